@@ -1,0 +1,166 @@
+/* SPDX-License-Identifier: GPL-2.0 WITH Linux-syscall-note */
+/*
+ * The generic netlink interface of dm-hotblk. It is append-only.
+ *
+ * Every request and every event names its volume with HOTBLK_A_VOLUME. Anyone
+ * in the initial network namespace may ask and listen; all other commands need
+ * CAP_SYS_ADMIN in the initial user namespace. A refused request changes
+ * nothing, and its extended acknowledgment says why.
+ */
+#ifndef HOTBLK_NETLINK_H
+#define HOTBLK_NETLINK_H
+
+#include <linux/types.h>
+
+#define HOTBLK_GENL_NAME "hotblk"
+#define HOTBLK_GENL_VERSION 1
+
+/* A listener whose read fails with ENOBUFS has lost messages, and must dump the map. */
+#define HOTBLK_GROUP_EVENTS "events" /* all events but the next */
+#define HOTBLK_GROUP_CHANGES "changes" /* HOTBLK_EVENT_CHANGED */
+
+#define HOTBLK_VERSION "0.1.0"
+
+#define HOTBLK_ORIGIN 0 /* device index; the stores follow in table order */
+#define HOTBLK_MAX_DEVICES 64
+#define HOTBLK_MAX_COPIES 8 /* of one extent, each on another store */
+#define HOTBLK_MAX_EXTENTS 0xffffffffU
+#define HOTBLK_MAX_SLOTS (1U << 30) /* of all stores of a volume */
+#define HOTBLK_MAX_CHANGES 256 /* in one request */
+#define HOTBLK_MAX_HOLDS 16
+#define HOTBLK_MAX_HOLD_MS 5000
+#define HOTBLK_MIN_EXTENT_SECTORS 64
+#define HOTBLK_MAX_EXTENT_SECTORS 131072
+#define HOTBLK_ID_BYTES 16
+
+/**
+ * enum hotblk_cmd - requests and messages
+ * @HOTBLK_CMD_UNSPEC: unused
+ * @HOTBLK_CMD_GET: replies with the volume's geometry, counters and devices
+ * @HOTBLK_CMD_GET_MAP: a dump of the readable copies in %HOTBLK_A_COPY_LIST
+ *	attributes, with NLM_F_DUMP_INTR if the map changed meanwhile
+ * @HOTBLK_CMD_ATTACH: makes this socket the volume's controller until it is
+ *	closed, aborts open transactions, and replies as %HOTBLK_CMD_GET does.
+ *	Fails with EBUSY if another socket is the controller. After a table
+ *	reload the next two commands fail with ESTALE until it is repeated.
+ * @HOTBLK_CMD_CHANGE: applies %HOTBLK_A_CHANGE_LIST in order, and replies with
+ *	the same list, results filled in. Controller only. Without a list it just
+ *	confirms that the socket controls the current table.
+ * @HOTBLK_CMD_SET_STORE: sets %HOTBLK_A_STATE, %HOTBLK_A_COST_NS or both for the
+ *	store %HOTBLK_A_INDEX. Controller only.
+ * @HOTBLK_CMD_NOTIFY: sends %HOTBLK_A_EVENT, either %HOTBLK_EVENT_RECONFIGURE or
+ *	%HOTBLK_EVENT_STOPPING, to the listeners
+ * @HOTBLK_CMD_EVENT: a multicast message from the kernel
+ */
+enum hotblk_cmd {
+	HOTBLK_CMD_UNSPEC,
+	HOTBLK_CMD_GET,
+	HOTBLK_CMD_GET_MAP,
+	HOTBLK_CMD_ATTACH,
+	HOTBLK_CMD_CHANGE,
+	HOTBLK_CMD_SET_STORE,
+	HOTBLK_CMD_NOTIFY,
+	HOTBLK_CMD_EVENT,
+};
+
+enum hotblk_attr {
+	HOTBLK_A_UNSPEC,
+	HOTBLK_A_PAD,
+
+	HOTBLK_A_VOLUME, /* u32: the dm device's number, as st_rdev has it */
+	HOTBLK_A_SECTORS, /* u64 */
+	HOTBLK_A_EXTENT_SECTORS, /* u32 */
+	HOTBLK_A_READ_ONLY, /* flag */
+	HOTBLK_A_CONTROLLER_PID, /* u32: absent without a controller */
+	HOTBLK_A_READS, /* u64: a bio that is split counts once for each part */
+	HOTBLK_A_READS_FROM_STORES, /* u64 */
+	HOTBLK_A_WRITES, /* u64 */
+	HOTBLK_A_COPIED_BYTES, /* u64: committed without HOTBLK_CHANGE_F_UNCHANGED */
+	HOTBLK_A_MAP_BYTES, /* u64: memory that the replica map takes */
+
+	HOTBLK_A_DEVICE, /* nest, one for each device: HOTBLK_A_READS and the next nine */
+	HOTBLK_A_INDEX, /* u32 */
+	HOTBLK_A_DEVNO, /* u32 */
+	HOTBLK_A_ID, /* HOTBLK_ID_BYTES: the store's name in the table */
+	HOTBLK_A_START_SECTOR, /* u64: of slot 0 */
+	HOTBLK_A_SLOTS, /* u32 */
+	HOTBLK_A_COPIES, /* u32 */
+	HOTBLK_A_STATE, /* u32: enum hotblk_state */
+	HOTBLK_A_COST_NS, /* u32 */
+	HOTBLK_A_ERRORS, /* u64 */
+
+	HOTBLK_A_COPY_LIST, /* struct hotblk_copy[] */
+	HOTBLK_A_CHANGE_LIST, /* struct hotblk_change[] */
+
+	HOTBLK_A_EVENT, /* u32: enum hotblk_event */
+	HOTBLK_A_EXTENT, /* u32 */
+	HOTBLK_A_NR_EXTENTS, /* u32 */
+
+	__HOTBLK_A_MAX
+};
+
+#define HOTBLK_A_MAX (__HOTBLK_A_MAX - 1)
+
+enum hotblk_state {
+	HOTBLK_STATE_HEALTHY,
+	HOTBLK_STATE_STANDBY, /* kept current, but read only when the origin fails */
+	HOTBLK_STATE_FAILED, /* a write drops its copies, and it takes no new ones */
+};
+
+enum hotblk_event {
+	HOTBLK_EVENT_UNSPEC,
+	HOTBLK_EVENT_CHANGED, /* HOTBLK_A_CHANGE_LIST: as in the reply to the controller */
+	/*
+	 * The kernel dropped the copies of HOTBLK_A_NR_EXTENTS extents from
+	 * HOTBLK_A_EXTENT on: on the store HOTBLK_A_INDEX, or on all if that is 0.
+	 */
+	HOTBLK_EVENT_INVALIDATED,
+	HOTBLK_EVENT_STATE, /* HOTBLK_A_INDEX, HOTBLK_A_STATE */
+	HOTBLK_EVENT_ATTACHED,
+	HOTBLK_EVENT_DETACHED,
+	HOTBLK_EVENT_RELOADED, /* device indexes and the size may have changed */
+	HOTBLK_EVENT_REMOVED,
+	HOTBLK_EVENT_RECONFIGURE, /* the volume's record has changed */
+	HOTBLK_EVENT_STOPPING, /* the controller should save the map and leave */
+};
+
+struct hotblk_copy {
+	__u32 extent;
+	__u32 device;
+	__u32 slot;
+};
+
+/**
+ * enum hotblk_op - the steps in the life of a copy
+ * @HOTBLK_OP_UNSPEC: unused
+ * @HOTBLK_OP_BEGIN: opens a transaction on a free slot, or restarts an open one.
+ *	0: the slot is the caller's to write, and the origin may be read.
+ *	-EAGAIN: it is open, but writes to the extent are in flight; repeat it.
+ *	-EBUSY: I/O to the slot's last copy is in flight, or all holds are taken.
+ *	-EEXIST: the slot is in use, or the store already has this extent.
+ *	-EMLINK: the extent has %HOTBLK_MAX_COPIES copies.
+ *	-EIO: the store has failed.
+ * @HOTBLK_OP_COMMIT: makes the copy readable, and ends the extent's hold.
+ *	-EAGAIN: a write came since BEGIN; the transaction stays open.
+ *	-ENOENT: there is no such transaction.
+ * @HOTBLK_OP_DROP: frees the slot of a copy or of a transaction, and ends the
+ *	extent's hold. -ENOENT: the slot does not have this extent.
+ */
+enum hotblk_op {
+	HOTBLK_OP_UNSPEC,
+	HOTBLK_OP_BEGIN,
+	HOTBLK_OP_COMMIT,
+	HOTBLK_OP_DROP,
+};
+
+#define HOTBLK_CHANGE_F_UNCHANGED 1 /* COMMIT: the slot already had the data */
+
+struct hotblk_change {
+	struct hotblk_copy copy;
+	__u8 op;
+	__u8 flags;
+	__u16 hold_ms; /* BEGIN: new writes to the extent wait, for this long at most */
+	__s32 result; /* 0 in a request */
+};
+
+#endif

@@ -1,0 +1,14 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+#ifndef HOTBLK_COPY_H
+#define HOTBLK_COPY_H
+
+#include "volume.h"
+
+/* These three run under hotblk_volumes_lock(). */
+const char *hotblk_copy_check(struct hotblk_volume *vol, const struct hotblk_change *change);
+int hotblk_copy_apply(struct hotblk_volume *vol, const struct hotblk_change *change);
+void hotblk_copy_abort_all(struct hotblk_volume *vol);
+
+void hotblk_copy_invalidate(struct hotblk_volume *vol, struct hotblk_slot *slot);
+
+#endif

@@ -1,0 +1,39 @@
+// SPDX-License-Identifier: GPL-2.0
+/* The health of a volume's devices. */
+#include "event.h"
+#include "volume.h"
+
+/* One bad sector costs one copy. Only a run of errors costs the store. */
+#define ERRORS_TO_FAIL 16
+
+bool hotblk_device_same(const struct hotblk_device *a, const struct hotblk_device *b)
+{
+	return a->dm->bdev == b->dm->bdev && a->start_sector == b->start_sector &&
+	       a->nr_slots == b->nr_slots && !memcmp(a->id, b->id, sizeof(a->id));
+}
+
+void hotblk_device_inherit(struct hotblk_device *dev, struct hotblk_device *old)
+{
+	dev->state = old->state;
+	dev->cost_ns = old->cost_ns;
+	atomic64_set(&dev->errors, atomic64_read(&old->errors));
+	swap(dev->reads, old->reads);
+}
+
+void hotblk_device_set_state(struct hotblk_volume *vol, struct hotblk_device *dev, u32 state)
+{
+	if (xchg(&dev->state, state) == state)
+		return;
+	if (state == HOTBLK_STATE_FAILED)
+		DMERR("%s: store %pg has failed; the origin serves its reads",
+		      dm_table_device_name(vol->ti->table), dev->dm->bdev);
+	hotblk_event_state(vol->devno, dev->index, state);
+}
+
+void hotblk_device_error(struct hotblk_volume *vol, struct hotblk_device *dev)
+{
+	atomic64_inc(&dev->errors);
+	if (dev->index != HOTBLK_ORIGIN &&
+	    atomic_inc_return(&dev->errors_in_a_row) >= ERRORS_TO_FAIL)
+		hotblk_device_set_state(vol, dev, HOTBLK_STATE_FAILED);
+}

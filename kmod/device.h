@@ -1,0 +1,48 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+#ifndef HOTBLK_DEVICE_H
+#define HOTBLK_DEVICE_H
+
+#include <linux/device-mapper.h>
+
+#include "hotblk_netlink.h"
+
+#define DM_MSG_PREFIX "hotblk"
+
+struct hotblk_volume;
+
+/* The origin or a store. The origin has no slots and is always healthy. */
+struct hotblk_device {
+	/* Fixed by the table. */
+	struct dm_dev *dm;
+	u32 index;
+	u32 nr_slots;
+	sector_t start_sector;
+	u8 id[HOTBLK_ID_BYTES];
+
+	/* Hints for routing, read without a lock. No copy's contents depend on them. */
+	u32 state;
+	u32 cost_ns;
+	atomic_t reads_in_flight;
+	atomic_t errors_in_a_row;
+
+	atomic64_t errors;
+	u64 __percpu *reads;
+};
+
+bool hotblk_device_same(const struct hotblk_device *a, const struct hotblk_device *b);
+void hotblk_device_inherit(struct hotblk_device *dev, struct hotblk_device *old);
+void hotblk_device_set_state(struct hotblk_volume *vol, struct hotblk_device *dev, u32 state);
+void hotblk_device_error(struct hotblk_volume *vol, struct hotblk_device *dev);
+
+static inline void hotblk_device_success(struct hotblk_device *dev)
+{
+	if (unlikely(atomic_read(&dev->errors_in_a_row)))
+		atomic_set(&dev->errors_in_a_row, 0);
+}
+
+static inline bool hotblk_device_failed(const struct hotblk_device *dev)
+{
+	return READ_ONCE(dev->state) == HOTBLK_STATE_FAILED;
+}
+
+#endif

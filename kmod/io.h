@@ -1,0 +1,61 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+#ifndef HOTBLK_IO_H
+#define HOTBLK_IO_H
+
+#include "volume.h"
+
+enum hotblk_io_kind {
+	HOTBLK_IO_DONE, /* nothing is left to do at its end */
+	HOTBLK_IO_READ,
+	HOTBLK_IO_COUNTED_WRITE, /* counted in the gates */
+	HOTBLK_IO_ORDERED_WRITE, /* has claimed its range */
+};
+
+/* Device-mapper's per-bio data. It comes uninitialised. */
+struct hotblk_io {
+	enum hotblk_io_kind kind;
+	struct hotblk_volume *vol;
+	struct bvec_iter iter; /* as the bio was before a device advanced it */
+	struct work_struct work;
+	union {
+		struct hotblk_slot *slot; /* that a read is using; NULL for the origin */
+		struct {
+			struct hotblk_range range;
+			struct bio *bounce;
+			atomic_t nr_pending;
+		};
+	};
+};
+
+static inline struct bio *hotblk_io_bio(struct hotblk_io *io)
+{
+	return dm_bio_from_per_bio_data(io, sizeof(*io));
+}
+
+static inline u32 hotblk_io_first_extent(const struct hotblk_io *io)
+{
+	return hotblk_extent(io->vol, io->iter.bi_sector);
+}
+
+static inline u32 hotblk_io_last_extent(const struct hotblk_io *io)
+{
+	return hotblk_extent(io->vol, io->iter.bi_sector + to_sector(io->iter.bi_size) - 1);
+}
+
+/* Leaves all beyond the first @sectors for device-mapper to send again. */
+static inline void hotblk_io_limit(struct hotblk_io *io, struct bio *bio, sector_t sectors)
+{
+	if (bio_sectors(bio) > sectors) {
+		dm_accept_partial_bio(bio, sectors);
+		io->iter = bio->bi_iter;
+	}
+}
+
+int hotblk_read_map(struct hotblk_io *io, struct bio *bio);
+int hotblk_read_end(struct hotblk_io *io, struct bio *bio, blk_status_t status);
+
+int hotblk_write_init_bios(struct bio_set *bios);
+int hotblk_write_map(struct hotblk_io *io, struct bio *bio);
+void hotblk_write_end(struct hotblk_io *io, blk_status_t status);
+
+#endif

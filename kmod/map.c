@@ -1,0 +1,243 @@
+// SPDX-License-Identifier: GPL-2.0
+/* The replica map. */
+#include <linux/hash.h>
+#include <linux/sched.h>
+#include <linux/slab.h>
+#include <linux/vmalloc.h>
+
+#include "map.h"
+
+#define SLOTS_PER_BUCKET 2
+
+#define for_each_slot(slot, map, extent) \
+	for (slot = READ_ONCE(*bucket(map, extent)); slot; slot = READ_ONCE(slot->next))
+
+static struct hotblk_slot **bucket(struct hotblk_map *map, u32 extent)
+{
+	return &map->buckets[reciprocal_scale(hash_32(extent, 32), map->nr_buckets)];
+}
+
+void hotblk_map_init(struct hotblk_map *map)
+{
+	spin_lock_init(&map->lock);
+	seqcount_spinlock_init(&map->seq, &map->lock);
+}
+
+int hotblk_map_alloc_store(struct hotblk_map *map, u32 device, u32 nr_slots)
+{
+	map->slots[device] = vcalloc(nr_slots, sizeof(struct hotblk_slot));
+	return map->slots[device] ? 0 : -ENOMEM;
+}
+
+int hotblk_map_alloc_buckets(struct hotblk_map *map, u32 total_slots)
+{
+	map->nr_buckets = total_slots / SLOTS_PER_BUCKET + 1;
+	map->buckets = vcalloc(map->nr_buckets, sizeof(*map->buckets));
+	return map->buckets ? 0 : -ENOMEM;
+}
+
+void hotblk_map_destroy(struct hotblk_map *map)
+{
+	u32 i;
+
+	for (i = 0; i < HOTBLK_MAX_DEVICES; i++)
+		vfree(map->slots[i]);
+	vfree(map->buckets);
+}
+
+static void link_slot(struct hotblk_map *map, struct hotblk_slot *slot, u32 extent, u32 device,
+		      u32 state)
+{
+	struct hotblk_slot **head = bucket(map, extent);
+
+	WRITE_ONCE(slot->extent, extent);
+	atomic_set(&slot->word,
+		   FIELD_PREP(HOTBLK_SLOT_DEVICE, device) | FIELD_PREP(HOTBLK_SLOT_STATE, state));
+	WRITE_ONCE(slot->next, *head);
+	WRITE_ONCE(*head, slot);
+}
+
+static void unlink_slot(struct hotblk_map *map, struct hotblk_slot *slot)
+{
+	struct hotblk_slot **link = bucket(map, slot->extent);
+
+	while (*link != slot)
+		link = &(*link)->next;
+	WRITE_ONCE(*link, slot->next);
+}
+
+/*
+ * Takes over a store's live copies of the extents below @nr_extents from the
+ * table that this one replaces. Neither table has I/O, and @old is unusable
+ * afterwards.
+ */
+void hotblk_map_inherit(struct hotblk_map *map, u32 device, struct hotblk_map *old, u32 old_device,
+			u32 nr_slots, u32 nr_extents)
+{
+	u32 i;
+
+	swap(map->slots[device], old->slots[old_device]);
+	for (i = 0; i < nr_slots; i++) {
+		struct hotblk_slot *slot = &map->slots[device][i];
+
+		if (hotblk_slot_state(slot) == HOTBLK_SLOT_LIVE && slot->extent < nr_extents) {
+			link_slot(map, slot, slot->extent, device, HOTBLK_SLOT_LIVE);
+			map->nr_live[device]++;
+		} else {
+			atomic_set(&slot->word, 0);
+		}
+		cond_resched();
+	}
+}
+
+/*
+ * Counts the slots that @extent had at one instant, in any state, and lists
+ * them in @found unless that is NULL. It takes no lock and no reference.
+ */
+u32 hotblk_map_find(struct hotblk_map *map, u32 extent, struct hotblk_slot **found)
+{
+	struct hotblk_slot *slot;
+	u32 seq, nr;
+
+	do {
+		seq = read_seqcount_begin(&map->seq);
+		nr = 0;
+		for_each_slot(slot, map, extent) {
+			if (READ_ONCE(slot->extent) != extent || nr == HOTBLK_MAX_COPIES)
+				continue;
+			if (found)
+				found[nr] = slot;
+			nr++;
+		}
+	} while (read_seqcount_retry(&map->seq, seq));
+	return nr;
+}
+
+/* Keeps the slot from being reused, if it is a live copy of @extent. */
+bool hotblk_slot_get(struct hotblk_slot *slot, u32 extent)
+{
+	int word = atomic_read(&slot->word);
+
+	do {
+		if (FIELD_GET(HOTBLK_SLOT_STATE, word) != HOTBLK_SLOT_LIVE)
+			return false;
+	} while (!atomic_try_cmpxchg(&slot->word, &word, word + HOTBLK_SLOT_REF));
+
+	/* It may have been dropped, refilled and committed since the lookup. */
+	if (likely(READ_ONCE(slot->extent) == extent))
+		return true;
+	hotblk_slot_put(slot);
+	return false;
+}
+
+static void set_state(struct hotblk_map *map, struct hotblk_slot *slot, u32 to)
+{
+	u32 from = hotblk_slot_state(slot);
+
+	lockdep_assert_held(&map->lock);
+	/* Fully ordered: whoever sees a live slot sees its extent too. */
+	atomic_add_return(to - from, &slot->word);
+	if (from == HOTBLK_SLOT_LIVE || to == HOTBLK_SLOT_LIVE) {
+		map->nr_live[hotblk_slot_device(slot)] += to == HOTBLK_SLOT_LIVE ? 1 : -1;
+		map->generation++;
+	}
+	if (to == HOTBLK_SLOT_FREE) {
+		write_seqcount_begin(&map->seq);
+		unlink_slot(map, slot);
+		write_seqcount_end(&map->seq);
+	}
+}
+
+/*
+ * Spoils the open transactions of @extent and references its live copies. Both
+ * happen under the lock, so a commit falls either before, and its copy gets the
+ * write, or after, and is refused.
+ */
+u32 hotblk_map_start_write(struct hotblk_map *map, u32 extent, struct hotblk_slot **live)
+{
+	struct hotblk_slot *slot;
+	unsigned long flags;
+	u32 nr = 0;
+
+	if (!hotblk_map_find(map, extent, NULL))
+		return 0;
+
+	spin_lock_irqsave(&map->lock, flags);
+	for_each_slot(slot, map, extent) {
+		if (slot->extent != extent)
+			continue;
+		if (hotblk_slot_get(slot, extent))
+			live[nr++] = slot;
+		else
+			set_state(map, slot, HOTBLK_SLOT_SPOILED);
+	}
+	spin_unlock_irqrestore(&map->lock, flags);
+	return nr;
+}
+
+static int open_slot(struct hotblk_map *map, const struct hotblk_copy *copy)
+{
+	struct hotblk_slot *slot = &map->slots[copy->device][copy->slot], *other;
+	u32 nr = 0;
+
+	if (hotblk_slot_state(slot) != HOTBLK_SLOT_FREE) {
+		if (hotblk_slot_state(slot) == HOTBLK_SLOT_LIVE || slot->extent != copy->extent)
+			return -EEXIST;
+		set_state(map, slot, HOTBLK_SLOT_OPEN);
+		return 0;
+	}
+	/* Only live slots gain references, so a count of zero stays zero. */
+	if ((u32)atomic_read_acquire(&slot->word) >= HOTBLK_SLOT_REF)
+		return -EBUSY;
+
+	for_each_slot(other, map, copy->extent) {
+		if (other->extent != copy->extent)
+			continue;
+		if (hotblk_slot_device(other) == copy->device)
+			return -EEXIST;
+		if (++nr == HOTBLK_MAX_COPIES)
+			return -EMLINK;
+	}
+	write_seqcount_begin(&map->seq);
+	link_slot(map, slot, copy->extent, copy->device, HOTBLK_SLOT_OPEN);
+	write_seqcount_end(&map->seq);
+	return 0;
+}
+
+/* The results are those of HOTBLK_OP_BEGIN. */
+int hotblk_map_open(struct hotblk_map *map, const struct hotblk_copy *copy)
+{
+	int err;
+
+	spin_lock_irq(&map->lock);
+	err = open_slot(map, copy);
+	spin_unlock_irq(&map->lock);
+	return err;
+}
+
+/* Changes the slot's state if it is @from. Returns the state that it had. */
+u32 hotblk_map_move(struct hotblk_map *map, struct hotblk_slot *slot, u32 from, u32 to)
+{
+	u32 state;
+
+	spin_lock_irq(&map->lock);
+	state = hotblk_slot_state(slot);
+	if (state == from)
+		set_state(map, slot, to);
+	spin_unlock_irq(&map->lock);
+	return state;
+}
+
+/* Frees the slot, in any context. Returns false if it was free already. */
+bool hotblk_map_drop(struct hotblk_map *map, struct hotblk_slot *slot)
+{
+	unsigned long flags;
+	bool used;
+
+	spin_lock_irqsave(&map->lock, flags);
+	used = hotblk_slot_state(slot) != HOTBLK_SLOT_FREE;
+	if (used)
+		set_state(map, slot, HOTBLK_SLOT_FREE);
+	spin_unlock_irqrestore(&map->lock, flags);
+	return used;
+}

@@ -1,0 +1,77 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+#ifndef HOTBLK_MAP_H
+#define HOTBLK_MAP_H
+
+#include <linux/atomic.h>
+#include <linux/bitfield.h>
+#include <linux/seqlock.h>
+
+#include "hotblk_netlink.h"
+
+enum hotblk_slot_state {
+	HOTBLK_SLOT_FREE, /* in no chain; I/O to its last copy may be in flight */
+	HOTBLK_SLOT_OPEN, /* the controller is filling it */
+	HOTBLK_SLOT_SPOILED, /* the same, but a write came between */
+	HOTBLK_SLOT_LIVE,
+};
+
+#define HOTBLK_SLOT_STATE GENMASK(1, 0)
+#define HOTBLK_SLOT_DEVICE GENMASK(7, 2)
+#define HOTBLK_SLOT_REF BIT(8) /* the bits from here up count I/O in flight */
+
+struct hotblk_slot {
+	struct hotblk_slot *next;
+	u32 extent; /* stays as it is while there are references */
+	atomic_t word;
+};
+
+/*
+ * The replica map: a hash table from extents to slots, chained through the
+ * slots. These live as long as the table does, so a lookup needs no more than
+ * @seq to notice that one moved to another chain under it, and a slot can be
+ * reused without waiting for a grace period.
+ */
+struct hotblk_map {
+	struct hotblk_slot **buckets;
+	u32 nr_buckets;
+	seqcount_spinlock_t seq;
+	struct hotblk_slot *slots[HOTBLK_MAX_DEVICES];
+
+	spinlock_t lock; /* chains, slot states and the two counts; taken in interrupts */
+	u32 generation; /* of the set of live slots */
+	u32 nr_live[HOTBLK_MAX_DEVICES];
+};
+
+static inline u32 hotblk_slot_state(const struct hotblk_slot *slot)
+{
+	return FIELD_GET(HOTBLK_SLOT_STATE, atomic_read(&slot->word));
+}
+
+static inline u32 hotblk_slot_device(const struct hotblk_slot *slot)
+{
+	return FIELD_GET(HOTBLK_SLOT_DEVICE, atomic_read(&slot->word));
+}
+
+static inline void hotblk_slot_put(struct hotblk_slot *slot)
+{
+	/* Pairs with the acquire in hotblk_map_open(). */
+	atomic_sub_return_release(HOTBLK_SLOT_REF, &slot->word);
+}
+
+bool hotblk_slot_get(struct hotblk_slot *slot, u32 extent);
+
+void hotblk_map_init(struct hotblk_map *map);
+int hotblk_map_alloc_store(struct hotblk_map *map, u32 device, u32 nr_slots);
+int hotblk_map_alloc_buckets(struct hotblk_map *map, u32 total_slots);
+void hotblk_map_destroy(struct hotblk_map *map);
+void hotblk_map_inherit(struct hotblk_map *map, u32 device, struct hotblk_map *old, u32 old_device,
+			u32 nr_slots, u32 nr_extents);
+
+u32 hotblk_map_find(struct hotblk_map *map, u32 extent, struct hotblk_slot **found);
+u32 hotblk_map_start_write(struct hotblk_map *map, u32 extent, struct hotblk_slot **live);
+
+int hotblk_map_open(struct hotblk_map *map, const struct hotblk_copy *copy);
+u32 hotblk_map_move(struct hotblk_map *map, struct hotblk_slot *slot, u32 from, u32 to);
+bool hotblk_map_drop(struct hotblk_map *map, struct hotblk_slot *slot);
+
+#endif

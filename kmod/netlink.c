@@ -1,0 +1,364 @@
+// SPDX-License-Identifier: GPL-2.0
+/* The generic netlink family. hotblk_netlink.h describes its commands. */
+#include <linux/module.h>
+
+#include "compat.h"
+#include "copy.h"
+#include "event.h"
+#include "netlink.h"
+
+#define DEVICE_REPLY_BYTES 160
+
+static const struct nla_policy policy[HOTBLK_A_MAX + 1] = {
+	[HOTBLK_A_VOLUME] = { .type = NLA_U32 },
+	[HOTBLK_A_INDEX] = { .type = NLA_U32 },
+	[HOTBLK_A_STATE] = NLA_POLICY_MAX(NLA_U32, HOTBLK_STATE_FAILED),
+	[HOTBLK_A_COST_NS] = NLA_POLICY_MIN(NLA_U32, 1),
+	[HOTBLK_A_CHANGE_LIST] = { .type = NLA_BINARY },
+	[HOTBLK_A_EVENT] = { .type = NLA_U32 },
+};
+
+static int refuse(struct netlink_ext_ack *extack, int err, const char *reason)
+{
+	extack->_msg = reason;
+	return err;
+}
+
+static struct hotblk_volume *find_volume(struct nlattr **attrs, struct netlink_ext_ack *extack)
+{
+	struct hotblk_volume *vol;
+
+	if (!attrs[HOTBLK_A_VOLUME])
+		return ERR_PTR(refuse(extack, -EINVAL, "request names no volume"));
+	vol = hotblk_volume_find(nla_get_u32(attrs[HOTBLK_A_VOLUME]));
+	return vol ?: ERR_PTR(refuse(extack, -ENODEV, "device is not an active hotblk volume"));
+}
+
+static int put_u64(struct sk_buff *skb, int type, u64 value)
+{
+	return nla_put_u64_64bit(skb, type, value, HOTBLK_A_PAD);
+}
+
+static int put_member(struct sk_buff *skb, struct hotblk_volume *vol, struct hotblk_device *dev)
+{
+	struct nlattr *nest = nla_nest_start(skb, HOTBLK_A_DEVICE);
+
+	if (!nest || nla_put_u32(skb, HOTBLK_A_INDEX, dev->index) ||
+	    nla_put_u32(skb, HOTBLK_A_DEVNO, new_encode_dev(dev->dm->bdev->bd_dev)) ||
+	    nla_put(skb, HOTBLK_A_ID, sizeof(dev->id), dev->id) ||
+	    put_u64(skb, HOTBLK_A_START_SECTOR, dev->start_sector) ||
+	    nla_put_u32(skb, HOTBLK_A_SLOTS, dev->nr_slots) ||
+	    nla_put_u32(skb, HOTBLK_A_COPIES, READ_ONCE(vol->map.nr_live[dev->index])) ||
+	    nla_put_u32(skb, HOTBLK_A_STATE, READ_ONCE(dev->state)) ||
+	    nla_put_u32(skb, HOTBLK_A_COST_NS, dev->cost_ns) ||
+	    put_u64(skb, HOTBLK_A_READS, hotblk_counter_sum(dev->reads)) ||
+	    put_u64(skb, HOTBLK_A_ERRORS, atomic64_read(&dev->errors)))
+		return -EMSGSIZE;
+	nla_nest_end(skb, nest);
+	return 0;
+}
+
+static int put_volume(struct sk_buff *skb, struct hotblk_volume *vol)
+{
+	struct hotblk_counters __percpu *counters = vol->counters;
+	u64 map_bytes = vol->map.nr_buckets * sizeof(*vol->map.buckets);
+	bool read_only = !(dm_table_get_mode(vol->ti->table) & BLK_OPEN_WRITE);
+	u32 i;
+
+	for (i = 0; i < vol->nr_devices; i++) {
+		map_bytes += vol->devices[i].nr_slots * sizeof(struct hotblk_slot);
+		if (put_member(skb, vol, &vol->devices[i]))
+			return -EMSGSIZE;
+	}
+	if (nla_put_u32(skb, HOTBLK_A_VOLUME, vol->devno) ||
+	    put_u64(skb, HOTBLK_A_SECTORS, vol->ti->len) ||
+	    nla_put_u32(skb, HOTBLK_A_EXTENT_SECTORS, BIT(vol->extent_shift)) ||
+	    (read_only && nla_put_flag(skb, HOTBLK_A_READ_ONLY)) ||
+	    (vol->controller_port &&
+	     nla_put_u32(skb, HOTBLK_A_CONTROLLER_PID, vol->controller_pid)) ||
+	    put_u64(skb, HOTBLK_A_READS_FROM_STORES,
+		    hotblk_counter_sum(&counters->reads_from_stores)) ||
+	    put_u64(skb, HOTBLK_A_READS, hotblk_counter_sum(&counters->reads)) ||
+	    put_u64(skb, HOTBLK_A_WRITES, hotblk_counter_sum(&counters->writes)) ||
+	    put_u64(skb, HOTBLK_A_COPIED_BYTES, vol->copied_bytes) ||
+	    put_u64(skb, HOTBLK_A_MAP_BYTES, map_bytes))
+		return -EMSGSIZE;
+	return 0;
+}
+
+static struct sk_buff *start_reply(struct genl_info *info, size_t bytes)
+{
+	struct sk_buff *skb = genlmsg_new(bytes, GFP_KERNEL);
+
+	if (skb)
+		genlmsg_put_reply(skb, info, &hotblk_family, 0, info->genlhdr->cmd);
+	return skb;
+}
+
+static int send_reply(struct sk_buff *skb, struct genl_info *info)
+{
+	nlmsg_end(skb, nlmsg_hdr(skb));
+	return genlmsg_reply(skb, info);
+}
+
+static int cmd_get(struct hotblk_volume *vol, struct genl_info *info)
+{
+	struct sk_buff *skb = start_reply(info, (vol->nr_devices + 1) * DEVICE_REPLY_BYTES);
+
+	if (!skb)
+		return -ENOMEM;
+	if (WARN_ON_ONCE(put_volume(skb, vol))) {
+		nlmsg_free(skb);
+		return -EMSGSIZE;
+	}
+	return send_reply(skb, info);
+}
+
+static int cmd_attach(struct hotblk_volume *vol, struct genl_info *info)
+{
+	if (vol->controller_port && vol->controller_port != info->snd_portid)
+		return refuse(info->extack, -EBUSY, "volume already has a controller");
+
+	if (vol->controller_port)
+		hotblk_copy_abort_all(vol);
+	else
+		hotblk_event(vol->devno, HOTBLK_EVENT_ATTACHED);
+	vol->controller_port = info->snd_portid;
+	vol->controller_pid = task_tgid_nr(current);
+	vol->controller_stale = false;
+	return cmd_get(vol, info);
+}
+
+static int cmd_change(struct hotblk_volume *vol, struct genl_info *info)
+{
+	struct nlattr *list = info->attrs[HOTBLK_A_CHANGE_LIST];
+	struct hotblk_change *changes;
+	struct sk_buff *skb;
+	u32 nr, i;
+
+	if (!list)
+		return 0;
+	nr = nla_len(list) / sizeof(*changes);
+	if (!nr || nr > HOTBLK_MAX_CHANGES || nla_len(list) % sizeof(*changes))
+		return refuse(info->extack, -EINVAL, "change list needs 1 to 256 whole entries");
+	changes = nla_data(list);
+	for (i = 0; i < nr; i++) {
+		const char *reason = hotblk_copy_check(vol, &changes[i]);
+
+		if (reason)
+			return refuse(info->extack, -EINVAL, reason);
+	}
+
+	skb = start_reply(info, nla_total_size(nla_len(list)));
+	if (!skb)
+		return -ENOMEM;
+	changes = memcpy(nla_data(nla_reserve(skb, HOTBLK_A_CHANGE_LIST, nla_len(list))), changes,
+			 nla_len(list));
+	for (i = 0; i < nr; i++)
+		changes[i].result = hotblk_copy_apply(vol, &changes[i]);
+	hotblk_event_changed(vol->devno, changes, nr);
+	return send_reply(skb, info);
+}
+
+static int cmd_set_store(struct hotblk_volume *vol, struct genl_info *info)
+{
+	struct nlattr **attrs = info->attrs;
+	u32 index = attrs[HOTBLK_A_INDEX] ? nla_get_u32(attrs[HOTBLK_A_INDEX]) : HOTBLK_ORIGIN;
+	struct hotblk_device *store;
+
+	if (index == HOTBLK_ORIGIN || index >= vol->nr_devices)
+		return refuse(info->extack, -EINVAL, "device is not a store of this volume");
+	store = &vol->devices[index];
+	if (attrs[HOTBLK_A_COST_NS])
+		WRITE_ONCE(store->cost_ns, nla_get_u32(attrs[HOTBLK_A_COST_NS]));
+	if (attrs[HOTBLK_A_STATE])
+		hotblk_device_set_state(vol, store, nla_get_u32(attrs[HOTBLK_A_STATE]));
+	return 0;
+}
+
+static int cmd_notify(struct hotblk_volume *vol, struct genl_info *info)
+{
+	struct nlattr *attr = info->attrs[HOTBLK_A_EVENT];
+	u32 event = attr ? nla_get_u32(attr) : HOTBLK_EVENT_UNSPEC;
+
+	if (event != HOTBLK_EVENT_RECONFIGURE && event != HOTBLK_EVENT_STOPPING)
+		return refuse(info->extack, -EINVAL, "only the kernel sends this event");
+	hotblk_event(vol->devno, event);
+	return 0;
+}
+
+static const struct {
+	int (*run)(struct hotblk_volume *vol, struct genl_info *info);
+	bool admin_only;
+	bool controller_only;
+} commands[] = {
+	[HOTBLK_CMD_GET] = { cmd_get, false, false },
+	[HOTBLK_CMD_ATTACH] = { cmd_attach, true, false },
+	[HOTBLK_CMD_CHANGE] = { cmd_change, true, true },
+	[HOTBLK_CMD_SET_STORE] = { cmd_set_store, true, true },
+	[HOTBLK_CMD_NOTIFY] = { cmd_notify, true, false },
+};
+
+static int run_command(struct genl_info *info)
+{
+	struct hotblk_volume *vol = find_volume(info->attrs, info->extack);
+	u8 cmd = info->genlhdr->cmd;
+
+	if (IS_ERR(vol))
+		return PTR_ERR(vol);
+	if (commands[cmd].controller_only) {
+		if (vol->controller_port != info->snd_portid)
+			return refuse(info->extack, -EPERM,
+				      "socket is not the volume's controller");
+		if (vol->controller_stale)
+			return refuse(info->extack, -ESTALE, "table was reloaded; attach again");
+	}
+	return commands[cmd].run(vol, info);
+}
+
+static int doit(struct sk_buff *skb, struct genl_info *info)
+{
+	unsigned int noio_flags;
+	int err;
+
+	if (commands[info->genlhdr->cmd].admin_only && !netlink_capable(skb, CAP_SYS_ADMIN))
+		return refuse(info->extack, -EPERM, "changes need CAP_SYS_ADMIN");
+
+	noio_flags = hotblk_volumes_lock();
+	err = run_command(info);
+	hotblk_volumes_unlock(noio_flags);
+	return err;
+}
+
+struct dump_position {
+	u32 device;
+	u32 slot;
+};
+
+static int dump_volume(struct sk_buff *skb, struct netlink_callback *cb, struct hotblk_volume *vol)
+{
+	struct dump_position *at = (struct dump_position *)cb->ctx;
+	struct nlattr *list;
+	void *header;
+
+	/* Never 0, which netlink takes for "no earlier message". */
+	cb->seq = READ_ONCE(vol->map.generation) << 1 | 1;
+	if (at->device >= vol->nr_devices)
+		return 0;
+
+	header = genlmsg_put(skb, NETLINK_CB(cb->skb).portid, cb->nlh->nlmsg_seq, &hotblk_family,
+			     NLM_F_MULTI, HOTBLK_CMD_GET_MAP);
+	list = header ? nla_nest_start_noflag(skb, HOTBLK_A_COPY_LIST) : NULL;
+	if (!list)
+		return -EMSGSIZE;
+	genl_dump_check_consistent(cb, header);
+
+	while (at->device < vol->nr_devices) {
+		struct hotblk_copy copy = { .device = at->device, .slot = at->slot };
+		struct hotblk_slot *slot;
+
+		if (at->slot >= vol->devices[at->device].nr_slots) {
+			at->device++;
+			at->slot = 0;
+			continue;
+		}
+		slot = &vol->map.slots[at->device][at->slot];
+		copy.extent = slot->extent;
+		if (hotblk_slot_state(slot) == HOTBLK_SLOT_LIVE &&
+		    (skb->len > U16_MAX / 2 || nla_append(skb, sizeof(copy), &copy)))
+			break;
+		at->slot++;
+		cond_resched();
+	}
+	nla_nest_end(skb, list);
+	genlmsg_end(skb, header);
+	return skb->len;
+}
+
+static int dump_map(struct sk_buff *skb, struct netlink_callback *cb)
+{
+	struct nlattr *attrs[HOTBLK_A_MAX + 1];
+	struct hotblk_volume *vol;
+	unsigned int noio_flags;
+	int err;
+
+	err = nlmsg_parse(cb->nlh, GENL_HDRLEN, attrs, HOTBLK_A_MAX, policy, cb->extack);
+	if (err)
+		return err;
+	noio_flags = hotblk_volumes_lock();
+	vol = find_volume(attrs, cb->extack);
+	err = IS_ERR(vol) ? PTR_ERR(vol) : dump_volume(skb, cb, vol);
+	hotblk_volumes_unlock(noio_flags);
+	return err;
+}
+
+static const struct genl_small_ops ops[] = {
+	{ .cmd = HOTBLK_CMD_GET, .doit = doit },
+	{ .cmd = HOTBLK_CMD_GET_MAP, .dumpit = dump_map },
+	{ .cmd = HOTBLK_CMD_ATTACH, .doit = doit },
+	{ .cmd = HOTBLK_CMD_CHANGE, .doit = doit },
+	{ .cmd = HOTBLK_CMD_SET_STORE, .doit = doit },
+	{ .cmd = HOTBLK_CMD_NOTIFY, .doit = doit },
+};
+
+static const struct genl_multicast_group groups[] = {
+	[HOTBLK_MCGRP_EVENTS] = { .name = HOTBLK_GROUP_EVENTS },
+	[HOTBLK_MCGRP_CHANGES] = { .name = HOTBLK_GROUP_CHANGES },
+};
+
+struct genl_family hotblk_family __ro_after_init = {
+	.name = HOTBLK_GENL_NAME,
+	.version = HOTBLK_GENL_VERSION,
+	.maxattr = HOTBLK_A_MAX,
+	.policy = policy,
+	.parallel_ops = true,
+	.module = THIS_MODULE,
+	.small_ops = ops,
+	.n_small_ops = ARRAY_SIZE(ops),
+	.mcgrps = groups,
+	.n_mcgrps = ARRAY_SIZE(groups),
+};
+
+/* However a controller ends, its socket is closed. */
+static int socket_released(struct notifier_block *block, unsigned long event, void *data)
+{
+	struct netlink_notify *notify = data;
+	struct hotblk_volume *vol;
+	unsigned int noio_flags;
+
+	if (event != NETLINK_URELEASE || notify->protocol != NETLINK_GENERIC ||
+	    !net_eq(notify->net, &init_net))
+		return NOTIFY_DONE;
+
+	noio_flags = hotblk_volumes_lock();
+	while ((vol = hotblk_volume_controlled_by(notify->portid))) {
+		hotblk_copy_abort_all(vol);
+		vol->controller_port = 0;
+		hotblk_event(vol->devno, HOTBLK_EVENT_DETACHED);
+	}
+	hotblk_volumes_unlock(noio_flags);
+	return NOTIFY_DONE;
+}
+
+static struct notifier_block release_notifier = { .notifier_call = socket_released };
+
+int __init hotblk_netlink_init(void)
+{
+	int err;
+
+	hotblk_event_init();
+	err = netlink_register_notifier(&release_notifier);
+	if (err)
+		return err;
+	err = genl_register_family(&hotblk_family);
+	if (err)
+		netlink_unregister_notifier(&release_notifier);
+	return err;
+}
+
+void hotblk_netlink_exit(void)
+{
+	hotblk_event_flush();
+	genl_unregister_family(&hotblk_family);
+	netlink_unregister_notifier(&release_notifier);
+}

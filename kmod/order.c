@@ -1,0 +1,169 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Puts overlapping writes in one order for all devices: first come, first served.
+ *
+ * A hold is a claim that the controller makes, so that a busy extent stays still
+ * while it is copied. No copy's correctness rests on it: when a hold ends early,
+ * the writes behind it spoil the transaction as any write does.
+ */
+#include <linux/interval_tree_generic.h>
+
+#include "order.h"
+
+#define RANGE_FIRST(range) ((range)->first)
+#define RANGE_LAST(range) ((range)->last)
+
+INTERVAL_TREE_DEFINE(struct hotblk_range, node, sector_t, subtree_last, RANGE_FIRST, RANGE_LAST,
+		     static, ranges)
+
+#define for_each_overlap(range, order, from, to)                           \
+	for (range = ranges_iter_first(&(order)->ranges, from, to); range; \
+	     range = ranges_iter_next(range, from, to))
+
+static bool claim(struct hotblk_order *order, struct hotblk_range *range)
+{
+	struct hotblk_range *older;
+
+	range->ticket = order->next_ticket++;
+	range->nr_blockers = 0;
+	for_each_overlap(older, order, range->first, range->last)
+		range->nr_blockers++;
+	ranges_insert(range, &order->ranges);
+	return !range->nr_blockers;
+}
+
+static void release(struct hotblk_order *order, struct hotblk_range *range)
+{
+	struct hotblk_range *other;
+
+	ranges_remove(range, &order->ranges);
+	for_each_overlap(other, order, range->first, range->last) {
+		if (other->ticket > range->ticket && !--other->nr_blockers && other->resume)
+			queue_work(order->wq, other->resume);
+	}
+}
+
+/* Returns true if the range is granted now. If not, its resume work will run. */
+bool hotblk_order_claim(struct hotblk_order *order, struct hotblk_range *range)
+{
+	unsigned long flags;
+	bool granted;
+
+	spin_lock_irqsave(&order->lock, flags);
+	granted = claim(order, range);
+	spin_unlock_irqrestore(&order->lock, flags);
+	return granted;
+}
+
+void hotblk_order_release(struct hotblk_order *order, struct hotblk_range *range)
+{
+	unsigned long flags;
+
+	spin_lock_irqsave(&order->lock, flags);
+	release(order, range);
+	spin_unlock_irqrestore(&order->lock, flags);
+}
+
+/*
+ * May a write to @extent be in flight? The caller has just opened a slot for it,
+ * and any write that this misses will find that slot.
+ */
+bool hotblk_order_writing(struct hotblk_order *order, u32 extent, sector_t first, sector_t last)
+{
+	struct hotblk_range *range;
+	bool writing;
+
+	smp_mb(); /* pairs with enter_gates(): the slot first, then the gate */
+	writing = atomic_read_acquire(hotblk_order_gate(order, extent));
+
+	spin_lock_irq(&order->lock);
+	for_each_overlap(range, order, first, last)
+		writing |= range->resume && !range->nr_blockers;
+	spin_unlock_irq(&order->lock);
+	return writing;
+}
+
+static void end_hold(struct hotblk_hold *hold)
+{
+	release(hold->order, &hold->range);
+	hold->taken = false;
+	WRITE_ONCE(hold->order->nr_holds, hold->order->nr_holds - 1);
+}
+
+static void expire_hold(struct work_struct *work)
+{
+	struct hotblk_hold *hold = container_of(work, struct hotblk_hold, expiry.work);
+
+	spin_lock_irq(&hold->order->lock);
+	if (hold->taken && time_after_eq(jiffies, hold->deadline))
+		end_hold(hold);
+	spin_unlock_irq(&hold->order->lock);
+}
+
+static int take_hold(struct hotblk_order *order, sector_t first, sector_t last, unsigned long delay)
+{
+	struct hotblk_hold *hold = NULL;
+	u32 i;
+
+	for (i = 0; i < HOTBLK_MAX_HOLDS; i++) {
+		if (!order->holds[i].taken)
+			hold = &order->holds[i];
+		else if (order->holds[i].range.first == first)
+			return 0;
+	}
+	if (!hold)
+		return -EBUSY;
+
+	hold->taken = true;
+	hold->deadline = jiffies + delay;
+	hold->range.first = first;
+	hold->range.last = last;
+	claim(order, &hold->range);
+	WRITE_ONCE(order->nr_holds, order->nr_holds + 1);
+	mod_delayed_work(order->wq, &hold->expiry, delay);
+	return 0;
+}
+
+/* Holding an extent that is already held does not move its deadline. */
+int hotblk_order_hold(struct hotblk_order *order, sector_t first, sector_t last, u32 hold_ms)
+{
+	int err;
+
+	spin_lock_irq(&order->lock);
+	err = take_hold(order, first, last, msecs_to_jiffies(hold_ms));
+	spin_unlock_irq(&order->lock);
+	return err;
+}
+
+void hotblk_order_end_holds(struct hotblk_order *order, sector_t first, sector_t last)
+{
+	struct hotblk_hold *hold;
+
+	spin_lock_irq(&order->lock);
+	for (hold = order->holds; hold < order->holds + HOTBLK_MAX_HOLDS; hold++) {
+		if (hold->taken && hold->range.first >= first && hold->range.last <= last)
+			end_hold(hold);
+	}
+	spin_unlock_irq(&order->lock);
+}
+
+void hotblk_order_init(struct hotblk_order *order, struct workqueue_struct *wq)
+{
+	u32 i;
+
+	order->wq = wq;
+	order->ranges = RB_ROOT_CACHED;
+	spin_lock_init(&order->lock);
+	for (i = 0; i < HOTBLK_MAX_HOLDS; i++) {
+		order->holds[i].order = order;
+		INIT_DELAYED_WORK(&order->holds[i].expiry, expire_hold);
+	}
+}
+
+void hotblk_order_destroy(struct hotblk_order *order)
+{
+	u32 i;
+
+	for (i = 0; i < HOTBLK_MAX_HOLDS; i++)
+		cancel_delayed_work_sync(&order->holds[i].expiry);
+}

@@ -1,0 +1,61 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+#ifndef HOTBLK_ORDER_H
+#define HOTBLK_ORDER_H
+
+#include <linux/hash.h>
+#include <linux/rbtree.h>
+#include <linux/spinlock.h>
+#include <linux/workqueue.h>
+
+#include "hotblk_netlink.h"
+
+#define HOTBLK_GATE_BITS 10
+
+/* A claim on some sectors. It is granted when no older claim overlaps it. */
+struct hotblk_range {
+	struct rb_node node;
+	sector_t first, last, subtree_last;
+	u64 ticket;
+	u32 nr_blockers;
+	struct work_struct *resume; /* queued on a late grant; NULL for a hold */
+};
+
+struct hotblk_hold {
+	struct hotblk_order *order;
+	struct hotblk_range range;
+	struct delayed_work expiry;
+	unsigned long deadline;
+	bool taken;
+};
+
+/*
+ * The writes in flight. One that touches no slot is only counted, in the gates
+ * that its extents hash to. Every other write claims its range.
+ */
+struct hotblk_order {
+	struct workqueue_struct *wq;
+	atomic_t gates[1 << HOTBLK_GATE_BITS];
+
+	spinlock_t lock; /* all below; taken in interrupts */
+	struct rb_root_cached ranges;
+	u64 next_ticket;
+	u32 nr_holds; /* also read without the lock */
+	struct hotblk_hold holds[HOTBLK_MAX_HOLDS];
+};
+
+static inline atomic_t *hotblk_order_gate(struct hotblk_order *order, u32 extent)
+{
+	return &order->gates[hash_32(extent, HOTBLK_GATE_BITS)];
+}
+
+void hotblk_order_init(struct hotblk_order *order, struct workqueue_struct *wq);
+void hotblk_order_destroy(struct hotblk_order *order);
+
+bool hotblk_order_claim(struct hotblk_order *order, struct hotblk_range *range);
+void hotblk_order_release(struct hotblk_order *order, struct hotblk_range *range);
+bool hotblk_order_writing(struct hotblk_order *order, u32 extent, sector_t first, sector_t last);
+
+int hotblk_order_hold(struct hotblk_order *order, sector_t first, sector_t last, u32 hold_ms);
+void hotblk_order_end_holds(struct hotblk_order *order, sector_t first, sector_t last);
+
+#endif

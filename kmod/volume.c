@@ -1,0 +1,166 @@
+// SPDX-License-Identifier: GPL-2.0
+/* The life of a volume, and the list in which netlink finds it. */
+#include <linux/sched/mm.h>
+
+#include "event.h"
+#include "io.h"
+
+static DEFINE_MUTEX(volumes_mutex);
+static LIST_HEAD(volumes);
+
+/*
+ * A volume cannot resume without this lock, so its holder must not wait in
+ * reclaim for writes to that volume.
+ */
+unsigned int hotblk_volumes_lock(void)
+{
+	mutex_lock(&volumes_mutex);
+	return memalloc_noio_save();
+}
+
+void hotblk_volumes_unlock(unsigned int noio_flags)
+{
+	memalloc_noio_restore(noio_flags);
+	mutex_unlock(&volumes_mutex);
+}
+
+struct hotblk_volume *hotblk_volume_find(u32 devno)
+{
+	struct hotblk_volume *vol;
+
+	lockdep_assert_held(&volumes_mutex);
+	list_for_each_entry(vol, &volumes, link) {
+		if (vol->devno == devno)
+			return vol;
+	}
+	return NULL;
+}
+
+struct hotblk_volume *hotblk_volume_controlled_by(u32 port)
+{
+	struct hotblk_volume *vol;
+
+	lockdep_assert_held(&volumes_mutex);
+	list_for_each_entry(vol, &volumes, link) {
+		if (vol->controller_port == port)
+			return vol;
+	}
+	return NULL;
+}
+
+u64 hotblk_counter_sum(u64 __percpu *counter)
+{
+	u64 sum = 0;
+	int cpu;
+
+	for_each_possible_cpu(cpu)
+		sum += *per_cpu_ptr(counter, cpu);
+	return sum;
+}
+
+struct hotblk_volume *hotblk_volume_alloc(struct dm_target *ti, u32 nr_devices)
+{
+	struct hotblk_volume *vol = kvzalloc(struct_size(vol, devices, nr_devices), GFP_KERNEL);
+	u32 i;
+
+	if (!vol)
+		return NULL;
+	vol->ti = ti;
+	vol->devno = new_encode_dev(disk_devt(dm_disk(dm_table_get_md(ti->table))));
+	vol->nr_devices = nr_devices;
+	INIT_LIST_HEAD(&vol->link);
+	hotblk_map_init(&vol->map);
+	vol->wq = alloc_workqueue("hotblk", WQ_MEM_RECLAIM | WQ_UNBOUND, 0);
+	hotblk_order_init(&vol->order, vol->wq);
+	vol->counters = alloc_percpu(struct hotblk_counters);
+	if (!vol->wq || !vol->counters || hotblk_write_init_bios(&vol->bios))
+		goto fail;
+
+	for (i = 0; i < nr_devices; i++) {
+		vol->devices[i].index = i;
+		vol->devices[i].cost_ns = 1;
+		vol->devices[i].reads = alloc_percpu(u64);
+		if (!vol->devices[i].reads)
+			goto fail;
+	}
+	return vol;
+
+fail:
+	hotblk_volume_free(vol);
+	return NULL;
+}
+
+void hotblk_volume_free(struct hotblk_volume *vol)
+{
+	unsigned int noio_flags = hotblk_volumes_lock();
+	u32 i;
+
+	if (!list_empty(&vol->link)) {
+		list_del(&vol->link);
+		hotblk_event(vol->devno, HOTBLK_EVENT_REMOVED);
+	}
+	hotblk_volumes_unlock(noio_flags);
+
+	hotblk_order_destroy(&vol->order);
+	if (vol->wq)
+		destroy_workqueue(vol->wq);
+	for (i = 0; i < vol->nr_devices; i++) {
+		if (vol->devices[i].dm)
+			dm_put_device(vol->ti, vol->devices[i].dm);
+		free_percpu(vol->devices[i].reads);
+	}
+	hotblk_map_destroy(&vol->map);
+	bioset_exit(&vol->bios);
+	free_percpu(vol->counters);
+	kvfree(vol);
+}
+
+static void inherit_devices(struct hotblk_volume *vol, struct hotblk_volume *old)
+{
+	u32 nr_extents = HOTBLK_MAX_EXTENTS, i, j;
+
+	/* The copy of a short last extent lacks what growth adds to it. */
+	if (vol->ti->len != old->ti->len)
+		nr_extents = hotblk_extent(vol, min(vol->ti->len, old->ti->len));
+
+	for (i = 0; i < vol->nr_devices; i++) {
+		for (j = 0; j < old->nr_devices; j++) {
+			struct hotblk_device *dev = &vol->devices[i];
+
+			if (!hotblk_device_same(dev, &old->devices[j]))
+				continue;
+			hotblk_device_inherit(dev, &old->devices[j]);
+			hotblk_map_inherit(&vol->map, i, &old->map, j, dev->nr_slots, nr_extents);
+		}
+	}
+}
+
+/* The old table is suspended, and the new one has had no I/O. */
+static void inherit(struct hotblk_volume *vol, struct hotblk_volume *old)
+{
+	if (vol->extent_shift == old->extent_shift &&
+	    hotblk_device_same(&vol->devices[HOTBLK_ORIGIN], &old->devices[HOTBLK_ORIGIN]))
+		inherit_devices(vol, old);
+
+	swap(vol->counters, old->counters);
+	vol->copied_bytes = old->copied_bytes;
+	vol->map.generation = old->map.generation + 1;
+	vol->controller_port = old->controller_port;
+	vol->controller_pid = old->controller_pid;
+	vol->controller_stale = true;
+	list_del_init(&old->link);
+	hotblk_event(vol->devno, HOTBLK_EVENT_RELOADED);
+}
+
+void hotblk_volume_publish(struct hotblk_volume *vol)
+{
+	unsigned int noio_flags = hotblk_volumes_lock();
+	struct hotblk_volume *old = hotblk_volume_find(vol->devno);
+
+	if (old != vol) {
+		if (old)
+			inherit(vol, old);
+		list_add_tail(&vol->link, &volumes);
+	}
+	hotblk_volumes_unlock(noio_flags);
+}

@@ -1,0 +1,257 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Writes, discards and write-zeroes. Each goes to the origin whole, and ends only
+ * when every copy that it touches has the data or has been dropped.
+ *
+ * Dropping a copy is always safe, so nothing here waits for memory.
+ */
+#include "copy.h"
+#include "event.h"
+#include "io.h"
+
+#define MAX_BOUNCE_SECTORS (BIO_MAX_VECS * PAGE_SECTORS)
+#define GFP_BIO (GFP_NOWAIT | __GFP_NOWARN)
+#define GFP_PAGE (GFP_NOIO | __GFP_NORETRY | __GFP_NOMEMALLOC | __GFP_NOWARN)
+
+struct copy_write {
+	struct hotblk_slot *slot;
+	struct bio bio;
+};
+
+int hotblk_write_init_bios(struct bio_set *bios)
+{
+	return bioset_init(bios, BIO_POOL_SIZE, offsetof(struct copy_write, bio),
+			   BIOSET_NEED_BVECS);
+}
+
+static void leave_gates(struct hotblk_io *io)
+{
+	u32 extent;
+
+	for (extent = hotblk_io_first_extent(io); extent <= hotblk_io_last_extent(io); extent++)
+		atomic_dec_return_release(hotblk_order_gate(&io->vol->order, extent));
+}
+
+/*
+ * Lets a write that touches no slot pass without a lock. Either it sees the slot
+ * of a transaction that is beginning, or that transaction sees it in the gate.
+ */
+static bool enter_gates(struct hotblk_io *io)
+{
+	u32 first = hotblk_io_first_extent(io), last = hotblk_io_last_extent(io), extent;
+	struct hotblk_volume *vol = io->vol;
+
+	/* Extents share gates, and a held extent's gate has to run empty. */
+	if (READ_ONCE(vol->order.nr_holds))
+		return false;
+
+	for (extent = first; extent <= last; extent++)
+		atomic_inc(hotblk_order_gate(&vol->order, extent));
+	smp_mb__after_atomic(); /* pairs with hotblk_order_writing() */
+	for (extent = first; extent <= last; extent++) {
+		if (hotblk_map_find(&vol->map, extent, NULL)) {
+			leave_gates(io);
+			return false;
+		}
+	}
+	return true;
+}
+
+/* Drops every copy in the range, and spoils every transaction. */
+static void invalidate_range(struct hotblk_io *io)
+{
+	u32 first = hotblk_io_first_extent(io), last = hotblk_io_last_extent(io), extent;
+	struct hotblk_slot *slots[HOTBLK_MAX_COPIES];
+	struct hotblk_volume *vol = io->vol;
+	bool dropped = false;
+
+	for (extent = first; extent <= last; extent++) {
+		u32 nr = hotblk_map_start_write(&vol->map, extent, slots);
+
+		while (nr--) {
+			dropped |= hotblk_map_drop(&vol->map, slots[nr]);
+			hotblk_slot_put(slots[nr]);
+		}
+	}
+	if (dropped)
+		hotblk_event_invalidated(vol->devno, HOTBLK_ORIGIN, first, last - first + 1);
+}
+
+static void free_bounce(struct bio *bounce)
+{
+	bio_free_pages(bounce);
+	bio_put(bounce);
+}
+
+static void put_pending(struct hotblk_io *io)
+{
+	struct bio *bio = hotblk_io_bio(io);
+
+	if (!atomic_dec_and_test(&io->nr_pending))
+		return;
+	bio->bi_status = io->bounce->bi_status;
+	free_bounce(io->bounce);
+	bio_endio(bio);
+}
+
+static void bounce_end_io(struct bio *bounce)
+{
+	put_pending(bounce->bi_private);
+}
+
+/*
+ * The writer may change its pages while they are in flight, and then each device
+ * would get other bytes. So all of them are written from one private snapshot.
+ */
+static struct bio *alloc_bounce(struct hotblk_io *io, struct bio *bio)
+{
+	u32 left_bytes = io->iter.bi_size;
+	struct bio *bounce;
+
+	bounce = bio_alloc_bioset(bio->bi_bdev, DIV_ROUND_UP(left_bytes, PAGE_SIZE), bio->bi_opf,
+				  GFP_BIO, &io->vol->bios);
+	if (!bounce)
+		return NULL;
+	while (left_bytes) {
+		u32 bytes = min_t(u32, left_bytes, PAGE_SIZE);
+		struct page *page = alloc_page(GFP_PAGE);
+
+		if (!page) {
+			free_bounce(bounce);
+			return NULL;
+		}
+		__bio_add_page(bounce, page, bytes, 0);
+		left_bytes -= bytes;
+	}
+	bio_copy_data(bounce, bio);
+	bounce->bi_iter.bi_sector = io->iter.bi_sector;
+	bounce->bi_ioprio = bio->bi_ioprio;
+	bounce->bi_end_io = bounce_end_io;
+	bounce->bi_private = io;
+	return bounce;
+}
+
+static void copy_end_io(struct bio *clone)
+{
+	struct hotblk_slot *slot = container_of(clone, struct copy_write, bio)->slot;
+	struct hotblk_io *io = clone->bi_private;
+
+	if (clone->bi_status) {
+		hotblk_device_error(io->vol, hotblk_store(io->vol, slot));
+		hotblk_copy_invalidate(io->vol, slot);
+	} else {
+		hotblk_device_success(hotblk_store(io->vol, slot));
+	}
+	hotblk_slot_put(slot);
+	bio_put(clone);
+	put_pending(io);
+}
+
+/* On success the reference to @slot passes to the write. */
+static bool write_copy(struct hotblk_io *io, struct bio *bio, struct hotblk_slot *slot)
+{
+	struct hotblk_volume *vol = io->vol;
+	struct hotblk_device *store = hotblk_store(vol, slot);
+	sector_t first = max(io->range.first, hotblk_first_sector(vol, slot->extent));
+	sector_t last = min(io->range.last, hotblk_last_sector(vol, slot->extent));
+	struct bio *clone;
+
+	if (hotblk_device_failed(store))
+		return false;
+	if (!io->bounce)
+		io->bounce = alloc_bounce(io, bio);
+	if (!io->bounce)
+		return false;
+	clone = bio_alloc_clone(store->dm->bdev, io->bounce, GFP_BIO, &vol->bios);
+	if (!clone)
+		return false;
+
+	bio_trim(clone, first - io->range.first, last - first + 1);
+	clone->bi_iter.bi_sector = hotblk_store_sector(vol, slot, first);
+	/* No copy is trusted after a power cut, so only the origin has to be durable. */
+	clone->bi_opf &= ~REQ_FUA;
+	clone->bi_end_io = copy_end_io;
+	clone->bi_private = io;
+	container_of(clone, struct copy_write, bio)->slot = slot;
+	atomic_inc(&io->nr_pending);
+	dm_submit_bio_remap(bio, clone);
+	return true;
+}
+
+static void write_copies(struct hotblk_io *io, struct bio *bio)
+{
+	struct hotblk_slot *slots[HOTBLK_MAX_COPIES];
+	u32 extent;
+
+	for (extent = hotblk_io_first_extent(io); extent <= hotblk_io_last_extent(io); extent++) {
+		u32 nr = hotblk_map_start_write(&io->vol->map, extent, slots);
+
+		while (nr--) {
+			if (write_copy(io, bio, slots[nr]))
+				continue;
+			hotblk_copy_invalidate(io->vol, slots[nr]);
+			hotblk_slot_put(slots[nr]);
+		}
+	}
+}
+
+/* Runs once the range is granted. */
+static void start(struct work_struct *work)
+{
+	struct hotblk_io *io = container_of(work, struct hotblk_io, work);
+	struct bio *bio = hotblk_io_bio(io);
+
+	io->bounce = NULL;
+	atomic_set(&io->nr_pending, 1);
+	/* What a discard leaves behind differs between devices, so only the origin gets it. */
+	if (bio_op(bio) == REQ_OP_WRITE)
+		write_copies(io, bio);
+	else
+		invalidate_range(io);
+	dm_submit_bio_remap(bio, io->bounce);
+}
+
+int hotblk_write_map(struct hotblk_io *io, struct bio *bio)
+{
+	struct hotblk_volume *vol = io->vol;
+	bool may_block = !(bio->bi_opf & REQ_NOWAIT);
+
+	bio_set_dev(bio, vol->devices[HOTBLK_ORIGIN].dm->bdev);
+	if (bio_op(bio) == REQ_OP_WRITE) {
+		this_cpu_inc(vol->counters->writes);
+		if (enter_gates(io)) {
+			io->kind = HOTBLK_IO_COUNTED_WRITE;
+			return DM_MAPIO_REMAPPED;
+		}
+		hotblk_io_limit(io, bio, MAX_BOUNCE_SECTORS);
+	}
+
+	/* Nobody polls for the clones, and none of them may give up half way. */
+	bio->bi_opf &= ~(REQ_POLLED | REQ_NOWAIT);
+	io->kind = HOTBLK_IO_ORDERED_WRITE;
+	io->range.first = io->iter.bi_sector;
+	io->range.last = bio_end_sector(bio) - 1;
+	io->range.resume = &io->work;
+	INIT_WORK(&io->work, start);
+	if (!hotblk_order_claim(&vol->order, &io->range))
+		return DM_MAPIO_SUBMITTED;
+	if (may_block)
+		start(&io->work);
+	else
+		queue_work(vol->wq, &io->work);
+	return DM_MAPIO_SUBMITTED;
+}
+
+void hotblk_write_end(struct hotblk_io *io, blk_status_t status)
+{
+	if (unlikely(status && status != BLK_STS_AGAIN && status != BLK_STS_NOTSUPP))
+		hotblk_device_error(io->vol, &io->vol->devices[HOTBLK_ORIGIN]);
+	if (io->kind == HOTBLK_IO_COUNTED_WRITE) {
+		leave_gates(io);
+		return;
+	}
+	/* The copies have the new data, but what the origin has is unknown. */
+	if (unlikely(status) && io->bounce)
+		invalidate_range(io);
+	hotblk_order_release(&io->vol->order, &io->range);
+}
