@@ -1,0 +1,200 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Counts the reads and writes of one device, extent by extent.
+ *
+ * block_bio_queue fires once for each bio, before it is split, and after its
+ * sector has been moved from the partition to the disk. The controller copies
+ * between the devices under a volume, so its I/O never shows on the volume.
+ */
+#include <stdbool.h>
+#include <linux/bpf.h>
+#include <bpf/bpf_core_read.h>
+#include <bpf/bpf_helpers.h>
+#include <bpf/bpf_tracing.h>
+
+#include "hotblk_heat.h"
+#include "kernel.h"
+
+#define ACCESSOR_PROBES 8
+
+char LICENSE[] SEC("license") = "GPL";
+
+const volatile struct hotblk_heat_config config = {};
+
+struct {
+	__uint(type, BPF_MAP_TYPE_ARRAY);
+	__uint(map_flags, BPF_F_MMAPABLE);
+	__type(key, __u32);
+	__type(value, struct hotblk_heat);
+} heat SEC(".maps");
+
+struct {
+	__uint(type, BPF_MAP_TYPE_ARRAY);
+	__uint(max_entries, HOTBLK_MAX_ACCESSORS);
+	__type(key, __u32);
+	__type(value, struct hotblk_accessor);
+} accessors SEC(".maps");
+
+struct {
+	__uint(type, BPF_MAP_TYPE_PERCPU_ARRAY);
+	__uint(max_entries, 1);
+	__type(key, __u32);
+	__type(value, struct hotblk_totals);
+} totals SEC(".maps");
+
+struct {
+	__uint(type, BPF_MAP_TYPE_RINGBUF);
+	__uint(max_entries, 1 << 20);
+} events SEC(".maps");
+
+struct access {
+	struct hotblk_totals *totals;
+	__u64 now_ns;
+	__u32 first_extent;
+	__u32 accessor;
+	bool write;
+};
+
+/* Another CPU may have stored a later time than @now_ns. */
+static __always_inline bool idle_for(__u64 last_ns, __u64 now_ns, __u64 tenure_ns)
+{
+	return !last_ns || (__s64)(now_ns - last_ns) > (__s64)tenure_ns;
+}
+
+static __always_inline __u32 find_accessor(struct bio *bio, struct access *access)
+{
+	struct hotblk_accessor *entry;
+	struct blkcg *blkcg;
+	__u32 home, index, i;
+	__u64 serial, old;
+
+	if (!bpf_core_field_exists(bio->bi_blkg))
+		return 0;
+	blkcg = bio->bi_blkg->blkcg;
+	home = blkcg->css.id;
+	serial = blkcg->css.serial_nr + 1; /* 0 marks an unused entry */
+
+	/* Look for our own entry first, and on a second round for one to take. */
+	for (i = 0; i < 2 * ACCESSOR_PROBES; i++) {
+		index = (home + i % ACCESSOR_PROBES) % HOTBLK_MAX_ACCESSORS;
+		entry = bpf_map_lookup_elem(&accessors, &(__u32){ index });
+		if (!entry)
+			break;
+		old = entry->serial;
+		if (old != serial) {
+			if (i < ACCESSOR_PROBES || !idle_for(entry->last_access_ns, access->now_ns,
+							     HOTBLK_ACCESSOR_TENURE_NS))
+				continue;
+			entry->last_access_ns = access->now_ns;
+			if (__sync_val_compare_and_swap(&entry->serial, old, serial) != old &&
+			    entry->serial != serial)
+				continue;
+			entry->cgroup_id = blkcg->css.cgroup->kn->id;
+		}
+		entry->last_access_ns = access->now_ns;
+		return index;
+	}
+	access->totals->dropped_accessors++;
+	return home % HOTBLK_MAX_ACCESSORS;
+}
+
+static __always_inline bool report(struct access *access, __u32 extent, bool uncounted, bool quiet)
+{
+	struct hotblk_heat_event event = { extent, access->write, uncounted, access->accessor };
+	__u64 flags = quiet || access->write ? BPF_RB_NO_WAKEUP : BPF_RB_FORCE_WAKEUP;
+
+	if (!bpf_ringbuf_output(&events, &event, sizeof(event), flags))
+		return true;
+	access->totals->dropped_events++;
+	return false;
+}
+
+static __always_inline bool take_entry(struct hotblk_heat *entry, __u32 owner, __u32 extent,
+				       struct access *access)
+{
+	if (!idle_for(entry->last_access_ns, access->now_ns, HOTBLK_HEAT_TENURE_NS) ||
+	    __sync_val_compare_and_swap(&entry->extent, owner, extent) != owner)
+		return false;
+	if (entry->last_access_ns)
+		access->totals->replaced++;
+	entry->reads = 0;
+	entry->writes = 0;
+	entry->accessors = 0;
+	entry->reported = 0;
+	entry->quiet = 0;
+	return true;
+}
+
+static __always_inline void credit(struct access *access, __u32 extent)
+{
+	__u32 index = hotblk_heat_index(extent, config.nr_entries);
+	struct hotblk_heat *entry = bpf_map_lookup_elem(&heat, &index);
+	__u64 bit = 1ULL << access->accessor;
+	__u32 owner;
+
+	if (!entry)
+		return;
+	owner = entry->extent;
+	if (owner != extent && !take_entry(entry, owner, extent, access)) {
+		access->totals->dropped++;
+		report(access, extent, true, true);
+		return;
+	}
+
+	entry->last_access_ns = access->now_ns;
+	if (!(entry->accessors & bit))
+		__sync_fetch_and_or(&entry->accessors, bit);
+	__sync_fetch_and_add(access->write ? &entry->writes : &entry->reads, 1);
+
+	/* Set first: the listener may clear it as soon as the event is out. */
+	if (!entry->reported) {
+		entry->reported = 1;
+		if (!report(access, extent, false, entry->quiet))
+			entry->reported = 0;
+	}
+}
+
+static long credit_next(__u32 i, struct access *access)
+{
+	credit(access, access->first_extent + 1 + i);
+	return 0;
+}
+
+SEC("tp_btf/block_bio_queue")
+int BPF_PROG(count_bio, struct bio *bio)
+{
+	__u32 op, sectors, last_extent, zero = 0;
+	struct access access;
+	__u64 sector;
+
+	if (bio->bi_bdev->bd_disk->diskseq != config.diskseq)
+		return 0;
+	op = bio->bi_opf & REQ_OP_MASK;
+	sectors = bio->bi_iter.bi_size >> SECTOR_SHIFT;
+	sector = bio->bi_iter.bi_sector - config.start_sector;
+	if (op > REQ_OP_WRITE || !sectors || sector >= config.sectors)
+		return 0;
+	if (sectors > config.sectors - sector)
+		sectors = config.sectors - sector;
+
+	access.totals = bpf_map_lookup_elem(&totals, &zero);
+	if (!access.totals)
+		return 0;
+	access.write = op == REQ_OP_WRITE;
+	if (access.write) {
+		access.totals->writes++;
+		access.totals->write_sectors += sectors;
+	} else {
+		access.totals->reads++;
+		access.totals->read_sectors += sectors;
+	}
+
+	access.now_ns = bpf_ktime_get_ns();
+	access.accessor = find_accessor(bio, &access);
+	access.first_extent = sector >> config.extent_shift;
+	last_extent = (sector + sectors - 1) >> config.extent_shift;
+	credit(&access, access.first_extent);
+	if (last_extent != access.first_extent)
+		bpf_loop(last_extent - access.first_extent, credit_next, &access, 0);
+	return 0;
+}
