@@ -1,0 +1,71 @@
+# SPDX-License-Identifier: GPL-2.0
+#
+# make             hotblkctl, and the module if the running kernel's headers exist
+# make demo        a database on a slow disk gets faster, in a VM
+# make test        unit tests, then the VM suite on both kernels
+# make test-debug  the VM suite under KASAN, lockdep and kmemleak
+# make bench       the speed and memory figures of docs/performance.md
+# make lint        formatters, linters and type checks
+
+KERNEL ?= $(shell uname -r)
+KDIR ?= /lib/modules/$(KERNEL)/build
+CLANG ?= clang
+BPFTOOL ?= $(shell PATH=$$PATH:/usr/sbin command -v bpftool || echo bpftool)
+CFLAGS ?= -O2 -g
+
+LIBRARIES := libbpf liburing libnl-genl-3.0 devmapper blkid inih libelf libdw libkmod json-c \
+	     smartcols libxxhash uuid
+INCLUDES = -D_GNU_SOURCE -Iinclude -Ictl -isystem build/bpf \
+	   $(patsubst -I%,-isystem %,$(shell pkg-config --cflags $(LIBRARIES)))
+WARNINGS := -Wall -Wextra -Werror -Wmissing-prototypes -Wstrict-prototypes -Wshadow -Wvla \
+	    -Wno-unused-parameter
+COMPILE = $(CC) -std=gnu11 $(INCLUDES) $(CPPFLAGS) $(WARNINGS) $(CFLAGS) -MD -MP
+LDLIBS = -Wl,--as-needed $(shell pkg-config --libs $(LIBRARIES)) -lm
+BPF_FLAGS = -target bpf -mcpu=v3 -O2 -g -Iinclude -idirafter /usr/include/$(shell $(CC) -dumpmachine)
+
+CLI_SOURCES := $(wildcard ctl/cli/*.c)
+LIB_SOURCES := $(filter-out $(CLI_SOURCES),$(wildcard ctl/*/*.c))
+MODULE_SOURCES := Kbuild $(wildcard kmod/*.[ch] include/*.h)
+MODULE_DIR := build/kmod/$(KERNEL)
+
+.DELETE_ON_ERROR:
+.SECONDARY:
+.PHONY: all module install-module clean
+
+all: build/hotblkctl $(if $(wildcard $(KDIR)/Makefile),module)
+
+build/hotblkctl: $(CLI_SOURCES:%.c=build/%.o) build/libhotblk.a
+	$(CC) $(CFLAGS) $(LDFLAGS) -o $@ $^ $(LDLIBS)
+
+build/libhotblk.a: $(LIB_SOURCES:%.c=build/%.o)
+	rm -f $@
+	$(AR) rcs $@ $^
+
+build/%.o: %.c | build/bpf/heat.skel.h
+	@mkdir -p $(@D)
+	$(COMPILE) -c -o $@ $<
+
+build/bpf/%.bpf.o: bpf/%.bpf.c $(wildcard bpf/*.h include/*.h)
+	@mkdir -p $(@D)
+	$(CLANG) $(BPF_FLAGS) -Wall -Wextra -Werror -Wno-unused-parameter -c -o $@ $<
+
+build/bpf/%.skel.h: build/bpf/%.bpf.o
+	$(BPFTOOL) gen skeleton $< >$@
+
+module: $(MODULE_DIR)/dm-hotblk.ko
+
+# Kbuild writes beside the sources, so each kernel gets its own tree of links to them.
+$(MODULE_DIR)/dm-hotblk.ko: $(MODULE_SOURCES)
+	@mkdir -p $(@D)/kmod $(@D)/include
+	@for file in $^; do ln -sf "$(CURDIR)/$$file" $(@D)/$$file; done
+	$(MAKE) -C $(KDIR) M=$(abspath $(@D)) $(KBUILD_FLAGS) modules
+
+install-module: module
+	$(MAKE) -C $(KDIR) M=$(abspath $(MODULE_DIR)) modules_install
+	depmod $(KERNEL)
+
+clean:
+	rm -rf build
+
+include tests/tests.mk
+-include $(shell find build/ctl build/tests build/asan -name '*.d' 2>/dev/null)

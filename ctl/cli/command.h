@@ -1,0 +1,62 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* A command describes itself; parsing and help come from that description. */
+#ifndef HOTBLK_CLI_COMMAND_H
+#define HOTBLK_CLI_COMMAND_H
+
+#include "util/base.h"
+
+#define EXIT_USAGE 2
+#define ERR_USAGE (-1000) /* what a command returns for that status */
+
+struct command_option {
+	const char *name;
+	const char *value; /* what help calls it; NULL for a flag; ends in "..." for a list */
+	const char *help;
+};
+
+#define OPTION_JSON                        \
+	{                                  \
+		"json", NULL, "print JSON" \
+	}
+
+struct argument {
+	const char *option; /* NULL for an operand */
+	const char *value;
+};
+
+struct arguments {
+	const struct command *command;
+	struct argument *list;
+	uint32_t nr;
+};
+
+struct command {
+	const char *name; /* one word or two */
+	const char *operands; /* each is required unless it is in brackets */
+	const char *summary;
+	const char *details;
+	const char *examples;
+	const struct command_option *options; /* ends in an empty one; may be NULL */
+	int (*run)(const struct arguments *args);
+};
+
+/* Parses, and then runs or shows help. @argv[0] is the command's last word. */
+int command_run(const struct command *command, int argc, char **argv);
+void command_help(const struct command *command);
+
+const char *arg_operand(const struct arguments *args, uint32_t index); /* or NULL */
+const char *arg_value(const struct arguments *args, const char *option); /* or NULL */
+bool arg_flag(const struct arguments *args, const char *option);
+uint32_t arg_values(const struct arguments *args, const char *option, const char ***values);
+
+/* These leave the result as it is if @text is NULL. @what names it in the message. */
+int arg_size(const char *what, const char *text, uint64_t *bytes);
+int arg_duration(const char *what, const char *text, uint64_t *ns);
+int arg_count(const char *what, const char *text, uint64_t *count);
+int arg_extent(const struct arguments *args, uint64_t *bytes);
+
+extern const struct command create_command, start_command, stop_command, remove_command,
+	resize_command, store_add_command, store_remove_command, run_command, pin_command,
+	unpin_command, list_command, status_command, map_command, events_command, doctor_command;
+
+#endif

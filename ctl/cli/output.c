@@ -1,0 +1,77 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <libsmartcols/libsmartcols.h>
+
+#include "cli/output.h"
+#include "util/text.h"
+#include "util/units.h"
+
+char *output_exact_size(uint64_t bytes)
+{
+	const char *unit = " KMGTP";
+
+	while (bytes && bytes % KIB == 0 && unit[1]) {
+		bytes /= KIB;
+		unit++;
+	}
+	return xasprintf("%" PRIu64 "%.*s", bytes, *unit != ' ', unit);
+}
+
+char *output_cell(struct json_object *object, const struct column *column)
+{
+	double real = json_get_real(object, column->key);
+	char *text;
+
+	if (!json_get(object, column->key))
+		return xasprintf("-");
+	switch (column->kind) {
+	case COLUMN_BYTES:
+		return xasprintf("%s", format_size(json_get_u64(object, column->key)).text);
+	case COLUMN_OFFSET:
+		return output_exact_size(json_get_u64(object, column->key));
+	case COLUMN_MICROSECONDS:
+		return xasprintf("%s", format_duration(real * US_NS).text);
+	case COLUMN_SECONDS:
+		return xasprintf("%s", format_duration(real * SECOND_NS).text);
+	case COLUMN_RATIO:
+		return xasprintf("%.1f%%", 100 * real);
+	default:
+		text = xasprintf("%s", json_get_text(object, column->key));
+		text_make_printable(text);
+		return text;
+	}
+}
+
+void output_table(struct json_object *rows, const struct column *columns)
+{
+	struct libscols_table *table = must(scols_new_table());
+
+	scols_table_enable_noencoding(table, 1);
+	scols_table_set_column_separator(table, "  ");
+	scols_table_set_termforce(table, SCOLS_TERMFORCE_NEVER);
+	for (const struct column *column = columns; column->key; column++)
+		must(scols_table_new_column(table, column->title, 0,
+					    column->kind == COLUMN_TEXT ? 0 : SCOLS_FL_RIGHT));
+	for (size_t row = 0; row < json_length(rows); row++) {
+		struct libscols_line *line = must(scols_table_new_line(table, NULL));
+
+		for (size_t i = 0; columns[i].key; i++)
+			scols_line_refer_data(line, i,
+					      output_cell(json_object_array_get_idx(rows, row),
+							  &columns[i]));
+	}
+	scols_print_table(table);
+	scols_unref_table(table);
+}
+
+void output_fields(struct json_object *object, const struct column *columns)
+{
+	size_t width = 0;
+
+	for (const struct column *column = columns; column->key; column++)
+		width = MAX(width, strlen(column->title));
+	for (const struct column *column = columns; column->key; column++) {
+		AUTO_FREE char *cell = output_cell(object, column);
+
+		printf("%-*s  %s\n", (int)width, column->title, cell);
+	}
+}

@@ -1,0 +1,92 @@
+// SPDX-License-Identifier: GPL-2.0
+/* run, pin and unpin: the commands that act as the controller, or through it */
+#include "cli/command.h"
+#include "daemon/daemon.h"
+#include "util/log.h"
+#include "volume/change.h"
+
+static int run_run(const struct arguments *args)
+{
+	struct daemon_options options = { .goal = DAEMON_RUN };
+	AUTO_VOLUME struct volume volume = VOLUME_CLOSED;
+	const char *name = arg_operand(args, 0);
+	int err = settings_load(&options.settings, name, arg_value(args, "config"));
+
+	if (!err && arg_flag(args, "check")) {
+		settings_print(&options.settings);
+		return 0;
+	}
+	err = err ?: volume_open(&volume, name, VOLUME_LOCKED | VOLUME_ACTIVE);
+	return err ?: daemon_run(&volume, &options);
+}
+
+const struct command run_command = {
+	.name = "run",
+	.operands = "NAME",
+	.summary = "Run a volume's controller in the foreground",
+	.details = "It ends on SIGINT or SIGTERM, or when the volume is stopped. Without it the\n"
+		   "volume goes on with the copies that it has.\n",
+	.examples = "  hotblkctl run data\n"
+		    "  hotblkctl run data --config new.conf --check\n",
+	.options =
+		(const struct command_option[]){
+			{ "config", "FILE", "the settings (" SETTINGS_FOLDER "/NAME.conf)" },
+			{ "check", NULL, "only print the settings as they are understood" },
+			{},
+		},
+	.run = run_run,
+};
+
+static int set_pinned(const struct arguments *args, struct volume *volume, bool pinned)
+{
+	uint64_t offset = 0, bytes = 0;
+	int err = arg_size("OFFSET", arg_operand(args, 1), &offset);
+
+	err = err ?: arg_size("LENGTH", arg_operand(args, 2), &bytes);
+	err = err ?: volume_open(volume, arg_operand(args, 0), VOLUME_LOCKED | VOLUME_ACTIVE);
+	return err ?: volume_set_pinned(volume, offset, bytes, pinned);
+}
+
+static int run_pin(const struct arguments *args)
+{
+	AUTO_VOLUME struct volume volume = VOLUME_CLOSED;
+	struct settings settings;
+	uint64_t nr_missing = 0;
+	int err = settings_load(&settings, arg_operand(args, 0), NULL);
+
+	err = err ?: set_pinned(args, &volume, true);
+	err = err ?: daemon_settle_pins(&volume, &settings, &nr_missing);
+	if (!err && nr_missing)
+		return fail(-EIO,
+			    "the pin is recorded, but %" PRIu64 " extents could not be copied; "
+			    "look for device errors in 'hotblkctl status %s'",
+			    nr_missing, volume.name);
+	return err;
+}
+
+const struct command pin_command = {
+	.name = "pin",
+	.operands = "NAME OFFSET LENGTH",
+	.summary = "Keep a range on the fastest store",
+	.details = "It returns when the range is copied, with a controller or without. What the\n"
+		   "fastest store cannot hold goes to the next. Pins last until 'unpin'.\n",
+	.examples = "  hotblkctl pin data 0 10G\n",
+	.run = run_pin,
+};
+
+static int run_unpin(const struct arguments *args)
+{
+	AUTO_VOLUME struct volume volume = VOLUME_CLOSED;
+
+	return set_pinned(args, &volume, false) ?:
+		       netlink_notify(&volume.link, HOTBLK_EVENT_RECONFIGURE);
+}
+
+const struct command unpin_command = {
+	.name = "unpin",
+	.operands = "NAME OFFSET LENGTH",
+	.summary = "Leave a range to the policy again",
+	.details = "Its copies stay until the policy needs their slots.\n",
+	.examples = "  hotblkctl unpin data 0 10G\n",
+	.run = run_unpin,
+};

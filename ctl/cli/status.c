@@ -1,0 +1,203 @@
+// SPDX-License-Identifier: GPL-2.0
+
+#include "cli/command.h"
+#include "cli/output.h"
+#include "cli/status.h"
+#include "daemon/report.h"
+#include "heat/tracer.h"
+
+static void add_id(struct json_object *object, const uuid_t id)
+{
+	char text[UUID_STR_LEN];
+
+	uuid_unparse_lower(id, text);
+	json_add_text(object, "id", uuid_is_null(id) ? NULL : text);
+}
+
+static void add_load(struct json_object *object, dev_t devno, struct json_object *report)
+{
+	struct json_object *devices = json_get(report, "devices"), *found = NULL;
+
+	for (size_t i = 0; i < json_length(devices); i++) {
+		if (json_get_u64(json_object_array_get_idx(devices, i), "devno") == devno)
+			found = json_object_array_get_idx(devices, i);
+	}
+	json_add_real(object, "load", json_get_real(found, "load"));
+	if (json_get_u64(found, "latency_ns")) {
+		json_add_real(object, "latency_us", json_get_real(found, "latency_ns") / US_NS);
+		json_add_u64(object, "bytes_per_second", json_get_u64(found, "bytes_per_second"));
+	}
+}
+
+static void add_device(struct json_object *devices, const struct volume *volume, uint32_t index,
+		       struct json_object *report)
+{
+	const struct kernel_device *device = &volume->kernel.devices[index];
+	uint64_t extent_bytes = kernel_extent_bytes(&volume->kernel);
+	struct json_object *object = json_append_object(devices);
+	int in_record = record_find_store(&volume->record, device->id);
+	bool gone = !sysfs_number(device->devno, "size");
+
+	json_add_text(object, "path",
+		      gone && in_record >= 0 ? volume->record.stores[in_record].path :
+					       sysfs_path(device->devno).text);
+	json_add_text(object, "role", index == HOTBLK_ORIGIN ? "origin" : "store");
+	json_add_text(object, "state",
+		      kernel_state_name(gone ? HOTBLK_STATE_FAILED : device->state));
+	add_id(object, device->id);
+	json_add_u64(object, "size_bytes",
+		     index ? device->nr_slots * extent_bytes :
+			     volume->kernel.sectors * SECTOR_BYTES);
+	if (index != HOTBLK_ORIGIN) {
+		json_add_u64(object, "used_bytes", device->nr_copies * extent_bytes);
+		json_add_u64(object, "slots", device->nr_slots);
+		json_add_u64(object, "copies", device->nr_copies);
+	}
+	json_add_u64(object, "reads", device->reads);
+	json_add_u64(object, "errors", device->errors);
+	add_load(object, device->devno, report);
+}
+
+static void add_devices(struct json_object *root, const struct volume *volume,
+			struct json_object *report)
+{
+	struct json_object *devices = json_add_array(root, "devices");
+
+	for (uint32_t i = 0; i < volume->kernel.nr_devices; i++)
+		add_device(devices, volume, i, report);
+	for (uint32_t i = 0; i < volume->record.nr_stores; i++) {
+		struct json_object *object;
+
+		if (volume_store_device(volume, i))
+			continue;
+		object = json_append_object(devices);
+		json_add_text(object, "path", volume->record.stores[i].path);
+		json_add_text(object, "role", "store");
+		json_add_text(object, "state", "missing");
+		add_id(object, volume->record.stores[i].id);
+		json_add_real(object, "load", 0);
+	}
+}
+
+static void add_pins(struct json_object *root, const struct volume *volume)
+{
+	uint64_t extent_bytes = kernel_extent_bytes(&volume->kernel);
+	const struct ranges *pins = &volume->record.pins;
+	struct json_object *list = json_add_array(root, "pins");
+
+	for (uint32_t i = 0; i < pins->nr; i++) {
+		struct json_object *pin = json_append_object(list);
+
+		json_add_u64(pin, "offset", pins->at[i].first * extent_bytes);
+		json_add_u64(pin, "length", (pins->at[i].end - pins->at[i].first) * extent_bytes);
+	}
+	json_add_u64(root, "pinned_bytes", ranges_total(pins) * extent_bytes);
+}
+
+static void add_heat(struct json_object *root, const char *name)
+{
+	CLEANUP(tracer_close) struct tracer tracer = {};
+	struct hotblk_totals totals;
+
+	if (tracer_open_pinned(&tracer, name) || tracer_read_totals(&tracer, &totals))
+		return;
+	json_add_u64(root, "heat_dropped", totals.dropped);
+	json_add_u64(root, "heat_dropped_events", totals.dropped_events);
+}
+
+struct json_object *status_describe(const struct volume *volume)
+{
+	const struct kernel_volume *kernel = &volume->kernel;
+	AUTO_JSON struct json_object *report = kernel->controller_pid ? report_read(volume->name) :
+									NULL;
+	const char *policy = volume->has_record ? volume->record.policy : POLICY_DEFAULT;
+	struct json_object *root = json_new();
+	uint64_t nr_copies = 0;
+
+	for (uint32_t i = 0; i < kernel->nr_devices; i++)
+		nr_copies += kernel->devices[i].nr_copies;
+	json_add_text(root, "name", volume->name);
+	add_id(root, volume->record.id);
+	json_add_text(root, "kind", "mirror");
+	json_add_bool(root, "read_only", kernel->read_only);
+	json_add_u64(root, "size_bytes", kernel->sectors * SECTOR_BYTES);
+	json_add_u64(root, "extent_bytes", kernel_extent_bytes(kernel));
+	json_add_text(root, "policy", report ? json_get_text(report, "policy") : policy);
+	if (kernel->controller_pid)
+		json_add_u64(root, "controller_pid", kernel->controller_pid);
+	else
+		json_add_text(root, "controller_pid", NULL);
+	json_add_u64(root, "reads", kernel->reads);
+	json_add_u64(root, "reads_from_stores", kernel->reads_from_stores);
+	json_add_real(root, "hit_ratio",
+		      (double)kernel->reads_from_stores / (double)MAX(kernel->reads, 1));
+	json_add_u64(root, "writes", kernel->writes);
+	json_add_u64(root, "copies", nr_copies);
+	json_add_u64(root, "copied_bytes", kernel->copied_bytes);
+	json_add_u64(root, "map_bytes", kernel->map_bytes);
+	if (report) {
+		json_add_u64(root, "unverified_copies", json_get_u64(report, "unverified_copies"));
+		json_add_real(root, "cpu_load", json_get_real(report, "cpu_load"));
+	}
+	add_heat(root, volume->name);
+	add_pins(root, volume);
+	add_devices(root, volume, report);
+	return root;
+}
+
+static const struct column fields[] = {
+	{ "Volume", "name", COLUMN_TEXT },
+	{ "Size", "size_bytes", COLUMN_BYTES },
+	{ "Extent", "extent_bytes", COLUMN_BYTES },
+	{ "Read-only", "read_only", COLUMN_TEXT },
+	{ "Policy", "policy", COLUMN_TEXT },
+	{ "Controller", "controller_pid", COLUMN_COUNT },
+	{ "CPU load", "cpu_load", COLUMN_RATIO },
+	{ "Reads", "reads", COLUMN_COUNT },
+	{ "From stores", "hit_ratio", COLUMN_RATIO },
+	{ "Writes", "writes", COLUMN_COUNT },
+	{ "Copies", "copies", COLUMN_COUNT },
+	{ "To verify", "unverified_copies", COLUMN_COUNT },
+	{ "Copied", "copied_bytes", COLUMN_BYTES },
+	{ "Pinned", "pinned_bytes", COLUMN_BYTES },
+	{},
+};
+
+static const struct column device_columns[] = {
+	{ "DEVICE", "path", COLUMN_TEXT },	{ "ROLE", "role", COLUMN_TEXT },
+	{ "STATE", "state", COLUMN_TEXT },	{ "SIZE", "size_bytes", COLUMN_BYTES },
+	{ "USED", "used_bytes", COLUMN_BYTES }, { "READS", "reads", COLUMN_COUNT },
+	{ "ERRORS", "errors", COLUMN_COUNT },	{ "LATENCY", "latency_us", COLUMN_MICROSECONDS },
+	{ "LOAD", "load", COLUMN_RATIO },	{},
+};
+
+static int run_status(const struct arguments *args)
+{
+	AUTO_VOLUME struct volume volume = VOLUME_CLOSED;
+	AUTO_JSON struct json_object *root = NULL;
+	int err = volume_open(&volume, arg_operand(args, 0), VOLUME_ACTIVE);
+
+	if (err)
+		return err;
+	root = status_describe(&volume);
+	if (arg_flag(args, "json")) {
+		json_print(root);
+		return 0;
+	}
+	output_fields(root, fields);
+	putchar('\n');
+	output_table(json_get(root, "devices"), device_columns);
+	if (!volume.kernel.controller_pid)
+		printf("\nNo controller is running, so load is not measured and no copies are made.\n");
+	return 0;
+}
+
+const struct command status_command = {
+	.name = "status",
+	.operands = "NAME",
+	.summary = "Show an active volume's counters and devices",
+	.examples = "  hotblkctl status data\n"
+		    "  hotblkctl status data --json | jq .hit_ratio\n",
+	.options = (const struct command_option[]){ OPTION_JSON, {} },
+	.run = run_status,
+};

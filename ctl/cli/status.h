@@ -1,0 +1,11 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+#ifndef HOTBLK_CLI_STATUS_H
+#define HOTBLK_CLI_STATUS_H
+
+#include "util/json.h"
+#include "volume/volume.h"
+
+/* What 'status --json' prints. */
+struct json_object *status_describe(const struct volume *volume);
+
+#endif

@@ -1,0 +1,63 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * The controller of one table. A reload ends it, and the next is built from the
+ * kernel's map, the saved maps and the BPF maps, just as after a crash.
+ */
+#ifndef HOTBLK_DAEMON_CONTROLLER_H
+#define HOTBLK_DAEMON_CONTROLLER_H
+
+#include "daemon/daemon.h"
+#include "daemon/saver.h"
+#include "heat/feed.h"
+#include "load/load.h"
+#include "mover/mover.h"
+
+/* A later one overrides an earlier one. */
+enum outcome {
+	OUTCOME_RUNNING,
+	OUTCOME_FINISHED, /* save the map and leave */
+	OUTCOME_STALE, /* the table is another, or events were lost */
+	OUTCOME_GONE, /* the volume is */
+	OUTCOME_FAILED,
+};
+
+struct store_health {
+	uint32_t errors_in_a_row;
+	bool awaiting_lock; /* an earlier controller's I/O to it has not ended */
+};
+
+struct controller {
+	/* The daemon's to set. */
+	const struct daemon_options *options;
+	struct volume *volume; /* attached */
+	struct netlink *events;
+	int signal_fd;
+
+	enum outcome outcome;
+	bool leaving; /* it was asked to, whatever the outcome */
+	struct device devices[HOTBLK_MAX_DEVICES];
+	struct store_health health[HOTBLK_MAX_DEVICES];
+
+	struct loop loop;
+	struct map map;
+	struct view view;
+	struct planner planner;
+	struct tracer tracer;
+	struct feed feed;
+	struct load load;
+	struct mover mover;
+	struct saver saver;
+
+	struct loop_op heat_op, event_op, signal_op;
+	struct loop_timer tick;
+	uint64_t start_ns, report_ns, save_ns, pins_ns;
+	bool measured; /* the devices are, or the wait for them is over */
+	bool pins_were_settled;
+};
+
+/* It is to be closed after a failure too. */
+int controller_open(struct controller *self);
+void controller_run(struct controller *self);
+void controller_close(struct controller *self);
+
+#endif

@@ -1,0 +1,160 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <signal.h>
+#include <sys/signalfd.h>
+
+#include "daemon/controller.h"
+#include "daemon/report.h"
+#include "util/log.h"
+
+#define POLL_NS (20 * MS_NS)
+#define STOP_TIMEOUT_NS (10 * SECOND_NS)
+#define DYING_TIMEOUT_NS (500 * MS_NS)
+#define PROGRESS_TIMEOUT_NS (60 * SECOND_NS)
+
+/* Returns true once the volume has no controller. With @ask it tells the controller to go. */
+static bool wait_for_vacancy(struct volume *volume, bool ask, uint64_t timeout_ns)
+{
+	uint64_t deadline_ns = clock_now_ns() + timeout_ns;
+
+	while (volume->kernel.controller_pid && clock_now_ns() < deadline_ns) {
+		if (ask)
+			netlink_notify(&volume->link, HOTBLK_EVENT_STOPPING);
+		clock_sleep(POLL_NS);
+		if (volume_refresh(volume))
+			break;
+	}
+	return !volume->kernel.controller_pid;
+}
+
+static int take_over(struct volume *volume)
+{
+	AUTO_JSON struct json_object *report = report_read(volume->name);
+	bool temporary = json_get_bool(report, "temporary");
+
+	if (wait_for_vacancy(volume, temporary, temporary ? STOP_TIMEOUT_NS : DYING_TIMEOUT_NS))
+		return 0;
+	return fail(-EBUSY, "%s already has a controller, process %u; end that one first",
+		    volume->name, volume->kernel.controller_pid);
+}
+
+static int control_table(struct controller *self)
+{
+	struct volume *volume = self->volume;
+	int err = netlink_attach(&volume->link, &volume->kernel);
+
+	if (err)
+		return err;
+	volume_reread_record(volume);
+	err = controller_open(self);
+	if (!err && self->options->goal == DAEMON_RUN && volume->lock_fd >= 0)
+		log_info("controlling %s with the policy %s", volume->name,
+			 self->planner.ops->name);
+	if (self->options->goal != DAEMON_SAVE)
+		volume_unlock(volume);
+	if (!err)
+		controller_run(self);
+	controller_close(self);
+	if (self->outcome == OUTCOME_STALE && !self->leaving)
+		return -ESTALE;
+	return self->outcome == OUTCOME_FAILED ? -EIO : err;
+}
+
+static int control(struct volume *volume, const struct daemon_options *options, int signal_fd)
+{
+	CLEANUP(netlink_close) struct netlink events = {};
+	int err = netlink_open(&events, volume->link.volume);
+
+	/* Listen first, so that no event falls between the dump and the first poll. */
+	err = err ?: netlink_listen(&events, HOTBLK_GROUP_EVENTS);
+	if (err)
+		return err;
+	do {
+		AUTO_FREE struct controller *self = xcalloc(1, sizeof(*self));
+
+		self->options = options;
+		self->volume = volume;
+		self->events = &events;
+		self->signal_fd = signal_fd;
+		err = control_table(self);
+	} while (err == -ESTALE);
+	return err == -ENODEV ? 0 : err;
+}
+
+int daemon_run(struct volume *volume, const struct daemon_options *options)
+{
+	dev_t devno = volume->link.volume;
+	AUTO_CLOSE int signal_fd = -1;
+	sigset_t signals, before;
+	int err = take_over(volume);
+
+	if (err)
+		return err;
+	sigemptyset(&signals);
+	sigaddset(&signals, SIGINT);
+	sigaddset(&signals, SIGTERM);
+	sigaddset(&signals, SIGHUP);
+	signal_fd = signalfd(-1, &signals, SFD_CLOEXEC | SFD_NONBLOCK);
+	if (signal_fd < 0)
+		return fail_errno("cannot watch for signals: %m");
+	sigprocmask(SIG_BLOCK, &signals, &before);
+	err = control(volume, options, signal_fd);
+
+	/* Closing the socket is what gives up the post. */
+	netlink_close(&volume->link);
+	if (options->goal == DAEMON_RUN)
+		return err;
+	sigprocmask(SIG_SETMASK, &before, NULL);
+	return netlink_open(&volume->link, devno) ?: err;
+}
+
+void daemon_stop(struct volume *volume)
+{
+	struct daemon_options options = { .goal = DAEMON_SAVE };
+
+	settings_defaults(&options.settings);
+	if (!volume->kernel.controller_pid && !volume->kernel.read_only)
+		daemon_run(volume, &options);
+	else if (!wait_for_vacancy(volume, true, STOP_TIMEOUT_NS))
+		log_warning("the controller, process %u, does not answer",
+			    volume->kernel.controller_pid);
+}
+
+/* Lets other commands in while it waits, and stands in if there is no controller. */
+static int await_controller(struct volume *volume, const struct settings *settings)
+{
+	int err = 0;
+
+	if (volume->kernel.controller_pid) {
+		volume_unlock(volume);
+		clock_sleep(POLL_NS);
+	} else {
+		err = daemon_run(volume, &(struct daemon_options){ DAEMON_SETTLE_PINS, *settings });
+		volume_unlock(volume);
+	}
+	err = err ?: volume_lock(volume);
+	return err ?: volume_refresh(volume);
+}
+
+int daemon_settle_pins(struct volume *volume, const struct settings *settings, uint64_t *nr_missing)
+{
+	uint64_t generation = volume->record.generation, progress = UINT64_MAX, deadline_ns = 0;
+	int err = netlink_notify(&volume->link, HOTBLK_EVENT_RECONFIGURE);
+
+	while (!err) {
+		AUTO_JSON struct json_object *report = report_read(volume->name);
+		uint64_t now = volume->kernel.copied_bytes +
+			       json_get_u64(report, "unverified_copies");
+
+		*nr_missing = json_get_u64(report, "pins_missing");
+		if (json_get_u64(report, "settled_generation") >= generation)
+			break;
+		if (now != progress)
+			deadline_ns = clock_now_ns() + PROGRESS_TIMEOUT_NS;
+		else if (clock_now_ns() > deadline_ns)
+			return fail(-ETIMEDOUT,
+				    "the pin is recorded, but the controller is not copying");
+		progress = now;
+		err = await_controller(volume, settings);
+	}
+	return err;
+}

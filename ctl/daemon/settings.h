@@ -1,0 +1,25 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* A volume's settings file. Every setting is optional, and so is the file. */
+#ifndef HOTBLK_DAEMON_SETTINGS_H
+#define HOTBLK_DAEMON_SETTINGS_H
+
+#include "policy/policy.h"
+
+#define SETTINGS_FOLDER "/etc/hotblk"
+
+struct settings {
+	const struct policy_ops *policy; /* NULL: the one given to "create" */
+	uint64_t max_copies;
+	uint64_t copies_in_flight;
+	uint64_t hold_time_ns;
+	uint64_t save_interval_ns;
+};
+
+void settings_defaults(struct settings *settings);
+void settings_print(const struct settings *settings);
+
+/* @path is NULL for the volume's usual file. A bad file leaves @settings as they were. */
+int settings_load(struct settings *settings, const char *name, const char *path);
+int settings_parse(struct settings *settings, const char *path, const void *data, size_t bytes);
+
+#endif

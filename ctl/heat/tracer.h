@@ -1,0 +1,45 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* The BPF program that counts a device's accesses, and its maps. */
+#ifndef HOTBLK_HEAT_TRACER_H
+#define HOTBLK_HEAT_TRACER_H
+
+#include <sys/types.h>
+
+#include "hotblk_heat.h"
+#include "util/base.h"
+
+#define TRACER_PIN_FOLDER "/sys/fs/bpf/hotblk"
+
+enum tracer_object {
+	TRACER_HEAT,
+	TRACER_ACCESSORS,
+	TRACER_TOTALS,
+	TRACER_EVENTS,
+	TRACER_CONFIG,
+	TRACER_LINK, /* last, so that it is pinned only when all else is */
+	TRACER_NR_OBJECTS
+};
+
+struct tracer {
+	struct hotblk_heat_config config;
+	struct hotblk_heat *entries; /* the "heat" map itself; NULL when closed */
+	int fds[TRACER_NR_OBJECTS];
+};
+
+void tracer_configure(struct hotblk_heat_config *config, dev_t devno, uint64_t extent_bytes);
+
+/* Counts until it is closed. */
+int tracer_start(struct tracer *tracer, const struct hotblk_heat_config *config);
+/* Counts until tracer_unpin(). It takes up the pinned program if that watches the same. */
+int tracer_start_pinned(struct tracer *tracer, const struct hotblk_heat_config *config,
+			const char *name);
+void tracer_close(struct tracer *tracer);
+void tracer_unpin(const char *name);
+
+/* These two print nothing. */
+int tracer_open_pinned(struct tracer *tracer, const char *name);
+int tracer_try_load(void);
+
+int tracer_read_totals(const struct tracer *tracer, struct hotblk_totals *sum);
+
+#endif

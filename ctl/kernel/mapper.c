@@ -1,0 +1,164 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <libdevmapper.h>
+#include <stdarg.h>
+#include <sys/sysmacros.h>
+
+#include "kernel/mapper.h"
+#include "kernel/sysfs.h"
+#include "util/log.h"
+
+/* udev opens a device for a moment after each change. */
+#define UNUSED_TRIES 10
+#define UNUSED_DELAY_NS (100 * MS_NS)
+
+static char library_error[256];
+
+uint32_t mapper_list(struct mapper_device **devices)
+{
+	AUTO_FREE dev_t *devnos = NULL;
+	uint32_t nr_devnos = sysfs_list(&devnos), nr = 0;
+
+	*devices = xcalloc(nr_devnos, sizeof(**devices));
+	for (uint32_t i = 0; i < nr_devnos; i++) {
+		struct mapper_device *device = &(*devices)[nr];
+
+		device->devno = devnos[i];
+		if (SYSFS_TEXT(devnos[i], "dm/name", device->name)) {
+			SYSFS_TEXT(devnos[i], "dm/uuid", device->uuid);
+			nr++;
+		}
+	}
+	return nr;
+}
+
+bool mapper_find(const char *name, struct mapper_device *device)
+{
+	AUTO_FREE struct mapper_device *devices = NULL;
+	uint32_t nr = mapper_list(&devices);
+
+	for (uint32_t i = 0; i < nr; i++) {
+		if (!strcmp(devices[i].name, name)) {
+			*device = devices[i];
+			return true;
+		}
+	}
+	return false;
+}
+
+static PRINTF(5, 6) void keep_error(int level, const char *file, int line, int err,
+				    const char *format, ...)
+{
+	va_list args;
+
+	if ((level & 7) > 3 || library_error[0])
+		return;
+	va_start(args, format);
+	vsnprintf(library_error, sizeof(library_error), format, args);
+	va_end(args);
+}
+
+static void destroy_task(struct dm_task **task)
+{
+	if (*task)
+		dm_task_destroy(*task);
+}
+
+static struct dm_task *start_task(int type, const char *name)
+{
+	struct dm_task *task;
+
+	library_error[0] = '\0';
+	dm_log_with_errno_init(keep_error);
+	task = dm_task_create(type);
+	if (task && !dm_task_set_name(task, name)) {
+		dm_task_destroy(task);
+		return NULL;
+	}
+	return task;
+}
+
+static int task_failed(const char *verb, const char *name)
+{
+	return fail(-EIO, "cannot %s %s: %s; the kernel's log may say more", verb, name,
+		    library_error);
+}
+
+/* Runs a task that makes or removes a node in /dev/mapper, and waits for that. */
+static bool run_with_nodes(struct dm_task *task)
+{
+	uint32_t cookie = 0;
+	bool done = dm_task_set_cookie(task, &cookie, 0) && dm_task_run(task);
+
+	dm_udev_wait(cookie);
+	dm_task_update_nodes();
+	return done;
+}
+
+static bool add_table(struct dm_task *task, const struct kernel_volume *table)
+{
+	AUTO_FREE char *text = NULL;
+	size_t bytes;
+	FILE *out = must(open_memstream(&text, &bytes));
+	dev_t origin = table->devices[HOTBLK_ORIGIN].devno;
+
+	fprintf(out, "mirror %u %u:%u %u", table->extent_sectors, major(origin), minor(origin),
+		table->nr_devices - 1);
+	for (uint32_t i = 1; i < table->nr_devices; i++) {
+		const struct kernel_device *store = &table->devices[i];
+
+		fprintf(out, " %u:%u ", major(store->devno), minor(store->devno));
+		for (size_t byte = 0; byte < sizeof(store->id); byte++)
+			fprintf(out, "%02x", store->id[byte]);
+		fprintf(out, " %" PRIu64 " %u", store->start_sector, store->nr_slots);
+	}
+	return !fclose(out) && dm_task_add_target(task, 0, table->sectors, "hotblk", text) &&
+	       (!table->read_only || dm_task_set_ro(task));
+}
+
+int mapper_create(const char *name, const char *uuid, const struct kernel_volume *table)
+{
+	CLEANUP(destroy_task) struct dm_task *task = start_task(DM_DEVICE_CREATE, name);
+
+	if (!task || !dm_task_set_uuid(task, uuid) || !add_table(task, table) ||
+	    !run_with_nodes(task))
+		return task_failed("activate", name);
+	return 0;
+}
+
+int mapper_reload(const char *name, const struct kernel_volume *table)
+{
+	CLEANUP(destroy_task) struct dm_task *load = start_task(DM_DEVICE_RELOAD, name);
+	CLEANUP(destroy_task) struct dm_task *resume = NULL;
+
+	if (!load || !add_table(load, table) || !dm_task_run(load))
+		return task_failed("load a table for", name);
+	/* The data does not change, so the filesystem need not be frozen for the swap. */
+	resume = start_task(DM_DEVICE_RESUME, name);
+	if (!resume || !dm_task_skip_lockfs(resume) || !run_with_nodes(resume))
+		return task_failed("switch to the new table of", name);
+	return 0;
+}
+
+int mapper_check_unused(const char *name)
+{
+	for (uint32_t i = 0; i < UNUSED_TRIES; i++) {
+		CLEANUP(destroy_task) struct dm_task *task = start_task(DM_DEVICE_INFO, name);
+		struct dm_info info;
+
+		if (!task || !dm_task_run(task) || !dm_task_get_info(task, &info))
+			return task_failed("look up", name);
+		if (!info.open_count)
+			return 0;
+		clock_sleep(UNUSED_DELAY_NS);
+	}
+	return fail(-EBUSY, "/dev/mapper/%s is in use; unmount it, or end what has it open", name);
+}
+
+int mapper_remove(const char *name)
+{
+	CLEANUP(destroy_task) struct dm_task *task = start_task(DM_DEVICE_REMOVE, name);
+
+	if (!task || !dm_task_retry_remove(task) || !run_with_nodes(task))
+		return task_failed("deactivate", name);
+	return 0;
+}

@@ -1,0 +1,308 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <netlink/genl/ctrl.h>
+#include <netlink/genl/genl.h>
+
+#include "kernel/netlink.h"
+#include "util/log.h"
+
+#define MESSAGE_BYTES (32 * KIB)
+#define EVENT_QUEUE_BYTES (4 * MIB)
+#define MAX_EVENT_READS 256
+
+struct exchange {
+	void (*parse)(struct exchange *exchange, struct nlmsghdr *message, struct nlattr **attrs);
+	void *result;
+	void *context;
+	bool interrupted;
+	bool ended;
+	int err;
+	char reason[128];
+};
+
+int netlink_open(struct netlink *link, dev_t volume)
+{
+	int on = 1, err;
+
+	*link = (struct netlink){ .socket = must(nl_socket_alloc()), .volume = volume };
+	err = genl_connect(link->socket);
+	if (!err)
+		link->family = genl_ctrl_resolve(link->socket, HOTBLK_GENL_NAME);
+	if (err || link->family < 0) {
+		err = fail(-ENOENT,
+			   "cannot reach the module over netlink: %s; see 'hotblkctl doctor'",
+			   nl_geterror(err ?: link->family));
+		netlink_close(link);
+		return err;
+	}
+	setsockopt(netlink_fd(link), SOL_NETLINK, NETLINK_EXT_ACK, &on, sizeof(on));
+	setsockopt(netlink_fd(link), SOL_NETLINK, NETLINK_CAP_ACK, &on, sizeof(on));
+	nl_socket_set_msg_buf_size(link->socket, MESSAGE_BYTES);
+	nl_socket_disable_msg_peek(link->socket);
+	return 0;
+}
+
+void netlink_close(struct netlink *link)
+{
+	nl_socket_free(link->socket);
+	link->socket = NULL;
+}
+
+int netlink_fd(const struct netlink *link)
+{
+	return nl_socket_get_fd(link->socket);
+}
+
+static uint32_t get_u32(struct nlattr **attrs, enum hotblk_attr type)
+{
+	return attrs[type] ? nla_get_u32(attrs[type]) : 0;
+}
+
+static uint64_t get_u64(struct nlattr **attrs, enum hotblk_attr type)
+{
+	return attrs[type] ? nla_get_u64(attrs[type]) : 0;
+}
+
+/* A dump ends in NLMSG_DONE and all else in NLMSG_ERROR. Both start with the result. */
+static void take_end(struct exchange *exchange, struct nlmsghdr *message)
+{
+	int header_bytes = message->nlmsg_type == NLMSG_DONE ? sizeof(int) :
+							       sizeof(struct nlmsgerr);
+	struct nlattr *reason = nlmsg_find_attr(message, header_bytes, NLMSGERR_ATTR_MSG);
+
+	exchange->ended = true;
+	exchange->err = *(int *)nlmsg_data(message);
+	STRING_SET(exchange->reason, reason ? nla_get_string(reason) : strerror(-exchange->err));
+}
+
+/* Reads one datagram. libnl's own loop would hide the errno and the reason of a refusal. */
+static int receive(struct netlink *link, struct exchange *exchange)
+{
+	AUTO_FREE unsigned char *buffer = NULL;
+	struct sockaddr_nl sender;
+	int bytes = nl_recv(link->socket, &sender, &buffer, NULL);
+
+	if (bytes <= 0)
+		return bytes == -NLE_AGAIN || !bytes ? -EAGAIN : -ENOBUFS;
+	for (struct nlmsghdr *message = (void *)buffer; !sender.nl_pid && nlmsg_ok(message, bytes);
+	     message = nlmsg_next(message, &bytes)) {
+		struct nlattr *attrs[HOTBLK_A_MAX + 1];
+
+		exchange->interrupted |= message->nlmsg_flags & NLM_F_DUMP_INTR;
+		if (message->nlmsg_type == NLMSG_ERROR || message->nlmsg_type == NLMSG_DONE)
+			take_end(exchange, message);
+		else if (exchange->parse && !genlmsg_parse(message, 0, attrs, HOTBLK_A_MAX, NULL))
+			exchange->parse(exchange, message, attrs);
+	}
+	return 0;
+}
+
+static struct nl_msg *start_request(struct netlink *link, enum hotblk_cmd cmd)
+{
+	struct nl_msg *request = must(nlmsg_alloc_size(8 * KIB));
+
+	genlmsg_put(request, NL_AUTO_PORT, NL_AUTO_SEQ, link->family, 0,
+		    cmd == HOTBLK_CMD_GET_MAP ? NLM_F_DUMP : 0, cmd, HOTBLK_GENL_VERSION);
+	nla_put_u32(request, HOTBLK_A_VOLUME, link->volume);
+	return request;
+}
+
+/* The kernel answers while it is being sent to, so this does not wait for anything. */
+static int transact(struct netlink *link, struct nl_msg *request, struct exchange *exchange)
+{
+	int err = nl_send_auto(link->socket, request) < 0 ? -EIO : 0;
+
+	nlmsg_free(request);
+	while (!err && !exchange->ended)
+		err = receive(link, exchange);
+	if (err)
+		return fail(err, "cannot talk to the module: %s", strerror(-err));
+	if (exchange->err && exchange->err != -ESTALE && exchange->err != -ENODEV)
+		log_error("the kernel refused: %s", exchange->reason);
+	return exchange->err;
+}
+
+static void parse_device(struct kernel_volume *volume, struct nlattr *nest)
+{
+	struct nlattr *attrs[HOTBLK_A_MAX + 1];
+	struct kernel_device *device;
+
+	if (volume->nr_devices == HOTBLK_MAX_DEVICES ||
+	    nla_parse_nested(attrs, HOTBLK_A_MAX, nest, NULL))
+		return;
+	device = &volume->devices[volume->nr_devices++];
+	device->devno = get_u32(attrs, HOTBLK_A_DEVNO);
+	nla_memcpy(device->id, attrs[HOTBLK_A_ID], sizeof(device->id));
+	device->start_sector = get_u64(attrs, HOTBLK_A_START_SECTOR);
+	device->nr_slots = get_u32(attrs, HOTBLK_A_SLOTS);
+	device->nr_copies = get_u32(attrs, HOTBLK_A_COPIES);
+	device->state = get_u32(attrs, HOTBLK_A_STATE);
+	device->cost_ns = get_u32(attrs, HOTBLK_A_COST_NS);
+	device->reads = get_u64(attrs, HOTBLK_A_READS);
+	device->errors = get_u64(attrs, HOTBLK_A_ERRORS);
+}
+
+static void parse_volume(struct exchange *exchange, struct nlmsghdr *message, struct nlattr **attrs)
+{
+	struct kernel_volume *volume = exchange->result;
+	struct nlattr *attr;
+	int left;
+
+	*volume = (struct kernel_volume){
+		.sectors = get_u64(attrs, HOTBLK_A_SECTORS),
+		.extent_sectors = get_u32(attrs, HOTBLK_A_EXTENT_SECTORS),
+		.read_only = attrs[HOTBLK_A_READ_ONLY],
+		.controller_pid = get_u32(attrs, HOTBLK_A_CONTROLLER_PID),
+		.reads = get_u64(attrs, HOTBLK_A_READS),
+		.reads_from_stores = get_u64(attrs, HOTBLK_A_READS_FROM_STORES),
+		.writes = get_u64(attrs, HOTBLK_A_WRITES),
+		.copied_bytes = get_u64(attrs, HOTBLK_A_COPIED_BYTES),
+		.map_bytes = get_u64(attrs, HOTBLK_A_MAP_BYTES),
+	};
+	nla_for_each_attr(attr, nlmsg_attrdata(message, GENL_HDRLEN),
+			  nlmsg_attrlen(message, GENL_HDRLEN), left) {
+		if (nla_type(attr) == HOTBLK_A_DEVICE)
+			parse_device(volume, attr);
+	}
+}
+
+int netlink_get(struct netlink *link, struct kernel_volume *volume)
+{
+	struct exchange exchange = { .parse = parse_volume, .result = volume };
+
+	return transact(link, start_request(link, HOTBLK_CMD_GET), &exchange);
+}
+
+int netlink_attach(struct netlink *link, struct kernel_volume *volume)
+{
+	struct exchange exchange = { .parse = parse_volume, .result = volume };
+
+	return transact(link, start_request(link, HOTBLK_CMD_ATTACH), &exchange);
+}
+
+static void parse_results(struct exchange *exchange, struct nlmsghdr *message,
+			  struct nlattr **attrs)
+{
+	nla_memcpy(exchange->result, attrs[HOTBLK_A_CHANGE_LIST], *(int *)exchange->context);
+}
+
+int netlink_change(struct netlink *link, struct hotblk_change *changes, uint32_t nr)
+{
+	int bytes = (int)(nr * sizeof(*changes));
+	struct exchange exchange = { .parse = parse_results, .result = changes, .context = &bytes };
+	struct nl_msg *request;
+
+	if (!nr)
+		return 0;
+	request = start_request(link, HOTBLK_CMD_CHANGE);
+	nla_put(request, HOTBLK_A_CHANGE_LIST, bytes, changes);
+	return transact(link, request, &exchange);
+}
+
+int netlink_check(struct netlink *link)
+{
+	return transact(link, start_request(link, HOTBLK_CMD_CHANGE), &(struct exchange){});
+}
+
+static int set_store(struct netlink *link, uint32_t device, enum hotblk_attr type, uint32_t value)
+{
+	struct nl_msg *request = start_request(link, HOTBLK_CMD_SET_STORE);
+
+	nla_put_u32(request, HOTBLK_A_INDEX, device);
+	nla_put_u32(request, type, value);
+	return transact(link, request, &(struct exchange){});
+}
+
+int netlink_set_cost(struct netlink *link, uint32_t device, uint32_t cost_ns)
+{
+	return set_store(link, device, HOTBLK_A_COST_NS, cost_ns);
+}
+
+int netlink_set_state(struct netlink *link, uint32_t device, enum hotblk_state state)
+{
+	return set_store(link, device, HOTBLK_A_STATE, state);
+}
+
+int netlink_notify(struct netlink *link, enum hotblk_event event)
+{
+	struct nl_msg *request = start_request(link, HOTBLK_CMD_NOTIFY);
+
+	nla_put_u32(request, HOTBLK_A_EVENT, event);
+	return transact(link, request, &(struct exchange){});
+}
+
+static void parse_copies(struct exchange *exchange, struct nlmsghdr *message, struct nlattr **attrs)
+{
+	struct nlattr *list = attrs[HOTBLK_A_COPY_LIST];
+	netlink_copy_fn **each = exchange->result;
+
+	for (size_t i = 0; list && i < nla_len(list) / sizeof(struct hotblk_copy); i++)
+		(*each)(exchange->context, (struct hotblk_copy *)nla_data(list) + i);
+}
+
+int netlink_dump(struct netlink *link, netlink_copy_fn *each, void *context, bool *consistent)
+{
+	struct exchange exchange = { .parse = parse_copies, .result = &each, .context = context };
+	int err = transact(link, start_request(link, HOTBLK_CMD_GET_MAP), &exchange);
+
+	*consistent = !exchange.interrupted;
+	return err;
+}
+
+int netlink_listen(struct netlink *link, const char *group)
+{
+	int id = genl_ctrl_resolve_grp(link->socket, HOTBLK_GENL_NAME, group);
+	int err = id < 0 ? id : nl_socket_add_membership(link->socket, id);
+	int bytes = EVENT_QUEUE_BYTES;
+
+	if (err)
+		return fail(-EIO, "cannot listen to the module's %s: %s", group, nl_geterror(err));
+	if (setsockopt(netlink_fd(link), SOL_SOCKET, SO_RCVBUFFORCE, &bytes, sizeof(bytes)))
+		nl_socket_set_buffer_size(link->socket, bytes, 0);
+	return 0;
+}
+
+struct listener {
+	dev_t volume;
+	netlink_event_fn *each;
+};
+
+static void parse_event(struct exchange *exchange, struct nlmsghdr *message, struct nlattr **attrs)
+{
+	struct nlattr *changes = attrs[HOTBLK_A_CHANGE_LIST];
+	struct listener *listener = exchange->result;
+	struct kernel_event event = {
+		.type = get_u32(attrs, HOTBLK_A_EVENT),
+		.device = get_u32(attrs, HOTBLK_A_INDEX),
+		.state = get_u32(attrs, HOTBLK_A_STATE),
+		.extent = get_u32(attrs, HOTBLK_A_EXTENT),
+		.nr_extents = get_u32(attrs, HOTBLK_A_NR_EXTENTS),
+		.changes = changes ? nla_data(changes) : NULL,
+		.nr_changes = changes ? nla_len(changes) / sizeof(struct hotblk_change) : 0,
+	};
+
+	if (get_u32(attrs, HOTBLK_A_VOLUME) == listener->volume)
+		listener->each(exchange->context, &event);
+}
+
+void netlink_read_events(struct netlink *link, netlink_event_fn *each, void *context)
+{
+	struct listener listener = { link->volume, each };
+	struct exchange exchange = { .parse = parse_event,
+				     .result = &listener,
+				     .context = context };
+	int err = 0;
+
+	nl_socket_set_nonblocking(link->socket);
+	for (uint32_t i = 0; i < MAX_EVENT_READS && err != -EAGAIN; i++) {
+		err = receive(link, &exchange);
+		if (err == -ENOBUFS)
+			each(context, &(struct kernel_event){ .type = HOTBLK_EVENT_UNSPEC });
+	}
+}
+
+const char *kernel_state_name(uint32_t state)
+{
+	static const char *const names[] = { "healthy", "standby", "failed" };
+
+	return state < ARRAY_SIZE(names) ? names[state] : "unknown";
+}

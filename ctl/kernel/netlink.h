@@ -1,0 +1,97 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* The client of the module's netlink family. */
+#ifndef HOTBLK_KERNEL_NETLINK_H
+#define HOTBLK_KERNEL_NETLINK_H
+
+#include <sys/types.h>
+
+#include "hotblk_netlink.h"
+#include "util/base.h"
+
+struct kernel_device {
+	dev_t devno;
+	uint8_t id[HOTBLK_ID_BYTES];
+	uint64_t start_sector;
+	uint32_t nr_slots;
+
+	uint32_t nr_copies;
+	uint32_t state;
+	uint32_t cost_ns;
+	uint64_t reads;
+	uint64_t errors;
+};
+
+/* A volume as the kernel has it. The first part of each struct is also its table. */
+struct kernel_volume {
+	uint64_t sectors;
+	uint32_t extent_sectors;
+	bool read_only;
+	uint32_t nr_devices;
+	struct kernel_device devices[HOTBLK_MAX_DEVICES];
+
+	uint32_t controller_pid; /* 0 without a controller */
+	uint64_t reads;
+	uint64_t reads_from_stores;
+	uint64_t writes;
+	uint64_t copied_bytes;
+	uint64_t map_bytes;
+};
+
+struct kernel_event {
+	enum hotblk_event type; /* HOTBLK_EVENT_UNSPEC: some were lost */
+	uint32_t device;
+	uint32_t state;
+	uint32_t extent;
+	uint32_t nr_extents;
+	const struct hotblk_change *changes;
+	uint32_t nr_changes;
+};
+
+/* A socket, for one volume. */
+struct netlink {
+	struct nl_sock *socket;
+	int family;
+	dev_t volume;
+};
+
+typedef void netlink_copy_fn(void *context, const struct hotblk_copy *copy);
+typedef void netlink_event_fn(void *context, const struct kernel_event *event);
+
+int netlink_open(struct netlink *link, dev_t volume);
+void netlink_close(struct netlink *link);
+
+/* -ESTALE and -ENODEV, which a reload or a removal can cause at any time, are not printed. */
+int netlink_get(struct netlink *link, struct kernel_volume *volume);
+int netlink_attach(struct netlink *link, struct kernel_volume *volume);
+int netlink_check(struct netlink *link); /* that it controls the table that it attached to */
+int netlink_change(struct netlink *link, struct hotblk_change *changes, uint32_t nr);
+int netlink_set_cost(struct netlink *link, uint32_t device, uint32_t cost_ns);
+int netlink_set_state(struct netlink *link, uint32_t device, enum hotblk_state state);
+int netlink_notify(struct netlink *link, enum hotblk_event event);
+int netlink_dump(struct netlink *link, netlink_copy_fn *each, void *context, bool *consistent);
+
+/* A socket that listens is good for nothing else. */
+int netlink_listen(struct netlink *link, const char *group);
+int netlink_fd(const struct netlink *link);
+void netlink_read_events(struct netlink *link, netlink_event_fn *each, void *context);
+
+const char *kernel_state_name(uint32_t state);
+
+static inline uint64_t kernel_extent_bytes(const struct kernel_volume *volume)
+{
+	return volume->extent_sectors * SECTOR_BYTES;
+}
+
+static inline uint32_t kernel_nr_extents(const struct kernel_volume *volume)
+{
+	return howmany(volume->sectors, volume->extent_sectors);
+}
+
+static inline uint64_t kernel_slot_offset(const struct kernel_volume *volume, uint32_t device,
+					  uint32_t slot)
+{
+	return volume->devices[device].start_sector * SECTOR_BYTES +
+	       slot * kernel_extent_bytes(volume);
+}
+
+#endif

@@ -1,0 +1,108 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <fcntl.h>
+#include <glob.h>
+#include <sys/sysmacros.h>
+#include <unistd.h>
+
+#include "kernel/sysfs.h"
+#include "util/file.h"
+
+static char *attribute_path(dev_t devno, const char *attribute)
+{
+	return xasprintf("/sys/dev/block/%u:%u/%s", major(devno), minor(devno), attribute);
+}
+
+static dev_t read_devno(const char *path)
+{
+	char text[32], *colon;
+	uint32_t number;
+
+	file_read_line(path, text, sizeof(text));
+	number = strtoul(text, &colon, 10);
+	return *colon == ':' ? makedev(number, strtoul(colon + 1, NULL, 10)) : 0;
+}
+
+static uint32_t list_devnos(const char *pattern, dev_t **devnos)
+{
+	glob_t found = {};
+	uint32_t nr = 0;
+
+	glob(pattern, 0, NULL, &found);
+	*devnos = xcalloc(found.gl_pathc, sizeof(**devnos));
+	for (size_t i = 0; i < found.gl_pathc; i++) {
+		(*devnos)[nr] = read_devno(found.gl_pathv[i]);
+		nr += (*devnos)[nr] != 0;
+	}
+	globfree(&found);
+	return nr;
+}
+
+uint32_t sysfs_list(dev_t **devnos)
+{
+	return list_devnos("/sys/class/block/*/dev", devnos);
+}
+
+int sysfs_open(dev_t devno, const char *attribute)
+{
+	AUTO_FREE char *path = attribute_path(devno, attribute);
+
+	return open(path, O_RDONLY | O_CLOEXEC);
+}
+
+bool sysfs_text(dev_t devno, const char *attribute, char *text, size_t bytes)
+{
+	AUTO_FREE char *path = attribute_path(devno, attribute);
+
+	return file_read_line(path, text, bytes);
+}
+
+uint64_t sysfs_number(dev_t devno, const char *attribute)
+{
+	char text[32];
+
+	SYSFS_TEXT(devno, attribute, text);
+	return strtoull(text, NULL, 10);
+}
+
+dev_t sysfs_disk(dev_t devno)
+{
+	AUTO_FREE char *path = attribute_path(devno, "../dev");
+
+	return sysfs_number(devno, "partition") ? read_devno(path) : devno;
+}
+
+dev_t sysfs_holder(dev_t devno)
+{
+	AUTO_FREE char *pattern = attribute_path(devno, "holders/*/dev");
+	AUTO_FREE dev_t *holders = NULL;
+
+	return list_devnos(pattern, &holders) ? holders[0] : 0;
+}
+
+struct device_path sysfs_node(dev_t devno)
+{
+	AUTO_FREE char *link = attribute_path(devno, ".");
+	AUTO_FREE char *folder = realpath(link, NULL);
+	struct device_path path;
+
+	if (folder)
+		snprintf(path.text, sizeof(path.text), "/dev/%s", basename(folder));
+	else
+		snprintf(path.text, sizeof(path.text), "/dev/block/%u:%u", major(devno),
+			 minor(devno));
+	/* That is how sysfs writes a slash in a name. */
+	for (char *mark = path.text; (mark = strchr(mark, '!'));)
+		*mark = '/';
+	return path;
+}
+
+struct device_path sysfs_path(dev_t devno)
+{
+	struct device_path path;
+	char name[128];
+
+	if (!SYSFS_TEXT(devno, "dm/name", name))
+		return sysfs_node(devno);
+	snprintf(path.text, sizeof(path.text), "/dev/mapper/%s", name);
+	return path;
+}

@@ -1,0 +1,33 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* What sysfs says of block devices. Nothing here prints, or opens a device. */
+#ifndef HOTBLK_KERNEL_SYSFS_H
+#define HOTBLK_KERNEL_SYSFS_H
+
+#include <sys/types.h>
+
+#include "util/base.h"
+
+#define DEVICE_PATH_BYTES 160
+
+struct device_path {
+	char text[DEVICE_PATH_BYTES];
+};
+
+/* All block devices and partitions. The caller frees the list. */
+uint32_t sysfs_list(dev_t **devnos);
+
+int sysfs_open(dev_t devno, const char *attribute);
+bool sysfs_text(dev_t devno, const char *attribute, char *text, size_t bytes);
+#define SYSFS_TEXT(devno, attribute, array) sysfs_text(devno, attribute, array, sizeof(array))
+uint64_t sysfs_number(dev_t devno, const char *attribute); /* 0 if there is none */
+
+/* The disk of a partition, or the device itself. */
+dev_t sysfs_disk(dev_t devno);
+/* A device that is stacked on this one, or 0. */
+dev_t sysfs_holder(dev_t devno);
+
+/* The node that the kernel makes, and the name that people know the device by. */
+struct device_path sysfs_node(dev_t devno);
+struct device_path sysfs_path(dev_t devno);
+
+#endif

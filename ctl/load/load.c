@@ -1,0 +1,218 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <fcntl.h>
+#include <unistd.h>
+
+#include "load/load.h"
+
+#define SMALL_PROBE_BYTES (4 * KIB)
+#define LARGE_PROBE_BYTES (256 * KIB)
+#define NR_FIRST_PROBES 8 /* every fourth is large */
+#define PROBE_INTERVAL_NS (5 * SECOND_NS)
+#define MIN_READS_TO_JUDGE 16
+#define MAX_BYTES_PER_SECOND (64 * GIB)
+
+static bool parse_numbers(const char *text, uint64_t *numbers, uint32_t nr)
+{
+	for (uint32_t i = 0; i < nr; i++) {
+		char *end;
+
+		numbers[i] = strtoull(text, &end, 10);
+		if (end == text)
+			return false;
+		text = end;
+	}
+	return true;
+}
+
+bool load_parse_counters(const char *text, struct disk_counters *counters)
+{
+	uint64_t field[9];
+
+	if (!parse_numbers(text, field, ARRAY_SIZE(field)))
+		return false;
+	*counters = (struct disk_counters){ field[0], field[2], field[3], field[6], field[8] };
+	return true;
+}
+
+void load_update(struct device_load *result, const struct disk_counters *before,
+		 const struct disk_counters *after, uint64_t elapsed_ns)
+{
+	uint64_t reads = after->reads - before->reads;
+	double read_bytes = (double)((after->read_sectors - before->read_sectors) * SECTOR_BYTES);
+	double write_bytes =
+		(double)((after->write_sectors - before->write_sectors) * SECTOR_BYTES);
+	/* The kernel shows this sum in 32 bits. */
+	double taken_ns = (double)(uint32_t)(after->read_ms - before->read_ms) * MS_NS;
+	double needed_ns = (double)reads * result->idle_latency_ns, load = 0;
+
+	if (result->bytes_per_second)
+		needed_ns += read_bytes * SECOND_NS / (double)result->bytes_per_second;
+	if (reads >= MIN_READS_TO_JUDGE && result->idle_latency_ns && taken_ns > needed_ns)
+		load = MIN(1 - needed_ns / taken_ns, 0.99);
+	result->load = (result->load + (float)load) / 2;
+	result->latency_ns = MIN(result->idle_latency_ns / (1.0 - result->load), UINT32_MAX);
+	result->used_bytes_per_second = (read_bytes + write_bytes) * SECOND_NS / (double)elapsed_ns;
+}
+
+static bool reread(int fd, char *text, size_t bytes)
+{
+	ssize_t length = pread(fd, text, bytes - 1, 0);
+
+	text[MAX(length, 0)] = '\0';
+	return length > 0;
+}
+
+static bool read_counters(const struct load_device *device, struct disk_counters *counters)
+{
+	char text[256];
+
+	return reread(device->stat_fd, text, sizeof(text)) && load_parse_counters(text, counters);
+}
+
+/* A probe that had to queue can only be too slow, so only a quiet device can get slower. */
+static void take_probe(struct load_device *device, uint64_t taken_ns)
+{
+	struct device_load *result = device->result;
+	uint64_t idle_ns = result->idle_latency_ns;
+
+	taken_ns = CLAMP(taken_ns, 1, UINT32_MAX);
+	if (device->probe.bytes > SMALL_PROBE_BYTES) {
+		uint64_t moving_ns = MAX(taken_ns - MIN(idle_ns, taken_ns), taken_ns / 16) + 1;
+
+		result->bytes_per_second = CLAMP(device->probe.bytes * SECOND_NS / moving_ns,
+						 result->bytes_per_second, MAX_BYTES_PER_SECOND);
+	} else if (!idle_ns || taken_ns < idle_ns) {
+		result->idle_latency_ns = taken_ns;
+		result->latency_ns = taken_ns;
+	} else if (device->quiet) {
+		result->idle_latency_ns += (MIN(taken_ns, 4 * idle_ns) - idle_ns) / 8;
+	}
+}
+
+static void start_probe(struct load_device *device);
+
+static void probe_ended(struct loop_transfer *probe, int err)
+{
+	struct load_device *device = container_of(probe, struct load_device, probe);
+	struct load *load = device->load;
+
+	device->probing = false;
+	if (!err)
+		take_probe(device, load->loop->now_ns - device->probe_start_ns);
+	load->probe_ended(load->context, device - load->devices, err);
+	if (++device->nr_probes < NR_FIRST_PROBES)
+		start_probe(device);
+}
+
+static void start_probe(struct load_device *device)
+{
+	struct load *load = device->load;
+	bool large = device->nr_probes < NR_FIRST_PROBES && device->nr_probes % 4 == 3;
+	uint64_t bytes = MIN(large ? LARGE_PROBE_BYTES : SMALL_PROBE_BYTES, device->device->bytes);
+
+	device->probe = (struct loop_transfer){
+		.done = probe_ended,
+		.fd = device->device->fd,
+		.data = load->buffer,
+		.bytes = bytes,
+		.offset = random_next(&load->random) % (device->device->bytes / bytes) * bytes,
+	};
+	device->probing = true;
+	device->used = false;
+	device->quiet = !device->counters.in_flight;
+	device->probe_start_ns = clock_now_ns();
+	loop_transfer(load->loop, &device->probe);
+}
+
+static void sample_cpu(struct load *load)
+{
+	uint64_t field[8], ticks = 0, idle_ticks;
+	char text[256];
+
+	if (!reread(load->cpu_fd, text, sizeof(text)) ||
+	    !parse_numbers(text + strcspn(text, " "), field, ARRAY_SIZE(field)))
+		return;
+	for (size_t i = 0; i < ARRAY_SIZE(field); i++)
+		ticks += field[i];
+	idle_ticks = field[3] + field[4]; /* idle and iowait */
+	if (ticks > load->cpu_ticks && idle_ticks >= load->cpu_idle_ticks)
+		load->view->cpu_load = 1 - MIN((float)(idle_ticks - load->cpu_idle_ticks) /
+						       (float)(ticks - load->cpu_ticks),
+					       1);
+	load->cpu_ticks = ticks;
+	load->cpu_idle_ticks = idle_ticks;
+}
+
+static void sample_device(struct load_device *device, uint64_t elapsed_ns)
+{
+	struct disk_counters now;
+
+	if (!read_counters(device, &now))
+		return;
+	load_update(device->result, &device->counters, &now, elapsed_ns);
+	/* The last probe is one of the reads, and must not be the reason for the next. */
+	device->used |= now.reads > device->counters.reads + 1 ||
+			now.write_sectors != device->counters.write_sectors;
+	device->counters = now;
+}
+
+/* An idle volume is not probed, so that its disks may sleep. */
+void load_sample(struct load *load)
+{
+	uint64_t now_ns = load->loop->now_ns, elapsed_ns = MAX(now_ns - load->sample_ns, 1);
+
+	load->sample_ns = now_ns;
+	sample_cpu(load);
+	for (uint32_t i = 0; i < load->nr_devices; i++) {
+		struct load_device *device = &load->devices[i];
+
+		if (!device->device)
+			continue;
+		sample_device(device, elapsed_ns);
+		device->used |= load->devices[HOTBLK_ORIGIN].used;
+	}
+	for (uint32_t i = 0; i < load->nr_devices; i++) {
+		struct load_device *device = &load->devices[i];
+
+		if (device->used && !device->probing &&
+		    now_ns > device->probe_start_ns + PROBE_INTERVAL_NS)
+			start_probe(device);
+	}
+}
+
+void load_start(struct load *load, const struct device *devices, uint32_t nr_devices)
+{
+	load->buffer = xaligned(LARGE_PROBE_BYTES);
+	load->sample_ns = load->loop->now_ns;
+	load->random = load->sample_ns;
+	load->cpu_fd = open("/proc/stat", O_RDONLY | O_CLOEXEC);
+	load->nr_devices = nr_devices;
+	sample_cpu(load);
+	for (uint32_t i = 0; i < nr_devices; i++) {
+		struct load_device *device = &load->devices[i];
+
+		*device = (struct load_device){ .load = load, .stat_fd = -1 };
+		if (devices[i].fd < 0 || !devices[i].bytes)
+			continue;
+		device->device = &devices[i];
+		device->result = &load->view->devices[i];
+		device->stat_fd = sysfs_open(devices[i].devno, "stat");
+		read_counters(device, &device->counters);
+		start_probe(device);
+	}
+}
+
+void load_destroy(struct load *load)
+{
+	if (!load->buffer)
+		return;
+	for (uint32_t i = 0; i < load->nr_devices; i++)
+		close_at(&load->devices[i].stat_fd);
+	close_at(&load->cpu_fd);
+	free(load->buffer);
+}
+
+bool load_measured(const struct load *load, uint32_t device)
+{
+	return !load->devices[device].device || load->devices[device].nr_probes >= NR_FIRST_PROBES;
+}

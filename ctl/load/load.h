@@ -1,0 +1,65 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * Measures a volume's devices and this node's processors. Small reads find what
+ * a device can do when idle, and its statistics in sysfs how far it is from that.
+ */
+#ifndef HOTBLK_LOAD_LOAD_H
+#define HOTBLK_LOAD_LOAD_H
+
+#include "policy/policy.h"
+#include "util/loop.h"
+#include "volume/device.h"
+
+struct disk_counters {
+	uint64_t reads;
+	uint64_t read_sectors;
+	uint64_t read_ms;
+	uint64_t write_sectors;
+	uint64_t in_flight;
+};
+
+struct load_device {
+	struct load *load;
+	const struct device *device;
+	struct device_load *result;
+	int stat_fd;
+	struct disk_counters counters;
+
+	struct loop_transfer probe;
+	uint64_t probe_start_ns;
+	uint32_t nr_probes;
+	bool probing;
+	bool used; /* since the last probe */
+	bool quiet; /* when that began */
+};
+
+struct load {
+	struct loop *loop;
+	struct view *view;
+	void (*probe_ended)(void *context, uint32_t device, int err);
+	void *context;
+
+	void *buffer;
+	uint64_t random;
+	uint64_t sample_ns;
+	int cpu_fd;
+	uint64_t cpu_ticks;
+	uint64_t cpu_idle_ticks;
+	uint32_t nr_devices;
+	struct load_device devices[HOTBLK_MAX_DEVICES];
+};
+
+/* The first four fields are the caller's to set. Closed devices are left out. */
+void load_start(struct load *load, const struct device *devices, uint32_t nr_devices);
+void load_destroy(struct load *load);
+void load_sample(struct load *load);
+
+/* Have the first probes of the device ended, well or badly? */
+bool load_measured(const struct load *load, uint32_t device);
+
+/* The arithmetic, apart from the files. */
+bool load_parse_counters(const char *text, struct disk_counters *counters);
+void load_update(struct device_load *result, const struct disk_counters *before,
+		 const struct disk_counters *after, uint64_t elapsed_ns);
+
+#endif

@@ -1,0 +1,134 @@
+// SPDX-License-Identifier: GPL-2.0
+#include "map/map.h"
+
+#define WORD_BITS 64
+
+void map_init(struct map *map, const uint32_t *nr_slots, uint32_t nr_devices)
+{
+	*map = (struct map){ .nr_devices = nr_devices };
+	for (uint32_t device = 0; device < nr_devices; device++) {
+		map->stores[device] = (struct map_store){ .first_slot = map->nr_slots,
+							  .nr_slots = nr_slots[device],
+							  .nr_free = nr_slots[device] };
+		map->nr_slots += nr_slots[device];
+	}
+	map->slots = xcalloc(map->nr_slots, sizeof(*map->slots));
+	for (uint32_t device = 0; device < nr_devices; device++) {
+		for (uint32_t i = 0; i < nr_slots[device]; i++)
+			map->slots[map_slot(map, device, i)].device = device;
+	}
+	map->used = xcalloc(howmany(map->nr_slots, WORD_BITS), sizeof(*map->used));
+	map->nr_buckets = map->nr_slots + 1;
+	map->buckets = xcalloc(map->nr_buckets, sizeof(*map->buckets));
+	memset(map->buckets, 0xff, map->nr_buckets * sizeof(*map->buckets));
+}
+
+void map_destroy(struct map *map)
+{
+	free(map->slots);
+	free(map->buckets);
+	free(map->used);
+}
+
+static uint32_t *bucket(const struct map *map, uint32_t extent)
+{
+	return &map->buckets[hash_below(extent, map->nr_buckets)];
+}
+
+static uint32_t skip_others(const struct map *map, uint32_t slot, uint32_t extent)
+{
+	while (slot != NO_SLOT && map->slots[slot].extent != extent)
+		slot = map->slots[slot].next;
+	return slot;
+}
+
+uint32_t map_first(const struct map *map, uint32_t extent)
+{
+	return skip_others(map, *bucket(map, extent), extent);
+}
+
+uint32_t map_next(const struct map *map, uint32_t slot)
+{
+	return skip_others(map, map->slots[slot].next, map->slots[slot].extent);
+}
+
+uint32_t map_find(const struct map *map, uint32_t extent, uint32_t device)
+{
+	uint32_t slot;
+
+	for_each_copy(slot, map, extent) {
+		if (map->slots[slot].device == device)
+			break;
+	}
+	return slot;
+}
+
+uint32_t map_count(const struct map *map, uint32_t extent)
+{
+	uint32_t slot, nr = 0;
+
+	for_each_copy(slot, map, extent)
+		nr++;
+	return nr;
+}
+
+uint32_t map_free_slot(struct map *map, uint32_t device)
+{
+	struct map_store *store = &map->stores[device];
+
+	while (store->nr_free) {
+		uint32_t slot = store->first_slot + store->cursor;
+		uint64_t unused;
+
+		if (store->cursor >= store->nr_slots) {
+			store->cursor = 0;
+			continue;
+		}
+		unused = ~map->used[slot / WORD_BITS] >> (slot % WORD_BITS);
+		if (unused & 1)
+			return slot;
+		store->cursor += unused ? (uint32_t)__builtin_ctzll(unused) :
+					  WORD_BITS - slot % WORD_BITS;
+	}
+	return NO_SLOT;
+}
+
+static void unlink_slot(struct map *map, uint32_t slot)
+{
+	uint32_t *head = bucket(map, map->slots[slot].extent), before = *head;
+
+	if (before == slot) {
+		*head = map->slots[slot].next;
+		return;
+	}
+	while (map->slots[before].next != slot)
+		before = map->slots[before].next;
+	map->slots[before].next = map->slots[slot].next;
+}
+
+void map_set(struct map *map, uint32_t slot, uint32_t extent, enum slot_state state)
+{
+	struct slot *entry = &map->slots[slot];
+
+	if (map->changing)
+		map->changing(map->listener, slot, state);
+	if (slot_has_extent(entry))
+		unlink_slot(map, slot);
+	if ((entry->state == SLOT_FREE) != (state == SLOT_FREE)) {
+		map->used[slot / WORD_BITS] ^= UINT64_C(1) << (slot % WORD_BITS);
+		map->stores[entry->device].nr_free += state == SLOT_FREE ? 1 : -1;
+	}
+	map->nr_saved += (state == SLOT_SAVED) - (entry->state == SLOT_SAVED);
+
+	entry->state = state;
+	entry->extent = extent;
+	if (slot_has_extent(entry)) {
+		entry->next = *bucket(map, extent);
+		*bucket(map, extent) = slot;
+	}
+}
+
+void map_clear(struct map *map, uint32_t slot)
+{
+	map_set(map, slot, NO_EXTENT, SLOT_FREE);
+}

@@ -1,0 +1,82 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* The controller's picture of the replica map. It does no I/O. */
+#ifndef HOTBLK_MAP_MAP_H
+#define HOTBLK_MAP_MAP_H
+
+#include "hotblk_netlink.h"
+#include "util/base.h"
+
+#define NO_SLOT UINT32_MAX
+#define NO_EXTENT UINT32_MAX
+
+enum slot_state {
+	SLOT_FREE,
+	SLOT_RETIRED, /* it failed a write, and is not offered again */
+	SLOT_SAVED, /* the saved map names its extent, but the kernel does not know it */
+	SLOT_COPYING,
+	SLOT_LIVE,
+};
+
+struct slot {
+	uint32_t extent;
+	uint32_t next;
+	uint8_t state;
+	uint8_t device;
+} __attribute__((packed));
+
+struct map_store {
+	uint32_t first_slot;
+	uint32_t nr_slots;
+	uint32_t nr_free;
+	uint32_t cursor; /* where the search for a free slot goes on */
+};
+
+/* Slots are numbered through all stores; the kernel numbers them within each. */
+struct map {
+	uint32_t nr_devices; /* the origin, which has no slots, is one */
+	uint32_t nr_slots;
+	uint32_t nr_saved;
+	struct map_store stores[HOTBLK_MAX_DEVICES];
+	struct slot *slots;
+	uint32_t *buckets;
+	uint32_t nr_buckets;
+	uint64_t *used; /* a bit for each slot */
+
+	/* Optional: told of each change, before it is made. */
+	void (*changing)(void *listener, uint32_t slot, enum slot_state state);
+	void *listener;
+};
+
+#define for_each_copy(slot, map, extent) \
+	for ((slot) = map_first(map, extent); (slot) != NO_SLOT; (slot) = map_next(map, slot))
+
+void map_init(struct map *map, const uint32_t *nr_slots, uint32_t nr_devices);
+void map_destroy(struct map *map);
+
+/* These see saved, copying and live slots alike. */
+uint32_t map_first(const struct map *map, uint32_t extent);
+uint32_t map_next(const struct map *map, uint32_t slot);
+uint32_t map_find(const struct map *map, uint32_t extent, uint32_t device);
+uint32_t map_count(const struct map *map, uint32_t extent);
+
+/* Successive free slots are neighbours where they can be. NO_SLOT if the store is full. */
+uint32_t map_free_slot(struct map *map, uint32_t device);
+void map_set(struct map *map, uint32_t slot, uint32_t extent, enum slot_state state);
+void map_clear(struct map *map, uint32_t slot);
+
+static inline bool slot_has_extent(const struct slot *slot)
+{
+	return slot->state >= SLOT_SAVED;
+}
+
+static inline uint32_t map_slot(const struct map *map, uint32_t device, uint32_t store_slot)
+{
+	return map->stores[device].first_slot + store_slot;
+}
+
+static inline uint32_t map_store_slot(const struct map *map, uint32_t slot)
+{
+	return slot - map->stores[map->slots[slot].device].first_slot;
+}
+
+#endif

@@ -1,0 +1,34 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* A small set of extents, kept as sorted ranges that do not touch. */
+#ifndef HOTBLK_MAP_RANGES_H
+#define HOTBLK_MAP_RANGES_H
+
+#include "util/base.h"
+
+#define MAX_RANGES 256
+
+struct range {
+	uint32_t first;
+	uint32_t end; /* one past the last */
+};
+
+struct ranges {
+	uint32_t nr;
+	struct range at[MAX_RANGES];
+};
+
+/* These return false, and change nothing, if the result needs too many ranges. */
+bool ranges_add(struct ranges *set, struct range range);
+bool ranges_remove(struct ranges *set, struct range range);
+
+/* The lowest member that is not below @extent, or UINT32_MAX. */
+uint32_t ranges_next(const struct ranges *set, uint32_t extent);
+uint64_t ranges_total(const struct ranges *set);
+bool ranges_valid(const struct ranges *set);
+
+static inline bool ranges_contain(const struct ranges *set, uint32_t extent)
+{
+	return set->nr && ranges_next(set, extent) == extent;
+}
+
+#endif

@@ -1,0 +1,199 @@
+// SPDX-License-Identifier: GPL-2.0
+#include "policy/planner.h"
+
+#define MAX_REFUSED_PROPOSALS 64
+
+void planner_init(struct planner *planner, struct map *map, const struct view *view,
+		  const struct policy_ops *ops)
+{
+	*planner = (struct planner){ .map = map, .view = view, .ops = ops };
+	planner->policy = ops->create(view);
+	planner->pins = (struct pins){ .view = view, .ops = ops, .policy = planner->policy };
+}
+
+void planner_destroy(struct planner *planner)
+{
+	planner->ops->destroy(planner->policy);
+	restore_destroy(&planner->restore);
+}
+
+void planner_add_saved(struct planner *planner, uint32_t slot, uint32_t extent, uint8_t rank)
+{
+	struct map *map = planner->map;
+
+	if (extent >= planner->view->nr_extents)
+		return;
+	if (map->slots[slot].state == SLOT_FREE && map_count(map, extent) < HOTBLK_MAX_COPIES &&
+	    map_find(map, extent, map->slots[slot].device) == NO_SLOT) {
+		map_set(map, slot, extent, SLOT_SAVED);
+		restore_add(&planner->restore, extent, rank);
+	}
+	if (map->slots[slot].extent == extent && planner->ops->restore_heat)
+		planner->ops->restore_heat(planner->policy, extent, restore_heat(rank));
+}
+
+uint8_t planner_rank(struct planner *planner, uint32_t extent)
+{
+	return planner->ops->heat ? restore_rank(planner->ops->heat(planner->policy, extent)) : 0;
+}
+
+bool planner_access(struct planner *planner, const struct access *access)
+{
+	if (access->extent >= planner->view->nr_extents)
+		return false;
+	if (access->reads)
+		restore_hurry(&planner->restore, planner->map, access->extent);
+	return planner->ops->access(planner->policy, access);
+}
+
+/* The slot that the action works on, or NO_SLOT if the action breaks a rule. */
+static uint32_t slot_for(struct planner *planner, const struct action *action)
+{
+	struct map *map = planner->map;
+	uint32_t slot = map_find(map, action->extent, action->device);
+
+	if (action->kind == ACTION_VERIFY)
+		return slot != NO_SLOT && map->slots[slot].state == SLOT_SAVED ? slot : NO_SLOT;
+	if (action->kind == ACTION_EVICT)
+		return slot != NO_SLOT && view_evictable(planner->view, slot) ? slot : NO_SLOT;
+
+	if (!view_can_copy(planner->view, action->extent, action->device))
+		return NO_SLOT;
+	slot = action->victim;
+	if (slot == NO_SLOT)
+		return map_free_slot(map, action->device);
+	if (slot >= map->nr_slots || map->slots[slot].device != action->device)
+		return NO_SLOT;
+	return view_evictable(planner->view, slot) ? slot : NO_SLOT;
+}
+
+static bool reserve(struct planner *planner, const struct action *action, struct job_item *item)
+{
+	uint32_t slot = slot_for(planner, action);
+	const struct slot *entry;
+
+	if (slot == NO_SLOT)
+		return false;
+	entry = &planner->map->slots[slot];
+	*item = (struct job_item){ .slot = slot,
+				   .evicted = entry->state == SLOT_LIVE ? entry->extent :
+									  NO_EXTENT };
+	map_set(planner->map, slot, action->extent, SLOT_COPYING);
+	return true;
+}
+
+static bool reserve_neighbour(struct planner *planner, const struct job *job, uint32_t extent,
+			      struct job_item *item)
+{
+	struct action action = { .kind = job->kind,
+				 .extent = extent,
+				 .device = job->device,
+				 .victim = NO_SLOT };
+	bool wanted = true;
+
+	if (extent >= planner->view->nr_extents ||
+	    (job->nr_items + UINT64_C(1)) * planner->view->extent_bytes > JOB_MAX_BYTES)
+		return false;
+	if (job->source == SOURCE_PINS)
+		wanted = pins_propose_neighbour(&planner->pins, &action);
+	else if (job->source == SOURCE_POLICY)
+		wanted = planner->ops->propose_neighbour &&
+			 planner->ops->propose_neighbour(planner->policy, &action);
+	return wanted && action.kind == job->kind && action.device == job->device && !action.hold &&
+	       reserve(planner, &action, item);
+}
+
+static void add_neighbours(struct planner *planner, struct job *job)
+{
+	struct job_item item;
+
+	while (reserve_neighbour(planner, job, job->first_extent + job->nr_items, &item))
+		job->items[job->nr_items++] = item;
+	while (reserve_neighbour(planner, job, job->first_extent - 1, &item)) {
+		memmove(job->items + 1, job->items, job->nr_items++ * sizeof(item));
+		job->items[0] = item;
+		job->first_extent--;
+	}
+}
+
+static bool start_job(struct planner *planner, struct job *job, enum job_source source,
+		      const struct action *action)
+{
+	if (!reserve(planner, action, job->items))
+		return false;
+	job->kind = action->kind;
+	job->source = source;
+	job->device = action->device;
+	job->first_extent = action->extent;
+	job->nr_items = 1;
+	job->hold = action->hold;
+	if (job->kind != ACTION_EVICT && !job->hold)
+		add_neighbours(planner, job);
+	planner->nr_jobs++;
+	return true;
+}
+
+static bool next_for_pins(struct planner *planner, struct job *job)
+{
+	struct action action = {};
+
+	if (planner->pins.settled)
+		return false;
+	do {
+		while (pins_propose(&planner->pins, &action)) {
+			if (start_job(planner, job, SOURCE_PINS, &action))
+				return true;
+		}
+	} while ((!planner->nr_jobs || !planner->pins.nr_missing) &&
+		 pins_next_pass(&planner->pins));
+	return false;
+}
+
+static bool next_for_policy(struct planner *planner, struct job *job)
+{
+	for (uint32_t i = 0; i < MAX_REFUSED_PROPOSALS; i++) {
+		struct action action = { .victim = NO_SLOT };
+
+		if (!planner->ops->propose(planner->policy, &action))
+			break;
+		if (start_job(planner, job, SOURCE_POLICY, &action))
+			return true;
+	}
+	return false;
+}
+
+static bool next_for_restore(struct planner *planner, struct job *job)
+{
+	struct action action;
+
+	return restore_propose(&planner->restore, planner->map, &action) &&
+	       start_job(planner, job, SOURCE_RESTORE, &action);
+}
+
+bool planner_next(struct planner *planner, struct job *job)
+{
+	if (next_for_pins(planner, job))
+		return true;
+	if (planner->pins_only || !planner->pins.settled)
+		return false;
+	return (planner->restore.nr_urgent && next_for_restore(planner, job)) ||
+	       next_for_policy(planner, job) || next_for_restore(planner, job);
+}
+
+void planner_done(struct planner *planner, const struct job *job)
+{
+	planner->nr_jobs--;
+	for (uint32_t i = 0; i < job->nr_items; i++) {
+		const struct job_item *item = &job->items[i];
+
+		if (job->kind != ACTION_EVICT && !item->err) {
+			map_set(planner->map, item->slot, job->first_extent + i, SLOT_LIVE);
+			continue;
+		}
+		map_set(planner->map, item->slot, NO_EXTENT,
+			item->bad_slot ? SLOT_RETIRED : SLOT_FREE);
+		if (job->kind == ACTION_COPY && planner->ops->copy_failed)
+			planner->ops->copy_failed(planner->policy, job->first_extent + i,
+						  item->err);
+	}
+}

@@ -1,0 +1,63 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * Turns the proposals of the pins, the policy and the saved map, in that order,
+ * into jobs, and keeps the map in step with how the jobs end.
+ */
+#ifndef HOTBLK_POLICY_PLANNER_H
+#define HOTBLK_POLICY_PLANNER_H
+
+#include "policy/pins.h"
+#include "policy/restore.h"
+
+#define JOB_MAX_BYTES MIB /* of a run; a larger extent is a job by itself */
+#define JOB_MAX_EXTENTS 32
+
+enum job_source {
+	SOURCE_PINS,
+	SOURCE_POLICY,
+	SOURCE_RESTORE,
+};
+
+struct job_item {
+	uint32_t slot;
+	uint32_t evicted; /* the extent whose live copy has to leave the slot, or NO_EXTENT */
+	int err; /* set by whoever does the job; -EAGAIN if a write came between */
+	bool bad_slot; /* likewise */
+};
+
+/* A run of extents, for one store. An eviction has one item, with nothing to copy. */
+struct job {
+	enum action_kind kind;
+	enum job_source source;
+	uint32_t device;
+	uint32_t first_extent;
+	uint32_t nr_items;
+	bool hold;
+	struct job_item items[JOB_MAX_EXTENTS];
+};
+
+struct planner {
+	struct map *map;
+	const struct view *view;
+	const struct policy_ops *ops;
+	void *policy;
+	struct pins pins;
+	struct restore restore;
+	uint32_t nr_jobs; /* handed out and not done */
+	bool pins_only;
+};
+
+void planner_init(struct planner *planner, struct map *map, const struct view *view,
+		  const struct policy_ops *ops);
+void planner_destroy(struct planner *planner);
+
+/* Takes in an entry of a saved map, as far as it fits what the map has already. */
+void planner_add_saved(struct planner *planner, uint32_t slot, uint32_t extent, uint8_t rank);
+uint8_t planner_rank(struct planner *planner, uint32_t extent);
+
+/* Returns what the policy's access() does. */
+bool planner_access(struct planner *planner, const struct access *access);
+bool planner_next(struct planner *planner, struct job *job);
+void planner_done(struct planner *planner, const struct job *job);
+
+#endif

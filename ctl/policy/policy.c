@@ -1,0 +1,49 @@
+// SPDX-License-Identifier: GPL-2.0
+#include "policy/policy.h"
+
+const struct policy_ops *const policies[] = { &adaptive_policy, NULL };
+
+const struct policy_ops *policy_find(const char *name)
+{
+	const struct policy_ops *const *ops = policies;
+
+	while (*ops && strcasecmp((*ops)->name, name) != 0)
+		ops++;
+	return *ops;
+}
+
+const char *policy_names(void)
+{
+	static char names[128];
+	size_t length = 0;
+
+	for (const struct policy_ops *const *ops = policies; *ops; ops++)
+		length += snprintf(names + length, sizeof(names) - length, "%s%s",
+				   length ? ", " : "", (*ops)->name);
+	return names;
+}
+
+/* A pinned extent keeps the copy on its fastest store. */
+bool view_evictable(const struct view *view, uint32_t slot)
+{
+	const struct slot *slots = view->map->slots;
+	uint32_t latency_ns = view->devices[slots[slot].device].idle_latency_ns, other;
+
+	if (slots[slot].state != SLOT_LIVE && slots[slot].state != SLOT_SAVED)
+		return false;
+	if (!ranges_contain(&view->pins, slots[slot].extent))
+		return true;
+	for_each_copy(other, view->map, slots[slot].extent) {
+		if (other != slot && slots[other].state == SLOT_LIVE &&
+		    view->devices[slots[other].device].idle_latency_ns <= latency_ns)
+			return true;
+	}
+	return false;
+}
+
+bool view_can_copy(const struct view *view, uint32_t extent, uint32_t device)
+{
+	return extent < view->nr_extents && device < view->map->nr_devices &&
+	       view->devices[device].writable && map_find(view->map, extent, device) == NO_SLOT &&
+	       map_count(view->map, extent) < HOTBLK_MAX_COPIES;
+}

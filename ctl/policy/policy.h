@@ -1,0 +1,90 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * What a policy sees and what it may propose. Nothing in this folder does I/O or
+ * reads a clock, so the same accesses and loads always give the same actions.
+ */
+#ifndef HOTBLK_POLICY_POLICY_H
+#define HOTBLK_POLICY_POLICY_H
+
+#include "map/map.h"
+#include "map/ranges.h"
+
+#define POLICY_DEFAULT "adaptive"
+
+/* What an extent has had since it was last reported. */
+struct access {
+	uint32_t extent;
+	uint32_t reads;
+	uint32_t writes;
+	uint64_t accessors;
+};
+
+struct device_load {
+	bool writable; /* it can take copies now */
+	bool readable; /* it is not so slow that reads pass it by */
+	uint32_t idle_latency_ns; /* of a small read; 0 until it is measured */
+	uint32_t latency_ns; /* the same at the present load */
+	uint64_t bytes_per_second; /* what it can do */
+	uint64_t used_bytes_per_second;
+	float load; /* 0 to 1: the share of an I/O's time that goes on waiting for others */
+};
+
+struct view {
+	const struct map *map;
+	uint64_t now_ns;
+	uint32_t extent_bytes;
+	uint32_t nr_extents;
+	uint32_t max_copies;
+	struct ranges pins;
+	float cpu_load; /* of this node, 0 to 1 */
+	struct device_load devices[HOTBLK_MAX_DEVICES];
+};
+
+enum action_kind {
+	ACTION_COPY,
+	ACTION_EVICT,
+	ACTION_VERIFY, /* compare a saved copy with the origin; policies do not propose it */
+};
+
+struct action {
+	enum action_kind kind;
+	uint32_t extent;
+	uint32_t device;
+	uint32_t victim; /* COPY: the slot to take, or NO_SLOT for a free one */
+	bool hold; /* COPY: make writes to the extent wait meanwhile */
+};
+
+/* The planner checks each action against the view, and passes over one that breaks a rule. */
+struct policy_ops {
+	const char *name;
+	void *(*create)(const struct view *view);
+	void (*destroy)(void *policy);
+
+	/* Returns true to hear of the extent's next access at once, not at the next tick. */
+	bool (*access)(void *policy, const struct access *access);
+	/* Called whenever the mover has room. The view shows all earlier actions. */
+	bool (*propose)(void *policy, struct action *action);
+	/*
+	 * Optional. The action's extent lies next to a copy that is about to be made,
+	 * and can share its read. Returns true to take it along, and may set a victim.
+	 */
+	bool (*propose_neighbour)(void *policy, struct action *action);
+	/* Optional. A copy was not made: -EAGAIN if writes came between. */
+	void (*copy_failed)(void *policy, uint32_t extent, int err);
+	/* Optional. The slot that the policy would miss least, or NO_SLOT. Pins take it. */
+	uint32_t (*victim)(void *policy, uint32_t device);
+	/* Optional. Heat, in recent reads, goes into the saved map and comes back from it. */
+	float (*heat)(void *policy, uint32_t extent);
+	void (*restore_heat)(void *policy, uint32_t extent, float heat);
+};
+
+extern const struct policy_ops adaptive_policy;
+extern const struct policy_ops *const policies[]; /* ends in NULL */
+
+const struct policy_ops *policy_find(const char *name);
+const char *policy_names(void);
+
+bool view_evictable(const struct view *view, uint32_t slot);
+bool view_can_copy(const struct view *view, uint32_t extent, uint32_t device);
+
+#endif

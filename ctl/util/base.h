@@ -1,0 +1,74 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* What every file needs: types, arithmetic, memory and time. */
+#ifndef HOTBLK_UTIL_BASE_H
+#define HOTBLK_UTIL_BASE_H
+
+#include <errno.h>
+#include <inttypes.h>
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/param.h>
+
+#define KIB (UINT64_C(1) << 10)
+#define MIB (UINT64_C(1) << 20)
+#define GIB (UINT64_C(1) << 30)
+#define SECTOR_BYTES UINT64_C(512)
+
+#define US_NS UINT64_C(1000)
+#define MS_NS UINT64_C(1000000)
+#define SECOND_NS UINT64_C(1000000000)
+
+#define ARRAY_SIZE(array) (sizeof(array) / sizeof((array)[0]))
+#define CLAMP(value, low, high) MIN(MAX(value, low), high)
+#define COMPARE(a, b) (((a) > (b)) - ((a) < (b)))
+#define container_of(pointer, type, member) ((type *)((char *)(pointer)-offsetof(type, member)))
+
+#define PRINTF(string, first) __attribute__((format(printf, string, first)))
+#define CLEANUP(function) __attribute__((cleanup(function)))
+#define AUTO_FREE CLEANUP(free_at)
+#define AUTO_CLOSE CLEANUP(close_at)
+
+void free_at(void *pointer);
+void close_at(int *fd);
+
+/* These end the program when memory runs out. What they add is zeroed. */
+void *xcalloc(size_t nr, size_t bytes) __attribute__((returns_nonnull));
+void *xaligned(size_t bytes) __attribute__((returns_nonnull)); /* fit for O_DIRECT */
+char *xasprintf(const char *format, ...) PRINTF(1, 2) __attribute__((returns_nonnull));
+void *must(void *allocated) __attribute__((returns_nonnull));
+
+/* Makes room for entry @nr of an array that has only ever grown by this function. */
+void *array_grow(void *array, size_t nr, size_t entry_bytes) __attribute__((returns_nonnull));
+
+/* Copies as much as fits, and always terminates. */
+void string_copy(char *to, size_t bytes, const char *from);
+#define STRING_SET(array, from) string_copy(array, sizeof(array), from)
+
+uint64_t clock_now_ns(void);
+void clock_sleep(uint64_t ns);
+
+/* SplitMix64: the same numbers from the same seed on every machine. */
+static inline uint64_t random_next(uint64_t *state)
+{
+	uint64_t z = *state += 0x9e3779b97f4a7c15;
+
+	z = (z ^ (z >> 30)) * 0xbf58476d1ce4e5b9;
+	z = (z ^ (z >> 27)) * 0x94d049bb133111eb;
+	return z ^ (z >> 31);
+}
+
+static inline uint32_t random_below(uint64_t *state, uint32_t limit)
+{
+	return ((random_next(state) >> 32) * limit) >> 32;
+}
+
+/* Spreads keys evenly over [0, @limit). */
+static inline uint32_t hash_below(uint32_t key, uint32_t limit)
+{
+	return ((uint64_t)(key * 0x61c88647U) * limit) >> 32;
+}
+
+#endif

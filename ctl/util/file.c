@@ -1,0 +1,70 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <fcntl.h>
+#include <libgen.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "util/file.h"
+#include "util/log.h"
+#include "util/text.h"
+
+ssize_t file_read(const char *path, void *data, size_t max_bytes)
+{
+	AUTO_CLOSE int fd = open(path, O_RDONLY | O_CLOEXEC);
+	size_t bytes = 0;
+	ssize_t got = 1;
+	char extra;
+
+	if (fd < 0)
+		return negative_errno();
+	while (bytes < max_bytes && (got = read(fd, (char *)data + bytes, max_bytes - bytes)) > 0)
+		bytes += got;
+	if (got < 0)
+		return negative_errno();
+	return got && read(fd, &extra, 1) > 0 ? -EFBIG : (ssize_t)bytes;
+}
+
+bool file_read_line(const char *path, char *line, size_t bytes)
+{
+	FILE *file = fopen(path, "re");
+	char start[4096];
+
+	if (!file || !fgets(start, sizeof(start), file))
+		start[0] = '\0';
+	if (file)
+		fclose(file);
+	string_copy(line, bytes, text_trim(start));
+	return line[0];
+}
+
+int folder_make(const char *path)
+{
+	return mkdir(path, 0755) && errno != EEXIST ? negative_errno() : 0;
+}
+
+int file_replace(const char *path, const void *data, size_t bytes, bool durable)
+{
+	AUTO_FREE char *temporary = xasprintf("%s.new", path);
+	AUTO_FREE char *copy = xasprintf("%s", path);
+	const char *folder = dirname(copy);
+	AUTO_CLOSE int fd = -1;
+	int err = folder_make(folder);
+
+	if (err)
+		return err;
+	fd = open(temporary, O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0644);
+	if (fd < 0)
+		return negative_errno();
+	errno = ENOSPC; /* what a short write means */
+	if (write(fd, data, bytes) != (ssize_t)bytes || (durable && fsync(fd)) ||
+	    rename(temporary, path)) {
+		err = negative_errno();
+		unlink(temporary);
+		return err;
+	}
+	if (!durable)
+		return 0;
+	close_at(&fd);
+	fd = open(folder, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+	return fd < 0 || fsync(fd) ? negative_errno() : 0;
+}

@@ -1,0 +1,21 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* Small files, whole. Nothing here prints. */
+#ifndef HOTBLK_UTIL_FILE_H
+#define HOTBLK_UTIL_FILE_H
+
+#include <sys/types.h>
+
+#include "util/base.h"
+
+/* Returns the length, or -EFBIG if the file does not fit. */
+ssize_t file_read(const char *path, void *data, size_t max_bytes);
+
+/* The first line of a file in /sys or /proc, trimmed. Empty, and false, if there is none. */
+bool file_read_line(const char *path, char *line, size_t bytes);
+
+/* Readers see the old contents or the new. It makes the file's folder if need be. */
+int file_replace(const char *path, const void *data, size_t bytes, bool durable);
+
+int folder_make(const char *path);
+
+#endif

@@ -1,0 +1,27 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * Messages, all on standard error. Functions return a negative errno, and the
+ * one that knows the cause prints it; its callers only pass the number on.
+ */
+#ifndef HOTBLK_UTIL_LOG_H
+#define HOTBLK_UTIL_LOG_H
+
+#include "util/base.h"
+
+void log_error(const char *format, ...) PRINTF(1, 2);
+void log_warning(const char *format, ...) PRINTF(1, 2);
+void log_info(const char *format, ...) PRINTF(1, 2);
+
+static inline int negative_errno(void)
+{
+	int err = -errno;
+
+	return err < 0 ? err : -EIO;
+}
+
+#define fail(err, ...) (log_error(__VA_ARGS__), (err))
+
+/* For a call that has just set errno. The format gives the reason with %m. */
+#define fail_errno(...) (log_error(__VA_ARGS__), negative_errno())
+
+#endif

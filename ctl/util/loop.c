@@ -1,0 +1,118 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <poll.h>
+
+#include "util/log.h"
+#include "util/loop.h"
+
+#define RING_ENTRIES 1024
+
+int loop_init(struct loop *loop)
+{
+	int err = io_uring_queue_init(RING_ENTRIES, &loop->ring, 0);
+
+	if (err)
+		return fail(err, "cannot set up io_uring: %s; see 'hotblkctl doctor'",
+			    strerror(-err));
+	loop->now_ns = clock_now_ns();
+	loop->nr_transfers = 0;
+	return 0;
+}
+
+void loop_exit(struct loop *loop)
+{
+	io_uring_queue_exit(&loop->ring);
+}
+
+int loop_register(struct loop *loop, void *buffer, size_t bytes)
+{
+	struct iovec vector = { .iov_base = buffer, .iov_len = bytes };
+	int err = io_uring_register_buffers(&loop->ring, &vector, 1);
+
+	return err ? fail(err, "cannot register buffers with io_uring: %s", strerror(-err)) : 0;
+}
+
+static struct io_uring_sqe *next_sqe(struct loop *loop)
+{
+	struct io_uring_sqe *sqe;
+
+	while (!(sqe = io_uring_get_sqe(&loop->ring)))
+		io_uring_submit(&loop->ring);
+	return sqe;
+}
+
+void loop_poll(struct loop *loop, struct loop_op *op, int fd)
+{
+	struct io_uring_sqe *sqe = next_sqe(loop);
+
+	io_uring_prep_poll_add(sqe, fd, POLLIN);
+	io_uring_sqe_set_data(sqe, op);
+}
+
+void loop_after(struct loop *loop, struct loop_timer *timer, uint64_t delay_ns)
+{
+	struct io_uring_sqe *sqe = next_sqe(loop);
+
+	timer->delay.tv_sec = delay_ns / SECOND_NS;
+	timer->delay.tv_nsec = delay_ns % SECOND_NS;
+	io_uring_prep_timeout(sqe, &timer->delay, 0, 0);
+	io_uring_sqe_set_data(sqe, &timer->op);
+}
+
+static void queue_transfer(struct loop_transfer *io)
+{
+	struct io_uring_sqe *sqe = next_sqe(io->loop);
+
+	if (io->registered && io->write)
+		io_uring_prep_write_fixed(sqe, io->fd, io->data, io->bytes, io->offset, 0);
+	else if (io->registered)
+		io_uring_prep_read_fixed(sqe, io->fd, io->data, io->bytes, io->offset, 0);
+	else if (io->write)
+		io_uring_prep_write(sqe, io->fd, io->data, io->bytes, io->offset);
+	else
+		io_uring_prep_read(sqe, io->fd, io->data, io->bytes, io->offset);
+	io_uring_sqe_set_flags(sqe, io->repeated ? IOSQE_ASYNC : 0);
+	io_uring_sqe_set_data(sqe, &io->op);
+}
+
+static void transfer_ended(struct loop_op *op, int32_t result)
+{
+	struct loop_transfer *io = container_of(op, struct loop_transfer, op);
+
+	/* A full queue can turn the first, non-blocking, try away. A worker may wait. */
+	if ((result == -EAGAIN || result == -EINTR) && !io->repeated) {
+		io->repeated = true;
+		queue_transfer(io);
+		return;
+	}
+	io->loop->nr_transfers--;
+	if (result >= 0)
+		result = (uint32_t)result == io->bytes ? 0 : -EIO;
+	io->done(io, result);
+}
+
+void loop_transfer(struct loop *loop, struct loop_transfer *transfer)
+{
+	transfer->loop = loop;
+	transfer->op.done = transfer_ended;
+	transfer->repeated = false;
+	loop->nr_transfers++;
+	queue_transfer(transfer);
+}
+
+int loop_turn(struct loop *loop)
+{
+	int err = io_uring_submit_and_wait(&loop->ring, 1);
+	struct io_uring_cqe *cqe;
+
+	if (err < 0 && err != -EINTR && err != -EAGAIN && err != -EBUSY)
+		return fail(err, "io_uring failed: %s", strerror(-err));
+	loop->now_ns = clock_now_ns();
+	while (!io_uring_peek_cqe(&loop->ring, &cqe)) {
+		struct loop_op *op = io_uring_cqe_get_data(cqe);
+		int32_t result = cqe->res;
+
+		io_uring_cqe_seen(&loop->ring, cqe);
+		op->done(op, result);
+	}
+	return 0;
+}

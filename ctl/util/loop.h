@@ -1,0 +1,52 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* An event loop on io_uring. Each operation ends in exactly one call of its function. */
+#ifndef HOTBLK_UTIL_LOOP_H
+#define HOTBLK_UTIL_LOOP_H
+
+#include <liburing.h>
+
+#include "util/base.h"
+
+struct loop {
+	struct io_uring ring;
+	uint64_t now_ns; /* when it last woke */
+	uint32_t nr_transfers; /* in flight */
+};
+
+struct loop_op {
+	void (*done)(struct loop_op *op, int32_t result);
+};
+
+struct loop_timer {
+	struct loop_op op;
+	struct __kernel_timespec delay;
+};
+
+/* A read or write of a device. A short one ends in -EIO, a whole one in 0. */
+struct loop_transfer {
+	void (*done)(struct loop_transfer *transfer, int err);
+	int fd;
+	bool write;
+	bool registered; /* @data lies in the buffer given to loop_register() */
+	void *data;
+	uint32_t bytes;
+	uint64_t offset;
+
+	struct loop *loop;
+	struct loop_op op;
+	bool repeated;
+};
+
+int loop_init(struct loop *loop);
+/* Forgets pending polls and timers. There must be no transfer in flight. */
+void loop_exit(struct loop *loop);
+int loop_register(struct loop *loop, void *buffer, size_t bytes);
+
+void loop_poll(struct loop *loop, struct loop_op *op, int fd);
+void loop_after(struct loop *loop, struct loop_timer *timer, uint64_t delay_ns);
+void loop_transfer(struct loop *loop, struct loop_transfer *transfer);
+
+/* Submits what is queued, waits for something to end, and runs the functions. */
+int loop_turn(struct loop *loop);
+
+#endif

@@ -1,0 +1,24 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* Text from outside: its encoding, and what is safe to show of it. */
+#ifndef HOTBLK_UTIL_TEXT_H
+#define HOTBLK_UTIL_TEXT_H
+
+#include "util/base.h"
+
+/*
+ * The iconv name of the wide encoding that @start is in, or NULL for UTF-8 and
+ * its like. @mark_bytes gets the length of the byte-order mark.
+ */
+const char *text_encoding(const void *start, size_t bytes, size_t *mark_bytes);
+
+/* A new string in UTF-8 whose lines end in \n, or NULL if the data is not text. */
+char *text_decode(const void *data, size_t bytes);
+
+/* These replace bytes by '?': invalid UTF-8, and for the second control characters too. */
+void text_make_valid(char *text);
+void text_make_printable(char *text);
+
+/* Cuts blanks off both ends, in place. No-break spaces are blanks too. */
+char *text_trim(char *text);
+
+#endif

@@ -1,0 +1,22 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* Quantities as people write and read them. The parsers print nothing. */
+#ifndef HOTBLK_UTIL_UNITS_H
+#define HOTBLK_UTIL_UNITS_H
+
+#include "util/base.h"
+
+bool parse_count(const char *text, uint64_t *count);
+/* "4096", "256K", "1.5 GiB", "10gb": the multiples are always powers of 1024. */
+bool parse_size(const char *text, uint64_t *bytes);
+/* "80us", "500ms", "1.5s", "2 min", "1h", "1d"; a bare number is in seconds. */
+bool parse_duration(const char *text, uint64_t *ns);
+
+/* Returned by value, so that format_size(n).text can be an argument of printf(). */
+struct quantity {
+	char text[32];
+};
+
+struct quantity format_size(uint64_t bytes);
+struct quantity format_duration(uint64_t ns);
+
+#endif

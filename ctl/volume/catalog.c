@@ -1,0 +1,79 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <glob.h>
+#include <unistd.h>
+
+#include "util/file.h"
+#include "util/log.h"
+#include "volume/catalog.h"
+
+#define LASTING_FOLDER "/var/lib/hotblk"
+
+static const char *const folders[] = { RUN_FOLDER, LASTING_FOLDER };
+
+static char *record_path(const char *folder, const char *name)
+{
+	return xasprintf("%s/%s.record", folder, name);
+}
+
+static bool load(const char *path, struct record *record)
+{
+	AUTO_FREE void *data = xcalloc(1, RECORD_BYTES);
+	uuid_t store_id;
+
+	return file_read(path, data, RECORD_BYTES) == RECORD_BYTES &&
+	       !record_decode(data, record, store_id);
+}
+
+bool catalog_load(const char *name, struct record *record)
+{
+	for (size_t i = 0; i < ARRAY_SIZE(folders); i++) {
+		AUTO_FREE char *path = record_path(folders[i], name);
+
+		if (load(path, record) && !strcmp(record->name, name))
+			return true;
+	}
+	return false;
+}
+
+int catalog_save(const struct record *record, bool run_only)
+{
+	AUTO_FREE char *run_path = record_path(RUN_FOLDER, record->name);
+	AUTO_FREE char *lasting_path = record_path(LASTING_FOLDER, record->name);
+	AUTO_FREE void *data = xcalloc(1, RECORD_BYTES);
+	int err;
+
+	record_encode(record, (uuid_t){}, data);
+	err = file_replace(run_path, data, RECORD_BYTES, false);
+	if (err)
+		return fail(err, "cannot write %s: %s", run_path, strerror(-err));
+	err = run_only ? 0 : file_replace(lasting_path, data, RECORD_BYTES, true);
+	if (err && err != -EROFS && err != -ENOENT)
+		log_warning("cannot write %s: %s", lasting_path, strerror(-err));
+	return 0;
+}
+
+void catalog_forget(const char *name)
+{
+	for (size_t i = 0; i < ARRAY_SIZE(folders); i++) {
+		AUTO_FREE char *path = record_path(folders[i], name);
+
+		unlink(path);
+	}
+}
+
+void catalog_each(void (*each)(void *context, const struct record *record), void *context)
+{
+	AUTO_FREE struct record *record = xcalloc(1, sizeof(*record));
+
+	for (size_t i = 0; i < ARRAY_SIZE(folders); i++) {
+		AUTO_FREE char *pattern = record_path(folders[i], "*");
+		glob_t found = {};
+
+		glob(pattern, 0, NULL, &found);
+		for (size_t file = 0; file < found.gl_pathc; file++) {
+			if (load(found.gl_pathv[file], record))
+				each(context, record);
+		}
+		globfree(&found);
+	}
+}

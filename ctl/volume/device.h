@@ -1,0 +1,45 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* An open block device. All its I/O passes the page cache by. */
+#ifndef HOTBLK_VOLUME_DEVICE_H
+#define HOTBLK_VOLUME_DEVICE_H
+
+#include "kernel/sysfs.h"
+
+#define AUTO_DEVICE CLEANUP(device_close)
+#define DEVICE_CLOSED ((struct device){ .fd = -1 })
+
+struct device {
+	int fd;
+	dev_t devno;
+	uint64_t bytes;
+	uint32_t sector_bytes;
+	char path[DEVICE_PATH_BYTES];
+};
+
+enum device_flags {
+	DEVICE_WRITE = 1,
+	DEVICE_EXCLUSIVE = 2, /* fail if it is mounted or held, and hold it */
+	DEVICE_QUIET = 4,
+};
+
+int device_resolve(const char *path, dev_t *devno);
+int device_open(struct device *device, dev_t devno, uint32_t flags);
+void device_close(struct device *device);
+
+/* These three print nothing. Buffers come from xaligned(). */
+int device_read(const struct device *device, void *data, size_t bytes, uint64_t offset);
+int device_write(const struct device *device, const void *data, size_t bytes, uint64_t offset);
+int device_flush(const struct device *device);
+
+/*
+ * A controller locks each device that it opens. Its I/O can outlive it, but that
+ * I/O keeps the open file, and so the lock: once the lock is gone, no write of
+ * the old controller can land any more.
+ */
+bool device_try_lock(const struct device *device, bool exclusive);
+int device_wait_unlocked(const struct device *device);
+
+/* Refuses two devices that share a sector, through partitions and loop devices too. */
+int device_check_apart(dev_t a, dev_t b);
+
+#endif

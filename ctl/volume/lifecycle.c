@@ -1,0 +1,267 @@
+// SPDX-License-Identifier: GPL-2.0
+#include "kernel/mapper.h"
+#include "kernel/module.h"
+#include "util/log.h"
+#include "util/units.h"
+#include "volume/catalog.h"
+#include "volume/lifecycle.h"
+#include "volume/saved_map.h"
+
+/* The devices that are about to go into a table, held so that nobody takes them meanwhile. */
+struct claims {
+	uint32_t nr;
+	struct device devices[HOTBLK_MAX_DEVICES];
+};
+
+static void release_claims(struct claims *claims)
+{
+	for (uint32_t i = 0; i < claims->nr; i++)
+		device_close(&claims->devices[i]);
+}
+
+int volume_take_size(struct volume *volume, const struct device *origin)
+{
+	struct record *record = &volume->record;
+	uint64_t sectors = origin->bytes / origin->sector_bytes *
+			   (origin->sector_bytes / SECTOR_BYTES);
+
+	if (!sectors)
+		return fail(-ENOSPC, "%s is empty", origin->path);
+	if (sectors < record->sectors)
+		return fail(-ENOSPC,
+			    "%s has %" PRIu64 " bytes, but %s has %" PRIu64
+			    ", and a shrink would cut data off; "
+			    "grow the origin back, or remove the volume and create it again",
+			    origin->path, origin->bytes, record->name,
+			    record->sectors * SECTOR_BYTES);
+	if (sectors > (uint64_t)HOTBLK_MAX_EXTENTS * record->extent_sectors)
+		return fail(-E2BIG, "%s would have over %u extents; use larger ones", origin->path,
+			    HOTBLK_MAX_EXTENTS);
+	record->sectors = sectors;
+	return 0;
+}
+
+static int claim_origin(struct volume *volume, dev_t devno, struct claims *claims)
+{
+	struct device *origin = &claims->devices[claims->nr++];
+	struct record *record = &volume->record;
+	int err = device_open(origin, devno, DEVICE_EXCLUSIVE) ?: volume_take_size(volume, origin);
+
+	if (err)
+		return err;
+	if (origin->sector_bytes > SAVED_BLOCK_BYTES)
+		return fail(-EINVAL, "%s has %u-byte sectors; at most 4096 are supported",
+			    origin->path, origin->sector_bytes);
+	if (record->sector_bytes && origin->sector_bytes != record->sector_bytes)
+		return fail(-EINVAL, "%s has %u-byte sectors, but %s was made with %u-byte ones",
+			    origin->path, origin->sector_bytes, record->name, record->sector_bytes);
+	record->sector_bytes = origin->sector_bytes;
+	STRING_SET(record->origin_path, origin->path);
+	identity_read(devno, &record->origin);
+
+	volume->kernel = (struct kernel_volume){
+		.sectors = record->sectors,
+		.extent_sectors = record->extent_sectors,
+		.read_only = sysfs_number(devno, "ro"),
+		.nr_devices = 1,
+		.devices[HOTBLK_ORIGIN].devno = devno,
+	};
+	return 0;
+}
+
+static int activate(struct volume *volume, struct claims *claims)
+{
+	char uuid[sizeof(DM_UUID_PREFIX) + UUID_STR_LEN] = DM_UUID_PREFIX;
+	struct mapper_device device;
+	int err;
+
+	uuid_unparse_lower(volume->record.id, uuid + strlen(uuid));
+	release_claims(claims);
+	err = mapper_create(volume->name, uuid, &volume->kernel);
+	if (err)
+		return err;
+	if (!mapper_find(volume->name, &device))
+		return fail(-ENOENT, "%s went away as soon as it was activated", volume->name);
+	volume->active = true;
+	return netlink_open(&volume->link, device.devno);
+}
+
+static int resolve_apart(const struct create_options *options, dev_t *devnos)
+{
+	int err = 0;
+
+	if (options->nr_stores > RECORD_MAX_STORES)
+		return fail(-E2BIG, "a volume can have at most %u stores", RECORD_MAX_STORES);
+	for (uint32_t i = 0; !err && i <= options->nr_stores; i++) {
+		err = device_resolve(i ? options->stores[i - 1] : options->origin, &devnos[i]);
+		for (uint32_t j = 0; !err && j < i; j++)
+			err = device_check_apart(devnos[j], devnos[i]);
+	}
+	return err;
+}
+
+static int check_not_store(const struct device *origin)
+{
+	AUTO_FREE struct label *label = xcalloc(1, sizeof(*label));
+
+	if (store_read_label(origin, label) || !label->intact)
+		return 0;
+	return fail(-EEXIST,
+		    "the origin %s is a store of the volume '%s'; remove that, or use --force",
+		    origin->path, label->record.name);
+}
+
+static int plan_volume(struct volume *volume, const struct create_options *options,
+		       struct claims *claims)
+{
+	struct record *record = &volume->record;
+	dev_t devnos[HOTBLK_MAX_DEVICES] = {};
+	int err;
+
+	uuid_generate(record->id);
+	record->generation = 1;
+	record->extent_sectors = options->extent_bytes / SECTOR_BYTES;
+	STRING_SET(record->name, volume->name);
+	STRING_SET(record->policy, options->policy);
+
+	err = resolve_apart(options, devnos) ?: claim_origin(volume, devnos[HOTBLK_ORIGIN], claims);
+	if (!err && !options->force)
+		err = check_not_store(&claims->devices[HOTBLK_ORIGIN]);
+	for (uint32_t i = 1; !err && i <= options->nr_stores; i++) {
+		struct device *store = &claims->devices[claims->nr++];
+
+		err = device_open(store, devnos[i], DEVICE_WRITE | DEVICE_EXCLUSIVE) ?:
+			      store_plan(store, record, options->force);
+		if (!err)
+			volume_add_to_table(volume, i - 1, store->devno);
+	}
+	return err;
+}
+
+/* Takes the labels of a volume that could not be made off its stores again. */
+static void undo_create(struct volume *volume, struct claims *claims, uint32_t nr_labelled)
+{
+	release_claims(claims);
+	for (uint32_t i = 1; i <= nr_labelled; i++) {
+		struct device *store = &claims->devices[i];
+
+		if (!device_open(store, store->devno, DEVICE_WRITE | DEVICE_EXCLUSIVE))
+			store_erase_label(store);
+	}
+	catalog_forget(volume->name);
+}
+
+int volume_create(struct volume *volume, const struct create_options *options)
+{
+	CLEANUP(release_claims) struct claims claims = {};
+	const struct record *record = &volume->record;
+	int err = plan_volume(volume, options, &claims) ?: module_load();
+	uint32_t nr_labelled = 0;
+
+	if (err)
+		return err;
+	while (!err && nr_labelled < record->nr_stores) {
+		err = store_format(&claims.devices[nr_labelled + 1], record,
+				   record->stores[nr_labelled].id);
+		nr_labelled += !err;
+	}
+	err = err ?: catalog_save(record, false);
+	err = err ?: activate(volume, &claims);
+	if (err && !volume->active)
+		undo_create(volume, &claims, nr_labelled);
+	return err;
+}
+
+static void claim_stores(struct volume *volume, struct claims *claims)
+{
+	for (uint32_t i = 0; i < volume->record.nr_stores; i++) {
+		struct record_store *store = &volume->record.stores[i];
+		struct device *device = &claims->devices[claims->nr];
+		int err = volume_open_store(volume, i, volume->kernel.read_only ? 0 : DEVICE_WRITE,
+					    device);
+
+		for (uint32_t j = 0; !err && j < claims->nr; j++)
+			err = device_check_apart(claims->devices[j].devno, device->devno);
+		if (err) {
+			device_close(device);
+			log_warning("starting without the store last seen as %s%s", store->path,
+				    err == -ENODEV ? ": no device has its label" : "");
+			continue;
+		}
+		claims->nr++;
+		STRING_SET(store->path, device->path);
+		volume_add_to_table(volume, i, device->devno);
+	}
+}
+
+int volume_start(struct volume *volume, const char *origin, bool read_only)
+{
+	CLEANUP(release_claims) struct claims claims = {};
+	dev_t devno = 0;
+	int err;
+
+	err = origin ? device_resolve(origin, &devno) : scan_origin(&volume->record, &devno);
+	err = err ?: claim_origin(volume, devno, &claims);
+	err = err ?: module_load();
+	if (err)
+		return err;
+	volume->kernel.read_only |= read_only;
+	claim_stores(volume, &claims);
+	err = activate(volume, &claims);
+	if (err)
+		return err;
+	/* Saving mends damaged and outdated labels, too. */
+	return volume->kernel.read_only ? catalog_save(&volume->record, true) :
+					  volume_save_record(volume);
+}
+
+/* A filesystem that was made through the volume is a clue to the origin from now on. */
+static void remember_origin(struct volume *volume)
+{
+	struct identity seen;
+
+	if (!volume->has_record || volume->kernel.read_only)
+		return;
+	identity_read(volume->kernel.devices[HOTBLK_ORIGIN].devno, &seen);
+	if (!strcmp(seen.content, volume->record.origin.content))
+		return;
+	STRING_SET(volume->record.origin.content, seen.content);
+	volume_save_record(volume);
+}
+
+int volume_deactivate(struct volume *volume)
+{
+	int err;
+
+	remember_origin(volume);
+	err = mapper_remove(volume->name);
+	if (err)
+		return err;
+	volume->active = false;
+	for (uint32_t i = 0; !err && i < volume->kernel.nr_devices; i++) {
+		AUTO_DEVICE struct device device = DEVICE_CLOSED;
+
+		if (!device_open(&device, volume->kernel.devices[i].devno, DEVICE_QUIET))
+			err = device_wait_unlocked(&device);
+	}
+	return err;
+}
+
+int volume_erase(struct volume *volume)
+{
+	int err = 0;
+
+	scan_free(&volume->scan);
+	scan_labels(&volume->scan);
+	for (uint32_t i = 0; i < volume->record.nr_stores; i++) {
+		AUTO_DEVICE struct device store = DEVICE_CLOSED;
+
+		if (volume_open_store(volume, i, DEVICE_WRITE, &store))
+			log_warning("the store last seen as %s is not at hand, and keeps its label",
+				    volume->record.stores[i].path);
+		else
+			err = store_erase_label(&store) ?: err;
+	}
+	catalog_forget(volume->name);
+	return err;
+}

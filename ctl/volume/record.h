@@ -1,0 +1,51 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* All that is kept of a volume while it is stopped. docs/formats.md has the layout. */
+#ifndef HOTBLK_VOLUME_RECORD_H
+#define HOTBLK_VOLUME_RECORD_H
+
+#include <uuid/uuid.h>
+
+#include "hotblk_netlink.h"
+#include "map/ranges.h"
+#include "volume/identity.h"
+
+#define RECORD_BYTES (16 * KIB)
+#define RECORD_MAX_STORES (HOTBLK_MAX_DEVICES - 1)
+#define NAME_BYTES 64
+#define POLICY_NAME_BYTES 32
+#define DEFAULT_EXTENT_BYTES (256 * KIB)
+
+struct record_store {
+	uuid_t id;
+	uint64_t start_sector;
+	uint32_t nr_slots;
+	char path[DEVICE_PATH_BYTES]; /* where it was last seen; for messages */
+};
+
+struct record {
+	uuid_t id;
+	uint64_t generation; /* the highest is the current one */
+	char name[NAME_BYTES];
+	char policy[POLICY_NAME_BYTES];
+	uint64_t sectors;
+	uint32_t extent_sectors;
+	uint32_t sector_bytes;
+	char origin_path[DEVICE_PATH_BYTES];
+	struct identity origin;
+	uint32_t nr_stores;
+	struct record_store stores[RECORD_MAX_STORES];
+	struct ranges pins;
+};
+
+/* @store_id says whose label this is. It is all zeros in a file. */
+void record_encode(const struct record *record, const uuid_t store_id, void *data);
+/* -ENODATA if it is no record, -EBADMSG if it is damaged, -EPROTO if it is of a later format. */
+int record_decode(const void *data, struct record *record, uuid_t store_id);
+
+/* The store's index, or -1. */
+int record_find_store(const struct record *record, const uuid_t id);
+
+bool name_valid(const char *name);
+bool extent_size_valid(uint64_t bytes);
+
+#endif

@@ -1,0 +1,71 @@
+// SPDX-License-Identifier: GPL-2.0
+#include "util/log.h"
+#include "volume/scan.h"
+
+/* A read of a suspended device would wait until it is resumed. */
+static bool readable(dev_t devno)
+{
+	return sysfs_number(devno, "size") && !sysfs_number(devno, "dm/suspended");
+}
+
+void scan_labels(struct scan *scan)
+{
+	AUTO_FREE struct label *label = xcalloc(1, sizeof(*label));
+	AUTO_FREE dev_t *devnos = NULL;
+	uint32_t nr = sysfs_list(&devnos);
+
+	*scan = (struct scan){};
+	for (uint32_t i = 0; i < nr; i++) {
+		AUTO_DEVICE struct device device = DEVICE_CLOSED;
+
+		if (!readable(devnos[i]) || sysfs_holder(devnos[i]) ||
+		    device_open(&device, devnos[i], DEVICE_QUIET) ||
+		    store_read_label(&device, label))
+			continue;
+		scan->entries = array_grow(scan->entries, scan->nr, sizeof(*scan->entries));
+		scan->entries[scan->nr++] = (struct scan_entry){ devnos[i], *label };
+	}
+}
+
+void scan_free(struct scan *scan)
+{
+	free(scan->entries);
+	*scan = (struct scan){};
+}
+
+int scan_origin(const struct record *record, dev_t *devno)
+{
+	AUTO_FREE dev_t *devnos = NULL;
+	uint32_t nr = sysfs_list(&devnos), best = 0;
+	dev_t rival = 0;
+
+	for (uint32_t i = 0; i < nr; i++) {
+		struct identity seen;
+		uint32_t score;
+
+		if (!readable(devnos[i]))
+			continue;
+		identity_read(devnos[i], &seen);
+		/* The paths of a multipath device, say, look like it but lie under it. */
+		score = identity_match(&record->origin, &seen) * 2;
+		if (score && !sysfs_holder(devnos[i]))
+			score++;
+		if (score > best) {
+			best = score;
+			*devno = devnos[i];
+			rival = 0;
+		} else if (score == best) {
+			rival = devnos[i];
+		}
+	}
+	if (!best)
+		return fail(
+			-ENODEV,
+			"cannot find the origin of %s, last seen as %s; attach it, or name it with --origin",
+			record->name, record->origin_path);
+	if (rival)
+		return fail(-ENOTUNIQ,
+			    "%s and %s both look like the origin of %s; choose with --origin",
+			    sysfs_path(*devno).text, sysfs_path(rival).text, record->name);
+	return 0;
+}

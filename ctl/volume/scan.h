@@ -1,0 +1,25 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* Looks through the machine's block devices. It only reads. */
+#ifndef HOTBLK_VOLUME_SCAN_H
+#define HOTBLK_VOLUME_SCAN_H
+
+#include "volume/store.h"
+
+struct scan_entry {
+	dev_t devno;
+	struct label label;
+};
+
+/* The labelled devices, but for those that lie under another device. */
+struct scan {
+	struct scan_entry *entries;
+	uint32_t nr;
+};
+
+void scan_labels(struct scan *scan);
+void scan_free(struct scan *scan);
+
+/* The one device that is the record's origin. */
+int scan_origin(const struct record *record, dev_t *devno);
+
+#endif

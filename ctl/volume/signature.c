@@ -1,0 +1,86 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <blkid/blkid.h>
+#include <fcntl.h>
+#include <linux/fs.h>
+#include <sys/ioctl.h>
+#include <unistd.h>
+
+#include "util/log.h"
+#include "volume/signature.h"
+
+static void free_probe(blkid_probe *probe)
+{
+	blkid_free_probe(*probe);
+}
+
+/* libblkid reads through the page cache, which misses what was written under it. */
+static blkid_probe start_probe(int fd, int superblock_flags, int partition_flags)
+{
+	blkid_probe probe = must(blkid_new_probe());
+
+	ioctl(fd, BLKFLSBUF, 0);
+	if (blkid_probe_set_device(probe, fd, 0, 0)) {
+		blkid_free_probe(probe);
+		return NULL;
+	}
+	blkid_probe_set_superblocks_flags(probe, superblock_flags | BLKID_SUBLKS_BADCSUM);
+	blkid_probe_enable_partitions(probe, 1);
+	blkid_probe_set_partitions_flags(probe, partition_flags | BLKID_PARTS_FORCE_GPT);
+	return probe;
+}
+
+static const char *value(blkid_probe probe, const char *name)
+{
+	const char *text = NULL;
+
+	blkid_probe_lookup_value(probe, name, &text, NULL);
+	return text;
+}
+
+int signature_probe(dev_t devno, struct signature *signature)
+{
+	AUTO_CLOSE int fd = open(sysfs_node(devno).text, O_RDONLY | O_CLOEXEC);
+	CLEANUP(free_probe) blkid_probe probe = NULL;
+	const char *type, *usage;
+
+	*signature = (struct signature){};
+	if (fd >= 0)
+		probe = start_probe(fd, BLKID_SUBLKS_TYPE | BLKID_SUBLKS_USAGE | BLKID_SUBLKS_UUID,
+				    BLKID_PARTS_ENTRY_DETAILS);
+	if (!probe || blkid_do_fullprobe(probe) < 0)
+		return -EIO;
+
+	type = value(probe, "TYPE");
+	usage = value(probe, "USAGE");
+	if (type)
+		snprintf(signature->description, sizeof(signature->description), "%s %s", type,
+			 usage && !strcmp(usage, "filesystem") ? usage : "signature");
+	else if (value(probe, "PTTYPE"))
+		snprintf(signature->description, sizeof(signature->description),
+			 "%s partition table", value(probe, "PTTYPE"));
+	STRING_SET(signature->uuid, value(probe, type ? "UUID" : "PTUUID") ?: "");
+	STRING_SET(signature->partition_uuid, value(probe, "PART_ENTRY_UUID") ?: "");
+	return 0;
+}
+
+int signature_wipe(const struct device *device)
+{
+	AUTO_CLOSE int fd = open(sysfs_node(device->devno).text, O_RDWR | O_CLOEXEC);
+	CLEANUP(free_probe) blkid_probe probe = NULL;
+	bool had_table = false;
+	int result = -1;
+
+	if (fd >= 0)
+		probe = start_probe(fd, BLKID_SUBLKS_MAGIC, BLKID_PARTS_MAGIC);
+	while (probe && !(result = blkid_do_probe(probe))) {
+		had_table |= value(probe, "PTTYPE") != NULL;
+		result = blkid_do_wipe(probe, 0);
+		if (result)
+			break;
+	}
+	if (result < 0 || fsync(fd))
+		return fail(-EIO, "cannot erase the signatures on %s", device->path);
+	if (had_table)
+		ioctl(device->fd, BLKRRPART, 0);
+	return 0;
+}

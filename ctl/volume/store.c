@@ -1,0 +1,175 @@
+// SPDX-License-Identifier: GPL-2.0
+#include "util/log.h"
+#include "util/units.h"
+#include "volume/saved_map.h"
+#include "volume/signature.h"
+#include "volume/store.h"
+
+#define NR_LABELS 2
+#define LABEL_SPACING_BYTES (512 * KIB)
+
+/*
+ * RAID and partition tools look for their own marks at a device's end. A copy of
+ * the origin's data must not pass for one.
+ */
+#define TAIL_BYTES MIB
+
+int store_read_label(const struct device *device, struct label *label)
+{
+	AUTO_FREE struct label *copy = xcalloc(1, sizeof(*copy));
+	AUTO_FREE void *data = xaligned(RECORD_BYTES);
+	uint32_t nr_valid = 0;
+	int worst = -ENODATA;
+
+	for (uint32_t i = 0; i < NR_LABELS; i++) {
+		int err = device_read(device, data, RECORD_BYTES, i * LABEL_SPACING_BYTES) ?:
+				  record_decode(data, &copy->record, copy->store_id);
+
+		if (err == -EPROTO)
+			return err;
+		if (err && err != -ENODATA)
+			worst = err;
+		if (!err && (!nr_valid++ || copy->record.generation > label->record.generation))
+			*label = *copy;
+	}
+	label->intact = nr_valid == NR_LABELS;
+	return nr_valid ? 0 : worst;
+}
+
+/* One copy at a time, so that a power cut leaves the other. */
+static int write_labels(const struct device *device, const void *data)
+{
+	for (uint32_t i = NR_LABELS; i--;) {
+		int err = device_write(device, data, RECORD_BYTES, i * LABEL_SPACING_BYTES) ?:
+				  device_flush(device);
+
+		if (err)
+			return fail(err, "cannot write the label of %s: %s", device->path,
+				    strerror(-err));
+	}
+	return 0;
+}
+
+int store_write_label(const struct device *device, const struct record *record, const uuid_t id)
+{
+	AUTO_FREE void *data = xaligned(RECORD_BYTES);
+
+	record_encode(record, id, data);
+	return write_labels(device, data);
+}
+
+int store_erase_label(const struct device *device)
+{
+	AUTO_FREE void *zeros = xaligned(RECORD_BYTES);
+
+	return write_labels(device, zeros);
+}
+
+static uint64_t data_offset(uint64_t nr_slots)
+{
+	return roundup(SAVED_MAP_OFFSET + saved_map_blocks(nr_slots) * SAVED_BLOCK_BYTES, MIB);
+}
+
+static int check_sector_size(const struct device *device, const struct record *record)
+{
+	if (device->sector_bytes <= record->sector_bytes)
+		return 0;
+	return fail(
+		-EINVAL,
+		"%s has %u-byte sectors and the origin has %u-byte ones; a store's cannot be larger",
+		device->path, device->sector_bytes, record->sector_bytes);
+}
+
+static int check_unused(const struct device *device, const struct record *record)
+{
+	AUTO_FREE struct label *label = xcalloc(1, sizeof(*label));
+	struct signature signature;
+	int err = store_read_label(device, label);
+
+	if (signature_probe(device->devno, &signature) || err == -EIO)
+		return fail(-EIO, "cannot read %s to see what it holds", device->path);
+	if (signature.description[0])
+		return fail(-EEXIST, "%s holds data (%s); use --force to erase it", device->path,
+			    signature.description);
+	if (!err && uuid_compare(label->record.id, record->id) != 0)
+		return fail(-EEXIST,
+			    "%s has the label of another volume, '%s'; remove that, or use --force",
+			    device->path, label->record.name);
+	if (err == -EPROTO)
+		return fail(err, "%s has the label of a later hotblk; use --force to erase it",
+			    device->path);
+	return 0;
+}
+
+static int plan_slots(const struct device *device, const struct record *record,
+		      struct record_store *store)
+{
+	uint64_t extent_bytes = record->extent_sectors * SECTOR_BYTES;
+	uint64_t least_bytes = data_offset(1) + extent_bytes + TAIL_BYTES;
+	uint64_t total_slots = device->bytes / extent_bytes, offset;
+
+	if (device->bytes < least_bytes)
+		return fail(-ENOSPC, "%s is too small: it has %s, and a store needs at least %s",
+			    device->path, format_size(device->bytes).text,
+			    format_size(least_bytes).text);
+	for (uint32_t i = 0; i < record->nr_stores; i++)
+		total_slots += record->stores[i].nr_slots;
+	if (total_slots > HOTBLK_MAX_SLOTS)
+		return fail(-E2BIG,
+			    "with %s the stores would have over %u slots; use larger extents",
+			    device->path, HOTBLK_MAX_SLOTS);
+
+	offset = data_offset(device->bytes / extent_bytes);
+	store->start_sector = offset / SECTOR_BYTES;
+	store->nr_slots = (device->bytes - offset - TAIL_BYTES) / extent_bytes;
+	return 0;
+}
+
+int store_plan(const struct device *device, struct record *record, bool force)
+{
+	struct record_store store = {};
+	int err;
+
+	if (record->nr_stores == RECORD_MAX_STORES)
+		return fail(-E2BIG, "a volume can have at most %u stores", RECORD_MAX_STORES);
+	err = check_sector_size(device, record);
+	err = err ?: plan_slots(device, record, &store);
+	err = err ?: device_wait_unlocked(device);
+	if (!err && !force)
+		err = check_unused(device, record);
+	if (err)
+		return err;
+	uuid_generate(store.id);
+	STRING_SET(store.path, device->path);
+	record->stores[record->nr_stores++] = store;
+	return 0;
+}
+
+/*
+ * The old label goes first, so that no cut leaves it over new contents. An old
+ * saved map can stay: its checksums are bound to the old store's id.
+ */
+int store_format(const struct device *device, const struct record *record, const uuid_t id)
+{
+	int err = store_erase_label(device);
+
+	err = err ?: signature_wipe(device);
+	return err ?: store_write_label(device, record, id);
+}
+
+int store_check(const struct device *device, const struct record *record,
+		const struct record_store *store)
+{
+	uint64_t sectors = store->start_sector + (uint64_t)store->nr_slots * record->extent_sectors;
+	struct signature signature;
+
+	if (store->start_sector < data_offset(store->nr_slots) / SECTOR_BYTES ||
+	    store->start_sector > sectors || sectors > device->bytes / SECTOR_BYTES)
+		return fail(-ENOSPC, "%s is smaller than its label says", device->path);
+	if (signature_probe(device->devno, &signature))
+		return fail(-EIO, "cannot read %s to see what it holds", device->path);
+	if (signature.description[0])
+		return fail(-EEXIST, "%s holds other data now (%s)", device->path,
+			    signature.description);
+	return check_sector_size(device, record);
+}

@@ -1,0 +1,54 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* A volume by name: what the kernel has of it, and its record. */
+#ifndef HOTBLK_VOLUME_VOLUME_H
+#define HOTBLK_VOLUME_VOLUME_H
+
+#include "kernel/netlink.h"
+#include "volume/scan.h"
+
+#define AUTO_VOLUME CLEANUP(volume_close)
+#define VOLUME_CLOSED ((struct volume){ .lock_fd = -1 })
+
+struct volume {
+	const char *name;
+	int lock_fd;
+
+	bool active;
+	struct netlink link;
+	struct kernel_volume kernel;
+
+	bool has_record; /* a table that was loaded with dmsetup has none */
+	struct record record;
+	struct scan scan; /* of a stopped volume */
+};
+
+enum volume_flags {
+	VOLUME_LOCKED = 1, /* for a change: one command at a time, as root */
+	VOLUME_ACTIVE = 2, /* fail unless it is */
+	VOLUME_NEW = 4, /* look for no record */
+};
+
+/* It is to be closed after a failure too. */
+int volume_open(struct volume *volume, const char *name, uint32_t flags);
+void volume_close(struct volume *volume);
+int volume_lock(struct volume *volume);
+void volume_unlock(struct volume *volume);
+
+/* Reads @kernel again. */
+int volume_refresh(struct volume *volume);
+/* Reads @record again, for an active volume. */
+void volume_reread_record(struct volume *volume);
+/* Refuses a volume whose record cannot be changed. */
+int volume_check_changeable(const struct volume *volume);
+
+/* The kernel's index of the record's store @index, or 0 if the table lacks it. */
+uint32_t volume_store_device(const struct volume *volume, uint32_t index);
+/* Appends the record's store @index to the table in @kernel. The kernel is not told. */
+void volume_add_to_table(struct volume *volume, uint32_t index, dev_t devno);
+/* Opens the record's store @index, found by its label. -ENODEV, unprinted, if it is missing. */
+int volume_open_store(struct volume *volume, uint32_t index, uint32_t flags, struct device *device);
+
+/* Writes the record, with a new generation, to the catalog and to each store at hand. */
+int volume_save_record(struct volume *volume);
+
+#endif
