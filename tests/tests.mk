@@ -1,0 +1,52 @@
+# SPDX-License-Identifier: GPL-2.0
+# The targets for tests, the demo and the linters. The top Makefile includes this.
+
+.PHONY: test test-debug demo bench lint guest unit-programs
+
+TOOLS := $(patsubst %.c,build/%,$(wildcard tests/tools/*.c))
+UNIT_TESTS := $(patsubst %.c,build/%,$(wildcard tests/unit/*.c))
+SANITIZE := -fsanitize=address,undefined -fno-sanitize-recover=all
+GUEST_ROOT := $(MODULE_DIR)/lib/modules/$(KERNEL)
+
+test:
+	+@tests/run-tests unit 6.1 6.12
+
+test-debug:
+	+@tests/run-tests debug
+
+demo:
+	@tests/vm/run --icount -- tests/demo/database
+
+bench:
+	@tests/vm/run --icount --memory 4G -- tests/bench/run
+
+lint:
+	+@tests/lint
+
+unit-programs: $(UNIT_TESTS) build/hotblkctl $(TOOLS)
+
+build/asan/%.o: %.c | build/bpf/heat.skel.h
+	@mkdir -p $(@D)
+	$(COMPILE) $(SANITIZE) -O1 -c -o $@ $<
+
+build/asan/libhotblk.a: $(LIB_SOURCES:%.c=build/asan/%.o)
+	rm -f $@
+	$(AR) rcs $@ $^
+
+build/tests/unit/%: build/asan/tests/unit/%.o build/asan/libhotblk.a
+	@mkdir -p $(@D)
+	$(CC) $(SANITIZE) -o $@ $^ $(LDLIBS) -lcmocka
+
+build/tests/tools/%: build/tests/tools/%.o build/libhotblk.a
+	$(CC) -o $@ $^ $(LDLIBS) -lsqlite3 -pthread
+
+# What tests/vm/run needs. The guest finds its own modules and ours in one tree.
+guest: build/hotblkctl $(TOOLS) $(GUEST_ROOT)/modules.dep
+
+$(GUEST_ROOT)/modules.dep: $(MODULE_DIR)/dm-hotblk.ko
+	rm -rf $(@D)
+	mkdir -p $(@D)/updates
+	cp $< $(@D)/updates
+	cd $(abspath $(KDIR)/../lib/modules/$(KERNEL)) && cp modules.builtin* modules.order "$(CURDIR)/$(@D)"
+	ln -s $(abspath $(KDIR)/../lib/modules/$(KERNEL)/kernel) $(@D)/kernel
+	PATH=$$PATH:/sbin depmod -b $(MODULE_DIR) $(KERNEL)
