@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-2.0
 # The targets for tests, the demo and the linters. The top Makefile includes this.
 
-.PHONY: test test-debug demo bench lint guest unit-programs
+.PHONY: test test-debug demo bench lint guest unit-programs selftests
 
 TOOLS := $(patsubst %.c,build/%,$(wildcard tests/tools/*.c))
 UNIT_TESTS := $(patsubst %.c,build/%,$(wildcard tests/unit/*.c))
@@ -39,6 +39,18 @@ build/tests/unit/%: build/asan/tests/unit/%.o build/asan/libhotblk.a
 
 build/tests/tools/%: build/tests/tools/%.o build/libhotblk.a
 	$(CC) -o $@ $^ $(LDLIBS) -lsqlite3 -pthread
+
+# Installs the VM suite, beside the kernel's own runner, in build/kselftest.
+selftests: KSELFTEST = $(shell tests/vm/fetch tools)/tools/testing/selftests
+selftests: SUITE = $(MAKE) -s -C tests/selftests KSELFTEST=$(KSELFTEST) \
+	OUTPUT=$(CURDIR)/build/tests/selftests LIBHOTBLK=$(CURDIR)/build/libhotblk.a
+selftests: build/libhotblk.a
+	rm -rf build/kselftest
+	mkdir -p build/kselftest build/tests/selftests
+	+$(SUITE) install INSTALL_PATH=$(CURDIR)/build/kselftest/hotblk LDLIBS='$(LDLIBS) -pthread' \
+		USERCFLAGS='-I../../include -I../../ctl $(INCLUDES) $(CFLAGS) -Wall -Werror'
+	+$(SUITE) emit_tests COLLECTION=hotblk >build/kselftest/kselftest-list.txt
+	cp -r $(KSELFTEST)/kselftest $(KSELFTEST)/run_kselftest.sh build/kselftest
 
 # What tests/vm/run needs. The guest finds its own modules and ours in one tree.
 guest: build/hotblkctl $(TOOLS) $(GUEST_ROOT)/modules.dep

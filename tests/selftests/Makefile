@@ -1,0 +1,12 @@
+# SPDX-License-Identifier: GPL-2.0
+# The VM suite. 'make selftests' in the top folder sets KSELFTEST, OUTPUT and the flags.
+
+TEST_GEN_PROGS := $(basename $(wildcard *.c))
+TEST_PROGS := $(filter-out lib.sh,$(wildcard *.sh))
+TEST_FILES := lib.sh ../vm/disks.sh
+LOCAL_HDRS := $(wildcard *.h)
+CFLAGS += -isystem $(KSELFTEST)
+
+include $(KSELFTEST)/lib.mk
+
+$(TEST_GEN_PROGS): $(LIBHOTBLK)

@@ -1,0 +1,54 @@
+#!/bin/bash
+# SPDX-License-Identifier: GPL-2.0
+# The BPF program on a volume, as bpftool shows it.
+# shellcheck source=tests/selftests/lib.sh
+. ./lib.sh
+
+# dump MAP JQ-FILTER
+dump() {
+	bpftool -j map dump pinned "/sys/fs/bpf/hotblk/v/$1" | jq -c "map(.formatted) | $2"
+}
+
+test_counts_equal_fios_while_copies_are_made() {
+	local issued
+	two_disks
+	create
+	start_controller churn v
+	fio --name=mix --filename=$volume --direct=1 --ioengine=libaio --iodepth=8 --rw=randrw --bs=4k \
+		--numjobs=2 --io_size=4m --fsync=50 --group_reporting --thread --output-format=json \
+		--output=$work/fio.json
+	fio --name=trim --filename=$volume --rw=trim --bs=64k --size=1m --output=$work/trim.log
+	issued=$(jq -c '.jobs[0] | [.read.total_ios, .write.total_ios]' $work/fio.json)
+	check "$(status copied_bytes)" -gt 0
+	check "$(dump heat '[(map(.value.reads) | add), (map(.value.writes) | add)]')" = "$issued"
+	check "$(dump totals '.[0].values | [(map(.value.reads) | add), (map(.value.writes) | add)]')" = "$issued"
+}
+
+test_a_bio_is_credited_to_each_extent_that_it_spans() {
+	two_disks
+	create --extent 32K
+	dd if=$volume of=/dev/null bs=64K count=1 skip=48K iflag=direct,skip_bytes status=none
+	check "$(dump heat 'map(.value | select(.reads > 0) | [.extent, .reads])')" = '[[1,1],[2,1],[3,1]]'
+}
+
+test_accessors_are_block_cgroups() {
+	local name both one
+	two_disks
+	create
+	echo +io >/sys/fs/cgroup/cgroup.subtree_control
+	for name in 1 2; do
+		mkdir -p /sys/fs/cgroup/tenant$name
+		(
+			echo $BASHPID >/sys/fs/cgroup/tenant$name/cgroup.procs
+			digest $volume bs=256K count=$name
+		)
+	done
+	check "$(dump accessors 'map(.value.cgroup_id | select(. > 0)) | sort | .[]')" = \
+		"$(stat -c %i /sys/fs/cgroup/tenant[12] | sort -n)"
+	# Both read the first extent, and one the second.
+	bpftool map dump pinned /sys/fs/bpf/hotblk/v/heat | grep -m2 -oP '"accessors": \K\d+' >$work/bits || true
+	{ read -r both && read -r one; } <$work/bits
+	((one && !(one & (one - 1)) && both & one && both != one)) || fail "accessors $both and $one"
+}
+
+run_cases "$@"

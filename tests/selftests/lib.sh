@@ -1,0 +1,207 @@
+# SPDX-License-Identifier: GPL-2.0
+# shellcheck shell=bash
+# What the shell tests share. A test file defines test_* functions and ends in
+# run_cases. Each case starts on an empty guest, and ends at its first failure.
+
+if [ ! -e /run/vm/job ]; then
+	echo "these tests remove every dm device, so they run only under tests/vm/run" >&2
+	exit 1
+fi
+# shellcheck source=tests/vm/disks.sh
+. ./disks.sh
+# shellcheck source=/dev/null
+. ../kselftest/ktap_helpers.sh
+
+volume=/dev/mapper/v
+work=/run/case
+controller=''
+
+fail() {
+	echo "FAILED: $*" >&2
+	exit 1
+}
+
+# check TEST...: as test(1), but a failure shows the values.
+check() {
+	test "$@" || fail "$*"
+}
+
+# says REGEX COMMAND...: it succeeds, and its output matches.
+says() {
+	local output
+	output=$("${@:2}" 2>&1) || fail "'${*:2}' failed: $output"
+	[[ $output =~ $1 ]] || fail "'${*:2}' did not say '$1': $output"
+}
+
+# refused REGEX COMMAND...: it fails without crashing, and its message matches.
+refused() {
+	local message code=0
+	message=$("${@:2}" 2>&1 >/dev/null) || code=$?
+	((code == 1 || code == 2)) || fail "'${*:2}' ended with status $code: $message"
+	[[ $message =~ $1 ]] || fail "'${*:2}' did not say '$1': $message"
+}
+
+# eventually COMMAND...: the deadline only keeps a failure from hanging.
+eventually() {
+	local deadline=$((SECONDS + 120))
+	until "$@"; do
+		((SECONDS < deadline)) || fail "never true: $*"
+		sleep 0.1
+	done
+}
+
+# status KEY: a number or word from 'hotblkctl status'.
+status() {
+	[[ $(hotblkctl status v --json) =~ \"$1\":\ *\"?([^\",[:space:]]*) ]] || fail "no $1 in status"
+	echo "${BASH_REMATCH[1]}"
+}
+
+# status_is KEY OPERATOR VALUE
+status_is() {
+	test "$(status "$1")" "$2" "$3"
+}
+
+# has_copy OFFSET
+has_copy() {
+	[[ $(hotblkctl map v --json) == *"\"offset\":$1,"* ]]
+}
+
+# scramble DEVICE [OFFSET BYTES]: writes random data, over all of it unless told.
+scramble() {
+	dd if=/dev/urandom of="$1" bs=1M iflag=fullblock,count_bytes oflag=direct,seek_bytes \
+		seek="${2:-0}" count="${3:-$(blockdev --getsize64 "$1")}" status=none
+}
+
+# digest DEVICE [DD-OPERAND...]
+digest() {
+	dd if="$1" bs=1M iflag=direct status=none "${@:2}" | cksum
+}
+
+# reads_as_origin [ORIGIN]
+reads_as_origin() {
+	local seen
+	seen=$(digest $volume)
+	check "$seen" = "$(digest "${1:-/dev/origin}")"
+}
+
+# writes DISK...: how many writes and discards they have had.
+writes() {
+	local name sum=0
+	local -a stat
+	for name in "$@"; do
+		read -ra stat <"/sys/class/block/$name/stat"
+		((sum += stat[4] + stat[11])) || true
+	done
+	echo $sum
+}
+
+# wrap NAME DEVICE: a dm device that passes all on, until 'rewire NAME TABLE'.
+wrap() {
+	dmsetup create "$1" --table "0 $(blockdev --getsz "$2") linear $2 0"
+}
+
+rewire() {
+	dmsetup reload "$1" --table "0 $(blockdev --getsz "/dev/mapper/$1") $2"
+	dmsetup resume --nolockfs "$1"
+}
+
+# An origin of random data, and a store with 8 MiB of slots.
+two_disks() {
+	disk origin 16
+	disk store 11
+	scramble /dev/origin
+}
+
+# create [OPTION...]
+create() {
+	hotblkctl create v --origin /dev/origin --store /dev/store "$@" >/dev/null
+}
+
+# A volume whose first 8 MiB have copies.
+warm_volume() {
+	two_disks
+	create
+	hotblkctl pin v 0 8M
+}
+
+# start_controller [COMMAND...]
+start_controller() {
+	[ $# -gt 0 ] || set -- hotblkctl run v
+	: >$work/controller.log
+	"$@" >>$work/controller.log 2>&1 &
+	controller=$!
+	eventually grep -q controlling $work/controller.log
+}
+
+stop_controller() {
+	kill $controller
+	wait $controller || fail "the controller ended with status $?"
+}
+
+# verified_io PASSES FIO-OPTION...: writes and reads back. Each pass has its own
+# pattern, because a checksum would accept the data of the pass before.
+verified_io() {
+	local pass
+	local -a jobs
+	for ((pass = 1; pass <= $1; pass++)); do
+		jobs+=("--name=pass$pass" --stonewall "--randseed=$RANDOM"
+			"--verify_pattern=$(printf '0x%04x%04x' "$RANDOM" $pass)%o")
+	done
+	fio --filename=$volume --direct=1 --ioengine=libaio --iodepth=16 --rw=randwrite \
+		--bsrange=512-160k --blockalign=512 --verify=pattern --verify_backlog=24 --verify_fatal=1 \
+		--verify_state_save=0 --thread --output=$work/fio.log "${@:2}" "${jobs[@]}"
+}
+
+clean_up() {
+	local folder
+	! grep -q " $work/mnt " /proc/mounts || umount $work/mnt
+	for folder in /sys/block/dm-*/dm; do
+		[ ! -e "$folder" ] || [ "$(<"$folder/suspended")" = 0 ] || dmsetup resume "$(<"$folder/name")"
+	done
+	dmsetup remove_all
+	! compgen -G '/sys/block/loop*/loop' >/dev/null || losetup -D
+	for folder in "$nullb"/*/; do
+		[ ! -d "$folder" ] || rmdir "$folder"
+	done
+	rm -rf $work /run/hotblk /sys/fs/bpf/hotblk
+}
+
+end_jobs() {
+	local job
+	for job in $(jobs -p); do
+		kill -9 "$job" 2>/dev/null || true
+	done
+	wait 2>/dev/null
+}
+
+run_case() {
+	set -eEuo pipefail
+	shopt -s inherit_errexit
+	trap 'echo "FAILED: line $LINENO: $BASH_COMMAND" >&2' ERR
+	trap end_jobs EXIT
+	"$1"
+}
+
+# run_cases [NAME...]: all, unless some are named.
+run_cases() {
+	local name result taint began
+	local -a names=("$@")
+	[ $# -gt 0 ] || mapfile -t names < <(compgen -A function test_)
+	ktap_print_header
+	ktap_set_plan ${#names[@]}
+	for name in "${names[@]#test_}"; do
+		mkdir -p $work/mnt
+		taint=$(</proc/sys/kernel/tainted) began=$SECONDS
+		(run_case "test_$name") &>$work/case.log
+		result=$?
+		[ $result = 0 ] || tail -n 40 $work/*.log | sed 's/^/# /'
+		clean_up
+		if [ $result = 0 ] && [ "$taint" = "$(</proc/sys/kernel/tainted)" ]; then
+			ktap_test_pass "$name ($((SECONDS - began)) s)"
+		else
+			dmesg | tail -n 40 | sed 's/^/# /'
+			ktap_test_fail "$name"
+		fi
+	done
+	ktap_finished
+}
