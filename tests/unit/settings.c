@@ -1,0 +1,240 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include "daemon/settings.h"
+#include "encode.h"
+
+#define EVERY_SETTING            \
+	"policy = adaptive\n"    \
+	"max_copies = 3\n"       \
+	"copies_in_flight = 7\n" \
+	"hold_time = 250 ms\n"   \
+	"save_interval = 2 min\n"
+
+static const struct settings every_setting = { &adaptive_policy, 3, 7, 250 * MS_NS,
+					       120 * SECOND_NS };
+static const struct settings former = { NULL, 5, 5, 5 * MS_NS, 5 * SECOND_NS };
+
+static struct settings settings;
+static char message[4096];
+
+/* Each failure must leave the settings alone and say one line; success says nothing. */
+static int checked(int err, struct capture capture)
+{
+	capture_end(capture);
+	if (err) {
+		assert_memory_equal(&settings, &former, sizeof(settings));
+		assert_ptr_equal(strchr(message, '\n'), message + strlen(message) - 1);
+	} else {
+		assert_string_equal(message, "");
+	}
+	return err;
+}
+
+static int parse(const void *data, size_t bytes)
+{
+	AUTO_FREE void *copy = exact_copy(data, bytes);
+	struct capture capture = capture_begin(&stderr, message, sizeof(message));
+
+	settings = former;
+	return checked(settings_parse(&settings, "db.conf", copy, bytes), capture);
+}
+
+static int load(const char *path)
+{
+	struct capture capture = capture_begin(&stderr, message, sizeof(message));
+
+	settings = former;
+	return checked(settings_load(&settings, "no.such.volume", path), capture);
+}
+
+static void takes(const char *text)
+{
+	if (parse(text, strlen(text)))
+		fail_msg("%s", message);
+}
+
+static void refuses(const char *text, const char *reason)
+{
+	assert_int_equal(parse(text, strlen(text)), -EINVAL);
+	assert_contains(message, reason);
+}
+
+static void each_setting_reaches_its_field(void **state)
+{
+	takes(EVERY_SETTING);
+	assert_memory_equal(&settings, &every_setting, sizeof(settings));
+}
+
+static void what_a_file_leaves_out_goes_back_to_its_default(void **state)
+{
+	struct settings expected;
+
+	settings_defaults(&expected);
+	takes("");
+	assert_memory_equal(&settings, &expected, sizeof(settings));
+	takes("max_copies = 1");
+	expected.max_copies = 1;
+	assert_memory_equal(&settings, &expected, sizeof(settings));
+}
+
+static void printed_settings_can_be_read_back(void **state)
+{
+	char text[512];
+	struct capture capture = capture_begin(&stdout, text, sizeof(text));
+
+	settings_print(&every_setting);
+	capture_end(capture);
+	takes(text);
+	assert_memory_equal(&settings, &every_setting, sizeof(settings));
+}
+
+static void limits_are_taken_and_a_step_beyond_is_not(void **state)
+{
+	takes("max_copies = 1\ncopies_in_flight = 1\nhold_time = 1ms\nsave_interval = 1s");
+	takes("max_copies = 8\ncopies_in_flight = 32\nhold_time = 5s\nsave_interval = 1d");
+	refuses("max_copies = 0", "from 1 to 8");
+	refuses("max_copies = 9", "from 1 to 8");
+	refuses("max_copies = 4294967297", "from 1 to 8");
+	refuses("copies_in_flight = 0", "from 1 to 32");
+	refuses("copies_in_flight = 33", "from 1 to 32");
+	refuses("hold_time = 999us", "from 1 ms to 5 s");
+	refuses("hold_time = 5001ms", "from 1 ms to 5 s");
+	refuses("save_interval = 999ms", "from 1 s to 1 d");
+	refuses("save_interval = 86401", "from 1 s to 1 d");
+}
+
+static void spelling_spacing_quotes_and_comments_are_free(void **state)
+{
+	takes("# a comment\n"
+	      "[ Volume ] ; another\n"
+	      "Policy='Adaptive'\n"
+	      "\tmax-copies : 3 # indented, yet no continuation\n"
+	      "\n"
+	      "[hotblk]\n"
+	      "  CopiesInFlight\u00a0=\u00a0\"7\"\n"
+	      "hold time = 0.25;\n"
+	      "SAVE_INTERVAL = 120");
+	assert_memory_equal(&settings, &every_setting, sizeof(settings));
+}
+
+static void each_encoding_and_line_end_reads_the_same(void **state)
+{
+	for (size_t i = 0; i < ARRAY_SIZE(encodings); i++) {
+		size_t bytes;
+		AUTO_FREE void *data = encode(BOM "policy = adaptive\r\nmax_copies = 3\r"
+						  "copies_in_flight = 7 # \u65e5\u672c\n"
+						  "hold_time = 250000\u00b5s\r\nsave_interval = 2m",
+					      encodings[i], &bytes);
+
+		assert_int_equal(parse(data, bytes), 0);
+		assert_memory_equal(&settings, &every_setting, sizeof(settings));
+	}
+	takes("# caf\xe9, in Latin-1\n");
+}
+
+static void errors_name_the_line_and_the_way_out(void **state)
+{
+	refuses("\n\nmax_copies = many", "db.conf, line 3: max_copies is 'many'");
+	refuses("#\r\n\r\nmax_copies =\r\n", "line 3: max_copies is ''");
+	refuses("#\rpolicy = lru", "line 2: unknown policy 'lru'; choose from: adaptive");
+	refuses("max_copie = 2", "line 1: unknown setting 'max_copie'; there are: policy");
+	refuses("[store]\nmax_copies = 2", "unknown section [store]; settings go under [volume]");
+	refuses("max_copies = 2\n\nMax-Copies = 3", "line 3: max_copies is already set on line 1");
+	refuses("\nmax_copies\n\n", "line 2: expected 'key = value'");
+	refuses("[volume\n", "line 1: expected");
+}
+
+static void nothing_after_a_bad_value_is_reported(void **state)
+{
+	refuses("max_copies = 0\nhold_time = 0", "line 1:");
+	refuses("max_copies = 0\nnonsense", "line 1:");
+}
+
+static void only_comments_may_be_of_any_length(void **state)
+{
+	for (int length = 1; length < 1000; length++) {
+		AUTO_FREE char *comment = xasprintf("#%0*d\nmax_copies = 0", length, 0);
+		AUTO_FREE char *value = xasprintf("\nmax_copies = %0*d\nhold_time = 2s", length, 3);
+
+		refuses(comment, "line 2: max_copies");
+		if (parse(value, strlen(value))) {
+			assert_contains(message, "line 2: longer than");
+		} else {
+			assert_int_equal(settings.max_copies, 3);
+			assert_int_equal(settings.hold_time_ns, 2 * SECOND_NS);
+		}
+	}
+}
+
+static void errors_pass_on_no_control_characters(void **state)
+{
+	refuses("policy = \033[2J\xff", "unknown policy '?[2J?'");
+	assert_int_equal(parse("\177ELF\2\1\1\0", 8), -EINVAL);
+	assert_contains(message, "db.conf is not a text file");
+}
+
+static void only_the_usual_file_may_be_missing(void **state)
+{
+	assert_int_equal(load(NULL), 0);
+	assert_int_equal(load("/dev/null/db.conf"), -ENOTDIR);
+	assert_int_equal(load("tests/unit/missing.conf"), -ENOENT);
+	assert_contains(message, "cannot read tests/unit/missing.conf");
+}
+
+static void a_file_is_read_whole_or_refused_as_too_large(void **state)
+{
+	AUTO_CLOSE int fd = memfd_create("settings", MFD_CLOEXEC);
+	AUTO_FREE char *path = xasprintf("/proc/self/fd/%d", fd);
+
+	assert_int_equal(dprintf(fd, "%*s", (int)(64 * KIB), EVERY_SETTING), 64 * KIB);
+	assert_int_equal(load(path), 0);
+	assert_memory_equal(&settings, &every_setting, sizeof(settings));
+	assert_int_equal(write(fd, "\n", 1), 1);
+	assert_int_equal(load(path), -EFBIG);
+}
+
+static void random_damage_gives_an_error_or_settings_within_limits(void **state)
+{
+	static const char syntax[] = "0123456789=:[]#;'\" \n\r";
+	uint64_t random = test_seed();
+
+	for (uint32_t round = 0; round < 10000; round++) {
+		char text[] = "[volume]\n" EVERY_SETTING;
+
+		for (uint32_t i = random_between(&random, 1, round % 8 ? 3 : 300); i--;)
+			text[random_below(&random, sizeof(text))] =
+				round % 2 ? syntax[random_below(&random, sizeof(syntax) - 1)] :
+					    (char)random_next(&random);
+		if (parse(text, random_below(&random, sizeof(text)))) {
+			assert_contains(message, "db.conf");
+			continue;
+		}
+		assert_in_range(settings.max_copies, 1, HOTBLK_MAX_COPIES);
+		assert_in_range(settings.copies_in_flight, 1, 32);
+		assert_in_range(settings.hold_time_ns, MS_NS, HOTBLK_MAX_HOLD_MS * MS_NS);
+		assert_in_range(settings.save_interval_ns, SECOND_NS, 86400 * SECOND_NS);
+	}
+}
+
+int main(void)
+{
+	const struct CMUnitTest tests[] = {
+		cmocka_unit_test(each_setting_reaches_its_field),
+		cmocka_unit_test(what_a_file_leaves_out_goes_back_to_its_default),
+		cmocka_unit_test(printed_settings_can_be_read_back),
+		cmocka_unit_test(limits_are_taken_and_a_step_beyond_is_not),
+		cmocka_unit_test(spelling_spacing_quotes_and_comments_are_free),
+		cmocka_unit_test(each_encoding_and_line_end_reads_the_same),
+		cmocka_unit_test(errors_name_the_line_and_the_way_out),
+		cmocka_unit_test(nothing_after_a_bad_value_is_reported),
+		cmocka_unit_test(only_comments_may_be_of_any_length),
+		cmocka_unit_test(errors_pass_on_no_control_characters),
+		cmocka_unit_test(only_the_usual_file_may_be_missing),
+		cmocka_unit_test(a_file_is_read_whole_or_refused_as_too_large),
+		cmocka_unit_test(random_damage_gives_an_error_or_settings_within_limits),
+	};
+
+	return RUN_TESTS(tests);
+}
