@@ -1,0 +1,134 @@
+// SPDX-License-Identifier: GPL-2.0
+#include "load/load.h"
+#include "unit.h"
+
+#define IDLE_NS MS_NS
+
+static const struct device_load measured = { .idle_latency_ns = IDLE_NS };
+
+/* The device's state after the same second has come many times. */
+static struct device_load steady(struct device_load result, struct disk_counters second)
+{
+	for (uint32_t i = 0; i < 64; i++)
+		load_update(&result, &(struct disk_counters){}, &second, SECOND_NS);
+	return result;
+}
+
+static void the_right_fields_of_a_stat_file_are_taken(void **state)
+{
+	const struct disk_counters expected = { .reads = 1,
+						.read_sectors = UINT64_MAX,
+						.read_ms = 4,
+						.write_sectors = 7,
+						.in_flight = 9 };
+	struct disk_counters counters;
+
+	assert_true(load_parse_counters("   1  2 18446744073709551615  4 5 6 7 8 9 10 11 12 13\n",
+					&counters));
+	assert_memory_equal(&counters, &expected, sizeof(counters));
+}
+
+static void a_short_or_garbled_stat_file_is_refused(void **state)
+{
+	struct disk_counters counters;
+
+	assert_false(load_parse_counters("", &counters));
+	assert_false(load_parse_counters("1 2 3 4 5 6 7 8\n", &counters));
+	assert_false(load_parse_counters("1 2 3 x 5 6 7 8 9 10 11\n", &counters));
+}
+
+static void reads_at_the_idle_latency_are_no_load(void **state)
+{
+	struct device_load result = steady(measured,
+					   (struct disk_counters){ 1000, .read_ms = 1000 });
+
+	assert_float_equal(result.load, 0, 0.001);
+	assert_int_equal(result.latency_ns, IDLE_NS);
+}
+
+static void load_is_the_share_of_time_spent_waiting(void **state)
+{
+	struct device_load result = steady(measured,
+					   (struct disk_counters){ 1000, .read_ms = 4000 });
+
+	assert_float_equal(result.load, 0.75, 0.001);
+	assert_in_range(result.latency_ns, 4 * IDLE_NS - US_NS, 4 * IDLE_NS + US_NS);
+	assert_float_equal(steady(result, (struct disk_counters){}).load, 0, 0.001);
+}
+
+static void the_time_to_move_large_reads_is_no_load(void **state)
+{
+	struct device_load device = { .idle_latency_ns = IDLE_NS, .bytes_per_second = 100 * MIB };
+	struct disk_counters second = { 50, 50 * MIB / SECTOR_BYTES, .read_ms = 50 + 500 };
+
+	assert_float_equal(steady(device, second).load, 0, 0.001);
+}
+
+static void one_slow_read_or_an_unmeasured_device_is_not_judged(void **state)
+{
+	struct disk_counters one = { 1, .read_ms = 900 }, many = { 1000, .read_ms = 9000 };
+
+	assert_float_equal(steady(measured, one).load, 0, 0.001);
+	assert_float_equal(steady((struct device_load){}, many).load, 0, 0.001);
+}
+
+static void throughput_counts_reads_and_writes_per_second(void **state)
+{
+	struct disk_counters before = { .read_sectors = 5000, .write_sectors = 7000 };
+	struct disk_counters after = { .read_sectors = 5000 + 2048, .write_sectors = 7000 + 4096 };
+	struct device_load result = measured;
+
+	load_update(&result, &before, &after, SECOND_NS / 4);
+	assert_int_equal(result.used_bytes_per_second, 12 * MIB);
+}
+
+static void the_sum_of_read_times_may_wrap_at_32_bits(void **state)
+{
+	struct device_load plain = measured, wrapped = measured;
+
+	load_update(&plain, &(struct disk_counters){},
+		    &(struct disk_counters){ 1000, .read_ms = 4000 }, SECOND_NS);
+	load_update(&wrapped, &(struct disk_counters){ .read_ms = UINT32_MAX - 999 },
+		    &(struct disk_counters){ 1000, .read_ms = 3000 }, SECOND_NS);
+	assert_true(plain.load > 0);
+	assert_float_equal(wrapped.load, plain.load, 0.001);
+}
+
+static void any_counters_give_a_load_below_one_and_no_less_than_the_idle_latency(void **state)
+{
+	uint64_t random = test_seed();
+	struct device_load result = {};
+
+	for (uint32_t round = 0; round < 50000; round++) {
+		uint64_t numbers[6];
+
+		for (size_t i = 0; i < ARRAY_SIZE(numbers); i++)
+			numbers[i] = random_next(&random) >> random_between(&random, 32, 63);
+		result.idle_latency_ns = numbers[0];
+		result.bytes_per_second = numbers[1];
+		load_update(&result, &(struct disk_counters){},
+			    &(struct disk_counters){ numbers[2], numbers[3],
+						     .read_ms = numbers[4] },
+			    MS_NS + numbers[5]);
+		assert_true(result.load >= 0 && result.load < 1);
+		assert_true(result.latency_ns >= result.idle_latency_ns);
+	}
+}
+
+int main(void)
+{
+	const struct CMUnitTest tests[] = {
+		cmocka_unit_test(the_right_fields_of_a_stat_file_are_taken),
+		cmocka_unit_test(a_short_or_garbled_stat_file_is_refused),
+		cmocka_unit_test(reads_at_the_idle_latency_are_no_load),
+		cmocka_unit_test(load_is_the_share_of_time_spent_waiting),
+		cmocka_unit_test(the_time_to_move_large_reads_is_no_load),
+		cmocka_unit_test(one_slow_read_or_an_unmeasured_device_is_not_judged),
+		cmocka_unit_test(throughput_counts_reads_and_writes_per_second),
+		cmocka_unit_test(the_sum_of_read_times_may_wrap_at_32_bits),
+		cmocka_unit_test(
+			any_counters_give_a_load_below_one_and_no_less_than_the_idle_latency),
+	};
+
+	return RUN_TESTS(tests);
+}
