@@ -79,6 +79,18 @@ static bool find_room(struct pins *pins, struct action *action)
 	return action->victim != NO_SLOT;
 }
 
+/* Is a slot taken by a copy under way that a pin can displace once it has ended? */
+static bool room_to_come(const struct view *view, uint32_t device)
+{
+	for (uint32_t i = 0; i < view->map->stores[device].nr_slots; i++) {
+		const struct slot *slot = &view->map->slots[map_slot(view->map, device, i)];
+
+		if (slot->state == SLOT_COPYING && !ranges_contain(&view->pins, slot->extent))
+			return true;
+	}
+	return false;
+}
+
 /* Returns true with an action if one would help. @missing says whether one is needed. */
 static bool plan(struct pins *pins, struct action *action, bool *missing)
 {
@@ -102,6 +114,8 @@ static bool plan(struct pins *pins, struct action *action, bool *missing)
 		if (find_room(pins, action))
 			return true;
 		pins->full_stores |= UINT64_C(1) << device;
+		/* A copy on a slower store is then not the last word: ask for another pass. */
+		pins->nr_missing += room_to_come(pins->view, device);
 	}
 }
 
