@@ -175,6 +175,17 @@ static void the_same_seed_gives_the_same_jobs(void **state)
 	}
 }
 
+static void no_extent_gets_more_copies_than_the_kernel_takes(void **state)
+{
+	rig_open(&reckless_policy, JOB_MAX_BYTES, 4 * HOTBLK_MAX_COPIES, 1);
+	rig.view.nr_extents = 1;
+	for (uint32_t i = 0; i < 5000; i++)
+		rig_work(0, 1, 1, 0, 1);
+	assert_true(rig.nr_copies > HOTBLK_MAX_COPIES);
+	assert_in_range(map_count(&rig.map, 0), 0, HOTBLK_MAX_COPIES);
+	rig_close();
+}
+
 static void an_access_beyond_the_end_is_ignored(void **state)
 {
 	rig_open(&reckless_policy, 256 * KIB, 1, 8);
@@ -199,6 +210,7 @@ int main(void)
 		cmocka_unit_test(each_policy_keeps_the_rules_amid_random_failures),
 		cmocka_unit_test(a_reckless_policy_cannot_break_the_rules),
 		cmocka_unit_test(the_same_seed_gives_the_same_jobs),
+		cmocka_unit_test(no_extent_gets_more_copies_than_the_kernel_takes),
 		cmocka_unit_test(an_access_beyond_the_end_is_ignored),
 		cmocka_unit_test(a_volume_without_stores_has_no_jobs),
 	};
