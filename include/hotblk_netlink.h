@@ -47,7 +47,7 @@
  *	the same list, results filled in. Controller only. Without a list it just
  *	confirms that the socket controls the current table.
  * @HOTBLK_CMD_SET_STORE: sets %HOTBLK_A_STATE, %HOTBLK_A_COST_NS or both for the
- *	store %HOTBLK_A_INDEX. Controller only.
+ *	store %HOTBLK_A_INDEX. A failed store stays failed. Controller only.
  * @HOTBLK_CMD_NOTIFY: sends %HOTBLK_A_EVENT, either %HOTBLK_EVENT_RECONFIGURE or
  *	%HOTBLK_EVENT_STOPPING, to the listeners
  * @HOTBLK_CMD_EVENT: a multicast message from the kernel
@@ -134,7 +134,7 @@ struct hotblk_copy {
  * enum hotblk_op - the steps in the life of a copy
  * @HOTBLK_OP_UNSPEC: unused
  * @HOTBLK_OP_BEGIN: opens a transaction on a free slot, or restarts an open one.
- *	0: the slot is the caller's to write, and the origin may be read.
+ *	0: the origin may be read, and the slot is the caller's to write, durably.
  *	-EAGAIN: it is open, but writes to the extent are in flight; repeat it.
  *	-EBUSY: I/O to the slot's last copy is in flight, or all holds are taken.
  *	-EEXIST: the slot is in use, or the store already has this extent.

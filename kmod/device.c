@@ -3,7 +3,7 @@
 #include "event.h"
 #include "volume.h"
 
-/* One bad sector costs one copy. Only a run of errors costs the store. */
+/* One bad sector costs one copy. A run of errors costs the store. */
 #define ERRORS_TO_FAIL 16
 
 bool hotblk_device_same(const struct hotblk_device *a, const struct hotblk_device *b)
@@ -14,7 +14,8 @@ bool hotblk_device_same(const struct hotblk_device *a, const struct hotblk_devic
 
 void hotblk_device_inherit(struct hotblk_device *dev, struct hotblk_device *old)
 {
-	dev->state = old->state;
+	if (!hotblk_device_failed(dev))
+		dev->state = old->state;
 	dev->cost_ns = old->cost_ns;
 	atomic64_set(&dev->errors, atomic64_read(&old->errors));
 	swap(dev->reads, old->reads);
@@ -22,8 +23,12 @@ void hotblk_device_inherit(struct hotblk_device *dev, struct hotblk_device *old)
 
 void hotblk_device_set_state(struct hotblk_volume *vol, struct hotblk_device *dev, u32 state)
 {
-	if (xchg(&dev->state, state) == state)
-		return;
+	u32 old = READ_ONCE(dev->state);
+
+	do {
+		if (old == state || old == HOTBLK_STATE_FAILED)
+			return;
+	} while (!try_cmpxchg(&dev->state, &old, state));
 	if (state == HOTBLK_STATE_FAILED)
 		DMERR("%s: store %pg has failed; the origin serves its reads",
 		      dm_table_device_name(vol->ti->table), dev->dm->bdev);

@@ -90,14 +90,15 @@ static void end_hold(struct hotblk_hold *hold)
 	WRITE_ONCE(hold->order->nr_holds, hold->order->nr_holds - 1);
 }
 
-static void expire_hold(struct work_struct *work)
+static void expire_hold(struct timer_list *timer)
 {
-	struct hotblk_hold *hold = container_of(work, struct hotblk_hold, expiry.work);
+	struct hotblk_hold *hold = container_of(timer, struct hotblk_hold, expiry);
+	unsigned long flags;
 
-	spin_lock_irq(&hold->order->lock);
+	spin_lock_irqsave(&hold->order->lock, flags);
 	if (hold->taken && time_after_eq(jiffies, hold->deadline))
 		end_hold(hold);
-	spin_unlock_irq(&hold->order->lock);
+	spin_unlock_irqrestore(&hold->order->lock, flags);
 }
 
 static int take_hold(struct hotblk_order *order, sector_t first, sector_t last, unsigned long delay)
@@ -120,7 +121,7 @@ static int take_hold(struct hotblk_order *order, sector_t first, sector_t last, 
 	hold->range.last = last;
 	claim(order, &hold->range);
 	WRITE_ONCE(order->nr_holds, order->nr_holds + 1);
-	mod_delayed_work(order->wq, &hold->expiry, delay);
+	mod_timer(&hold->expiry, hold->deadline);
 	return 0;
 }
 
@@ -156,7 +157,7 @@ void hotblk_order_init(struct hotblk_order *order, struct workqueue_struct *wq)
 	spin_lock_init(&order->lock);
 	for (i = 0; i < HOTBLK_MAX_HOLDS; i++) {
 		order->holds[i].order = order;
-		INIT_DELAYED_WORK(&order->holds[i].expiry, expire_hold);
+		timer_setup(&order->holds[i].expiry, expire_hold, 0);
 	}
 }
 
@@ -165,5 +166,5 @@ void hotblk_order_destroy(struct hotblk_order *order)
 	u32 i;
 
 	for (i = 0; i < HOTBLK_MAX_HOLDS; i++)
-		cancel_delayed_work_sync(&order->holds[i].expiry);
+		timer_delete_sync(&order->holds[i].expiry);
 }

@@ -5,6 +5,7 @@
 #include <linux/hash.h>
 #include <linux/rbtree.h>
 #include <linux/spinlock.h>
+#include <linux/timer.h>
 #include <linux/workqueue.h>
 
 #include "hotblk_netlink.h"
@@ -23,7 +24,7 @@ struct hotblk_range {
 struct hotblk_hold {
 	struct hotblk_order *order;
 	struct hotblk_range range;
-	struct delayed_work expiry;
+	struct timer_list expiry;
 	unsigned long deadline;
 	bool taken;
 };

@@ -50,8 +50,10 @@ static void aim(struct hotblk_io *io, struct bio *bio)
 		return;
 	atomic_inc(&dev->reads_in_flight);
 	bio->bi_iter.bi_sector = hotblk_store_sector(io->vol, io->slot, io->iter.bi_sector);
-	/* A device may refuse read-ahead at will, and that would look like a bad copy. */
-	bio->bi_opf &= ~REQ_RAHEAD;
+	/* The store may refuse these, and that would look like a bad copy. */
+	bio->bi_opf &= ~(REQ_RAHEAD | REQ_POLLED);
+	if (!bdev_nowait(dev->dm->bdev))
+		bio->bi_opf &= ~REQ_NOWAIT;
 }
 
 static void count_read(struct hotblk_io *io)

@@ -60,9 +60,12 @@ static int parse_store(struct hotblk_volume *vol, struct hotblk_device *store, c
 	if (kstrtou32(argv[3], 10, &store->nr_slots) || !store->nr_slots)
 		return invalid(ti, "Invalid number of slots");
 
+	/* A device that is gone has no sectors, and must not stand in the way of a reload. */
 	sectors = bdev_nr_sectors(store->dm->bdev);
-	if (store->start_sector > sectors ||
-	    hotblk_first_sector(vol, store->nr_slots) > sectors - store->start_sector)
+	if (!sectors)
+		store->state = HOTBLK_STATE_FAILED;
+	else if (store->start_sector > sectors ||
+		 hotblk_first_sector(vol, store->nr_slots) > sectors - store->start_sector)
 		return invalid(ti, "Store is too small for its slots");
 	if (bdev_logical_block_size(store->dm->bdev) > bdev_logical_block_size(origin))
 		return invalid(ti, "Store has larger sectors than the origin");
@@ -148,7 +151,7 @@ static int hotblk_map(struct dm_target *ti, struct bio *bio)
 	struct hotblk_io *io = dm_per_bio_data(bio, sizeof(*io));
 	struct hotblk_volume *vol = ti->private;
 
-	/* A flush comes without data, and concerns the origin alone. */
+	/* A flush comes without data. Stores need none, as each write to them is FUA. */
 	if (unlikely(!bio->bi_iter.bi_size)) {
 		io->kind = HOTBLK_IO_DONE;
 		bio_set_dev(bio, vol->devices[HOTBLK_ORIGIN].dm->bdev);

@@ -135,12 +135,16 @@ static void copy_end_io(struct bio *clone)
 {
 	struct hotblk_slot *slot = container_of(clone, struct copy_write, bio)->slot;
 	struct hotblk_io *io = clone->bi_private;
+	struct hotblk_device *store = hotblk_store(io->vol, slot);
 
 	if (clone->bi_status) {
-		hotblk_device_error(io->vol, hotblk_store(io->vol, slot));
+		/* Unless the medium itself refused, the write may yet land in a reused slot. */
+		if (clone->bi_status != BLK_STS_MEDIUM)
+			hotblk_device_set_state(io->vol, store, HOTBLK_STATE_FAILED);
+		hotblk_device_error(io->vol, store);
 		hotblk_copy_invalidate(io->vol, slot);
 	} else {
-		hotblk_device_success(hotblk_store(io->vol, slot));
+		hotblk_device_success(store);
 	}
 	hotblk_slot_put(slot);
 	bio_put(clone);
@@ -168,8 +172,8 @@ static bool write_copy(struct hotblk_io *io, struct bio *bio, struct hotblk_slot
 
 	bio_trim(clone, first - io->range.first, last - first + 1);
 	clone->bi_iter.bi_sector = hotblk_store_sector(vol, slot, first);
-	/* No copy is trusted after a power cut, so only the origin has to be durable. */
-	clone->bi_opf &= ~REQ_FUA;
+	/* A networked store can lose its write cache and reconnect, without an error. */
+	clone->bi_opf |= REQ_FUA;
 	clone->bi_end_io = copy_end_io;
 	clone->bi_private = io;
 	container_of(clone, struct copy_write, bio)->slot = slot;

@@ -153,9 +153,14 @@ static void job_ended(void *context, const struct job *job)
 		check(self, stores_drop(self, job->device, job->first_extent, job->nr_items));
 }
 
-static void io_ended(void *context, uint32_t device, int err)
+static void probe_ended(void *context, uint32_t device, int err)
 {
-	check(context, stores_count_io(context, device, err));
+	check(context, stores_count_io(context, device, false, err));
+}
+
+static void store_written(void *context, uint32_t device, int err)
+{
+	check(context, stores_count_io(context, device, true, err));
 }
 
 static void slot_changing(void *context, uint32_t slot, enum slot_state state)
@@ -211,15 +216,13 @@ static void open_planner(struct controller *self)
 static int open_heat(struct controller *self)
 {
 	struct hotblk_heat_config config;
-	int err;
+	int err = 0;
 
 	tracer_configure(&config, self->volume->link.volume, self->view.extent_bytes);
 	if (self->options->goal == DAEMON_RUN)
 		err = tracer_start_pinned(&self->tracer, &config, self->volume->name);
 	else if (tracer_open_pinned(&self->tracer, self->volume->name))
 		return 0;
-	else
-		err = 0;
 	return err ?: feed_open(&self->feed, &self->tracer, take_access, self);
 }
 
@@ -233,7 +236,7 @@ static void connect_parts(struct controller *self)
 				      .devices = self->devices };
 	self->load = (struct load){ .loop = &self->loop,
 				    .view = &self->view,
-				    .probe_ended = io_ended,
+				    .probe_ended = probe_ended,
 				    .context = self };
 	self->mover = (struct mover){ .loop = &self->loop,
 				      .link = &self->volume->link,
@@ -243,7 +246,7 @@ static void connect_parts(struct controller *self)
 				      .nr_lanes = settings->copies_in_flight,
 				      .hold_ms = settings->hold_time_ns / MS_NS,
 				      .job_ended = job_ended,
-				      .store_written = io_ended,
+				      .store_written = store_written,
 				      .context = self };
 	self->heat_op.done = heat_ready;
 	self->event_op.done = events_ready;

@@ -181,9 +181,5 @@ int saver_finish(struct saver *saver)
 	saver_start(saver);
 	while (!err && saver->busy)
 		err = loop_turn(saver->loop);
-	for (uint32_t device = 1; device < saver->kernel->nr_devices; device++) {
-		if (saver->dirty[device])
-			device_flush(&saver->devices[device]);
-	}
 	return err;
 }

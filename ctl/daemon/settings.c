@@ -28,7 +28,7 @@ static const struct setting {
 	{ "copies_in_flight", COUNT, offsetof(struct settings, copies_in_flight), 4, 1,
 	  MOVER_MAX_LANES },
 	{ "hold_time", DURATION, offsetof(struct settings, hold_time_ns), SECOND_NS, MS_NS,
-	  HOTBLK_MAX_HOLD_MS *MS_NS },
+	  (HOTBLK_MAX_HOLD_MS * MS_NS) },
 	{ "save_interval", DURATION, offsetof(struct settings, save_interval_ns), 10 * SECOND_NS,
 	  SECOND_NS, 86400 * SECOND_NS },
 };

@@ -164,12 +164,14 @@ static int fail_store(struct controller *self, uint32_t device)
 	return err ?: send_drops(self, &drops);
 }
 
-int stores_count_io(struct controller *self, uint32_t device, int err)
+int stores_count_io(struct controller *self, uint32_t device, bool write, int err)
 {
 	struct store_health *health = &self->health[device];
+	/* Unless the medium itself refused, the write may yet land in a reused slot. */
+	bool unfenced = write && err && err != -ENODATA;
 
 	health->errors_in_a_row = err ? health->errors_in_a_row + 1 : 0;
-	if (device == HOTBLK_ORIGIN || health->errors_in_a_row < ERRORS_TO_FAIL ||
+	if (device == HOTBLK_ORIGIN || (!unfenced && health->errors_in_a_row < ERRORS_TO_FAIL) ||
 	    self->volume->kernel.devices[device].state == HOTBLK_STATE_FAILED)
 		return 0;
 	return fail_store(self, device);

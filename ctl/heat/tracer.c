@@ -189,7 +189,7 @@ void tracer_unpin(const char *name)
 	rmdir(folder);
 }
 
-static int pin(const struct tracer *tracer, const char *name)
+static int pin_all(const struct tracer *tracer, const char *name)
 {
 	AUTO_FREE char *folder = xasprintf(TRACER_PIN_FOLDER "/%s", name);
 	int err = folder_make(folder);
@@ -232,7 +232,7 @@ int tracer_start_pinned(struct tracer *tracer, const struct hotblk_heat_config *
 		return 0;
 	tracer_close(tracer);
 	tracer_unpin(name);
-	err = tracer_start(tracer, config) ?: pin(tracer, name);
+	err = tracer_start(tracer, config) ?: pin_all(tracer, name);
 	if (err)
 		tracer_close(tracer);
 	return err;

@@ -79,6 +79,13 @@ dev_t sysfs_holder(dev_t devno)
 	return list_devnos(pattern, &holders) ? holders[0] : 0;
 }
 
+uint32_t sysfs_slaves(dev_t devno, dev_t **slaves)
+{
+	AUTO_FREE char *pattern = attribute_path(devno, "slaves/*/dev");
+
+	return list_devnos(pattern, slaves);
+}
+
 struct device_path sysfs_node(dev_t devno)
 {
 	AUTO_FREE char *link = attribute_path(devno, ".");

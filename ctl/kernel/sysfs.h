@@ -25,6 +25,8 @@ uint64_t sysfs_number(dev_t devno, const char *attribute); /* 0 if there is none
 dev_t sysfs_disk(dev_t devno);
 /* A device that is stacked on this one, or 0. */
 dev_t sysfs_holder(dev_t devno);
+/* The devices that this one is stacked on. The caller frees the list. */
+uint32_t sysfs_slaves(dev_t devno, dev_t **slaves);
 
 /* The node that the kernel makes, and the name that people know the device by. */
 struct device_path sysfs_node(dev_t devno);

@@ -26,7 +26,7 @@ struct loop_timer {
 struct loop_transfer {
 	void (*done)(struct loop_transfer *transfer, int err);
 	int fd;
-	bool write;
+	bool write; /* it ends when the data is durable */
 	bool registered; /* @data lies in the buffer given to loop_register() */
 	void *data;
 	uint32_t bytes;

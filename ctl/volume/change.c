@@ -37,8 +37,9 @@ int volume_add_store(struct volume *volume, const char *path, bool force)
 			return fail(-EEXIST, "%s is already part of %s", path, volume->name);
 		err = device_check_apart(volume->kernel.devices[i].devno, devno);
 	}
-	if (!err && devno == volume->link.volume)
-		return fail(-EINVAL, "%s cannot be its own store", volume->name);
+	if (!err && device_rests_on(devno, volume->link.volume))
+		return fail(-EINVAL, "%s lies on %s, which cannot be its own store", path,
+			    volume->name);
 	if (!err && volume->kernel.nr_devices == HOTBLK_MAX_DEVICES)
 		return fail(-E2BIG, "a volume can have at most %u stores", RECORD_MAX_STORES);
 	err = err ?: device_open(&store, devno, DEVICE_WRITE | DEVICE_EXCLUSIVE);

@@ -186,3 +186,15 @@ int device_check_apart(dev_t a, dev_t b)
 			    sysfs_path(a).text, sysfs_path(b).text);
 	return 0;
 }
+
+bool device_rests_on(dev_t devno, dev_t base)
+{
+	dev_t under = span_of(devno).devno;
+	AUTO_FREE dev_t *slaves = NULL;
+	uint32_t nr = sysfs_slaves(sysfs_disk(under), &slaves);
+	bool found = under == base;
+
+	for (uint32_t i = 0; !found && i < nr; i++)
+		found = device_rests_on(slaves[i], base);
+	return found;
+}

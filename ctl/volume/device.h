@@ -41,5 +41,7 @@ int device_wait_unlocked(const struct device *device);
 
 /* Refuses two devices that share a sector, through partitions and loop devices too. */
 int device_check_apart(dev_t a, dev_t b);
+/* Does I/O to @devno end up on the disk @base? */
+bool device_rests_on(dev_t devno, dev_t base);
 
 #endif

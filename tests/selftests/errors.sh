@@ -15,14 +15,61 @@ test_a_store_read_error_costs_one_copy() {
 	says 'healthy 31/32 1$' dmsetup status v
 }
 
-test_a_store_write_error_costs_one_copy() {
+# A write that failed may still be on its way, so no slot of that store is reused.
+test_a_store_write_error_costs_the_store() {
 	warm_volume
-	bad_sectors store + $slots $((slots + 511))
-	scramble $volume
-	bad_sectors store - $slots $((slots + 511))
-	check "$(status copies)" = 31
+	bad_sectors store + $slots $((slots + 7))
+	scramble $volume 0 4K
+	bad_sectors store - $slots $((slots + 7))
+	says 'failed 31/32 1$' dmsetup status v
+	scramble $volume 1M 1M
 	compare-copies v
 	reads_as_origin
+	refused 'stores of v hold 0' hotblkctl pin v 0 4K
+}
+
+test_a_store_that_loses_its_write_cache_serves_nothing_old() {
+	disk origin 16
+	disk store 11 cache_size=32
+	scramble /dev/origin
+	wrap wrapped /dev/store
+	hotblkctl create v --origin /dev/origin --store /dev/mapper/wrapped
+	hotblkctl pin v 0 8M
+	scramble $volume 0 1M
+	dmsetup suspend wrapped
+	echo 0 >"$nullb/store/power"
+	echo 1 >"$nullb/store/power"
+	rewire wrapped 'linear /dev/store 0'
+	reads_as_origin
+	says 'healthy 32/32 0$' dmsetup status v
+}
+
+test_reads_that_a_store_cannot_poll_or_try_are_no_errors() {
+	local polled
+	disk origin 16 poll_queues=1
+	disk store 11
+	dmsetup create delayed --table '0 22528 delay /dev/store 0 0'
+	hotblkctl create v --origin /dev/origin --store /dev/mapper/delayed
+	hotblkctl pin v 0 8M
+	for polled in 0 1; do
+		fio --name=reads --filename=$volume --direct=1 --ioengine=io_uring --hipri=$polled --size=1m \
+			--rw=randread --thread --output=$work/fio.log
+	done
+	says 'healthy 32/32 0$' dmsetup status v
+}
+
+test_vanished_stores_are_replaced_and_removed_one_by_one() {
+	two_disks
+	disk second 11
+	disk spare 11
+	create --store /dev/second
+	unplug store
+	unplug second
+	hotblkctl store add v /dev/spare
+	hotblkctl store remove v /dev/store
+	hotblkctl store remove v /dev/second
+	hotblkctl pin v 0 8M
+	compare-copies v
 }
 
 test_a_store_that_fails_now_and_then_is_never_noticed() {

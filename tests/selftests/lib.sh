@@ -95,6 +95,11 @@ writes() {
 	echo $sum
 }
 
+# Without udev, dmsetup makes its nodes only if it is told so.
+dmsetup() {
+	DM_DISABLE_UDEV=1 command dmsetup "$@"
+}
+
 # wrap NAME DEVICE: a dm device that passes all on, until 'rewire NAME TABLE'.
 wrap() {
 	dmsetup create "$1" --table "0 $(blockdev --getsz "$2") linear $2 0"
@@ -134,8 +139,8 @@ start_controller() {
 }
 
 stop_controller() {
-	kill $controller
-	wait $controller || fail "the controller ended with status $?"
+	kill "$controller"
+	wait "$controller" || fail "the controller ended with status $?"
 }
 
 # verified_io PASSES FIO-OPTION...: writes and reads back. Each pass has its own
@@ -199,7 +204,7 @@ run_cases() {
 		if [ $result = 0 ] && [ "$taint" = "$(</proc/sys/kernel/tainted)" ]; then
 			ktap_test_pass "$name ($((SECONDS - began)) s)"
 		else
-			dmesg | tail -n 40 | sed 's/^/# /'
+			dmesg | tail -n 15 | sed 's/^/# /'
 			ktap_test_fail "$name"
 		fi
 	done

@@ -88,6 +88,8 @@ test_bad_changes_to_a_volume() {
 	untouched 'must be a size' hotblkctl pin v here 1M
 	untouched 'already part of v' hotblkctl store add v /dev/origin
 	untouched 'its own store' hotblkctl store add v $volume
+	wrap upper $volume
+	untouched 'its own store' hotblkctl store add v /dev/mapper/upper --force
 	untouched 'not a store of v' hotblkctl store remove v /dev/origin
 	untouched 'no active volume is named w' hotblkctl status w
 	untouched 'needs root' setpriv --reuid 65534 --clear-groups hotblkctl stop v

@@ -197,7 +197,7 @@ static void a_file_is_read_whole_or_refused_as_too_large(void **state)
 
 static void random_damage_gives_an_error_or_settings_within_limits(void **state)
 {
-	static const char syntax[] = "0123456789=:[]#;'\" \n\r";
+	static const char syntax[] = "0123456789=:[]#;' \"\n\r";
 	uint64_t random = test_seed();
 
 	for (uint32_t round = 0; round < 10000; round++) {
