@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-2.0
 # The targets for tests, the demo and the linters. The top Makefile includes this.
 
-.PHONY: test test-debug demo bench lint guest unit-programs selftests
+.PHONY: test test-debug demo bench lint guest unit-programs selftests print-includes
 
 TOOLS := $(patsubst %.c,build/%,$(wildcard tests/tools/*.c))
 UNIT_TESTS := $(patsubst %.c,build/%,$(wildcard tests/unit/*.c))
@@ -62,3 +62,6 @@ $(GUEST_ROOT)/modules.dep: $(MODULE_DIR)/dm-hotblk.ko
 	cd $(abspath $(KDIR)/../lib/modules/$(KERNEL)) && cp modules.builtin* modules.order "$(CURDIR)/$(@D)"
 	ln -s $(abspath $(KDIR)/../lib/modules/$(KERNEL)/kernel) $(@D)/kernel
 	PATH=$$PATH:/sbin depmod -b $(MODULE_DIR) $(KERNEL)
+
+print-includes:
+	@echo $(INCLUDES)
