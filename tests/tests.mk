@@ -48,7 +48,7 @@ selftests: build/libhotblk.a
 	rm -rf build/kselftest
 	mkdir -p build/kselftest build/tests/selftests
 	+$(SUITE) install INSTALL_PATH=$(CURDIR)/build/kselftest/hotblk LDLIBS='$(LDLIBS) -pthread' \
-		USERCFLAGS='-I../../include -I../../ctl $(INCLUDES) $(CFLAGS) -Wall -Werror'
+		USERCFLAGS='-I../../include -I../../ctl $(filter-out -D%,$(INCLUDES)) $(CFLAGS) -Wall -Werror'
 	+$(SUITE) emit_tests COLLECTION=hotblk >build/kselftest/kselftest-list.txt
 	cp -r $(KSELFTEST)/kselftest $(KSELFTEST)/run_kselftest.sh build/kselftest
 
