@@ -7,7 +7,7 @@
 
 int volume_add_store(struct volume *volume, const char *path, bool force);
 /* @store is a path, or the id or last path of a missing store. The volume may be stopped. */
-int volume_remove_store(struct volume *volume, const char *store);
+int volume_remove_store(struct volume *volume, const char *text);
 int volume_grow(struct volume *volume);
 
 /* Each extent that the bytes touch. The controller is not told. */

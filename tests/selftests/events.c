@@ -32,7 +32,7 @@ static struct heard await(struct netlink *listener, enum hotblk_event type)
 }
 
 struct dump {
-	fixture_t *meddler; /* drops a copy when the first arrives */
+	FIXTURE_T *meddler; /* drops a copy when the first arrives */
 	uint32_t nr_copies;
 	uint32_t nr_wrong;
 };
@@ -47,7 +47,7 @@ static void count_copy(void *context, const struct hotblk_copy *copy)
 }
 
 /* Extent i goes to slot i. */
-static int fill_map(fixture_t *self, uint32_t nr_copies)
+static int fill_map(FIXTURE_T *self, uint32_t nr_copies)
 {
 	struct hotblk_change changes[HOTBLK_MAX_CHANGES];
 	int err = 0;
@@ -61,7 +61,7 @@ static int fill_map(fixture_t *self, uint32_t nr_copies)
 	return err;
 }
 
-static int enlarge(fixture_t *self, uint32_t nr_slots)
+static int enlarge(FIXTURE_T *self, uint32_t nr_slots)
 {
 	self->table.sectors = DISK_SECTORS;
 	self->table.devices[1].nr_slots = nr_slots;

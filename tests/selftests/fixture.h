@@ -33,7 +33,7 @@ FIXTURE(volume)
 	bool warned_before;
 };
 
-typedef FIXTURE_DATA(volume) fixture_t;
+#define FIXTURE_T FIXTURE_DATA(volume)
 
 static inline bool kernel_has_warned(void)
 {
@@ -44,7 +44,7 @@ static inline bool kernel_has_warned(void)
 }
 
 /* The kernel sees this, as any change to the table, at the next reload. */
-static inline int add_disk(fixture_t *self)
+static inline int add_disk(FIXTURE_T *self)
 {
 	uint32_t index = self->table.nr_devices++;
 	struct kernel_device *device = &self->table.devices[index];
@@ -63,18 +63,18 @@ static inline int attach(struct netlink *link)
 	return netlink_attach(link, &volume);
 }
 
-static inline int reload(fixture_t *self)
+static inline int reload(FIXTURE_T *self)
 {
 	return mapper_reload(VOLUME_NAME, &self->table) ?: attach(&self->link);
 }
 
-static inline int listen_to(fixture_t *self, struct netlink *listener, const char *group)
+static inline int listen_to(FIXTURE_T *self, struct netlink *listener, const char *group)
 {
 	return netlink_open(listener, self->volume.devno) ?: netlink_listen(listener, group);
 }
 
 /* All zeroes if the request fails. The next call overwrites it. */
-static inline const struct kernel_volume *status(fixture_t *self)
+static inline const struct kernel_volume *status(FIXTURE_T *self)
 {
 	static struct kernel_volume volume;
 
@@ -84,46 +84,46 @@ static inline const struct kernel_volume *status(fixture_t *self)
 }
 
 /* Returns the change's result, or why the request was refused. */
-static inline int apply(fixture_t *self, struct hotblk_change change)
+static inline int apply(FIXTURE_T *self, struct hotblk_change change)
 {
 	return netlink_change(&self->link, &change, 1) ?: change.result;
 }
 
-static inline int begin(fixture_t *self, struct hotblk_copy copy)
+static inline int begin(FIXTURE_T *self, struct hotblk_copy copy)
 {
 	return apply(self, (struct hotblk_change){ copy, HOTBLK_OP_BEGIN });
 }
 
-static inline int commit(fixture_t *self, struct hotblk_copy copy)
+static inline int commit(FIXTURE_T *self, struct hotblk_copy copy)
 {
 	return apply(self, (struct hotblk_change){ copy, HOTBLK_OP_COMMIT });
 }
 
-static inline int drop(fixture_t *self, struct hotblk_copy copy)
+static inline int drop(FIXTURE_T *self, struct hotblk_copy copy)
 {
 	return apply(self, (struct hotblk_change){ copy, HOTBLK_OP_DROP });
 }
 
-static inline int slot_read(fixture_t *self, struct hotblk_copy copy)
+static inline int slot_read(FIXTURE_T *self, struct hotblk_copy copy)
 {
 	return range_read(&self->disks[copy.device],
 			  kernel_slot_offset(&self->table, copy.device, copy.slot), EXTENT_BYTES);
 }
 
-static inline int slot_fill(fixture_t *self, struct hotblk_copy copy, uint8_t byte)
+static inline int slot_fill(FIXTURE_T *self, struct hotblk_copy copy, uint8_t byte)
 {
 	return range_fill(&self->disks[copy.device],
 			  kernel_slot_offset(&self->table, copy.device, copy.slot), EXTENT_BYTES,
 			  byte);
 }
 
-static inline int make_copy(fixture_t *self, struct hotblk_copy copy, uint8_t byte)
+static inline int make_copy(FIXTURE_T *self, struct hotblk_copy copy, uint8_t byte)
 {
 	return begin(self, copy) ?: slot_fill(self, copy, byte) ?: commit(self, copy);
 }
 
 /* Puts a dm-linear device between the volume and a disk. While it is shut, I/O waits in it. */
-static inline int valve_insert(fixture_t *self, uint32_t device)
+static inline int valve_insert(FIXTURE_T *self, uint32_t device)
 {
 	dev_t *devno = &self->table.devices[device].devno;
 	AUTO_FREE char *args = xasprintf("%u:%u 0", major(*devno), minor(*devno));
@@ -149,14 +149,14 @@ static inline bool is_mapped(const char *name)
 	return !access(path, F_OK);
 }
 
-static inline int remove_volume(fixture_t *self)
+static inline int remove_volume(FIXTURE_T *self)
 {
 	device_close(&self->volume);
 	return is_mapped(VOLUME_NAME) ? mapper_remove(VOLUME_NAME) : 0;
 }
 
 /* It goes by names, so it also removes what a test that was killed has left. */
-static inline int remove_all(fixture_t *self)
+static inline int remove_all(FIXTURE_T *self)
 {
 	int err = is_mapped(VALVE_NAME) ? valve_open() : 0;
 	uint32_t disk = 0;

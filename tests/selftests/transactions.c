@@ -2,7 +2,7 @@
 /* BEGIN, COMMIT and DROP against I/O that is stopped at the worst moment. */
 #include "fixture.h"
 
-static int hold(fixture_t *self, struct hotblk_copy copy, uint16_t hold_ms)
+static int hold(FIXTURE_T *self, struct hotblk_copy copy, uint16_t hold_ms)
 {
 	return apply(self, (struct hotblk_change){ copy, HOTBLK_OP_BEGIN, .hold_ms = hold_ms });
 }

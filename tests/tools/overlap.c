@@ -45,8 +45,10 @@ static void *writer(void *seed)
 {
 	for (;;) {
 		pthread_barrier_wait(&round_begins);
-		if (write_something(seed) || write_something(seed))
-			exit(fail(EXIT_FAILURE, "a write failed: %m"));
+		for (uint32_t i = 0; i < 2; i++) {
+			if (write_something(seed))
+				exit(fail(EXIT_FAILURE, "a write failed: %m"));
+		}
 		pthread_barrier_wait(&round_ends);
 	}
 	return NULL;

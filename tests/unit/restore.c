@@ -21,7 +21,7 @@ static void save(uint32_t device, uint32_t store_slot, uint32_t extent, uint8_t 
 static void the_hottest_go_first_and_equals_by_rising_offset(void **state)
 {
 	uint32_t last_rank = UINT8_MAX, last_extent = 0;
-	uint8_t ranks[RIG_EXTENTS];
+	uint8_t ranks[RIG_EXTENTS] = {};
 	const struct job *job;
 
 	/* The extents are scrambled, and even, so that none is another's neighbour. */
