@@ -85,19 +85,20 @@ static void put_source(struct hotblk_io *io)
 int hotblk_read_map(struct hotblk_io *io, struct bio *bio)
 {
 	struct hotblk_volume *vol = io->vol;
-	u32 extent = hotblk_io_first_extent(io), last = hotblk_io_last_extent(io);
-
-	io->kind = HOTBLK_IO_READ;
-	io->slot = choose_copy(vol, extent, 0);
+	u32 first = hotblk_io_first_extent(io), last = hotblk_io_last_extent(io), extent = first;
 
 	/* A run of extents without copies stays one bio, so that it costs one seek. */
-	if (extent < last) {
-		if (!io->slot && !hotblk_map_find(&vol->map, extent, NULL)) {
+	if (first < last) {
+		if (!hotblk_map_find(&vol->map, first, NULL)) {
 			while (extent < last && !hotblk_map_find(&vol->map, extent + 1, NULL))
 				extent++;
 		}
-		hotblk_io_limit(io, bio, hotblk_last_sector(vol, extent) + 1 - io->iter.bi_sector);
+		if (!hotblk_io_limit(io, bio,
+				     hotblk_last_sector(vol, extent) + 1 - io->iter.bi_sector))
+			return DM_MAPIO_SUBMITTED;
 	}
+	io->kind = HOTBLK_IO_READ;
+	io->slot = extent == first ? choose_copy(vol, first, 0) : NULL;
 	aim(io, bio);
 	return DM_MAPIO_REMAPPED;
 }

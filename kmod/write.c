@@ -227,7 +227,8 @@ int hotblk_write_map(struct hotblk_io *io, struct bio *bio)
 			io->kind = HOTBLK_IO_COUNTED_WRITE;
 			return DM_MAPIO_REMAPPED;
 		}
-		hotblk_io_limit(io, bio, MAX_BOUNCE_SECTORS);
+		if (!hotblk_io_limit(io, bio, MAX_BOUNCE_SECTORS))
+			return DM_MAPIO_SUBMITTED;
 	}
 
 	/* Nobody polls for the clones, and none of them may give up half way. */

@@ -9,6 +9,7 @@
 #define NR_FIRST_PROBES 8 /* every fourth is large */
 #define PROBE_INTERVAL_NS (5 * SECOND_NS)
 #define MIN_READS_TO_JUDGE 16
+#define MAX_FULLNESS_LOAD 0.75
 #define MAX_BYTES_PER_SECOND (64 * GIB)
 
 static bool parse_numbers(const char *text, uint64_t *numbers, uint32_t nr)
@@ -26,11 +27,12 @@ static bool parse_numbers(const char *text, uint64_t *numbers, uint32_t nr)
 
 bool load_parse_counters(const char *text, struct disk_counters *counters)
 {
-	uint64_t field[9];
+	uint64_t field[11];
 
 	if (!parse_numbers(text, field, ARRAY_SIZE(field)))
 		return false;
-	*counters = (struct disk_counters){ field[0], field[2], field[3], field[6], field[8] };
+	*counters = (struct disk_counters){ field[0], field[2], field[3],
+					    field[6], field[8], field[10] };
 	return true;
 }
 
@@ -41,15 +43,21 @@ void load_update(struct device_load *result, const struct disk_counters *before,
 	double read_bytes = (double)((after->read_sectors - before->read_sectors) * SECTOR_BYTES);
 	double write_bytes =
 		(double)((after->write_sectors - before->write_sectors) * SECTOR_BYTES);
-	/* The kernel shows this sum in 32 bits. */
+	/* The kernel shows these sums in 32 bits. */
+	double queued_ns = (double)(uint32_t)(after->queue_ms - before->queue_ms) * MS_NS;
 	double taken_ns = (double)(uint32_t)(after->read_ms - before->read_ms) * MS_NS;
 	double needed_ns = (double)reads * result->idle_latency_ns, load = 0;
 
 	if (result->bytes_per_second)
 		needed_ns += read_bytes * SECOND_NS / (double)result->bytes_per_second;
 	if (reads >= MIN_READS_TO_JUDGE && result->idle_latency_ns && taken_ns > needed_ns)
-		load = MIN(1 - needed_ns / taken_ns, 0.99);
-	result->load = (result->load + (float)load) / 2;
+		load = 1 - needed_ns / taken_ns;
+	/* The wait for room in a full queue is in no statistic, so fullness is load too. */
+	if (result->queue_depth)
+		load = MAX(load,
+			   MAX_FULLNESS_LOAD *
+				   MIN(queued_ns / (double)elapsed_ns / result->queue_depth, 1));
+	result->load = (result->load + (float)MIN(load, 0.99)) / 2;
 	result->latency_ns = MIN(result->idle_latency_ns / (1.0 - result->load), UINT32_MAX);
 	result->used_bytes_per_second = (read_bytes + write_bytes) * SECOND_NS / (double)elapsed_ns;
 }
@@ -196,6 +204,8 @@ void load_start(struct load *load, const struct device *devices, uint32_t nr_dev
 			continue;
 		device->device = &devices[i];
 		device->result = &load->view->devices[i];
+		device->result->queue_depth = sysfs_number(sysfs_disk(devices[i].devno),
+							   "queue/nr_requests");
 		device->stat_fd = sysfs_open(devices[i].devno, "stat");
 		read_counters(device, &device->counters);
 		start_probe(device);

@@ -16,6 +16,7 @@ struct disk_counters {
 	uint64_t read_ms;
 	uint64_t write_sectors;
 	uint64_t in_flight;
+	uint64_t queue_ms; /* of all I/O, summed */
 };
 
 struct load_device {

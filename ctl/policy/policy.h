@@ -24,6 +24,7 @@ struct device_load {
 	bool readable; /* it is not so slow that reads pass it by */
 	uint32_t idle_latency_ns; /* of a small read; 0 until it is measured */
 	uint32_t latency_ns; /* the same at the present load */
+	uint32_t queue_depth; /* 0 if it is not known */
 	uint64_t bytes_per_second; /* what it can do */
 	uint64_t used_bytes_per_second;
 	float load; /* 0 to 1: the share of an I/O's time that goes on waiting for others */

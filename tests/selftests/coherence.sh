@@ -43,8 +43,13 @@ test_small_writes_with_flushes() {
 
 test_large_writes_and_large_extents() {
 	churning 9 --extent 2M
-	verified_io 6 --bsrange=4k-3m --blockalign=4k --iodepth=2 --verify_backlog=2
+	eventually large_io_met_copies
 	finish
+}
+
+large_io_met_copies() {
+	verified_io 6 --bsrange=4k-3m --blockalign=4k --iodepth=2 --verify_backlog=2 || fail fio
+	status_is reads_from_stores -gt 0
 }
 
 test_overlapping_writes_from_changing_pages() {

@@ -36,7 +36,7 @@ test_a_store_that_loses_its_write_cache_serves_nothing_old() {
 	hotblkctl create v --origin /dev/origin --store /dev/mapper/wrapped
 	hotblkctl pin v 0 8M
 	scramble $volume 0 1M
-	dmsetup suspend wrapped
+	rewire wrapped error
 	echo 0 >"$nullb/store/power"
 	echo 1 >"$nullb/store/power"
 	rewire wrapped 'linear /dev/store 0'

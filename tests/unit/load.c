@@ -20,7 +20,8 @@ static void the_right_fields_of_a_stat_file_are_taken(void **state)
 						.read_sectors = UINT64_MAX,
 						.read_ms = 4,
 						.write_sectors = 7,
-						.in_flight = 9 };
+						.in_flight = 9,
+						.queue_ms = 11 };
 	struct disk_counters counters;
 
 	assert_true(load_parse_counters("   1  2 18446744073709551615  4 5 6 7 8 9 10 11 12 13\n",
@@ -70,6 +71,17 @@ static void one_slow_read_or_an_unmeasured_device_is_not_judged(void **state)
 
 	assert_float_equal(steady(measured, one).load, 0, 0.001);
 	assert_float_equal(steady((struct device_load){}, many).load, 0, 0.001);
+}
+
+static void a_full_queue_is_load_even_if_no_read_seems_to_wait(void **state)
+{
+	struct disk_counters full = { 4000, .read_ms = 4000, .queue_ms = 4000 };
+	struct device_load shallow = measured, deep = measured;
+
+	shallow.queue_depth = 4;
+	deep.queue_depth = 256;
+	assert_true(steady(shallow, full).load > 0.7);
+	assert_true(steady(deep, full).load < 0.02);
 }
 
 static void throughput_counts_reads_and_writes_per_second(void **state)
@@ -124,6 +136,7 @@ int main(void)
 		cmocka_unit_test(load_is_the_share_of_time_spent_waiting),
 		cmocka_unit_test(the_time_to_move_large_reads_is_no_load),
 		cmocka_unit_test(one_slow_read_or_an_unmeasured_device_is_not_judged),
+		cmocka_unit_test(a_full_queue_is_load_even_if_no_read_seems_to_wait),
 		cmocka_unit_test(throughput_counts_reads_and_writes_per_second),
 		cmocka_unit_test(the_sum_of_read_times_may_wrap_at_32_bits),
 		cmocka_unit_test(
