@@ -7,8 +7,8 @@
 # churning ORIGIN-MIB [OPTION...]: the devices differ in speed, so that I/O overtakes.
 churning() {
 	timed_disk origin "$1" 700 32
-	disk store 7
-	timed_disk second 7 300 32
+	disk store "${store_mib:-7}"
+	timed_disk second "${store_mib:-7}" 300 32
 	scramble /dev/origin
 	create --store /dev/second "${@:2}"
 	start_controller churn v
@@ -42,7 +42,7 @@ test_small_writes_with_flushes() {
 }
 
 test_large_writes_and_large_extents() {
-	churning 9 --extent 2M
+	store_mib=15 churning 9 --extent 2M
 	eventually large_io_met_copies
 	finish
 }

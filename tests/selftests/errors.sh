@@ -46,7 +46,7 @@ test_a_store_that_loses_its_write_cache_serves_nothing_old() {
 
 test_reads_that_a_store_cannot_poll_or_try_are_no_errors() {
 	local polled
-	disk origin 16 poll_queues=1
+	timed_disk origin 16 50000 32 poll_queues=1
 	disk store 11
 	dmsetup create delayed --table '0 22528 delay /dev/store 0 0'
 	hotblkctl create v --origin /dev/origin --store /dev/mapper/delayed
@@ -110,7 +110,8 @@ test_an_origin_read_error_is_served_from_a_copy() {
 	says 'standby 4/16' dmsetup status v
 	before=$(digest $volume count=1)
 	check "$(status reads_from_stores)" = 0
-	bad_sectors origin + 0 4095
+	bad_sectors origin + 500 600
+	bad_sectors origin + 2048 2055
 	check "$(digest $volume count=1)" = "$before"
 	refused 'Input/output error' dd if=$volume of=/dev/null bs=4K skip=256 count=1 iflag=direct
 }

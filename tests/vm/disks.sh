@@ -25,7 +25,8 @@ unplug() {
 	rmdir "$nullb/$1"
 }
 
-# bad_sectors NAME +|- FIRST LAST: makes I/O to them fail, or work again.
+# bad_sectors NAME +|- FIRST LAST: makes I/O to them fail, or work again. Linux 6.1
+# garbles a range of over 512 sectors.
 bad_sectors() {
 	echo "$2$3-$4" >"$nullb/$1/badblocks"
 }
