@@ -15,6 +15,12 @@ churning() {
 	eventually status_is copies -gt 0
 }
 
+# meets_copies COMMAND...: a run in which no read went to a store has shown nothing.
+meets_copies() {
+	"$@" || fail "$*"
+	status_is reads_from_stores -gt 0
+}
+
 finish() {
 	stop_controller
 	check "$(status reads_from_stores)" -gt 0
@@ -25,36 +31,31 @@ finish() {
 
 test_mixed_sizes_across_extents() {
 	churning 8 --extent 32K
-	verified_io 8
+	eventually meets_copies verified_io 8
 	finish
 }
 
 test_whole_aligned_extents() {
 	churning 8 --extent 64K
-	verified_io 6 --bsrange=64k-256k --blockalign=64k --ioengine=io_uring
+	eventually meets_copies verified_io 6 --bsrange=64k-256k --blockalign=64k --ioengine=io_uring
 	finish
 }
 
 test_small_writes_with_flushes() {
 	churning 2
-	verified_io 4 --bsrange=512-8k --fsync=16 --sync=1
+	eventually meets_copies verified_io 4 --bsrange=512-8k --fsync=16 --sync=1
 	finish
 }
 
 test_large_writes_and_large_extents() {
 	store_mib=15 churning 9 --extent 2M
-	eventually large_io_met_copies
+	eventually meets_copies verified_io 6 --bsrange=4k-3m --blockalign=4k --iodepth=2 --verify_backlog=2
 	finish
-}
-
-large_io_met_copies() {
-	verified_io 6 --bsrange=4k-3m --blockalign=4k --iodepth=2 --verify_backlog=2 || fail fio
-	status_is reads_from_stores -gt 0
 }
 
 test_overlapping_writes_from_changing_pages() {
 	churning 1 --extent 32K
-	overlap $volume /dev/origin 300 write
+	eventually meets_copies overlap $volume /dev/origin 300 write
 	finish
 }
 
@@ -70,7 +71,7 @@ test_overlapping_writes_to_pinned_copies() {
 
 test_discards_among_writes_and_copies() {
 	churning 1 --extent 32K
-	overlap $volume /dev/origin 300 discard
+	eventually meets_copies overlap $volume /dev/origin 300 discard
 	eventually status_is copies -gt 0
 	finish
 }
