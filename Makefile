@@ -2,9 +2,11 @@
 #
 # make             hotblkctl, and the module if the running kernel's headers exist
 # make demo        a database on a slow disk gets faster, in a VM
+#                  with TRACE=file, a trace does
 # make test        unit tests, then the VM suite on both kernels
 # make test-debug  the VM suite under KASAN, lockdep and kmemleak
 # make bench       the speed and memory figures of docs/performance.md
+# make fuzz        libFuzzer on the trace readers
 # make lint        formatters, linters and type checks
 
 KERNEL ?= $(shell uname -r)
@@ -14,9 +16,9 @@ BPFTOOL ?= $(shell PATH=$$PATH:/usr/sbin command -v bpftool || echo bpftool)
 CFLAGS ?= -O2 -g
 
 LIBRARIES := libbpf liburing libnl-genl-3.0 devmapper blkid inih libelf libdw libkmod json-c \
-	     smartcols libxxhash uuid
+	     smartcols libxxhash uuid libarchive ncursesw
 INCLUDES = -D_GNU_SOURCE -Iinclude -Ictl -isystem build/bpf \
-	   $(patsubst -I%,-isystem %,$(shell pkg-config --cflags $(LIBRARIES)))
+	   $(patsubst -I%,-isystem %,$(shell pkg-config --cflags-only-I $(LIBRARIES)))
 WARNINGS := -Wall -Wextra -Werror -Wmissing-prototypes -Wstrict-prototypes -Wshadow -Wvla \
 	    -Wno-unused-parameter
 COMPILE = $(CC) -std=gnu11 $(INCLUDES) $(CPPFLAGS) $(WARNINGS) $(CFLAGS) -MD -MP
@@ -25,6 +27,7 @@ BPF_FLAGS = -target bpf -mcpu=v3 -O2 -g -Iinclude -idirafter /usr/include/$(shel
 
 CLI_SOURCES := $(wildcard ctl/cli/*.c)
 LIB_SOURCES := $(filter-out $(CLI_SOURCES),$(wildcard ctl/*/*.c))
+SKELETONS := $(patsubst %.bpf.c,build/%.skel.h,$(wildcard bpf/*.bpf.c))
 MODULE_SOURCES := Kbuild $(wildcard kmod/*.[ch] include/*.h)
 MODULE_DIR := build/kmod/$(KERNEL)
 
@@ -41,7 +44,7 @@ build/libhotblk.a: $(LIB_SOURCES:%.c=build/%.o)
 	rm -f $@
 	$(AR) rcs $@ $^
 
-build/%.o: %.c | build/bpf/heat.skel.h
+build/%.o: %.c | $(SKELETONS)
 	@mkdir -p $(@D)
 	$(COMPILE) -c -o $@ $<
 

@@ -39,6 +39,7 @@ struct gendisk {
 };
 
 struct block_device {
+	__u64 bd_start_sect;
 	struct gendisk *bd_disk;
 };
 

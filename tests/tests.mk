@@ -1,11 +1,14 @@
 # SPDX-License-Identifier: GPL-2.0
 # The targets for tests, the demo and the linters. The top Makefile includes this.
 
-.PHONY: test test-debug demo bench lint guest unit-programs selftests print-includes
+.PHONY: test test-debug demo bench fuzz lint guest unit-programs selftests print-includes
 
 TOOLS := $(patsubst %.c,build/%,$(wildcard tests/tools/*.c))
 UNIT_TESTS := $(patsubst %.c,build/%,$(wildcard tests/unit/*.c))
 SANITIZE := -fsanitize=address,undefined -fno-sanitize-recover=all
+FUZZ_SECONDS ?= 300
+TRACES ?= ../shared/traces
+export TRACE TRACES
 GUEST_ROOT := $(MODULE_DIR)/lib/modules/$(KERNEL)
 
 test:
@@ -15,17 +18,29 @@ test-debug:
 	+@tests/run-tests debug
 
 demo:
-	@tests/vm/run --icount -- tests/demo/database
+	@tests/vm/run --icount -- tests/demo/$(if $(TRACE),trace "$$TRACE",database)
 
 bench:
 	@tests/vm/run --icount --memory 4G -- tests/bench/run
+
+fuzz:
+	@tests/install-packages build fuzz
+	+@$(MAKE) -s build/fuzz/reader
+	mkdir -p build/fuzz/corpus
+	build/fuzz/reader -max_total_time=$(FUZZ_SECONDS) -close_fd_mask=2 -timeout=20 \
+		-artifact_prefix=build/fuzz/ build/fuzz/corpus tests/traces
+
+build/fuzz/reader: tests/fuzz/reader.c $(wildcard ctl/util/*.[ch] ctl/trace/*.[ch])
+	@mkdir -p $(@D)
+	$(CLANG) $(INCLUDES) $(SANITIZE) -fsanitize=fuzzer -O1 -g -o $@ \
+		$(filter-out %.h %/recorder.c,$^) $(LDLIBS)
 
 lint:
 	+@tests/lint
 
 unit-programs: $(UNIT_TESTS) build/hotblkctl $(TOOLS)
 
-build/asan/%.o: %.c | build/bpf/heat.skel.h
+build/asan/%.o: %.c | $(SKELETONS)
 	@mkdir -p $(@D)
 	$(COMPILE) $(SANITIZE) -O1 -c -o $@ $<
 

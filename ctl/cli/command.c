@@ -68,14 +68,17 @@ static int parse(struct arguments *args, int argc, char **argv)
 {
 	const struct command_option *options = args->command->options, *last = NULL;
 	struct option table[MAX_OPTIONS + 2] = { { "help", no_argument, NULL, 'h' } };
-	int code;
+	int code, output = 0; /* the one option that has a letter too */
 
-	for (int i = 0; options && options[i].name; i++)
+	for (int i = 0; options && options[i].name; i++) {
 		table[i + 1] = (struct option){ options[i].name, options[i].value != NULL, NULL,
 						FIRST_OPTION + i };
-	while ((code = getopt_long(argc, argv, "-:h", table, NULL)) != -1) {
+		output = strcmp(options[i].name, "output") ? output : FIRST_OPTION + i;
+	}
+	while ((code = getopt_long(argc, argv, output ? "-:ho:" : "-:h", table, NULL)) != -1) {
 		if (code == 'h')
 			return 1;
+		code = code == 'o' ? output : code;
 		if (code >= FIRST_OPTION && options) {
 			last = &options[code - FIRST_OPTION];
 			if (last->value && !is_list(last) && arg_flag(args, last->name))
@@ -160,6 +163,18 @@ int arg_count(const char *what, const char *text, uint64_t *count)
 	if (!text || parse_count(text, count))
 		return 0;
 	return fail(ERR_USAGE, "%s is '%s', but must be a whole number", what, text);
+}
+
+int arg_count_within(const struct arguments *args, const char *option, uint64_t lowest,
+		     uint64_t highest, uint64_t *count)
+{
+	const char *text = arg_value(args, option);
+
+	if (!text || (parse_count(text, count) && *count >= lowest && *count <= highest))
+		return 0;
+	return fail(ERR_USAGE,
+		    "--%s is '%s', but must be a whole number from %" PRIu64 " to %" PRIu64, option,
+		    text, lowest, highest);
 }
 
 int arg_extent(const struct arguments *args, uint64_t *bytes)

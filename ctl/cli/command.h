@@ -53,10 +53,14 @@ uint32_t arg_values(const struct arguments *args, const char *option, const char
 int arg_size(const char *what, const char *text, uint64_t *bytes);
 int arg_duration(const char *what, const char *text, uint64_t *ns);
 int arg_count(const char *what, const char *text, uint64_t *count);
+int arg_count_within(const struct arguments *args, const char *option, uint64_t lowest,
+		     uint64_t highest, uint64_t *count);
 int arg_extent(const struct arguments *args, uint64_t *bytes);
 
 extern const struct command create_command, start_command, stop_command, remove_command,
 	resize_command, store_add_command, store_remove_command, run_command, pin_command,
-	unpin_command, list_command, status_command, map_command, events_command, doctor_command;
+	unpin_command, list_command, status_command, map_command, events_command, doctor_command,
+	heat_command, top_command, advise_command, sim_command, trace_record_command,
+	trace_stat_command, trace_convert_command, trace_replay_command;
 
 #endif

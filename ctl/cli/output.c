@@ -34,6 +34,8 @@ char *output_cell(struct json_object *object, const struct column *column)
 		return xasprintf("%s", format_duration(real * SECOND_NS).text);
 	case COLUMN_RATIO:
 		return xasprintf("%.1f%%", 100 * real);
+	case COLUMN_FACTOR:
+		return xasprintf("%.2fx", real);
 	default:
 		text = xasprintf("%s", json_get_text(object, column->key));
 		text_make_printable(text);
@@ -43,8 +45,14 @@ char *output_cell(struct json_object *object, const struct column *column)
 
 void output_table(struct json_object *rows, const struct column *columns)
 {
+	output_table_to(stdout, rows, columns);
+}
+
+void output_table_to(FILE *out, struct json_object *rows, const struct column *columns)
+{
 	struct libscols_table *table = must(scols_new_table());
 
+	scols_table_set_stream(table, out);
 	scols_table_enable_noencoding(table, 1);
 	scols_table_set_column_separator(table, "  ");
 	scols_table_set_termforce(table, SCOLS_TERMFORCE_NEVER);

@@ -13,6 +13,7 @@ enum column_kind {
 	COLUMN_MICROSECONDS,
 	COLUMN_SECONDS,
 	COLUMN_RATIO,
+	COLUMN_FACTOR,
 };
 
 struct column {
@@ -23,6 +24,7 @@ struct column {
 
 /* The columns end in an empty one. */
 void output_table(struct json_object *rows, const struct column *columns);
+void output_table_to(FILE *out, struct json_object *rows, const struct column *columns);
 void output_fields(struct json_object *object, const struct column *columns);
 
 /* New strings. The size is in the largest unit that loses nothing, as commands take it. */

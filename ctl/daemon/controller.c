@@ -6,7 +6,6 @@
 #include "daemon/stores.h"
 #include "util/log.h"
 
-#define TICK_NS (250 * MS_NS)
 #define REPORT_NS SECOND_NS
 #define MEASURE_TIMEOUT_NS (2 * SECOND_NS)
 #define PINS_RETRY_NS (60 * SECOND_NS)
@@ -133,7 +132,7 @@ static void tick(struct loop_op *op, int32_t result)
 	}
 	if (now_ns >= self->report_ns)
 		write_report(self);
-	loop_after(&self->loop, &self->tick, TICK_NS);
+	loop_after(&self->loop, &self->tick, PLANNER_TICK_NS);
 }
 
 static bool take_access(void *context, const struct access *access)
@@ -339,7 +338,7 @@ void controller_run(struct controller *self)
 	loop_poll(&self->loop, &self->signal_op, self->signal_fd);
 	if (self->feed.ring)
 		loop_poll(&self->loop, &self->heat_op, feed_fd(&self->feed));
-	loop_after(&self->loop, &self->tick, TICK_NS);
+	loop_after(&self->loop, &self->tick, PLANNER_TICK_NS);
 	if (self->options->goal == DAEMON_SAVE)
 		end_with(self, OUTCOME_FINISHED);
 	else

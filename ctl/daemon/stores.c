@@ -5,10 +5,6 @@
 #define ERRORS_TO_FAIL 8
 #define LOCK_TIMEOUT_NS (2 * SECOND_NS)
 
-/* A store is passed by only if it is slower than the origin beyond all doubt. */
-#define SLOWER_FACTOR UINT64_C(2)
-#define SLOWER_MARGIN_NS (500 * US_NS)
-
 struct drops {
 	uint32_t nr;
 	struct hotblk_change changes[HOTBLK_MAX_CHANGES];
@@ -78,7 +74,7 @@ static int steer(struct controller *self, uint32_t index)
 	if (store->state == HOTBLK_STATE_FAILED || !cost_ns || !load_measured(&self->load, index))
 		return 0;
 	load->writable = !self->volume->kernel.read_only;
-	load->readable = !origin_ns || cost_ns <= SLOWER_FACTOR * origin_ns + SLOWER_MARGIN_NS;
+	load->readable = !origin_ns || load_store_is_useful(cost_ns, origin_ns);
 	state = load->readable ? HOTBLK_STATE_HEALTHY : HOTBLK_STATE_STANDBY;
 	if (state != store->state) {
 		if (!load->readable)

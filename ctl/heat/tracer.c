@@ -73,13 +73,18 @@ static int map_entries(struct tracer *tracer)
 	return 0;
 }
 
+void tracer_hush(void)
+{
+	if (!getenv("HOTBLK_BPF_LOG"))
+		libbpf_set_print(NULL);
+}
+
 static struct heat_bpf *load(const struct hotblk_heat_config *config)
 {
 	struct heat_bpf *skeleton;
 	int err;
 
-	if (!getenv("HOTBLK_BPF_LOG"))
-		libbpf_set_print(NULL);
+	tracer_hush();
 	skeleton = heat_bpf__open();
 	if (!skeleton)
 		return NULL;

@@ -26,6 +26,8 @@ struct tracer {
 	int fds[TRACER_NR_OBJECTS];
 };
 
+/* Keeps libbpf quiet, unless HOTBLK_BPF_LOG is set. */
+void tracer_hush(void);
 void tracer_configure(struct hotblk_heat_config *config, dev_t devno, uint64_t extent_bytes);
 
 /* Counts until it is closed. */

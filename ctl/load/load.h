@@ -58,6 +58,12 @@ void load_sample(struct load *load);
 /* Have the first probes of the device ended, well or badly? */
 bool load_measured(const struct load *load, uint32_t device);
 
+/* A store is passed by only if it is slower than the origin beyond all doubt. */
+static inline bool load_store_is_useful(uint64_t latency_ns, uint64_t origin_latency_ns)
+{
+	return latency_ns <= 2 * origin_latency_ns + 500 * US_NS;
+}
+
 /* The arithmetic, apart from the files. */
 bool load_parse_counters(const char *text, struct disk_counters *counters);
 void load_update(struct device_load *result, const struct disk_counters *before,

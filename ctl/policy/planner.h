@@ -9,6 +9,7 @@
 #include "policy/pins.h"
 #include "policy/restore.h"
 
+#define PLANNER_TICK_NS (250 * MS_NS) /* how often loads, and accesses that can wait, come in */
 #define JOB_MAX_BYTES MIB /* of a run; a larger extent is a job by itself */
 #define JOB_MAX_EXTENTS 32
 

@@ -37,6 +37,18 @@ bool file_read_line(const char *path, char *line, size_t bytes)
 	return line[0];
 }
 
+int file_temporary(void)
+{
+	const char *folder = getenv("TMPDIR") ?: access("/var/tmp", W_OK) ? "/tmp" : "/var/tmp";
+	AUTO_FREE char *path = xasprintf("%s/hotblk-XXXXXX", folder);
+	int fd = mkostemp(path, O_CLOEXEC);
+
+	if (fd < 0)
+		return fail_errno("cannot make a temporary file in %s: %m; set TMPDIR", folder);
+	unlink(path);
+	return fd;
+}
+
 int folder_make(const char *path)
 {
 	return mkdir(path, 0755) && errno != EEXIST ? negative_errno() : 0;

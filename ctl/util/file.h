@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Small files, whole. Nothing here prints. */
+/* Small files, whole. Only one function here prints. */
 #ifndef HOTBLK_UTIL_FILE_H
 #define HOTBLK_UTIL_FILE_H
 
@@ -15,6 +15,9 @@ bool file_read_line(const char *path, char *line, size_t bytes);
 
 /* Readers see the old contents or the new. It makes the file's folder if need be. */
 int file_replace(const char *path, const void *data, size_t bytes, bool durable);
+
+/* A nameless file in $TMPDIR, or else /var/tmp or /tmp. This one prints. */
+int file_temporary(void);
 
 int folder_make(const char *path);
 

@@ -27,6 +27,7 @@ struct loop_transfer {
 	void (*done)(struct loop_transfer *transfer, int err);
 	int fd;
 	bool write; /* it ends when the data is durable */
+	bool unsynced; /* unless this is set */
 	bool registered; /* @data lies in the buffer given to loop_register() */
 	void *data;
 	uint32_t bytes;

@@ -3,7 +3,7 @@
 
 TEST_GEN_PROGS := $(basename $(wildcard *.c))
 TEST_PROGS := $(filter-out lib.sh,$(wildcard *.sh))
-TEST_FILES := lib.sh ../vm/disks.sh
+TEST_FILES := lib.sh ../assert.sh ../vm/disks.sh
 LOCAL_HDRS := $(wildcard *.h)
 CFLAGS += -isystem $(KSELFTEST)
 

@@ -4,12 +4,6 @@
 # shellcheck source=tests/selftests/lib.sh
 . ./lib.sh
 
-# json FILTER ARGUMENT...: the filter holds for the command's JSON.
-json() {
-	hotblkctl "${@:2}" --json >$work/json.log
-	jq -e "$1" $work/json.log
-}
-
 test_status() {
 	warm_volume
 	digest $volume bs=256K

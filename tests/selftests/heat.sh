@@ -51,4 +51,21 @@ test_accessors_are_block_cgroups() {
 	((one && !(one & (one - 1)) && both & one && both != one)) || fail "accessors $both and $one"
 }
 
+test_heat_and_top_take_a_volumes_name() {
+	two_disks
+	create --extent 64K
+	hotblkctl pin v 1M 64K
+	mkdir /sys/fs/cgroup/reader
+	echo +io >/sys/fs/cgroup/cgroup.subtree_control
+	(
+		echo $BASHPID >/sys/fs/cgroup/reader/cgroup.procs
+		exec fio --name=hot --filename=$volume --direct=1 --offset=1m --size=64k --rate_iops=50 \
+			--time_based --runtime=600 --thread --output=$work/fio.log
+	) &
+	eventually status_is reads_from_stores -gt 0
+	json '.extent_bytes == 65536 and .extents[0].offset == 1048576 and .accessors[0].name == "/reader"' \
+		heat v --duration 1
+	says 'hit ratio 100.*/dev/store +store +healthy.* 1M +[0-9]+ +0 +/dev/store' hotblkctl top --count 1
+}
+
 run_cases "$@"

@@ -9,6 +9,146 @@ if [ ! -e /run/vm/job ]; then
 fi
 # shellcheck source=tests/vm/disks.sh
 . ./disks.sh
+# shellcheck source=tests/assert.sh
+. ./assert.sh
+# shellcheck source=/dev/null
+. ../kselftest/ktap_helpers.sh
+
+volume=/dev/mapper/v
+work=/run/case
+controller=''
+
+# status KEY: a number or word from 'hotblkctl status'.
+status() {
+	[[ $(hotblkctl status v --json) =~ \"$1\":\ *\"?([^\",[:space:]]*) ]] || fail "no $1 in status"
+	echo "${BASH_REMATCH[1]}"
+}
+
+# status_is KEY OPERATOR VALUE
+status_is() {
+	test "$(status "$1")" "$2" "$3"
+}
+
+# has_copy OFFSET
+has_copy() {
+	[[ $(hotblkctl map v --json) == *"\"offset\":$1,"* ]]
+}
+
+# scramble DEVICE [OFFSET BYTES]: writes random data, over all of it unless told.
+scramble() {
+	dd if=/dev/urandom of="$1" bs=1M iflag=fullblock,count_bytes oflag=direct,seek_bytes \
+		seek="${2:-0}" count="${3:-$(blockdev --getsize64 "$1")}" status=none
+}
+
+# digest DEVICE [DD-OPERAND...]
+digest() {
+	dd if="$1" bs=1M iflag=direct status=none "${@:2}" | cksum
+}
+
+# reads_as_origin [ORIGIN]
+reads_as_origin() {
+	local seen
+	seen=$(digest $volume)
+	check "$seen" = "$(digest "${1:-/dev/origin}")"
+}
+
+# writes DISK...: how many writes and discards they have had.
+writes() {
+	local name sum=0
+	local -a stat
+	for name in "$@"; do
+		read -ra stat <"/sys/class/block/$name/stat"
+		((sum += stat[4] + stat[11])) || true
+	done
+	echo $sum
+}
+
+# Without udev, dmsetup makes its nodes only if it is told so.
+dmsetup() {
+	DM_DISABLE_UDEV=1 command dmsetup "$@"
+}
+
+# wrap NAME DEVICE: a dm device that passes all on, until 'rewire NAME TABLE'.
+wrap() {
+	dmsetup create "$1" --table "0 $(blockdev --getsz "$2") linear $2 0"
+}
+
+rewire() {
+	dmsetup reload "$1" --table "0 $(blockdev --getsz "/dev/mapper/$1") $2"
+	dmsetup resume --nolockfs "$1"
+}
+
+# An origin of random data, and a store with 8 MiB of slots.
+two_disks() {
+	disk origin 16
+	disk store 11
+	scramble /dev/origin
+}
+
+# create [OPTION...]
+create() {
+	hotblkctl create v --origin /dev/origin --store /dev/store "$@" >/dev/null
+}
+
+# A volume whose first 8 MiB have copies.
+warm_volume() {
+	two_disks
+	create
+	hotblkctl pin v 0 8M
+}
+
+# start_controller [COMMAND...]
+start_controller() {
+	[ $# -gt 0 ] || set -- hotblkctl run v
+	: >$work/controller.log
+	"$@" >>$work/controller.log 2>&1 &
+	controller=$!
+	eventually grep -q controlling $work/controller.log
+}
+
+stop_controller() {
+	kill "$controller"
+	wait "$controller" || fail "the controller ended with status $?"
+}
+
+# verified_io PASSES FIO-OPTION...: writes and reads back. Each pass has its own
+# pattern, because a checksum would accept the data of the pass before.
+verified_io() {
+	local pass
+	local -a jobs
+	for ((pass = 1; pass <= $1; pass++)); do
+		jobs+=("--name=pass$pass" --stonewall "--randseed=$RANDOM"
+			"--verify_pattern=$(printf '0x%04x%04x' "$RANDOM" $pass)%o")
+	done
+	fio --filename=$volume --direct=1 --ioengine=libaio --iodepth=16 --rw=randwrite \
+		--bsrange=512-160k --blockalign=512 --verify=pattern --verify_backlog=24 --verify_fatal=1 \
+		--verify_state_save=0 --thread --output=$work/fio.log "${@:2}" "${jobs[@]}"
+}
+
+clean_up() {
+	local folder
+	! grep -q " $work/mnt " /proc/mounts || umount $work/mnt
+	for folder in /sys/block/dm-*/dm; do
+		[ ! -e "$folder" ] || [ "$(<"$folder/suspended")" = 0 ] || dmsetup resume "$(<"$folder/name")"
+	done
+	dmsetup remove_all
+	! compgen -G '/sys/block/loop*/loop' >/dev/null || losetup -D
+	for folder in "$nullb"/*/; do
+		[ ! -d "$folder" ] || rmdir "$folder"
+	done
+	rm -rf $work /run/hotblk /sys/fs/bpf/hotblk
+}
+
+# run_cases. Each case starts on an empty guest, and ends at its first failure.
+
+if [ ! -e /run/vm/job ]; then
+	echo "these tests remove every dm device, so they run only under tests/vm/run" >&2
+	exit 1
+fi
+# shellcheck source=tests/vm/disks.sh
+. ./disks.sh
+# shellcheck source=tests/assert.sh
+. ./assert.sh
 # shellcheck source=/dev/null
 . ../kselftest/ktap_helpers.sh
 

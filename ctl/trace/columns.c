@@ -1,0 +1,270 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <ctype.h>
+
+#include "trace/columns.h"
+#include "util/log.h"
+#include "util/text.h"
+#include "util/units.h"
+
+#define WORD_BYTES 48
+#define YEAR_2001_SECONDS 978307200
+
+/* A shape has a letter for each field: see fits(). A final '+' allows more fields. */
+static const struct known_format {
+	const char *name;
+	const char *columns;
+	const char *read;
+	const char *shape;
+	const char *header;
+} known_formats[] = {
+	{ "hotblk", "time:ns,op,offset:bytes,size:bytes,device,accessor", NULL, NULL,
+	  "timens,op,offsetbytes,sizebytes,device,accessor" },
+	{ "msr", "time:100ns,accessor,device,op,offset:bytes,size:bytes", NULL, "e?iwii?",
+	  "timestamp,hostname,disknumber,type,offset,size" },
+	{ "systor", "time:s,-,op,device,offset:bytes,size:bytes", NULL, "e?wiii",
+	  "timestamp,response,iotype,lun,offset,size" },
+	{ "pixel", "accessor,device,op,offset:sectors,size:sectors,time:s", NULL, "?iwiin",
+	  "proces,device,rwflag,sector,size,timestamp" },
+	{ "pixel", "accessor,device,op,offset:sectors,size:sectors,time:s", NULL, NULL,
+	  "process,device,rwflag,sector,size,timestamp" },
+	{ "cloudphysics", "-,time:us,op,size:bytes,offset:sectors", READ_IS_SCSI, "bixii",
+	  "version,time,op,size,lbn" },
+	{ "alibaba", "device,op,offset:bytes,size:bytes,time:us", NULL, "iwiie",
+	  "deviceid,opcode,offset,length,timestamp" },
+	{ "spc", "device,offset:sectors,size:bytes,op,time:s", NULL, "iiiwn+",
+	  "asu,lba,size,opcode,timestamp" },
+	{ "tencent", "time:s,offset:sectors,size:sectors,op,device", "0", "eiibi",
+	  "timestamp,offset,size,iotype,volumeid" },
+	{ "disksim", "time:ms,device,offset:sectors,size,op", "1", "niiib", NULL },
+};
+
+static const char *const role_words[NR_ROLES] = {
+	"time timestamp ts datetime",
+	"op operation opcode type iotype rw rwflag rwbs direction action",
+	"offset lba lbn sector address start startsector",
+	"size length len bytes sectors nrsectors iosize",
+	"device dev deviceid disk disknumber volume volumeid lun",
+	"accessor process comm pid cgroup client host hostname",
+};
+
+const char *role_name(enum role role)
+{
+	static const char *const names[NR_ROLES] = { "time", "op",     "offset",
+						     "size", "device", "accessor" };
+
+	return names[role];
+}
+
+static void clear(struct columns *columns, const char *format)
+{
+	*columns = (struct columns){ .format = format };
+	memset(columns->at, 0xff, sizeof(columns->at));
+}
+
+static enum role find_role(const char *name)
+{
+	enum role role = 0;
+
+	while (role < NR_ROLES && strcasecmp(name, role_name(role)) != 0)
+		role++;
+	return role;
+}
+
+static uint64_t parse_unit(enum role role, const char *text)
+{
+	AUTO_FREE char *quantity = xasprintf("%s%s", isdigit((uint8_t)*text) ? "" : "1", text);
+	uint64_t unit = 0;
+
+	if (role == ROLE_TIME && isalpha((uint8_t)quantity[strlen(quantity) - 1]))
+		parse_duration(quantity, &unit);
+	if (!*text || (role != ROLE_OFFSET && role != ROLE_SIZE))
+		return unit;
+	if (!strcasecmp(text, "sectors") || !strcasecmp(text, "sector"))
+		return SECTOR_BYTES;
+	parse_size(quantity, &unit);
+	return unit;
+}
+
+static int set_unit(struct columns *columns, enum role role, const char *text)
+{
+	columns->units[role] = parse_unit(role, text);
+	if (columns->units[role])
+		return 0;
+	return fail(-EINVAL,
+		    "'%s' is no unit of %s; time takes s, ms, us, ns or such as 100ns, "
+		    "and offset and size take bytes, sectors or such as 4K",
+		    text, role_name(role));
+}
+
+int columns_parse(struct columns *columns, const char *list)
+{
+	AUTO_FREE char *copy = xasprintf("%s", list);
+	char *fields[MAX_FIELDS];
+	uint32_t nr = fields_split(copy, ',', fields);
+	int err = 0;
+
+	clear(columns, "delimited");
+	for (uint32_t i = 0; !err && i < nr; i++) {
+		char *unit = fields[i], *name = strsep(&unit, ":=");
+		enum role role = find_role(name);
+
+		if (!*name || !strcmp(name, "-"))
+			continue;
+		if (role == NR_ROLES || columns->at[role] != NO_COLUMN)
+			return fail(
+				-EINVAL,
+				"--columns cannot have '%s' there; it takes time, op, offset, size, "
+				"device and accessor once each, and - for any other",
+				name);
+		columns->at[role] = i;
+		err = unit ? set_unit(columns, role, unit) : 0;
+	}
+	if (!err && (columns->at[ROLE_OFFSET] == NO_COLUMN || columns->at[ROLE_SIZE] == NO_COLUMN))
+		return fail(-EINVAL, "--columns must have offset and size");
+	return err;
+}
+
+int columns_set_units(struct columns *columns, const char *list)
+{
+	AUTO_FREE char *copy = xasprintf("%s", list);
+	char *fields[MAX_FIELDS];
+	uint32_t nr = fields_split(copy, ',', fields);
+	int err = 0;
+
+	for (uint32_t i = 0; !err && i < nr; i++) {
+		char *unit = fields[i];
+		enum role role = find_role(text_trim(strsep(&unit, ":=")));
+
+		if (role == NR_ROLES || !unit)
+			return fail(
+				-EINVAL,
+				"--units is '%s', but must be like time=us,offset=sectors,size=bytes",
+				list);
+		err = set_unit(columns, role, text_trim(unit));
+	}
+	return err;
+}
+
+static void take_format(struct columns *columns, const struct known_format *format)
+{
+	columns_parse(columns, format->columns);
+	columns->format = format->name;
+	columns->read = format->read;
+}
+
+/* Only letters and digits count, and their case does not. */
+static void simplify(const char *field, char *word)
+{
+	size_t length = 0;
+
+	for (; *field && length < WORD_BYTES - 1; field++) {
+		if (!strncmp(field, "\u00b5", 2) || !strncmp(field, "\u03bc", 2))
+			word[length++] = 'u';
+		else if (isalnum((uint8_t)*field))
+			word[length++] = (char)tolower((uint8_t)*field);
+	}
+	word[length] = '\0';
+}
+
+/* The columns may be in another order, and have others between them. */
+static bool match_header(struct columns *columns, const struct known_format *format,
+			 char words[][WORD_BYTES], uint32_t nr)
+{
+	AUTO_FREE char *copy = xasprintf("%s", format->header);
+	char *names[MAX_FIELDS];
+	uint32_t nr_names = fields_split(copy, ',', names), found[MAX_FIELDS] = {};
+
+	for (uint32_t i = 0; i < nr_names; i++) {
+		while (found[i] < nr && strcmp(words[found[i]], names[i]) != 0)
+			found[i]++;
+		if (found[i] == nr)
+			return false;
+	}
+	take_format(columns, format);
+	for (enum role role = 0; role < NR_ROLES; role++) {
+		if (columns->at[role] != NO_COLUMN)
+			columns->at[role] = found[columns->at[role]];
+	}
+	return true;
+}
+
+/* A title is one of a role's words, and perhaps a unit: "Offset (bytes)". */
+static void match_title(struct columns *columns, enum role role, const char *word, uint32_t column)
+{
+	for (const char *name = role_words[role]; *name && columns->at[role] == NO_COLUMN;) {
+		size_t length = strcspn(name, " ");
+
+		if (!strncmp(word, name, length)) {
+			const char *unit = word + length +
+					   (strncmp(word + length, "in", 2) ? 0 : 2);
+
+			if (!word[length] && role != ROLE_TIME)
+				unit = strstr(word, "sector") ?: word;
+			columns->units[role] = *unit ? parse_unit(role, unit) : 0;
+			if (!word[length] || columns->units[role])
+				columns->at[role] = column;
+		}
+		name += length + (name[length] == ' ');
+	}
+}
+
+bool columns_from_header(struct columns *columns, char **fields, uint32_t nr)
+{
+	char words[MAX_FIELDS][WORD_BYTES];
+
+	for (uint32_t i = 0; i < nr; i++)
+		simplify(fields[i], words[i]);
+	for (size_t i = 0; i < ARRAY_SIZE(known_formats); i++) {
+		if (known_formats[i].header && match_header(columns, &known_formats[i], words, nr))
+			return true;
+	}
+	clear(columns, "delimited");
+	for (uint32_t i = 0; i < nr; i++) {
+		for (enum role role = 0; role < NR_ROLES; role++)
+			match_title(columns, role, words[i], i);
+	}
+	return columns->at[ROLE_OFFSET] != NO_COLUMN && columns->at[ROLE_SIZE] != NO_COLUMN;
+}
+
+static bool fits(char letter, const char *field)
+{
+	uint64_t value;
+	bool exact, number = field_number(field, 1, &value, &exact);
+
+	switch (letter) {
+	case 'n':
+		return number;
+	case 'i':
+		return number && exact;
+	case 'b':
+		return number && exact && value <= 1;
+	case 'e': /* a time of day, in seconds or anything finer */
+		return number && value >= YEAR_2001_SECONDS;
+	case 'w':
+		return field_op(field) != OP_NONE;
+	case 'x':
+		return strlen(field) >= 2 &&
+		       (field_scsi_op(field) == OP_READ || field_scsi_op(field) == OP_WRITE);
+	default:
+		return true;
+	}
+}
+
+bool columns_from_row(struct columns *columns, char **fields, uint32_t nr)
+{
+	while (nr && !*fields[nr - 1])
+		nr--;
+	for (size_t i = 0; i < ARRAY_SIZE(known_formats); i++) {
+		const char *shape = known_formats[i].shape;
+		uint32_t at = 0;
+
+		while (shape && at < nr && shape[at] && shape[at] != '+' &&
+		       fits(shape[at], fields[at]))
+			at++;
+		if (shape && (shape[at] == '+' || (!shape[at] && at == nr))) {
+			take_format(columns, &known_formats[i]);
+			return true;
+		}
+	}
+	return false;
+}

@@ -1,0 +1,38 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* What the columns of a delimited trace mean. */
+#ifndef HOTBLK_TRACE_COLUMNS_H
+#define HOTBLK_TRACE_COLUMNS_H
+
+#include "trace/fields.h"
+
+enum role {
+	ROLE_TIME,
+	ROLE_OP,
+	ROLE_OFFSET,
+	ROLE_SIZE,
+	ROLE_DEVICE,
+	ROLE_ACCESSOR,
+	NR_ROLES
+};
+
+#define NO_COLUMN UINT32_MAX
+#define READ_IS_SCSI "scsi"
+
+struct columns {
+	const char *format;
+	uint32_t at[NR_ROLES];
+	uint64_t units[NR_ROLES]; /* in ns or bytes; 0 if it is not known */
+	const char *read; /* what op is for a read; NULL if ops are words */
+};
+
+/* "time:us,op,offset:sectors,size:bytes,-", and "time=us,size=4K". These two print. */
+int columns_parse(struct columns *columns, const char *list);
+int columns_set_units(struct columns *columns, const char *list);
+
+/* These print nothing, and are false if the fields are no header, or no row of a known format. */
+bool columns_from_header(struct columns *columns, char **fields, uint32_t nr);
+bool columns_from_row(struct columns *columns, char **fields, uint32_t nr);
+
+const char *role_name(enum role role);
+
+#endif

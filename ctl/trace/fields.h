@@ -1,0 +1,24 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* The parts of a line of a trace. Nothing here prints. */
+#ifndef HOTBLK_TRACE_FIELDS_H
+#define HOTBLK_TRACE_FIELDS_H
+
+#include "trace/request.h"
+
+#define MAX_FIELDS 64
+
+/* In place, trimmed and unquoted. A @separator of ' ' stands for any run of blanks. */
+uint32_t fields_split(char *line, char separator, char **fields);
+
+/* A decimal number, with a fraction or exponent if need be, times @unit. It must not be negative. */
+bool field_number(const char *text, uint64_t unit, uint64_t *result, bool *exact);
+/* The same if the result is whole. It takes 0x1f too. */
+bool field_whole(const char *text, uint64_t unit, uint64_t *result);
+/* "2015-04-24 12:49:16,145" or ISO 8601. Returns what follows it, or NULL. */
+const char *field_date(const char *text, uint64_t *ns);
+
+/* These give OP_NONE for what they do not know. The first takes words and blktrace's letters. */
+enum request_op field_op(const char *text);
+enum request_op field_scsi_op(const char *text);
+
+#endif

@@ -1,0 +1,239 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <archive.h>
+#include <archive_entry.h>
+#include <fcntl.h>
+#include <glob.h>
+#include <sys/resource.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "trace/input.h"
+#include "util/file.h"
+#include "util/log.h"
+#include "util/text.h"
+
+#define PER_CPU ".blktrace."
+#define MAX_MEMBER_BYTES (256 * GIB)
+
+static int unreadable(const struct input *input)
+{
+	return fail(-EIO, "%s is damaged or cut short: %s", input->name,
+		    archive_error_string(input->archive) ?: "it cannot be unpacked");
+}
+
+static void close_input(struct input *input)
+{
+	archive_read_free(input->archive);
+	close_at(&input->fd);
+	free(input->buffer);
+	free(input->name);
+}
+
+/* Returns the result of reading the first header. Only built-in filters are asked for. */
+static int open_archive(struct input *input, bool containers, struct archive_entry **entry)
+{
+	struct archive *archive = input->archive = must(archive_read_new());
+
+	archive_read_support_filter_gzip(archive);
+	archive_read_support_filter_bzip2(archive);
+	archive_read_support_filter_xz(archive);
+	archive_read_support_filter_zstd(archive);
+	archive_read_support_filter_lz4(archive);
+	archive_read_support_format_empty(archive);
+	archive_read_support_format_raw(archive);
+	if (containers) {
+		archive_read_support_format_tar(archive);
+		archive_read_support_format_zip(archive);
+		archive_read_support_format_7zip(archive);
+	}
+	return archive_read_open_fd(archive, input->fd, 64 * KIB) ?:
+		       archive_read_next_header(archive, entry);
+}
+
+static int add_file(struct inputs *inputs, char *name, int fd, bool containers);
+
+static bool is_hidden(const char *path)
+{
+	return (strrchr(path, '/') ? strrchr(path, '/')[1] : path[0]) == '.';
+}
+
+static int add_member(struct inputs *inputs, struct input *container, const char *path)
+{
+	AUTO_FREE uint8_t *data = xcalloc(1, MIB);
+	AUTO_CLOSE int fd = file_temporary();
+	uint64_t total = 0;
+	ssize_t bytes;
+
+	if (fd < 0)
+		return fd;
+	while ((bytes = archive_read_data(container->archive, data, MIB)) > 0) {
+		total += bytes;
+		if (total > MAX_MEMBER_BYTES)
+			return fail(-EFBIG, "%s has a member of over 256 GiB; unpack it first",
+				    container->name);
+		if (write(fd, data, bytes) != bytes)
+			return fail(-ENOSPC, "there is no room to unpack %s; set TMPDIR",
+				    container->name);
+	}
+	if (bytes < 0)
+		return unreadable(container);
+	lseek(fd, 0, SEEK_SET);
+	return add_file(inputs, xasprintf("%s: %s", container->name, path), dup(fd), false);
+}
+
+static int add_members(struct inputs *inputs, struct input *container, struct archive_entry *entry)
+{
+	int err = 0, result = ARCHIVE_OK;
+
+	while (!err && (result == ARCHIVE_OK || result == ARCHIVE_WARN)) {
+		const char *path = archive_entry_pathname(entry) ?: "?";
+
+		if (archive_entry_filetype(entry) == AE_IFREG && !is_hidden(path))
+			err = add_member(inputs, container, path);
+		result = archive_read_next_header(container->archive, &entry);
+	}
+	return err ?: result == ARCHIVE_EOF ? 0 : unreadable(container);
+}
+
+/* It takes over @name and @fd. */
+static int add_file(struct inputs *inputs, char *name, int fd, bool containers)
+{
+	struct input input = { .name = name, .fd = fd };
+	struct archive_entry *entry;
+	int err = 0, result;
+
+	text_make_printable(name);
+	if (fd < 0)
+		err = fail_errno("cannot open %s: %m", name);
+	else if (inputs->nr == MAX_INPUTS)
+		err = fail(-E2BIG, "%s: a trace can have %d files", name, MAX_INPUTS);
+	result = err ? ARCHIVE_EOF : open_archive(&input, containers, &entry);
+	if (result < ARCHIVE_WARN || result == ARCHIVE_RETRY) {
+		err = unreadable(&input);
+	} else if (result != ARCHIVE_EOF && archive_format(input.archive) != ARCHIVE_FORMAT_RAW) {
+		err = add_members(inputs, &input, entry);
+	} else if (result != ARCHIVE_EOF) {
+		input.buffer = xcalloc(1, INPUT_PEEK_BYTES);
+		inputs->at = array_grow(inputs->at, inputs->nr, sizeof(input));
+		inputs->at[inputs->nr++] = input;
+		return 0;
+	}
+	close_input(&input);
+	return err;
+}
+
+static int add_path(struct inputs *inputs, const char *path)
+{
+	char *name = xasprintf("%s", path);
+
+	return add_file(inputs, name, open(path, O_RDONLY | O_CLOEXEC), true);
+}
+
+/* Returns how many files match @suffix after @path, which is taken literally. */
+static int add_matches(struct inputs *inputs, const char *path, const char *suffix)
+{
+	AUTO_FREE char *pattern = xcalloc(1, 2 * strlen(path) + strlen(suffix) + 1);
+	glob_t found = {};
+	char *to = pattern;
+	int err = 0, nr = 0;
+
+	for (; *path; *to++ = *path++) {
+		if (strchr("*?[\\", *path))
+			*to++ = '\\';
+	}
+	memcpy(to, suffix, strlen(suffix) + 1);
+	glob(pattern, 0, NULL, &found);
+	for (size_t i = 0; !err && i < found.gl_pathc; i++) {
+		struct stat status;
+
+		if (stat(found.gl_pathv[i], &status) || !S_ISREG(status.st_mode))
+			continue;
+		err = add_path(inputs, found.gl_pathv[i]);
+		nr++;
+	}
+	globfree(&found);
+	return err ?: nr;
+}
+
+/* Beside blktrace's files, others are notes or the same trace again. */
+static void keep_per_cpu_files(struct inputs *inputs)
+{
+	uint32_t nr = 0;
+
+	for (uint32_t i = 0; i < inputs->nr; i++) {
+		struct input input = inputs->at[i];
+
+		if (strstr(strrchr(input.name, '/') ?: input.name, PER_CPU)) {
+			inputs->at[i] = inputs->at[nr];
+			inputs->at[nr++] = input;
+		}
+	}
+	while (nr && inputs->nr > nr)
+		close_input(&inputs->at[--inputs->nr]);
+}
+
+static int add_all(struct inputs *inputs, const char *path)
+{
+	struct stat status;
+	int nr;
+
+	if (!strcmp(path, "-"))
+		return add_file(inputs, xasprintf("standard input"), dup(STDIN_FILENO), true);
+	if (stat(path, &status)) {
+		nr = add_matches(inputs, path, PER_CPU "*") ?: add_matches(inputs, path, ".[0-9]*");
+		return nr ?: add_path(inputs, path);
+	}
+	if (S_ISBLK(status.st_mode))
+		return fail(-EINVAL, "%s is a device; 'hotblkctl trace record' makes a trace of it",
+			    path);
+	if (S_ISDIR(status.st_mode))
+		return add_matches(inputs, path, "/*" PER_CPU "*") ?:
+								     add_matches(inputs, path, "/*");
+	return add_path(inputs, path);
+}
+
+int inputs_open(struct inputs *inputs, const char *path)
+{
+	struct rlimit files;
+	int err;
+
+	if (!getrlimit(RLIMIT_NOFILE, &files)) {
+		files.rlim_cur = files.rlim_max;
+		setrlimit(RLIMIT_NOFILE, &files);
+	}
+	*inputs = (struct inputs){};
+	err = add_all(inputs, path);
+	if (err < 0)
+		return err;
+	keep_per_cpu_files(inputs);
+	return inputs->nr ?
+		       0 :
+		       fail(-ENODATA, "%s is empty", strcmp(path, "-") ? path : "standard input");
+}
+
+void inputs_close(struct inputs *inputs)
+{
+	while (inputs->nr)
+		close_input(&inputs->at[--inputs->nr]);
+	free(inputs->at);
+	inputs->at = NULL;
+}
+
+int input_fill(struct input *input, size_t bytes)
+{
+	if (input_available(input) >= bytes || input->ended)
+		return 0;
+	memmove(input->buffer, input->buffer + input->start, input_available(input));
+	input->end -= input->start;
+	input->start = 0;
+	while (input->end < bytes && !input->ended) {
+		ssize_t got = archive_read_data(input->archive, input->buffer + input->end,
+						INPUT_PEEK_BYTES - input->end);
+
+		if (got < 0)
+			return unreadable(input);
+		input->end += got;
+		input->ended = !got;
+	}
+	return 0;
+}

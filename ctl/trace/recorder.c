@@ -1,0 +1,108 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <bpf/libbpf.h>
+
+#include "../../bpf/record.h"
+#include "heat/tracer.h"
+#include "kernel/cgroup.h"
+#include "kernel/sysfs.h"
+#include "trace/recorder.h"
+#include "util/log.h"
+
+#include "record.skel.h"
+
+/* The kernel's enum req_op, by its first four values. Each odd one writes. */
+static enum request_op op_of(const struct record_event *event)
+{
+	static const enum request_op ops[] = { OP_READ, OP_WRITE, OP_OTHER, OP_DISCARD };
+
+	if (!event->bytes)
+		return OP_OTHER;
+	return event->op < ARRAY_SIZE(ops) ? ops[event->op] : event->op & 1 ? OP_DISCARD : OP_OTHER;
+}
+
+static int take_event(void *context, void *data, size_t bytes)
+{
+	const struct record_event *event = data;
+	struct recorder *self = context;
+	uint32_t *accessor = index_entry(&self->cgroups, event->cgroup_id);
+
+	if (!*accessor) {
+		AUTO_FREE char *name = cgroup_name(event->cgroup_id);
+
+		*accessor = names_number(&self->info->accessors, name) + 1;
+	}
+	self->latest_ns = MAX(self->latest_ns, event->time_ns);
+	self->err = self->each(self->context,
+			       &(struct request){
+				       .time_ns = self->latest_ns - self->start_ns,
+				       .offset = event->sector * SECTOR_BYTES,
+				       .bytes = MIN(MIN(event->bytes, MAX_REQUEST_BYTES),
+						    (self->sectors - event->sector) * SECTOR_BYTES),
+				       .accessor = *accessor - 1,
+				       .op = op_of(event),
+			       });
+	/* A busy device must not keep the caller from its clock. */
+	return self->err || !--self->budget ? -EAGAIN : 0;
+}
+
+static int load(struct recorder *self, const struct hotblk_heat_config *config)
+{
+	int err;
+
+	tracer_hush();
+	self->skeleton = record_bpf__open();
+	if (!self->skeleton)
+		return negative_errno();
+	self->skeleton->rodata->config = *config;
+	err = bpf_map__set_max_entries(self->skeleton->maps.events, self->ring_bytes) ?:
+		      record_bpf__load(self->skeleton);
+	if (err)
+		return err;
+	self->ring = ring_buffer__new(bpf_map__fd(self->skeleton->maps.events), take_event, self,
+				      NULL);
+	if (!self->ring)
+		return negative_errno();
+	self->start_ns = self->latest_ns = clock_now_ns();
+	return record_bpf__attach(self->skeleton);
+}
+
+int recorder_start(struct recorder *recorder, dev_t devno)
+{
+	struct hotblk_heat_config config;
+	int err;
+
+	tracer_configure(&config, devno, MIB);
+	if (!config.sectors)
+		return fail(-ENODEV, "%s has no sectors", sysfs_path(devno).text);
+	recorder->sectors = config.sectors;
+	recorder->cgroups.entry_bytes = sizeof(uint32_t);
+	recorder->info->format = "live";
+	names_number(&recorder->info->devices, sysfs_path(devno).text);
+	err = load(recorder, &config);
+	if (err == -EPERM)
+		return fail(err, "watching a device takes root, or CAP_BPF and CAP_PERFMON");
+	return err ? fail(err, "cannot start the BPF program: %s; see 'hotblkctl doctor'",
+			  strerror(-err)) :
+		     0;
+}
+
+void recorder_close(struct recorder *recorder)
+{
+	ring_buffer__free(recorder->ring);
+	record_bpf__destroy(recorder->skeleton);
+	index_clear(&recorder->cgroups);
+}
+
+int recorder_drain(struct recorder *recorder)
+{
+	recorder->budget = recorder->ring_bytes / sizeof(struct record_event);
+	ring_buffer__consume(recorder->ring);
+	recorder->info->lost = recorder->skeleton->bss->lost;
+	return recorder->err;
+}
+
+int recorder_finish(struct recorder *recorder)
+{
+	record_bpf__detach(recorder->skeleton);
+	return recorder_drain(recorder);
+}

@@ -1,0 +1,60 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* One I/O of a trace or of a watched device, and the names that it refers to. */
+#ifndef HOTBLK_TRACE_REQUEST_H
+#define HOTBLK_TRACE_REQUEST_H
+
+#include "util/index.h"
+
+#define MAX_REQUEST_BYTES GIB
+#define MAX_TRACE_OFFSET (UINT64_C(1) << 60)
+#define MAX_NAMES 65535
+
+enum request_op {
+	OP_NONE, /* not a request; only parsers use it */
+	OP_READ,
+	OP_WRITE,
+	OP_DISCARD,
+	OP_OTHER, /* a flush, or a command that moves no blocks */
+};
+
+struct request {
+	uint64_t time_ns; /* since the first request */
+	uint64_t offset;
+	uint32_t bytes;
+	uint16_t device;
+	uint16_t accessor;
+	enum request_op op;
+};
+
+/* Those that come after MAX_NAMES share the number MAX_NAMES. */
+struct names {
+	struct index index;
+};
+
+uint16_t names_number(struct names *names, const char *text);
+const char *names_text(const struct names *names, uint16_t number);
+void names_clear(struct names *names);
+
+/* What a stream of requests comes with. */
+struct trace_info {
+	const char *format;
+	struct names devices;
+	struct names accessors;
+	uint64_t lines;
+	uint64_t broken_lines;
+	uint64_t reordered; /* requests that came after a later one */
+	uint64_t bad_times; /* impossible ones, and jumps far back */
+	uint64_t lost; /* when it was recorded */
+};
+
+void trace_info_clear(struct trace_info *info);
+
+/* An error ends the stream. */
+typedef int request_fn(void *context, const struct request *request);
+
+static inline bool request_moves_data(const struct request *request)
+{
+	return request->op == OP_READ || request->op == OP_WRITE;
+}
+
+#endif

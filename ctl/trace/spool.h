@@ -1,0 +1,37 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* The reads and writes of a trace in a temporary file, for those that need its totals first. */
+#ifndef HOTBLK_TRACE_SPOOL_H
+#define HOTBLK_TRACE_SPOOL_H
+
+#include "trace/census.h"
+
+#define SPOOL_BATCH 1024
+
+struct spool {
+	struct census census; /* in extents of 256 KiB, so the footprint is in blocks of 4 KiB */
+	uint64_t max_gap_ns;
+	FILE *file;
+	uint64_t nr;
+	uint64_t trace_ns, now_ns;
+
+	/* Set by spool_finish(), which lays several devices end to end. */
+	uint64_t *bases;
+	uint64_t span_bytes;
+};
+
+struct spool_cursor {
+	const struct spool *spool;
+	uint64_t position;
+	struct request batch[SPOOL_BATCH];
+};
+
+/* Idle gaps are cut to @max_gap_ns. It is to be closed after a failure too. */
+int spool_open(struct spool *spool, uint64_t max_gap_ns);
+void spool_close(struct spool *spool);
+int spool_add(void *spool, const struct request *request);
+int spool_finish(struct spool *spool);
+
+/* NULL at the end. A cursor starts with only @spool set. */
+const struct request *spool_next(struct spool_cursor *cursor);
+
+#endif

@@ -1,0 +1,157 @@
+// SPDX-License-Identifier: GPL-2.0
+/* The simulator against arithmetic and against plain models of its baselines. */
+#include "sim/sim.h"
+#include "unit.h"
+
+#define EXTENT (256 * KIB)
+#define NR 3000
+
+static struct spool spool;
+static struct sim_result result;
+static struct sim_options options;
+
+static int set_up(void **state)
+{
+	options = sim_defaults;
+	return spool_open(&spool, SECOND_NS);
+}
+
+static int tear_down(void **state)
+{
+	spool_close(&spool);
+	return 0;
+}
+
+static void add(uint64_t time_ns, enum request_op op, uint64_t offset, uint32_t bytes)
+{
+	assert_int_equal(spool_add(&spool, &(struct request){ .time_ns = time_ns,
+							      .offset = offset,
+							      .bytes = bytes,
+							      .op = op }),
+			 0);
+}
+
+static uint64_t run(const char *policy, uint64_t store_bytes)
+{
+	options.policy = policy;
+	options.store_bytes = store_bytes;
+	if (!spool.bases)
+		assert_int_equal(spool_finish(&spool), 0);
+	assert_int_equal(sim_run(&spool, &options, &result, NULL, NULL), 0);
+	return result.parts_from_stores;
+}
+
+static void depth_bounds_small_reads(void **state)
+{
+	for (uint32_t i = 0; i < NR; i++)
+		add(0, OP_READ, i * MIB, 512);
+	run("none", MIB);
+	assert_float_equal((double)result.duration_ns / MS_NS, NR, 20);
+	assert_float_equal(histogram_mean_us(&result.reads), 32000, 400);
+}
+
+static void bandwidth_bounds_large_reads_and_idle_gaps_are_cut(void **state)
+{
+	for (uint32_t i = 0; i < 300; i++)
+		add(0, OP_READ, i * MIB, MIB);
+	add(86400 * SECOND_NS, OP_READ, 0, 512);
+	run("none", MIB);
+	assert_float_equal((double)result.duration_ns / MS_NS, 2000, 10);
+}
+
+static void a_copy_serves_only_once_it_is_made_and_loads_the_origin(void **state)
+{
+	double bare_us;
+
+	options.origin.depth = 1;
+	for (uint32_t i = 0; i < 200; i++)
+		add(i * 5 * MS_NS, OP_READ, 4 * KIB * (i % 7), 4 * KIB);
+	run("none", MIB);
+	bare_us = histogram_percentile_us(&result.reads, 100);
+	assert_in_range(run("adaptive", 64 * EXTENT), 100, 198);
+	assert_true(histogram_percentile_us(&result.reads, 100) > bare_us + 1000);
+	assert_in_range(result.copied_bytes, EXTENT, result.store_write_bytes);
+}
+
+static void lru_hits_as_a_plain_list_does(void **state)
+{
+	uint64_t random = test_seed(), nr_hits = 0;
+	uint32_t last_use[200] = {};
+
+	for (uint32_t i = 1; i <= NR; i++) {
+		uint32_t block = random_below(&random, 1 + random_below(&random, 200)),
+			 nr_newer = 0;
+
+		add(i * SECOND_NS, OP_READ, block * 4 * KIB, 4 * KIB);
+		for (size_t other = 0; other < ARRAY_SIZE(last_use); other++)
+			nr_newer += last_use[other] > last_use[block];
+		nr_hits += last_use[block] && nr_newer < 64;
+		last_use[block] = i;
+	}
+	assert_int_equal(run("lru", 64 * 4 * KIB), nr_hits);
+}
+
+/* The extents lie far apart, so that this is Belady's rule and no more. */
+static void offline_hits_as_a_search_of_the_future_does(void **state)
+{
+	uint32_t extents[NR], next_use[40] = {}, nr_copies = 0;
+	uint64_t random = test_seed(), nr_hits = 0;
+
+	for (uint32_t i = 0; i < NR; i++) {
+		extents[i] = random_below(&random, 1 + random_below(&random, 40));
+		add(i * SECOND_NS, OP_READ, extents[i] * GIB, 4 * KIB);
+	}
+	for (uint32_t i = 0; i < NR; i++) {
+		uint32_t next = i + 1, furthest = 0;
+
+		while (next < NR && extents[next] != extents[i])
+			next++;
+		nr_hits += next_use[extents[i]] != 0;
+		nr_copies += !next_use[extents[i]];
+		next_use[extents[i]] = next;
+		for (uint32_t extent = 0; extent < ARRAY_SIZE(next_use); extent++)
+			furthest = next_use[extent] > next_use[furthest] ? extent : furthest;
+		if (nr_copies > 8) {
+			next_use[furthest] = 0;
+			nr_copies--;
+		}
+	}
+	assert_int_equal(run("offline", 8 * EXTENT), nr_hits);
+	assert_in_range(run("adaptive", 8 * EXTENT), 1, nr_hits);
+}
+
+static void any_mix_gives_the_same_result_twice(void **state)
+{
+	static const char *const names[] = { "none", "lru", "adaptive", "offline" };
+	uint64_t random = test_seed(), now_ns = 0;
+	static struct sim_result first;
+
+	options.nr_stores = 3;
+	for (uint32_t i = 0; i < 10 * NR; i++) {
+		now_ns += random_below(&random, 8 * MS_NS);
+		add(now_ns, random_chance(&random, 80) ? OP_READ : OP_WRITE,
+		    random_next(&random) >> random_between(&random, 34, 42),
+		    1 + (random_next(&random) >> random_between(&random, 43, 56)));
+	}
+	for (size_t i = 0; i < ARRAY_SIZE(names); i++) {
+		run(names[i], 30 * EXTENT);
+		first = result;
+		assert_int_equal(!run(names[i], 30 * EXTENT), !i);
+		assert_memory_equal(&first, &result, sizeof(result));
+		assert_int_equal(result.reads.nr + result.writes.nr, 10 * NR);
+	}
+}
+
+int main(void)
+{
+	const struct CMUnitTest tests[] = {
+		FIXTURE_TEST(depth_bounds_small_reads),
+		FIXTURE_TEST(bandwidth_bounds_large_reads_and_idle_gaps_are_cut),
+		FIXTURE_TEST(a_copy_serves_only_once_it_is_made_and_loads_the_origin),
+		FIXTURE_TEST(lru_hits_as_a_plain_list_does),
+		FIXTURE_TEST(offline_hits_as_a_search_of_the_future_does),
+		FIXTURE_TEST(any_mix_gives_the_same_result_twice),
+	};
+
+	return RUN_TESTS(tests);
+}
