@@ -43,4 +43,18 @@ json() {
 	jq -e "$1" <<<"$output" >/dev/null || fail "'$1' is false for: ${output:0:2000}"
 }
 
+end_jobs() {
+	local job
+	for job in $(jobs -p); do
+		kill -9 "$job" 2>/dev/null || true
+	done
+	wait 2>/dev/null
+}
 
+run_case() {
+	set -eEuo pipefail
+	shopt -s inherit_errexit
+	trap 'echo "FAILED: line $LINENO: $BASH_COMMAND" >&2' ERR
+	trap end_jobs EXIT
+	"$1"
+}

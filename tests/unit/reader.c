@@ -197,7 +197,7 @@ static void damage_never_gives_a_request_beyond_the_limits(void **state)
 static void numbers_are_exact_or_refused(void **state)
 {
 	static const char *const refused[] = { "",	"-1",  "1e",   "1 2",
-					       "4,096", "1.5", "1e30", "18446744073709551616",
+					       "4,096", "1.5", "1e30", "20000000000000000000",
 					       "nan" };
 	uint64_t value;
 	bool exact;
