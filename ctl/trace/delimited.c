@@ -188,6 +188,25 @@ static int settle_units(struct source *source, const struct guess *guess)
 	return 0;
 }
 
+/* One that comes before the first row of a file without a header. */
+static void report_leading_line(struct source *source, char *line, uint32_t number)
+{
+	uint32_t nr, nr_numbers = 0;
+	char *fields[MAX_FIELDS];
+	uint64_t value;
+
+	if (is_blank(line) || *line == '#')
+		return;
+	nr = fields_split(line, source->separator, fields);
+	for (uint32_t i = 0; i < nr; i++)
+		nr_numbers += field_whole(fields[i], 1, &value);
+	if (2 * nr_numbers >= nr)
+		source_report_broken(source, "line", number, "it does not fit the rows below it");
+	else
+		log_warning("%s, line %u: it is no request, and is taken for a title",
+			    source->input->name, number);
+}
+
 static int detect(struct source *source, const struct sample *sample)
 {
 	const struct trace_options *options = source->trace->options;
@@ -215,11 +234,8 @@ static int detect(struct source *source, const struct sample *sample)
 	source->separator = guess.separator;
 	source->nr_fields = guess.nr_fields;
 	source->first_line = guess.first_row + 1;
-	for (uint32_t i = 0; !guess.nr_fields && i < guess.first_row; i++) {
-		if (!is_blank(sample->lines[i]) && sample->lines[i][0] != '#')
-			log_warning("%s, line %u: it is no request, and is taken for a title",
-				    source->input->name, i + 1);
-	}
+	for (uint32_t i = 0; !guess.nr_fields && i < guess.first_row; i++)
+		report_leading_line(source, sample->lines[i], i + 1);
 	err = options->units ? columns_set_units(&source->columns, options->units) : 0;
 	return err ?: settle_units(source, &guess) ?: 1;
 }
