@@ -42,23 +42,13 @@ static inline u32 hotblk_io_last_extent(const struct hotblk_io *io)
 	return hotblk_extent(io->vol, io->iter.bi_sector + to_sector(io->iter.bi_size) - 1);
 }
 
-/*
- * Leaves all beyond the first @sectors for device-mapper to send again. Like the
- * block layer it ends a REQ_NOWAIT bio instead, and returns false: if one part
- * would block after another has started, io_uring passes EAGAIN to its user.
- */
-static inline bool hotblk_io_limit(struct hotblk_io *io, struct bio *bio, sector_t sectors)
+/* Leaves all beyond the first @sectors for device-mapper to send again. */
+static inline void hotblk_io_limit(struct hotblk_io *io, struct bio *bio, sector_t sectors)
 {
-	if (bio_sectors(bio) <= sectors)
-		return true;
-	if (bio->bi_opf & REQ_NOWAIT) {
-		io->kind = HOTBLK_IO_DONE;
-		bio_wouldblock_error(bio);
-		return false;
+	if (bio_sectors(bio) > sectors) {
+		dm_accept_partial_bio(bio, sectors);
+		io->iter = bio->bi_iter;
 	}
-	dm_accept_partial_bio(bio, sectors);
-	io->iter = bio->bi_iter;
-	return true;
 }
 
 int hotblk_read_map(struct hotblk_io *io, struct bio *bio);

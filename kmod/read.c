@@ -33,6 +33,8 @@ static struct hotblk_slot *choose_copy(struct hotblk_volume *vol, u32 extent, u6
 			}
 		}
 	} while (best && !hotblk_slot_get(best, extent));
+	if (best)
+		atomic_inc(&hotblk_store(vol, best)->reads_in_flight);
 	return best;
 }
 
@@ -48,7 +50,6 @@ static void aim(struct hotblk_io *io, struct bio *bio)
 	bio_set_dev(bio, dev->dm->bdev);
 	if (!io->slot)
 		return;
-	atomic_inc(&dev->reads_in_flight);
 	bio->bi_iter.bi_sector = hotblk_store_sector(io->vol, io->slot, io->iter.bi_sector);
 	/* The store may refuse these, and that would look like a bad copy. */
 	bio->bi_opf &= ~(REQ_RAHEAD | REQ_POLLED);
@@ -93,9 +94,7 @@ int hotblk_read_map(struct hotblk_io *io, struct bio *bio)
 			while (extent < last && !hotblk_map_find(&vol->map, extent + 1, NULL))
 				extent++;
 		}
-		if (!hotblk_io_limit(io, bio,
-				     hotblk_last_sector(vol, extent) + 1 - io->iter.bi_sector))
-			return DM_MAPIO_SUBMITTED;
+		hotblk_io_limit(io, bio, hotblk_last_sector(vol, extent) + 1 - io->iter.bi_sector);
 	}
 	io->kind = HOTBLK_IO_READ;
 	io->slot = extent == first ? choose_copy(vol, first, 0) : NULL;
@@ -127,7 +126,14 @@ static void retry(struct work_struct *work)
 	blk_status_t status = bio->bi_status;
 	u64 tried = 0;
 
-	do {
+	/*
+	 * The device would have blocked. The bio may be one part of several, and
+	 * then io_uring could only pass EAGAIN on to its user, so we wait instead.
+	 */
+	if (status == BLK_STS_AGAIN)
+		status = read_again(io);
+
+	while (status) {
 		/* If all fail, the application gets the origin's error. */
 		if (!io->slot)
 			bio->bi_status = status;
@@ -141,7 +147,7 @@ static void retry(struct work_struct *work)
 		if (!io->slot && tried & BIT_ULL(HOTBLK_ORIGIN))
 			goto done;
 		status = read_again(io);
-	} while (status);
+	}
 
 	bio->bi_status = BLK_STS_OK;
 	count_read(io);
@@ -153,13 +159,12 @@ done:
 
 int hotblk_read_end(struct hotblk_io *io, struct bio *bio, blk_status_t status)
 {
-	if (likely(!status)) {
-		count_read(io);
-	} else if (status != BLK_STS_AGAIN || !(bio->bi_opf & REQ_NOWAIT)) {
+	if (unlikely(status)) {
 		INIT_WORK(&io->work, retry);
 		queue_work(io->vol->wq, &io->work);
 		return DM_ENDIO_INCOMPLETE;
 	}
+	count_read(io);
 	put_source(io);
 	return DM_ENDIO_DONE;
 }

@@ -227,8 +227,13 @@ int hotblk_write_map(struct hotblk_io *io, struct bio *bio)
 			io->kind = HOTBLK_IO_COUNTED_WRITE;
 			return DM_MAPIO_REMAPPED;
 		}
-		if (!hotblk_io_limit(io, bio, MAX_BOUNCE_SECTORS))
+		/* Like the block layer: EAGAIN for a later part could not be handled. */
+		if (!may_block && bio_sectors(bio) > MAX_BOUNCE_SECTORS) {
+			io->kind = HOTBLK_IO_DONE;
+			bio_wouldblock_error(bio);
 			return DM_MAPIO_SUBMITTED;
+		}
+		hotblk_io_limit(io, bio, MAX_BOUNCE_SECTORS);
 	}
 
 	/* Nobody polls for the clones, and none of them may give up half way. */

@@ -51,6 +51,17 @@ test_accessors_are_block_cgroups() {
 	((one && !(one & (one - 1)) && both & one && both != one)) || fail "accessors $both and $one"
 }
 
+test_io_uring_reads_count_once_when_split_and_queued() {
+	timed_disk origin 4 2000 1
+	timed_disk store 4 100 1
+	create --extent 32K
+	hotblkctl pin v 64K 512K
+	fio --name=wide --filename=$volume --direct=1 --ioengine=io_uring --iodepth=8 --bs=128k --thread \
+		--output=$work/fio.log
+	check "$(dump totals '[.[].values[].value.reads] | add')" = 32
+	says 'healthy 16/32 0$' dmsetup status v
+}
+
 test_heat_and_top_take_a_volumes_name() {
 	two_disks
 	create --extent 64K
