@@ -52,7 +52,8 @@ static void aim(struct hotblk_io *io, struct bio *bio)
 		return;
 	bio->bi_iter.bi_sector = hotblk_store_sector(io->vol, io->slot, io->iter.bi_sector);
 	/* The store may refuse these, and that would look like a bad copy. */
-	bio->bi_opf &= ~(REQ_RAHEAD | REQ_POLLED);
+	bio_clear_polled(bio);
+	bio->bi_opf &= ~REQ_RAHEAD;
 	if (!bdev_nowait(dev->dm->bdev))
 		bio->bi_opf &= ~REQ_NOWAIT;
 }
@@ -161,7 +162,7 @@ int hotblk_read_end(struct hotblk_io *io, struct bio *bio, blk_status_t status)
 {
 	if (unlikely(status)) {
 		INIT_WORK(&io->work, retry);
-		queue_work(io->vol->wq, &io->work);
+		queue_work(io->vol->read_wq, &io->work);
 		return DM_ENDIO_INCOMPLETE;
 	}
 	count_read(io);

@@ -151,6 +151,9 @@ static int hotblk_map(struct dm_target *ti, struct bio *bio)
 	struct hotblk_io *io = dm_per_bio_data(bio, sizeof(*io));
 	struct hotblk_volume *vol = ti->private;
 
+	/* Later parts of a polled bio inherit this mark from dm. A driver would misread it. */
+	bio->bi_opf &= ~REQ_DRV;
+
 	/* A flush comes without data. Stores need none, as each write to them is FUA. */
 	if (unlikely(!bio->bi_iter.bi_size)) {
 		io->kind = HOTBLK_IO_DONE;

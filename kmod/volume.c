@@ -71,9 +71,10 @@ struct hotblk_volume *hotblk_volume_alloc(struct dm_target *ti, u32 nr_devices)
 	INIT_LIST_HEAD(&vol->link);
 	hotblk_map_init(&vol->map);
 	vol->wq = alloc_workqueue("hotblk", WQ_MEM_RECLAIM | WQ_UNBOUND, 0);
+	vol->read_wq = alloc_workqueue("hotblk-read", WQ_MEM_RECLAIM | WQ_UNBOUND, 0);
 	hotblk_order_init(&vol->order, vol->wq);
 	vol->counters = alloc_percpu(struct hotblk_counters);
-	if (!vol->wq || !vol->counters || hotblk_write_init_bios(&vol->bios))
+	if (!vol->wq || !vol->read_wq || !vol->counters || hotblk_write_init_bios(&vol->bios))
 		goto fail;
 
 	for (i = 0; i < nr_devices; i++) {
@@ -104,6 +105,8 @@ void hotblk_volume_free(struct hotblk_volume *vol)
 	hotblk_order_destroy(&vol->order);
 	if (vol->wq)
 		destroy_workqueue(vol->wq);
+	if (vol->read_wq)
+		destroy_workqueue(vol->read_wq);
 	for (i = 0; i < vol->nr_devices; i++) {
 		if (vol->devices[i].dm)
 			dm_put_device(vol->ti, vol->devices[i].dm);

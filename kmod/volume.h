@@ -21,7 +21,8 @@ struct hotblk_volume {
 	u32 extent_shift; /* from sectors to extents */
 	u32 nr_devices;
 	struct hotblk_counters __percpu *counters;
-	struct workqueue_struct *wq;
+	struct workqueue_struct *wq; /* starts writes */
+	struct workqueue_struct *read_wq; /* apart, because its workers wait for devices */
 	struct bio_set bios;
 	struct hotblk_map map;
 	struct hotblk_order order;

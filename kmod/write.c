@@ -222,22 +222,24 @@ int hotblk_write_map(struct hotblk_io *io, struct bio *bio)
 
 	bio_set_dev(bio, vol->devices[HOTBLK_ORIGIN].dm->bdev);
 	if (bio_op(bio) == REQ_OP_WRITE) {
+		/* Like the block layer: EAGAIN for a later part could not be handled. */
+		if ((bio->bi_opf & (REQ_NOWAIT | REQ_POLLED)) == REQ_NOWAIT &&
+		    bio_sectors(bio) > MAX_BOUNCE_SECTORS) {
+			io->kind = HOTBLK_IO_DONE;
+			bio_wouldblock_error(bio);
+			return DM_MAPIO_SUBMITTED;
+		}
 		this_cpu_inc(vol->counters->writes);
 		if (enter_gates(io)) {
 			io->kind = HOTBLK_IO_COUNTED_WRITE;
 			return DM_MAPIO_REMAPPED;
 		}
-		/* Like the block layer: EAGAIN for a later part could not be handled. */
-		if (!may_block && bio_sectors(bio) > MAX_BOUNCE_SECTORS) {
-			io->kind = HOTBLK_IO_DONE;
-			bio_wouldblock_error(bio);
-			return DM_MAPIO_SUBMITTED;
-		}
 		hotblk_io_limit(io, bio, MAX_BOUNCE_SECTORS);
 	}
 
 	/* Nobody polls for the clones, and none of them may give up half way. */
-	bio->bi_opf &= ~(REQ_POLLED | REQ_NOWAIT);
+	bio_clear_polled(bio);
+	bio->bi_opf &= ~REQ_NOWAIT;
 	io->kind = HOTBLK_IO_ORDERED_WRITE;
 	io->range.first = io->iter.bi_sector;
 	io->range.last = bio_end_sector(bio) - 1;

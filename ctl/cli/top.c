@@ -35,8 +35,8 @@ static void open_screen(struct top *top)
 	curs_set(0);
 	keypad(stdscr, true);
 	nodelay(stdscr, true);
-	top->coloured = !*(getenv("NO_COLOR") ?: "") && has_colors() && start_color() == OK &&
-			use_default_colors() == OK;
+	top->coloured = !strlen(getenv("NO_COLOR") ?: "") && has_colors() && !start_color() &&
+			!use_default_colors();
 	for (size_t i = 0; top->coloured && i < ARRAY_SIZE(colours); i++)
 		init_pair(i + 1, colours[i], -1);
 }

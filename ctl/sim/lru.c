@@ -95,7 +95,7 @@ static uint64_t lru_serve(struct sim *sim, const struct request *request)
 
 		if (number == first || number % GROUP_BLOCKS == 0)
 			group = index_add(&self->groups, number / GROUP_BLOCKS);
-		block = group * GROUP_BLOCKS + number % GROUP_BLOCKS;
+		block = group * GROUP_BLOCKS + (uint32_t)(number % GROUP_BLOCKS);
 		node = ((uint32_t *)self->groups.entries)[block];
 		if (request->op == OP_WRITE) {
 			hit_bytes += node ? bytes : 0;

@@ -99,7 +99,7 @@ static int add_members(struct inputs *inputs, struct input *container, struct ar
 static int add_file(struct inputs *inputs, char *name, int fd, bool containers)
 {
 	struct input input = { .name = name, .fd = fd };
-	struct archive_entry *entry;
+	struct archive_entry *entry = NULL;
 	int err = 0, result;
 
 	text_make_printable(name);

@@ -3,8 +3,7 @@
 
 static bool before(struct heap_item a, struct heap_item b)
 {
-	return ((unsigned __int128)a.key << 64 | a.value) <
-	       ((unsigned __int128)b.key << 64 | b.value);
+	return ((__uint128_t)a.key << 64 | a.value) < ((__uint128_t)b.key << 64 | b.value);
 }
 
 void heap_clear(struct heap *heap)

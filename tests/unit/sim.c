@@ -65,7 +65,7 @@ static void a_copy_serves_only_once_it_is_made_and_loads_the_origin(void **state
 
 	options.origin.depth = 1;
 	for (uint32_t i = 0; i < 200; i++)
-		add(i * 5 * MS_NS, OP_READ, 4 * KIB * (i % 7), 4 * KIB);
+		add(5 * MS_NS * i, OP_READ, 4 * KIB * (i % 7), 4 * KIB);
 	run("none", MIB);
 	bare_us = histogram_percentile_us(&result.reads, 100);
 	assert_in_range(run("adaptive", 64 * EXTENT), 100, 198);
@@ -82,13 +82,13 @@ static void lru_hits_as_a_plain_list_does(void **state)
 		uint32_t block = random_below(&random, 1 + random_below(&random, 200)),
 			 nr_newer = 0;
 
-		add(i * SECOND_NS, OP_READ, block * 4 * KIB, 4 * KIB);
+		add(i * SECOND_NS, OP_READ, 4 * KIB * block, 4 * KIB);
 		for (size_t other = 0; other < ARRAY_SIZE(last_use); other++)
 			nr_newer += last_use[other] > last_use[block];
 		nr_hits += last_use[block] && nr_newer < 64;
 		last_use[block] = i;
 	}
-	assert_int_equal(run("lru", 64 * 4 * KIB), nr_hits);
+	assert_int_equal(run("lru", 4 * KIB * 64), nr_hits);
 }
 
 /* The extents lie far apart, so that this is Belady's rule and no more. */
