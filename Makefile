@@ -6,6 +6,7 @@
 # make test        unit tests, then the VM suite on both kernels
 # make test-debug  the VM suite under KASAN, lockdep and kmemleak
 # make bench       the speed and memory figures of docs/performance.md
+# make predict     TRACE=file on a live volume and in the simulator
 # make fuzz        libFuzzer on the trace readers
 # make lint        formatters, linters and type checks
 

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-2.0
 # The targets for tests, the demo and the linters. The top Makefile includes this.
 
-.PHONY: test test-debug demo bench fuzz lint guest unit-programs selftests print-includes
+.PHONY: test test-debug demo bench predict fuzz lint guest unit-programs selftests print-includes
 
 TOOLS := $(patsubst %.c,build/%,$(wildcard tests/tools/*.c))
 UNIT_TESTS := $(patsubst %.c,build/%,$(wildcard tests/unit/*.c))
@@ -18,10 +18,13 @@ test-debug:
 	+@tests/run-tests debug
 
 demo:
-	@tests/vm/run --icount -- tests/demo/$(if $(TRACE),trace "$$TRACE",database)
+	@tests/vm/run --icount $(if $(TRACE),--memory 8G -- tests/demo/trace "$$TRACE",-- tests/demo/database)
 
 bench:
 	@tests/vm/run --icount --memory 4G -- tests/bench/run
+
+predict:
+	@tests/vm/run --icount --memory 4G -- tests/bench/predict "$${TRACE:?name a trace with TRACE=file}"
 
 fuzz:
 	@tests/install-packages build fuzz
