@@ -19,7 +19,7 @@
 
 char LICENSE[] SEC("license") = "GPL";
 
-const volatile struct hotblk_heat_config config = {};
+const volatile struct hotblk_heat_config config = { .nr_entries = 1 };
 
 struct {
 	__uint(type, BPF_MAP_TYPE_ARRAY);
