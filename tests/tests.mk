@@ -21,7 +21,7 @@ demo:
 	@tests/vm/run --icount $(if $(TRACE),--memory 8G -- tests/demo/trace "$$TRACE",-- tests/demo/database)
 
 bench:
-	@tests/vm/run --icount --memory 4G -- tests/bench/run
+	@tests/bench/run
 
 predict:
 	@tests/vm/run --icount --memory 4G -- tests/bench/predict "$${TRACE:?name a trace with TRACE=file}"

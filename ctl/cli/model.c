@@ -37,6 +37,9 @@ int model_parse(const struct arguments *args, struct sim_options *options)
 	options->flat_out = arg_flag(args, "flat-out");
 	err = arg_extent(args, &options->extent_bytes);
 	err = err   ?:
+		      arg_size("--write-budget", arg_value(args, "write-budget"),
+			       &options->write_budget_bytes);
+	err = err   ?:
 		      arg_count_within(args, "stores", 1, HOTBLK_MAX_DEVICES - 1,
 				       &options->nr_stores);
 	err = err ?: arg_count_within(args, "depth", 1, 65536, &options->depth);

@@ -10,6 +10,7 @@
 #define OPTIONS_MODEL \
 	{ "extent", "SIZE", "the unit of placement (256K)" }, \
 	{ "stores", "N", "equal stores that share the size (1)" }, \
+	{ "write-budget", "SIZE", "a day, for each store (none)" }, \
 	{ "origin-latency", "TIME", "of a small request (4ms)" }, \
 	{ "origin-depth", "N", "requests that it serves at once (4)" }, \
 	{ "origin-bandwidth", "SIZE", "for each second (150M)" }, \

@@ -139,6 +139,7 @@ static bool take_access(void *context, const struct access *access)
 {
 	struct controller *self = context;
 
+	self->view.now_ns = self->loop.now_ns;
 	return planner_access(&self->planner, access);
 }
 
@@ -146,6 +147,7 @@ static void job_ended(void *context, const struct job *job)
 {
 	struct controller *self = context;
 
+	self->view.now_ns = self->loop.now_ns;
 	planner_done(&self->planner, job);
 	/* A store that failed meanwhile has been emptied of all but these. */
 	if (self->volume->kernel.devices[job->device].state == HOTBLK_STATE_FAILED)
@@ -205,6 +207,7 @@ static void open_planner(struct controller *self)
 		.extent_bytes = kernel_extent_bytes(kernel),
 		.nr_extents = kernel_nr_extents(kernel),
 		.max_copies = self->options->settings.max_copies,
+		.write_budget_bytes = self->options->settings.write_budget_bytes,
 	};
 	planner_init(&self->planner, &self->map, &self->view, choose_policy(self));
 	self->planner.pins_only = self->options->goal != DAEMON_RUN;

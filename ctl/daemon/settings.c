@@ -14,7 +14,8 @@
 enum kind {
 	POLICY,
 	COUNT,
-	DURATION
+	DURATION,
+	LIMIT /* a size, or "none" */
 };
 
 static const struct setting {
@@ -31,6 +32,8 @@ static const struct setting {
 	  (HOTBLK_MAX_HOLD_MS * MS_NS) },
 	{ "save_interval", DURATION, offsetof(struct settings, save_interval_ns), 10 * SECOND_NS,
 	  SECOND_NS, 86400 * SECOND_NS },
+	{ "write_budget", LIMIT, offsetof(struct settings, write_budget_bytes), 0, MIB,
+	  UINT64_MAX },
 };
 
 struct parser {
@@ -82,6 +85,13 @@ static void set_value(struct parser *parser, const struct setting *setting, cons
 		if (!parser->settings.policy)
 			refuse(parser, "unknown policy '%s'; choose from: %s", text,
 			       policy_names());
+	} else if (setting->kind == LIMIT) {
+		if (strcasecmp(text, "none") != 0 &&
+		    (!parse_size(text, field(&parser->settings, setting)) ||
+		     *field(&parser->settings, setting) < setting->lowest))
+			refuse(parser,
+			       "%s is '%s', but must be none, or a size from %s up such as 500G",
+			       setting->key, text, format_size(setting->lowest).text);
 	} else if ((is_count ? parse_count : parse_duration)(text, &value) &&
 		   value >= setting->lowest && value <= setting->highest) {
 		*field(&parser->settings, setting) = value;
@@ -206,7 +216,9 @@ void settings_print(const struct settings *settings)
 		else if (setting->kind == DURATION)
 			printf("%s = %s\n", setting->key,
 			       format_duration(*field(&copy, setting)).text);
-		else if (settings->policy)
+		else if (setting->kind == LIMIT && *field(&copy, setting))
+			printf("%s = %s\n", setting->key, format_size(*field(&copy, setting)).text);
+		else if (setting->kind == POLICY && settings->policy)
 			printf("%s = %s\n", setting->key, settings->policy->name);
 	}
 }

@@ -13,6 +13,7 @@ struct settings {
 	uint64_t copies_in_flight;
 	uint64_t hold_time_ns;
 	uint64_t save_interval_ns;
+	uint64_t write_budget_bytes; /* 0: none */
 };
 
 void settings_defaults(struct settings *settings);

@@ -59,6 +59,7 @@ void load_update(struct device_load *result, const struct disk_counters *before,
 				   MIN(queued_ns / (double)elapsed_ns / result->queue_depth, 1));
 	result->load = (result->load + (float)MIN(load, 0.99)) / 2;
 	result->latency_ns = MIN(result->idle_latency_ns / (1.0 - result->load), UINT32_MAX);
+	result->written_bytes += (after->write_sectors - before->write_sectors) * SECTOR_BYTES;
 	result->used_bytes_per_second = (read_bytes + write_bytes) * SECOND_NS / (double)elapsed_ns;
 }
 

@@ -1,24 +1,18 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The default policy. A read miss makes its extent a candidate at once. It gets a
- * free slot if there is one, and otherwise the slot of a much colder extent. A very
- * hot extent gets another copy when the stores that have it are loaded or slow.
+ * The default policy. It copies an extent, at a miss or ahead of a reader, when
+ * the hits that it expects pay for the copy and for what that displaces. A very hot
+ * extent gets another copy when the stores that have it are loaded or slow.
  */
 #include <math.h>
 
-#include "policy/policy.h"
-#include "policy/popularity.h"
+#include "policy/forecast.h"
 
-#define HALF_LIFE_READS_PER_SLOT 8
-#define ENTRIES_PER_SLOT 8
-#define MIN_ENTRIES (1U << 16)
-#define MAX_ENTRIES (1U << 23)
 #define NR_CANDIDATES 1024
-#define VICTIM_SAMPLES 16
+#define VICTIM_SAMPLES 8
 
-/* Counts are noisy, and swapping two extents that are about as hot only costs a copy. */
-#define REPLACE_FACTOR 2.0f
-#define REPLACE_MARGIN 1.5f
+#define BYTES_PER_HIT (128 * KIB) /* copying this much costs what one hit saves */
+#define PROOF 2.5f
 
 #define VERY_HOT_READS 32
 #define LOADED 0.4f
@@ -27,7 +21,7 @@
 
 struct adaptive {
 	const struct view *view;
-	struct popularity popularity;
+	struct forecast forecast;
 	uint64_t random;
 
 	/* A stack that forgets its bottom: the latest miss is the likeliest to recur. */
@@ -39,12 +33,9 @@ struct adaptive {
 static void *adaptive_create(const struct view *view)
 {
 	struct adaptive *self = xcalloc(1, sizeof(*self));
-	uint64_t nr_slots = MAX(view->map->nr_slots, 1);
 
 	self->view = view;
-	popularity_init(&self->popularity,
-			CLAMP(nr_slots * ENTRIES_PER_SLOT, MIN_ENTRIES, MAX_ENTRIES),
-			nr_slots * HALF_LIFE_READS_PER_SLOT);
+	forecast_init(&self->forecast, view);
 	return self;
 }
 
@@ -52,14 +43,14 @@ static void adaptive_destroy(void *policy)
 {
 	struct adaptive *self = policy;
 
-	popularity_destroy(&self->popularity);
+	forecast_destroy(&self->forecast);
 	free(self);
 }
 
 /* Each write to a copy wears the store. The two limits are apart so that nothing flaps. */
 static bool read_enough_to_copy(const struct popularity_entry *entry)
 {
-	return entry->reads >= 0.5f && entry->writes <= 4 * entry->reads;
+	return entry->writes <= 4 * entry->reads + 4;
 }
 
 static bool written_too_much_to_keep(const struct popularity_entry *entry)
@@ -102,7 +93,7 @@ static uint32_t adaptive_victim(void *policy, uint32_t device)
 
 		if (!view_evictable(self->view, slot))
 			continue;
-		heat = popularity_reads(&self->popularity, map->slots[slot].extent) /
+		heat = forecast_loss(&self->forecast, map->slots[slot].extent) /
 		       (float)map_count(map, map->slots[slot].extent);
 		if (heat < lowest) {
 			lowest = heat;
@@ -112,36 +103,78 @@ static uint32_t adaptive_victim(void *policy, uint32_t device)
 	return victim;
 }
 
-/* Decides on a copy of the action's extent on the action's device. */
-static bool admit(struct adaptive *self, struct action *action)
+/*
+ * In hits. A copy that shares a neighbour's read saves a seek. The origin's time is
+ * cheap while it is idle, and dearer with each copy that readers have to wait behind.
+ */
+static float copy_cost(const struct view *view, bool shared)
+{
+	float cost = (float)view->extent_bytes / BYTES_PER_HIT + (float)!shared;
+
+	cost *= 0.5f + 0.6f * view->devices[HOTBLK_ORIGIN].load;
+	return MAX(cost * (1 + (float)view->nr_copying / 5), 1);
+}
+
+static float visits_of(struct adaptive *self, uint32_t extent)
+{
+	return popularity_visits(&self->forecast.popularity,
+				 popularity_find(&self->forecast.popularity, extent));
+}
+
+/* Trials are short, so an extent's own long record counts too. The root of a count has an error of 0.5. */
+static bool proven_hotter(float visits, float victim_visits)
+{
+	return sqrtf(visits) - sqrtf(victim_visits) > PROOF;
+}
+
+static bool worth_a_slot(struct adaptive *self, struct action *action, bool shared)
 {
 	const struct view *view = self->view;
-	struct popularity_entry *entry;
-	uint32_t nr_copies = map_count(view->map, action->extent), victim_extent;
-	float heat = popularity_reads(&self->popularity, action->extent);
+	float share = 1 / (float)(map_count(view->map, action->extent) + 1), loss;
+	float visits = visits_of(self, action->extent) * share, gain;
+	uint32_t victim;
 
-	if (!heat || !takes_copies(view, action->extent, action->device))
+	gain = share < 1 ? forecast_loss(&self->forecast, action->extent) * share :
+			   forecast_gain(&self->forecast, action->extent);
+	gain -= copy_cost(view, shared);
+	/* A free slot can wait for its hits, so a second visit is enough. */
+	if (view->map->stores[action->device].nr_free)
+		return gain > 0 || visits > 1 || share < 1;
+	if (gain <= 0 && !proven_hotter(visits, 0))
 		return false;
-	entry = popularity_touch(&self->popularity, action->extent);
-	if (!read_enough_to_copy(entry))
+	action->victim = adaptive_victim(self, action->device);
+	if (action->victim == NO_SLOT)
 		return false;
-	if (nr_copies && (nr_copies >= view->max_copies || heat < VERY_HOT_READS ||
+	victim = view->map->slots[action->victim].extent;
+	share = 1 / (float)map_count(view->map, victim);
+	loss = forecast_loss(&self->forecast, victim) * share;
+	return gain > loss || proven_hotter(visits, visits_of(self, victim) * share);
+}
+
+/* Decides on a copy of the action's extent on the action's device. */
+static bool admit(struct adaptive *self, struct action *action, bool shared)
+{
+	const struct view *view = self->view;
+	const struct popularity_entry *entry = popularity_find(&self->forecast.popularity,
+							       action->extent);
+	uint32_t nr_copies = map_count(view->map, action->extent);
+	bool very_hot = popularity_reads(&self->forecast.popularity, action->extent) >=
+			VERY_HOT_READS;
+
+	if (!takes_copies(view, action->extent, action->device) ||
+	    (entry && !read_enough_to_copy(entry)))
+		return false;
+	if (nr_copies && (nr_copies >= view->max_copies || !very_hot ||
 			  !relieves(view, action->extent, action->device)))
 		return false;
 
 	action->kind = ACTION_COPY;
-	action->hold = entry->nr_refusals >= REFUSALS_BEFORE_HOLD && heat >= VERY_HOT_READS;
+	action->hold = very_hot && entry && entry->nr_refusals >= REFUSALS_BEFORE_HOLD;
 	action->victim = NO_SLOT;
-	if (view->map->stores[action->device].nr_free)
-		return true;
-	action->victim = adaptive_victim(self, action->device);
-	if (action->victim == NO_SLOT)
+	if (!worth_a_slot(self, action, shared))
 		return false;
-	victim_extent = view->map->slots[action->victim].extent;
-	return heat / (float)(nr_copies + 1) >
-	       REPLACE_FACTOR * popularity_reads(&self->popularity, victim_extent) /
-			       (float)map_count(view->map, victim_extent) +
-		       REPLACE_MARGIN;
+	forecast_copied(&self->forecast, action->extent);
+	return true;
 }
 
 /* Tries the stores from the fastest, as they are loaded now, to the slowest. */
@@ -161,7 +194,7 @@ static bool place(struct adaptive *self, struct action *action)
 				action->device = device;
 		}
 		tried |= UINT64_C(1) << action->device;
-		if (admit(self, action))
+		if (admit(self, action, false))
 			return true;
 	}
 	return false;
@@ -172,7 +205,7 @@ static bool evict_written(struct adaptive *self, struct action *action)
 	uint32_t slot = map_first(self->view->map, action->extent);
 
 	if (slot == NO_SLOT || !view_evictable(self->view, slot) ||
-	    !written_too_much_to_keep(popularity_touch(&self->popularity, action->extent)))
+	    !written_too_much_to_keep(popularity_touch(&self->forecast.popularity, action->extent)))
 		return false;
 	action->kind = ACTION_EVICT;
 	action->device = self->view->map->slots[slot].device;
@@ -194,7 +227,7 @@ static bool adaptive_propose(void *policy, struct action *action)
 
 static bool adaptive_propose_neighbour(void *policy, struct action *action)
 {
-	return admit(policy, action);
+	return admit(policy, action, true);
 }
 
 static bool wants_another_copy(const struct view *view, const struct popularity_entry *entry)
@@ -208,52 +241,61 @@ static bool wants_another_copy(const struct view *view, const struct popularity_
 	return false;
 }
 
+static void add_candidate(struct adaptive *self, uint32_t extent)
+{
+	self->candidates[self->top++ % NR_CANDIDATES] = extent;
+	self->nr_candidates = MIN(self->nr_candidates + 1, NR_CANDIDATES);
+}
+
 static bool adaptive_access(void *policy, const struct access *access)
 {
 	struct adaptive *self = policy;
-	bool has_copy = map_first(self->view->map, access->extent) != NO_SLOT, candidate;
-	struct popularity_entry *entry;
+	uint32_t slot = map_first(self->view->map, access->extent);
+	uint32_t ahead = forecast_access(&self->forecast, access);
+	const struct popularity_entry *entry = popularity_touch(&self->forecast.popularity,
+								access->extent);
 
-	popularity_advance(&self->popularity, access->reads);
-	entry = popularity_touch(&self->popularity, access->extent);
-	entry->reads += (float)access->reads;
-	entry->writes += (float)access->writes;
-
-	if (has_copy)
-		candidate = written_too_much_to_keep(entry) ||
-			    wants_another_copy(self->view, entry);
-	else
-		candidate = access->reads && read_enough_to_copy(entry);
-	if (candidate) {
-		self->candidates[self->top++ % NR_CANDIDATES] = access->extent;
-		self->nr_candidates = MIN(self->nr_candidates + 1, NR_CANDIDATES);
+	for (uint32_t distance = FORECAST_MAX_AHEAD; ahead && distance; distance--) {
+		if (ahead >> distance & 1 &&
+		    forecast_gain(&self->forecast, access->extent + distance) >
+			    copy_cost(self->view, false))
+			add_candidate(self, access->extent + distance);
 	}
-	return !has_copy && access->reads;
+	if (slot == NO_SLOT ?
+		    access->reads :
+		    written_too_much_to_keep(entry) || wants_another_copy(self->view, entry))
+		add_candidate(self, access->extent);
+	/* Until a copy serves, it matters when each read comes. */
+	return access->reads &&
+	       (slot == NO_SLOT || self->view->map->slots[slot].state == SLOT_COPYING);
 }
 
 static void adaptive_copy_failed(void *policy, uint32_t extent, int err)
 {
 	struct adaptive *self = policy;
-	struct popularity_entry *entry = popularity_touch(&self->popularity, extent);
+	struct popularity_entry *entry = popularity_touch(&self->forecast.popularity, extent);
 
 	if (err == -EAGAIN && entry->nr_refusals < REFUSALS_BEFORE_HOLD)
 		entry->nr_refusals++;
 	else if (err != -EAGAIN)
-		entry->reads = 0;
+		entry->reads = entry->visits = 0;
 }
 
 static float adaptive_heat(void *policy, uint32_t extent)
 {
 	struct adaptive *self = policy;
 
-	return popularity_reads(&self->popularity, extent);
+	return popularity_reads(&self->forecast.popularity, extent);
 }
 
 static void adaptive_restore_heat(void *policy, uint32_t extent, float heat)
 {
 	struct adaptive *self = policy;
 
-	popularity_touch(&self->popularity, extent)->reads = heat;
+	struct popularity_entry *entry = popularity_touch(&self->forecast.popularity, extent);
+
+	entry->reads = heat;
+	entry->visits = sqrtf(heat);
 }
 
 const struct policy_ops adaptive_policy = {

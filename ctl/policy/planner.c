@@ -3,7 +3,7 @@
 
 #define MAX_REFUSED_PROPOSALS 64
 
-void planner_init(struct planner *planner, struct map *map, const struct view *view,
+void planner_init(struct planner *planner, struct map *map, struct view *view,
 		  const struct policy_ops *ops)
 {
 	*planner = (struct planner){ .map = map, .view = view, .ops = ops };
@@ -37,12 +37,28 @@ uint8_t planner_rank(struct planner *planner, uint32_t extent)
 	return planner->ops->heat ? restore_rank(planner->ops->heat(planner->policy, extent)) : 0;
 }
 
+static uint32_t overspent_copy(const struct planner *planner, uint32_t extent)
+{
+	uint32_t slot;
+
+	for_each_copy(slot, planner->map, extent) {
+		if (budget_overspent(&planner->budget, planner->view,
+				     planner->map->slots[slot].device) &&
+		    view_evictable(planner->view, slot))
+			break;
+	}
+	return slot;
+}
+
 bool planner_access(struct planner *planner, const struct access *access)
 {
 	if (access->extent >= planner->view->nr_extents)
 		return false;
 	if (access->reads)
 		restore_hurry(&planner->restore, planner->map, access->extent);
+	if (access->writes && planner->nr_wearing < MAX_WEARING &&
+	    overspent_copy(planner, access->extent) != NO_SLOT)
+		planner->wearing[planner->nr_wearing++] = access->extent;
 	return planner->ops->access(planner->policy, access);
 }
 
@@ -67,18 +83,26 @@ static uint32_t slot_for(struct planner *planner, const struct action *action)
 	return view_evictable(planner->view, slot) ? slot : NO_SLOT;
 }
 
-static bool reserve(struct planner *planner, const struct action *action, struct job_item *item)
+/* Pins are copied whatever the budget, but they count against it. */
+static bool reserve(struct planner *planner, enum job_source source, const struct action *action,
+		    struct job_item *item)
 {
 	uint32_t slot = slot_for(planner, action);
+	bool copy = action->kind == ACTION_COPY;
 	const struct slot *entry;
 
-	if (slot == NO_SLOT)
+	if (slot == NO_SLOT ||
+	    (copy && source != SOURCE_PINS &&
+	     !budget_allows_copy(&planner->budget, planner->view, action->device)))
 		return false;
+	if (copy)
+		budget_pay_for_copy(&planner->budget, planner->view, action->device);
 	entry = &planner->map->slots[slot];
 	*item = (struct job_item){ .slot = slot,
 				   .evicted = entry->state == SLOT_LIVE ? entry->extent :
 									  NO_EXTENT };
 	map_set(planner->map, slot, action->extent, SLOT_COPYING);
+	planner->view->nr_copying++;
 	return true;
 }
 
@@ -100,7 +124,7 @@ static bool reserve_neighbour(struct planner *planner, const struct job *job, ui
 		wanted = planner->ops->propose_neighbour &&
 			 planner->ops->propose_neighbour(planner->policy, &action);
 	return wanted && action.kind == job->kind && action.device == job->device && !action.hold &&
-	       reserve(planner, &action, item);
+	       reserve(planner, job->source, &action, item);
 }
 
 static void add_neighbours(struct planner *planner, struct job *job)
@@ -119,7 +143,7 @@ static void add_neighbours(struct planner *planner, struct job *job)
 static bool start_job(struct planner *planner, struct job *job, enum job_source source,
 		      const struct action *action)
 {
-	if (!reserve(planner, action, job->items))
+	if (!reserve(planner, source, action, job->items))
 		return false;
 	job->kind = action->kind;
 	job->source = source;
@@ -127,6 +151,7 @@ static bool start_job(struct planner *planner, struct job *job, enum job_source 
 	job->first_extent = action->extent;
 	job->nr_items = 1;
 	job->hold = action->hold;
+	job->start_ns = planner->view->now_ns;
 	if (job->kind != ACTION_EVICT && !job->hold)
 		add_neighbours(planner, job);
 	planner->nr_jobs++;
@@ -170,9 +195,27 @@ static bool next_for_restore(struct planner *planner, struct job *job)
 	       start_job(planner, job, SOURCE_RESTORE, &action);
 }
 
+/* Only dropping a copy stops the writes to it. */
+static bool next_for_budget(struct planner *planner, struct job *job)
+{
+	while (planner->nr_wearing) {
+		struct action action = { .kind = ACTION_EVICT,
+					 .extent = planner->wearing[--planner->nr_wearing] };
+		uint32_t slot = overspent_copy(planner, action.extent);
+
+		if (slot == NO_SLOT)
+			continue;
+		action.device = planner->map->slots[slot].device;
+		if (start_job(planner, job, SOURCE_BUDGET, &action))
+			return true;
+	}
+	return false;
+}
+
 bool planner_next(struct planner *planner, struct job *job)
 {
-	if (next_for_pins(planner, job))
+	budget_update(&planner->budget, planner->view);
+	if (next_for_budget(planner, job) || next_for_pins(planner, job))
 		return true;
 	if (planner->pins_only || !planner->pins.settled)
 		return false;
@@ -182,7 +225,13 @@ bool planner_next(struct planner *planner, struct job *job)
 
 void planner_done(struct planner *planner, const struct job *job)
 {
+	struct view *view = planner->view;
+
 	planner->nr_jobs--;
+	view->nr_copying -= job->nr_items;
+	if (job->kind == ACTION_COPY)
+		view->copy_ns = (3 * view->copy_ns + MIN(view->now_ns - job->start_ns, SECOND_NS)) /
+				4;
 	for (uint32_t i = 0; i < job->nr_items; i++) {
 		const struct job_item *item = &job->items[i];
 

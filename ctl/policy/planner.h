@@ -6,17 +6,20 @@
 #ifndef HOTBLK_POLICY_PLANNER_H
 #define HOTBLK_POLICY_PLANNER_H
 
+#include "policy/budget.h"
 #include "policy/pins.h"
 #include "policy/restore.h"
 
 #define PLANNER_TICK_NS (250 * MS_NS) /* how often loads, and accesses that can wait, come in */
 #define JOB_MAX_BYTES MIB /* of a run; a larger extent is a job by itself */
 #define JOB_MAX_EXTENTS 32
+#define MAX_WEARING 1024
 
 enum job_source {
 	SOURCE_PINS,
 	SOURCE_POLICY,
 	SOURCE_RESTORE,
+	SOURCE_BUDGET,
 };
 
 struct job_item {
@@ -34,21 +37,25 @@ struct job {
 	uint32_t first_extent;
 	uint32_t nr_items;
 	bool hold;
+	uint64_t start_ns;
 	struct job_item items[JOB_MAX_EXTENTS];
 };
 
 struct planner {
 	struct map *map;
-	const struct view *view;
+	struct view *view;
 	const struct policy_ops *ops;
 	void *policy;
 	struct pins pins;
 	struct restore restore;
+	struct budget budget;
+	uint32_t wearing[MAX_WEARING]; /* extents that were written on an overspent store */
+	uint32_t nr_wearing;
 	uint32_t nr_jobs; /* handed out and not done */
 	bool pins_only;
 };
 
-void planner_init(struct planner *planner, struct map *map, const struct view *view,
+void planner_init(struct planner *planner, struct map *map, struct view *view,
 		  const struct policy_ops *ops);
 void planner_destroy(struct planner *planner);
 

@@ -27,6 +27,7 @@ struct device_load {
 	uint32_t queue_depth; /* 0 if it is not known */
 	uint64_t bytes_per_second; /* what it can do */
 	uint64_t used_bytes_per_second;
+	uint64_t written_bytes; /* by anyone, since the view began */
 	float load; /* 0 to 1: the share of an I/O's time that goes on waiting for others */
 };
 
@@ -36,7 +37,10 @@ struct view {
 	uint32_t extent_bytes;
 	uint32_t nr_extents;
 	uint32_t max_copies;
+	uint64_t write_budget_bytes; /* a day, for each store; 0 for no limit */
 	struct ranges pins;
+	uint64_t copy_ns; /* how long a copy takes of late; the planner keeps this and the next */
+	uint32_t nr_copying; /* extents */
 	float cpu_load; /* of this node, 0 to 1 */
 	struct device_load devices[HOTBLK_MAX_DEVICES];
 };

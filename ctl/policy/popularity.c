@@ -42,7 +42,7 @@ static struct popularity_entry *set_of(const struct popularity *table, uint32_t 
 }
 
 /* An unused entry passes for extent 0 with no reads, which is as good as true. */
-static struct popularity_entry *find(const struct popularity *table, uint32_t extent)
+struct popularity_entry *popularity_find(const struct popularity *table, uint32_t extent)
 {
 	struct popularity_entry *set = set_of(table, extent);
 
@@ -72,18 +72,25 @@ static struct popularity_entry *replace_coldest(struct popularity *table, uint32
 
 struct popularity_entry *popularity_touch(struct popularity *table, uint32_t extent)
 {
-	struct popularity_entry *entry = find(table, extent) ?: replace_coldest(table, extent);
+	struct popularity_entry *entry = popularity_find(table, extent) ?:
+						 replace_coldest(table, extent);
 	float factor = fade(table, entry);
 
 	entry->reads *= factor;
 	entry->writes *= factor;
+	entry->visits *= factor;
 	entry->stamp = table->step & STAMP_MASK;
 	return entry;
 }
 
 float popularity_reads(const struct popularity *table, uint32_t extent)
 {
-	const struct popularity_entry *entry = find(table, extent);
+	const struct popularity_entry *entry = popularity_find(table, extent);
 
 	return entry ? entry->reads * fade(table, entry) : 0;
+}
+
+float popularity_visits(const struct popularity *table, const struct popularity_entry *entry)
+{
+	return entry ? entry->visits * fade(table, entry) : 0;
 }

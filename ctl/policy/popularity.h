@@ -15,6 +15,13 @@ struct popularity_entry {
 	uint32_t nr_refusals : 4; /* copies in a row that writes spoiled */
 	float reads;
 	float writes;
+	float visits; /* reads, of which those that come close together count as one */
+
+	/* These do not fade, and are the caller's. */
+	uint32_t last_read;
+	uint16_t run;
+	uint8_t burst;
+	uint8_t last_second;
 };
 
 struct popularity {
@@ -31,6 +38,9 @@ void popularity_advance(struct popularity *table, uint32_t reads);
 
 /* The entry, faded to the present. One that is new pushes out the coldest of a few. */
 struct popularity_entry *popularity_touch(struct popularity *table, uint32_t extent);
+/* As it was last touched, or NULL. */
+struct popularity_entry *popularity_find(const struct popularity *table, uint32_t extent);
+float popularity_visits(const struct popularity *table, const struct popularity_entry *entry);
 float popularity_reads(const struct popularity *table, uint32_t extent);
 
 #endif

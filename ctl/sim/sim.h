@@ -15,6 +15,7 @@ struct sim_options {
 	uint64_t store_bytes; /* of all stores together */
 	uint64_t nr_stores;
 	uint64_t extent_bytes;
+	uint64_t write_budget_bytes; /* as the setting */
 	uint64_t depth; /* requests in flight at most */
 	bool flat_out;
 	struct device_model origin, store;

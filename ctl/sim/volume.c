@@ -88,7 +88,8 @@ static int volume_create(struct sim *sim)
 	self->view = (struct view){ .map = &self->map,
 				    .extent_bytes = options->extent_bytes,
 				    .nr_extents = nr_extents,
-				    .max_copies = settings.max_copies };
+				    .max_copies = settings.max_copies,
+				    .write_budget_bytes = options->write_budget_bytes };
 	describe_devices(self);
 	planner_init(&self->planner, &self->map, &self->view, policy_find(options->policy));
 	sim_feed_init(&self->feed, &self->planner);

@@ -9,20 +9,19 @@
 # shellcheck disable=SC2034
 origin_model=(--origin-request 124K)
 
-# trace_disks FILE: an origin as large as the trace, and a store with slots for a
-# quarter of its footprint. The origin keeps no data, as a trace may write much.
+# trace_disks FILE [ATTRIBUTE=VALUE]: an origin as large as the trace, and a store with slots for a
+# quarter of its footprint. Unless told, the origin keeps no data.
 trace_disks() {
 	local span_mib
 	read -r span_mib store_mib < <(hotblkctl sim "$1" --policy none --json |
 		jq -r '"\(.span_bytes / 1048576 | ceil) \([.footprint_bytes / 4194304 | ceil, 1] | max)"')
 	wait $!
-	timed_disk origin "$span_mib" 4000 4 mbps=150 memory_backed=0
+	timed_disk origin $((span_mib + 1)) 4000 4 mbps=150 "${2:-memory_backed=0}"
 	timed_disk store $((store_mib + 3)) 80 64
 }
 
-# start_volume
 start_volume() {
 	hotblkctl create v --origin /dev/origin --store /dev/store >/dev/null
-	hotblkctl run v 2>/dev/null &
+	hotblkctl run v &>/dev/null &
 	sleep 1
 }

@@ -5,16 +5,17 @@
 #include "daemon/settings.h"
 #include "encode.h"
 
-#define EVERY_SETTING            \
-	"policy = adaptive\n"    \
-	"max_copies = 3\n"       \
-	"copies_in_flight = 7\n" \
-	"hold_time = 250 ms\n"   \
+#define EVERY_SETTING             \
+	"policy = adaptive\n"     \
+	"max_copies = 3\n"        \
+	"copies_in_flight = 7\n"  \
+	"hold_time = 250 ms\n"    \
+	"write_budget = 1.5 TB\n" \
 	"save_interval = 2 min\n"
 
-static const struct settings every_setting = { &adaptive_policy, 3, 7, 250 * MS_NS,
-					       120 * SECOND_NS };
-static const struct settings former = { NULL, 5, 5, 5 * MS_NS, 5 * SECOND_NS };
+static const struct settings every_setting = { &adaptive_policy, 3,	    7, 250 * MS_NS,
+					       120 * SECOND_NS,	 1536 * GIB };
+static const struct settings former = { NULL, 5, 5, 5 * MS_NS, 5 * SECOND_NS, 5 * GIB };
 
 static struct settings settings;
 static char message[4096];
@@ -101,6 +102,8 @@ static void limits_are_taken_and_a_step_beyond_is_not(void **state)
 	refuses("copies_in_flight = 33", "from 1 to 32");
 	refuses("hold_time = 999us", "from 1 ms to 5 s");
 	refuses("hold_time = 5001ms", "from 1 ms to 5 s");
+	takes("write_budget = None");
+	refuses("write_budget = 0", "none, or a size from 1 MiB");
 	refuses("save_interval = 999ms", "from 1 s to 1 d");
 	refuses("save_interval = 86401", "from 1 s to 1 d");
 }
@@ -125,6 +128,7 @@ static void each_encoding_and_line_end_reads_the_same(void **state)
 		size_t bytes;
 		AUTO_FREE void *data = encode(BOM "policy = adaptive\r\nmax_copies = 3\r"
 						  "copies_in_flight = 7 # \u65e5\u672c\n"
+						  "Write Budget=1536g\r\n"
 						  "hold_time = 250000\u00b5s\r\nsave_interval = 2m",
 					      encodings[i], &bytes);
 

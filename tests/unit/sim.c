@@ -120,6 +120,77 @@ static void offline_hits_as_a_search_of_the_future_does(void **state)
 	assert_in_range(run("adaptive", 8 * EXTENT), 1, nr_hits);
 }
 
+/* The hot set keeps moving, and in the second case it is written too. */
+static void check_budget(uint32_t write_percent)
+{
+	uint64_t random = test_seed();
+
+	for (uint64_t second = 0; second < 86400; second++)
+		add(second * SECOND_NS, random_chance(&random, write_percent) ? OP_WRITE : OP_READ,
+		    (second / 300 * 8 + random_below(&random, 8)) * MIB, 64 * KIB);
+	run("adaptive", 64 * EXTENT);
+	assert_true(result.store_write_bytes > 400 * MIB);
+	options.write_budget_bytes = 200 * MIB;
+	assert_int_not_equal(run("adaptive", 64 * EXTENT), 0);
+	assert_in_range(result.store_write_bytes, 150 * MIB, 201 * MIB);
+}
+
+static void copies_stay_within_a_write_budget(void **state)
+{
+	check_budget(0);
+}
+
+static void writes_to_copies_stay_within_a_write_budget(void **state)
+{
+	check_budget(50);
+}
+
+/* Reads of 4 KiB: @hot_percent go to 400 extents from @hot on, and the rest anywhere in 20,000. */
+static void add_skewed(uint64_t *random, uint32_t nr, uint32_t hot_percent, uint32_t hot)
+{
+	while (nr--)
+		add(spool.nr * 2 * MS_NS, OP_READ,
+		    EXTENT * (random_chance(random, hot_percent) ? hot + random_below(random, 400) :
+								   random_below(random, 20000)),
+		    4 * KIB);
+}
+
+static void a_full_store_follows_a_hot_set_that_moves(void **state)
+{
+	uint64_t random = test_seed();
+
+	for (uint32_t phase = 0; phase < 4; phase++)
+		add_skewed(&random, 20000, 100, 5000 * phase);
+	assert_in_range(run("adaptive", 500 * EXTENT), 72000, 80000);
+}
+
+static void reads_without_reuse_write_little_more_than_the_store_holds(void **state)
+{
+	add_skewed(&(uint64_t){ test_seed() }, 100000, 0, 0);
+	run("adaptive", 1000 * EXTENT);
+	assert_in_range(result.copied_bytes, 0, 1000 * EXTENT + spool.census.total.read_bytes / 20);
+}
+
+static void a_sweep_is_not_copied_and_leaves_the_hot_set(void **state)
+{
+	uint64_t random = test_seed();
+
+	add_skewed(&random, 10000, 100, 0);
+	for (uint32_t i = 0; i < 80000; i++) {
+		add(spool.nr * 2 * MS_NS, OP_READ, GIB + 64 * KIB * i, 64 * KIB);
+		add_skewed(&random, i % 8 == 0, 100, 0);
+	}
+	assert_in_range(run("adaptive", 500 * EXTENT), 18000, 22000);
+	assert_in_range(result.copied_bytes, 0, 400 * EXTENT + spool.census.total.read_bytes / 20);
+}
+
+static void short_runs_of_small_reads_are_copied_ahead(void **state)
+{
+	for (uint32_t i = 0; i < 20000; i++)
+		add(2 * MS_NS * i, OP_READ, i / 512 * GIB + i % 512 * (16 * KIB), 16 * KIB);
+	assert_in_range(run("adaptive", 500 * EXTENT), 17500, 20000);
+}
+
 static void any_mix_gives_the_same_result_twice(void **state)
 {
 	static const char *const names[] = { "none", "lru", "adaptive", "offline" };
@@ -150,6 +221,12 @@ int main(void)
 		FIXTURE_TEST(a_copy_serves_only_once_it_is_made_and_loads_the_origin),
 		FIXTURE_TEST(lru_hits_as_a_plain_list_does),
 		FIXTURE_TEST(offline_hits_as_a_search_of_the_future_does),
+		FIXTURE_TEST(copies_stay_within_a_write_budget),
+		FIXTURE_TEST(writes_to_copies_stay_within_a_write_budget),
+		FIXTURE_TEST(a_full_store_follows_a_hot_set_that_moves),
+		FIXTURE_TEST(reads_without_reuse_write_little_more_than_the_store_holds),
+		FIXTURE_TEST(a_sweep_is_not_copied_and_leaves_the_hot_set),
+		FIXTURE_TEST(short_runs_of_small_reads_are_copied_ahead),
 		FIXTURE_TEST(any_mix_gives_the_same_result_twice),
 	};
 

@@ -1,0 +1,46 @@
+// SPDX-License-Identifier: GPL-2.0
+#include "policy/budget.h"
+
+#define DAY_NS (86400 * SECOND_NS)
+
+void budget_update(struct budget *budget, const struct view *view)
+{
+	double daily = (double)view->write_budget_bytes, most = MAX(daily / 24, view->extent_bytes),
+	       earned;
+
+	if (!view->write_budget_bytes)
+		return;
+	earned = budget->started ?
+			 MAX(daily - most, 0) * (double)(view->now_ns - budget->now_ns) / DAY_NS :
+			 MIN(most, daily);
+	budget->started = true;
+	budget->now_ns = view->now_ns;
+	for (uint32_t device = 1; device < view->map->nr_devices; device++) {
+		struct store_budget *store = &budget->stores[device];
+		uint64_t written = view->devices[device].written_bytes - store->written_bytes;
+		uint64_t prepaid = MIN(written, store->prepaid_bytes);
+
+		store->written_bytes += written;
+		store->prepaid_bytes -= prepaid;
+		store->left_bytes = MIN(store->left_bytes + earned, most) -
+				    (double)(written - prepaid);
+	}
+}
+
+bool budget_allows_copy(const struct budget *budget, const struct view *view, uint32_t device)
+{
+	return !view->write_budget_bytes ||
+	       (device < view->map->nr_devices &&
+		budget->stores[device].left_bytes >= view->extent_bytes);
+}
+
+void budget_pay_for_copy(struct budget *budget, const struct view *view, uint32_t device)
+{
+	budget->stores[device].left_bytes -= view->extent_bytes;
+	budget->stores[device].prepaid_bytes += view->extent_bytes;
+}
+
+bool budget_overspent(const struct budget *budget, const struct view *view, uint32_t device)
+{
+	return view->write_budget_bytes && budget->stores[device].left_bytes < 0;
+}

@@ -1,0 +1,42 @@
+# SPDX-License-Identifier: GPL-2.0
+# shellcheck shell=bash
+# Puts a contender on /dev/origin and /dev/store, in the guest. Each sets $device.
+
+export DM_DISABLE_UDEV=1
+device=/dev/mapper/v
+
+# start_dm_cache BLOCK-KIB [raised]: its metadata gets a device of its own, as fast as the store.
+start_dm_cache() {
+	local tuning=0
+	[ -z "${2-}" ] || tuning='2 migration_threshold 1048576'
+	timed_disk metadata 64 $(($(<"$nullb/store/completion_nsec") / 1000)) 64 "irqmode=$(<"$nullb/store/irqmode")"
+	modprobe -a dm-cache dm-cache-smq
+	dmsetup create v --table "0 $(blockdev --getsz /dev/origin) cache /dev/metadata /dev/store /dev/origin \
+		$(($1 * 2)) 1 writethrough smq $tuning"
+}
+
+start_bcache() {
+	local setting
+	modprobe bcache
+	make-bcache --bucket 128k -C /dev/store -B /dev/origin >/dev/null
+	echo /dev/store >/sys/fs/bcache/register
+	echo /dev/origin >/sys/fs/bcache/register
+	for setting in /sys/block/bcache0/bcache/{sequential_cutoff,cache/congested_{read,write}_threshold_us}; do
+		echo 0 >"$setting"
+	done
+	device=/dev/bcache0
+}
+
+# start origin|linear|dm-cache-KIB[-raised]|bcache|hotblk
+start() {
+	local kib raised
+	case $1 in
+	origin) device=/dev/origin ;;
+	linear) dmsetup create v --table "0 $(blockdev --getsz /dev/origin) linear /dev/origin 0" ;;
+	dm-cache-*) IFS=- read -r _ _ kib raised <<<"$1" && start_dm_cache "$kib" "$raised" ;;
+	bcache) start_bcache ;;
+	hotblk) start_volume ;;
+	*) echo "unknown contender '$1'" >&2 && return 1 ;;
+	esac
+	export device
+}
