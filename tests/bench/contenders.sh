@@ -2,6 +2,8 @@
 # shellcheck shell=bash
 # Puts a contender on /dev/origin and /dev/store, in the guest. Each sets $device.
 
+# shellcheck source=tests/bench/lib.sh
+. tests/bench/lib.sh
 export DM_DISABLE_UDEV=1
 device=/dev/mapper/v
 
