@@ -107,7 +107,9 @@ static void heat_ready(struct loop_op *op, int32_t result)
 	struct controller *self = container_of(op, struct controller, heat_op);
 
 	feed_read(&self->feed);
-	loop_poll(&self->loop, op, feed_fd(&self->feed));
+	self->heat_waits = view_can_wait(&self->view);
+	if (!self->heat_waits)
+		loop_poll(&self->loop, op, feed_fd(&self->feed));
 }
 
 static void tick(struct loop_op *op, int32_t result)
@@ -124,6 +126,10 @@ static void tick(struct loop_op *op, int32_t result)
 		end_with(self, OUTCOME_STALE);
 	if (self->feed.ring)
 		feed_tick(&self->feed);
+	if (self->heat_waits && !view_can_wait(&self->view)) {
+		self->heat_waits = false;
+		loop_poll(&self->loop, &self->heat_op, feed_fd(&self->feed));
+	}
 	if (now_ns >= self->pins_ns && self->planner.pins.settled)
 		restart_pins(self);
 	if (now_ns >= self->save_ns) {

@@ -267,7 +267,8 @@ static bool adaptive_access(void *policy, const struct access *access)
 		add_candidate(self, access->extent);
 	/* Until a copy serves, it matters when each read comes. */
 	return access->reads &&
-	       (slot == NO_SLOT || self->view->map->slots[slot].state == SLOT_COPYING);
+	       (slot == NO_SLOT || self->view->map->slots[slot].state == SLOT_COPYING) &&
+	       !view_can_wait(self->view);
 }
 
 static void adaptive_copy_failed(void *policy, uint32_t extent, int err)

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "policy/policy.h"
 
+#define WAKE_UP_NS (50 * US_NS)
+
 const struct policy_ops *const policies[] = { &adaptive_policy, NULL };
 
 const struct policy_ops *policy_find(const char *name)
@@ -21,6 +23,18 @@ const char *policy_names(void)
 		length += snprintf(names + length, sizeof(names) - length, "%s%s",
 				   length ? ", " : "", (*ops)->name);
 	return names;
+}
+
+bool view_can_wait(const struct view *view)
+{
+	for (uint32_t device = 1; device < view->map->nr_devices; device++) {
+		const struct device_load *store = &view->devices[device];
+
+		if (store->writable &&
+		    store->idle_latency_ns + WAKE_UP_NS < view->devices[HOTBLK_ORIGIN].latency_ns)
+			return false;
+	}
+	return true;
 }
 
 /* A pinned extent keeps the copy on its fastest store. */

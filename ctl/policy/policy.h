@@ -89,6 +89,8 @@ extern const struct policy_ops *const policies[]; /* ends in NULL */
 const struct policy_ops *policy_find(const char *name);
 const char *policy_names(void);
 
+/* No store is much faster than the origin, so a miss is not worth a wake-up. */
+bool view_can_wait(const struct view *view);
 bool view_evictable(const struct view *view, uint32_t slot);
 bool view_can_copy(const struct view *view, uint32_t extent, uint32_t device);
 

@@ -118,6 +118,7 @@ static void spelling_spacing_quotes_and_comments_are_free(void **state)
 	      "[hotblk]\n"
 	      "  CopiesInFlight\u00a0=\u00a0\"7\"\n"
 	      "hold time = 0.25;\n"
+	      "write-budget = 1536 GiB\n"
 	      "SAVE_INTERVAL = 120");
 	assert_memory_equal(&settings, &every_setting, sizeof(settings));
 }
