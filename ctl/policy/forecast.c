@@ -62,7 +62,7 @@ static uint32_t idle_reads(const struct forecast *self, const struct popularity_
 /* Each class is four times as long as the one before, and the last begins at half the horizon. */
 static uint32_t gap_class(const struct forecast *self, uint32_t reads)
 {
-	uint32_t unit = self->yield.horizon / 128;
+	uint32_t unit = MAX(self->yield.horizon / 128, 1);
 
 	return reads < unit ? 0 : MIN(1 + log2_of(reads / unit) / 2, NR_GAPS - 1);
 }

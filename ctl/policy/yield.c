@@ -95,8 +95,7 @@ void yield_count_reads(struct yield *yield, uint32_t extent, uint32_t reads, uin
 	struct trial *trial;
 	uint32_t left;
 
-	for_each_trial(trial, yield, extent, left)
-	{
+	for_each_trial(trial, yield, extent, left) {
 		if (trial->extent != extent || !is_ready(trial, now_ns))
 			continue;
 		if (age(yield, trial) < EARLY_READS)
@@ -128,8 +127,7 @@ const struct trial *yield_latest(const struct yield *yield, uint32_t extent, uin
 	const struct trial *trial;
 	uint32_t left;
 
-	for_each_trial(trial, yield, extent, left)
-	{
+	for_each_trial(trial, yield, extent, left) {
 		if (age(yield, trial) >= EARLY_READS)
 			break;
 		if (trial->extent == extent && trial->kind < kinds)

@@ -49,7 +49,7 @@ void yield_start_trial(struct yield *yield, uint32_t extent, uint8_t kind, uint6
 /* The extent's latest trial of a kind below @kinds, if that is still early. */
 const struct trial *yield_latest(const struct yield *yield, uint32_t extent, uint32_t kinds);
 
-/* Hits within the horizon, less or more @doubt standard errors. It is @prior until there are trials. */
-float yield_expected(struct yield *yield, uint8_t kind, float prior, float doubt);
+/* For the kind @number: hits within the horizon, less or more @doubt standard errors. It is @prior until there are trials. */
+float yield_expected(struct yield *yield, uint8_t number, float prior, float doubt);
 
 #endif

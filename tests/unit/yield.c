@@ -1,0 +1,79 @@
+// SPDX-License-Identifier: GPL-2.0
+/* What trials learn, on workloads whose answer is known. */
+#include "policy/yield.h"
+#include "unit.h"
+
+#define HORIZON 4096
+
+enum {
+	WARM,
+	COLD,
+	PROMPT,
+	LATE
+};
+
+static struct yield yield;
+
+static int set_up(void **state)
+{
+	yield_init(&yield, HORIZON);
+	return 0;
+}
+
+static int tear_down(void **state)
+{
+	yield_destroy(&yield);
+	return 0;
+}
+
+/* Reads 1,024 extents from @first on. The trials are of those from 0 on, and of some that nobody reads. */
+static void read_evenly(uint64_t *random, uint32_t first, uint32_t nr_reads)
+{
+	for (uint32_t i = 0; i < nr_reads; i++) {
+		yield_count_reads(&yield, first + random_below(random, 1024), 1, 0);
+		if (i % 4 == 0) {
+			yield_start_trial(&yield, random_below(random, 1024), WARM, 0);
+			yield_start_trial(&yield, 1000000 + i, COLD, 0);
+		}
+	}
+}
+
+static void a_steady_rate_is_learnt_and_forgotten_when_it_ends(void **state)
+{
+	uint64_t random = test_seed();
+
+	assert_float_equal(yield_expected(&yield, WARM, 7, 0), 7, 0.001);
+	read_evenly(&random, 0, 4 * HORIZON);
+	assert_float_equal(yield_expected(&yield, WARM, 0, 0), HORIZON / 1024.0, 0.6);
+	assert_true(yield_expected(&yield, WARM, 0, -2) < yield_expected(&yield, WARM, 0, 0));
+	assert_float_equal(yield_expected(&yield, COLD, 7, 0), 0, 0.05);
+	read_evenly(&random, 5000, 2 * HORIZON);
+	assert_float_equal(yield_expected(&yield, WARM, 0, 0), 0, 0.2);
+}
+
+/* It goes through the ring several times, and past the wrap of the clock and of microseconds. */
+static void a_burst_counts_once_and_only_after_the_copy_is_ready(void **state)
+{
+	yield.clock = UINT32_MAX - 100000;
+	for (uint32_t extent = 0; extent < 100000; extent++) {
+		uint64_t now_ns = extent * (100 * MS_NS);
+
+		yield_start_trial(&yield, extent, PROMPT, now_ns + MS_NS);
+		yield_start_trial(&yield, extent, LATE, now_ns + 10 * MS_NS);
+		assert_int_equal(yield_latest(&yield, extent, LATE)->kind, PROMPT);
+		yield_count_reads(&yield, extent, 5, now_ns + 2 * MS_NS);
+	}
+	assert_null(yield_latest(&yield, 99000, YIELD_MAX_KINDS));
+	assert_float_equal(yield_expected(&yield, PROMPT, 0, 0), 5, 0.2);
+	assert_float_equal(yield_expected(&yield, LATE, 0, 0), 0, 0.001);
+}
+
+int main(void)
+{
+	const struct CMUnitTest tests[] = {
+		FIXTURE_TEST(a_steady_rate_is_learnt_and_forgotten_when_it_ends),
+		FIXTURE_TEST(a_burst_counts_once_and_only_after_the_copy_is_ready),
+	};
+
+	return RUN_TESTS(tests);
+}
