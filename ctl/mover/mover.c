@@ -3,7 +3,6 @@
 
 #define CHUNK_BYTES JOB_MAX_BYTES
 #define RETRY_NS MS_NS
-#define MAX_WAIT_NS (20 * MS_NS) /* for writes in flight, without a hold */
 
 /* An I/O for some neighbouring items. */
 struct piece {
@@ -289,7 +288,7 @@ void mover_start(struct mover *mover, const struct job *job)
 		MIN(job->nr_items * extent_bytes,
 		    mover->kernel->sectors * SECTOR_BYTES - job->first_extent * extent_bytes);
 	lane->wait_until_ns = mover->loop->now_ns +
-			      (job->hold ? mover->hold_ms * MS_NS / 2 : MAX_WAIT_NS);
+			      (job->hold ? mover->hold_ms * MS_NS / 2 : JOB_MAX_WAIT_NS);
 
 	if (job->kind == ACTION_EVICT) {
 		fail_all(lane, -ECANCELED);

@@ -13,6 +13,7 @@
 #define PLANNER_TICK_NS (250 * MS_NS) /* how often loads, and accesses that can wait, come in */
 #define JOB_MAX_BYTES MIB /* of a run; a larger extent is a job by itself */
 #define JOB_MAX_EXTENTS 32
+#define JOB_MAX_WAIT_NS (20 * MS_NS) /* for writes in flight, without a hold */
 #define MAX_WEARING 1024
 
 enum job_source {

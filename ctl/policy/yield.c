@@ -84,19 +84,13 @@ static uint32_t age(const struct yield *yield, const struct trial *trial)
 	return trial ? yield->clock - trial->start : 0;
 }
 
-/* No copy takes a minute, so a time further ahead has wrapped. */
-static bool is_ready(const struct trial *trial, uint64_t now_ns)
-{
-	return trial->ready_us - (uint32_t)(now_ns / US_NS) - 1 > 60 * SECOND_NS / US_NS;
-}
-
 void yield_count_reads(struct yield *yield, uint32_t extent, uint32_t reads, uint64_t now_ns)
 {
 	struct trial *trial;
 	uint32_t left;
 
 	for_each_trial(trial, yield, extent, left) {
-		if (trial->extent != extent || !is_ready(trial, now_ns))
+		if (trial->extent != extent || !time_has_come(trial->ready_us, now_ns))
 			continue;
 		if (age(yield, trial) < EARLY_READS)
 			trial->early_hits = MIN(trial->early_hits + (uint64_t)reads, EARLY_READS);

@@ -74,12 +74,6 @@ static uint32_t touch(struct lru *self, uint32_t block)
 	return node;
 }
 
-/* No read takes a minute, so a time further ahead has wrapped. */
-static bool is_ready(const struct node *node, uint64_t now_ns)
-{
-	return node->ready_us - (uint32_t)(now_ns / US_NS) - 1 > 60 * SECOND_NS / US_NS;
-}
-
 static uint64_t lru_serve(struct sim *sim, const struct request *request)
 {
 	uint64_t first = request->offset >> BLOCK_SHIFT, last = request_last(request, BLOCK_SHIFT);
@@ -99,7 +93,7 @@ static uint64_t lru_serve(struct sim *sim, const struct request *request)
 		node = ((uint32_t *)self->groups.entries)[block];
 		if (request->op == OP_WRITE) {
 			hit_bytes += node ? bytes : 0;
-		} else if (node && is_ready(&self->nodes[node], sim->now_ns)) {
+		} else if (node && time_has_come(self->nodes[node].ready_us, sim->now_ns)) {
 			hit_bytes += bytes;
 			touch(self, block);
 			nr_touched++;

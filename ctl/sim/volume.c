@@ -8,7 +8,6 @@
 
 #define NR_LANES 4
 #define WAKE_NS (50 * US_NS) /* from an event to the controller's answer */
-#define MAX_WAIT_NS (20 * MS_NS) /* for writes in flight */
 #define NO_EVENT UINT64_MAX
 
 enum step {
@@ -117,7 +116,7 @@ static void begin(struct volume *self, struct lane *lane)
 	for (uint32_t i = 0; job->kind != ACTION_EVICT && i < job->nr_items; i++) {
 		const struct sim_extent *extent = sim_feed_find(&self->feed, job->first_extent + i);
 
-		if (extent && !job->hold && extent->written_ns > now_ns + MAX_WAIT_NS)
+		if (extent && !job->hold && extent->written_ns > now_ns + JOB_MAX_WAIT_NS)
 			job->items[i].err = -EAGAIN;
 		else if (extent)
 			lane->due_ns = MAX(lane->due_ns, extent->written_ns);

@@ -50,6 +50,12 @@ void string_copy(char *to, size_t bytes, const char *from);
 uint64_t clock_now_ns(void);
 void clock_sleep(uint64_t ns);
 
+/* For a time in microseconds that wraps, and is never set over a minute ahead. */
+static inline bool time_has_come(uint32_t time_us, uint64_t now_ns)
+{
+	return time_us - (uint32_t)(now_ns / US_NS) - 1 > 60 * SECOND_NS / US_NS;
+}
+
 /* SplitMix64: the same numbers from the same seed on every machine. */
 static inline uint64_t random_next(uint64_t *state)
 {
