@@ -154,6 +154,11 @@ enum hotblk_op {
 };
 
 #define HOTBLK_CHANGE_F_UNCHANGED 1 /* COMMIT: the slot already had the data */
+/*
+ * BEGIN: the hold is on reads instead of writes. One that would go to the origin
+ * waits for the transaction to end. The time that was given last is the limit for all.
+ */
+#define HOTBLK_CHANGE_F_READS 2
 
 struct hotblk_change {
 	struct hotblk_copy copy;

@@ -15,7 +15,7 @@ const char *hotblk_copy_check(struct hotblk_volume *vol, const struct hotblk_cha
 
 	if (change->op < HOTBLK_OP_BEGIN || change->op > HOTBLK_OP_DROP)
 		return "unknown operation";
-	if (change->result || change->flags & ~HOTBLK_CHANGE_F_UNCHANGED)
+	if (change->result || change->flags & ~(HOTBLK_CHANGE_F_UNCHANGED | HOTBLK_CHANGE_F_READS))
 		return "unknown flags, or a result in a request";
 	if (change->hold_ms > (change->op == HOTBLK_OP_BEGIN ? HOTBLK_MAX_HOLD_MS : 0))
 		return "hold is too long for this operation";
@@ -41,7 +41,9 @@ static int begin(struct hotblk_volume *vol, const struct hotblk_change *change,
 	if (err)
 		return err;
 
-	if (change->hold_ms)
+	if (change->hold_ms && change->flags & HOTBLK_CHANGE_F_READS)
+		hotblk_waits_allow(&vol->waits, slot, change->hold_ms);
+	else if (change->hold_ms)
 		err = hotblk_order_hold(&vol->order, first, last, change->hold_ms);
 	if (!err && hotblk_order_writing(&vol->order, extent, first, last))
 		err = -EAGAIN;
@@ -86,6 +88,7 @@ int hotblk_copy_apply(struct hotblk_volume *vol, const struct hotblk_change *cha
 	if (!err)
 		hotblk_order_end_holds(&vol->order, hotblk_first_sector(vol, extent),
 				       hotblk_last_sector(vol, extent));
+	hotblk_waits_wake(&vol->waits, extent);
 	return err;
 }
 
@@ -99,8 +102,10 @@ void hotblk_copy_abort_all(struct hotblk_volume *vol)
 			struct hotblk_slot *slot = &vol->map.slots[device][i];
 			u32 state = hotblk_slot_state(slot);
 
-			if (state == HOTBLK_SLOT_OPEN || state == HOTBLK_SLOT_SPOILED)
+			if (state == HOTBLK_SLOT_OPEN || state == HOTBLK_SLOT_SPOILED) {
 				hotblk_map_drop(&vol->map, slot);
+				hotblk_waits_wake(&vol->waits, slot->extent);
+			}
 			cond_resched();
 		}
 	}

@@ -18,7 +18,10 @@ struct hotblk_io {
 	struct bvec_iter iter; /* as the bio was before a device advanced it */
 	struct work_struct work;
 	union {
-		struct hotblk_slot *slot; /* that a read is using; NULL for the origin */
+		struct {
+			struct hotblk_slot *slot; /* that a read is using; NULL for the origin */
+			struct hotblk_waiter waiter;
+		};
 		struct {
 			struct hotblk_range range;
 			struct bio *bounce;

@@ -17,7 +17,8 @@ enum hotblk_slot_state {
 
 #define HOTBLK_SLOT_STATE GENMASK(1, 0)
 #define HOTBLK_SLOT_DEVICE GENMASK(7, 2)
-#define HOTBLK_SLOT_REF BIT(8) /* the bits from here up count I/O in flight */
+#define HOTBLK_SLOT_AWAITED BIT(8) /* a hint: while it is open, reads wait for it */
+#define HOTBLK_SLOT_REF BIT(9) /* the bits from here up count I/O in flight */
 
 struct hotblk_slot {
 	struct hotblk_slot *next;

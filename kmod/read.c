@@ -84,6 +84,20 @@ static void put_source(struct hotblk_io *io)
 	}
 }
 
+static void wait_ended(struct work_struct *work)
+{
+	struct hotblk_io *io = container_of(work, struct hotblk_io, waiter.resume.work);
+	struct bio *bio = hotblk_io_bio(io);
+
+	hotblk_wait_end(&io->vol->waits, &io->waiter);
+	/* Nobody polls for it from here, and its submitter cannot take EAGAIN any more. */
+	bio_clear_polled(bio);
+	bio->bi_opf &= ~REQ_NOWAIT;
+	io->slot = choose_copy(io->vol, hotblk_io_first_extent(io), 0);
+	aim(io, bio);
+	dm_submit_bio_remap(bio, NULL);
+}
+
 int hotblk_read_map(struct hotblk_io *io, struct bio *bio)
 {
 	struct hotblk_volume *vol = io->vol;
@@ -98,7 +112,12 @@ int hotblk_read_map(struct hotblk_io *io, struct bio *bio)
 		hotblk_io_limit(io, bio, hotblk_last_sector(vol, extent) + 1 - io->iter.bi_sector);
 	}
 	io->kind = HOTBLK_IO_READ;
-	io->slot = extent == first ? choose_copy(vol, first, 0) : NULL;
+	io->slot = NULL;
+	if (extent == first) {
+		io->slot = choose_copy(vol, first, 0);
+		if (!io->slot && hotblk_wait_start(&vol->waits, &io->waiter, first, wait_ended))
+			return DM_MAPIO_SUBMITTED;
+	}
 	aim(io, bio);
 	return DM_MAPIO_REMAPPED;
 }

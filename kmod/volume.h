@@ -7,6 +7,7 @@
 #include "device.h"
 #include "map.h"
 #include "order.h"
+#include "wait.h"
 
 struct hotblk_counters {
 	u64 reads;
@@ -26,6 +27,7 @@ struct hotblk_volume {
 	struct bio_set bios;
 	struct hotblk_map map;
 	struct hotblk_order order;
+	struct hotblk_waits waits;
 
 	/* Under hotblk_volumes_lock(). */
 	struct list_head link;

@@ -102,6 +102,46 @@ TEST_F(volume, the_kernel_ends_a_hold_at_its_deadline)
 	EXPECT_EQ(-EBUSY, hold(self, COPY(40, 1, 0), 200));
 }
 
+static int await(FIXTURE_T *self, struct hotblk_copy copy, uint16_t limit_ms)
+{
+	return apply(self, (struct hotblk_change){ copy, HOTBLK_OP_BEGIN, HOTBLK_CHANGE_F_READS,
+						   .hold_ms = limit_ms });
+}
+
+/* The read must be waiting, and then end long before its time is up. */
+#define ASSERT_READ_WAITS_FOR(step, byte)                                                       \
+	do {                                                                                    \
+		ASSERT_EQ(0, flight_start(&self->flight, &self->volume, 3, IOCB_CMD_PREAD, 0)); \
+		EXPECT_EQ(-ETIME, flight_wait(&self->flight, GLANCE_MS));                       \
+		ASSERT_EQ(0, (step) ?: flight_wait(&self->flight, HOTBLK_MAX_HOLD_MS / 2));     \
+		EXPECT_EQ(byte, self->flight.data[0]);                                          \
+	} while (0)
+
+TEST_F(volume, a_read_waits_for_an_awaited_copy_however_that_ends)
+{
+	struct hotblk_copy copy = { 3, 1, 7 };
+
+	ASSERT_EQ(0, extent_fill(&self->volume, 3, 'o'));
+	ASSERT_EQ(0, await(self, copy, HOTBLK_MAX_HOLD_MS) ?: slot_fill(self, copy, 'c'));
+	ASSERT_READ_WAITS_FOR(commit(self, copy), 'c');
+	ASSERT_EQ(0, drop(self, copy) ?: await(self, copy, HOTBLK_MAX_HOLD_MS));
+	ASSERT_READ_WAITS_FOR(drop(self, copy), 'o');
+	ASSERT_EQ(0, await(self, copy, HOTBLK_MAX_HOLD_MS));
+	ASSERT_READ_WAITS_FOR(extent_fill(&self->volume, 3, 'w') ?: commit(self, copy) + EAGAIN,
+			      'w');
+	ASSERT_EQ(0, await(self, copy, HOTBLK_MAX_HOLD_MS));
+	ASSERT_READ_WAITS_FOR(attach(&self->link), 'w');
+}
+
+TEST_F(volume, a_stalled_controller_delays_an_extent_once)
+{
+	ASSERT_EQ(0, extent_fill(&self->volume, 3, 'o') ?: await(self, COPY(3, 1, 7), 200));
+	EXPECT_EQ('o', extent_read(&self->volume, 3));
+	ASSERT_EQ(0, await(self, COPY(4, 1, 8), HOTBLK_MAX_HOLD_MS));
+	ASSERT_EQ(0, flight_start(&self->flight, &self->volume, 3, IOCB_CMD_PREAD, 0));
+	EXPECT_EQ(0, flight_wait(&self->flight, HOTBLK_MAX_HOLD_MS / 2));
+}
+
 TEST_F(volume, a_controller_that_goes_leaves_only_its_commits)
 {
 	ASSERT_EQ(0, make_copy(self, COPY(1, 1, 1), 'c') ?: begin(self, COPY(2, 1, 2)));
