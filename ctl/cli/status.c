@@ -138,6 +138,8 @@ struct json_object *status_describe(const struct volume *volume)
 	if (report) {
 		json_add_u64(root, "unverified_copies", json_get_u64(report, "unverified_copies"));
 		json_add_real(root, "cpu_load", json_get_real(report, "cpu_load"));
+		json_object_object_add(root, "cgroups",
+				       json_object_get(json_get(report, "cgroups")));
 	}
 	add_heat(root, volume->name);
 	add_pins(root, volume);
@@ -171,6 +173,14 @@ static const struct column device_columns[] = {
 	{ "LOAD", "load", COLUMN_RATIO },	{},
 };
 
+static const struct column cgroup_columns[] = {
+	{ "CGROUP", "path", COLUMN_TEXT },
+	{ "WEIGHT", "weight", COLUMN_COUNT },
+	{ "LIMIT", "limit_bytes", COLUMN_BYTES },
+	{ "USED", "used_bytes", COLUMN_BYTES },
+	{},
+};
+
 static int run_status(const struct arguments *args)
 {
 	AUTO_VOLUME struct volume volume = VOLUME_CLOSED;
@@ -187,6 +197,10 @@ static int run_status(const struct arguments *args)
 	output_fields(root, fields);
 	putchar('\n');
 	output_table(json_get(root, "devices"), device_columns);
+	if (json_length(json_get(root, "cgroups"))) {
+		putchar('\n');
+		output_table(json_get(root, "cgroups"), cgroup_columns);
+	}
 	if (!volume.kernel.controller_pid)
 		printf("\nNo controller is running, so load is not measured and no copies are made.\n");
 	return 0;

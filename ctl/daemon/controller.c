@@ -35,6 +35,7 @@ static void write_report(struct controller *self)
 		.name = self->volume->name,
 		.kernel = &self->volume->kernel,
 		.planner = &self->planner,
+		.settings = &self->options->settings,
 		.generation = self->volume->record.generation,
 		.temporary = self->options->goal != DAEMON_RUN,
 	});
@@ -136,8 +137,10 @@ static void tick(struct loop_op *op, int32_t result)
 		self->save_ns = now_ns + self->options->settings.save_interval_ns;
 		saver_start(&self->saver);
 	}
-	if (now_ns >= self->report_ns)
+	if (now_ns >= self->report_ns) {
 		write_report(self);
+		tenants_expire(&self->tenants);
+	}
 	loop_after(&self->loop, &self->tick, PLANNER_TICK_NS);
 }
 
@@ -146,6 +149,7 @@ static bool take_access(void *context, const struct access *access)
 	struct controller *self = context;
 
 	self->view.now_ns = self->loop.now_ns;
+	tenants_resolve(&self->tenants, access->accessors);
 	return planner_access(&self->planner, access);
 }
 
@@ -215,6 +219,7 @@ static void open_planner(struct controller *self)
 		.max_copies = self->options->settings.max_copies,
 		.write_budget_bytes = self->options->settings.write_budget_bytes,
 	};
+	tenants_init(&self->tenants, &self->options->settings, &self->tracer, &self->view);
 	planner_init(&self->planner, &self->map, &self->view, choose_policy(self));
 	self->planner.pins_only = self->options->goal != DAEMON_RUN;
 	restart_pins(self);

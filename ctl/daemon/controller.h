@@ -8,6 +8,7 @@
 
 #include "daemon/daemon.h"
 #include "daemon/saver.h"
+#include "daemon/tenants.h"
 #include "heat/feed.h"
 #include "load/load.h"
 #include "mover/mover.h"
@@ -44,6 +45,7 @@ struct controller {
 	struct planner planner;
 	struct tracer tracer;
 	struct feed feed;
+	struct tenants tenants;
 	struct load load;
 	struct mover mover;
 	struct saver saver;

@@ -10,6 +10,24 @@ static char *report_path(const char *name)
 	return xasprintf(RUN_FOLDER "/%s.report", name);
 }
 
+static void add_cgroups(struct json_object *root, const struct report *report)
+{
+	const struct view *view = report->planner->view;
+	struct json_object *cgroups = json_add_array(root, "cgroups");
+
+	for (uint32_t i = 0; i < report->settings->nr_cgroups; i++) {
+		const struct cgroup_settings *cgroup = &report->settings->cgroups[i];
+		struct json_object *object = json_append_object(cgroups);
+
+		json_add_text(object, "path", cgroup->path);
+		json_add_u64(object, "weight", cgroup->weight);
+		if (cgroup->limit_bytes)
+			json_add_u64(object, "limit_bytes", cgroup->limit_bytes);
+		json_add_u64(object, "used_bytes",
+			     (uint64_t)view->map->nr_owned[i] * view->extent_bytes);
+	}
+}
+
 void report_write(const struct report *report)
 {
 	const struct planner *planner = report->planner;
@@ -33,6 +51,7 @@ void report_write(const struct report *report)
 		json_add_u64(device, "latency_ns", load->latency_ns);
 		json_add_u64(device, "bytes_per_second", load->used_bytes_per_second);
 	}
+	add_cgroups(root, report);
 	text = json_line(root);
 	file_replace(path, text, strlen(text), false);
 }

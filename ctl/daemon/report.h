@@ -3,6 +3,7 @@
 #ifndef HOTBLK_DAEMON_REPORT_H
 #define HOTBLK_DAEMON_REPORT_H
 
+#include "daemon/settings.h"
 #include "kernel/netlink.h"
 #include "policy/planner.h"
 #include "util/json.h"
@@ -11,6 +12,7 @@ struct report {
 	const char *name;
 	const struct kernel_volume *kernel;
 	const struct planner *planner;
+	const struct settings *settings;
 	uint64_t generation; /* of the record whose pins the planner has */
 	bool temporary; /* a command stands in for the controller, and gives way to one */
 };

@@ -10,6 +10,8 @@
 #include "util/units.h"
 
 #define MAX_FILE_BYTES (64 * KIB)
+#define EXPECTED "expected 'key = value', '[section]', or a comment after '#'"
+#define CGROUP_MOUNT "/sys/fs/cgroup"
 
 enum kind {
 	POLICY,
@@ -18,30 +20,35 @@ enum kind {
 	LIMIT /* a size, or "none" */
 };
 
+#define VOLUME(member) false, offsetof(struct settings, member)
+#define CGROUP(member) true, offsetof(struct cgroup_settings, member)
+
 static const struct setting {
 	const char *key;
 	enum kind kind;
+	bool of_cgroup;
 	size_t offset;
 	uint64_t initial, lowest, highest;
 } table[] = {
-	{ "policy", POLICY, 0, 0, 0, 0 },
-	{ "max_copies", COUNT, offsetof(struct settings, max_copies), 2, 1, HOTBLK_MAX_COPIES },
-	{ "copies_in_flight", COUNT, offsetof(struct settings, copies_in_flight), 4, 1,
-	  MOVER_MAX_LANES },
-	{ "hold_time", DURATION, offsetof(struct settings, hold_time_ns), SECOND_NS, MS_NS,
+	{ "policy", POLICY, VOLUME(policy), 0, 0, 0 },
+	{ "max_copies", COUNT, VOLUME(max_copies), 2, 1, HOTBLK_MAX_COPIES },
+	{ "copies_in_flight", COUNT, VOLUME(copies_in_flight), 8, 1, MOVER_MAX_LANES },
+	{ "hold_time", DURATION, VOLUME(hold_time_ns), SECOND_NS, MS_NS,
 	  (HOTBLK_MAX_HOLD_MS * MS_NS) },
-	{ "save_interval", DURATION, offsetof(struct settings, save_interval_ns), 10 * SECOND_NS,
-	  SECOND_NS, 86400 * SECOND_NS },
-	{ "write_budget", LIMIT, offsetof(struct settings, write_budget_bytes), 0, MIB,
-	  UINT64_MAX },
+	{ "save_interval", DURATION, VOLUME(save_interval_ns), 10 * SECOND_NS, SECOND_NS,
+	  86400 * SECOND_NS },
+	{ "write_budget", LIMIT, VOLUME(write_budget_bytes), 0, MIB, UINT64_MAX },
+	{ "weight", COUNT, CGROUP(weight), 100, 1, 10000 },
+	{ "limit", LIMIT, CGROUP(limit_bytes), 0, 1, UINT64_MAX },
 };
 
 struct parser {
 	struct settings settings;
+	struct cgroup_settings *cgroup; /* whose section this is, or NULL */
 	const char *path;
 	char *rest;
 	uint32_t line;
-	uint32_t set_on_line[ARRAY_SIZE(table)];
+	uint32_t set_on_line[MAP_MAX_TENANTS][ARRAY_SIZE(table)];
 	int err;
 };
 
@@ -50,18 +57,41 @@ struct parser {
 					 fail(-EINVAL, "%s, line %u: " format, (parser)->path, \
 					      (parser)->line, ##__VA_ARGS__))
 
-static uint64_t *field(struct settings *settings, const struct setting *setting)
+/* @section is the settings, or one of their cgroups. */
+static uint64_t *field(const void *section, const struct setting *setting)
 {
-	return (uint64_t *)((char *)settings + setting->offset);
+	return (uint64_t *)((char *)section + setting->offset);
+}
+
+static void set_defaults(void *section, bool of_cgroup)
+{
+	for (size_t i = 0; i < ARRAY_SIZE(table); i++) {
+		if (table[i].kind != POLICY && table[i].of_cgroup == of_cgroup)
+			*field(section, &table[i]) = table[i].initial;
+	}
 }
 
 void settings_defaults(struct settings *settings)
 {
 	*settings = (struct settings){};
-	for (size_t i = 0; i < ARRAY_SIZE(table); i++) {
-		if (table[i].kind != POLICY)
-			*field(settings, &table[i]) = table[i].initial;
+	set_defaults(settings, false);
+}
+
+uint32_t settings_find_cgroup(const struct settings *settings, const char *path)
+{
+	size_t longest = 0;
+	uint32_t found = 0;
+
+	for (uint32_t i = 1; i < settings->nr_cgroups; i++) {
+		size_t length = strlen(settings->cgroups[i].path);
+
+		if (length > longest && !strncmp(path, settings->cgroups[i].path, length) &&
+		    (!path[length] || path[length] == '/')) {
+			longest = length;
+			found = i;
+		}
 	}
+	return found;
 }
 
 /* Case does not matter, and neither does what stands between words. */
@@ -77,6 +107,7 @@ static bool same_key(const char *key, const char *written)
 
 static void set_value(struct parser *parser, const struct setting *setting, const char *text)
 {
+	uint64_t *to = field(parser->cgroup ?: (void *)&parser->settings, setting);
 	bool is_count = setting->kind == COUNT;
 	uint64_t value;
 
@@ -87,14 +118,13 @@ static void set_value(struct parser *parser, const struct setting *setting, cons
 			       policy_names());
 	} else if (setting->kind == LIMIT) {
 		if (strcasecmp(text, "none") != 0 &&
-		    (!parse_size(text, field(&parser->settings, setting)) ||
-		     *field(&parser->settings, setting) < setting->lowest))
+		    (!parse_size(text, to) || *to < setting->lowest))
 			refuse(parser,
 			       "%s is '%s', but must be none, or a size from %s up such as 500G",
 			       setting->key, text, format_size(setting->lowest).text);
 	} else if ((is_count ? parse_count : parse_duration)(text, &value) &&
 		   value >= setting->lowest && value <= setting->highest) {
-		*field(&parser->settings, setting) = value;
+		*to = value;
 	} else if (is_count) {
 		refuse(parser,
 		       "%s is '%s', but must be a whole number from %" PRIu64 " to %" PRIu64,
@@ -129,27 +159,80 @@ static void refuse_key(struct parser *parser, const char *key)
 
 static int take_pair(void *context, const char *section, const char *key, const char *value)
 {
-	AUTO_FREE char *section_copy = xasprintf("%s", section), *key_copy = xasprintf("%s", key);
-	AUTO_FREE char *value_copy = xasprintf("%s", value);
+	AUTO_FREE char *key_copy = xasprintf("%s", key), *value_copy = xasprintf("%s", value);
 	struct parser *parser = context;
+	uint32_t *set_on_line =
+		parser->set_on_line[parser->cgroup ? parser->cgroup - parser->settings.cgroups : 0];
 	size_t i = 0;
 
-	section = text_trim(section_copy);
 	key = text_trim(key_copy);
 	while (i < ARRAY_SIZE(table) && !same_key(table[i].key, key))
 		i++;
-	if (section[0] && !same_key("volume", section) && !same_key("hotblk", section))
-		refuse(parser, "unknown section [%s]; settings go under [volume]", section);
-	else if (i == ARRAY_SIZE(table))
+	if (i == ARRAY_SIZE(table))
 		refuse_key(parser, key);
-	else if (parser->set_on_line[i])
-		refuse(parser, "%s is already set on line %u", table[i].key,
-		       parser->set_on_line[i]);
+	else if (table[i].of_cgroup != !!parser->cgroup)
+		refuse(parser, "%s goes under %s", table[i].key,
+		       table[i].of_cgroup ? "[cgroup PATH]" : "[volume]");
+	else if (set_on_line[i])
+		refuse(parser, "%s is already set on line %u", table[i].key, set_on_line[i]);
 	if (parser->err)
 		return 1;
-	parser->set_on_line[i] = parser->line;
+	set_on_line[i] = parser->line;
 	set_value(parser, &table[i], unquote(text_trim(value_copy)));
 	return 1;
+}
+
+static struct cgroup_settings *add_cgroup(struct settings *settings, const char *path)
+{
+	struct cgroup_settings *cgroup = settings->cgroups;
+
+	while (cgroup < settings->cgroups + settings->nr_cgroups && strcmp(cgroup->path, path) != 0)
+		cgroup++;
+	if (cgroup == settings->cgroups + MAP_MAX_TENANTS)
+		return NULL;
+	if (cgroup == settings->cgroups + settings->nr_cgroups) {
+		settings->nr_cgroups++;
+		STRING_SET(cgroup->path, path);
+		set_defaults(cgroup, true);
+	}
+	return cgroup;
+}
+
+/* Its path may have the mount point before it, and slashes or none at its ends. */
+static void enter_cgroup(struct parser *parser, char *name)
+{
+	size_t length = strlen(CGROUP_MOUNT);
+	AUTO_FREE char *path = NULL;
+
+	if (!name[0]) {
+		refuse(parser, "name the cgroup, as in [cgroup /system.slice/db.service]");
+		return;
+	}
+	if (!strncmp(name, CGROUP_MOUNT, length) && (!name[length] || name[length] == '/'))
+		name += length;
+	name += strspn(name, "/");
+	for (length = strlen(name); length && name[length - 1] == '/'; length--)
+		name[length - 1] = '\0';
+	path = xasprintf("/%s", name);
+	add_cgroup(&parser->settings, "/");
+	if (strlen(path) >= SETTINGS_CGROUP_BYTES)
+		refuse(parser, "a cgroup's path can have %d bytes", SETTINGS_CGROUP_BYTES - 1);
+	parser->cgroup = add_cgroup(&parser->settings, path);
+	if (!parser->cgroup)
+		refuse(parser, "there can be %d cgroups besides /", MAP_MAX_TENANTS - 1);
+}
+
+/* inih would cut a long name short without a word. */
+static void enter_section(struct parser *parser, char *name)
+{
+	size_t length = strlen("cgroup");
+
+	parser->cgroup = NULL;
+	if (!strncasecmp(name, "cgroup", length) && !isalnum((uint8_t)name[length]))
+		enter_cgroup(parser, unquote(text_trim(name + length + (name[length] == ':'))));
+	else if (name[0] && !same_key("volume", name) && !same_key("hotblk", name))
+		refuse(parser, "unknown section [%s]; settings go under [volume] or [cgroup PATH]",
+		       name);
 }
 
 /* inih gets each line bare, as it takes an indented one for the rest of the line before. */
@@ -163,6 +246,13 @@ static char *next_line(char *buffer, int bytes, void *context)
 	parser->line++;
 	line[strcspn(line, "#;")] = '\0';
 	line = text_trim(line);
+	if (line[0] == '[' && line[strlen(line) - 1] == ']') {
+		line[strlen(line) - 1] = '\0';
+		enter_section(parser, text_trim(line + 1));
+		line[0] = '\0';
+	} else if (line[0] == '[') {
+		refuse(parser, EXPECTED);
+	}
 	if (strlen(line) >= (size_t)bytes)
 		refuse(parser, "longer than %d characters", bytes - 1);
 	string_copy(buffer, bytes, line);
@@ -181,7 +271,7 @@ int settings_parse(struct settings *settings, const char *path, const void *data
 	bad_line = ini_parse_stream(next_line, &parser, take_pair, &parser);
 	if (bad_line) {
 		parser.line = bad_line;
-		refuse(&parser, "expected 'key = value', '[section]', or a comment after '#'");
+		refuse(&parser, EXPECTED);
 	}
 	if (!parser.err)
 		*settings = parser.settings;
@@ -205,20 +295,34 @@ int settings_load(struct settings *settings, const char *name, const char *path)
 	return settings_parse(settings, path, data, bytes);
 }
 
-void settings_print(const struct settings *settings)
+static void print_section(const void *section, bool of_cgroup)
 {
-	struct settings copy = *settings;
-
 	for (const struct setting *setting = table; setting < table + ARRAY_SIZE(table);
 	     setting++) {
+		if (setting->of_cgroup != of_cgroup)
+			continue;
 		if (setting->kind == COUNT)
-			printf("%s = %" PRIu64 "\n", setting->key, *field(&copy, setting));
+			printf("%s = %" PRIu64 "\n", setting->key, *field(section, setting));
 		else if (setting->kind == DURATION)
 			printf("%s = %s\n", setting->key,
-			       format_duration(*field(&copy, setting)).text);
-		else if (setting->kind == LIMIT && *field(&copy, setting))
-			printf("%s = %s\n", setting->key, format_size(*field(&copy, setting)).text);
-		else if (setting->kind == POLICY && settings->policy)
-			printf("%s = %s\n", setting->key, settings->policy->name);
+			       format_duration(*field(section, setting)).text);
+		else if (setting->kind == LIMIT && *field(section, setting))
+			printf("%s = %s\n", setting->key,
+			       format_size(*field(section, setting)).text);
+	}
+}
+
+void settings_print(const struct settings *settings)
+{
+	if (settings->policy)
+		printf("policy = %s\n", settings->policy->name);
+	print_section(settings, false);
+	for (uint32_t i = 0; i < settings->nr_cgroups; i++) {
+		char path[SETTINGS_CGROUP_BYTES];
+
+		STRING_SET(path, settings->cgroups[i].path);
+		text_make_printable(path);
+		printf("\n[cgroup %s]\n", path);
+		print_section(&settings->cgroups[i], true);
 	}
 }

@@ -7,6 +7,14 @@
 
 #define SETTINGS_FOLDER "/etc/hotblk"
 
+#define SETTINGS_CGROUP_BYTES 256
+
+struct cgroup_settings {
+	char path[SETTINGS_CGROUP_BYTES];
+	uint64_t weight;
+	uint64_t limit_bytes; /* 0: none */
+};
+
 struct settings {
 	const struct policy_ops *policy; /* NULL: the one given to "create" */
 	uint64_t max_copies;
@@ -14,10 +22,14 @@ struct settings {
 	uint64_t hold_time_ns;
 	uint64_t save_interval_ns;
 	uint64_t write_budget_bytes; /* 0: none */
+	uint64_t nr_cgroups; /* if there are any, the first is "/" */
+	struct cgroup_settings cgroups[MAP_MAX_TENANTS];
 };
 
 void settings_defaults(struct settings *settings);
 void settings_print(const struct settings *settings);
+/* The innermost of the cgroups that @path is in. */
+uint32_t settings_find_cgroup(const struct settings *settings, const char *path);
 
 /* @path is NULL for the volume's usual file. A bad file leaves @settings as they were. */
 int settings_load(struct settings *settings, const char *name, const char *path);

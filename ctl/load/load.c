@@ -207,6 +207,8 @@ void load_start(struct load *load, const struct device *devices, uint32_t nr_dev
 		device->result = &load->view->devices[i];
 		device->result->queue_depth = sysfs_number(sysfs_disk(devices[i].devno),
 							   "queue/nr_requests");
+		device->result->request_bytes =
+			sysfs_number(sysfs_disk(devices[i].devno), "queue/max_sectors_kb") * KIB;
 		device->stat_fd = sysfs_open(devices[i].devno, "stat");
 		read_counters(device, &device->counters);
 		start_probe(device);

@@ -15,8 +15,10 @@ void map_init(struct map *map, const uint32_t *nr_slots, uint32_t nr_devices)
 	map->slots = xcalloc(map->nr_slots, sizeof(*map->slots));
 	for (uint32_t device = 0; device < nr_devices; device++) {
 		for (uint32_t i = 0; i < nr_slots[device]; i++)
-			map->slots[map_slot(map, device, i)].device = device;
+			map->slots[map_slot(map, device, i)] = (struct slot){ .device = device,
+									      .tenant = NO_TENANT };
 	}
+	map->nr_owned[NO_TENANT] = map->nr_slots;
 	map->used = xcalloc(howmany(map->nr_slots, WORD_BITS), sizeof(*map->used));
 	map->nr_buckets = map->nr_slots + 1;
 	map->buckets = xcalloc(map->nr_buckets, sizeof(*map->buckets));
@@ -106,6 +108,13 @@ static void unlink_slot(struct map *map, uint32_t slot)
 	map->slots[before].next = map->slots[slot].next;
 }
 
+void map_set_tenant(struct map *map, uint32_t slot, uint8_t tenant)
+{
+	map->nr_owned[map->slots[slot].tenant]--;
+	map->slots[slot].tenant = tenant;
+	map->nr_owned[tenant]++;
+}
+
 void map_set(struct map *map, uint32_t slot, uint32_t extent, enum slot_state state)
 {
 	struct slot *entry = &map->slots[slot];
@@ -119,6 +128,8 @@ void map_set(struct map *map, uint32_t slot, uint32_t extent, enum slot_state st
 		map->stores[entry->device].nr_free += state == SLOT_FREE ? 1 : -1;
 	}
 	map->nr_saved += (state == SLOT_SAVED) - (entry->state == SLOT_SAVED);
+	if (extent != entry->extent)
+		map_set_tenant(map, slot, NO_TENANT);
 
 	entry->state = state;
 	entry->extent = extent;

@@ -8,6 +8,8 @@
 
 #define NO_SLOT UINT32_MAX
 #define NO_EXTENT UINT32_MAX
+#define MAP_MAX_TENANTS 32
+#define NO_TENANT MAP_MAX_TENANTS
 
 enum slot_state {
 	SLOT_FREE,
@@ -22,6 +24,7 @@ struct slot {
 	uint32_t next;
 	uint8_t state;
 	uint8_t device;
+	uint8_t tenant; /* whose share it counts against */
 } __attribute__((packed));
 
 struct map_store {
@@ -36,6 +39,7 @@ struct map {
 	uint32_t nr_devices; /* the origin, which has no slots, is one */
 	uint32_t nr_slots;
 	uint32_t nr_saved;
+	uint32_t nr_owned[MAP_MAX_TENANTS + 1]; /* slots, by tenant */
 	struct map_store stores[HOTBLK_MAX_DEVICES];
 	struct slot *slots;
 	uint32_t *buckets;
@@ -63,6 +67,8 @@ uint32_t map_count(const struct map *map, uint32_t extent);
 uint32_t map_free_slot(struct map *map, uint32_t device);
 void map_set(struct map *map, uint32_t slot, uint32_t extent, enum slot_state state);
 void map_clear(struct map *map, uint32_t slot);
+/* It lasts while the slot keeps its extent. */
+void map_set_tenant(struct map *map, uint32_t slot, uint8_t tenant);
 
 static inline bool slot_has_extent(const struct slot *slot)
 {

@@ -25,6 +25,7 @@ struct lane {
 
 	uint64_t total_bytes;
 	uint64_t done_bytes;
+	uint64_t write_start_ns;
 	uint32_t chunk_bytes;
 	uint32_t unread; /* a bit for each item whose slot could not be read in this chunk */
 	uint32_t written; /* and for each that was written at all */
@@ -190,6 +191,7 @@ static void read_chunk(struct lane *lane);
 
 static void next_chunk(struct lane *lane)
 {
+	lane->job.write_ns += lane->mover->loop->now_ns - lane->write_start_ns;
 	lane->done_bytes += lane->chunk_bytes;
 	if (lane->done_bytes < lane->total_bytes)
 		read_chunk(lane);
@@ -211,6 +213,7 @@ static void write_chunk(struct lane *lane)
 		items = 0;
 	}
 	lane->written |= items;
+	lane->write_start_ns = lane->mover->loop->now_ns;
 	lane->nr_pieces = 0;
 	lane->then = next_chunk;
 	submit_slots(lane, items, true);
@@ -250,10 +253,16 @@ static void begin(struct lane *lane, struct batch *batch)
 	struct mover *mover = lane->mover;
 	bool waiting = false;
 
-	for (uint32_t i = 0; i < lane->job.nr_items; i++)
-		batch_add(batch, lane, i, HOTBLK_OP_BEGIN)->hold_ms = lane->job.hold ?
-									      mover->hold_ms :
-									      0;
+	for (uint32_t i = 0; i < lane->job.nr_items; i++) {
+		struct hotblk_change *change = batch_add(batch, lane, i, HOTBLK_OP_BEGIN);
+
+		if (lane->job.hold) {
+			change->hold_ms = mover->hold_ms;
+		} else if (lane->job.awaited) {
+			change->hold_ms = JOB_MAX_AWAIT_NS / MS_NS;
+			change->flags = HOTBLK_CHANGE_F_READS;
+		}
+	}
 	batch_send(batch, mover);
 	for (uint32_t i = 0; i < lane->job.nr_items; i++) {
 		if (lane->job.items[i].err == -EBUSY)

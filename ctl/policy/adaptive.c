@@ -9,9 +9,16 @@
 #include "policy/forecast.h"
 
 #define NR_CANDIDATES 1024
-#define VICTIM_SAMPLES 8
+#define VICTIM_SAMPLES 16
+#define VICTIM_DRAWS 256 /* for these, as a slot may be pinned or another tenant's */
 
-#define BYTES_PER_HIT (128 * KIB) /* copying this much costs what one hit saves */
+/* What a copy costs, in hits. The limit on bytes and the least cost stand for the store's wear. */
+#define MAX_BYTES_PER_HIT (192 * KIB)
+#define MIN_COST 1.5f
+#define IDLE_PRICE 0.5f /* of one request to the origin */
+#define PRICE_OF_LOAD 0.6f
+#define COPIES_TO_DOUBLE_PRICE 3
+#define MAX_PRICE 1.2f
 #define PROOF 2.5f
 
 #define VERY_HOT_READS 32
@@ -79,40 +86,61 @@ static bool relieves(const struct view *view, uint32_t extent, uint32_t device)
 	return true;
 }
 
-static uint32_t adaptive_victim(void *policy, uint32_t device)
+struct victim {
+	uint32_t slot;
+	float loss; /* in hits, as far as they stand in the claim's way */
+};
+
+static struct victim choose_victim(struct adaptive *self, uint32_t device, uint8_t tenant)
 {
-	struct adaptive *self = policy;
 	const struct map *map = self->view->map;
-	uint32_t victim = NO_SLOT;
+	struct victim victim = { NO_SLOT, INFINITY };
+	uint32_t nr_samples = 0;
 	float lowest = INFINITY;
 
-	for (uint32_t i = 0; i < VICTIM_SAMPLES; i++) {
+	for (uint32_t i = 0; i < VICTIM_DRAWS && nr_samples < VICTIM_SAMPLES; i++) {
 		uint32_t slot = map_slot(map, device,
 					 random_below(&self->random, map->stores[device].nr_slots));
-		float heat;
+		enum claim claim = view_claim(self->view, tenant, slot);
+		float loss, rank;
 
-		if (!view_evictable(self->view, slot))
+		if (claim == CLAIM_NONE)
 			continue;
-		heat = forecast_loss(&self->forecast, map->slots[slot].extent) /
+		nr_samples++;
+		loss = forecast_loss(&self->forecast, map->slots[slot].extent) /
 		       (float)map_count(map, map->slots[slot].extent);
-		if (heat < lowest) {
-			lowest = heat;
-			victim = slot;
+		rank = claim == CLAIM_BY_RIGHT ? -1 / (1 + loss) : loss;
+		if (rank < lowest) {
+			lowest = rank;
+			victim = (struct victim){ slot, MAX(rank, 0) };
 		}
 	}
 	return victim;
 }
 
+static uint32_t adaptive_victim(void *policy, uint32_t device)
+{
+	return choose_victim(policy, device, NO_TENANT).slot;
+}
+
 /*
- * In hits. A copy that shares a neighbour's read saves a seek. The origin's time is
- * cheap while it is idle, and dearer with each copy that readers have to wait behind.
+ * In hits. A copy takes the origin a seek, unless it shares a neighbour's read, and
+ * more for its length. That time is cheap while the origin is idle, and dearer with
+ * each copy that readers have to wait behind.
  */
 static float copy_cost(const struct view *view, bool shared)
 {
-	float cost = (float)view->extent_bytes / BYTES_PER_HIT + (float)!shared;
+	const struct device_load *origin = &view->devices[HOTBLK_ORIGIN];
+	uint64_t bytes_in_a_seek = origin->bytes_per_second / KIB * origin->idle_latency_ns /
+				   (SECOND_NS / KIB);
+	uint64_t bytes_per_hit = MIN(bytes_in_a_seek ?: MAX_BYTES_PER_HIT, MAX_BYTES_PER_HIT);
+	float price = (IDLE_PRICE + PRICE_OF_LOAD * origin->load) *
+		      (1 + (float)view->nr_copying / COPIES_TO_DOUBLE_PRICE);
+	float nr_requests;
 
-	cost *= 0.5f + 0.6f * view->devices[HOTBLK_ORIGIN].load;
-	return MAX(cost * (1 + (float)view->nr_copying / 5), 1);
+	bytes_per_hit = MIN(bytes_per_hit, origin->request_bytes ?: bytes_per_hit);
+	nr_requests = (float)view->extent_bytes / (float)bytes_per_hit + (float)!shared;
+	return MAX(nr_requests * MIN(price, MAX_PRICE), MIN_COST);
 }
 
 static float visits_of(struct adaptive *self, uint32_t extent)
@@ -130,25 +158,27 @@ static bool proven_hotter(float visits, float victim_visits)
 static bool worth_a_slot(struct adaptive *self, struct action *action, bool shared)
 {
 	const struct view *view = self->view;
-	float share = 1 / (float)(map_count(view->map, action->extent) + 1), loss;
+	float share = 1 / (float)(map_count(view->map, action->extent) + 1);
 	float visits = visits_of(self, action->extent) * share, gain;
-	uint32_t victim;
+	uint8_t tenant = shares_reader(&view->shares, action->extent);
+	struct victim victim;
+	uint32_t extent;
 
 	gain = share < 1 ? forecast_loss(&self->forecast, action->extent) * share :
 			   forecast_gain(&self->forecast, action->extent);
 	gain -= copy_cost(view, shared);
 	/* A free slot can wait for its hits, so a second visit is enough. */
-	if (view->map->stores[action->device].nr_free)
+	if (view_has_room(view, tenant, action->device))
 		return gain > 0 || visits > 1 || share < 1;
 	if (gain <= 0 && !proven_hotter(visits, 0))
 		return false;
-	action->victim = adaptive_victim(self, action->device);
-	if (action->victim == NO_SLOT)
+	victim = choose_victim(self, action->device, tenant);
+	if (victim.slot == NO_SLOT)
 		return false;
-	victim = view->map->slots[action->victim].extent;
-	share = 1 / (float)map_count(view->map, victim);
-	loss = forecast_loss(&self->forecast, victim) * share;
-	return gain > loss || proven_hotter(visits, visits_of(self, victim) * share);
+	action->victim = victim.slot;
+	extent = view->map->slots[victim.slot].extent;
+	return gain > victim.loss || !victim.loss ||
+	       proven_hotter(visits, visits_of(self, extent) / (float)map_count(view->map, extent));
 }
 
 /* Decides on a copy of the action's extent on the action's device. */

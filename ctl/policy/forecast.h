@@ -1,21 +1,32 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * How many hits a copy of an extent would earn. Extents are sorted into kinds by
- * their past and that of their neighbours, and each kind's yield is learnt.
+ * How many hits a copy of an extent would earn: those of a burst, which is guessed
+ * for each extent, and later ones, which are learnt for each kind of extent. Both
+ * go by its past and by that of its neighbours.
  */
 #ifndef HOTBLK_POLICY_FORECAST_H
 #define HOTBLK_POLICY_FORECAST_H
 
 #include "policy/policy.h"
-#include "policy/popularity.h"
 #include "policy/yield.h"
 
 #define FORECAST_MAX_AHEAD 16
+#define FORECAST_OUTLOOKS 4096
+
+/* For an extent without a copy that an access has just concerned. */
+struct outlook {
+	uint32_t extent;
+	uint32_t clock;
+	float burst;
+	uint8_t kind;
+};
 
 struct forecast {
 	const struct view *view;
 	struct popularity popularity;
+	struct burst burst;
 	struct yield yield;
+	struct outlook outlooks[FORECAST_OUTLOOKS];
 	uint64_t random;
 	uint32_t sample_clock;
 };

@@ -37,33 +37,64 @@ uint8_t planner_rank(struct planner *planner, uint32_t extent)
 	return planner->ops->heat ? restore_rank(planner->ops->heat(planner->policy, extent)) : 0;
 }
 
-static uint32_t overspent_copy(const struct planner *planner, uint32_t extent)
+static void drop_later(struct planner *planner, uint32_t slot)
+{
+	const struct slot *entry = &planner->map->slots[slot];
+
+	if (planner->nr_surplus < MAX_SURPLUS && view_evictable(planner->view, slot))
+		planner->surplus[planner->nr_surplus++] =
+			(struct action){ .kind = ACTION_EVICT,
+					 .extent = entry->extent,
+					 .device = entry->device };
+}
+
+/* Only dropping a copy stops the writes to it. */
+static void keep_to_budget(struct planner *planner, uint32_t extent)
 {
 	uint32_t slot;
 
 	for_each_copy(slot, planner->map, extent) {
 		if (budget_overspent(&planner->budget, planner->view,
-				     planner->map->slots[slot].device) &&
-		    view_evictable(planner->view, slot))
-			break;
+				     planner->map->slots[slot].device))
+			drop_later(planner, slot);
 	}
-	return slot;
+}
+
+/* A copy that an earlier controller made goes to the first tenant that reads it. */
+static void keep_to_shares(struct planner *planner, const struct access *access)
+{
+	struct view *view = planner->view;
+	uint8_t tenant = shares_note_read(&view->shares, view->map, access->extent,
+					  access->accessors, view->now_ns);
+	uint32_t slot;
+
+	if (tenant == NO_TENANT || ranges_contain(&view->pins, access->extent))
+		return;
+	for_each_copy(slot, view->map, access->extent) {
+		if (view->map->slots[slot].tenant != NO_TENANT)
+			continue;
+		if (shares_below_limit(&view->shares, view->map, tenant))
+			map_set_tenant(planner->map, slot, tenant);
+		else
+			drop_later(planner, slot);
+	}
 }
 
 bool planner_access(struct planner *planner, const struct access *access)
 {
 	if (access->extent >= planner->view->nr_extents)
 		return false;
-	if (access->reads)
+	if (access->reads) {
 		restore_hurry(&planner->restore, planner->map, access->extent);
-	if (access->writes && planner->nr_wearing < MAX_WEARING &&
-	    overspent_copy(planner, access->extent) != NO_SLOT)
-		planner->wearing[planner->nr_wearing++] = access->extent;
+		keep_to_shares(planner, access);
+	}
+	if (access->writes)
+		keep_to_budget(planner, access->extent);
 	return planner->ops->access(planner->policy, access);
 }
 
 /* The slot that the action works on, or NO_SLOT if the action breaks a rule. */
-static uint32_t slot_for(struct planner *planner, const struct action *action)
+static uint32_t slot_for(struct planner *planner, const struct action *action, uint8_t tenant)
 {
 	struct map *map = planner->map;
 	uint32_t slot = map_find(map, action->extent, action->device);
@@ -77,17 +108,22 @@ static uint32_t slot_for(struct planner *planner, const struct action *action)
 		return NO_SLOT;
 	slot = action->victim;
 	if (slot == NO_SLOT)
-		return map_free_slot(map, action->device);
+		return view_has_room(planner->view, tenant, action->device) ?
+			       map_free_slot(map, action->device) :
+			       NO_SLOT;
 	if (slot >= map->nr_slots || map->slots[slot].device != action->device)
 		return NO_SLOT;
-	return view_evictable(planner->view, slot) ? slot : NO_SLOT;
+	return view_claim(planner->view, tenant, slot) != CLAIM_NONE ? slot : NO_SLOT;
 }
 
-/* Pins are copied whatever the budget, but they count against it. */
+/* Pins are no tenant's. They are copied whatever the budget, but count against it. */
 static bool reserve(struct planner *planner, enum job_source source, const struct action *action,
 		    struct job_item *item)
 {
-	uint32_t slot = slot_for(planner, action);
+	uint8_t tenant = source == SOURCE_POLICY ?
+				 shares_reader(&planner->view->shares, action->extent) :
+				 NO_TENANT;
+	uint32_t slot = slot_for(planner, action, tenant);
 	bool copy = action->kind == ACTION_COPY;
 	const struct slot *entry;
 
@@ -102,6 +138,8 @@ static bool reserve(struct planner *planner, enum job_source source, const struc
 				   .evicted = entry->state == SLOT_LIVE ? entry->extent :
 									  NO_EXTENT };
 	map_set(planner->map, slot, action->extent, SLOT_COPYING);
+	if (copy)
+		map_set_tenant(planner->map, slot, tenant);
 	planner->view->nr_copying++;
 	return true;
 }
@@ -151,7 +189,8 @@ static bool start_job(struct planner *planner, struct job *job, enum job_source 
 	job->first_extent = action->extent;
 	job->nr_items = 1;
 	job->hold = action->hold;
-	job->start_ns = planner->view->now_ns;
+	job->awaited = !job->hold && view_worth_awaiting(planner->view, job->device);
+	job->write_ns = 0;
 	if (job->kind != ACTION_EVICT && !job->hold)
 		add_neighbours(planner, job);
 	planner->nr_jobs++;
@@ -195,18 +234,11 @@ static bool next_for_restore(struct planner *planner, struct job *job)
 	       start_job(planner, job, SOURCE_RESTORE, &action);
 }
 
-/* Only dropping a copy stops the writes to it. */
-static bool next_for_budget(struct planner *planner, struct job *job)
+static bool next_for_limits(struct planner *planner, struct job *job)
 {
-	while (planner->nr_wearing) {
-		struct action action = { .kind = ACTION_EVICT,
-					 .extent = planner->wearing[--planner->nr_wearing] };
-		uint32_t slot = overspent_copy(planner, action.extent);
-
-		if (slot == NO_SLOT)
-			continue;
-		action.device = planner->map->slots[slot].device;
-		if (start_job(planner, job, SOURCE_BUDGET, &action))
+	while (planner->nr_surplus) {
+		if (start_job(planner, job, SOURCE_LIMITS,
+			      &planner->surplus[--planner->nr_surplus]))
 			return true;
 	}
 	return false;
@@ -215,7 +247,7 @@ static bool next_for_budget(struct planner *planner, struct job *job)
 bool planner_next(struct planner *planner, struct job *job)
 {
 	budget_update(&planner->budget, planner->view);
-	if (next_for_budget(planner, job) || next_for_pins(planner, job))
+	if (next_for_limits(planner, job) || next_for_pins(planner, job))
 		return true;
 	if (planner->pins_only || !planner->pins.settled)
 		return false;
@@ -225,13 +257,13 @@ bool planner_next(struct planner *planner, struct job *job)
 
 void planner_done(struct planner *planner, const struct job *job)
 {
-	struct view *view = planner->view;
+	struct device_load *store = &planner->view->devices[job->device];
 
 	planner->nr_jobs--;
-	view->nr_copying -= job->nr_items;
-	if (job->kind == ACTION_COPY)
-		view->copy_ns = (3 * view->copy_ns + MIN(view->now_ns - job->start_ns, SECOND_NS)) /
-				4;
+	planner->view->nr_copying -= job->nr_items;
+	if (job->write_ns)
+		store->write_ns = (7 * (uint64_t)store->write_ns + MIN(job->write_ns, SECOND_NS)) /
+				  8;
 	for (uint32_t i = 0; i < job->nr_items; i++) {
 		const struct job_item *item = &job->items[i];
 

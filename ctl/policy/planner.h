@@ -11,16 +11,16 @@
 #include "policy/restore.h"
 
 #define PLANNER_TICK_NS (250 * MS_NS) /* how often loads, and accesses that can wait, come in */
-#define JOB_MAX_BYTES MIB /* of a run; a larger extent is a job by itself */
 #define JOB_MAX_EXTENTS 32
 #define JOB_MAX_WAIT_NS (20 * MS_NS) /* for writes in flight, without a hold */
-#define MAX_WEARING 1024
+#define JOB_MAX_AWAIT_NS (200 * MS_NS) /* by a read, for the job */
+#define MAX_SURPLUS 1024
 
 enum job_source {
 	SOURCE_PINS,
 	SOURCE_POLICY,
 	SOURCE_RESTORE,
-	SOURCE_BUDGET,
+	SOURCE_LIMITS,
 };
 
 struct job_item {
@@ -38,7 +38,9 @@ struct job {
 	uint32_t first_extent;
 	uint32_t nr_items;
 	bool hold;
-	uint64_t start_ns;
+	bool awaited; /* reads of its extents wait for it */
+	uint64_t
+		write_ns; /* set by whoever does the job: how long the store took, if it was written */
 	struct job_item items[JOB_MAX_EXTENTS];
 };
 
@@ -50,8 +52,9 @@ struct planner {
 	struct pins pins;
 	struct restore restore;
 	struct budget budget;
-	uint32_t wearing[MAX_WEARING]; /* extents that were written on an overspent store */
-	uint32_t nr_wearing;
+	/* Copies to drop: written on an overspent store, or found beyond their tenant's limit. */
+	struct action surplus[MAX_SURPLUS];
+	uint32_t nr_surplus;
 	uint32_t nr_jobs; /* handed out and not done */
 	bool pins_only;
 };

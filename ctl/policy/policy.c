@@ -37,6 +37,15 @@ bool view_can_wait(const struct view *view)
 	return true;
 }
 
+bool view_worth_awaiting(const struct view *view, uint32_t device)
+{
+	const struct device_load *store = &view->devices[device];
+
+	return store->readable && view->extent_bytes <= JOB_MAX_BYTES &&
+	       (uint64_t)store->write_ns + store->latency_ns + WAKE_UP_NS <
+		       view->devices[HOTBLK_ORIGIN].latency_ns;
+}
+
 /* A pinned extent keeps the copy on its fastest store. */
 bool view_evictable(const struct view *view, uint32_t slot)
 {
@@ -53,6 +62,19 @@ bool view_evictable(const struct view *view, uint32_t slot)
 			return true;
 	}
 	return false;
+}
+
+bool view_has_room(const struct view *view, uint8_t tenant, uint32_t device)
+{
+	return view->map->stores[device].nr_free &&
+	       shares_below_limit(&view->shares, view->map, tenant);
+}
+
+enum claim view_claim(const struct view *view, uint8_t tenant, uint32_t slot)
+{
+	if (!view_evictable(view, slot))
+		return CLAIM_NONE;
+	return shares_claim(&view->shares, view->map, tenant, slot, view->now_ns);
 }
 
 bool view_can_copy(const struct view *view, uint32_t extent, uint32_t device)

@@ -6,10 +6,11 @@
 #ifndef HOTBLK_POLICY_POLICY_H
 #define HOTBLK_POLICY_POLICY_H
 
-#include "map/map.h"
 #include "map/ranges.h"
+#include "policy/shares.h"
 
 #define POLICY_DEFAULT "adaptive"
+#define JOB_MAX_BYTES MIB /* of a run; a larger extent is a job by itself */
 
 /* What an extent has had since it was last reported. */
 struct access {
@@ -24,6 +25,8 @@ struct device_load {
 	bool readable; /* it is not so slow that reads pass it by */
 	uint32_t idle_latency_ns; /* of a small read; 0 until it is measured */
 	uint32_t latency_ns; /* the same at the present load */
+	uint32_t write_ns; /* of a job, as the planner has seen it of late */
+	uint32_t request_bytes; /* a longer I/O is split; 0 if it is not known */
 	uint32_t queue_depth; /* 0 if it is not known */
 	uint64_t bytes_per_second; /* what it can do */
 	uint64_t used_bytes_per_second;
@@ -39,8 +42,8 @@ struct view {
 	uint32_t max_copies;
 	uint64_t write_budget_bytes; /* a day, for each store; 0 for no limit */
 	struct ranges pins;
-	uint64_t copy_ns; /* how long a copy takes of late; the planner keeps this and the next */
-	uint32_t nr_copying; /* extents */
+	struct shares shares;
+	uint32_t nr_copying; /* extents; the planner keeps this */
 	float cpu_load; /* of this node, 0 to 1 */
 	struct device_load devices[HOTBLK_MAX_DEVICES];
 };
@@ -91,7 +94,12 @@ const char *policy_names(void);
 
 /* No store is much faster than the origin, so a miss is not worth a wake-up. */
 bool view_can_wait(const struct view *view);
+/* Is a read done sooner if it waits for a copy that is being made on @device? */
+bool view_worth_awaiting(const struct view *view, uint32_t device);
 bool view_evictable(const struct view *view, uint32_t slot);
+/* For a new copy that is to be @tenant's: may it have a free slot, and may it have one that is used? */
+bool view_has_room(const struct view *view, uint8_t tenant, uint32_t device);
+enum claim view_claim(const struct view *view, uint8_t tenant, uint32_t slot);
 bool view_can_copy(const struct view *view, uint32_t extent, uint32_t device);
 
 #endif

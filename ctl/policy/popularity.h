@@ -20,8 +20,11 @@ struct popularity_entry {
 	/* These do not fade, and are the caller's. */
 	uint32_t last_read;
 	uint16_t run;
-	uint8_t burst;
+	uint8_t burst; /* reads in the latest visit */
 	uint8_t last_second;
+	uint8_t tally; /* of reads; it wraps */
+	uint8_t gap_before; /* of the latest visit, as the two that follow */
+	uint8_t burst_before;
 };
 
 struct popularity {

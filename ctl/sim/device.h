@@ -31,4 +31,9 @@ void sim_device_init(struct sim_device *device, const struct device_model *model
 uint64_t sim_device_submit(struct sim_device *device, uint64_t now_ns, uint64_t bytes, bool write);
 uint32_t sim_device_in_flight(const struct sim_device *device, uint64_t now_ns);
 
+static inline uint64_t sim_device_idle_ns(const struct sim_device *device, uint64_t bytes)
+{
+	return device->model.latency_ns + (uint64_t)((double)bytes * device->ns_per_byte);
+}
+
 #endif

@@ -6,7 +6,6 @@
 #include "sim/feed.h"
 #include "util/log.h"
 
-#define NR_LANES 4
 #define WAKE_NS (50 * US_NS) /* from an event to the controller's answer */
 #define NO_EVENT UINT64_MAX
 
@@ -29,10 +28,14 @@ struct volume {
 	struct view view;
 	struct planner planner;
 	struct sim_feed feed;
-	struct lane lanes[NR_LANES];
+	struct lane *lanes;
+	uint32_t nr_lanes;
 	uint64_t wake_ns, tick_ns, sample_ns;
 	struct disk_counters counters[HOTBLK_MAX_DEVICES];
 };
+
+#define for_each_lane(lane, self) \
+	for (struct lane *lane = (self)->lanes; lane < (self)->lanes + (self)->nr_lanes; lane++)
 
 static void slot_changing(void *context, uint32_t slot, enum slot_state state)
 {
@@ -53,6 +56,7 @@ static void describe_devices(struct volume *self)
 							 self->sim->options->origin.latency_ns),
 			.idle_latency_ns = model->latency_ns,
 			.latency_ns = model->latency_ns,
+			.request_bytes = MIN(model->request_bytes, UINT32_MAX),
 			.queue_depth = model->depth,
 			.bytes_per_second = model->bytes_per_second,
 		};
@@ -79,7 +83,9 @@ static int volume_create(struct sim *sim)
 	self->sim = sim;
 	self->shift = __builtin_ctzll(options->extent_bytes);
 	self->wake_ns = self->tick_ns = NO_EVENT;
-	for (uint32_t i = 0; i < NR_LANES; i++)
+	self->nr_lanes = settings.copies_in_flight;
+	self->lanes = xcalloc(self->nr_lanes, sizeof(*self->lanes));
+	for (uint32_t i = 0; i < self->nr_lanes; i++)
 		self->lanes[i].due_ns = NO_EVENT;
 	map_init(&self->map, nr_slots, options->nr_stores + 1);
 	self->map.changing = slot_changing;
@@ -102,6 +108,7 @@ static void volume_destroy(struct sim *sim)
 	sim_feed_destroy(&self->feed);
 	planner_destroy(&self->planner);
 	map_destroy(&self->map);
+	free(self->lanes);
 	free(self);
 }
 
@@ -134,6 +141,7 @@ static void step(struct volume *self, struct lane *lane)
 	} else if (lane->step == STEP_WRITE) {
 		lane->due_ns = sim_device_submit(&devices[lane->job.device], lane->due_ns, bytes,
 						 true);
+		lane->job.write_ns = lane->due_ns - self->view.now_ns;
 	} else {
 		for (uint32_t i = 0; lane->job.kind == ACTION_COPY && i < lane->job.nr_items; i++)
 			self->sim->result->copied_bytes += lane->job.items[i].err ?
@@ -174,7 +182,7 @@ static void run_until(struct volume *self, uint64_t until_ns)
 	for (;;) {
 		struct lane *next = self->lanes;
 
-		for (struct lane *lane = self->lanes; lane < self->lanes + NR_LANES; lane++)
+		for_each_lane(lane, self)
 			next = lane->due_ns < next->due_ns ? lane : next;
 		self->view.now_ns = MIN(next->due_ns, MIN(self->wake_ns, self->tick_ns));
 		if (self->view.now_ns > until_ns)
@@ -189,7 +197,7 @@ static void run_until(struct volume *self, uint64_t until_ns)
 		} else {
 			tick(self);
 		}
-		for (struct lane *lane = self->lanes; lane < self->lanes + NR_LANES; lane++) {
+		for_each_lane(lane, self) {
 			if (lane->due_ns != NO_EVENT)
 				continue;
 			if (!planner_next(&self->planner, &lane->job))
@@ -217,6 +225,30 @@ static uint32_t choose_copy(struct volume *self, uint32_t extent)
 	return best;
 }
 
+/* The read's end has to be known now, so a write that is still to come is taken to find the store idle. */
+static bool await_copy(struct volume *self, uint32_t extent, uint64_t bytes, struct parts *parts)
+{
+	if (map_first(&self->map, extent) == NO_SLOT)
+		return false;
+	for_each_lane(lane, self) {
+		const struct job *job = &lane->job;
+		const struct sim_device *store = &self->sim->devices[job->device];
+		uint64_t commit_ns = lane->due_ns + WAKE_NS;
+
+		if (lane->due_ns == NO_EVENT || lane->step == STEP_READ || !job->awaited ||
+		    extent - job->first_extent >= job->nr_items ||
+		    job->items[extent - job->first_extent].err)
+			continue;
+		if (lane->step == STEP_WRITE)
+			commit_ns += WAKE_NS + sim_device_idle_ns(store, (uint64_t)job->nr_items
+										 << self->shift);
+		parts_hit(parts, self->sim, job->device, bytes);
+		parts_end_at(parts, commit_ns + sim_device_idle_ns(store, bytes));
+		return true;
+	}
+	return false;
+}
+
 static void write_copies(struct volume *self, uint32_t extent, uint64_t bytes, struct parts *parts)
 {
 	uint32_t slot;
@@ -226,7 +258,7 @@ static void write_copies(struct volume *self, uint32_t extent, uint64_t bytes, s
 			parts_end_at(parts,
 				     sim_write(self->sim, self->map.slots[slot].device, bytes));
 	}
-	for (struct lane *lane = self->lanes; lane < self->lanes + NR_LANES; lane++) {
+	for_each_lane(lane, self) {
 		struct job *job = &lane->job;
 
 		if (lane->due_ns != NO_EVENT && !job->hold &&
@@ -256,7 +288,7 @@ static uint64_t volume_serve(struct sim *sim, const struct request *request)
 			entry->written_ns = MAX(entry->written_ns, parts.end_ns);
 		} else if (device != HOTBLK_ORIGIN) {
 			parts_hit(&parts, sim, device, bytes);
-		} else {
+		} else if (!await_copy(self, extent, bytes, &parts)) {
 			parts.missed_bytes += bytes;
 		}
 	}

@@ -39,6 +39,60 @@ test_a_full_store_follows_the_hot_set() {
 	check "$(status copies)" -le 16
 }
 
+# Each read of this load is worth a copy, but for the budget.
+test_store_writes_keep_to_the_budget() {
+	local before
+	timed_disk origin 64 2000 4
+	disk store 35
+	create
+	before=$(sectors_written store)
+	printf 'write_budget = 96M\nsave_interval = 1h\n' >$work/v.conf
+	start_controller hotblkctl run v --config $work/v.conf
+	eventually copied_while_reading $((4 << 20))
+	read_mib 16 16
+	read_mib 16 16
+	check $(($(sectors_written store) - before)) -le $((9 << 10))
+}
+
+sectors_written() {
+	awk '{ print $7 }' "/sys/block/$1/stat"
+}
+
+copied_while_reading() {
+	read_mib 0 8
+	status_is copied_bytes -ge "$1"
+}
+
+# in_cgroup PATH COMMAND...
+in_cgroup() (
+	mkdir -p "/sys/fs/cgroup/$1"
+	echo $BASHPID >"/sys/fs/cgroup/$1/cgroup.procs"
+	"${@:2}"
+)
+
+# shares_are JSON: the MiB that each cgroup has, after both have read.
+shares_are() {
+	in_cgroup backup/nightly read_mib 0 6
+	in_cgroup db read_mib 32 8
+	[ "$(hotblkctl status v --json | jq -c '[.cgroups[].used_bytes / 1048576]')" = "$1" ]
+}
+
+test_cgroups_share_the_store_by_limit_and_weight() {
+	timed_disk origin 64 2000 4
+	disk store 11
+	create
+	echo +io >/sys/fs/cgroup/cgroup.subtree_control
+	printf '[cgroup backup]\nlimit = 1M\n[cgroup db]\n' >$work/v.conf
+	start_controller hotblkctl run v --config $work/v.conf
+	eventually shares_are '[0,1,7]'
+	says '/backup +100 +1 MiB +1 MiB' hotblkctl status v
+	stop_controller
+
+	printf '[cgroup backup]\nweight = 300\n[cgroup db]\nweight = 500\n' >$work/v.conf
+	start_controller hotblkctl run v --config $work/v.conf
+	eventually shares_are '[0,3,5]'
+}
+
 test_a_very_hot_extent_is_mirrored_when_its_store_is_loaded() {
 	timed_disk origin 16 40000 4
 	timed_disk store 4 5000 1

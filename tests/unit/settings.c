@@ -13,9 +13,12 @@
 	"write_budget = 1.5 TB\n" \
 	"save_interval = 2 min\n"
 
-static const struct settings every_setting = { &adaptive_policy, 3,	    7, 250 * MS_NS,
-					       120 * SECOND_NS,	 1536 * GIB };
-static const struct settings former = { NULL, 5, 5, 5 * MS_NS, 5 * SECOND_NS, 5 * GIB };
+static const struct settings every_setting = {
+	&adaptive_policy, 3, 7, 250 * MS_NS, 120 * SECOND_NS, .write_budget_bytes = 1536 * GIB
+};
+static const struct settings former = {
+	NULL, 5, 5, 5 * MS_NS, 5 * SECOND_NS, .write_budget_bytes = 5 * GIB
+};
 
 static struct settings settings;
 static char message[4096];
@@ -106,6 +109,55 @@ static void limits_are_taken_and_a_step_beyond_is_not(void **state)
 	refuses("write_budget = 0", "none, or a size from 1 MiB");
 	refuses("save_interval = 999ms", "from 1 s to 1 d");
 	refuses("save_interval = 86401", "from 1 s to 1 d");
+}
+
+static void cgroups_are_named_as_people_know_them_and_print_back(void **state)
+{
+	struct settings first;
+	struct capture capture;
+	char text[1024];
+
+	takes("[cgroup /a/b]\nweight = 5\n[volume]\nmax_copies = 3\n"
+	      "[CGroup: \"/sys/fs/cgroup/machine.slice/machine-qemu\\x2d1\\x2dwith-a-long-name.scope/\"]\n"
+	      "limit = 1G\n[cgroup a]\n[cgroup /]\nweight = 7\n[cgroup a/b/]\nlimit = 2M");
+	assert_int_equal(settings.nr_cgroups, 4);
+	assert_int_equal(settings.cgroups[0].weight, 7);
+	assert_memory_equal(&settings.cgroups[1], (&(struct cgroup_settings){ "/a/b", 5, 2 * MIB }),
+			    sizeof(settings.cgroups[1]));
+	assert_int_equal(
+		settings_find_cgroup(
+			&settings,
+			"/machine.slice/machine-qemu\\x2d1\\x2dwith-a-long-name.scope/vcpu0"),
+		2);
+	assert_int_equal(settings_find_cgroup(&settings, "/a/b/c"), 1);
+	assert_int_equal(settings_find_cgroup(&settings, "/a/bc"), 3);
+	assert_int_equal(settings_find_cgroup(&settings, "/ab"), 0);
+
+	first = settings;
+	capture = capture_begin(&stdout, text, sizeof(text));
+	settings_print(&first);
+	capture_end(capture);
+	takes(text);
+	assert_memory_equal(&settings, &first, sizeof(settings));
+}
+
+static void bad_cgroup_sections_are_refused(void **state)
+{
+	char text[1024];
+	size_t length = 0;
+
+	refuses("weight = 5", "weight goes under [cgroup PATH]");
+	refuses("[cgroup a]\nmax_copies = 5", "max_copies goes under [volume]");
+	refuses("[cgroup]\nweight = 5", "name the cgroup");
+	refuses("[cgroup a]\nweight = 0", "from 1 to 10000");
+	refuses("[cgroup a]\nlimit = 1G\n[cgroup /a]\nlimit = 2G", "already set on line 2");
+	sprintf(text, "[cgroup /%0255d]", 0);
+	refuses(text, "can have 255 bytes");
+	for (uint32_t i = 0; i < MAP_MAX_TENANTS; i++) {
+		takes(i ? text : "");
+		length += sprintf(text + length, "[cgroup %u]\n", i);
+	}
+	refuses(text, "31 cgroups");
 }
 
 static void spelling_spacing_quotes_and_comments_are_free(void **state)
@@ -230,6 +282,8 @@ int main(void)
 		cmocka_unit_test(what_a_file_leaves_out_goes_back_to_its_default),
 		cmocka_unit_test(printed_settings_can_be_read_back),
 		cmocka_unit_test(limits_are_taken_and_a_step_beyond_is_not),
+		cmocka_unit_test(cgroups_are_named_as_people_know_them_and_print_back),
+		cmocka_unit_test(bad_cgroup_sections_are_refused),
 		cmocka_unit_test(spelling_spacing_quotes_and_comments_are_free),
 		cmocka_unit_test(each_encoding_and_line_end_reads_the_same),
 		cmocka_unit_test(errors_name_the_line_and_the_way_out),

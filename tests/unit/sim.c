@@ -59,7 +59,7 @@ static void bandwidth_bounds_large_reads_and_idle_gaps_are_cut(void **state)
 	assert_float_equal((double)result.duration_ns / MS_NS, 2000, 10);
 }
 
-static void a_copy_serves_only_once_it_is_made_and_loads_the_origin(void **state)
+static void a_read_waits_for_its_copy_which_loads_the_origin(void **state)
 {
 	double bare_us;
 
@@ -68,7 +68,7 @@ static void a_copy_serves_only_once_it_is_made_and_loads_the_origin(void **state
 		add(5 * MS_NS * i, OP_READ, 4 * KIB * (i % 7), 4 * KIB);
 	run("none", MIB);
 	bare_us = histogram_percentile_us(&result.reads, 100);
-	assert_in_range(run("adaptive", 64 * EXTENT), 100, 198);
+	assert_in_range(run("adaptive", 64 * EXTENT), 100, 199);
 	assert_true(histogram_percentile_us(&result.reads, 100) > bare_us + 1000);
 	assert_in_range(result.copied_bytes, EXTENT, result.store_write_bytes);
 }
@@ -218,7 +218,7 @@ int main(void)
 	const struct CMUnitTest tests[] = {
 		FIXTURE_TEST(depth_bounds_small_reads),
 		FIXTURE_TEST(bandwidth_bounds_large_reads_and_idle_gaps_are_cut),
-		FIXTURE_TEST(a_copy_serves_only_once_it_is_made_and_loads_the_origin),
+		FIXTURE_TEST(a_read_waits_for_its_copy_which_loads_the_origin),
 		FIXTURE_TEST(lru_hits_as_a_plain_list_does),
 		FIXTURE_TEST(offline_hits_as_a_search_of_the_future_does),
 		FIXTURE_TEST(copies_stay_within_a_write_budget),

@@ -7,9 +7,7 @@
 
 enum {
 	WARM,
-	COLD,
-	PROMPT,
-	LATE
+	COLD
 };
 
 static struct yield yield;
@@ -30,10 +28,10 @@ static int tear_down(void **state)
 static void read_evenly(uint64_t *random, uint32_t first, uint32_t nr_reads)
 {
 	for (uint32_t i = 0; i < nr_reads; i++) {
-		yield_count_reads(&yield, first + random_below(random, 1024), 1, 0);
+		yield_count_reads(&yield, first + random_below(random, 1024), 1);
 		if (i % 4 == 0) {
-			yield_start_trial(&yield, random_below(random, 1024), WARM, 0);
-			yield_start_trial(&yield, 1000000 + i, COLD, 0);
+			yield_start_trial(&yield, random_below(random, 1024), WARM);
+			yield_start_trial(&yield, 1000000 + i, COLD);
 		}
 	}
 }
@@ -51,28 +49,22 @@ static void a_steady_rate_is_learnt_and_forgotten_when_it_ends(void **state)
 	assert_float_equal(yield_expected(&yield, WARM, 0, 0), 0, 0.2);
 }
 
-/* It goes through the ring several times, and past the wrap of the clock and of microseconds. */
-static void a_burst_counts_once_and_only_after_the_copy_is_ready(void **state)
+/* It goes through the ring several times, and past the wrap of the clock. */
+static void reads_of_the_first_burst_do_not_count(void **state)
 {
 	yield.clock = UINT32_MAX - 100000;
-	for (uint32_t extent = 0; extent < 100000; extent++) {
-		uint64_t now_ns = extent * (100 * MS_NS);
-
-		yield_start_trial(&yield, extent, PROMPT, now_ns + MS_NS);
-		yield_start_trial(&yield, extent, LATE, now_ns + 10 * MS_NS);
-		assert_int_equal(yield_latest(&yield, extent, LATE)->kind, PROMPT);
-		yield_count_reads(&yield, extent, 5, now_ns + 2 * MS_NS);
+	for (uint32_t extent = 1000; extent < 200000; extent++) {
+		yield_start_trial(&yield, extent, COLD);
+		yield_count_reads(&yield, extent, 5);
 	}
-	assert_null(yield_latest(&yield, 99000, YIELD_MAX_KINDS));
-	assert_float_equal(yield_expected(&yield, PROMPT, 0, 0), 5, 0.2);
-	assert_float_equal(yield_expected(&yield, LATE, 0, 0), 0, 0.001);
+	assert_float_equal(yield_expected(&yield, COLD, 0, 0), 0, 0.001);
 }
 
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		FIXTURE_TEST(a_steady_rate_is_learnt_and_forgotten_when_it_ends),
-		FIXTURE_TEST(a_burst_counts_once_and_only_after_the_copy_is_ready),
+		FIXTURE_TEST(reads_of_the_first_burst_do_not_count),
 	};
 
 	return RUN_TESTS(tests);

@@ -1,0 +1,73 @@
+// SPDX-License-Identifier: GPL-2.0
+/* What the guesses learn, on workloads whose answer is known. */
+#include "policy/burst.h"
+#include "unit.h"
+
+static struct burst burst;
+static struct popularity popularity;
+static uint32_t now, extent;
+
+static int set_up(void **state)
+{
+	burst_init(&burst);
+	popularity_init(&popularity, 1 << 16, UINT32_MAX);
+	now = UINT32_MAX - 1000;
+	return 0;
+}
+
+static int tear_down(void **state)
+{
+	burst_destroy(&burst);
+	popularity_destroy(&popularity);
+	return 0;
+}
+
+/* A new extent with a telling cue and one that is noise gets @reads. Returns what was guessed. */
+static float visit(uint64_t *random, uint8_t cue, uint8_t reads)
+{
+	struct popularity_entry *entry = popularity_touch(&popularity, ++extent);
+	float guess;
+
+	entry->reads = 1;
+	entry->tally = UINT8_MAX - 2;
+	guess = burst_guess(&burst, &(struct burst_guess){ extent,
+							   now,
+							   entry->tally,
+							   { cue, random_below(random, 8) } });
+	entry->tally += reads;
+	now += 10;
+	burst_learn(&burst, &popularity, now);
+	return guess;
+}
+
+static void the_cue_that_tells_is_learnt_and_relearnt(void **state)
+{
+	uint64_t random = test_seed();
+
+	for (uint8_t dense = 0; dense < 2; dense++) {
+		for (uint32_t i = 0; i < 10000; i++) {
+			visit(&random, dense, 8 + random_below(&random, 9));
+			visit(&random, !dense, random_below(&random, 2));
+		}
+		assert_float_equal(visit(&random, dense, 12), 12, 1.5);
+		assert_float_equal(visit(&random, !dense, 0), 0.5, 0.5);
+	}
+}
+
+static void guesses_beyond_the_ring_are_answered_but_not_kept(void **state)
+{
+	for (uint32_t i = 0; i < 100000; i++)
+		assert_true(burst_guess(&burst, &(struct burst_guess){ .clock = now }) > 0);
+	burst_learn(&burst, &popularity, now + BURST_READS);
+	assert_true(burst_guess(&burst, &(struct burst_guess){}) < 0.1);
+}
+
+int main(void)
+{
+	const struct CMUnitTest tests[] = {
+		FIXTURE_TEST(the_cue_that_tells_is_learnt_and_relearnt),
+		FIXTURE_TEST(guesses_beyond_the_ring_are_answered_but_not_kept),
+	};
+
+	return RUN_TESTS(tests);
+}
