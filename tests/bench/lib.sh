@@ -5,6 +5,7 @@
 # shellcheck source=tests/vm/disks.sh
 . tests/vm/disks.sh
 
+origin_speed=(4000 4 mbps=150)
 # The same origin for the simulator. null_blk splits what is over 255 sectors.
 # shellcheck disable=SC2034
 origin_model=(--origin-request 124K)
@@ -16,7 +17,7 @@ trace_disks() {
 	read -r span_mib store_mib < <(hotblkctl sim "$1" --policy none --json |
 		jq -r '"\(.span_bytes / 1048576 | ceil) \([.footprint_bytes / 4194304 | ceil, 1] | max)"')
 	wait $!
-	timed_disk origin $((span_mib + 1)) 4000 4 mbps=150 "${2:-memory_backed=0}"
+	timed_disk origin $((span_mib + 1)) "${origin_speed[@]}" "${2:-memory_backed=0}"
 	timed_disk store $((store_mib + 3)) 80 64
 }
 
