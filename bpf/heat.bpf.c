@@ -47,6 +47,8 @@ struct {
 	__uint(max_entries, 1 << 20);
 } events SEC(".maps");
 
+static __u64 woken_at = -1; /* how far the listener had read at its last wake-up */
+
 struct access {
 	struct hotblk_totals *totals;
 	__u64 now_ns;
@@ -98,15 +100,32 @@ static __always_inline __u32 find_accessor(struct bio *bio, struct access *acces
 	return home % HOTBLK_MAX_ACCESSORS;
 }
 
+/*
+ * A wake-up costs an interrupt, so there is no second one until the listener has
+ * read on. It does not go to sleep over an event that is reserved already.
+ */
+static __always_inline bool needs_waking(void)
+{
+	__u64 position = bpf_ringbuf_query(&events, BPF_RB_CONS_POS);
+
+	if (position == woken_at)
+		return false;
+	woken_at = position;
+	return true;
+}
+
 static __always_inline bool report(struct access *access, __u32 extent, bool uncounted, bool quiet)
 {
-	struct hotblk_heat_event event = { extent, access->write, uncounted, access->accessor };
-	__u64 flags = quiet || access->write ? BPF_RB_NO_WAKEUP : BPF_RB_FORCE_WAKEUP;
+	struct hotblk_heat_event *event = bpf_ringbuf_reserve(&events, sizeof(*event), 0);
 
-	if (!bpf_ringbuf_output(&events, &event, sizeof(event), flags))
-		return true;
-	access->totals->dropped_events++;
-	return false;
+	if (!event) {
+		access->totals->dropped_events++;
+		return false;
+	}
+	*event = (struct hotblk_heat_event){ extent, access->write, uncounted, access->accessor };
+	bpf_ringbuf_submit(event, !quiet && !access->write && needs_waking() ? BPF_RB_FORCE_WAKEUP :
+									       BPF_RB_NO_WAKEUP);
+	return true;
 }
 
 static __always_inline bool take_entry(struct hotblk_heat *entry, __u32 owner, __u32 extent,

@@ -156,7 +156,7 @@ enum hotblk_op {
 #define HOTBLK_CHANGE_F_UNCHANGED 1 /* COMMIT: the slot already had the data */
 /*
  * BEGIN: the hold is on reads instead of writes. One that would go to the origin
- * waits for the transaction to end. The time that was given last is the limit for all.
+ * waits for the transaction to end. No read waits beyond the end of the latest such hold.
  */
 #define HOTBLK_CHANGE_F_READS 2
 
@@ -164,7 +164,7 @@ struct hotblk_change {
 	struct hotblk_copy copy;
 	__u8 op;
 	__u8 flags;
-	__u16 hold_ms; /* BEGIN: new writes to the extent wait, for this long at most */
+	__u16 hold_ms; /* BEGIN: new writes, or reads, of the extent wait for this long at most */
 	__s32 result; /* 0 in a request */
 };
 

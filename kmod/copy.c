@@ -33,6 +33,7 @@ static int begin(struct hotblk_volume *vol, const struct hotblk_change *change,
 {
 	u32 extent = change->copy.extent;
 	sector_t first = hotblk_first_sector(vol, extent), last = hotblk_last_sector(vol, extent);
+	bool on_reads = change->flags & HOTBLK_CHANGE_F_READS;
 	int err;
 
 	if (hotblk_device_failed(&vol->devices[change->copy.device]))
@@ -41,9 +42,8 @@ static int begin(struct hotblk_volume *vol, const struct hotblk_change *change,
 	if (err)
 		return err;
 
-	if (change->hold_ms && change->flags & HOTBLK_CHANGE_F_READS)
-		hotblk_waits_allow(&vol->waits, slot, change->hold_ms);
-	else if (change->hold_ms)
+	hotblk_waits_allow(&vol->waits, slot, on_reads ? change->hold_ms : 0);
+	if (change->hold_ms && !on_reads)
 		err = hotblk_order_hold(&vol->order, first, last, change->hold_ms);
 	if (!err && hotblk_order_writing(&vol->order, extent, first, last))
 		err = -EAGAIN;

@@ -112,13 +112,12 @@ int hotblk_read_map(struct hotblk_io *io, struct bio *bio)
 		hotblk_io_limit(io, bio, hotblk_last_sector(vol, extent) + 1 - io->iter.bi_sector);
 	}
 	io->kind = HOTBLK_IO_READ;
-	io->slot = NULL;
-	if (extent == first) {
-		io->slot = choose_copy(vol, first, 0);
-		if (!io->slot && hotblk_wait_start(&vol->waits, &io->waiter, first, wait_ended))
-			return DM_MAPIO_SUBMITTED;
-	}
+	io->slot = extent == first ? choose_copy(vol, first, 0) : NULL;
+	/* Before any wait, because this also ties the bio to its submitter's cgroup. */
 	aim(io, bio);
+	if (!io->slot && extent == first &&
+	    hotblk_wait_start(&vol->waits, &io->waiter, first, wait_ended))
+		return DM_MAPIO_SUBMITTED;
 	return DM_MAPIO_REMAPPED;
 }
 

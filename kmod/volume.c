@@ -73,7 +73,7 @@ struct hotblk_volume *hotblk_volume_alloc(struct dm_target *ti, u32 nr_devices)
 	vol->wq = alloc_workqueue("hotblk", WQ_MEM_RECLAIM | WQ_UNBOUND, 0);
 	vol->read_wq = alloc_workqueue("hotblk-read", WQ_MEM_RECLAIM | WQ_UNBOUND, 0);
 	hotblk_order_init(&vol->order, vol->wq);
-	hotblk_waits_init(&vol->waits, &vol->map, vol->read_wq);
+	hotblk_waits_init(&vol->waits, &vol->map, vol->wq);
 	vol->counters = alloc_percpu(struct hotblk_counters);
 	if (!vol->wq || !vol->read_wq || !vol->counters || hotblk_write_init_bios(&vol->bios))
 		goto fail;

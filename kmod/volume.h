@@ -22,7 +22,7 @@ struct hotblk_volume {
 	u32 extent_shift; /* from sectors to extents */
 	u32 nr_devices;
 	struct hotblk_counters __percpu *counters;
-	struct workqueue_struct *wq; /* starts writes */
+	struct workqueue_struct *wq; /* starts I/O that has waited */
 	struct workqueue_struct *read_wq; /* apart, because its workers wait for devices */
 	struct bio_set bios;
 	struct hotblk_map map;

@@ -17,7 +17,11 @@ void hotblk_waits_init(struct hotblk_waits *waits, struct hotblk_map *map,
 
 void hotblk_waits_allow(struct hotblk_waits *waits, struct hotblk_slot *slot, u32 limit_ms)
 {
-	WRITE_ONCE(waits->limit_jiffies, msecs_to_jiffies(limit_ms));
+	if (!limit_ms) {
+		atomic_andnot(HOTBLK_SLOT_AWAITED, &slot->word);
+		return;
+	}
+	WRITE_ONCE(waits->deadline, jiffies + msecs_to_jiffies(limit_ms));
 	atomic_or(HOTBLK_SLOT_AWAITED, &slot->word);
 }
 
@@ -38,6 +42,7 @@ static struct hotblk_slot *awaited_slot(struct hotblk_map *map, u32 extent)
 bool hotblk_wait_start(struct hotblk_waits *waits, struct hotblk_waiter *waiter, u32 extent,
 		       work_func_t resume)
 {
+	long left;
 	bool waiting;
 
 	if (likely(!awaited_slot(waits->map, extent)))
@@ -45,12 +50,13 @@ bool hotblk_wait_start(struct hotblk_waits *waits, struct hotblk_waiter *waiter,
 
 	/* A transaction that ends after the second look finds the waiter in the list. */
 	spin_lock(&waits->lock);
-	waiting = awaited_slot(waits->map, extent);
+	left = READ_ONCE(waits->deadline) - jiffies;
+	waiting = left > 0 && awaited_slot(waits->map, extent);
 	if (waiting) {
 		waiter->extent = extent;
 		list_add_tail(&waiter->link, &waits->waiters);
 		INIT_DELAYED_WORK(&waiter->resume, resume);
-		queue_delayed_work(waits->wq, &waiter->resume, READ_ONCE(waits->limit_jiffies));
+		queue_delayed_work(waits->wq, &waiter->resume, left);
 	}
 	spin_unlock(&waits->lock);
 	return waiting;
@@ -61,7 +67,7 @@ void hotblk_wait_end(struct hotblk_waits *waits, struct hotblk_waiter *waiter)
 	struct hotblk_slot *overdue;
 
 	spin_lock(&waits->lock);
-	/* A controller that has stalled delays an extent only once. */
+	/* Other copies may put the deadline off, but one that is stuck delays its extent only once. */
 	overdue = list_empty(&waiter->link) ? NULL : awaited_slot(waits->map, waiter->extent);
 	if (overdue)
 		atomic_andnot(HOTBLK_SLOT_AWAITED, &overdue->word);

@@ -16,7 +16,7 @@ struct hotblk_waiter {
 struct hotblk_waits {
 	struct hotblk_map *map;
 	struct workqueue_struct *wq;
-	unsigned long limit_jiffies;
+	unsigned long deadline; /* in jiffies; the latest BEGIN sets it for all */
 
 	spinlock_t lock; /* the list; never taken in interrupts */
 	struct list_head waiters;

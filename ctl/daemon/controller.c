@@ -108,8 +108,8 @@ static void heat_ready(struct loop_op *op, int32_t result)
 	struct controller *self = container_of(op, struct controller, heat_op);
 
 	feed_read(&self->feed);
-	self->heat_waits = view_can_wait(&self->view);
-	if (!self->heat_waits)
+	self->feed.sampling = view_can_wait(&self->view);
+	if (!self->feed.sampling)
 		loop_poll(&self->loop, op, feed_fd(&self->feed));
 }
 
@@ -127,8 +127,8 @@ static void tick(struct loop_op *op, int32_t result)
 		end_with(self, OUTCOME_STALE);
 	if (self->feed.ring)
 		feed_tick(&self->feed);
-	if (self->heat_waits && !view_can_wait(&self->view)) {
-		self->heat_waits = false;
+	if (self->feed.sampling && !view_can_wait(&self->view)) {
+		self->feed.sampling = false;
 		loop_poll(&self->loop, &self->heat_op, feed_fd(&self->feed));
 	}
 	if (now_ns >= self->pins_ns && self->planner.pins.settled)
@@ -149,7 +149,7 @@ static bool take_access(void *context, const struct access *access)
 	struct controller *self = context;
 
 	self->view.now_ns = self->loop.now_ns;
-	tenants_resolve(&self->tenants, access->accessors);
+	tenants_resolve(&self->tenants, access->reader);
 	return planner_access(&self->planner, access);
 }
 

@@ -55,7 +55,6 @@ struct controller {
 	uint64_t start_ns, report_ns, save_ns, pins_ns;
 	bool measured; /* the devices are, or the wait for them is over */
 	bool pins_were_settled;
-	bool heat_waits; /* the ring buffer is read only at ticks */
 };
 
 /* It is to be closed after a failure too. */

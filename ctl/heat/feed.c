@@ -5,6 +5,7 @@
 #include "util/log.h"
 
 #define EVENTS_PER_READ 4096
+#define EVENTS_PER_SAMPLE 256
 #define RECENT_NS (60 * SECOND_NS)
 #define MAX_RECENT_COUNT 64
 
@@ -12,7 +13,8 @@ struct feed_seen {
 	uint32_t extent;
 	uint32_t reads;
 	uint32_t writes;
-	bool active;
+	bool active : 1;
+	uint8_t reader : 7; /* of the last read that was reported, counted from 1 */
 } __attribute__((packed));
 
 static volatile struct hotblk_heat *entry_at(const struct feed *feed, uint32_t index)
@@ -25,7 +27,8 @@ static struct access take_counts(struct feed *feed, uint32_t index)
 {
 	volatile struct hotblk_heat *entry = entry_at(feed, index);
 	struct feed_seen *seen = &feed->seen[index];
-	struct access total = { entry->extent, entry->reads, entry->writes, entry->accessors };
+	struct access total = { entry->extent, entry->reads, entry->writes, entry->accessors,
+				seen->reader ? UINT64_C(1) << (seen->reader - 1) : 0 };
 	struct access access = total;
 
 	/* Counts start again from 0 when an entry changes hands, and it may have changed back. */
@@ -62,11 +65,13 @@ static int take_event(void *context, void *data, size_t bytes)
 	const struct hotblk_heat_event *event = data;
 	struct feed *feed = context;
 	uint32_t index = hotblk_heat_index(event->extent, feed->tracer->config.nr_entries);
+	uint64_t accessor = UINT64_C(1) << event->accessor;
 
+	if (!event->uncounted && !event->write)
+		feed->seen[index].reader = event->accessor + 1;
 	if (event->uncounted) {
-		feed->access(feed->context,
-			     &(struct access){ event->extent, !event->write, event->write,
-					       UINT64_C(1) << event->accessor });
+		feed->access(feed->context, &(struct access){ event->extent, !event->write,
+							      event->write, accessor, accessor });
 	} else if (visit(feed, index) && !feed->seen[index].active) {
 		feed->seen[index].active = true;
 		feed->active[feed->nr_active++] = index;
@@ -76,7 +81,7 @@ static int take_event(void *context, void *data, size_t bytes)
 
 void feed_read(struct feed *feed)
 {
-	feed->budget = EVENTS_PER_READ;
+	feed->budget = feed->sampling ? EVENTS_PER_SAMPLE : EVENTS_PER_READ;
 	ring_buffer__consume(feed->ring);
 }
 

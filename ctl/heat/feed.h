@@ -25,6 +25,7 @@ struct feed {
 	uint32_t *active; /* the entries that the next tick reads */
 	uint32_t nr_active;
 	uint32_t budget;
+	bool sampling; /* the owner sets it when events matter little, and reads only at ticks */
 };
 
 /* It passes on what was read shortly before, too. */

@@ -269,6 +269,9 @@ static void begin(struct lane *lane, struct batch *batch)
 			lane->job.items[i].err = -EAGAIN;
 		waiting |= lane->job.items[i].err == -EAGAIN;
 	}
+	/* Reads may be waiting for the items that did begin. */
+	if (lane->job.awaited && live_items(lane))
+		waiting = false;
 	if (waiting && !mover->stopping && mover->loop->now_ns < lane->wait_until_ns)
 		loop_after(mover->loop, &lane->timer, RETRY_NS);
 	else

@@ -64,8 +64,8 @@ static void keep_to_budget(struct planner *planner, uint32_t extent)
 static void keep_to_shares(struct planner *planner, const struct access *access)
 {
 	struct view *view = planner->view;
-	uint8_t tenant = shares_note_read(&view->shares, view->map, access->extent,
-					  access->accessors, view->now_ns);
+	uint8_t tenant = shares_note_read(&view->shares, access->extent, access->reader,
+					  view->now_ns);
 	uint32_t slot;
 
 	if (tenant == NO_TENANT || ranges_contain(&view->pins, access->extent))

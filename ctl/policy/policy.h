@@ -17,7 +17,9 @@ struct access {
 	uint32_t extent;
 	uint32_t reads;
 	uint32_t writes;
-	uint64_t accessors;
+	uint64_t accessors; /* all that the extent has ever had, a bit for each */
+	uint64_t
+		reader; /* the bit of the one that has read it of late, or 0 if that is not known */
 };
 
 struct device_load {

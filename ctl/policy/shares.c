@@ -16,26 +16,13 @@ static bool poorer(const struct shares *shares, const struct map *map, uint8_t a
 	       (map->nr_owned[b] - change) * shares->tenants[a].weight;
 }
 
-static bool has_more_room(const struct shares *shares, const struct map *map, uint8_t a, uint8_t b)
+uint8_t shares_note_read(struct shares *shares, uint32_t extent, uint64_t reader, uint64_t now_ns)
 {
-	return shares_below_limit(shares, map, a) &&
-	       (!shares_below_limit(shares, map, b) || poorer(shares, map, a, b, 0));
-}
+	uint8_t tenant;
 
-/* The accessors are all that the extent has ever had, so whoever first wrote it is among them. */
-uint8_t shares_note_read(struct shares *shares, const struct map *map, uint32_t extent,
-			 uint64_t accessors, uint64_t now_ns)
-{
-	uint8_t tenant = 0;
-
-	if (!shares->nr_tenants)
+	if (!shares->nr_tenants || !reader)
 		return NO_TENANT;
-	for (; accessors; accessors &= accessors - 1) {
-		uint8_t other = shares->tenant_of[__builtin_ctzll(accessors)];
-
-		if (other && (!tenant || has_more_room(shares, map, other, tenant)))
-			tenant = other;
-	}
+	tenant = shares->tenant_of[__builtin_ctzll(reader)];
 	shares->tenants[tenant].last_read_ns = now_ns;
 	shares->readers[extent % SHARES_READERS] = (typeof(shares->readers[0])){ extent, tenant,
 										 true };

@@ -38,8 +38,7 @@ enum claim {
 };
 
 /* Returns the tenant that the read is put down to. */
-uint8_t shares_note_read(struct shares *shares, const struct map *map, uint32_t extent,
-			 uint64_t accessors, uint64_t now_ns);
+uint8_t shares_note_read(struct shares *shares, uint32_t extent, uint64_t reader, uint64_t now_ns);
 /* Whose a new copy would be: the tenant that has just read the extent, or one close to it. */
 uint8_t shares_reader(const struct shares *shares, uint32_t extent);
 

@@ -47,7 +47,7 @@ static bool visit(struct sim_feed *feed, uint32_t number)
 {
 	struct sim_extent *entry = index_at(&feed->extents, number);
 	struct access access = { feed->extents.keys[number], entry->reads, entry->writes,
-				 entry->accessors };
+				 entry->accessors, 0 };
 
 	entry->reads = entry->writes = 0;
 	if (access.reads || access.writes) {

@@ -142,6 +142,15 @@ TEST_F(volume, a_stalled_controller_delays_an_extent_once)
 	EXPECT_EQ(0, flight_wait(&self->flight, HOTBLK_MAX_HOLD_MS / 2));
 }
 
+TEST_F(volume, no_read_waits_beyond_the_end_of_the_last_hold)
+{
+	ASSERT_EQ(0, await(self, COPY(4, 1, 8), 3000) ?: await(self, COPY(3, 1, 7), 3000));
+	ASSERT_EQ(0, flight_start(&self->flight, &self->volume, 3, IOCB_CMD_PREAD, 0));
+	ASSERT_EQ(0, flight_wait(&self->flight, 20000));
+	ASSERT_EQ(0, flight_start(&self->flight, &self->volume, 4, IOCB_CMD_PREAD, 0));
+	EXPECT_EQ(0, flight_wait(&self->flight, 2500));
+}
+
 TEST_F(volume, a_controller_that_goes_leaves_only_its_commits)
 {
 	ASSERT_EQ(0, make_copy(self, COPY(1, 1, 1), 'c') ?: begin(self, COPY(2, 1, 2)));

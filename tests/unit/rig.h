@@ -24,7 +24,7 @@ struct rig {
 	struct view view;
 	struct planner planner;
 	uint64_t random;
-	uint64_t accessors; /* of each access */
+	uint64_t reader; /* of each access */
 
 	uint32_t refuse_percent; /* of the copies without a hold */
 	uint32_t error_percent;
@@ -62,7 +62,7 @@ static inline void rig_open(const struct policy_ops *ops, uint64_t extent_bytes,
 	uint32_t nr_slots[HOTBLK_MAX_DEVICES] = {};
 
 	rig = (struct rig){ .random = test_seed(),
-			    .accessors = 1,
+			    .reader = 1,
 			    .view = { .map = &rig.map,
 				      .now_ns = SECOND_NS,
 				      .extent_bytes = extent_bytes,
@@ -230,7 +230,8 @@ static inline void rig_settle(void)
 static inline void rig_access(uint32_t extent, uint32_t reads, uint32_t writes)
 {
 	rig.view.now_ns += 10 * MS_NS;
-	planner_access(&rig.planner, &(struct access){ extent, reads, writes, rig.accessors });
+	planner_access(&rig.planner,
+		       &(struct access){ extent, reads, writes, UINT64_MAX, rig.reader });
 }
 
 /* Goes over some extents again and again, and lets the planner answer each round. */

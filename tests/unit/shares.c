@@ -26,7 +26,7 @@ static void open_with(uint32_t weight_of_one, uint32_t limit_of_one)
 /* Each tenant has its own thousand extents, and reads the first @nr. */
 static void read_as(uint32_t tenant, uint32_t nr, uint32_t reads)
 {
-	rig.accessors = 1U << tenant | 1U << OTHERS;
+	rig.reader = 1U << tenant;
 	rig_work(1000 * tenant + random_below(&rig.random, nr), 1, reads, 0, 1);
 }
 
@@ -46,6 +46,17 @@ static void a_limit_holds_though_the_store_has_room_and_follows_the_heat(void **
 	rig_work(1500, 10, 4, 0, 200);
 	assert_int_equal(rig_live(FAST, 1500, 10), 10);
 	assert_int_equal(copies_of(ONE), 20);
+	rig_close();
+}
+
+static void a_limited_tenant_that_has_read_everything_limits_nobody_else(void **state)
+{
+	open_with(100, 5);
+	rig.reader = 1U << ONE;
+	rig_work(0, 100, 4, 0, 5);
+	rig.reader = 1U << OTHERS;
+	rig_work(0, 100, 4, 0, 20);
+	assert_int_equal(rig_live(FAST, 0, 100), 100);
 	rig_close();
 }
 
@@ -87,7 +98,7 @@ static void copies_from_before_are_cut_to_the_limit_as_they_are_read_but_pins_ar
 	rig_work(1000, 100, 4, 0, 20);
 	assert_int_equal(rig_live(FAST, 1000, 100), 100);
 	rig.view.shares.nr_tenants = 3;
-	rig.accessors = 1U << ONE;
+	rig.reader = 1U << ONE;
 	rig_work(1000, NR_SLOTS, 1, 0, 1);
 	assert_int_equal(rig_live(FAST, 1000, 10), 10);
 	assert_int_equal(rig_live(FAST, 1010, NR_SLOTS), 20);
@@ -98,6 +109,7 @@ int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(a_limit_holds_though_the_store_has_room_and_follows_the_heat),
+		cmocka_unit_test(a_limited_tenant_that_has_read_everything_limits_nobody_else),
 		cmocka_unit_test(weights_divide_a_full_store_whoever_reads_more),
 		cmocka_unit_test(a_share_is_lent_only_when_its_tenant_is_idle),
 		cmocka_unit_test(
