@@ -17,10 +17,12 @@ start_dm_cache() {
 		$(($1 * 2)) 1 writethrough smq $tuning"
 }
 
+# It takes no store of 512 buckets or fewer.
 start_bcache() {
-	local setting
+	local setting bucket=128k
+	(($(blockdev --getsize64 /dev/store) > 65 << 20)) || bucket=64k
 	modprobe bcache
-	make-bcache --bucket 128k -C /dev/store -B /dev/origin >/dev/null
+	make-bcache --bucket $bucket -C /dev/store -B /dev/origin >/dev/null
 	echo /dev/store >/sys/fs/bcache/register
 	echo /dev/origin >/sys/fs/bcache/register
 	for setting in /sys/block/bcache0/bcache/{sequential_cutoff,cache/congested_{read,write}_threshold_us}; do
