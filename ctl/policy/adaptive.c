@@ -1,12 +1,14 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * The default policy. It copies an extent, at a miss or ahead of a reader, when
- * the hits that it expects pay for the copy and for what that displaces. A very hot
- * extent gets another copy when the stores that have it are loaded or slow.
+ * the hits that it expects pay for the copy and for what that displaces, and after
+ * a write if written data tends to be read. A very hot extent gets another copy when
+ * the stores that have it are loaded or slow.
  */
 #include <math.h>
 
 #include "policy/forecast.h"
+#include "policy/fresh.h"
 
 #define NR_CANDIDATES 1024
 #define VICTIM_SAMPLES 16
@@ -29,6 +31,7 @@
 struct adaptive {
 	const struct view *view;
 	struct forecast forecast;
+	struct fresh fresh;
 	uint64_t random;
 
 	/* A stack that forgets its bottom: the latest miss is the likeliest to recur. */
@@ -207,8 +210,35 @@ static bool admit(struct adaptive *self, struct action *action, bool shared)
 	return true;
 }
 
+static bool admit_alone(struct adaptive *self, struct action *action)
+{
+	return admit(self, action, false);
+}
+
+/* It displaces only a copy that would not be made again. */
+static bool admit_fresh(struct adaptive *self, struct action *action)
+{
+	const struct view *view = self->view;
+	uint8_t tenant = shares_reader(&view->shares, action->extent);
+	struct victim victim = { NO_SLOT, 0 };
+
+	if (map_count(view->map, action->extent) ||
+	    !takes_copies(view, action->extent, action->device) ||
+	    written_too_much_to_keep(popularity_touch(&self->forecast.popularity, action->extent)))
+		return false;
+	if (!view_has_room(view, tenant, action->device))
+		victim = choose_victim(self, action->device, tenant);
+	if (victim.loss > MIN_COST)
+		return false;
+	*action = (struct action){ ACTION_COPY, action->extent, action->device, victim.slot,
+				   false };
+	forecast_copied(&self->forecast, action->extent);
+	return true;
+}
+
 /* Tries the stores from the fastest, as they are loaded now, to the slowest. */
-static bool place(struct adaptive *self, struct action *action)
+static bool place(struct adaptive *self, struct action *action,
+		  bool (*admits)(struct adaptive *self, struct action *action))
 {
 	const struct view *view = self->view;
 	uint64_t tried = 0;
@@ -224,7 +254,7 @@ static bool place(struct adaptive *self, struct action *action)
 				action->device = device;
 		}
 		tried |= UINT64_C(1) << action->device;
-		if (admit(self, action, false))
+		if (admits(self, action))
 			return true;
 	}
 	return false;
@@ -249,7 +279,11 @@ static bool adaptive_propose(void *policy, struct action *action)
 	while (self->nr_candidates) {
 		self->nr_candidates--;
 		action->extent = self->candidates[--self->top % NR_CANDIDATES];
-		if (evict_written(self, action) || place(self, action))
+		if (evict_written(self, action) || place(self, action, admit_alone))
+			return true;
+	}
+	while ((action->extent = fresh_next(&self->fresh, self->view)) != NO_EXTENT) {
+		if (place(self, action, admit_fresh))
 			return true;
 	}
 	return false;
@@ -282,9 +316,10 @@ static bool adaptive_access(void *policy, const struct access *access)
 	struct adaptive *self = policy;
 	uint32_t slot = map_first(self->view->map, access->extent);
 	uint32_t ahead = forecast_access(&self->forecast, access);
-	const struct popularity_entry *entry = popularity_touch(&self->forecast.popularity,
-								access->extent);
+	struct popularity_entry *entry = popularity_touch(&self->forecast.popularity,
+							  access->extent);
 
+	fresh_access(&self->fresh, self->view, access, entry);
 	for (uint32_t distance = FORECAST_MAX_AHEAD; ahead && distance; distance--) {
 		if (ahead >> distance & 1 &&
 		    forecast_gain(&self->forecast, access->extent + distance) >

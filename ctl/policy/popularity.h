@@ -25,6 +25,7 @@ struct popularity_entry {
 	uint8_t tally; /* of reads; it wraps */
 	uint8_t gap_before; /* of the latest visit, as the two that follow */
 	uint8_t burst_before;
+	bool fresh;
 };
 
 struct popularity {

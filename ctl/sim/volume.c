@@ -30,7 +30,7 @@ struct volume {
 	struct sim_feed feed;
 	struct lane *lanes;
 	uint32_t nr_lanes;
-	uint64_t wake_ns, tick_ns, sample_ns;
+	uint64_t wake_ns, tick_ns, sample_ns, request_ns;
 	struct disk_counters counters[HOTBLK_MAX_DEVICES];
 };
 
@@ -156,6 +156,7 @@ static void step(struct volume *self, struct lane *lane)
 static void tick(struct volume *self)
 {
 	uint64_t now_ns = self->view.now_ns;
+	bool idle;
 
 	for (uint32_t i = 0; i < self->map.nr_devices; i++) {
 		const struct sim_device *device = &self->sim->devices[i];
@@ -172,9 +173,9 @@ static void tick(struct volume *self)
 	self->sample_ns = now_ns;
 	sim_feed_tick(&self->feed);
 	/* The ticks of an idle volume change nothing that matters, and are left out. */
-	self->tick_ns = self->feed.nr_active || self->view.devices[HOTBLK_ORIGIN].load > 0.05f ?
-				now_ns + PLANNER_TICK_NS :
-				NO_EVENT;
+	idle = !self->feed.nr_active && self->view.devices[HOTBLK_ORIGIN].load <= 0.05f &&
+	       now_ns > self->request_ns + PLANNER_TICK_NS;
+	self->tick_ns = idle ? NO_EVENT : now_ns + PLANNER_TICK_NS;
 }
 
 static void run_until(struct volume *self, uint64_t until_ns)
@@ -274,6 +275,7 @@ static uint64_t volume_serve(struct sim *sim, const struct request *request)
 	struct parts parts = {};
 
 	run_until(self, sim->now_ns);
+	self->request_ns = sim->now_ns;
 	if (write)
 		parts_end_at(&parts, sim_write(sim, HOTBLK_ORIGIN, request->bytes));
 	for (uint64_t extent = request->offset >> self->shift;

@@ -124,9 +124,52 @@ static void a_store_that_reads_pass_by_gets_no_copies(void **state)
 static void write_heavy_extents_are_not_copied(void **state)
 {
 	open_with_stores(1);
-	rig_work(0, 16, 0, 10, 100);
+	rig_work(0, 16, 0, 100, 100);
 	rig_work(100, 16, 1, 200, 100);
 	assert_int_equal(rig.nr_copies, 0);
+	rig_close();
+}
+
+/* Returns how many of the extents have a copy a second later. */
+static uint32_t write_and_rest(uint32_t first, uint32_t nr)
+{
+	rig_work(first, nr, 0, 1, 1);
+	rig.view.now_ns += SECOND_NS;
+	rig_settle();
+	return rig_live(FAST, first, nr);
+}
+
+static void written_extents_are_copied_while_some_of_them_are_read_later(void **state)
+{
+	uint32_t nr_copied = 0;
+
+	open_with_stores(1);
+	for (uint32_t first = 0; first < 2000; first += 20) {
+		nr_copied += write_and_rest(first, 8);
+		rig_work(first, 2, 1, 0, 1);
+		rig_work(4000, 1, 100, 0, 1);
+	}
+	assert_in_range(nr_copied, 600, 800);
+	rig_close();
+}
+
+static void written_extents_that_nobody_reads_soon_get_no_copies(void **state)
+{
+	open_with_stores(1);
+	for (uint32_t first = 0; first < 2000; first += 8)
+		write_and_rest(first, 8);
+	assert_in_range(rig.nr_copies, 1, NR_SLOTS / 2);
+	rig_close();
+}
+
+static void written_extents_wait_for_an_idle_origin(void **state)
+{
+	open_with_stores(1);
+	rig_set_device(HOTBLK_ORIGIN, 8 * MS_NS, 0.6f);
+	assert_int_equal(write_and_rest(0, 8), 0);
+	rig_set_device(HOTBLK_ORIGIN, 8 * MS_NS, 0);
+	rig_settle();
+	assert_int_equal(rig_live(FAST, 0, 8), 8);
 	rig_close();
 }
 
@@ -196,6 +239,9 @@ int main(void)
 		cmocka_unit_test(copies_stop_at_max_copies),
 		cmocka_unit_test(a_store_that_reads_pass_by_gets_no_copies),
 		cmocka_unit_test(write_heavy_extents_are_not_copied),
+		cmocka_unit_test(written_extents_are_copied_while_some_of_them_are_read_later),
+		cmocka_unit_test(written_extents_that_nobody_reads_soon_get_no_copies),
+		cmocka_unit_test(written_extents_wait_for_an_idle_origin),
 		cmocka_unit_test(copies_that_turn_write_heavy_are_dropped),
 		cmocka_unit_test(writes_are_held_only_after_they_spoil_a_copy),
 		cmocka_unit_test(a_failed_copy_is_tried_again_without_a_hold),
