@@ -38,7 +38,9 @@
  * @HOTBLK_CMD_UNSPEC: unused
  * @HOTBLK_CMD_GET: replies with the volume's geometry, counters and devices
  * @HOTBLK_CMD_GET_MAP: a dump of the readable copies in %HOTBLK_A_COPY_LIST
- *	attributes, with NLM_F_DUMP_INTR if the map changed meanwhile
+ *	attributes, with NLM_F_DUMP_INTR if the map changed meanwhile. With
+ *	%HOTBLK_A_DOUBTFUL it lists instead the slots that a write may yet reach:
+ *	one to them is or may be in flight, or has ended with no word from the store.
  * @HOTBLK_CMD_ATTACH: makes this socket the volume's controller until it is
  *	closed, aborts open transactions, and replies as %HOTBLK_CMD_GET does.
  *	Fails with EBUSY if another socket is the controller. After a table
@@ -51,6 +53,8 @@
  * @HOTBLK_CMD_NOTIFY: sends %HOTBLK_A_EVENT, either %HOTBLK_EVENT_RECONFIGURE or
  *	%HOTBLK_EVENT_STOPPING, to the listeners
  * @HOTBLK_CMD_EVENT: a multicast message from the kernel
+ * @HOTBLK_CMD_CHECK: as %HOTBLK_CMD_CHANGE, but for %HOTBLK_OP_WATCH and
+ *	%HOTBLK_OP_UNWATCH, and from any socket
  */
 enum hotblk_cmd {
 	HOTBLK_CMD_UNSPEC,
@@ -61,6 +65,7 @@ enum hotblk_cmd {
 	HOTBLK_CMD_SET_STORE,
 	HOTBLK_CMD_NOTIFY,
 	HOTBLK_CMD_EVENT,
+	HOTBLK_CMD_CHECK,
 };
 
 enum hotblk_attr {
@@ -96,6 +101,8 @@ enum hotblk_attr {
 	HOTBLK_A_EXTENT, /* u32 */
 	HOTBLK_A_NR_EXTENTS, /* u32 */
 
+	HOTBLK_A_DOUBTFUL, /* flag */
+
 	__HOTBLK_A_MAX
 };
 
@@ -105,6 +112,7 @@ enum hotblk_state {
 	HOTBLK_STATE_HEALTHY,
 	HOTBLK_STATE_STANDBY, /* kept current, but read only when the origin fails */
 	HOTBLK_STATE_FAILED, /* a write drops its copies, and it takes no new ones */
+	HOTBLK_STATE_SUSPECT, /* as standby, but a write drops its copies */
 };
 
 enum hotblk_event {
@@ -115,7 +123,7 @@ enum hotblk_event {
 	 * HOTBLK_A_EXTENT on: on the store HOTBLK_A_INDEX, or on all if that is 0.
 	 */
 	HOTBLK_EVENT_INVALIDATED,
-	HOTBLK_EVENT_STATE, /* HOTBLK_A_INDEX, HOTBLK_A_STATE */
+	HOTBLK_EVENT_STATE, /* HOTBLK_A_INDEX, HOTBLK_A_STATE; also for a store new to the table */
 	HOTBLK_EVENT_ATTACHED,
 	HOTBLK_EVENT_DETACHED,
 	HOTBLK_EVENT_RELOADED, /* device indexes and the size may have changed */
@@ -145,12 +153,19 @@ struct hotblk_copy {
  *	-ENOENT: there is no such transaction.
  * @HOTBLK_OP_DROP: frees the slot of a copy or of a transaction, and ends the
  *	extent's hold. -ENOENT: the slot does not have this extent.
+ * @HOTBLK_OP_WATCH: starts to watch a readable copy for writes, so that it can be
+ *	compared with the origin. Its results are -EAGAIN and -EBUSY as for BEGIN,
+ *	and -ENOENT if there is no such copy.
+ * @HOTBLK_OP_UNWATCH: ends that, and the extent's hold.
+ *	-EAGAIN: a write came between, or the copy is gone. Nothing is dropped.
  */
 enum hotblk_op {
 	HOTBLK_OP_UNSPEC,
 	HOTBLK_OP_BEGIN,
 	HOTBLK_OP_COMMIT,
 	HOTBLK_OP_DROP,
+	HOTBLK_OP_WATCH,
+	HOTBLK_OP_UNWATCH,
 };
 
 #define HOTBLK_CHANGE_F_UNCHANGED 1 /* COMMIT: the slot already had the data */
@@ -159,12 +174,13 @@ enum hotblk_op {
  * waits for the transaction to end. No read waits beyond the end of the latest such hold.
  */
 #define HOTBLK_CHANGE_F_READS 2
+#define HOTBLK_CHANGE_F_DIFFERS 4 /* UNWATCH: drop the copy */
 
 struct hotblk_change {
 	struct hotblk_copy copy;
 	__u8 op;
 	__u8 flags;
-	__u16 hold_ms; /* BEGIN: new writes, or reads, of the extent wait for this long at most */
+	__u16 hold_ms; /* BEGIN, WATCH: how long new writes, or reads, of the extent may wait */
 	__s32 result; /* 0 in a request */
 };
 

@@ -8,16 +8,20 @@
 #include "copy.h"
 #include "event.h"
 
+#define KNOWN_FLAGS (HOTBLK_CHANGE_F_UNCHANGED | HOTBLK_CHANGE_F_READS | HOTBLK_CHANGE_F_DIFFERS)
+
 /* Returns why the change makes no sense for this volume, or NULL. */
-const char *hotblk_copy_check(struct hotblk_volume *vol, const struct hotblk_change *change)
+const char *hotblk_copy_check(struct hotblk_volume *vol, u8 cmd, const struct hotblk_change *change)
 {
+	bool holds = change->op == HOTBLK_OP_BEGIN || change->op == HOTBLK_OP_WATCH;
 	const struct hotblk_copy *copy = &change->copy;
 
-	if (change->op < HOTBLK_OP_BEGIN || change->op > HOTBLK_OP_DROP)
+	if (change->op < HOTBLK_OP_BEGIN || change->op > HOTBLK_OP_UNWATCH ||
+	    (change->op >= HOTBLK_OP_WATCH) != (cmd == HOTBLK_CMD_CHECK))
 		return "unknown operation";
-	if (change->result || change->flags & ~(HOTBLK_CHANGE_F_UNCHANGED | HOTBLK_CHANGE_F_READS))
+	if (change->result || change->flags & ~KNOWN_FLAGS)
 		return "unknown flags, or a result in a request";
-	if (change->hold_ms > (change->op == HOTBLK_OP_BEGIN ? HOTBLK_MAX_HOLD_MS : 0))
+	if (change->hold_ms > (holds ? HOTBLK_MAX_HOLD_MS : 0))
 		return "hold is too long for this operation";
 	if (copy->device == HOTBLK_ORIGIN || copy->device >= vol->nr_devices)
 		return "device is not a store of this volume";
@@ -28,11 +32,18 @@ const char *hotblk_copy_check(struct hotblk_volume *vol, const struct hotblk_cha
 	return NULL;
 }
 
+/* The slot has been marked, so a write that is not in flight now will show on it. */
+static int find_quiet(struct hotblk_volume *vol, u32 extent, u32 hold_ms)
+{
+	sector_t first = hotblk_first_sector(vol, extent), last = hotblk_last_sector(vol, extent);
+	int err = hold_ms ? hotblk_order_hold(&vol->order, first, last, hold_ms) : 0;
+
+	return err ?: hotblk_order_writing(&vol->order, extent, first, last) ? -EAGAIN : 0;
+}
+
 static int begin(struct hotblk_volume *vol, const struct hotblk_change *change,
 		 struct hotblk_slot *slot)
 {
-	u32 extent = change->copy.extent;
-	sector_t first = hotblk_first_sector(vol, extent), last = hotblk_last_sector(vol, extent);
 	bool on_reads = change->flags & HOTBLK_CHANGE_F_READS;
 	int err;
 
@@ -43,10 +54,7 @@ static int begin(struct hotblk_volume *vol, const struct hotblk_change *change,
 		return err;
 
 	hotblk_waits_allow(&vol->waits, slot, on_reads ? change->hold_ms : 0);
-	if (change->hold_ms && !on_reads)
-		err = hotblk_order_hold(&vol->order, first, last, change->hold_ms);
-	if (!err && hotblk_order_writing(&vol->order, extent, first, last))
-		err = -EAGAIN;
+	err = find_quiet(vol, slot->extent, on_reads ? 0 : change->hold_ms);
 	if (err)
 		hotblk_map_move(&vol->map, slot, HOTBLK_SLOT_OPEN, HOTBLK_SLOT_SPOILED);
 	return err;
@@ -70,6 +78,39 @@ static int commit(struct hotblk_volume *vol, const struct hotblk_change *change,
 	}
 }
 
+/* The controller fails a store before it drops the slot that it could not write. */
+static int drop(struct hotblk_volume *vol, struct hotblk_slot *slot)
+{
+	if (hotblk_slot_open(slot) && hotblk_device_failed(hotblk_store(vol, slot)))
+		hotblk_slot_doubt(slot);
+	return hotblk_map_drop(&vol->map, slot) ? 0 : -ENOENT;
+}
+
+static int watch(struct hotblk_volume *vol, const struct hotblk_change *change,
+		 struct hotblk_slot *slot)
+{
+	int err;
+
+	if (!hotblk_map_watch(&vol->map, slot))
+		return -ENOENT;
+	err = find_quiet(vol, slot->extent, change->hold_ms);
+	if (err)
+		atomic_andnot(HOTBLK_SLOT_WATCHED, &slot->word);
+	return err;
+}
+
+static int unwatch(struct hotblk_volume *vol, const struct hotblk_change *change,
+		   struct hotblk_slot *slot)
+{
+	if (slot->extent != change->copy.extent ||
+	    !(atomic_fetch_andnot(HOTBLK_SLOT_WATCHED, &slot->word) & HOTBLK_SLOT_WATCHED) ||
+	    hotblk_slot_state(slot) != HOTBLK_SLOT_LIVE)
+		return -EAGAIN;
+	if (change->flags & HOTBLK_CHANGE_F_DIFFERS)
+		hotblk_copy_invalidate(vol, slot);
+	return 0;
+}
+
 int hotblk_copy_apply(struct hotblk_volume *vol, const struct hotblk_change *change)
 {
 	struct hotblk_slot *slot = &vol->map.slots[change->copy.device][change->copy.slot];
@@ -78,14 +119,16 @@ int hotblk_copy_apply(struct hotblk_volume *vol, const struct hotblk_change *cha
 
 	if (change->op == HOTBLK_OP_BEGIN)
 		return begin(vol, change, slot);
-	if (slot->extent != extent)
+	if (change->op == HOTBLK_OP_UNWATCH)
+		err = unwatch(vol, change, slot);
+	else if (slot->extent != extent)
 		return -ENOENT;
-
-	if (change->op == HOTBLK_OP_COMMIT)
-		err = commit(vol, change, slot);
+	else if (change->op == HOTBLK_OP_WATCH)
+		return watch(vol, change, slot);
 	else
-		err = hotblk_map_drop(&vol->map, slot) ? 0 : -ENOENT;
-	if (!err)
+		err = change->op == HOTBLK_OP_COMMIT ? commit(vol, change, slot) : drop(vol, slot);
+
+	if (!err || change->op == HOTBLK_OP_UNWATCH)
 		hotblk_order_end_holds(&vol->order, hotblk_first_sector(vol, extent),
 				       hotblk_last_sector(vol, extent));
 	hotblk_waits_wake(&vol->waits, extent);
@@ -100,9 +143,9 @@ void hotblk_copy_abort_all(struct hotblk_volume *vol)
 	for (device = 0; device < vol->nr_devices; device++) {
 		for (i = 0; i < vol->devices[device].nr_slots; i++) {
 			struct hotblk_slot *slot = &vol->map.slots[device][i];
-			u32 state = hotblk_slot_state(slot);
 
-			if (state == HOTBLK_SLOT_OPEN || state == HOTBLK_SLOT_SPOILED) {
+			if (hotblk_slot_open(slot)) {
+				hotblk_slot_doubt(slot);
 				hotblk_map_drop(&vol->map, slot);
 				hotblk_waits_wake(&vol->waits, slot->extent);
 			}
@@ -111,7 +154,7 @@ void hotblk_copy_abort_all(struct hotblk_volume *vol)
 	}
 }
 
-/* Drops a copy that can no longer be trusted. The caller has a reference to it. */
+/* Drops a copy that can no longer be trusted. The caller keeps its slot from being reused. */
 void hotblk_copy_invalidate(struct hotblk_volume *vol, struct hotblk_slot *slot)
 {
 	if (hotblk_map_drop(&vol->map, slot))

@@ -5,7 +5,8 @@
 #include "volume.h"
 
 /* These three run under hotblk_volumes_lock(). */
-const char *hotblk_copy_check(struct hotblk_volume *vol, const struct hotblk_change *change);
+const char *hotblk_copy_check(struct hotblk_volume *vol, u8 cmd,
+			      const struct hotblk_change *change);
 int hotblk_copy_apply(struct hotblk_volume *vol, const struct hotblk_change *change);
 void hotblk_copy_abort_all(struct hotblk_volume *vol);
 

@@ -40,6 +40,12 @@ static inline void hotblk_device_success(struct hotblk_device *dev)
 		atomic_set(&dev->errors_in_a_row, 0);
 }
 
+/* I/O to one that does not might wait for its driver's time-out. */
+static inline bool hotblk_device_answers(const struct hotblk_device *dev)
+{
+	return READ_ONCE(dev->state) < HOTBLK_STATE_FAILED;
+}
+
 static inline bool hotblk_device_failed(const struct hotblk_device *dev)
 {
 	return READ_ONCE(dev->state) == HOTBLK_STATE_FAILED;

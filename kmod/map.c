@@ -51,8 +51,9 @@ static void link_slot(struct hotblk_map *map, struct hotblk_slot *slot, u32 exte
 	struct hotblk_slot **head = bucket(map, extent);
 
 	WRITE_ONCE(slot->extent, extent);
-	atomic_set(&slot->word,
-		   FIELD_PREP(HOTBLK_SLOT_DEVICE, device) | FIELD_PREP(HOTBLK_SLOT_STATE, state));
+	atomic_set(&slot->word, (atomic_read(&slot->word) & HOTBLK_SLOT_DOUBTFUL) |
+					FIELD_PREP(HOTBLK_SLOT_DEVICE, device) |
+					FIELD_PREP(HOTBLK_SLOT_STATE, state));
 	WRITE_ONCE(slot->next, *head);
 	WRITE_ONCE(*head, slot);
 }
@@ -84,7 +85,8 @@ void hotblk_map_inherit(struct hotblk_map *map, u32 device, struct hotblk_map *o
 			link_slot(map, slot, slot->extent, device, HOTBLK_SLOT_LIVE);
 			map->nr_live[device]++;
 		} else {
-			atomic_set(&slot->word, 0);
+			atomic_set(&slot->word,
+				   hotblk_slot_doubtful(slot) ? HOTBLK_SLOT_DOUBTFUL : 0);
 		}
 		cond_resched();
 	}
@@ -113,6 +115,15 @@ u32 hotblk_map_find(struct hotblk_map *map, u32 extent, struct hotblk_slot **fou
 	return nr;
 }
 
+/* A write that fails marks the slot before it lets go, so one look at the word is enough. */
+bool hotblk_slot_doubtful(const struct hotblk_slot *slot)
+{
+	u32 word = atomic_read(&slot->word), state = FIELD_GET(HOTBLK_SLOT_STATE, word);
+
+	return word & HOTBLK_SLOT_DOUBTFUL || word >= HOTBLK_SLOT_REF ||
+	       state == HOTBLK_SLOT_OPEN || state == HOTBLK_SLOT_SPOILED;
+}
+
 /* Keeps the slot from being reused, if it is a live copy of @extent. */
 bool hotblk_slot_get(struct hotblk_slot *slot, u32 extent)
 {
@@ -135,6 +146,8 @@ static void set_state(struct hotblk_map *map, struct hotblk_slot *slot, u32 to)
 	u32 from = hotblk_slot_state(slot);
 
 	lockdep_assert_held(&map->lock);
+	if (to == HOTBLK_SLOT_LIVE)
+		atomic_andnot(HOTBLK_SLOT_DOUBTFUL, &slot->word);
 	/* Fully ordered: whoever sees a live slot sees its extent too. */
 	atomic_add_return(to - from, &slot->word);
 	if (from == HOTBLK_SLOT_LIVE || to == HOTBLK_SLOT_LIVE) {
@@ -166,6 +179,7 @@ u32 hotblk_map_start_write(struct hotblk_map *map, u32 extent, struct hotblk_slo
 	for_each_slot(slot, map, extent) {
 		if (slot->extent != extent)
 			continue;
+		atomic_andnot(HOTBLK_SLOT_WATCHED, &slot->word);
 		if (hotblk_slot_get(slot, extent))
 			live[nr++] = slot;
 		else
@@ -226,6 +240,19 @@ u32 hotblk_map_move(struct hotblk_map *map, struct hotblk_slot *slot, u32 from, 
 		set_state(map, slot, to);
 	spin_unlock_irq(&map->lock);
 	return state;
+}
+
+/* Each write that starts after this clears the mark. Returns false unless the slot is live. */
+bool hotblk_map_watch(struct hotblk_map *map, struct hotblk_slot *slot)
+{
+	bool live;
+
+	spin_lock_irq(&map->lock);
+	live = hotblk_slot_state(slot) == HOTBLK_SLOT_LIVE;
+	if (live)
+		atomic_or(HOTBLK_SLOT_WATCHED, &slot->word);
+	spin_unlock_irq(&map->lock);
+	return live;
 }
 
 /* Frees the slot, in any context. Returns false if it was free already. */

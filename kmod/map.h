@@ -18,7 +18,9 @@ enum hotblk_slot_state {
 #define HOTBLK_SLOT_STATE GENMASK(1, 0)
 #define HOTBLK_SLOT_DEVICE GENMASK(7, 2)
 #define HOTBLK_SLOT_AWAITED BIT(8) /* a hint: while it is open, reads wait for it */
-#define HOTBLK_SLOT_REF BIT(9) /* the bits from here up count I/O in flight */
+#define HOTBLK_SLOT_WATCHED BIT(9) /* it is live, and has had no write since WATCH */
+#define HOTBLK_SLOT_DOUBTFUL BIT(10) /* a write that was given up on may yet reach it */
+#define HOTBLK_SLOT_REF BIT(11) /* the bits from here up count I/O in flight */
 
 struct hotblk_slot {
 	struct hotblk_slot *next;
@@ -48,6 +50,13 @@ static inline u32 hotblk_slot_state(const struct hotblk_slot *slot)
 	return FIELD_GET(HOTBLK_SLOT_STATE, atomic_read(&slot->word));
 }
 
+static inline bool hotblk_slot_open(const struct hotblk_slot *slot)
+{
+	u32 state = hotblk_slot_state(slot);
+
+	return state == HOTBLK_SLOT_OPEN || state == HOTBLK_SLOT_SPOILED;
+}
+
 static inline u32 hotblk_slot_device(const struct hotblk_slot *slot)
 {
 	return FIELD_GET(HOTBLK_SLOT_DEVICE, atomic_read(&slot->word));
@@ -59,6 +68,12 @@ static inline void hotblk_slot_put(struct hotblk_slot *slot)
 	atomic_sub_return_release(HOTBLK_SLOT_REF, &slot->word);
 }
 
+static inline void hotblk_slot_doubt(struct hotblk_slot *slot)
+{
+	atomic_or(HOTBLK_SLOT_DOUBTFUL, &slot->word);
+}
+
+bool hotblk_slot_doubtful(const struct hotblk_slot *slot);
 bool hotblk_slot_get(struct hotblk_slot *slot, u32 extent);
 
 void hotblk_map_init(struct hotblk_map *map);
@@ -73,6 +88,7 @@ u32 hotblk_map_start_write(struct hotblk_map *map, u32 extent, struct hotblk_slo
 
 int hotblk_map_open(struct hotblk_map *map, const struct hotblk_copy *copy);
 u32 hotblk_map_move(struct hotblk_map *map, struct hotblk_slot *slot, u32 from, u32 to);
+bool hotblk_map_watch(struct hotblk_map *map, struct hotblk_slot *slot);
 bool hotblk_map_drop(struct hotblk_map *map, struct hotblk_slot *slot);
 
 #endif

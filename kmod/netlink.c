@@ -12,10 +12,11 @@
 static const struct nla_policy policy[HOTBLK_A_MAX + 1] = {
 	[HOTBLK_A_VOLUME] = { .type = NLA_U32 },
 	[HOTBLK_A_INDEX] = { .type = NLA_U32 },
-	[HOTBLK_A_STATE] = NLA_POLICY_MAX(NLA_U32, HOTBLK_STATE_FAILED),
+	[HOTBLK_A_STATE] = NLA_POLICY_MAX(NLA_U32, HOTBLK_STATE_SUSPECT),
 	[HOTBLK_A_COST_NS] = NLA_POLICY_MIN(NLA_U32, 1),
 	[HOTBLK_A_CHANGE_LIST] = { .type = NLA_BINARY },
 	[HOTBLK_A_EVENT] = { .type = NLA_U32 },
+	[HOTBLK_A_DOUBTFUL] = { .type = NLA_FLAG },
 };
 
 static int refuse(struct netlink_ext_ack *extack, int err, const char *reason)
@@ -143,7 +144,7 @@ static int cmd_change(struct hotblk_volume *vol, struct genl_info *info)
 		return refuse(info->extack, -EINVAL, "change list needs 1 to 256 whole entries");
 	changes = nla_data(list);
 	for (i = 0; i < nr; i++) {
-		const char *reason = hotblk_copy_check(vol, &changes[i]);
+		const char *reason = hotblk_copy_check(vol, info->genlhdr->cmd, &changes[i]);
 
 		if (reason)
 			return refuse(info->extack, -EINVAL, reason);
@@ -156,7 +157,8 @@ static int cmd_change(struct hotblk_volume *vol, struct genl_info *info)
 			 nla_len(list));
 	for (i = 0; i < nr; i++)
 		changes[i].result = hotblk_copy_apply(vol, &changes[i]);
-	hotblk_event_changed(vol->devno, changes, nr);
+	if (info->genlhdr->cmd == HOTBLK_CMD_CHANGE)
+		hotblk_event_changed(vol->devno, changes, nr);
 	return send_reply(skb, info);
 }
 
@@ -197,6 +199,7 @@ static const struct {
 	[HOTBLK_CMD_CHANGE] = { cmd_change, true, true },
 	[HOTBLK_CMD_SET_STORE] = { cmd_set_store, true, true },
 	[HOTBLK_CMD_NOTIFY] = { cmd_notify, true, false },
+	[HOTBLK_CMD_CHECK] = { cmd_change, true, false },
 };
 
 static int run_command(struct genl_info *info)
@@ -235,7 +238,8 @@ struct dump_position {
 	u32 slot;
 };
 
-static int dump_volume(struct sk_buff *skb, struct netlink_callback *cb, struct hotblk_volume *vol)
+static int dump_volume(struct sk_buff *skb, struct netlink_callback *cb, struct hotblk_volume *vol,
+		       bool doubtful)
 {
 	struct dump_position *at = (struct dump_position *)cb->ctx;
 	struct nlattr *list;
@@ -264,7 +268,8 @@ static int dump_volume(struct sk_buff *skb, struct netlink_callback *cb, struct 
 		}
 		slot = &vol->map.slots[at->device][at->slot];
 		copy.extent = slot->extent;
-		if (hotblk_slot_state(slot) == HOTBLK_SLOT_LIVE &&
+		if ((doubtful ? hotblk_slot_doubtful(slot) :
+				hotblk_slot_state(slot) == HOTBLK_SLOT_LIVE) &&
 		    (skb->len > U16_MAX / 2 || nla_append(skb, sizeof(copy), &copy)))
 			break;
 		at->slot++;
@@ -287,7 +292,7 @@ static int dump_map(struct sk_buff *skb, struct netlink_callback *cb)
 		return err;
 	noio_flags = hotblk_volumes_lock();
 	vol = find_volume(attrs, cb->extack);
-	err = IS_ERR(vol) ? PTR_ERR(vol) : dump_volume(skb, cb, vol);
+	err = IS_ERR(vol) ? PTR_ERR(vol) : dump_volume(skb, cb, vol, attrs[HOTBLK_A_DOUBTFUL]);
 	hotblk_volumes_unlock(noio_flags);
 	return err;
 }
@@ -299,6 +304,7 @@ static const struct genl_small_ops ops[] = {
 	{ .cmd = HOTBLK_CMD_CHANGE, .doit = doit },
 	{ .cmd = HOTBLK_CMD_SET_STORE, .doit = doit },
 	{ .cmd = HOTBLK_CMD_NOTIFY, .doit = doit },
+	{ .cmd = HOTBLK_CMD_CHECK, .doit = doit },
 };
 
 static const struct genl_multicast_group groups[] = {

@@ -180,7 +180,7 @@ static int hotblk_end_io(struct dm_target *ti, struct bio *bio, blk_status_t *st
 static void hotblk_status(struct dm_target *ti, status_type_t type, unsigned int flags,
 			  char *result, unsigned int maxlen)
 {
-	static const char *const states[] = { "healthy", "standby", "failed" };
+	static const char *const states[] = { "healthy", "standby", "failed", "suspect" };
 	struct hotblk_volume *vol = ti->private;
 	struct hotblk_device *store, *end = vol->devices + vol->nr_devices;
 	unsigned int sz = 0, noio_flags;

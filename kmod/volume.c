@@ -119,9 +119,11 @@ void hotblk_volume_free(struct hotblk_volume *vol)
 	kvfree(vol);
 }
 
-static void inherit_devices(struct hotblk_volume *vol, struct hotblk_volume *old)
+/* Returns those that both tables have, a bit for each. */
+static u64 inherit_devices(struct hotblk_volume *vol, struct hotblk_volume *old)
 {
 	u32 nr_extents = HOTBLK_MAX_EXTENTS, i, j;
+	u64 kept = 0;
 
 	/* The copy of a short last extent lacks what growth adds to it. */
 	if (vol->ti->len != old->ti->len)
@@ -135,16 +137,21 @@ static void inherit_devices(struct hotblk_volume *vol, struct hotblk_volume *old
 				continue;
 			hotblk_device_inherit(dev, &old->devices[j]);
 			hotblk_map_inherit(&vol->map, i, &old->map, j, dev->nr_slots, nr_extents);
+			kept |= BIT_ULL(i);
 		}
 	}
+	return kept;
 }
 
 /* The old table is suspended, and the new one has had no I/O. */
 static void inherit(struct hotblk_volume *vol, struct hotblk_volume *old)
 {
+	u64 kept = 0;
+	u32 i;
+
 	if (vol->extent_shift == old->extent_shift &&
 	    hotblk_device_same(&vol->devices[HOTBLK_ORIGIN], &old->devices[HOTBLK_ORIGIN]))
-		inherit_devices(vol, old);
+		kept = inherit_devices(vol, old);
 
 	swap(vol->counters, old->counters);
 	vol->copied_bytes = old->copied_bytes;
@@ -154,6 +161,10 @@ static void inherit(struct hotblk_volume *vol, struct hotblk_volume *old)
 	vol->controller_stale = true;
 	list_del_init(&old->link);
 	hotblk_event(vol->devno, HOTBLK_EVENT_RELOADED);
+	for (i = 1; i < vol->nr_devices; i++) {
+		if (!(kept & BIT_ULL(i)))
+			hotblk_event_state(vol->devno, i, vol->devices[i].state);
+	}
 }
 
 void hotblk_volume_publish(struct hotblk_volume *vol)

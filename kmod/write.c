@@ -139,8 +139,10 @@ static void copy_end_io(struct bio *clone)
 
 	if (clone->bi_status) {
 		/* Unless the medium itself refused, the write may yet land in a reused slot. */
-		if (clone->bi_status != BLK_STS_MEDIUM)
+		if (clone->bi_status != BLK_STS_MEDIUM) {
+			hotblk_slot_doubt(slot);
 			hotblk_device_set_state(io->vol, store, HOTBLK_STATE_FAILED);
+		}
 		hotblk_device_error(io->vol, store);
 		hotblk_copy_invalidate(io->vol, slot);
 	} else {
@@ -160,7 +162,7 @@ static bool write_copy(struct hotblk_io *io, struct bio *bio, struct hotblk_slot
 	sector_t last = min(io->range.last, hotblk_last_sector(vol, slot->extent));
 	struct bio *clone;
 
-	if (hotblk_device_failed(store))
+	if (!hotblk_device_answers(store))
 		return false;
 	if (!io->bounce)
 		io->bounce = alloc_bounce(io, bio);

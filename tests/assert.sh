@@ -19,6 +19,11 @@ says() {
 	[[ $output =~ $1 ]] || fail "'${*:2}' did not say '$1': $output"
 }
 
+# says_now REGEX COMMAND...: the same as a question, for eventually.
+says_now() {
+	[[ $("${@:2}" 2>&1) =~ $1 ]]
+}
+
 # refused REGEX COMMAND...: it fails without crashing, and its message matches.
 refused() {
 	local message code=0
@@ -32,7 +37,7 @@ eventually() {
 	local deadline=$((SECONDS + 120))
 	until "$@"; do
 		((SECONDS < deadline)) || fail "never true: $*"
-		sleep 0.1
+		sleep "${patience:-0.1}"
 	done
 }
 
@@ -45,8 +50,11 @@ json() {
 
 end_jobs() {
 	local job
+	local -a children
+	trap - ERR
 	for job in $(jobs -p); do
-		kill -9 "$job" 2>/dev/null || true
+		mapfile -t children < <(pgrep -P "$job")
+		kill -9 "$job" "${children[@]}" 2>/dev/null || true
 	done
 	wait 2>/dev/null
 }

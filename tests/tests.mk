@@ -64,10 +64,11 @@ selftests: SUITE = $(MAKE) -s -C tests/selftests KSELFTEST=$(KSELFTEST) \
 	OUTPUT=$(CURDIR)/build/tests/selftests LIBHOTBLK=$(CURDIR)/build/libhotblk.a
 selftests: build/libhotblk.a
 	rm -rf build/kselftest
-	mkdir -p build/kselftest build/tests/selftests
+	mkdir -p build/kselftest build/tests/selftests build/tests/tools
 	+$(SUITE) install INSTALL_PATH=$(CURDIR)/build/kselftest/hotblk LDLIBS='$(LDLIBS) -pthread' \
 		USERCFLAGS='-I../../include -I../../ctl $(filter-out -D%,$(INCLUDES)) $(CFLAGS) -Wall -Werror'
 	+$(SUITE) emit_tests COLLECTION=hotblk >build/kselftest/kselftest-list.txt
+	ln -sf "$$(tests/vm/fetch exporter)/usr/bin/prometheus-node-exporter" build/tests/tools
 	cp -r $(KSELFTEST)/kselftest $(KSELFTEST)/run_kselftest.sh build/kselftest
 
 # What tests/vm/run needs. The guest finds its own modules and ours in one tree.

@@ -4,7 +4,7 @@
 #include "cli/command.h"
 #include "util/log.h"
 #include "util/units.h"
-#include "volume/record.h"
+#include "volume/store.h"
 
 #define MAX_OPTIONS 32
 #define FIRST_OPTION 256 /* beyond what getopt uses itself */
@@ -30,7 +30,8 @@ void command_help(const struct command *command)
 	     option++) {
 		AUTO_FREE char *usage = xasprintf("--%s %s", option->name, option->value ?: "");
 
-		printf("  %-22s %s\n", usage, option->help);
+		printf("  %-22s%s%s\n", usage,
+		       strlen(usage) > 22 ? "\n                         " : " ", option->help);
 	}
 	printf("\nExamples:\n%s", command->examples);
 }
@@ -186,4 +187,10 @@ int arg_extent(const struct arguments *args, uint64_t *bytes)
 		return 0;
 	return fail(ERR_USAGE,
 		    "the extent size is '%s', but must be a power of two from 32K to 64M", text);
+}
+
+uint32_t arg_consent(const struct arguments *args)
+{
+	return (arg_flag(args, "force") ? STORE_FORCE : 0) |
+	       (arg_flag(args, "take-over") ? STORE_TAKE_OVER : 0);
 }

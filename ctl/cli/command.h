@@ -19,6 +19,11 @@ struct command_option {
 		"json", NULL, "print JSON" \
 	}
 
+#define OPTION_TAKE_OVER                                                                    \
+	{                                                                                   \
+		"take-over", NULL, "take what is labelled for a host that is gone for good" \
+	}
+
 struct argument {
 	const char *option; /* NULL for an operand */
 	const char *value;
@@ -56,11 +61,13 @@ int arg_count(const char *what, const char *text, uint64_t *count);
 int arg_count_within(const struct arguments *args, const char *option, uint64_t lowest,
 		     uint64_t highest, uint64_t *count);
 int arg_extent(const struct arguments *args, uint64_t *bytes);
+uint32_t arg_consent(const struct arguments *args); /* enum store_consent */
 
 extern const struct command create_command, start_command, stop_command, remove_command,
 	resize_command, store_add_command, store_remove_command, run_command, pin_command,
 	unpin_command, list_command, status_command, map_command, events_command, doctor_command,
 	heat_command, top_command, advise_command, sim_command, trace_record_command,
-	trace_stat_command, trace_convert_command, trace_replay_command;
+	trace_stat_command, trace_convert_command, trace_replay_command, store_drain_command,
+	reconnect_command, verify_command, serve_command, unserve_command, host_command;
 
 #endif

@@ -26,7 +26,7 @@ struct watch {
 static void name_devices(struct watch *watch)
 {
 	for (uint32_t i = 0; i < watch->volume.kernel.nr_devices; i++)
-		watch->paths[i] = sysfs_path(watch->volume.kernel.devices[i].devno);
+		watch->paths[i] = volume_device_name(&watch->volume, i);
 }
 
 static void print_event(struct watch *watch, const char *name, const struct kernel_event *event)
@@ -81,8 +81,10 @@ static void take_event(void *context, const struct kernel_event *event)
 	}
 	if (event->type < ARRAY_SIZE(event_names) && event_names[event->type])
 		print_event(watch, event_names[event->type], event);
-	if (event->type == HOTBLK_EVENT_RELOADED || event->type == HOTBLK_EVENT_UNSPEC) {
+	if (event->type == HOTBLK_EVENT_RELOADED || event->type == HOTBLK_EVENT_UNSPEC ||
+	    event->type == HOTBLK_EVENT_RECONFIGURE) {
 		watch->ended |= netlink_get(&watch->volume.link, &watch->volume.kernel) != 0;
+		volume_reread_record(&watch->volume);
 		name_devices(watch);
 	}
 	watch->ended |= event->type == HOTBLK_EVENT_REMOVED;

@@ -22,8 +22,9 @@ static void announce(struct volume *volume)
 	tracer_close(&tracer);
 	printf("/dev/mapper/%s is active%s: %s on %s, with %u %s.\n", volume->name,
 	       volume->kernel.read_only ? " and read-only" : "",
-	       format_size(volume->kernel.sectors * SECTOR_BYTES).text, volume->record.origin_path,
-	       volume->kernel.nr_devices - 1, volume->kernel.nr_devices == 2 ? "store" : "stores");
+	       format_size(volume->kernel.sectors * SECTOR_BYTES).text,
+	       address_shown(volume->record.origin_path).text, volume->kernel.nr_devices - 1,
+	       volume->kernel.nr_devices == 2 ? "store" : "stores");
 	if (!volume->kernel.controller_pid)
 		printf("'hotblkctl run %s' copies what is hot.\n", volume->name);
 }
@@ -36,7 +37,6 @@ static int run_create(const struct arguments *args)
 	struct create_options options = {
 		.origin = arg_value(args, "origin"),
 		.nr_stores = arg_values(args, "store", &stores),
-		.force = arg_flag(args, "force"),
 	};
 	AUTO_VOLUME struct volume volume = VOLUME_CLOSED;
 	int err = arg_extent(args, &options.extent_bytes);
@@ -56,6 +56,7 @@ static int run_create(const struct arguments *args)
 	if (err)
 		return err;
 	report_remove(volume.name);
+	volume.consent = arg_consent(args);
 	err = volume_create(&volume, &options);
 	if (!err)
 		announce(&volume);
@@ -67,10 +68,12 @@ const struct command create_command = {
 	.operands = "NAME",
 	.summary = "Put a mirror volume on a device, and activate it",
 	.details = "The origin keeps its data and its layout. What the stores held is lost.\n"
-		   "Use the volume as /dev/mapper/NAME, and the origin no longer.\n",
+		   "Use the volume as /dev/mapper/NAME, and the origin no longer.\n"
+		   "A device is a path or a URI; see 'hotblkctl help store add'.\n",
 	.examples =
 		"  hotblkctl create data --origin /dev/sdb --store /dev/nvme0n1\n"
-		"  hotblkctl create vms --origin /dev/md0 --store /dev/sdc /dev/sdd --extent 1M\n",
+		"  hotblkctl create vms --origin /dev/md0 --store /dev/sdc /dev/sdd --extent 1M\n"
+		"  hotblkctl create far --origin nbd://10.0.0.7/archive --store /dev/nvme0n1\n",
 	.options =
 		(const struct command_option[]){
 			{ "origin", "DEV", "the device that has the data" },
@@ -78,6 +81,7 @@ const struct command create_command = {
 			{ "extent", "SIZE", "a power of two from 32K to 64M (256K)" },
 			{ "policy", "NAME", "what decides on copies (" POLICY_DEFAULT ")" },
 			{ "force", NULL, "take a store that holds a filesystem or a label" },
+			OPTION_TAKE_OVER,
 			{},
 		},
 	.run = run_create,
@@ -86,14 +90,18 @@ const struct command create_command = {
 static int run_start(const struct arguments *args)
 {
 	AUTO_VOLUME struct volume volume = VOLUME_CLOSED;
-	int err = volume_open(&volume, arg_operand(args, 0), VOLUME_LOCKED);
+	AUTO_FREE const char **stores = NULL;
+	int err = volume_open(&volume, arg_operand(args, 0), VOLUME_LOCKED | VOLUME_UNSOUGHT);
 
 	if (err)
 		return err;
 	if (volume.active)
 		return fail(-EEXIST, "%s is already active", volume.name);
 	report_remove(volume.name);
-	err = volume_start(&volume, arg_value(args, "origin"), arg_flag(args, "read-only"));
+	arg_values(args, "store", &stores);
+	volume.consent = arg_consent(args);
+	err = volume_find_stopped(&volume, stores) ?:
+		      volume_start(&volume, arg_value(args, "origin"), arg_flag(args, "read-only"));
 	if (!err)
 		announce(&volume);
 	return err;
@@ -110,7 +118,9 @@ const struct command start_command = {
 	.options =
 		(const struct command_option[]){
 			{ "origin", "DEV", "use this origin, and remember it" },
+			{ "store", "URI...", "look for stores here too, and remember them" },
 			{ "read-only", NULL, "write to no device" },
+			OPTION_TAKE_OVER,
 			{},
 		},
 	.run = run_start,

@@ -32,8 +32,8 @@ static void add_details(struct json_object *row, uint64_t sectors, const char *o
 
 static void add_stopped(void *rows, const struct record *record)
 {
-	add_details(add_volume(rows, record->name, "stopped"), record->sectors, record->origin_path,
-		    record->nr_stores);
+	add_details(add_volume(rows, record->name, "stopped"), record->sectors,
+		    address_shown(record->origin_path).text, record->nr_stores);
 }
 
 static void add_active(struct json_object *rows)

@@ -2,50 +2,7 @@
 #include "cli/command.h"
 #include "cli/output.h"
 #include "util/log.h"
-#include "volume/volume.h"
-
-#define DUMP_TRIES 3
-
-struct copies {
-	struct hotblk_copy *list;
-	size_t nr;
-	bool consistent;
-};
-
-static void free_copies(struct copies *copies)
-{
-	free(copies->list);
-	*copies = (struct copies){};
-}
-
-static void add_copy(void *context, const struct hotblk_copy *copy)
-{
-	struct copies *copies = context;
-
-	copies->list = array_grow(copies->list, copies->nr, sizeof(*copy));
-	copies->list[copies->nr++] = *copy;
-}
-
-static int by_extent(const void *left, const void *right)
-{
-	const struct hotblk_copy *a = left, *b = right;
-
-	return COMPARE(a->extent, b->extent) ?: COMPARE(a->device, b->device);
-}
-
-static int dump(struct volume *volume, struct copies *copies)
-{
-	int err = 0;
-
-	for (uint32_t i = 0; !err && !copies->consistent && i < DUMP_TRIES; i++) {
-		free_copies(copies);
-		err = volume_refresh(volume);
-		err = err ?: netlink_dump(&volume->link, add_copy, copies, &copies->consistent);
-	}
-	if (copies->nr)
-		qsort(copies->list, copies->nr, sizeof(*copies->list), by_extent);
-	return err == -ENODEV ? fail(err, "%s was stopped meanwhile", volume->name) : err;
-}
+#include "volume/copies.h"
 
 /* There may be millions of copies, so this does not build the whole document first. */
 static void print_json(const struct volume *volume, const struct copies *copies,
@@ -119,15 +76,14 @@ static int run_map(const struct arguments *args)
 {
 	AUTO_JSON struct json_object *paths = must(json_object_new_array());
 	AUTO_VOLUME struct volume volume = VOLUME_CLOSED;
-	CLEANUP(free_copies) struct copies copies = {};
+	CLEANUP(copies_free) struct copies copies = {};
 	int err = volume_open(&volume, arg_operand(args, 0), VOLUME_ACTIVE);
 
-	err = err ?: dump(&volume, &copies);
+	err = err ?: copies_read(&copies, &volume);
 	if (err)
 		return err;
 	for (uint32_t i = 0; i < volume.kernel.nr_devices; i++)
-		json_object_array_add(paths,
-				      json_text(sysfs_path(volume.kernel.devices[i].devno).text));
+		json_object_array_add(paths, json_text(volume_device_name(&volume, i).text));
 	(arg_flag(args, "json") ? print_json : print_runs)(&volume, &copies, paths);
 	return 0;
 }

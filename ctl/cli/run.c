@@ -7,7 +7,7 @@
 
 static int run_run(const struct arguments *args)
 {
-	struct daemon_options options = { .goal = DAEMON_RUN };
+	struct daemon_options options = { .goal = DAEMON_RUN, .program = "/proc/self/exe" };
 	AUTO_VOLUME struct volume volume = VOLUME_CLOSED;
 	const char *name = arg_operand(args, 0);
 	int err = settings_load(&options.settings, name, arg_value(args, "config"));
@@ -50,12 +50,12 @@ static int set_pinned(const struct arguments *args, struct volume *volume, bool 
 static int run_pin(const struct arguments *args)
 {
 	AUTO_VOLUME struct volume volume = VOLUME_CLOSED;
-	struct settings settings;
+	struct daemon_options options = { .goal = DAEMON_SETTLE };
 	uint64_t nr_missing = 0;
-	int err = settings_load(&settings, arg_operand(args, 0), NULL);
+	int err = settings_load(&options.settings, arg_operand(args, 0), NULL);
 
 	err = err ?: set_pinned(args, &volume, true);
-	err = err ?: daemon_settle_pins(&volume, &settings, &nr_missing);
+	err = err ?: daemon_settle(&volume, &options, DAEMON_PINS, &nr_missing);
 	if (!err && nr_missing)
 		return fail(-EIO,
 			    "the pin is recorded, but %" PRIu64 " extents could not be copied; "
@@ -78,8 +78,7 @@ static int run_unpin(const struct arguments *args)
 {
 	AUTO_VOLUME struct volume volume = VOLUME_CLOSED;
 
-	return set_pinned(args, &volume, false) ?:
-		       netlink_notify(&volume.link, HOTBLK_EVENT_RECONFIGURE);
+	return set_pinned(args, &volume, false);
 }
 
 const struct command unpin_command = {

@@ -5,6 +5,7 @@
 #include "cli/status.h"
 #include "daemon/report.h"
 #include "heat/tracer.h"
+#include "policy/policy.h"
 
 static void add_id(struct json_object *object, const uuid_t id)
 {
@@ -23,10 +24,37 @@ static void add_load(struct json_object *object, dev_t devno, struct json_object
 			found = json_object_array_get_idx(devices, i);
 	}
 	json_add_real(object, "load", json_get_real(found, "load"));
+	if (found) {
+		json_add_text(object, "node", json_get_text(found, "node"));
+		json_add_text(object, "load_source", json_get_text(found, "load_source"));
+		json_add_u64(object, "fenced_slots", json_get_u64(found, "fenced_slots"));
+	}
 	if (json_get_u64(found, "latency_ns")) {
 		json_add_real(object, "latency_us", json_get_real(found, "latency_ns") / US_NS);
 		json_add_u64(object, "bytes_per_second", json_get_u64(found, "bytes_per_second"));
 	}
+}
+
+static void add_problem(struct json_object *object, const uuid_t id, struct json_object *report)
+{
+	struct json_object *problems = json_get(report, "problems");
+	char text[UUID_STR_LEN];
+
+	uuid_unparse_lower(id, text);
+	if (json_get(problems, text))
+		json_add_text(object, "problem", json_get_text(problems, text));
+}
+
+static const char *state_of(const struct volume *volume, const struct kernel_device *device)
+{
+	int index = record_find_store(&volume->record, device->id);
+
+	if (!sysfs_number(device->devno, "size"))
+		return kernel_state_name(HOTBLK_STATE_FAILED);
+	if (device->state < HOTBLK_STATE_FAILED && index >= 0 &&
+	    volume->record.stores[index].draining)
+		return device->nr_copies ? "draining" : "drained";
+	return kernel_state_name(device->state);
 }
 
 static void add_device(struct json_object *devices, const struct volume *volume, uint32_t index,
@@ -35,15 +63,13 @@ static void add_device(struct json_object *devices, const struct volume *volume,
 	const struct kernel_device *device = &volume->kernel.devices[index];
 	uint64_t extent_bytes = kernel_extent_bytes(&volume->kernel);
 	struct json_object *object = json_append_object(devices);
-	int in_record = record_find_store(&volume->record, device->id);
-	bool gone = !sysfs_number(device->devno, "size");
 
-	json_add_text(object, "path",
-		      gone && in_record >= 0 ? volume->record.stores[in_record].path :
-					       sysfs_path(device->devno).text);
+	json_add_text(object, "path", volume_device_name(volume, index).text);
+	if (volume_device_uri(volume, index) && sysfs_number(device->devno, "size"))
+		json_add_text(object, "device", sysfs_path(device->devno).text);
 	json_add_text(object, "role", index == HOTBLK_ORIGIN ? "origin" : "store");
-	json_add_text(object, "state",
-		      kernel_state_name(gone ? HOTBLK_STATE_FAILED : device->state));
+	json_add_text(object, "state", state_of(volume, device));
+	add_problem(object, device->id, report);
 	add_id(object, device->id);
 	json_add_u64(object, "size_bytes",
 		     index ? device->nr_slots * extent_bytes :
@@ -71,9 +97,10 @@ static void add_devices(struct json_object *root, const struct volume *volume,
 		if (volume_store_device(volume, i))
 			continue;
 		object = json_append_object(devices);
-		json_add_text(object, "path", volume->record.stores[i].path);
+		json_add_text(object, "path", address_shown(volume->record.stores[i].path).text);
 		json_add_text(object, "role", "store");
 		json_add_text(object, "state", "missing");
+		add_problem(object, volume->record.stores[i].id, report);
 		add_id(object, volume->record.stores[i].id);
 		json_add_real(object, "load", 0);
 	}
@@ -140,6 +167,7 @@ struct json_object *status_describe(const struct volume *volume)
 		json_add_real(root, "cpu_load", json_get_real(report, "cpu_load"));
 		json_object_object_add(root, "cgroups",
 				       json_object_get(json_get(report, "cgroups")));
+		json_object_object_add(root, "nodes", json_object_get(json_get(report, "nodes")));
 	}
 	add_heat(root, volume->name);
 	add_pins(root, volume);
@@ -181,6 +209,40 @@ static const struct column cgroup_columns[] = {
 	{},
 };
 
+static const struct column node_columns[] = {
+	{ "NODE", "name", COLUMN_TEXT },
+	{ "RACK", "rack", COLUMN_TEXT },
+	{ "EXPORTER", "exporter_state", COLUMN_TEXT },
+	{ "LOAD FROM", "load_source", COLUMN_TEXT },
+	{ "CPU", "cpu_load", COLUMN_RATIO },
+	{ "DISK", "disk_load", COLUMN_RATIO },
+	{ "NETWORK", "network_load", COLUMN_RATIO },
+	{},
+};
+
+static void print_problems(struct json_object *rows, const char *key)
+{
+	for (size_t i = 0; i < json_length(rows); i++) {
+		struct json_object *row = json_object_array_get_idx(rows, i);
+		AUTO_FREE char *name = output_cell(row, &(struct column){ .key = key });
+		AUTO_FREE char *problem = output_cell(row, &(struct column){ .key = "problem" });
+
+		if (json_get(row, "problem"))
+			printf("%s: %s\n", name, problem);
+	}
+}
+
+/* This machine alone, without an exporter, is not worth a table. */
+static void print_nodes(struct json_object *nodes)
+{
+	if (!json_length(nodes) ||
+	    (json_length(nodes) == 1 && !json_get(json_object_array_get_idx(nodes, 0), "exporter")))
+		return;
+	putchar('\n');
+	output_table(nodes, node_columns);
+	print_problems(nodes, "name");
+}
+
 static int run_status(const struct arguments *args)
 {
 	AUTO_VOLUME struct volume volume = VOLUME_CLOSED;
@@ -197,6 +259,8 @@ static int run_status(const struct arguments *args)
 	output_fields(root, fields);
 	putchar('\n');
 	output_table(json_get(root, "devices"), device_columns);
+	print_problems(json_get(root, "devices"), "path");
+	print_nodes(json_get(root, "nodes"));
 	if (json_length(json_get(root, "cgroups"))) {
 		putchar('\n');
 		output_table(json_get(root, "cgroups"), cgroup_columns);

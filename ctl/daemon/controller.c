@@ -31,22 +31,23 @@ static void check(struct controller *self, int err)
 static void write_report(struct controller *self)
 {
 	self->report_ns = self->loop.now_ns + REPORT_NS;
-	report_write(&(struct report){
-		.name = self->volume->name,
-		.kernel = &self->volume->kernel,
-		.planner = &self->planner,
-		.settings = &self->options->settings,
-		.generation = self->volume->record.generation,
-		.temporary = self->options->goal != DAEMON_RUN,
-	});
+	report_write(self);
+	if (self->options->progress)
+		self->options->progress(self->options->context);
 }
 
 static void restart_pins(struct controller *self)
 {
 	self->view.pins = self->volume->record.pins;
-	self->pins_were_settled = false;
+	self->was_settled = false;
 	self->pins_ns = UINT64_MAX;
 	pins_restart(&self->planner.pins);
+	drain_restart(&self->planner.drain);
+}
+
+static bool settled(const struct controller *self)
+{
+	return self->planner.pins.settled && self->planner.drain.settled;
 }
 
 static void take_event(void *context, const struct kernel_event *event)
@@ -63,6 +64,8 @@ static void take_event(void *context, const struct kernel_event *event)
 		break;
 	case HOTBLK_EVENT_RECONFIGURE:
 		volume_reread_record(self->volume);
+		stores_describe(self);
+		check(self, stores_steer(self));
 		restart_pins(self);
 		break;
 	case HOTBLK_EVENT_STOPPING:
@@ -116,14 +119,17 @@ static void heat_ready(struct loop_op *op, int32_t result)
 static void tick(struct loop_op *op, int32_t result)
 {
 	struct controller *self = container_of(op, struct controller, tick.op);
+	const struct health *origin = &self->load.devices[HOTBLK_ORIGIN].health;
 	uint64_t now_ns = self->loop.now_ns;
 
 	if (self->outcome != OUTCOME_RUNNING)
 		return;
 	self->view.now_ns = now_ns;
 	load_sample(&self->load);
+	nodes_sample(self->nodes, &self->load, &self->view);
 	check(self, stores_steer(self));
-	if (stores_lock_freed(self))
+	recovery_tick(self->recovery, self->volume, origin->stalled || origin->nr_errors, now_ns);
+	if (stores_lock_freed(self) || now_ns >= self->fences_end_ns)
 		end_with(self, OUTCOME_STALE);
 	if (self->feed.ring)
 		feed_tick(&self->feed);
@@ -131,7 +137,7 @@ static void tick(struct loop_op *op, int32_t result)
 		self->feed.sampling = false;
 		loop_poll(&self->loop, &self->heat_op, feed_fd(&self->feed));
 	}
-	if (now_ns >= self->pins_ns && self->planner.pins.settled)
+	if (now_ns >= self->pins_ns && settled(self))
 		restart_pins(self);
 	if (now_ns >= self->save_ns) {
 		self->save_ns = now_ns + self->options->settings.save_interval_ns;
@@ -164,14 +170,9 @@ static void job_ended(void *context, const struct job *job)
 		check(self, stores_drop(self, job->device, job->first_extent, job->nr_items));
 }
 
-static void probe_ended(void *context, uint32_t device, int err)
-{
-	check(context, stores_count_io(context, device, false, err));
-}
-
 static void store_written(void *context, uint32_t device, int err)
 {
-	check(context, stores_count_io(context, device, true, err));
+	check(context, stores_count_write(context, device, err));
 }
 
 static void slot_changing(void *context, uint32_t slot, enum slot_state state)
@@ -218,6 +219,7 @@ static void open_planner(struct controller *self)
 		.nr_extents = kernel_nr_extents(kernel),
 		.max_copies = self->options->settings.max_copies,
 		.write_budget_bytes = self->options->settings.write_budget_bytes,
+		.copy_bytes_per_second = self->options->settings.copy_bytes_per_second,
 	};
 	tenants_init(&self->tenants, &self->options->settings, &self->tracer, &self->view);
 	planner_init(&self->planner, &self->map, &self->view, choose_policy(self));
@@ -247,10 +249,7 @@ static void connect_parts(struct controller *self)
 				      .planner = &self->planner,
 				      .kernel = &self->volume->kernel,
 				      .devices = self->devices };
-	self->load = (struct load){ .loop = &self->loop,
-				    .view = &self->view,
-				    .probe_ended = probe_ended,
-				    .context = self };
+	self->load = (struct load){ .loop = &self->loop, .view = &self->view };
 	self->mover = (struct mover){ .loop = &self->loop,
 				      .link = &self->volume->link,
 				      .kernel = &self->volume->kernel,
@@ -276,6 +275,7 @@ int controller_open(struct controller *self)
 		self->devices[i] = DEVICE_CLOSED;
 	connect_parts(self);
 	open_planner(self);
+	stores_describe(self);
 	err = loop_init(&self->loop);
 	/* Only drops can disturb the dump, and each of them is an event too. */
 	err = err ?: netlink_dump(&self->volume->link, take_copy, &self->map, &consistent);
@@ -323,7 +323,7 @@ static bool devices_measured(struct controller *self)
 
 static void dispatch(struct controller *self)
 {
-	const struct pins *pins = &self->planner.pins;
+	bool pins_were_settled = self->planner.pins.settled;
 	struct job job;
 
 	self->view.now_ns = self->loop.now_ns;
@@ -332,12 +332,14 @@ static void dispatch(struct controller *self)
 		mover_start(&self->mover, &job);
 	check(self, self->mover.err);
 
-	if (pins->settled && !self->pins_were_settled) {
-		self->pins_were_settled = true;
-		if (pins->nr_missing)
+	if (self->planner.pins.settled != pins_were_settled)
+		write_report(self);
+	if (settled(self) && !self->was_settled) {
+		self->was_settled = true;
+		if (self->planner.pins.nr_missing || self->planner.drain.nr_left)
 			self->pins_ns = MIN(self->pins_ns, self->loop.now_ns + PINS_RETRY_NS);
 		write_report(self);
-		if (self->options->goal == DAEMON_SETTLE_PINS)
+		if (self->options->goal == DAEMON_SETTLE)
 			end_with(self, OUTCOME_FINISHED);
 	}
 }

@@ -7,6 +7,8 @@
 #define HOTBLK_DAEMON_CONTROLLER_H
 
 #include "daemon/daemon.h"
+#include "daemon/nodes.h"
+#include "daemon/recovery.h"
 #include "daemon/saver.h"
 #include "daemon/tenants.h"
 #include "heat/feed.h"
@@ -22,22 +24,21 @@ enum outcome {
 	OUTCOME_FAILED,
 };
 
-struct store_health {
-	uint32_t errors_in_a_row;
-	bool awaiting_lock; /* an earlier controller's I/O to it has not ended */
-};
-
 struct controller {
 	/* The daemon's to set. */
 	const struct daemon_options *options;
 	struct volume *volume; /* attached */
 	struct netlink *events;
 	int signal_fd;
+	struct nodes *nodes;
+	struct recovery *recovery;
 
 	enum outcome outcome;
 	bool leaving; /* it was asked to, whatever the outcome */
 	struct device devices[HOTBLK_MAX_DEVICES];
-	struct store_health health[HOTBLK_MAX_DEVICES];
+	bool awaiting_lock
+		[HOTBLK_MAX_DEVICES]; /* an earlier controller's I/O to it has not ended */
+	uint32_t nr_fenced[HOTBLK_MAX_DEVICES]; /* slots */
 
 	struct loop loop;
 	struct map map;
@@ -53,8 +54,9 @@ struct controller {
 	struct loop_op heat_op, event_op, signal_op;
 	struct loop_timer tick;
 	uint64_t start_ns, report_ns, save_ns, pins_ns;
+	uint64_t fences_end_ns; /* when the first of them is lifted */
 	bool measured; /* the devices are, or the wait for them is over */
-	bool pins_were_settled;
+	bool was_settled; /* the pins and the drain */
 };
 
 /* It is to be closed after a failure too. */

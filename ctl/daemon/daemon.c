@@ -62,12 +62,16 @@ static int control_table(struct controller *self)
 static int control(struct volume *volume, const struct daemon_options *options, int signal_fd)
 {
 	CLEANUP(netlink_close) struct netlink events = {};
+	AUTO_FREE struct recovery *recovery = xcalloc(1, sizeof(*recovery));
+	AUTO_FREE struct nodes *nodes = xcalloc(1, sizeof(*nodes));
 	int err = netlink_open(&events, volume->link.volume);
 
 	/* Listen first, so that no event falls between the dump and the first poll. */
 	err = err ?: netlink_listen(&events, HOTBLK_GROUP_EVENTS);
 	if (err)
 		return err;
+	recovery->program = options->program;
+	nodes_open(nodes, &options->settings, options->goal == DAEMON_RUN);
 	do {
 		AUTO_FREE struct controller *self = xcalloc(1, sizeof(*self));
 
@@ -75,8 +79,12 @@ static int control(struct volume *volume, const struct daemon_options *options, 
 		self->volume = volume;
 		self->events = &events;
 		self->signal_fd = signal_fd;
+		self->nodes = nodes;
+		self->recovery = recovery;
 		err = control_table(self);
 	} while (err == -ESTALE);
+	nodes_close(nodes);
+	recovery_close(recovery);
 	return err == -ENODEV ? 0 : err;
 }
 
@@ -120,7 +128,7 @@ void daemon_stop(struct volume *volume)
 }
 
 /* Lets other commands in while it waits, and stands in if there is no controller. */
-static int await_controller(struct volume *volume, const struct settings *settings)
+static int await_controller(struct volume *volume, const struct daemon_options *options)
 {
 	int err = 0;
 
@@ -128,33 +136,47 @@ static int await_controller(struct volume *volume, const struct settings *settin
 		volume_unlock(volume);
 		clock_sleep(POLL_NS);
 	} else {
-		err = daemon_run(volume, &(struct daemon_options){ DAEMON_SETTLE_PINS, *settings });
+		err = daemon_run(volume, options);
 		volume_unlock(volume);
 	}
 	err = err ?: volume_lock(volume);
 	return err ?: volume_refresh(volume);
 }
 
-int daemon_settle_pins(struct volume *volume, const struct settings *settings, uint64_t *nr_missing)
+/* It changes whenever the controller gets anything done. */
+static uint64_t work_done(const struct volume *volume, struct json_object *report)
+{
+	uint64_t sum = volume->kernel.copied_bytes + json_get_u64(report, "unverified_copies");
+
+	for (uint32_t i = 0; i < volume->kernel.nr_devices; i++)
+		sum += volume->kernel.devices[i].nr_copies;
+	return sum;
+}
+
+int daemon_settle(struct volume *volume, const struct daemon_options *options,
+		  enum daemon_task task, uint64_t *nr_left)
 {
 	uint64_t generation = volume->record.generation, progress = UINT64_MAX, deadline_ns = 0;
-	int err = netlink_notify(&volume->link, HOTBLK_EVENT_RECONFIGURE);
+	int err = 0;
 
 	while (!err) {
 		AUTO_JSON struct json_object *report = report_read(volume->name);
-		uint64_t now = volume->kernel.copied_bytes +
-			       json_get_u64(report, "unverified_copies");
+		struct json_object *state = json_get(report,
+						     task == DAEMON_PINS ? "pins" : "drain");
 
-		*nr_missing = json_get_u64(report, "pins_missing");
-		if (json_get_u64(report, "settled_generation") >= generation)
+		*nr_left = json_get_u64(state, "left");
+		if (json_get_u64(state, "settled_generation") >= generation)
 			break;
-		if (now != progress)
+		if (work_done(volume, report) != progress)
 			deadline_ns = clock_now_ns() + PROGRESS_TIMEOUT_NS;
 		else if (clock_now_ns() > deadline_ns)
 			return fail(-ETIMEDOUT,
-				    "the pin is recorded, but the controller is not copying");
-		progress = now;
-		err = await_controller(volume, settings);
+				    "the %s is recorded, but the controller is not copying",
+				    task == DAEMON_PINS ? "pin" : "drain");
+		progress = work_done(volume, report);
+		if (options->progress)
+			options->progress(options->context);
+		err = await_controller(volume, options);
 	}
 	return err;
 }

@@ -9,13 +9,16 @@
 /* With the last two a command stands in for a controller that is not running. */
 enum daemon_goal {
 	DAEMON_RUN,
-	DAEMON_SETTLE_PINS,
+	DAEMON_SETTLE, /* the pins and the drain */
 	DAEMON_SAVE,
 };
 
 struct daemon_options {
 	enum daemon_goal goal;
 	struct settings settings;
+	const char *program; /* hotblkctl, to bring lost devices back; or NULL */
+	void (*progress)(void *context); /* optional: called about once a second */
+	void *context;
 };
 
 /*
@@ -27,8 +30,16 @@ int daemon_run(struct volume *volume, const struct daemon_options *options);
 /* Has the map saved, and the controller gone. */
 void daemon_stop(struct volume *volume);
 
-/* Waits until the record's pins are in force, and counts the extents that could not be copied. */
-int daemon_settle_pins(struct volume *volume, const struct settings *settings,
-		       uint64_t *nr_missing);
+enum daemon_task {
+	DAEMON_PINS,
+	DAEMON_DRAIN,
+};
+
+/*
+ * Waits until the record's pins, or its drains, are carried out as far as they can be,
+ * and counts the extents that are not. The goal in @options is DAEMON_SETTLE.
+ */
+int daemon_settle(struct volume *volume, const struct daemon_options *options,
+		  enum daemon_task task, uint64_t *nr_left);
 
 #endif

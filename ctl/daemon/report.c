@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <unistd.h>
 
+#include "daemon/controller.h"
 #include "daemon/report.h"
 #include "util/file.h"
 #include "volume/catalog.h"
@@ -10,13 +11,13 @@ static char *report_path(const char *name)
 	return xasprintf(RUN_FOLDER "/%s.report", name);
 }
 
-static void add_cgroups(struct json_object *root, const struct report *report)
+static void add_cgroups(struct json_object *root, const struct settings *settings,
+			const struct view *view)
 {
-	const struct view *view = report->planner->view;
 	struct json_object *cgroups = json_add_array(root, "cgroups");
 
-	for (uint32_t i = 0; i < report->settings->nr_cgroups; i++) {
-		const struct cgroup_settings *cgroup = &report->settings->cgroups[i];
+	for (uint32_t i = 0; i < settings->nr_cgroups; i++) {
+		const struct cgroup_settings *cgroup = &settings->cgroups[i];
 		struct json_object *object = json_append_object(cgroups);
 
 		json_add_text(object, "path", cgroup->path);
@@ -28,30 +29,90 @@ static void add_cgroups(struct json_object *root, const struct report *report)
 	}
 }
 
-void report_write(const struct report *report)
+static void add_node(struct json_object *object, const struct node *node)
 {
-	const struct planner *planner = report->planner;
-	AUTO_FREE char *path = report_path(report->name);
+	const struct node_settings *settings = node->settings;
+	const struct node_load *load = &node->reading.load;
+
+	json_add_text(object, "name", node->name);
+	json_add_text(object, "rack", settings && settings->rack[0] ? settings->rack : NULL);
+	json_add_real(object, "failure_probability", settings ? settings->failure_probability : 0);
+	json_add_text(object, "exporter",
+		      node->scraper ? address_shown(settings->exporter).text : NULL);
+	json_add_text(object, "exporter_state",
+		      node->reading.fresh ? "fresh" :
+		      node->scraper	  ? "stale" :
+					    "none");
+	json_add_text(object, "load_source", node->reading.fresh ? "exporter" : "latency");
+	if (node->reading.fresh) {
+		json_add_real(object, "cpu_load", load->cpu);
+		json_add_real(object, "disk_load", load->disk);
+		json_add_real(object, "network_load", load->network);
+	} else if (node->scraper) {
+		json_add_text(object, "problem", node->reading.problem);
+	}
+}
+
+static void add_device(struct json_object *object, const struct controller *self, uint32_t index)
+{
+	const struct device_load *load = &self->view.devices[index];
+	const struct node *node = &self->nodes->at[load->node];
+	float most = MAX(load->load, load->node_load);
+
+	json_add_u64(object, "devno", self->volume->kernel.devices[index].devno);
+	json_add_real(object, "load", most < 0.001f ? 0 : most);
+	json_add_u64(object, "latency_ns", load->latency_ns);
+	json_add_u64(object, "bytes_per_second", load->used_bytes_per_second);
+	json_add_u64(object, "fenced_slots", self->nr_fenced[index]);
+	json_add_text(object, "node", node->name);
+	json_add_text(object, "load_source", node->reading.fresh ? "exporter" : "latency");
+}
+
+/* By the device's id. */
+static void add_problems(struct json_object *problems, const struct recovery *recovery)
+{
+	for (uint32_t i = 0; i < HOTBLK_MAX_DEVICES; i++) {
+		const struct patient *patient = &recovery->patients[i];
+		char id[UUID_STR_LEN];
+
+		if (!patient->lost_ns)
+			continue;
+		uuid_unparse_lower(patient->id, id);
+		json_add_text(problems, id,
+			      patient->problem[0] ? patient->problem : "it does not answer");
+	}
+}
+
+static void add_task(struct json_object *object, const struct controller *self, bool settled,
+		     uint32_t nr_left)
+{
+	json_add_u64(object, "settled_generation", settled ? self->volume->record.generation : 0);
+	json_add_u64(object, "left", nr_left);
+}
+
+void report_write(const struct controller *self)
+{
+	const struct planner *planner = &self->planner;
+	AUTO_FREE char *path = report_path(self->volume->name);
 	AUTO_JSON struct json_object *root = json_new();
 	struct json_object *devices = json_add_array(root, "devices");
+	struct json_object *nodes = json_add_array(root, "nodes");
 	const char *text;
 
 	json_add_text(root, "policy", planner->ops->name);
-	json_add_bool(root, "temporary", report->temporary);
-	json_add_u64(root, "settled_generation", planner->pins.settled ? report->generation : 0);
-	json_add_u64(root, "pins_missing", planner->pins.nr_missing);
+	json_add_bool(root, "temporary", self->options->goal != DAEMON_RUN);
+	add_task(json_add_object(root, "pins"), self, planner->pins.settled,
+		 planner->pins.nr_missing);
+	add_task(json_add_object(root, "drain"), self, planner->drain.settled,
+		 planner->drain.nr_left);
 	json_add_u64(root, "unverified_copies", planner->map->nr_saved);
 	json_add_real(root, "cpu_load", planner->view->cpu_load);
-	for (uint32_t i = 0; i < report->kernel->nr_devices; i++) {
-		const struct device_load *load = &planner->view->devices[i];
-		struct json_object *device = json_append_object(devices);
-
-		json_add_u64(device, "devno", report->kernel->devices[i].devno);
-		json_add_real(device, "load", load->load < 0.001f ? 0 : load->load);
-		json_add_u64(device, "latency_ns", load->latency_ns);
-		json_add_u64(device, "bytes_per_second", load->used_bytes_per_second);
-	}
-	add_cgroups(root, report);
+	for (uint32_t i = 0; i < self->volume->kernel.nr_devices; i++)
+		add_device(json_append_object(devices), self, i);
+	for (uint32_t i = 0; i < self->nodes->nr; i++)
+		add_node(json_append_object(nodes), &self->nodes->at[i]);
+	add_problems(json_add_object(root, "problems"), self->recovery);
+	add_cgroups(root, &self->options->settings, &self->view);
 	text = json_line(root);
 	file_replace(path, text, strlen(text), false);
 }

@@ -150,6 +150,7 @@ static void write_next(struct loop_transfer *transfer, int err)
 		.done = write_next,
 		.fd = saver->devices[saver->device].fd,
 		.write = true,
+		.may_block = device_may_block(&saver->devices[saver->device]),
 		.data = saver->buffer,
 		.offset = SAVED_MAP_OFFSET + saver->block * SAVED_BLOCK_BYTES,
 	};

@@ -17,16 +17,29 @@ enum kind {
 	POLICY,
 	COUNT,
 	DURATION,
-	LIMIT /* a size, or "none" */
+	LIMIT, /* a size, or "none" */
+	RATE, /* the same, for each second */
+	PROBABILITY,
+	TEXT,
+	URL,
 };
 
-#define VOLUME(member) false, offsetof(struct settings, member)
-#define CGROUP(member) true, offsetof(struct cgroup_settings, member)
+enum scope {
+	OF_VOLUME,
+	OF_CGROUP,
+	OF_NODE,
+};
+
+static const char *const headings[] = { "[volume]", "[cgroup PATH]", "[node NAME]" };
+
+#define VOLUME(member) OF_VOLUME, offsetof(struct settings, member)
+#define CGROUP(member) OF_CGROUP, offsetof(struct cgroup_settings, member)
+#define NODE(member) OF_NODE, offsetof(struct node_settings, member)
 
 static const struct setting {
 	const char *key;
 	enum kind kind;
-	bool of_cgroup;
+	enum scope scope;
 	size_t offset;
 	uint64_t initial, lowest, highest;
 } table[] = {
@@ -38,17 +51,25 @@ static const struct setting {
 	{ "save_interval", DURATION, VOLUME(save_interval_ns), 10 * SECOND_NS, SECOND_NS,
 	  86400 * SECOND_NS },
 	{ "write_budget", LIMIT, VOLUME(write_budget_bytes), 0, MIB, UINT64_MAX },
+	{ "copy_bandwidth", RATE, VOLUME(copy_bytes_per_second), 0, 64 * KIB, UINT64_MAX },
 	{ "weight", COUNT, CGROUP(weight), 100, 1, 10000 },
 	{ "limit", LIMIT, CGROUP(limit_bytes), 0, 1, UINT64_MAX },
+	{ "devices", TEXT, NODE(devices), 0, 0, 0 },
+	{ "rack", TEXT, NODE(rack), 0, 0, 0 },
+	{ "failure_probability", PROBABILITY, NODE(failure_probability), 0, 0, 0 },
+	{ "exporter", URL, NODE(exporter), 0, 0, 0 },
+	{ "disks", TEXT, NODE(disks), 0, 0, 0 },
 };
 
 struct parser {
 	struct settings settings;
-	struct cgroup_settings *cgroup; /* whose section this is, or NULL */
+	enum scope scope;
+	void *section; /* the settings, or one of their cgroups or nodes */
+	uint32_t number; /* of that cgroup or node */
 	const char *path;
 	char *rest;
 	uint32_t line;
-	uint32_t set_on_line[MAP_MAX_TENANTS][ARRAY_SIZE(table)];
+	uint32_t set_on_line[SETTINGS_MAX_NODES][ARRAY_SIZE(table)];
 	int err;
 };
 
@@ -57,24 +78,23 @@ struct parser {
 					 fail(-EINVAL, "%s, line %u: " format, (parser)->path, \
 					      (parser)->line, ##__VA_ARGS__))
 
-/* @section is the settings, or one of their cgroups. */
-static uint64_t *field(const void *section, const struct setting *setting)
+static void *field(const void *section, const struct setting *setting)
 {
-	return (uint64_t *)((char *)section + setting->offset);
+	return (char *)section + setting->offset;
 }
 
-static void set_defaults(void *section, bool of_cgroup)
+static void set_defaults(void *section, enum scope scope)
 {
 	for (size_t i = 0; i < ARRAY_SIZE(table); i++) {
-		if (table[i].kind != POLICY && table[i].of_cgroup == of_cgroup)
-			*field(section, &table[i]) = table[i].initial;
+		if (table[i].initial && table[i].scope == scope)
+			*(uint64_t *)field(section, &table[i]) = table[i].initial;
 	}
 }
 
 void settings_defaults(struct settings *settings)
 {
 	*settings = (struct settings){};
-	set_defaults(settings, false);
+	set_defaults(settings, OF_VOLUME);
 }
 
 uint32_t settings_find_cgroup(const struct settings *settings, const char *path)
@@ -105,9 +125,34 @@ static bool same_key(const char *key, const char *written)
 	}
 }
 
-static void set_value(struct parser *parser, const struct setting *setting, const char *text)
+static void set_text(struct parser *parser, const struct setting *setting, const char *text)
 {
-	uint64_t *to = field(parser->cgroup ?: (void *)&parser->settings, setting);
+	const char *host = strstr(text, "://");
+
+	if (setting->kind == URL && ((strncasecmp(text, "http://", strlen("http://")) != 0 &&
+				      strncasecmp(text, "https://", strlen("https://")) != 0) ||
+				     strchr("/:", host[strlen("://")]) || strpbrk(text, " \t")))
+		refuse(parser, "%s must be a URL such as http://10.0.0.5:9100/metrics",
+		       setting->key);
+	string_copy(field(parser->section, setting), SETTINGS_TEXT_BYTES, text);
+}
+
+static void set_limit(struct parser *parser, const struct setting *setting, char *text)
+{
+	char *per_second = setting->kind == RATE ? strcasestr(text, "/s") : NULL;
+	uint64_t *to = field(parser->section, setting);
+
+	if (per_second && !per_second[strlen("/s")])
+		*per_second = '\0';
+	if (strcasecmp(text, "none") != 0 && (!parse_size(text, to) || *to < setting->lowest))
+		refuse(parser, "%s is '%s', but must be none, or a size from %s up such as %s",
+		       setting->key, text, format_size(setting->lowest).text,
+		       setting->kind == RATE ? "50M" : "500G");
+}
+
+static void set_value(struct parser *parser, const struct setting *setting, char *text)
+{
+	uint64_t *to = field(parser->section, setting);
 	bool is_count = setting->kind == COUNT;
 	uint64_t value;
 
@@ -116,12 +161,14 @@ static void set_value(struct parser *parser, const struct setting *setting, cons
 		if (!parser->settings.policy)
 			refuse(parser, "unknown policy '%s'; choose from: %s", text,
 			       policy_names());
-	} else if (setting->kind == LIMIT) {
-		if (strcasecmp(text, "none") != 0 &&
-		    (!parse_size(text, to) || *to < setting->lowest))
-			refuse(parser,
-			       "%s is '%s', but must be none, or a size from %s up such as 500G",
-			       setting->key, text, format_size(setting->lowest).text);
+	} else if (setting->kind == TEXT || setting->kind == URL) {
+		set_text(parser, setting, text);
+	} else if (setting->kind == PROBABILITY) {
+		if (!parse_share(text, field(parser->section, setting)))
+			refuse(parser, "%s is '%s', but must be from 0 to 1, such as 0.02 or 2%%",
+			       setting->key, text);
+	} else if (setting->kind == LIMIT || setting->kind == RATE) {
+		set_limit(parser, setting, text);
 	} else if ((is_count ? parse_count : parse_duration)(text, &value) &&
 		   value >= setting->lowest && value <= setting->highest) {
 		*to = value;
@@ -161,8 +208,7 @@ static int take_pair(void *context, const char *section, const char *key, const 
 {
 	AUTO_FREE char *key_copy = xasprintf("%s", key), *value_copy = xasprintf("%s", value);
 	struct parser *parser = context;
-	uint32_t *set_on_line =
-		parser->set_on_line[parser->cgroup ? parser->cgroup - parser->settings.cgroups : 0];
+	uint32_t *set_on_line = parser->set_on_line[parser->number];
 	size_t i = 0;
 
 	key = text_trim(key_copy);
@@ -170,9 +216,8 @@ static int take_pair(void *context, const char *section, const char *key, const 
 		i++;
 	if (i == ARRAY_SIZE(table))
 		refuse_key(parser, key);
-	else if (table[i].of_cgroup != !!parser->cgroup)
-		refuse(parser, "%s goes under %s", table[i].key,
-		       table[i].of_cgroup ? "[cgroup PATH]" : "[volume]");
+	else if (table[i].scope != parser->scope)
+		refuse(parser, "%s goes under %s", table[i].key, headings[table[i].scope]);
 	else if (set_on_line[i])
 		refuse(parser, "%s is already set on line %u", table[i].key, set_on_line[i]);
 	if (parser->err)
@@ -193,15 +238,23 @@ static struct cgroup_settings *add_cgroup(struct settings *settings, const char 
 	if (cgroup == settings->cgroups + settings->nr_cgroups) {
 		settings->nr_cgroups++;
 		STRING_SET(cgroup->path, path);
-		set_defaults(cgroup, true);
+		set_defaults(cgroup, OF_CGROUP);
 	}
 	return cgroup;
+}
+
+static void enter(struct parser *parser, enum scope scope, void *section, uint32_t number)
+{
+	parser->scope = scope;
+	parser->section = section;
+	parser->number = number;
 }
 
 /* Its path may have the mount point before it, and slashes or none at its ends. */
 static void enter_cgroup(struct parser *parser, char *name)
 {
 	size_t length = strlen(CGROUP_MOUNT);
+	struct cgroup_settings *cgroup;
 	AUTO_FREE char *path = NULL;
 
 	if (!name[0]) {
@@ -217,22 +270,55 @@ static void enter_cgroup(struct parser *parser, char *name)
 	add_cgroup(&parser->settings, "/");
 	if (strlen(path) >= SETTINGS_CGROUP_BYTES)
 		refuse(parser, "a cgroup's path can have %d bytes", SETTINGS_CGROUP_BYTES - 1);
-	parser->cgroup = add_cgroup(&parser->settings, path);
-	if (!parser->cgroup)
+	cgroup = add_cgroup(&parser->settings, path);
+	if (!cgroup)
 		refuse(parser, "there can be %d cgroups besides /", MAP_MAX_TENANTS - 1);
+	else
+		enter(parser, OF_CGROUP, cgroup, cgroup - parser->settings.cgroups);
+}
+
+static void enter_node(struct parser *parser, const char *name)
+{
+	struct settings *settings = &parser->settings;
+	uint32_t i = 0;
+
+	while (i < settings->nr_nodes && strcasecmp(settings->nodes[i].name, name) != 0)
+		i++;
+	if (!name[0] || strlen(name) >= NODE_NAME_BYTES)
+		refuse(parser, "name the node in up to %d bytes, as in [node 10.0.0.5]",
+		       NODE_NAME_BYTES - 1);
+	if (i == SETTINGS_MAX_NODES)
+		refuse(parser, "there can be %d nodes", SETTINGS_MAX_NODES);
+	if (parser->err)
+		return;
+	settings->nr_nodes = MAX(settings->nr_nodes, i + 1);
+	STRING_SET(settings->nodes[i].name, name);
+	enter(parser, OF_NODE, &settings->nodes[i], i);
+}
+
+/* What follows @word at the start of a section's name, or NULL if that is not there. */
+static char *argument_of(char *name, const char *word)
+{
+	size_t length = strlen(word);
+
+	if (strncasecmp(name, word, length) != 0 || isalnum((uint8_t)name[length]))
+		return NULL;
+	return unquote(text_trim(name + length + (name[length] == ':')));
 }
 
 /* inih would cut a long name short without a word. */
 static void enter_section(struct parser *parser, char *name)
 {
-	size_t length = strlen("cgroup");
+	char *cgroup = argument_of(name, "cgroup"), *node = argument_of(name, "node");
 
-	parser->cgroup = NULL;
-	if (!strncasecmp(name, "cgroup", length) && !isalnum((uint8_t)name[length]))
-		enter_cgroup(parser, unquote(text_trim(name + length + (name[length] == ':'))));
+	enter(parser, OF_VOLUME, &parser->settings, 0);
+	if (cgroup)
+		enter_cgroup(parser, cgroup);
+	else if (node)
+		enter_node(parser, node);
 	else if (name[0] && !same_key("volume", name) && !same_key("hotblk", name))
-		refuse(parser, "unknown section [%s]; settings go under [volume] or [cgroup PATH]",
-		       name);
+		refuse(parser, "unknown section [%s]; settings go under %s, %s or %s", name,
+		       headings[OF_VOLUME], headings[OF_CGROUP], headings[OF_NODE]);
 }
 
 /* inih gets each line bare, as it takes an indented one for the rest of the line before. */
@@ -268,6 +354,7 @@ int settings_parse(struct settings *settings, const char *path, const void *data
 	if (!text)
 		return fail(-EINVAL, "%s is not a text file", path);
 	settings_defaults(&parser.settings);
+	enter(&parser, OF_VOLUME, &parser.settings, 0);
 	bad_line = ini_parse_stream(next_line, &parser, take_pair, &parser);
 	if (bad_line) {
 		parser.line = bad_line;
@@ -295,20 +382,37 @@ int settings_load(struct settings *settings, const char *name, const char *path)
 	return settings_parse(settings, path, data, bytes);
 }
 
-static void print_section(const void *section, bool of_cgroup)
+static void print_text(const char *before, const char *text, const char *after)
 {
-	for (const struct setting *setting = table; setting < table + ARRAY_SIZE(table);
-	     setting++) {
-		if (setting->of_cgroup != of_cgroup)
-			continue;
-		if (setting->kind == COUNT)
-			printf("%s = %" PRIu64 "\n", setting->key, *field(section, setting));
-		else if (setting->kind == DURATION)
-			printf("%s = %s\n", setting->key,
-			       format_duration(*field(section, setting)).text);
-		else if (setting->kind == LIMIT && *field(section, setting))
-			printf("%s = %s\n", setting->key,
-			       format_size(*field(section, setting)).text);
+	AUTO_FREE char *copy = xasprintf("%s", text);
+
+	text_hide_secrets(copy);
+	text_make_printable(copy);
+	printf("%s%s%s\n", before, copy, after);
+}
+
+static void print_setting(const struct setting *setting, const void *value)
+{
+	AUTO_FREE char *start = xasprintf("%s = ", setting->key);
+	uint64_t number = *(const uint64_t *)value;
+
+	if (setting->kind == COUNT)
+		printf("%s%" PRIu64 "\n", start, number);
+	else if (setting->kind == DURATION)
+		print_text(start, format_duration(number).text, "");
+	else if ((setting->kind == LIMIT || setting->kind == RATE) && number)
+		print_text(start, format_size(number).text, setting->kind == RATE ? "/s" : "");
+	else if (setting->kind == PROBABILITY)
+		printf("%s%g\n", start, *(const double *)value);
+	else if ((setting->kind == TEXT || setting->kind == URL) && *(const char *)value)
+		print_text(start, value, "");
+}
+
+static void print_section(const void *section, enum scope scope)
+{
+	for (size_t i = 0; i < ARRAY_SIZE(table); i++) {
+		if (table[i].scope == scope)
+			print_setting(&table[i], field(section, &table[i]));
 	}
 }
 
@@ -316,13 +420,13 @@ void settings_print(const struct settings *settings)
 {
 	if (settings->policy)
 		printf("policy = %s\n", settings->policy->name);
-	print_section(settings, false);
+	print_section(settings, OF_VOLUME);
 	for (uint32_t i = 0; i < settings->nr_cgroups; i++) {
-		char path[SETTINGS_CGROUP_BYTES];
-
-		STRING_SET(path, settings->cgroups[i].path);
-		text_make_printable(path);
-		printf("\n[cgroup %s]\n", path);
-		print_section(&settings->cgroups[i], true);
+		print_text("\n[cgroup ", settings->cgroups[i].path, "]");
+		print_section(&settings->cgroups[i], OF_CGROUP);
+	}
+	for (uint32_t i = 0; i < settings->nr_nodes; i++) {
+		print_text("\n[node ", settings->nodes[i].name, "]");
+		print_section(&settings->nodes[i], OF_NODE);
 	}
 }

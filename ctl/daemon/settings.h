@@ -15,6 +15,22 @@ struct cgroup_settings {
 	uint64_t limit_bytes; /* 0: none */
 };
 
+#define SETTINGS_MAX_NODES HOTBLK_MAX_DEVICES
+#define SETTINGS_TEXT_BYTES 200
+#define NODE_NAME_BYTES 256
+#define LOCAL_NODE_NAME "local"
+
+/* Any text may be empty. */
+struct node_settings {
+	char name[NODE_NAME_BYTES];
+	char devices
+		[SETTINGS_TEXT_BYTES]; /* hosts, URIs and paths, besides the host of that name */
+	char rack[SETTINGS_TEXT_BYTES];
+	char exporter[SETTINGS_TEXT_BYTES];
+	char disks[SETTINGS_TEXT_BYTES];
+	double failure_probability;
+};
+
 struct settings {
 	const struct policy_ops *policy; /* NULL: the one given to "create" */
 	uint64_t max_copies;
@@ -24,6 +40,9 @@ struct settings {
 	uint64_t write_budget_bytes; /* 0: none */
 	uint64_t nr_cgroups; /* if there are any, the first is "/" */
 	struct cgroup_settings cgroups[MAP_MAX_TENANTS];
+	uint64_t copy_bytes_per_second; /* 0: no limit */
+	uint64_t nr_nodes;
+	struct node_settings nodes[SETTINGS_MAX_NODES];
 };
 
 void settings_defaults(struct settings *settings);

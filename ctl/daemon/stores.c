@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "daemon/stores.h"
 #include "util/log.h"
+#include "volume/fence.h"
 
-#define ERRORS_TO_FAIL 8
 #define LOCK_TIMEOUT_NS (2 * SECOND_NS)
 
 struct drops {
@@ -19,10 +19,60 @@ static bool open_and_lock(struct controller *self, uint32_t index, struct device
 
 	if (!device_open(device, kernel->devices[index].devno,
 			 DEVICE_QUIET | (write ? DEVICE_WRITE : 0)))
-		self->health[index].awaiting_lock = !device_try_lock(device, write);
-	if (self->health[index].awaiting_lock)
+		self->awaiting_lock[index] = !device_try_lock(device, write);
+	if (self->awaiting_lock[index])
 		device_close(device);
+	STRING_SET(device->path, volume_device_name(self->volume, index).text);
 	return device->fd >= 0;
+}
+
+static void retire_fenced(struct controller *self, uint32_t device, const struct fence *fence)
+{
+	const struct kernel_volume *kernel = &self->volume->kernel;
+	uint64_t start = kernel_slot_offset(kernel, device, 0), end = fence->offset + fence->bytes;
+
+	for (uint64_t i = (MAX(fence->offset, start) - start) / kernel_extent_bytes(kernel);
+	     i < kernel->devices[device].nr_slots && kernel_slot_offset(kernel, device, i) < end;
+	     i++) {
+		uint32_t slot = map_slot(&self->map, device, i);
+
+		if (self->map.slots[slot].state != SLOT_FREE)
+			continue;
+		map_set(&self->map, slot, NO_EXTENT, SLOT_RETIRED);
+		self->nr_fenced[device]++;
+		self->fences_end_ns = MIN(self->fences_end_ns, fence->until_ns);
+	}
+}
+
+/* By the table's id, because the record learns of a new store only after the reload. */
+static void obey_fences(struct controller *self, uint32_t device)
+{
+	struct record_store store = {};
+	AUTO_FREE struct fence *fences = NULL;
+	uint32_t nr;
+
+	uuid_copy(store.id, self->volume->kernel.devices[device].id);
+	STRING_SET(store.path, self->devices[device].path);
+	nr = fences_read(&store, &fences);
+	for (uint32_t i = 0; i < nr; i++)
+		retire_fenced(self, device, &fences[i]);
+}
+
+void stores_describe(struct controller *self)
+{
+	const struct volume *volume = self->volume;
+
+	nodes_place(self->nodes, volume, &self->view);
+	for (uint32_t i = 0; i < volume->kernel.nr_devices; i++) {
+		int index = record_find_store(&volume->record, volume->kernel.devices[i].id);
+
+		STRING_SET(self->devices[i].path, volume_device_name(volume, i).text);
+		self->view.devices[i].draining = index >= 0 &&
+						 volume->record.stores[index].draining;
+		self->view.devices[i].writable &= !self->view.devices[i].draining;
+		self->load.devices[i].watched = volume_device_uri(volume, i) ||
+						self->view.devices[i].node != LOCAL_NODE;
+	}
 }
 
 int stores_open(struct controller *self)
@@ -33,16 +83,18 @@ int stores_open(struct controller *self)
 
 	if (!open_and_lock(self, HOTBLK_ORIGIN, &self->devices[HOTBLK_ORIGIN]))
 		return fail(-EIO, "cannot open the origin %s", self->devices[HOTBLK_ORIGIN].path);
+	self->fences_end_ns = UINT64_MAX;
 	for (uint32_t i = 1; !err && i < kernel->nr_devices; i++) {
-		STRING_SET(self->devices[i].path, sysfs_path(kernel->devices[i].devno).text);
 		if (kernel->devices[i].state == HOTBLK_STATE_FAILED) {
+			STRING_SET(self->devices[i].path, volume_device_name(self->volume, i).text);
 			err = fail_store(self, i);
 			continue;
 		}
-		while (!open_and_lock(self, i, &self->devices[i]) &&
-		       self->health[i].awaiting_lock && clock_now_ns() < deadline_ns)
+		while (!open_and_lock(self, i, &self->devices[i]) && self->awaiting_lock[i] &&
+		       clock_now_ns() < deadline_ns)
 			clock_sleep(10 * MS_NS);
-		if (self->health[i].awaiting_lock)
+		obey_fences(self, i);
+		if (self->awaiting_lock[i])
 			log_warning(
 				"%s takes no copies until an earlier controller's I/O to it has ended",
 				self->devices[i].path);
@@ -57,33 +109,53 @@ bool stores_lock_freed(struct controller *self)
 	for (uint32_t i = 1; i < self->volume->kernel.nr_devices; i++) {
 		AUTO_DEVICE struct device device = DEVICE_CLOSED;
 
-		if (self->health[i].awaiting_lock && open_and_lock(self, i, &device))
+		if (self->awaiting_lock[i] && open_and_lock(self, i, &device))
 			return true;
 	}
 	return false;
 }
 
+static int set_state(struct controller *self, uint32_t index, enum hotblk_state state)
+{
+	static const char *const news[] = {
+		[HOTBLK_STATE_HEALTHY] = "gets reads again",
+		[HOTBLK_STATE_STANDBY] = "is slower than the origin, and gets no reads",
+		[HOTBLK_STATE_SUSPECT] = "does not answer, and is passed by",
+	};
+
+	if (state == self->volume->kernel.devices[index].state)
+		return 0;
+	if (state == HOTBLK_STATE_FAILED)
+		return fail_store(self, index);
+	(state == HOTBLK_STATE_HEALTHY ? log_info : log_warning)("%s %s", self->devices[index].path,
+								 news[state]);
+	self->volume->kernel.devices[index].state = state;
+	return netlink_set_state(&self->volume->link, index, state);
+}
+
 static int steer(struct controller *self, uint32_t index)
 {
 	struct kernel_device *store = &self->volume->kernel.devices[index];
-	uint32_t origin_ns = self->view.devices[HOTBLK_ORIGIN].idle_latency_ns;
+	const struct load_device *probed = &self->load.devices[index];
+	uint32_t origin_ns = MAX(self->view.devices[HOTBLK_ORIGIN].idle_latency_ns,
+				 self->load.devices[HOTBLK_ORIGIN].seen_idle_ns);
 	struct device_load *load = &self->view.devices[index];
-	uint32_t cost_ns = load->idle_latency_ns, state;
-	int err = 0;
+	uint32_t cost_ns = MIN(view_base_cost_ns(&self->view, index), INT32_MAX);
+	bool useful = !origin_ns ||
+		      health_store_is_useful(load->idle_latency_ns, origin_ns, probed->watched,
+					     store->state != HOTBLK_STATE_STANDBY);
+	enum hotblk_state state = health_judge(&probed->health, store->state, useful);
+	bool answers = state < HOTBLK_STATE_FAILED, was_writable = load->writable;
+	int err;
 
-	if (store->state == HOTBLK_STATE_FAILED || !cost_ns || !load_measured(&self->load, index))
+	if (!probed->device || (answers && (!cost_ns || !load_measured(&self->load, index))))
 		return 0;
-	load->writable = !self->volume->kernel.read_only;
-	load->readable = !origin_ns || load_store_is_useful(cost_ns, origin_ns);
-	state = load->readable ? HOTBLK_STATE_HEALTHY : HOTBLK_STATE_STANDBY;
-	if (state != store->state) {
-		if (!load->readable)
-			log_warning("%s is slower than the origin, and gets no reads",
-				    self->devices[index].path);
-		store->state = state;
-		err = netlink_set_state(&self->volume->link, index, state);
-	}
-	if (!err && cost_ns != store->cost_ns) {
+	load->writable = answers && !self->volume->kernel.read_only && !load->draining;
+	load->readable = state == HOTBLK_STATE_HEALTHY;
+	if (load->writable && !was_writable && self->measured)
+		self->pins_ns = 0;
+	err = set_state(self, index, state);
+	if (!err && answers && cost_ns != store->cost_ns) {
 		store->cost_ns = cost_ns;
 		err = netlink_set_cost(&self->volume->link, index, cost_ns);
 	}
@@ -145,8 +217,8 @@ static int fail_store(struct controller *self, uint32_t device)
 	int err = netlink_set_state(&self->volume->link, device, HOTBLK_STATE_FAILED);
 	struct drops drops = {};
 
-	log_warning("the store %s has failed; replace it with 'hotblkctl store remove' and 'add'",
-		    self->devices[device].path);
+	log_warning("the store %s has failed", self->devices[device].path);
+	self->load.devices[device].given_up = true;
 	self->volume->kernel.devices[device].state = HOTBLK_STATE_FAILED;
 	self->view.devices[device].writable = false;
 	self->view.devices[device].readable = false;
@@ -160,17 +232,12 @@ static int fail_store(struct controller *self, uint32_t device)
 	return err ?: send_drops(self, &drops);
 }
 
-int stores_count_io(struct controller *self, uint32_t device, bool write, int err)
+int stores_count_write(struct controller *self, uint32_t device, int err)
 {
-	struct store_health *health = &self->health[device];
+	if (err)
+		health_count(&self->load.devices[device].health, true);
 	/* Unless the medium itself refused, the write may yet land in a reused slot. */
-	bool unfenced = write && err && err != -ENODATA;
-
-	health->errors_in_a_row = err ? health->errors_in_a_row + 1 : 0;
-	if (device == HOTBLK_ORIGIN || (!unfenced && health->errors_in_a_row < ERRORS_TO_FAIL) ||
-	    self->volume->kernel.devices[device].state == HOTBLK_STATE_FAILED)
-		return 0;
-	return fail_store(self, device);
+	return err && err != -ENODATA ? set_state(self, device, HOTBLK_STATE_FAILED) : 0;
 }
 
 /* An event's index may be that of an earlier table, so the kernel is asked. */

@@ -6,10 +6,12 @@
 #include "daemon/controller.h"
 
 int stores_open(struct controller *self);
+/* Takes from the record and the settings what they say of each device. */
+void stores_describe(struct controller *self);
 
 /* These return netlink's errors. */
 int stores_steer(struct controller *self);
-int stores_count_io(struct controller *self, uint32_t device, bool write, int err);
+int stores_count_write(struct controller *self, uint32_t device, int err);
 int stores_notice_failures(struct controller *self);
 /* Gives up the live copies of some extents: on @device, or on all if that is 0. */
 int stores_drop(struct controller *self, uint32_t device, uint32_t extent, uint32_t nr_extents);

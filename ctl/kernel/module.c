@@ -52,6 +52,15 @@ int module_load(void)
 		    err == -ENOENT ? "it is not installed for this kernel" : strerror(abs(err)));
 }
 
+int module_require(const char *name, const char *sign)
+{
+	int err = access(sign, F_OK) ? with_module(name, insert, NULL) : 0;
+
+	if (!err)
+		return 0;
+	return fail(-ENODEV, "cannot load the kernel's module %s: %s", name, strerror(abs(err)));
+}
+
 char *module_path(const char *name)
 {
 	char *path = NULL;

@@ -13,6 +13,8 @@ struct module_info {
 };
 
 int module_load(void);
+/* Loads one of the kernel's own, unless the file @sign shows that it is there. */
+int module_require(const char *name, const char *sign);
 
 /* These print nothing. The path is that of the running kernel's file, or NULL; free it. */
 char *module_path(const char *name);

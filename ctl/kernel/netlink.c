@@ -185,7 +185,8 @@ static void parse_results(struct exchange *exchange, struct nlmsghdr *message,
 	nla_memcpy(exchange->result, attrs[HOTBLK_A_CHANGE_LIST], *(int *)exchange->context);
 }
 
-int netlink_change(struct netlink *link, struct hotblk_change *changes, uint32_t nr)
+static int apply(struct netlink *link, enum hotblk_cmd cmd, struct hotblk_change *changes,
+		 uint32_t nr)
 {
 	int bytes = (int)(nr * sizeof(*changes));
 	struct exchange exchange = { .parse = parse_results, .result = changes, .context = &bytes };
@@ -193,9 +194,19 @@ int netlink_change(struct netlink *link, struct hotblk_change *changes, uint32_t
 
 	if (!nr)
 		return 0;
-	request = start_request(link, HOTBLK_CMD_CHANGE);
+	request = start_request(link, cmd);
 	nla_put(request, HOTBLK_A_CHANGE_LIST, bytes, changes);
 	return transact(link, request, &exchange);
+}
+
+int netlink_change(struct netlink *link, struct hotblk_change *changes, uint32_t nr)
+{
+	return apply(link, HOTBLK_CMD_CHANGE, changes, nr);
+}
+
+int netlink_watch(struct netlink *link, struct hotblk_change change)
+{
+	return apply(link, HOTBLK_CMD_CHECK, &change, 1) ?: change.result;
 }
 
 int netlink_check(struct netlink *link)
@@ -246,6 +257,15 @@ int netlink_dump(struct netlink *link, netlink_copy_fn *each, void *context, boo
 
 	*consistent = !exchange.interrupted;
 	return err;
+}
+
+int netlink_dump_doubtful(struct netlink *link, netlink_copy_fn *each, void *context)
+{
+	struct exchange exchange = { .parse = parse_copies, .result = &each, .context = context };
+	struct nl_msg *request = start_request(link, HOTBLK_CMD_GET_MAP);
+
+	nla_put_flag(request, HOTBLK_A_DOUBTFUL);
+	return transact(link, request, &exchange);
 }
 
 int netlink_listen(struct netlink *link, const char *group)
@@ -302,7 +322,7 @@ void netlink_read_events(struct netlink *link, netlink_event_fn *each, void *con
 
 const char *kernel_state_name(uint32_t state)
 {
-	static const char *const names[] = { "healthy", "standby", "failed" };
+	static const char *const names[] = { "healthy", "standby", "failed", "suspect" };
 
 	return state < ARRAY_SIZE(names) ? names[state] : "unknown";
 }

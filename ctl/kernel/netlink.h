@@ -65,10 +65,12 @@ int netlink_get(struct netlink *link, struct kernel_volume *volume);
 int netlink_attach(struct netlink *link, struct kernel_volume *volume);
 int netlink_check(struct netlink *link); /* that it controls the table that it attached to */
 int netlink_change(struct netlink *link, struct hotblk_change *changes, uint32_t nr);
+int netlink_watch(struct netlink *link, struct hotblk_change change); /* or its result */
 int netlink_set_cost(struct netlink *link, uint32_t device, uint32_t cost_ns);
 int netlink_set_state(struct netlink *link, uint32_t device, enum hotblk_state state);
 int netlink_notify(struct netlink *link, enum hotblk_event event);
 int netlink_dump(struct netlink *link, netlink_copy_fn *each, void *context, bool *consistent);
+int netlink_dump_doubtful(struct netlink *link, netlink_copy_fn *each, void *context);
 
 /* A socket that listens is good for nothing else. */
 int netlink_listen(struct netlink *link, const char *group);
@@ -76,6 +78,12 @@ int netlink_fd(const struct netlink *link);
 void netlink_read_events(struct netlink *link, netlink_event_fn *each, void *context);
 
 const char *kernel_state_name(uint32_t state);
+
+static inline void kernel_remove_device(struct kernel_volume *table, uint32_t device)
+{
+	memmove(&table->devices[device], &table->devices[device + 1],
+		(--table->nr_devices - device) * sizeof(*table->devices));
+}
 
 static inline uint64_t kernel_extent_bytes(const struct kernel_volume *volume)
 {

@@ -1,5 +1,4 @@
 // SPDX-License-Identifier: GPL-2.0
-#include <fcntl.h>
 #include <glob.h>
 #include <sys/sysmacros.h>
 #include <unistd.h>
@@ -42,11 +41,39 @@ uint32_t sysfs_list(dev_t **devnos)
 	return list_devnos("/sys/class/block/*/dev", devnos);
 }
 
-int sysfs_open(dev_t devno, const char *attribute)
+dev_t sysfs_devno(const char *name)
 {
-	AUTO_FREE char *path = attribute_path(devno, attribute);
+	AUTO_FREE char *path = xasprintf("/sys/class/block/%s/dev", name);
 
-	return open(path, O_RDONLY | O_CLOEXEC);
+	return read_devno(path);
+}
+
+/* With NVMe multipath, nvme0n1 only passes bios on, to hidden disks such as nvme0c2n1. */
+char *sysfs_queue_path(dev_t devno, const char *attribute)
+{
+	struct device_path node = sysfs_node(devno);
+	const char *name = basename(node.text), *space = strrchr(name, 'n');
+	AUTO_FREE char *pattern = NULL;
+	glob_t found = {};
+	char *path;
+
+	if (strncmp(name, "nvme", strlen("nvme")) != 0)
+		return attribute_path(devno, attribute);
+	pattern = xasprintf("/sys/block/%.*sc[0-9]*%s", (int)(space - name), name, space);
+	glob(pattern, 0, NULL, &found);
+	path = found.gl_pathc == 1 ? xasprintf("%s/%s", found.gl_pathv[0], attribute) :
+				     attribute_path(devno, attribute);
+	globfree(&found);
+	return path;
+}
+
+uint64_t sysfs_queue_number(dev_t devno, const char *attribute)
+{
+	AUTO_FREE char *path = sysfs_queue_path(sysfs_disk(devno), attribute);
+	char text[32];
+
+	file_read_line(path, text, sizeof(text));
+	return strtoull(text, NULL, 10);
 }
 
 bool sysfs_text(dev_t devno, const char *attribute, char *text, size_t bytes)

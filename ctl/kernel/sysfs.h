@@ -7,7 +7,7 @@
 
 #include "util/base.h"
 
-#define DEVICE_PATH_BYTES 160
+#define DEVICE_PATH_BYTES 512 /* a URI has to fit too */
 
 struct device_path {
 	char text[DEVICE_PATH_BYTES];
@@ -16,7 +16,12 @@ struct device_path {
 /* All block devices and partitions. The caller frees the list. */
 uint32_t sysfs_list(dev_t **devnos);
 
-int sysfs_open(dev_t devno, const char *attribute);
+dev_t sysfs_devno(const char *name); /* of /dev/@name, or 0 */
+
+/* The path, as a new string, of an attribute of what queues and counts the device's requests. */
+char *sysfs_queue_path(dev_t devno, const char *attribute);
+uint64_t sysfs_queue_number(dev_t devno, const char *attribute);
+
 bool sysfs_text(dev_t devno, const char *attribute, char *text, size_t bytes);
 #define SYSFS_TEXT(devno, attribute, array) sysfs_text(devno, attribute, array, sizeof(array))
 uint64_t sysfs_number(dev_t devno, const char *attribute); /* 0 if there is none */

@@ -8,6 +8,8 @@
 #define LARGE_PROBE_BYTES (256 * KIB)
 #define NR_FIRST_PROBES 8 /* every fourth is large */
 #define PROBE_INTERVAL_NS (5 * SECOND_NS)
+#define HEARTBEAT_NS SECOND_NS
+#define SMALL_READ_BYTES (8 * KIB)
 #define MIN_READS_TO_JUDGE 16
 #define MAX_FULLNESS_LOAD 0.75
 #define MAX_BYTES_PER_SECOND (64 * GIB)
@@ -31,8 +33,8 @@ bool load_parse_counters(const char *text, struct disk_counters *counters)
 
 	if (!parse_numbers(text, field, ARRAY_SIZE(field)))
 		return false;
-	*counters = (struct disk_counters){ field[0], field[2], field[3],
-					    field[6], field[8], field[10] };
+	*counters = (struct disk_counters){ field[0], field[2], field[3], field[6],
+					    field[8], field[9], field[10] };
 	return true;
 }
 
@@ -78,38 +80,48 @@ static bool read_counters(const struct load_device *device, struct disk_counters
 	return reread(device->stat_fd, text, sizeof(text)) && load_parse_counters(text, counters);
 }
 
-/* A probe that had to queue can only be too slow, so only a quiet device can get slower. */
-static void take_probe(struct load_device *device, uint64_t taken_ns)
+/* The policy prices the origin's queue itself, so only a quiet origin can get slower. */
+static void take_probe(struct load_device *device)
 {
+	uint64_t taken_ns = CLAMP(device->probe.taken_ns, 1, UINT32_MAX);
 	struct device_load *result = device->result;
 	uint64_t idle_ns = result->idle_latency_ns;
 
-	taken_ns = CLAMP(taken_ns, 1, UINT32_MAX);
-	if (device->probe.bytes > SMALL_PROBE_BYTES) {
+	if (device->transfer.bytes > SMALL_PROBE_BYTES) {
 		uint64_t moving_ns = MAX(taken_ns - MIN(idle_ns, taken_ns), taken_ns / 16) + 1;
 
-		result->bytes_per_second = CLAMP(device->probe.bytes * SECOND_NS / moving_ns,
+		result->bytes_per_second = CLAMP(device->transfer.bytes * SECOND_NS / moving_ns,
 						 result->bytes_per_second, MAX_BYTES_PER_SECOND);
-	} else if (!idle_ns || taken_ns < idle_ns) {
-		result->idle_latency_ns = taken_ns;
-		result->latency_ns = taken_ns;
-	} else if (device->quiet) {
+		return;
+	}
+	device->seen_idle_ns = health_take_probe(&device->health, &device->probe,
+						 device->seen_idle_ns);
+	if (!idle_ns || taken_ns < idle_ns)
+		result->idle_latency_ns = result->latency_ns = taken_ns;
+	else if (device != &device->load->devices[HOTBLK_ORIGIN])
+		result->idle_latency_ns = device->seen_idle_ns;
+	else if (!device->probe.in_flight)
 		result->idle_latency_ns += (MIN(taken_ns, 4 * idle_ns) - idle_ns) / 8;
+
+	/* What has turned out to be slowness is no longer load. */
+	if (idle_ns && result->idle_latency_ns > idle_ns) {
+		result->latency_ns = MAX(result->latency_ns, result->idle_latency_ns);
+		result->load = 1 - (float)result->idle_latency_ns / (float)result->latency_ns;
 	}
 }
 
 static void start_probe(struct load_device *device);
 
-static void probe_ended(struct loop_transfer *probe, int err)
+static void probe_ended(struct loop_transfer *transfer, int err)
 {
-	struct load_device *device = container_of(probe, struct load_device, probe);
-	struct load *load = device->load;
+	struct load_device *device = container_of(transfer, struct load_device, transfer);
 
 	device->probing = false;
+	device->probe.taken_ns = device->load->loop->now_ns - device->probe_start_ns;
+	health_count(&device->health, err);
 	if (!err)
-		take_probe(device, load->loop->now_ns - device->probe_start_ns);
-	load->probe_ended(load->context, device - load->devices, err);
-	if (++device->nr_probes < NR_FIRST_PROBES)
+		take_probe(device);
+	if (++device->nr_probes < NR_FIRST_PROBES && !device->given_up)
 		start_probe(device);
 }
 
@@ -118,19 +130,24 @@ static void start_probe(struct load_device *device)
 	struct load *load = device->load;
 	bool large = device->nr_probes < NR_FIRST_PROBES && device->nr_probes % 4 == 3;
 	uint64_t bytes = MIN(large ? LARGE_PROBE_BYTES : SMALL_PROBE_BYTES, device->device->bytes);
+	uint64_t depth = device->result->queue_depth ?: UINT64_MAX;
 
-	device->probe = (struct loop_transfer){
+	device->transfer = (struct loop_transfer){
 		.done = probe_ended,
 		.fd = device->device->fd,
+		.may_block = device_may_block(device->device),
 		.data = load->buffer,
 		.bytes = bytes,
 		.offset = random_next(&load->random) % (device->device->bytes / bytes) * bytes,
 	};
+	device->probe = (struct probe){ .in_flight = device->counters.in_flight,
+					.weight = MAX(device->weight, 1),
+					.queue_full = device->counters.in_flight >= depth };
 	device->probing = true;
+	device->nr_ticks_probing = 0;
 	device->used = false;
-	device->quiet = !device->counters.in_flight;
 	device->probe_start_ns = clock_now_ns();
-	loop_transfer(load->loop, &device->probe);
+	loop_transfer(load->loop, &device->transfer);
 }
 
 static void sample_cpu(struct load *load)
@@ -154,21 +171,49 @@ static void sample_cpu(struct load *load)
 
 static void sample_device(struct load_device *device, uint64_t elapsed_ns)
 {
+	const struct disk_counters *before = &device->counters;
 	struct disk_counters now;
+	uint64_t sectors;
 
 	if (!read_counters(device, &now))
 		return;
-	load_update(device->result, &device->counters, &now, elapsed_ns);
+	load_update(device->result, before, &now, elapsed_ns);
+	sectors = now.read_sectors - before->read_sectors + now.write_sectors -
+		  before->write_sectors;
+	device->weight = (float)(sectors * SECTOR_BYTES) / SMALL_READ_BYTES /
+			 (float)(now.reads - before->reads + 1);
+	device->busy +=
+		((float)(uint32_t)(now.busy_ms - before->busy_ms) * MS_NS / (float)elapsed_ns -
+		 device->busy) /
+		8;
 	/* The last probe is one of the reads, and must not be the reason for the next. */
-	device->used |= now.reads > device->counters.reads + 1 ||
-			now.write_sectors != device->counters.write_sectors;
+	device->used |= now.reads > before->reads + 1 || now.write_sectors != before->write_sectors;
+	device->stuck = now.in_flight && before->in_flight && !sectors;
 	device->counters = now;
 }
 
-/* An idle volume is not probed, so that its disks may sleep. */
+static bool in_doubt(const struct load_device *device)
+{
+	return device->device && !device->given_up &&
+	       (device->stuck || health_in_doubt(&device->health, device->seen_idle_ns));
+}
+
+/* An idle local volume is not probed, so that its disks may sleep. */
+static bool probe_is_due(const struct load_device *device, bool some_store_in_doubt)
+{
+	uint64_t rest_ns = device->load->loop->now_ns - device->probe_start_ns;
+	bool origin = device == &device->load->devices[HOTBLK_ORIGIN];
+
+	if (origin ? some_store_in_doubt : in_doubt(device) || (device->watched && device->used))
+		return true;
+	return (device->watched && rest_ns > HEARTBEAT_NS) ||
+	       (device->used && rest_ns > PROBE_INTERVAL_NS);
+}
+
 void load_sample(struct load *load)
 {
 	uint64_t now_ns = load->loop->now_ns, elapsed_ns = MAX(now_ns - load->sample_ns, 1);
+	bool some_store_in_doubt = false;
 
 	load->sample_ns = now_ns;
 	sample_cpu(load);
@@ -179,12 +224,18 @@ void load_sample(struct load *load)
 			continue;
 		sample_device(device, elapsed_ns);
 		device->used |= load->devices[HOTBLK_ORIGIN].used;
+		some_store_in_doubt |= i != HOTBLK_ORIGIN && in_doubt(device);
 	}
 	for (uint32_t i = 0; i < load->nr_devices; i++) {
 		struct load_device *device = &load->devices[i];
 
-		if (device->used && !device->probing &&
-		    now_ns > device->probe_start_ns + PROBE_INTERVAL_NS)
+		if (!device->device || device->given_up)
+			continue;
+		/* By ticks and not by the clock: the controller itself may have been held up. */
+		if (device->probing &&
+		    ++device->nr_ticks_probing * PLANNER_TICK_NS >= HEALTH_STALL_NS)
+			health_stall(&device->health);
+		else if (!device->probing && probe_is_due(device, some_store_in_doubt))
 			start_probe(device);
 	}
 }
@@ -198,18 +249,20 @@ void load_start(struct load *load, const struct device *devices, uint32_t nr_dev
 	load->nr_devices = nr_devices;
 	sample_cpu(load);
 	for (uint32_t i = 0; i < nr_devices; i++) {
+		AUTO_FREE char *stat_path = sysfs_queue_path(devices[i].devno, "stat");
 		struct load_device *device = &load->devices[i];
 
-		*device = (struct load_device){ .load = load, .stat_fd = -1 };
+		device->load = load;
+		device->stat_fd = -1;
 		if (devices[i].fd < 0 || !devices[i].bytes)
 			continue;
 		device->device = &devices[i];
 		device->result = &load->view->devices[i];
-		device->result->queue_depth = sysfs_number(sysfs_disk(devices[i].devno),
-							   "queue/nr_requests");
+		device->result->queue_depth = sysfs_queue_number(devices[i].devno,
+								 "queue/nr_requests");
 		device->result->request_bytes =
-			sysfs_number(sysfs_disk(devices[i].devno), "queue/max_sectors_kb") * KIB;
-		device->stat_fd = sysfs_open(devices[i].devno, "stat");
+			sysfs_queue_number(devices[i].devno, "queue/max_sectors_kb") * KIB;
+		device->stat_fd = open(stat_path, O_RDONLY | O_CLOEXEC);
 		read_counters(device, &device->counters);
 		start_probe(device);
 	}

@@ -6,6 +6,7 @@
 #ifndef HOTBLK_LOAD_LOAD_H
 #define HOTBLK_LOAD_LOAD_H
 
+#include "load/health.h"
 #include "policy/policy.h"
 #include "util/loop.h"
 #include "volume/device.h"
@@ -16,6 +17,7 @@ struct disk_counters {
 	uint64_t read_ms;
 	uint64_t write_sectors;
 	uint64_t in_flight;
+	uint64_t busy_ms;
 	uint64_t queue_ms; /* of all I/O, summed */
 };
 
@@ -26,19 +28,26 @@ struct load_device {
 	int stat_fd;
 	struct disk_counters counters;
 
-	struct loop_transfer probe;
+	float busy; /* the share of the time that it has had I/O, of late */
+	float weight; /* as in struct probe */
+	bool watched; /* it is probed even while it is idle; the caller's to set */
+	bool given_up; /* it is not probed at all; likewise */
+	struct health health;
+	uint32_t seen_idle_ns; /* by the health's rule, which the origin's result does not follow */
+
+	struct loop_transfer transfer;
+	struct probe probe;
 	uint64_t probe_start_ns;
 	uint32_t nr_probes;
+	uint32_t nr_ticks_probing;
 	bool probing;
+	bool stuck; /* it has had I/O for a whole tick, and ended none */
 	bool used; /* since the last probe */
-	bool quiet; /* when that began */
 };
 
 struct load {
 	struct loop *loop;
 	struct view *view;
-	void (*probe_ended)(void *context, uint32_t device, int err);
-	void *context;
 
 	void *buffer;
 	uint64_t random;
@@ -50,19 +59,13 @@ struct load {
 	struct load_device devices[HOTBLK_MAX_DEVICES];
 };
 
-/* The first four fields are the caller's to set. Closed devices are left out. */
+/* The first two fields are the caller's to set. Closed devices are left out. */
 void load_start(struct load *load, const struct device *devices, uint32_t nr_devices);
 void load_destroy(struct load *load);
 void load_sample(struct load *load);
 
 /* Have the first probes of the device ended, well or badly? */
 bool load_measured(const struct load *load, uint32_t device);
-
-/* A store is passed by only if it is slower than the origin beyond all doubt. */
-static inline bool load_store_is_useful(uint64_t latency_ns, uint64_t origin_latency_ns)
-{
-	return latency_ns <= 2 * origin_latency_ns + 500 * US_NS;
-}
 
 /* The arithmetic, apart from the files. */
 bool load_parse_counters(const char *text, struct disk_counters *counters);

@@ -134,12 +134,14 @@ static void piece_ended(struct loop_transfer *transfer, int err)
 		lane->then(lane);
 }
 
-static void submit(struct lane *lane, uint32_t first_item, uint32_t nr_items,
+static void submit(struct lane *lane, uint32_t device, uint32_t first_item, uint32_t nr_items,
 		   struct loop_transfer transfer)
 {
 	struct piece *piece = &lane->pieces[lane->nr_pieces++];
 
 	transfer.done = piece_ended;
+	transfer.fd = lane->mover->devices[device].fd;
+	transfer.may_block = device_may_block(&lane->mover->devices[device]);
 	transfer.registered = true;
 	*piece = (struct piece){ transfer, lane, first_item, nr_items };
 	lane->nr_pending++;
@@ -162,9 +164,8 @@ static void submit_slots(struct lane *lane, uint32_t items, bool write)
 		       job->items[first + nr].slot == slot + nr)
 			nr++;
 		bytes = span_bytes(lane, first, nr, &offset);
-		submit(lane, first, nr,
+		submit(lane, job->device, first, nr,
 		       (struct loop_transfer){
-			       .fd = mover->devices[job->device].fd,
 			       .write = write,
 			       .data = (write ? lane->origin_data : lane->store_data) + offset,
 			       .bytes = bytes,
@@ -235,9 +236,8 @@ static void read_chunk(struct lane *lane)
 	lane->unread = 0;
 	lane->nr_pieces = 0;
 	lane->then = write_chunk;
-	submit(lane, 0, 0,
+	submit(lane, HOTBLK_ORIGIN, 0, 0,
 	       (struct loop_transfer){
-		       .fd = mover->devices[HOTBLK_ORIGIN].fd,
 		       .data = lane->origin_data,
 		       .bytes = lane->chunk_bytes,
 		       .offset = lane->job.first_extent * kernel_extent_bytes(mover->kernel) +

@@ -2,13 +2,14 @@
 /*
  * The default policy. It copies an extent, at a miss or ahead of a reader, when
  * the hits that it expects pay for the copy and for what that displaces, and after
- * a write if written data tends to be read. A very hot extent gets another copy when
- * the stores that have it are loaded or slow.
+ * a write if written data tends to be read. An extent gets another copy, or moves,
+ * when the stores that have it are loaded or slow.
  */
 #include <math.h>
 
 #include "policy/forecast.h"
 #include "policy/fresh.h"
+#include "policy/relief.h"
 
 #define NR_CANDIDATES 1024
 #define VICTIM_SAMPLES 16
@@ -24,14 +25,14 @@
 #define PROOF 2.5f
 
 #define VERY_HOT_READS 32
-#define LOADED 0.4f
-#define LOAD_MARGIN 0.2f
+#define WARM_READS 1.5f
 #define REFUSALS_BEFORE_HOLD 2
 
 struct adaptive {
 	const struct view *view;
 	struct forecast forecast;
 	struct fresh fresh;
+	struct relief relief;
 	uint64_t random;
 
 	/* A stack that forgets its bottom: the latest miss is the likeliest to recur. */
@@ -73,20 +74,17 @@ static bool takes_copies(const struct view *view, uint32_t extent, uint32_t devi
 	return view->devices[device].readable && view_can_copy(view, extent, device);
 }
 
-/* Would a copy on @device be read in preference to each that the extent has? */
-static bool relieves(const struct view *view, uint32_t extent, uint32_t device)
+/* An extent that is only warm may have a free slot, but displaces nothing. */
+static bool wants_another_copy(const struct adaptive *self, uint32_t extent, uint32_t device,
+			       float reads)
 {
-	const struct device_load *to = &view->devices[device];
-	uint32_t slot;
+	const struct view *view = self->view;
+	enum relief_kind kind = relief_by_copy(&self->relief, view, extent, device);
 
-	for_each_copy(slot, view->map, extent) {
-		const struct device_load *from = &view->devices[view->map->slots[slot].device];
-		bool loaded = from->load >= LOADED && to->load <= from->load - LOAD_MARGIN;
-
-		if (!loaded && to->idle_latency_ns >= from->idle_latency_ns / 2)
-			return false;
-	}
-	return true;
+	if (reads >= VERY_HOT_READS)
+		return kind != RELIEF_NONE;
+	return reads >= WARM_READS && (kind == RELIEF_RESCUE ||
+				       (kind == RELIEF_MUCH && view->map->stores[device].nr_free));
 }
 
 struct victim {
@@ -191,22 +189,22 @@ static bool admit(struct adaptive *self, struct action *action, bool shared)
 	const struct popularity_entry *entry = popularity_find(&self->forecast.popularity,
 							       action->extent);
 	uint32_t nr_copies = map_count(view->map, action->extent);
-	bool very_hot = popularity_reads(&self->forecast.popularity, action->extent) >=
-			VERY_HOT_READS;
+	float reads = popularity_reads(&self->forecast.popularity, action->extent);
 
 	if (!takes_copies(view, action->extent, action->device) ||
 	    (entry && !read_enough_to_copy(entry)))
 		return false;
-	if (nr_copies && (nr_copies >= view->max_copies || !very_hot ||
-			  !relieves(view, action->extent, action->device)))
+	if (nr_copies && !wants_another_copy(self, action->extent, action->device, reads))
 		return false;
 
 	action->kind = ACTION_COPY;
-	action->hold = very_hot && entry && entry->nr_refusals >= REFUSALS_BEFORE_HOLD;
+	action->hold = reads >= VERY_HOT_READS && entry &&
+		       entry->nr_refusals >= REFUSALS_BEFORE_HOLD;
 	action->victim = NO_SLOT;
 	if (!worth_a_slot(self, action, shared))
 		return false;
 	forecast_copied(&self->forecast, action->extent);
+	relief_copying(&self->relief, view, action->extent, action->device);
 	return true;
 }
 
@@ -236,23 +234,12 @@ static bool admit_fresh(struct adaptive *self, struct action *action)
 	return true;
 }
 
-/* Tries the stores from the fastest, as they are loaded now, to the slowest. */
 static bool place(struct adaptive *self, struct action *action,
 		  bool (*admits)(struct adaptive *self, struct action *action))
 {
-	const struct view *view = self->view;
 	uint64_t tried = 0;
 
-	for (uint32_t round = 1; round < view->map->nr_devices; round++) {
-		action->device = HOTBLK_ORIGIN;
-		for (uint32_t device = 1; device < view->map->nr_devices; device++) {
-			if (tried >> device & 1)
-				continue;
-			if (action->device == HOTBLK_ORIGIN ||
-			    view->devices[device].latency_ns <
-				    view->devices[action->device].latency_ns)
-				action->device = device;
-		}
+	while ((action->device = view_next_store(self->view, action->extent, tried))) {
 		tried |= UINT64_C(1) << action->device;
 		if (admits(self, action))
 			return true;
@@ -260,12 +247,23 @@ static bool place(struct adaptive *self, struct action *action,
 	return false;
 }
 
-static bool evict_written(struct adaptive *self, struct action *action)
+static uint32_t unwanted_slot(struct adaptive *self, const struct popularity_entry *entry)
+{
+	uint32_t slot = map_first(self->view->map, entry->extent);
+
+	if (slot != NO_SLOT && written_too_much_to_keep(entry) && view_evictable(self->view, slot))
+		return slot;
+	return relief_surplus(&self->relief, self->view, entry->extent);
+}
+
+static bool evict(struct adaptive *self, struct action *action)
 {
 	uint32_t slot = map_first(self->view->map, action->extent);
 
-	if (slot == NO_SLOT || !view_evictable(self->view, slot) ||
-	    !written_too_much_to_keep(popularity_touch(&self->forecast.popularity, action->extent)))
+	if (slot != NO_SLOT)
+		slot = unwanted_slot(self,
+				     popularity_touch(&self->forecast.popularity, action->extent));
+	if (slot == NO_SLOT)
 		return false;
 	action->kind = ACTION_EVICT;
 	action->device = self->view->map->slots[slot].device;
@@ -279,7 +277,7 @@ static bool adaptive_propose(void *policy, struct action *action)
 	while (self->nr_candidates) {
 		self->nr_candidates--;
 		action->extent = self->candidates[--self->top % NR_CANDIDATES];
-		if (evict_written(self, action) || place(self, action, admit_alone))
+		if (evict(self, action) || place(self, action, admit_alone))
 			return true;
 	}
 	while ((action->extent = fresh_next(&self->fresh, self->view)) != NO_EXTENT) {
@@ -294,15 +292,18 @@ static bool adaptive_propose_neighbour(void *policy, struct action *action)
 	return admit(policy, action, true);
 }
 
-static bool wants_another_copy(const struct view *view, const struct popularity_entry *entry)
+/* For an extent that has a copy. */
+static bool wants_change(struct adaptive *self, const struct popularity_entry *entry)
 {
-	for (uint32_t device = 1; entry->reads >= VERY_HOT_READS && device < view->map->nr_devices;
+	const struct view *view = self->view;
+
+	for (uint32_t device = 1; entry->reads >= WARM_READS && device < view->map->nr_devices;
 	     device++) {
 		if (takes_copies(view, entry->extent, device) &&
-		    relieves(view, entry->extent, device))
+		    wants_another_copy(self, entry->extent, device, entry->reads))
 			return true;
 	}
-	return false;
+	return unwanted_slot(self, entry) != NO_SLOT;
 }
 
 static void add_candidate(struct adaptive *self, uint32_t extent)
@@ -326,9 +327,7 @@ static bool adaptive_access(void *policy, const struct access *access)
 			    copy_cost(self->view, false))
 			add_candidate(self, access->extent + distance);
 	}
-	if (slot == NO_SLOT ?
-		    access->reads :
-		    written_too_much_to_keep(entry) || wants_another_copy(self->view, entry))
+	if (slot == NO_SLOT ? access->reads : wants_change(self, entry))
 		add_candidate(self, access->extent);
 	/* Until a copy serves, it matters when each read comes. */
 	return access->reads &&

@@ -40,6 +40,19 @@ void budget_pay_for_copy(struct budget *budget, const struct view *view, uint32_
 	budget->stores[device].prepaid_bytes += view->extent_bytes;
 }
 
+bool budget_allows_transfer(const struct budget *budget, const struct view *view)
+{
+	return budget->busy_until_ns <= view->now_ns + PLANNER_TICK_NS;
+}
+
+void budget_pay_for_transfer(struct budget *budget, const struct view *view)
+{
+	if (view->copy_bytes_per_second)
+		budget->busy_until_ns = MAX(budget->busy_until_ns, view->now_ns) +
+					view->extent_bytes * SECOND_NS /
+						view->copy_bytes_per_second;
+}
+
 bool budget_overspent(const struct budget *budget, const struct view *view, uint32_t device)
 {
 	return view->write_budget_bytes && budget->stores[device].left_bytes < 0;

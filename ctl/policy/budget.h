@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
  * Keeps each store's writes within a number of bytes a day. An hour's share may be
- * spent at once, and the rest comes in evenly.
+ * spent at once, and the rest comes in evenly. It keeps copying within a bandwidth too.
  */
 #ifndef HOTBLK_POLICY_BUDGET_H
 #define HOTBLK_POLICY_BUDGET_H
@@ -18,6 +18,7 @@ struct store_budget {
 struct budget {
 	bool started;
 	uint64_t now_ns;
+	uint64_t busy_until_ns; /* with the extents so far, at that bandwidth */
 	struct store_budget stores[HOTBLK_MAX_DEVICES];
 };
 
@@ -25,6 +26,9 @@ struct budget {
 void budget_update(struct budget *budget, const struct view *view);
 bool budget_allows_copy(const struct budget *budget, const struct view *view, uint32_t device);
 void budget_pay_for_copy(struct budget *budget, const struct view *view, uint32_t device);
+/* For an extent that is copied or compared. */
+bool budget_allows_transfer(const struct budget *budget, const struct view *view);
+void budget_pay_for_transfer(struct budget *budget, const struct view *view);
 /* Writes to its copies have taken more than there was. */
 bool budget_overspent(const struct budget *budget, const struct view *view, uint32_t device);
 

@@ -2,6 +2,7 @@
 #include "policy/planner.h"
 
 #define MAX_REFUSED_PROPOSALS 64
+#define MAX_DRAIN_JOBS 2 /* so that the policy and the origin's readers go on */
 
 void planner_init(struct planner *planner, struct map *map, struct view *view,
 		  const struct policy_ops *ops)
@@ -9,6 +10,7 @@ void planner_init(struct planner *planner, struct map *map, struct view *view,
 	*planner = (struct planner){ .map = map, .view = view, .ops = ops };
 	planner->policy = ops->create(view);
 	planner->pins = (struct pins){ .view = view, .ops = ops, .policy = planner->policy };
+	planner->drain = (struct drain){ .view = view, .ops = ops, .policy = planner->policy };
 }
 
 void planner_destroy(struct planner *planner)
@@ -133,6 +135,8 @@ static bool reserve(struct planner *planner, enum job_source source, const struc
 		return false;
 	if (copy)
 		budget_pay_for_copy(&planner->budget, planner->view, action->device);
+	if (action->kind != ACTION_EVICT)
+		budget_pay_for_transfer(&planner->budget, planner->view);
 	entry = &planner->map->slots[slot];
 	*item = (struct job_item){ .slot = slot,
 				   .evicted = entry->state == SLOT_LIVE ? entry->extent :
@@ -158,6 +162,8 @@ static bool reserve_neighbour(struct planner *planner, const struct job *job, ui
 		return false;
 	if (job->source == SOURCE_PINS)
 		wanted = pins_propose_neighbour(&planner->pins, &action);
+	else if (job->source == SOURCE_DRAIN)
+		wanted = drain_propose_neighbour(&planner->drain, &action);
 	else if (job->source == SOURCE_POLICY)
 		wanted = planner->ops->propose_neighbour &&
 			 planner->ops->propose_neighbour(planner->policy, &action);
@@ -194,6 +200,7 @@ static bool start_job(struct planner *planner, struct job *job, enum job_source 
 	if (job->kind != ACTION_EVICT && !job->hold)
 		add_neighbours(planner, job);
 	planner->nr_jobs++;
+	planner->nr_drain_jobs += source == SOURCE_DRAIN;
 	return true;
 }
 
@@ -210,6 +217,18 @@ static bool next_for_pins(struct planner *planner, struct job *job)
 		}
 	} while ((!planner->nr_jobs || !planner->pins.nr_missing) &&
 		 pins_next_pass(&planner->pins));
+	return false;
+}
+
+static bool next_for_drain(struct planner *planner, struct job *job)
+{
+	struct action action;
+
+	while (planner->nr_drain_jobs < MAX_DRAIN_JOBS &&
+	       drain_propose(&planner->drain, &action, !planner->nr_drain_jobs)) {
+		if (start_job(planner, job, SOURCE_DRAIN, &action))
+			return true;
+	}
 	return false;
 }
 
@@ -247,7 +266,11 @@ static bool next_for_limits(struct planner *planner, struct job *job)
 bool planner_next(struct planner *planner, struct job *job)
 {
 	budget_update(&planner->budget, planner->view);
-	if (next_for_limits(planner, job) || next_for_pins(planner, job))
+	if (next_for_limits(planner, job))
+		return true;
+	if (!budget_allows_transfer(&planner->budget, planner->view))
+		return false;
+	if (next_for_pins(planner, job) || next_for_drain(planner, job))
 		return true;
 	if (planner->pins_only || !planner->pins.settled)
 		return false;
@@ -255,11 +278,22 @@ bool planner_next(struct planner *planner, struct job *job)
 	       next_for_policy(planner, job) || next_for_restore(planner, job);
 }
 
+static void drop_drained(struct planner *planner, uint32_t extent)
+{
+	uint32_t slot;
+
+	for_each_copy(slot, planner->map, extent) {
+		if (planner->view->devices[planner->map->slots[slot].device].draining)
+			drop_later(planner, slot);
+	}
+}
+
 void planner_done(struct planner *planner, const struct job *job)
 {
 	struct device_load *store = &planner->view->devices[job->device];
 
 	planner->nr_jobs--;
+	planner->nr_drain_jobs -= job->source == SOURCE_DRAIN;
 	planner->view->nr_copying -= job->nr_items;
 	if (job->write_ns)
 		store->write_ns = (7 * (uint64_t)store->write_ns + MIN(job->write_ns, SECOND_NS)) /
@@ -269,6 +303,8 @@ void planner_done(struct planner *planner, const struct job *job)
 
 		if (job->kind != ACTION_EVICT && !item->err) {
 			map_set(planner->map, item->slot, job->first_extent + i, SLOT_LIVE);
+			if (job->source == SOURCE_DRAIN)
+				drop_drained(planner, job->first_extent + i);
 			continue;
 		}
 		map_set(planner->map, item->slot, NO_EXTENT,

@@ -1,16 +1,16 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * Turns the proposals of the pins, the policy and the saved map, in that order,
+ * Turns the proposals of the pins, the drain, the policy and the saved map, in that order,
  * into jobs, and keeps the map in step with how the jobs end.
  */
 #ifndef HOTBLK_POLICY_PLANNER_H
 #define HOTBLK_POLICY_PLANNER_H
 
 #include "policy/budget.h"
+#include "policy/drain.h"
 #include "policy/pins.h"
 #include "policy/restore.h"
 
-#define PLANNER_TICK_NS (250 * MS_NS) /* how often loads, and accesses that can wait, come in */
 #define JOB_MAX_EXTENTS 32
 #define JOB_MAX_WAIT_NS (20 * MS_NS) /* for writes in flight, without a hold */
 #define JOB_MAX_AWAIT_NS (200 * MS_NS) /* by a read, for the job */
@@ -21,6 +21,7 @@ enum job_source {
 	SOURCE_POLICY,
 	SOURCE_RESTORE,
 	SOURCE_LIMITS,
+	SOURCE_DRAIN,
 };
 
 struct job_item {
@@ -50,13 +51,15 @@ struct planner {
 	const struct policy_ops *ops;
 	void *policy;
 	struct pins pins;
+	struct drain drain;
 	struct restore restore;
 	struct budget budget;
-	/* Copies to drop: written on an overspent store, or found beyond their tenant's limit. */
+	/* Copies to drop: written on an overspent store, beyond their tenant's limit, or drained. */
 	struct action surplus[MAX_SURPLUS];
 	uint32_t nr_surplus;
 	uint32_t nr_jobs; /* handed out and not done */
-	bool pins_only;
+	uint32_t nr_drain_jobs; /* of those */
+	bool pins_only; /* and the drain */
 };
 
 void planner_init(struct planner *planner, struct map *map, struct view *view,

@@ -2,6 +2,10 @@
 #include "policy/policy.h"
 
 #define WAKE_UP_NS (50 * US_NS)
+#define HARMLESS_NODE_LOAD 0.5f
+#define COST_OF_FULL_NODE 10
+#define SPREAD 0.3f /* stores whose costs differ by less share the extents */
+#define COST_OF_SAME_RACK 1.3f
 
 const struct policy_ops *const policies[] = { &adaptive_policy, NULL };
 
@@ -25,6 +29,64 @@ const char *policy_names(void)
 	return names;
 }
 
+static float node_factor(const struct device_load *device)
+{
+	float excess = MAX(device->node_load - HARMLESS_NODE_LOAD, 0) / (1 - HARMLESS_NODE_LOAD);
+
+	return 1 + (COST_OF_FULL_NODE - 1) * excess * excess;
+}
+
+float view_base_cost_ns(const struct view *view, uint32_t device)
+{
+	return (float)view->devices[device].idle_latency_ns * node_factor(&view->devices[device]);
+}
+
+float view_cost_ns(const struct view *view, uint32_t device)
+{
+	return (float)view->devices[device].latency_ns * node_factor(&view->devices[device]);
+}
+
+bool view_same_node(const struct view *view, uint32_t slot, uint32_t device)
+{
+	uint8_t node = view->devices[device].node;
+
+	return node != LOCAL_NODE && node == view->devices[view->map->slots[slot].device].node;
+}
+
+static float rank_for(const struct view *view, uint32_t extent, uint32_t device)
+{
+	const struct device_load *store = &view->devices[device];
+	uint64_t run = (uint64_t)extent * view->extent_bytes / JOB_MAX_BYTES << 8 | device;
+	float rank = view_cost_ns(view, device) * (1 + store->failure_probability) *
+		     (1 + SPREAD * (float)random_below(&run, 1024) / 1024);
+	uint32_t slot;
+
+	for_each_copy(slot, view->map, extent) {
+		if (store->rack && store->rack == view->devices[view->map->slots[slot].device].rack)
+			return rank * COST_OF_SAME_RACK;
+	}
+	return rank;
+}
+
+uint32_t view_next_store(const struct view *view, uint32_t extent, uint64_t tried)
+{
+	uint32_t best = HOTBLK_ORIGIN;
+	float lowest = 0;
+
+	for (uint32_t device = 1; device < view->map->nr_devices; device++) {
+		float rank;
+
+		if (tried >> device & 1 || !view_can_copy(view, extent, device))
+			continue;
+		rank = rank_for(view, extent, device);
+		if (best == HOTBLK_ORIGIN || rank < lowest) {
+			best = device;
+			lowest = rank;
+		}
+	}
+	return best;
+}
+
 bool view_can_wait(const struct view *view)
 {
 	for (uint32_t device = 1; device < view->map->nr_devices; device++) {
@@ -46,19 +108,22 @@ bool view_worth_awaiting(const struct view *view, uint32_t device)
 		       view->devices[HOTBLK_ORIGIN].latency_ns;
 }
 
-/* A pinned extent keeps the copy on its fastest store. */
+/* A pinned extent keeps the copy on its fastest store that is not draining. */
 bool view_evictable(const struct view *view, uint32_t slot)
 {
 	const struct slot *slots = view->map->slots;
-	uint32_t latency_ns = view->devices[slots[slot].device].idle_latency_ns, other;
+	const struct device_load *store = &view->devices[slots[slot].device];
+	uint32_t other;
 
 	if (slots[slot].state != SLOT_LIVE && slots[slot].state != SLOT_SAVED)
 		return false;
 	if (!ranges_contain(&view->pins, slots[slot].extent))
 		return true;
 	for_each_copy(other, view->map, slots[slot].extent) {
-		if (other != slot && slots[other].state == SLOT_LIVE &&
-		    view->devices[slots[other].device].idle_latency_ns <= latency_ns)
+		const struct device_load *rival = &view->devices[slots[other].device];
+
+		if (other != slot && slots[other].state == SLOT_LIVE && !rival->draining &&
+		    (store->draining || rival->idle_latency_ns <= store->idle_latency_ns))
 			return true;
 	}
 	return false;

@@ -10,6 +10,8 @@
 #include "policy/shares.h"
 
 #define POLICY_DEFAULT "adaptive"
+#define PLANNER_TICK_NS (250 * MS_NS) /* how often loads, and accesses that can wait, come in */
+#define LOCAL_NODE 0
 #define JOB_MAX_BYTES MIB /* of a run; a larger extent is a job by itself */
 
 /* What an extent has had since it was last reported. */
@@ -24,7 +26,8 @@ struct access {
 
 struct device_load {
 	bool writable; /* it can take copies now */
-	bool readable; /* it is not so slow that reads pass it by */
+	bool readable; /* it answers, and is not so slow that reads pass it by */
+	bool draining; /* its copies are to go elsewhere */
 	uint32_t idle_latency_ns; /* of a small read; 0 until it is measured */
 	uint32_t latency_ns; /* the same at the present load */
 	uint32_t write_ns; /* of a job, as the planner has seen it of late */
@@ -34,6 +37,11 @@ struct device_load {
 	uint64_t used_bytes_per_second;
 	uint64_t written_bytes; /* by anyone, since the view began */
 	float load; /* 0 to 1: the share of an I/O's time that goes on waiting for others */
+
+	uint8_t node; /* LOCAL_NODE, or a number that only its node has */
+	uint8_t rack; /* likewise; 0 if it is not known */
+	float node_load; /* 0 to 1, as the node's exporter has it; 0 without one */
+	float failure_probability; /* of its node */
 };
 
 struct view {
@@ -43,6 +51,7 @@ struct view {
 	uint32_t nr_extents;
 	uint32_t max_copies;
 	uint64_t write_budget_bytes; /* a day, for each store; 0 for no limit */
+	uint64_t copy_bytes_per_second; /* likewise, for all together */
 	struct ranges pins;
 	struct shares shares;
 	uint32_t nr_copying; /* extents; the planner keeps this */
@@ -93,6 +102,14 @@ extern const struct policy_ops *const policies[]; /* ends in NULL */
 
 const struct policy_ops *policy_find(const char *name);
 const char *policy_names(void);
+
+/* What a read of the device counts as, idle and at present: its latency, and more on a loaded node. */
+float view_base_cost_ns(const struct view *view, uint32_t device);
+float view_cost_ns(const struct view *view, uint32_t device);
+/* Would a copy on @device be on the node of that in @slot? This machine's own stores are all apart. */
+bool view_same_node(const struct view *view, uint32_t slot, uint32_t device);
+/* The best store for a new copy of @extent that is not in @tried, a bit for each; or 0. */
+uint32_t view_next_store(const struct view *view, uint32_t extent, uint64_t tried);
 
 /* No store is much faster than the origin, so a miss is not worth a wake-up. */
 bool view_can_wait(const struct view *view);

@@ -34,8 +34,9 @@ struct volume {
 	struct disk_counters counters[HOTBLK_MAX_DEVICES];
 };
 
-#define for_each_lane(lane, self) \
-	for (struct lane *lane = (self)->lanes; lane < (self)->lanes + (self)->nr_lanes; lane++)
+#define for_each_lane(lane, self)                         \
+	for (typeof((self)->lanes)(lane) = (self)->lanes; \
+	     (lane) < (self)->lanes + (self)->nr_lanes; (lane)++)
 
 static void slot_changing(void *context, uint32_t slot, enum slot_state state)
 {
@@ -52,8 +53,9 @@ static void describe_devices(struct volume *self)
 
 		self->view.devices[i] = (struct device_load){
 			.writable = i != HOTBLK_ORIGIN,
-			.readable = load_store_is_useful(model->latency_ns,
-							 self->sim->options->origin.latency_ns),
+			.readable = health_store_is_useful(model->latency_ns,
+							   self->sim->options->origin.latency_ns,
+							   false, true),
 			.idle_latency_ns = model->latency_ns,
 			.latency_ns = model->latency_ns,
 			.request_bytes = MIN(model->request_bytes, UINT32_MAX),

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <fcntl.h>
 #include <libgen.h>
+#include <stdarg.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -35,6 +36,38 @@ bool file_read_line(const char *path, char *line, size_t bytes)
 		fclose(file);
 	string_copy(line, bytes, text_trim(start));
 	return line[0];
+}
+
+int file_set(const char *folder, const char *name, const char *format, ...)
+{
+	AUTO_FREE char *path = xasprintf("%s/%s", folder, name);
+	AUTO_CLOSE int fd = open(path, O_WRONLY | O_CLOEXEC);
+	va_list args;
+	int written;
+
+	if (fd < 0)
+		return negative_errno();
+	va_start(args, format);
+	written = vdprintf(fd, format, args);
+	va_end(args);
+	return written < 0 ? negative_errno() : 0;
+}
+
+bool file_has(const char *folder, const char *name, const char *line)
+{
+	AUTO_FREE char *path = xasprintf("%s/%s", folder, name);
+	char found[1024];
+
+	file_read_line(path, found, sizeof(found));
+	return !strcmp(found, line);
+}
+
+void file_glob(glob_t *found, const char *folder, const char *pattern)
+{
+	AUTO_FREE char *whole = xasprintf("%s/%s", folder, pattern);
+
+	*found = (glob_t){};
+	glob(whole, 0, NULL, found);
 }
 
 int file_temporary(void)

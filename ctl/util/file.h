@@ -3,6 +3,7 @@
 #ifndef HOTBLK_UTIL_FILE_H
 #define HOTBLK_UTIL_FILE_H
 
+#include <glob.h>
 #include <sys/types.h>
 
 #include "util/base.h"
@@ -12,6 +13,13 @@ ssize_t file_read(const char *path, void *data, size_t max_bytes);
 
 /* The first line of a file in /sys or /proc, trimmed. Empty, and false, if there is none. */
 bool file_read_line(const char *path, char *line, size_t bytes);
+
+/* Attributes in /sys: sets one, and tells whether one has a value. */
+int file_set(const char *folder, const char *name, const char *format, ...) PRINTF(3, 4);
+bool file_has(const char *folder, const char *name, const char *line);
+
+#define AUTO_GLOB CLEANUP(globfree)
+void file_glob(glob_t *found, const char *folder, const char *pattern);
 
 /* Readers see the old contents or the new. It makes the file's folder if need be. */
 int file_replace(const char *path, const void *data, size_t bytes, bool durable);

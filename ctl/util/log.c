@@ -10,6 +10,7 @@ static PRINTF(2, 0) void log_line(const char *level, const char *format, va_list
 	char line[2048];
 
 	vsnprintf(line, sizeof(line), format, args);
+	text_hide_secrets(line);
 	text_make_printable(line);
 	fprintf(stderr, "%s: %s%s\n", program_invocation_short_name, level, line);
 	errno = saved_errno;

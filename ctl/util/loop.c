@@ -71,7 +71,7 @@ static void queue_transfer(struct loop_transfer *io)
 	else
 		io_uring_prep_read(sqe, io->fd, io->data, io->bytes, io->offset);
 	sqe->rw_flags = io->write && !io->unsynced ? RWF_DSYNC : 0;
-	io_uring_sqe_set_flags(sqe, io->repeated ? IOSQE_ASYNC : 0);
+	io_uring_sqe_set_flags(sqe, io->repeated || io->may_block ? IOSQE_ASYNC : 0);
 	io_uring_sqe_set_data(sqe, &io->op);
 }
 

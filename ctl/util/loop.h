@@ -29,6 +29,7 @@ struct loop_transfer {
 	bool write; /* it ends when the data is durable */
 	bool unsynced; /* unless this is set */
 	bool registered; /* @data lies in the buffer given to loop_register() */
+	bool may_block; /* the driver may sleep while it takes the request */
 	void *data;
 	uint32_t bytes;
 	uint64_t offset;

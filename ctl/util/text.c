@@ -140,3 +140,38 @@ char *text_trim(char *text)
 	text[length] = '\0';
 	return text;
 }
+
+static void cut(char *from, const char *to)
+{
+	memmove(from, to, strlen(to) + 1);
+}
+
+void text_hide_secrets(char *text)
+{
+	while ((text = strstr(text, "://"))) {
+		char *at, *colon, *query;
+
+		text += strlen("://");
+		at = memrchr(text, '@', strcspn(text, " "));
+		colon = at ? memchr(text, ':', at - text) : NULL;
+		query = memchr(text, '?', strcspn(text, " "));
+		/* An '@' after the '?' may be in either, so then nothing before it is shown. */
+		if (query && at > query)
+			colon = MIN(colon ?: query, query);
+		if (colon)
+			cut(colon, query && at > query ? at + strcspn(at, " '") : at);
+		query = memchr(text, '?', strcspn(text, " "));
+		if (query)
+			cut(query, query + strcspn(query, " '"));
+	}
+}
+
+bool text_has_word(const char *list, const char *word)
+{
+	for (size_t length; *(list += strspn(list, WORD_SEPARATORS)); list += length) {
+		length = strcspn(list, WORD_SEPARATORS);
+		if (length == strlen(word) && !strncasecmp(list, word, length))
+			return true;
+	}
+	return false;
+}

@@ -18,6 +18,12 @@ char *text_decode(const void *data, size_t bytes);
 void text_make_valid(char *text);
 void text_make_printable(char *text);
 
+/* Takes out of each URI in the text what may be secret: its password and its query. */
+void text_hide_secrets(char *text);
+
+#define WORD_SEPARATORS " \t,"
+bool text_has_word(const char *list, const char *word);
+
 /* Cuts blanks off both ends, in place. No-break spaces are blanks too. */
 char *text_trim(char *text);
 

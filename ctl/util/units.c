@@ -81,6 +81,28 @@ bool parse_duration(const char *text, uint64_t *ns)
 	return parse(text, durations, ns);
 }
 
+bool parse_share(const char *text, double *share)
+{
+	AUTO_FREE char *copy = xasprintf("%s", text);
+	char *end, *comma = strchr(copy, ',');
+	double value;
+
+	if (comma)
+		*comma = '.';
+	value = strtod(copy, &end);
+	if (end == copy || strpbrk(copy, "xX"))
+		return false;
+	end += strspn(end, " ");
+	if (*end == '%') {
+		value /= 100;
+		end++;
+	}
+	if (*end || !(value >= 0 && value <= 1))
+		return false;
+	*share = value;
+	return true;
+}
+
 static struct quantity format(uint64_t value, const struct unit *unit)
 {
 	struct quantity quantity;

@@ -1,125 +1,194 @@
 // SPDX-License-Identifier: GPL-2.0
-#include <sys/stat.h>
-
 #include "kernel/mapper.h"
 #include "util/log.h"
 #include "util/units.h"
 #include "volume/change.h"
+#include "volume/fence.h"
 #include "volume/lifecycle.h"
 
-static void remove_from_record(struct record *record, uint32_t index)
+/* The record keeps it. @failed is as fence_doubtful_slots() gives it. */
+static int take_out_of_table(struct volume *volume, uint32_t index, bool *failed)
 {
-	memmove(&record->stores[index], &record->stores[index + 1],
-		(--record->nr_stores - index) * sizeof(*record->stores));
+	uint32_t in_table = volume_store_device(volume, index);
+	struct kernel_volume *table = &volume->kernel;
+	int err = fence_doubtful_slots(volume, index, failed);
+
+	if (err || !in_table)
+		return err;
+	connections_adopt(&volume->connections, volume->record.stores[index].path,
+			  table->devices[in_table].devno);
+	kernel_remove_device(table, in_table);
+	return mapper_reload(volume->name, table);
 }
 
-/* A store that was missing at the start comes back as a new one. */
-static void forget_former_self(struct volume *volume, const struct device *store)
+/* The index of the lost store that had this place, or -1. A path counts while it is the same device. */
+static int find_predecessor(const struct volume *volume, const char *text, dev_t devno)
+{
+	struct device_path place = address_place(text);
+
+	for (uint32_t i = 0; i < volume->record.nr_stores; i++) {
+		uint32_t in_table = volume_store_device(volume, i);
+		bool same = devno ? in_table && volume->kernel.devices[in_table].devno == devno :
+				    !strcmp(address_place(volume->record.stores[i].path).text,
+					    place.text);
+
+		if (same && volume_store_lost(volume, i))
+			return (int)i;
+	}
+	return -1;
+}
+
+static int check_not_member(const struct volume *volume, const char *text, dev_t devno,
+			    uint32_t but)
+{
+	int err = 0;
+
+	for (uint32_t i = 0; !err && i < volume->kernel.nr_devices; i++) {
+		if (i && i == but)
+			continue;
+		if (volume->kernel.devices[i].devno == devno)
+			return fail(-EEXIST, "%s is already part of %s", text, volume->name);
+		err = device_check_apart(volume->kernel.devices[i].devno, devno);
+	}
+	if (!err && device_rests_on(devno, volume->link.volume))
+		return fail(-EINVAL, "%s lies on %s, which cannot be its own store", text,
+			    volume->name);
+	return err;
+}
+
+static int check_not_origin(const struct volume *volume, const struct device *store)
+{
+	AUTO_DEVICE struct device origin = DEVICE_CLOSED;
+
+	if (!volume_device_uri(volume, HOTBLK_ORIGIN) &&
+	    !connections_uri(&volume->connections, store->devno))
+		return 0;
+	return device_open(&origin, volume->kernel.devices[HOTBLK_ORIGIN].devno, 0) ?:
+		       device_check_distinct(&origin, store);
+}
+
+/* The label says better than the place which store it is, or is another name of. */
+static int find_by_label(const struct volume *volume, const struct device *store, int *former)
 {
 	AUTO_FREE struct label *label = xcalloc(1, sizeof(*label));
 	int index = store_read_label(store, label) ?
 			    -1 :
 			    record_find_store(&volume->record, label->store_id);
 
-	if (index >= 0 && !volume_store_device(volume, index))
-		remove_from_record(&volume->record, index);
+	if (index < 0)
+		return 0;
+	if (!volume_store_lost(volume, index) || (*former >= 0 && *former != index))
+		return fail(-EEXIST, "%s has the label of %s, which is already part of %s",
+			    store->path, volume->record.stores[index].path, volume->name);
+	*former = index;
+	return 0;
 }
 
-int volume_add_store(struct volume *volume, const char *path, bool force)
+static int open_new_store(struct volume *volume, const char *text, struct device *store,
+			  int *former)
 {
-	AUTO_DEVICE struct device store = DEVICE_CLOSED;
-	struct record *record = &volume->record;
+	const struct kernel_device *devices = volume->kernel.devices;
 	dev_t devno = 0;
-	int err = volume_check_changeable(volume) ?: device_resolve(path, &devno);
+	uint32_t in_table;
+	int err = is_uri(text) ? 0 : device_resolve(text, &devno);
 
-	for (uint32_t i = 0; !err && i < volume->kernel.nr_devices; i++) {
-		if (volume->kernel.devices[i].devno == devno)
-			return fail(-EEXIST, "%s is already part of %s", path, volume->name);
-		err = device_check_apart(volume->kernel.devices[i].devno, devno);
-	}
-	if (!err && device_rests_on(devno, volume->link.volume))
-		return fail(-EINVAL, "%s lies on %s, which cannot be its own store", path,
-			    volume->name);
-	if (!err && volume->kernel.nr_devices == HOTBLK_MAX_DEVICES)
-		return fail(-E2BIG, "a volume can have at most %u stores", RECORD_MAX_STORES);
-	err = err ?: device_open(&store, devno, DEVICE_WRITE | DEVICE_EXCLUSIVE);
+	*former = err ? -1 : find_predecessor(volume, text, devno);
+	in_table = *former < 0 ? 0 : volume_store_device(volume, *former);
+	err = err   ?:
+		      connections_resolve(&volume->connections, text, false,
+					  in_table ? devices[in_table].devno : 0, &devno);
+	err = err ?: check_not_member(volume, text, devno, in_table);
+	err = err   ?:
+		      connections_open(&volume->connections, store, devno,
+				       DEVICE_WRITE | (devices[in_table].devno == devno ?
+							       0 :
+							       DEVICE_EXCLUSIVE));
+	return err ?: check_not_origin(volume, store) ?: find_by_label(volume, store, former);
+}
+
+/* The record's last store is the new one. */
+static int bring_in(struct volume *volume, struct device *store)
+{
+	const struct record *record = &volume->record;
+	dev_t devno = store->devno;
+	int err = device_wait_unlocked(store) ?:
+			  fences_inherit(&record->stores[record->nr_stores - 1]);
+
+	err = err ?: store_format(store, record, record->stores[record->nr_stores - 1].id);
 	if (err)
 		return err;
-
-	forget_former_self(volume, &store);
-	err = store_plan(&store, record, force);
-	err = err ?: store_format(&store, record, record->stores[record->nr_stores - 1].id);
-	if (err)
-		return err;
-	device_close(&store);
+	err = check_not_origin(volume, store);
+	device_close(store);
 	volume_add_to_table(volume, record->nr_stores - 1, devno);
-	err = mapper_reload(volume->name, &volume->kernel);
-	if (err && !device_open(&store, devno, DEVICE_WRITE | DEVICE_EXCLUSIVE))
-		store_erase_label(&store);
-	return err ?: volume_save_record(volume);
+	err = err ?: mapper_reload(volume->name, &volume->kernel);
+	if (err && !device_open(store, devno, DEVICE_WRITE | DEVICE_EXCLUSIVE))
+		store_erase_label(store);
+	return err;
 }
 
-static dev_t store_devno(const struct volume *volume, uint32_t index)
+int volume_add_store(struct volume *volume, const char *text)
 {
-	uint32_t in_table = volume_store_device(volume, index);
+	AUTO_FREE struct record *next = xcalloc(1, sizeof(*next));
+	AUTO_DEVICE struct device store = DEVICE_CLOSED;
+	int former = -1, err;
+	bool failed;
 
-	for (uint32_t i = 0; i < volume->scan.nr; i++) {
-		if (!uuid_compare(volume->scan.entries[i].label.store_id,
-				  volume->record.stores[index].id))
-			return volume->scan.entries[i].devno;
+	err = volume_check_changeable(volume) ?: open_new_store(volume, text, &store, &former);
+	if (err)
+		return err;
+	*next = volume->record;
+	if (former >= 0)
+		record_remove_store(next, former);
+	if (volume->kernel.nr_devices == HOTBLK_MAX_DEVICES && former < 0)
+		return fail(-E2BIG, "a volume can have at most %u stores", RECORD_MAX_STORES);
+	err = store_plan(&store, connections_uri(&volume->connections, store.devno), next,
+			 volume->consent);
+	if (!err && former >= 0) {
+		/* With the id it has the fences of the other's place too. */
+		uuid_copy(next->stores[next->nr_stores - 1].id, volume->record.stores[former].id);
+		err = take_out_of_table(volume, former, &failed);
 	}
-	return in_table ? volume->kernel.devices[in_table].devno : 0;
-}
-
-/* The device that has the path now goes before the one that had it once. */
-static int find_store(const struct volume *volume, const char *text)
-{
-	struct stat status;
-	dev_t devno = !stat(text, &status) && S_ISBLK(status.st_mode) ? status.st_rdev : 0;
-	int found = -1;
-	uuid_t id;
-
-	if (!uuid_parse(text, id))
-		found = record_find_store(&volume->record, id);
-	for (uint32_t i = 0; i < volume->record.nr_stores; i++) {
-		if (devno && store_devno(volume, i) == devno)
-			return (int)i;
-		if (!strcmp(volume->record.stores[i].path, text))
-			found = (int)i;
-	}
-	if (found < 0)
-		return fail(-ENOENT, "%s is not a store of %s; 'hotblkctl status' lists them", text,
-			    volume->name);
-	return found;
+	if (err)
+		return err;
+	volume->record = *next;
+	return bring_in(volume, &store) ?: volume_publish_record(volume);
 }
 
 int volume_remove_store(struct volume *volume, const char *text)
 {
 	AUTO_DEVICE struct device store = DEVICE_CLOSED;
-	struct kernel_volume *table = &volume->kernel;
-	int index = volume_check_changeable(volume) ?: find_store(volume, text), err = 0;
-	uint32_t in_table;
+	int index = volume_check_changeable(volume) ?: volume_find_store(volume, text), err;
+	struct record_store leaving;
+	bool failed;
 
 	if (index < 0)
 		return index;
 	/* Opened first: a number that the table lets go of may pass to another device. */
 	volume_open_store(volume, index, DEVICE_WRITE | DEVICE_QUIET, &store);
-	in_table = volume_store_device(volume, index);
-	if (in_table) {
-		memmove(&table->devices[in_table], &table->devices[in_table + 1],
-			(--table->nr_devices - in_table) * sizeof(*table->devices));
-		err = mapper_reload(volume->name, table);
-	}
+	leaving = volume->record.stores[index];
+	err = take_out_of_table(volume, index, &failed);
 	if (err)
 		return err;
-	remove_from_record(&volume->record, index);
-	err = volume_save_record(volume);
-	if (store.fd < 0)
-		return err;
-	err = err ?: device_wait_unlocked(&store);
-	if (!err && store_erase_label(&store))
-		log_warning("%s is out of the volume, but keeps its label", store.path);
+	record_remove_store(&volume->record, index);
+	err = volume_publish_record(volume);
+	if (!err && store.fd >= 0)
+		err = device_wait_unlocked(&store);
+	if (!failed)
+		err = fence_if_lost(&leaving, store.devno) ?: err;
+	if (!err && store.fd >= 0 &&
+	    ((is_uri(leaving.path) && !device_answers(store.devno)) || store_erase_label(&store)))
+		log_warning("%s is out of the volume, but keeps its label", leaving.path);
 	return err;
+}
+
+int volume_set_draining(struct volume *volume, const char *text, bool draining)
+{
+	int index = volume_check_changeable(volume) ?: volume_find_store(volume, text);
+
+	if (index < 0)
+		return index;
+	volume->record.stores[index].draining = draining;
+	return volume_publish_record(volume);
 }
 
 int volume_grow(struct volume *volume)
@@ -164,5 +233,5 @@ int volume_set_pinned(struct volume *volume, uint64_t offset, uint64_t bytes, bo
 		return fail(-ENOSPC, "that would pin %s, but the stores of %s hold %s",
 			    format_size(ranges_total(pins) * extent_bytes).text, volume->name,
 			    format_size(nr_slots * extent_bytes).text);
-	return volume_save_record(volume);
+	return volume_publish_record(volume);
 }

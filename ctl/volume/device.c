@@ -2,17 +2,16 @@
 #include <fcntl.h>
 #include <linux/fs.h>
 #include <linux/loop.h>
-#include <linux/major.h>
 #include <mntent.h>
 #include <sys/ioctl.h>
 #include <sys/stat.h>
-#include <sys/sysmacros.h>
 #include <unistd.h>
 
 #include "util/log.h"
 #include "volume/device.h"
 
 #define UNLOCK_TIMEOUT_NS (10 * SECOND_NS)
+#define COMPARED_BYTES MIB
 #define MAX_LOOP_DEPTH 8
 
 int device_resolve(const char *path, dev_t *devno)
@@ -119,6 +118,15 @@ int device_flush(const struct device *device)
 	return fsync(device->fd) ? negative_errno() : 0;
 }
 
+bool device_answers(dev_t devno)
+{
+	AUTO_DEVICE struct device device = DEVICE_CLOSED;
+	AUTO_FREE void *data = xaligned(4 * KIB);
+
+	return !device_open(&device, devno, DEVICE_QUIET) &&
+	       !device_read(&device, data, 4 * KIB, 0);
+}
+
 bool device_try_lock(const struct device *device, bool exclusive)
 {
 	struct flock lock = { .l_type = exclusive ? F_WRLCK : F_RDLCK, .l_len = 1 };
@@ -185,6 +193,20 @@ int device_check_apart(dev_t a, dev_t b)
 		return fail(-EINVAL, "%s and %s overlap; choose devices that share no sectors",
 			    sysfs_path(a).text, sysfs_path(b).text);
 	return 0;
+}
+
+int device_check_distinct(const struct device *a, const struct device *b)
+{
+	AUTO_FREE uint8_t *one = xaligned(COMPARED_BYTES), *other = xaligned(COMPARED_BYTES);
+
+	if (a->bytes != b->bytes || device_read(a, one, COMPARED_BYTES, 0) ||
+	    device_read(b, other, COMPARED_BYTES, 0) || memcmp(one, other, COMPARED_BYTES) != 0 ||
+	    (!one[0] && !memcmp(one, one + 1, COMPARED_BYTES - 1)))
+		return 0;
+	return fail(-EINVAL,
+		    "%s and %s have the same size and begin alike, so they may be one disk; "
+		    "if they are two, overwrite the store's first MiB",
+		    a->path, b->path);
 }
 
 bool device_rests_on(dev_t devno, dev_t base)

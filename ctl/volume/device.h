@@ -3,6 +3,9 @@
 #ifndef HOTBLK_VOLUME_DEVICE_H
 #define HOTBLK_VOLUME_DEVICE_H
 
+#include <linux/major.h>
+#include <sys/sysmacros.h>
+
 #include "kernel/sysfs.h"
 
 #define AUTO_DEVICE CLEANUP(device_close)
@@ -13,7 +16,7 @@ struct device {
 	dev_t devno;
 	uint64_t bytes;
 	uint32_t sector_bytes;
-	char path[DEVICE_PATH_BYTES];
+	char path[DEVICE_PATH_BYTES]; /* for messages */
 };
 
 enum device_flags {
@@ -31,6 +34,15 @@ int device_read(const struct device *device, void *data, size_t bytes, uint64_t 
 int device_write(const struct device *device, const void *data, size_t bytes, uint64_t offset);
 int device_flush(const struct device *device);
 
+/* Can it be opened and read? It prints nothing. */
+bool device_answers(dev_t devno);
+
+/* The NBD driver sends, or waits for a connection, in the thread that submits. */
+static inline bool device_may_block(const struct device *device)
+{
+	return major(device->devno) == NBD_MAJOR;
+}
+
 /*
  * A controller locks each device that it opens. Its I/O can outlive it, but that
  * I/O keeps the open file, and so the lock: once the lock is gone, no write of
@@ -41,6 +53,8 @@ int device_wait_unlocked(const struct device *device);
 
 /* Refuses two devices that share a sector, through partitions and loop devices too. */
 int device_check_apart(dev_t a, dev_t b);
+/* The same for two open ones, of which a server may give one disk under two names. */
+int device_check_distinct(const struct device *a, const struct device *b);
 /* Does I/O to @devno end up on the disk @base? */
 bool device_rests_on(dev_t devno, dev_t base);
 

@@ -33,7 +33,8 @@ void identity_read(dev_t devno, struct identity *identity)
 		snprintf(identity->instance, sizeof(identity->instance), "%s/%" PRIu64 "@%" PRIu64,
 			 boot, sysfs_number(disk, "diskseq"), start_sector);
 
-	if (SYSFS_TEXT(disk, "loop/backing_file", name) || SYSFS_TEXT(disk, "dm/name", name))
+	if (SYSFS_TEXT(disk, "loop/backing_file", name) || SYSFS_TEXT(disk, "dm/name", name) ||
+	    SYSFS_TEXT(disk, "backend", name))
 		snprintf(identity->name, sizeof(identity->name), "%s@%" PRIu64, name,
 			 sysfs_number(disk, "loop/offset") / SECTOR_BYTES + start_sector);
 	else

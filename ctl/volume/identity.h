@@ -9,7 +9,7 @@ struct identity {
 	char hardware[192]; /* WWID, serial number, or the UUID of a dm or md device */
 	char content[64]; /* UUID of the filesystem or partition table on it */
 	char instance[80]; /* this very device, until it goes or the machine reboots */
-	char name[256]; /* a loop device's file, a dm name or a partition's UUID */
+	char name[256]; /* a loop device's file, a dm name, an NBD export or a partition's UUID */
 };
 
 void identity_read(dev_t devno, struct identity *identity);

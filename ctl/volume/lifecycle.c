@@ -4,6 +4,7 @@
 #include "util/log.h"
 #include "util/units.h"
 #include "volume/catalog.h"
+#include "volume/fence.h"
 #include "volume/lifecycle.h"
 #include "volume/saved_map.h"
 
@@ -45,7 +46,8 @@ static int claim_origin(struct volume *volume, dev_t devno, struct claims *claim
 {
 	struct device *origin = &claims->devices[claims->nr++];
 	struct record *record = &volume->record;
-	int err = device_open(origin, devno, DEVICE_EXCLUSIVE) ?: volume_take_size(volume, origin);
+	int err = connections_open(&volume->connections, origin, devno, DEVICE_EXCLUSIVE) ?:
+			  volume_take_size(volume, origin);
 
 	if (err)
 		return err;
@@ -56,7 +58,9 @@ static int claim_origin(struct volume *volume, dev_t devno, struct claims *claim
 		return fail(-EINVAL, "%s has %u-byte sectors, but %s was made with %u-byte ones",
 			    origin->path, origin->sector_bytes, record->name, record->sector_bytes);
 	record->sector_bytes = origin->sector_bytes;
-	STRING_SET(record->origin_path, origin->path);
+	STRING_SET(record->origin_path,
+		   connections_uri(&volume->connections, devno) ?: origin->path);
+	host_read(&record->host);
 	identity_read(devno, &record->origin);
 
 	volume->kernel = (struct kernel_volume){
@@ -86,29 +90,49 @@ static int activate(struct volume *volume, struct claims *claims)
 	return netlink_open(&volume->link, device.devno);
 }
 
-static int resolve_apart(const struct create_options *options, dev_t *devnos)
+static int resolve_apart(struct volume *volume, const struct create_options *options, dev_t *devnos)
 {
 	int err = 0;
 
 	if (options->nr_stores > RECORD_MAX_STORES)
 		return fail(-E2BIG, "a volume can have at most %u stores", RECORD_MAX_STORES);
 	for (uint32_t i = 0; !err && i <= options->nr_stores; i++) {
-		err = device_resolve(i ? options->stores[i - 1] : options->origin, &devnos[i]);
+		err = connections_resolve(&volume->connections,
+					  i ? options->stores[i - 1] : options->origin, !i, 0,
+					  &devnos[i]);
 		for (uint32_t j = 0; !err && j < i; j++)
 			err = device_check_apart(devnos[j], devnos[i]);
 	}
 	return err;
 }
 
-static int check_not_store(const struct device *origin)
+static int check_not_store(const struct device *origin, uint32_t consent)
 {
 	AUTO_FREE struct label *label = xcalloc(1, sizeof(*label));
 
 	if (store_read_label(origin, label) || !label->intact)
 		return 0;
+	if (host_is_other(&label->record.host))
+		return store_check_host(&label->record, origin->path, consent);
+	if (consent & STORE_FORCE)
+		return 0;
 	return fail(-EEXIST,
 		    "the origin %s is a store of the volume '%s'; remove that, or use --force",
 		    origin->path, label->record.name);
+}
+
+/* Is the device @last, which is open, one of the earlier ones under another name? */
+static int check_distinct(const struct volume *volume, const struct claims *claims, uint32_t last)
+{
+	const struct device *device = &claims->devices[last];
+	int err = 0;
+
+	for (uint32_t i = 0; !err && i < last; i++) {
+		if (connections_uri(&volume->connections, device->devno) ||
+		    connections_uri(&volume->connections, claims->devices[i].devno))
+			err = device_check_distinct(&claims->devices[i], device);
+	}
+	return err;
 }
 
 static int plan_volume(struct volume *volume, const struct create_options *options,
@@ -124,14 +148,18 @@ static int plan_volume(struct volume *volume, const struct create_options *optio
 	STRING_SET(record->name, volume->name);
 	STRING_SET(record->policy, options->policy);
 
-	err = resolve_apart(options, devnos) ?: claim_origin(volume, devnos[HOTBLK_ORIGIN], claims);
-	if (!err && !options->force)
-		err = check_not_store(&claims->devices[HOTBLK_ORIGIN]);
+	err = resolve_apart(volume, options, devnos);
+	err = err ?: claim_origin(volume, devnos[HOTBLK_ORIGIN], claims);
+	err = err ?: check_not_store(&claims->devices[HOTBLK_ORIGIN], volume->consent);
 	for (uint32_t i = 1; !err && i <= options->nr_stores; i++) {
 		struct device *store = &claims->devices[claims->nr++];
 
-		err = device_open(store, devnos[i], DEVICE_WRITE | DEVICE_EXCLUSIVE) ?:
-			      store_plan(store, record, options->force);
+		err = connections_open(&volume->connections, store, devnos[i],
+				       DEVICE_WRITE | DEVICE_EXCLUSIVE);
+		err = err ?: check_distinct(volume, claims, i) ?: device_wait_unlocked(store);
+		err = err   ?:
+			      store_plan(store, connections_uri(&volume->connections, devnos[i]),
+					 record, volume->consent);
 		if (!err)
 			volume_add_to_table(volume, i - 1, store->devno);
 	}
@@ -164,6 +192,8 @@ int volume_create(struct volume *volume, const struct create_options *options)
 		err = store_format(&claims.devices[nr_labelled + 1], record,
 				   record->stores[nr_labelled].id);
 		nr_labelled += !err;
+		/* Two names for a blank disk show only now. */
+		err = err ?: check_distinct(volume, &claims, nr_labelled);
 	}
 	err = err ?: catalog_save(record, false);
 	err = err ?: activate(volume, &claims);
@@ -189,9 +219,34 @@ static void claim_stores(struct volume *volume, struct claims *claims)
 			continue;
 		}
 		claims->nr++;
-		STRING_SET(store->path, device->path);
+		STRING_SET(store->path,
+			   connections_uri(&volume->connections, device->devno) ?: device->path);
 		volume_add_to_table(volume, i, device->devno);
 	}
+}
+
+int volume_check_origin(const struct volume *volume, dev_t devno)
+{
+	struct identity seen;
+
+	identity_read(devno, &seen);
+	if (identity_match(&volume->record.origin, &seen))
+		return 0;
+	return fail(-ENODEV,
+		    "%s does not look like the origin of %s any more; "
+		    "if it is, name it with 'hotblkctl start --origin'",
+		    volume->record.origin_path, volume->name);
+}
+
+static int find_origin(struct volume *volume, const char *given, dev_t *devno)
+{
+	const char *known = volume->record.origin_path;
+
+	if (!given && !is_uri(known))
+		return scan_origin(&volume->record, devno);
+	return connections_resolve(&volume->connections, given ?: known, true, 0, devno) ?:
+		       given								 ? 0 :
+			       volume_check_origin(volume, *devno);
 }
 
 int volume_start(struct volume *volume, const char *origin, bool read_only)
@@ -200,14 +255,14 @@ int volume_start(struct volume *volume, const char *origin, bool read_only)
 	dev_t devno = 0;
 	int err;
 
-	err = origin ? device_resolve(origin, &devno) : scan_origin(&volume->record, &devno);
+	err = volume_check_changeable(volume) ?: find_origin(volume, origin, &devno);
 	err = err ?: claim_origin(volume, devno, &claims);
 	err = err ?: module_load();
 	if (err)
 		return err;
 	volume->kernel.read_only |= read_only;
 	claim_stores(volume, &claims);
-	err = activate(volume, &claims);
+	err = store_check_room(&volume->record) ?: activate(volume, &claims);
 	if (err)
 		return err;
 	/* Saving mends damaged and outdated labels, too. */
@@ -231,26 +286,38 @@ static void remember_origin(struct volume *volume)
 
 int volume_deactivate(struct volume *volume)
 {
-	int err;
+	const struct kernel_volume *kernel = &volume->kernel;
+	bool failed[RECORD_MAX_STORES] = {};
+	int err = volume_refresh(volume);
 
 	remember_origin(volume);
-	err = mapper_remove(volume->name);
+	for (uint32_t i = 0; !err && i < volume->record.nr_stores; i++)
+		err = fence_doubtful_slots(volume, i, &failed[i]);
+	err = err ?: mapper_remove(volume->name);
 	if (err)
 		return err;
 	volume->active = false;
-	for (uint32_t i = 0; !err && i < volume->kernel.nr_devices; i++) {
+	for (uint32_t i = 0; i < kernel->nr_devices; i++) {
+		int index = record_find_store(&volume->record, kernel->devices[i].id);
 		AUTO_DEVICE struct device device = DEVICE_CLOSED;
+		dev_t devno = kernel->devices[i].devno;
 
-		if (!device_open(&device, volume->kernel.devices[i].devno, DEVICE_QUIET))
+		connections_adopt(&volume->connections, volume_device_uri(volume, i) ?: "", devno);
+		if (!err && !device_open(&device, devno, DEVICE_QUIET))
 			err = device_wait_unlocked(&device);
+		if (index >= 0 && !failed[index])
+			err = fence_if_lost(&volume->record.stores[index], devno) ?: err;
 	}
+	connections_close(&volume->connections);
 	return err;
 }
 
 int volume_erase(struct volume *volume)
 {
-	int err = 0;
+	int err = volume_check_changeable(volume);
 
+	if (err)
+		return err;
 	scan_free(&volume->scan);
 	scan_labels(&volume->scan);
 	for (uint32_t i = 0; i < volume->record.nr_stores; i++) {

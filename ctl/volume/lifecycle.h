@@ -11,7 +11,6 @@ struct create_options {
 	uint32_t nr_stores;
 	uint64_t extent_bytes;
 	const char *policy;
-	bool force;
 };
 
 int volume_create(struct volume *volume, const struct create_options *options);
@@ -21,6 +20,8 @@ int volume_deactivate(struct volume *volume);
 /* For a stopped volume. It leaves the origin as it is. */
 int volume_erase(struct volume *volume);
 
+/* Is the device that the origin's URI leads to the one that the record knows? */
+int volume_check_origin(const struct volume *volume, dev_t devno);
 /* Gives the record the origin's size, or says why not. */
 int volume_take_size(struct volume *volume, const struct device *origin);
 

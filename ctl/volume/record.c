@@ -8,13 +8,17 @@
 #define MAGIC "HOTBLK\r\n"
 #define MAGIC_BYTES 8
 #define CHECKED_FROM 16 /* after the magic and the checksum */
-#define VERSION 1
+#define VERSION 2
+#define FIXED_PATH_BYTES 160 /* of version 1, and room for any path that is not a URI */
+#define STORE_DRAINING 1
 
 /* One walk over the fields serves both directions, so that they cannot differ. */
 struct codec {
 	uint8_t *at;
 	bool encoding;
 	bool valid;
+	uint32_t version;
+	size_t paths_bytes;
 };
 
 static void code_bytes(struct codec *codec, void *field, size_t bytes)
@@ -47,6 +51,32 @@ static void code_text(struct codec *codec, char *field, size_t bytes)
 
 #define CODE_TEXT(codec, field) code_text(codec, field, sizeof(field))
 
+static void code_path(struct codec *codec, char *field)
+{
+	size_t bytes = strnlen(codec->encoding ? field : (char *)codec->at, DEVICE_PATH_BYTES - 1) +
+		       1;
+
+	if (codec->version == 1)
+		bytes = FIXED_PATH_BYTES;
+	codec->paths_bytes += MAX(bytes, FIXED_PATH_BYTES);
+	codec->valid &= codec->paths_bytes <= RECORD_PATHS_BYTES;
+	if (codec->valid)
+		code_text(codec, field, bytes);
+}
+
+static void code_store(struct codec *codec, struct record_store *store)
+{
+	uint32_t flags = store->draining ? STORE_DRAINING : 0;
+
+	code_bytes(codec, store->id, sizeof(uuid_t));
+	code_u64(codec, &store->start_sector);
+	code_u32(codec, &store->nr_slots);
+	code_path(codec, store->path);
+	if (codec->version > 1)
+		code_u32(codec, &flags);
+	store->draining = flags & STORE_DRAINING;
+}
+
 static void code_record(struct codec *codec, struct record *record, uint8_t *store_id)
 {
 	code_u32(codec, &record->extent_sectors);
@@ -59,26 +89,37 @@ static void code_record(struct codec *codec, struct record *record, uint8_t *sto
 	code_u32(codec, &record->pins.nr);
 	CODE_TEXT(codec, record->name);
 	CODE_TEXT(codec, record->policy);
-	CODE_TEXT(codec, record->origin_path);
+	code_path(codec, record->origin_path);
 	CODE_TEXT(codec, record->origin.hardware);
 	CODE_TEXT(codec, record->origin.content);
 	CODE_TEXT(codec, record->origin.instance);
 	CODE_TEXT(codec, record->origin.name);
 
 	codec->valid &= record->nr_stores <= RECORD_MAX_STORES && record->pins.nr <= MAX_RANGES;
-	for (uint32_t i = 0; codec->valid && i < record->nr_stores; i++) {
-		code_bytes(codec, record->stores[i].id, sizeof(uuid_t));
-		code_u64(codec, &record->stores[i].start_sector);
-		code_u32(codec, &record->stores[i].nr_slots);
-		CODE_TEXT(codec, record->stores[i].path);
-	}
+	for (uint32_t i = 0; codec->valid && i < record->nr_stores; i++)
+		code_store(codec, &record->stores[i]);
 	for (uint32_t i = 0; codec->valid && i < record->pins.nr; i++) {
 		code_u32(codec, &record->pins.at[i].first);
 		code_u32(codec, &record->pins.at[i].end);
 	}
+	if (codec->version > 1) {
+		code_bytes(codec, record->host.id, sizeof(uuid_t));
+		CODE_TEXT(codec, record->host.name);
+	}
 }
 
-_Static_assert(sizeof(struct record) + 64 <= RECORD_BYTES, "a record must fit");
+_Static_assert(sizeof(struct record) + 64 + RECORD_PATHS_BYTES <=
+		       RECORD_BYTES + (size_t)HOTBLK_MAX_DEVICES * DEVICE_PATH_BYTES,
+	       "a record must fit");
+
+bool record_fits(const struct record *record)
+{
+	size_t bytes = MAX(strlen(record->origin_path) + 1, FIXED_PATH_BYTES);
+
+	for (uint32_t i = 0; i < record->nr_stores; i++)
+		bytes += MAX(strlen(record->stores[i].path) + 1, FIXED_PATH_BYTES);
+	return bytes <= RECORD_PATHS_BYTES;
+}
 
 static uint64_t checksum(const void *data)
 {
@@ -87,13 +128,14 @@ static uint64_t checksum(const void *data)
 
 void record_encode(const struct record *record, const uuid_t store_id, void *data)
 {
-	struct codec codec = { (uint8_t *)data + CHECKED_FROM, .encoding = true, .valid = true };
+	struct codec codec = { (uint8_t *)data + CHECKED_FROM, .encoding = true, .valid = true,
+			       .version = VERSION };
 	struct record copy = *record;
 	uuid_t id;
 
 	uuid_copy(id, store_id);
 	memset(data, 0, RECORD_BYTES);
-	code_u32(&codec, &(uint32_t){ VERSION });
+	code_u32(&codec, &codec.version);
 	code_record(&codec, &copy, id);
 
 	codec.at = data;
@@ -115,16 +157,15 @@ static bool makes_sense(const struct record *record)
 int record_decode(const void *data, struct record *record, uuid_t store_id)
 {
 	struct codec codec = { (uint8_t *)data + MAGIC_BYTES, .valid = true };
-	uint32_t version = 0;
 	uint64_t sum = 0;
 
 	if (memcmp(data, MAGIC, MAGIC_BYTES) != 0)
 		return -ENODATA;
 	code_u64(&codec, &sum);
-	code_u32(&codec, &version);
+	code_u32(&codec, &codec.version);
 	if (sum != checksum(data))
 		return -EBADMSG;
-	if (version != VERSION)
+	if (!codec.version || codec.version > VERSION)
 		return -EPROTO;
 	memset(record, 0, sizeof(*record));
 	code_record(&codec, record, store_id);
@@ -138,6 +179,12 @@ int record_find_store(const struct record *record, const uuid_t id)
 			return (int)i;
 	}
 	return -1;
+}
+
+void record_remove_store(struct record *record, uint32_t index)
+{
+	memmove(&record->stores[index], &record->stores[index + 1],
+		(--record->nr_stores - index) * sizeof(*record->stores));
 }
 
 /* It names files in /dev/mapper and on the BPF filesystem, which allows no dots. */

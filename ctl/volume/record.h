@@ -7,10 +7,12 @@
 
 #include "hotblk_netlink.h"
 #include "map/ranges.h"
+#include "net/host.h"
 #include "volume/identity.h"
 
 #define RECORD_BYTES (16 * KIB)
 #define RECORD_MAX_STORES (HOTBLK_MAX_DEVICES - 1)
+#define RECORD_PATHS_BYTES (11 * KIB)
 #define NAME_BYTES 64
 #define POLICY_NAME_BYTES 32
 #define DEFAULT_EXTENT_BYTES (256 * KIB)
@@ -19,7 +21,8 @@ struct record_store {
 	uuid_t id;
 	uint64_t start_sector;
 	uint32_t nr_slots;
-	char path[DEVICE_PATH_BYTES]; /* where it was last seen; for messages */
+	char path[DEVICE_PATH_BYTES]; /* its URI, or where it was last seen */
+	bool draining;
 };
 
 struct record {
@@ -35,15 +38,20 @@ struct record {
 	uint32_t nr_stores;
 	struct record_store stores[RECORD_MAX_STORES];
 	struct ranges pins;
+	struct host host;
 };
 
-/* @store_id says whose label this is. It is all zeros in a file. */
+/* Is there room for its URIs, whatever paths its other devices come to have? */
+bool record_fits(const struct record *record);
+/* It must fit. @store_id says whose label this is. It is all zeros in a file. */
 void record_encode(const struct record *record, const uuid_t store_id, void *data);
 /* -ENODATA if it is no record, -EBADMSG if it is damaged, -EPROTO if it is of a later format. */
 int record_decode(const void *data, struct record *record, uuid_t store_id);
 
 /* The store's index, or -1. */
 int record_find_store(const struct record *record, const uuid_t id);
+
+void record_remove_store(struct record *record, uint32_t index);
 
 bool name_valid(const char *name);
 bool extent_size_valid(uint64_t bytes);

@@ -8,22 +8,30 @@ static bool readable(dev_t devno)
 	return sysfs_number(devno, "size") && !sysfs_number(devno, "dm/suspended");
 }
 
-void scan_labels(struct scan *scan)
+void scan_device(struct scan *scan, dev_t devno)
 {
 	AUTO_FREE struct label *label = xcalloc(1, sizeof(*label));
+	AUTO_DEVICE struct device device = DEVICE_CLOSED;
+
+	for (uint32_t i = 0; i < scan->nr; i++) {
+		if (scan->entries[i].devno == devno)
+			return;
+	}
+	if (!readable(devno) || device_open(&device, devno, DEVICE_QUIET) ||
+	    store_read_label(&device, label))
+		return;
+	scan->entries = array_grow(scan->entries, scan->nr, sizeof(*scan->entries));
+	scan->entries[scan->nr++] = (struct scan_entry){ devno, *label };
+}
+
+void scan_labels(struct scan *scan)
+{
 	AUTO_FREE dev_t *devnos = NULL;
 	uint32_t nr = sysfs_list(&devnos);
 
-	*scan = (struct scan){};
 	for (uint32_t i = 0; i < nr; i++) {
-		AUTO_DEVICE struct device device = DEVICE_CLOSED;
-
-		if (!readable(devnos[i]) || sysfs_holder(devnos[i]) ||
-		    device_open(&device, devnos[i], DEVICE_QUIET) ||
-		    store_read_label(&device, label))
-			continue;
-		scan->entries = array_grow(scan->entries, scan->nr, sizeof(*scan->entries));
-		scan->entries[scan->nr++] = (struct scan_entry){ devnos[i], *label };
+		if (!sysfs_holder(devnos[i]))
+			scan_device(scan, devnos[i]);
 	}
 }
 

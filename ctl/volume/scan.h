@@ -16,6 +16,8 @@ struct scan {
 	uint32_t nr;
 };
 
+/* These add to a scan, which starts zeroed. */
+void scan_device(struct scan *scan, dev_t devno);
 void scan_labels(struct scan *scan);
 void scan_free(struct scan *scan);
 

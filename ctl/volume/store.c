@@ -80,12 +80,26 @@ static int check_sector_size(const struct device *device, const struct record *r
 		device->path, device->sector_bytes, record->sector_bytes);
 }
 
-static int check_unused(const struct device *device, const struct record *record)
+int store_check_host(const struct record *record, const char *where, uint32_t consent)
+{
+	if (consent & STORE_TAKE_OVER || !host_is_other(&record->host))
+		return 0;
+	return fail(-EBUSY,
+		    "%s belongs to the volume '%s' on another host, %s; "
+		    "remove it there, or use --take-over if that host is gone for good",
+		    where, record->name, record->host.name);
+}
+
+static int check_unused(const struct device *device, const struct record *record, uint32_t consent)
 {
 	AUTO_FREE struct label *label = xcalloc(1, sizeof(*label));
 	struct signature signature;
 	int err = store_read_label(device, label);
 
+	if (!err && host_is_other(&label->record.host))
+		return store_check_host(&label->record, device->path, consent);
+	if (consent & STORE_FORCE)
+		return 0;
 	if (signature_probe(device->devno, &signature) || err == -EIO)
 		return fail(-EIO, "cannot read %s to see what it holds", device->path);
 	if (signature.description[0])
@@ -125,7 +139,16 @@ static int plan_slots(const struct device *device, const struct record *record,
 	return 0;
 }
 
-int store_plan(const struct device *device, struct record *record, bool force)
+int store_check_room(const struct record *record)
+{
+	if (record_fits(record))
+		return 0;
+	return fail(-E2BIG, "a label has room for %s of URIs; use shorter ones",
+		    format_size(RECORD_PATHS_BYTES).text);
+}
+
+int store_plan(const struct device *device, const char *uri, struct record *record,
+	       uint32_t consent)
 {
 	struct record_store store = {};
 	int err;
@@ -134,15 +157,13 @@ int store_plan(const struct device *device, struct record *record, bool force)
 		return fail(-E2BIG, "a volume can have at most %u stores", RECORD_MAX_STORES);
 	err = check_sector_size(device, record);
 	err = err ?: plan_slots(device, record, &store);
-	err = err ?: device_wait_unlocked(device);
-	if (!err && !force)
-		err = check_unused(device, record);
+	err = err ?: check_unused(device, record, consent);
 	if (err)
 		return err;
 	uuid_generate(store.id);
-	STRING_SET(store.path, device->path);
+	STRING_SET(store.path, uri ?: device->path);
 	record->stores[record->nr_stores++] = store;
-	return 0;
+	return store_check_room(record);
 }
 
 /*

@@ -17,11 +17,22 @@ int store_read_label(const struct device *device, struct label *label);
 int store_write_label(const struct device *device, const struct record *record, const uuid_t id);
 int store_erase_label(const struct device *device);
 
+/* What a device may hold, and still become a store. */
+enum store_consent {
+	STORE_FORCE = 1, /* data, or the label of another of this host's volumes */
+	STORE_TAKE_OVER = 2, /* the label of another host's */
+};
+
+/* Refuses a record, found at @where, that is another host's. */
+int store_check_host(const struct record *record, const char *where, uint32_t consent);
+int store_check_room(const struct record *record);
+
 /*
  * Checks that the device can become a store of the volume, and adds it to the
- * record. It writes nothing. @force accepts a device that holds something else.
+ * record, with @uri unless that is NULL. It writes nothing.
  */
-int store_plan(const struct device *device, struct record *record, bool force);
+int store_plan(const struct device *device, const char *uri, struct record *record,
+	       uint32_t consent);
 int store_format(const struct device *device, const struct record *record, const uuid_t id);
 
 /* Checks that a labelled store is as large as it was, and has not been put to another use. */

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <fcntl.h>
 #include <sys/file.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include "kernel/mapper.h"
@@ -66,10 +67,17 @@ void volume_reread_record(struct volume *volume)
 }
 
 /* The catalog says which volume has the name; without it, the labels must agree. */
-static int find_stopped(struct volume *volume)
+int volume_find_stopped(struct volume *volume, const char *const *stores)
 {
 	bool in_catalog = catalog_load(volume->name, &volume->record);
 
+	for (; *stores; stores++) {
+		dev_t devno;
+		int err = connections_resolve(&volume->connections, *stores, false, 0, &devno);
+
+		if (err)
+			return err;
+	}
 	volume->has_record = in_catalog;
 	scan_labels(&volume->scan);
 	for (uint32_t i = 0; i < volume->scan.nr; i++) {
@@ -117,7 +125,9 @@ int volume_open(struct volume *volume, const char *name, uint32_t flags)
 		return fail(-ENOENT,
 			    "no active volume is named %s; see 'hotblkctl list' and 'start'", name);
 	if (!volume->active)
-		return find_stopped(volume);
+		return flags & VOLUME_UNSOUGHT ?
+			       0 :
+			       volume_find_stopped(volume, (const char *[]){ NULL });
 
 	err = netlink_open(&volume->link, device.devno) ?: volume_refresh(volume);
 	if (!err)
@@ -129,6 +139,7 @@ void volume_close(struct volume *volume)
 {
 	netlink_close(&volume->link);
 	scan_free(&volume->scan);
+	connections_close(&volume->connections);
 	volume_unlock(volume);
 }
 
@@ -140,7 +151,7 @@ int volume_check_changeable(const struct volume *volume)
 	if (volume->active && volume->kernel.read_only)
 		return fail(-EROFS, "%s is active read-only; stop it and start it again first",
 			    volume->name);
-	return 0;
+	return volume->active ? 0 : store_check_host(&volume->record, "this name", volume->consent);
 }
 
 uint32_t volume_store_device(const struct volume *volume, uint32_t index)
@@ -150,6 +161,77 @@ uint32_t volume_store_device(const struct volume *volume, uint32_t index)
 			return i;
 	}
 	return 0;
+}
+
+bool volume_store_lost(const struct volume *volume, uint32_t index)
+{
+	uint32_t in_table = volume_store_device(volume, index);
+	const struct kernel_device *store = &volume->kernel.devices[in_table];
+
+	return !in_table || store->state == HOTBLK_STATE_FAILED ||
+	       !sysfs_number(store->devno, "size") ||
+	       (is_uri(volume->record.stores[index].path) && !device_answers(store->devno));
+}
+
+static const char *recorded_path(const struct volume *volume, uint32_t device)
+{
+	int index = record_find_store(&volume->record, volume->kernel.devices[device].id);
+
+	if (device == HOTBLK_ORIGIN)
+		return volume->record.origin_path;
+	return index < 0 ? "" : volume->record.stores[index].path;
+}
+
+const char *volume_device_uri(const struct volume *volume, uint32_t device)
+{
+	const char *path = recorded_path(volume, device);
+
+	return is_uri(path) ? path : NULL;
+}
+
+struct device_path volume_device_name(const struct volume *volume, uint32_t device)
+{
+	const char *path = recorded_path(volume, device);
+	dev_t devno = volume->kernel.devices[device].devno;
+
+	if (is_uri(path) || (path[0] && !sysfs_number(devno, "size")))
+		return address_shown(path);
+	return sysfs_path(devno);
+}
+
+static dev_t store_devno(const struct volume *volume, uint32_t index)
+{
+	uint32_t in_table = volume_store_device(volume, index);
+
+	for (uint32_t i = 0; i < volume->scan.nr; i++) {
+		if (!uuid_compare(volume->scan.entries[i].label.store_id,
+				  volume->record.stores[index].id))
+			return volume->scan.entries[i].devno;
+	}
+	return in_table ? volume->kernel.devices[in_table].devno : 0;
+}
+
+/* The device that has the path now goes before the one that had it once. */
+int volume_find_store(const struct volume *volume, const char *text)
+{
+	struct stat status;
+	dev_t devno = !stat(text, &status) && S_ISBLK(status.st_mode) ? status.st_rdev : 0;
+	struct device_path place = address_place(text);
+	int found = -1;
+	uuid_t id;
+
+	if (!uuid_parse(text, id))
+		found = record_find_store(&volume->record, id);
+	for (uint32_t i = 0; i < volume->record.nr_stores; i++) {
+		if (devno && store_devno(volume, i) == devno)
+			return (int)i;
+		if (!strcmp(address_place(volume->record.stores[i].path).text, place.text))
+			found = (int)i;
+	}
+	if (found < 0)
+		return fail(-ENOENT, "%s is not a store of %s; 'hotblkctl status' lists them", text,
+			    volume->name);
+	return found;
 }
 
 void volume_add_to_table(struct volume *volume, uint32_t index, dev_t devno)
@@ -163,23 +245,46 @@ void volume_add_to_table(struct volume *volume, uint32_t index, dev_t devno)
 	uuid_copy(device->id, store->id);
 }
 
-/* A clone of a store has its label too. The one in its old place is taken for the real one. */
-static dev_t find_labelled(const struct volume *volume, const struct record_store *store)
+/*
+ * A clone of a store has its label too. The one in its old place, or that this command
+ * has connected to, is taken for the real one. A networked store is only ever the latter.
+ */
+static const struct scan_entry *find_labelled(const struct volume *volume,
+					      const struct record_store *store)
 {
+	const struct scan_entry *found = NULL;
 	uint32_t nr_found = 0;
-	dev_t devno = 0;
 
 	for (uint32_t i = 0; i < volume->scan.nr; i++) {
 		if (uuid_compare(volume->scan.entries[i].label.store_id, store->id) != 0)
 			continue;
-		devno = volume->scan.entries[i].devno;
-		if (!strcmp(sysfs_path(devno).text, store->path))
-			return devno;
-		nr_found++;
+		found = &volume->scan.entries[i];
+		if (!strcmp(sysfs_path(found->devno).text, store->path) ||
+		    connections_uri(&volume->connections, found->devno))
+			return found;
+		nr_found += !is_uri(store->path);
 	}
 	if (nr_found > 1)
 		log_warning("%u devices have the label of the store %s", nr_found, store->path);
-	return nr_found == 1 ? devno : 0;
+	return nr_found == 1 ? found : NULL;
+}
+
+int volume_open_labelled(struct volume *volume, uint32_t index, uint32_t flags,
+			 struct device *device)
+{
+	const struct record_store *store = &volume->record.stores[index];
+	const struct scan_entry *found = find_labelled(volume, store);
+	int err;
+
+	*device = DEVICE_CLOSED;
+	if (!found)
+		return -ENODEV;
+	err = connections_open(&volume->connections, device, found->devno, flags);
+	err = err ?: store_check_host(&found->label.record, device->path, volume->consent);
+	err = err ?: store_check(device, &volume->record, store);
+	if (err)
+		device_close(device);
+	return err;
 }
 
 int volume_open_store(struct volume *volume, uint32_t index, uint32_t flags, struct device *device)
@@ -187,19 +292,13 @@ int volume_open_store(struct volume *volume, uint32_t index, uint32_t flags, str
 	const struct record_store *store = &volume->record.stores[index];
 	uint32_t in_table = volume_store_device(volume, index);
 	dev_t devno;
-	int err;
 
-	*device = DEVICE_CLOSED;
 	if (in_table)
 		return device_open(device, volume->kernel.devices[in_table].devno, flags);
-	devno = find_labelled(volume, store);
-	if (!devno)
-		return -ENODEV;
-	err = device_open(device, devno, flags | DEVICE_EXCLUSIVE) ?:
-		      store_check(device, &volume->record, store);
-	if (err)
-		device_close(device);
-	return err;
+	if (!volume->active && is_uri(store->path) && !find_labelled(volume, store) &&
+	    !connections_resolve(&volume->connections, store->path, false, 0, &devno))
+		scan_device(&volume->scan, devno);
+	return volume_open_labelled(volume, index, flags | DEVICE_EXCLUSIVE, device);
 }
 
 int volume_save_record(struct volume *volume)
@@ -212,10 +311,18 @@ int volume_save_record(struct volume *volume)
 	for (uint32_t i = 0; !err && i < volume->record.nr_stores; i++) {
 		AUTO_DEVICE struct device store = DEVICE_CLOSED;
 
-		if (volume->kernel.devices[volume_store_device(volume, i)].state !=
+		if (volume->kernel.devices[volume_store_device(volume, i)].state <
 			    HOTBLK_STATE_FAILED &&
 		    !volume_open_store(volume, i, DEVICE_WRITE, &store))
 			store_write_label(&store, &volume->record, volume->record.stores[i].id);
 	}
 	return err;
+}
+
+int volume_publish_record(struct volume *volume)
+{
+	int err = volume_save_record(volume);
+
+	return err || !volume->active ? err :
+					netlink_notify(&volume->link, HOTBLK_EVENT_RECONFIGURE);
 }

@@ -4,6 +4,7 @@
 #define HOTBLK_VOLUME_VOLUME_H
 
 #include "kernel/netlink.h"
+#include "volume/connections.h"
 #include "volume/scan.h"
 
 #define AUTO_VOLUME CLEANUP(volume_close)
@@ -20,16 +21,21 @@ struct volume {
 	bool has_record; /* a table that was loaded with dmsetup has none */
 	struct record record;
 	struct scan scan; /* of a stopped volume */
+	struct connections connections;
+	uint32_t consent; /* enum store_consent */
 };
 
 enum volume_flags {
 	VOLUME_LOCKED = 1, /* for a change: one command at a time, as root */
 	VOLUME_ACTIVE = 2, /* fail unless it is */
-	VOLUME_NEW = 4, /* look for no record */
+	VOLUME_NEW = 4, /* look for no record, and fail if it is active */
+	VOLUME_UNSOUGHT = 8, /* if it is stopped, leave that to volume_find_stopped() */
 };
 
 /* It is to be closed after a failure too. */
 int volume_open(struct volume *volume, const char *name, uint32_t flags);
+/* Finds the record, on the @stores too. That list ends in NULL. */
+int volume_find_stopped(struct volume *volume, const char *const *stores);
 void volume_close(struct volume *volume);
 int volume_lock(struct volume *volume);
 void volume_unlock(struct volume *volume);
@@ -43,12 +49,28 @@ int volume_check_changeable(const struct volume *volume);
 
 /* The kernel's index of the record's store @index, or 0 if the table lacks it. */
 uint32_t volume_store_device(const struct volume *volume, uint32_t index);
+/* Is it missing, failed, gone, or at the end of a connection that has broken? */
+bool volume_store_lost(const struct volume *volume, uint32_t index);
+/* The URI of the kernel's @device, or NULL; and what to call it, which is that or its path. */
+const char *volume_device_uri(const struct volume *volume, uint32_t device);
+struct device_path volume_device_name(const struct volume *volume, uint32_t device);
+/* The index of the store that @text is the path, the URI, the id or the last path of. */
+int volume_find_store(const struct volume *volume, const char *text);
+
 /* Appends the record's store @index to the table in @kernel. The kernel is not told. */
 void volume_add_to_table(struct volume *volume, uint32_t index, dev_t devno);
-/* Opens the record's store @index, found by its label. -ENODEV, unprinted, if it is missing. */
+/*
+ * Opens the record's store @index, found by its label. A stopped volume's is connected
+ * to if need be. -ENODEV, unprinted, if it is missing.
+ */
 int volume_open_store(struct volume *volume, uint32_t index, uint32_t flags, struct device *device);
+/* The same for the labelled device in the scan, whatever the table has. */
+int volume_open_labelled(struct volume *volume, uint32_t index, uint32_t flags,
+			 struct device *device);
 
 /* Writes the record, with a new generation, to the catalog and to each store at hand. */
 int volume_save_record(struct volume *volume);
+/* The same, and the controller is told. */
+int volume_publish_record(struct volume *volume);
 
 #endif

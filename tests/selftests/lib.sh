@@ -9,6 +9,8 @@ if [ ! -e /run/vm/job ]; then
 fi
 # shellcheck source=tests/vm/disks.sh
 . ./disks.sh
+# shellcheck source=tests/vm/servers.sh
+. ./servers.sh
 # shellcheck source=tests/assert.sh
 . ./assert.sh
 # shellcheck source=/dev/null
@@ -17,6 +19,7 @@ fi
 volume=/dev/mapper/v
 work=/run/case
 controller=''
+io=''
 
 # status KEY: a number or word from 'hotblkctl status'.
 status() {
@@ -27,6 +30,25 @@ status() {
 # status_is KEY OPERATOR VALUE
 status_is() {
 	test "$(status "$1")" "$2" "$3"
+}
+
+# device KEY INDEX: of that device in 'hotblkctl status'. The origin is 0.
+device() {
+	hotblkctl status v --json | jq -r ".devices[$2].$1"
+}
+
+# device_is KEY INDEX OPERATOR VALUE
+device_is() {
+	test "$(device "$1" "$2")" "$3" "$4"
+}
+
+# store_is INDEX STATE [COPIES]: as the module has it, which is quicker to ask. It has so many or, but for 0, more.
+store_is() {
+	local -a words
+	local copies
+	read -ra words < <(dmsetup status v)
+	copies=${words[4 * $1 + 5]-0}
+	[ "${words[4 * $1 + 4]-}" = "$2" ] && (( ${3:-1} ? ${copies%/*} >= ${3:-0} : ${copies%/*} == 0))
 }
 
 # has_copy OFFSET
@@ -125,13 +147,31 @@ verified_io() {
 		--verify_state_save=0 --thread --output=$work/fio.log "${@:2}" "${jobs[@]}"
 }
 
+# Verified I/O to the first 4 MiB, from start_io to stop_io. It fails if any takes over 7 s.
+start_io() {
+	rm -f $work/stop
+	until [ -e $work/stop ]; do
+		verified_io 1 --size=4m --bsrange=512-48k --rate=800k --max_latency="${1:-7s}"
+	done &
+	io=$!
+	sleep 2
+}
+
+stop_io() {
+	touch $work/stop
+	wait "$io" || fail "the application had an error, a wrong byte or a stall"
+}
+
 clean_up() {
 	local folder
 	! grep -q " $work/mnt " /proc/mounts || umount $work/mnt
 	for folder in /sys/block/dm-*/dm; do
 		[ ! -e "$folder" ] || [ "$(<"$folder/suspended")" = 0 ] || dmsetup resume "$(<"$folder/name")"
 	done
+	[ ! -d $servers ] || [ ! -e $volume ] || hotblkctl stop v &>/dev/null
 	dmsetup remove_all
+	end_servers
+	! mountpoint -q /etc/machine-id || umount /etc/machine-id
 	! compgen -G '/sys/block/loop*/loop' >/dev/null || losetup -D
 	for folder in "$nullb"/*/; do
 		[ ! -d "$folder" ] || rmdir "$folder"

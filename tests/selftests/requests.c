@@ -108,6 +108,7 @@ TEST_F(volume, one_bad_change_refuses_the_whole_list)
 		const char *words;
 	} cases[] = {
 		{ { { 0, 1, 0 }, HOTBLK_OP_UNSPEC }, "unknown operation" },
+		{ { { 0, 1, 0 }, HOTBLK_OP_WATCH }, "unknown operation" },
 		{ { { 0, 1, 0 }, UINT8_MAX }, "unknown operation" },
 		{ { { 0, 1, 0 }, HOTBLK_OP_BEGIN, .flags = 0x80 }, "unknown flags" },
 		{ { { 0, 1, 0 }, HOTBLK_OP_BEGIN, .hold_ms = HOTBLK_MAX_HOLD_MS + 1 }, "too long" },
@@ -134,7 +135,8 @@ TEST_F(volume, one_bad_change_refuses_the_whole_list)
 TEST_F(volume, a_user_may_look_but_not_change)
 {
 	const enum hotblk_cmd changes[] = { HOTBLK_CMD_ATTACH, HOTBLK_CMD_CHANGE,
-					    HOTBLK_CMD_SET_STORE, HOTBLK_CMD_NOTIFY };
+					    HOTBLK_CMD_SET_STORE, HOTBLK_CMD_NOTIFY,
+					    HOTBLK_CMD_CHECK };
 	struct kernel_volume seen = {};
 	struct netlink user;
 

@@ -151,6 +151,79 @@ TEST_F(volume, no_read_waits_beyond_the_end_of_the_last_hold)
 	EXPECT_EQ(0, flight_wait(&self->flight, 2500));
 }
 
+static int watch(FIXTURE_T *self, struct hotblk_copy copy, uint16_t hold_ms)
+{
+	return netlink_watch(&self->link,
+			     (struct hotblk_change){ copy, HOTBLK_OP_WATCH, .hold_ms = hold_ms });
+}
+
+static int condemn(FIXTURE_T *self, struct hotblk_copy copy)
+{
+	return netlink_watch(&self->link, (struct hotblk_change){ copy, HOTBLK_OP_UNWATCH,
+								  HOTBLK_CHANGE_F_DIFFERS });
+}
+
+TEST_F(volume, a_watched_copy_is_dropped_only_if_no_write_came_between)
+{
+	struct hotblk_copy copy = { 3, 1, 7 };
+
+	EXPECT_EQ(-ENOENT, watch(self, copy, 0));
+	ASSERT_EQ(0, valve_insert(self, 1) ?: make_copy(self, copy, 'c'));
+	EXPECT_EQ(-EAGAIN, condemn(self, copy));
+	ASSERT_EQ(0, watch(self, copy, 0) ?: extent_fill(&self->volume, 3, 'w'));
+	EXPECT_EQ(-EAGAIN, condemn(self, copy));
+
+	ASSERT_EQ(0, valve_shut() ?: flight_write(&self->flight, &self->volume, 3, 'x'));
+	EXPECT_EQ(-EAGAIN, watch(self, copy, 0));
+	ASSERT_EQ(0, valve_open() ?: flight_wait(&self->flight, PATIENCE_MS));
+
+	ASSERT_EQ(0, watch(self, copy, HOTBLK_MAX_HOLD_MS));
+	ASSERT_EQ(0, flight_write(&self->flight, &self->volume, 3, 'y'));
+	EXPECT_EQ(1, status(self)->devices[1].nr_copies);
+	EXPECT_EQ(0, condemn(self, copy) ?: flight_wait(&self->flight, HOTBLK_MAX_HOLD_MS / 2));
+	EXPECT_EQ(0, status(self)->devices[1].nr_copies);
+}
+
+static void note_slot(void *slots, const struct hotblk_copy *copy)
+{
+	*(uint32_t *)slots |= 1U << copy->slot;
+}
+
+static uint32_t doubtful_slots(FIXTURE_T *self)
+{
+	uint32_t slots = 0;
+
+	return netlink_dump_doubtful(&self->link, note_slot, &slots) ?: slots;
+}
+
+TEST_F(volume, a_slot_is_doubtful_until_its_write_is_known_to_have_ended)
+{
+	ASSERT_EQ(0, make_copy(self, COPY(0, 1, 0), 'c') ?: begin(self, COPY(1, 1, 1)));
+	EXPECT_EQ(1 << 1, doubtful_slots(self));
+	ASSERT_EQ(0, drop(self, COPY(1, 1, 1))		?:
+			     begin(self, COPY(2, 1, 2)) ?:
+							  attach(&self->link));
+	ASSERT_EQ(0, begin(self, COPY(3, 1, 3)) ?: reload(self));
+	EXPECT_EQ(1 << 2 | 1 << 3, doubtful_slots(self));
+	ASSERT_EQ(0, begin(self, COPY(5, 1, 2)) ?: drop(self, COPY(5, 1, 2)));
+	ASSERT_EQ(0, make_copy(self, COPY(6, 1, 3), 'c') ?: begin(self, COPY(4, 1, 4)));
+	ASSERT_EQ(0, netlink_set_state(&self->link, 1, HOTBLK_STATE_FAILED));
+	ASSERT_EQ(0, drop(self, COPY(4, 1, 4)) ?: drop(self, COPY(0, 1, 0)));
+	EXPECT_EQ(1 << 2 | 1 << 4, doubtful_slots(self));
+}
+
+TEST_F(volume, a_suspect_store_gets_no_io_and_can_recover)
+{
+	ASSERT_EQ(0, make_copy(self, COPY(3, 1, 0), 'a') ?: make_copy(self, COPY(4, 1, 1), 'b'));
+	ASSERT_EQ(0, netlink_set_state(&self->link, 1, HOTBLK_STATE_SUSPECT));
+	EXPECT_EQ(0, extent_read(&self->volume, 4));
+	ASSERT_EQ(0, extent_fill(&self->volume, 3, 'w'));
+	EXPECT_EQ('a', slot_read(self, COPY(3, 1, 0)));
+	ASSERT_EQ(0, netlink_set_state(&self->link, 1, HOTBLK_STATE_HEALTHY));
+	EXPECT_EQ('w', extent_read(&self->volume, 3));
+	EXPECT_EQ('b', extent_read(&self->volume, 4));
+}
+
 TEST_F(volume, a_controller_that_goes_leaves_only_its_commits)
 {
 	ASSERT_EQ(0, make_copy(self, COPY(1, 1, 1), 'c') ?: begin(self, COPY(2, 1, 2)));

@@ -1,0 +1,32 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* Which node each device is on, and how loaded that is. It lasts through reloads. */
+#ifndef HOTBLK_DAEMON_NODES_H
+#define HOTBLK_DAEMON_NODES_H
+
+#include "daemon/settings.h"
+#include "load/load.h"
+#include "load/scraper.h"
+#include "volume/volume.h"
+
+struct node {
+	char name[NODE_NAME_BYTES];
+	const struct node_settings *settings; /* or NULL */
+	struct scraper *scraper; /* likewise */
+	struct reading reading;
+};
+
+/* This machine is LOCAL_NODE. Those of the settings follow, and then the devices' other hosts. */
+struct nodes {
+	struct node at[1 + SETTINGS_MAX_NODES + HOTBLK_MAX_DEVICES];
+	uint32_t nr, nr_in_settings;
+};
+
+void nodes_open(struct nodes *nodes, const struct settings *settings, bool scrape);
+void nodes_close(struct nodes *nodes);
+
+/* Gives each device of the view its node, rack and failure probability. */
+void nodes_place(struct nodes *nodes, const struct volume *volume, struct view *view);
+/* Gives each its node's load, less what this volume causes. Call it at each tick. */
+void nodes_sample(struct nodes *nodes, const struct load *load, struct view *view);
+
+#endif

@@ -1,0 +1,35 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * Has lost devices brought back. Each attempt is a process, "hotblkctl reconnect", so
+ * no server and no lock can hold up the loop. It lasts through reloads.
+ */
+#ifndef HOTBLK_DAEMON_RECOVERY_H
+#define HOTBLK_DAEMON_RECOVERY_H
+
+#include "volume/volume.h"
+
+struct patient {
+	bool known;
+	uuid_t id; /* all zeros for the origin */
+	uint64_t lost_ns; /* 0 while it is well */
+	uint64_t back_ns;
+	uint64_t next_ns; /* no attempt begins before */
+	uint32_t nr_relapses; /* soon after it was back */
+	uint64_t last_uevent;
+	pid_t pid; /* 0 between attempts */
+	int output_fd;
+	char problem[512]; /* as the last attempt gave it */
+};
+
+/* It starts zeroed, but for @program. Without that it does nothing. */
+struct recovery {
+	const char *program;
+	struct patient patients[HOTBLK_MAX_DEVICES];
+};
+
+void recovery_tick(struct recovery *recovery, const struct volume *volume, bool origin_silent,
+		   uint64_t now_ns);
+/* Attempts that are under way go on by themselves. */
+void recovery_close(struct recovery *recovery);
+
+#endif

@@ -1,0 +1,158 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <endian.h>
+#include <fcntl.h>
+#include <linux/nbd.h>
+#include <poll.h>
+#include <signal.h>
+#include <sys/mman.h>
+#include <sys/prctl.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include "net/nbd_client.h"
+
+#define COMMAND_MASK 0xffff
+
+struct relay {
+	struct nbd_handle *handle;
+	int fd; /* to the kernel */
+};
+
+struct passage {
+	struct relay *relay;
+	uint32_t read_bytes;
+	struct nbd_reply reply;
+	uint8_t data[]; /* follows the reply without a gap */
+};
+
+_Static_assert(offsetof(struct passage, data) ==
+		       offsetof(struct passage, reply) + sizeof(struct nbd_reply),
+	       "a reply is sent in one piece");
+
+static int answer(void *context, int *error)
+{
+	struct passage *passage = context;
+	size_t bytes = sizeof(passage->reply) + (*error ? 0 : passage->read_bytes);
+
+	/* When the connection is lost, the kernel must see that, and not an error of the disk. */
+	if (*error == ENOTCONN || *error == ESHUTDOWN)
+		_exit(EXIT_FAILURE);
+	passage->reply.error = htobe32(*error ? EIO : 0);
+	if (send(passage->relay->fd, &passage->reply, bytes, MSG_NOSIGNAL) != (ssize_t)bytes)
+		_exit(EXIT_FAILURE);
+	return 1;
+}
+
+static bool receive(const struct relay *relay, void *data, size_t bytes)
+{
+	return recv(relay->fd, data, bytes, MSG_WAITALL) == (ssize_t)bytes;
+}
+
+static bool pass_request(struct relay *relay)
+{
+	nbd_completion_callback done = { .callback = answer, .free = free };
+	struct nbd_handle *handle = relay->handle;
+	struct nbd_request request;
+	struct passage *passage;
+	uint32_t command, bytes, flags;
+	uint64_t offset;
+
+	if (!receive(relay, &request, sizeof(request)))
+		return false;
+	command = be32toh(request.type) & COMMAND_MASK;
+	flags = be32toh(request.type) & NBD_CMD_FLAG_FUA ? LIBNBD_CMD_FLAG_FUA : 0;
+	offset = be64toh(request.from);
+	bytes = be32toh(request.len);
+	passage = done.user_data =
+		xcalloc(1, sizeof(*passage) + (command == NBD_CMD_TRIM ? 0 : bytes));
+	passage->relay = relay;
+	passage->reply.magic = htobe32(NBD_REPLY_MAGIC);
+	memcpy(passage->reply.handle, request.handle, sizeof(request.handle));
+
+	switch (command) {
+	case NBD_CMD_READ:
+		passage->read_bytes = bytes;
+		return libnbd.nbd_aio_pread(handle, passage->data, bytes, offset, done, 0) >= 0;
+	case NBD_CMD_FLUSH:
+		return libnbd.nbd_aio_flush(handle, done, 0) >= 0;
+	case NBD_CMD_TRIM:
+		return libnbd.nbd_aio_trim(handle, bytes, offset, done, flags) >= 0;
+	case NBD_CMD_WRITE:
+		if (receive(relay, passage->data, bytes))
+			return libnbd.nbd_aio_pwrite(handle, passage->data, bytes, offset, done,
+						     flags) >= 0;
+	}
+	free(passage);
+	return false;
+}
+
+static bool turn(struct relay *relay)
+{
+	uint32_t direction = libnbd.nbd_aio_get_direction(relay->handle);
+	struct pollfd ready[] = {
+		{ relay->fd, POLLIN | POLLRDHUP, 0 },
+		{ libnbd.nbd_aio_get_fd(relay->handle),
+		  (direction & LIBNBD_AIO_DIRECTION_READ ? POLLIN : 0) |
+			  (direction & LIBNBD_AIO_DIRECTION_WRITE ? POLLOUT : 0),
+		  0 },
+	};
+
+	if (poll(ready, ARRAY_SIZE(ready), -1) < 0)
+		return errno == EINTR;
+	/* What the kernel has given up on must not be sent any more. */
+	if (ready[0].revents & ~POLLIN || ready[1].revents & ~(POLLIN | POLLOUT))
+		return false;
+	if (ready[1].revents & POLLIN)
+		libnbd.nbd_aio_notify_read(relay->handle);
+	else if (ready[1].revents & POLLOUT)
+		libnbd.nbd_aio_notify_write(relay->handle);
+	if (libnbd.nbd_aio_is_dead(relay->handle) || libnbd.nbd_aio_is_closed(relay->handle))
+		return false;
+	return !ready[0].revents || pass_request(relay);
+}
+
+/* It must keep none of the command's locks, claims or pipes, and never wait for its own device. */
+static void detach(const struct relay *relay)
+{
+	int server_fd = libnbd.nbd_aio_get_fd(relay->handle), null = open("/dev/null", O_RDWR);
+	int last = MAX(server_fd, relay->fd);
+
+	for (int fd = 0; fd < last; fd++) {
+		if (fd != server_fd && fd != relay->fd)
+			fd <= STDERR_FILENO ? dup2(null, fd) : close(fd);
+	}
+	close_range(last + 1, UINT32_MAX, 0);
+	setsid();
+	signal(SIGPIPE, SIG_IGN);
+	setsockopt(server_fd, SOL_SOCKET, SO_LINGER, &(struct linger){ 1, 0 },
+		   sizeof(struct linger));
+	prctl(PR_SET_NAME, "hotblk-tls");
+	prctl(PR_SET_IO_FLUSHER, 1, 0, 0, 0);
+	mlockall(MCL_CURRENT | MCL_FUTURE);
+}
+
+int nbd_relay_start(struct nbd_handle *handle)
+{
+	struct relay relay = { handle, -1 };
+	int ends[2];
+	pid_t pid;
+
+	if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends))
+		return -1;
+	relay.fd = ends[1];
+	pid = fork();
+	if (!pid) {
+		if (!chdir("/") && !fork()) {
+			detach(&relay);
+			while (turn(&relay))
+				;
+		}
+		_exit(EXIT_SUCCESS);
+	}
+	close(ends[1]);
+	if (pid < 0)
+		close_at(&ends[0]);
+	else
+		waitpid(pid, NULL, 0);
+	return ends[0];
+}

@@ -1,0 +1,49 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <fcntl.h>
+
+#include "net/remote.h"
+
+#define MAX_GREETING_NS (10 * SECOND_NS)
+
+static const struct transport_ops *ops_of(const struct remote *remote)
+{
+	return remote->address.transport == TRANSPORT_NVME ? &nvme_transport : &nbd_transport;
+}
+
+int remote_connect(struct remote *remote, dev_t dead)
+{
+	return ops_of(remote)->connect(remote, dead);
+}
+
+int remote_revive(const struct remote *remote)
+{
+	return ops_of(remote)->revive ? ops_of(remote)->revive(remote) : 0;
+}
+
+void remote_disconnect(const struct remote *remote)
+{
+	if (!remote_claimed(remote->devno))
+		ops_of(remote)->disconnect(remote);
+}
+
+static uint64_t timeout_ns(const struct remote *remote)
+{
+	return remote->address.timeout_ns ?: remote->origin ? ORIGIN_TIMEOUT_NS : STORE_TIMEOUT_NS;
+}
+
+uint32_t remote_step_seconds(const struct remote *remote)
+{
+	return timeout_ns(remote) / 2 / SECOND_NS;
+}
+
+uint64_t remote_greeting_ns(const struct remote *remote)
+{
+	return MIN(timeout_ns(remote), MAX_GREETING_NS);
+}
+
+bool remote_claimed(dev_t devno)
+{
+	AUTO_CLOSE int fd = open(sysfs_node(devno).text, O_RDONLY | O_EXCL | O_CLOEXEC);
+
+	return fd < 0 && errno == EBUSY;
+}

@@ -1,0 +1,46 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * Networked devices, through the kernel's initiators.
+ *
+ * A store's device lasts for one connection. Once that breaks, all its I/O fails,
+ * so nothing is read from a server that may have another disk by now. An origin's
+ * device outlives its connection, and its I/O waits for the next.
+ */
+#ifndef HOTBLK_NET_REMOTE_H
+#define HOTBLK_NET_REMOTE_H
+
+#include "net/address.h"
+
+#define STORE_TIMEOUT_NS (5 * SECOND_NS)
+#define ORIGIN_TIMEOUT_NS (60 * SECOND_NS)
+
+struct remote {
+	struct address address;
+	bool origin;
+	dev_t devno;
+	bool made; /* by remote_connect(); it may have been there already */
+};
+
+/* @remote has its first two fields. @dead is 0, or the device of a connection that has broken. */
+int remote_connect(struct remote *remote, dev_t dead);
+/* Gives an origin's device a new connection, if it needs one and the kernel does not see to it. */
+int remote_revive(const struct remote *remote);
+/* It leaves alone a device that is in use, or that is not this one's any more. */
+void remote_disconnect(const struct remote *remote);
+
+/* The rest is for the transports. */
+struct transport_ops {
+	int (*connect)(struct remote *remote, dev_t dead);
+	int (*revive)(const struct remote *remote); /* optional */
+	void (*disconnect)(const struct remote *remote);
+};
+
+extern const struct transport_ops nvme_transport, nbd_transport;
+
+/* Half the time-out: an I/O may have to wait for two steps, and drivers count in seconds. */
+uint32_t remote_step_seconds(const struct remote *remote);
+/* How long a server has to answer a new connection. */
+uint64_t remote_greeting_ns(const struct remote *remote);
+bool remote_claimed(dev_t devno);
+
+#endif

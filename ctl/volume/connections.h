@@ -1,0 +1,33 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* The networked devices that a command deals with. Those that no table has in the end are disconnected. */
+#ifndef HOTBLK_VOLUME_CONNECTIONS_H
+#define HOTBLK_VOLUME_CONNECTIONS_H
+
+#include "net/remote.h"
+#include "volume/device.h"
+
+struct connection {
+	struct remote remote;
+	char uri[DEVICE_PATH_BYTES];
+};
+
+/* It starts zeroed. */
+struct connections {
+	struct connection *at;
+	uint32_t nr;
+};
+
+/* The device of a path or a URI. @dead is as for remote_connect(). */
+int connections_resolve(struct connections *connections, const char *text, bool origin, dev_t dead,
+			dev_t *devno);
+/* Takes on the device that an earlier command connected, if @text is a URI. */
+void connections_adopt(struct connections *connections, const char *text, dev_t devno);
+void connections_close(struct connections *connections);
+
+/* NULL if the device is not among them. */
+const char *connections_uri(const struct connections *connections, dev_t devno);
+/* As device_open(), and messages name it by its URI if it has one. */
+int connections_open(const struct connections *connections, struct device *device, dev_t devno,
+		     uint32_t flags);
+
+#endif

@@ -1,0 +1,141 @@
+// SPDX-License-Identifier: GPL-2.0
+#include "kernel/mapper.h"
+#include "util/log.h"
+#include "volume/fence.h"
+#include "volume/lifecycle.h"
+#include "volume/recover.h"
+
+/* Fails if another command has changed the volume since it was read. */
+static int lock_unchanged(struct volume *volume)
+{
+	uint64_t generation = volume->record.generation;
+	uuid_t id;
+	int err;
+
+	uuid_copy(id, volume->record.id);
+	err = volume_lock(volume) ?: volume_refresh(volume);
+	if (err)
+		return err;
+	volume_reread_record(volume);
+	if (uuid_compare(id, volume->record.id) != 0 || generation != volume->record.generation)
+		return fail(-EAGAIN, "%s was changed meanwhile; try again", volume->name);
+	return 0;
+}
+
+/* The kernel gives up an NVMe controller if the server refuses it outright. */
+static int replace_origin(struct volume *volume, const char *uri)
+{
+	AUTO_DEVICE struct device origin = DEVICE_CLOSED;
+	dev_t devno;
+	int err = connections_resolve(&volume->connections, uri, true, 0, &devno);
+
+	err = err ?: lock_unchanged(volume) ?: volume_check_origin(volume, devno);
+	err = err ?: connections_open(&volume->connections, &origin, devno, DEVICE_EXCLUSIVE);
+	err = err ?: volume_take_size(volume, &origin);
+	device_close(&origin);
+	volume->kernel.devices[HOTBLK_ORIGIN].devno = devno;
+	return err ?: mapper_reload(volume->name, &volume->kernel);
+}
+
+int recover_origin(struct volume *volume)
+{
+	struct remote remote = { .origin = true,
+				 .devno = volume->kernel.devices[HOTBLK_ORIGIN].devno };
+	int err;
+
+	if (!address_valid(&remote.address, volume->record.origin_path))
+		return 0;
+	if (sysfs_number(remote.devno, "size"))
+		return remote_revive(&remote);
+	err = replace_origin(volume, volume->record.origin_path);
+	connections_close(&volume->connections);
+	volume_unlock(volume);
+	return err;
+}
+
+static int find_store(struct volume *volume, uint32_t index, struct device *store)
+{
+	const char *path = volume->record.stores[index].path;
+	uint32_t in_table = volume_store_device(volume, index);
+	dev_t devno = in_table ? volume->kernel.devices[in_table].devno : 0;
+	int err = is_uri(path) ?
+			  connections_resolve(&volume->connections, path, false, devno, &devno) :
+			  0;
+
+	if (err)
+		return err;
+	if (!devno || !sysfs_number(devno, "size"))
+		scan_labels(&volume->scan);
+	else if (device_answers(devno))
+		scan_device(&volume->scan, devno);
+	else
+		return fail(-EIO, "%s cannot be read", path);
+	err = volume_open_labelled(volume, index, volume->kernel.read_only ? 0 : DEVICE_WRITE,
+				   store);
+	if (err == -ENODEV && devno && sysfs_number(devno, "size"))
+		return fail(err,
+			    "%s does not have the store's label any more; "
+			    "'hotblkctl store add %s' with it makes it a store again",
+			    path, volume->name);
+	return err == -ENODEV ? fail(err, "no device has the label of %s", path) : err;
+}
+
+/* A table that names the same device would inherit its failure. */
+static int put_in_table(struct volume *volume, uint32_t index, dev_t devno)
+{
+	uint32_t in_table = volume_store_device(volume, index);
+	struct kernel_device *store = &volume->kernel.devices[in_table];
+	int err = 0;
+
+	if (!in_table) {
+		volume_add_to_table(volume, index, devno);
+	} else if (store->devno == devno) {
+		struct kernel_volume without = volume->kernel;
+
+		kernel_remove_device(&without, in_table);
+		err = mapper_reload(volume->name, &without);
+	} else {
+		connections_adopt(&volume->connections, volume->record.stores[index].path,
+				  store->devno);
+		store->devno = devno;
+	}
+	return err ?: mapper_reload(volume->name, &volume->kernel);
+}
+
+static int bring_back(struct volume *volume, uint32_t index)
+{
+	struct record_store *entry = &volume->record.stores[index];
+	AUTO_DEVICE struct device store = DEVICE_CLOSED;
+	bool failed;
+	int err = find_store(volume, index, &store) ?: lock_unchanged(volume);
+
+	err = err ?: fence_doubtful_slots(volume, index, &failed);
+	if (err || !failed)
+		return err;
+	/* One that can only be read would fail again at once. */
+	if (!volume->kernel.read_only)
+		err = store_write_label(&store, &volume->record, entry->id);
+	err = err ?: put_in_table(volume, index, store.devno);
+	if (err || volume->kernel.read_only)
+		return err;
+	if (!is_uri(entry->path))
+		STRING_SET(entry->path, store.path);
+	return volume_publish_record(volume);
+}
+
+int recover_store(struct volume *volume, const uuid_t id)
+{
+	int index, err = volume_refresh(volume);
+
+	if (err)
+		return err;
+	volume_reread_record(volume);
+	index = record_find_store(&volume->record, id);
+	if (index < 0 || !volume_store_lost(volume, index))
+		return 0;
+	err = bring_back(volume, index);
+	scan_free(&volume->scan);
+	connections_close(&volume->connections);
+	volume_unlock(volume);
+	return err;
+}

@@ -1,0 +1,29 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* Compares the copies of a volume that is in use with its origin. */
+#ifndef HOTBLK_VOLUME_VERIFY_H
+#define HOTBLK_VOLUME_VERIFY_H
+
+#include "volume/volume.h"
+
+enum verdict {
+	VERDICT_EQUAL,
+	VERDICT_GONE, /* it left the map before its turn */
+	VERDICT_DIFFERS, /* this and the next have been dropped */
+	VERDICT_UNREADABLE,
+	VERDICT_ORIGIN_UNREADABLE, /* so the copy stays: it may be the only good one */
+	VERDICT_BUSY, /* writes never left it alone for long enough */
+	NR_VERDICTS
+};
+
+struct finding {
+	enum verdict verdict;
+	uint64_t offset;
+	const char *path;
+	size_t nr_copies; /* in all */
+};
+
+/* It takes the volume unlocked. */
+int verify_copies(struct volume *volume, void (*each)(void *context, const struct finding *finding),
+		  void *context);
+
+#endif
