@@ -119,15 +119,15 @@ int hotblk_copy_apply(struct hotblk_volume *vol, const struct hotblk_change *cha
 
 	if (change->op == HOTBLK_OP_BEGIN)
 		return begin(vol, change, slot);
+	if (change->op != HOTBLK_OP_UNWATCH && slot->extent != extent)
+		return -ENOENT;
+	if (change->op == HOTBLK_OP_WATCH)
+		return watch(vol, change, slot);
+
 	if (change->op == HOTBLK_OP_UNWATCH)
 		err = unwatch(vol, change, slot);
-	else if (slot->extent != extent)
-		return -ENOENT;
-	else if (change->op == HOTBLK_OP_WATCH)
-		return watch(vol, change, slot);
 	else
 		err = change->op == HOTBLK_OP_COMMIT ? commit(vol, change, slot) : drop(vol, slot);
-
 	if (!err || change->op == HOTBLK_OP_UNWATCH)
 		hotblk_order_end_holds(&vol->order, hotblk_first_sector(vol, extent),
 				       hotblk_last_sector(vol, extent));

@@ -128,6 +128,9 @@ static u64 inherit_devices(struct hotblk_volume *vol, struct hotblk_volume *old)
 	/* The copy of a short last extent lacks what growth adds to it. */
 	if (vol->ti->len != old->ti->len)
 		nr_extents = hotblk_extent(vol, min(vol->ti->len, old->ti->len));
+	/* With another origin the stores keep their states and their doubtful slots, but no copy. */
+	if (!hotblk_device_same(&vol->devices[HOTBLK_ORIGIN], &old->devices[HOTBLK_ORIGIN]))
+		nr_extents = 0;
 
 	for (i = 0; i < vol->nr_devices; i++) {
 		for (j = 0; j < old->nr_devices; j++) {
@@ -149,8 +152,7 @@ static void inherit(struct hotblk_volume *vol, struct hotblk_volume *old)
 	u64 kept = 0;
 	u32 i;
 
-	if (vol->extent_shift == old->extent_shift &&
-	    hotblk_device_same(&vol->devices[HOTBLK_ORIGIN], &old->devices[HOTBLK_ORIGIN]))
+	if (vol->extent_shift == old->extent_shift)
 		kept = inherit_devices(vol, old);
 
 	swap(vol->counters, old->counters);

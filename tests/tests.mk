@@ -18,7 +18,7 @@ test-debug:
 	+@tests/run-tests debug
 
 demo:
-	@tests/vm/run --icount $(if $(TRACE),--memory 8G -- tests/demo/trace "$$TRACE",-- tests/demo/database)
+	@tests/vm/run --icount $(if $(TRACE),--memory 8G -- tests/demo/trace "$$TRACE",--ticking -- tests/demo/database)
 
 bench:
 	@tests/bench/run

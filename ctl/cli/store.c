@@ -82,6 +82,7 @@ static int follow_drain(struct volume *volume, const char *text, struct daemon_o
 	options->context = &progress;
 	err = netlink_open(&progress.link, volume->link.volume);
 	err = err ?: daemon_settle(volume, options, DAEMON_DRAIN, &nr_left);
+	options->context = NULL;
 	netlink_close(&progress.link);
 	if (!err && nr_left)
 		return fail(-EIO,
@@ -150,6 +151,7 @@ static int run_reconnect(const struct arguments *args)
 	if (err || geteuid())
 		return err ?: fail(-EPERM, "this command needs root privileges");
 	*record = volume.record;
+	volume.consent = arg_consent(args);
 	if (text && strcmp(text, "origin") != 0) {
 		index = volume_find_store(&volume, text);
 		return index < 0 ? index : recover_store(&volume, record->stores[index].id);
@@ -167,5 +169,10 @@ const struct command reconnect_command = {
 	.details =
 		"A running controller does this by itself. DEV is a store, or the word 'origin'.\n",
 	.examples = "  hotblkctl reconnect data\n",
+	.options =
+		(const struct command_option[]){
+			{ "force", NULL,
+			  "take an origin whose filesystem is not the one last seen" },
+			{} },
 	.run = run_reconnect,
 };

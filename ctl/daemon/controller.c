@@ -14,7 +14,7 @@ static void end_with(struct controller *self, enum outcome outcome)
 {
 	self->outcome = MAX(self->outcome, outcome);
 	self->leaving |= outcome == OUTCOME_FINISHED;
-	self->mover.stopping = true;
+	self->mover.stopping = self->load.stopping = true;
 	/* The table may no longer hold the stores, so nothing more is written to them. */
 	for (uint32_t i = 0; outcome > OUTCOME_FINISHED && i < HOTBLK_MAX_DEVICES; i++)
 		saver_forget_store(&self->saver, i);
@@ -122,13 +122,17 @@ static void tick(struct loop_op *op, int32_t result)
 	const struct health *origin = &self->load.devices[HOTBLK_ORIGIN].health;
 	uint64_t now_ns = self->loop.now_ns;
 
-	if (self->outcome != OUTCOME_RUNNING)
-		return;
+	/* I/O that an ending controller waits for may itself wait for a new connection. */
+	loop_after(&self->loop, &self->tick, PLANNER_TICK_NS);
 	self->view.now_ns = now_ns;
 	load_sample(&self->load);
+	recovery_tend_origin(self->recovery, self->volume, origin->stalled || origin->nr_errors,
+			     now_ns);
+	if (self->outcome != OUTCOME_RUNNING)
+		return;
 	nodes_sample(self->nodes, &self->load, &self->view);
 	check(self, stores_steer(self));
-	recovery_tick(self->recovery, self->volume, origin->stalled || origin->nr_errors, now_ns);
+	recovery_tend_stores(self->recovery, self->volume, now_ns);
 	if (stores_lock_freed(self) || now_ns >= self->fences_end_ns)
 		end_with(self, OUTCOME_STALE);
 	if (self->feed.ring)
@@ -147,7 +151,6 @@ static void tick(struct loop_op *op, int32_t result)
 		write_report(self);
 		tenants_expire(&self->tenants);
 	}
-	loop_after(&self->loop, &self->tick, PLANNER_TICK_NS);
 }
 
 static bool take_access(void *context, const struct access *access)
@@ -367,5 +370,7 @@ void controller_run(struct controller *self)
 	}
 	if (!err && self->outcome == OUTCOME_FINISHED)
 		err = netlink_check(&self->volume->link) ?: saver_finish(&self->saver);
+	while (self->loop.nr_transfers && !loop_turn(&self->loop))
+		;
 	check(self, err);
 }

@@ -143,18 +143,22 @@ static void tend_store(struct recovery *recovery, const struct volume *volume, u
 		start_attempt(recovery, patient, volume);
 }
 
-void recovery_tick(struct recovery *recovery, const struct volume *volume, bool origin_silent,
-		   uint64_t now_ns)
+void recovery_tend_origin(struct recovery *recovery, const struct volume *volume, bool silent,
+			  uint64_t now_ns)
 {
 	struct patient *origin = &recovery->patients[HOTBLK_ORIGIN];
 
-	if (!recovery->program)
-		return;
-	for (uint32_t i = 0; i < HOTBLK_MAX_DEVICES; i++)
-		collect(&recovery->patients[i], now_ns);
-	if (examine(origin, origin_silent && is_uri(volume->record.origin_path), now_ns))
+	collect(origin, now_ns);
+	if (recovery->program &&
+	    examine(origin, silent && is_uri(volume->record.origin_path), now_ns))
 		start_attempt(recovery, origin, volume);
-	for (uint32_t i = 0; i < volume->record.nr_stores; i++)
+}
+
+void recovery_tend_stores(struct recovery *recovery, const struct volume *volume, uint64_t now_ns)
+{
+	for (uint32_t i = 1; i < HOTBLK_MAX_DEVICES; i++)
+		collect(&recovery->patients[i], now_ns);
+	for (uint32_t i = 0; recovery->program && i < volume->record.nr_stores; i++)
 		tend_store(recovery, volume, i, now_ns);
 }
 

@@ -27,8 +27,10 @@ struct recovery {
 	struct patient patients[HOTBLK_MAX_DEVICES];
 };
 
-void recovery_tick(struct recovery *recovery, const struct volume *volume, bool origin_silent,
-		   uint64_t now_ns);
+/* Call these at each tick. */
+void recovery_tend_origin(struct recovery *recovery, const struct volume *volume, bool silent,
+			  uint64_t now_ns);
+void recovery_tend_stores(struct recovery *recovery, const struct volume *volume, uint64_t now_ns);
 /* Attempts that are under way go on by themselves. */
 void recovery_close(struct recovery *recovery);
 

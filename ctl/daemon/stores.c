@@ -44,7 +44,6 @@ static void retire_fenced(struct controller *self, uint32_t device, const struct
 	}
 }
 
-/* By the table's id, because the record learns of a new store only after the reload. */
 static void obey_fences(struct controller *self, uint32_t device)
 {
 	struct record_store store = {};

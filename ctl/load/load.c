@@ -121,7 +121,7 @@ static void probe_ended(struct loop_transfer *transfer, int err)
 	health_count(&device->health, err);
 	if (!err)
 		take_probe(device);
-	if (++device->nr_probes < NR_FIRST_PROBES && !device->given_up)
+	if (++device->nr_probes < NR_FIRST_PROBES && !device->given_up && !device->load->stopping)
 		start_probe(device);
 }
 
@@ -192,6 +192,24 @@ static void sample_device(struct load_device *device, uint64_t elapsed_ns)
 	device->counters = now;
 }
 
+static void nudge_ended(struct loop_transfer *nudge, int err)
+{
+	nudge->done = NULL;
+}
+
+/* An NBD server that stops in the middle of a reply is found out only by a further request. */
+static void nudge(struct load_device *device)
+{
+	if (!device->stuck || device->nudge.done || !device_may_block(device->device))
+		return;
+	device->nudge = (struct loop_transfer){ .done = nudge_ended,
+						.fd = device->device->fd,
+						.may_block = true,
+						.data = device->load->buffer,
+						.bytes = SMALL_PROBE_BYTES };
+	loop_transfer(device->load->loop, &device->nudge);
+}
+
 static bool in_doubt(const struct load_device *device)
 {
 	return device->device && !device->given_up &&
@@ -215,6 +233,8 @@ void load_sample(struct load *load)
 	uint64_t now_ns = load->loop->now_ns, elapsed_ns = MAX(now_ns - load->sample_ns, 1);
 	bool some_store_in_doubt = false;
 
+	if (!load->buffer)
+		return;
 	load->sample_ns = now_ns;
 	sample_cpu(load);
 	for (uint32_t i = 0; i < load->nr_devices; i++) {
@@ -223,6 +243,7 @@ void load_sample(struct load *load)
 		if (!device->device)
 			continue;
 		sample_device(device, elapsed_ns);
+		nudge(device);
 		device->used |= load->devices[HOTBLK_ORIGIN].used;
 		some_store_in_doubt |= i != HOTBLK_ORIGIN && in_doubt(device);
 	}
@@ -235,7 +256,10 @@ void load_sample(struct load *load)
 		if (device->probing &&
 		    ++device->nr_ticks_probing * PLANNER_TICK_NS >= HEALTH_STALL_NS)
 			health_stall(&device->health);
-		else if (!device->probing && probe_is_due(device, some_store_in_doubt))
+		else if (!device->probing &&
+			 (!load->stopping ||
+			  (i == HOTBLK_ORIGIN && device->watched && !device->health.nr_errors)) &&
+			 probe_is_due(device, some_store_in_doubt))
 			start_probe(device);
 	}
 }

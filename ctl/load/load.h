@@ -35,7 +35,7 @@ struct load_device {
 	struct health health;
 	uint32_t seen_idle_ns; /* by the health's rule, which the origin's result does not follow */
 
-	struct loop_transfer transfer;
+	struct loop_transfer transfer, nudge;
 	struct probe probe;
 	uint64_t probe_start_ns;
 	uint32_t nr_probes;
@@ -49,6 +49,7 @@ struct load {
 	struct loop *loop;
 	struct view *view;
 
+	bool stopping; /* set it to have only a networked origin probed, until that fails */
 	void *buffer;
 	uint64_t random;
 	uint64_t sample_ns;

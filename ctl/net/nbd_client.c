@@ -56,10 +56,21 @@ static int shake_hands(struct nbd_handle *handle, const struct remote *remote)
 	return libnbd.nbd_aio_is_ready(handle) ? 0 : explain(remote);
 }
 
+/*
+ * The driver only shuts a socket down, and TCP would go on sending the writes in it.
+ * Nor does the driver time out a read of which it has had a part.
+ */
+static void limit_silence(int fd, int seconds)
+{
+	setsockopt(fd, IPPROTO_TCP, TCP_USER_TIMEOUT, &(int){ seconds * 1000 }, sizeof(int));
+	setsockopt(fd, IPPROTO_TCP, TCP_KEEPIDLE, &(int){ MAX(seconds / 2, 1) }, sizeof(int));
+	setsockopt(fd, IPPROTO_TCP, TCP_KEEPINTVL, &(int){ 1 }, sizeof(int));
+	setsockopt(fd, SOL_SOCKET, SO_KEEPALIVE, &(int){ 1 }, sizeof(int));
+}
+
 int nbd_socket_open(struct nbd_socket *socket, const struct remote *remote)
 {
 	static const char *const names[] = { LIBNBD_FUNCTIONS(LIBRARY_NAME) NULL };
-	uint32_t timeout_ms = remote_step_seconds(remote) * 1000;
 	CLEANUP(close_handle) struct nbd_handle *handle = NULL;
 	int fd, err = library_load("libnbd.so.0", NULL, names, &libnbd);
 
@@ -80,9 +91,8 @@ int nbd_socket_open(struct nbd_socket *socket, const struct remote *remote)
 	if (socket->bytes < socket->sector_bytes)
 		return fail(-ENOSPC, "%s is empty", remote->address.place);
 
-	/* The driver only shuts a socket down, and TCP would go on sending the writes in it. */
 	fd = libnbd.nbd_aio_get_fd(handle);
-	setsockopt(fd, IPPROTO_TCP, TCP_USER_TIMEOUT, &timeout_ms, sizeof(timeout_ms));
+	limit_silence(fd, (int)remote_step_seconds(remote));
 	socket->fd = remote->address.tls ? nbd_relay_start(handle) : fcntl(fd, F_DUPFD_CLOEXEC, 0);
 	return socket->fd < 0 ?
 		       fail_errno("cannot hand %s to the kernel: %m", remote->address.place) :

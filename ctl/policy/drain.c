@@ -1,7 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
+#include <math.h>
+
 #include "policy/drain.h"
 
 #define NR_PASSES 5
+#define VICTIM_DRAWS 32
 #define STEPS_AT_ONCE 4096
 
 static void start_pass(struct drain *drain, uint32_t pass)
@@ -10,6 +13,7 @@ static void start_pass(struct drain *drain, uint32_t pass)
 	drain->cursor = 0;
 	drain->nr_left = 0;
 	drain->settled = false;
+	drain->blocked_ns = 0;
 }
 
 void drain_restart(struct drain *drain)
@@ -22,7 +26,27 @@ static float heat(const struct drain *drain, uint32_t extent)
 	return drain->ops->heat ? drain->ops->heat(drain->policy, extent) : 0;
 }
 
-static bool find_room(const struct drain *drain, struct action *action)
+/* Of a few slots, the coldest that is colder than @limit. */
+static uint32_t choose_victim(struct drain *drain, uint32_t device, float limit)
+{
+	const struct map *map = drain->view->map;
+	uint32_t victim = NO_SLOT;
+
+	for (uint32_t i = 0; i < VICTIM_DRAWS; i++) {
+		uint32_t slot =
+			map_slot(map, device,
+				 random_below(&drain->random, map->stores[device].nr_slots));
+
+		if (view_evictable(drain->view, slot) &&
+		    heat(drain, map->slots[slot].extent) < limit) {
+			victim = slot;
+			limit = heat(drain, map->slots[slot].extent);
+		}
+	}
+	return victim;
+}
+
+static bool find_room(struct drain *drain, struct action *action)
 {
 	const struct view *view = drain->view;
 	bool pinned = ranges_contain(&view->pins, action->extent);
@@ -32,11 +56,9 @@ static bool find_room(const struct drain *drain, struct action *action)
 		return false;
 	if (view->map->stores[action->device].nr_free)
 		return true;
-	if (drain->ops->victim)
-		action->victim = drain->ops->victim(drain->policy, action->device);
-	return action->victim != NO_SLOT &&
-	       (pinned ||
-		heat(drain, view->map->slots[action->victim].extent) < heat(drain, action->extent));
+	action->victim = choose_victim(drain, action->device,
+				       pinned ? INFINITY : heat(drain, action->extent));
+	return action->victim != NO_SLOT;
 }
 
 /* The latest state among the extent's slots on stores that stay, and SLOT_FREE without one. */
@@ -74,8 +96,10 @@ static bool plan(struct drain *drain, uint32_t slot, struct action *action)
 	*action = (struct action){ .kind = ACTION_COPY,
 				   .extent = entry->extent,
 				   .hold = drain->pass > 1 };
-	if (entry->state == SLOT_COPYING || elsewhere == SLOT_COPYING)
+	if (entry->state == SLOT_COPYING || elsewhere == SLOT_COPYING) {
+		drain->blocked_ns = drain->idle ? view->now_ns : drain->blocked_ns;
 		return false;
+	}
 	if (elsewhere == SLOT_FREE) {
 		while ((action->device = view_next_store(view, entry->extent, tried))) {
 			if (find_room(drain, action))
@@ -119,12 +143,16 @@ static bool go_through_pass(struct drain *drain, struct action *action)
 
 bool drain_propose(struct drain *drain, struct action *action, bool idle)
 {
+	drain->idle = idle;
 	while (!drain->settled) {
 		if (go_through_pass(drain, action))
 			return true;
-		if (drain->cursor < drain->view->map->nr_slots || (!idle && drain->nr_left))
+		if (drain->cursor < drain->view->map->nr_slots || (!idle && drain->nr_left) ||
+		    (drain->blocked_ns && drain->blocked_ns == drain->view->now_ns))
 			break;
-		if (drain->nr_left && drain->pass + 1 < NR_PASSES)
+		if (drain->blocked_ns)
+			start_pass(drain, drain->pass);
+		else if (drain->nr_left && drain->pass + 1 < NR_PASSES)
 			start_pass(drain, drain->pass + 1);
 		else
 			drain->settled = true;

@@ -19,6 +19,9 @@ struct drain {
 	uint32_t nr_left; /* that this pass has not dropped */
 	uint32_t nr_steps; /* at @step_ns, so that a large store does not hold up the loop */
 	uint64_t step_ns;
+	uint64_t blocked_ns; /* when this pass met another's job, so that it is repeated; or 0 */
+	uint64_t random;
+	bool idle;
 	bool settled;
 };
 

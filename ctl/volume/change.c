@@ -2,23 +2,27 @@
 #include "kernel/mapper.h"
 #include "util/log.h"
 #include "util/units.h"
+#include "volume/catalog.h"
 #include "volume/change.h"
 #include "volume/fence.h"
 #include "volume/lifecycle.h"
 
-/* The record keeps it. @failed is as fence_doubtful_slots() gives it. */
-static int take_out_of_table(struct volume *volume, uint32_t index, bool *failed)
+/* The record keeps it. */
+static int take_out_of_table(struct volume *volume, uint32_t index, struct departure *departure)
 {
 	uint32_t in_table = volume_store_device(volume, index);
 	struct kernel_volume *table = &volume->kernel;
-	int err = fence_doubtful_slots(volume, index, failed);
+	int err = fence_begin_departure(volume, index, departure);
 
 	if (err || !in_table)
 		return err;
 	connections_adopt(&volume->connections, volume->record.stores[index].path,
 			  table->devices[in_table].devno);
 	kernel_remove_device(table, in_table);
-	return mapper_reload(volume->name, table);
+	err = mapper_reload(volume->name, table);
+	if (err)
+		fence_end_departure(departure, true);
+	return err;
 }
 
 /* The index of the lost store that had this place, or -1. A path counts while it is the same device. */
@@ -106,23 +110,27 @@ static int open_new_store(struct volume *volume, const char *text, struct device
 	return err ?: check_not_origin(volume, store) ?: find_by_label(volume, store, former);
 }
 
-/* The record's last store is the new one. */
+/* The record's last store is the new one. The catalog has it first, so that no table has a store unknown to it. */
 static int bring_in(struct volume *volume, struct device *store)
 {
-	const struct record *record = &volume->record;
+	struct record *record = &volume->record;
 	dev_t devno = store->devno;
-	int err = device_wait_unlocked(store) ?:
-			  fences_inherit(&record->stores[record->nr_stores - 1]);
+	int err = device_wait_unlocked(store);
 
+	record->generation++;
 	err = err ?: store_format(store, record, record->stores[record->nr_stores - 1].id);
 	if (err)
 		return err;
-	err = check_not_origin(volume, store);
+	err = check_not_origin(volume, store) ?: catalog_save(record, false);
 	device_close(store);
 	volume_add_to_table(volume, record->nr_stores - 1, devno);
 	err = err ?: mapper_reload(volume->name, &volume->kernel);
-	if (err && !device_open(store, devno, DEVICE_WRITE | DEVICE_EXCLUSIVE))
+	if (!err)
+		return 0;
+	if (!device_open(store, devno, DEVICE_WRITE | DEVICE_EXCLUSIVE))
 		store_erase_label(store);
+	record->nr_stores--;
+	catalog_save(record, false);
 	return err;
 }
 
@@ -130,8 +138,8 @@ int volume_add_store(struct volume *volume, const char *text)
 {
 	AUTO_FREE struct record *next = xcalloc(1, sizeof(*next));
 	AUTO_DEVICE struct device store = DEVICE_CLOSED;
+	struct departure departure = {};
 	int former = -1, err;
-	bool failed;
 
 	err = volume_check_changeable(volume) ?: open_new_store(volume, text, &store, &former);
 	if (err)
@@ -146,7 +154,8 @@ int volume_add_store(struct volume *volume, const char *text)
 	if (!err && former >= 0) {
 		/* With the id it has the fences of the other's place too. */
 		uuid_copy(next->stores[next->nr_stores - 1].id, volume->record.stores[former].id);
-		err = take_out_of_table(volume, former, &failed);
+		err = take_out_of_table(volume, former, &departure) ?:
+			      fence_end_departure(&departure, true);
 	}
 	if (err)
 		return err;
@@ -158,26 +167,24 @@ int volume_remove_store(struct volume *volume, const char *text)
 {
 	AUTO_DEVICE struct device store = DEVICE_CLOSED;
 	int index = volume_check_changeable(volume) ?: volume_find_store(volume, text), err;
-	struct record_store leaving;
-	bool failed;
+	struct departure departure;
 
 	if (index < 0)
 		return index;
 	/* Opened first: a number that the table lets go of may pass to another device. */
 	volume_open_store(volume, index, DEVICE_WRITE | DEVICE_QUIET, &store);
-	leaving = volume->record.stores[index];
-	err = take_out_of_table(volume, index, &failed);
+	err = take_out_of_table(volume, index, &departure);
 	if (err)
 		return err;
 	record_remove_store(&volume->record, index);
 	err = volume_publish_record(volume);
 	if (!err && store.fd >= 0)
 		err = device_wait_unlocked(&store);
-	if (!failed)
-		err = fence_if_lost(&leaving, store.devno) ?: err;
+	err = fence_end_departure(&departure, !err) ?: err;
 	if (!err && store.fd >= 0 &&
-	    ((is_uri(leaving.path) && !device_answers(store.devno)) || store_erase_label(&store)))
-		log_warning("%s is out of the volume, but keeps its label", leaving.path);
+	    ((is_uri(departure.store.path) && !device_answers(store.devno)) ||
+	     store_erase_label(&store)))
+		log_warning("%s is out of the volume, but keeps its label", departure.store.path);
 	return err;
 }
 

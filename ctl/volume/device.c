@@ -11,7 +11,8 @@
 #include "volume/device.h"
 
 #define UNLOCK_TIMEOUT_NS (10 * SECOND_NS)
-#define COMPARED_BYTES MIB
+#define NR_SAMPLES 16
+#define SAMPLE_BYTES MIB
 #define MAX_LOOP_DEPTH 8
 
 int device_resolve(const char *path, dev_t *devno)
@@ -195,18 +196,33 @@ int device_check_apart(dev_t a, dev_t b)
 	return 0;
 }
 
+/* @a may be in use, so a difference counts only if it reads the same before and after @b. */
 int device_check_distinct(const struct device *a, const struct device *b)
 {
-	AUTO_FREE uint8_t *one = xaligned(COMPARED_BYTES), *other = xaligned(COMPARED_BYTES);
+	AUTO_FREE uint8_t *before = xaligned(3 * SAMPLE_BYTES);
+	uint8_t *other = before + SAMPLE_BYTES, *after = other + SAMPLE_BYTES;
+	bool blank = true;
 
-	if (a->bytes != b->bytes || device_read(a, one, COMPARED_BYTES, 0) ||
-	    device_read(b, other, COMPARED_BYTES, 0) || memcmp(one, other, COMPARED_BYTES) != 0 ||
-	    (!one[0] && !memcmp(one, one + 1, COMPARED_BYTES - 1)))
+	if (a->bytes != b->bytes || a->bytes < SAMPLE_BYTES)
 		return 0;
-	return fail(-EINVAL,
-		    "%s and %s have the same size and begin alike, so they may be one disk; "
-		    "if they are two, overwrite the store's first MiB",
-		    a->path, b->path);
+	for (uint32_t i = 0; i < NR_SAMPLES; i++) {
+		uint64_t offset = a->bytes / SAMPLE_BYTES * i / NR_SAMPLES * SAMPLE_BYTES;
+
+		if (device_read(a, before, SAMPLE_BYTES, offset) ||
+		    device_read(b, other, SAMPLE_BYTES, offset) ||
+		    device_read(a, after, SAMPLE_BYTES, offset))
+			return fail(-EIO, "cannot read %s and %s to tell them apart", a->path,
+				    b->path);
+		if (!memcmp(before, after, SAMPLE_BYTES) &&
+		    memcmp(before, other, SAMPLE_BYTES) != 0)
+			return 0;
+		blank &= !before[0] && !memcmp(before, before + 1, 3 * SAMPLE_BYTES - 1);
+	}
+	return blank ? 0 :
+		       fail(-EINVAL,
+			    "%s and %s have the same size and contents, so they may be one disk; "
+			    "if they are two, overwrite the store's first MiB",
+			    a->path, b->path);
 }
 
 bool device_rests_on(dev_t devno, dev_t base)

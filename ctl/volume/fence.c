@@ -25,24 +25,18 @@ static char *key_path(const struct record_store *store, uint32_t key)
 
 static void append(struct list *list, struct fence fence)
 {
-	for (uint32_t i = 0; i < list->nr; i++) {
-		if (list->at[i].offset == fence.offset && list->at[i].bytes == fence.bytes) {
-			list->at[i].until_ns = MAX(list->at[i].until_ns, fence.until_ns);
-			return;
-		}
-	}
 	list->at = array_grow(list->at, list->nr, sizeof(fence));
 	list->at[list->nr++] = fence;
 }
 
-static void load(struct list *list, const char *path)
+static void load(struct list *list, const char *path, const struct fence *but)
 {
 	FILE *file = fopen(path, "re");
 	uint64_t now_ns = clock_now_ns();
 	struct fence fence;
 
 	while (file && fread(&fence, sizeof(fence), 1, file)) {
-		if (fence.until_ns > now_ns)
+		if (fence.until_ns > now_ns && !(but && !memcmp(but, &fence, sizeof(fence))))
 			append(list, fence);
 	}
 	if (file)
@@ -56,28 +50,22 @@ uint32_t fences_read(const struct record_store *store, struct fence **fences)
 	for (uint32_t key = 0; key < NR_KEYS; key++) {
 		AUTO_FREE char *path = key_path(store, key);
 
-		load(&list, path);
+		load(&list, path, NULL);
 	}
 	*fences = list.at;
 	return list.nr;
 }
 
-int fences_inherit(const struct record_store *store)
+/* Adds @nr fences, and lifts @lifted unless that is NULL. */
+static int change(const struct record_store *store, const struct fence *fences, uint32_t nr,
+		  const struct fence *lifted)
 {
-	AUTO_FREE struct fence *fences = NULL;
-	uint32_t nr = fences_read(store, &fences);
-
-	return fences_add(store, fences, nr);
-}
-
-int fences_add(const struct record_store *store, const struct fence *fences, uint32_t nr)
-{
-	for (uint32_t key = 0; nr && key < NR_KEYS; key++) {
+	for (uint32_t key = 0; (nr || lifted) && key < NR_KEYS; key++) {
 		AUTO_FREE char *path = key_path(store, key);
 		struct list list = {};
 		int err;
 
-		load(&list, path);
+		load(&list, path, lifted);
 		for (uint32_t i = 0; i < nr; i++)
 			append(&list, fences[i]);
 		err = file_replace(path, list.at, list.nr * sizeof(*fences), false);
@@ -106,25 +94,42 @@ static void gather(void *context, const struct hotblk_copy *copy)
 }
 
 /* No write starts on a failed store, or gets through to a dead one, so the list is complete. */
-int fence_doubtful_slots(struct volume *volume, uint32_t index, bool *failed)
+int fence_doubtful_slots(struct volume *volume, uint32_t index, bool *lost)
 {
 	struct gathering self = { &volume->kernel, volume_store_device(volume, index), {} };
 	int err;
 
-	*failed = volume_store_lost(volume, index);
-	if (!*failed || !self.device)
+	*lost = volume_store_lost(volume, index);
+	if (!*lost || !self.device)
 		return 0;
 	err = netlink_dump_doubtful(&volume->link, gather, &self);
-	err = err ?: fences_add(&volume->record.stores[index], self.list.at, self.list.nr);
+	err = err ?: change(&volume->record.stores[index], self.list.at, self.list.nr, NULL);
 	free(self.list.at);
 	return err;
 }
 
-int fence_if_lost(const struct record_store *store, dev_t devno)
+int fence_begin_departure(struct volume *volume, uint32_t index, struct departure *departure)
 {
-	if (!is_uri(store->path) || device_answers(devno))
+	bool lost;
+	int err = fence_doubtful_slots(volume, index, &lost);
+
+	*departure = (struct departure){
+		.store = volume->record.stores[index],
+		.devno = volume->kernel.devices[volume_store_device(volume, index)].devno,
+	};
+	if (err || lost || !is_uri(departure->store.path))
+		return err;
+	departure->whole = (struct fence){ 0, INT64_MAX, clock_now_ns() + FENCE_NS };
+	return change(&departure->store, &departure->whole, 1, NULL);
+}
+
+int fence_end_departure(const struct departure *departure, bool quiet)
+{
+	if (!departure->whole.bytes)
 		return 0;
-	log_warning("%s was lost as it left the volume, and can take no copies for %s", store->path,
-		    format_duration(FENCE_NS).text);
-	return fences_add(store, &(struct fence){ 0, INT64_MAX, clock_now_ns() + FENCE_NS }, 1);
+	if (quiet && device_answers(departure->devno))
+		return change(&departure->store, NULL, 0, &departure->whole);
+	log_warning("a write to %s may still be on its way, so it can take no copies for %s",
+		    departure->store.path, format_duration(FENCE_NS).text);
+	return 0;
 }

@@ -20,13 +20,22 @@ struct fence {
 
 /* Those in force on a store. The caller frees the list. */
 uint32_t fences_read(const struct record_store *store, struct fence **fences);
-int fences_add(const struct record_store *store, const struct fence *fences, uint32_t nr);
-/* For a store with a new id: gives that the fences of its place. */
-int fences_inherit(const struct record_store *store);
 
-/* Call it before the record's store @index leaves the table. @failed says whether it had. */
-int fence_doubtful_slots(struct volume *volume, uint32_t index, bool *failed);
-/* And this afterwards, if it had not: it may have since, and the module's marks are gone. */
-int fence_if_lost(const struct record_store *store, dev_t devno);
+/* For the record's store @index, if it is @lost: fences the slots that the module has in doubt. */
+int fence_doubtful_slots(struct volume *volume, uint32_t index, bool *lost);
+
+struct departure {
+	struct record_store store;
+	dev_t devno;
+	struct fence whole; /* no bytes if it has none */
+};
+
+/*
+ * Call these before and after a store leaves the table. A networked one that still works
+ * may fail in between, when the module's marks go, so all of it is fenced meanwhile. That
+ * is lifted if it still answers, and is @quiet: no write to it is in flight any more.
+ */
+int fence_begin_departure(struct volume *volume, uint32_t index, struct departure *departure);
+int fence_end_departure(const struct departure *departure, bool quiet);
 
 #endif

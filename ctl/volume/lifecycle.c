@@ -234,7 +234,7 @@ int volume_check_origin(const struct volume *volume, dev_t devno)
 		return 0;
 	return fail(-ENODEV,
 		    "%s does not look like the origin of %s any more; "
-		    "if it is, name it with 'hotblkctl start --origin'",
+		    "if it is, use 'start --origin' or 'reconnect --force'",
 		    volume->record.origin_path, volume->name);
 }
 
@@ -270,12 +270,12 @@ int volume_start(struct volume *volume, const char *origin, bool read_only)
 					  volume_save_record(volume);
 }
 
-/* A filesystem that was made through the volume is a clue to the origin from now on. */
-static void remember_origin(struct volume *volume)
+void volume_remember_origin(struct volume *volume)
 {
 	struct identity seen;
 
-	if (!volume->has_record || volume->kernel.read_only)
+	if (!volume->has_record || volume->kernel.read_only ||
+	    !device_answers(volume->kernel.devices[HOTBLK_ORIGIN].devno))
 		return;
 	identity_read(volume->kernel.devices[HOTBLK_ORIGIN].devno, &seen);
 	if (!strcmp(seen.content, volume->record.origin.content))
@@ -284,30 +284,35 @@ static void remember_origin(struct volume *volume)
 	volume_save_record(volume);
 }
 
-int volume_deactivate(struct volume *volume)
+/* Waits until no controller has I/O to the devices in flight, and notes their connections. */
+static int let_go(struct volume *volume)
 {
-	const struct kernel_volume *kernel = &volume->kernel;
-	bool failed[RECORD_MAX_STORES] = {};
-	int err = volume_refresh(volume);
+	int err = 0;
 
-	remember_origin(volume);
-	for (uint32_t i = 0; !err && i < volume->record.nr_stores; i++)
-		err = fence_doubtful_slots(volume, i, &failed[i]);
-	err = err ?: mapper_remove(volume->name);
-	if (err)
-		return err;
-	volume->active = false;
-	for (uint32_t i = 0; i < kernel->nr_devices; i++) {
-		int index = record_find_store(&volume->record, kernel->devices[i].id);
+	for (uint32_t i = 0; i < volume->kernel.nr_devices; i++) {
 		AUTO_DEVICE struct device device = DEVICE_CLOSED;
-		dev_t devno = kernel->devices[i].devno;
+		dev_t devno = volume->kernel.devices[i].devno;
 
 		connections_adopt(&volume->connections, volume_device_uri(volume, i) ?: "", devno);
 		if (!err && !device_open(&device, devno, DEVICE_QUIET))
 			err = device_wait_unlocked(&device);
-		if (index >= 0 && !failed[index])
-			err = fence_if_lost(&volume->record.stores[index], devno) ?: err;
 	}
+	return err;
+}
+
+int volume_deactivate(struct volume *volume)
+{
+	AUTO_FREE struct departure *departures = xcalloc(RECORD_MAX_STORES, sizeof(*departures));
+	int err = volume_refresh(volume);
+
+	volume_remember_origin(volume);
+	for (uint32_t i = 0; !err && i < volume->record.nr_stores; i++)
+		err = fence_begin_departure(volume, i, &departures[i]);
+	err = err ?: mapper_remove(volume->name);
+	volume->active = err;
+	err = err ?: let_go(volume);
+	for (uint32_t i = 0; i < volume->record.nr_stores; i++)
+		fence_end_departure(&departures[i], volume->active || !err);
 	connections_close(&volume->connections);
 	return err;
 }

@@ -20,6 +20,8 @@ int volume_deactivate(struct volume *volume);
 /* For a stopped volume. It leaves the origin as it is. */
 int volume_erase(struct volume *volume);
 
+/* A filesystem that was made through the active volume is a clue to the origin from now on. */
+void volume_remember_origin(struct volume *volume);
 /* Is the device that the origin's URI leads to the one that the record knows? */
 int volume_check_origin(const struct volume *volume, dev_t devno);
 /* Gives the record the origin's size, or says why not. */

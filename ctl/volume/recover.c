@@ -22,6 +22,24 @@ static int lock_unchanged(struct volume *volume)
 	return 0;
 }
 
+static int check_origin(const struct volume *volume, dev_t devno)
+{
+	return volume->consent & STORE_FORCE ? 0 : volume_check_origin(volume, devno);
+}
+
+/* The driver resends the waiting writes at once, so the disk is looked at over a connection of its own. */
+static int revive_origin(struct volume *volume, const struct remote *remote)
+{
+	dev_t devno;
+	int err = 0;
+
+	if (remote->address.transport == TRANSPORT_NBD && volume->record.origin.content[0])
+		err = connections_resolve(&volume->connections, volume->record.origin_path, false, remote->devno, &devno) ?:
+			      check_origin(volume, devno);
+	connections_close(&volume->connections);
+	return err ?: remote_revive(remote);
+}
+
 /* The kernel gives up an NVMe controller if the server refuses it outright. */
 static int replace_origin(struct volume *volume, const char *uri)
 {
@@ -29,7 +47,7 @@ static int replace_origin(struct volume *volume, const char *uri)
 	dev_t devno;
 	int err = connections_resolve(&volume->connections, uri, true, 0, &devno);
 
-	err = err ?: lock_unchanged(volume) ?: volume_check_origin(volume, devno);
+	err = err ?: lock_unchanged(volume) ?: check_origin(volume, devno);
 	err = err ?: connections_open(&volume->connections, &origin, devno, DEVICE_EXCLUSIVE);
 	err = err ?: volume_take_size(volume, &origin);
 	device_close(&origin);
@@ -46,7 +64,7 @@ int recover_origin(struct volume *volume)
 	if (!address_valid(&remote.address, volume->record.origin_path))
 		return 0;
 	if (sysfs_number(remote.devno, "size"))
-		return remote_revive(&remote);
+		return revive_origin(volume, &remote);
 	err = replace_origin(volume, volume->record.origin_path);
 	connections_close(&volume->connections);
 	volume_unlock(volume);
@@ -106,11 +124,11 @@ static int bring_back(struct volume *volume, uint32_t index)
 {
 	struct record_store *entry = &volume->record.stores[index];
 	AUTO_DEVICE struct device store = DEVICE_CLOSED;
-	bool failed;
+	bool lost;
 	int err = find_store(volume, index, &store) ?: lock_unchanged(volume);
 
-	err = err ?: fence_doubtful_slots(volume, index, &failed);
-	if (err || !failed)
+	err = err ?: fence_doubtful_slots(volume, index, &lost);
+	if (err || !lost)
 		return err;
 	/* One that can only be read would fail again at once. */
 	if (!volume->kernel.read_only)

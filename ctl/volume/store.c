@@ -96,8 +96,8 @@ static int check_unused(const struct device *device, const struct record *record
 	struct signature signature;
 	int err = store_read_label(device, label);
 
-	if (!err && host_is_other(&label->record.host))
-		return store_check_host(&label->record, device->path, consent);
+	if (!err && store_check_host(&label->record, device->path, consent))
+		return -EBUSY;
 	if (consent & STORE_FORCE)
 		return 0;
 	if (signature_probe(device->devno, &signature) || err == -EIO)
@@ -105,7 +105,8 @@ static int check_unused(const struct device *device, const struct record *record
 	if (signature.description[0])
 		return fail(-EEXIST, "%s holds data (%s); use --force to erase it", device->path,
 			    signature.description);
-	if (!err && uuid_compare(label->record.id, record->id) != 0)
+	if (!err && uuid_compare(label->record.id, record->id) != 0 &&
+	    !host_is_other(&label->record.host))
 		return fail(-EEXIST,
 			    "%s has the label of another volume, '%s'; remove that, or use --force",
 			    device->path, label->record.name);

@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: GPL-2.0
 # shellcheck shell=bash
-# Puts a contender on /dev/origin and /dev/store, in the guest. Each sets $device.
+# Puts a contender on $origin and /dev/store, in the guest. Each sets $device.
 
 # shellcheck source=tests/bench/lib.sh
 . tests/bench/lib.sh
@@ -13,7 +13,7 @@ start_dm_cache() {
 	[ -z "${2-}" ] || tuning='2 migration_threshold 1048576'
 	timed_disk metadata 64 $(($(<"$nullb/store/completion_nsec") / 1000)) 64 "irqmode=$(<"$nullb/store/irqmode")"
 	modprobe -a dm-cache dm-cache-smq
-	dmsetup create v --table "0 $(blockdev --getsz /dev/origin) cache /dev/metadata /dev/store /dev/origin \
+	dmsetup create v --table "0 $(blockdev --getsz "$origin") cache /dev/metadata /dev/store $origin \
 		$(($1 * 2)) 1 writethrough smq $tuning"
 }
 
@@ -22,9 +22,9 @@ start_bcache() {
 	local setting bucket=128k
 	(($(blockdev --getsize64 /dev/store) > 65 << 20)) || bucket=64k
 	modprobe bcache
-	make-bcache --bucket $bucket -C /dev/store -B /dev/origin >/dev/null
+	make-bcache --bucket $bucket -C /dev/store -B "$origin" >/dev/null
 	echo /dev/store >/sys/fs/bcache/register
-	echo /dev/origin >/sys/fs/bcache/register
+	echo "$origin" >/sys/fs/bcache/register
 	for setting in /sys/block/bcache0/bcache/{sequential_cutoff,cache/congested_{read,write}_threshold_us}; do
 		echo 0 >"$setting"
 	done
@@ -35,8 +35,8 @@ start_bcache() {
 start() {
 	local kib raised
 	case $1 in
-	origin) device=/dev/origin ;;
-	linear) dmsetup create v --table "0 $(blockdev --getsz /dev/origin) linear /dev/origin 0" ;;
+	origin) device=$origin ;;
+	linear) dmsetup create v --table "0 $(blockdev --getsz "$origin") linear $origin 0" ;;
 	dm-cache-*) IFS=- read -r _ _ kib raised <<<"$1" && start_dm_cache "$kib" "$raised" ;;
 	bcache) start_bcache ;;
 	hotblk) start_volume ;;

@@ -4,7 +4,10 @@
 
 # shellcheck source=tests/vm/disks.sh
 . tests/vm/disks.sh
+# shellcheck source=tests/vm/servers.sh
+. tests/vm/servers.sh
 
+origin=/dev/origin
 origin_speed=(4000 4 mbps=150)
 # The same origin for the simulator. null_blk splits what is over 255 sectors.
 # shellcheck disable=SC2034
@@ -21,8 +24,9 @@ trace_disks() {
 	timed_disk store $((store_mib + 3)) 80 64
 }
 
+# start_volume [STORE...]
 start_volume() {
-	hotblkctl create v --origin /dev/origin --store /dev/store >/dev/null
+	hotblkctl create v --origin "$origin" --store "${@:-/dev/store}" >/dev/null
 	hotblkctl run v &>/dev/null &
 	sleep 1
 }

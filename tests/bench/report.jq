@@ -24,6 +24,9 @@ def loads:
 	line("the 10 s after the move, IOPS"; "move"; .iops; .iops),
 	line("their p99, µs"; "move"; .iops; .iops_p99_us),
 	line("store written in them, MiB"; "move"; .iops; .store_mib),
+	line("`remote`: the first 15 s, IOPS"; "remote"; .cold; .cold),
+	line("the 10 s after the move, IOPS"; "remote"; .iops; .iops),
+	line("their p99, µs"; "remote"; .iops; .iops_p99_us),
 	line("`uniform`: IOPS"; "uniform"; .iops; .iops),
 	line("read, MiB"; "uniform"; .iops; .iops_mib),
 	line("store written, MiB"; "uniform"; .iops; .store_mib),
@@ -53,7 +56,7 @@ def traces:
 		"", "geometric mean of the lead on \(length) traces: \(add / length | exp | hundredths)");
 
 def others:
-	"", (runs("mirror", "bpf", "native", "small", "large")[] |
+	"", (runs("mirror", "spread", "slow", "bpf", "native", "small", "large")[] |
 		"\(.case): " + (del(.case, .contender, .trace) | to_entries | map("\(.key) \(.value)") | join(", ")));
 
 def tables: loads, costs, traces, others;

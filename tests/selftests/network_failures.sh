@@ -186,6 +186,37 @@ test_a_late_write_of_a_killed_controller_is_fenced_off() {
 	nothing_is_harmed_by_the_late_writes
 }
 
+# The link is so slow that a reply is under way when it is cut.
+test_a_read_that_is_cut_off_half_way_ends_in_time() {
+	local began
+	remote_volume nbd
+	stop_controller
+	link 1 rate 800kbit
+	(sleep 0.5 && link 1 loss 100%) &
+	began=$SECONDS
+	check "$(digest $volume bs=128K count=1)" = "$(digest /dev/origin bs=128K count=1)"
+	check $((SECONDS - began)) -le 7
+	device_is errors 1 -ge 1
+}
+
+test_an_origin_that_comes_back_as_another_disk_is_not_written() {
+	slow_origin
+	disk store 11
+	disk blank 16
+	mkfs.ext4 -qF /dev/origin
+	serve nbd 1 /dev/origin
+	hotblkctl create v --origin "$uri" --store /dev/store
+	start_controller
+	kill_server nbd 1
+	serve nbd 1 /dev/blank
+	scramble $volume 8M 4K &
+	eventually says_now 'does not look like the origin' hotblkctl status v
+	kill_server nbd 1
+	serve nbd 1 /dev/origin
+	wait $!
+	check "$(writes blank)" = 0
+}
+
 test_a_local_store_comes_back_too() {
 	slow_origin
 	disk store 11

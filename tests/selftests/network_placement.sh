@@ -19,7 +19,7 @@ stores() {
 
 # reader FIO-OPTION...: until the test ends.
 reader() {
-	exec fio --name=reads --filename=$volume --direct=1 --ioengine=libaio --rw=randread --time_based --runtime=1h \
+	exec fio --name=reads --filename="$volume" --direct=1 --ioengine=libaio --rw=randread --time_based --runtime=1h \
 		--thread --output=$work/reader.log "$@"
 }
 

@@ -210,6 +210,11 @@ TEST_F(volume, a_slot_is_doubtful_until_its_write_is_known_to_have_ended)
 	ASSERT_EQ(0, netlink_set_state(&self->link, 1, HOTBLK_STATE_FAILED));
 	ASSERT_EQ(0, drop(self, COPY(4, 1, 4)) ?: drop(self, COPY(0, 1, 0)));
 	EXPECT_EQ(1 << 2 | 1 << 4, doubtful_slots(self));
+
+	ASSERT_EQ(0, valve_insert(self, HOTBLK_ORIGIN));
+	EXPECT_EQ(1 << 2 | 1 << 4, doubtful_slots(self));
+	EXPECT_EQ(HOTBLK_STATE_FAILED, status(self)->devices[1].state);
+	EXPECT_EQ(0, status(self)->devices[1].nr_copies);
 }
 
 TEST_F(volume, a_suspect_store_gets_no_io_and_can_recover)

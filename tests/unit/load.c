@@ -21,6 +21,7 @@ static void the_right_fields_of_a_stat_file_are_taken(void **state)
 						.read_ms = 4,
 						.write_sectors = 7,
 						.in_flight = 9,
+						.busy_ms = 10,
 						.queue_ms = 11 };
 	struct disk_counters counters;
 

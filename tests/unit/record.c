@@ -3,6 +3,7 @@
 #include <xxhash.h>
 
 #include "unit.h"
+#include "util/file.h"
 #include "volume/record.h"
 
 /* The layout, stated apart from the code under test. */
@@ -12,10 +13,9 @@
 #define NR_STORES_AT 76
 #define NR_PINS_AT 80
 #define NAME_AT 84
-#define STORES_AT 932
-#define STORE_BYTES 188
+#define STORES_AT 782
 #define NR_SLOTS_AT (STORES_AT + 24)
-#define PINS_AT (STORES_AT + 2 * STORE_BYTES)
+#define PINS_AT (STORES_AT + 2 * 32 + sizeof("/dev/nvme0n1") + sizeof("/dev/nbd0"))
 
 static const uuid_t first_store_id = { 0x51, [15] = 1 };
 
@@ -84,13 +84,16 @@ static void random_record(uint64_t *random, struct record *record, bool largest)
 	RANDOM_TEXT(random, record->origin.content);
 	RANDOM_TEXT(random, record->origin.instance);
 	RANDOM_TEXT(random, record->origin.name);
+	RANDOM_TEXT(random, record->host.name);
+	random_fill(random, record->host.id, sizeof(uuid_t));
 
 	record->nr_stores = largest ? RECORD_MAX_STORES : random_below(random, RECORD_MAX_STORES);
 	for (uint32_t i = 0; i < record->nr_stores; i++) {
 		random_fill(random, record->stores[i].id, sizeof(uuid_t));
 		record->stores[i].start_sector = random_next(random) >> 26;
 		record->stores[i].nr_slots = random_between(random, 1, HOTBLK_MAX_SLOTS / 64);
-		RANDOM_TEXT(random, record->stores[i].path);
+		random_text(random, record->stores[i].path, i ? 160 : DEVICE_PATH_BYTES);
+		record->stores[i].draining = random_chance(random, 50);
 	}
 	record->pins.nr = largest ? MAX_RANGES : random_below(random, MAX_RANGES);
 	for (uint32_t i = 0; i < record->pins.nr; i++)
@@ -124,7 +127,33 @@ static void the_format_does_not_drift(void **state)
 	record_encode(&known, first_store_id, data);
 	memcpy(&sum, data + CHECKSUM_AT, sizeof(sum));
 	assert_memory_equal(data, "HOTBLK\r\n", CHECKSUM_AT);
-	assert_int_equal(le64toh(sum), 0xaf41e4ad71328966);
+	assert_int_equal(le64toh(sum), 0x190b389d0c418f25);
+}
+
+static void a_label_of_version_1_is_read_whole(void **state)
+{
+	struct record record;
+	uuid_t id;
+
+	assert_int_equal(file_read("tests/formats/label-1", data, sizeof(data)), sizeof(data));
+	assert_int_equal(record_decode(data, &record, id), 0);
+	assert_memory_equal(&record, &known, sizeof(record));
+	assert_memory_equal(id, first_store_id, sizeof(id));
+}
+
+static void whatever_is_said_to_fit_comes_back(void **state)
+{
+	uint64_t random = test_seed();
+	struct record record;
+	uint32_t i;
+
+	random_record(&random, &record, true);
+	for (i = 0; record_fits(&record); i++) {
+		record_encode(&record, first_store_id, data);
+		assert_int_equal(decode(), 0);
+		memset(record.stores[i].path, 'x', 250);
+	}
+	assert_in_range(i, 3, 20);
 }
 
 static void a_flip_in_any_byte_is_refused(void **state)
@@ -162,8 +191,8 @@ static void a_record_cut_short_anywhere_is_refused(void **state)
 
 static void a_later_version_is_told_from_damage(void **state)
 {
-	assert_int_equal(decode_with(VERSION_AT, 1), 0);
-	assert_int_equal(decode_with(VERSION_AT, 2), -EPROTO);
+	assert_int_equal(decode_with(VERSION_AT, 2), 0);
+	assert_int_equal(decode_with(VERSION_AT, 3), -EPROTO);
 	assert_int_equal(decode_with(VERSION_AT, UINT32_MAX), -EPROTO);
 }
 
@@ -196,7 +225,7 @@ static void senseless_numbers_are_refused_under_a_valid_checksum(void **state)
 
 static void text_without_an_end_is_refused_under_a_valid_checksum(void **state)
 {
-	static const size_t ends[] = { 148, 180, 340, 532, 596, 676, 932, 1120, 1308 };
+	static const size_t ends[] = { 148, 180, 382, 446, 526, 782, 965 };
 
 	for (size_t i = 0; i < ARRAY_SIZE(ends); i++) {
 		assert_int_equal(decode_with(ends[i] - 4, 0x00787878), 0);
@@ -255,6 +284,8 @@ int main(void)
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(random_records_come_back_as_they_were),
 		cmocka_unit_test(the_format_does_not_drift),
+		cmocka_unit_test(a_label_of_version_1_is_read_whole),
+		cmocka_unit_test(whatever_is_said_to_fit_comes_back),
 		cmocka_unit_test(a_flip_in_any_byte_is_refused),
 		cmocka_unit_test(a_record_cut_short_anywhere_is_refused),
 		cmocka_unit_test(a_later_version_is_told_from_damage),

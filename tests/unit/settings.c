@@ -111,6 +111,34 @@ static void limits_are_taken_and_a_step_beyond_is_not(void **state)
 	refuses("save_interval = 86401", "from 1 s to 1 d");
 }
 
+static void nodes_are_described_and_their_passwords_never_shown(void **state)
+{
+	struct capture capture;
+	char text[1024];
+
+	takes("copy_bandwidth = 50 MB/s\n[Node: A]\nrack = r1\nfailure-probability = 2,5 %\n[node b]\n"
+	      "rack = r2\n[node a]\nexporter = https://me:sesame@a:9100/metrics\ndevices = 10.0.0.5, /dev/sdc");
+	assert_int_equal(settings.copy_bytes_per_second, 50 * MIB);
+	assert_int_equal(settings.nr_nodes, 2);
+	assert_string_equal(settings.nodes[1].rack, "r2");
+	assert_string_equal(settings.nodes[0].devices, "10.0.0.5, /dev/sdc");
+	assert_float_equal(settings.nodes[0].failure_probability, 0.025, 1e-9);
+	capture = capture_begin(&stdout, text, sizeof(text));
+	settings_print(&settings);
+	capture_end(capture);
+	assert_contains(text, "exporter = https://me@a:9100/metrics\n");
+	takes(text);
+
+	refuses("rack = a", "rack goes under [node NAME]");
+	refuses("[node]", "name the node");
+	refuses("[node a]\nfailure_probability = 2", "from 0 to 1");
+	refuses("[node a]\nfailure_probability = nan", "from 0 to 1");
+	refuses("[node a]\nexporter = file:///etc/hostname", "must be a URL");
+	refuses("[node a]\nexporter = me:sesame@a", "must be a URL");
+	assert_null(strstr(message, "sesame"));
+	refuses("copy_bandwidth = 1", "from 64 KiB up");
+}
+
 static void cgroups_are_named_as_people_know_them_and_print_back(void **state)
 {
 	struct settings first;
@@ -278,6 +306,7 @@ static void random_damage_gives_an_error_or_settings_within_limits(void **state)
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
+		cmocka_unit_test(nodes_are_described_and_their_passwords_never_shown),
 		cmocka_unit_test(each_setting_reaches_its_field),
 		cmocka_unit_test(what_a_file_leaves_out_goes_back_to_its_default),
 		cmocka_unit_test(printed_settings_can_be_read_back),
