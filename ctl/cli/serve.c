@@ -91,24 +91,24 @@ static int run_serve(const struct arguments *args)
 	AUTO_DEVICE struct device device = DEVICE_CLOSED;
 	char nqn[ADDRESS_FIELD_BYTES], id[UUID_STR_LEN];
 	AUTO_FREE const char **hosts = NULL;
-	struct export export = { .id = id };
+	struct offer offer = { .id = id };
 	int err;
 
 	arg_values(args, "host", &hosts);
-	export.hosts = hosts;
-	err = check_usage(args, hosts) ?: device_resolve(arg_operand(args, 0), &export.devno);
-	err = err ?: device_open(&device, export.devno, DEVICE_WRITE | DEVICE_EXCLUSIVE);
+	offer.hosts = hosts;
+	err = check_usage(args, hosts) ?: device_resolve(arg_operand(args, 0), &offer.devno);
+	err = err ?: device_open(&device, offer.devno, DEVICE_WRITE | DEVICE_EXCLUSIVE);
 	if (err)
 		return err;
 	name_export(&device, nqn, id);
 	device_close(&device);
-	err = take_address(args, arg_value(args, "nqn") ?: nqn, &export.address);
-	err = err ?: export_add(&export);
+	err = take_address(args, arg_value(args, "nqn") ?: nqn, &offer.address);
+	err = err ?: export_add(&offer);
 	if (err)
 		return err;
-	print_uri(&export.address);
-	if (!export.address.tls)
-		log_warning(export.address.secret_file[0] ?
+	print_uri(&offer.address);
+	if (!offer.address.tls)
+		log_warning(offer.address.secret_file[0] ?
 				    "the data crosses the network unencrypted" :
 				    "the data crosses the network unencrypted, and whoever "
 				    "can reach the port can pose as an admitted host");

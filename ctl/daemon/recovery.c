@@ -41,7 +41,7 @@ static void start_attempt(const struct recovery *recovery, struct patient *patie
 			  const struct volume *volume)
 {
 	char device[UUID_STR_LEN] = "origin";
-	const char *argv[] = { "hotblkctl", "reconnect", volume->name, device, NULL };
+	char *argv[] = { "hotblkctl", "reconnect", (char *)volume->name, device, NULL };
 	posix_spawn_file_actions_t actions;
 	posix_spawnattr_t attributes;
 	sigset_t none;
@@ -56,8 +56,7 @@ static void start_attempt(const struct recovery *recovery, struct patient *patie
 	posix_spawn_file_actions_init(&actions);
 	if (posix_spawn_file_actions_adddup2(&actions, patient->output_fd, STDOUT_FILENO) ||
 	    posix_spawn_file_actions_adddup2(&actions, patient->output_fd, STDERR_FILENO) ||
-	    posix_spawn(&patient->pid, recovery->program, &actions, &attributes, (char **)argv,
-			environ)) {
+	    posix_spawn(&patient->pid, recovery->program, &actions, &attributes, argv, environ)) {
 		patient->pid = 0;
 		close_at(&patient->output_fd);
 	}

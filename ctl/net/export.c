@@ -62,19 +62,19 @@ static int remove_subsystem(const char *subsystem)
 	return rmdir(subsystem) ? fail_errno("cannot remove %s: %m", subsystem) : 0;
 }
 
-static int add_namespace(const char *subsystem, const struct export *export)
+static int add_namespace(const char *subsystem, const struct offer *offer)
 {
 	AUTO_FREE char *space = xasprintf("%s/namespaces/1", subsystem);
 	int err = file_set(subsystem, "attr_model", MODEL);
 
 	err = err ?: file_set(subsystem, "attr_allow_any_host", "0");
-	err = err ?: file_set(subsystem, "attr_serial", "%.*s", SERIAL_LENGTH, export->id);
+	err = err ?: file_set(subsystem, "attr_serial", "%.*s", SERIAL_LENGTH, offer->id);
 	err = err ?: folder_make(space);
-	err = err ?: file_set(space, "device_path", "%s", sysfs_node(export->devno).text);
-	err = err ?: file_set(space, "device_uuid", "%s", export->id);
+	err = err ?: file_set(space, "device_path", "%s", sysfs_node(offer->devno).text);
+	err = err ?: file_set(space, "device_uuid", "%s", offer->id);
 	err = err ?: file_set(space, "enable", "1");
 	if (err)
-		log_error("cannot export %s: %s", sysfs_path(export->devno).text, strerror(-err));
+		log_error("cannot export %s: %s", sysfs_path(offer->devno).text, strerror(-err));
 	return err;
 }
 
@@ -95,7 +95,7 @@ static int set_key(const char *host, const char *name, const char *path, bool is
 	return err ? fail(err, "the kernel refuses the key in %s: %s", path, strerror(-err)) : 0;
 }
 
-static int admit(const char *subsystem, const char *nqn, const struct address *address)
+static int add_host(const char *subsystem, const char *nqn, const struct address *address)
 {
 	AUTO_FREE char *link = xasprintf("%s/allowed_hosts/%s", subsystem, nqn);
 	AUTO_FREE char *host = xasprintf(NVMET "/hosts/%s", nqn);
@@ -135,7 +135,9 @@ static int make_port(const struct address *address, char **port)
 	err = err ?: file_set(*port, "addr_adrfam", strchr(address->host, ':') ? "ipv6" : "ipv4");
 	err = err ?: file_set(*port, "addr_traddr", "%s", address->host);
 	err = err ?: file_set(*port, "addr_trsvcid", "%u", address->port);
-	if (!err && address->tls && file_set(*port, "addr_tsas", "tls1.3"))
+	/* 6.1 takes the word and serves plain text. A kernel with TLS goes on to require it. */
+	if (!err && address->tls &&
+	    (file_set(*port, "addr_tsas", "tls1.3") || !file_has(*port, "addr_treq", "required")))
 		return -EPROTONOSUPPORT;
 	return err;
 }
@@ -162,25 +164,25 @@ static int listen_on(const char *subsystem, const struct address *address)
 	return err;
 }
 
-int export_add(const struct export *export)
+int export_add(const struct offer *offer)
 {
-	AUTO_FREE char *subsystem = xasprintf(NVMET "/subsystems/%s", export->address.name);
-	AUTO_FREE char *other = find_subsystem(export->devno);
+	AUTO_FREE char *subsystem = xasprintf(NVMET "/subsystems/%s", offer->address.name);
+	AUTO_FREE char *other = find_subsystem(offer->devno);
 	int err = module_require("nvmet-tcp", "/sys/module/nvmet_tcp");
 
 	if (err)
 		return err;
 	if (other)
-		return fail(-EEXIST, "%s is already served, as %s", sysfs_path(export->devno).text,
+		return fail(-EEXIST, "%s is already served, as %s", sysfs_path(offer->devno).text,
 			    basename(other));
 	if (access(NVMET, F_OK))
 		return fail(-ENOENT, "configfs is not mounted on /sys/kernel/config");
 	if (mkdir(subsystem, 0755))
-		return fail_errno("cannot make the subsystem %s: %m", export->address.name);
-	err = add_namespace(subsystem, export);
-	for (const char *const *host = export->hosts; !err && *host; host++)
-		err = admit(subsystem, *host, &export->address);
-	err = err ?: listen_on(subsystem, &export->address);
+		return fail_errno("cannot make the subsystem %s: %m", offer->address.name);
+	err = add_namespace(subsystem, offer);
+	for (const char *const *host = offer->hosts; !err && *host; host++)
+		err = add_host(subsystem, *host, &offer->address);
+	err = err ?: listen_on(subsystem, &offer->address);
 	if (err)
 		remove_subsystem(subsystem);
 	return err;

@@ -5,8 +5,7 @@
 
 #include "net/address.h"
 
-struct export
-{
+struct offer {
 	dev_t devno;
 	struct address address; /* with a numeric host; its secrets are those of each host */
 	const char *id; /* of the namespace, as a UUID */
@@ -14,7 +13,7 @@ struct export
 };
 
 /* If it fails, it leaves nothing behind. */
-int export_add(const struct export *export);
+int export_add(const struct offer *offer);
 /* By its device or, if that is 0, its NQN. It touches no export that another tool made. */
 int export_remove(dev_t devno, const char *nqn, const char *name);
 

@@ -97,10 +97,7 @@ static int explain_refusal(const struct remote *remote, const char *nqn)
 	return refuse(remote, -ECONNREFUSED,
 		      "the server has no such subsystem, or does not admit the host %s%s%s; "
 		      "the kernel's log may say more",
-		      nqn,
-		      address->secret_file[0] ?
-			      " with that key, or this kernel has no NVMe authentication" :
-			      " without a key",
+		      nqn, address->secret_file[0] ? " with that key" : " without a key",
 		      address->tls ? ", or TLS failed, which needs Linux 6.7, tlshd and a key" :
 				     "");
 }
@@ -135,12 +132,26 @@ static int add_controller(const struct remote *remote, const struct server *serv
 	if (controller_secret.text[0])
 		nvme_ctrl_set_dhchap_key(controller, controller_secret.text);
 	nvmf_default_config(&config);
-	config.keep_alive_tmo = (int)MAX(2 * remote_step_seconds(remote), 5);
+	/* The recovery of 6.1 waits for a keep-alive, which can take one and a half times this. */
+	config.keep_alive_tmo = (int)(3 * remote_step_seconds(remote) + 1) / 2;
 	config.tls = address->tls;
 	err = nvmf_add_ctrl(host, controller, &config);
 	nvme_free_ctrl(controller);
 	nvme_free_tree(root);
 	return err ? explain_refusal(remote, nqn) : 0;
+}
+
+/* A kernel that is built without authentication ignores a key. */
+static int check_key_is_used(const struct remote *remote, const char *controller)
+{
+	AUTO_FREE char *path = xasprintf("%s/dhchap_secret", controller);
+
+	if (!remote->address.secret_file[0] ||
+	    (!access(path, F_OK) && !file_has(controller, "dhchap_secret", "none")))
+		return 0;
+	return refuse(remote, -ENOKEY, "%s",
+		      remote->made ? "this kernel has no NVMe authentication" :
+				     "it is connected already, without a key");
 }
 
 static int check_one_namespace(const struct remote *remote, const char *controller)
@@ -227,7 +238,8 @@ static int nvme_connect(struct remote *remote, dev_t dead)
 	if (!controller)
 		return err ?: refuse(remote, -ECONNRESET, "the connection ended at once");
 
-	err = check_one_namespace(remote, controller) ?: await_namespace(remote, controller);
+	err = check_key_is_used(remote, controller);
+	err = err ?: check_one_namespace(remote, controller) ?: await_namespace(remote, controller);
 	if (!err && !remote_claimed(remote->devno))
 		err = set_timeouts(remote, controller);
 	if (err && remote->made)

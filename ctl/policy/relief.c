@@ -20,16 +20,16 @@ static bool outclassed(const struct relief *relief, const struct view *view, uin
 /* Would a copy on @to be read in preference to one on @from, at least at times? */
 static enum relief_kind relief_of(const struct view *view, uint32_t from, uint32_t to)
 {
-	const struct device_load *old = &view->devices[from], *new = &view->devices[to];
+	const struct device_load *giver = &view->devices[from], *taker = &view->devices[to];
 	float base_ns = view_base_cost_ns(view, to);
 
-	if (!old->readable)
+	if (!giver->readable)
 		return RELIEF_RESCUE;
 	if (view_cost_ns(view, from) >= FAR_DEARER * view_cost_ns(view, to))
 		return RELIEF_MUCH;
 	if (base_ns < view_base_cost_ns(view, from) / 2 ||
-	    (old->load >= LOADED &&
-	     new->load <= old->load - LOAD_MARGIN &&base_ns <= view_cost_ns(view, from)))
+	    (giver->load >= LOADED && taker->load <= giver->load - LOAD_MARGIN &&
+	     base_ns <= view_cost_ns(view, from)))
 		return RELIEF_SOME;
 	return RELIEF_NONE;
 }
