@@ -6,6 +6,7 @@
 # make test        unit tests, then the VM suite on both kernels
 # make test-debug  the VM suite under KASAN, lockdep and kmemleak
 # make bench       the speed and memory figures of docs/performance.md
+# make experiments the published policies' claims, in the simulator
 # make predict     TRACE=file on a live volume and in the simulator
 # make fuzz        libFuzzer on the trace readers
 # make lint        formatters, linters and type checks
@@ -27,7 +28,7 @@ LDLIBS = -Wl,--as-needed $(shell pkg-config --libs $(LIBRARIES)) -lm
 BPF_FLAGS = -target bpf -mcpu=v3 -O2 -g -Iinclude -idirafter /usr/include/$(shell $(CC) -dumpmachine)
 
 CLI_SOURCES := $(wildcard ctl/cli/*.c)
-LIB_SOURCES := $(filter-out $(CLI_SOURCES),$(wildcard ctl/*/*.c))
+LIB_SOURCES := $(filter-out $(CLI_SOURCES),$(wildcard ctl/*/*.c ctl/*/*/*.c))
 SKELETONS := $(patsubst %.bpf.c,build/%.skel.h,$(wildcard bpf/*.bpf.c))
 MODULE_SOURCES := Kbuild $(wildcard kmod/*.[ch] include/*.h)
 MODULE_DIR := build/kmod/$(KERNEL)

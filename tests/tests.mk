@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-2.0
 # The targets for tests, the demo and the linters. The top Makefile includes this.
 
-.PHONY: test test-debug demo bench predict fuzz lint guest unit-programs selftests print-includes
+.PHONY: test test-debug demo bench experiments predict fuzz lint guest unit-programs selftests print-includes
 
 TOOLS := $(patsubst %.c,build/%,$(wildcard tests/tools/*.c))
 UNIT_TESTS := $(patsubst %.c,build/%,$(wildcard tests/unit/*.c))
@@ -22,6 +22,9 @@ demo:
 
 bench:
 	@tests/bench/run
+
+experiments: build/hotblkctl build/tests/tools/rounds
+	@tests/experiments/run
 
 predict:
 	@tests/vm/run --icount --memory 4G -- tests/bench/predict "$${TRACE:?name a trace with TRACE=file}"

@@ -2,11 +2,12 @@
 #include <getopt.h>
 
 #include "cli/command.h"
+#include "policy/policy.h"
 #include "util/log.h"
 #include "util/units.h"
 #include "volume/store.h"
 
-#define MAX_OPTIONS 32
+#define MAX_OPTIONS 48
 #define FIRST_OPTION 256 /* beyond what getopt uses itself */
 #define OPERAND 1
 
@@ -187,6 +188,16 @@ int arg_extent(const struct arguments *args, uint64_t *bytes)
 		return 0;
 	return fail(ERR_USAGE,
 		    "the extent size is '%s', but must be a power of two from 32K to 64M", text);
+}
+
+int arg_policy(const char *text, const struct policy_ops **policy)
+{
+	if (!text)
+		return 0;
+	*policy = policy_find(text);
+	return *policy ? 0 :
+			 fail(ERR_USAGE, "unknown policy '%s'; choose from: %s", text,
+			      policy_names());
 }
 
 uint32_t arg_consent(const struct arguments *args)

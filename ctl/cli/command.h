@@ -24,6 +24,8 @@ struct command_option {
 		"take-over", NULL, "take what is labelled for a host that is gone for good" \
 	}
 
+struct policy_ops;
+
 struct argument {
 	const char *option; /* NULL for an operand */
 	const char *value;
@@ -61,6 +63,7 @@ int arg_count(const char *what, const char *text, uint64_t *count);
 int arg_count_within(const struct arguments *args, const char *option, uint64_t lowest,
 		     uint64_t highest, uint64_t *count);
 int arg_extent(const struct arguments *args, uint64_t *bytes);
+int arg_policy(const char *text, const struct policy_ops **policy);
 uint32_t arg_consent(const struct arguments *args); /* enum store_consent */
 
 extern const struct command create_command, start_command, stop_command, remove_command,
@@ -68,6 +71,7 @@ extern const struct command create_command, start_command, stop_command, remove_
 	unpin_command, list_command, status_command, map_command, events_command, doctor_command,
 	heat_command, top_command, advise_command, sim_command, trace_record_command,
 	trace_stat_command, trace_convert_command, trace_replay_command, store_drain_command,
-	reconnect_command, verify_command, serve_command, unserve_command, host_command;
+	reconnect_command, verify_command, serve_command, unserve_command, host_command,
+	policy_command, explain_command;
 
 #endif

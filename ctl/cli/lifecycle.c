@@ -31,24 +31,21 @@ static void announce(struct volume *volume)
 
 static int run_create(const struct arguments *args)
 {
-	const char *policy_name = arg_value(args, "policy") ?: POLICY_DEFAULT;
-	const struct policy_ops *policy = policy_find(policy_name);
+	const struct policy_ops *policy = policy_find(POLICY_DEFAULT);
 	AUTO_FREE const char **stores = NULL;
 	struct create_options options = {
 		.origin = arg_value(args, "origin"),
 		.nr_stores = arg_values(args, "store", &stores),
 	};
 	AUTO_VOLUME struct volume volume = VOLUME_CLOSED;
-	int err = arg_extent(args, &options.extent_bytes);
+	int err = arg_extent(args, &options.extent_bytes) ?:
+			  arg_policy(arg_value(args, "policy"), &policy);
 
 	if (err)
 		return err;
 	if (!options.origin || !options.nr_stores)
 		return fail(ERR_USAGE, "--%s is missing; see 'hotblkctl help create'",
 			    options.origin ? "store" : "origin");
-	if (!policy)
-		return fail(ERR_USAGE, "unknown policy '%s'; choose from: %s", policy_name,
-			    policy_names());
 	options.stores = stores;
 	options.policy = policy->name;
 

@@ -4,14 +4,14 @@
 #include "util/log.h"
 
 static const struct command *const commands[] = {
-	&create_command,       &start_command,	      &stop_command,	   &remove_command,
-	&run_command,	       &list_command,	      &status_command,	   &map_command,
-	&events_command,       &pin_command,	      &unpin_command,	   &store_add_command,
-	&store_drain_command,  &store_remove_command, &reconnect_command,  &verify_command,
-	&resize_command,       &serve_command,	      &unserve_command,	   &host_command,
-	&doctor_command,       &heat_command,	      &top_command,	   &advise_command,
-	&sim_command,	       &trace_record_command, &trace_stat_command, &trace_convert_command,
-	&trace_replay_command,
+	&create_command,     &start_command,	     &stop_command,	    &remove_command,
+	&run_command,	     &list_command,	     &status_command,	    &map_command,
+	&events_command,     &pin_command,	     &unpin_command,	    &policy_command,
+	&explain_command,    &store_add_command,     &store_drain_command,  &store_remove_command,
+	&reconnect_command,  &verify_command,	     &resize_command,	    &serve_command,
+	&unserve_command,    &host_command,	     &doctor_command,	    &heat_command,
+	&top_command,	     &advise_command,	     &sim_command,	    &trace_record_command,
+	&trace_stat_command, &trace_convert_command, &trace_replay_command,
 };
 
 /* Lists the commands that begin with @word, or all. Returns how many there are. */

@@ -83,3 +83,14 @@ void output_fields(struct json_object *object, const struct column *columns)
 		printf("%-*s  %s\n", (int)width, column->title, cell);
 	}
 }
+
+void output_results(struct json_object *root)
+{
+	struct json_object *results = json_get(root, "results");
+
+	if (json_length(results) == 1) {
+		json_object_object_foreach(json_object_array_get_idx(results, 0), key, value)
+			json_object_object_add(root, key, json_object_get(value));
+	}
+	json_print(root);
+}

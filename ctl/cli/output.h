@@ -26,6 +26,8 @@ struct column {
 void output_table(struct json_object *rows, const struct column *columns);
 void output_table_to(FILE *out, struct json_object *rows, const struct column *columns);
 void output_fields(struct json_object *object, const struct column *columns);
+/* As JSON. If it has just one of "results", its keys are at the top too. */
+void output_results(struct json_object *root);
 
 /* New strings. The size is in the largest unit that loses nothing, as commands take it. */
 char *output_exact_size(uint64_t bytes);

@@ -12,6 +12,7 @@ static int run_run(const struct arguments *args)
 	const char *name = arg_operand(args, 0);
 	int err = settings_load(&options.settings, name, arg_value(args, "config"));
 
+	err = err ?: arg_policy(arg_value(args, "policy"), &options.settings.policy);
 	if (!err && arg_flag(args, "check")) {
 		settings_print(&options.settings);
 		return 0;
@@ -31,6 +32,8 @@ const struct command run_command = {
 	.options =
 		(const struct command_option[]){
 			{ "config", "FILE", "the settings (" SETTINGS_FOLDER "/NAME.conf)" },
+			{ "policy", "NAME",
+			  "use this one, whatever the volume and the settings say" },
 			{ "check", NULL, "only print the settings as they are understood" },
 			{},
 		},

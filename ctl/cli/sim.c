@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
+#include "cli/cluster.h"
 #include "cli/model.h"
 #include "cli/output.h"
-#include "policy/policy.h"
+#include "daemon/settings.h"
 #include "trace/fields.h"
 #include "util/log.h"
 #include "util/units.h"
@@ -96,16 +97,13 @@ static void report(const struct arguments *args, const struct series *series,
 		model_print(&series->options);
 		return;
 	}
-	if (json_length(results) == 1) {
-		json_object_object_foreach(json_object_array_get_idx(results, 0), key, value)
-			json_object_object_add(root, key, json_object_get(value));
-	}
-	json_print(root);
+	output_results(root);
 }
 
-static int run_sim(const struct arguments *args)
+static int run_on_volume(const struct arguments *args, const struct words *names)
 {
-	CLEANUP(free_words) struct words names = {}, size_words = {};
+	AUTO_FREE struct settings *settings = xcalloc(1, sizeof(*settings));
+	CLEANUP(free_words) struct words size_words = {};
 	AUTO_SUBJECT struct subject subject = { .name = arg_operand(args, 0) };
 	CLEANUP(spool_close) struct spool spool = {};
 	AUTO_JSON struct json_object *root = NULL;
@@ -113,9 +111,11 @@ static int run_sim(const struct arguments *args)
 	uint64_t sizes[MAX_FIELDS];
 	int err = model_parse(args, &series.options);
 
-	err = err										?:
-		      find_words(args, "policy", "none,lru," POLICY_DEFAULT ",offline", &names) ?:
-		      check_policies(&names);
+	if (!err && arg_flag(args, "config")) {
+		err = settings_load(settings, "", arg_value(args, "config"));
+		series.options.constants = &settings->constants;
+		series.options.max_copies = settings->max_copies;
+	}
 	err = err ?: find_words(args, "store-size", "25%", &size_words);
 	/* The first time, it is to refuse a bad size before a long trace is read. */
 	err = err ?: parse_sizes(&size_words, &series.options, 0, sizes);
@@ -127,9 +127,9 @@ static int run_sim(const struct arguments *args)
 		return err;
 
 	root = model_describe(&series, &subject);
-	series.nr_runs = names.nr * size_words.nr;
+	series.nr_runs = names->nr * size_words.nr;
 	for (uint32_t i = 0; !err && i < series.nr_runs; i++)
-		err = series_run(&series, sim_find_policy(names.at[i / size_words.nr]),
+		err = series_run(&series, sim_find_policy(names->at[i / size_words.nr]),
 				 sizes[i % size_words.nr],
 				 json_append_object(json_get(root, "results")));
 	if (err)
@@ -138,20 +138,45 @@ static int run_sim(const struct arguments *args)
 	return series_draw(args, &subject, json_get(root, "results"));
 }
 
+static int run_sim(const struct arguments *args)
+{
+	bool cluster = arg_flag(args, "cluster");
+	CLEANUP(free_words) struct words names = {};
+	int err = find_words(args, "policy",
+			     cluster ? "static," POLICY_DEFAULT :
+				       "none,lru," POLICY_DEFAULT ",offline",
+			     &names);
+
+	err = err ?: check_policies(&names);
+	if (err || cluster)
+		return err ?: cluster_command_run(args, names.at, names.nr);
+	if (arg_flag(args, "workload") || arg_flag(args, "seed") || arg_flag(args, "seeds"))
+		return fail(
+			ERR_USAGE,
+			"--workload, --seed and --seeds need --cluster; see 'hotblkctl help sim'");
+	if (!arg_operand(args, 0))
+		return fail(ERR_USAGE, "FILE is missing; see 'hotblkctl help sim'");
+	return run_on_volume(args, &names);
+}
+
 const struct command sim_command = {
 	.name = "sim",
-	.operands = "FILE",
-	.summary = "Run policies on a trace, with modelled devices",
+	.operands = "[FILE]",
+	.summary = "Run policies on a trace or a made-up workload, with modelled devices",
 	.details =
 		"Beside the policies there are three baselines: none; lru, a 4 KiB demand cache;\n"
-		"and offline, which knows the future and copies for free.\n",
+		"and offline, which knows the future and copies for free. Those of the published\n"
+		"policies are static, lalw, greedy-add and greedy-remove.\n",
 	.examples =
 		"  hotblkctl sim day.csv.zst --policy adaptive --store-size 100G --json\n"
-		"  hotblkctl sim day.csv.zst --policy lru,adaptive --store-size 5%,25%,100% --svg day.svg\n",
+		"  hotblkctl sim day.csv.zst --policy lru,adaptive --store-size 5%,25%,100% --svg day.svg\n"
+		"  hotblkctl sim --cluster racks.conf --workload zipf --policy ecs,lalw --seeds 5\n",
 	.options =
 		(const struct command_option[]){
 			{ "policy", "NAME...", "(" POLICY_DEFAULT " and the baselines)" },
 			{ "store-size", "SIZE...", "or a share of the trace's footprint (25%)" },
+			{ "config", "FILE", "a volume's settings, for max_copies and [policy]" },
+			OPTIONS_CLUSTER,
 			OPTIONS_MODEL,
 			OPTIONS_TRACE,
 			OPTION_JSON,

@@ -164,6 +164,7 @@ struct json_object *status_describe(const struct volume *volume)
 	json_add_u64(root, "map_bytes", kernel->map_bytes);
 	if (report) {
 		json_add_u64(root, "unverified_copies", json_get_u64(report, "unverified_copies"));
+		json_add_u64(root, "unmet_bounds", json_get_u64(report, "unmet_bounds"));
 		json_add_real(root, "cpu_load", json_get_real(report, "cpu_load"));
 		json_object_object_add(root, "cgroups",
 				       json_object_get(json_get(report, "cgroups")));
@@ -265,6 +266,10 @@ static int run_status(const struct arguments *args)
 		putchar('\n');
 		output_table(json_get(root, "cgroups"), cgroup_columns);
 	}
+	if (json_get_u64(root, "unmet_bounds"))
+		printf("\nIn the last time slot no placement met a latency bound, %" PRIu64
+		       " times.\n",
+		       json_get_u64(root, "unmet_bounds"));
 	if (!volume.kernel.controller_pid)
 		printf("\nNo controller is running, so load is not measured and no copies are made.\n");
 	return 0;

@@ -2,6 +2,7 @@
 #include <sys/signalfd.h>
 #include <unistd.h>
 
+#include "daemon/questions.h"
 #include "daemon/report.h"
 #include "daemon/stores.h"
 #include "util/log.h"
@@ -32,6 +33,10 @@ static void write_report(struct controller *self)
 {
 	self->report_ns = self->loop.now_ns + REPORT_NS;
 	report_write(self);
+	if (planner_unmet_bounds(&self->planner) && !self->had_unmet_bounds)
+		log_warning(
+			"no placement meets some readers' latency bounds; see 'hotblkctl explain'");
+	self->had_unmet_bounds |= planner_unmet_bounds(&self->planner) > 0;
 	if (self->options->progress)
 		self->options->progress(self->options->context);
 }
@@ -48,6 +53,16 @@ static void restart_pins(struct controller *self)
 static bool settled(const struct controller *self)
 {
 	return self->planner.pins.settled && self->planner.drain.settled;
+}
+
+static const struct policy_ops *choose_policy(const struct controller *self)
+{
+	const char *name = self->volume->has_record ? self->volume->record.policy : POLICY_DEFAULT;
+	const struct policy_ops *policy = self->options->settings.policy ?: policy_find(name);
+
+	if (!policy)
+		log_warning("this release has no policy '%s'; using " POLICY_DEFAULT, name);
+	return policy ?: policy_find(POLICY_DEFAULT);
 }
 
 static void take_event(void *context, const struct kernel_event *event)
@@ -67,6 +82,8 @@ static void take_event(void *context, const struct kernel_event *event)
 		stores_describe(self);
 		check(self, stores_steer(self));
 		restart_pins(self);
+		if (choose_policy(self) != self->planner.ops)
+			end_with(self, OUTCOME_STALE);
 		break;
 	case HOTBLK_EVENT_STOPPING:
 		end_with(self, OUTCOME_FINISHED);
@@ -106,6 +123,19 @@ static void signal_ready(struct loop_op *op, int32_t result)
 		loop_poll(&self->loop, op, self->signal_fd);
 }
 
+static void question_ready(struct loop_op *op, int32_t result)
+{
+	struct controller *self = container_of(op, struct controller, question_op);
+
+	questions_answer(self->questions_fd, &self->planner);
+	loop_poll(&self->loop, op, self->questions_fd);
+}
+
+static void think_again(struct loop_op *op, int32_t result)
+{
+	container_of(op, struct controller, thought.op)->thinking = false;
+}
+
 static void heat_ready(struct loop_op *op, int32_t result)
 {
 	struct controller *self = container_of(op, struct controller, heat_op);
@@ -130,8 +160,8 @@ static void tick(struct loop_op *op, int32_t result)
 			     now_ns);
 	if (self->outcome != OUTCOME_RUNNING)
 		return;
-	nodes_sample(self->nodes, &self->load, &self->view);
 	check(self, stores_steer(self));
+	nodes_sample(self->nodes, &self->load, &self->view);
 	recovery_tend_stores(self->recovery, self->volume, now_ns);
 	if (stores_lock_freed(self) || now_ns >= self->fences_end_ns)
 		end_with(self, OUTCOME_STALE);
@@ -197,16 +227,6 @@ static void take_copy(void *context, const struct hotblk_copy *copy)
 		map_set(map, map_slot(map, copy->device, copy->slot), copy->extent, SLOT_LIVE);
 }
 
-static const struct policy_ops *choose_policy(const struct controller *self)
-{
-	const char *name = self->volume->has_record ? self->volume->record.policy : POLICY_DEFAULT;
-	const struct policy_ops *policy = self->options->settings.policy ?: policy_find(name);
-
-	if (!policy)
-		log_warning("this release has no policy '%s'; using " POLICY_DEFAULT, name);
-	return policy ?: policy_find(POLICY_DEFAULT);
-}
-
 static void open_planner(struct controller *self)
 {
 	const struct kernel_volume *kernel = &self->volume->kernel;
@@ -223,8 +243,12 @@ static void open_planner(struct controller *self)
 		.max_copies = self->options->settings.max_copies,
 		.write_budget_bytes = self->options->settings.write_budget_bytes,
 		.copy_bytes_per_second = self->options->settings.copy_bytes_per_second,
+		.threads = true,
 	};
-	tenants_init(&self->tenants, &self->options->settings, &self->tracer, &self->view);
+	view_init(&self->view);
+	self->view.constants = self->options->settings.constants;
+	tenants_init(&self->tenants, &self->options->settings, &self->tracer, self->nodes,
+		     &self->view);
 	planner_init(&self->planner, &self->map, &self->view, choose_policy(self));
 	self->planner.pins_only = self->options->goal != DAEMON_RUN;
 	restart_pins(self);
@@ -266,7 +290,9 @@ static void connect_parts(struct controller *self)
 	self->heat_op.done = heat_ready;
 	self->event_op.done = events_ready;
 	self->signal_op.done = signal_ready;
+	self->question_op.done = question_ready;
 	self->tick.op.done = tick;
+	self->thought.op.done = think_again;
 }
 
 int controller_open(struct controller *self)
@@ -304,6 +330,7 @@ void controller_close(struct controller *self)
 	mover_destroy(&self->mover);
 	saver_destroy(&self->saver);
 	planner_destroy(&self->planner);
+	view_destroy(&self->view);
 	map_destroy(&self->map);
 	for (uint32_t i = 0; i < HOTBLK_MAX_DEVICES; i++)
 		device_close(&self->devices[i]);
@@ -321,6 +348,7 @@ static bool devices_measured(struct controller *self)
 	}
 	self->measured = true;
 	check(self, stores_steer(self));
+	nodes_sample(self->nodes, &self->load, &self->view);
 	return true;
 }
 
@@ -330,6 +358,11 @@ static void dispatch(struct controller *self)
 	struct job job;
 
 	self->view.now_ns = self->loop.now_ns;
+	if (self->outcome == OUTCOME_RUNNING && devices_measured(self) &&
+	    planner_think(&self->planner) && !self->thinking) {
+		self->thinking = true;
+		loop_after(&self->loop, &self->thought, 0);
+	}
 	while (devices_measured(self) && mover_has_room(&self->mover) &&
 	       planner_next(&self->planner, &job))
 		mover_start(&self->mover, &job);
@@ -355,6 +388,8 @@ void controller_run(struct controller *self)
 	self->save_ns = self->start_ns + self->options->settings.save_interval_ns;
 	loop_poll(&self->loop, &self->event_op, netlink_fd(self->events));
 	loop_poll(&self->loop, &self->signal_op, self->signal_fd);
+	if (self->questions_fd >= 0)
+		loop_poll(&self->loop, &self->question_op, self->questions_fd);
 	if (self->feed.ring)
 		loop_poll(&self->loop, &self->heat_op, feed_fd(&self->feed));
 	loop_after(&self->loop, &self->tick, PLANNER_TICK_NS);

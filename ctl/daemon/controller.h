@@ -30,6 +30,7 @@ struct controller {
 	struct volume *volume; /* attached */
 	struct netlink *events;
 	int signal_fd;
+	int questions_fd; /* or -1 */
 	struct nodes *nodes;
 	struct recovery *recovery;
 
@@ -51,8 +52,10 @@ struct controller {
 	struct mover mover;
 	struct saver saver;
 
-	struct loop_op heat_op, event_op, signal_op;
-	struct loop_timer tick;
+	struct loop_op heat_op, event_op, signal_op, question_op;
+	struct loop_timer tick, thought;
+	bool thinking; /* that timer is set */
+	bool had_unmet_bounds;
 	uint64_t start_ns, report_ns, save_ns, pins_ns;
 	uint64_t fences_end_ns; /* when the first of them is lifted */
 	bool measured; /* the devices are, or the wait for them is over */

@@ -3,6 +3,7 @@
 #include <sys/signalfd.h>
 
 #include "daemon/controller.h"
+#include "daemon/questions.h"
 #include "daemon/report.h"
 #include "util/log.h"
 
@@ -64,6 +65,8 @@ static int control(struct volume *volume, const struct daemon_options *options, 
 	CLEANUP(netlink_close) struct netlink events = {};
 	AUTO_FREE struct recovery *recovery = xcalloc(1, sizeof(*recovery));
 	AUTO_FREE struct nodes *nodes = xcalloc(1, sizeof(*nodes));
+	AUTO_CLOSE int questions_fd = options->goal == DAEMON_RUN ? questions_open(volume->name) :
+								    -1;
 	int err = netlink_open(&events, volume->link.volume);
 
 	/* Listen first, so that no event falls between the dump and the first poll. */
@@ -79,6 +82,7 @@ static int control(struct volume *volume, const struct daemon_options *options, 
 		self->volume = volume;
 		self->events = &events;
 		self->signal_fd = signal_fd;
+		self->questions_fd = questions_fd;
 		self->nodes = nodes;
 		self->recovery = recovery;
 		err = control_table(self);

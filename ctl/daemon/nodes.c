@@ -7,6 +7,25 @@
 
 #define SMOOTHING 8 /* ticks */
 
+uint32_t nodes_number(const struct nodes *nodes, const char *name)
+{
+	uint32_t number = nodes->nr_in_settings - 1;
+
+	while (number != LOCAL_NODE && strcasecmp(nodes->at[number].name, name) != 0)
+		number--;
+	return number;
+}
+
+static uint32_t parent_of(const struct nodes *nodes, const struct node_settings *settings)
+{
+	if (!settings || !settings->parent[0])
+		return PARENT_NONE;
+	if (nodes_number(nodes, settings->parent) == LOCAL_NODE &&
+	    strcasecmp(settings->parent, LOCAL_NODE_NAME) != 0)
+		return PARENT_ORIGIN;
+	return nodes_number(nodes, settings->parent);
+}
+
 void nodes_open(struct nodes *nodes, const struct settings *settings, bool scrape)
 {
 	*nodes = (struct nodes){ .at[LOCAL_NODE].name = LOCAL_NODE_NAME, .nr = 1 };
@@ -21,6 +40,8 @@ void nodes_open(struct nodes *nodes, const struct settings *settings, bool scrap
 			node->scraper = scraper_start(given->exporter, given->disks);
 	}
 	nodes->nr_in_settings = nodes->nr;
+	for (uint32_t i = 0; i < nodes->nr; i++)
+		nodes->parents[i] = parent_of(nodes, nodes->at[i].settings);
 }
 
 void nodes_close(struct nodes *nodes)
@@ -48,7 +69,7 @@ static bool lists_device(const struct node *node, const char *place, dev_t devno
 	return false;
 }
 
-static uint8_t find_node(struct nodes *nodes, const struct volume *volume, uint32_t device)
+static uint32_t find_node(struct nodes *nodes, const struct volume *volume, uint32_t device)
 {
 	struct device_path place = address_place(volume_device_name(volume, device).text);
 	struct address address;
@@ -71,7 +92,7 @@ static uint8_t find_node(struct nodes *nodes, const struct volume *volume, uint3
 }
 
 /* A rack goes by the first node that is in it. */
-static uint8_t find_rack(const struct nodes *nodes, const struct node_settings *settings)
+static uint32_t find_rack(const struct nodes *nodes, const struct node_settings *settings)
 {
 	for (uint32_t i = 0; settings && settings->rack[0]; i++) {
 		if (nodes->at[i].settings &&
@@ -92,6 +113,7 @@ void nodes_place(struct nodes *nodes, const struct volume *volume, struct view *
 		settings = nodes->at[device->node].settings;
 		device->rack = find_rack(nodes, settings);
 		device->failure_probability = settings ? (float)settings->failure_probability : 0;
+		device->workload = settings ? settings->workload : 0;
 	}
 }
 
@@ -106,7 +128,7 @@ static void read_node(struct node *node)
 }
 
 /* Moving extents away from the load that they cause themselves would only take it along. */
-static float load_of_others(const struct node *node, uint8_t number, const struct load *load)
+static float load_of_others(const struct node *node, uint32_t number, const struct load *load)
 {
 	const struct node_load *seen = &node->reading.load;
 	float busy = 0, network = 0;
@@ -134,9 +156,14 @@ void nodes_sample(struct nodes *nodes, const struct load *load, struct view *vie
 	}
 	for (uint32_t i = 0; i < load->nr_devices; i++) {
 		struct device_load *device = &view->devices[i];
+		const struct node *node = &nodes->at[device->node];
 
-		device->node_load += (load_of_others(&nodes->at[device->node], device->node, load) -
-				      device->node_load) /
-				     SMOOTHING;
+		device->node_load +=
+			(load_of_others(node, device->node, load) - device->node_load) / SMOOTHING;
+		device->cpu_load = node->reading.fresh	      ? node->reading.load.cpu :
+				   device->node == LOCAL_NODE ? view->cpu_load :
+								0;
 	}
+	topology_arrange(view, nodes->parents, nodes->nr_in_settings);
+	view->sample_ns = view->now_ns;
 }

@@ -19,14 +19,17 @@ struct node {
 struct nodes {
 	struct node at[1 + SETTINGS_MAX_NODES + HOTBLK_MAX_DEVICES];
 	uint32_t nr, nr_in_settings;
+	uint32_t parents[1 + SETTINGS_MAX_NODES]; /* as topology_arrange() takes them */
 };
 
 void nodes_open(struct nodes *nodes, const struct settings *settings, bool scrape);
 void nodes_close(struct nodes *nodes);
 
+/* For a name in the settings. An empty one is LOCAL_NODE. */
+uint32_t nodes_number(const struct nodes *nodes, const char *name);
 /* Gives each device of the view its node, rack and failure probability. */
 void nodes_place(struct nodes *nodes, const struct volume *volume, struct view *view);
-/* Gives each its node's load, less what this volume causes. Call it at each tick. */
+/* Gives each its node's load, less what this volume causes, and its place in the tree. Call it at each tick. */
 void nodes_sample(struct nodes *nodes, const struct load *load, struct view *view);
 
 #endif

@@ -106,6 +106,8 @@ void report_write(const struct controller *self)
 	add_task(json_add_object(root, "drain"), self, planner->drain.settled,
 		 planner->drain.nr_left);
 	json_add_u64(root, "unverified_copies", planner->map->nr_saved);
+	json_add_u64(root, "unmet_bounds", planner_unmet_bounds(planner));
+	json_add_bool(root, "policy_is_set", self->options->settings.policy);
 	json_add_real(root, "cpu_load", planner->view->cpu_load);
 	for (uint32_t i = 0; i < self->volume->kernel.nr_devices; i++)
 		add_device(json_append_object(devices), self, i);

@@ -13,22 +13,25 @@ struct cgroup_settings {
 	char path[SETTINGS_CGROUP_BYTES];
 	uint64_t weight;
 	uint64_t limit_bytes; /* 0: none */
+	uint64_t latency_bound_ns; /* likewise */
+	char node[CONFIG_TEXT_BYTES]; /* that the policies take it to be on */
 };
 
 #define SETTINGS_MAX_NODES HOTBLK_MAX_DEVICES
-#define SETTINGS_TEXT_BYTES 200
 #define NODE_NAME_BYTES 256
 #define LOCAL_NODE_NAME "local"
+#define ORIGIN_NODE_NAME "origin"
 
 /* Any text may be empty. */
 struct node_settings {
 	char name[NODE_NAME_BYTES];
-	char devices
-		[SETTINGS_TEXT_BYTES]; /* hosts, URIs and paths, besides the host of that name */
-	char rack[SETTINGS_TEXT_BYTES];
-	char exporter[SETTINGS_TEXT_BYTES];
-	char disks[SETTINGS_TEXT_BYTES];
+	char devices[CONFIG_TEXT_BYTES]; /* hosts, URIs and paths, besides the host of that name */
+	char rack[CONFIG_TEXT_BYTES];
+	char exporter[CONFIG_TEXT_BYTES];
+	char disks[CONFIG_TEXT_BYTES];
 	double failure_probability;
+	char parent[CONFIG_TEXT_BYTES];
+	uint64_t workload; /* 0: no limit */
 };
 
 struct settings {
@@ -43,10 +46,13 @@ struct settings {
 	uint64_t copy_bytes_per_second; /* 0: no limit */
 	uint64_t nr_nodes;
 	struct node_settings nodes[SETTINGS_MAX_NODES];
+	struct policy_constants constants;
 };
 
 void settings_defaults(struct settings *settings);
 void settings_print(const struct settings *settings);
+/* Its index, or their number. */
+uint32_t settings_find_node(const struct settings *settings, const char *name);
 /* The innermost of the cgroups that @path is in. */
 uint32_t settings_find_cgroup(const struct settings *settings, const char *path);
 

@@ -27,8 +27,12 @@ static struct access take_counts(struct feed *feed, uint32_t index)
 {
 	volatile struct hotblk_heat *entry = entry_at(feed, index);
 	struct feed_seen *seen = &feed->seen[index];
-	struct access total = { entry->extent, entry->reads, entry->writes, entry->accessors,
-				seen->reader ? UINT64_C(1) << (seen->reader - 1) : 0 };
+	struct access total = { entry->extent,
+				entry->reads,
+				entry->writes,
+				entry->accessors,
+				seen->reader ? UINT64_C(1) << (seen->reader - 1) : 0,
+				MAX(seen->reader, 1) - 1 };
 	struct access access = total;
 
 	/* Counts start again from 0 when an entry changes hands, and it may have changed back. */
@@ -70,8 +74,9 @@ static int take_event(void *context, void *data, size_t bytes)
 	if (!event->uncounted && !event->write)
 		feed->seen[index].reader = event->accessor + 1;
 	if (event->uncounted) {
-		feed->access(feed->context, &(struct access){ event->extent, !event->write,
-							      event->write, accessor, accessor });
+		feed->access(feed->context,
+			     &(struct access){ event->extent, !event->write, event->write, accessor,
+					       accessor, event->accessor });
 	} else if (visit(feed, index) && !feed->seen[index].active) {
 		feed->seen[index].active = true;
 		feed->active[feed->nr_active++] = index;

@@ -6,6 +6,7 @@
 void map_init(struct map *map, const uint32_t *nr_slots, uint32_t nr_devices)
 {
 	*map = (struct map){ .nr_devices = nr_devices };
+	map->stores = xcalloc(nr_devices, sizeof(*map->stores));
 	for (uint32_t device = 0; device < nr_devices; device++) {
 		map->stores[device] = (struct map_store){ .first_slot = map->nr_slots,
 							  .nr_slots = nr_slots[device],
@@ -27,6 +28,7 @@ void map_init(struct map *map, const uint32_t *nr_slots, uint32_t nr_devices)
 
 void map_destroy(struct map *map)
 {
+	free(map->stores);
 	free(map->slots);
 	free(map->buckets);
 	free(map->used);
@@ -72,6 +74,18 @@ uint32_t map_count(const struct map *map, uint32_t extent)
 	for_each_copy(slot, map, extent)
 		nr++;
 	return nr;
+}
+
+uint32_t map_next_used(const struct map *map, uint32_t slot, uint32_t end)
+{
+	while (slot < end) {
+		uint64_t used = map->used[slot / WORD_BITS] >> (slot % WORD_BITS);
+
+		if (used)
+			return MIN(slot + __builtin_ctzll(used), end);
+		slot += WORD_BITS - slot % WORD_BITS;
+	}
+	return end;
 }
 
 uint32_t map_free_slot(struct map *map, uint32_t device)
@@ -126,11 +140,13 @@ void map_set(struct map *map, uint32_t slot, uint32_t extent, enum slot_state st
 	if ((entry->state == SLOT_FREE) != (state == SLOT_FREE)) {
 		map->used[slot / WORD_BITS] ^= UINT64_C(1) << (slot % WORD_BITS);
 		map->stores[entry->device].nr_free += state == SLOT_FREE ? 1 : -1;
+		map->nr_used -= state == SLOT_FREE ? 1 : -1;
 	}
 	map->nr_saved += (state == SLOT_SAVED) - (entry->state == SLOT_SAVED);
 	if (extent != entry->extent)
 		map_set_tenant(map, slot, NO_TENANT);
 
+	map->nr_changes++;
 	entry->state = state;
 	entry->extent = extent;
 	if (slot_has_extent(entry)) {

@@ -8,6 +8,7 @@
 
 #define NO_SLOT UINT32_MAX
 #define NO_EXTENT UINT32_MAX
+#define MAP_MAX_DEVICES 65536 /* of a simulated cluster */
 #define MAP_MAX_TENANTS 32
 #define NO_TENANT MAP_MAX_TENANTS
 
@@ -22,10 +23,10 @@ enum slot_state {
 struct slot {
 	uint32_t extent;
 	uint32_t next;
+	uint16_t device;
 	uint8_t state;
-	uint8_t device;
 	uint8_t tenant; /* whose share it counts against */
-} __attribute__((packed));
+};
 
 struct map_store {
 	uint32_t first_slot;
@@ -38,9 +39,11 @@ struct map_store {
 struct map {
 	uint32_t nr_devices; /* the origin, which has no slots, is one */
 	uint32_t nr_slots;
+	uint32_t nr_changes; /* it wraps */
+	uint32_t nr_used;
 	uint32_t nr_saved;
 	uint32_t nr_owned[MAP_MAX_TENANTS + 1]; /* slots, by tenant */
-	struct map_store stores[HOTBLK_MAX_DEVICES];
+	struct map_store *stores;
 	struct slot *slots;
 	uint32_t *buckets;
 	uint32_t nr_buckets;
@@ -63,6 +66,8 @@ uint32_t map_next(const struct map *map, uint32_t slot);
 uint32_t map_find(const struct map *map, uint32_t extent, uint32_t device);
 uint32_t map_count(const struct map *map, uint32_t extent);
 
+/* The first slot from @slot on that is not free, or @end. */
+uint32_t map_next_used(const struct map *map, uint32_t slot, uint32_t end);
 /* Successive free slots are neighbours where they can be. NO_SLOT if the store is full. */
 uint32_t map_free_slot(struct map *map, uint32_t device);
 void map_set(struct map *map, uint32_t slot, uint32_t extent, enum slot_state state);

@@ -9,6 +9,7 @@
 
 #include "policy/forecast.h"
 #include "policy/fresh.h"
+#include "policy/nearness.h"
 #include "policy/relief.h"
 
 #define NR_CANDIDATES 1024
@@ -33,6 +34,7 @@ struct adaptive {
 	struct forecast forecast;
 	struct fresh fresh;
 	struct relief relief;
+	struct nearness *nearness; /* in place of the rest, where clients are at different places */
 	uint64_t random;
 
 	/* A stack that forgets its bottom: the latest miss is the likeliest to recur. */
@@ -47,6 +49,7 @@ static void *adaptive_create(const struct view *view)
 
 	self->view = view;
 	forecast_init(&self->forecast, view);
+	self->nearness = view->topology.modelled ? nearness_create(view) : NULL;
 	return self;
 }
 
@@ -55,6 +58,7 @@ static void adaptive_destroy(void *policy)
 	struct adaptive *self = policy;
 
 	forecast_destroy(&self->forecast);
+	nearness_destroy(self->nearness);
 	free(self);
 }
 
@@ -274,6 +278,8 @@ static bool adaptive_propose(void *policy, struct action *action)
 {
 	struct adaptive *self = policy;
 
+	if (self->nearness)
+		return nearness_propose(self->nearness, action);
 	while (self->nr_candidates) {
 		self->nr_candidates--;
 		action->extent = self->candidates[--self->top % NR_CANDIDATES];
@@ -289,7 +295,7 @@ static bool adaptive_propose(void *policy, struct action *action)
 
 static bool adaptive_propose_neighbour(void *policy, struct action *action)
 {
-	return admit(policy, action, true);
+	return !((struct adaptive *)policy)->nearness && admit(policy, action, true);
 }
 
 /* For an extent that has a copy. */
@@ -312,9 +318,8 @@ static void add_candidate(struct adaptive *self, uint32_t extent)
 	self->nr_candidates = MIN(self->nr_candidates + 1, NR_CANDIDATES);
 }
 
-static bool adaptive_access(void *policy, const struct access *access)
+static bool take_access(struct adaptive *self, const struct access *access)
 {
-	struct adaptive *self = policy;
 	uint32_t slot = map_first(self->view->map, access->extent);
 	uint32_t ahead = forecast_access(&self->forecast, access);
 	struct popularity_entry *entry = popularity_touch(&self->forecast.popularity,
@@ -333,6 +338,16 @@ static bool adaptive_access(void *policy, const struct access *access)
 	return access->reads &&
 	       (slot == NO_SLOT || self->view->map->slots[slot].state == SLOT_COPYING) &&
 	       !view_can_wait(self->view);
+}
+
+static bool adaptive_access(void *policy, const struct access *access)
+{
+	struct adaptive *self = policy;
+
+	if (!self->nearness)
+		return take_access(self, access);
+	nearness_access(self->nearness, access);
+	return false;
 }
 
 static void adaptive_copy_failed(void *policy, uint32_t extent, int err)
@@ -363,6 +378,37 @@ static void adaptive_restore_heat(void *policy, uint32_t extent, float heat)
 	entry->visits = sqrtf(heat);
 }
 
+static void adaptive_explain(void *policy, uint32_t extent, struct explanation *explanation)
+{
+	struct adaptive *self = policy;
+	const struct popularity_entry *entry = popularity_find(&self->forecast.popularity, extent);
+	uint32_t nr_copies = map_count(self->view->map, extent);
+	float hits = (nr_copies ? forecast_loss : forecast_gain)(&self->forecast, extent);
+
+	if (nr_copies)
+		explain_say(
+			explanation,
+			"It expects %.1f hits soon, and keeps its slot until an extent that expects more needs it.",
+			hits);
+	else if (entry && !read_enough_to_copy(entry))
+		explain_say(explanation, "It is written too much more than it is read.");
+	else if (entry && entry->reads)
+		explain_say(
+			explanation,
+			"The hits that it expects do not pay for a copy and for what that would displace.");
+	else
+		explain_say(explanation, "It has not been read of late.");
+	if (nr_copies > 1)
+		explain_say(explanation,
+			    "It has another copy because a store that had it was loaded or slow.");
+	explain_fact(explanation, "recent_reads",
+		     popularity_reads(&self->forecast.popularity, extent));
+	explain_fact(explanation, "recent_writes", entry ? entry->writes : 0);
+	explain_fact(explanation, "visits", visits_of(self, extent));
+	explain_fact(explanation, "expected_hits", hits);
+	explain_fact(explanation, "copy_cost_hits", copy_cost(self->view, false));
+}
+
 const struct policy_ops adaptive_policy = {
 	.name = "adaptive",
 	.create = adaptive_create,
@@ -374,4 +420,5 @@ const struct policy_ops adaptive_policy = {
 	.victim = adaptive_victim,
 	.heat = adaptive_heat,
 	.restore_heat = adaptive_restore_heat,
+	.explain = adaptive_explain,
 };

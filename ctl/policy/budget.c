@@ -36,6 +36,8 @@ bool budget_allows_copy(const struct budget *budget, const struct view *view, ui
 
 void budget_pay_for_copy(struct budget *budget, const struct view *view, uint32_t device)
 {
+	if (!view->write_budget_bytes)
+		return;
 	budget->stores[device].left_bytes -= view->extent_bytes;
 	budget->stores[device].prepaid_bytes += view->extent_bytes;
 }

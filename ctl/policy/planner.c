@@ -184,9 +184,24 @@ static void add_neighbours(struct planner *planner, struct job *job)
 	}
 }
 
+static bool start_coding(struct planner *planner, struct job *job, const struct action *action)
+{
+	const struct view *view = planner->view;
+
+	if (!view->coded || action->extent >= view->nr_extents || view->coded[action->extent])
+		return false;
+	*job = (struct job){ .kind = ACTION_CODE,
+			     .source = SOURCE_POLICY,
+			     .first_extent = action->extent };
+	planner->nr_jobs++;
+	return true;
+}
+
 static bool start_job(struct planner *planner, struct job *job, enum job_source source,
 		      const struct action *action)
 {
+	if (action->kind == ACTION_CODE)
+		return start_coding(planner, job, action);
 	if (!reserve(planner, source, action, job->items))
 		return false;
 	job->kind = action->kind;
@@ -261,6 +276,25 @@ static bool next_for_limits(struct planner *planner, struct job *job)
 			return true;
 	}
 	return false;
+}
+
+bool planner_think(struct planner *planner)
+{
+	return !planner->pins_only && planner->ops->think && planner->ops->think(planner->policy);
+}
+
+void planner_explain(struct planner *planner, uint32_t extent, struct explanation *explanation)
+{
+	*explanation = (struct explanation){};
+	if (ranges_contain(&planner->view->pins, extent))
+		explain_say(explanation, "It is pinned, whatever the policy says.");
+	if (planner->ops->explain)
+		planner->ops->explain(planner->policy, extent, explanation);
+}
+
+uint32_t planner_unmet_bounds(const struct planner *planner)
+{
+	return planner->ops->unmet_bounds ? planner->ops->unmet_bounds(planner->policy) : 0;
 }
 
 bool planner_next(struct planner *planner, struct job *job)

@@ -31,7 +31,7 @@ struct job_item {
 	bool bad_slot; /* likewise */
 };
 
-/* A run of extents, for one store. An eviction has one item, with nothing to copy. */
+/* A run of extents, for one store. An eviction has one item, with nothing to copy, and coding has none. */
 struct job {
 	enum action_kind kind;
 	enum job_source source;
@@ -72,6 +72,10 @@ uint8_t planner_rank(struct planner *planner, uint32_t extent);
 
 /* Returns what the policy's access() does. */
 bool planner_access(struct planner *planner, const struct access *access);
+/* Call it before planner_next(), and again soon while it returns true. */
+bool planner_think(struct planner *planner);
+void planner_explain(struct planner *planner, uint32_t extent, struct explanation *explanation);
+uint32_t planner_unmet_bounds(const struct planner *planner);
 bool planner_next(struct planner *planner, struct job *job);
 void planner_done(struct planner *planner, const struct job *job);
 

@@ -1,13 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0
+#include <stdarg.h>
+
 #include "policy/policy.h"
 
-#define WAKE_UP_NS (50 * US_NS)
-#define HARMLESS_NODE_LOAD 0.5f
-#define COST_OF_FULL_NODE 10
-#define SPREAD 0.3f /* stores whose costs differ by less share the extents */
-#define COST_OF_SAME_RACK 1.3f
-
-const struct policy_ops *const policies[] = { &adaptive_policy, NULL };
+const struct policy_ops *const policies[] = {
+	&adaptive_policy, &ecs_policy, &wdrm_policy, &crs_policy, &lrm_policy, &rpcc_policy, NULL
+};
 
 const struct policy_ops *policy_find(const char *name)
 {
@@ -29,122 +27,22 @@ const char *policy_names(void)
 	return names;
 }
 
-static float node_factor(const struct device_load *device)
+void explain_fact(struct explanation *explanation, const char *name, double value)
 {
-	float excess = MAX(device->node_load - HARMLESS_NODE_LOAD, 0) / (1 - HARMLESS_NODE_LOAD);
-
-	return 1 + (COST_OF_FULL_NODE - 1) * excess * excess;
+	if (explanation->nr_facts == EXPLANATION_FACTS)
+		return;
+	explanation->facts[explanation->nr_facts].name = name;
+	explanation->facts[explanation->nr_facts++].value = value;
 }
 
-float view_base_cost_ns(const struct view *view, uint32_t device)
+void explain_say(struct explanation *explanation, const char *format, ...)
 {
-	return (float)view->devices[device].idle_latency_ns * node_factor(&view->devices[device]);
-}
+	size_t length = strlen(explanation->reason);
+	va_list args;
 
-float view_cost_ns(const struct view *view, uint32_t device)
-{
-	return (float)view->devices[device].latency_ns * node_factor(&view->devices[device]);
-}
-
-bool view_same_node(const struct view *view, uint32_t slot, uint32_t device)
-{
-	uint8_t node = view->devices[device].node;
-
-	return node != LOCAL_NODE && node == view->devices[view->map->slots[slot].device].node;
-}
-
-static float rank_for(const struct view *view, uint32_t extent, uint32_t device)
-{
-	const struct device_load *store = &view->devices[device];
-	uint64_t run = (uint64_t)extent * view->extent_bytes / JOB_MAX_BYTES << 8 | device;
-	float rank = view_cost_ns(view, device) * (1 + store->failure_probability) *
-		     (1 + SPREAD * (float)random_below(&run, 1024) / 1024);
-	uint32_t slot;
-
-	for_each_copy(slot, view->map, extent) {
-		if (store->rack && store->rack == view->devices[view->map->slots[slot].device].rack)
-			return rank * COST_OF_SAME_RACK;
-	}
-	return rank;
-}
-
-uint32_t view_next_store(const struct view *view, uint32_t extent, uint64_t tried)
-{
-	uint32_t best = HOTBLK_ORIGIN;
-	float lowest = 0;
-
-	for (uint32_t device = 1; device < view->map->nr_devices; device++) {
-		float rank;
-
-		if (tried >> device & 1 || !view_can_copy(view, extent, device))
-			continue;
-		rank = rank_for(view, extent, device);
-		if (best == HOTBLK_ORIGIN || rank < lowest) {
-			best = device;
-			lowest = rank;
-		}
-	}
-	return best;
-}
-
-bool view_can_wait(const struct view *view)
-{
-	for (uint32_t device = 1; device < view->map->nr_devices; device++) {
-		const struct device_load *store = &view->devices[device];
-
-		if (store->writable &&
-		    store->idle_latency_ns + WAKE_UP_NS < view->devices[HOTBLK_ORIGIN].latency_ns)
-			return false;
-	}
-	return true;
-}
-
-bool view_worth_awaiting(const struct view *view, uint32_t device)
-{
-	const struct device_load *store = &view->devices[device];
-
-	return store->readable && view->extent_bytes <= JOB_MAX_BYTES &&
-	       (uint64_t)store->write_ns + store->latency_ns + WAKE_UP_NS <
-		       view->devices[HOTBLK_ORIGIN].latency_ns;
-}
-
-/* A pinned extent keeps the copy on its fastest store that is not draining. */
-bool view_evictable(const struct view *view, uint32_t slot)
-{
-	const struct slot *slots = view->map->slots;
-	const struct device_load *store = &view->devices[slots[slot].device];
-	uint32_t other;
-
-	if (slots[slot].state != SLOT_LIVE && slots[slot].state != SLOT_SAVED)
-		return false;
-	if (!ranges_contain(&view->pins, slots[slot].extent))
-		return true;
-	for_each_copy(other, view->map, slots[slot].extent) {
-		const struct device_load *rival = &view->devices[slots[other].device];
-
-		if (other != slot && slots[other].state == SLOT_LIVE && !rival->draining &&
-		    (store->draining || rival->idle_latency_ns <= store->idle_latency_ns))
-			return true;
-	}
-	return false;
-}
-
-bool view_has_room(const struct view *view, uint8_t tenant, uint32_t device)
-{
-	return view->map->stores[device].nr_free &&
-	       shares_below_limit(&view->shares, view->map, tenant);
-}
-
-enum claim view_claim(const struct view *view, uint8_t tenant, uint32_t slot)
-{
-	if (!view_evictable(view, slot))
-		return CLAIM_NONE;
-	return shares_claim(&view->shares, view->map, tenant, slot, view->now_ns);
-}
-
-bool view_can_copy(const struct view *view, uint32_t extent, uint32_t device)
-{
-	return extent < view->nr_extents && device < view->map->nr_devices &&
-	       view->devices[device].writable && map_find(view->map, extent, device) == NO_SLOT &&
-	       map_count(view->map, extent) < HOTBLK_MAX_COPIES;
+	if (length && length + 1 < sizeof(explanation->reason))
+		explanation->reason[length++] = ' ';
+	va_start(args, format);
+	vsnprintf(explanation->reason + length, sizeof(explanation->reason) - length, format, args);
+	va_end(args);
 }

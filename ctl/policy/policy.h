@@ -1,18 +1,15 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * What a policy sees and what it may propose. Nothing in this folder does I/O or
+ * What a policy hears and what it may propose. Nothing in this folder does I/O or
  * reads a clock, so the same accesses and loads always give the same actions.
  */
 #ifndef HOTBLK_POLICY_POLICY_H
 #define HOTBLK_POLICY_POLICY_H
 
-#include "map/ranges.h"
-#include "policy/shares.h"
+#include "policy/view.h"
 
 #define POLICY_DEFAULT "adaptive"
-#define PLANNER_TICK_NS (250 * MS_NS) /* how often loads, and accesses that can wait, come in */
-#define LOCAL_NODE 0
-#define JOB_MAX_BYTES MIB /* of a run; a larger extent is a job by itself */
+#define EXPLANATION_FACTS 10
 
 /* What an extent has had since it was last reported. */
 struct access {
@@ -22,47 +19,14 @@ struct access {
 	uint64_t accessors; /* all that the extent has ever had, a bit for each */
 	uint64_t
 		reader; /* the bit of the one that has read it of late, or 0 if that is not known */
-};
-
-struct device_load {
-	bool writable; /* it can take copies now */
-	bool readable; /* it answers, and is not so slow that reads pass it by */
-	bool draining; /* its copies are to go elsewhere */
-	uint32_t idle_latency_ns; /* of a small read; 0 until it is measured */
-	uint32_t latency_ns; /* the same at the present load */
-	uint32_t write_ns; /* of a job, as the planner has seen it of late */
-	uint32_t request_bytes; /* a longer I/O is split; 0 if it is not known */
-	uint32_t queue_depth; /* 0 if it is not known */
-	uint64_t bytes_per_second; /* what it can do */
-	uint64_t used_bytes_per_second;
-	uint64_t written_bytes; /* by anyone, since the view began */
-	float load; /* 0 to 1: the share of an I/O's time that goes on waiting for others */
-
-	uint8_t node; /* LOCAL_NODE, or a number that only its node has */
-	uint8_t rack; /* likewise; 0 if it is not known */
-	float node_load; /* 0 to 1, as the node's exporter has it; 0 without one */
-	float failure_probability; /* of its node */
-};
-
-struct view {
-	const struct map *map;
-	uint64_t now_ns;
-	uint32_t extent_bytes;
-	uint32_t nr_extents;
-	uint32_t max_copies;
-	uint64_t write_budget_bytes; /* a day, for each store; 0 for no limit */
-	uint64_t copy_bytes_per_second; /* likewise, for all together */
-	struct ranges pins;
-	struct shares shares;
-	uint32_t nr_copying; /* extents; the planner keeps this */
-	float cpu_load; /* of this node, 0 to 1 */
-	struct device_load devices[HOTBLK_MAX_DEVICES];
+	uint32_t client; /* that one's number in the topology */
 };
 
 enum action_kind {
 	ACTION_COPY,
 	ACTION_EVICT,
 	ACTION_VERIFY, /* compare a saved copy with the origin; policies do not propose it */
+	ACTION_CODE, /* put the extent in a stripe, if the view has @coded; another copy undoes it */
 };
 
 struct action {
@@ -73,6 +37,15 @@ struct action {
 	bool hold; /* COPY: make writes to the extent wait meanwhile */
 };
 
+struct explanation {
+	char reason[512];
+	uint32_t nr_facts;
+	struct {
+		const char *name;
+		double value;
+	} facts[EXPLANATION_FACTS];
+};
+
 /* The planner checks each action against the view, and passes over one that breaks a rule. */
 struct policy_ops {
 	const char *name;
@@ -81,6 +54,8 @@ struct policy_ops {
 
 	/* Returns true to hear of the extent's next access at once, not at the next tick. */
 	bool (*access)(void *policy, const struct access *access);
+	/* Optional. Does a millisecond or so of planning. Returns true to be called again at once. */
+	bool (*think)(void *policy);
 	/* Called whenever the mover has room. The view shows all earlier actions. */
 	bool (*propose)(void *policy, struct action *action);
 	/*
@@ -95,30 +70,22 @@ struct policy_ops {
 	/* Optional. Heat, in recent reads, goes into the saved map and comes back from it. */
 	float (*heat)(void *policy, uint32_t extent);
 	void (*restore_heat)(void *policy, uint32_t extent, float heat);
+	/* Optional. Why the extent has the copies that it has. */
+	void (*explain)(void *policy, uint32_t extent, struct explanation *explanation);
+	/* Optional. How often, of late, it has found no way to meet a client's bound. */
+	uint32_t (*unmet_bounds)(void *policy);
+	bool needs_origin;
 };
 
-extern const struct policy_ops adaptive_policy;
+extern const struct policy_ops adaptive_policy, ecs_policy, wdrm_policy, crs_policy, lrm_policy,
+	rpcc_policy;
 extern const struct policy_ops *const policies[]; /* ends in NULL */
 
 const struct policy_ops *policy_find(const char *name);
 const char *policy_names(void);
 
-/* What a read of the device counts as, idle and at present: its latency, and more on a loaded node. */
-float view_base_cost_ns(const struct view *view, uint32_t device);
-float view_cost_ns(const struct view *view, uint32_t device);
-/* Would a copy on @device be on the node of that in @slot? This machine's own stores are all apart. */
-bool view_same_node(const struct view *view, uint32_t slot, uint32_t device);
-/* The best store for a new copy of @extent that is not in @tried, a bit for each; or 0. */
-uint32_t view_next_store(const struct view *view, uint32_t extent, uint64_t tried);
-
-/* No store is much faster than the origin, so a miss is not worth a wake-up. */
-bool view_can_wait(const struct view *view);
-/* Is a read done sooner if it waits for a copy that is being made on @device? */
-bool view_worth_awaiting(const struct view *view, uint32_t device);
-bool view_evictable(const struct view *view, uint32_t slot);
-/* For a new copy that is to be @tenant's: may it have a free slot, and may it have one that is used? */
-bool view_has_room(const struct view *view, uint8_t tenant, uint32_t device);
-enum claim view_claim(const struct view *view, uint8_t tenant, uint32_t slot);
-bool view_can_copy(const struct view *view, uint32_t extent, uint32_t device);
+void explain_fact(struct explanation *explanation, const char *name, double value);
+/* Adds a sentence. */
+void explain_say(struct explanation *explanation, const char *format, ...) PRINTF(2, 3);
 
 #endif

@@ -31,6 +31,7 @@ struct sim_extent *sim_feed_credit(struct sim_feed *feed, uint32_t extent, bool 
 		feed->active = must(realloc(feed->active, feed->room * sizeof(*feed->active)));
 	}
 	entry->reported = true;
+	entry->reader = write ? entry->reader : accessor % 64;
 	feed->events[feed->nr_events++] = number;
 	feed->woken |= !write && !entry->quiet;
 	return entry;
@@ -46,8 +47,12 @@ struct sim_extent *sim_feed_find(struct sim_feed *feed, uint32_t extent)
 static bool visit(struct sim_feed *feed, uint32_t number)
 {
 	struct sim_extent *entry = index_at(&feed->extents, number);
-	struct access access = { feed->extents.keys[number], entry->reads, entry->writes,
-				 entry->accessors, 0 };
+	struct access access = { feed->extents.keys[number],
+				 entry->reads,
+				 entry->writes,
+				 entry->accessors,
+				 0,
+				 entry->reader };
 
 	entry->reads = entry->writes = 0;
 	if (access.reads || access.writes) {

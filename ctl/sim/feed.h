@@ -8,6 +8,7 @@
 
 struct sim_extent {
 	uint64_t accessors;
+	uint8_t reader;
 	uint64_t written_ns; /* when its last write ends */
 	uint32_t reads, writes; /* that the planner has not heard of */
 	bool reported, quiet, active;

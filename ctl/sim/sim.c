@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "policy/policy.h"
+#include "policy/baselines/baselines.h"
 #include "sim/cache.h"
 #include "util/heap.h"
 #include "util/log.h"
@@ -45,16 +45,29 @@ static const struct cache_ops *find_baseline(const char *name)
 	return NULL;
 }
 
+const struct policy_ops *sim_policy_ops(const char *name)
+{
+	static const struct policy_ops *const rivals[] = { &static_policy, &lalw_policy,
+							   &greedy_add_policy,
+							   &greedy_remove_policy };
+
+	for (size_t i = 0; i < ARRAY_SIZE(rivals); i++) {
+		if (!strcasecmp(name, rivals[i]->name))
+			return rivals[i];
+	}
+	return policy_find(name);
+}
+
 const char *sim_find_policy(const char *name)
 {
 	if (find_baseline(name))
 		return find_baseline(name)->name;
-	return policy_find(name) ? policy_find(name)->name : NULL;
+	return sim_policy_ops(name) ? sim_policy_ops(name)->name : NULL;
 }
 
 const char *sim_baseline_names(void)
 {
-	return "none, lru, offline";
+	return "none, lru, offline, static, lalw, greedy-add, greedy-remove";
 }
 
 /* As in a replay, a request that waits for room does not move the times of the later ones. */

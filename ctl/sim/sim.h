@@ -3,7 +3,7 @@
 #ifndef HOTBLK_SIM_SIM_H
 #define HOTBLK_SIM_SIM_H
 
-#include "hotblk_netlink.h"
+#include "policy/policy.h"
 #include "sim/device.h"
 #include "trace/spool.h"
 #include "util/histogram.h"
@@ -16,6 +16,8 @@ struct sim_options {
 	uint64_t nr_stores;
 	uint64_t extent_bytes;
 	uint64_t write_budget_bytes; /* as the setting */
+	uint64_t max_copies; /* likewise; 0 for its default */
+	const struct policy_constants *constants; /* NULL for the usual ones */
 	uint64_t depth; /* requests in flight at most */
 	bool flat_out;
 	struct device_model origin, store;
@@ -33,6 +35,8 @@ extern const struct sim_options sim_defaults;
 
 /* The proper spelling of a policy or baseline, or NULL. */
 const char *sim_find_policy(const char *name);
+/* NULL for a baseline that is no policy, and only for a volume. */
+const struct policy_ops *sim_policy_ops(const char *name);
 const char *sim_baseline_names(void);
 
 /* Optional: told now and then how many requests are done. */

@@ -63,6 +63,9 @@ static void describe_devices(struct volume *self)
 			.bytes_per_second = model->bytes_per_second,
 		};
 	}
+	for (uint32_t i = 0; i < self->view.topology.nr_clients; i++)
+		self->view.topology.clients[i].bound_ns = self->view.constants.latency_bound_ns;
+	topology_arrange(&self->view, NULL, 0);
 }
 
 static int volume_create(struct sim *sim)
@@ -95,10 +98,12 @@ static int volume_create(struct sim *sim)
 	self->view = (struct view){ .map = &self->map,
 				    .extent_bytes = options->extent_bytes,
 				    .nr_extents = nr_extents,
-				    .max_copies = settings.max_copies,
+				    .max_copies = options->max_copies ?: settings.max_copies,
 				    .write_budget_bytes = options->write_budget_bytes };
+	view_init(&self->view);
+	self->view.constants = options->constants ? *options->constants : self->view.constants;
 	describe_devices(self);
-	planner_init(&self->planner, &self->map, &self->view, policy_find(options->policy));
+	planner_init(&self->planner, &self->map, &self->view, sim_policy_ops(options->policy));
 	sim_feed_init(&self->feed, &self->planner);
 	return 0;
 }
@@ -109,6 +114,7 @@ static void volume_destroy(struct sim *sim)
 
 	sim_feed_destroy(&self->feed);
 	planner_destroy(&self->planner);
+	view_destroy(&self->view);
 	map_destroy(&self->map);
 	free(self->lanes);
 	free(self);
@@ -172,7 +178,7 @@ static void tick(struct volume *self)
 			    now_ns - self->sample_ns);
 		self->counters[i] = now;
 	}
-	self->sample_ns = now_ns;
+	self->sample_ns = self->view.sample_ns = now_ns;
 	sim_feed_tick(&self->feed);
 	/* The ticks of an idle volume change nothing that matters, and are left out. */
 	idle = !self->feed.nr_active && self->view.devices[HOTBLK_ORIGIN].load <= 0.05f &&
@@ -200,6 +206,8 @@ static void run_until(struct volume *self, uint64_t until_ns)
 		} else {
 			tick(self);
 		}
+		while (planner_think(&self->planner))
+			;
 		for_each_lane(lane, self) {
 			if (lane->due_ns != NO_EVENT)
 				continue;

@@ -9,11 +9,22 @@ void index_clear(struct index *index)
 	*index = (struct index){ .entry_bytes = index->entry_bytes };
 }
 
+void index_empty(struct index *index)
+{
+	if (index->nr)
+		memset(index->cells, 0, index->nr_cells * sizeof(*index->cells));
+	index->nr = 0;
+}
+
+static uint32_t home_of(const struct index *index, uint64_t key)
+{
+	return random_below(&key, index->nr_cells);
+}
+
 /* A cell holds a number plus one, or 0. At most half of them are in use. */
 static uint32_t *cell_for(const struct index *index, uint64_t key)
 {
-	uint64_t state = key;
-	uint32_t at = random_below(&state, index->nr_cells);
+	uint32_t at = home_of(index, key);
 
 	while (index->cells[at] && index->keys[index->cells[at] - 1] != key)
 		at = (at + 1) & (index->nr_cells - 1);
@@ -25,10 +36,14 @@ uint32_t index_find(const struct index *index, uint64_t key)
 	return index->nr ? *cell_for(index, key) - 1 : INDEX_NONE;
 }
 
-static void grow(struct index *index)
+void index_reserve(struct index *index, uint32_t nr)
 {
-	size_t room = index->nr_cells ?: 8;
+	size_t room = 8;
 
+	if (nr <= index->nr_cells / 2)
+		return;
+	while (room < nr)
+		room *= 2;
 	free(index->cells);
 	index->cells = must(room <= INT32_MAX ? calloc(2 * room, sizeof(*index->cells)) : NULL);
 	index->nr_cells = 2 * room;
@@ -42,8 +57,7 @@ uint32_t index_add(struct index *index, uint64_t key)
 {
 	uint32_t *cell;
 
-	if (index->nr == index->nr_cells / 2)
-		grow(index);
+	index_reserve(index, index->nr + 1);
 	cell = cell_for(index, key);
 	if (!*cell) {
 		index->keys[index->nr] = key;
@@ -51,4 +65,27 @@ uint32_t index_add(struct index *index, uint64_t key)
 		*cell = ++index->nr;
 	}
 	return *cell - 1;
+}
+
+void index_remove(struct index *index, uint32_t number)
+{
+	uint32_t mask = index->nr_cells - 1, last = index->nr - 1;
+	uint32_t hole = cell_for(index, index->keys[number]) - index->cells;
+
+	/* Whatever had to pass the hole moves back into it. */
+	for (uint32_t at = (hole + 1) & mask; index->cells[at]; at = (at + 1) & mask) {
+		uint32_t home = home_of(index, index->keys[index->cells[at] - 1]);
+
+		if (((at - home) & mask) >= ((at - hole) & mask)) {
+			index->cells[hole] = index->cells[at];
+			hole = at;
+		}
+	}
+	index->cells[hole] = 0;
+	if (number != last) {
+		*cell_for(index, index->keys[last]) = number + 1;
+		index->keys[number] = index->keys[last];
+		memcpy(index_at(index, number), index_at(index, last), index->entry_bytes);
+	}
+	index->nr--;
 }

@@ -18,6 +18,11 @@ struct index {
 };
 
 void index_clear(struct index *index);
+void index_empty(struct index *index); /* it keeps its memory */
+/* Growing takes time in proportion to its size. After this, @nr entries fit without. */
+void index_reserve(struct index *index, uint32_t nr);
+/* The last entry takes the number of the one that goes. */
+void index_remove(struct index *index, uint32_t number);
 uint32_t index_find(const struct index *index, uint64_t key);
 uint32_t index_add(struct index *index, uint64_t key);
 

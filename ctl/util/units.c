@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <ctype.h>
+#include <math.h>
 
 #include "util/units.h"
 
@@ -81,7 +82,7 @@ bool parse_duration(const char *text, uint64_t *ns)
 	return parse(text, durations, ns);
 }
 
-bool parse_share(const char *text, double *share)
+bool parse_real(const char *text, double *real)
 {
 	AUTO_FREE char *copy = xasprintf("%s", text);
 	char *end, *comma = strchr(copy, ',');
@@ -97,9 +98,9 @@ bool parse_share(const char *text, double *share)
 		value /= 100;
 		end++;
 	}
-	if (*end || !(value >= 0 && value <= 1))
+	if (*end || !isfinite(value) || signbit(value))
 		return false;
-	*share = value;
+	*real = value;
 	return true;
 }
 

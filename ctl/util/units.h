@@ -10,8 +10,8 @@ bool parse_count(const char *text, uint64_t *count);
 bool parse_size(const char *text, uint64_t *bytes);
 /* "80us", "500ms", "1.5s", "2 min", "1h", "1d"; a bare number is in seconds. */
 bool parse_duration(const char *text, uint64_t *ns);
-/* From 0 to 1: "0.02", "0,02", "1e-4", "2 %". */
-bool parse_share(const char *text, double *share);
+/* From 0 up: "0.02", "0,02", "1e-4", "2 %". */
+bool parse_real(const char *text, double *real);
 
 /* Returned by value, so that format_size(n).text can be an argument of printf(). */
 struct quantity {

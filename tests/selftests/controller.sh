@@ -63,13 +63,6 @@ copied_while_reading() {
 	status_is copied_bytes -ge "$1"
 }
 
-# in_cgroup PATH COMMAND...
-in_cgroup() (
-	mkdir -p "/sys/fs/cgroup/$1"
-	echo $BASHPID >"/sys/fs/cgroup/$1/cgroup.procs"
-	"${@:2}"
-)
-
 # shares_are JSON: the MiB that each cgroup has, after both have read.
 shares_are() {
 	in_cgroup backup/nightly read_mib 0 6

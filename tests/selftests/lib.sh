@@ -128,6 +128,13 @@ start_controller() {
 	eventually grep -q controlling $work/controller.log
 }
 
+# in_cgroup PATH COMMAND...
+in_cgroup() (
+	mkdir -p "/sys/fs/cgroup/$1"
+	echo $BASHPID >"/sys/fs/cgroup/$1/cgroup.procs"
+	"${@:2}"
+)
+
 stop_controller() {
 	kill "$controller"
 	wait "$controller" || fail "the controller ended with status $?"

@@ -107,9 +107,30 @@ static void a_full_census_samples_and_still_estimates_the_working_set(void **sta
 	census_destroy(&census);
 }
 
+static void an_index_finds_what_is_left_after_removals(void **state)
+{
+	struct index index = { .entry_bytes = sizeof(uint64_t) };
+	uint64_t random = test_seed();
+	bool present[500] = {};
+
+	for (uint32_t i = 0; i < 50000; i++) {
+		uint64_t key = random_below(&random, ARRAY_SIZE(present));
+		uint32_t number = index_find(&index, key);
+
+		assert_int_equal(number != INDEX_NONE, present[key]);
+		assert_int_equal(*(uint64_t *)index_entry(&index, key), present[key] ? ~key : 0);
+		*(uint64_t *)index_entry(&index, key) = ~key;
+		if (present[key])
+			index_remove(&index, number);
+		present[key] = !present[key];
+	}
+	index_clear(&index);
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
+		cmocka_unit_test(an_index_finds_what_is_left_after_removals),
 		cmocka_unit_test(an_index_numbers_keys_as_they_come_and_keeps_their_entries),
 		cmocka_unit_test(a_heap_gives_the_lowest_key_and_then_the_lowest_value),
 		cmocka_unit_test(percentiles_are_within_two_percent),

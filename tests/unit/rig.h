@@ -24,7 +24,8 @@ struct rig {
 	struct view view;
 	struct planner planner;
 	uint64_t random;
-	uint64_t reader; /* of each access */
+	uint64_t reader; /* of each access, like the next */
+	uint32_t client;
 
 	uint32_t refuse_percent; /* of the copies without a hold */
 	uint32_t error_percent;
@@ -52,6 +53,7 @@ static inline void rig_set_device(uint32_t device, uint32_t idle_latency_ns, flo
 		.latency_ns = (float)idle_latency_ns / (1 - load),
 		.bytes_per_second = device == HOTBLK_ORIGIN ? 150 * MIB : GIB,
 		.load = load,
+		.vertex = rig.view.devices[device].vertex,
 	};
 }
 
@@ -68,12 +70,14 @@ static inline void rig_open(const struct policy_ops *ops, uint64_t extent_bytes,
 				      .extent_bytes = extent_bytes,
 				      .nr_extents = RIG_EXTENTS,
 				      .max_copies = 2 } };
-	rig_set_device(HOTBLK_ORIGIN, 8 * MS_NS, 0);
-	for (uint32_t device = 1; device <= nr_stores; device++) {
+	for (uint32_t device = 1; device <= nr_stores; device++)
 		nr_slots[device] = slots_per_store;
-		rig_set_device(device, 60 * US_NS * device * device, 0);
-	}
 	map_init(&rig.map, nr_slots, nr_stores + 1);
+	view_init(&rig.view);
+	rig_set_device(HOTBLK_ORIGIN, 8 * MS_NS, 0);
+	for (uint32_t device = 1; device <= nr_stores; device++)
+		rig_set_device(device, 60 * US_NS * device * device, 0);
+	topology_arrange(&rig.view, NULL, 0);
 	assert_in_range(rig.map.nr_slots, 0, RIG_SLOTS);
 	for (uint32_t slot = 0; slot < rig.map.nr_slots; slot++)
 		rig.kernel[slot].device = rig.map.slots[slot].device;
@@ -83,6 +87,7 @@ static inline void rig_open(const struct policy_ops *ops, uint64_t extent_bytes,
 static inline void rig_close(void)
 {
 	planner_destroy(&rig.planner);
+	view_destroy(&rig.view);
 	map_destroy(&rig.map);
 }
 
@@ -218,7 +223,7 @@ static inline void rig_settle(void)
 {
 	for (uint32_t nr_ended = 0;; nr_ended++) {
 		assert_in_range(nr_ended, 0, 10 * RIG_EXTENTS);
-		while (rig_start())
+		while (planner_think(&rig.planner) || rig_start())
 			;
 		if (!rig.nr_jobs)
 			break;
@@ -230,8 +235,8 @@ static inline void rig_settle(void)
 static inline void rig_access(uint32_t extent, uint32_t reads, uint32_t writes)
 {
 	rig.view.now_ns += 10 * MS_NS;
-	planner_access(&rig.planner,
-		       &(struct access){ extent, reads, writes, UINT64_MAX, rig.reader });
+	planner_access(&rig.planner, &(struct access){ extent, reads, writes, UINT64_MAX,
+						       rig.reader, rig.client });
 }
 
 /* Goes over some extents again and again, and lets the planner answer each round. */

@@ -13,7 +13,7 @@
 	"write_budget = 1.5 TB\n" \
 	"save_interval = 2 min\n"
 
-static const struct settings every_setting = {
+static struct settings every_setting = {
 	&adaptive_policy, 3, 7, 250 * MS_NS, 120 * SECOND_NS, .write_budget_bytes = 1536 * GIB
 };
 static const struct settings former = {
@@ -85,7 +85,7 @@ static void what_a_file_leaves_out_goes_back_to_its_default(void **state)
 
 static void printed_settings_can_be_read_back(void **state)
 {
-	char text[512];
+	char text[2048];
 	struct capture capture = capture_begin(&stdout, text, sizeof(text));
 
 	settings_print(&every_setting);
@@ -111,10 +111,27 @@ static void limits_are_taken_and_a_step_beyond_is_not(void **state)
 	refuses("save_interval = 86401", "from 1 s to 1 d");
 }
 
+static void a_tree_and_its_bounds_are_described(void **state)
+{
+	takes("policy = RPCC\n[policy]\ntime_slot = 1 min\necs_threshold = 0.5\n[node a]\nparent = origin\n"
+	      "[node b]\nparent = A\nworkload = 9\n[cgroup db]\nnode = b\nlatency_bound = 2ms");
+	assert_ptr_equal(settings.policy, &rpcc_policy);
+	assert_int_equal(settings.constants.time_slot_ns, 60 * SECOND_NS);
+	assert_float_equal(settings.constants.ecs_threshold, 0.5, 0);
+	assert_int_equal(settings.nodes[1].workload, 9);
+	assert_int_equal(settings.cgroups[1].latency_bound_ns, 2 * MS_NS);
+
+	refuses("[node a]\nparent = b\n[node b]\nparent = a", "cycle");
+	refuses("[node a]\nparent = b", "'b'");
+	refuses("[cgroup db]\nnode = b", "'b'");
+	refuses("[policy]\nlatency_bound = 0", "latency_bound");
+	refuses("time_slot = 5s", "goes under [policy]");
+}
+
 static void nodes_are_described_and_their_passwords_never_shown(void **state)
 {
 	struct capture capture;
-	char text[1024];
+	char text[2048];
 
 	takes("copy_bandwidth = 50 MB/s\n[Node: A]\nrack = r1\nfailure-probability = 2,5 %\n[node b]\n"
 	      "rack = r2\n[node a]\nexporter = https://me:sesame@a:9100/metrics\ndevices = 10.0.0.5, /dev/sdc");
@@ -150,7 +167,8 @@ static void cgroups_are_named_as_people_know_them_and_print_back(void **state)
 	      "limit = 1G\n[cgroup a]\n[cgroup /]\nweight = 7\n[cgroup a/b/]\nlimit = 2M");
 	assert_int_equal(settings.nr_cgroups, 4);
 	assert_int_equal(settings.cgroups[0].weight, 7);
-	assert_memory_equal(&settings.cgroups[1], (&(struct cgroup_settings){ "/a/b", 5, 2 * MIB }),
+	assert_memory_equal(&settings.cgroups[1],
+			    (&(struct cgroup_settings){ "/a/b", 5, .limit_bytes = 2 * MIB }),
 			    sizeof(settings.cgroups[1]));
 	assert_int_equal(
 		settings_find_cgroup(
@@ -306,6 +324,7 @@ static void random_damage_gives_an_error_or_settings_within_limits(void **state)
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
+		cmocka_unit_test(a_tree_and_its_bounds_are_described),
 		cmocka_unit_test(nodes_are_described_and_their_passwords_never_shown),
 		cmocka_unit_test(each_setting_reaches_its_field),
 		cmocka_unit_test(what_a_file_leaves_out_goes_back_to_its_default),
@@ -324,5 +343,6 @@ int main(void)
 		cmocka_unit_test(random_damage_gives_an_error_or_settings_within_limits),
 	};
 
+	config_defaults(policy_constant_keys, &every_setting.constants);
 	return RUN_TESTS(tests);
 }

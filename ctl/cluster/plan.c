@@ -1,0 +1,239 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <ctype.h>
+#include <xxhash.h>
+
+#include "cluster/plan.h"
+#include "policy/topology.h"
+#include "util/log.h"
+
+#define MAX_FILE_BYTES (8 * MIB)
+#define TIB (1024 * GIB)
+
+#define CLUSTER(member) offsetof(struct plan, member)
+#define NODE(member) offsetof(struct node_kind, member)
+#define WORKLOAD(member) offsetof(struct workload_plan, member)
+
+static const struct config_key cluster_keys[] = {
+	{ "origin", CONFIG_TEXT, CLUSTER(origin), 0, 0, 0, false },
+	{ "extent", CONFIG_SIZE, CLUSTER(extent_bytes), 256 * KIB, 4 * KIB, 3 * GIB, false },
+	{ "first_copies", CONFIG_COUNT, CLUSTER(first_copies), 1, 1, 64, false },
+	{ "max_copies", CONFIG_COUNT, CLUSTER(max_copies), 256, 1, PLAN_MAX_NODES, false },
+	{ "copies_in_flight", CONFIG_COUNT, CLUSTER(copies_in_flight), 8, 1, PLAN_MAX_NODES, false },
+	{},
+};
+
+static const struct config_key node_keys[] = {
+	{ "count", CONFIG_COUNT, NODE(count), 1, 1, PLAN_MAX_NODES, false },
+	{ "parent", CONFIG_TEXT, NODE(parent), 0, 0, 0, false },
+	{ "rack", CONFIG_TEXT, NODE(rack), 0, 0, 0, false },
+	{ "capacity", CONFIG_SIZE, NODE(capacity_bytes), 0, 0, 1024 * TIB, true },
+	{ "latency", CONFIG_DURATION, NODE(latency_ns), 100 * US_NS, 1, 4 * SECOND_NS, true },
+	{ "bandwidth", CONFIG_RATE, NODE(bytes_per_second), GIB, KIB, TIB, true },
+	{ "link_delay", CONFIG_DURATION, NODE(link_ns), 100 * US_NS, 0, 60 * SECOND_NS, true },
+	{ "link_bandwidth", CONFIG_RATE, NODE(link_bytes_per_second), GIB, KIB, TIB, true },
+	{ "failure_probability", CONFIG_REAL, NODE(failure_probability), CONFIG_SHARE(0.01), 0,
+	  CONFIG_SHARE(1), true },
+	{ "workload", CONFIG_COUNT, NODE(workload), 0, 1, UINT32_MAX, true },
+	{ "clients", CONFIG_COUNT, NODE(nr_clients), 0, 0, 64, false },
+	{ "latency_bound", CONFIG_DURATION, NODE(bound_ns), 0, 1, MAX_BOUND_NS, true },
+	{},
+};
+
+static const struct config_key workload_keys[] = {
+	{ "pattern", CONFIG_OWN, WORKLOAD(pattern), 0, 0, 0, false },
+	{ "files", CONFIG_COUNT, WORKLOAD(nr_files), 1000, 1, 1 << 22, false },
+	{ "file_size", CONFIG_SIZE, WORKLOAD(file_bytes), 1, 1, TIB, true },
+	{ "jobs", CONFIG_COUNT, WORKLOAD(nr_jobs), 10000, 1, 100000000, false },
+	{ "files_per_job", CONFIG_COUNT, WORKLOAD(files_per_job), 1, 1, 64, true },
+	{ "interval", CONFIG_DURATION, WORKLOAD(interval_ns), 10 * MS_NS, US_NS, 60 * SECOND_NS,
+	  false },
+	{ "shift_interval", CONFIG_DURATION, WORKLOAD(shift_ns), 30 * SECOND_NS, MS_NS,
+	  86400 * SECOND_NS, false },
+	{ "skew", CONFIG_REAL, WORKLOAD(skew), CONFIG_SHARE(0.85), 0, CONFIG_SHARE(5), false },
+	{ "writes", CONFIG_REAL, WORKLOAD(write_share), 0, 0, CONFIG_SHARE(1), false },
+	{},
+};
+
+enum section {
+	OF_CLUSTER,
+	OF_NODE,
+	OF_WORKLOAD,
+	OF_POLICY,
+};
+
+static const struct config_section sections[] = {
+	{ "[cluster]", cluster_keys },
+	{ "[node NAME]", node_keys },
+	{ "[workload]", workload_keys },
+	{ "[policy]", policy_constant_keys },
+	{},
+};
+
+const char *const pattern_names[] = { "zipf", "gaussian", "shifting", "grouped", NULL };
+
+struct parser {
+	struct config config;
+	struct plan *plan;
+	struct index names;
+};
+
+bool pattern_find(const char *name, enum pattern *pattern)
+{
+	for (uint32_t i = 0; pattern_names[i]; i++) {
+		if (!strcasecmp(name, pattern_names[i])) {
+			*pattern = i;
+			return true;
+		}
+	}
+	return false;
+}
+
+uint64_t span_draw(struct span span, uint64_t *random)
+{
+	return span.low + random_next(random) % (span.high - span.low + 1);
+}
+
+uint64_t plan_key(const char *name)
+{
+	char lower[CONFIG_TEXT_BYTES];
+
+	STRING_SET(lower, name);
+	for (char *at = lower; *at; at++)
+		*at = (char)tolower((uint8_t)*at);
+	return XXH3_64bits(lower, strlen(lower));
+}
+
+static void take_pattern(struct config *config, const char *name)
+{
+	if (!pattern_find(name, &((struct workload_plan *)config->fields)->pattern))
+		config_refuse(config,
+			      "pattern is '%s', but must be zipf, gaussian, shifting or grouped",
+			      name);
+}
+
+static void enter_node(struct parser *parser, const char *name)
+{
+	struct plan *plan = parser->plan;
+	uint32_t number;
+
+	if (!name[0] || strlen(name) >= CONFIG_TEXT_BYTES)
+		config_refuse(&parser->config, "name the node in up to %d bytes, as in [node ssd]",
+			      CONFIG_TEXT_BYTES - 1);
+	if (plan->nr_kinds == PLAN_MAX_NODES)
+		config_refuse(&parser->config, "there can be %d nodes", PLAN_MAX_NODES);
+	number = index_add(&parser->names, plan_key(name));
+	if (number == plan->nr_kinds) {
+		plan->kinds = array_grow(plan->kinds, plan->nr_kinds++, sizeof(*plan->kinds));
+		STRING_SET(plan->kinds[number].name, name);
+		config_defaults(node_keys, &plan->kinds[number]);
+	}
+	config_enter(&parser->config, OF_NODE, number, &plan->kinds[number]);
+}
+
+static bool enter(struct config *config, char *name)
+{
+	struct parser *parser = container_of(config, struct parser, config);
+	char *node = config_argument(name, "node");
+
+	if (node)
+		enter_node(parser, node);
+	else if (config_same("workload", name))
+		config_enter(config, OF_WORKLOAD, 0, &parser->plan->workload);
+	else if (config_same("policy", name))
+		config_enter(config, OF_POLICY, 0, &parser->plan->constants);
+	else if (!name[0] || config_same("cluster", name))
+		config_enter(config, OF_CLUSTER, 0, parser->plan);
+	else
+		return false;
+	return true;
+}
+
+static int find_kind(const struct parser *parser, const char *name, const char *role,
+		     uint32_t *kind)
+{
+	*kind = name[0] ? index_find(&parser->names, plan_key(name)) : NO_KIND;
+	if (name[0] && *kind == INDEX_NONE)
+		return fail(-EINVAL, "%s: '%s' is named as %s, but has no [node] section",
+			    parser->config.path, name, role);
+	return 0;
+}
+
+static int find_depth(const struct parser *parser, uint32_t number)
+{
+	struct node_kind *kinds = parser->plan->kinds, *kind = &kinds[number];
+	bool cycle = false;
+
+	for (uint32_t above = kind->parent_kind;
+	     above != NO_KIND && kind->depth <= parser->plan->nr_kinds;
+	     above = kinds[above].parent_kind)
+		cycle = ++kind->depth > parser->plan->nr_kinds;
+	if (cycle)
+		return fail(-EINVAL, "%s: the parents above %s make a cycle", parser->config.path,
+			    kind->name);
+	if (kind->depth + 2 > TOPOLOGY_MAX_DEPTH)
+		return fail(-EINVAL, "%s: %s is over %d links from the root", parser->config.path,
+			    kind->name, TOPOLOGY_MAX_DEPTH - 2);
+	return 0;
+}
+
+static int check(const struct parser *parser)
+{
+	struct plan *plan = parser->plan;
+	const char *path = parser->config.path;
+	uint64_t nr_nodes = 0, nr_stores = 0;
+	int err = find_kind(parser, plan->origin, "the origin", &plan->origin_kind);
+
+	for (uint32_t i = 0; !err && i < plan->nr_kinds; i++) {
+		err = find_kind(parser, plan->kinds[i].parent, "a parent",
+				&plan->kinds[i].parent_kind);
+		nr_nodes += plan->kinds[i].count;
+		nr_stores += i != plan->origin_kind &&
+			     plan->kinds[i].capacity_bytes.high >= plan->extent_bytes;
+	}
+	for (uint32_t i = 0; !err && i < plan->nr_kinds; i++)
+		err = find_depth(parser, i);
+	if (err)
+		return err;
+	if (nr_nodes > PLAN_MAX_NODES)
+		return fail(-E2BIG, "%s has %" PRIu64 " nodes, but there can be %d", path, nr_nodes,
+			    PLAN_MAX_NODES);
+	if (!nr_stores)
+		return fail(-EINVAL, "%s has no [node] with a capacity of an extent or more", path);
+	if (plan->origin_kind != NO_KIND &&
+	    (plan->kinds[plan->origin_kind].count > 1 || plan->kinds[plan->origin_kind].depth))
+		return fail(-EINVAL, "%s: the origin must be one node, without a parent", path);
+	return 0;
+}
+
+int plan_parse(struct plan *plan, const char *path, const void *data, size_t bytes)
+{
+	struct parser parser = { .config = { .path = path,
+					     .sections = sections,
+					     .enter = enter,
+					     .take = take_pattern },
+				 .plan = plan };
+	int err;
+
+	*plan = (struct plan){};
+	config_defaults(cluster_keys, plan);
+	config_defaults(workload_keys, &plan->workload);
+	config_defaults(policy_constant_keys, &plan->constants);
+	err = config_parse(&parser.config, data, bytes) ?: check(&parser);
+	index_clear(&parser.names);
+	return err;
+}
+
+int plan_load(struct plan *plan, const char *path)
+{
+	AUTO_FREE char *data = NULL;
+	size_t bytes = 0;
+
+	*plan = (struct plan){};
+	return config_read(path, "a cluster file", MAX_FILE_BYTES, &data, &bytes) ?:
+		       plan_parse(plan, path, data, bytes);
+}
+
+void plan_free(struct plan *plan)
+{
+	free(plan->kinds);
+}

@@ -1,0 +1,244 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <math.h>
+
+#include "policy/nearness.h"
+#include "policy/popularity.h"
+
+#define NR_CANDIDATES 4096
+#define SITES_PER_CLIENT 6
+#define VICTIM_DRAWS 24
+#define READS_PER_SLOT 8 /* in a half-life */
+#define MARGIN 1.5f /* by which a copy must be worth more than its victim */
+#define COPY_COST 0.5f /* of the read that it follows, since it takes the same links */
+#define ENTRIES_PER_SLOT 32
+#define MAX_ENTRIES (1U << 21)
+
+struct candidate {
+	uint32_t extent, client;
+	float seconds; /* that its read took */
+};
+
+struct sites {
+	uint32_t nr;
+	uint32_t devices[SITES_PER_CLIENT];
+};
+
+struct nearness {
+	const struct view *view;
+	struct popularity savings; /* in seconds, by a hash of the extent and the device */
+	struct sites *sites; /* for each client */
+	uint64_t random;
+	struct candidate candidates[NR_CANDIDATES];
+	uint32_t oldest, next;
+};
+
+static float fetch_seconds(const struct view *view, uint32_t client, uint32_t device)
+{
+	const struct device_load *store = &view->devices[device];
+
+	if (!topology_reaches(&view->topology, client, store->vertex))
+		return INFINITY;
+	return (float)(store->latency_ns +
+		       transfer_ns(view->extent_bytes, store->bytes_per_second) +
+		       topology_transfer_ns(&view->topology, view->topology.clients[client].vertex,
+					    store->vertex, view->extent_bytes)) /
+	       SECOND_NS * (1 + store->load);
+}
+
+static void add_site(struct sites *sites, uint32_t device)
+{
+	for (uint32_t i = 0; i < sites->nr; i++) {
+		if (sites->devices[i] == device)
+			return;
+	}
+	if (device != NO_DEVICE && device != HOTBLK_ORIGIN && sites->nr < SITES_PER_CLIENT)
+		sites->devices[sites->nr++] = device;
+}
+
+/* A client's own store, those on its way to the root, and the fastest below each of those points. */
+static void find_sites(struct nearness *self)
+{
+	const struct view *view = self->view;
+	const struct topology *topology = &view->topology;
+	AUTO_FREE uint32_t *fastest = xcalloc(topology->nr_vertices, sizeof(*fastest));
+
+	for (uint32_t device = 1; device < view->map->nr_devices; device++) {
+		uint32_t *best = &fastest[topology->vertices[view->devices[device].vertex].parent];
+
+		if (!*best ||
+		    view->devices[device].idle_latency_ns < view->devices[*best].idle_latency_ns)
+			*best = device;
+	}
+	for (uint32_t i = 0; i < topology->nr_clients; i++) {
+		add_site(&self->sites[i], topology->clients[i].home);
+		for (uint32_t at = topology->clients[i].vertex;;
+		     at = topology->vertices[at].parent) {
+			uint32_t device = topology->vertices[at].device;
+
+			add_site(&self->sites[i], device == NO_DEVICE ? fastest[at] : device);
+			if (!at)
+				break;
+		}
+	}
+}
+
+struct nearness *nearness_create(const struct view *view)
+{
+	struct nearness *self = xcalloc(1, sizeof(*self));
+	uint64_t nr_slots = MAX(view->max_used_slots ?: view->map->nr_slots, 1);
+
+	self->view = view;
+	self->sites = xcalloc(view->topology.nr_clients, sizeof(*self->sites));
+	popularity_init(&self->savings, CLAMP(nr_slots * ENTRIES_PER_SLOT, 1U << 16, MAX_ENTRIES),
+			nr_slots * READS_PER_SLOT);
+	find_sites(self);
+	return self;
+}
+
+void nearness_destroy(struct nearness *self)
+{
+	if (!self)
+		return;
+	popularity_destroy(&self->savings);
+	free(self->sites);
+	free(self);
+}
+
+static uint32_t key_of(uint32_t extent, uint32_t device)
+{
+	return random_next(&(uint64_t){ (uint64_t)extent << 32 | device });
+}
+
+static void credit(struct nearness *self, uint32_t extent, uint32_t device, float seconds)
+{
+	popularity_touch(&self->savings, key_of(extent, device))->reads += seconds;
+}
+
+/* Any client may be the next to read, so the extent's total counts for a little at each site. */
+static float worth(const struct nearness *self, uint32_t extent, uint32_t device)
+{
+	return popularity_reads(&self->savings, key_of(extent, device)) +
+	       popularity_reads(&self->savings, key_of(extent, NO_DEVICE)) /
+		       (float)self->view->topology.nr_clients;
+}
+
+void nearness_access(struct nearness *self, const struct access *access)
+{
+	const struct view *view = self->view;
+	const struct sites *sites = &self->sites[access->client];
+	float best = view->min_copies ? INFINITY :
+					fetch_seconds(view, access->client, HOTBLK_ORIGIN),
+	      second = INFINITY;
+	uint32_t slot, server = HOTBLK_ORIGIN;
+	float most = 0;
+
+	if (!access->reads)
+		return;
+	popularity_advance(&self->savings, access->reads);
+	for_each_copy(slot, view->map, access->extent) {
+		float seconds = fetch_seconds(view, access->client, view->map->slots[slot].device);
+
+		second = fminf(second, fmaxf(best, seconds));
+		server = seconds < best ? view->map->slots[slot].device : server;
+		best = fminf(best, seconds);
+	}
+	if (server != HOTBLK_ORIGIN && second < INFINITY)
+		credit(self, access->extent, server, (second - best) * (float)access->reads);
+	for (uint32_t i = 0; i < sites->nr; i++) {
+		float saving = best - fetch_seconds(view, access->client, sites->devices[i]);
+
+		if (saving <= 0 || !view_can_copy(view, access->extent, sites->devices[i]))
+			continue;
+		most = fmaxf(most, saving);
+		credit(self, access->extent, sites->devices[i], saving * (float)access->reads);
+	}
+	credit(self, access->extent, NO_DEVICE, most * (float)access->reads);
+	if (!most)
+		return;
+	self->oldest += self->next - self->oldest == NR_CANDIDATES;
+	self->candidates[self->next++ % NR_CANDIDATES] = (struct candidate){ access->extent,
+									     access->client, best };
+}
+
+/* Of a few slots from @first on, the one that is worth least. It returns that worth. */
+static float choose_victim(struct nearness *self, uint32_t first, uint32_t nr, uint32_t *victim)
+{
+	const struct map *map = self->view->map;
+	float least = INFINITY;
+
+	for (uint32_t i = 0; i < MIN(nr, VICTIM_DRAWS); i++) {
+		uint32_t slot = first + (nr > VICTIM_DRAWS ? random_below(&self->random, nr) : i);
+		float value;
+
+		slot = map_next_used(map, slot, first + nr);
+		if (slot == first + nr || !view_evictable(self->view, slot))
+			continue;
+		value = worth(self, map->slots[slot].extent, map->slots[slot].device);
+		if (value < least) {
+			least = value;
+			*victim = slot;
+		}
+	}
+	return least;
+}
+
+/* Where only the limit on all copies stands in the way, a victim may be on any store. */
+static float weigh_site(struct nearness *self, uint32_t device, uint32_t *victim)
+{
+	const struct map *map = self->view->map;
+
+	*victim = NO_SLOT;
+	if (view_has_room(self->view, NO_TENANT, device))
+		return 0;
+	if (map->stores[device].nr_free)
+		return choose_victim(self, 0, map->nr_slots, victim);
+	return choose_victim(self, map->stores[device].first_slot, map->stores[device].nr_slots,
+			     victim);
+}
+
+static bool place(struct nearness *self, const struct candidate *candidate, struct action *action)
+{
+	const struct sites *sites = &self->sites[candidate->client];
+	float highest = 0;
+
+	for (uint32_t i = 0; i < sites->nr; i++) {
+		uint32_t device = sites->devices[i], victim;
+		float gain = popularity_reads(&self->savings, key_of(action->extent, device)) ?
+				     worth(self, action->extent, device) :
+				     0;
+
+		if (gain <= highest || !view_can_copy(self->view, action->extent, device))
+			continue;
+		gain -= COPY_COST * candidate->seconds;
+		gain -= MARGIN * weigh_site(self, device, &victim);
+		if (gain > highest) {
+			highest = gain;
+			*action = (struct action){ ACTION_COPY, action->extent, device, victim,
+						   false };
+		}
+	}
+	return highest > 0;
+}
+
+bool nearness_propose(struct nearness *self, struct action *action)
+{
+	const struct slot *slots = self->view->map->slots;
+
+	while (self->oldest != self->next) {
+		const struct candidate *candidate =
+			&self->candidates[self->oldest++ % NR_CANDIDATES];
+
+		action->extent = candidate->extent;
+		if (!place(self, candidate, action))
+			continue;
+		/* The candidate comes again once its victim has gone. */
+		if (action->victim != NO_SLOT && slots[action->victim].device != action->device) {
+			self->oldest--;
+			*action = (struct action){ .kind = ACTION_EVICT,
+						   .extent = slots[action->victim].extent,
+						   .device = slots[action->victim].device };
+		}
+		return true;
+	}
+	return false;
+}

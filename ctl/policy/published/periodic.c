@@ -1,0 +1,165 @@
+// SPDX-License-Identifier: GPL-2.0
+#include "policy/published/periodic.h"
+
+#define STEPS_AT_ONCE 2048
+#define REPORTS_PER_SLOT 32
+
+void *periodic_create(const struct view *view, const struct periodic_ops *ops, size_t bytes)
+{
+	struct periodic *self = xcalloc(1, bytes);
+
+	self->view = view;
+	self->ops = ops;
+	self->random = view->constants.seed;
+	self->victims = xcalloc(view->map->nr_devices, sizeof(*self->victims));
+	ledger_init(&self->ledger, view);
+	return self;
+}
+
+void periodic_destroy(void *policy)
+{
+	struct periodic *self = policy;
+
+	ledger_destroy(&self->ledger);
+	agenda_destroy(&self->agenda);
+	free(self->victims);
+	free(self);
+}
+
+/* A round that the next slot overtakes is given up, as its counts have moved on. */
+static void advance(struct periodic *self)
+{
+	if (!ledger_advance(&self->ledger))
+		return;
+	self->in_round = true;
+	self->stage = self->cursor = 0;
+	agenda_forget(&self->agenda);
+	if (self->ops->begin)
+		self->ops->begin(self);
+}
+
+struct tally *periodic_count(struct periodic *self, const struct access *access)
+{
+	struct tally *tally;
+
+	advance(self);
+	tally = ledger_count(&self->ledger, access);
+	return access->reads ? tally : NULL;
+}
+
+bool periodic_wants_reports(const struct tally *tally)
+{
+	return tally && tally->nr_reports < REPORTS_PER_SLOT;
+}
+
+bool periodic_access(void *policy, const struct access *access)
+{
+	return periodic_wants_reports(periodic_count(policy, access));
+}
+
+/* Copies that were there before the policy have no tally yet. */
+static bool adopt_next(struct periodic *self)
+{
+	const struct map *map = self->view->map;
+
+	if (self->adopted)
+		return false;
+	self->cursor = map_next_used(map, self->cursor, map->nr_slots);
+	self->adopted = self->cursor == map->nr_slots;
+	if (!self->adopted && slot_has_extent(&map->slots[self->cursor]))
+		ledger_touch(&self->ledger, map->slots[self->cursor].extent);
+	self->cursor++;
+	return !self->adopted;
+}
+
+/* It goes downwards, so that neither a new tally nor a removal makes it miss one. */
+static bool visit_next(struct periodic *self, uint32_t pass)
+{
+	struct tally *tally;
+	uint32_t extent;
+
+	if (!self->cursor)
+		return false;
+	tally = ledger_at(&self->ledger, --self->cursor);
+	extent = self->ledger.tallies.keys[self->cursor];
+	if (pass < self->ops->nr_passes)
+		self->ops->visit(self, pass, extent, tally);
+	if (pass + 1 >= self->ops->nr_passes && !tally_reads(tally) &&
+	    map_first(self->view->map, extent) == NO_SLOT)
+		index_remove(&self->ledger.tallies, self->cursor);
+	return true;
+}
+
+static void step(struct periodic *self)
+{
+	if (self->stage > MAX(self->ops->nr_passes, 1)) {
+		self->in_round = self->ops->finish && self->ops->finish(self);
+	} else if (!(self->stage ? visit_next(self, self->stage - 1) : adopt_next(self))) {
+		self->stage++;
+		self->cursor = self->ledger.tallies.nr;
+	}
+}
+
+bool periodic_think(void *policy)
+{
+	struct periodic *self = policy;
+	bool cut_short = self->cut_short;
+
+	advance(self);
+	self->cut_short = false;
+	for (self->nr_steps = 0; self->in_round && self->nr_steps < STEPS_AT_ONCE; self->nr_steps++)
+		step(self);
+	return self->in_round || cut_short;
+}
+
+bool periodic_propose(void *policy, struct action *action)
+{
+	struct periodic *self = policy;
+
+	for (uint32_t i = 0; i < STEPS_AT_ONCE; i++) {
+		struct tally *tally;
+
+		if (!self->acting) {
+			if (!agenda_pop(&self->agenda, self->in_round ? RANK_URGENT : 0,
+					&self->item))
+				return false;
+			self->acted = false;
+		}
+		tally = ledger_find(&self->ledger, self->item.extent);
+		*action = (struct action){ .extent = self->item.extent, .victim = NO_SLOT };
+		self->acting = tally && self->ops->act(self, self->item, tally, action);
+		/* If nothing has changed, the planner has refused it. */
+		self->acting &= !self->acted || self->map_before != self->view->map->nr_changes;
+		if (self->acting) {
+			action->hold = tally->spoiled && action->kind == ACTION_COPY;
+			tally->spoiled = false;
+			self->acted = true;
+			self->map_before = self->view->map->nr_changes;
+			return true;
+		}
+	}
+	self->cut_short = true;
+	return false;
+}
+
+void periodic_copy_failed(void *policy, uint32_t extent, int err)
+{
+	struct tally *tally = ledger_find(&((struct periodic *)policy)->ledger, extent);
+
+	if (tally)
+		tally->spoiled = err == -EAGAIN;
+}
+
+float periodic_heat(void *policy, uint32_t extent)
+{
+	const struct tally *tally = ledger_find(&((struct periodic *)policy)->ledger, extent);
+
+	return tally ? (float)tally_reads(tally) : 0;
+}
+
+/* It goes into a slot that has ended, and fades with that. */
+void periodic_restore_heat(void *policy, uint32_t extent, float heat)
+{
+	ledger_touch(&((struct periodic *)policy)->ledger, extent)->reads[LAST_SLOT] = MIN(heat,
+											   1e9f);
+}

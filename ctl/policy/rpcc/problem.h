@@ -1,0 +1,72 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* Where on a tree one extent should have copies. The root has it already. */
+#ifndef HOTBLK_POLICY_RPCC_PROBLEM_H
+#define HOTBLK_POLICY_RPCC_PROBLEM_H
+
+#include "util/base.h"
+
+/* What a broken bound costs. No other cost comes near it, so as few break as can be. */
+#define VIOLATION_COST 1e13
+
+/* It comes after its parent. Times are in microseconds. */
+struct point {
+	uint32_t parent;
+	uint32_t vertex; /* the caller's */
+	bool open; /* it can have a copy */
+	double height; /* the length of the path from the root */
+	double latency; /* of a read of a copy here */
+	double link_cost; /* of the updates, if a copy is here or below */
+	double storage_cost;
+	double reads; /* of the clients here */
+	double bound; /* the least of theirs */
+
+	bool copy; /* the result */
+};
+
+struct problem {
+	struct point *points;
+	uint32_t nr;
+
+	void *scratch;
+	size_t scratch_bytes;
+};
+
+typedef void solver_fn(struct problem *problem);
+
+static inline double problem_delay(const struct problem *problem, uint32_t client, uint32_t server)
+{
+	const struct point *points = problem->points;
+
+	return points[client].height - points[server].height + points[server].latency;
+}
+
+static inline bool problem_breaks_bound(const struct problem *problem, uint32_t client,
+					uint32_t server)
+{
+	return problem->points[client].reads &&
+	       problem_delay(problem, client, server) > problem->points[client].bound;
+}
+
+static inline double problem_read_cost(const struct problem *problem, uint32_t client,
+				       uint32_t server)
+{
+	return problem->points[client].reads * problem_delay(problem, client, server) +
+	       problem_breaks_bound(problem, client, server) * VIOLATION_COST;
+}
+
+/* The nearest copy on the way from @point to the root. */
+static inline uint32_t problem_server(const struct problem *problem, uint32_t point)
+{
+	while (point && !problem->points[point].copy)
+		point = problem->points[point].parent;
+	return point;
+}
+
+/* Zeroed, until the next call. */
+void *problem_scratch(struct problem *problem, size_t bytes);
+/* Of the copies that it has. */
+double problem_cost(struct problem *problem);
+/* Gives it the copies of least cost. */
+solver_fn problem_solve;
+
+#endif

@@ -1,0 +1,348 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * rpcc: after each time slot, each extent that was read gets the cheapest copies on
+ * the tree that meet its clients' bounds. The most read go first, and a store that
+ * is then full, or at its workload limit, is closed to the rest.
+ */
+#include <math.h>
+
+#include "policy/rpcc/rpcc.h"
+
+#define NR_MEMOS 4096
+#define MEMO_COPIES 4
+#define POINTS_PER_STEP 16
+
+enum verdict {
+	MET = 1,
+	UNMET
+};
+
+struct plan {
+	uint32_t nr_copies, nr_unmet;
+	double cost;
+	uint32_t *devices;
+};
+
+/* Most extents have the same few reads from the same client, and so the same plan. */
+struct memo {
+	uint64_t key;
+	struct plan plan;
+	uint32_t devices[MEMO_COPIES];
+};
+
+struct usage {
+	uint32_t nr_copies;
+	double reads;
+};
+
+struct rpcc {
+	struct periodic base;
+	solver_fn *solve;
+	struct agenda waiting;
+	struct problem problem;
+	uint32_t *point_of; /* for each vertex, plus 1 */
+	struct usage *planned; /* for each device, in this round */
+	uint32_t *devices;
+	bool has_workloads;
+	uint64_t epoch; /* it changes with whatever a plan depends on */
+	struct memo memos[NR_MEMOS];
+	uint32_t nr_unmet, nr_unmet_before;
+};
+
+static bool is_open(const struct rpcc *self, uint32_t device)
+{
+	const struct view *view = self->base.view;
+
+	return device != NO_DEVICE && view->devices[device].writable &&
+	       view->devices[device].readable &&
+	       self->planned[device].nr_copies < view->map->stores[device].nr_slots;
+}
+
+/* Only the paths from the extent's clients to the root can be of use. */
+static uint32_t add_point(struct rpcc *self, uint32_t number, uint32_t writes)
+{
+	const struct view *view = self->base.view;
+	const struct vertex *vertex = &view->topology.vertices[number];
+	double link = (double)vertex->link_ns / US_NS;
+	struct point point = { .vertex = number, .bound = INFINITY };
+
+	if (self->point_of[number])
+		return self->point_of[number] - 1;
+	if (vertex->device != NO_DEVICE)
+		point.latency = (double)view->devices[vertex->device].idle_latency_ns / US_NS;
+	if (number) {
+		point.parent = add_point(self, vertex->parent, writes);
+		point.open = is_open(self, vertex->device);
+		point.height = self->problem.points[point.parent].height + link;
+		point.link_cost = writes * (view->topology.modelled ? link : point.latency);
+		point.storage_cost = (double)view->constants.rpcc_storage_cost_ns / US_NS;
+	}
+	self->problem.points[self->problem.nr] = point;
+	self->point_of[number] = ++self->problem.nr;
+	return self->problem.nr - 1;
+}
+
+static void pose(struct rpcc *self, const struct tally *tally)
+{
+	const struct topology *topology = &self->base.view->topology;
+	struct problem *problem = &self->problem;
+	const struct demand *demand;
+
+	while (problem->nr)
+		self->point_of[problem->points[--problem->nr].vertex] = 0;
+	add_point(self, 0, 0);
+	for_each_demand(demand, &self->base.ledger, tally, LAST_SLOT) {
+		const struct client *client = &topology->clients[demand->client];
+		struct point *point =
+			&problem->points[add_point(self, client->vertex, tally->writes[LAST_SLOT])];
+
+		point->reads += demand->reads;
+		if (client->bound_ns)
+			point->bound = fmin(point->bound, (double)client->bound_ns / US_NS);
+	}
+}
+
+static uint32_t device_at(const struct rpcc *self, uint32_t point)
+{
+	return self->base.view->topology.vertices[self->problem.points[point].vertex].device;
+}
+
+static void book_reads(struct rpcc *self, double sign)
+{
+	for (uint32_t i = 0; i < self->problem.nr; i++)
+		self->planned[device_at(self, problem_server(&self->problem, i))].reads +=
+			sign * self->problem.points[i].reads;
+}
+
+/* Books the solution's reads, unless it breaks a limit: then it closes the points at fault. */
+static bool within_limits(struct rpcc *self)
+{
+	const struct view *view = self->base.view;
+	uint32_t nr_copies = 0;
+	bool within = true;
+
+	book_reads(self, 1);
+	for (uint32_t i = self->problem.nr; --i;) {
+		uint32_t device = device_at(self, i);
+
+		if (self->problem.points[i].copy &&
+		    (self->planned[device].reads > (view->devices[device].workload ?: INFINITY) ||
+		     ++nr_copies > view->max_copies))
+			within = self->problem.points[i].open = false;
+	}
+	if (!within)
+		book_reads(self, -1);
+	return within;
+}
+
+static struct plan solve(struct rpcc *self, const struct tally *tally)
+{
+	struct problem *problem = &self->problem;
+	struct plan plan = { .devices = self->devices };
+
+	pose(self, tally);
+	do {
+		self->solve(problem);
+		self->base.nr_steps += problem->nr * problem->nr / POINTS_PER_STEP;
+	} while (!within_limits(self));
+	for (uint32_t i = 0; i < problem->nr; i++) {
+		plan.nr_unmet += problem_breaks_bound(problem, i, problem_server(problem, i));
+		if (i && problem->points[i].copy)
+			plan.devices[plan.nr_copies++] = device_at(self, i);
+	}
+	plan.cost = fmax(problem_cost(problem) - plan.nr_unmet * VIOLATION_COST, 0);
+	return plan;
+}
+
+static uint64_t mix(uint64_t key, uint64_t more)
+{
+	key ^= more;
+	return random_next(&key);
+}
+
+/* 0 if the extent's problem has more than one client point, and is not worth remembering. */
+static uint64_t key_of(const struct rpcc *self, const struct tally *tally)
+{
+	const struct view *view = self->base.view;
+	uint64_t bound_ns = UINT64_MAX, reads = 0;
+	uint32_t vertex = UINT32_MAX;
+	const struct demand *demand;
+
+	for_each_demand(demand, &self->base.ledger, tally, LAST_SLOT) {
+		const struct client *client = &view->topology.clients[demand->client];
+
+		if (self->has_workloads || (vertex != UINT32_MAX && vertex != client->vertex))
+			return 0;
+		vertex = client->vertex;
+		bound_ns = MIN(bound_ns, client->bound_ns ?: UINT64_MAX);
+		reads += demand->reads;
+	}
+	return mix(mix(mix(mix(self->epoch, view->sample_ns), bound_ns), reads),
+		   (uint64_t)tally->writes[LAST_SLOT] << 32 | vertex);
+}
+
+static struct plan find_plan(struct rpcc *self, const struct tally *tally)
+{
+	uint64_t key = key_of(self, tally);
+	struct memo *memo = &self->memos[key % NR_MEMOS];
+	struct plan plan;
+
+	if (key && memo->key == key)
+		return memo->plan;
+	plan = solve(self, tally);
+	if (key && plan.nr_copies <= MEMO_COPIES) {
+		*memo = (struct memo){ .key = key, .plan = plan };
+		memo->plan.devices = memcpy(memo->devices, plan.devices,
+					    plan.nr_copies * sizeof(*plan.devices));
+	}
+	return plan;
+}
+
+static void shed_all_but(struct rpcc *self, uint32_t extent, const struct plan *plan)
+{
+	const struct map *map = self->base.view->map;
+	uint32_t slot;
+
+	for_each_copy(slot, map, extent) {
+		uint32_t device = map->slots[slot].device, i = 0;
+
+		while (i < plan->nr_copies && plan->devices[i] != device)
+			i++;
+		if (i == plan->nr_copies)
+			agenda_push(&self->base.agenda, RANK_SHED,
+				    (struct item){ extent, device | ARGUMENT_SHED });
+	}
+}
+
+static bool plan_next(struct periodic *base)
+{
+	struct rpcc *self = container_of(base, struct rpcc, base);
+	struct tally *tally;
+	struct item item;
+	struct plan plan;
+
+	if (!agenda_pop(&self->waiting, 0, &item)) {
+		self->nr_unmet_before = self->nr_unmet;
+		return false;
+	}
+	tally = ledger_find(&base->ledger, item.extent);
+	plan = find_plan(self, tally);
+	tally->verdict = plan.nr_unmet ? UNMET : MET;
+	tally->target = plan.nr_copies;
+	tally->score = (float)plan.cost;
+	self->nr_unmet += plan.nr_unmet;
+	shed_all_but(self, item.extent, &plan);
+	for (uint32_t i = 0; i < plan.nr_copies; i++) {
+		item.argument = plan.devices[i];
+		self->planned[item.argument].nr_copies++;
+		self->epoch += !is_open(self, item.argument);
+		if (map_find(base->view->map, item.extent, item.argument) == NO_SLOT)
+			agenda_push(&base->agenda, agenda_rank(tally->reads[LAST_SLOT]), item);
+	}
+	return true;
+}
+
+static void begin(struct periodic *base)
+{
+	struct rpcc *self = container_of(base, struct rpcc, base);
+
+	agenda_forget(&self->waiting);
+	self->epoch++;
+	self->nr_unmet = 0;
+	self->has_workloads = false;
+	for (uint32_t device = 0; device < base->view->map->nr_devices; device++) {
+		self->planned[device] = (struct usage){};
+		self->has_workloads |= device && base->view->devices[device].workload;
+	}
+}
+
+/* The copies of an extent that was not read stay until it is forgotten, or their slots are needed. */
+static void line_up(struct periodic *base, uint32_t pass, uint32_t extent, struct tally *tally)
+{
+	struct rpcc *self = container_of(base, struct rpcc, base);
+
+	tally->verdict = 0;
+	if (tally->demands[LAST_SLOT])
+		agenda_push(&self->waiting, agenda_rank(tally->reads[LAST_SLOT]),
+			    (struct item){ extent, 0 });
+	else if (!tally_reads(tally))
+		shed_all_but(self, extent, &(struct plan){});
+}
+
+static double worth(struct periodic *base, uint32_t extent, const struct tally *tally)
+{
+	return tally->verdict ? INFINITY : (double)tally_reads(tally);
+}
+
+static bool act(struct periodic *base, struct item item, struct tally *tally, struct action *action)
+{
+	return periodic_obey(base, item, action, INFINITY);
+}
+
+void *rpcc_create_with(const struct view *view, solver_fn *solver)
+{
+	static const struct periodic_ops ops = { 1, begin, line_up, plan_next, act, worth };
+	struct rpcc *self = periodic_create(view, &ops, sizeof(*self));
+
+	self->solve = solver;
+	self->problem.points = xcalloc(view->topology.nr_vertices, sizeof(*self->problem.points));
+	self->point_of = xcalloc(view->topology.nr_vertices, sizeof(*self->point_of));
+	self->planned = xcalloc(view->map->nr_devices, sizeof(*self->planned));
+	self->devices = xcalloc(view->map->nr_devices, sizeof(*self->devices));
+	return self;
+}
+
+static void *rpcc_create(const struct view *view)
+{
+	return rpcc_create_with(view, problem_solve);
+}
+
+void rpcc_destroy(void *policy)
+{
+	struct rpcc *self = policy;
+
+	agenda_destroy(&self->waiting);
+	free(self->problem.points);
+	free(self->problem.scratch);
+	free(self->point_of);
+	free(self->planned);
+	free(self->devices);
+	periodic_destroy(self);
+}
+
+static void rpcc_explain(void *policy, uint32_t extent, struct explanation *explanation)
+{
+	struct rpcc *self = policy;
+	const struct tally *tally = ledger_find(&self->base.ledger, extent);
+
+	if (!tally || !tally->verdict) {
+		explain_say(
+			explanation,
+			"It was not read in the last time slot, so the plan has no copy of it.");
+		return;
+	}
+	explain_say(explanation, "The cheapest placement on the tree has %u %s below the origin.",
+		    tally->target, tally->target == 1 ? "copy" : "copies");
+	explain_say(explanation,
+		    tally->verdict == MET ?
+			    "It meets each reader's bound." :
+			    "No store with room on a reader's path meets that reader's bound.");
+	explain_fact(explanation, "reads", tally->reads[LAST_SLOT]);
+	explain_fact(explanation, "writes", tally->writes[LAST_SLOT]);
+	explain_fact(explanation, "planned_copies", tally->target);
+	explain_fact(explanation, "cost_us", tally->score);
+	explain_fact(explanation, "bounds_met", tally->verdict == MET);
+}
+
+static uint32_t rpcc_unmet_bounds(void *policy)
+{
+	return ((struct rpcc *)policy)->nr_unmet_before;
+}
+
+const struct policy_ops rpcc_policy = {
+	.name = "rpcc",
+	.create = rpcc_create,
+	.explain = rpcc_explain,
+	.unmet_bounds = rpcc_unmet_bounds,
+	RPCC_OPS,
+};

@@ -1,0 +1,200 @@
+// SPDX-License-Identifier: GPL-2.0
+#include "policy/view.h"
+
+#define WAKE_UP_NS (50 * US_NS)
+#define HARMLESS_NODE_LOAD 0.5f
+#define COST_OF_FULL_NODE 10
+#define SPREAD 0.3f /* stores whose costs differ by less share the extents */
+#define COST_OF_SAME_RACK 1.3f
+#define USUAL_FAILURE_PROBABILITY 0.01
+
+void view_init(struct view *view)
+{
+	view->devices = xcalloc(view->map->nr_devices, sizeof(*view->devices));
+	config_defaults(policy_constant_keys, &view->constants);
+	topology_init(&view->topology, view->map->nr_devices, TOPOLOGY_VOLUME_CLIENTS);
+}
+
+void view_destroy(struct view *view)
+{
+	free(view->devices);
+	topology_destroy(&view->topology);
+}
+
+uint64_t view_delay_ns(const struct view *view, uint32_t client, uint32_t device)
+{
+	return view->devices[device].idle_latency_ns +
+	       topology_transfer_ns(&view->topology, view->topology.clients[client].vertex,
+				    view->devices[device].vertex, 0);
+}
+
+double view_failure_probability(const struct view *view, uint32_t device)
+{
+	return view->devices[device].failure_probability ?: USUAL_FAILURE_PROBABILITY;
+}
+
+uint32_t view_count_copies(const struct view *view, uint32_t extent)
+{
+	return map_count(view->map, extent) + !view->min_copies;
+}
+
+uint32_t view_count_settled_copies(const struct view *view, uint32_t extent)
+{
+	uint32_t slot, nr = !view->min_copies;
+
+	for_each_copy(slot, view->map, extent)
+		nr += view->map->slots[slot].state == SLOT_LIVE;
+	return nr;
+}
+
+double view_loss_probability(const struct view *view, uint32_t extent)
+{
+	double probability = view->min_copies ? 1 : view_failure_probability(view, HOTBLK_ORIGIN);
+	uint32_t slot;
+
+	for_each_copy(slot, view->map, extent)
+		probability *= view_failure_probability(view, view->map->slots[slot].device);
+	return probability;
+}
+
+float view_use(const struct view *view, uint32_t device)
+{
+	const struct map_store *store = &view->map->stores[device];
+
+	return 1 - (float)store->nr_free / (float)MAX(store->nr_slots, 1);
+}
+
+bool view_has_at_home(const struct view *view, uint32_t extent, uint32_t client)
+{
+	uint32_t home = view->topology.clients[client].home, slot;
+
+	for_each_copy(slot, view->map, extent) {
+		if (view->devices[view->map->slots[slot].device].node == view->devices[home].node)
+			return true;
+	}
+	return false;
+}
+
+static float node_factor(const struct device_load *device)
+{
+	float excess = MAX(device->node_load - HARMLESS_NODE_LOAD, 0) / (1 - HARMLESS_NODE_LOAD);
+
+	return 1 + (COST_OF_FULL_NODE - 1) * excess * excess;
+}
+
+float view_base_cost_ns(const struct view *view, uint32_t device)
+{
+	return (float)view->devices[device].idle_latency_ns * node_factor(&view->devices[device]);
+}
+
+float view_cost_ns(const struct view *view, uint32_t device)
+{
+	return (float)view->devices[device].latency_ns * node_factor(&view->devices[device]);
+}
+
+bool view_same_node(const struct view *view, uint32_t slot, uint32_t device)
+{
+	uint32_t node = view->devices[device].node;
+
+	return node != LOCAL_NODE && node == view->devices[view->map->slots[slot].device].node;
+}
+
+static float rank_for(const struct view *view, uint32_t extent, uint32_t device)
+{
+	const struct device_load *store = &view->devices[device];
+	uint64_t run = (uint64_t)extent * view->extent_bytes / JOB_MAX_BYTES << 8 | device;
+	float rank = view_cost_ns(view, device) * (1 + store->failure_probability) *
+		     (1 + SPREAD * (float)random_below(&run, 1024) / 1024);
+	uint32_t slot;
+
+	for_each_copy(slot, view->map, extent) {
+		if (store->rack && store->rack == view->devices[view->map->slots[slot].device].rack)
+			return rank * COST_OF_SAME_RACK;
+	}
+	return rank;
+}
+
+uint32_t view_next_store(const struct view *view, uint32_t extent, uint64_t tried)
+{
+	uint32_t best = HOTBLK_ORIGIN;
+	float lowest = 0;
+
+	for (uint32_t device = 1; device < view->map->nr_devices; device++) {
+		float rank;
+
+		if (tried >> device & 1 || !view_can_copy(view, extent, device))
+			continue;
+		rank = rank_for(view, extent, device);
+		if (best == HOTBLK_ORIGIN || rank < lowest) {
+			best = device;
+			lowest = rank;
+		}
+	}
+	return best;
+}
+
+bool view_can_wait(const struct view *view)
+{
+	for (uint32_t device = 1; device < view->map->nr_devices; device++) {
+		const struct device_load *store = &view->devices[device];
+
+		if (store->writable &&
+		    store->idle_latency_ns + WAKE_UP_NS < view->devices[HOTBLK_ORIGIN].latency_ns)
+			return false;
+	}
+	return true;
+}
+
+bool view_worth_awaiting(const struct view *view, uint32_t device)
+{
+	const struct device_load *store = &view->devices[device];
+
+	return store->readable && view->extent_bytes <= JOB_MAX_BYTES &&
+	       (uint64_t)store->write_ns + store->latency_ns + WAKE_UP_NS <
+		       view->devices[HOTBLK_ORIGIN].latency_ns;
+}
+
+/* A pinned extent keeps the copy on its fastest store that is not draining. */
+bool view_evictable(const struct view *view, uint32_t slot)
+{
+	const struct slot *slots = view->map->slots;
+	const struct device_load *store = &view->devices[slots[slot].device];
+	uint32_t other;
+
+	if (slots[slot].state != SLOT_LIVE && slots[slot].state != SLOT_SAVED)
+		return false;
+	if (view->min_copies &&
+	    view_count_settled_copies(view, slots[slot].extent) <= view->min_copies)
+		return false;
+	if (!ranges_contain(&view->pins, slots[slot].extent))
+		return true;
+	for_each_copy(other, view->map, slots[slot].extent) {
+		const struct device_load *rival = &view->devices[slots[other].device];
+
+		if (other != slot && slots[other].state == SLOT_LIVE && !rival->draining &&
+		    (store->draining || rival->idle_latency_ns <= store->idle_latency_ns))
+			return true;
+	}
+	return false;
+}
+
+bool view_has_room(const struct view *view, uint8_t tenant, uint32_t device)
+{
+	return view->map->stores[device].nr_free &&
+	       view->map->nr_used < (view->max_used_slots ?: UINT32_MAX) &&
+	       shares_below_limit(&view->shares, view->map, tenant);
+}
+
+enum claim view_claim(const struct view *view, uint8_t tenant, uint32_t slot)
+{
+	if (!view_evictable(view, slot))
+		return CLAIM_NONE;
+	return shares_claim(&view->shares, view->map, tenant, slot, view->now_ns);
+}
+
+bool view_can_copy(const struct view *view, uint32_t extent, uint32_t device)
+{
+	return extent < view->nr_extents && device < view->map->nr_devices &&
+	       view->devices[device].writable && map_find(view->map, extent, device) == NO_SLOT &&
+	       map_count(view->map, extent) < MAX(view->max_copies, HOTBLK_MAX_COPIES);
+}
