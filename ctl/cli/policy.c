@@ -21,8 +21,9 @@ static int await_switch(struct volume *volume)
 		if (!strcmp(json_get_text(report, "policy"), volume->record.policy))
 			break;
 		if (clock_now_ns() > deadline_ns)
-			return fail(-ETIMEDOUT,
-				    "the policy is recorded, but the controller does not answer");
+			return fail(
+				-ETIMEDOUT,
+				"the policy is recorded, but not yet in use: the controller or a device does not answer");
 		clock_sleep(20 * MS_NS);
 	}
 	return 0;

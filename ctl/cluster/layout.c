@@ -157,8 +157,8 @@ int layout_make(const struct plan *plan, uint64_t seed, struct map *map, struct 
 				.random = seed,
 				.nr_devices = 1,
 				.racks.entry_bytes = sizeof(uint32_t) };
-	AUTO_FREE uint32_t *first_vertex = xcalloc(plan->nr_kinds, sizeof(*first_vertex)),
-			   *nr_slots = NULL;
+	AUTO_FREE uint32_t *first_vertex = xcalloc(plan->nr_kinds, sizeof(*first_vertex));
+	AUTO_FREE uint32_t *nr_slots = NULL;
 	uint32_t most = 1 + plan->nr_kinds;
 
 	for (uint32_t i = 0; i < plan->nr_kinds; i++) {
@@ -166,7 +166,8 @@ int layout_make(const struct plan *plan, uint64_t seed, struct map *map, struct 
 		self.has_clients |= plan->kinds[i].nr_clients > 0;
 	}
 	self.first_vertex = first_vertex;
-	self.nr_slots = nr_slots = xcalloc(most, sizeof(*nr_slots));
+	nr_slots = xcalloc(most, sizeof(*nr_slots));
+	self.nr_slots = nr_slots;
 	self.devices = xcalloc(most, sizeof(*self.devices));
 	self.topology = (struct topology){ .modelled = true,
 					   .nr_vertices = 1,

@@ -18,7 +18,8 @@ static const struct config_key cluster_keys[] = {
 	{ "extent", CONFIG_SIZE, CLUSTER(extent_bytes), 256 * KIB, 4 * KIB, 3 * GIB, false },
 	{ "first_copies", CONFIG_COUNT, CLUSTER(first_copies), 1, 1, 64, false },
 	{ "max_copies", CONFIG_COUNT, CLUSTER(max_copies), 256, 1, PLAN_MAX_NODES, false },
-	{ "copies_in_flight", CONFIG_COUNT, CLUSTER(copies_in_flight), 8, 1, PLAN_MAX_NODES, false },
+	{ "copies_in_flight", CONFIG_COUNT, CLUSTER(copies_in_flight), 8, 1, PLAN_MAX_NODES,
+	  false },
 	{},
 };
 

@@ -111,7 +111,7 @@ static void serve_read(struct router *self, const struct errand *errand)
 		self->asked[device] = score->nr_inquiries;
 	}
 	score->response_ns += (double)longest_ns;
-	score->nr_satisfied += !client->bound_ns || delays_ns / errand->nr <= client->bound_ns;
+	score->nr_satisfied += !client->bound_ns || delays_ns <= client->bound_ns * errand->nr;
 }
 
 static void write_to(struct router *self, const struct errand *errand, uint32_t device)

@@ -16,7 +16,7 @@ struct router {
  * The device that would bring the extent to @vertex soonest. In an upward topology only the
  * first copy on the way to the root is asked. One at its workload limit is the last resort.
  */
-uint32_t router_source(struct router *router, uint32_t extent, uint32_t vertex, uint64_t bytes);
-void router_serve(struct router *router, const struct errand *errand);
+uint32_t router_source(struct router *self, uint32_t extent, uint32_t vertex, uint64_t bytes);
+void router_serve(struct router *self, const struct errand *errand);
 
 #endif

@@ -39,7 +39,7 @@ static const struct errand *next_request(struct workload *self)
 	for (uint64_t at = request->offset / extent_bytes;
 	     at * extent_bytes < request->offset + MAX(request->bytes, 1); at++)
 		add_extent(errand, index_add(&self->numbers, at));
-	errand->bytes = request->bytes / errand->nr;
+	errand->bytes = request->bytes / MAX(errand->nr, 1);
 	return errand;
 }
 
@@ -164,7 +164,7 @@ const struct errand *workload_next(struct workload *self)
 	errand->nr = 0;
 	if (wanted->pattern == PATTERN_SHIFTING && errand->time_ns >= self->next_shift_ns) {
 		self->next_shift_ns = roundup(errand->time_ns + 1, wanted->shift_ns);
-		for (uint32_t i = howmany(wanted->nr_files, 2 * SHIFTED_SHARE); i--;)
+		for (uint32_t i = howmany(wanted->nr_files, UINT64_C(2) * SHIFTED_SHARE); i--;)
 			trade_files(self, random_below(&self->random, wanted->nr_files),
 				    random_below(&self->random, wanted->nr_files));
 	}

@@ -36,10 +36,10 @@ struct workload {
 };
 
 /* @spool may be NULL. It is to be closed after a failure too. */
-int workload_open(struct workload *workload, const struct plan *plan, const struct spool *spool,
+int workload_open(struct workload *self, const struct plan *plan, const struct spool *spool,
 		  uint64_t seed, uint32_t nr_clients);
-void workload_close(struct workload *workload);
+void workload_close(struct workload *self);
 /* NULL at the end. */
-const struct errand *workload_next(struct workload *workload);
+const struct errand *workload_next(struct workload *self);
 
 #endif

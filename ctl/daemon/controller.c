@@ -8,6 +8,7 @@
 #include "util/log.h"
 
 #define REPORT_NS SECOND_NS
+#define JOBS_AT_ONCE 64
 #define MEASURE_TIMEOUT_NS (2 * SECOND_NS)
 #define PINS_RETRY_NS (60 * SECOND_NS)
 
@@ -82,8 +83,7 @@ static void take_event(void *context, const struct kernel_event *event)
 		stores_describe(self);
 		check(self, stores_steer(self));
 		restart_pins(self);
-		if (choose_policy(self) != self->planner.ops)
-			end_with(self, OUTCOME_STALE);
+		self->policy_is_stale = choose_policy(self) != self->planner.ops;
 		break;
 	case HOTBLK_EVENT_STOPPING:
 		end_with(self, OUTCOME_FINISHED);
@@ -146,6 +146,16 @@ static void heat_ready(struct loop_op *op, int32_t result)
 		loop_poll(&self->loop, op, feed_fd(&self->feed));
 }
 
+/* An ending controller waits for its I/O, and steers nothing meanwhile. */
+static bool can_end_soon(const struct controller *self)
+{
+	for (uint32_t i = 0; i < self->volume->kernel.nr_devices; i++) {
+		if (self->load.devices[i].health.stalled)
+			return false;
+	}
+	return true;
+}
+
 static void tick(struct loop_op *op, int32_t result)
 {
 	struct controller *self = container_of(op, struct controller, tick.op);
@@ -163,7 +173,8 @@ static void tick(struct loop_op *op, int32_t result)
 	check(self, stores_steer(self));
 	nodes_sample(self->nodes, &self->load, &self->view);
 	recovery_tend_stores(self->recovery, self->volume, now_ns);
-	if (stores_lock_freed(self) || now_ns >= self->fences_end_ns)
+	if (stores_lock_freed(self) || now_ns >= self->fences_end_ns ||
+	    (self->policy_is_stale && can_end_soon(self)))
 		end_with(self, OUTCOME_STALE);
 	if (self->feed.ring)
 		feed_tick(&self->feed);
@@ -352,20 +363,29 @@ static bool devices_measured(struct controller *self)
 	return true;
 }
 
+/* Returns true if there may be more to do at once. An eviction ends as it starts, so they are counted. */
+static bool plan_and_start(struct controller *self)
+{
+	bool more = self->outcome == OUTCOME_RUNNING && planner_think(&self->planner);
+	struct job job;
+
+	for (uint32_t i = 0; i < JOBS_AT_ONCE; i++) {
+		if (!mover_has_room(&self->mover) || !planner_next(&self->planner, &job))
+			return more;
+		mover_start(&self->mover, &job);
+	}
+	return true;
+}
+
 static void dispatch(struct controller *self)
 {
 	bool pins_were_settled = self->planner.pins.settled;
-	struct job job;
 
 	self->view.now_ns = self->loop.now_ns;
-	if (self->outcome == OUTCOME_RUNNING && devices_measured(self) &&
-	    planner_think(&self->planner) && !self->thinking) {
+	if (devices_measured(self) && plan_and_start(self) && !self->thinking) {
 		self->thinking = true;
 		loop_after(&self->loop, &self->thought, 0);
 	}
-	while (devices_measured(self) && mover_has_room(&self->mover) &&
-	       planner_next(&self->planner, &job))
-		mover_start(&self->mover, &job);
 	check(self, self->mover.err);
 
 	if (self->planner.pins.settled != pins_were_settled)

@@ -55,6 +55,7 @@ struct controller {
 	struct loop_op heat_op, event_op, signal_op, question_op;
 	struct loop_timer tick, thought;
 	bool thinking; /* that timer is set */
+	bool policy_is_stale; /* the record names another */
 	bool had_unmet_bounds;
 	uint64_t start_ns, report_ns, save_ns, pins_ns;
 	uint64_t fences_end_ns; /* when the first of them is lifted */

@@ -41,7 +41,7 @@ static void start_attempt(const struct recovery *recovery, struct patient *patie
 			  const struct volume *volume)
 {
 	char device[UUID_STR_LEN] = "origin";
-	char *argv[] = { "hotblkctl", "reconnect", (char *)volume->name, device, NULL };
+	char *const argv[] = { "hotblkctl", "reconnect", (char *)volume->name, device, NULL };
 	posix_spawn_file_actions_t actions;
 	posix_spawnattr_t attributes;
 	sigset_t none;

@@ -71,7 +71,7 @@ static void find_sites(struct nearness *self)
 	}
 	for (uint32_t i = 0; i < topology->nr_clients; i++) {
 		add_site(&self->sites[i], topology->clients[i].home);
-		for (uint32_t at = topology->clients[i].vertex;;
+		for (uint32_t at = topology->clients[i].vertex; true;
 		     at = topology->vertices[at].parent) {
 			uint32_t device = topology->vertices[at].device;
 

@@ -13,6 +13,7 @@ static void *run(void *context)
 void task_start(struct task *task, bool threaded)
 {
 	task->done = false;
+	task->cancelled = false;
 	task->threaded = threaded && !pthread_create(&task->thread, NULL, run, task);
 	if (!task->threaded)
 		run(task);

@@ -13,6 +13,7 @@ struct task {
 	bool threaded;
 	pthread_t thread;
 	atomic_bool done;
+	atomic_bool cancelled; /* the owner no longer wants the result */
 };
 
 /* Unless @threaded, or if there is no thread to be had, it is done when this returns. */

@@ -93,6 +93,12 @@ test_ecs_follows_growth_and_replaces_on_an_overloaded_node() {
 	done
 	device_is copies 2 -le $((before + 1))
 	explained 70 '.reason | contains("overloaded")'
+
+	kill_server nvme 1 /dev/store1
+	read_as a 80 16 262144
+	eventually store_is 2 failed
+	read_as a 100 1
+	eventually explained 100 '(.on | length) == 1'
 	finish
 }
 

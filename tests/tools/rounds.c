@@ -31,7 +31,7 @@ static void lap(struct stopwatch *watch, uint64_t *sum_ns)
 	watch->longest_ns = MAX(watch->longest_ns, ns);
 }
 
-/* It is timed in steps of 64 jobs, which is more than the controller takes at once. */
+/* It is timed in steps of 64 jobs, as the controller takes them. */
 static void work_off(struct planner *planner, struct stopwatch *watch)
 {
 	for (bool busy = true; busy;) {

@@ -190,6 +190,35 @@ static void rpcc_gives_a_limited_store_to_the_most_read(void **state)
 	rig_close();
 }
 
+static void a_copy_that_fails_at_once_is_not_proposed_for_ever(void **state)
+{
+	open_with(&ecs_policy, 2, 8);
+	rig.error_percent = 100;
+	rig_access(0, 1, 0);
+	for (uint32_t nr = 0; rig_start(); nr++) {
+		assert_in_range(nr, 0, 2);
+		rig_end_one();
+	}
+	assert_true(rig.nr_copies > 0);
+	rig_close();
+}
+
+static void a_cgroup_at_its_limit_replaces_its_own_copies(void **state)
+{
+	open_with(&crs_policy, 1, 16);
+	rig.view.shares = (struct shares){ .nr_tenants = 3,
+					   .tenants = { {}, { 100, UINT32_MAX, 0 }, { 100, 2, 0 } },
+					   .tenant_of = { 1, 2 } };
+	read_as(1, 0, 8, 1);
+	rig.reader = 2;
+	read_as(1, 1000, 2, 5);
+	read_as(1, 1002, 2, 50);
+	assert_int_equal(rig_live(FAST, 0, 8), 8);
+	assert_int_equal(rig_live(FAST, 1002, 2), 2);
+	assert_int_equal(rig.map.nr_used, 10);
+	rig_close();
+}
+
 static void shake(const struct policy_ops *ops)
 {
 	open_with(ops, 4, 24);
@@ -238,6 +267,8 @@ int main(void)
 		cmocka_unit_test(lrm_searches_and_reports_when_bounds_are_missed),
 		cmocka_unit_test(rpcc_buys_only_what_a_bound_or_a_saving_needs),
 		cmocka_unit_test(rpcc_gives_a_limited_store_to_the_most_read),
+		cmocka_unit_test(a_copy_that_fails_at_once_is_not_proposed_for_ever),
+		cmocka_unit_test(a_cgroup_at_its_limit_replaces_its_own_copies),
 		cmocka_unit_test(each_policy_keeps_the_rules_and_repeats_itself),
 	};
 

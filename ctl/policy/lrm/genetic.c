@@ -81,7 +81,8 @@ void genetic_run(struct task *task)
 		population[i].cost = genetic_cost(search, population[i].genes);
 	}
 	qsort(population, nr, sizeof(*population), cheaper_first);
-	for (uint32_t generation = 0; generation < constants->lrm_generations; generation++) {
+	for (uint32_t generation = 0; generation < constants->lrm_generations && !task->cancelled;
+	     generation++) {
 		for (uint32_t i = nr; --i;) {
 			if (i >= nr_kept + constants->lrm_crossed)
 				make_random(search, &population[i]);

@@ -98,7 +98,8 @@ static void list_hosts(struct lrm *self, struct genetic *search)
 
 		if (!view->devices[device].writable || !view->devices[device].readable)
 			continue;
-		search->nr_hosts = MIN(++nr_seen, GENETIC_HOSTS);
+		nr_seen++;
+		search->nr_hosts = MIN(nr_seen, GENETIC_HOSTS);
 		if (at < GENETIC_HOSTS) {
 			self->search_hosts[at] = device;
 			search->room[at] = view->map->stores[device].nr_free;
@@ -302,8 +303,10 @@ static void lrm_destroy(void *policy)
 {
 	struct lrm *self = policy;
 
-	if (self->search)
+	if (self->search) {
+		self->search->task.cancelled = true;
 		end_search(self);
+	}
 	directory_destroy(&self->directory);
 	free(self->inquiries);
 	free(self->open);

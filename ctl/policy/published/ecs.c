@@ -140,7 +140,9 @@ static bool act(struct periodic *base, struct item item, struct tally *tally, st
 	if (!periodic_copy(base, action, device, INFINITY))
 		return false;
 	if (action->victim == NO_SLOT && load_of(self, device) > threshold_of(self, device))
-		action->victim = periodic_victim(base, device);
+		action->victim =
+			periodic_victim_for(base, device,
+					    shares_reader(&base->view->shares, item.extent));
 	return true;
 }
 

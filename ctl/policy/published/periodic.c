@@ -144,8 +144,11 @@ bool periodic_propose(void *policy, struct action *action)
 
 void periodic_copy_failed(void *policy, uint32_t extent, int err)
 {
-	struct tally *tally = ledger_find(&((struct periodic *)policy)->ledger, extent);
+	struct periodic *self = policy;
+	struct tally *tally = ledger_find(&self->ledger, extent);
 
+	/* The same copy, proposed again at once, would fail in the same way. */
+	self->acting &= self->item.extent != extent;
 	if (tally)
 		tally->spoiled = err == -EAGAIN;
 }

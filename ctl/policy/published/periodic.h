@@ -32,11 +32,13 @@ struct periodic_ops {
 
 struct victims {
 	uint64_t chosen_ns;
+	uint8_t tenant; /* that may take them */
 	uint32_t cursor; /* where the next search begins */
 	uint32_t nr;
 	struct victim_entry {
 		uint32_t slot, extent;
 		double worth;
+		enum claim claim;
 	} at[NR_VICTIMS]; /* the least worth last */
 };
 
@@ -88,6 +90,8 @@ bool periodic_may_copy(const struct periodic *self, uint32_t extent, uint32_t de
 uint32_t periodic_spread(struct periodic *self, uint32_t extent);
 /* The same among the homes of its readers, by their reads. */
 uint32_t periodic_busiest_home(struct periodic *self, uint32_t extent, const struct tally *tally);
+/* The slot of least worth that @tenant may take, or NO_SLOT. */
+uint32_t periodic_victim_for(struct periodic *self, uint32_t device, uint8_t tenant);
 /* Into a free slot, or else over a victim that is worth less than @worth. */
 bool periodic_copy(struct periodic *self, struct action *action, uint32_t device, double worth);
 bool periodic_shed(const struct periodic *self, struct action *action, uint32_t device);

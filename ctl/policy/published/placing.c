@@ -18,11 +18,16 @@ static double worth_of(struct periodic *self, uint32_t extent)
 	       (double)tally->last_ns / (double)(self->view->now_ns + 2);
 }
 
+static bool goes_later(const struct victim_entry *a, const struct victim_entry *b)
+{
+	return a->claim == b->claim ? a->worth > b->worth : a->claim < b->claim;
+}
+
 static void consider(struct victims *victims, struct victim_entry entry)
 {
 	uint32_t at = 0;
 
-	while (at < victims->nr && victims->at[at].worth > entry.worth)
+	while (at < victims->nr && goes_later(&victims->at[at], &entry))
 		at++;
 	if (victims->nr < NR_VICTIMS) {
 		memmove(&victims->at[at + 1], &victims->at[at],
@@ -44,41 +49,50 @@ static void search(struct periodic *self, uint32_t device, struct victims *victi
 	victims->chosen_ns = self->view->now_ns;
 	for (uint32_t left = MIN(store->nr_slots - store->nr_free, VICTIM_WINDOW); left--;) {
 		uint32_t slot = map_next_used(map, store->first_slot + victims->cursor, end);
+		enum claim claim;
 
 		if (slot == end)
 			slot = map_next_used(map, store->first_slot, end);
 		victims->cursor = slot + 1 - store->first_slot;
-		if (view_evictable(self->view, slot))
-			consider(victims,
-				 (struct victim_entry){ slot, map->slots[slot].extent,
-							worth_of(self, map->slots[slot].extent) });
+		claim = view_claim(self->view, victims->tenant, slot);
+		if (claim != CLAIM_NONE)
+			consider(victims, (struct victim_entry){
+						  slot, map->slots[slot].extent,
+						  worth_of(self, map->slots[slot].extent), claim });
 	}
 }
 
 /* A search serves for several choices, and for all that are refused, within a tick. */
-static const struct victim_entry *least_worth(struct periodic *self, uint32_t device)
+static const struct victim_entry *least_worth(struct periodic *self, uint32_t device,
+					      uint8_t tenant)
 {
 	struct victims *victims = &self->victims[device];
 
-	while (victims->nr) {
+	while (victims->nr && victims->tenant == tenant) {
 		const struct victim_entry *entry = &victims->at[victims->nr - 1];
 
 		if (self->view->now_ns - victims->chosen_ns > PLANNER_TICK_NS)
 			break;
 		if (self->view->map->slots[entry->slot].extent == entry->extent &&
-		    view_evictable(self->view, entry->slot))
+		    view_claim(self->view, tenant, entry->slot) == entry->claim)
 			return entry;
 		victims->nr--;
 	}
+	victims->tenant = tenant;
 	search(self, device, victims);
 	return victims->nr ? &victims->at[victims->nr - 1] : NULL;
 }
 
-uint32_t periodic_victim(void *policy, uint32_t device)
+uint32_t periodic_victim_for(struct periodic *self, uint32_t device, uint8_t tenant)
 {
-	const struct victim_entry *entry = least_worth(policy, device);
+	const struct victim_entry *entry = least_worth(self, device, tenant);
 
 	return entry ? entry->slot : NO_SLOT;
+}
+
+uint32_t periodic_victim(void *policy, uint32_t device)
+{
+	return periodic_victim_for(policy, device, NO_TENANT);
 }
 
 bool periodic_may_copy(const struct periodic *self, uint32_t extent, uint32_t device)
@@ -157,17 +171,18 @@ uint32_t periodic_busiest_home(struct periodic *self, uint32_t extent, const str
 bool periodic_copy(struct periodic *self, struct action *action, uint32_t device, double worth)
 {
 	const struct view *view = self->view;
+	uint8_t tenant = shares_reader(&view->shares, action->extent);
 	const struct victim_entry *victim;
 
 	if (!periodic_may_copy(self, action->extent, device))
 		return false;
 	action->kind = ACTION_COPY;
 	action->device = device;
-	if (view_has_room(view, shares_reader(&view->shares, action->extent), device))
+	if (view_has_room(view, tenant, device))
 		return true;
-	victim = least_worth(self, device);
+	victim = least_worth(self, device, tenant);
 	action->victim = victim ? victim->slot : NO_SLOT;
-	return victim && victim->worth < worth;
+	return victim && (victim->worth < worth || victim->claim == CLAIM_BY_RIGHT);
 }
 
 bool periodic_shed(const struct periodic *self, struct action *action, uint32_t device)

@@ -279,7 +279,7 @@ static bool act(struct periodic *base, struct item item, struct tally *tally, st
 	return periodic_obey(base, item, action, INFINITY);
 }
 
-void *rpcc_create_with(const struct view *view, solver_fn *solver)
+void *rpcc_create_with(const struct view *view, solver_fn solver)
 {
 	static const struct periodic_ops ops = { 1, begin, line_up, plan_next, act, worth };
 	struct rpcc *self = periodic_create(view, &ops, sizeof(*self));

@@ -6,7 +6,7 @@
 #include "policy/published/periodic.h"
 #include "policy/rpcc/problem.h"
 
-void *rpcc_create_with(const struct view *view, solver_fn *solve);
+void *rpcc_create_with(const struct view *view, solver_fn solver);
 void rpcc_destroy(void *policy);
 
 /* clang-format off */
