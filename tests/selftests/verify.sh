@@ -19,6 +19,7 @@ test_bad_copies_are_dropped_and_reported_and_the_rest_stay() {
 	bad_sectors origin + 4096 4096
 	! hotblkctl verify v --json >$work/found || fail "it succeeded"
 	bad_sectors origin - 4096 4096
+	bad_sectors store - $sector $sector
 	jq -e '.equal == 29 and [.problems[] | [.offset, .problem, .dropped]] ==
 		[[262144, "differs", true], [1048576, "unreadable", true], [2097152, "origin unreadable", false]]' $work/found
 	check "$(status copies)" = 30
