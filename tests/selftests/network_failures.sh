@@ -190,11 +190,12 @@ test_a_late_write_of_a_killed_controller_is_fenced_off() {
 test_a_read_that_is_cut_off_half_way_ends_in_time() {
 	local began
 	remote_volume nbd
+	eventually store_is 1 healthy
 	stop_controller
-	link 1 rate 800kbit
+	link 1 rate 700kbit
 	(sleep 0.5 && link 1 loss 100%) &
 	began=$SECONDS
-	check "$(digest $volume bs=128K count=1)" = "$(digest /dev/origin bs=128K count=1)"
+	check "$(digest $volume bs=256K count=1)" = "$(digest /dev/origin bs=256K count=1)"
 	check $((SECONDS - began)) -le 7
 	device_is errors 1 -ge 1
 }
