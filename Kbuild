@@ -1,5 +1,6 @@
 # SPDX-License-Identifier: GPL-2.0
 obj-m := dm-hotblk.o
-dm-hotblk-y := $(addprefix kmod/,copy.o device.o event.o map.o netlink.o order.o read.o target.o \
+dm-hotblk-y := $(addprefix kmod/,bounce.o cache.o copy.o device.o event.o held.o map.o netlink.o order.o \
+				 pool.o pool_flush.o pool_read.o pool_write.o read.o table.o target.o \
 				 volume.o wait.o write.o)
 ccflags-y := -I$(src)/include

@@ -21,7 +21,7 @@
 
 #define HOTBLK_VERSION "0.1.0"
 
-#define HOTBLK_ORIGIN 0 /* device index; the stores follow in table order */
+#define HOTBLK_ORIGIN 0 /* device index, unused in a pool; the stores follow in table order */
 #define HOTBLK_MAX_DEVICES 64
 #define HOTBLK_MAX_COPIES 8 /* of one extent, each on another store */
 #define HOTBLK_MAX_EXTENTS 0xffffffffU
@@ -29,6 +29,8 @@
 #define HOTBLK_MAX_CHANGES 256 /* in one request */
 #define HOTBLK_MAX_HOLDS 16
 #define HOTBLK_MAX_HOLD_MS 5000
+#define HOTBLK_MAX_FRESH 256 /* extents of a pool at a time */
+#define HOTBLK_MAX_NEEDS 768 /* in one reply */
 #define HOTBLK_MIN_EXTENT_SECTORS 64
 #define HOTBLK_MAX_EXTENT_SECTORS 131072
 #define HOTBLK_ID_BYTES 16
@@ -41,6 +43,8 @@
  *	attributes, with NLM_F_DUMP_INTR if the map changed meanwhile. With
  *	%HOTBLK_A_DOUBTFUL it lists instead the slots that a write may yet reach:
  *	one to them is or may be in flight, or has ended with no word from the store.
+ *	With %HOTBLK_A_MARKED it lists a pool's copies, readable or not, in
+ *	%HOTBLK_A_MARKED_LIST attributes: those of the store %HOTBLK_A_INDEX, or all.
  * @HOTBLK_CMD_ATTACH: makes this socket the volume's controller until it is
  *	closed, aborts open transactions, and replies as %HOTBLK_CMD_GET does.
  *	Fails with EBUSY if another socket is the controller. After a table
@@ -50,11 +54,18 @@
  *	confirms that the socket controls the current table.
  * @HOTBLK_CMD_SET_STORE: sets %HOTBLK_A_STATE, %HOTBLK_A_COST_NS or both for the
  *	store %HOTBLK_A_INDEX. A failed store stays failed. Controller only.
- * @HOTBLK_CMD_NOTIFY: sends %HOTBLK_A_EVENT, either %HOTBLK_EVENT_RECONFIGURE or
- *	%HOTBLK_EVENT_STOPPING, to the listeners
+ * @HOTBLK_CMD_NOTIFY: sends %HOTBLK_A_EVENT, which is %HOTBLK_EVENT_RECONFIGURE,
+ *	%HOTBLK_EVENT_STOPPING or %HOTBLK_EVENT_LOW_SPACE, to the listeners
  * @HOTBLK_CMD_EVENT: a multicast message from the kernel
  * @HOTBLK_CMD_CHECK: as %HOTBLK_CMD_CHANGE, but for %HOTBLK_OP_WATCH and
  *	%HOTBLK_OP_UNWATCH, and from any socket
+ * @HOTBLK_CMD_GET_NEEDS: replies with %HOTBLK_A_NEED_LIST: a pool's fresh extents,
+ *	and the held I/O that it has not listed yet, or with %HOTBLK_A_AGAIN all of
+ *	it. If the list is full there may be more. Controller only.
+ * @HOTBLK_CMD_SET_POOL: sets %HOTBLK_A_MODE, %HOTBLK_A_GENERATION and
+ *	%HOTBLK_A_ACTIVATION, if given. Loading empties the map, and is only for a
+ *	pool that has never left that mode. Pausing takes effect, but fails with
+ *	EAGAIN while writes are in flight. Controller only.
  */
 enum hotblk_cmd {
 	HOTBLK_CMD_UNSPEC,
@@ -66,6 +77,8 @@ enum hotblk_cmd {
 	HOTBLK_CMD_NOTIFY,
 	HOTBLK_CMD_EVENT,
 	HOTBLK_CMD_CHECK,
+	HOTBLK_CMD_GET_NEEDS,
+	HOTBLK_CMD_SET_POOL,
 };
 
 enum hotblk_attr {
@@ -85,7 +98,7 @@ enum hotblk_attr {
 
 	HOTBLK_A_DEVICE, /* nest, one for each device: HOTBLK_A_READS and the next nine */
 	HOTBLK_A_INDEX, /* u32 */
-	HOTBLK_A_DEVNO, /* u32 */
+	HOTBLK_A_DEVNO, /* u32: 0 if the table names no device */
 	HOTBLK_A_ID, /* HOTBLK_ID_BYTES: the store's name in the table */
 	HOTBLK_A_START_SECTOR, /* u64: of slot 0 */
 	HOTBLK_A_SLOTS, /* u32 */
@@ -103,16 +116,39 @@ enum hotblk_attr {
 
 	HOTBLK_A_DOUBTFUL, /* flag */
 
+	/* Only a pool has these. */
+	HOTBLK_A_MODE, /* u32: enum hotblk_mode */
+	HOTBLK_A_GENERATION, /* u64: of its durable map; the kernel only keeps this and the next */
+	HOTBLK_A_ACTIVATION, /* u64 */
+	HOTBLK_A_SECTOR_BYTES, /* u32 */
+	HOTBLK_A_HELD, /* u32: how many bios wait for the controller */
+	HOTBLK_A_FUA, /* flag, of a device: each write to it is durable when it ends */
+	HOTBLK_A_MARKED, /* flag */
+	HOTBLK_A_MARKED_LIST, /* struct hotblk_marked[] */
+	HOTBLK_A_AGAIN, /* flag */
+	HOTBLK_A_NEED_LIST, /* struct hotblk_need[] */
+
 	__HOTBLK_A_MAX
 };
 
 #define HOTBLK_A_MAX (__HOTBLK_A_MAX - 1)
 
+/*
+ * In a pool a store is present unless it is failed or joining. Each write goes to each
+ * copy, and reads go to a standby or suspect store only if no healthy one has the extent.
+ */
 enum hotblk_state {
 	HOTBLK_STATE_HEALTHY,
 	HOTBLK_STATE_STANDBY, /* kept current, but read only when the origin fails */
 	HOTBLK_STATE_FAILED, /* a write drops its copies, and it takes no new ones */
 	HOTBLK_STATE_SUSPECT, /* as standby, but a write drops its copies */
+	HOTBLK_STATE_JOINING, /* a pool's store is new to the table, and awaits the controller */
+};
+
+enum hotblk_mode {
+	HOTBLK_MODE_LOADING, /* all I/O is held */
+	HOTBLK_MODE_RUNNING,
+	HOTBLK_MODE_PAUSED, /* writes are held */
 };
 
 enum hotblk_event {
@@ -130,12 +166,41 @@ enum hotblk_event {
 	HOTBLK_EVENT_REMOVED,
 	HOTBLK_EVENT_RECONFIGURE, /* the volume's record has changed */
 	HOTBLK_EVENT_STOPPING, /* the controller should save the map and leave */
+	HOTBLK_EVENT_NEEDS, /* there is news for HOTBLK_CMD_GET_NEEDS; sent once between two */
+	HOTBLK_EVENT_UNSYNCED, /* the copy of HOTBLK_A_EXTENT on HOTBLK_A_INDEX has had an error */
+	HOTBLK_EVENT_LOW_SPACE,
 };
 
 struct hotblk_copy {
 	__u32 extent;
 	__u32 device;
 	__u32 slot;
+};
+
+#define HOTBLK_MARK_UNSYNCED 1 /* it gets each write, but may differ where one did not end well */
+#define HOTBLK_MARK_FROZEN 2 /* writes to its extent are held */
+#define HOTBLK_MARK_FRESH 4 /* see HOTBLK_OP_PROVIDE */
+#define HOTBLK_MARK_DOUBTFUL 8 /* a write that was given up on may yet reach it */
+#define HOTBLK_MARK_UNFLUSHED 16 /* a write to it may be only in its store's cache */
+
+struct hotblk_marked {
+	struct hotblk_copy copy;
+	__u32 marks;
+};
+
+enum hotblk_need_kind {
+	HOTBLK_NEED_READ, /* @device is one that failed it, or 0 */
+	HOTBLK_NEED_WRITE, /* likewise; @amount is its first sector within the extent */
+	HOTBLK_NEED_DISCARD, /* of @amount extents */
+	HOTBLK_NEED_FLUSH, /* it waits for HOTBLK_OP_SETTLE on @device, or if 0 for fresh extents */
+	HOTBLK_NEED_FRESH, /* no I/O, but a fresh extent with @amount sectors filled */
+};
+
+struct hotblk_need {
+	__u32 kind;
+	__u32 extent;
+	__u32 amount;
+	__u32 device;
 };
 
 /**
@@ -158,6 +223,31 @@ struct hotblk_copy {
  *	and -ENOENT if there is no such copy.
  * @HOTBLK_OP_UNWATCH: ends that, and the extent's hold.
  *	-EAGAIN: a write came between, or the copy is gone. Nothing is dropped.
+ * @HOTBLK_OP_LOAD: enters a copy while the pool is loading
+ * @HOTBLK_OP_PROVIDE: gives a slot to an extent that has no data, and so makes
+ *	the extent fresh. Nothing of it is filled, and it is sealed. What is not
+ *	filled reads as zeros, and a flush or FUA write waits while what it covers
+ *	is fresh. Its results are BEGIN's, and -ENOSPC if too many are fresh.
+ * @HOTBLK_OP_SOURCE: -ENOENT unless this is a synced copy on a present store
+ * @HOTBLK_OP_PROMOTE: makes this its extent's only synced copy
+ * @HOTBLK_OP_AGE: for the device alone. The kernel forgets which slots were
+ *	written before the last AGE, if the store has had a flush since.
+ *	1: it has unflushed writes.
+ * @HOTBLK_OP_SETTLE: for the device alone, which is not present. The map no
+ *	longer depends on its unflushed writes, so flushes need not wait for it.
+ * @HOTBLK_OP_UNSEAL: for the extent alone, like all that follow. Writes may now
+ *	fill it, each starting where the one before ends.
+ * @HOTBLK_OP_SEAL: ends that, and gives the filled sectors. The rest is the
+ *	caller's to zero. -EAGAIN: it is sealed, but such writes are in flight.
+ * @HOTBLK_OP_FINISH: the extent is no longer fresh
+ * @HOTBLK_OP_FREEZE: freezes its copies. -ENOENT: no discard of it is held.
+ * @HOTBLK_OP_RETRY: ends its hold, and has the I/O that waits for the controller try again
+ * @HOTBLK_OP_LOSE: writes that had ended may be lost, so the next flush fails
+ * @HOTBLK_OP_REFUSE: its held reads and writes that have been listed fail
+ *
+ * Those from LOAD on are for pools. There BEGIN and COMMIT also take an unsynced
+ * copy, which the caller compares and must not write; COMMIT makes it synced. A
+ * store can have an extent twice, and UNWATCH makes a copy unsynced but keeps it.
  */
 enum hotblk_op {
 	HOTBLK_OP_UNSPEC,
@@ -166,6 +256,19 @@ enum hotblk_op {
 	HOTBLK_OP_DROP,
 	HOTBLK_OP_WATCH,
 	HOTBLK_OP_UNWATCH,
+	HOTBLK_OP_LOAD,
+	HOTBLK_OP_PROVIDE,
+	HOTBLK_OP_SOURCE,
+	HOTBLK_OP_PROMOTE,
+	HOTBLK_OP_AGE,
+	HOTBLK_OP_SETTLE,
+	HOTBLK_OP_UNSEAL,
+	HOTBLK_OP_SEAL,
+	HOTBLK_OP_FINISH,
+	HOTBLK_OP_FREEZE,
+	HOTBLK_OP_RETRY,
+	HOTBLK_OP_LOSE,
+	HOTBLK_OP_REFUSE,
 };
 
 #define HOTBLK_CHANGE_F_UNCHANGED 1 /* COMMIT: the slot already had the data */
@@ -175,6 +278,9 @@ enum hotblk_op {
  */
 #define HOTBLK_CHANGE_F_READS 2
 #define HOTBLK_CHANGE_F_DIFFERS 4 /* UNWATCH: drop the copy */
+#define HOTBLK_CHANGE_F_UNSYNCED 8 /* LOAD */
+#define HOTBLK_CHANGE_F_FLUSHED 16 /* AGE: the caller has flushed the store since its last AGE */
+#define HOTBLK_CHANGE_F_NO_SPACE 32 /* REFUSE: with ENOSPC instead of EIO */
 
 struct hotblk_change {
 	struct hotblk_copy copy;

@@ -73,9 +73,9 @@ void hotblk_event_state(u32 devno, u32 index, u32 state)
 	queue_event(skb);
 }
 
-void hotblk_event_invalidated(u32 devno, u32 index, u32 extent, u32 nr_extents)
+void hotblk_event_copies(u32 devno, enum hotblk_event event, u32 index, u32 extent, u32 nr_extents)
 {
-	struct sk_buff *skb = start_event(devno, HOTBLK_EVENT_INVALIDATED, 0);
+	struct sk_buff *skb = start_event(devno, event, 0);
 
 	if (!skb)
 		return;

@@ -46,14 +46,13 @@ void hotblk_map_destroy(struct hotblk_map *map)
 }
 
 static void link_slot(struct hotblk_map *map, struct hotblk_slot *slot, u32 extent, u32 device,
-		      u32 state)
+		      u32 state_and_marks)
 {
 	struct hotblk_slot **head = bucket(map, extent);
 
 	WRITE_ONCE(slot->extent, extent);
 	atomic_set(&slot->word, (atomic_read(&slot->word) & HOTBLK_SLOT_DOUBTFUL) |
-					FIELD_PREP(HOTBLK_SLOT_DEVICE, device) |
-					FIELD_PREP(HOTBLK_SLOT_STATE, state));
+					FIELD_PREP(HOTBLK_SLOT_DEVICE, device) | state_and_marks);
 	WRITE_ONCE(slot->next, *head);
 	WRITE_ONCE(*head, slot);
 }
@@ -82,7 +81,9 @@ void hotblk_map_inherit(struct hotblk_map *map, u32 device, struct hotblk_map *o
 		struct hotblk_slot *slot = &map->slots[device][i];
 
 		if (hotblk_slot_state(slot) == HOTBLK_SLOT_LIVE && slot->extent < nr_extents) {
-			link_slot(map, slot, slot->extent, device, HOTBLK_SLOT_LIVE);
+			link_slot(map, slot, slot->extent, device,
+				  HOTBLK_SLOT_LIVE |
+					  (atomic_read(&slot->word) & HOTBLK_SLOT_MARKS));
 			map->nr_live[device]++;
 		} else {
 			atomic_set(&slot->word,
@@ -112,6 +113,18 @@ u32 hotblk_map_find(struct hotblk_map *map, u32 extent, struct hotblk_slot **fou
 			nr++;
 		}
 	} while (read_seqcount_retry(&map->seq, seq));
+	return nr;
+}
+
+u32 hotblk_map_find_live(struct hotblk_map *map, u32 extent, struct hotblk_slot **found)
+{
+	u32 nr_found = hotblk_map_find(map, extent, found), nr = 0, i;
+
+	for (i = 0; i < nr_found; i++) {
+		if (hotblk_slot_state(found[i]) == HOTBLK_SLOT_LIVE &&
+		    READ_ONCE(found[i]->extent) == extent)
+			found[nr++] = found[i];
+	}
 	return nr;
 }
 
@@ -189,7 +202,7 @@ u32 hotblk_map_start_write(struct hotblk_map *map, u32 extent, struct hotblk_slo
 	return nr;
 }
 
-static int open_slot(struct hotblk_map *map, const struct hotblk_copy *copy)
+static int open_slot(struct hotblk_map *map, const struct hotblk_copy *copy, u32 marks)
 {
 	struct hotblk_slot *slot = &map->slots[copy->device][copy->slot], *other;
 	u32 nr = 0;
@@ -207,13 +220,13 @@ static int open_slot(struct hotblk_map *map, const struct hotblk_copy *copy)
 	for_each_slot(other, map, copy->extent) {
 		if (other->extent != copy->extent)
 			continue;
-		if (hotblk_slot_device(other) == copy->device)
+		if (hotblk_slot_device(other) == copy->device && !map->twins)
 			return -EEXIST;
 		if (++nr == HOTBLK_MAX_COPIES)
 			return -EMLINK;
 	}
 	write_seqcount_begin(&map->seq);
-	link_slot(map, slot, copy->extent, copy->device, HOTBLK_SLOT_OPEN);
+	link_slot(map, slot, copy->extent, copy->device, HOTBLK_SLOT_OPEN | marks);
 	write_seqcount_end(&map->seq);
 	return 0;
 }
@@ -224,8 +237,23 @@ int hotblk_map_open(struct hotblk_map *map, const struct hotblk_copy *copy)
 	int err;
 
 	spin_lock_irq(&map->lock);
-	err = open_slot(map, copy);
+	err = open_slot(map, copy, 0);
 	spin_unlock_irq(&map->lock);
+	return err;
+}
+
+/* Makes a free slot live at once, in any context. */
+int hotblk_map_enter(struct hotblk_map *map, const struct hotblk_copy *copy, u32 marks)
+{
+	struct hotblk_slot *slot = &map->slots[copy->device][copy->slot];
+	unsigned long flags;
+	int err;
+
+	spin_lock_irqsave(&map->lock, flags);
+	err = hotblk_slot_state(slot) == HOTBLK_SLOT_FREE ? open_slot(map, copy, marks) : -EEXIST;
+	if (!err)
+		set_state(map, slot, HOTBLK_SLOT_LIVE);
+	spin_unlock_irqrestore(&map->lock, flags);
 	return err;
 }
 

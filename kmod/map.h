@@ -20,7 +20,11 @@ enum hotblk_slot_state {
 #define HOTBLK_SLOT_AWAITED BIT(8) /* a hint: while it is open, reads wait for it */
 #define HOTBLK_SLOT_WATCHED BIT(9) /* it is live, and has had no write since WATCH */
 #define HOTBLK_SLOT_DOUBTFUL BIT(10) /* a write that was given up on may yet reach it */
-#define HOTBLK_SLOT_REF BIT(11) /* the bits from here up count I/O in flight */
+#define HOTBLK_SLOT_UNSYNCED BIT(11) /* this and the next two are the HOTBLK_MARK_* of a pool */
+#define HOTBLK_SLOT_FROZEN BIT(12)
+#define HOTBLK_SLOT_FRESH BIT(13)
+#define HOTBLK_SLOT_MARKS GENMASK(13, 11)
+#define HOTBLK_SLOT_REF BIT(14) /* the bits from here up count I/O in flight */
 
 struct hotblk_slot {
 	struct hotblk_slot *next;
@@ -39,6 +43,7 @@ struct hotblk_map {
 	u32 nr_buckets;
 	seqcount_spinlock_t seq;
 	struct hotblk_slot *slots[HOTBLK_MAX_DEVICES];
+	bool twins; /* a store may have an extent twice */
 
 	spinlock_t lock; /* chains, slot states and the two counts; taken in interrupts */
 	u32 generation; /* of the set of live slots */
@@ -48,6 +53,11 @@ struct hotblk_map {
 static inline u32 hotblk_slot_state(const struct hotblk_slot *slot)
 {
 	return FIELD_GET(HOTBLK_SLOT_STATE, atomic_read(&slot->word));
+}
+
+static inline bool hotblk_slot_has(const struct hotblk_slot *slot, u32 marks)
+{
+	return atomic_read(&slot->word) & marks;
 }
 
 static inline bool hotblk_slot_open(const struct hotblk_slot *slot)
@@ -85,8 +95,10 @@ void hotblk_map_inherit(struct hotblk_map *map, u32 device, struct hotblk_map *o
 
 u32 hotblk_map_find(struct hotblk_map *map, u32 extent, struct hotblk_slot **found);
 u32 hotblk_map_start_write(struct hotblk_map *map, u32 extent, struct hotblk_slot **live);
+u32 hotblk_map_find_live(struct hotblk_map *map, u32 extent, struct hotblk_slot **found);
 
 int hotblk_map_open(struct hotblk_map *map, const struct hotblk_copy *copy);
+int hotblk_map_enter(struct hotblk_map *map, const struct hotblk_copy *copy, u32 marks);
 u32 hotblk_map_move(struct hotblk_map *map, struct hotblk_slot *slot, u32 from, u32 to);
 bool hotblk_map_watch(struct hotblk_map *map, struct hotblk_slot *slot);
 bool hotblk_map_drop(struct hotblk_map *map, struct hotblk_slot *slot);

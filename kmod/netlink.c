@@ -6,8 +6,9 @@
 #include "copy.h"
 #include "event.h"
 #include "netlink.h"
+#include "pool.h"
 
-#define DEVICE_REPLY_BYTES 160
+#define DEVICE_REPLY_BYTES 192
 
 static const struct nla_policy policy[HOTBLK_A_MAX + 1] = {
 	[HOTBLK_A_VOLUME] = { .type = NLA_U32 },
@@ -17,6 +18,11 @@ static const struct nla_policy policy[HOTBLK_A_MAX + 1] = {
 	[HOTBLK_A_CHANGE_LIST] = { .type = NLA_BINARY },
 	[HOTBLK_A_EVENT] = { .type = NLA_U32 },
 	[HOTBLK_A_DOUBTFUL] = { .type = NLA_FLAG },
+	[HOTBLK_A_MODE] = NLA_POLICY_MAX(NLA_U32, HOTBLK_MODE_PAUSED),
+	[HOTBLK_A_GENERATION] = { .type = NLA_U64 },
+	[HOTBLK_A_ACTIVATION] = { .type = NLA_U64 },
+	[HOTBLK_A_MARKED] = { .type = NLA_FLAG },
+	[HOTBLK_A_AGAIN] = { .type = NLA_FLAG },
 };
 
 static int refuse(struct netlink_ext_ack *extack, int err, const char *reason)
@@ -45,7 +51,8 @@ static int put_member(struct sk_buff *skb, struct hotblk_volume *vol, struct hot
 	struct nlattr *nest = nla_nest_start(skb, HOTBLK_A_DEVICE);
 
 	if (!nest || nla_put_u32(skb, HOTBLK_A_INDEX, dev->index) ||
-	    nla_put_u32(skb, HOTBLK_A_DEVNO, new_encode_dev(dev->dm->bdev->bd_dev)) ||
+	    nla_put_u32(skb, HOTBLK_A_DEVNO, dev->dm ? new_encode_dev(dev->dm->bdev->bd_dev) : 0) ||
+	    (dev->fua && nla_put_flag(skb, HOTBLK_A_FUA)) ||
 	    nla_put(skb, HOTBLK_A_ID, sizeof(dev->id), dev->id) ||
 	    put_u64(skb, HOTBLK_A_START_SECTOR, dev->start_sector) ||
 	    nla_put_u32(skb, HOTBLK_A_SLOTS, dev->nr_slots) ||
@@ -57,6 +64,15 @@ static int put_member(struct sk_buff *skb, struct hotblk_volume *vol, struct hot
 		return -EMSGSIZE;
 	nla_nest_end(skb, nest);
 	return 0;
+}
+
+static bool put_pool(struct sk_buff *skb, struct hotblk_pool *pool)
+{
+	return nla_put_u32(skb, HOTBLK_A_MODE, pool->mode) ||
+	       put_u64(skb, HOTBLK_A_GENERATION, pool->generation) ||
+	       put_u64(skb, HOTBLK_A_ACTIVATION, pool->activation) ||
+	       nla_put_u32(skb, HOTBLK_A_SECTOR_BYTES, pool->sector_bytes) ||
+	       nla_put_u32(skb, HOTBLK_A_HELD, READ_ONCE(pool->nr_held));
 }
 
 static int put_volume(struct sk_buff *skb, struct hotblk_volume *vol)
@@ -82,7 +98,7 @@ static int put_volume(struct sk_buff *skb, struct hotblk_volume *vol)
 	    put_u64(skb, HOTBLK_A_READS, hotblk_counter_sum(&counters->reads)) ||
 	    put_u64(skb, HOTBLK_A_WRITES, hotblk_counter_sum(&counters->writes)) ||
 	    put_u64(skb, HOTBLK_A_COPIED_BYTES, vol->copied_bytes) ||
-	    put_u64(skb, HOTBLK_A_MAP_BYTES, map_bytes))
+	    put_u64(skb, HOTBLK_A_MAP_BYTES, map_bytes) || (vol->pool && put_pool(skb, vol->pool)))
 		return -EMSGSIZE;
 	return 0;
 }
@@ -175,7 +191,40 @@ static int cmd_set_store(struct hotblk_volume *vol, struct genl_info *info)
 		WRITE_ONCE(store->cost_ns, nla_get_u32(attrs[HOTBLK_A_COST_NS]));
 	if (attrs[HOTBLK_A_STATE])
 		hotblk_device_set_state(vol, store, nla_get_u32(attrs[HOTBLK_A_STATE]));
+	if (attrs[HOTBLK_A_STATE] && vol->pool)
+		hotblk_held_retry_all(vol->pool);
 	return 0;
+}
+
+static int cmd_get_needs(struct hotblk_volume *vol, struct genl_info *info)
+{
+	size_t bytes = HOTBLK_MAX_NEEDS * sizeof(struct hotblk_need);
+	struct sk_buff *skb = start_reply(info, nla_total_size(bytes));
+	struct nlattr *list;
+	u32 nr;
+
+	if (!skb)
+		return -ENOMEM;
+	list = nla_reserve(skb, HOTBLK_A_NEED_LIST, bytes);
+	nr = hotblk_held_list(vol->pool, nla_data(list), info->attrs[HOTBLK_A_AGAIN]);
+	nlmsg_trim(skb, (struct hotblk_need *)nla_data(list) + nr);
+	nla_nest_end(skb, list);
+	return send_reply(skb, info);
+}
+
+static int cmd_set_pool(struct hotblk_volume *vol, struct genl_info *info)
+{
+	struct nlattr **attrs = info->attrs;
+	struct hotblk_pool *pool = vol->pool;
+	u32 mode = attrs[HOTBLK_A_MODE] ? nla_get_u32(attrs[HOTBLK_A_MODE]) : HOTBLK_MODE_RUNNING;
+
+	if (mode == HOTBLK_MODE_LOADING && pool->mode != mode)
+		return refuse(info->extack, -EBUSY, "pool has been loaded already");
+	if (attrs[HOTBLK_A_GENERATION])
+		pool->generation = nla_get_u64(attrs[HOTBLK_A_GENERATION]);
+	if (attrs[HOTBLK_A_ACTIVATION])
+		pool->activation = nla_get_u64(attrs[HOTBLK_A_ACTIVATION]);
+	return attrs[HOTBLK_A_MODE] ? hotblk_pool_set_mode(pool, mode) : 0;
 }
 
 static int cmd_notify(struct hotblk_volume *vol, struct genl_info *info)
@@ -183,7 +232,8 @@ static int cmd_notify(struct hotblk_volume *vol, struct genl_info *info)
 	struct nlattr *attr = info->attrs[HOTBLK_A_EVENT];
 	u32 event = attr ? nla_get_u32(attr) : HOTBLK_EVENT_UNSPEC;
 
-	if (event != HOTBLK_EVENT_RECONFIGURE && event != HOTBLK_EVENT_STOPPING)
+	if (event != HOTBLK_EVENT_RECONFIGURE && event != HOTBLK_EVENT_STOPPING &&
+	    event != HOTBLK_EVENT_LOW_SPACE)
 		return refuse(info->extack, -EINVAL, "only the kernel sends this event");
 	hotblk_event(vol->devno, event);
 	return 0;
@@ -193,13 +243,16 @@ static const struct {
 	int (*run)(struct hotblk_volume *vol, struct genl_info *info);
 	bool admin_only;
 	bool controller_only;
+	bool pool_only;
 } commands[] = {
-	[HOTBLK_CMD_GET] = { cmd_get, false, false },
-	[HOTBLK_CMD_ATTACH] = { cmd_attach, true, false },
-	[HOTBLK_CMD_CHANGE] = { cmd_change, true, true },
-	[HOTBLK_CMD_SET_STORE] = { cmd_set_store, true, true },
-	[HOTBLK_CMD_NOTIFY] = { cmd_notify, true, false },
-	[HOTBLK_CMD_CHECK] = { cmd_change, true, false },
+	[HOTBLK_CMD_GET] = { cmd_get, false, false, false },
+	[HOTBLK_CMD_ATTACH] = { cmd_attach, true, false, false },
+	[HOTBLK_CMD_CHANGE] = { cmd_change, true, true, false },
+	[HOTBLK_CMD_SET_STORE] = { cmd_set_store, true, true, false },
+	[HOTBLK_CMD_NOTIFY] = { cmd_notify, true, false, false },
+	[HOTBLK_CMD_CHECK] = { cmd_change, true, false, false },
+	[HOTBLK_CMD_GET_NEEDS] = { cmd_get_needs, true, true, true },
+	[HOTBLK_CMD_SET_POOL] = { cmd_set_pool, true, true, true },
 };
 
 static int run_command(struct genl_info *info)
@@ -216,6 +269,8 @@ static int run_command(struct genl_info *info)
 		if (vol->controller_stale)
 			return refuse(info->extack, -ESTALE, "table was reloaded; attach again");
 	}
+	if (commands[cmd].pool_only && !vol->pool)
+		return refuse(info->extack, -EINVAL, "volume is not a pool");
 	return commands[cmd].run(vol, info);
 }
 
@@ -238,11 +293,31 @@ struct dump_position {
 	u32 slot;
 };
 
+/* Returns true if the dump that @attrs ask for has the slot. It fills in the marks. */
+static bool describe(struct hotblk_volume *vol, struct nlattr **attrs, struct hotblk_marked *entry)
+{
+	struct hotblk_slot *slot = &vol->map.slots[entry->copy.device][entry->copy.slot];
+	u32 word = atomic_read(&slot->word);
+
+	entry->copy.extent = slot->extent;
+	if (attrs[HOTBLK_A_DOUBTFUL])
+		return hotblk_slot_doubtful(slot);
+	entry->marks = FIELD_GET(HOTBLK_SLOT_MARKS, word);
+	if (word & HOTBLK_SLOT_DOUBTFUL)
+		entry->marks |= HOTBLK_MARK_DOUBTFUL;
+	if (hotblk_cache_may_hold(&vol->devices[entry->copy.device].cache, entry->copy.slot))
+		entry->marks |= HOTBLK_MARK_UNFLUSHED;
+	return FIELD_GET(HOTBLK_SLOT_STATE, word) == HOTBLK_SLOT_LIVE;
+}
+
 static int dump_volume(struct sk_buff *skb, struct netlink_callback *cb, struct hotblk_volume *vol,
-		       bool doubtful)
+		       struct nlattr **attrs)
 {
 	struct dump_position *at = (struct dump_position *)cb->ctx;
-	struct nlattr *list;
+	u32 only = attrs[HOTBLK_A_INDEX] ? nla_get_u32(attrs[HOTBLK_A_INDEX]) : 0;
+	bool marked = attrs[HOTBLK_A_MARKED];
+	size_t entry_bytes = marked ? sizeof(struct hotblk_marked) : sizeof(struct hotblk_copy);
+	struct nlattr *list = NULL;
 	void *header;
 
 	/* Never 0, which netlink takes for "no earlier message". */
@@ -252,25 +327,24 @@ static int dump_volume(struct sk_buff *skb, struct netlink_callback *cb, struct 
 
 	header = genlmsg_put(skb, NETLINK_CB(cb->skb).portid, cb->nlh->nlmsg_seq, &hotblk_family,
 			     NLM_F_MULTI, HOTBLK_CMD_GET_MAP);
-	list = header ? nla_nest_start_noflag(skb, HOTBLK_A_COPY_LIST) : NULL;
+	if (header)
+		list = nla_nest_start_noflag(skb,
+					     marked ? HOTBLK_A_MARKED_LIST : HOTBLK_A_COPY_LIST);
 	if (!list)
 		return -EMSGSIZE;
 	genl_dump_check_consistent(cb, header);
 
+	smp_mb(); /* pairs with hotblk_cache_note() */
 	while (at->device < vol->nr_devices) {
-		struct hotblk_copy copy = { .device = at->device, .slot = at->slot };
-		struct hotblk_slot *slot;
+		struct hotblk_marked entry = { .copy = { .device = at->device, .slot = at->slot } };
 
-		if (at->slot >= vol->devices[at->device].nr_slots) {
+		if (at->slot >= vol->devices[at->device].nr_slots || (only && only != at->device)) {
 			at->device++;
 			at->slot = 0;
 			continue;
 		}
-		slot = &vol->map.slots[at->device][at->slot];
-		copy.extent = slot->extent;
-		if ((doubtful ? hotblk_slot_doubtful(slot) :
-				hotblk_slot_state(slot) == HOTBLK_SLOT_LIVE) &&
-		    (skb->len > U16_MAX / 2 || nla_append(skb, sizeof(copy), &copy)))
+		if (describe(vol, attrs, &entry) &&
+		    (skb->len > U16_MAX / 2 || nla_append(skb, entry_bytes, &entry)))
 			break;
 		at->slot++;
 		cond_resched();
@@ -292,7 +366,7 @@ static int dump_map(struct sk_buff *skb, struct netlink_callback *cb)
 		return err;
 	noio_flags = hotblk_volumes_lock();
 	vol = find_volume(attrs, cb->extack);
-	err = IS_ERR(vol) ? PTR_ERR(vol) : dump_volume(skb, cb, vol, attrs[HOTBLK_A_DOUBTFUL]);
+	err = IS_ERR(vol) ? PTR_ERR(vol) : dump_volume(skb, cb, vol, attrs);
 	hotblk_volumes_unlock(noio_flags);
 	return err;
 }
@@ -305,6 +379,8 @@ static const struct genl_small_ops ops[] = {
 	{ .cmd = HOTBLK_CMD_SET_STORE, .doit = doit },
 	{ .cmd = HOTBLK_CMD_NOTIFY, .doit = doit },
 	{ .cmd = HOTBLK_CMD_CHECK, .doit = doit },
+	{ .cmd = HOTBLK_CMD_GET_NEEDS, .doit = doit },
+	{ .cmd = HOTBLK_CMD_SET_POOL, .doit = doit },
 };
 
 static const struct genl_multicast_group groups[] = {

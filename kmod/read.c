@@ -180,7 +180,7 @@ int hotblk_read_end(struct hotblk_io *io, struct bio *bio, blk_status_t status)
 {
 	if (unlikely(status)) {
 		INIT_WORK(&io->work, retry);
-		queue_work(io->vol->read_wq, &io->work);
+		queue_work(io->vol->slow_wq, &io->work);
 		return DM_ENDIO_INCOMPLETE;
 	}
 	count_read(io);

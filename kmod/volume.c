@@ -4,6 +4,7 @@
 
 #include "event.h"
 #include "io.h"
+#include "pool.h"
 
 static DEFINE_MUTEX(volumes_mutex);
 static LIST_HEAD(volumes);
@@ -71,11 +72,11 @@ struct hotblk_volume *hotblk_volume_alloc(struct dm_target *ti, u32 nr_devices)
 	INIT_LIST_HEAD(&vol->link);
 	hotblk_map_init(&vol->map);
 	vol->wq = alloc_workqueue("hotblk", WQ_MEM_RECLAIM | WQ_UNBOUND, 0);
-	vol->read_wq = alloc_workqueue("hotblk-read", WQ_MEM_RECLAIM | WQ_UNBOUND, 0);
+	vol->slow_wq = alloc_workqueue("hotblk-slow", WQ_MEM_RECLAIM | WQ_UNBOUND, 0);
 	hotblk_order_init(&vol->order, vol->wq);
 	hotblk_waits_init(&vol->waits, &vol->map, vol->wq);
 	vol->counters = alloc_percpu(struct hotblk_counters);
-	if (!vol->wq || !vol->read_wq || !vol->counters || hotblk_write_init_bios(&vol->bios))
+	if (!vol->wq || !vol->slow_wq || !vol->counters || hotblk_write_init_bios(&vol->bios))
 		goto fail;
 
 	for (i = 0; i < nr_devices; i++) {
@@ -104,14 +105,17 @@ void hotblk_volume_free(struct hotblk_volume *vol)
 	hotblk_volumes_unlock(noio_flags);
 
 	hotblk_order_destroy(&vol->order);
+	if (vol->pool)
+		hotblk_pool_free(vol->pool);
 	if (vol->wq)
 		destroy_workqueue(vol->wq);
-	if (vol->read_wq)
-		destroy_workqueue(vol->read_wq);
+	if (vol->slow_wq)
+		destroy_workqueue(vol->slow_wq);
 	for (i = 0; i < vol->nr_devices; i++) {
 		if (vol->devices[i].dm)
 			dm_put_device(vol->ti, vol->devices[i].dm);
 		free_percpu(vol->devices[i].reads);
+		hotblk_cache_destroy(&vol->devices[i].cache);
 	}
 	hotblk_map_destroy(&vol->map);
 	bioset_exit(&vol->bios);
@@ -119,41 +123,89 @@ void hotblk_volume_free(struct hotblk_volume *vol)
 	kvfree(vol);
 }
 
-/* Returns those that both tables have, a bit for each. */
-static u64 inherit_devices(struct hotblk_volume *vol, struct hotblk_volume *old)
+/* A pool's store keeps its copies whatever device it is on. */
+static struct hotblk_device *successor(struct hotblk_volume *vol, struct hotblk_device *old)
 {
-	u32 nr_extents = HOTBLK_MAX_EXTENTS, i, j;
+	struct hotblk_device *dev;
+
+	for (dev = vol->devices; dev < vol->devices + vol->nr_devices; dev++) {
+		if (vol->pool ? hotblk_store_same(dev, old) : hotblk_device_same(dev, old))
+			return dev;
+	}
+	return NULL;
+}
+
+/* Returns why @vol cannot go on from the pool @old, or NULL. */
+static const char *pool_obstacle(struct hotblk_volume *vol, struct hotblk_volume *old)
+{
+	u32 i;
+
+	if (!vol->pool || vol->extent_shift != old->extent_shift ||
+	    vol->pool->sector_bytes != old->pool->sector_bytes || vol->ti->len < old->ti->len)
+		return "A pool cannot shrink, or change its kind, extent size or sector size";
+	for (i = 1; i < old->nr_devices; i++) {
+		if (READ_ONCE(old->map.nr_live[i]) && !successor(vol, &old->devices[i]))
+			return "A store with copies cannot leave a pool";
+	}
+	return NULL;
+}
+
+const char *hotblk_volume_check_succession(struct hotblk_volume *vol)
+{
+	unsigned int noio_flags = hotblk_volumes_lock();
+	struct hotblk_volume *old = hotblk_volume_find(vol->devno);
+	const char *obstacle = old && old->pool ? pool_obstacle(vol, old) : NULL;
+
+	hotblk_volumes_unlock(noio_flags);
+	return obstacle;
+}
+
+/* Returns those that both tables have on the same device, a bit for each. */
+static u64 inherit_devices(struct hotblk_volume *vol, struct hotblk_volume *old, u32 nr_extents)
+{
 	u64 kept = 0;
+	u32 i;
 
-	/* The copy of a short last extent lacks what growth adds to it. */
-	if (vol->ti->len != old->ti->len)
-		nr_extents = hotblk_extent(vol, min(vol->ti->len, old->ti->len));
-	/* With another origin the stores keep their states and their doubtful slots, but no copy. */
-	if (!hotblk_device_same(&vol->devices[HOTBLK_ORIGIN], &old->devices[HOTBLK_ORIGIN]))
-		nr_extents = 0;
+	for (i = 0; i < old->nr_devices; i++) {
+		struct hotblk_device *dev = successor(vol, &old->devices[i]);
 
-	for (i = 0; i < vol->nr_devices; i++) {
-		for (j = 0; j < old->nr_devices; j++) {
-			struct hotblk_device *dev = &vol->devices[i];
-
-			if (!hotblk_device_same(dev, &old->devices[j]))
-				continue;
-			hotblk_device_inherit(dev, &old->devices[j]);
-			hotblk_map_inherit(&vol->map, i, &old->map, j, dev->nr_slots, nr_extents);
-			kept |= BIT_ULL(i);
-		}
+		if (!dev)
+			continue;
+		if (!dev->dm || hotblk_device_same(dev, &old->devices[i]))
+			kept |= BIT_ULL(dev->index);
+		hotblk_device_inherit(dev, &old->devices[i]);
+		hotblk_map_inherit(&vol->map, dev->index, &old->map, i, dev->nr_slots, nr_extents);
 	}
 	return kept;
 }
 
-/* The old table is suspended, and the new one has had no I/O. */
+/* Of a mirror volume: those below the result keep their copies. */
+static u32 lasting_extents(struct hotblk_volume *vol, struct hotblk_volume *old)
+{
+	/* With another origin the stores keep their states and their doubtful slots, but no copy. */
+	if (!hotblk_device_same(&vol->devices[HOTBLK_ORIGIN], &old->devices[HOTBLK_ORIGIN]))
+		return 0;
+	/* The copy of a short last extent lacks what growth adds to it. */
+	if (vol->ti->len != old->ti->len)
+		return hotblk_extent(vol, min(vol->ti->len, old->ti->len));
+	return HOTBLK_MAX_EXTENTS;
+}
+
+/*
+ * The old table is suspended, and the new one has had no I/O. A pool that
+ * inherits nothing is loading, and so holds its I/O.
+ */
 static void inherit(struct hotblk_volume *vol, struct hotblk_volume *old)
 {
 	u64 kept = 0;
 	u32 i;
 
-	if (vol->extent_shift == old->extent_shift)
-		kept = inherit_devices(vol, old);
+	if (old->pool && !pool_obstacle(vol, old)) {
+		kept = inherit_devices(vol, old, HOTBLK_MAX_EXTENTS);
+		hotblk_pool_inherit(vol->pool, old->pool);
+	} else if (!old->pool && !vol->pool && vol->extent_shift == old->extent_shift) {
+		kept = inherit_devices(vol, old, lasting_extents(vol, old));
+	}
 
 	swap(vol->counters, old->counters);
 	vol->copied_bytes = old->copied_bytes;

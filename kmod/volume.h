@@ -15,6 +15,8 @@ struct hotblk_counters {
 	u64 writes;
 };
 
+struct hotblk_pool;
+
 /* One loaded table. It takes over from the one before when it is first resumed. */
 struct hotblk_volume {
 	struct dm_target *ti;
@@ -23,11 +25,13 @@ struct hotblk_volume {
 	u32 nr_devices;
 	struct hotblk_counters __percpu *counters;
 	struct workqueue_struct *wq; /* starts I/O that has waited */
-	struct workqueue_struct *read_wq; /* apart, because its workers wait for devices */
+	struct workqueue_struct
+		*slow_wq; /* apart, because its workers wait for devices or memory */
 	struct bio_set bios;
 	struct hotblk_map map;
 	struct hotblk_order order;
 	struct hotblk_waits waits;
+	struct hotblk_pool *pool; /* NULL for a mirror volume */
 
 	/* Under hotblk_volumes_lock(). */
 	struct list_head link;
@@ -72,6 +76,7 @@ static inline sector_t hotblk_store_sector(struct hotblk_volume *vol,
 
 struct hotblk_volume *hotblk_volume_alloc(struct dm_target *ti, u32 nr_devices);
 void hotblk_volume_free(struct hotblk_volume *vol);
+const char *hotblk_volume_check_succession(struct hotblk_volume *vol);
 void hotblk_volume_publish(struct hotblk_volume *vol);
 u64 hotblk_counter_sum(u64 __percpu *counter);
 

@@ -5,13 +5,10 @@
  *
  * Dropping a copy is always safe, so nothing here waits for memory.
  */
+#include "bounce.h"
 #include "copy.h"
 #include "event.h"
 #include "io.h"
-
-#define MAX_BOUNCE_SECTORS (BIO_MAX_VECS * PAGE_SECTORS)
-#define GFP_BIO (GFP_NOWAIT | __GFP_NOWARN)
-#define GFP_PAGE (GFP_NOIO | __GFP_NORETRY | __GFP_NOMEMALLOC | __GFP_NOWARN)
 
 struct copy_write {
 	struct hotblk_slot *slot;
@@ -74,13 +71,8 @@ static void invalidate_range(struct hotblk_io *io)
 		}
 	}
 	if (dropped)
-		hotblk_event_invalidated(vol->devno, HOTBLK_ORIGIN, first, last - first + 1);
-}
-
-static void free_bounce(struct bio *bounce)
-{
-	bio_free_pages(bounce);
-	bio_put(bounce);
+		hotblk_event_copies(vol->devno, HOTBLK_EVENT_INVALIDATED, HOTBLK_ORIGIN, first,
+				    last - first + 1);
 }
 
 static void put_pending(struct hotblk_io *io)
@@ -90,7 +82,7 @@ static void put_pending(struct hotblk_io *io)
 	if (!atomic_dec_and_test(&io->nr_pending))
 		return;
 	bio->bi_status = io->bounce->bi_status;
-	free_bounce(io->bounce);
+	hotblk_bounce_free(io->bounce, NULL);
 	bio_endio(bio);
 }
 
@@ -99,35 +91,14 @@ static void bounce_end_io(struct bio *bounce)
 	put_pending(bounce->bi_private);
 }
 
-/*
- * The writer may change its pages while they are in flight, and then each device
- * would get other bytes. So all of them are written from one private snapshot.
- */
 static struct bio *alloc_bounce(struct hotblk_io *io, struct bio *bio)
 {
-	u32 left_bytes = io->iter.bi_size;
-	struct bio *bounce;
+	struct bio *bounce = hotblk_bounce_alloc(bio, &io->vol->bios, NULL);
 
-	bounce = bio_alloc_bioset(bio->bi_bdev, DIV_ROUND_UP(left_bytes, PAGE_SIZE), bio->bi_opf,
-				  GFP_BIO, &io->vol->bios);
-	if (!bounce)
-		return NULL;
-	while (left_bytes) {
-		u32 bytes = min_t(u32, left_bytes, PAGE_SIZE);
-		struct page *page = alloc_page(GFP_PAGE);
-
-		if (!page) {
-			free_bounce(bounce);
-			return NULL;
-		}
-		__bio_add_page(bounce, page, bytes, 0);
-		left_bytes -= bytes;
+	if (bounce) {
+		bounce->bi_end_io = bounce_end_io;
+		bounce->bi_private = io;
 	}
-	bio_copy_data(bounce, bio);
-	bounce->bi_iter.bi_sector = io->iter.bi_sector;
-	bounce->bi_ioprio = bio->bi_ioprio;
-	bounce->bi_end_io = bounce_end_io;
-	bounce->bi_private = io;
 	return bounce;
 }
 
@@ -138,12 +109,7 @@ static void copy_end_io(struct bio *clone)
 	struct hotblk_device *store = hotblk_store(io->vol, slot);
 
 	if (clone->bi_status) {
-		/* Unless the medium itself refused, the write may yet land in a reused slot. */
-		if (clone->bi_status != BLK_STS_MEDIUM) {
-			hotblk_slot_doubt(slot);
-			hotblk_device_set_state(io->vol, store, HOTBLK_STATE_FAILED);
-		}
-		hotblk_device_error(io->vol, store);
+		hotblk_device_write_error(io->vol, slot, clone->bi_status);
 		hotblk_copy_invalidate(io->vol, slot);
 	} else {
 		hotblk_device_success(store);
@@ -168,7 +134,7 @@ static bool write_copy(struct hotblk_io *io, struct bio *bio, struct hotblk_slot
 		io->bounce = alloc_bounce(io, bio);
 	if (!io->bounce)
 		return false;
-	clone = bio_alloc_clone(store->dm->bdev, io->bounce, GFP_BIO, &vol->bios);
+	clone = bio_alloc_clone(store->dm->bdev, io->bounce, HOTBLK_GFP_BIO, &vol->bios);
 	if (!clone)
 		return false;
 
@@ -226,7 +192,7 @@ int hotblk_write_map(struct hotblk_io *io, struct bio *bio)
 	if (bio_op(bio) == REQ_OP_WRITE) {
 		/* Like the block layer: EAGAIN for a later part could not be handled. */
 		if ((bio->bi_opf & (REQ_NOWAIT | REQ_POLLED)) == REQ_NOWAIT &&
-		    bio_sectors(bio) > MAX_BOUNCE_SECTORS) {
+		    bio_sectors(bio) > HOTBLK_BOUNCE_SECTORS) {
 			io->kind = HOTBLK_IO_DONE;
 			bio_wouldblock_error(bio);
 			return DM_MAPIO_SUBMITTED;
@@ -236,7 +202,7 @@ int hotblk_write_map(struct hotblk_io *io, struct bio *bio)
 			io->kind = HOTBLK_IO_COUNTED_WRITE;
 			return DM_MAPIO_REMAPPED;
 		}
-		hotblk_io_limit(io, bio, MAX_BOUNCE_SECTORS);
+		hotblk_io_limit(io, bio, HOTBLK_BOUNCE_SECTORS);
 	}
 
 	/* Nobody polls for the clones, and none of them may give up half way. */

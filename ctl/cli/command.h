@@ -24,6 +24,11 @@ struct command_option {
 		"take-over", NULL, "take what is labelled for a host that is gone for good" \
 	}
 
+#define OPTION_CONFIG                                                    \
+	{                                                                \
+		"config", "FILE", "the settings (/etc/hotblk/NAME.conf)" \
+	}
+
 struct policy_ops;
 
 struct argument {
@@ -72,6 +77,7 @@ extern const struct command create_command, start_command, stop_command, remove_
 	heat_command, top_command, advise_command, sim_command, trace_record_command,
 	trace_stat_command, trace_convert_command, trace_replay_command, store_drain_command,
 	reconnect_command, verify_command, serve_command, unserve_command, host_command,
-	policy_command, explain_command;
+	policy_command, explain_command, store_replace_command, heal_command, check_command,
+	export_command;
 
 #endif

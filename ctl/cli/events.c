@@ -8,11 +8,18 @@
 #include "volume/volume.h"
 
 static const char *const event_names[] = {
-	[HOTBLK_EVENT_UNSPEC] = "lost",	      [HOTBLK_EVENT_INVALIDATED] = "invalidated",
-	[HOTBLK_EVENT_STATE] = "state",	      [HOTBLK_EVENT_ATTACHED] = "attached",
-	[HOTBLK_EVENT_DETACHED] = "detached", [HOTBLK_EVENT_RELOADED] = "reloaded",
-	[HOTBLK_EVENT_REMOVED] = "removed",   [HOTBLK_EVENT_RECONFIGURE] = "reconfigure",
-	[HOTBLK_EVENT_STOPPING] = "stopping",
+	[HOTBLK_EVENT_UNSPEC] = "lost",		[HOTBLK_EVENT_INVALIDATED] = "invalidated",
+	[HOTBLK_EVENT_STATE] = "state",		[HOTBLK_EVENT_ATTACHED] = "attached",
+	[HOTBLK_EVENT_DETACHED] = "detached",	[HOTBLK_EVENT_RELOADED] = "reloaded",
+	[HOTBLK_EVENT_REMOVED] = "removed",	[HOTBLK_EVENT_RECONFIGURE] = "reconfigure",
+	[HOTBLK_EVENT_STOPPING] = "stopping",	[HOTBLK_EVENT_UNSYNCED] = "unsynced",
+	[HOTBLK_EVENT_LOW_SPACE] = "low-space",
+};
+
+static const char *const change_names[] = {
+	[HOTBLK_OP_COMMIT] = "copied",
+	[HOTBLK_OP_DROP] = "dropped",
+	[HOTBLK_OP_PROVIDE] = "allocated",
 };
 
 struct watch {
@@ -73,8 +80,9 @@ static void take_event(void *context, const struct kernel_event *event)
 	for (uint32_t i = 0; i < event->nr_changes; i++) {
 		const struct hotblk_change *change = &event->changes[i];
 
-		if (!change->result && change->op != HOTBLK_OP_BEGIN)
-			print_event(watch, change->op == HOTBLK_OP_COMMIT ? "copied" : "dropped",
+		if (!change->result && change->op < ARRAY_SIZE(change_names) &&
+		    change_names[change->op])
+			print_event(watch, change_names[change->op],
 				    &(struct kernel_event){ .device = change->copy.device,
 							    .extent = change->copy.extent,
 							    .nr_extents = 1 });

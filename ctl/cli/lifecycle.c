@@ -2,6 +2,7 @@
 /* create, start, stop, remove and resize */
 #include "cli/command.h"
 #include "daemon/daemon.h"
+#include "daemon/nodes.h"
 #include "daemon/report.h"
 #include "heat/tracer.h"
 #include "kernel/mapper.h"
@@ -9,6 +10,8 @@
 #include "util/units.h"
 #include "volume/change.h"
 #include "volume/lifecycle.h"
+
+#define DEFAULT_COPIES 2
 
 /* Heat is counted from now on, with a controller or without. */
 static void announce(struct volume *volume)
@@ -20,18 +23,93 @@ static void announce(struct volume *volume)
 	if (tracer_start_pinned(&tracer, &config, volume->name))
 		log_warning("the volume works, but without heat no controller can run");
 	tracer_close(&tracer);
-	printf("/dev/mapper/%s is active%s: %s on %s, with %u %s.\n", volume->name,
+	printf("/dev/mapper/%s is active%s: %s ", volume->name,
 	       volume->kernel.read_only ? " and read-only" : "",
-	       format_size(volume->kernel.sectors * SECTOR_BYTES).text,
-	       address_shown(volume->record.origin_path).text, volume->kernel.nr_devices - 1,
+	       format_size(volume->kernel.sectors * SECTOR_BYTES).text);
+	if (volume_is_pool(volume))
+		printf("with %u %s, on", volume->record.copies,
+		       volume->record.copies == 1 ? "copy" : "copies");
+	else
+		printf("on %s, with", address_shown(volume->record.origin_path).text);
+	printf(" %u %s.\n", volume->kernel.nr_devices - 1,
 	       volume->kernel.nr_devices == 2 ? "store" : "stores");
 	if (!volume->kernel.controller_pid)
-		printf("'hotblkctl run %s' copies what is hot.\n", volume->name);
+		printf("'hotblkctl run %s' %s.\n", volume->name,
+		       volume_is_pool(volume) && !volume->kernel.read_only ?
+			       "must be running before new data is written" :
+			       "copies what is hot");
+}
+
+/* A pool that has just been activated holds its I/O until it is loaded. */
+static int load_and_announce(struct volume *volume, bool degraded)
+{
+	bool pool = volume_is_pool(volume);
+	int err = pool ? volume_refresh(volume) ?: daemon_admit(volume, degraded) : 0;
+
+	if (pool)
+		mapper_await_nodes(volume->cookie);
+	if (err)
+		volume_deactivate(volume);
+	else
+		announce(volume);
+	return err;
+}
+
+static int arg_domain_kind(const char *text, enum domain_kind *kind)
+{
+	while (text && *kind < NR_DOMAIN_KINDS && strcasecmp(text, domain_kind_names[*kind]) != 0)
+		++*kind;
+	if (*kind < NR_DOMAIN_KINDS)
+		return 0;
+	return fail(ERR_USAGE, "--domain is '%s', but must be device, node or rack", text);
+}
+
+static int parse_kind(const struct arguments *args, struct create_options *options,
+		      struct settings *settings)
+{
+	static const char *const pool_only[] = { "size", "copies", "domain", "config" };
+	uint64_t copies = DEFAULT_COPIES;
+	int err;
+
+	if (!arg_flag(args, "pool")) {
+		for (size_t i = 0; i < ARRAY_SIZE(pool_only); i++) {
+			if (arg_flag(args, pool_only[i]))
+				return fail(ERR_USAGE, "--%s needs --pool", pool_only[i]);
+		}
+		return options->origin ?
+			       0 :
+			       fail(ERR_USAGE, "--origin is missing; see 'hotblkctl help create'");
+	}
+	if (options->origin)
+		return fail(ERR_USAGE, "a pool has no origin; give --origin or --pool, not both");
+	if (!arg_flag(args, "size"))
+		return fail(ERR_USAGE, "--size is missing; see 'hotblkctl help create'");
+	err = arg_size("--size", arg_value(args, "size"), &options->pool_bytes);
+	err = err ?: arg_count_within(args, "copies", 1, POOL_MAX_COPIES, &copies);
+	err = err ?: arg_domain_kind(arg_value(args, "domain"), &options->domain_kind);
+	options->copies = copies;
+	options->domains = (struct domain_finder){ nodes_name_domain, settings };
+	return err ?: settings_load(settings, arg_operand(args, 0), arg_value(args, "config"));
+}
+
+static void warn_if_thin(const struct volume *volume)
+{
+	AUTO_PICTURE struct pool_picture picture = {};
+	uint64_t room_bytes;
+
+	record_shape(&volume->record, &picture.shape);
+	table_init(&picture.table, &picture.shape);
+	room_bytes = table_free_extents(&picture.table, shape_all(&picture.shape)) *
+		     shape_extent_bytes(&picture.shape);
+	if (room_bytes < volume->record.sectors * SECTOR_BYTES)
+		printf("Its stores have room for %s of data; add more before that is written.\n",
+		       format_size(room_bytes).text);
 }
 
 static int run_create(const struct arguments *args)
 {
 	const struct policy_ops *policy = policy_find(POLICY_DEFAULT);
+	AUTO_FREE struct settings *settings = xcalloc(1, sizeof(*settings));
 	AUTO_FREE const char **stores = NULL;
 	struct create_options options = {
 		.origin = arg_value(args, "origin"),
@@ -41,11 +119,11 @@ static int run_create(const struct arguments *args)
 	int err = arg_extent(args, &options.extent_bytes) ?:
 			  arg_policy(arg_value(args, "policy"), &policy);
 
+	err = err ?: parse_kind(args, &options, settings);
 	if (err)
 		return err;
-	if (!options.origin || !options.nr_stores)
-		return fail(ERR_USAGE, "--%s is missing; see 'hotblkctl help create'",
-			    options.origin ? "store" : "origin");
+	if (!options.nr_stores)
+		return fail(ERR_USAGE, "--store is missing; see 'hotblkctl help create'");
 	options.stores = stores;
 	options.policy = policy->name;
 
@@ -54,27 +132,35 @@ static int run_create(const struct arguments *args)
 		return err;
 	report_remove(volume.name);
 	volume.consent = arg_consent(args);
-	err = volume_create(&volume, &options);
-	if (!err)
-		announce(&volume);
+	err = volume_create(&volume, &options) ?: load_and_announce(&volume, false);
+	if (!err && options.copies)
+		warn_if_thin(&volume);
 	return err;
 }
 
 const struct command create_command = {
 	.name = "create",
 	.operands = "NAME",
-	.summary = "Put a mirror volume on a device, and activate it",
+	.summary = "Put a mirror volume on a device, or a pool on several, and activate it",
 	.details = "The origin keeps its data and its layout. What the stores held is lost.\n"
 		   "Use the volume as /dev/mapper/NAME, and the origin no longer.\n"
+		   "A pool has no origin: it is thin, and keeps each extent on several stores.\n"
 		   "A device is a path or a URI; see 'hotblkctl help store add'.\n",
 	.examples =
 		"  hotblkctl create data --origin /dev/sdb --store /dev/nvme0n1\n"
 		"  hotblkctl create vms --origin /dev/md0 --store /dev/sdc /dev/sdd --extent 1M\n"
-		"  hotblkctl create far --origin nbd://10.0.0.7/archive --store /dev/nvme0n1\n",
+		"  hotblkctl create far --origin nbd://10.0.0.7/archive --store /dev/nvme0n1\n"
+		"  hotblkctl create tank --pool --size 8T --store /dev/sd[b-e] /dev/nvme[01]n1\n",
 	.options =
 		(const struct command_option[]){
 			{ "origin", "DEV", "the device that has the data" },
-			{ "store", "DEV...", "up to 63 faster devices for the copies" },
+			{ "store", "DEV...", "up to 63 devices for the copies" },
+			{ "pool", NULL, "make a pool of the stores" },
+			{ "size", "SIZE", "of the pool's volume" },
+			{ "copies", "N", "of each of its extents, from 1 to 6 (2)" },
+			{ "domain", "KIND",
+			  "what no two of those share: device, node or rack (device)" },
+			OPTION_CONFIG,
 			{ "extent", "SIZE", "a power of two from 32K to 64M (256K)" },
 			{ "policy", "NAME", "what decides on copies (" POLICY_DEFAULT ")" },
 			{ "force", NULL, "take a store that holds a filesystem or a label" },
@@ -83,6 +169,27 @@ const struct command create_command = {
 		},
 	.run = run_create,
 };
+
+static int start_either(const struct arguments *args, struct volume *volume)
+{
+	AUTO_FREE const char **without = NULL;
+	struct start_options options = { arg_flag(args, "read-only"), arg_flag(args, "degraded"), 0,
+					 NULL };
+	int err = arg_duration("--wait", arg_value(args, "wait"), &options.wait_ns);
+
+	if (err)
+		return err;
+	if (arg_values(args, "without", &without) && !volume_is_pool(volume))
+		return fail(ERR_USAGE,
+			    "--without is for a pool; 'store remove' takes a store out of %s",
+			    volume->name);
+	if (!volume_is_pool(volume))
+		return volume_start(volume, arg_value(args, "origin"), options.read_only);
+	if (arg_flag(args, "origin"))
+		return fail(ERR_USAGE, "%s is a pool, and has no origin", volume->name);
+	options.without = without;
+	return volume_start_pool(volume, &options);
+}
 
 static int run_start(const struct arguments *args)
 {
@@ -97,26 +204,29 @@ static int run_start(const struct arguments *args)
 	report_remove(volume.name);
 	arg_values(args, "store", &stores);
 	volume.consent = arg_consent(args);
-	err = volume_find_stopped(&volume, stores) ?:
-		      volume_start(&volume, arg_value(args, "origin"), arg_flag(args, "read-only"));
-	if (!err)
-		announce(&volume);
-	return err;
+	err = volume_find_stopped(&volume, stores) ?: start_either(args, &volume);
+	return err ?: load_and_announce(&volume, arg_flag(args, "degraded"));
 }
 
 const struct command start_command = {
 	.name = "start",
 	.operands = "NAME",
 	.summary = "Find a volume's devices, and activate it",
-	.details = "Stores are found by label, and the origin by its identity. Missing stores are\n"
-		   "left out. Saved copies come into use as the controller compares them.\n",
+	.details =
+		"Stores are found by label, and the origin by its identity. Missing stores are\n"
+		"left out. Saved copies come into use as the controller compares them.\n"
+		"A pool starts only with a quorum and all its data at hand, or with --degraded.\n",
 	.examples = "  hotblkctl start data\n"
-		    "  hotblkctl start data --origin /dev/sdc --read-only\n",
+		    "  hotblkctl start data --origin /dev/sdc --read-only\n"
+		    "  hotblkctl start tank --wait 1min\n",
 	.options =
 		(const struct command_option[]){
 			{ "origin", "DEV", "use this origin, and remember it" },
 			{ "store", "URI...", "look for stores here too, and remember them" },
 			{ "read-only", NULL, "write to no device" },
+			{ "wait", "TIME", "look this long for a pool's missing stores" },
+			{ "degraded", NULL, "start a pool even if newer data may be on those" },
+			{ "without", "DEV...", "leave these stores of a pool out" },
 			OPTION_TAKE_OVER,
 			{},
 		},
@@ -131,6 +241,9 @@ static int deactivate(struct volume *volume, bool save)
 		if (save || volume->kernel.controller_pid)
 			daemon_stop(volume);
 		err = volume_deactivate(volume);
+		/* Somebody has opened it meanwhile, and must not find it paused. */
+		if (volume->active && volume_is_pool(volume) && !volume_refresh(volume))
+			daemon_admit(volume, false);
 	}
 	if (!volume->active) {
 		tracer_unpin(volume->name);
@@ -161,6 +274,10 @@ static int run_remove(const struct arguments *args)
 	AUTO_VOLUME struct volume volume = VOLUME_CLOSED;
 	int err = volume_open(&volume, arg_operand(args, 0), VOLUME_LOCKED);
 
+	if (!err && volume_is_pool(&volume) && !arg_flag(args, "force"))
+		return fail(-EPERM,
+			    "%s is a pool, so this destroys its data; use --force if you mean that",
+			    volume.name);
 	err = err ?: deactivate(&volume, false);
 	return err || !volume.has_record ? err : volume_erase(&volume);
 }
@@ -169,17 +286,29 @@ const struct command remove_command = {
 	.name = "remove",
 	.operands = "NAME",
 	.summary = "Deactivate a volume, and take the labels off its stores",
-	.details = "The origin has all the data, after a crash too, and is not written to.\n",
+	.details = "The origin has all the data, after a crash too, and is not written to.\n"
+		   "A pool's data goes with it.\n",
 	.examples = "  hotblkctl remove data && mount /dev/sdb /srv\n",
+	.options = (const struct command_option[]){ { "force", NULL, "destroy a pool" }, {} },
 	.run = run_remove,
 };
 
 static int run_resize(const struct arguments *args)
 {
+	const char *size = arg_value(args, "size") ?: arg_operand(args, 1);
 	AUTO_VOLUME struct volume volume = VOLUME_CLOSED;
-	int err = volume_open(&volume, arg_operand(args, 0), VOLUME_LOCKED | VOLUME_ACTIVE);
+	uint64_t bytes = 0;
+	int err = arg_size("the size", size, &bytes);
 
-	err = err ?: volume_grow(&volume);
+	err = err ?: volume_open(&volume, arg_operand(args, 0), VOLUME_LOCKED | VOLUME_ACTIVE);
+	if (err)
+		return err;
+	if (volume_is_pool(&volume) != !!size)
+		return fail(ERR_USAGE,
+			    size ? "%s takes its size from its origin; give none" :
+				   "%s is a pool; give its new size",
+			    volume.name);
+	err = size ? volume_grow_pool(&volume, bytes) : volume_grow(&volume);
 	if (!err)
 		announce(&volume);
 	return err;
@@ -187,10 +316,12 @@ static int run_resize(const struct arguments *args)
 
 const struct command resize_command = {
 	.name = "resize",
-	.operands = "NAME",
-	.summary = "Grow an active volume to the size of its origin",
-	.details = "A volume does not shrink. 'start' grows it by itself.\n",
+	.operands = "NAME [SIZE]",
+	.summary = "Grow an active volume to the size of its origin, or a pool to SIZE",
+	.details = "A volume does not shrink. 'start' grows a mirror volume by itself.\n",
 	.examples =
-		"  lvextend -L +1T vg/slow && hotblkctl resize data && resize2fs /dev/mapper/data\n",
+		"  lvextend -L +1T vg/slow && hotblkctl resize data && resize2fs /dev/mapper/data\n"
+		"  hotblkctl resize tank 12T\n",
+	.options = (const struct command_option[]){ { "size", "SIZE", "the same as SIZE" }, {} },
 	.run = run_resize,
 };

@@ -25,6 +25,7 @@ static void add_details(struct json_object *row, uint64_t sectors, const char *o
 {
 	if (!row)
 		return;
+	json_add_text(row, "kind", origin ? "mirror" : "pool");
 	json_add_u64(row, "size_bytes", sectors * SECTOR_BYTES);
 	json_add_text(row, "origin", origin);
 	json_add_u64(row, "stores", nr_stores);
@@ -33,7 +34,8 @@ static void add_details(struct json_object *row, uint64_t sectors, const char *o
 static void add_stopped(void *rows, const struct record *record)
 {
 	add_details(add_volume(rows, record->name, "stopped"), record->sectors,
-		    address_shown(record->origin_path).text, record->nr_stores);
+		    record->copies ? NULL : address_shown(record->origin_path).text,
+		    record->nr_stores);
 }
 
 static void add_active(struct json_object *rows)
@@ -50,7 +52,10 @@ static void add_active(struct json_object *rows)
 			continue;
 		add_details(add_volume(rows, devices[i].name,
 				       kernel.controller_pid ? "running" : "active"),
-			    kernel.sectors, sysfs_path(kernel.devices[HOTBLK_ORIGIN].devno).text,
+			    kernel.sectors,
+			    kernel_is_pool(&kernel) ?
+				    NULL :
+				    sysfs_path(kernel.devices[HOTBLK_ORIGIN].devno).text,
 			    kernel.nr_devices - 1);
 	}
 }
@@ -58,9 +63,13 @@ static void add_active(struct json_object *rows)
 static int run_list(const struct arguments *args)
 {
 	static const struct column columns[] = {
-		{ "NAME", "name", COLUMN_TEXT },	{ "STATE", "state", COLUMN_TEXT },
-		{ "SIZE", "size_bytes", COLUMN_BYTES }, { "ORIGIN", "origin", COLUMN_TEXT },
-		{ "STORES", "stores", COLUMN_COUNT },	{},
+		{ "NAME", "name", COLUMN_TEXT },
+		{ "STATE", "state", COLUMN_TEXT },
+		{ "SIZE", "size_bytes", COLUMN_BYTES },
+		{ "ORIGIN", "origin", COLUMN_TEXT },
+		{ "STORES", "stores", COLUMN_COUNT },
+		{ "KIND", "kind", COLUMN_TEXT },
+		{},
 	};
 	AUTO_JSON struct json_object *root = json_new();
 	struct json_object *rows = json_add_array(root, "volumes");

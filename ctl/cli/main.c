@@ -4,14 +4,18 @@
 #include "util/log.h"
 
 static const struct command *const commands[] = {
-	&create_command,     &start_command,	     &stop_command,	    &remove_command,
-	&run_command,	     &list_command,	     &status_command,	    &map_command,
-	&events_command,     &pin_command,	     &unpin_command,	    &policy_command,
-	&explain_command,    &store_add_command,     &store_drain_command,  &store_remove_command,
-	&reconnect_command,  &verify_command,	     &resize_command,	    &serve_command,
-	&unserve_command,    &host_command,	     &doctor_command,	    &heat_command,
-	&top_command,	     &advise_command,	     &sim_command,	    &trace_record_command,
-	&trace_stat_command, &trace_convert_command, &trace_replay_command,
+	&create_command,	&start_command,		&stop_command,
+	&remove_command,	&run_command,		&list_command,
+	&status_command,	&map_command,		&events_command,
+	&pin_command,		&unpin_command,		&policy_command,
+	&explain_command,	&store_add_command,	&store_drain_command,
+	&store_remove_command,	&store_replace_command, &heal_command,
+	&check_command,		&export_command,	&reconnect_command,
+	&verify_command,	&resize_command,	&serve_command,
+	&unserve_command,	&host_command,		&doctor_command,
+	&heat_command,		&top_command,		&advise_command,
+	&sim_command,		&trace_record_command,	&trace_stat_command,
+	&trace_convert_command, &trace_replay_command,
 };
 
 /* Lists the commands that begin with @word, or all. Returns how many there are. */
@@ -33,9 +37,11 @@ static uint32_t list_commands(FILE *out, const char *word)
 
 static void usage(FILE *out)
 {
-	fprintf(out, "Usage: hotblkctl COMMAND [ARGUMENT]...\n\n"
-		     "Serves the hot extents of a block device from copies on faster ones.\n\n"
-		     "Commands:\n");
+	fprintf(out,
+		"Usage: hotblkctl COMMAND [ARGUMENT]...\n\n"
+		"Serves the hot extents of a block device from copies on faster ones, or keeps a\n"
+		"thin, replicated volume on a pool of fast and slow devices.\n\n"
+		"Commands:\n");
 	list_commands(out, NULL);
 	fprintf(out, "\nExamples:\n"
 		     "  hotblkctl create data --origin /dev/sdb --store /dev/nvme0n1\n"

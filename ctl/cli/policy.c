@@ -82,17 +82,23 @@ static void note_copy(void *context, const struct hotblk_copy *copy)
 							.text));
 }
 
-static void print_explanation(struct json_object *root)
+static void print_explanation(struct json_object *root, bool pool)
 {
 	AUTO_FREE char *offset = output_exact_size(json_get_u64(root, "offset"));
 	struct json_object *copies = json_get(root, "copies");
 
-	printf("The extent at %s is on the origin", offset);
+	printf("The extent at %s is on %s", offset,
+	       !pool		   ? "the origin" :
+	       json_length(copies) ? "" :
+				     "no store");
 	for (size_t i = 0; i < json_length(copies); i++)
-		printf("%s%s", i + 1 == json_length(copies) ? " and " : ", ",
+		printf("%s%s",
+		       pool && !i		    ? "" :
+		       i + 1 == json_length(copies) ? " and " :
+						      ", ",
 		       json_object_get_string(json_object_array_get_idx(copies, i)));
-	printf("%s.\n%s: %s\n", json_length(copies) ? "" : " alone", json_get_text(root, "policy"),
-	       json_get_text(root, "reason"));
+	printf("%s.\n%s: %s\n", pool || json_length(copies) ? "" : " alone",
+	       json_get_text(root, "policy"), json_get_text(root, "reason"));
 	json_object_object_foreach(json_get(root, "facts"), key, value)
 		printf("  %-20s %g\n", key, json_object_get_double(value));
 }
@@ -124,8 +130,10 @@ static int run_explain(const struct arguments *args)
 	json_add_u64(root, "offset", places.extent * kernel_extent_bytes(&volume.kernel));
 	places.list = json_add_array(root, "copies");
 	err = netlink_dump(&volume.link, note_copy, &places, &consistent);
-	if (!err)
-		(arg_flag(args, "json") ? json_print : print_explanation)(root);
+	if (!err && arg_flag(args, "json"))
+		json_print(root);
+	else if (!err)
+		print_explanation(root, volume_is_pool(&volume));
 	return err;
 }
 

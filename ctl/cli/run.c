@@ -25,13 +25,13 @@ const struct command run_command = {
 	.name = "run",
 	.operands = "NAME",
 	.summary = "Run a volume's controller in the foreground",
-	.details = "It ends on SIGINT or SIGTERM, or when the volume is stopped. Without it the\n"
-		   "volume goes on with the copies that it has.\n",
+	.details = "It ends on SIGINT or SIGTERM, or when the volume is stopped. Without it a\n"
+		   "volume goes on with the copies that it has, but a pool takes no new data.\n",
 	.examples = "  hotblkctl run data\n"
 		    "  hotblkctl run data --config new.conf --check\n",
 	.options =
 		(const struct command_option[]){
-			{ "config", "FILE", "the settings (" SETTINGS_FOLDER "/NAME.conf)" },
+			OPTION_CONFIG,
 			{ "policy", "NAME",
 			  "use this one, whatever the volume and the settings say" },
 			{ "check", NULL, "only print the settings as they are understood" },

@@ -2,10 +2,12 @@
 
 #include "cli/command.h"
 #include "cli/output.h"
+#include "cli/redundancy.h"
 #include "cli/status.h"
 #include "daemon/report.h"
 #include "heat/tracer.h"
 #include "policy/policy.h"
+#include "volume/pool.h"
 
 static void add_id(struct json_object *object, const uuid_t id)
 {
@@ -20,10 +22,12 @@ static void add_load(struct json_object *object, dev_t devno, struct json_object
 	struct json_object *devices = json_get(report, "devices"), *found = NULL;
 
 	for (size_t i = 0; i < json_length(devices); i++) {
-		if (json_get_u64(json_object_array_get_idx(devices, i), "devno") == devno)
+		if (devno && json_get_u64(json_object_array_get_idx(devices, i), "devno") == devno)
 			found = json_object_array_get_idx(devices, i);
 	}
 	json_add_real(object, "load", json_get_real(found, "load"));
+	if (json_get(found, "tier"))
+		json_add_text(object, "tier", json_get_text(found, "tier"));
 	if (found) {
 		json_add_text(object, "node", json_get_text(found, "node"));
 		json_add_text(object, "load_source", json_get_text(found, "load_source"));
@@ -49,6 +53,8 @@ static const char *state_of(const struct volume *volume, const struct kernel_dev
 {
 	int index = record_find_store(&volume->record, device->id);
 
+	if (!device->devno)
+		return "missing";
 	if (!sysfs_number(device->devno, "size"))
 		return kernel_state_name(HOTBLK_STATE_FAILED);
 	if (device->state < HOTBLK_STATE_FAILED && index >= 0 &&
@@ -89,7 +95,7 @@ static void add_devices(struct json_object *root, const struct volume *volume,
 {
 	struct json_object *devices = json_add_array(root, "devices");
 
-	for (uint32_t i = 0; i < volume->kernel.nr_devices; i++)
+	for (uint32_t i = volume_is_pool(volume); i < volume->kernel.nr_devices; i++)
 		add_device(devices, volume, i, report);
 	for (uint32_t i = 0; i < volume->record.nr_stores; i++) {
 		struct json_object *object;
@@ -145,7 +151,7 @@ struct json_object *status_describe(const struct volume *volume)
 		nr_copies += kernel->devices[i].nr_copies;
 	json_add_text(root, "name", volume->name);
 	add_id(root, volume->record.id);
-	json_add_text(root, "kind", "mirror");
+	json_add_text(root, "kind", volume_is_pool(volume) ? "pool" : "mirror");
 	json_add_bool(root, "read_only", kernel->read_only);
 	json_add_u64(root, "size_bytes", kernel->sectors * SECTOR_BYTES);
 	json_add_u64(root, "extent_bytes", kernel_extent_bytes(kernel));
@@ -176,6 +182,30 @@ struct json_object *status_describe(const struct volume *volume)
 	return root;
 }
 
+/* It takes the whole map, which 'top' does not have the time for. */
+static int describe_pool(struct volume *volume, struct json_object **root)
+{
+	AUTO_PICTURE struct pool_picture picture = {};
+	int err = pool_picture_take(&picture, volume);
+	AUTO_JSON struct json_object *report = volume->kernel.controller_pid ?
+						       report_read(volume->name) :
+						       NULL;
+
+	if (err)
+		return err;
+	*root = status_describe(volume);
+	redundancy_describe(*root, &picture.table, picture.present, &volume->record);
+	redundancy_number_domains(json_get(*root, "devices"), &picture.shape);
+	json_add_u64(*root, "unbalanced_bytes", json_get_u64(report, "unbalanced_bytes"));
+	json_add_u64(*root, "held_ios", volume->kernel.nr_held);
+	json_add_u64(*root, "map_generation", volume->kernel.pool.generation);
+	if (volume->kernel.pool.mode == HOTBLK_MODE_LOADING)
+		json_add_text(*root, "health", "loading");
+	else if (json_get_u64(report, "stalled_generation"))
+		json_add_text(*root, "health", "no quorum");
+	return 0;
+}
+
 static const struct column fields[] = {
 	{ "Volume", "name", COLUMN_TEXT },
 	{ "Size", "size_bytes", COLUMN_BYTES },
@@ -191,6 +221,37 @@ static const struct column fields[] = {
 	{ "To verify", "unverified_copies", COLUMN_COUNT },
 	{ "Copied", "copied_bytes", COLUMN_BYTES },
 	{ "Pinned", "pinned_bytes", COLUMN_BYTES },
+	{},
+};
+
+static const struct column pool_fields[] = {
+	{ "Volume", "name", COLUMN_TEXT },
+	{ "Health", "health", COLUMN_TEXT },
+	REDUNDANCY_FIELDS,
+	{ "To balance", "unbalanced_bytes", COLUMN_BYTES },
+	{ "Extent", "extent_bytes", COLUMN_BYTES },
+	{ "Read-only", "read_only", COLUMN_TEXT },
+	{ "Policy", "policy", COLUMN_TEXT },
+	{ "Controller", "controller_pid", COLUMN_COUNT },
+	{ "Reads", "reads", COLUMN_COUNT },
+	{ "Writes", "writes", COLUMN_COUNT },
+	{ "Held", "held_ios", COLUMN_COUNT },
+	{ "Copied", "copied_bytes", COLUMN_BYTES },
+	{ "Pinned", "pinned_bytes", COLUMN_BYTES },
+	{},
+};
+
+static const struct column store_columns[] = {
+	{ "STORE", "path", COLUMN_TEXT },
+	{ "DOMAIN", "domain", COLUMN_COUNT },
+	{ "TIER", "tier", COLUMN_TEXT },
+	{ "STATE", "state", COLUMN_TEXT },
+	{ "SIZE", "size_bytes", COLUMN_BYTES },
+	{ "USED", "used_bytes", COLUMN_BYTES },
+	{ "READS", "reads", COLUMN_COUNT },
+	{ "ERRORS", "errors", COLUMN_COUNT },
+	{ "LATENCY", "latency_us", COLUMN_MICROSECONDS },
+	{ "LOAD", "load", COLUMN_RATIO },
 	{},
 };
 
@@ -249,17 +310,20 @@ static int run_status(const struct arguments *args)
 	AUTO_VOLUME struct volume volume = VOLUME_CLOSED;
 	AUTO_JSON struct json_object *root = NULL;
 	int err = volume_open(&volume, arg_operand(args, 0), VOLUME_ACTIVE);
+	bool pool = volume_is_pool(&volume);
 
+	if (!err && pool)
+		err = describe_pool(&volume, &root);
 	if (err)
 		return err;
-	root = status_describe(&volume);
+	root = root ?: status_describe(&volume);
 	if (arg_flag(args, "json")) {
 		json_print(root);
 		return 0;
 	}
-	output_fields(root, fields);
+	output_fields(root, pool ? pool_fields : fields);
 	putchar('\n');
-	output_table(json_get(root, "devices"), device_columns);
+	output_table(json_get(root, "devices"), pool ? store_columns : device_columns);
 	print_problems(json_get(root, "devices"), "path");
 	print_nodes(json_get(root, "nodes"));
 	if (json_length(json_get(root, "cgroups"))) {
@@ -270,8 +334,11 @@ static int run_status(const struct arguments *args)
 		printf("\nIn the last time slot no placement met a latency bound, %" PRIu64
 		       " times.\n",
 		       json_get_u64(root, "unmet_bounds"));
+	redundancy_print_warnings(root);
 	if (!volume.kernel.controller_pid)
-		printf("\nNo controller is running, so load is not measured and no copies are made.\n");
+		printf("\nNo controller is running, so %s.\n",
+		       pool ? "first writes and discards wait, and then fail, and nothing heals" :
+			      "load is not measured and no copies are made");
 	return 0;
 }
 

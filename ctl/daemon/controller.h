@@ -14,6 +14,7 @@
 #include "heat/feed.h"
 #include "load/load.h"
 #include "mover/mover.h"
+#include "pool/pool.h"
 
 /* A later one overrides an earlier one. */
 enum outcome {
@@ -23,6 +24,29 @@ enum outcome {
 	OUTCOME_GONE, /* the volume is */
 	OUTCOME_FAILED,
 };
+
+struct controller;
+struct json_object;
+
+/* What differs between the kinds of volume. */
+struct role {
+	struct map *(*make_map)(struct controller *self);
+	int (*open)(struct controller *self);
+	void (*close)(struct controller *self);
+	void (*event)(struct controller *self, const struct kernel_event *event);
+	bool (*access)(struct controller *self, const struct access *access);
+	void (*explain)(struct controller *self, uint32_t extent, struct explanation *explanation);
+	/* The kernel has been told. */
+	int (*store_failed)(struct controller *self, uint32_t device);
+	void (*report)(const struct controller *self, struct json_object *root);
+	void (*ending)(struct controller *self); /* the outcome is no longer OUTCOME_RUNNING */
+	void (*tick)(struct controller *self);
+	/* After each turn of the loop. Returns true while an ending controller must go on. */
+	bool (*dispatch)(struct controller *self);
+	int (*finish)(struct controller *self); /* for OUTCOME_FINISHED; optional */
+};
+
+extern const struct role mirror_role, pool_role;
 
 struct controller {
 	/* The daemon's to set. */
@@ -34,6 +58,7 @@ struct controller {
 	struct nodes *nodes;
 	struct recovery *recovery;
 
+	const struct role *role;
 	enum outcome outcome;
 	bool leaving; /* it was asked to, whatever the outcome */
 	struct device devices[HOTBLK_MAX_DEVICES];
@@ -42,15 +67,19 @@ struct controller {
 	uint32_t nr_fenced[HOTBLK_MAX_DEVICES]; /* slots */
 
 	struct loop loop;
-	struct map map;
+	struct map *map;
 	struct view view;
 	struct planner planner;
 	struct tracer tracer;
 	struct feed feed;
 	struct tenants tenants;
 	struct load load;
+
+	struct map mirror_map; /* these three for a mirror volume */
 	struct mover mover;
 	struct saver saver;
+	struct pool pool;
+	bool was_low_on_space, was_ready;
 
 	struct loop_op heat_op, event_op, signal_op, question_op;
 	struct loop_timer tick, thought;
@@ -67,5 +96,14 @@ struct controller {
 int controller_open(struct controller *self);
 void controller_run(struct controller *self);
 void controller_close(struct controller *self);
+
+/* For the roles. */
+void controller_end(struct controller *self, enum outcome outcome);
+/* Ends it as an error of netlink's demands, if there is one. */
+void controller_check(struct controller *self, int err);
+void controller_report(struct controller *self);
+/* Sees to another turn of the loop, soon after that time at the latest. */
+void controller_wake(struct controller *self, uint64_t ns);
+bool controller_measured(struct controller *self);
 
 #endif

@@ -4,6 +4,7 @@
 
 #include "daemon/controller.h"
 #include "daemon/questions.h"
+#include "daemon/reserves.h"
 #include "daemon/report.h"
 #include "util/log.h"
 
@@ -50,7 +51,7 @@ static int control_table(struct controller *self)
 	if (!err && self->options->goal == DAEMON_RUN && volume->lock_fd >= 0)
 		log_info("controlling %s with the policy %s", volume->name,
 			 self->planner.ops->name);
-	if (self->options->goal != DAEMON_SAVE)
+	if (self->options->goal < DAEMON_SAVE)
 		volume_unlock(volume);
 	if (!err)
 		controller_run(self);
@@ -95,10 +96,13 @@ static int control(struct volume *volume, const struct daemon_options *options, 
 int daemon_run(struct volume *volume, const struct daemon_options *options)
 {
 	dev_t devno = volume->link.volume;
+	CLEANUP(reserves_return) struct reserves reserves = {};
 	AUTO_CLOSE int signal_fd = -1;
 	sigset_t signals, before;
 	int err = take_over(volume);
 
+	if (!err && volume_is_pool(volume) && !volume->has_record)
+		err = volume_check_changeable(volume);
 	if (err)
 		return err;
 	sigemptyset(&signals);
@@ -109,6 +113,8 @@ int daemon_run(struct volume *volume, const struct daemon_options *options)
 	if (signal_fd < 0)
 		return fail_errno("cannot watch for signals: %m");
 	sigprocmask(SIG_BLOCK, &signals, &before);
+	if (volume_is_pool(volume))
+		reserves_take(&reserves, options->goal == DAEMON_RUN);
 	err = control(volume, options, signal_fd);
 
 	/* Closing the socket is what gives up the post. */
@@ -122,13 +128,16 @@ int daemon_run(struct volume *volume, const struct daemon_options *options)
 void daemon_stop(struct volume *volume)
 {
 	struct daemon_options options = { .goal = DAEMON_SAVE };
+	bool had_controller = volume->kernel.controller_pid;
 
 	settings_defaults(&options.settings);
-	if (!volume->kernel.controller_pid && !volume->kernel.read_only)
-		daemon_run(volume, &options);
-	else if (!wait_for_vacancy(volume, true, STOP_TIMEOUT_NS))
+	if (!wait_for_vacancy(volume, true, STOP_TIMEOUT_NS))
 		log_warning("the controller, process %u, does not answer",
 			    volume->kernel.controller_pid);
+	else if (!volume->kernel.read_only &&
+		 (volume_is_pool(volume) ? volume->kernel.pool.mode != HOTBLK_MODE_LOADING :
+					   !had_controller))
+		daemon_run(volume, &options);
 }
 
 /* Lets other commands in while it waits, and stands in if there is no controller. */
@@ -150,7 +159,8 @@ static int await_controller(struct volume *volume, const struct daemon_options *
 /* It changes whenever the controller gets anything done. */
 static uint64_t work_done(const struct volume *volume, struct json_object *report)
 {
-	uint64_t sum = volume->kernel.copied_bytes + json_get_u64(report, "unverified_copies");
+	uint64_t sum = volume->kernel.copied_bytes + volume->kernel.pool.generation +
+		       json_get_u64(report, "unverified_copies");
 
 	for (uint32_t i = 0; i < volume->kernel.nr_devices; i++)
 		sum += volume->kernel.devices[i].nr_copies;
@@ -160,15 +170,20 @@ static uint64_t work_done(const struct volume *volume, struct json_object *repor
 int daemon_settle(struct volume *volume, const struct daemon_options *options,
 		  enum daemon_task task, uint64_t *nr_left)
 {
+	static const char *const keys[] = { "pins", "drain", "heal", "ready" };
+	static const char *const names[] = { "pin", "drain", "healing", "change" };
 	uint64_t generation = volume->record.generation, progress = UINT64_MAX, deadline_ns = 0;
 	int err = 0;
 
 	while (!err) {
 		AUTO_JSON struct json_object *report = report_read(volume->name);
-		struct json_object *state = json_get(report,
-						     task == DAEMON_PINS ? "pins" : "drain");
+		struct json_object *state = json_get(report, keys[task]);
 
 		*nr_left = json_get_u64(state, "left");
+		if (json_get_u64(report, "stalled_generation") >= generation)
+			return fail(-ENODEV,
+				    "too few of the stores of %s are at hand to change its map",
+				    volume->name);
 		if (json_get_u64(state, "settled_generation") >= generation)
 			break;
 		if (work_done(volume, report) != progress)
@@ -176,11 +191,22 @@ int daemon_settle(struct volume *volume, const struct daemon_options *options,
 		else if (clock_now_ns() > deadline_ns)
 			return fail(-ETIMEDOUT,
 				    "the %s is recorded, but the controller is not copying",
-				    task == DAEMON_PINS ? "pin" : "drain");
+				    names[task]);
 		progress = work_done(volume, report);
 		if (options->progress)
 			options->progress(options->context);
 		err = await_controller(volume, options);
 	}
 	return err;
+}
+
+int daemon_admit(struct volume *volume, bool degraded)
+{
+	struct daemon_options options = { .goal = DAEMON_ADMIT, .degraded = degraded };
+	uint64_t nr_left;
+
+	settings_defaults(&options.settings);
+	if (!volume->kernel.controller_pid)
+		report_remove(volume->name);
+	return daemon_settle(volume, &options, DAEMON_READY, &nr_left);
 }

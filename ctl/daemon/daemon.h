@@ -6,37 +6,43 @@
 #include "daemon/settings.h"
 #include "volume/volume.h"
 
-/* With the last two a command stands in for a controller that is not running. */
+/* With all but the first a command stands in for a controller that is not running. */
 enum daemon_goal {
 	DAEMON_RUN,
 	DAEMON_SETTLE, /* the pins and the drain */
-	DAEMON_SAVE,
+	DAEMON_SAVE, /* for a pool: pause it, and mark it clean */
+	DAEMON_ADMIT, /* load a pool, take in its joining stores, and let it run */
 };
 
 struct daemon_options {
 	enum daemon_goal goal;
 	struct settings settings;
 	const char *program; /* hotblkctl, to bring lost devices back; or NULL */
+	bool degraded; /* a pool may be loaded without a quorum */
 	void (*progress)(void *context); /* optional: called about once a second */
 	void *context;
 };
 
 /*
  * All of these take a volume that is active and locked. daemon_run() unlocks it
- * once it is the controller, unless it is only to save.
+ * once it is the controller, unless it is only to save or to admit.
  */
 int daemon_run(struct volume *volume, const struct daemon_options *options);
 
 /* Has the map saved, and the controller gone. */
 void daemon_stop(struct volume *volume);
+/* Waits until a pool runs with its table and its record as they are. It may unlock it meanwhile. */
+int daemon_admit(struct volume *volume, bool degraded);
 
 enum daemon_task {
 	DAEMON_PINS,
 	DAEMON_DRAIN,
+	DAEMON_HEAL, /* a pool */
+	DAEMON_READY, /* likewise */
 };
 
 /*
- * Waits until the record's pins, or its drains, are carried out as far as they can be,
+ * Waits until the task is carried out for the record, as far as it can be,
  * and counts the extents that are not. The goal in @options is DAEMON_SETTLE.
  */
 int daemon_settle(struct volume *volume, const struct daemon_options *options,

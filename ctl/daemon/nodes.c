@@ -69,16 +69,16 @@ static bool lists_device(const struct node *node, const char *place, dev_t devno
 	return false;
 }
 
-static uint32_t find_node(struct nodes *nodes, const struct volume *volume, uint32_t device)
+static uint32_t find_node(struct nodes *nodes, const char *name, dev_t devno)
 {
-	struct device_path place = address_place(volume_device_name(volume, device).text);
+	struct device_path place = address_place(name);
 	struct address address;
 
 	for (uint32_t i = 0; i < nodes->nr; i++) {
-		if (lists_device(&nodes->at[i], place.text, volume->kernel.devices[device].devno))
+		if (lists_device(&nodes->at[i], place.text, devno))
 			return i;
 	}
-	if (!address_valid(&address, volume_device_uri(volume, device) ?: ""))
+	if (!address_valid(&address, name))
 		return LOCAL_NODE;
 	for (uint32_t i = 0; i < nodes->nr; i++) {
 		const struct node *node = &nodes->at[i];
@@ -109,12 +109,32 @@ void nodes_place(struct nodes *nodes, const struct volume *volume, struct view *
 		struct device_load *device = &view->devices[i];
 		const struct node_settings *settings;
 
-		device->node = find_node(nodes, volume, i);
+		device->node = find_node(nodes,
+					 volume_device_uri(volume, i) ?:
+						 volume_device_name(volume, i).text,
+					 volume->kernel.devices[i].devno);
 		settings = nodes->at[device->node].settings;
 		device->rack = find_rack(nodes, settings);
 		device->failure_probability = settings ? (float)settings->failure_probability : 0;
 		device->workload = settings ? settings->workload : 0;
 	}
+}
+
+int nodes_name_domain(const void *settings, enum domain_kind kind, const char *path, dev_t devno,
+		      char *name, size_t bytes)
+{
+	AUTO_FREE struct nodes *nodes = xcalloc(1, sizeof(*nodes));
+	const struct node *node;
+
+	nodes_open(nodes, settings, false);
+	node = &nodes->at[find_node(nodes, path, devno)];
+	if (kind == DOMAIN_RACK && !(node->settings && node->settings->rack[0]))
+		return fail(
+			-EINVAL,
+			"%s is on the node %s, which has no rack; give it one under [node %s] in the settings",
+			path, node->name, node->name);
+	string_copy(name, bytes, kind == DOMAIN_RACK ? node->settings->rack : node->name);
+	return 0;
 }
 
 static void read_node(struct node *node)

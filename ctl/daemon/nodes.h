@@ -29,6 +29,9 @@ void nodes_close(struct nodes *nodes);
 uint32_t nodes_number(const struct nodes *nodes, const char *name);
 /* Gives each device of the view its node, rack and failure probability. */
 void nodes_place(struct nodes *nodes, const struct volume *volume, struct view *view);
+/* It fits struct domain_finder, with the settings for a context. */
+int nodes_name_domain(const void *settings, enum domain_kind kind, const char *path, dev_t devno,
+		      char *name, size_t bytes);
 /* Gives each its node's load, less what this volume causes, and its place in the tree. Call it at each tick. */
 void nodes_sample(struct nodes *nodes, const struct load *load, struct view *view);
 

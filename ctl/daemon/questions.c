@@ -33,8 +33,10 @@ int questions_open(const char *name)
 	return fd;
 }
 
-void questions_answer(int fd, struct planner *planner)
+void questions_answer(struct controller *controller)
 {
+	const struct planner *planner = &controller->planner;
+	int fd = controller->questions_fd;
 	AUTO_JSON struct json_object *root = json_new();
 	struct explanation explanation;
 	struct json_object *facts;
@@ -47,7 +49,7 @@ void questions_answer(int fd, struct planner *planner)
 		    sizeof(extent) ||
 	    extent >= planner->view->nr_extents)
 		return;
-	planner_explain(planner, extent, &explanation);
+	controller->role->explain(controller, extent, &explanation);
 	json_add_text(root, "policy", planner->ops->name);
 	json_add_text(root, "reason", explanation.reason);
 	facts = json_add_object(root, "facts");

@@ -3,12 +3,12 @@
 #ifndef HOTBLK_DAEMON_QUESTIONS_H
 #define HOTBLK_DAEMON_QUESTIONS_H
 
-#include "policy/planner.h"
+#include "daemon/controller.h"
 #include "util/json.h"
 
 /* The socket, or -1: a controller works without it. */
 int questions_open(const char *name);
-void questions_answer(int fd, struct planner *planner);
+void questions_answer(struct controller *controller);
 
 /* The answer has "policy", "reason" and "facts". */
 int questions_ask(const char *name, uint32_t extent, struct json_object **answer);

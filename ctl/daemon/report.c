@@ -83,9 +83,11 @@ static void add_problems(struct json_object *problems, const struct recovery *re
 	}
 }
 
-static void add_task(struct json_object *object, const struct controller *self, bool settled,
-		     uint32_t nr_left)
+void report_task(struct json_object *root, const char *key, const struct controller *self,
+		 bool settled, uint64_t nr_left)
 {
+	struct json_object *object = json_add_object(root, key);
+
 	json_add_u64(object, "settled_generation", settled ? self->volume->record.generation : 0);
 	json_add_u64(object, "left", nr_left);
 }
@@ -101,10 +103,6 @@ void report_write(const struct controller *self)
 
 	json_add_text(root, "policy", planner->ops->name);
 	json_add_bool(root, "temporary", self->options->goal != DAEMON_RUN);
-	add_task(json_add_object(root, "pins"), self, planner->pins.settled,
-		 planner->pins.nr_missing);
-	add_task(json_add_object(root, "drain"), self, planner->drain.settled,
-		 planner->drain.nr_left);
 	json_add_u64(root, "unverified_copies", planner->map->nr_saved);
 	json_add_u64(root, "unmet_bounds", planner_unmet_bounds(planner));
 	json_add_bool(root, "policy_is_set", self->options->settings.policy);
@@ -115,6 +113,7 @@ void report_write(const struct controller *self)
 		add_node(json_append_object(nodes), &self->nodes->at[i]);
 	add_problems(json_add_object(root, "problems"), self->recovery);
 	add_cgroups(root, &self->options->settings, &self->view);
+	self->role->report(self, root);
 	text = json_line(root);
 	file_replace(path, text, strlen(text), false);
 }

@@ -8,6 +8,9 @@
 struct controller;
 
 void report_write(const struct controller *self);
+/* For daemon_settle(). */
+void report_task(struct json_object *root, const char *key, const struct controller *self,
+		 bool settled, uint64_t nr_left);
 void report_remove(const char *name);
 
 /* NULL if there is none. It is current only while the kernel names a controller. */

@@ -40,6 +40,7 @@ struct settings {
 	uint64_t copies_in_flight;
 	uint64_t hold_time_ns;
 	uint64_t save_interval_ns;
+	uint64_t heal_delay_ns;
 	uint64_t write_budget_bytes; /* 0: none */
 	uint64_t nr_cgroups; /* if there are any, the first is "/" */
 	struct cgroup_settings cgroups[MAP_MAX_TENANTS];

@@ -5,13 +5,6 @@
 
 #define LOCK_TIMEOUT_NS (2 * SECOND_NS)
 
-struct drops {
-	uint32_t nr;
-	struct hotblk_change changes[HOTBLK_MAX_CHANGES];
-};
-
-static int fail_store(struct controller *self, uint32_t device);
-
 static bool open_and_lock(struct controller *self, uint32_t index, struct device *device)
 {
 	const struct kernel_volume *kernel = &self->volume->kernel;
@@ -34,11 +27,14 @@ static void retire_fenced(struct controller *self, uint32_t device, const struct
 	for (uint64_t i = (MAX(fence->offset, start) - start) / kernel_extent_bytes(kernel);
 	     i < kernel->devices[device].nr_slots && kernel_slot_offset(kernel, device, i) < end;
 	     i++) {
-		uint32_t slot = map_slot(&self->map, device, i);
+		uint32_t slot = map_slot(self->map, device, i);
 
-		if (self->map.slots[slot].state != SLOT_FREE)
+		if (self->map->slots[slot].state != SLOT_FREE) {
+			if (kernel_is_pool(kernel))
+				self->pool.table.marks[slot] |= MARK_FENCED;
 			continue;
-		map_set(&self->map, slot, NO_EXTENT, SLOT_RETIRED);
+		}
+		map_set(self->map, slot, NO_EXTENT, SLOT_RETIRED);
 		self->nr_fenced[device]++;
 		self->fences_end_ns = MIN(self->fences_end_ns, fence->until_ns);
 	}
@@ -55,6 +51,15 @@ static void obey_fences(struct controller *self, uint32_t device)
 	nr = fences_read(&store, &fences);
 	for (uint32_t i = 0; i < nr; i++)
 		retire_fenced(self, device, &fences[i]);
+}
+
+void stores_obey_fences(struct controller *self)
+{
+	self->fences_end_ns = UINT64_MAX;
+	for (uint32_t i = 1; i < self->volume->kernel.nr_devices; i++) {
+		if (self->volume->kernel.devices[i].state != HOTBLK_STATE_FAILED)
+			obey_fences(self, i);
+	}
 }
 
 void stores_describe(struct controller *self)
@@ -80,25 +85,24 @@ int stores_open(struct controller *self)
 	uint64_t deadline_ns = clock_now_ns() + LOCK_TIMEOUT_NS;
 	int err = 0;
 
-	if (!open_and_lock(self, HOTBLK_ORIGIN, &self->devices[HOTBLK_ORIGIN]))
+	if (!kernel_is_pool(kernel) &&
+	    !open_and_lock(self, HOTBLK_ORIGIN, &self->devices[HOTBLK_ORIGIN]))
 		return fail(-EIO, "cannot open the origin %s", self->devices[HOTBLK_ORIGIN].path);
-	self->fences_end_ns = UINT64_MAX;
 	for (uint32_t i = 1; !err && i < kernel->nr_devices; i++) {
 		if (kernel->devices[i].state == HOTBLK_STATE_FAILED) {
 			STRING_SET(self->devices[i].path, volume_device_name(self->volume, i).text);
-			err = fail_store(self, i);
+			err = stores_fail(self, i);
 			continue;
 		}
 		while (!open_and_lock(self, i, &self->devices[i]) && self->awaiting_lock[i] &&
 		       clock_now_ns() < deadline_ns)
 			clock_sleep(10 * MS_NS);
-		obey_fences(self, i);
 		if (self->awaiting_lock[i])
 			log_warning(
-				"%s takes no copies until an earlier controller's I/O to it has ended",
+				"%s is not written until an earlier controller's I/O to it has ended",
 				self->devices[i].path);
-		else if (self->devices[i].fd < 0)
-			err = fail_store(self, i);
+		if (self->devices[i].fd < 0 && (!self->awaiting_lock[i] || kernel_is_pool(kernel)))
+			err = stores_fail(self, i);
 	}
 	return err;
 }
@@ -125,7 +129,7 @@ static int set_state(struct controller *self, uint32_t index, enum hotblk_state 
 	if (state == self->volume->kernel.devices[index].state)
 		return 0;
 	if (state == HOTBLK_STATE_FAILED)
-		return fail_store(self, index);
+		return stores_fail(self, index);
 	(state == HOTBLK_STATE_HEALTHY ? log_info : log_warning)("%s %s", self->devices[index].path,
 								 news[state]);
 	self->volume->kernel.devices[index].state = state;
@@ -136,8 +140,10 @@ static int steer(struct controller *self, uint32_t index)
 {
 	struct kernel_device *store = &self->volume->kernel.devices[index];
 	const struct load_device *probed = &self->load.devices[index];
-	uint32_t origin_ns = MAX(self->view.devices[HOTBLK_ORIGIN].idle_latency_ns,
-				 self->load.devices[HOTBLK_ORIGIN].seen_idle_ns);
+	uint32_t origin_ns = self->view.min_copies ?
+				     0 :
+				     MAX(self->view.devices[HOTBLK_ORIGIN].idle_latency_ns,
+					 self->load.devices[HOTBLK_ORIGIN].seen_idle_ns);
 	struct device_load *load = &self->view.devices[index];
 	uint32_t cost_ns = MIN(view_base_cost_ns(&self->view, index), INT32_MAX);
 	bool useful = !origin_ns ||
@@ -147,7 +153,8 @@ static int steer(struct controller *self, uint32_t index)
 	bool answers = state < HOTBLK_STATE_FAILED, was_writable = load->writable;
 	int err;
 
-	if (!probed->device || (answers && (!cost_ns || !load_measured(&self->load, index))))
+	if (!probed->device || store->state == HOTBLK_STATE_JOINING ||
+	    (answers && (!cost_ns || !load_measured(&self->load, index))))
 		return 0;
 	load->writable = answers && !self->volume->kernel.read_only && !load->draining;
 	load->readable = state == HOTBLK_STATE_HEALTHY;
@@ -170,65 +177,19 @@ int stores_steer(struct controller *self)
 	return err;
 }
 
-static int send_drops(struct controller *self, struct drops *drops)
+int stores_fail(struct controller *self, uint32_t device)
 {
-	uint32_t nr = drops->nr;
-
-	drops->nr = 0;
-	return netlink_change(&self->volume->link, drops->changes, nr);
-}
-
-/* The kernel is told even of a copy that it dropped itself, as a newer one may be there now. */
-static int drop(struct controller *self, struct drops *drops, uint32_t slot)
-{
-	const struct slot *entry = &self->map.slots[slot];
-
-	drops->changes[drops->nr++] = (struct hotblk_change){
-		.copy = { entry->extent, entry->device, map_store_slot(&self->map, slot) },
-		.op = HOTBLK_OP_DROP,
-	};
-	if (ranges_contain(&self->view.pins, entry->extent))
-		self->pins_ns = 0;
-	map_clear(&self->map, slot);
-	return drops->nr == ARRAY_SIZE(drops->changes) ? send_drops(self, drops) : 0;
-}
-
-int stores_drop(struct controller *self, uint32_t device, uint32_t extent, uint32_t nr_extents)
-{
-	struct drops drops = {};
-	int err = 0;
-
-	for (uint32_t i = 0; !err && i < nr_extents; i++) {
-		for (uint32_t slot = map_first(&self->map, extent + i), next;
-		     !err && slot != NO_SLOT; slot = next) {
-			next = map_next(&self->map, slot);
-			if (self->map.slots[slot].state == SLOT_LIVE &&
-			    (device == HOTBLK_ORIGIN || device == self->map.slots[slot].device))
-				err = drop(self, &drops, slot);
-		}
-	}
-	return err ?: send_drops(self, &drops);
-}
-
-static int fail_store(struct controller *self, uint32_t device)
-{
-	const struct map_store *store = &self->map.stores[device];
 	int err = netlink_set_state(&self->volume->link, device, HOTBLK_STATE_FAILED);
-	struct drops drops = {};
 
-	log_warning("the store %s has failed", self->devices[device].path);
+	if (self->load.devices[device].given_up)
+		return err;
+	if (self->volume->kernel.devices[device].devno)
+		log_warning("the store %s has failed", self->devices[device].path);
 	self->load.devices[device].given_up = true;
 	self->volume->kernel.devices[device].state = HOTBLK_STATE_FAILED;
 	self->view.devices[device].writable = false;
 	self->view.devices[device].readable = false;
-	saver_forget_store(&self->saver, device);
-	for (uint32_t slot = store->first_slot; !err && slot < store->first_slot + store->nr_slots;
-	     slot++) {
-		if (self->map.slots[slot].state == SLOT_LIVE ||
-		    self->map.slots[slot].state == SLOT_SAVED)
-			err = drop(self, &drops, slot);
-	}
-	return err ?: send_drops(self, &drops);
+	return err ?: self->role->store_failed(self, device);
 }
 
 int stores_count_write(struct controller *self, uint32_t device, int err)
@@ -248,7 +209,7 @@ int stores_notice_failures(struct controller *self)
 	for (uint32_t i = 1; !err && i < now.nr_devices; i++) {
 		if (now.devices[i].state == HOTBLK_STATE_FAILED &&
 		    self->volume->kernel.devices[i].state != HOTBLK_STATE_FAILED)
-			err = fail_store(self, i);
+			err = stores_fail(self, i);
 	}
 	return err;
 }

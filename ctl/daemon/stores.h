@@ -6,6 +6,8 @@
 #include "daemon/controller.h"
 
 int stores_open(struct controller *self);
+/* Keeps the slots that a late write may reach out of use. The map must have its copies. */
+void stores_obey_fences(struct controller *self);
 /* Takes from the record and the settings what they say of each device. */
 void stores_describe(struct controller *self);
 
@@ -13,8 +15,7 @@ void stores_describe(struct controller *self);
 int stores_steer(struct controller *self);
 int stores_count_write(struct controller *self, uint32_t device, int err);
 int stores_notice_failures(struct controller *self);
-/* Gives up the live copies of some extents: on @device, or on all if that is 0. */
-int stores_drop(struct controller *self, uint32_t device, uint32_t extent, uint32_t nr_extents);
+int stores_fail(struct controller *self, uint32_t device);
 
 /* Has an earlier controller let go of a store that this one had to leave out? */
 bool stores_lock_freed(struct controller *self);

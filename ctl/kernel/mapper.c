@@ -83,15 +83,28 @@ static int task_failed(const char *verb, const char *name)
 		    library_error);
 }
 
+void mapper_await_nodes(uint32_t cookie)
+{
+	dm_udev_wait(cookie);
+	dm_task_update_nodes();
+}
+
 /* Runs a task that makes or removes a node in /dev/mapper, and waits for that. */
 static bool run_with_nodes(struct dm_task *task)
 {
 	uint32_t cookie = 0;
 	bool done = dm_task_set_cookie(task, &cookie, 0) && dm_task_run(task);
 
-	dm_udev_wait(cookie);
-	dm_task_update_nodes();
+	mapper_await_nodes(cookie);
 	return done;
+}
+
+static void print_device(FILE *out, dev_t devno)
+{
+	if (devno)
+		fprintf(out, " %u:%u ", major(devno), minor(devno));
+	else
+		fputs(" - ", out);
 }
 
 static bool add_table(struct dm_task *task, const struct kernel_volume *table)
@@ -99,30 +112,38 @@ static bool add_table(struct dm_task *task, const struct kernel_volume *table)
 	AUTO_FREE char *text = NULL;
 	size_t bytes;
 	FILE *out = must(open_memstream(&text, &bytes));
-	dev_t origin = table->devices[HOTBLK_ORIGIN].devno;
 
-	fprintf(out, "mirror %u %u:%u %u", table->extent_sectors, major(origin), minor(origin),
-		table->nr_devices - 1);
+	fprintf(out, "%s %u", kernel_is_pool(table) ? "pool" : "mirror", table->extent_sectors);
+	if (kernel_is_pool(table))
+		fprintf(out, " %u ", table->sector_bytes);
+	else
+		print_device(out, table->devices[HOTBLK_ORIGIN].devno);
+	fprintf(out, "%u", table->nr_devices - 1);
 	for (uint32_t i = 1; i < table->nr_devices; i++) {
 		const struct kernel_device *store = &table->devices[i];
 
-		fprintf(out, " %u:%u ", major(store->devno), minor(store->devno));
+		print_device(out, store->devno);
 		for (size_t byte = 0; byte < sizeof(store->id); byte++)
 			fprintf(out, "%02x", store->id[byte]);
 		fprintf(out, " %" PRIu64 " %u", store->start_sector, store->nr_slots);
+		if (kernel_is_pool(table))
+			fputs(store->fua ? " fua" : " cached", out);
 	}
 	return !fclose(out) && dm_task_add_target(task, 0, table->sectors, "hotblk", text) &&
 	       (!table->read_only || dm_task_set_ro(task));
 }
 
-int mapper_create(const char *name, const char *uuid, const struct kernel_volume *table)
+int mapper_create(const char *name, const char *uuid, const struct kernel_volume *table,
+		  uint32_t *cookie)
 {
 	CLEANUP(destroy_task) struct dm_task *task = start_task(DM_DEVICE_CREATE, name);
 
-	if (!task || !dm_task_set_uuid(task, uuid) || !add_table(task, table) ||
-	    !run_with_nodes(task))
-		return task_failed("activate", name);
-	return 0;
+	*cookie = 0;
+	if (task && dm_task_set_uuid(task, uuid) && add_table(task, table) &&
+	    dm_task_set_cookie(task, cookie, 0) && dm_task_run(task))
+		return 0;
+	mapper_await_nodes(*cookie);
+	return task_failed("activate", name);
 }
 
 int mapper_reload(const char *name, const struct kernel_volume *table)
@@ -134,7 +155,8 @@ int mapper_reload(const char *name, const struct kernel_volume *table)
 		return task_failed("load a table for", name);
 	/* The data does not change, so the filesystem need not be frozen for the swap. */
 	resume = start_task(DM_DEVICE_RESUME, name);
-	if (!resume || !dm_task_skip_lockfs(resume) || !run_with_nodes(resume))
+	if (!resume || !dm_task_skip_lockfs(resume) ||
+	    (kernel_is_pool(table) && !dm_task_no_flush(resume)) || !run_with_nodes(resume))
 		return task_failed("switch to the new table of", name);
 	return 0;
 }

@@ -20,7 +20,10 @@ bool mapper_find(const char *name, struct mapper_device *device);
 /* -EBUSY, with a message, if something keeps the device open. */
 int mapper_check_unused(const char *name);
 
-int mapper_create(const char *name, const char *uuid, const struct kernel_volume *table);
+/* udev reads the new device, so a pool must be loaded before its node is awaited. */
+int mapper_create(const char *name, const char *uuid, const struct kernel_volume *table,
+		  uint32_t *cookie);
+void mapper_await_nodes(uint32_t cookie);
 int mapper_reload(const char *name, const struct kernel_volume *table);
 int mapper_remove(const char *name);
 

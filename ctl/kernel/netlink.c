@@ -116,7 +116,8 @@ static int transact(struct netlink *link, struct nl_msg *request, struct exchang
 		err = receive(link, exchange);
 	if (err)
 		return fail(err, "cannot talk to the module: %s", strerror(-err));
-	if (exchange->err && exchange->err != -ESTALE && exchange->err != -ENODEV)
+	if (exchange->err && exchange->err != -ESTALE && exchange->err != -ENODEV &&
+	    exchange->err != -EAGAIN)
 		log_error("the kernel refused: %s", exchange->reason);
 	return exchange->err;
 }
@@ -134,6 +135,7 @@ static void parse_device(struct kernel_volume *volume, struct nlattr *nest)
 	nla_memcpy(device->id, attrs[HOTBLK_A_ID], sizeof(device->id));
 	device->start_sector = get_u64(attrs, HOTBLK_A_START_SECTOR);
 	device->nr_slots = get_u32(attrs, HOTBLK_A_SLOTS);
+	device->fua = attrs[HOTBLK_A_FUA];
 	device->nr_copies = get_u32(attrs, HOTBLK_A_COPIES);
 	device->state = get_u32(attrs, HOTBLK_A_STATE);
 	device->cost_ns = get_u32(attrs, HOTBLK_A_COST_NS);
@@ -157,6 +159,10 @@ static void parse_volume(struct exchange *exchange, struct nlmsghdr *message, st
 		.writes = get_u64(attrs, HOTBLK_A_WRITES),
 		.copied_bytes = get_u64(attrs, HOTBLK_A_COPIED_BYTES),
 		.map_bytes = get_u64(attrs, HOTBLK_A_MAP_BYTES),
+		.sector_bytes = get_u32(attrs, HOTBLK_A_SECTOR_BYTES),
+		.pool = { get_u32(attrs, HOTBLK_A_MODE), get_u64(attrs, HOTBLK_A_GENERATION),
+			  get_u64(attrs, HOTBLK_A_ACTIVATION) },
+		.nr_held = get_u32(attrs, HOTBLK_A_HELD),
 	};
 	nla_for_each_attr(attr, nlmsg_attrdata(message, GENL_HDRLEN),
 			  nlmsg_attrlen(message, GENL_HDRLEN), left) {
@@ -268,6 +274,54 @@ int netlink_dump_doubtful(struct netlink *link, netlink_copy_fn *each, void *con
 	return transact(link, request, &exchange);
 }
 
+static void parse_marked(struct exchange *exchange, struct nlmsghdr *message, struct nlattr **attrs)
+{
+	struct nlattr *list = attrs[HOTBLK_A_MARKED_LIST];
+	marked_fn **each = exchange->result;
+
+	for (size_t i = 0; list && i < nla_len(list) / sizeof(struct hotblk_marked); i++)
+		(*each)(exchange->context, (struct hotblk_marked *)nla_data(list) + i);
+}
+
+int netlink_dump_marked(struct netlink *link, uint32_t device, marked_fn *each, void *context)
+{
+	struct exchange exchange = { .parse = parse_marked, .result = &each, .context = context };
+	struct nl_msg *request = start_request(link, HOTBLK_CMD_GET_MAP);
+
+	nla_put_flag(request, HOTBLK_A_MARKED);
+	nla_put_u32(request, HOTBLK_A_INDEX, device);
+	return transact(link, request, &exchange);
+}
+
+static void parse_needs(struct exchange *exchange, struct nlmsghdr *message, struct nlattr **attrs)
+{
+	*(uint32_t *)exchange->context = nla_memcpy(exchange->result, attrs[HOTBLK_A_NEED_LIST],
+						    HOTBLK_MAX_NEEDS * sizeof(struct hotblk_need)) /
+					 sizeof(struct hotblk_need);
+}
+
+int netlink_get_needs(struct netlink *link, bool again, struct hotblk_need *needs, uint32_t *nr)
+{
+	struct nl_msg *request = start_request(link, HOTBLK_CMD_GET_NEEDS);
+
+	*nr = 0;
+	if (again)
+		nla_put_flag(request, HOTBLK_A_AGAIN);
+	return transact(link, request,
+			&(struct exchange){ .parse = parse_needs, .result = needs, .context = nr });
+}
+
+int netlink_set_pool(struct netlink *link, const struct pool_state *state)
+{
+	struct nl_msg *request = start_request(link, HOTBLK_CMD_SET_POOL);
+
+	if (state->mode != KEEP_MODE)
+		nla_put_u32(request, HOTBLK_A_MODE, state->mode);
+	nla_put_u64(request, HOTBLK_A_GENERATION, state->generation);
+	nla_put_u64(request, HOTBLK_A_ACTIVATION, state->activation);
+	return transact(link, request, &(struct exchange){});
+}
+
 int netlink_listen(struct netlink *link, const char *group)
 {
 	int id = genl_ctrl_resolve_grp(link->socket, HOTBLK_GENL_NAME, group);
@@ -322,7 +376,7 @@ void netlink_read_events(struct netlink *link, netlink_event_fn *each, void *con
 
 const char *kernel_state_name(uint32_t state)
 {
-	static const char *const names[] = { "healthy", "standby", "failed", "suspect" };
+	static const char *const names[] = { "healthy", "standby", "failed", "suspect", "joining" };
 
 	return state < ARRAY_SIZE(names) ? names[state] : "unknown";
 }

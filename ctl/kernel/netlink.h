@@ -5,14 +5,14 @@
 
 #include <sys/types.h>
 
-#include "hotblk_netlink.h"
-#include "util/base.h"
+#include "pool/host.h"
 
 struct kernel_device {
 	dev_t devno;
 	uint8_t id[HOTBLK_ID_BYTES];
 	uint64_t start_sector;
 	uint32_t nr_slots;
+	bool fua;
 
 	uint32_t nr_copies;
 	uint32_t state;
@@ -26,6 +26,7 @@ struct kernel_volume {
 	uint64_t sectors;
 	uint32_t extent_sectors;
 	bool read_only;
+	uint32_t sector_bytes; /* of a pool; 0 for a mirror volume */
 	uint32_t nr_devices;
 	struct kernel_device devices[HOTBLK_MAX_DEVICES];
 
@@ -35,6 +36,8 @@ struct kernel_volume {
 	uint64_t writes;
 	uint64_t copied_bytes;
 	uint64_t map_bytes;
+	struct pool_state pool;
+	uint32_t nr_held;
 };
 
 struct kernel_event {
@@ -71,6 +74,10 @@ int netlink_set_state(struct netlink *link, uint32_t device, enum hotblk_state s
 int netlink_notify(struct netlink *link, enum hotblk_event event);
 int netlink_dump(struct netlink *link, netlink_copy_fn *each, void *context, bool *consistent);
 int netlink_dump_doubtful(struct netlink *link, netlink_copy_fn *each, void *context);
+/* For a pool. The first takes a @device of 0 for all. Pausing may give -EAGAIN, which is not printed. */
+int netlink_dump_marked(struct netlink *link, uint32_t device, marked_fn *each, void *context);
+int netlink_get_needs(struct netlink *link, bool again, struct hotblk_need *needs, uint32_t *nr);
+int netlink_set_pool(struct netlink *link, const struct pool_state *state);
 
 /* A socket that listens is good for nothing else. */
 int netlink_listen(struct netlink *link, const char *group);
@@ -78,6 +85,16 @@ int netlink_fd(const struct netlink *link);
 void netlink_read_events(struct netlink *link, netlink_event_fn *each, void *context);
 
 const char *kernel_state_name(uint32_t state);
+
+static inline bool kernel_is_pool(const struct kernel_volume *volume)
+{
+	return volume->sector_bytes;
+}
+
+static inline bool kernel_store_present(const struct kernel_device *store)
+{
+	return store->state != HOTBLK_STATE_FAILED && store->state != HOTBLK_STATE_JOINING;
+}
 
 static inline void kernel_remove_device(struct kernel_volume *table, uint32_t device)
 {

@@ -62,7 +62,9 @@ static void queue_transfer(struct loop_transfer *io)
 {
 	struct io_uring_sqe *sqe = next_sqe(io->loop);
 
-	if (io->registered && io->write)
+	if (!io->bytes)
+		io_uring_prep_fsync(sqe, io->fd, IORING_FSYNC_DATASYNC);
+	else if (io->registered && io->write)
 		io_uring_prep_write_fixed(sqe, io->fd, io->data, io->bytes, io->offset, 0);
 	else if (io->registered)
 		io_uring_prep_read_fixed(sqe, io->fd, io->data, io->bytes, io->offset, 0);
@@ -70,7 +72,8 @@ static void queue_transfer(struct loop_transfer *io)
 		io_uring_prep_write(sqe, io->fd, io->data, io->bytes, io->offset);
 	else
 		io_uring_prep_read(sqe, io->fd, io->data, io->bytes, io->offset);
-	sqe->rw_flags = io->write && !io->unsynced ? RWF_DSYNC : 0;
+	if (io->bytes)
+		sqe->rw_flags = io->write && !io->unsynced ? RWF_DSYNC : 0;
 	io_uring_sqe_set_flags(sqe, io->repeated || io->may_block ? IOSQE_ASYNC : 0);
 	io_uring_sqe_set_data(sqe, &io->op);
 }

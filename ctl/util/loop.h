@@ -22,7 +22,7 @@ struct loop_timer {
 	struct __kernel_timespec delay;
 };
 
-/* A read or write of a device. A short one ends in -EIO, a whole one in 0. */
+/* A read or write of a device. A short one ends in -EIO, a whole one in 0. One of no bytes is a flush. */
 struct loop_transfer {
 	void (*done)(struct loop_transfer *transfer, int err);
 	int fd;

@@ -16,8 +16,9 @@ static int take_out_of_table(struct volume *volume, uint32_t index, struct depar
 
 	if (err || !in_table)
 		return err;
-	connections_adopt(&volume->connections, volume->record.stores[index].path,
-			  table->devices[in_table].devno);
+	if (table->devices[in_table].devno)
+		connections_adopt(&volume->connections, volume->record.stores[index].path,
+				  table->devices[in_table].devno);
 	kernel_remove_device(table, in_table);
 	err = mapper_reload(volume->name, table);
 	if (err)
@@ -48,7 +49,7 @@ static int check_not_member(const struct volume *volume, const char *text, dev_t
 	int err = 0;
 
 	for (uint32_t i = 0; !err && i < volume->kernel.nr_devices; i++) {
-		if (i && i == but)
+		if ((i && i == but) || !volume->kernel.devices[i].devno)
 			continue;
 		if (volume->kernel.devices[i].devno == devno)
 			return fail(-EEXIST, "%s is already part of %s", text, volume->name);
@@ -64,8 +65,8 @@ static int check_not_origin(const struct volume *volume, const struct device *st
 {
 	AUTO_DEVICE struct device origin = DEVICE_CLOSED;
 
-	if (!volume_device_uri(volume, HOTBLK_ORIGIN) &&
-	    !connections_uri(&volume->connections, store->devno))
+	if (volume_is_pool(volume) || (!volume_device_uri(volume, HOTBLK_ORIGIN) &&
+				       !connections_uri(&volume->connections, store->devno)))
 		return 0;
 	return device_open(&origin, volume->kernel.devices[HOTBLK_ORIGIN].devno, 0) ?:
 		       device_check_distinct(&origin, store);
@@ -134,7 +135,31 @@ static int bring_in(struct volume *volume, struct device *store)
 	return err;
 }
 
-int volume_add_store(struct volume *volume, const char *text)
+/* A lost store that had the device stays in the pool without it, until its copies have been made again. */
+static int add_to_pool(struct volume *volume, struct device *store, int former,
+		       const struct domain_finder *domains)
+{
+	struct kernel_device *before =
+		former < 0 ? NULL : &volume->kernel.devices[volume_store_device(volume, former)];
+	bool lost;
+	int err = store_plan(store, connections_uri(&volume->connections, store->devno),
+			     &volume->record, 0, volume->consent);
+
+	err = err						      ?:
+		      pool_name_domain(volume, store->devno, domains) ?:
+		      pool_check_map_room(&volume->record);
+	if (!err && before) {
+		err = fence_doubtful_slots(volume, former, &lost);
+		if (before->devno)
+			connections_adopt(&volume->connections, volume->record.stores[former].path,
+					  before->devno);
+		before->devno = 0;
+		err = err ?: mapper_reload(volume->name, &volume->kernel);
+	}
+	return err ?: bring_in(volume, store) ?: volume_publish_record(volume);
+}
+
+int volume_add_store(struct volume *volume, const char *text, const struct domain_finder *domains)
 {
 	AUTO_FREE struct record *next = xcalloc(1, sizeof(*next));
 	AUTO_DEVICE struct device store = DEVICE_CLOSED;
@@ -144,12 +169,14 @@ int volume_add_store(struct volume *volume, const char *text)
 	err = volume_check_changeable(volume) ?: open_new_store(volume, text, &store, &former);
 	if (err)
 		return err;
+	if (volume_is_pool(volume))
+		return add_to_pool(volume, &store, former, domains);
 	*next = volume->record;
 	if (former >= 0)
 		record_remove_store(next, former);
 	if (volume->kernel.nr_devices == HOTBLK_MAX_DEVICES && former < 0)
 		return fail(-E2BIG, "a volume can have at most %u stores", RECORD_MAX_STORES);
-	err = store_plan(&store, connections_uri(&volume->connections, store.devno), next,
+	err = store_plan(&store, connections_uri(&volume->connections, store.devno), next, 0,
 			 volume->consent);
 	if (!err && former >= 0) {
 		/* With the id it has the fences of the other's place too. */
@@ -188,14 +215,27 @@ int volume_remove_store(struct volume *volume, const char *text)
 	return err;
 }
 
-int volume_set_draining(struct volume *volume, const char *text, bool draining)
+int volume_set_draining(struct volume *volume, const char *text, enum drain_level level)
 {
 	int index = volume_check_changeable(volume) ?: volume_find_store(volume, text);
 
 	if (index < 0)
 		return index;
-	volume->record.stores[index].draining = draining;
+	volume->record.stores[index].draining = level >= DRAIN_ALL;
+	volume->record.stores[index].evicted = level >= DRAIN_EVICT;
+	volume->record.stores[index].written_off = level >= DRAIN_WRITE_OFF;
 	return volume_publish_record(volume);
+}
+
+/* The labels go first, so that no map has an extent beyond the size that they give. */
+int volume_grow_pool(struct volume *volume, uint64_t bytes)
+{
+	int err = volume_check_changeable(volume) ?: pool_take_size(&volume->record, bytes);
+
+	if (err || volume->record.sectors == volume->kernel.sectors)
+		return err;
+	volume->kernel.sectors = volume->record.sectors;
+	return volume_save_record(volume) ?: mapper_reload(volume->name, &volume->kernel);
 }
 
 int volume_grow(struct volume *volume)

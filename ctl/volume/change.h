@@ -3,13 +3,25 @@
 #ifndef HOTBLK_VOLUME_CHANGE_H
 #define HOTBLK_VOLUME_CHANGE_H
 
-#include "volume/volume.h"
+#include "volume/pool.h"
 
-/* @text is a path or a URI. The device replaces a lost store that had its place or its label. */
-int volume_add_store(struct volume *volume, const char *text);
-/* For these two, @text is as for volume_find_store(), and the volume may be stopped for the first. */
+/* The last two are for a pool. */
+enum drain_level {
+	DRAIN_NONE,
+	DRAIN_ALL,
+	DRAIN_EVICT, /* its extents may be left with one copy */
+	DRAIN_WRITE_OFF, /* or, if it is lost, with none */
+};
+
+/* @text is a path or a URI. In a mirror volume the device replaces a lost store that had its place or its label. */
+int volume_add_store(struct volume *volume, const char *text, const struct domain_finder *domains);
+/*
+ * For these two, @text is as for volume_find_store(). For the first a mirror volume
+ * may be stopped, and a pool's store must have no copies.
+ */
 int volume_remove_store(struct volume *volume, const char *text);
-int volume_set_draining(struct volume *volume, const char *text, bool draining);
+int volume_set_draining(struct volume *volume, const char *text, enum drain_level level);
+int volume_grow_pool(struct volume *volume, uint64_t bytes);
 int volume_grow(struct volume *volume);
 
 /* Each extent that the bytes touch. */

@@ -92,6 +92,24 @@ int device_open(struct device *device, dev_t devno, uint32_t flags)
 	return fail(err, "cannot open %s: %s", device->path, strerror(-err));
 }
 
+int device_open_image(struct device *device, const char *path)
+{
+	struct stat status;
+
+	*device = (struct device){ .fd = open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK),
+				   .sector_bytes = SECTOR_BYTES };
+	STRING_SET(device->path, path);
+	if (device->fd < 0 || fstat(device->fd, &status))
+		return fail_errno("%s: %m", path);
+	device->bytes = status.st_size;
+	if (S_ISREG(status.st_mode))
+		return 0;
+	device_close(device);
+	if (!S_ISBLK(status.st_mode))
+		return fail(-ENOTBLK, "%s is neither a block device nor a file", path);
+	return device_open(device, status.st_rdev, DEVICE_EXCLUSIVE);
+}
+
 void device_close(struct device *device)
 {
 	close_at(&device->fd);

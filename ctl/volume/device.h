@@ -27,6 +27,8 @@ enum device_flags {
 
 int device_resolve(const char *path, dev_t *devno);
 int device_open(struct device *device, dev_t devno, uint32_t flags);
+/* A block device that is not in use, or a file with an image of one, for reading. */
+int device_open_image(struct device *device, const char *path);
 void device_close(struct device *device);
 
 /* These three print nothing. Buffers come from xaligned(). */

@@ -3,6 +3,7 @@
 #include "kernel/module.h"
 #include "util/log.h"
 #include "util/units.h"
+#include "volume/assembly.h"
 #include "volume/catalog.h"
 #include "volume/fence.h"
 #include "volume/lifecycle.h"
@@ -81,9 +82,11 @@ static int activate(struct volume *volume, struct claims *claims)
 
 	uuid_unparse_lower(volume->record.id, uuid + strlen(uuid));
 	release_claims(claims);
-	err = mapper_create(volume->name, uuid, &volume->kernel);
+	err = mapper_create(volume->name, uuid, &volume->kernel, &volume->cookie);
 	if (err)
 		return err;
+	if (!volume->record.copies)
+		mapper_await_nodes(volume->cookie);
 	if (!mapper_find(volume->name, &device))
 		return fail(-ENOENT, "%s went away as soon as it was activated", volume->name);
 	volume->active = true;
@@ -96,11 +99,11 @@ static int resolve_apart(struct volume *volume, const struct create_options *opt
 
 	if (options->nr_stores > RECORD_MAX_STORES)
 		return fail(-E2BIG, "a volume can have at most %u stores", RECORD_MAX_STORES);
-	for (uint32_t i = 0; !err && i <= options->nr_stores; i++) {
+	for (uint32_t i = !options->origin; !err && i <= options->nr_stores; i++) {
 		err = connections_resolve(&volume->connections,
 					  i ? options->stores[i - 1] : options->origin, !i, 0,
 					  &devnos[i]);
-		for (uint32_t j = 0; !err && j < i; j++)
+		for (uint32_t j = !options->origin; !err && j < i; j++)
 			err = device_check_apart(devnos[j], devnos[i]);
 	}
 	return err;
@@ -127,12 +130,60 @@ static int check_distinct(const struct volume *volume, const struct claims *clai
 	const struct device *device = &claims->devices[last];
 	int err = 0;
 
-	for (uint32_t i = 0; !err && i < last; i++) {
+	for (uint32_t i = !!volume->record.copies; !err && i < last; i++) {
 		if (connections_uri(&volume->connections, device->devno) ||
 		    connections_uri(&volume->connections, claims->devices[i].devno))
 			err = device_check_distinct(&claims->devices[i], device);
 	}
 	return err;
+}
+
+static void begin_pool_table(struct volume *volume, bool read_only)
+{
+	host_read(&volume->record.host);
+	volume->kernel = (struct kernel_volume){ .sectors = volume->record.sectors,
+						 .extent_sectors = volume->record.extent_sectors,
+						 .sector_bytes = volume->record.sector_bytes,
+						 .read_only = read_only,
+						 .nr_devices = 1 };
+}
+
+/* Its sectors are the largest that a store has. */
+static int plan_pool(struct volume *volume, const struct create_options *options,
+		     const struct claims *claims)
+{
+	struct record *record = &volume->record;
+	int err;
+
+	for (uint32_t i = 1; i < claims->nr; i++)
+		record->sector_bytes = MAX(record->sector_bytes,
+					   MIN(claims->devices[i].sector_bytes, LOG_BLOCK_BYTES));
+	err = pool_take_size(record, options->pool_bytes);
+	begin_pool_table(volume, false);
+	return err;
+}
+
+static int plan_stores(struct volume *volume, const struct create_options *options,
+		       const struct claims *claims)
+{
+	struct record *record = &volume->record;
+	uint64_t other_bytes = 0;
+	int err = 0;
+
+	for (uint32_t i = 1; record->copies && i < claims->nr; i++)
+		other_bytes += claims->devices[i].bytes;
+	for (uint32_t i = 1; !err && i < claims->nr; i++) {
+		const struct device *store = &claims->devices[i];
+
+		other_bytes -= MIN(other_bytes, store->bytes);
+		err = store_plan(store, connections_uri(&volume->connections, store->devno), record,
+				 other_bytes, volume->consent);
+		if (!err && record->copies)
+			err = pool_name_domain(volume, store->devno, &options->domains);
+		if (!err)
+			volume_add_to_table(volume, i - 1, store->devno);
+	}
+	return err ?: record->copies ? pool_check_domains(record) : 0;
 }
 
 static int plan_volume(struct volume *volume, const struct create_options *options,
@@ -145,25 +196,28 @@ static int plan_volume(struct volume *volume, const struct create_options *optio
 	uuid_generate(record->id);
 	record->generation = 1;
 	record->extent_sectors = options->extent_bytes / SECTOR_BYTES;
+	record->copies = options->copies;
+	record->domain_kind = options->domain_kind;
 	STRING_SET(record->name, volume->name);
 	STRING_SET(record->policy, options->policy);
 
 	err = resolve_apart(volume, options, devnos);
-	err = err ?: claim_origin(volume, devnos[HOTBLK_ORIGIN], claims);
-	err = err ?: check_not_store(&claims->devices[HOTBLK_ORIGIN], volume->consent);
+	if (record->copies) {
+		claims->devices[claims->nr++] = DEVICE_CLOSED;
+	} else {
+		err = err ?: claim_origin(volume, devnos[HOTBLK_ORIGIN], claims);
+		err = err ?: check_not_store(&claims->devices[HOTBLK_ORIGIN], volume->consent);
+	}
 	for (uint32_t i = 1; !err && i <= options->nr_stores; i++) {
 		struct device *store = &claims->devices[claims->nr++];
 
 		err = connections_open(&volume->connections, store, devnos[i],
 				       DEVICE_WRITE | DEVICE_EXCLUSIVE);
 		err = err ?: check_distinct(volume, claims, i) ?: device_wait_unlocked(store);
-		err = err   ?:
-			      store_plan(store, connections_uri(&volume->connections, devnos[i]),
-					 record, volume->consent);
-		if (!err)
-			volume_add_to_table(volume, i - 1, store->devno);
 	}
-	return err;
+	if (!err && record->copies)
+		err = plan_pool(volume, options, claims);
+	return err ?: plan_stores(volume, options, claims);
 }
 
 /* Takes the labels of a volume that could not be made off its stores again. */
@@ -195,6 +249,8 @@ int volume_create(struct volume *volume, const struct create_options *options)
 		/* Two names for a blank disk show only now. */
 		err = err ?: check_distinct(volume, &claims, nr_labelled);
 	}
+	if (!err && record->copies)
+		err = pool_write_first_map(record, claims.devices);
 	err = err ?: catalog_save(record, false);
 	err = err ?: activate(volume, &claims);
 	if (err && !volume->active)
@@ -270,11 +326,51 @@ int volume_start(struct volume *volume, const char *origin, bool read_only)
 					  volume_save_record(volume);
 }
 
+/* A store that is left out keeps its label as it is, and comes back only as 'reconnect' allows. */
+int volume_start_pool(struct volume *volume, const struct start_options *options)
+{
+	AUTO_ASSEMBLY struct assembly *assembly = assembly_new(&volume->record);
+	uint64_t deadline_ns = clock_now_ns() + options->wait_ns;
+	struct record *record = &volume->record;
+	int err = volume_check_changeable(volume);
+
+	err = err   ?:
+		      assembly_find(assembly, volume, options->read_only ? 0 : DEVICE_WRITE,
+				    options->without, deadline_ns);
+	err = err ?: assembly_judge(assembly, options->degraded) ?: module_load();
+	if (!err && !options->degraded &&
+	    survey_usable(&assembly->survey) != shape_all(&assembly->shape))
+		err = assembly_load(assembly) ?: assembly_check_whole(assembly);
+	if (err)
+		return err;
+	begin_pool_table(volume, options->read_only);
+	record->generation += !options->read_only;
+	for (uint32_t i = 0; i < record->nr_stores; i++) {
+		const struct device *device = &assembly->devices[i + 1];
+		bool usable = survey_usable(&assembly->survey) >> (i + 1) & 1;
+
+		if (usable)
+			STRING_SET(record->stores[i].path,
+				   connections_uri(&volume->connections, device->devno) ?:
+					   device->path);
+		else
+			log_warning("starting without the store last seen as %s",
+				    record->stores[i].path);
+		volume_add_to_table(volume, i, usable ? device->devno : 0);
+	}
+	err = store_check_room(record) ?: catalog_save(record, options->read_only);
+	for_each_device(device, err || options->read_only ? 0 : survey_usable(&assembly->survey))
+		store_write_label(&assembly->devices[device], record,
+				  record->stores[device - 1].id);
+	assembly_release(assembly);
+	return err ?: activate(volume, &(struct claims){});
+}
+
 void volume_remember_origin(struct volume *volume)
 {
 	struct identity seen;
 
-	if (!volume->has_record || volume->kernel.read_only ||
+	if (!volume->has_record || volume->record.copies || volume->kernel.read_only ||
 	    !device_answers(volume->kernel.devices[HOTBLK_ORIGIN].devno))
 		return;
 	identity_read(volume->kernel.devices[HOTBLK_ORIGIN].devno, &seen);
@@ -293,6 +389,8 @@ static int let_go(struct volume *volume)
 		AUTO_DEVICE struct device device = DEVICE_CLOSED;
 		dev_t devno = volume->kernel.devices[i].devno;
 
+		if (!devno)
+			continue;
 		connections_adopt(&volume->connections, volume_device_uri(volume, i) ?: "", devno);
 		if (!err && !device_open(&device, devno, DEVICE_QUIET))
 			err = device_wait_unlocked(&device);

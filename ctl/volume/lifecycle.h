@@ -3,19 +3,34 @@
 #ifndef HOTBLK_VOLUME_LIFECYCLE_H
 #define HOTBLK_VOLUME_LIFECYCLE_H
 
-#include "volume/volume.h"
+#include "volume/pool.h"
 
 struct create_options {
-	const char *origin;
+	const char *origin; /* NULL for a pool */
 	const char *const *stores;
 	uint32_t nr_stores;
 	uint64_t extent_bytes;
 	const char *policy;
+
+	uint64_t pool_bytes;
+	uint32_t copies;
+	enum domain_kind domain_kind;
+	struct domain_finder domains;
 };
 
+struct start_options {
+	bool read_only;
+	bool degraded;
+	uint64_t wait_ns;
+	const char *const *without; /* stores to leave out; it ends in NULL */
+};
+
+/* A pool is active after this and after volume_start_pool(), but not loaded yet. */
 int volume_create(struct volume *volume, const struct create_options *options);
 /* @origin is NULL, or overrides the search. */
 int volume_start(struct volume *volume, const char *origin, bool read_only);
+/* With @options->wait_ns it looks for missing stores that long. */
+int volume_start_pool(struct volume *volume, const struct start_options *options);
 int volume_deactivate(struct volume *volume);
 /* For a stopped volume. It leaves the origin as it is. */
 int volume_erase(struct volume *volume);

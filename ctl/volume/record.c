@@ -1,47 +1,27 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <ctype.h>
-#include <endian.h>
 #include <xxhash.h>
 
+#include "util/codec.h"
 #include "volume/record.h"
 
 #define MAGIC "HOTBLK\r\n"
 #define MAGIC_BYTES 8
 #define CHECKED_FROM 16 /* after the magic and the checksum */
-#define VERSION 2
+#define MIRROR_VERSION 2
+#define POOL_VERSION 3
 #define FIXED_PATH_BYTES 160 /* of version 1, and room for any path that is not a URI */
 #define STORE_DRAINING 1
+#define STORE_EVICTED 2
+#define STORE_WRITTEN_OFF 4
 
-/* One walk over the fields serves both directions, so that they cannot differ. */
-struct codec {
-	uint8_t *at;
-	bool encoding;
-	bool valid;
+const char *const domain_kind_names[] = { "device", "node", "rack" };
+
+struct record_codec {
+	struct codec fields;
 	uint32_t version;
 	size_t paths_bytes;
 };
-
-static void code_bytes(struct codec *codec, void *field, size_t bytes)
-{
-	memcpy(codec->encoding ? codec->at : field, codec->encoding ? field : codec->at, bytes);
-	codec->at += bytes;
-}
-
-static void code_u32(struct codec *codec, uint32_t *field)
-{
-	uint32_t stored = htole32(*field);
-
-	code_bytes(codec, &stored, sizeof(stored));
-	*field = le32toh(stored);
-}
-
-static void code_u64(struct codec *codec, uint64_t *field)
-{
-	uint64_t stored = htole64(*field);
-
-	code_bytes(codec, &stored, sizeof(stored));
-	*field = le64toh(stored);
-}
 
 static void code_text(struct codec *codec, char *field, size_t bytes)
 {
@@ -51,34 +31,43 @@ static void code_text(struct codec *codec, char *field, size_t bytes)
 
 #define CODE_TEXT(codec, field) code_text(codec, field, sizeof(field))
 
-static void code_path(struct codec *codec, char *field)
+static void code_path(struct record_codec *self, char *field)
 {
+	struct codec *codec = &self->fields;
 	size_t bytes = strnlen(codec->encoding ? field : (char *)codec->at, DEVICE_PATH_BYTES - 1) +
 		       1;
 
-	if (codec->version == 1)
+	if (self->version == 1)
 		bytes = FIXED_PATH_BYTES;
-	codec->paths_bytes += MAX(bytes, FIXED_PATH_BYTES);
-	codec->valid &= codec->paths_bytes <= RECORD_PATHS_BYTES;
+	self->paths_bytes += MAX(bytes, FIXED_PATH_BYTES);
+	codec->valid &= self->paths_bytes <= RECORD_PATHS_BYTES;
 	if (codec->valid)
 		code_text(codec, field, bytes);
 }
 
-static void code_store(struct codec *codec, struct record_store *store)
+static void code_store(struct record_codec *self, struct record_store *store)
 {
-	uint32_t flags = store->draining ? STORE_DRAINING : 0;
+	uint32_t flags = store->draining * STORE_DRAINING | store->evicted * STORE_EVICTED |
+			 store->written_off * STORE_WRITTEN_OFF;
+	struct codec *codec = &self->fields;
 
 	code_bytes(codec, store->id, sizeof(uuid_t));
 	code_u64(codec, &store->start_sector);
 	code_u32(codec, &store->nr_slots);
-	code_path(codec, store->path);
-	if (codec->version > 1)
+	code_path(self, store->path);
+	if (self->version > 1)
 		code_u32(codec, &flags);
+	if (self->version >= POOL_VERSION)
+		code_u32(codec, &store->domain);
 	store->draining = flags & STORE_DRAINING;
+	store->evicted = flags & STORE_EVICTED;
+	store->written_off = flags & STORE_WRITTEN_OFF;
 }
 
-static void code_record(struct codec *codec, struct record *record, uint8_t *store_id)
+static void code_record(struct record_codec *self, struct record *record, uint8_t *store_id)
 {
+	struct codec *codec = &self->fields;
+
 	code_u32(codec, &record->extent_sectors);
 	code_bytes(codec, store_id, sizeof(uuid_t));
 	code_bytes(codec, record->id, sizeof(uuid_t));
@@ -89,27 +78,34 @@ static void code_record(struct codec *codec, struct record *record, uint8_t *sto
 	code_u32(codec, &record->pins.nr);
 	CODE_TEXT(codec, record->name);
 	CODE_TEXT(codec, record->policy);
-	code_path(codec, record->origin_path);
-	CODE_TEXT(codec, record->origin.hardware);
-	CODE_TEXT(codec, record->origin.content);
-	CODE_TEXT(codec, record->origin.instance);
-	CODE_TEXT(codec, record->origin.name);
+	if (self->version >= POOL_VERSION) {
+		code_u32(codec, &record->copies);
+		code_u32(codec, &record->domain_kind);
+		codec->valid &= record->copies > 0;
+	} else {
+		code_path(self, record->origin_path);
+		CODE_TEXT(codec, record->origin.hardware);
+		CODE_TEXT(codec, record->origin.content);
+		CODE_TEXT(codec, record->origin.instance);
+		CODE_TEXT(codec, record->origin.name);
+	}
 
 	codec->valid &= record->nr_stores <= RECORD_MAX_STORES && record->pins.nr <= MAX_RANGES;
 	for (uint32_t i = 0; codec->valid && i < record->nr_stores; i++)
-		code_store(codec, &record->stores[i]);
+		code_store(self, &record->stores[i]);
 	for (uint32_t i = 0; codec->valid && i < record->pins.nr; i++) {
 		code_u32(codec, &record->pins.at[i].first);
 		code_u32(codec, &record->pins.at[i].end);
 	}
-	if (codec->version > 1) {
+	if (self->version > 1) {
 		code_bytes(codec, record->host.id, sizeof(uuid_t));
 		CODE_TEXT(codec, record->host.name);
 	}
 }
 
-_Static_assert(sizeof(struct record) + 64 + RECORD_PATHS_BYTES <=
-		       RECORD_BYTES + (size_t)HOTBLK_MAX_DEVICES * DEVICE_PATH_BYTES,
+/* Besides its paths a mirror volume's takes at most 4,892 bytes, and a pool's fewer. */
+_Static_assert(4892 + RECORD_PATHS_BYTES <= RECORD_BYTES && MAX_RANGES == 256 &&
+		       RECORD_MAX_STORES == 63,
 	       "a record must fit");
 
 bool record_fits(const struct record *record)
@@ -128,48 +124,77 @@ static uint64_t checksum(const void *data)
 
 void record_encode(const struct record *record, const uuid_t store_id, void *data)
 {
-	struct codec codec = { (uint8_t *)data + CHECKED_FROM, .encoding = true, .valid = true,
-			       .version = VERSION };
+	struct record_codec self = { { (uint8_t *)data + CHECKED_FROM, .encoding = true,
+				       .valid = true },
+				     .version = record->copies ? POOL_VERSION : MIRROR_VERSION };
 	struct record copy = *record;
 	uuid_t id;
 
 	uuid_copy(id, store_id);
 	memset(data, 0, RECORD_BYTES);
-	code_u32(&codec, &codec.version);
-	code_record(&codec, &copy, id);
+	code_u32(&self.fields, &self.version);
+	code_record(&self, &copy, id);
 
-	codec.at = data;
-	code_bytes(&codec, MAGIC, MAGIC_BYTES);
-	code_u64(&codec, &(uint64_t){ checksum(data) });
+	self.fields.at = data;
+	code_bytes(&self.fields, MAGIC, MAGIC_BYTES);
+	code_u64(&self.fields, &(uint64_t){ checksum(data) });
+}
+
+static bool makes_sense_as_pool(const struct record *record, uint64_t nr_slots)
+{
+	return record->copies <= POOL_MAX_COPIES && record->domain_kind < NR_DOMAIN_KINDS &&
+	       record->nr_stores && nr_slots <= HOTBLK_MAX_SLOTS && record->sectors &&
+	       record->sectors <= (uint64_t)HOTBLK_MAX_EXTENTS * record->extent_sectors;
 }
 
 static bool makes_sense(const struct record *record)
 {
+	uint64_t nr_slots = 0;
+
 	for (uint32_t i = 0; i < record->nr_stores; i++) {
 		if (!record->stores[i].nr_slots || record->stores[i].nr_slots > HOTBLK_MAX_SLOTS)
 			return false;
+		nr_slots += record->stores[i].nr_slots;
 	}
 	return name_valid(record->name) &&
 	       extent_size_valid(record->extent_sectors * SECTOR_BYTES) &&
-	       ranges_valid(&record->pins);
+	       ranges_valid(&record->pins) &&
+	       (!record->copies || makes_sense_as_pool(record, nr_slots));
 }
 
 int record_decode(const void *data, struct record *record, uuid_t store_id)
 {
-	struct codec codec = { (uint8_t *)data + MAGIC_BYTES, .valid = true };
+	struct record_codec self = { .fields = { (uint8_t *)data + MAGIC_BYTES, .valid = true } };
 	uint64_t sum = 0;
 
 	if (memcmp(data, MAGIC, MAGIC_BYTES) != 0)
 		return -ENODATA;
-	code_u64(&codec, &sum);
-	code_u32(&codec, &codec.version);
+	code_u64(&self.fields, &sum);
+	code_u32(&self.fields, &self.version);
 	if (sum != checksum(data))
 		return -EBADMSG;
-	if (!codec.version || codec.version > VERSION)
+	if (!self.version || self.version > POOL_VERSION)
 		return -EPROTO;
 	memset(record, 0, sizeof(*record));
-	code_record(&codec, record, store_id);
-	return codec.valid && makes_sense(record) ? 0 : -EBADMSG;
+	code_record(&self, record, store_id);
+	return self.fields.valid && makes_sense(record) ? 0 : -EBADMSG;
+}
+
+void record_shape(const struct record *record, struct shape *shape)
+{
+	*shape = (struct shape){ .sectors = record->sectors,
+				 .extent_sectors = record->extent_sectors,
+				 .copies = record->copies,
+				 .nr_devices = record->nr_stores + 1 };
+	uuid_copy(shape->id, record->id);
+	for (uint32_t i = 0; i < record->nr_stores; i++) {
+		const struct record_store *store = &record->stores[i];
+
+		shape->stores[i + 1] = (struct shape_store){ .start_sector = store->start_sector,
+							     .nr_slots = store->nr_slots,
+							     .domain = store->domain };
+		uuid_copy(shape->stores[i + 1].id, store->id);
+	}
 }
 
 int record_find_store(const struct record *record, const uuid_t id)

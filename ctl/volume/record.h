@@ -8,6 +8,7 @@
 #include "hotblk_netlink.h"
 #include "map/ranges.h"
 #include "net/host.h"
+#include "pool/shape.h"
 #include "volume/identity.h"
 
 #define RECORD_BYTES (16 * KIB)
@@ -17,12 +18,23 @@
 #define POLICY_NAME_BYTES 32
 #define DEFAULT_EXTENT_BYTES (256 * KIB)
 
+enum domain_kind {
+	DOMAIN_DEVICE,
+	DOMAIN_NODE,
+	DOMAIN_RACK,
+	NR_DOMAIN_KINDS,
+};
+
+extern const char *const domain_kind_names[NR_DOMAIN_KINDS];
+
 struct record_store {
 	uuid_t id;
 	uint64_t start_sector;
 	uint32_t nr_slots;
 	char path[DEVICE_PATH_BYTES]; /* its URI, or where it was last seen */
 	bool draining;
+	bool evicted, written_off; /* these three in a pool; see struct pool */
+	uint32_t domain;
 };
 
 struct record {
@@ -39,6 +51,8 @@ struct record {
 	struct record_store stores[RECORD_MAX_STORES];
 	struct ranges pins;
 	struct host host;
+	uint32_t copies; /* of a pool, which has no origin; 0 for a mirror volume */
+	uint32_t domain_kind;
 };
 
 /* Is there room for its URIs, whatever paths its other devices come to have? */
@@ -52,6 +66,8 @@ int record_decode(const void *data, struct record *record, uuid_t store_id);
 int record_find_store(const struct record *record, const uuid_t id);
 
 void record_remove_store(struct record *record, uint32_t index);
+/* Of a pool. The store with the index i has the number i + 1. */
+void record_shape(const struct record *record, struct shape *shape);
 
 bool name_valid(const char *name);
 bool extent_size_valid(uint64_t bytes);

@@ -3,6 +3,7 @@
 #include "util/log.h"
 #include "volume/fence.h"
 #include "volume/lifecycle.h"
+#include "volume/pool.h"
 #include "volume/recover.h"
 
 /* Fails if another command has changed the volume since it was read. */
@@ -93,8 +94,8 @@ static int find_store(struct volume *volume, uint32_t index, struct device *stor
 	if (err == -ENODEV && devno && sysfs_number(devno, "size"))
 		return fail(err,
 			    "%s does not have the store's label any more; "
-			    "'hotblkctl store add %s' with it makes it a store again",
-			    path, volume->name);
+			    "'hotblkctl store %s %s' with it makes it a store again",
+			    path, volume_is_pool(volume) ? "replace" : "add", volume->name);
 	return err == -ENODEV ? fail(err, "no device has the label of %s", path) : err;
 }
 
@@ -110,11 +111,15 @@ static int put_in_table(struct volume *volume, uint32_t index, dev_t devno)
 	} else if (store->devno == devno) {
 		struct kernel_volume without = volume->kernel;
 
-		kernel_remove_device(&without, in_table);
+		if (kernel_is_pool(&without))
+			without.devices[in_table].devno = 0;
+		else
+			kernel_remove_device(&without, in_table);
 		err = mapper_reload(volume->name, &without);
 	} else {
-		connections_adopt(&volume->connections, volume->record.stores[index].path,
-				  store->devno);
+		if (store->devno)
+			connections_adopt(&volume->connections, volume->record.stores[index].path,
+					  store->devno);
 		store->devno = devno;
 	}
 	return err ?: mapper_reload(volume->name, &volume->kernel);
@@ -130,8 +135,9 @@ static int bring_back(struct volume *volume, uint32_t index)
 	err = err ?: fence_doubtful_slots(volume, index, &lost);
 	if (err || !lost)
 		return err;
+	err = volume_is_pool(volume) ? pool_check_returning(volume, index, &store) : 0;
 	/* One that can only be read would fail again at once. */
-	if (!volume->kernel.read_only)
+	if (!err && !volume->kernel.read_only)
 		err = store_write_label(&store, &volume->record, entry->id);
 	err = err ?: put_in_table(volume, index, store.devno);
 	if (err || volume->kernel.read_only)

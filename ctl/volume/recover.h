@@ -10,7 +10,7 @@
  * only once the device is at hand, so a silent server holds up no other command.
  */
 int recover_origin(struct volume *volume);
-/* The store comes back without copies. Its saved ones are compared, as after a start. */
+/* A mirror volume's comes back without copies, and its saved ones are compared. A pool's is joining. */
 int recover_store(struct volume *volume, const uuid_t id);
 
 #endif

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+#include "pool/format.h"
 #include "util/log.h"
 #include "util/units.h"
 #include "volume/saved_map.h"
@@ -76,8 +77,9 @@ static int check_sector_size(const struct device *device, const struct record *r
 		return 0;
 	return fail(
 		-EINVAL,
-		"%s has %u-byte sectors and the origin has %u-byte ones; a store's cannot be larger",
-		device->path, device->sector_bytes, record->sector_bytes);
+		"%s has %u-byte sectors and the %s has %u-byte ones; a store's cannot be larger",
+		device->path, device->sector_bytes, record->copies ? "pool" : "origin",
+		record->sector_bytes);
 }
 
 int store_check_host(const struct record *record, const char *where, uint32_t consent)
@@ -110,6 +112,11 @@ static int check_unused(const struct device *device, const struct record *record
 		return fail(-EEXIST,
 			    "%s has the label of another volume, '%s'; remove that, or use --force",
 			    device->path, label->record.name);
+	if (!err && label->record.copies && !uuid_compare(label->record.id, record->id))
+		return fail(-EEXIST,
+			    "%s has been a store of this pool, and may have its only copies; "
+			    "'hotblkctl reconnect %s' brings it back, and --force erases it",
+			    device->path, record->name);
 	if (err == -EPROTO)
 		return fail(err, "%s has the label of a later hotblk; use --force to erase it",
 			    device->path);
@@ -117,16 +124,11 @@ static int check_unused(const struct device *device, const struct record *record
 }
 
 static int plan_slots(const struct device *device, const struct record *record,
-		      struct record_store *store)
+		      uint64_t other_bytes, struct record_store *store)
 {
 	uint64_t extent_bytes = record->extent_sectors * SECTOR_BYTES;
-	uint64_t least_bytes = data_offset(1) + extent_bytes + TAIL_BYTES;
-	uint64_t total_slots = device->bytes / extent_bytes, offset;
+	uint64_t total_slots = (device->bytes + other_bytes) / extent_bytes, offset;
 
-	if (device->bytes < least_bytes)
-		return fail(-ENOSPC, "%s is too small: it has %s, and a store needs at least %s",
-			    device->path, format_size(device->bytes).text,
-			    format_size(least_bytes).text);
 	for (uint32_t i = 0; i < record->nr_stores; i++)
 		total_slots += record->stores[i].nr_slots;
 	if (total_slots > HOTBLK_MAX_SLOTS)
@@ -134,7 +136,12 @@ static int plan_slots(const struct device *device, const struct record *record,
 			    "with %s the stores would have over %u slots; use larger extents",
 			    device->path, HOTBLK_MAX_SLOTS);
 
-	offset = data_offset(device->bytes / extent_bytes);
+	offset = record->copies ? log_plan_area(device->bytes, total_slots) :
+				  data_offset(MAX(device->bytes / extent_bytes, 1));
+	if (device->bytes < offset + extent_bytes + TAIL_BYTES)
+		return fail(-ENOSPC, "%s is too small: it has %s, and a store needs at least %s",
+			    device->path, format_size(device->bytes).text,
+			    format_size(offset + extent_bytes + TAIL_BYTES).text);
 	store->start_sector = offset / SECTOR_BYTES;
 	store->nr_slots = (device->bytes - offset - TAIL_BYTES) / extent_bytes;
 	return 0;
@@ -149,7 +156,7 @@ int store_check_room(const struct record *record)
 }
 
 int store_plan(const struct device *device, const char *uri, struct record *record,
-	       uint32_t consent)
+	       uint64_t other_bytes, uint32_t consent)
 {
 	struct record_store store = {};
 	int err;
@@ -157,7 +164,7 @@ int store_plan(const struct device *device, const char *uri, struct record *reco
 	if (record->nr_stores == RECORD_MAX_STORES)
 		return fail(-E2BIG, "a volume can have at most %u stores", RECORD_MAX_STORES);
 	err = check_sector_size(device, record);
-	err = err ?: plan_slots(device, record, &store);
+	err = err ?: plan_slots(device, record, other_bytes, &store);
 	err = err ?: check_unused(device, record, consent);
 	if (err)
 		return err;
@@ -185,7 +192,8 @@ int store_check(const struct device *device, const struct record *record,
 	uint64_t sectors = store->start_sector + (uint64_t)store->nr_slots * record->extent_sectors;
 	struct signature signature;
 
-	if (store->start_sector < data_offset(store->nr_slots) / SECTOR_BYTES ||
+	if (store->start_sector <
+		    data_offset(record->copies ? 1 : store->nr_slots) / SECTOR_BYTES ||
 	    store->start_sector > sectors || sectors > device->bytes / SECTOR_BYTES)
 		return fail(-ENOSPC, "%s is smaller than its label says", device->path);
 	if (signature_probe(device->devno, &signature))

@@ -29,10 +29,11 @@ int store_check_room(const struct record *record);
 
 /*
  * Checks that the device can become a store of the volume, and adds it to the
- * record, with @uri unless that is NULL. It writes nothing.
+ * record, with @uri unless that is NULL. It writes nothing. A pool's store
+ * has room for a map of the @other_bytes of stores that are still to come.
  */
 int store_plan(const struct device *device, const char *uri, struct record *record,
-	       uint32_t consent);
+	       uint64_t other_bytes, uint32_t consent);
 int store_format(const struct device *device, const struct record *record, const uuid_t id);
 
 /* Checks that a labelled store is as large as it was, and has not been put to another use. */

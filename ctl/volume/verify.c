@@ -124,8 +124,7 @@ static int settle(struct verifier *self, const struct hotblk_copy *copy)
 	return result;
 }
 
-int verify_copies(struct volume *volume, void (*each)(void *context, const struct finding *finding),
-		  void *context)
+int verify_copies(struct volume *volume, finding_fn *each, void *context)
 {
 	AUTO_FREE struct verifier *self = xcalloc(1, sizeof(*self));
 	int err = volume_lock(volume) ?: copies_read(&self->copies, volume);
@@ -153,7 +152,7 @@ int verify_copies(struct volume *volume, void (*each)(void *context, const struc
 			each(context,
 			     &(struct finding){
 				     result, copy->extent * kernel_extent_bytes(&self->table),
-				     self->devices[copy->device].path, self->copies.nr });
+				     self->devices[copy->device].path, self->copies.nr, false });
 	}
 	for (uint32_t i = 0; i < self->table.nr_devices; i++)
 		device_close(&self->devices[i]);

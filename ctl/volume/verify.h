@@ -20,10 +20,12 @@ struct finding {
 	uint64_t offset;
 	const char *path;
 	size_t nr_copies; /* in all */
+	bool kept; /* in a pool: it is bad, but no other is known to be better */
 };
 
+typedef void finding_fn(void *context, const struct finding *finding);
+
 /* It takes the volume unlocked. */
-int verify_copies(struct volume *volume, void (*each)(void *context, const struct finding *finding),
-		  void *context);
+int verify_copies(struct volume *volume, finding_fn *each, void *context);
 
 #endif

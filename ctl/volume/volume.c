@@ -194,7 +194,7 @@ struct device_path volume_device_name(const struct volume *volume, uint32_t devi
 	const char *path = recorded_path(volume, device);
 	dev_t devno = volume->kernel.devices[device].devno;
 
-	if (is_uri(path) || (path[0] && !sysfs_number(devno, "size")))
+	if (is_uri(path) || !devno || (path[0] && !sysfs_number(devno, "size")))
 		return address_shown(path);
 	return sysfs_path(devno);
 }
@@ -234,6 +234,25 @@ int volume_find_store(const struct volume *volume, const char *text)
 	return found;
 }
 
+void volume_shape(const struct volume *volume, struct shape *shape)
+{
+	const struct kernel_volume *kernel = &volume->kernel;
+
+	record_shape(&volume->record, shape);
+	shape->sectors = kernel->sectors;
+	shape->nr_devices = kernel->nr_devices;
+	for (uint32_t i = 1; i < kernel->nr_devices; i++) {
+		int index = record_find_store(&volume->record, kernel->devices[i].id);
+
+		shape->stores[i] = (struct shape_store){
+			.start_sector = kernel->devices[i].start_sector,
+			.nr_slots = kernel->devices[i].nr_slots,
+			.domain = index < 0 ? 0 : volume->record.stores[index].domain
+		};
+		uuid_copy(shape->stores[i].id, kernel->devices[i].id);
+	}
+}
+
 void volume_add_to_table(struct volume *volume, uint32_t index, dev_t devno)
 {
 	struct kernel_device *device = &volume->kernel.devices[volume->kernel.nr_devices++];
@@ -241,7 +260,8 @@ void volume_add_to_table(struct volume *volume, uint32_t index, dev_t devno)
 
 	*device = (struct kernel_device){ .devno = devno,
 					  .start_sector = store->start_sector,
-					  .nr_slots = store->nr_slots };
+					  .nr_slots = store->nr_slots,
+					  .fua = is_uri(store->path) };
 	uuid_copy(device->id, store->id);
 }
 
@@ -310,9 +330,9 @@ int volume_save_record(struct volume *volume)
 	/* A store that misses this catches up at the next start. */
 	for (uint32_t i = 0; !err && i < volume->record.nr_stores; i++) {
 		AUTO_DEVICE struct device store = DEVICE_CLOSED;
+		uint32_t state = volume->kernel.devices[volume_store_device(volume, i)].state;
 
-		if (volume->kernel.devices[volume_store_device(volume, i)].state <
-			    HOTBLK_STATE_FAILED &&
+		if (state != HOTBLK_STATE_FAILED && state != HOTBLK_STATE_SUSPECT &&
 		    !volume_open_store(volume, i, DEVICE_WRITE, &store))
 			store_write_label(&store, &volume->record, volume->record.stores[i].id);
 	}

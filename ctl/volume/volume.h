@@ -23,6 +23,7 @@ struct volume {
 	struct scan scan; /* of a stopped volume */
 	struct connections connections;
 	uint32_t consent; /* enum store_consent */
+	uint32_t cookie; /* of a pool that is activated, for mapper_await_nodes() */
 };
 
 enum volume_flags {
@@ -56,6 +57,14 @@ const char *volume_device_uri(const struct volume *volume, uint32_t device);
 struct device_path volume_device_name(const struct volume *volume, uint32_t device);
 /* The index of the store that @text is the path, the URI, the id or the last path of. */
 int volume_find_store(const struct volume *volume, const char *text);
+
+static inline bool volume_is_pool(const struct volume *volume)
+{
+	return volume->active ? kernel_is_pool(&volume->kernel) : volume->record.copies;
+}
+
+/* Of an active pool that has a record, by the kernel's numbers. */
+void volume_shape(const struct volume *volume, struct shape *shape);
 
 /* Appends the record's store @index to the table in @kernel. The kernel is not told. */
 void volume_add_to_table(struct volume *volume, uint32_t index, dev_t devno);

@@ -192,7 +192,7 @@ static void a_record_cut_short_anywhere_is_refused(void **state)
 static void a_later_version_is_told_from_damage(void **state)
 {
 	assert_int_equal(decode_with(VERSION_AT, 2), 0);
-	assert_int_equal(decode_with(VERSION_AT, 3), -EPROTO);
+	assert_int_equal(decode_with(VERSION_AT, 4), -EPROTO);
 	assert_int_equal(decode_with(VERSION_AT, UINT32_MAX), -EPROTO);
 }
 

@@ -176,8 +176,8 @@ static void ecs_explain(void *policy, uint32_t extent, struct explanation *expla
 		explain_say(explanation, "It has not been read of late, so one copy is enough.");
 		return;
 	}
-	explain_say(explanation, "%s, so it is to have %u copies, the origin among them.",
-		    reasons[tally->verdict], tally->target);
+	explain_say(explanation, "%s, so it is to have %u copies%s.", reasons[tally->verdict],
+		    tally->target, self->base.view->min_copies ? "" : ", the origin among them");
 	explain_fact(explanation, "first_reads", tally->reads[first_slot(tally)]);
 	explain_fact(explanation, "last_reads", tally->reads[LAST_SLOT]);
 	explain_fact(explanation, "growth_rate", tally->score);

@@ -136,11 +136,14 @@ static void wdrm_explain(void *policy, uint32_t extent, struct explanation *expl
 	explain_say(explanation, "It is %s: %u of %u accessors read it in the last time slot.",
 		    classes[tally ? tally->verdict : WDRM_COLD], nr_readers, self->nr_nodes);
 	if (!tally || tally->verdict == WDRM_COLD)
-		explain_say(explanation,
-			    "One copy is enough, and in a mirror volume that is the origin's.");
+		explain_say(
+			explanation,
+			self->base.view->min_copies ?
+				"It needs no spare copy." :
+				"One copy is enough, and in a mirror volume that is the origin's.");
 	else
-		explain_say(explanation, "It is to have %u copies, the origin among them.",
-			    tally->target);
+		explain_say(explanation, "It is to have %u copies%s.", tally->target,
+			    self->base.view->min_copies ? "" : ", the origin among them");
 	explain_fact(explanation, "reads", tally ? tally->reads[LAST_SLOT] : 0);
 	explain_fact(explanation, "accessors", nr_readers);
 	explain_fact(explanation, "weight", wdrm_weight(nr_readers, self->nr_nodes));

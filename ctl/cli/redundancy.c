@@ -1,0 +1,120 @@
+// SPDX-License-Identifier: GPL-2.0
+#include "cli/redundancy.h"
+#include "pool/pool.h"
+
+#define MAX_PRINTED_RANGES 20
+
+void redundancy_add_range(struct json_object *ranges, uint64_t offset, uint64_t bytes)
+{
+	struct json_object *range =
+		json_length(ranges) ? json_object_array_get_idx(ranges, json_length(ranges) - 1) :
+				      NULL;
+
+	if (range && json_get_u64(range, "offset") + json_get_u64(range, "length") == offset) {
+		json_add_u64(range, "length", json_get_u64(range, "length") + bytes);
+	} else if (json_length(ranges) < MAX_LISTED_RANGES) {
+		range = json_append_object(ranges);
+		json_add_u64(range, "offset", offset);
+		json_add_u64(range, "length", bytes);
+	}
+}
+
+struct losses {
+	struct json_object *ranges;
+	const struct shape *shape;
+};
+
+static void add_loss(void *context, uint32_t first, uint32_t nr)
+{
+	const struct losses *self = context;
+	uint64_t offset = first * shape_extent_bytes(self->shape);
+
+	redundancy_add_range(self->ranges, offset,
+			     MIN(nr * shape_extent_bytes(self->shape),
+				 self->shape->sectors * SECTOR_BYTES - offset));
+}
+
+static const char *health_of(const struct census_of_pool *census, const struct shape *shape,
+			     uint64_t at_hand)
+{
+	if (census->by_protection[0])
+		return "data missing";
+	if (census->by_protection[shape->copies] < census->nr_used ||
+	    shape_count_domains(shape, at_hand) < shape->copies)
+		return "degraded";
+	return census->nr_unsynced ? "resyncing" : "healthy";
+}
+
+void redundancy_describe(struct json_object *root, const struct table *table, uint64_t at_hand,
+			 const struct record *record)
+{
+	const struct shape *shape = table->shape;
+	uint64_t extent_bytes = shape_extent_bytes(shape), writable = at_hand;
+	uint32_t least = MIN(shape->copies, shape_count_domains(shape, at_hand));
+	struct json_object *rows = json_add_array(root, "protection");
+	struct census_of_pool census;
+
+	table_census(table, at_hand, &census);
+	for (uint32_t i = 0; i < record->nr_stores; i++)
+		writable &= record->stores[i].draining ?
+				    ~DEVICE_BIT(shape_find(shape, record->stores[i].id)) :
+				    UINT64_MAX;
+	census.nr_free = table_free_extents(table, writable);
+	for (uint32_t copies = 0; copies <= shape->copies; copies++) {
+		struct json_object *row = json_append_object(rows);
+
+		json_add_u64(row, "copies", copies);
+		json_add_u64(row, "bytes", census.by_protection[copies] * extent_bytes);
+		least = census.by_protection[copies] ? MIN(least, copies) : least;
+	}
+	json_add_text(root, "health", health_of(&census, shape, at_hand));
+	json_add_u64(root, "copies_wanted", shape->copies);
+	json_add_text(root, "failure_domain", domain_kind_names[record->domain_kind]);
+	json_add_u64(root, "redundancy", least);
+	json_add_u64(root, "tolerated_failures", MAX(least, 1) - 1);
+	json_add_u64(root, "used_bytes", census.nr_used * extent_bytes);
+	json_add_u64(root, "free_bytes", census.nr_free * extent_bytes);
+	json_add_bool(root, "low_space",
+		      (double)census.nr_used >
+			      POOL_LOW_SPACE * (double)(census.nr_used + census.nr_free));
+	json_add_u64(root, "unprotected_bytes",
+		     (census.nr_used - census.by_protection[shape->copies]) * extent_bytes);
+	json_add_u64(root, "unsynced_bytes", census.nr_unsynced * extent_bytes);
+	json_add_u64(root, "lost_bytes", census.by_protection[0] * extent_bytes);
+	rows = json_add_array(root, "lost");
+	if (census.by_protection[0])
+		table_lost_ranges(table, at_hand, add_loss, &(struct losses){ rows, shape });
+}
+
+void redundancy_number_domains(struct json_object *rows, const struct shape *shape)
+{
+	for_each_device(device, shape_all(shape)) {
+		uint64_t mates = shape_domain_mates(shape, DEVICE_BIT(device));
+
+		json_add_u64(json_object_array_get_idx(rows, device - 1), "domain",
+			     shape_count_domains(shape, shape_all(shape) & (mates ^ (mates - 1))));
+	}
+}
+
+void redundancy_print_ranges(const char *title, struct json_object *ranges)
+{
+	if (json_length(ranges))
+		printf("\n%s:\n", title);
+	for (size_t i = 0; i < MIN(json_length(ranges), MAX_PRINTED_RANGES); i++) {
+		struct json_object *range = json_object_array_get_idx(ranges, i);
+		AUTO_FREE char *offset = output_exact_size(json_get_u64(range, "offset"));
+		AUTO_FREE char *length = output_exact_size(json_get_u64(range, "length"));
+
+		printf("  %s at %s\n", length, offset);
+	}
+	if (json_length(ranges) > MAX_PRINTED_RANGES)
+		printf("  and more, which --json lists\n");
+}
+
+void redundancy_print_warnings(struct json_object *root)
+{
+	redundancy_print_ranges("Only stores that are away have", json_get(root, "lost"));
+	if (json_get_bool(root, "low_space"))
+		printf("\nThe pool is over %.0f%% full. When it is full, first writes fail.\n",
+		       100 * POOL_LOW_SPACE);
+}

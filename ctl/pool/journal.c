@@ -1,0 +1,270 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * A change counts once a block has reached each member that it names. If one fails, the
+ * next block names fewer, and has the same changes again.
+ */
+#include "pool/copies.h"
+#include "util/log.h"
+
+#define CHUNK_BLOCKS 256
+#define GATHERING_NS (20 * MS_NS) /* of changes that no I/O waits for */
+#define USUAL_COMMITS 1024 /* between snapshots, unless a snapshot is longer than that */
+
+static void write_ended(struct pool_transfer *io, int err)
+{
+	if (err && !io->pool->err)
+		presence_fail(io->pool, io->device);
+	io->pool->journal.nr_pending--;
+}
+
+static void write_blocks(struct pool *pool, uint64_t stores, uint64_t places, uint32_t first,
+			 uint32_t nr)
+{
+	struct journal *self = &pool->journal;
+
+	for_each_device(device, stores & self->members) {
+		if (first + nr > log_room(&pool->shape.stores[device])) {
+			presence_fail(pool, device);
+			continue;
+		}
+		self->nr_pending++;
+		self->transfers[device].done = write_ended;
+		pool_submit(pool, &self->transfers[device], device,
+			    (struct loop_transfer){
+				    .write = true,
+				    .data = self->buffer,
+				    .bytes = nr * LOG_BLOCK_BYTES,
+				    .offset = log_offset(&pool->shape.stores[device],
+							 places >> device & 1, first) });
+	}
+}
+
+/* Returns false if the block is full. */
+static bool add_entry(struct log_block *block, const struct table *table, uint32_t slot)
+{
+	enum entry_kind kind = table_entry_kind(table, slot);
+	struct log_entry entry = { table_device(table, slot), kind, 1,
+				   map_store_slot(&table->map, slot),
+				   kind == ENTRY_FREE ? 0 : table_extent(table, slot) };
+	struct log_entry *last = &block->entries[MAX(block->nr_entries, 1) - 1];
+
+	if (block->nr_entries && last->device == entry.device && last->kind == entry.kind &&
+	    last->nr < LOG_MAX_RUN && last->slot + last->nr == entry.slot &&
+	    (kind == ENTRY_FREE || last->extent + last->nr == entry.extent))
+		last->nr++;
+	else if (block->nr_entries < LOG_BLOCK_ENTRIES)
+		block->entries[block->nr_entries++] = entry;
+	else
+		return false;
+	return true;
+}
+
+/* Slots may change meanwhile. They are queued then, and each such change is safe without the others. */
+static void write_snapshot(struct pool *pool, uint32_t nr_in_buffer)
+{
+	struct journal *self = &pool->journal;
+	const struct map *map = &pool->table.map;
+	uint32_t first = self->next_block;
+
+	for (self->next_block += nr_in_buffer; self->next_block - first < CHUNK_BLOCKS;
+	     self->next_block++) {
+		struct log_block block = { .state = self->next };
+
+		while ((self->cursor = map_next_used(map, self->cursor, map->nr_slots)) <
+			       map->nr_slots &&
+		       (table_entry_kind(&pool->table, self->cursor) == ENTRY_FREE ||
+			add_entry(&block, &pool->table, self->cursor)))
+			self->cursor++;
+		if (!block.nr_entries)
+			break;
+		log_encode_block(&block, self->head.log_id, self->next_block,
+				 self->buffer + (self->next_block - first) * LOG_BLOCK_BYTES);
+	}
+	if (self->next_block > first)
+		write_blocks(pool, UINT64_MAX, self->places, first, self->next_block - first);
+}
+
+/* The head goes first without a length. It takes up the generation, even if the rest never comes. */
+static void begin_snapshot(struct pool *pool, uint64_t seen)
+{
+	struct journal *self = &pool->journal;
+
+	self->phase = JOURNAL_SNAPSHOTTING;
+	self->places = ~self->places;
+	self->next = (struct log_state){ seen + GENERATION_LEAP, self->members, false };
+	self->head.log_id = random_next(&pool->random);
+	self->head.state = self->next;
+	self->head.nr_blocks = self->next_block = self->cursor = 0;
+	log_encode_head(&self->head, pool->shape.id, self->buffer);
+	log_encode_members(&self->roll, self->head.log_id, self->buffer + LOG_BLOCK_BYTES);
+	write_snapshot(pool, LOG_FIRST_BLOCK);
+}
+
+static void name_members(struct journal *self)
+{
+	self->next.members = self->members;
+	for_each_device(device, self->members)
+		self->roll.last_generation[device] = self->next.generation;
+}
+
+static void seal(struct pool *pool)
+{
+	struct journal *self = &pool->journal;
+
+	name_members(self);
+	self->head.state = self->next;
+	self->head.nr_blocks = self->next_block;
+	self->end_block = self->next_block + MAX(self->next_block, USUAL_COMMITS);
+	for_each_device(device, self->members)
+		self->end_block = MIN(self->end_block, log_room(&pool->shape.stores[device]));
+	log_encode_head(&self->head, pool->shape.id, self->buffer);
+	write_blocks(pool, self->state.members, self->places, 0, 1);
+}
+
+static uint32_t *queued(struct pool *pool, uint32_t index)
+{
+	return &pool->journal
+			.queue[(pool->journal.first_queued + index) % pool->table.map.nr_slots];
+}
+
+static void commit(struct pool *pool)
+{
+	struct journal *self = &pool->journal;
+	struct log_block block = {};
+
+	for (; self->nr_queued && self->nr_in_flight < LOG_BLOCK_ENTRIES; self->nr_queued--) {
+		uint32_t slot = *queued(pool, 0);
+
+		self->first_queued = (self->first_queued + 1) % pool->table.map.nr_slots;
+		self->in_flight[self->nr_in_flight++] = slot;
+		pool->table.marks[slot] &= ~MARK_QUEUED;
+		add_entry(&block, &pool->table, slot);
+	}
+	self->phase = JOURNAL_COMMITTING;
+	self->next.generation++;
+	self->next.clean = self->clean_wanted && !self->nr_queued;
+	name_members(self);
+	block.state = self->next;
+	log_encode_block(&block, self->head.log_id, self->next_block, self->buffer);
+	write_blocks(pool, UINT64_MAX, self->places, self->next_block++, 1);
+}
+
+static void acknowledge(struct pool *pool)
+{
+	struct journal *self = &pool->journal;
+	bool whole = self->next.members == self->members;
+
+	self->phase = JOURNAL_IDLE;
+	if (whole) {
+		self->state = self->next;
+		pool_tell_state(pool, KEEP_MODE);
+	}
+	for (uint32_t i = 0; i < self->nr_in_flight; i++) {
+		uint32_t slot = self->in_flight[i];
+
+		if (!whole)
+			journal_note(pool, slot);
+		else if (!(pool->table.marks[slot] & MARK_QUEUED))
+			copies_recorded(pool, slot);
+	}
+	self->nr_in_flight = 0;
+	pool->again_ns = 0;
+}
+
+/* Returns false if it has nothing to do now. */
+static bool advance(struct pool *pool)
+{
+	struct journal *self = &pool->journal;
+	bool behind = self->next.generation != self->state.generation ||
+		      self->members != self->state.members ||
+		      self->clean_wanted != self->state.clean;
+
+	switch (self->phase) {
+	case JOURNAL_SNAPSHOTTING:
+		if (self->cursor < pool->table.map.nr_slots) {
+			write_snapshot(pool, 0);
+			return true;
+		}
+		seal(pool);
+		break;
+	case JOURNAL_SEALING_OLD:
+		write_blocks(pool, ~self->state.members, self->places, 0, 1);
+		break;
+	case JOURNAL_SEALING_NEW:
+		memset(self->buffer, 0, LOG_BLOCK_BYTES);
+		write_blocks(pool, UINT64_MAX, ~self->places, 0, 1);
+		break;
+	case JOURNAL_IDLE:
+		if (!behind && self->nr_queued < LOG_BLOCK_ENTRIES &&
+		    (!self->nr_queued || !pool_due(pool, self->due_ns)))
+			return false;
+		if (self->next_block < self->end_block)
+			commit(pool);
+		else
+			begin_snapshot(pool, self->next.generation);
+		return true;
+	default:
+		acknowledge(pool);
+		return true;
+	}
+	self->phase++;
+	return true;
+}
+
+void journal_step(struct pool *pool)
+{
+	struct journal *self = &pool->journal;
+
+	while (self->phase != JOURNAL_STALLED && !self->nr_pending && !pool->err) {
+		if (!shape_may_go_on(&pool->shape, self->state.members, self->members)) {
+			log_error(
+				"too few stores are left to change the map; first writes wait until more are back");
+			self->phase = JOURNAL_STALLED;
+		} else if (!advance(pool)) {
+			break;
+		}
+	}
+}
+
+void journal_note(struct pool *pool, uint32_t slot)
+{
+	struct journal *self = &pool->journal;
+
+	if (pool->table.marks[slot] & MARK_QUEUED || self->phase == JOURNAL_STALLED)
+		return;
+	if (!self->nr_queued)
+		self->due_ns = pool_now(pool) + (pool->goal >= POOL_LEAVE ? 0 : GATHERING_NS);
+	pool->table.marks[slot] |= MARK_QUEUED;
+	*queued(pool, self->nr_queued++) = slot;
+}
+
+void journal_hurry(struct journal *journal)
+{
+	journal->due_ns = 0;
+}
+
+void journal_open(struct pool *pool, const struct survey *survey, uint64_t members)
+{
+	struct journal *self = &pool->journal;
+
+	self->queue = xcalloc(pool->table.map.nr_slots, sizeof(*self->queue));
+	self->buffer = xaligned(CHUNK_BLOCKS * LOG_BLOCK_BYTES);
+	self->members = members;
+	self->state.members = survey->members;
+	/* Consent to start without a quorum makes those at hand the whole pool. */
+	if (!survey->activation && !shape_may_go_on(&pool->shape, survey->members, members))
+		self->state.members = members;
+	self->head.activation = survey->activation ?: random_next(&pool->random) | 1;
+	self->roll.shape = pool->shape;
+	for_each_device(device, shape_all(&pool->shape)) {
+		self->roll.last_generation[device] = survey_last_generation(survey, device);
+		self->places |= (uint64_t)survey->stores[device].place << device;
+	}
+	begin_snapshot(pool, survey->seen);
+}
+
+void journal_close(struct journal *journal)
+{
+	free(journal->queue);
+	free(journal->buffer);
+}

@@ -1,0 +1,58 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <math.h>
+
+#include "pool/place.h"
+
+/* Each outweighs all below it, and the use, which is at most 1. */
+#define PENALTY_SUSPECT 16
+#define PENALTY_NOT_LIKED 8
+#define PENALTY_SAME_NODE 4
+#define PENALTY_SAME_RACK 2
+#define BONUS_USUAL 0.5f
+
+uint32_t place_used_slots(const struct pool *pool, uint32_t device)
+{
+	const struct map_store *store = &pool->table.map.stores[device];
+
+	return store->nr_slots - store->nr_free - pool->nr_going[device];
+}
+
+float place_use(const struct pool *pool, uint32_t device)
+{
+	return (float)place_used_slots(pool, device) / (float)pool->shape.stores[device].nr_slots;
+}
+
+float place_penalty(const struct pool *pool, const struct wish *wish, uint32_t device)
+{
+	const struct device_load *store = &pool->view->devices[device];
+	bool same_node = false, same_rack = false;
+
+	for_each_device(other, wish->beside) {
+		same_node |= store->node != LOCAL_NODE &&
+			     store->node == pool->view->devices[other].node;
+		same_rack |= store->rack && store->rack == pool->view->devices[other].rack;
+	}
+	return (float)((pool->measured && !store->readable) * PENALTY_SUSPECT +
+		       !(wish->liked >> device & 1) * PENALTY_NOT_LIKED +
+		       same_node * PENALTY_SAME_NODE + same_rack * PENALTY_SAME_RACK);
+}
+
+uint32_t place_choose(const struct pool *pool, const struct wish *wish)
+{
+	float lowest = INFINITY;
+	uint32_t best = 0;
+
+	for_each_device(device, wish->among & place_writable(pool) &
+					~shape_domain_mates(&pool->shape, wish->beside)) {
+		float rank = place_penalty(pool, wish, device) + place_use(pool, device) -
+			     (wish->usual >> device & 1 ? BONUS_USUAL : 0);
+
+		if (pool->table.map.stores[device].nr_free >
+			    (wish->urgent ? 0 : table_reserve(&pool->table, device)) &&
+		    rank < lowest) {
+			lowest = rank;
+			best = device;
+		}
+	}
+	return best;
+}

@@ -1,0 +1,30 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* Chooses the store for a pool's new copy. */
+#ifndef HOTBLK_POOL_PLACE_H
+#define HOTBLK_POOL_PLACE_H
+
+#include "pool/pool.h"
+
+struct wish {
+	uint64_t among;
+	uint64_t
+		beside; /* the copies that stay: it is in none of their domains, and far from them */
+	uint64_t liked; /* only if none of these will do is it another */
+	uint64_t usual; /* these win unless they are much fuller */
+	bool urgent; /* it may take a store's reserve */
+};
+
+/* The emptiest store that fits, or 0. */
+uint32_t place_choose(const struct pool *pool, const struct wish *wish);
+/* How much worse than ideal the store is, apart from its use. */
+float place_penalty(const struct pool *pool, const struct wish *wish, uint32_t device);
+/* Without the copies that are about to go. */
+uint32_t place_used_slots(const struct pool *pool, uint32_t device);
+float place_use(const struct pool *pool, uint32_t device);
+
+static inline uint64_t place_writable(const struct pool *pool)
+{
+	return pool->present & ~pool->draining;
+}
+
+#endif

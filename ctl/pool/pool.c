@@ -1,0 +1,265 @@
+// SPDX-License-Identifier: GPL-2.0
+#include "pool/copies.h"
+#include "pool/needs.h"
+#include "pool/place.h"
+#include "util/log.h"
+
+#define AMPLE_SPACE 0.75 /* after it was low */
+
+static int load_from_stores(struct pool *pool, struct survey *survey, int err)
+{
+	uint64_t usable = survey_usable(survey);
+
+	if (err)
+		return fail(err, "no store has a map of the pool that this release can read");
+	if (survey->diverged)
+		return fail(-ENOTUNIQ,
+			    "the stores have run apart; stop the pool, and see what 'start' says");
+	if (!pool->degraded && !shape_has_quorum(&pool->shape, survey->members, survey->witnesses))
+		return fail(
+			-ENODEV,
+			"too many stores are missing; stop the pool, and see what 'start' says");
+	if (survey_load(survey, usable, &pool->table))
+		return fail(-EBADMSG, "the newest map is damaged on each store that has it");
+	return 0;
+}
+
+static void take_copy(void *table, const struct hotblk_marked *marked)
+{
+	table_add(table, marked);
+}
+
+int pool_open(struct pool *pool)
+{
+	AUTO_FREE struct survey *survey = xcalloc(1, sizeof(*survey));
+	bool loading = pool->kernel.mode == HOTBLK_MODE_LOADING;
+	uint64_t usable;
+	int err;
+
+	firsts_open(&pool->firsts);
+	copier_open(&pool->copier, pool->nr_lanes);
+	tiers_open(pool);
+	*survey = (struct survey){ .shape = &pool->shape,
+				   .read = pool->ops->read,
+				   .context = pool->host,
+				   .at_hand = pool->at_hand,
+				   .activation = loading ? 0 : pool->kernel.activation };
+	err = pool->read_only && !loading ? -EROFS : survey_take(survey);
+	usable = survey_usable(survey);
+	if (loading)
+		pool->err = load_from_stores(pool, survey, err);
+	else
+		pool->err = pool->ops->dump(pool->host, 0, take_copy, &pool->table);
+	if (pool->err)
+		return pool->err;
+
+	for_each_device(device, shape_all(&pool->shape) & ~pool->present)
+		pool->presence.away_since_ns[device] = pool_now(pool);
+	pool->presence.unexamined = pool->presence.awaited = shape_all(&pool->shape) &
+							     ~pool->present;
+	pool->presence.unhoped = err ? 0 : ~usable & (loading ? UINT64_MAX : ~survey->members);
+	pool->presence.to_flush = pool->present;
+	for_each_device(device, shape_all(&pool->shape) & ~usable)
+		presence_fail(pool, device);
+	chores_restart(pool);
+	pool->deferred = true;
+	if (pool->read_only)
+		pool->journal.members = usable;
+	else if (!err && (loading || survey->newest->state.generation >= pool->kernel.generation))
+		journal_open(pool, survey, usable);
+	else
+		log_error(
+			"no store with the newest map is at hand; first writes wait until one is back");
+	return pool->err;
+}
+
+void pool_close(struct pool *pool)
+{
+	journal_close(&pool->journal);
+	firsts_close(&pool->firsts);
+	copier_close(&pool->copier);
+	tiers_close(&pool->tiers);
+}
+
+/* Nothing has changed since the snapshot began. A frozen extent was being discarded. */
+static void become_ready(struct pool *pool)
+{
+	bool loading = pool->kernel.mode == HOTBLK_MODE_LOADING;
+	struct table *table = &pool->table;
+
+	pool->ready = true;
+	if (loading)
+		pool_tell_state(pool, HOTBLK_MODE_LOADING);
+	for (uint32_t slot = 0;
+	     (slot = map_next_used(&table->map, slot, table->map.nr_slots)) < table->map.nr_slots;
+	     slot++) {
+		if (table_entry_kind(table, slot) == ENTRY_FREE)
+			continue;
+		table->marks[slot] |= MARK_RECORDED;
+		if (table->marks[slot] & MARK_FROZEN)
+			copies_doom(pool, slot);
+		if (!loading)
+			continue;
+		if (pool->nr_changes == HOTBLK_MAX_CHANGES)
+			pool_insist(pool);
+		tell_slot(pool, HOTBLK_OP_LOAD, slot)->flags = table->marks[slot] & MARK_UNSYNCED ?
+								       HOTBLK_CHANGE_F_UNSYNCED :
+								       0;
+	}
+	if (loading) {
+		pool_insist(pool);
+		pool->presence.unsettled = pool->presence.unexamined;
+		pool->presence.unexamined = 0;
+	}
+}
+
+static void step_read_only(struct pool *pool)
+{
+	if (pool->kernel.mode == HOTBLK_MODE_LOADING)
+		become_ready(pool);
+	for_each_device(device, pool->journal.members & ~pool->present) {
+		pool->err = pool->err ?:
+				    pool->ops->set_state(pool->host, device, HOTBLK_STATE_HEALTHY);
+		pool->present |= DEVICE_BIT(device);
+	}
+	if (pool->kernel.mode == HOTBLK_MODE_LOADING)
+		pool_tell_state(pool, HOTBLK_MODE_PAUSED);
+	needs_step(pool);
+}
+
+static void watch_space(struct pool *pool)
+{
+	double used = 0,
+	       free_slots = (double)table_free_extents(&pool->table, place_writable(pool)) *
+			    pool->shape.copies;
+
+	for_each_device(device, place_writable(pool))
+		used += place_used_slots(pool, device);
+	pool->low_on_space = used > (used + free_slots) *
+					    (pool->low_on_space ? AMPLE_SPACE : POOL_LOW_SPACE);
+}
+
+static bool at_rest(const struct pool *pool)
+{
+	return pool->ready && !pool->deferred && !pool->news && journal_idle(&pool->journal) &&
+	       presence_idle(&pool->presence) && firsts_idle(&pool->firsts) &&
+	       !pool->copier.nr_busy;
+}
+
+static void work(struct pool *pool)
+{
+	if (pool_now(pool) >= pool->tick_ns && pool->measured) {
+		pool->tick_ns = pool_now(pool) + PLANNER_TICK_NS / 2;
+		watch_space(pool);
+		tiers_tick(pool);
+		chores_tick(pool);
+	}
+	budget_update(&pool->planner->budget, pool->view);
+	if (pool->tick_ns) {
+		tiers_step(pool);
+		chores_step(pool);
+	}
+}
+
+static void step_ready(struct pool *pool)
+{
+	presence_step(pool);
+	if (pool->kernel.mode != HOTBLK_MODE_RUNNING && pool->goal != POOL_CLOSE &&
+	    !(pool->journal.members & ~pool->present))
+		pool_tell_state(pool, HOTBLK_MODE_RUNNING);
+	needs_step(pool);
+	if (pool->goal >= POOL_LEAVE)
+		firsts_finish_all(pool, true);
+	firsts_step(pool);
+	copier_step(pool);
+	if (pool->goal < POOL_LEAVE)
+		work(pool);
+	else
+		pool->deferred = false;
+	/* Each present store has been flushed since the pool was paused. */
+	if (pool->goal == POOL_CLOSE && at_rest(pool))
+		pool->journal.clean_wanted = true;
+}
+
+void pool_step(struct pool *pool)
+{
+	uint64_t generation;
+
+	pool->wake_ns = UINT64_MAX;
+	journal_step(pool);
+	generation = pool->journal.state.generation;
+	if (!pool->ready && generation && !pool->err)
+		become_ready(pool);
+	if (pool->err)
+		return;
+	if (pool->read_only)
+		step_read_only(pool);
+	else if (pool->ready && pool->journal.phase != JOURNAL_STALLED)
+		step_ready(pool);
+	else
+		copier_step(pool);
+	journal_step(pool);
+	pool_ask(pool);
+	if (pool->ready && pool->journal.phase != JOURNAL_STALLED &&
+	    (pool->news || pool->presence.unexamined || (pool->deferred && !pool->again_ns)))
+		pool->wake_ns = 0;
+}
+
+bool pool_done(const struct pool *pool)
+{
+	if (pool->err || pool->journal.phase == JOURNAL_STALLED)
+		return pool->goal != POOL_RUN &&
+		       (pool->err || !pool->read_only || pool->kernel.mode != HOTBLK_MODE_LOADING);
+	if (pool->goal == POOL_MEND)
+		return pool->chores.settled && journal_idle(&pool->journal);
+	return pool->goal != POOL_RUN && at_rest(pool) &&
+	       (pool->goal == POOL_LEAVE || pool->journal.state.clean);
+}
+
+static void mark_unsynced(struct pool *pool, uint32_t slot)
+{
+	if (!pool->ready || pool->read_only) {
+		pool->table.marks[slot] |= MARK_UNSYNCED;
+		return;
+	}
+	copies_set_synced(pool, slot, false);
+	chores_note(pool, table_extent(&pool->table, slot));
+}
+
+void pool_unsynced(struct pool *pool, uint32_t device, uint32_t extent)
+{
+	uint32_t slot, found = NO_SLOT, nr = 0;
+
+	for_each_live(slot, &pool->table, extent) {
+		if (table_device(&pool->table, slot) == device &&
+		    !(pool->table.marks[slot] & MARK_UNSYNCED)) {
+			found = slot;
+			nr++;
+		}
+	}
+	/* The report may be older than the last change, and then it would leave no synced copy. */
+	if (nr == 1 && table_holders(&pool->table, extent, 0, MARK_UNSYNCED) & ~DEVICE_BIT(device))
+		mark_unsynced(pool, found);
+}
+
+static void retake_marks(void *context, const struct hotblk_marked *marked)
+{
+	if (marked->marks & MARK_UNSYNCED)
+		pool_unsynced(context, marked->copy.device, marked->copy.extent);
+}
+
+void pool_reread_marks(struct pool *pool)
+{
+	pool_notice_failures(pool);
+	pool_ask(pool);
+	pool->err = pool->err ?: pool->ops->dump(pool->host, 0, retake_marks, pool);
+	pool->news = true;
+}
+
+bool pool_access(struct pool *pool, const struct access *access)
+{
+	if (map_first(&pool->table.map, access->extent) == NO_SLOT)
+		return false;
+	tiers_access(pool, access);
+	return !pool->tiers.leading && pool->planner->ops->access(pool->planner->policy, access);
+}

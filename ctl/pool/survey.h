@@ -1,0 +1,61 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* Reads the logs on a pool's stores, finds the map that counts, and says who may join in. */
+#ifndef HOTBLK_POOL_SURVEY_H
+#define HOTBLK_POOL_SURVEY_H
+
+#include "pool/table.h"
+
+/*
+ * A new log's generation is this far above all that its stores have seen. One that is
+ * absent may have had a commit more or less, and still none is mistaken for it.
+ */
+#define GENERATION_LEAP 3
+
+/* What one store says. */
+struct testimony {
+	int err; /* -ENODATA without a whole log, -EIO if it may have one that cannot be read */
+	uint32_t place; /* of that log */
+	uint64_t seen; /* the highest generation on it, of an unfinished log too */
+	struct log_head head;
+	struct log_members members; /* this and the next as of its last block */
+	struct log_state state;
+	uint32_t nr_blocks;
+};
+
+struct survey {
+	/* The caller's to set. */
+	const struct shape *shape;
+	int (*read)(void *context, uint32_t device, void *data, size_t bytes, uint64_t offset);
+	void *context;
+	uint64_t at_hand;
+	uint64_t activation; /* of a pool that is active: only its own maps count; or 0 */
+
+	/* The sets are by the numbers in @shape. */
+	struct testimony stores[HOTBLK_MAX_DEVICES];
+	const struct testimony *newest;
+	uint64_t members; /* of the newest map */
+	uint64_t witnesses; /* those at hand that would know of a newer one */
+	uint64_t current; /* those that have all of it */
+	uint64_t diverged; /* they have run without its members */
+	uint64_t rolled_back; /* they have less than they once had */
+	uint64_t seen;
+};
+
+/* Neither prints. -ENODATA if no store has a map, -EPROTO if one is of a later format. */
+int survey_take(struct survey *survey);
+/*
+ * Fills an empty table, whose shape has all of the map's stores. -EBADMSG if a block is bad on
+ * each store. After an unclean stop one copy of each extent is synced, and on a @usable store.
+ */
+int survey_load(const struct survey *survey, uint64_t usable, struct table *table);
+
+bool survey_is_clean(const struct survey *survey);
+/* The last generation that the store was a member in, or 0. */
+uint64_t survey_last_generation(const struct survey *survey, uint32_t device);
+
+static inline uint64_t survey_usable(const struct survey *survey)
+{
+	return survey->at_hand & ~survey->diverged & ~survey->rolled_back;
+}
+
+#endif

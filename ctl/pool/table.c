@@ -1,0 +1,169 @@
+// SPDX-License-Identifier: GPL-2.0
+#include "pool/table.h"
+#include "util/heap.h"
+
+#define MAX_RESERVE 16
+#define SLOTS_PER_RESERVE 128
+
+_Static_assert(MARK_UNSYNCED == HOTBLK_MARK_UNSYNCED && MARK_FROZEN == HOTBLK_MARK_FROZEN &&
+		       MARK_FRESH == HOTBLK_MARK_FRESH && MARK_DOUBTFUL == HOTBLK_MARK_DOUBTFUL &&
+		       MARK_UNFLUSHED == HOTBLK_MARK_UNFLUSHED,
+	       "the kernel's marks are taken as they are");
+
+void table_init(struct table *table, const struct shape *shape)
+{
+	uint32_t nr_slots[HOTBLK_MAX_DEVICES] = {};
+
+	for_each_device(device, shape_all(shape))
+		nr_slots[device] = shape->stores[device].nr_slots;
+	table->shape = shape;
+	map_init(&table->map, nr_slots, shape->nr_devices);
+	table->marks = xcalloc(table->map.nr_slots, sizeof(*table->marks));
+}
+
+void table_destroy(struct table *table)
+{
+	map_destroy(&table->map);
+	free(table->marks);
+}
+
+/* A reload during a dump may give slots that are not this table's. It is noticed right after. */
+void table_add(struct table *table, const struct hotblk_marked *marked)
+{
+	const struct hotblk_copy *copy = &marked->copy;
+	struct map *map = &table->map;
+
+	if (copy->device >= map->nr_devices || copy->slot >= map->stores[copy->device].nr_slots)
+		return;
+	map_set(map, map_slot(map, copy->device, copy->slot), copy->extent, SLOT_LIVE);
+	table->marks[map_slot(map, copy->device, copy->slot)] = marked->marks & ~MARKS_AT_RISK;
+}
+
+enum entry_kind table_entry_kind(const struct table *table, uint32_t slot)
+{
+	uint16_t marks = table->marks[slot];
+
+	if (table->map.slots[slot].state != SLOT_LIVE || marks & MARK_LEAVING ||
+	    (marks & (MARK_FRESH | MARK_ZEROED)) == MARK_FRESH)
+		return ENTRY_FREE;
+	return marks & MARK_UNSYNCED ? ENTRY_UNSYNCED : ENTRY_COPY;
+}
+
+uint64_t table_holders(const struct table *table, uint32_t extent, uint16_t with, uint16_t without)
+{
+	uint64_t stores = 0;
+	uint32_t slot;
+
+	for_each_live(slot, table, extent) {
+		if ((table->marks[slot] & (with | without)) == with)
+			stores |= DEVICE_BIT(table_device(table, slot));
+	}
+	return stores;
+}
+
+/* Among unsynced copies the kernel's reads choose in the same way. */
+uint32_t table_reference(const struct table *table, uint32_t extent, uint64_t stores)
+{
+	uint64_t best = UINT64_MAX;
+	uint32_t slot;
+
+	for_each_live(slot, table, extent) {
+		if (table_on(table, slot, stores) && !(table->marks[slot] & MARK_LEAVING))
+			best = MIN(best,
+				   (uint64_t)(table->marks[slot] & MARK_UNSYNCED) << 32 | slot);
+	}
+	return (uint32_t)best;
+}
+
+bool table_is_first(const struct table *table, uint32_t slot)
+{
+	uint32_t other;
+
+	if (table->map.slots[slot].state != SLOT_LIVE)
+		return false;
+	for_each_live(other, table, table_extent(table, slot)) {
+		if (other < slot)
+			return false;
+	}
+	return true;
+}
+
+uint64_t table_offset(const struct table *table, uint32_t slot)
+{
+	return table->shape->stores[table_device(table, slot)].start_sector * SECTOR_BYTES +
+	       map_store_slot(&table->map, slot) * shape_extent_bytes(table->shape);
+}
+
+uint32_t table_reserve(const struct table *table, uint32_t device)
+{
+	uint32_t nr_slots = table->map.stores[device].nr_slots;
+
+	return MIN(howmany(nr_slots - 1, SLOTS_PER_RESERVE), MAX_RESERVE);
+}
+
+/* Each extent takes a slot in each of several domains, so the roomiest may not all count. */
+uint64_t table_free_extents(const struct table *table, uint64_t stores)
+{
+	const struct shape *shape = table->shape;
+	uint64_t room[HOTBLK_MAX_DEVICES] = {}, total = 0, most;
+	uint32_t nr = 0, copies;
+
+	for (; stores; nr++) {
+		uint64_t mates = shape_domain_mates(shape, stores & -stores) & stores;
+
+		for_each_device(device, mates)
+			room[nr] += MAX(table->map.stores[device].nr_free,
+					table_reserve(table, device)) -
+				    table_reserve(table, device);
+		total += room[nr];
+		stores &= ~mates;
+	}
+	copies = MIN(shape->copies, nr);
+	for (most = copies ? total / copies : 0; copies > 1; most = MIN(most, total / --copies)) {
+		uint64_t *roomiest = room;
+
+		for (uint32_t i = 1; i < nr; i++)
+			roomiest = room[i] > *roomiest ? &room[i] : roomiest;
+		total -= *roomiest;
+		*roomiest = 0;
+	}
+	return most;
+}
+
+void table_census(const struct table *table, uint64_t stores, struct census_of_pool *census)
+{
+	const struct map *map = &table->map;
+
+	*census = (struct census_of_pool){ .nr_free = table_free_extents(table, stores) };
+	for (uint32_t slot = 0; (slot = map_next_used(map, slot, map->nr_slots)) < map->nr_slots;
+	     slot++) {
+		uint32_t extent = table_extent(table, slot), protection;
+
+		if (!table_is_first(table, slot))
+			continue;
+		protection = shape_count_domains(table->shape,
+						 table_holders(table, extent, 0, 0) & stores);
+		census->nr_used++;
+		census->by_protection[MIN(protection, table->shape->copies)]++;
+		census->nr_unsynced += !!(table_holders(table, extent, MARK_UNSYNCED, 0) & stores);
+	}
+}
+
+void table_lost_ranges(const struct table *table, uint64_t stores, table_range_fn *each,
+		       void *context)
+{
+	CLEANUP(heap_clear) struct heap lost = {};
+
+	for (uint32_t slot = 0; slot < table->map.nr_slots; slot++) {
+		if (!table_on(table, slot, stores) && table_is_first(table, slot) &&
+		    table_reference(table, table_extent(table, slot), stores) == NO_SLOT)
+			heap_push(&lost, table_extent(table, slot), 0);
+	}
+	while (lost.nr) {
+		uint32_t first = heap_pop(&lost).key, nr = 1;
+
+		for (; lost.nr && lost.at[0].key == first + nr; nr++)
+			heap_pop(&lost);
+		each(context, first, nr);
+	}
+}

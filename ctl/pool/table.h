@@ -1,0 +1,87 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* A pool's map in memory: each slot's extent, how the copy stands, and what that adds up to. */
+#ifndef HOTBLK_POOL_TABLE_H
+#define HOTBLK_POOL_TABLE_H
+
+#include "map/map.h"
+#include "pool/format.h"
+
+enum mark {
+	MARK_UNSYNCED = 1 << 0, /* these three as in the kernel */
+	MARK_FROZEN = 1 << 1,
+	MARK_FRESH = 1 << 2,
+	MARK_DOUBTFUL =
+		1 << 3, /* these two likewise, on a store that went, until that is settled */
+	MARK_UNFLUSHED = 1 << 4,
+	MARK_RECORDED = 1 << 5, /* the durable map has it, and no change is about to take it out */
+	MARK_QUEUED = 1 << 6, /* for the next commit */
+	MARK_ZEROED = 1 << 7, /* it is fresh, but fit to be recorded */
+	MARK_REPLACED = 1 << 8, /* it is to go as soon as the extent can do without it */
+	MARK_LEAVING = 1 << 9, /* the kernel drops it once the durable map has lost it */
+	MARK_DOOMED = 1 << 10, /* even if the extent has need of it by then */
+	MARK_FENCED = 1 << 11, /* the slot is not to be used again */
+};
+
+#define MARKS_AT_RISK (MARK_DOUBTFUL | MARK_UNFLUSHED)
+
+/* Like for_each_copy(), but the kernel's copies only. */
+#define for_each_live(slot, table, extent)                         \
+	for_each_copy(slot, &(table)->map, extent)                 \
+		if ((table)->map.slots[slot].state != SLOT_LIVE) { \
+		} else
+
+struct table {
+	const struct shape *shape;
+	struct map map;
+	uint16_t *marks;
+};
+
+/* In extents, by the stores that are at hand. */
+struct census_of_pool {
+	uint64_t nr_used;
+	uint64_t by_protection[POOL_MAX_COPIES +
+			       1]; /* by the failure domains that have them, up to "copies" */
+	uint64_t nr_unsynced;
+	uint64_t nr_free; /* that could be written with all their copies */
+};
+
+void table_init(struct table *table, const struct shape *shape);
+void table_destroy(struct table *table);
+void table_add(struct table *table, const struct hotblk_marked *marked);
+/* What the durable map should say of the slot. */
+enum entry_kind table_entry_kind(const struct table *table, uint32_t slot);
+
+/* The stores with a copy of @extent whose marks include all of @with and none of @without. */
+uint64_t table_holders(const struct table *table, uint32_t extent, uint16_t with, uint16_t without);
+/* The copy that is read if only one may be, or NO_SLOT if none is on the @stores. */
+uint32_t table_reference(const struct table *table, uint32_t extent, uint64_t stores);
+/* Is it the one slot by which a walk over all slots counts its extent? */
+bool table_is_first(const struct table *table, uint32_t slot);
+uint64_t table_offset(const struct table *table, uint32_t slot);
+
+/* The slots of a store that first writes leave free, so that a full pool can still mend. */
+uint32_t table_reserve(const struct table *table, uint32_t device);
+uint64_t table_free_extents(const struct table *table, uint64_t stores);
+void table_census(const struct table *table, uint64_t stores, struct census_of_pool *census);
+
+/* Calls @each for the runs of extents that have copies, but none on the @stores, in order. */
+typedef void table_range_fn(void *context, uint32_t first, uint32_t nr);
+void table_lost_ranges(const struct table *table, uint64_t stores, table_range_fn *each,
+		       void *context);
+
+static inline uint32_t table_device(const struct table *table, uint32_t slot)
+{
+	return table->map.slots[slot].device;
+}
+
+static inline uint32_t table_extent(const struct table *table, uint32_t slot)
+{
+	return table->map.slots[slot].extent;
+}
+
+static inline bool table_on(const struct table *table, uint32_t slot, uint64_t stores)
+{
+	return stores >> table_device(table, slot) & 1;
+}
+
+#endif

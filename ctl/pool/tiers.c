@@ -1,0 +1,453 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <math.h>
+
+#include "pool/copies.h"
+#include "pool/place.h"
+
+#define FAR_SLOWER 3
+#define STILL_SLOWER 2 /* for a store that counts as fast already */
+#define NOISE_NS (200 * US_NS)
+
+#define MIN_ENTRIES 4096
+#define MAX_ENTRIES (1U << 20)
+#define VISITS_PER_HALF_LIFE 32 /* of each extent that the fast stores hold */
+#define STEPS_PER_HALF_LIFE 64
+#define ACCESSES_PER_VISIT 64 /* those of one tick count little, or a scan would seem hot */
+#define WARM_VISITS 3.2f
+#define PROOF 1.5f /* between the roots of two counts, each of which has an error of 0.5 at most */
+#define VERY_HOT_READS 32
+#define READS_PER_WRITE 16 /* with more, one fast copy is enough */
+
+#define VICTIM_SAMPLES 16
+#define VICTIM_DRAWS 128
+#define PATROL_SLOTS 64
+
+void tiers_open(struct pool *pool)
+{
+	uint32_t nr_entries = MIN(shape_nr_extents(&pool->shape), pool->table.map.nr_slots);
+
+	popularity_init(&pool->tiers.heat, CLAMP(2 * nr_entries, MIN_ENTRIES, MAX_ENTRIES),
+			MIN_ENTRIES);
+	pool->tiers.leading = pool->planner->ops == &adaptive_policy;
+}
+
+void tiers_close(struct tiers *tiers)
+{
+	popularity_destroy(&tiers->heat);
+}
+
+static float visits_of(const struct pool *pool, uint32_t extent)
+{
+	return popularity_visits(&pool->tiers.heat, popularity_find(&pool->tiers.heat, extent));
+}
+
+static bool is_written(const struct pool *pool, uint32_t extent)
+{
+	const struct popularity_entry *entry = popularity_find(&pool->tiers.heat, extent);
+
+	return entry && entry->writes * READS_PER_WRITE > entry->reads;
+}
+
+static uint32_t headroom(const struct pool *pool, uint32_t device)
+{
+	return table_reserve(&pool->table, device) +
+	       CLAMP(pool->shape.stores[device].nr_slots / 32, 1, 64);
+}
+
+static uint32_t room_to_come(const struct pool *pool, uint32_t device)
+{
+	return pool->table.map.stores[device].nr_free + pool->nr_going[device] +
+	       copier_replacing(pool, device);
+}
+
+uint64_t tiers_roomy(const struct pool *pool)
+{
+	uint64_t stores = 0;
+
+	for_each_device(device, pool->tiers.fast) {
+		if (pool->table.map.stores[device].nr_free >
+		    pool->shape.stores[device].nr_slots / 4 + headroom(pool, device))
+			stores |= DEVICE_BIT(device);
+	}
+	return stores;
+}
+
+/* Writes are fast only if each copy is, so where that cannot be, one fast copy for the reads will do. */
+static bool wants_all_fast(const struct pool *pool, uint32_t extent)
+{
+	return (is_written(pool, extent) || ranges_contain(&pool->view->pins, extent)) &&
+	       shape_count_domains(&pool->shape, pool->tiers.fast) >= pool->shape.copies;
+}
+
+static uint32_t fast_copies_lacking(const struct pool *pool, uint32_t extent)
+{
+	uint32_t wanted = wants_all_fast(pool, extent) ? pool->shape.copies : !!pool->tiers.fast;
+
+	return wanted - MIN(wanted, shape_count_domains(&pool->shape, copies_kept(pool, extent) &
+									      pool->tiers.fast));
+}
+
+/* For a copy on the @stores, in a domain where they have none yet. */
+static uint32_t place_among(const struct pool *pool, uint32_t extent, uint64_t stores)
+{
+	if (map_count(&pool->table.map, extent) + 1 >= HOTBLK_MAX_COPIES)
+		return 0;
+	return place_choose(pool, &(struct wish){ .among = stores & ~table_holders(&pool->table,
+										   extent, 0, 0),
+						  .beside = copies_kept(pool, extent) & stores,
+						  .liked = stores });
+}
+
+static uint32_t place_below(const struct pool *pool, uint32_t slot)
+{
+	uint32_t extent = table_extent(&pool->table, slot);
+	uint64_t staying = copies_kept(pool, extent) &
+			   ~DEVICE_BIT(table_device(&pool->table, slot));
+
+	return place_among(pool, extent,
+			   ~pool->tiers.fast & ~shape_domain_mates(&pool->shape, staying));
+}
+
+/* The coldest of a few copies that could leave the store, or NO_SLOT. */
+static uint32_t choose_victim(struct pool *pool, uint32_t device)
+{
+	const struct map *map = &pool->table.map;
+	uint32_t victim = NO_SLOT, nr_samples = 0;
+	float lowest = INFINITY;
+
+	for (uint32_t i = 0; i < VICTIM_DRAWS && nr_samples < VICTIM_SAMPLES; i++) {
+		uint32_t slot = map_slot(map, device,
+					 random_below(&pool->random, map->stores[device].nr_slots));
+		uint32_t extent = map->slots[slot].extent;
+
+		if (map->slots[slot].state != SLOT_LIVE || pool->table.marks[slot] & MARKS_GOING ||
+		    ranges_contain(&pool->view->pins, extent) || !copies_steady(pool, extent))
+			continue;
+		nr_samples++;
+		if (visits_of(pool, extent) < lowest &&
+		    (copies_spare(pool, slot) || place_below(pool, slot))) {
+			lowest = visits_of(pool, extent);
+			victim = slot;
+		}
+	}
+	return victim;
+}
+
+static bool start(struct pool *pool, enum errand_reason reason, uint32_t extent, uint32_t device,
+		  uint32_t slot)
+{
+	return device &&
+	       (reason == ERRAND_CHORE ||
+		budget_allows_copy(&pool->planner->budget, pool->view, device)) &&
+	       copier_start(pool, (struct errand){ reason, extent, device, slot,
+						   is_written(pool, extent) });
+}
+
+static bool move_down(struct pool *pool, uint32_t slot)
+{
+	if (!copies_spare(pool, slot))
+		return start(pool, ERRAND_DOWN, table_extent(&pool->table, slot),
+			     place_below(pool, slot), slot);
+	copies_replace(pool, slot);
+	return true;
+}
+
+/* Once it has all its copies on fast stores, the others would only slow its writes. */
+static void leave_slow_stores(struct pool *pool, uint32_t extent)
+{
+	uint32_t slot;
+
+	for_each_live(slot, &pool->table, extent) {
+		if (table_on(&pool->table, slot, place_writable(pool) & ~pool->tiers.fast) &&
+		    copies_spare(pool, slot))
+			copies_replace(pool, slot);
+	}
+}
+
+static bool move_up(struct pool *pool, enum errand_reason reason, uint32_t extent)
+{
+	if (fast_copies_lacking(pool, extent))
+		return start(pool, reason, extent, place_among(pool, extent, pool->tiers.fast),
+			     NO_SLOT);
+	if (wants_all_fast(pool, extent))
+		leave_slow_stores(pool, extent);
+	return false;
+}
+
+int tiers_pin(struct pool *pool, uint32_t extent)
+{
+	if (fast_copies_lacking(pool, extent) && !copier_has_room(pool, ERRAND_CHORE))
+		return -EAGAIN;
+	if (move_up(pool, ERRAND_CHORE, extent))
+		return -EINPROGRESS;
+	if (!fast_copies_lacking(pool, extent))
+		return 0;
+	for_each_device(device, pool->tiers.fast & ~shape_domain_mates(&pool->shape,
+								       copies_kept(pool, extent) &
+									       pool->tiers.fast)) {
+		if (!pool->chores.squeezed &&
+		    pool->table.map.stores[device].nr_free <= table_reserve(&pool->table, device) &&
+		    (copier_replacing(pool, device) ||
+		     (pool->nr_going[device] && !journal_idle(&pool->journal))))
+			return -EAGAIN;
+	}
+	return -ENOSPC;
+}
+
+static bool deserves_slot(struct pool *pool, uint32_t extent, uint32_t device, float share)
+{
+	uint32_t victim;
+
+	if (!(pool->tiers.fast >> device & 1) ||
+	    pool->table.map.stores[device].nr_free > headroom(pool, device))
+		return true;
+	victim = choose_victim(pool, device);
+	return victim != NO_SLOT &&
+	       sqrtf(visits_of(pool, extent) * share) -
+			       sqrtf(visits_of(pool, table_extent(&pool->table, victim))) >
+		       PROOF;
+}
+
+/* A store for one more copy of a very hot extent that is seldom written, if its own are loaded. */
+static uint32_t relieving_store(const struct pool *pool, uint32_t extent)
+{
+	uint32_t device;
+
+	if (!pool->tiers.leading || pool->low_on_space || is_written(pool, extent) ||
+	    popularity_reads(&pool->tiers.heat, extent) < VERY_HOT_READS)
+		return 0;
+	device = place_among(pool, extent, pool->tiers.fast ?: UINT64_MAX);
+	return device && relief_by_copy(&pool->tiers.relief, pool->view, extent, device) ? device :
+											   0;
+}
+
+static void consider(struct pool *pool, uint32_t extent)
+{
+	uint32_t device;
+
+	if (!copies_steady(pool, extent))
+		return;
+	if (fast_copies_lacking(pool, extent)) {
+		device = place_among(pool, extent, pool->tiers.fast);
+		if (device && deserves_slot(pool, extent, device, 1))
+			start(pool, ERRAND_UP, extent, device, NO_SLOT);
+	} else if (wants_all_fast(pool, extent)) {
+		leave_slow_stores(pool, extent);
+	} else {
+		device = relieving_store(pool, extent);
+		if (device && deserves_slot(pool, extent, device, 0.5f))
+			start(pool, ERRAND_UP, extent, device, NO_SLOT);
+	}
+}
+
+static bool wants_change(const struct pool *pool, const struct popularity_entry *entry)
+{
+	const struct tiers *self = &pool->tiers;
+	uint64_t kept = copies_kept(pool, entry->extent);
+
+	if (entry->visits < WARM_VISITS ||
+	    (!wants_all_fast(pool, entry->extent) && entry->reads < entry->writes))
+		return false;
+	if (fast_copies_lacking(pool, entry->extent))
+		return self->leading || kept & self->fast;
+	return wants_all_fast(pool, entry->extent) ? self->leading && kept & ~self->fast :
+						     relieving_store(pool, entry->extent) != 0;
+}
+
+void tiers_access(struct pool *pool, const struct access *access)
+{
+	struct tiers *self = &pool->tiers;
+	struct popularity_entry *entry = popularity_touch(&self->heat, access->extent);
+	uint32_t nr = MIN((uint64_t)access->reads + access->writes, ACCESSES_PER_VISIT);
+
+	entry->reads += (float)access->reads;
+	entry->writes += (float)access->writes;
+	entry->visits += 1 + (float)nr / ACCESSES_PER_VISIT;
+	popularity_advance(&self->heat, 1);
+	if (!wants_change(pool, entry))
+		return;
+	self->candidates[self->top++ % TIERS_CANDIDATES] = access->extent;
+	self->nr_candidates = MIN(self->nr_candidates + 1, TIERS_CANDIDATES);
+}
+
+void tiers_ended(struct pool *pool, const struct errand *errand, int err)
+{
+	struct tiers *self = &pool->tiers;
+	const struct planner *planner = pool->planner;
+
+	if (errand->reason == ERRAND_POLICY && err && planner->ops->copy_failed)
+		planner->ops->copy_failed(planner->policy, errand->extent, err);
+	if (!err && errand->reason != ERRAND_POLICY && self->nr_under_way < TIERS_UNDER_WAY)
+		self->under_way[self->nr_under_way++] = *errand;
+}
+
+/* Returns false while it has to wait for the extent's last change to be recorded. */
+static bool go_on(struct pool *pool, const struct errand *errand)
+{
+	uint32_t slot;
+
+	if (!copies_steady(pool, errand->extent))
+		return journal_idle(&pool->journal);
+	if (errand->reason == ERRAND_UP) {
+		move_up(pool, ERRAND_UP, errand->extent);
+		return true;
+	}
+	for_each_live(slot, &pool->table, errand->extent) {
+		if (table_on(&pool->table, slot, pool->tiers.fast) &&
+		    !(pool->table.marks[slot] & MARKS_GOING) && move_down(pool, slot))
+			break;
+	}
+	return true;
+}
+
+static void make_room(struct pool *pool)
+{
+	for_each_device(device, pool->chores.squeezed ? 0 : pool->tiers.fast) {
+		while (room_to_come(pool, device) < headroom(pool, device) &&
+		       copier_has_room(pool, ERRAND_DOWN)) {
+			uint32_t before = room_to_come(pool, device),
+				 victim = choose_victim(pool, device);
+
+			if (victim == NO_SLOT || !move_down(pool, victim) ||
+			    room_to_come(pool, device) == before)
+				break;
+		}
+	}
+}
+
+static void obey(struct pool *pool, const struct action *action)
+{
+	const struct map *map = &pool->table.map;
+	uint32_t slot = action->kind == ACTION_EVICT ?
+				map_find(map, action->extent, action->device) :
+				action->victim;
+
+	if (action->kind > ACTION_EVICT || action->device >= map->nr_devices ||
+	    !copies_steady(pool, action->extent))
+		return;
+	if (slot < map->nr_slots && map->slots[slot].state == SLOT_LIVE &&
+	    view_evictable(pool->view, slot) && copies_steady(pool, map->slots[slot].extent) &&
+	    copies_spare(pool, slot))
+		copies_replace(pool, slot);
+	if (action->kind == ACTION_COPY && !pool->low_on_space &&
+	    map_count(map, action->extent) < pool->view->max_copies &&
+	    map_find(map, action->extent, action->device) == NO_SLOT)
+		start(pool, ERRAND_POLICY, action->extent,
+		      place_among(pool, action->extent, DEVICE_BIT(action->device)), NO_SLOT);
+}
+
+static void follow_policy(struct pool *pool)
+{
+	struct planner *planner = pool->planner;
+
+	if (planner_think(planner))
+		pool->wake_ns = 0;
+	for (uint32_t i = 0; i < TIERS_UNDER_WAY && copier_has_room(pool, ERRAND_POLICY); i++) {
+		struct action action = { .victim = NO_SLOT };
+
+		if (!planner->ops->propose(planner->policy, &action))
+			break;
+		obey(pool, &action);
+	}
+}
+
+void tiers_step(struct pool *pool)
+{
+	struct tiers *self = &pool->tiers;
+
+	for (uint32_t i = self->nr_under_way; i-- && copier_has_room(pool, ERRAND_UP);) {
+		if (go_on(pool, &self->under_way[i]))
+			self->under_way[i] = self->under_way[--self->nr_under_way];
+	}
+	make_room(pool);
+	if (pool->goal != POOL_RUN || pool->chores.squeezed)
+		return;
+	for (; self->nr_candidates && copier_has_room(pool, ERRAND_UP); self->nr_candidates--)
+		consider(pool, self->candidates[--self->top % TIERS_CANDIDATES]);
+	if (!self->leading)
+		follow_policy(pool);
+}
+
+static void classify(struct pool *pool)
+{
+	struct tiers *self = &pool->tiers;
+	struct device_load *devices = pool->view->devices;
+	uint64_t fast = 0, nr_slots = 0;
+	uint32_t slowest = 0;
+
+	for_each_device(device, place_writable(pool)) {
+		if (!slowest || devices[device].idle_latency_ns > devices[slowest].idle_latency_ns)
+			slowest = device;
+	}
+	/* For a policy that needs an origin, the slowest store stands in. */
+	devices[HOTBLK_ORIGIN].idle_latency_ns = devices[HOTBLK_ORIGIN].latency_ns =
+		devices[slowest].idle_latency_ns;
+	for_each_device(device, place_writable(pool)) {
+		uint64_t latency_ns = devices[device].idle_latency_ns;
+
+		if (latency_ns &&
+		    latency_ns * (self->fast >> device & 1 ? STILL_SLOWER : FAR_SLOWER) + NOISE_NS <
+			    devices[slowest].idle_latency_ns) {
+			fast |= DEVICE_BIT(device);
+			nr_slots += pool->shape.stores[device].nr_slots;
+		}
+	}
+	if (fast != self->fast)
+		chores_restart(pool);
+	self->fast = fast;
+	self->heat.reads_per_step = MAX(nr_slots / pool->shape.copies * VISITS_PER_HALF_LIFE,
+					MIN_ENTRIES) /
+				    STEPS_PER_HALF_LIFE;
+}
+
+/* Spare copies on the fast stores go when their slots are needed. This finds the others. */
+static void patrol(struct pool *pool)
+{
+	const struct map *map = &pool->table.map;
+
+	for (uint32_t i = 0; i < PATROL_SLOTS; i++) {
+		uint32_t slot = pool->tiers.patrol++ % map->nr_slots,
+			 extent = map->slots[slot].extent;
+
+		if (map->slots[slot].state == SLOT_LIVE &&
+		    !table_on(&pool->table, slot, pool->tiers.fast) &&
+		    !(copies_kept(pool, extent) & pool->tiers.fast) &&
+		    visits_of(pool, extent) < 1 && copies_spare(pool, slot) &&
+		    copies_steady(pool, extent))
+			copies_replace(pool, slot);
+	}
+}
+
+void tiers_tick(struct pool *pool)
+{
+	classify(pool);
+	if (pool->tiers.leading && pool->goal == POOL_RUN)
+		patrol(pool);
+}
+
+void tiers_explain(struct pool *pool, uint32_t extent, struct explanation *explanation)
+{
+	const struct popularity_entry *entry = popularity_find(&pool->tiers.heat, extent);
+	uint64_t kept = copies_kept(pool, extent), fast = pool->tiers.fast;
+
+	if (map_first(&pool->table.map, extent) == NO_SLOT)
+		explain_say(explanation, "It has not been written, so it takes no room.");
+	else if (!fast)
+		explain_say(
+			explanation,
+			"No store is much faster than the others, so it stays where there was most room.");
+	else if (!(kept & fast))
+		explain_say(explanation,
+			    "It is not used enough to take a place on the fast stores.");
+	else if (kept & ~fast)
+		explain_say(
+			explanation,
+			"It has a fast copy for its reads, until a hotter extent needs that slot.");
+	else
+		explain_say(
+			explanation,
+			"All its copies are fast, for its writes too, until a hotter extent needs those slots.");
+	explain_fact(explanation, "recent_reads", popularity_reads(&pool->tiers.heat, extent));
+	explain_fact(explanation, "recent_writes", entry ? entry->writes : 0);
+	explain_fact(explanation, "visits", visits_of(pool, extent));
+}

@@ -1,0 +1,165 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <ctype.h>
+#include <xxhash.h>
+
+#include "util/log.h"
+#include "util/units.h"
+#include "volume/assembly.h"
+#include "volume/pool.h"
+
+int pool_take_size(struct record *record, uint64_t bytes)
+{
+	if (!bytes || bytes % record->sector_bytes)
+		return fail(-EINVAL,
+			    "the size is %" PRIu64
+			    " bytes, but must be a multiple of the sector size, %u, and not 0",
+			    bytes, record->sector_bytes);
+	if (bytes < record->sectors * SECTOR_BYTES)
+		return fail(-EINVAL, "%s has %s, and a shrink would cut data off", record->name,
+			    format_size(record->sectors * SECTOR_BYTES).text);
+	if (bytes / SECTOR_BYTES > (uint64_t)HOTBLK_MAX_EXTENTS * record->extent_sectors)
+		return fail(
+			-E2BIG,
+			"%s would be over %u extents; with extents of this size a pool has at most %s",
+			format_size(bytes).text, HOTBLK_MAX_EXTENTS,
+			format_size((uint64_t)HOTBLK_MAX_EXTENTS * record->extent_sectors *
+				    SECTOR_BYTES)
+				.text);
+	record->sectors = bytes / SECTOR_BYTES;
+	return 0;
+}
+
+int pool_name_domain(struct volume *volume, dev_t devno, const struct domain_finder *finder)
+{
+	struct record *record = &volume->record;
+	struct record_store *store = &record->stores[record->nr_stores - 1];
+	char name[DEVICE_PATH_BYTES];
+	int err = 0;
+
+	uuid_unparse_lower(store->id, name);
+	if (record->domain_kind != DOMAIN_DEVICE)
+		err = finder->find(finder->context, record->domain_kind, store->path, devno, name,
+				   sizeof(name));
+	for (char *at = name; *at; at++)
+		*at = (char)tolower((uint8_t)*at);
+	store->domain = XXH3_64bits(name, strlen(name));
+	for (uint32_t i = 1; record->domain_kind == DOMAIN_DEVICE && record->copies > 1 &&
+			     i < volume->kernel.nr_devices;
+	     i++) {
+		dev_t other = volume->kernel.devices[i].devno;
+
+		if (other && other != devno && sysfs_disk(other) == sysfs_disk(devno))
+			log_warning(
+				"%s and %s are on one disk, whose loss may take all copies of an extent",
+				sysfs_path(other).text, store->path);
+	}
+	return err;
+}
+
+int pool_check_domains(const struct record *record)
+{
+	struct shape shape;
+	uint32_t nr;
+
+	record_shape(record, &shape);
+	nr = shape_count_domains(&shape, shape_all(&shape));
+	if (nr >= record->copies)
+		return 0;
+	return fail(
+		-EINVAL,
+		"%u copies need stores on as many %ss, but these are on %u; add stores, or lower --copies",
+		record->copies, domain_kind_names[record->domain_kind], nr);
+}
+
+int pool_check_map_room(const struct record *record)
+{
+	struct shape shape;
+
+	record_shape(record, &shape);
+	for_each_device(device, shape_all(&shape)) {
+		if (log_room(&shape.stores[device]) < log_least_room(&shape))
+			return fail(
+				-ENOSPC,
+				"the map of so large a pool would not fit on %s; replace that store first, or add a smaller one",
+				record->stores[device - 1].path);
+	}
+	return 0;
+}
+
+int pool_write_first_map(const struct record *record, const struct device *devices)
+{
+	AUTO_FREE uint8_t *data = xaligned(LOG_FIRST_BLOCK * LOG_BLOCK_BYTES);
+	struct log_members members = {};
+	struct log_head head = { .nr_blocks = LOG_FIRST_BLOCK };
+
+	record_shape(record, &members.shape);
+	memcpy(&head.log_id, record->id, sizeof(head.log_id));
+	head.state = (struct log_state){ 1, shape_all(&members.shape), true };
+	log_encode_head(&head, record->id, data);
+	log_encode_members(&members, head.log_id, data + LOG_BLOCK_BYTES);
+	for_each_device(device, head.state.members) {
+		int err =
+			device_write(&devices[device], data, LOG_FIRST_BLOCK * LOG_BLOCK_BYTES, LOG_AREA_OFFSET) ?:
+				device_flush(&devices[device]);
+
+		if (err)
+			return fail(err, "cannot write the map to %s: %s", devices[device].path,
+				    strerror(-err));
+	}
+	return 0;
+}
+
+/* The controller judges again, and for good. This saves reloads, and gives the reason. */
+int pool_check_returning(struct volume *volume, uint32_t index, const struct device *store)
+{
+	AUTO_ASSEMBLY struct assembly *assembly = assembly_new(&volume->record);
+	struct survey *survey = &assembly->survey;
+
+	if (volume->kernel.read_only)
+		return fail(-EROFS,
+			    "%s is read-only, and takes %s back only when it is started again",
+			    volume->name, store->path);
+	for (uint32_t i = 0; i < volume->record.nr_stores; i++) {
+		const struct kernel_device *member =
+			&volume->kernel.devices[volume_store_device(volume, i)];
+
+		if ((i == index || member->state == HOTBLK_STATE_HEALTHY) &&
+		    !device_open(&assembly->devices[i + 1],
+				 i == index ? store->devno : member->devno, DEVICE_QUIET))
+			STRING_SET(assembly->devices[i + 1].path, volume->record.stores[i].path);
+	}
+	survey->activation = volume->kernel.pool.activation;
+	if (assembly_survey(assembly) || survey_usable(survey) >> (index + 1) & 1)
+		return 0;
+	return fail(
+		-ENOTUNIQ,
+		"%s stays out, as it %s; 'hotblkctl store replace %s' with --force makes it a new store",
+		store->path, assembly_objection(assembly, index + 1), volume->name);
+}
+
+static void take_copy(void *table, const struct hotblk_marked *marked)
+{
+	table_add(table, marked);
+}
+
+int pool_picture_take(struct pool_picture *picture, struct volume *volume)
+{
+	int err = volume->has_record ? volume_refresh(volume) : volume_check_changeable(volume);
+
+	if (err)
+		return err;
+	volume_shape(volume, &picture->shape);
+	table_init(&picture->table, &picture->shape);
+	for_each_device(device, shape_all(&picture->shape)) {
+		const struct kernel_device *store = &volume->kernel.devices[device];
+
+		if (kernel_store_present(store) && sysfs_number(store->devno, "size"))
+			picture->present |= DEVICE_BIT(device);
+	}
+	return netlink_dump_marked(&volume->link, 0, take_copy, &picture->table);
+}
+
+void pool_picture_free(struct pool_picture *picture)
+{
+	table_destroy(&picture->table);
+}

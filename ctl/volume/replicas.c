@@ -1,0 +1,212 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <xxhash.h>
+
+#include "volume/pool.h"
+#include "volume/replicas.h"
+
+#define PIECE_BYTES (4 * KIB)
+#define HOLD_MS 1000
+#define PATIENCE_NS (15 * SECOND_NS)
+#define RETRY_NS (2 * MS_NS)
+
+static bool read_part(const struct replicas *self, uint32_t slot, void *data, uint64_t offset,
+		      uint64_t bytes)
+{
+	return !device_read(&self->devices[table_device(self->table, slot)], data, bytes,
+			    table_offset(self->table, slot) + offset);
+}
+
+bool replicas_compare(const struct replicas *replicas, uint32_t extent, void *buffer,
+		      struct comparison *result)
+{
+	uint64_t bytes = shape_extent_bytes(replicas->table->shape);
+	uint32_t votes[HOTBLK_MAX_COPIES] = {}, most = 0, nr_with_most = 0, slot;
+	XXH128_hash_t sums[HOTBLK_MAX_COPIES] = {};
+
+	*result = (struct comparison){};
+	for_each_live(slot, replicas->table, extent) {
+		uint32_t at = result->nr;
+
+		if (!table_on(replicas->table, slot, replicas->usable) || at == HOTBLK_MAX_COPIES ||
+		    replicas->table->marks[slot] & (MARK_UNSYNCED | MARK_FRESH | MARK_FROZEN))
+			continue;
+		result->slots[result->nr++] = slot;
+		result->verdicts[at] = read_part(replicas, slot, buffer, 0, bytes) ?
+					       VERDICT_EQUAL :
+					       VERDICT_UNREADABLE;
+		if (result->verdicts[at])
+			continue;
+		sums[at] = XXH3_128bits(buffer, bytes);
+		for (uint32_t i = 0; i <= at; i++) {
+			bool same = !result->verdicts[i] && XXH128_isEqual(sums[i], sums[at]);
+
+			votes[i] += same && i != at;
+			votes[at] += same;
+		}
+		most = MAX(most, votes[at]);
+	}
+	for (uint32_t i = 0; i < result->nr; i++)
+		nr_with_most += votes[i] == most;
+	result->decided = most && nr_with_most == most;
+	for (uint32_t i = 0; i < result->nr; i++) {
+		if (!result->verdicts[i] && (!result->decided || votes[i] < most))
+			result->verdicts[i] = VERDICT_DIFFERS;
+	}
+	return most == result->nr;
+}
+
+static bool read_from_any(const struct replicas *self, uint32_t extent, uint8_t *data,
+			  uint64_t offset, uint64_t bytes, uint16_t unless)
+{
+	uint64_t left = self->usable;
+	uint32_t slot;
+
+	while ((slot = table_reference(self->table, extent, left)) != NO_SLOT &&
+	       !(self->table->marks[slot] & unless)) {
+		if (read_part(self, slot, data + offset, offset, bytes))
+			return true;
+		left &= ~DEVICE_BIT(table_device(self->table, slot));
+	}
+	return false;
+}
+
+bool replicas_read(const struct replicas *replicas, uint32_t extent, uint8_t *data)
+{
+	uint64_t bytes = shape_extent_bytes(replicas->table->shape);
+	bool whole = true;
+
+	if (read_from_any(replicas, extent, data, 0, bytes, MARK_UNSYNCED))
+		return true;
+	for (uint64_t offset = 0; offset < bytes; offset += PIECE_BYTES) {
+		if (read_from_any(replicas, extent, data, offset, PIECE_BYTES, 0))
+			continue;
+		memset(data + offset, 0, PIECE_BYTES);
+		whole = false;
+	}
+	return whole;
+}
+
+struct verifier {
+	struct volume *volume;
+	struct pool_picture picture;
+	struct device devices[HOTBLK_MAX_DEVICES];
+	struct replicas replicas;
+	void *buffer;
+};
+
+/* Its device is 0 if the table no longer has the store. */
+static struct hotblk_copy present_copy(const struct verifier *self, uint32_t slot)
+{
+	const struct table *table = &self->picture.table;
+	const struct kernel_volume *now = &self->volume->kernel;
+	struct hotblk_copy copy = { table_extent(table, slot), 0,
+				    map_store_slot(&table->map, slot) };
+
+	for (uint32_t i = 1; i < now->nr_devices; i++) {
+		if (now->devices[i].devno == self->devices[table_device(table, slot)].devno &&
+		    kernel_store_present(&now->devices[i]) &&
+		    !uuid_compare(now->devices[i].id,
+				  table->shape->stores[table_device(table, slot)].id))
+			copy.device = i;
+	}
+	return copy;
+}
+
+/* Compares again while the module watches, and makes those that are outvoted unsynced. */
+static int compare_watched(struct verifier *self, uint32_t extent, struct comparison *result)
+{
+	struct netlink *link = &self->volume->link;
+	uint32_t nr_watched = 0;
+	int err = 0;
+
+	while (!err && nr_watched < result->nr) {
+		struct hotblk_copy copy = present_copy(self, result->slots[nr_watched]);
+
+		err = copy.device ?
+			      netlink_watch(link, (struct hotblk_change){ .copy = copy,
+									  .op = HOTBLK_OP_WATCH,
+									  .hold_ms = HOLD_MS }) :
+			      -ENOENT;
+		nr_watched += !err;
+	}
+	if (!err)
+		replicas_compare(&self->replicas, extent, self->buffer, result);
+	/* The good ones go first: if a write or a move came between, they are the ones that show it. */
+	for (uint32_t bad = 0; bad < 2; bad++) {
+		for (uint32_t i = 0; i < nr_watched; i++) {
+			struct hotblk_change end = { .copy = present_copy(self, result->slots[i]),
+						     .op = HOTBLK_OP_UNWATCH,
+						     .flags = !err && bad && result->decided ?
+								      HOTBLK_CHANGE_F_DIFFERS :
+								      0 };
+
+			if (!!result->verdicts[i] == bad)
+				err = netlink_watch(link, end) ?: err;
+		}
+	}
+	return err == -EBUSY ? -EAGAIN : err;
+}
+
+static int settle(struct verifier *self, uint32_t extent, struct comparison *result)
+{
+	uint64_t deadline_ns = clock_now_ns() + PATIENCE_NS;
+	int err = volume_lock(self->volume) ?: volume_refresh(self->volume);
+
+	if (!err) {
+		while ((err = compare_watched(self, extent, result)) == -EAGAIN &&
+		       clock_now_ns() < deadline_ns)
+			clock_sleep(RETRY_NS);
+	}
+	volume_unlock(self->volume);
+	if (err != -EAGAIN && err != -ENOENT)
+		return err;
+	for (uint32_t i = 0; i < result->nr; i++)
+		result->verdicts[i] = err == -EAGAIN ? VERDICT_BUSY : VERDICT_GONE;
+	return 0;
+}
+
+static int verify_all(struct verifier *self, finding_fn *each, void *context)
+{
+	const struct table *table = &self->picture.table;
+	int err = 0;
+
+	for (uint32_t slot = 0; !err && slot < table->map.nr_slots; slot++) {
+		uint32_t extent = table_extent(table, slot);
+		struct comparison result;
+
+		if (!table_is_first(table, slot))
+			continue;
+		if (!replicas_compare(&self->replicas, extent, self->buffer, &result))
+			err = settle(self, extent, &result);
+		for (uint32_t i = 0; !err && i < result.nr; i++)
+			each(context,
+			     &(struct finding){
+				     result.verdicts[i], extent * shape_extent_bytes(table->shape),
+				     self->devices[table_device(table, result.slots[i])].path,
+				     table->map.nr_used, .kept = !result.decided });
+	}
+	return err;
+}
+
+int replicas_verify(struct volume *volume, finding_fn *each, void *context)
+{
+	AUTO_FREE struct verifier *self = xcalloc(1, sizeof(*self));
+	int err = volume_lock(volume) ?: pool_picture_take(&self->picture, volume);
+
+	self->volume = volume;
+	self->buffer = xaligned(kernel_extent_bytes(&volume->kernel));
+	self->replicas = (struct replicas){ &self->picture.table, self->devices,
+					    self->picture.present };
+	for_each_device(device, self->picture.present) {
+		device_open(&self->devices[device], volume->kernel.devices[device].devno,
+			    DEVICE_QUIET);
+		STRING_SET(self->devices[device].path, volume_device_name(volume, device).text);
+	}
+	volume_unlock(volume);
+	err = err ?: verify_all(self, each, context);
+	for_each_device(device, self->picture.present)
+		device_close(&self->devices[device]);
+	pool_picture_free(&self->picture);
+	free(self->buffer);
+	return err;
+}
