@@ -180,7 +180,7 @@ struct hotblk_copy {
 #define HOTBLK_MARK_UNSYNCED 1 /* it gets each write, but may differ where one did not end well */
 #define HOTBLK_MARK_FROZEN 2 /* writes to its extent are held */
 #define HOTBLK_MARK_FRESH 4 /* see HOTBLK_OP_PROVIDE */
-#define HOTBLK_MARK_DOUBTFUL 8 /* a write that was given up on may yet reach it */
+#define HOTBLK_MARK_DOUBTFUL 8 /* once its store has failed: a write may yet reach it */
 #define HOTBLK_MARK_UNFLUSHED 16 /* a write to it may be only in its store's cache */
 
 struct hotblk_marked {

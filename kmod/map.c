@@ -134,6 +134,7 @@ bool hotblk_slot_doubtful(const struct hotblk_slot *slot)
 	u32 word = atomic_read(&slot->word), state = FIELD_GET(HOTBLK_SLOT_STATE, word);
 
 	return word & HOTBLK_SLOT_DOUBTFUL || word >= HOTBLK_SLOT_REF ||
+	       (state == HOTBLK_SLOT_LIVE && word & HOTBLK_SLOT_FRESH) ||
 	       state == HOTBLK_SLOT_OPEN || state == HOTBLK_SLOT_SPOILED;
 }
 

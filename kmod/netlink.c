@@ -303,7 +303,8 @@ static bool describe(struct hotblk_volume *vol, struct nlattr **attrs, struct ho
 	if (attrs[HOTBLK_A_DOUBTFUL])
 		return hotblk_slot_doubtful(slot);
 	entry->marks = FIELD_GET(HOTBLK_SLOT_MARKS, word);
-	if (word & HOTBLK_SLOT_DOUBTFUL)
+	/* The controller zeroes fresh slots itself, so the fate of those writes is unknown here. */
+	if (word & (HOTBLK_SLOT_DOUBTFUL | HOTBLK_SLOT_FRESH))
 		entry->marks |= HOTBLK_MARK_DOUBTFUL;
 	if (hotblk_cache_may_hold(&vol->devices[entry->copy.device].cache, entry->copy.slot))
 		entry->marks |= HOTBLK_MARK_UNFLUSHED;

@@ -34,7 +34,7 @@ refused() {
 
 # eventually COMMAND...: the deadline only keeps a failure from hanging.
 eventually() {
-	local deadline=$((SECONDS + 120))
+	local deadline=$((SECONDS + ${deadline_seconds:-120}))
 	until "$@"; do
 		((SECONDS < deadline)) || fail "never true: $*"
 		sleep "${patience:-0.1}"

@@ -44,7 +44,7 @@ build/fuzz/reader: tests/fuzz/reader.c $(wildcard ctl/util/*.[ch] ctl/trace/*.[c
 lint:
 	+@tests/lint
 
-unit-programs: $(UNIT_TESTS) build/hotblkctl $(TOOLS)
+unit-programs: $(UNIT_TESTS) build/hotblkctl $(TOOLS) build/tests/faults/faults build/asan/faults
 
 build/asan/%.o: %.c | $(SKELETONS)
 	@mkdir -p $(@D)
@@ -57,6 +57,17 @@ build/asan/libhotblk.a: $(LIB_SOURCES:%.c=build/asan/%.o)
 build/tests/unit/%: build/asan/tests/unit/%.o build/asan/libhotblk.a
 	@mkdir -p $(@D)
 	$(CC) $(SANITIZE) -o $@ $^ $(LDLIBS) -lcmocka
+
+# The pool's logic among models: plain for the number of schedules, and with the sanitizers.
+FAULTS := $(patsubst %.c,%.o,$(wildcard tests/faults/*.c))
+
+build/tests/faults/faults: $(FAULTS:%=build/%) build/libhotblk.a
+	$(CC) -o $@ $^ $(LDLIBS)
+
+build/asan/faults: $(FAULTS:%=build/asan/%) build/asan/libhotblk.a
+	$(CC) $(SANITIZE) -o $@ $^ $(LDLIBS)
+
+build/tests/faults/%.o build/asan/tests/faults/%.o: WARNINGS += -Wno-missing-field-initializers
 
 build/tests/tools/%: build/tests/tools/%.o build/libhotblk.a
 	$(CC) -o $@ $^ $(LDLIBS) -lsqlite3 -pthread

@@ -205,9 +205,9 @@ static int run_store_replace(const struct arguments *args)
 		return err;
 	/* In a mirror volume the new store may have taken the place of the old one already. */
 	if (uuid_compare(old_id, volume.record.stores[volume.record.nr_stores - 1].id) != 0) {
-		if (!volume_is_pool(&volume))
-			err = (int)MIN(drain(&volume, id, DRAIN_ALL), 0);
-		err = err ?: remove_store(&volume, id, old, DRAIN_ALL);
+		int64_t nr_left = volume_is_pool(&volume) ? 0 : drain(&volume, id, DRAIN_ALL);
+
+		err = nr_left < 0 ? (int)nr_left : remove_store(&volume, id, old, DRAIN_ALL);
 	}
 	if (!err)
 		printf("%s has replaced %s.\n", address_shown(text).text, address_shown(old).text);

@@ -88,7 +88,10 @@ void report_task(struct json_object *root, const char *key, const struct control
 {
 	struct json_object *object = json_add_object(root, key);
 
-	json_add_u64(object, "settled_generation", settled ? self->volume->record.generation : 0);
+	json_add_u64(object, "settled_generation",
+		     settled && self->outcome <= OUTCOME_FINISHED ?
+			     self->volume->record.generation :
+			     0);
 	json_add_u64(object, "left", nr_left);
 }
 

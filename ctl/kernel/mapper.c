@@ -137,13 +137,15 @@ int mapper_create(const char *name, const char *uuid, const struct kernel_volume
 		  uint32_t *cookie)
 {
 	CLEANUP(destroy_task) struct dm_task *task = start_task(DM_DEVICE_CREATE, name);
+	uint32_t own = 0;
+	bool done = task && dm_task_set_uuid(task, uuid) && add_table(task, table) &&
+		    dm_task_set_cookie(task, &own, 0) && dm_task_run(task);
 
-	*cookie = 0;
-	if (task && dm_task_set_uuid(task, uuid) && add_table(task, table) &&
-	    dm_task_set_cookie(task, cookie, 0) && dm_task_run(task))
-		return 0;
-	mapper_await_nodes(*cookie);
-	return task_failed("activate", name);
+	if (done && cookie)
+		*cookie = own;
+	else
+		mapper_await_nodes(own);
+	return done ? 0 : task_failed("activate", name);
 }
 
 int mapper_reload(const char *name, const struct kernel_volume *table)

@@ -20,7 +20,7 @@ bool mapper_find(const char *name, struct mapper_device *device);
 /* -EBUSY, with a message, if something keeps the device open. */
 int mapper_check_unused(const char *name);
 
-/* udev reads the new device, so a pool must be loaded before its node is awaited. */
+/* With a @cookie it leaves the wait for udev to the caller: udev reads a pool, which must be loaded. */
 int mapper_create(const char *name, const char *uuid, const struct kernel_volume *table,
 		  uint32_t *cookie);
 void mapper_await_nodes(uint32_t cookie);

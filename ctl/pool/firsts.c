@@ -203,22 +203,25 @@ static void seal(struct pool *pool, struct first *first)
 	end(pool, first);
 }
 
+/* It does with fewer copies only for lack of domains that have all their stores. */
 static uint64_t choose_stores(const struct pool *pool, uint32_t extent, uint32_t run)
 {
 	uint64_t extent_bytes = shape_extent_bytes(&pool->shape);
-	uint32_t copies = MIN(pool->shape.copies,
-			      shape_count_domains(&pool->shape, place_writable(pool)));
+	uint64_t intact = place_writable(pool) &
+			  ~shape_domain_mates(&pool->shape,
+					      shape_all(&pool->shape) & ~pool->present);
+	uint32_t least = MIN(pool->shape.copies, shape_count_domains(&pool->shape, intact));
 	struct wish wish = { .among = UINT64_MAX, .liked = ~pool->tiers.fast };
 
 	if (ranges_contain(&pool->view->pins, extent) || run * extent_bytes < BULK_BYTES)
 		wish.liked = tiers_roomy(pool) ?: wish.liked;
 	if (run && extent * extent_bytes % BULK_BYTES && !pool->low_on_space)
 		wish.usual = table_holders(&pool->table, extent - 1, 0, 0);
-	for (uint32_t i = 0; i < copies; i++) {
+	for (uint32_t i = 0; i < pool->shape.copies; i++) {
 		uint32_t device = place_choose(pool, &wish);
 
 		if (!device)
-			return 0;
+			return i < least ? 0 : wish.beside;
 		wish.beside |= DEVICE_BIT(device);
 	}
 	return wish.beside;

@@ -119,13 +119,14 @@ uint64_t table_free_extents(const struct table *table, uint64_t stores)
 		stores &= ~mates;
 	}
 	copies = MIN(shape->copies, nr);
-	for (most = copies ? total / copies : 0; copies > 1; most = MIN(most, total / --copies)) {
+	for (most = copies ? total / copies : 0; copies > 1; copies--) {
 		uint64_t *roomiest = room;
 
 		for (uint32_t i = 1; i < nr; i++)
 			roomiest = room[i] > *roomiest ? &room[i] : roomiest;
 		total -= *roomiest;
 		*roomiest = 0;
+		most = MIN(most, total / (copies - 1));
 	}
 	return most;
 }

@@ -82,14 +82,13 @@ static int activate(struct volume *volume, struct claims *claims)
 
 	uuid_unparse_lower(volume->record.id, uuid + strlen(uuid));
 	release_claims(claims);
-	err = mapper_create(volume->name, uuid, &volume->kernel, &volume->cookie);
+	err = mapper_create(volume->name, uuid, &volume->kernel,
+			    volume->record.copies ? &volume->cookie : NULL);
 	if (err)
 		return err;
-	if (!volume->record.copies)
-		mapper_await_nodes(volume->cookie);
 	if (!mapper_find(volume->name, &device))
 		return fail(-ENOENT, "%s went away as soon as it was activated", volume->name);
-	volume->active = true;
+	volume->active = volume->has_record = true;
 	return netlink_open(&volume->link, device.devno);
 }
 

@@ -189,7 +189,7 @@ FIXTURE_SETUP(volume)
 	err = remove_all(self);
 	while (!err && self->table.nr_devices < 3)
 		err = add_disk(self);
-	err = err ?: mapper_create(VOLUME_NAME, VOLUME_NAME, &self->table);
+	err = err ?: mapper_create(VOLUME_NAME, VOLUME_NAME, &self->table, NULL);
 	err = err ?: device_resolve("/dev/mapper/" VOLUME_NAME, &devno);
 	err = err ?: device_open(&self->volume, devno, DEVICE_WRITE);
 	err = err ?: netlink_open(&self->link, devno);

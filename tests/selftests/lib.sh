@@ -18,6 +18,7 @@ fi
 
 volume=/dev/mapper/v
 work=/run/case
+hold_seconds=/sys/module/dm_hotblk/parameters/hold_seconds
 controller=''
 io=''
 
@@ -183,6 +184,7 @@ clean_up() {
 	for folder in "$nullb"/*/; do
 		[ ! -d "$folder" ] || rmdir "$folder"
 	done
+	echo 30 >$hold_seconds
 	rm -rf $work /run/hotblk /sys/fs/bpf/hotblk
 }
 

@@ -299,7 +299,7 @@ TEST_F(volume, flushed_and_fua_writes_survive_a_power_cut_of_the_origin)
 
 	device_close(disk);
 	ASSERT_EQ(0, remove_volume(self) ?: disk_remove(0) ?: disk_make(0, 8, &origin->devno));
-	ASSERT_EQ(0, mapper_create(VOLUME_NAME, VOLUME_NAME, &self->table));
+	ASSERT_EQ(0, mapper_create(VOLUME_NAME, VOLUME_NAME, &self->table, NULL));
 	ASSERT_EQ(0, device_open(&self->volume, self->link.volume, DEVICE_WRITE));
 	ASSERT_EQ(0, attach(&self->link));
 	ASSERT_EQ(0, make_copy(self, COPY(1, 1, 1), 0) ?: make_copy(self, COPY(3, 1, 3), 0));

@@ -1,0 +1,215 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Disks that reorder, tear writes, lose their caches, have bad blocks, and let a failed write land late. */
+#include "world.h"
+
+#define MAP_BYTES (LOG_BLOCK_BYTES * 2 * LOG_BLOCKS)
+#define DISK_BLOCKS (MAX_SLOTS * EXTENT_BLOCKS)
+#define MAX_FLYING 2048
+#define GARBAGE (UINT64_C(1) << 60)
+
+static struct disk {
+	uint8_t map[MAP_BYTES];
+	uint64_t durable[DISK_BLOCKS], seen[DISK_BLOCKS];
+	uint64_t written_ns[DISK_BLOCKS];
+	bool bad[DISK_BLOCKS];
+	uint64_t broken_ns; /* when it last broke; I/O that began before fails */
+} disks[MAX_DISKS];
+
+static struct flight {
+	struct disk_io io;
+	bool used;
+	uint64_t start_ns;
+	uint64_t late[EXTENT_BLOCKS];
+} flights[MAX_FLYING];
+
+static uint64_t broken;
+static bool spoiled;
+static uint32_t nr_flights; /* none beyond is used */
+
+void disks_create(void)
+{
+	struct log_members members = { .shape = world.shape };
+	struct log_head head = { .state = { 1, shape_all(&world.shape), true },
+				 .nr_blocks = LOG_FIRST_BLOCK };
+
+	memset(flights, 0, nr_flights * sizeof(*flights));
+	broken = nr_flights = spoiled = 0;
+	for_each_device(device, shape_all(&world.shape)) {
+		struct disk *disk = &disks[device];
+
+		memset(disk, 0, sizeof(*disk));
+		for (uint32_t i = 0; i < DISK_BLOCKS; i++)
+			disk->durable[i] = disk->seen[i] = GARBAGE + i;
+		log_encode_head(&head, world.shape.id, disk->map);
+		log_encode_members(&members, head.log_id, disk->map + LOG_BLOCK_BYTES);
+	}
+}
+
+static bool in_map(uint64_t offset)
+{
+	return offset < LOG_AREA_OFFSET + MAP_BYTES;
+}
+
+static uint32_t block_at(uint64_t offset)
+{
+	return (offset - LOG_AREA_OFFSET - MAP_BYTES) / BLOCK_BYTES;
+}
+
+/* Each sector of the map, and each block of data, lands with that chance. */
+static int carry_out(const struct flight *flight, uint32_t percent)
+{
+	const struct disk_io *io = &flight->io;
+	struct disk *disk = &disks[io->device];
+	uint8_t *data = io->data;
+	int err = 0;
+
+	for (uint32_t i = 0; !io->bytes && percent == 100 && i < DISK_BLOCKS; i++) {
+		if (disk->written_ns[i] <= flight->start_ns)
+			disk->durable[i] = disk->seen[i];
+	}
+	for (uint32_t at = 0; in_map(io->offset) && at < io->bytes; at += SECTOR_BYTES) {
+		if (percent == 100 || chance(percent))
+			memcpy(disk->map + io->offset - LOG_AREA_OFFSET + at, data + at,
+			       SECTOR_BYTES);
+	}
+	for (uint32_t i = 0; !in_map(io->offset) && i < io->bytes / BLOCK_BYTES; i++) {
+		uint32_t block = block_at(io->offset) + i;
+
+		if (disk->bad[block]) {
+			err = ERR_MEDIUM;
+		} else if (!io->write) {
+			memcpy(data + i * io->stride, &disk->seen[block], sizeof(uint64_t));
+		} else if (chance(percent)) {
+			/* What it overwrites may have been flushed, or be covered by a flush under way. */
+			if (disk->written_ns[block] < world.now_ns && chance(50))
+				disk->durable[block] = disk->seen[block];
+			if (disk->durable[block] == disk->seen[block])
+				disk->written_ns[block] = world.now_ns;
+			memcpy(&disk->seen[block], data + i * io->stride, sizeof(uint64_t));
+			if (io->fua)
+				disk->durable[block] = disk->seen[block];
+		}
+	}
+	return err;
+}
+
+static void land_late(void *context, uint64_t number)
+{
+	struct flight *flight = context;
+
+	say("a late write lands on %u at block %u", flight->io.device, block_at(flight->io.offset));
+	tally.late_writes++;
+	carry_out(flight, 100);
+	flight->used = false;
+}
+
+static void end(void *context, uint64_t number)
+{
+	struct flight *flight = context;
+	struct disk_io io = flight->io;
+	bool fails = broken >> io.device & 1 || flight->start_ns < disks[io.device].broken_ns;
+	int err = fails ? -EIO : carry_out(flight, 100);
+
+	/* A last copy that is doubtful is kept, so beyond the promises a late write can spoil it. */
+	flight->used = fails && io.write && io.bytes && !in_map(io.offset) &&
+		       world.networked >> io.device & 1 && !world.reckless;
+	if (flight->used) {
+		for (uint32_t i = 0; i < io.bytes / BLOCK_BYTES; i++)
+			memcpy(&flight->late[i], (uint8_t *)io.data + i * io.stride,
+			       sizeof(uint64_t));
+		flight->io.data = flight->late;
+		flight->io.stride = sizeof(uint64_t);
+		after(below(2000) * MS_NS, land_late, flight, 0);
+	} else if (fails && io.write && flight->start_ns < disks[io.device].broken_ns) {
+		carry_out(flight, 50);
+	}
+	io.done(io.context, io.device, err);
+}
+
+void disks_submit(struct disk_io io)
+{
+	uint64_t usual_us = world.slow >> io.device & 1 ? 4000 : 200;
+	struct flight *flight = flights;
+
+	while (flight->used)
+		flight++;
+	nr_flights = MAX(nr_flights, flight - flights + 1);
+	if (nr_flights == MAX_FLYING)
+		broken_promise("too much I/O is in flight");
+	*flight = (struct flight){ io, true, world.now_ns, {} };
+	after((usual_us / 2 + below(chance(5) ? 20 * usual_us : usual_us)) * US_NS, end, flight, 0);
+}
+
+int disks_read(void *context, uint32_t device, void *data, size_t bytes, uint64_t offset)
+{
+	if (broken >> device & 1)
+		return -EIO;
+	memcpy(data, disks[device].map + offset - LOG_AREA_OFFSET, bytes);
+	return 0;
+}
+
+int disks_read_block(uint32_t device, uint64_t offset, uint64_t *number)
+{
+	*number = disks[device].seen[block_at(offset)];
+	return disks[device].bad[block_at(offset)] ? ERR_MEDIUM : 0;
+}
+
+static void lose_cache(struct disk *disk)
+{
+	uint32_t kept = below(3) * 40;
+
+	for (uint32_t i = 0; i < DISK_BLOCKS; i++) {
+		if (disk->durable[i] != disk->seen[i] && !chance(kept))
+			disk->seen[i] = disk->durable[i];
+		disk->durable[i] = disk->seen[i];
+	}
+}
+
+void disks_cut_power(bool caches_too)
+{
+	for (struct flight *flight = flights; flight < flights + nr_flights; flight++) {
+		if (flight->used && flight->io.write && flight->io.data != flight->late &&
+		    !(broken >> flight->io.device & 1) &&
+		    flight->start_ns >= disks[flight->io.device].broken_ns)
+			carry_out(flight, below(3) * 50);
+		flight->used = false;
+	}
+	for_each_device(device, caches_too ? shape_all(&world.shape) : 0)
+		lose_cache(&disks[device]);
+}
+
+void disks_break(uint32_t device)
+{
+	broken |= DEVICE_BIT(device);
+	disks[device].broken_ns = world.now_ns;
+	lose_cache(&disks[device]);
+}
+
+void disks_mend(uint32_t device)
+{
+	broken &= ~DEVICE_BIT(device);
+}
+
+uint64_t disks_broken(void)
+{
+	return broken;
+}
+
+void disks_spoil_block(uint32_t device)
+{
+	spoiled = true;
+	disks[device].bad[below(world.shape.stores[device].nr_slots * EXTENT_BLOCKS)] = true;
+}
+
+bool disks_spoiled(void)
+{
+	return spoiled;
+}
+
+void disks_mend_blocks(void)
+{
+	application_unsettle();
+	spoiled = false;
+	for_each_device(device, shape_all(&world.shape))
+		memset(disks[device].bad, 0, sizeof(disks[device].bad));
+}

@@ -1,0 +1,329 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Usage: faults NUMBER [FIRST-SEED]
+ * Runs so many schedules of faults. A single one prints each step.
+ */
+#include <malloc.h>
+
+#include "util/units.h"
+#include "world.h"
+
+#define PATIENCE_NS (90 * SECOND_NS)
+
+static uint64_t hurt; /* the stores that have had a fault since the pool was last whole */
+static uint64_t dead;
+
+static uint32_t any_of(uint64_t stores)
+{
+	for (uint32_t skip = below(__builtin_popcountll(stores)); skip; skip--)
+		stores &= stores - 1;
+	return __builtin_ctzll(stores);
+}
+
+static void make_world(uint64_t seed)
+{
+	struct shape *shape = &world.shape;
+	uint32_t nr_domains, nr_policies = 0;
+
+	world = (struct world){ .seed = seed,
+				.random = seed,
+				.now_ns = SECOND_NS,
+				.verbose = world.verbose };
+	while (policies[nr_policies])
+		nr_policies++;
+	world.policy = policies[chance(50) ? 0 : below(nr_policies)];
+	world.reckless = chance(20);
+	*shape = (struct shape){ .id = { 1 },
+				 .sectors = (uint64_t)NR_BLOCKS * BLOCK_SECTORS,
+				 .extent_sectors = EXTENT_BLOCKS * BLOCK_SECTORS,
+				 .copies = chance(10) ? 1 :
+					   chance(70) ? 2 :
+							3 };
+	nr_domains = shape->copies + below(3);
+	shape->nr_devices = 1 + nr_domains + below(3);
+	for_each_device(device, shape_all(shape)) {
+		bool small = device > nr_domains && chance(60);
+
+		shape->stores[device] = (struct shape_store){
+			{ device },
+			(LOG_AREA_OFFSET + LOG_BLOCK_BYTES * 2 * LOG_BLOCKS) / SECTOR_BYTES,
+			small ? 6 + below(6) : MAX_SLOTS,
+			device % nr_domains
+		};
+		world.slow |= (uint64_t)(!small && chance(70)) << device;
+		world.networked |= (uint64_t)chance(25) << device;
+	}
+	hurt = dead = 0;
+	say("%u copies on %u stores in %u domains; slow %#" PRIx64 ", networked %#" PRIx64
+	    ", reckless %d, %s",
+	    shape->copies, shape->nr_devices - 1, nr_domains, world.slow, world.networked,
+	    world.reckless, world.policy->name);
+	disks_create();
+	application_reset();
+}
+
+static void await(bool (*done)(void), const char *what)
+{
+	uint64_t deadline_ns = world.now_ns + PATIENCE_NS;
+
+	for (uint64_t ns = 100 * US_NS; !done(); ns += MIN(ns / 4, 50 * MS_NS)) {
+		if (world.now_ns > deadline_ns)
+			broken_promise("it waits for ever for %s", what);
+		run_for(ns);
+	}
+}
+
+static uint64_t usable(void)
+{
+	return shape_all(&world.shape) & ~disks_broken();
+}
+
+static bool tolerable(uint64_t stores)
+{
+	return shape_count_domains(&world.shape, hurt | stores) < world.shape.copies;
+}
+
+static uint32_t roomy_domains(uint64_t stores)
+{
+	for_each_device(device, stores)
+		stores &= world.shape.stores[device].nr_slots == MAX_SLOTS ? UINT64_MAX :
+									     ~DEVICE_BIT(device);
+	return shape_count_domains(&world.shape, stores);
+}
+
+static bool pool_is_whole(void)
+{
+	const struct pool *pool = process_pool();
+	struct census_of_pool census;
+
+	if (!pool || !pool->chores.settled || !journal_idle(&pool->journal) ||
+	    !presence_idle(&pool->presence) || pool->present != usable() ||
+	    pool->present & module_failed())
+		return false;
+	table_census(&pool->table, pool->present, &census);
+	return census.by_protection[world.shape.copies] == census.nr_used && !census.nr_unsynced &&
+	       roomy_domains(pool->present & ~world.draining) >= world.shape.copies;
+}
+
+/* With any of the stores it either refuses or gives nothing stale, and within its promise it gives all. */
+static void recover_from(uint64_t stores)
+{
+	AUTO_FREE struct survey *survey = xcalloc(1, sizeof(*survey));
+	bool promised = !world.reckless && tolerable(usable() & ~stores);
+	CLEANUP(table_destroy) struct table table = {};
+	int err;
+
+	survey->shape = &world.shape;
+	survey->read = disks_read;
+	survey->at_hand = stores;
+	err = survey_take(survey);
+	if (!promised &&
+	    (err || !shape_has_quorum(&world.shape, survey->members, survey->witnesses)))
+		return;
+	table_init(&table, &world.shape);
+	if (err || survey->diverged || survey->rolled_back || survey_load(survey, stores, &table))
+		broken_promise("the stores %#" PRIx64 " have no map that fits them all", stores);
+	tally.recoveries++;
+	for (uint32_t block = 0; block < NR_BLOCKS; block++) {
+		uint64_t number = 0, left = stores;
+		uint32_t slot;
+
+		while ((slot = table_reference(&table, block / EXTENT_BLOCKS, left)) != NO_SLOT &&
+		       disks_read_block(table_device(&table, slot),
+					table_offset(&table, slot) +
+						block % EXTENT_BLOCKS * BLOCK_BYTES,
+					&number))
+			left &= ~DEVICE_BIT(table_device(&table, slot));
+		if (slot != NO_SLOT || !map_count(&table.map, block / EXTENT_BLOCKS))
+			application_check_durable(block, number);
+		else if (promised)
+			broken_promise("extent %u is on none of the stores %#" PRIx64,
+				       block / EXTENT_BLOCKS, stores);
+	}
+}
+
+static void boot(void)
+{
+	cancel_events();
+	process_reset();
+	for (uint32_t i = 0; i < 3; i++)
+		recover_from(usable() &
+			     (i ? ~shape_domain_mates(&world.shape,
+						      DEVICE_BIT(any_of(shape_all(&world.shape)))) :
+				  random_next(&world.random)));
+	for_each_device(device, world.reckless || chance(50) ? ~dead & disks_broken() : 0)
+		disks_mend(device);
+	model_load(usable());
+	application_unsettle();
+	if (process_start(POOL_RUN) && !world.reckless)
+		broken_promise("it does not start");
+	if (!process_pool())
+		broken_promise("it does not start with all its stores");
+	application_run(true);
+}
+
+static void cut_power(void)
+{
+	bool caches_too = chance(80);
+
+	say("the power is cut");
+	tally.power_cuts++;
+	disks_cut_power(caches_too);
+	application_cut_power(caches_too);
+	boot();
+}
+
+static void restart(void)
+{
+	say("it is stopped");
+	tally.restarts++;
+	application_run(false);
+	await(application_idle, "requests to end");
+	process_ask(POOL_LEAVE);
+	await(process_gone, "the controller to leave");
+	await(module_pause, "writes to end");
+	process_start(POOL_CLOSE);
+	if (chance(70))
+		await(process_gone, "the pool to be closed");
+	else
+		run_for(below(40) * MS_NS);
+	cut_power();
+}
+
+static void replace_controller(void)
+{
+	say("the controller is ended");
+	tally.kills++;
+	if (chance(80))
+		process_kill();
+	else
+		process_ask(POOL_LEAVE);
+	await(process_gone, "the controller to leave");
+	run_for(below(100) * MS_NS);
+	process_start(POOL_RUN);
+}
+
+static void lose_store(void)
+{
+	uint32_t device = any_of(shape_all(&world.shape));
+
+	if (disks_broken() >> device & 1 || !(world.reckless || tolerable(DEVICE_BIT(device))))
+		return;
+	hurt |= DEVICE_BIT(device);
+	if (chance(25)) {
+		say("store %u gets bad blocks", device);
+		for (uint32_t i = 0; i < 4; i++)
+			disks_spoil_block(device);
+		return;
+	}
+	say("store %u breaks", device);
+	tally.store_losses++;
+	disks_break(device);
+	if (!world.reckless && chance(30) && world.shape.stores[device].nr_slots < MAX_SLOTS)
+		dead |= DEVICE_BIT(device);
+}
+
+/* A store works again only once the module has found it broken. */
+static void bring_back(uint64_t stores)
+{
+	for_each_device(device, stores & module_failed() & ~dead) {
+		say("store %u comes back", (uint32_t)device);
+		application_run(false);
+		await(module_quiet, "I/O to end");
+		disks_mend(device);
+		process_fence(device);
+		module_readmit(device);
+		application_run(true);
+	}
+}
+
+static void toggle_drain(void)
+{
+	uint64_t store = DEVICE_BIT(any_of(shape_all(&world.shape)));
+
+	world.draining = !world.draining && roomy_domains(usable() & ~store) > world.shape.copies ?
+				 store :
+				 0;
+	say("the stores %#" PRIx64 " drain", world.draining);
+}
+
+static void strike(void)
+{
+	uint32_t dice = below(100);
+
+	if (pool_is_whole()) {
+		disks_mend_blocks();
+		hurt = 0;
+	}
+	if (dice < 20)
+		cut_power();
+	else if (dice < 50)
+		lose_store();
+	else if (dice < 72)
+		bring_back(random_next(&world.random));
+	else if (dice < 78)
+		toggle_drain();
+	else if (process_pool() && dice < 94)
+		replace_controller();
+	else if (process_pool())
+		restart();
+}
+
+static bool heals(void)
+{
+	bring_back(UINT64_MAX);
+	application_run(false);
+	return pool_is_whole();
+}
+
+static void run_schedule(uint64_t seed)
+{
+	make_world(seed);
+	boot();
+	for (uint32_t nr = 4 + below(12); nr--;) {
+		run_for(below(chance(50) ? 15 :
+			      chance(90) ? 200 :
+					   2500) *
+				MS_NS +
+			below(1000) * US_NS);
+		strike();
+	}
+	world.draining = 0;
+	disks_mend_blocks();
+	if (!process_pool() || world.reckless)
+		cut_power();
+	await(heals, "the pool to be whole again");
+	await(application_idle, "requests to end");
+	application_read_all();
+	await(application_idle, "requests to end");
+	hurt = 0;
+	cut_power();
+	cancel_events();
+	process_reset();
+}
+
+int main(int argc, char **argv)
+{
+	uint64_t nr, seed = 1;
+
+	if (argc < 2 || !parse_count(argv[1], &nr) || (argc > 2 && !parse_count(argv[2], &seed))) {
+		fputs("usage: faults NUMBER [FIRST-SEED]\n", stderr);
+		return EXIT_FAILURE;
+	}
+	world.verbose = nr == 1;
+	setlinebuf(stdout);
+	/* Each controller takes megabytes, which are not to go back to the kernel each time. */
+	mallopt(M_MMAP_THRESHOLD, 16 * MIB);
+	mallopt(M_TRIM_THRESHOLD, 256 * MIB);
+	if (!world.verbose)
+		stderr = must(fopen("/dev/null", "w"));
+	for (uint64_t i = 0; i < nr; i++)
+		run_schedule(seed + i);
+	printf("# %" PRIu64 " requests, %" PRIu64 " copies, %" PRIu64 " power cuts, %" PRIu64
+	       " recoveries, %" PRIu64 " lost stores, %" PRIu64 " late writes, %" PRIu64
+	       " ended controllers, %" PRIu64 " stops\n",
+	       tally.requests, tally.copies, tally.power_cuts, tally.recoveries, tally.store_losses,
+	       tally.late_writes, tally.kills, tally.restarts);
+	printf("ok - the pool keeps its promises under %" PRIu64 " schedules of faults\n", nr);
+	return 0;
+}

@@ -1,0 +1,239 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Hosts the pool's logic as the daemon does, with late and lost events. */
+#include "world.h"
+
+static struct process {
+	struct pool pool;
+	struct view view;
+	struct planner planner;
+	struct pool_host ops;
+	bool killed;
+	uint32_t nr_flying;
+	uint64_t timer_ns;
+} * process;
+
+static uint64_t pid; /* events for an earlier one find nobody */
+static bool fenced[MAX_DISKS][MAX_SLOTS];
+
+void process_forget(void)
+{
+	if (process) {
+		planner_destroy(&process->planner);
+		pool_close(&process->pool);
+		view_destroy(&process->view);
+		table_destroy(&process->pool.table);
+	}
+	free(process);
+	process = NULL;
+	pid++;
+}
+
+void process_reset(void)
+{
+	process_forget();
+	memset(fenced, 0, sizeof(fenced));
+}
+
+bool process_gone(void)
+{
+	return !process;
+}
+
+struct pool *process_pool(void)
+{
+	return process && !process->killed && !process->pool.err ? &process->pool : NULL;
+}
+
+static bool is_for_us(uint64_t number)
+{
+	if (number != pid || !process || process->killed)
+		return false;
+	process->view.now_ns = world.now_ns;
+	return true;
+}
+
+static void step(void *context, uint64_t number)
+{
+	struct pool *pool;
+	enum pool_goal goal;
+	bool stale;
+
+	if (!is_for_us(number))
+		return;
+	pool = &process->pool;
+	pool_step(pool);
+	if (pool->wake_ns < process->timer_ns || process->timer_ns <= world.now_ns) {
+		process->timer_ns = MAX(pool->wake_ns, world.now_ns + 20 * US_NS);
+		if (pool->wake_ns != UINT64_MAX)
+			after(process->timer_ns - world.now_ns, step, NULL, pid);
+	}
+	if (pool->nr_transfers || !(pool->err || pool_done(pool)))
+		return;
+	if (pool->err && pool->err != -ESTALE)
+		broken_promise("the controller ends with: %s", strerror(-pool->err));
+	goal = pool->goal;
+	stale = pool->err;
+	say("the controller leaves");
+	process_forget();
+	module_detach();
+	if (stale)
+		process_start(goal);
+}
+
+static void tick(void *context, uint64_t number)
+{
+	if (!is_for_us(number))
+		return;
+	after(PLANNER_TICK_NS, tick, NULL, pid);
+	process->pool.news = process->pool.measured = true;
+	if (process->pool.draining != world.draining)
+		chores_restart(&process->pool);
+	process->pool.draining = world.draining;
+	for_each_device(device, shape_all(&world.shape)) {
+		struct device_load *load = &process->view.devices[device];
+
+		load->readable = process->pool.present >> device & 1;
+		load->writable = load->readable && !(world.draining >> device & 1);
+		load->idle_latency_ns = load->latency_ns = (world.slow >> device & 1 ? 4000 : 200) *
+							   US_NS;
+	}
+	/* This stands for the probes that find a broken store which has no I/O. */
+	for_each_device(device, disks_broken() & process->pool.present) {
+		if (chance(30))
+			presence_fail(&process->pool, device);
+	}
+	topology_arrange(&process->view, NULL, 0);
+	process->view.sample_ns = world.now_ns;
+	step(NULL, pid);
+}
+
+static void transfer_ended(void *context, uint32_t device, int err)
+{
+	struct loop_transfer *transfer = context;
+
+	process->nr_flying--;
+	if (is_for_us(pid)) {
+		transfer->done(transfer, err);
+		step(NULL, pid);
+	} else if (!process->nr_flying) {
+		process_forget();
+	}
+}
+
+static void submit(void *host, uint32_t device, struct loop_transfer *transfer)
+{
+	process->nr_flying++;
+	disks_submit((struct disk_io){ device, transfer->write, true, transfer->data, BLOCK_BYTES,
+				       transfer->offset, transfer->bytes, transfer_ended,
+				       transfer });
+}
+
+void process_fence(uint32_t device)
+{
+	for (uint32_t i = 0; i < MAX_SLOTS; i++)
+		fenced[device][i] |= world.networked >> device & 1 && module_doubts(device, i);
+}
+
+static void obey_fences(struct table *table)
+{
+	for (uint32_t slot = 0; slot < table->map.nr_slots; slot++) {
+		if (!fenced[table_device(table, slot)][map_store_slot(&table->map, slot)])
+			continue;
+		if (table->map.slots[slot].state == SLOT_FREE)
+			map_set(&table->map, slot, NO_EXTENT, SLOT_RETIRED);
+		else
+			table->marks[slot] |= MARK_FENCED;
+	}
+}
+
+int process_start(enum pool_goal goal)
+{
+	struct pool *pool;
+	int err;
+
+	say("a controller starts with the goal %u", goal);
+	process = xcalloc(1, sizeof(*process));
+	pool = &process->pool;
+	pool->shape = world.shape;
+	table_init(&pool->table, &pool->shape);
+	process->view = (struct view){ .map = &pool->table.map,
+				       .now_ns = world.now_ns,
+				       .extent_bytes = EXTENT_BLOCKS * BLOCK_BYTES,
+				       .nr_extents = NR_EXTENTS,
+				       .min_copies = world.shape.copies,
+				       .max_copies = world.shape.copies + 1 };
+	view_init(&process->view);
+	process->view.constants.time_slot_ns = 300 * MS_NS;
+	planner_init(&process->planner, &pool->table.map, &process->view, world.policy);
+	process->ops = module_ops;
+	process->ops.submit = submit;
+	pool->ops = &process->ops;
+	pool->view = &process->view;
+	pool->planner = &process->planner;
+	pool->degraded = !world.reckless;
+	pool->goal = goal;
+	pool->nr_lanes = 2;
+	pool->hold_ms = chance(20) ? 2 : 1000;
+	pool->heal_delay_ns = below(600) * MS_NS;
+	pool->random = random_next(&world.random);
+	pool->draining = world.draining;
+	module_attach(pool);
+	err = pool_open(pool);
+	if (err) {
+		process_forget();
+		return err;
+	}
+	obey_fences(&pool->table);
+	after(below(50) * MS_NS, tick, NULL, pid);
+	after(0, step, NULL, pid);
+	return 0;
+}
+
+void process_ask(enum pool_goal goal)
+{
+	process->pool.goal = goal;
+	after(0, step, NULL, pid);
+}
+
+/* Its I/O outlives it, and keeps the next from starting. */
+void process_kill(void)
+{
+	module_detach();
+	process->killed = true;
+	if (!process->nr_flying)
+		process_forget();
+}
+
+static void deliver(void *context, uint64_t packed)
+{
+	uint32_t event = packed & 0xff, device = packed >> 8 & 0xff, extent = packed >> 16 & 0xff;
+	struct pool *pool;
+
+	if (!is_for_us(packed >> 24))
+		return;
+	pool = &process->pool;
+	if (event == HOTBLK_EVENT_NEEDS)
+		pool->news = true;
+	else if (event == HOTBLK_EVENT_UNSYNCED)
+		pool_unsynced(pool, device, extent);
+	else if (event == HOTBLK_EVENT_UNSPEC)
+		pool_reread_marks(pool);
+	else
+		pool_notice_failures(pool);
+	step(NULL, pid);
+}
+
+void process_event(enum hotblk_event event, uint32_t device, uint32_t extent)
+{
+	say("event %u: store %u, extent %u", event, device, extent);
+	if (event != HOTBLK_EVENT_NEEDS)
+		application_unsettle();
+	after(below(chance(10) ? 30000 : 100) * US_NS, deliver, NULL,
+	      pid << 24 | extent << 16 | device << 8 | (chance(3) ? HOTBLK_EVENT_UNSPEC : event));
+}
+
+void process_access(uint32_t extent, bool write)
+{
+	if (is_for_us(pid) && process->pool.ready)
+		pool_access(&process->pool, &(struct access){ extent, !write, write, 1, 1, 0 });
+}

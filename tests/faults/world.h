@@ -1,0 +1,134 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * A pool's real logic between models of all else: disks with caches and faults, the module,
+ * an application that checks each promise, and the daemon. All of it follows from a seed.
+ *
+ * Data is modelled as one number for each block, which a buffer has in the block's first bytes.
+ */
+#ifndef HOTBLK_TESTS_FAULTS_WORLD_H
+#define HOTBLK_TESTS_FAULTS_WORLD_H
+
+#include "pool/pool.h"
+
+#define BLOCK_BYTES (4 * KIB)
+#define BLOCK_SECTORS 8U
+#define EXTENT_BLOCKS 8U
+#define MAX_DISKS 12
+#define MAX_SLOTS 48U
+#define NR_EXTENTS 20U
+#define NR_BLOCKS (NR_EXTENTS * EXTENT_BLOCKS)
+#define LOG_BLOCKS 72U
+
+struct world {
+	uint64_t seed, random;
+	uint64_t now_ns;
+	bool verbose;
+	bool reckless; /* it loses more than the pool promises to survive */
+	struct shape shape;
+	uint64_t networked, slow;
+	const struct policy_ops *policy;
+	uint64_t draining;
+};
+
+struct tally {
+	uint64_t requests, power_cuts, store_losses, kills, restarts, late_writes, copies,
+		recoveries;
+};
+
+extern struct world world;
+extern struct tally tally;
+
+/* world.c */
+typedef void event_fn(void *context, uint64_t number);
+void after(uint64_t delay_ns, event_fn *run, void *context, uint64_t number);
+void run_for(uint64_t ns);
+void cancel_events(void);
+uint32_t below(uint32_t limit);
+bool chance(uint32_t percent);
+void say(const char *format, ...) PRINTF(1, 2);
+void broken_promise(const char *format, ...) PRINTF(1, 2) __attribute__((noreturn));
+
+/* disks.c */
+struct disk_io {
+	uint32_t device;
+	bool write, fua; /* a write of no bytes is a flush */
+	void *data;
+	size_t stride; /* between the blocks' numbers in @data */
+	uint64_t offset;
+	uint32_t bytes;
+	void (*done)(void *context, uint32_t device, int err);
+	void *context;
+};
+
+void disks_create(void);
+void disks_submit(struct disk_io io);
+int disks_read(void *context, uint32_t device, void *data, size_t bytes, uint64_t offset);
+int disks_read_block(uint32_t device, uint64_t offset, uint64_t *number);
+void disks_cut_power(bool caches_too);
+void disks_break(uint32_t device);
+void disks_mend(uint32_t device);
+uint64_t disks_broken(void);
+void disks_spoil_block(uint32_t device);
+bool disks_spoiled(void);
+void disks_mend_blocks(void);
+
+/* module.c and module_io.c */
+enum request_kind {
+	READ,
+	WRITE,
+	DISCARD,
+	FLUSH
+};
+
+struct request {
+	enum request_kind kind;
+	bool fua;
+	uint32_t block, nr_blocks; /* within an extent, unless it is a discard */
+	uint64_t data[EXTENT_BLOCKS];
+	void (*done)(struct request *request, int err);
+
+	/* The module's. */
+	struct hotblk_need need;
+	bool unsynced; /* such a copy has served the read, as no other could */
+	bool held, listed, appending, ended;
+	uint64_t deadline_ns, tried;
+	uint64_t ticket, nr_written[MAX_DISKS];
+	uint32_t nr_losses, nr_pending;
+};
+
+extern const struct pool_host module_ops;
+void model_load(uint64_t at_hand);
+void module_submit(struct request *request);
+bool module_quiet(void);
+/* A reload, with the store on a new device. The module must be quiet. */
+void module_readmit(uint32_t device);
+void module_detach(void);
+void module_attach(struct pool *pool);
+bool module_pause(void);
+uint64_t module_failed(void);
+bool module_doubts(uint32_t device, uint32_t slot);
+
+/* application.c */
+void application_reset(void);
+void application_run(bool on);
+bool application_idle(void);
+void application_cut_power(bool caches_too);
+/* A store has gone or come, so an unflushed write may show or vanish. */
+void application_unsettle(void);
+void application_check_durable(uint32_t block, uint64_t number);
+void application_read_all(void);
+
+/* process.c */
+void process_reset(void);
+/* Returns an error if the pool is refused. */
+int process_start(enum pool_goal goal);
+void process_ask(enum pool_goal goal);
+void process_kill(void);
+void process_forget(void);
+bool process_gone(void);
+struct pool *process_pool(void); /* NULL unless one is at work */
+void process_event(enum hotblk_event event, uint32_t device, uint32_t extent);
+void process_access(uint32_t extent, bool write);
+void process_fence(uint32_t device);
+
+#endif

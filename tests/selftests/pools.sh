@@ -1,0 +1,77 @@
+# SPDX-License-Identifier: GPL-2.0
+# shellcheck shell=bash
+# What the tests of pools share.
+# shellcheck source=tests/selftests/lib.sh
+. ./lib.sh
+
+# pool_disks MIB NAME...: each has 3 MiB fewer of slots.
+pool_disks() {
+	local name
+	for name in "${@:2}"; do
+		disk "$name" "$1"
+	done
+}
+
+# pool SIZE DISK... [OPTION...]
+pool() {
+	local -a words=("${@:2}")
+	hotblkctl create v --pool --size "$1" --store "${words[@]/#[[:lower:]]//dev/&}" >/dev/null
+}
+
+# run_pool [SETTING...]: starts a controller.
+run_pool() {
+	printf '%s\n' '[volume]' "$@" >$work/v.conf
+	start_controller hotblkctl run v --config $work/v.conf
+}
+
+# fill MIB [FROM-MIB]: writes random data durably, and the same to $work/model.
+fill() {
+	head -c "$1M" /dev/urandom >$work/part
+	dd if=$work/part of=$volume bs=1M seek="${2:-0}" oflag=direct conv=fsync status=none
+	dd if=$work/part of=$work/model bs=1M seek="${2:-0}" conv=notrunc status=none
+}
+
+# reads_as_model [DEVICE]
+reads_as_model() {
+	truncate -s ">$(stat -Lc %s "${1:-/dev/null}")" $work/model
+	[ -n "${1-}" ] || truncate -s "$(blockdev --getsize64 $volume)" $work/model
+	dd if="${1:-$volume}" bs=1M iflag=direct status=none | cmp - $work/model
+}
+
+# holds FILTER: of 'hotblkctl status'.
+holds() {
+	hotblkctl status v --json | jq -e "$1" >/dev/null
+}
+
+# stores_of OFFSET: those with a copy of that extent, sorted, without /dev/.
+stores_of() {
+	hotblkctl map v --json | jq -r "[.extents[] | select(.offset == $1).copies[].path[5:]] | sort | join(\" \")"
+}
+
+lies_on() {
+	[[ $(stores_of "$1") =~ ^$2$ ]]
+}
+
+# wrapped_disks MIB NAME...: /dev/mapper/NAME, which can 'go' and 'come' with its data.
+wrapped_disks() {
+	local name
+	for name in "${@:2}"; do
+		disk "raw$name" "$1" ${cached:+cache_size=64}
+		wrap "$name" "/dev/raw$name"
+	done
+}
+
+go() {
+	rewire "$1" error
+}
+
+come() {
+	rewire "$1" "linear /dev/raw$1 0"
+}
+
+# Ends the controller and the volume as a power cut would, but for the disks' caches.
+crash() {
+	kill -9 "$controller"
+	wait "$controller" 2>/dev/null || true
+	dmsetup remove --retry v
+}
