@@ -64,7 +64,8 @@
  *	it. If the list is full there may be more. Controller only.
  * @HOTBLK_CMD_SET_POOL: sets %HOTBLK_A_MODE, %HOTBLK_A_GENERATION and
  *	%HOTBLK_A_ACTIVATION, if given. Loading empties the map, and is only for a
- *	pool that has never left that mode. Pausing takes effect, but fails with
+ *	pool that has never left that mode, which only a read-only one can leave
+ *	by pausing. Pausing takes effect, but fails with
  *	EAGAIN while writes are in flight. Controller only.
  */
 enum hotblk_cmd {
@@ -271,7 +272,8 @@ enum hotblk_op {
 	HOTBLK_OP_REFUSE,
 };
 
-#define HOTBLK_CHANGE_F_UNCHANGED 1 /* COMMIT: the slot already had the data */
+/* COMMIT: the slot already had the data. SEAL: if nothing is filled, the caller zeroes nothing. */
+#define HOTBLK_CHANGE_F_UNCHANGED 1
 /*
  * BEGIN: the hold is on reads instead of writes. One that would go to the origin
  * waits for the transaction to end. No read waits beyond the end of the latest such hold.

@@ -111,7 +111,7 @@ static int commit(struct hotblk_volume *vol, const struct hotblk_change *change,
 /* The controller fails a store before it drops the slot that it could not write. */
 static int drop(struct hotblk_volume *vol, struct hotblk_slot *slot)
 {
-	if ((hotblk_slot_open(slot) || hotblk_slot_has(slot, HOTBLK_SLOT_FRESH)) &&
+	if ((hotblk_slot_open(slot) || hotblk_slot_has(slot, HOTBLK_SLOT_ZEROING)) &&
 	    hotblk_device_failed(hotblk_store(vol, slot)))
 		hotblk_slot_doubt(slot);
 	if (vol->pool)

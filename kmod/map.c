@@ -82,8 +82,8 @@ void hotblk_map_inherit(struct hotblk_map *map, u32 device, struct hotblk_map *o
 
 		if (hotblk_slot_state(slot) == HOTBLK_SLOT_LIVE && slot->extent < nr_extents) {
 			link_slot(map, slot, slot->extent, device,
-				  HOTBLK_SLOT_LIVE |
-					  (atomic_read(&slot->word) & HOTBLK_SLOT_MARKS));
+				  HOTBLK_SLOT_LIVE | (atomic_read(&slot->word) &
+						      (HOTBLK_SLOT_MARKS | HOTBLK_SLOT_ZEROING)));
 			map->nr_live[device]++;
 		} else {
 			atomic_set(&slot->word,
@@ -134,7 +134,7 @@ bool hotblk_slot_doubtful(const struct hotblk_slot *slot)
 	u32 word = atomic_read(&slot->word), state = FIELD_GET(HOTBLK_SLOT_STATE, word);
 
 	return word & HOTBLK_SLOT_DOUBTFUL || word >= HOTBLK_SLOT_REF ||
-	       (state == HOTBLK_SLOT_LIVE && word & HOTBLK_SLOT_FRESH) ||
+	       (state == HOTBLK_SLOT_LIVE && word & HOTBLK_SLOT_ZEROING) ||
 	       state == HOTBLK_SLOT_OPEN || state == HOTBLK_SLOT_SPOILED;
 }
 

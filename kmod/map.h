@@ -24,7 +24,8 @@ enum hotblk_slot_state {
 #define HOTBLK_SLOT_FROZEN BIT(12)
 #define HOTBLK_SLOT_FRESH BIT(13)
 #define HOTBLK_SLOT_MARKS GENMASK(13, 11)
-#define HOTBLK_SLOT_REF BIT(14) /* the bits from here up count I/O in flight */
+#define HOTBLK_SLOT_ZEROING BIT(14) /* it is fresh, and the controller may be writing to it */
+#define HOTBLK_SLOT_REF BIT(15) /* the bits from here up count I/O in flight */
 
 struct hotblk_slot {
 	struct hotblk_slot *next;

@@ -41,6 +41,11 @@ static struct hotblk_volume *find_volume(struct nlattr **attrs, struct netlink_e
 	return vol ?: ERR_PTR(refuse(extack, -ENODEV, "device is not an active hotblk volume"));
 }
 
+static bool is_read_only(struct hotblk_volume *vol)
+{
+	return !(dm_table_get_mode(vol->ti->table) & BLK_OPEN_WRITE);
+}
+
 static int put_u64(struct sk_buff *skb, int type, u64 value)
 {
 	return nla_put_u64_64bit(skb, type, value, HOTBLK_A_PAD);
@@ -79,7 +84,6 @@ static int put_volume(struct sk_buff *skb, struct hotblk_volume *vol)
 {
 	struct hotblk_counters __percpu *counters = vol->counters;
 	u64 map_bytes = vol->map.nr_buckets * sizeof(*vol->map.buckets);
-	bool read_only = !(dm_table_get_mode(vol->ti->table) & BLK_OPEN_WRITE);
 	u32 i;
 
 	for (i = 0; i < vol->nr_devices; i++) {
@@ -90,7 +94,7 @@ static int put_volume(struct sk_buff *skb, struct hotblk_volume *vol)
 	if (nla_put_u32(skb, HOTBLK_A_VOLUME, vol->devno) ||
 	    put_u64(skb, HOTBLK_A_SECTORS, vol->ti->len) ||
 	    nla_put_u32(skb, HOTBLK_A_EXTENT_SECTORS, BIT(vol->extent_shift)) ||
-	    (read_only && nla_put_flag(skb, HOTBLK_A_READ_ONLY)) ||
+	    (is_read_only(vol) && nla_put_flag(skb, HOTBLK_A_READ_ONLY)) ||
 	    (vol->controller_port &&
 	     nla_put_u32(skb, HOTBLK_A_CONTROLLER_PID, vol->controller_pid)) ||
 	    put_u64(skb, HOTBLK_A_READS_FROM_STORES,
@@ -220,6 +224,9 @@ static int cmd_set_pool(struct hotblk_volume *vol, struct genl_info *info)
 
 	if (mode == HOTBLK_MODE_LOADING && pool->mode != mode)
 		return refuse(info->extack, -EBUSY, "pool has been loaded already");
+	/* Its map, which may be partial, would pass for the truth. */
+	if (mode == HOTBLK_MODE_PAUSED && pool->mode == HOTBLK_MODE_LOADING && !is_read_only(vol))
+		return refuse(info->extack, -EBUSY, "pool is still loading");
 	if (attrs[HOTBLK_A_GENERATION])
 		pool->generation = nla_get_u64(attrs[HOTBLK_A_GENERATION]);
 	if (attrs[HOTBLK_A_ACTIVATION])
@@ -303,8 +310,7 @@ static bool describe(struct hotblk_volume *vol, struct nlattr **attrs, struct ho
 	if (attrs[HOTBLK_A_DOUBTFUL])
 		return hotblk_slot_doubtful(slot);
 	entry->marks = FIELD_GET(HOTBLK_SLOT_MARKS, word);
-	/* The controller zeroes fresh slots itself, so the fate of those writes is unknown here. */
-	if (word & (HOTBLK_SLOT_DOUBTFUL | HOTBLK_SLOT_FRESH))
+	if (word & (HOTBLK_SLOT_DOUBTFUL | HOTBLK_SLOT_ZEROING))
 		entry->marks |= HOTBLK_MARK_DOUBTFUL;
 	if (hotblk_cache_may_hold(&vol->devices[entry->copy.device].cache, entry->copy.slot))
 		entry->marks |= HOTBLK_MARK_UNFLUSHED;

@@ -161,7 +161,8 @@ static int provide(struct hotblk_pool *pool, const struct hotblk_copy *copy)
 		if (!pool->fresh[(copy->extent + i) % HOTBLK_MAX_FRESH].used)
 			fresh = &pool->fresh[(copy->extent + i) % HOTBLK_MAX_FRESH];
 	}
-	err = fresh ? hotblk_map_enter(map, copy, HOTBLK_SLOT_FRESH) : -ENOSPC;
+	err = fresh ? hotblk_map_enter(map, copy, HOTBLK_SLOT_FRESH | HOTBLK_SLOT_ZEROING) :
+		      -ENOSPC;
 	if (err)
 		return err;
 	*fresh = (struct hotblk_fresh){ .extent = copy->extent, .used = true, .sealed = true };
@@ -177,14 +178,18 @@ static int change_fresh(struct hotblk_pool *pool, const struct hotblk_change *ch
 		return -ENOENT;
 	if (change->op == HOTBLK_OP_UNSEAL) {
 		fresh->sealed = fresh->broken;
+		mark_all(pool, fresh->extent, 0, HOTBLK_SLOT_ZEROING);
 		return 0;
 	}
 	fresh->sealed = true;
 	if (!list_empty(&fresh->appends))
 		return -EAGAIN;
-	if (change->op == HOTBLK_OP_SEAL)
+	if (change->op == HOTBLK_OP_SEAL) {
+		if (fresh->filled_sectors || !(change->flags & HOTBLK_CHANGE_F_UNCHANGED))
+			mark_all(pool, fresh->extent, HOTBLK_SLOT_ZEROING, 0);
 		return fresh->filled_sectors;
-	mark_all(pool, fresh->extent, 0, HOTBLK_SLOT_FRESH);
+	}
+	mark_all(pool, fresh->extent, 0, HOTBLK_SLOT_FRESH | HOTBLK_SLOT_ZEROING);
 	fresh->used = false;
 	return 0;
 }

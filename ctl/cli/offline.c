@@ -103,8 +103,7 @@ static struct json_object *describe(const struct offline *self)
 	json_add_u64(root, "extent_bytes", shape_extent_bytes(&assembly->shape));
 	json_add_u64(root, "map_generation", survey->newest->state.generation);
 	json_add_bool(root, "clean", survey_is_clean(survey));
-	json_add_bool(root, "quorum",
-		      shape_has_quorum(&assembly->shape, survey->members, survey->witnesses));
+	json_add_bool(root, "quorum", survey_has_quorum(survey));
 	redundancy_describe(root, &assembly->table, self->replicas.usable, assembly->record);
 	for_each_device(device, shape_all(&assembly->shape)) {
 		const struct map_store *store = &assembly->table.map.stores[device];

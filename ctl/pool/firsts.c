@@ -186,7 +186,8 @@ static void seal(struct pool *pool, struct first *first)
 	int filled = (int)first->filled_sectors;
 
 	if (first->filled_sectors < pool->shape.extent_sectors) {
-		tell_extent(pool, HOTBLK_OP_SEAL, first->extent);
+		tell_extent(pool, HOTBLK_OP_SEAL, first->extent)->flags =
+			first->awaited ? 0 : HOTBLK_CHANGE_F_UNCHANGED;
 		filled = pool_ask(pool);
 	}
 	first->phase = FIRST_SEALING;

@@ -114,6 +114,7 @@ static void seal(struct pool *pool)
 	name_members(self);
 	self->head.state = self->next;
 	self->head.nr_blocks = self->next_block;
+	self->named |= self->members;
 	self->end_block = self->next_block + MAX(self->next_block, USUAL_COMMITS);
 	for_each_device(device, self->members)
 		self->end_block = MIN(self->end_block, log_room(&pool->shape.stores[device]));
@@ -157,6 +158,8 @@ static void acknowledge(struct pool *pool)
 	self->phase = JOURNAL_IDLE;
 	if (whole) {
 		self->state = self->next;
+		self->named = self->state.members;
+		pool->kernel.generation = self->state.generation;
 		pool_tell_state(pool, KEEP_MODE);
 	}
 	for (uint32_t i = 0; i < self->nr_in_flight; i++) {
@@ -188,6 +191,11 @@ static bool advance(struct pool *pool)
 		seal(pool);
 		break;
 	case JOURNAL_SEALING_OLD:
+		/* From now on no later controller may go on from a map before this one. */
+		pool->kernel.generation = self->next.generation;
+		pool_tell_state(pool, KEEP_MODE);
+		if (pool->err)
+			return false;
 		write_blocks(pool, ~self->state.members, self->places, 0, 1);
 		break;
 	case JOURNAL_SEALING_NEW:
@@ -216,7 +224,8 @@ void journal_step(struct pool *pool)
 	struct journal *self = &pool->journal;
 
 	while (self->phase != JOURNAL_STALLED && !self->nr_pending && !pool->err) {
-		if (!shape_may_go_on(&pool->shape, self->state.members, self->members)) {
+		if (!shape_may_go_on(&pool->shape, self->state.members, self->members) ||
+		    !shape_may_go_on(&pool->shape, self->named ?: self->members, self->members)) {
 			log_error(
 				"too few stores are left to change the map; first writes wait until more are back");
 			self->phase = JOURNAL_STALLED;

@@ -21,6 +21,7 @@ struct journal {
 	uint64_t members; /* that it writes to; a store that fails leaves at once */
 	struct log_state state; /* the last that all its members have */
 	struct log_state next;
+	uint64_t named; /* as members, by that or by a later block that some store may have */
 	struct log_head head;
 	struct log_members roll;
 	uint64_t places; /* for each store, which of its two has this log */

@@ -78,8 +78,7 @@ void pool_notice_failures(struct pool *pool)
 
 void pool_tell_state(struct pool *pool, uint32_t mode)
 {
-	struct pool_state state = { mode, pool->journal.state.generation,
-				    pool->journal.head.activation };
+	struct pool_state state = { mode, pool->kernel.generation, pool->journal.head.activation };
 
 	pool_ask(pool);
 	pool->err = pool->err ?: pool->ops->set_pool(pool->host, &state);

@@ -15,7 +15,7 @@ static int load_from_stores(struct pool *pool, struct survey *survey, int err)
 	if (survey->diverged)
 		return fail(-ENOTUNIQ,
 			    "the stores have run apart; stop the pool, and see what 'start' says");
-	if (!pool->degraded && !shape_has_quorum(&pool->shape, survey->members, survey->witnesses))
+	if (!pool->degraded && !survey_has_quorum(survey))
 		return fail(
 			-ENODEV,
 			"too many stores are missing; stop the pool, and see what 'start' says");

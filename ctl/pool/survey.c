@@ -202,6 +202,18 @@ uint64_t survey_last_generation(const struct survey *survey, uint32_t device)
 	return last_generation_in(survey->newest, survey->shape->stores[device].id);
 }
 
+/* A member that the newest log never reached has no say: it may have been about to join. */
+bool survey_has_quorum(const struct survey *survey)
+{
+	uint64_t voters = survey->members;
+
+	for_each_device(device, survey->witnesses) {
+		if (survey->stores[device].head.log_id != survey->newest->head.log_id)
+			voters &= ~DEVICE_BIT(device);
+	}
+	return shape_has_quorum(survey->shape, voters, survey->witnesses);
+}
+
 bool survey_is_clean(const struct survey *survey)
 {
 	return survey->newest->state.clean &&

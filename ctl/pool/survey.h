@@ -49,6 +49,7 @@ int survey_take(struct survey *survey);
  */
 int survey_load(const struct survey *survey, uint64_t usable, struct table *table);
 
+bool survey_has_quorum(const struct survey *survey);
 bool survey_is_clean(const struct survey *survey);
 /* The last generation that the store was a member in, or 0. */
 uint64_t survey_last_generation(const struct survey *survey, uint32_t device);

@@ -247,7 +247,7 @@ int assembly_judge(const struct assembly *assembly, bool degraded)
 	for_each_device(device, survey->rolled_back)
 		log_warning("%s is left out, as it %s", assembly->devices[device].path,
 			    assembly_objection(assembly, device));
-	if (degraded || shape_has_quorum(&assembly->shape, survey->members, survey->witnesses))
+	if (degraded || survey_has_quorum(survey))
 		return 0;
 	return fail(-ENODEV,
 		    "%s has no quorum: newer data may be on %s, whose map is not at hand; "

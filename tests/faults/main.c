@@ -97,8 +97,8 @@ static bool pool_is_whole(void)
 	struct census_of_pool census;
 
 	if (!pool || !pool->chores.settled || !journal_idle(&pool->journal) ||
-	    !presence_idle(&pool->presence) || pool->present != usable() ||
-	    pool->present & module_failed())
+	    !firsts_idle(&pool->firsts) || !presence_idle(&pool->presence) ||
+	    pool->present != usable() || pool->present & module_failed())
 		return false;
 	table_census(&pool->table, pool->present, &census);
 	return census.by_protection[world.shape.copies] == census.nr_used && !census.nr_unsynced &&
@@ -117,8 +117,7 @@ static void recover_from(uint64_t stores)
 	survey->read = disks_read;
 	survey->at_hand = stores;
 	err = survey_take(survey);
-	if (!promised &&
-	    (err || !shape_has_quorum(&world.shape, survey->members, survey->witnesses)))
+	if (!promised && (err || !survey_has_quorum(survey)))
 		return;
 	table_init(&table, &world.shape);
 	if (err || survey->diverged || survey->rolled_back || survey_load(survey, stores, &table))
@@ -182,7 +181,8 @@ static void restart(void)
 	process_ask(POOL_LEAVE);
 	await(process_gone, "the controller to leave");
 	await(module_pause, "writes to end");
-	process_start(POOL_CLOSE);
+	if (module_loaded())
+		process_start(POOL_CLOSE);
 	if (chance(70))
 		await(process_gone, "the pool to be closed");
 	else

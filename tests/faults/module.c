@@ -52,6 +52,7 @@ static int link_slot(struct model_slot *slot, uint32_t extent, uint32_t state, u
 	slot->extent = extent;
 	slot->marks = marks | (state == LIVE ? 0 : slot->marks & HOTBLK_MARK_DOUBTFUL);
 	slot->watched = false;
+	slot->zeroing = marks & HOTBLK_MARK_FRESH;
 	return 0;
 }
 
@@ -105,9 +106,15 @@ bool module_quiet(void)
 	return !module.nr_flying;
 }
 
+bool module_loaded(void)
+{
+	return module.state.mode != HOTBLK_MODE_LOADING;
+}
+
 bool module_pause(void)
 {
-	module.state.mode = HOTBLK_MODE_PAUSED;
+	if (module_loaded())
+		module.state.mode = HOTBLK_MODE_PAUSED;
 	return module_quiet();
 }
 
@@ -125,7 +132,7 @@ bool module_doubts(uint32_t device, uint32_t slot)
 	const struct model_slot *entry = &module.stores[device].slots[slot];
 
 	return entry->marks & HOTBLK_MARK_DOUBTFUL || entry->nr_users ||
-	       (entry->state == LIVE && entry->marks & HOTBLK_MARK_FRESH) || entry->state == OPEN ||
+	       (entry->state == LIVE && entry->zeroing) || entry->state == OPEN ||
 	       entry->state == SPOILED;
 }
 
@@ -165,7 +172,7 @@ static int drop(struct model_slot *slot)
 	struct model_extent *extent = &module.extents[slot->extent];
 	bool ends_fresh = extent->fresh && !extent->slots[1];
 
-	if ((slot->state != LIVE || slot->marks & HOTBLK_MARK_FRESH) &&
+	if ((slot->state != LIVE || slot->zeroing) &&
 	    module.stores[slot->device].state == HOTBLK_STATE_FAILED)
 		slot->marks |= HOTBLK_MARK_DOUBTFUL;
 	if (ends_fresh && module_appending(slot->extent))
@@ -255,6 +262,9 @@ static int change_fresh(const struct hotblk_change *change)
 	extent->sealed = change->op != HOTBLK_OP_UNSEAL || extent->broken;
 	if (change->op != HOTBLK_OP_UNSEAL && module_appending(change->copy.extent))
 		return -EAGAIN;
+	for_each_slot(slot, change->copy.extent)
+		slot->zeroing = change->op == HOTBLK_OP_SEAL &&
+				(slot->zeroing || extent->filled || !change->flags);
 	if (change->op == HOTBLK_OP_SEAL)
 		return (int)(extent->filled * BLOCK_SECTORS);
 	extent->fresh = change->op != HOTBLK_OP_FINISH;
@@ -357,9 +367,7 @@ static int dump(void *host, uint32_t only, marked_fn *each, void *context)
 				     &(struct hotblk_marked){
 					     { slot->extent, device, i },
 					     slot->marks | unflushed * HOTBLK_MARK_UNFLUSHED |
-						     (slot->marks & HOTBLK_MARK_FRESH ?
-							      HOTBLK_MARK_DOUBTFUL :
-							      0) });
+						     (slot->zeroing ? HOTBLK_MARK_DOUBTFUL : 0) });
 		}
 	}
 	return module.stale ? -ESTALE : 0;

@@ -17,7 +17,7 @@ struct model_slot {
 	uint32_t device, number, extent;
 	uint32_t marks;
 	uint32_t nr_users;
-	bool watched;
+	bool watched, zeroing;
 	bool written[2];
 };
 

@@ -104,6 +104,7 @@ bool module_quiet(void);
 void module_readmit(uint32_t device);
 void module_detach(void);
 void module_attach(struct pool *pool);
+bool module_loaded(void);
 bool module_pause(void);
 uint64_t module_failed(void);
 bool module_doubts(uint32_t device, uint32_t slot);

@@ -126,7 +126,7 @@ start_controller() {
 	: >$work/controller.log
 	"$@" >>$work/controller.log 2>&1 &
 	controller=$!
-	eventually grep -q controlling $work/controller.log
+	eventually grep -qs controlling $work/controller.log
 }
 
 # in_cgroup PATH COMMAND...

@@ -48,6 +48,11 @@ stores_of() {
 	hotblkctl map v --json | jq -r "[.extents[] | select(.offset == $1).copies[].path[5:]] | sort | join(\" \")"
 }
 
+# store_offset OFFSET PATH: where that store has the extent.
+store_offset() {
+	hotblkctl map v --json | jq ".extents[] | select(.offset == $1).copies[] | select(.path == \"$2\").store_offset"
+}
+
 lies_on() {
 	[[ $(stores_of "$1") =~ ^$2$ ]]
 }

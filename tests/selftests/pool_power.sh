@@ -1,0 +1,77 @@
+#!/bin/bash
+# SPDX-License-Identifier: GPL-2.0
+# Power cuts at random instants. CUTS says how many each case has.
+# shellcheck disable=SC2317 # power-cuts makes the calls
+# shellcheck source=tests/selftests/pools.sh
+. ./pools.sh
+
+writing() {
+	sleep 3
+}
+
+moving() {
+	local name
+	for name in 0 1 2; do
+		hotblkctl store drain v /dev/mapper/s$name
+		hotblkctl store drain v /dev/mapper/s$name --cancel
+	done
+}
+
+healing() {
+	sleep 1
+	rewire s1 error
+	sleep 1
+	hotblkctl heal v
+	rewire s1 'linear /dev/nbd1 0'
+	hotblkctl reconnect v
+	hotblkctl heal v
+}
+
+# step ACTIVITY STEP: see power-cuts. A store may be lost with the power, unless one was lost before.
+step() {
+	local name
+	local -a without=()
+	case $2 in
+	create)
+		for name in 0 1 2 3; do wrap s$name /dev/nbd$name; done
+		hotblkctl create v --pool --size 1M --extent 32K --store /dev/mapper/s{0..3}
+		printf '[volume]\nheal_delay = 0\n' >$work/v.conf
+		;;
+	work)
+		hotblkctl run v --config $work/v.conf &
+		"$1"
+		;;
+	recover)
+		rm -f /run/hotblk/v.record /var/lib/hotblk/v.record
+		[ "$1" = healing ] || ((RANDOM % 3)) || without=(--without "/dev/mapper/s$((RANDOM % 4))")
+		hotblkctl start v "${without[@]}" ${without:+--degraded}
+		;;
+	heal) ((RANDOM % 4)) || hotblkctl heal v ;;
+	end)
+		dmsetup remove --retry v
+		while pgrep -x hotblkctl; do sleep 0.05; done
+		;;
+	unplug) dmsetup remove_all ;;
+	esac >$work/step.log 2>&1
+}
+
+cut_during() {
+	modprobe nbd
+	export work
+	export -f step wrap rewire dmsetup "${1?}"
+	power-cuts $volume "${CUTS:-12}" "${HOTBLK_SEED:-1}" "step $1"
+}
+
+test_while_writing() {
+	cut_during writing
+}
+
+test_while_moving() {
+	cut_during moving
+}
+
+test_while_healing() {
+	cut_during healing
+}
+
+run_cases "$@"

@@ -1,0 +1,117 @@
+#!/bin/bash
+# SPDX-License-Identifier: GPL-2.0
+# No wrong byte and no deadlock in a pool, on processors that race.
+# shellcheck source=tests/selftests/pools.sh
+. ./pools.sh
+
+# Extents keep moving, as one store after the other drains.
+keep_moving() {
+	local name
+	until [ -e $work/still ]; do
+		for name in a b c; do
+			hotblkctl store drain v /dev/$name
+			hotblkctl store drain v /dev/$name --cancel
+		done
+	done >$work/moves.log
+}
+
+moving_pool() {
+	timed_disk a 20 700 32
+	timed_disk b 20 300 32 cache_size=1
+	disk c 20
+	pool "$1" a b c --extent=32K
+	run_pool
+	keep_moving &
+	mover=$!
+}
+
+finish() {
+	touch $work/still
+	wait "$mover"
+	check "$(status copied_bytes)" -gt 0
+	holds '.redundancy == 2'
+	says 'equal each other' hotblkctl verify v
+}
+
+test_first_writes_overwrites_and_discards_while_extents_move() {
+	moving_pool 6M
+	verified_io 2 --rw=write --bsrange=512-48k --ioengine=io_uring
+	blkdiscard -f $volume
+	cmp -n 6M $volume /dev/zero
+	verified_io 3 --fsync=32
+	finish
+}
+
+test_overlapping_writes_from_changing_pages_leave_the_copies_alike() {
+	moving_pool 1M
+	overlap $volume $volume 100 write
+	overlap $volume $volume 30 discard
+	finish
+}
+
+test_the_controller_is_killed_while_io_is_held() {
+	local writer
+	timed_disk a 36 2000 8
+	timed_disk b 36 2000 8
+	pool 32M a b --extent=64K
+	until [ -e $work/stop ]; do
+		verified_io 1 --io_size=4m --fsync=64
+		blkdiscard -f $volume
+	done &
+	writer=$!
+	for _ in 1 2 3 4 5; do
+		eventually status_is held_ios -gt 0
+		dmsetup suspend --noflush --nolockfs v
+		dmsetup resume v
+		run_pool
+		sleep 0.2
+		kill -9 "$controller"
+		wait "$controller" || true
+	done
+	touch $work/stop
+	run_pool
+	wait $writer
+	says 'equal each other' hotblkctl verify v
+}
+
+# The controller's log is on the pool too.
+test_ext4_writeback_under_memory_pressure() {
+	local hog name
+	pool_disks 160 a b
+	pool 150M a b
+	run_pool
+	mkfs.ext4 -q $volume
+	mount $volume $work/mnt
+	stop_controller
+	hotblkctl run v 2>$work/mnt/log &
+	controller=$!
+	eventually grep -q controlling $work/mnt/log
+	check "$(awk '/VmLck/ { print $2 }' /proc/$controller/status)" -gt 0
+	check $(($(cut -d' ' -f9 /proc/$controller/stat) & 0x180000)) = $((0x180000))
+	head -c 8M /dev/urandom >$work/part
+	# All but 40 MiB of what the disks leave goes out of reach, so that writers are throttled and reclaim runs.
+	hog=$(awk '/^MemAvailable/ { print int($2 / 1024) - 2 * 100 - 40 }' /proc/meminfo)
+	disk hog "$hog"
+	dd if=/dev/zero of=/dev/hog bs=4M count=$((hog / 4)) oflag=direct status=none
+	for name in {1..12}; do cp $work/part "$work/mnt/$name" & done
+	eventually test -s $work/mnt/12
+	sync -f $work/mnt
+	eventually all_copied
+	check "$(awk '/^pgsteal_(kswapd|direct)/ { n += $2 } END { print n }' /proc/vmstat)" -gt 0
+	unplug hog
+	stop_controller
+	run_pool
+	fstrim $work/mnt
+	umount $work/mnt
+	e2fsck -fn $volume
+}
+
+all_copied() {
+	local name
+	sync -f $work/mnt
+	for name in {1..12}; do
+		dd if="$work/mnt/$name" bs=1M iflag=direct status=none | cmp -s - $work/part || return
+	done
+}
+
+run_cases "$@"
