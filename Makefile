@@ -1,14 +1,15 @@
 # SPDX-License-Identifier: GPL-2.0
 #
 # make             hotblkctl, and the module if the running kernel's headers exist
-# make demo        a database on a slow disk gets faster, in a VM
+# make demo        a database on a slow disk gets faster, and a pool heals, in a VM
 #                  with TRACE=file, a trace does
 # make test        unit tests, then the VM suite on both kernels
 # make test-debug  the VM suite under KASAN, lockdep and kmemleak
 # make bench       the speed and memory figures of docs/performance.md
 # make experiments the published policies' claims, in the simulator
 # make predict     TRACE=file on a live volume and in the simulator
-# make fuzz        libFuzzer on the trace readers
+# make fuzz        libFuzzer on the readers of traces, labels and maps
+# make soak        pools under a thousand power cuts, and many schedules of faults
 # make lint        formatters, linters and type checks
 
 KERNEL ?= $(shell uname -r)

@@ -5,9 +5,13 @@
 #include "event.h"
 #include "pool.h"
 
+#define MAX_HELD 1024 /* so that no walk of the list is long */
+#define PATIENCE_WITH_CONTROLLER 10 /* times as long, as it may be waiting for a driver itself */
+
 static unsigned int hold_seconds = 30;
 module_param(hold_seconds, uint, 0644);
-MODULE_PARM_DESC(hold_seconds, "How long a pool's I/O waits for the controller before it fails");
+MODULE_PARM_DESC(hold_seconds,
+		 "How long a pool's I/O waits for a silent controller before it fails");
 
 void hotblk_held_announce(struct hotblk_pool *pool)
 {
@@ -17,6 +21,13 @@ void hotblk_held_announce(struct hotblk_pool *pool)
 	pool->announced = true;
 }
 
+static void count(struct hotblk_pool_io *io, int change)
+{
+	u32 *nr = io->had_turn ? &io->pool->nr_held : &io->pool->nr_backlog;
+
+	WRITE_ONCE(*nr, *nr + change);
+}
+
 static void wake(struct hotblk_pool_io *io, blk_status_t verdict)
 {
 	struct hotblk_pool *pool = io->pool;
@@ -24,24 +35,26 @@ static void wake(struct hotblk_pool_io *io, blk_status_t verdict)
 	lockdep_assert_held(&pool->lock);
 	io->verdict = verdict;
 	list_move_tail(&io->link, &pool->woken);
-	WRITE_ONCE(pool->nr_held, pool->nr_held - 1);
+	count(io, -1);
 	queue_work(pool->vol->wq, &pool->retry_work);
 }
 
-/* The caller must not touch @io once it lets go of the lock. */
+/*
+ * The caller must not touch @io once it lets go of the lock. Held I/O would keep a
+ * suspension waiting for the very change that it is made for, so it goes back to
+ * device-mapper then, to come again after the resume.
+ */
 void hotblk_hold(struct hotblk_pool_io *io)
 {
 	struct hotblk_pool *pool = io->pool;
 
-	if (!io->deadline)
-		io->deadline = (jiffies + min(READ_ONCE(hold_seconds), 86400U) * HZ) | 1;
+	io->held_since = io->held_since ?: jiffies | 1;
 	io->listed = false;
-	list_add_tail(&io->link, &pool->held);
-	WRITE_ONCE(pool->nr_held, pool->nr_held + 1);
-	if (pool->requeueing) {
+	io->had_turn |= !pool->nr_backlog && pool->nr_held < MAX_HELD;
+	list_add_tail(&io->link, io->had_turn ? &pool->held : &pool->backlog);
+	count(io, 1);
+	if (dm_noflush_suspending(pool->vol->ti)) {
 		wake(io, BLK_STS_DM_REQUEUE);
-	} else if (time_after(jiffies, io->deadline)) {
-		wake(io, BLK_STS_IOERR);
 	} else {
 		hotblk_held_announce(pool);
 		queue_delayed_work(pool->vol->wq, &pool->expiry_work, HZ);
@@ -59,8 +72,11 @@ void hotblk_held_wake(struct hotblk_pool *pool, u32 extent, bool flushes)
 	struct hotblk_pool_io *io, *next;
 
 	list_for_each_entry_safe(io, next, &pool->held, link) {
-		if (concerns(&io->need, extent) || (flushes && io->need.kind == HOTBLK_NEED_FLUSH))
+		if (concerns(&io->need, extent) ||
+		    (flushes && io->need.kind == HOTBLK_NEED_FLUSH)) {
 			wake(io, BLK_STS_OK);
+			pool->progress = jiffies;
+		}
 	}
 }
 
@@ -96,16 +112,9 @@ void hotblk_held_retry_all(struct hotblk_pool *pool)
 	spin_lock_irq(&pool->lock);
 	list_for_each_entry_safe(io, next, &pool->held, link)
 		wake(io, BLK_STS_OK);
+	list_for_each_entry_safe(io, next, &pool->backlog, link)
+		wake(io, BLK_STS_OK);
 	spin_unlock_irq(&pool->lock);
-}
-
-/* While it is on, what would be held goes back to device-mapper, to come again after the resume. */
-void hotblk_held_requeue(struct hotblk_pool *pool, bool on)
-{
-	spin_lock_irq(&pool->lock);
-	pool->requeueing = on;
-	spin_unlock_irq(&pool->lock);
-	hotblk_held_retry_all(pool);
 }
 
 u32 hotblk_held_list(struct hotblk_pool *pool, struct hotblk_need *needs, bool again)
@@ -116,6 +125,7 @@ u32 hotblk_held_list(struct hotblk_pool *pool, struct hotblk_need *needs, bool a
 
 	spin_lock_irq(&pool->lock);
 	pool->announced = false;
+	pool->heard = jiffies;
 	for (fresh = pool->fresh; fresh < pool->fresh + HOTBLK_MAX_FRESH; fresh++) {
 		if (fresh->used)
 			needs[nr++] = (struct hotblk_need){ HOTBLK_NEED_FRESH, fresh->extent,
@@ -132,6 +142,21 @@ u32 hotblk_held_list(struct hotblk_pool *pool, struct hotblk_need *needs, bool a
 	return nr;
 }
 
+static void serve_backlog(struct hotblk_pool *pool)
+{
+	u32 nr;
+
+	spin_lock_irq(&pool->lock);
+	for (nr = pool->nr_held; nr < MAX_HELD && pool->nr_backlog; nr++) {
+		struct hotblk_pool_io *io = list_first_entry(&pool->backlog, struct hotblk_pool_io,
+							     link);
+
+		wake(io, BLK_STS_OK);
+		io->had_turn = true;
+	}
+	spin_unlock_irq(&pool->lock);
+}
+
 /* In the order in which they were held, so that a sequential writer's stay sequential. */
 static void retry_woken(struct work_struct *work)
 {
@@ -144,7 +169,9 @@ static void retry_woken(struct work_struct *work)
 	spin_unlock_irq(&pool->lock);
 	list_for_each_entry_safe(io, next, &woken, link) {
 		io->need.device = 0;
-		if (io->verdict) {
+		/* A suspension that a signal has ended takes nothing back. */
+		if (io->verdict &&
+		    (io->verdict != BLK_STS_DM_REQUEUE || dm_noflush_suspending(pool->vol->ti))) {
 			hotblk_pool_io_bio(io)->bi_status = io->verdict;
 			bio_endio(hotblk_pool_io_bio(io));
 		} else {
@@ -152,22 +179,38 @@ static void retry_woken(struct work_struct *work)
 		}
 		cond_resched();
 	}
+	serve_backlog(pool);
+}
+
+static u32 expire_among(struct hotblk_pool *pool, struct list_head *list)
+{
+	unsigned long limit = min(READ_ONCE(hold_seconds), 86400U) * HZ,
+		      long_limit = PATIENCE_WITH_CONTROLLER * limit;
+	struct hotblk_pool_io *io, *next;
+	u32 nr = 0;
+
+	if (jiffies - pool->heard <= limit) {
+		if (jiffies - pool->progress <= long_limit)
+			return 0;
+		limit = long_limit;
+	}
+	list_for_each_entry_safe(io, next, list, link) {
+		if (time_after(jiffies, io->held_since + limit)) {
+			wake(io, BLK_STS_IOERR);
+			nr++;
+		}
+	}
+	return nr;
 }
 
 static void expire(struct work_struct *work)
 {
 	struct hotblk_pool *pool = container_of(work, struct hotblk_pool, expiry_work.work);
-	struct hotblk_pool_io *io, *next;
-	u32 nr = 0;
+	u32 nr;
 
 	spin_lock_irq(&pool->lock);
-	list_for_each_entry_safe(io, next, &pool->held, link) {
-		if (time_after(jiffies, io->deadline)) {
-			wake(io, BLK_STS_IOERR);
-			nr++;
-		}
-	}
-	if (pool->nr_held)
+	nr = expire_among(pool, &pool->held) + expire_among(pool, &pool->backlog);
+	if (pool->nr_held || pool->nr_backlog)
 		queue_delayed_work(pool->vol->wq, &pool->expiry_work, HZ);
 	spin_unlock_irq(&pool->lock);
 	if (nr)
@@ -178,7 +221,10 @@ static void expire(struct work_struct *work)
 void hotblk_held_init(struct hotblk_pool *pool)
 {
 	INIT_LIST_HEAD(&pool->held);
+	INIT_LIST_HEAD(&pool->backlog);
 	INIT_LIST_HEAD(&pool->woken);
+	pool->heard = jiffies;
+	pool->progress = jiffies;
 	INIT_WORK(&pool->retry_work, retry_woken);
 	INIT_DELAYED_WORK(&pool->expiry_work, expire);
 }

@@ -77,7 +77,8 @@ static bool put_pool(struct sk_buff *skb, struct hotblk_pool *pool)
 	       put_u64(skb, HOTBLK_A_GENERATION, pool->generation) ||
 	       put_u64(skb, HOTBLK_A_ACTIVATION, pool->activation) ||
 	       nla_put_u32(skb, HOTBLK_A_SECTOR_BYTES, pool->sector_bytes) ||
-	       nla_put_u32(skb, HOTBLK_A_HELD, READ_ONCE(pool->nr_held));
+	       nla_put_u32(skb, HOTBLK_A_HELD,
+			   READ_ONCE(pool->nr_held) + READ_ONCE(pool->nr_backlog));
 }
 
 static int put_volume(struct sk_buff *skb, struct hotblk_volume *vol)

@@ -42,11 +42,12 @@ struct hotblk_pool {
 	spinlock_t lock;
 	u32 mode; /* also read without the lock */
 	u32 nr_writing;
-	struct list_head held;
+	struct list_head held; /* those that the controller is told of */
+	struct list_head backlog; /* and the rest, which try again as those make room */
 	struct list_head woken;
-	u32 nr_held;
+	u32 nr_held, nr_backlog;
+	unsigned long heard, progress; /* in jiffies: when it last asked for needs, and met one */
 	bool announced; /* since the last list of needs */
-	bool requeueing;
 	u32 nr_losses, nr_losses_told; /* to a flush */
 	u64 last_ticket;
 	struct hotblk_fresh fresh[HOTBLK_MAX_FRESH];
@@ -58,8 +59,9 @@ struct hotblk_pool_io {
 	void (*start)(struct hotblk_pool_io *io); /* may sleep */
 	struct hotblk_need need;
 	struct list_head link; /* held, woken, or among the appends */
-	unsigned long deadline; /* 0 until it is first held */
+	unsigned long held_since; /* 0 until it is held, and after it has been to a store */
 	bool listed;
+	bool had_turn; /* it has left the backlog, and does not go back */
 	blk_status_t verdict; /* if set, it ends so when it is woken */
 	struct work_struct work;
 	atomic_t nr_pending;
@@ -71,6 +73,7 @@ struct hotblk_pool_io {
 		struct {
 			u64 ticket; /* of a flush */
 			u32 nr_losses;
+			bool begun;
 		};
 		struct {
 			struct hotblk_range range; /* of a write */
@@ -129,7 +132,6 @@ void hotblk_held_refuse(struct hotblk_pool *pool, u32 extent, blk_status_t statu
 bool hotblk_held_discards(struct hotblk_pool *pool, u32 extent);
 void hotblk_held_init(struct hotblk_pool *pool);
 void hotblk_held_retry_all(struct hotblk_pool *pool);
-void hotblk_held_requeue(struct hotblk_pool *pool, bool on);
 u32 hotblk_held_list(struct hotblk_pool *pool, struct hotblk_need *needs, bool again);
 
 void hotblk_pool_read(struct hotblk_pool_io *io);

@@ -67,6 +67,7 @@ static void send(struct hotblk_pool_io *io)
 	struct hotblk_volume *vol = io->pool->vol;
 	struct hotblk_device *store;
 
+	io->held_since = 0;
 	atomic_set(&io->nr_pending, 1);
 	for (store = vol->devices + 1; store < vol->devices + vol->nr_devices; store++) {
 		struct bio *flush;
@@ -91,7 +92,8 @@ void hotblk_pool_flush(struct hotblk_pool_io *io)
 	bool held;
 
 	spin_lock_irq(&pool->lock);
-	if (!io->deadline) {
+	if (!io->begun) {
+		io->begun = true;
 		io->ticket = pool->last_ticket;
 		io->nr_losses = pool->nr_losses_told;
 	}

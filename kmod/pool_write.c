@@ -159,6 +159,7 @@ static void submit(struct hotblk_pool_io *io, struct bio **clones)
 	struct hotblk_volume *vol = io->pool->vol;
 	u32 i;
 
+	io->held_since = 0;
 	atomic_set(&io->nr_pending, io->nr_slots + 1);
 	for (i = 0; i < io->nr_slots; i++) {
 		struct bio *clone = clones[i];

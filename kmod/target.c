@@ -31,26 +31,16 @@ static void hotblk_dtr(struct dm_target *ti)
 	hotblk_volume_free(ti->private);
 }
 
-/* Held I/O would keep a suspension waiting for the very change that it is made for. */
 static void hotblk_presuspend(struct dm_target *ti)
 {
 	struct hotblk_volume *vol = ti->private;
 
 	if (vol->pool)
-		hotblk_held_requeue(vol->pool, dm_noflush_suspending(ti));
-}
-
-static void hotblk_presuspend_undo(struct dm_target *ti)
-{
-	struct hotblk_volume *vol = ti->private;
-
-	if (vol->pool)
-		hotblk_held_requeue(vol->pool, false);
+		hotblk_held_retry_all(vol->pool);
 }
 
 static int hotblk_preresume(struct dm_target *ti)
 {
-	hotblk_presuspend_undo(ti);
 	hotblk_volume_publish(ti->private);
 	return 0;
 }
@@ -145,6 +135,8 @@ static void hotblk_io_hints(struct dm_target *ti, struct queue_limits *limits)
 	}
 	if (!vol->pool)
 		return;
+	/* Device-mapper keeps these through reloads, so they must suit any store to come. */
+	limits->dma_alignment = max(limits->dma_alignment, vol->pool->sector_bytes - 1);
 	limits->logical_block_size = vol->pool->sector_bytes;
 	limits->physical_block_size = SZ_4K;
 	limits->io_min = SZ_4K;
@@ -163,7 +155,6 @@ static struct target_type hotblk_target = {
 	.ctr = hotblk_ctr,
 	.dtr = hotblk_dtr,
 	.presuspend = hotblk_presuspend,
-	.presuspend_undo = hotblk_presuspend_undo,
 	.preresume = hotblk_preresume,
 	.map = hotblk_map,
 	.end_io = hotblk_end_io,

@@ -140,7 +140,7 @@ static const char *pool_obstacle(struct hotblk_volume *vol, struct hotblk_volume
 {
 	u32 i;
 
-	if (!vol->pool || vol->extent_shift != old->extent_shift ||
+	if (!vol->pool || !old->pool || vol->extent_shift != old->extent_shift ||
 	    vol->pool->sector_bytes != old->pool->sector_bytes || vol->ti->len < old->ti->len)
 		return "A pool cannot shrink, or change its kind, extent size or sector size";
 	for (i = 1; i < old->nr_devices; i++) {
@@ -154,7 +154,7 @@ const char *hotblk_volume_check_succession(struct hotblk_volume *vol)
 {
 	unsigned int noio_flags = hotblk_volumes_lock();
 	struct hotblk_volume *old = hotblk_volume_find(vol->devno);
-	const char *obstacle = old && old->pool ? pool_obstacle(vol, old) : NULL;
+	const char *obstacle = old && (old->pool || vol->pool) ? pool_obstacle(vol, old) : NULL;
 
 	hotblk_volumes_unlock(noio_flags);
 	return obstacle;
@@ -205,6 +205,10 @@ static void inherit(struct hotblk_volume *vol, struct hotblk_volume *old)
 		hotblk_pool_inherit(vol->pool, old->pool);
 	} else if (!old->pool && !vol->pool && vol->extent_shift == old->extent_shift) {
 		kept = inherit_devices(vol, old, lasting_extents(vol, old));
+	} else if (vol->pool) {
+		DMERR("%s: the new table cannot take over; unflushed writes may be lost",
+		      dm_table_device_name(vol->ti->table));
+		vol->pool->nr_losses++;
 	}
 
 	swap(vol->counters, old->counters);

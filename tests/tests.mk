@@ -1,12 +1,15 @@
 # SPDX-License-Identifier: GPL-2.0
 # The targets for tests, the demo and the linters. The top Makefile includes this.
 
-.PHONY: test test-debug demo bench experiments predict fuzz lint guest unit-programs selftests print-includes
+.PHONY: test test-debug soak demo bench experiments predict fuzz lint guest unit-programs selftests print-includes
 
 TOOLS := $(patsubst %.c,build/%,$(wildcard tests/tools/*.c))
 UNIT_TESTS := $(patsubst %.c,build/%,$(wildcard tests/unit/*.c))
 SANITIZE := -fsanitize=address,undefined -fno-sanitize-recover=all
 FUZZ_SECONDS ?= 300
+FUZZ_OPTIONS = -max_total_time=$(FUZZ_SECONDS) -close_fd_mask=2 -timeout=20 -artifact_prefix=build/fuzz/
+SCHEDULES ?= 100000
+CUTS ?= 340
 TRACES ?= ../shared/traces
 export TRACE TRACES
 GUEST_ROOT := $(MODULE_DIR)/lib/modules/$(KERNEL)
@@ -18,7 +21,7 @@ test-debug:
 	+@tests/run-tests debug
 
 demo:
-	@tests/vm/run --icount $(if $(TRACE),--memory 8G -- tests/demo/trace "$$TRACE",--ticking -- tests/demo/database)
+	@tests/vm/run --icount $(if $(TRACE),--memory 8G -- tests/demo/trace "$$TRACE",--ticking -- sh -c 'tests/demo/database && tests/demo/pool')
 
 bench:
 	@tests/bench/run
@@ -31,10 +34,19 @@ predict:
 
 fuzz:
 	@tests/install-packages build fuzz
-	+@$(MAKE) -s build/fuzz/reader
-	mkdir -p build/fuzz/corpus
-	build/fuzz/reader -max_total_time=$(FUZZ_SECONDS) -close_fd_mask=2 -timeout=20 \
-		-artifact_prefix=build/fuzz/ build/fuzz/corpus tests/traces
+	+@$(MAKE) -s build/fuzz/reader build/fuzz/pool
+	mkdir -p build/fuzz/corpus build/fuzz/pool-corpus
+	build/fuzz/reader $(FUZZ_OPTIONS) build/fuzz/corpus tests/traces
+	build/fuzz/pool $(FUZZ_OPTIONS) -max_len=256 build/fuzz/pool-corpus
+
+soak: build/tests/faults/faults selftests
+	build/tests/faults/faults $(SCHEDULES) $(or $(HOTBLK_SEED),1)
+	tests/vm/run --one-cpu -- env -C build/kselftest/hotblk CUTS=$(CUTS) HOTBLK_SEED=$(HOTBLK_SEED) ./pool_power.sh
+
+build/fuzz/pool: tests/fuzz/pool.c ctl/util/base.c ctl/util/heap.c ctl/volume/record.c $(wildcard ctl/map/*.c) \
+		 $(addprefix ctl/pool/,format.c shape.c survey.c table.c)
+	@mkdir -p $(@D)
+	$(CLANG) $(INCLUDES) $(SANITIZE) -fsanitize=fuzzer -O1 -g -o $@ $^ $(LDLIBS)
 
 build/fuzz/reader: tests/fuzz/reader.c $(wildcard ctl/util/*.[ch] ctl/trace/*.[ch])
 	@mkdir -p $(@D)

@@ -40,11 +40,11 @@ static void announce(struct volume *volume)
 			       "copies what is hot");
 }
 
-/* A pool that has just been activated holds its I/O until it is loaded. */
-static int load_and_announce(struct volume *volume, bool degraded)
+/* A pool that has just been activated holds its I/O until it is loaded. Its quorum has been judged. */
+static int load_and_announce(struct volume *volume)
 {
 	bool pool = volume_is_pool(volume);
-	int err = pool ? volume_refresh(volume) ?: daemon_admit(volume, degraded) : 0;
+	int err = pool ? volume_refresh(volume) ?: daemon_admit(volume, true) : 0;
 
 	if (pool)
 		mapper_await_nodes(volume->cookie);
@@ -132,7 +132,7 @@ static int run_create(const struct arguments *args)
 		return err;
 	report_remove(volume.name);
 	volume.consent = arg_consent(args);
-	err = volume_create(&volume, &options) ?: load_and_announce(&volume, false);
+	err = volume_create(&volume, &options) ?: load_and_announce(&volume);
 	if (!err && options.copies)
 		warn_if_thin(&volume);
 	return err;
@@ -205,7 +205,7 @@ static int run_start(const struct arguments *args)
 	arg_values(args, "store", &stores);
 	volume.consent = arg_consent(args);
 	err = volume_find_stopped(&volume, stores) ?: start_either(args, &volume);
-	return err ?: load_and_announce(&volume, arg_flag(args, "degraded"));
+	return err ?: load_and_announce(&volume);
 }
 
 const struct command start_command = {

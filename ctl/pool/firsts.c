@@ -260,7 +260,7 @@ static int begin(struct pool *pool, uint32_t extent, uint32_t run, bool fillable
 	uint64_t stores = choose_stores(pool, extent, run);
 	struct first *first;
 
-	if (pool->firsts.nr == HOTBLK_MAX_FRESH || !place_writable(pool))
+	if (pool->firsts.nr == HOTBLK_MAX_FRESH || !pool->present)
 		return -EAGAIN;
 	if (!stores || provide(pool, extent, stores))
 		return stores ? -EAGAIN : -ENOSPC;
@@ -415,4 +415,13 @@ bool firsts_idle(const struct firsts *firsts)
 			return false;
 	}
 	return true;
+}
+
+uint32_t firsts_count_blank(const struct firsts *firsts)
+{
+	uint32_t nr = 0;
+
+	for_each_first(first, firsts)
+		nr += first->phase == FIRST_FILLING && !first->filled_sectors;
+	return nr;
 }

@@ -58,6 +58,7 @@ bool firsts_finish(struct pool *pool, uint32_t extent);
 void firsts_finish_all(struct pool *pool, bool blank);
 void firsts_recorded(struct pool *pool, uint32_t extent);
 void firsts_step(struct pool *pool);
+uint32_t firsts_count_blank(const struct firsts *firsts);
 /* None is left that could be finished. */
 bool firsts_idle(const struct firsts *firsts);
 

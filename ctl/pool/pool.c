@@ -17,7 +17,7 @@ static int load_from_stores(struct pool *pool, struct survey *survey, int err)
 			    "the stores have run apart; stop the pool, and see what 'start' says");
 	if (!pool->degraded && !survey_has_quorum(survey))
 		return fail(
-			-ENODEV,
+			-ENOLINK,
 			"too many stores are missing; stop the pool, and see what 'start' says");
 	if (survey_load(survey, usable, &pool->table))
 		return fail(-EBADMSG, "the newest map is damaged on each store that has it");
@@ -127,16 +127,17 @@ static void step_read_only(struct pool *pool)
 	needs_step(pool);
 }
 
+/* What is provided ahead of a writer may yet be given back. */
 static void watch_space(struct pool *pool)
 {
-	double used = 0,
-	       free_slots = (double)table_free_extents(&pool->table, place_writable(pool)) *
-			    pool->shape.copies;
+	double used = 0, all = (double)table_free_extents(&pool->table, place_writable(pool)) *
+			       pool->shape.copies;
 
 	for_each_device(device, place_writable(pool))
 		used += place_used_slots(pool, device);
-	pool->low_on_space = used > (used + free_slots) *
-					    (pool->low_on_space ? AMPLE_SPACE : POOL_LOW_SPACE);
+	all += used;
+	used -= firsts_count_blank(&pool->firsts) * pool->shape.copies;
+	pool->low_on_space = used > all * (pool->low_on_space ? AMPLE_SPACE : POOL_LOW_SPACE);
 }
 
 static bool at_rest(const struct pool *pool)

@@ -1,33 +1,37 @@
 # SPDX-License-Identifier: GPL-2.0
 # shellcheck shell=bash
-# Puts a contender on $origin and /dev/store, in the guest. Each sets $device.
+# Puts a contender on $origin and $store, in the guest. Each sets $device.
 
 # shellcheck source=tests/bench/lib.sh
 . tests/bench/lib.sh
 export DM_DISABLE_UDEV=1
 device=/dev/mapper/v
+store=/dev/store
+mode=writethrough
 
 # start_dm_cache BLOCK-KIB [raised]: its metadata gets a device of its own, as fast as the store.
 start_dm_cache() {
-	local tuning=0
+	local tuning=0 model=$nullb/store
+	[ -d "$model" ] || model=$nullb/fast1
 	[ -z "${2-}" ] || tuning='2 migration_threshold 1048576'
-	timed_disk metadata 64 $(($(<"$nullb/store/completion_nsec") / 1000)) 64 "irqmode=$(<"$nullb/store/irqmode")"
+	timed_disk metadata 64 $(($(<"$model/completion_nsec") / 1000)) 64 "irqmode=$(<"$model/irqmode")"
 	modprobe -a dm-cache dm-cache-smq
-	dmsetup create v --table "0 $(blockdev --getsz "$origin") cache /dev/metadata /dev/store $origin \
-		$(($1 * 2)) 1 writethrough smq $tuning"
+	dmsetup create v --table "0 $(blockdev --getsz "$origin") cache /dev/metadata $store $origin \
+		$(($1 * 2)) 1 $mode smq $tuning"
 }
 
 # It takes no store of 512 buckets or fewer.
 start_bcache() {
 	local setting bucket=128k
-	(($(blockdev --getsize64 /dev/store) > 65 << 20)) || bucket=64k
+	(($(blockdev --getsize64 $store) > 65 << 20)) || bucket=64k
 	modprobe bcache
-	make-bcache --bucket $bucket -C /dev/store -B "$origin" >/dev/null
-	echo /dev/store >/sys/fs/bcache/register
+	make-bcache --bucket $bucket -C $store -B "$origin" >/dev/null
+	echo $store >/sys/fs/bcache/register
 	echo "$origin" >/sys/fs/bcache/register
 	for setting in /sys/block/bcache0/bcache/{sequential_cutoff,cache/congested_{read,write}_threshold_us}; do
 		echo 0 >"$setting"
 	done
+	echo $mode >/sys/block/bcache0/bcache/cache_mode
 	device=/dev/bcache0
 }
 

@@ -34,6 +34,10 @@ def loads:
 	line("read, MiB"; "sweep"; .after; .iops_mib),
 	line("store written, MiB"; "sweep"; .after; .store_mib),
 	line("the hot set just after it, IOPS"; "sweep"; .after; .after),
+	line("`tiers`: the first 20 s, IOPS"; "tiers"; .cold; .cold),
+	line("the next 20 s, IOPS"; "tiers"; .iops; .iops),
+	line("their p99, µs"; "tiers"; .iops; .iops_p99_us),
+	line("from 80 to 90 s, IOPS"; "tiers"; .late; .late),
 	line("`writes`: IOPS"; "writes"; .iops; .iops),
 	line("`sqlite`: mean lookup, µs"; "sqlite"; -.mean_us; .mean_us),
 	line("store written, MiB"; "sqlite"; -.mean_us; .store_mib);
@@ -56,8 +60,8 @@ def traces:
 		"", "geometric mean of the lead on \(length) traces: \(add / length | exp | hundredths)");
 
 def others:
-	"", (runs("mirror", "spread", "slow", "bpf", "native", "small", "large")[] |
-		"\(.case): " + (del(.case, .contender, .trace) | to_entries | map("\(.key) \(.value)") | join(", ")));
+	"", (runs("mirror", "spread", "slow", "bpf", "native", "small", "large", "activate", "pair", "pair_ssd")[] |
+		"\(.case) on \(.contender): " + (del(.case, .contender, .trace) | to_entries | map("\(.key) \(.value)") | join(", ")));
 
 def tables: loads, costs, traces, others;
 

@@ -105,6 +105,17 @@ test_only_first_writes_wait_for_a_controller_and_not_for_ever() {
 	says 'first writes and discards wait' hotblkctl status v
 }
 
+test_a_burst_of_first_writes_may_take_longer_than_the_time_out() {
+	timed_disk a 100 6000 4
+	timed_disk b 100 6000 4
+	pool 96M a b --extent=32K
+	run_pool
+	echo 1 >$hold_seconds
+	fio --name=burst --filename=$volume --rw=write:28k --bs=4k --offset=4k --size=95m --io_size=11m --end_fsync=1 \
+		--verify=crc32c --verify_state_save=0 --thread --output=$work/fio.log
+	check "$(status used_bytes)" -gt $((80 << 20))
+}
+
 test_stores_are_added_balanced_drained_and_replaced_under_load() {
 	pool_disks 20 a b c d
 	pool 16M a b

@@ -50,13 +50,14 @@ test_a_store_that_comes_back_without_its_cache_serves_nothing_old() {
 	stop_controller
 	head -c 1M /dev/urandom | tee $work/part | dd of=$volume bs=1M seek=2 iflag=fullblock oflag=direct status=none
 	dd if=$work/part of=$work/model bs=1M seek=2 conv=notrunc status=none
-	dmsetup reload b --table "0 $(blockdev --getsz /dev/rawb) error"
+	dmsetup reload b --table "0 $(blockdev --getsz /dev/rawb) flakey /dev/rawb 0 0 100"
 	dmsetup resume --nolockfs --noflush b
-	echo 0 >"$nullb/rawb/power"
-	echo 1 >"$nullb/rawb/power"
 	sync $volume &
 	local flush=$!
 	eventually status_is held_ios -gt 0
+	rewire b error
+	echo 0 >"$nullb/rawb/power"
+	echo 1 >"$nullb/rawb/power"
 	run_pool
 	wait $flush
 	come b

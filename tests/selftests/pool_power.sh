@@ -19,7 +19,7 @@ moving() {
 
 healing() {
 	sleep 1
-	rewire s1 error
+	rewire s1 'flakey /dev/nbd1 0 0 100'
 	sleep 1
 	hotblkctl heal v
 	rewire s1 'linear /dev/nbd1 0'

@@ -66,8 +66,9 @@ wrapped_disks() {
 	done
 }
 
+# The disk below stays held, or it would be found by its label.
 go() {
-	rewire "$1" error
+	rewire "$1" "flakey /dev/raw$1 0 0 100"
 }
 
 come() {
