@@ -40,11 +40,11 @@ static void announce(struct volume *volume)
 			       "copies what is hot");
 }
 
-/* A pool that has just been activated holds its I/O until it is loaded. Its quorum has been judged. */
+/* A pool that has just been activated holds its I/O until it is loaded. */
 static int load_and_announce(struct volume *volume)
 {
 	bool pool = volume_is_pool(volume);
-	int err = pool ? volume_refresh(volume) ?: daemon_admit(volume, true) : 0;
+	int err = pool ? volume_refresh(volume) ?: daemon_admit(volume) : 0;
 
 	if (pool)
 		mapper_await_nodes(volume->cookie);
@@ -243,7 +243,7 @@ static int deactivate(struct volume *volume, bool save)
 		err = volume_deactivate(volume);
 		/* Somebody has opened it meanwhile, and must not find it paused. */
 		if (volume->active && volume_is_pool(volume) && !volume_refresh(volume))
-			daemon_admit(volume, false);
+			daemon_admit(volume);
 	}
 	if (!volume->active) {
 		tracer_unpin(volume->name);

@@ -21,7 +21,7 @@ static int add_store(const struct arguments *args, struct volume *volume, const 
 	err = err   ?:
 		      volume_add_store(volume, text,
 				       &(struct domain_finder){ nodes_name_domain, settings });
-	return err || !volume_is_pool(volume) ? err : daemon_admit(volume, false);
+	return err || !volume_is_pool(volume) ? err : daemon_admit(volume);
 }
 
 static int run_store_add(const struct arguments *args)
@@ -126,10 +126,15 @@ static int empty_pool_store(struct volume *volume, const char *id, const char *t
 	int index = volume_find_store(volume, id);
 	bool was_draining = index >= 0 && volume->record.stores[index].draining;
 	int64_t nr_left = 1;
+	bool others = false;
 
-	if (volume->record.nr_stores == 1)
-		return fail(-EINVAL, "%s is the last store of %s; 'hotblkctl remove' ends a pool",
-			    text, volume->name);
+	for (uint32_t i = 0; i < volume->record.nr_stores; i++)
+		others |= (int)i != index && !volume_store_lost(volume, i);
+	if (!others)
+		return fail(
+			-EINVAL,
+			"%s is the last store of %s that is at hand; 'hotblkctl remove' ends a pool",
+			text, volume->name);
 	for (enum drain_level level = DRAIN_ALL; nr_left > 0 && level <= most; level++)
 		nr_left = drain(volume, id, level);
 	if (nr_left <= 0)
@@ -149,15 +154,14 @@ static int remove_store(struct volume *volume, const char *id, const char *text,
 			enum drain_level most)
 {
 	if (!volume_is_pool(volume))
-		return volume_remove_store(volume, id);
+		return volume_remove_store(volume, id, NULL);
 	if (!volume->active)
 		return fail(
 			-EINVAL,
 			"%s is a pool, whose stores change only while it is active; start it first",
 			volume->name);
 	return empty_pool_store(volume, id, text, most) ?:
-		       volume_remove_store(volume, id)	?:
-							  daemon_admit(volume, false);
+		       volume_remove_store(volume, id, daemon_admit);
 }
 
 static int run_store_remove(const struct arguments *args)
@@ -232,7 +236,7 @@ static int bring_back(struct volume *volume, const uuid_t id)
 
 	if (err || !volume_is_pool(volume) || volume->kernel.controller_pid)
 		return err;
-	err = volume_lock(volume) ?: volume_refresh(volume) ?: daemon_admit(volume, false);
+	err = volume_lock(volume) ?: volume_refresh(volume) ?: daemon_admit(volume);
 	volume_unlock(volume);
 	return err;
 }

@@ -186,7 +186,8 @@ int daemon_settle(struct volume *volume, const struct daemon_options *options,
 				    volume->name);
 		if (json_get_u64(state, "settled_generation") >= generation)
 			break;
-		if (work_done(volume, report) != progress)
+		if (work_done(volume, report) != progress ||
+		    (task == DAEMON_HEAL && json_get_bool(report, "awaiting_stores")))
 			deadline_ns = clock_now_ns() + PROGRESS_TIMEOUT_NS;
 		else if (clock_now_ns() > deadline_ns)
 			return fail(-ETIMEDOUT,
@@ -200,9 +201,9 @@ int daemon_settle(struct volume *volume, const struct daemon_options *options,
 	return err;
 }
 
-int daemon_admit(struct volume *volume, bool degraded)
+int daemon_admit(struct volume *volume)
 {
-	struct daemon_options options = { .goal = DAEMON_ADMIT, .degraded = degraded };
+	struct daemon_options options = { .goal = DAEMON_ADMIT };
 	uint64_t nr_left;
 
 	settings_defaults(&options.settings);

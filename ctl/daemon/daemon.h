@@ -18,7 +18,6 @@ struct daemon_options {
 	enum daemon_goal goal;
 	struct settings settings;
 	const char *program; /* hotblkctl, to bring lost devices back; or NULL */
-	bool degraded; /* a pool may be loaded without a quorum */
 	void (*progress)(void *context); /* optional: called about once a second */
 	void *context;
 };
@@ -32,7 +31,7 @@ int daemon_run(struct volume *volume, const struct daemon_options *options);
 /* Has the map saved, and the controller gone. */
 void daemon_stop(struct volume *volume);
 /* Waits until a pool runs with its table and its record as they are. It may unlock it meanwhile. */
-int daemon_admit(struct volume *volume, bool degraded);
+int daemon_admit(struct volume *volume);
 
 enum daemon_task {
 	DAEMON_PINS,

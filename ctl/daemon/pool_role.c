@@ -136,7 +136,7 @@ static int open_pool(struct controller *self)
 	pool->planner = &self->planner;
 	pool->kernel = kernel->pool;
 	pool->read_only = kernel->read_only;
-	pool->degraded = self->options->degraded;
+	pool->vouched_generation = self->volume->judged_generation;
 	pool->goal = goals[self->options->goal];
 	pool->nr_lanes = settings->copies_in_flight;
 	pool->hold_ms = settings->hold_time_ns / MS_NS;
@@ -144,6 +144,10 @@ static int open_pool(struct controller *self)
 	take_record(self);
 	err = pool_open(pool);
 	stores_obey_fences(self);
+	for_each_device(device, pool->failed)
+		pool->presence.away_since_ns[device] =
+			recovery_lost_ns(self->recovery, pool->shape.stores[device].id) ?:
+				self->view.now_ns;
 	return err;
 }
 
@@ -210,6 +214,7 @@ static void report(const struct controller *self, struct json_object *root)
 	report_task(root, "heal", self, is_settled(pool), pool->chores.nr_left);
 	report_task(root, "ready", self, is_ready(pool), 0);
 	json_add_u64(root, "stalled_generation", stalled ? self->volume->record.generation : 0);
+	json_add_bool(root, "awaiting_stores", pool->presence.awaited & pool->failed);
 	json_add_u64(root, "unbalanced_bytes", chores_imbalance(pool) * self->view.extent_bytes);
 	for_each_device(device, pool->tiers.fast ? pool->present : 0)
 		json_add_text(json_object_array_get_idx(devices, device), "tier",

@@ -168,3 +168,12 @@ void recovery_close(struct recovery *recovery)
 			close(recovery->patients[i].output_fd);
 	}
 }
+
+uint64_t recovery_lost_ns(const struct recovery *recovery, const uuid_t id)
+{
+	for (uint32_t i = 1; i < HOTBLK_MAX_DEVICES; i++) {
+		if (recovery->patients[i].known && !uuid_compare(recovery->patients[i].id, id))
+			return recovery->patients[i].lost_ns;
+	}
+	return 0;
+}

@@ -31,6 +31,8 @@ struct recovery {
 void recovery_tend_origin(struct recovery *recovery, const struct volume *volume, bool silent,
 			  uint64_t now_ns);
 void recovery_tend_stores(struct recovery *recovery, const struct volume *volume, uint64_t now_ns);
+/* Since when the store has been lost, or 0. */
+uint64_t recovery_lost_ns(const struct recovery *recovery, const uuid_t id);
 /* Attempts that are under way go on by themselves. */
 void recovery_close(struct recovery *recovery);
 

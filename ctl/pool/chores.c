@@ -225,7 +225,7 @@ static void end_sweep(struct pool *pool)
 {
 	struct chores *self = &pool->chores;
 
-	if (pool->copier.nr_chores)
+	if (pool->copier.nr_chores || pool->journal.nr_queued >= LOG_BLOCK_ENTRIES)
 		self->end_generation = pool->journal.state.generation;
 	if (pool->copier.nr_chores || self->nr_noted ||
 	    (!journal_idle(&pool->journal) &&

@@ -97,7 +97,7 @@ static void conclude(struct pool *pool, struct first *first)
 	if (any_good) {
 		drop(pool, first, false);
 		first->phase = FIRST_RECORDING;
-	} else if (first->filled_sectors && hopeful) {
+	} else if (first->filled_sectors && presence_hopeful(pool, hopeful)) {
 		for (uint32_t i = 0; i < first->nr_copies; i++)
 			first->copies[i].good = table_on(&pool->table, first->copies[i].slot,
 							 hopeful);
@@ -393,7 +393,8 @@ void firsts_step(struct pool *pool)
 		if (first->phase == FIRST_SEALING &&
 		    pool_due(pool, first->changed_ns + SEAL_RETRY_NS))
 			seal(pool, first);
-		if (first->phase == FIRST_STRANDED && stores & pool->present)
+		if (first->phase == FIRST_STRANDED &&
+		    (stores & pool->present || !presence_hopeful(pool, stores)))
 			zero(pool, first);
 		if (first->phase == FIRST_ZEROING && !first->nr_pending &&
 		    !(stores & pool->presence.unexamined))

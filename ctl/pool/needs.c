@@ -7,20 +7,14 @@
 #include "pool/needs.h"
 
 #define AGAIN_NS (100 * MS_NS)
-#define HOPE_NS (30 * SECOND_NS) /* for a store to come back, unless it is given up sooner */
 
 /* The extent has no copy that works. */
 static void wait_or_refuse(struct pool *pool, uint32_t extent)
 {
-	uint64_t away = table_holders(&pool->table, extent, 0, 0) & ~pool->present;
-
-	for_each_device(device, away & ~pool->presence.unhoped & pool->presence.awaited) {
-		if (pool_now(pool) < pool->presence.away_since_ns[device] + HOPE_NS) {
-			pool->deferred = true;
-			return;
-		}
-	}
-	tell_extent(pool, HOTBLK_OP_REFUSE, extent);
+	if (presence_hopeful(pool, table_holders(&pool->table, extent, 0, 0) & ~pool->present))
+		pool->deferred = true;
+	else
+		tell_extent(pool, HOTBLK_OP_REFUSE, extent);
 }
 
 static void meet_first_write(struct pool *pool, const struct hotblk_need *need)

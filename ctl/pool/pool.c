@@ -15,7 +15,8 @@ static int load_from_stores(struct pool *pool, struct survey *survey, int err)
 	if (survey->diverged)
 		return fail(-ENOTUNIQ,
 			    "the stores have run apart; stop the pool, and see what 'start' says");
-	if (!pool->degraded && !survey_has_quorum(survey))
+	if (pool->vouched_generation ? survey->newest->state.generation < pool->vouched_generation :
+				       !survey_has_quorum(survey))
 		return fail(
 			-ENOLINK,
 			"too many stores are missing; stop the pool, and see what 'start' says");

@@ -40,7 +40,7 @@ struct pool {
 	uint64_t present; /* those that the kernel uses */
 	uint64_t failed;
 	bool read_only;
-	bool degraded; /* it may be loaded without a quorum */
+	uint64_t vouched_generation; /* a map this new may be loaded without a quorum; or 0 */
 	uint32_t nr_lanes;
 	uint32_t hold_ms;
 	uint64_t heal_delay_ns;

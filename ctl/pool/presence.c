@@ -2,6 +2,7 @@
 #include "pool/copies.h"
 
 #define AGE_NS (2 * SECOND_NS)
+#define HOPE_NS (30 * SECOND_NS) /* for a store to come back, unless it is given up sooner */
 #define JUDGE_NS (10 * MS_NS)
 
 void presence_fail(struct pool *pool, uint32_t device)
@@ -182,9 +183,20 @@ void presence_step(struct pool *pool)
 		settle_absent(pool);
 	flush_stores(pool);
 	for_each_device(device, self->awaited & pool->failed) {
-		if (pool_now(pool) - self->away_since_ns[device] >= pool->heal_delay_ns) {
+		if (pool_now(pool) >= self->away_since_ns[device] + pool->heal_delay_ns) {
 			self->awaited &= ~DEVICE_BIT(device);
 			chores_restart(pool);
 		}
 	}
+}
+
+bool presence_hopeful(const struct pool *pool, uint64_t stores)
+{
+	const struct presence *self = &pool->presence;
+
+	for_each_device(device, stores & self->awaited & ~self->unhoped & ~pool->written_off) {
+		if (pool_now(pool) < self->away_since_ns[device] + HOPE_NS)
+			return true;
+	}
+	return false;
 }

@@ -27,6 +27,8 @@ struct presence {
 void presence_fail(struct pool *pool, uint32_t device);
 /* The slot is no longer at risk, if it was. */
 void presence_resolve(struct pool *pool, uint32_t slot);
+/* Is it worth waiting for one of the stores, which are away? */
+bool presence_hopeful(const struct pool *pool, uint64_t stores);
 void presence_step(struct pool *pool);
 
 static inline bool presence_idle(const struct presence *presence)

@@ -190,7 +190,8 @@ int volume_add_store(struct volume *volume, const char *text, const struct domai
 	return bring_in(volume, &store) ?: volume_publish_record(volume);
 }
 
-int volume_remove_store(struct volume *volume, const char *text)
+int volume_remove_store(struct volume *volume, const char *text,
+			int (*record)(struct volume *volume))
 {
 	AUTO_DEVICE struct device store = DEVICE_CLOSED;
 	int index = volume_check_changeable(volume) ?: volume_find_store(volume, text), err;
@@ -204,7 +205,7 @@ int volume_remove_store(struct volume *volume, const char *text)
 	if (err)
 		return err;
 	record_remove_store(&volume->record, index);
-	err = volume_publish_record(volume);
+	err = volume_publish_record(volume) ?: record ? record(volume) : 0;
 	if (!err && store.fd >= 0)
 		err = device_wait_unlocked(&store);
 	err = fence_end_departure(&departure, !err) ?: err;

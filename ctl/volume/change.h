@@ -17,9 +17,11 @@ enum drain_level {
 int volume_add_store(struct volume *volume, const char *text, const struct domain_finder *domains);
 /*
  * For these two, @text is as for volume_find_store(). For the first a mirror volume
- * may be stopped, and a pool's store must have no copies.
+ * may be stopped, and a pool's store must have no copies. That keeps its label until
+ * @record has seen to a map without it.
  */
-int volume_remove_store(struct volume *volume, const char *text);
+int volume_remove_store(struct volume *volume, const char *text,
+			int (*record)(struct volume *volume));
 int volume_set_draining(struct volume *volume, const char *text, enum drain_level level);
 int volume_grow_pool(struct volume *volume, uint64_t bytes);
 int volume_grow(struct volume *volume);

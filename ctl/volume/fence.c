@@ -117,7 +117,9 @@ int fence_begin_departure(struct volume *volume, uint32_t index, struct departur
 		.store = volume->record.stores[index],
 		.devno = volume->kernel.devices[volume_store_device(volume, index)].devno,
 	};
-	if (err || lost || !is_uri(departure->store.path))
+	/* A pool that is paused has no write in flight. */
+	if (err || lost || !is_uri(departure->store.path) ||
+	    volume->kernel.pool.mode == HOTBLK_MODE_PAUSED)
 		return err;
 	departure->whole = (struct fence){ 0, INT64_MAX, clock_now_ns() + FENCE_NS };
 	return change(&departure->store, &departure->whole, 1, NULL);

@@ -342,6 +342,7 @@ int volume_start_pool(struct volume *volume, const struct start_options *options
 		err = assembly_load(assembly) ?: assembly_check_whole(assembly);
 	if (err)
 		return err;
+	volume->judged_generation = assembly->survey.newest->state.generation;
 	begin_pool_table(volume, options->read_only);
 	record->generation += !options->read_only;
 	for (uint32_t i = 0; i < record->nr_stores; i++) {

@@ -23,6 +23,7 @@ struct volume {
 	struct scan scan; /* of a stopped volume */
 	struct connections connections;
 	uint32_t consent; /* enum store_consent */
+	uint64_t judged_generation; /* of the map that a pool is being started with; or 0 */
 	uint32_t cookie; /* of a pool that is activated, for mapper_await_nodes() */
 };
 

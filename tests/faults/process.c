@@ -170,7 +170,7 @@ int process_start(enum pool_goal goal)
 	pool->ops = &process->ops;
 	pool->view = &process->view;
 	pool->planner = &process->planner;
-	pool->degraded = !world.reckless;
+	pool->vouched_generation = !world.reckless;
 	pool->goal = goal;
 	pool->nr_lanes = 2;
 	pool->hold_ms = chance(20) ? 2 : 1000;
