@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
 /* A pool's state, and the controller's changes to it. hotblk_netlink.h describes those. */
-#include "bounce.h"
 #include "event.h"
 #include "pool.h"
 
@@ -17,9 +16,9 @@ struct hotblk_pool *hotblk_pool_alloc(struct hotblk_volume *vol, u32 sector_byte
 	spin_lock_init(&pool->lock);
 	mutex_init(&pool->reserve_mutex);
 	hotblk_held_init(pool);
-	if (bioset_init(&pool->bios, HOTBLK_MAX_DEVICES, pad, BIOSET_NEED_RESCUER) ||
-	    bioset_init(&pool->write_bios, HOTBLK_MAX_COPIES + 1, pad, BIOSET_NEED_BVECS) ||
-	    mempool_init_page_pool(&pool->pages, BIO_MAX_VECS, 0)) {
+	if (hotblk_pages_init(&pool->pages) ||
+	    bioset_init(&pool->bios, HOTBLK_MAX_DEVICES, pad, BIOSET_NEED_RESCUER) ||
+	    bioset_init(&pool->write_bios, HOTBLK_MAX_COPIES + 1, pad, BIOSET_NEED_BVECS)) {
 		hotblk_pool_free(pool);
 		return NULL;
 	}
@@ -32,7 +31,7 @@ void hotblk_pool_free(struct hotblk_pool *pool)
 	flush_work(&pool->retry_work);
 	bioset_exit(&pool->bios);
 	bioset_exit(&pool->write_bios);
-	mempool_exit(&pool->pages);
+	hotblk_pages_destroy(&pool->pages);
 	kvfree(pool);
 }
 

@@ -6,8 +6,7 @@
 #ifndef HOTBLK_POOL_H
 #define HOTBLK_POOL_H
 
-#include <linux/mempool.h>
-
+#include "bounce.h"
 #include "volume.h"
 
 /* An extent whose slots are not zeroed yet, and not in the durable map. */
@@ -29,7 +28,7 @@ struct hotblk_pool {
 
 	struct bio_set bios; /* for those who submit each before they take the next */
 	struct bio_set write_bios;
-	mempool_t pages;
+	struct hotblk_pages pages;
 	struct mutex reserve_mutex; /* to wait for those two, which cover one write */
 	struct work_struct retry_work;
 	struct delayed_work expiry_work;

@@ -4,7 +4,6 @@
  * copy in the map. Otherwise it is held, and made again once the controller has
  * durably forgotten the copy that was in its way.
  */
-#include "bounce.h"
 #include "pool.h"
 
 /* Finds out whether the write may go on in a fresh extent, and if it appends, takes its place. */
@@ -134,21 +133,22 @@ static void write_end_io(struct bio *clone)
 }
 
 /* It takes all that it needs before it submits any, so that it cannot fail half way. */
-static bool prepare(struct hotblk_pool_io *io, struct bio **clones, mempool_t *reserve)
+static bool prepare(struct hotblk_pool_io *io, struct bio **clones, bool wait)
 {
 	struct hotblk_pool *pool = io->pool;
 	u32 nr;
 
-	io->bounce = hotblk_bounce_alloc(hotblk_pool_io_bio(io), &pool->write_bios, reserve);
+	io->bounce = hotblk_bounce_alloc(hotblk_pool_io_bio(io), &pool->write_bios, &pool->pages,
+					 wait);
 	for (nr = 0; io->bounce && nr < io->nr_slots; nr++) {
 		clones[nr] = bio_alloc_clone(hotblk_store(pool->vol, io->slots[nr])->dm->bdev,
-					     io->bounce, reserve ? GFP_NOIO : HOTBLK_GFP_BIO,
+					     io->bounce, wait ? GFP_NOIO : HOTBLK_GFP_BIO,
 					     &pool->write_bios);
 		if (clones[nr])
 			continue;
 		while (nr--)
 			bio_put(clones[nr]);
-		hotblk_bounce_free(io->bounce, NULL);
+		hotblk_bounce_free(io->bounce, &pool->pages);
 		return false;
 	}
 	return io->bounce;
@@ -181,9 +181,9 @@ static void submit_patiently(struct work_struct *work)
 	struct hotblk_pool_io *io = container_of(work, struct hotblk_pool_io, work);
 	struct bio *clones[HOTBLK_MAX_COPIES];
 
-	if (!prepare(io, clones, NULL)) {
+	if (!prepare(io, clones, false)) {
 		mutex_lock(&io->pool->reserve_mutex);
-		prepare(io, clones, &io->pool->pages);
+		prepare(io, clones, true);
 		mutex_unlock(&io->pool->reserve_mutex);
 	}
 	submit(io, clones);
@@ -212,7 +212,7 @@ static void granted(struct work_struct *work)
 		bio_endio(bio);
 	if (admission != ADMIT)
 		return;
-	if (!(bio->bi_opf & REQ_NOWAIT) && prepare(io, clones, NULL)) {
+	if (!(bio->bi_opf & REQ_NOWAIT) && prepare(io, clones, false)) {
 		submit(io, clones);
 		return;
 	}

@@ -93,7 +93,7 @@ static void bounce_end_io(struct bio *bounce)
 
 static struct bio *alloc_bounce(struct hotblk_io *io, struct bio *bio)
 {
-	struct bio *bounce = hotblk_bounce_alloc(bio, &io->vol->bios, NULL);
+	struct bio *bounce = hotblk_bounce_alloc(bio, &io->vol->bios, NULL, false);
 
 	if (bounce) {
 		bounce->bi_end_io = bounce_end_io;

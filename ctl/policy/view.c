@@ -2,6 +2,7 @@
 #include "policy/view.h"
 
 #define WAKE_UP_NS (50 * US_NS)
+#define LATENCY_NOISE_NS (200 * US_NS)
 #define HARMLESS_NODE_LOAD 0.5f
 #define COST_OF_FULL_NODE 10
 #define SPREAD 0.3f /* stores whose costs differ by less share the extents */
@@ -64,12 +65,23 @@ float view_use(const struct view *view, uint32_t device)
 	return 1 - (float)store->nr_free / (float)MAX(store->nr_slots, 1);
 }
 
+bool view_far_slower(const struct view *view, uint32_t device, uint32_t than, uint32_t factor)
+{
+	return view->devices[device].idle_latency_ns >
+	       (uint64_t)view->devices[than].idle_latency_ns * factor + LATENCY_NOISE_NS;
+}
+
+/* In a pool a slow store plays the origin, even on that node. */
 bool view_has_at_home(const struct view *view, uint32_t extent, uint32_t client)
 {
 	uint32_t home = view->topology.clients[client].home, slot;
+	bool pool = view->min_copies && !view->topology.modelled;
 
 	for_each_copy(slot, view->map, extent) {
-		if (view->devices[view->map->slots[slot].device].node == view->devices[home].node)
+		uint32_t device = view->map->slots[slot].device;
+
+		if (view->devices[device].node == view->devices[home].node &&
+		    !(pool && view_far_slower(view, device, home, FAR_SLOWER)))
 			return true;
 	}
 	return false;

@@ -10,6 +10,7 @@
 
 #define PLANNER_TICK_NS (250 * MS_NS) /* how often loads, and accesses that can wait, come in */
 #define LOCAL_NODE 0
+#define FAR_SLOWER 3 /* times, for a store to be in another tier */
 #define JOB_MAX_BYTES MIB /* of a run; a larger extent is a job by itself */
 
 struct device_load {
@@ -72,6 +73,8 @@ uint32_t view_count_settled_copies(const struct view *view, uint32_t extent);
 /* Of all that have the extent at once. */
 double view_loss_probability(const struct view *view, uint32_t extent);
 float view_use(const struct view *view, uint32_t device);
+/* Idle, and beyond doubt. */
+bool view_far_slower(const struct view *view, uint32_t device, uint32_t than, uint32_t factor);
 /* Has the extent a copy on the node of the client's nearest store? */
 bool view_has_at_home(const struct view *view, uint32_t extent, uint32_t client);
 

@@ -135,20 +135,27 @@ bool log_decode_members(const void *data, uint64_t log_id, struct log_members *m
 	return codec.valid;
 }
 
+_Static_assert(sizeof(struct log_entry) == 12, "an entry is stored as it lies in memory");
+
+static void swap_entries(struct log_block *block)
+{
+	for (uint32_t i = 0; BYTE_ORDER != LITTLE_ENDIAN && i < block->nr_entries; i++) {
+		block->entries[i].nr = htole16(block->entries[i].nr);
+		block->entries[i].slot = htole32(block->entries[i].slot);
+		block->entries[i].extent = htole32(block->entries[i].extent);
+	}
+}
+
 static void code_block(struct codec *codec, struct log_block *block)
 {
 	code_state(codec, &block->state);
 	code_u32(codec, &block->nr_entries);
 	codec->valid &= block->nr_entries <= LOG_BLOCK_ENTRIES;
-	for (uint32_t i = 0; codec->valid && i < block->nr_entries; i++) {
-		struct log_entry *entry = &block->entries[i];
-
-		code_bytes(codec, &entry->device, 1);
-		code_bytes(codec, &entry->kind, 1);
-		code_u16(codec, &entry->nr);
-		code_u32(codec, &entry->slot);
-		code_u32(codec, &entry->extent);
-	}
+	if (!codec->valid)
+		return;
+	swap_entries(block);
+	code_bytes(codec, block->entries, block->nr_entries * sizeof(*block->entries));
+	swap_entries(block);
 }
 
 void log_encode_block(const struct log_block *block, uint64_t log_id, uint32_t number, void *data)

@@ -40,7 +40,7 @@ static void write_blocks(struct pool *pool, uint64_t stores, uint64_t places, ui
 }
 
 /* Returns false if the block is full. */
-static bool add_entry(struct log_block *block, const struct table *table, uint32_t slot)
+static inline bool add_entry(struct log_block *block, const struct table *table, uint32_t slot)
 {
 	enum entry_kind kind = table_entry_kind(table, slot);
 	struct log_entry entry = { table_device(table, slot), kind, 1,
@@ -70,8 +70,7 @@ static void write_snapshot(struct pool *pool, uint32_t nr_in_buffer)
 	     self->next_block++) {
 		struct log_block block = { .state = self->next };
 
-		while ((self->cursor = map_next_used(map, self->cursor, map->nr_slots)) <
-			       map->nr_slots &&
+		while (self->cursor < map->nr_slots &&
 		       (table_entry_kind(&pool->table, self->cursor) == ENTRY_FREE ||
 			add_entry(&block, &pool->table, self->cursor)))
 			self->cursor++;

@@ -4,6 +4,7 @@
 #include "pool/place.h"
 #include "util/log.h"
 
+#define LOAD_SLOTS 32768U /* in a step */
 #define AMPLE_SPACE 0.75 /* after it was low */
 
 static int load_from_stores(struct pool *pool, struct survey *survey, int err)
@@ -82,33 +83,48 @@ void pool_close(struct pool *pool)
 	tiers_close(&pool->tiers);
 }
 
+/* The kernel holds all I/O meanwhile, so this need not wait for the snapshot. Returns true when it is done. */
+static bool load_kernel(struct pool *pool)
+{
+	const struct table *table = &pool->table;
+	uint32_t slot = pool->nr_loaded, end = MIN(slot + LOAD_SLOTS, table->map.nr_slots);
+
+	if (!slot)
+		pool_tell_state(pool, HOTBLK_MODE_LOADING);
+	while (slot < end) {
+		for (; slot < end && pool->nr_changes < HOTBLK_MAX_CHANGES; slot++) {
+			if (table->map.slots[slot].state == SLOT_LIVE)
+				pool->changes[pool->nr_changes++] = (struct hotblk_change){
+					{ table_extent(table, slot), table_device(table, slot),
+					  map_store_slot(&table->map, slot) },
+					HOTBLK_OP_LOAD,
+					.flags = table->marks[slot] & MARK_UNSYNCED ?
+							 HOTBLK_CHANGE_F_UNSYNCED :
+							 0
+				};
+		}
+		pool_insist(pool);
+	}
+	pool->nr_loaded = end;
+	if (end < table->map.nr_slots)
+		pool->wake_ns = 0;
+	return end == table->map.nr_slots && !pool->err;
+}
+
 /* Nothing has changed since the snapshot began. A frozen extent was being discarded. */
 static void become_ready(struct pool *pool)
 {
-	bool loading = pool->kernel.mode == HOTBLK_MODE_LOADING;
 	struct table *table = &pool->table;
 
 	pool->ready = true;
-	if (loading)
-		pool_tell_state(pool, HOTBLK_MODE_LOADING);
-	for (uint32_t slot = 0;
-	     (slot = map_next_used(&table->map, slot, table->map.nr_slots)) < table->map.nr_slots;
-	     slot++) {
+	for (uint32_t slot = 0; slot < table->map.nr_slots; slot++) {
 		if (table_entry_kind(table, slot) == ENTRY_FREE)
 			continue;
 		table->marks[slot] |= MARK_RECORDED;
 		if (table->marks[slot] & MARK_FROZEN)
 			copies_doom(pool, slot);
-		if (!loading)
-			continue;
-		if (pool->nr_changes == HOTBLK_MAX_CHANGES)
-			pool_insist(pool);
-		tell_slot(pool, HOTBLK_OP_LOAD, slot)->flags = table->marks[slot] & MARK_UNSYNCED ?
-								       HOTBLK_CHANGE_F_UNSYNCED :
-								       0;
 	}
-	if (loading) {
-		pool_insist(pool);
+	if (pool->kernel.mode == HOTBLK_MODE_LOADING) {
 		pool->presence.unsettled = pool->presence.unexamined;
 		pool->presence.unexamined = 0;
 	}
@@ -116,8 +132,6 @@ static void become_ready(struct pool *pool)
 
 static void step_read_only(struct pool *pool)
 {
-	if (pool->kernel.mode == HOTBLK_MODE_LOADING)
-		become_ready(pool);
 	for_each_device(device, pool->journal.members & ~pool->present) {
 		pool->err = pool->err ?:
 				    pool->ops->set_state(pool->host, device, HOTBLK_STATE_HEALTHY);
@@ -185,12 +199,11 @@ static void step_ready(struct pool *pool)
 
 void pool_step(struct pool *pool)
 {
-	uint64_t generation;
-
 	pool->wake_ns = UINT64_MAX;
 	journal_step(pool);
-	generation = pool->journal.state.generation;
-	if (!pool->ready && generation && !pool->err)
+	if (pool->kernel.mode == HOTBLK_MODE_LOADING && !pool->ready && !load_kernel(pool))
+		return;
+	if (!pool->ready && pool->journal.state.generation && !pool->err)
 		become_ready(pool);
 	if (pool->err)
 		return;

@@ -57,6 +57,7 @@ struct pool {
 	int err; /* from the host. After it, only the transfers in flight end. */
 	uint32_t nr_transfers;
 	uint64_t wake_ns; /* when pool_step() is due even if nothing happens; or UINT64_MAX */
+	uint32_t nr_loaded; /* slots, into a kernel that is loading */
 	bool ready; /* its first snapshot is durable */
 	bool low_on_space;
 	bool deferred; /* some need could not be met yet */

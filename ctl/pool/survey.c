@@ -1,11 +1,13 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "pool/survey.h"
 
-#define WINDOW_BLOCKS 64 /* read at once; a longer gap in a log is taken for its end */
+#define MAX_GAP_BLOCKS 64 /* a longer one is taken for the end of the log */
+#define WINDOW_BLOCKS 496 /* of a map that is being loaded, in one read */
 
 struct window {
 	const struct survey *survey;
 	uint32_t device;
+	uint32_t most, end; /* blocks at a time, and the first not to read */
 	uint32_t first, nr;
 	bool whole; /* it was read in one go; if not, it is read block by block */
 	uint8_t *data;
@@ -16,10 +18,14 @@ static void window_close(struct window *window)
 	free(window->data);
 }
 
-#define AUTO_WINDOW(name, of_survey, of_device)          \
-	CLEANUP(window_close)                            \
-	struct window name = { (of_survey), (of_device), \
-			       .data = xaligned(WINDOW_BLOCKS * LOG_BLOCK_BYTES) }
+#define AUTO_WINDOW CLEANUP(window_close)
+
+static struct window window_open(const struct survey *survey, uint32_t device, uint32_t most,
+				 uint32_t end)
+{
+	return (struct window){ survey, device, most, end,
+				.data = xaligned(MIN(most, end) * LOG_BLOCK_BYTES) };
+}
 
 static int read_blocks(const struct survey *survey, uint32_t device, uint32_t place, uint32_t first,
 		       uint32_t nr, void *data)
@@ -32,15 +38,14 @@ static int read_blocks(const struct survey *survey, uint32_t device, uint32_t pl
 			    log_offset(store, place, first));
 }
 
-/* NULL if it cannot be read. It must lie within the log's room. */
+/* NULL if it cannot be read. It must lie before the window's end. */
 static const void *window_block(struct window *self, uint32_t number)
 {
 	uint32_t place = self->survey->stores[self->device].place;
 
 	if (number - self->first >= self->nr) {
 		self->first = number;
-		self->nr = MIN(WINDOW_BLOCKS,
-			       log_room(&self->survey->shape->stores[self->device]) - number);
+		self->nr = MIN(self->most, self->end - number);
 		self->whole = !read_blocks(self->survey, self->device, place, number, self->nr,
 					   self->data);
 	}
@@ -108,7 +113,8 @@ static int follow_log(struct survey *survey, uint32_t device)
 {
 	struct testimony *store = &survey->stores[device];
 	const struct shape *shape = &store->members.shape;
-	AUTO_WINDOW(window, survey, device);
+	AUTO_WINDOW struct window window = window_open(survey, device, MAX_GAP_BLOCKS,
+						       log_room(&survey->shape->stores[device]));
 	struct log_block block;
 	bool unread = false;
 
@@ -120,9 +126,7 @@ static int follow_log(struct survey *survey, uint32_t device)
 	take_state(store, store->head.state);
 	store->nr_blocks = store->head.nr_blocks;
 	for (uint32_t number = store->nr_blocks;
-	     number <
-	     MIN(store->nr_blocks + WINDOW_BLOCKS, log_room(&survey->shape->stores[device]));
-	     number++) {
+	     number < MIN(store->nr_blocks + MAX_GAP_BLOCKS, window.end); number++) {
 		const void *data = window_block(&window, number);
 
 		unread |= !data && number == store->nr_blocks;
@@ -266,7 +270,8 @@ static void choose_references(const struct survey *survey, uint64_t usable, stru
 int survey_load(const struct survey *survey, uint64_t usable, struct table *table)
 {
 	const struct testimony *newest = survey->newest;
-	AUTO_WINDOW(window, survey, newest - survey->stores);
+	AUTO_WINDOW struct window window = window_open(survey, newest - survey->stores,
+						       WINDOW_BLOCKS, newest->nr_blocks);
 	uint32_t devices[HOTBLK_MAX_DEVICES] = {};
 	struct log_block block;
 

@@ -39,16 +39,6 @@ void table_add(struct table *table, const struct hotblk_marked *marked)
 	table->marks[map_slot(map, copy->device, copy->slot)] = marked->marks & ~MARKS_AT_RISK;
 }
 
-enum entry_kind table_entry_kind(const struct table *table, uint32_t slot)
-{
-	uint16_t marks = table->marks[slot];
-
-	if (table->map.slots[slot].state != SLOT_LIVE || marks & MARK_LEAVING ||
-	    (marks & (MARK_FRESH | MARK_ZEROED)) == MARK_FRESH)
-		return ENTRY_FREE;
-	return marks & MARK_UNSYNCED ? ENTRY_UNSYNCED : ENTRY_COPY;
-}
-
 uint64_t table_holders(const struct table *table, uint32_t extent, uint16_t with, uint16_t without)
 {
 	uint64_t stores = 0;

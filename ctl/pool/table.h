@@ -48,8 +48,6 @@ struct census_of_pool {
 void table_init(struct table *table, const struct shape *shape);
 void table_destroy(struct table *table);
 void table_add(struct table *table, const struct hotblk_marked *marked);
-/* What the durable map should say of the slot. */
-enum entry_kind table_entry_kind(const struct table *table, uint32_t slot);
 
 /* The stores with a copy of @extent whose marks include all of @with and none of @without. */
 uint64_t table_holders(const struct table *table, uint32_t extent, uint16_t with, uint16_t without);
@@ -68,6 +66,17 @@ void table_census(const struct table *table, uint64_t stores, struct census_of_p
 typedef void table_range_fn(void *context, uint32_t first, uint32_t nr);
 void table_lost_ranges(const struct table *table, uint64_t stores, table_range_fn *each,
 		       void *context);
+
+/* What the durable map should say of the slot. */
+static inline enum entry_kind table_entry_kind(const struct table *table, uint32_t slot)
+{
+	uint16_t marks = table->marks[slot];
+
+	if (table->map.slots[slot].state != SLOT_LIVE || marks & MARK_LEAVING ||
+	    (marks & (MARK_FRESH | MARK_ZEROED)) == MARK_FRESH)
+		return ENTRY_FREE;
+	return marks & MARK_UNSYNCED ? ENTRY_UNSYNCED : ENTRY_COPY;
+}
 
 static inline uint32_t table_device(const struct table *table, uint32_t slot)
 {

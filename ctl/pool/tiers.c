@@ -4,9 +4,7 @@
 #include "pool/copies.h"
 #include "pool/place.h"
 
-#define FAR_SLOWER 3
 #define STILL_SLOWER 2 /* for a store that counts as fast already */
-#define NOISE_NS (200 * US_NS)
 
 #define MIN_ENTRIES 4096
 #define MAX_ENTRIES (1U << 20)
@@ -383,11 +381,9 @@ static void classify(struct pool *pool)
 	devices[HOTBLK_ORIGIN].idle_latency_ns = devices[HOTBLK_ORIGIN].latency_ns =
 		devices[slowest].idle_latency_ns;
 	for_each_device(device, place_writable(pool)) {
-		uint64_t latency_ns = devices[device].idle_latency_ns;
-
-		if (latency_ns &&
-		    latency_ns * (self->fast >> device & 1 ? STILL_SLOWER : FAR_SLOWER) + NOISE_NS <
-			    devices[slowest].idle_latency_ns) {
+		if (devices[device].idle_latency_ns &&
+		    view_far_slower(pool->view, slowest, device,
+				    self->fast >> device & 1 ? STILL_SLOWER : FAR_SLOWER)) {
 			fast |= DEVICE_BIT(device);
 			nr_slots += pool->shape.stores[device].nr_slots;
 		}

@@ -86,7 +86,7 @@ int outfile_open(struct outfile *file, const char *path, const char *input_path)
 
 int outfile_commit(struct outfile *file)
 {
-	AUTO_FREE char *real = realpath(file->path, NULL);
+	AUTO_FREE char *real = ferror(file->stream) ? NULL : realpath(file->path, NULL);
 
 	if (fflush(file->stream) || ferror(file->stream) ||
 	    (file->archive && archive_write_close(file->archive)) ||

@@ -25,23 +25,31 @@ once() {
 
 # pair_writes MICROSECONDS DEPTH [ATTRIBUTE...]
 pair_writes() {
-	timed_disk one 1100 "$@"
-	timed_disk two 1100 "$@"
+	local name
+	for name in one two; do
+		timed_disk $name 700 "$@"
+		# null_blk takes longer over a block that it has never had.
+		dd if=/dev/zero of=/dev/$name bs=1M count=700 oflag=direct status=none
+	done
 	if [ "$contender" = hotblk ]; then
-		start_pool 1G /dev/one /dev/two
+		start_pool 640M /dev/one /dev/two
 	else
 		raid1 0 /dev/one /dev/two
 		device=/dev/md0
 	fi
 	once first_64k --bs=64k
 	once again_64k --bs=64k
-	once first_1m --bs=1m --offset=512m
-	once again_1m --bs=1m --offset=512m
+	once first_1m --bs=1m --offset=320m
+	once again_1m --bs=1m --offset=320m
 	load random 1 --rw=randwrite --size=256m
 }
 
 case_pair() {
 	pair_writes "${origin_speed[@]}"
+}
+
+case_pair_whole() {
+	pair_writes "${origin_speed[@]}" max_sectors=2048
 }
 
 case_pair_ssd() {
