@@ -139,7 +139,7 @@ _Static_assert(sizeof(struct log_entry) == 12, "an entry is stored as it lies in
 
 static void swap_entries(struct log_block *block)
 {
-	for (uint32_t i = 0; BYTE_ORDER != LITTLE_ENDIAN && i < block->nr_entries; i++) {
+	for (uint32_t i = 0; htole16(1) != 1 && i < block->nr_entries; i++) {
 		block->entries[i].nr = htole16(block->entries[i].nr);
 		block->entries[i].slot = htole32(block->entries[i].slot);
 		block->entries[i].extent = htole32(block->entries[i].extent);

@@ -22,16 +22,28 @@ static inline void code_bytes(struct codec *codec, void *field, size_t bytes)
 	codec->at += bytes;
 }
 
-#define DEFINE_CODE(bits)                                                           \
-	static inline void code_u##bits(struct codec *codec, uint##bits##_t *field) \
-	{                                                                           \
-		uint##bits##_t stored = htole##bits(*field);                        \
-		code_bytes(codec, &stored, sizeof(stored));                         \
-		*field = le##bits##toh(stored);                                     \
-	}
+static inline void code_u16(struct codec *codec, uint16_t *field)
+{
+	uint16_t stored = htole16(*field);
 
-DEFINE_CODE(16)
-DEFINE_CODE(32)
-DEFINE_CODE(64)
+	code_bytes(codec, &stored, sizeof(stored));
+	*field = le16toh(stored);
+}
+
+static inline void code_u32(struct codec *codec, uint32_t *field)
+{
+	uint32_t stored = htole32(*field);
+
+	code_bytes(codec, &stored, sizeof(stored));
+	*field = le32toh(stored);
+}
+
+static inline void code_u64(struct codec *codec, uint64_t *field)
+{
+	uint64_t stored = htole64(*field);
+
+	code_bytes(codec, &stored, sizeof(stored));
+	*field = le64toh(stored);
+}
 
 #endif

@@ -76,7 +76,7 @@ static void take_flush(const struct call *call, int err)
 
 static void issue(void *context, uint64_t number);
 
-static void ended(struct request *request, int err)
+static void take_result(struct request *request, int err)
 {
 	struct call *call = container_of(request, struct call, request);
 
@@ -153,7 +153,7 @@ static void send_call(struct call *call)
 	    request->nr_blocks, call->number);
 	if (request->kind <= WRITE)
 		process_access(request->block / EXTENT_BLOCKS, request->kind == WRITE);
-	request->done = ended;
+	request->done = take_result;
 	module_submit(request);
 }
 

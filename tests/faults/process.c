@@ -2,7 +2,7 @@
 /* Hosts the pool's logic as the daemon does, with late and lost events. */
 #include "world.h"
 
-static struct process {
+struct process {
 	struct pool pool;
 	struct view view;
 	struct planner planner;
@@ -10,8 +10,9 @@ static struct process {
 	bool killed;
 	uint32_t nr_flying;
 	uint64_t timer_ns;
-} * process;
+};
 
+static struct process *process;
 static uint64_t pid; /* events for an earlier one find nobody */
 static bool fenced[MAX_DISKS][MAX_SLOTS];
 

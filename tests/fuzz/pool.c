@@ -5,6 +5,7 @@
  */
 #include <xxhash.h>
 
+#include "fuzz.h"
 #include "pool/survey.h"
 #include "volume/record.h"
 
@@ -12,8 +13,6 @@
 #define NR_BLOCKS 8U
 #define LOG_ID 7
 #define MAX_SLOTS 4096
-
-int LLVMFuzzerTestOneInput(const uint8_t *data, size_t bytes);
 
 static struct {
 	uint8_t label[RECORD_BYTES];

@@ -3,10 +3,9 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
+#include "fuzz.h"
 #include "trace/census.h"
 #include "trace/reader.h"
-
-int LLVMFuzzerTestOneInput(const uint8_t *data, size_t bytes);
 
 static int take(void *context, const struct request *request)
 {
