@@ -22,7 +22,7 @@ static const struct config_key volume_keys[] = {
 	{ "save_interval", CONFIG_DURATION, VOLUME(save_interval_ns), 10 * SECOND_NS, SECOND_NS,
 	  86400 * SECOND_NS, false },
 	{ "heal_delay", CONFIG_DURATION, VOLUME(heal_delay_ns), 30 * SECOND_NS, 0,
-	  7 * 86400 * SECOND_NS, false },
+	  SECOND_NS * 7 * 86400, false },
 	{ "write_budget", CONFIG_LIMIT, VOLUME(write_budget_bytes), 0, MIB, UINT64_MAX, false },
 	{ "copy_bandwidth", CONFIG_RATE, VOLUME(copy_bytes_per_second), 0, 64 * KIB, UINT64_MAX,
 	  false },

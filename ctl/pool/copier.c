@@ -19,11 +19,13 @@ void copier_close(struct copier *copier)
 	free(copier->buffers);
 }
 
+/* NOLINTBEGIN(bugprone-macro-parentheses): it declares its variable */
 #define for_each_busy(lane, copier)                                                    \
 	for (struct copier_lane *lane = (copier)->lanes;                               \
 	     (copier)->nr_busy && lane < (copier)->lanes + (copier)->nr_lanes; lane++) \
 		if (!lane->busy) {                                                     \
 		} else
+/* NOLINTEND(bugprone-macro-parentheses) */
 
 /* Chores take half of the lanes, so that hot extents still move. */
 bool copier_has_room(struct pool *pool, enum errand_reason reason)

@@ -15,9 +15,11 @@
 #define MAX_FILLING_NS (5 * SECOND_NS)
 #define SEAL_RETRY_NS MS_NS
 
+/* NOLINTBEGIN(bugprone-macro-parentheses): it declares its variable */
 #define for_each_first(first, firsts)            \
 	for (struct first *first = (firsts)->at; \
 	     (firsts)->nr && first < (firsts)->at + HOTBLK_MAX_FRESH; first++)
+/* NOLINTEND(bugprone-macro-parentheses) */
 
 void firsts_open(struct firsts *firsts)
 {

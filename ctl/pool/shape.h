@@ -12,10 +12,12 @@
 #define DEVICE_BIT(device) (UINT64_C(1) << (device))
 
 /* Sets of stores have a bit for each. */
+/* NOLINTBEGIN(bugprone-macro-parentheses): it declares its variable */
 #define for_each_device(device, set)                                           \
 	for (uint64_t device##_left = (set), device;                           \
 	     device##_left && (device = __builtin_ctzll(device##_left), true); \
 	     device##_left &= device##_left - 1)
+/* NOLINTEND(bugprone-macro-parentheses) */
 
 struct shape_store {
 	uuid_t id;

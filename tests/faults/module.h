@@ -50,9 +50,11 @@ struct module {
 
 extern struct module module;
 
+/* NOLINTBEGIN(bugprone-macro-parentheses): it declares its variable */
 #define for_each_slot(slot, extent)                                               \
 	for (struct model_slot **slot##_at = module.extents[extent].slots, *slot; \
 	     (slot = *slot##_at); slot##_at++)
+/* NOLINTEND(bugprone-macro-parentheses) */
 
 static inline bool present(uint32_t device)
 {

@@ -16,7 +16,7 @@
 #define MAX_DISKS 12
 #define MAX_SLOTS 48U
 #define NR_EXTENTS 20U
-#define NR_BLOCKS (NR_EXTENTS * EXTENT_BLOCKS)
+#define NR_BLOCKS 160U /* of those */
 #define LOG_BLOCKS 72U
 
 struct world {
