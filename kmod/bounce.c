@@ -87,7 +87,8 @@ static void keep_pages(struct bio *bounce, struct hotblk_pages *pages)
 
 	spin_lock_irqsave(&pages->lock, flags);
 	bio_for_each_segment_all(vec, bounce, iter) {
-		if (pages->nr_spare == MAX_SPARE || !mempool_is_saturated(&pages->reserve)) {
+		if (pages->nr_spare == MAX_SPARE ||
+		    READ_ONCE(pages->reserve.curr_nr) < pages->reserve.min_nr) {
 			mempool_free(vec->bv_page, &pages->reserve);
 		} else {
 			list_add(&vec->bv_page->lru, &pages->spare);
