@@ -19,7 +19,7 @@ BPFTOOL ?= $(shell PATH=$$PATH:/usr/sbin command -v bpftool || echo bpftool)
 CFLAGS ?= -O2 -g
 
 LIBRARIES := libbpf liburing libnl-genl-3.0 devmapper blkid inih libelf libdw libkmod json-c \
-	     smartcols libxxhash uuid libarchive ncursesw libnvme liburiparser
+	     smartcols libxxhash uuid libarchive ncursesw libnvme liburiparser libisal
 INCLUDES = -D_GNU_SOURCE -Iinclude -Ictl -isystem build/bpf \
 	   $(patsubst -I%,-isystem %,$(shell pkg-config --cflags-only-I $(LIBRARIES)))
 WARNINGS := -Wall -Wextra -Werror -Wmissing-prototypes -Wstrict-prototypes -Wshadow -Wvla \

@@ -183,6 +183,7 @@ struct hotblk_copy {
 #define HOTBLK_MARK_FRESH 4 /* see HOTBLK_OP_PROVIDE */
 #define HOTBLK_MARK_DOUBTFUL 8 /* once its store has failed: a write may yet reach it */
 #define HOTBLK_MARK_UNFLUSHED 16 /* a write to it may be only in its store's cache */
+#define HOTBLK_MARK_CODED 32 /* it is in a stripe: writes are held, and so are reads that fail */
 
 struct hotblk_marked {
 	struct hotblk_copy copy;
@@ -230,6 +231,10 @@ struct hotblk_need {
  *	filled reads as zeros, and a flush or FUA write waits while what it covers
  *	is fresh. Its results are BEGIN's, and -ENOSPC if too many are fresh.
  * @HOTBLK_OP_SOURCE: -ENOENT unless this is a synced copy on a present store
+ * @HOTBLK_OP_CODE: marks the copy as coded. -ENOENT as for SOURCE.
+ *	-EAGAIN: a write to the extent is in flight, and nothing is marked.
+ *	With DIFFERS it marks the copy as corrupt instead, and no read uses it again.
+ * @HOTBLK_OP_UNCODE: takes that mark away
  * @HOTBLK_OP_PROMOTE: makes this its extent's only synced copy
  * @HOTBLK_OP_AGE: for the device alone. The kernel forgets which slots were
  *	written before the last AGE, if the store has had a flush since.
@@ -260,6 +265,8 @@ enum hotblk_op {
 	HOTBLK_OP_LOAD,
 	HOTBLK_OP_PROVIDE,
 	HOTBLK_OP_SOURCE,
+	HOTBLK_OP_CODE,
+	HOTBLK_OP_UNCODE,
 	HOTBLK_OP_PROMOTE,
 	HOTBLK_OP_AGE,
 	HOTBLK_OP_SETTLE,
@@ -283,6 +290,7 @@ enum hotblk_op {
 #define HOTBLK_CHANGE_F_UNSYNCED 8 /* LOAD */
 #define HOTBLK_CHANGE_F_FLUSHED 16 /* AGE: the caller has flushed the store since its last AGE */
 #define HOTBLK_CHANGE_F_NO_SPACE 32 /* REFUSE: with ENOSPC instead of EIO */
+#define HOTBLK_CHANGE_F_CODED 64 /* LOAD */
 
 struct hotblk_change {
 	struct hotblk_copy copy;

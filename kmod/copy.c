@@ -10,7 +10,7 @@
 #include "pool.h"
 
 #define MIRROR_FLAGS GENMASK(2, 0)
-#define POOL_FLAGS GENMASK(5, 0)
+#define POOL_FLAGS GENMASK(6, 0)
 
 /* Returns why the change makes no sense for this volume, or NULL. */
 const char *hotblk_copy_check(struct hotblk_volume *vol, u8 cmd, const struct hotblk_change *change)
@@ -146,8 +146,9 @@ int hotblk_copy_apply(struct hotblk_volume *vol, const struct hotblk_change *cha
 		return -ENOENT;
 	/* The controller alone watches what is unsynced, or two would share one mark. */
 	if (change->op == HOTBLK_OP_WATCH)
-		return hotblk_slot_has(slot, HOTBLK_SLOT_MARKS) ? -ENOENT :
-								  watch(vol, change, slot);
+		return hotblk_slot_has(slot, HOTBLK_SLOT_MARKS | HOTBLK_SLOT_CODED) ?
+			       -ENOENT :
+			       watch(vol, change, slot);
 
 	if (change->op == HOTBLK_OP_UNWATCH)
 		err = unwatch(vol, change, slot);
@@ -156,6 +157,8 @@ int hotblk_copy_apply(struct hotblk_volume *vol, const struct hotblk_change *cha
 	if (!err || change->op == HOTBLK_OP_UNWATCH || vol->pool)
 		hotblk_order_end_holds(&vol->order, hotblk_first_sector(vol, extent),
 				       hotblk_last_sector(vol, extent));
+	if (!err && vol->pool && change->op == HOTBLK_OP_COMMIT)
+		hotblk_pool_wake(vol->pool, extent);
 	hotblk_waits_wake(&vol->waits, extent);
 	return err;
 }

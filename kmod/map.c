@@ -83,7 +83,8 @@ void hotblk_map_inherit(struct hotblk_map *map, u32 device, struct hotblk_map *o
 		if (hotblk_slot_state(slot) == HOTBLK_SLOT_LIVE && slot->extent < nr_extents) {
 			link_slot(map, slot, slot->extent, device,
 				  HOTBLK_SLOT_LIVE | (atomic_read(&slot->word) &
-						      (HOTBLK_SLOT_MARKS | HOTBLK_SLOT_ZEROING)));
+						      (HOTBLK_SLOT_MARKS | HOTBLK_SLOT_ZEROING |
+						       HOTBLK_SLOT_CODED | HOTBLK_SLOT_CORRUPT)));
 			map->nr_live[device]++;
 		} else {
 			atomic_set(&slot->word,

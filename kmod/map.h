@@ -25,7 +25,9 @@ enum hotblk_slot_state {
 #define HOTBLK_SLOT_FRESH BIT(13)
 #define HOTBLK_SLOT_MARKS GENMASK(13, 11)
 #define HOTBLK_SLOT_ZEROING BIT(14) /* it is fresh, and the controller may be writing to it */
-#define HOTBLK_SLOT_REF BIT(15) /* the bits from here up count I/O in flight */
+#define HOTBLK_SLOT_CODED BIT(15) /* writes to its extent are held */
+#define HOTBLK_SLOT_CORRUPT BIT(16) /* it is never read */
+#define HOTBLK_SLOT_REF BIT(17) /* the bits from here up count I/O in flight */
 
 struct hotblk_slot {
 	struct hotblk_slot *next;

@@ -64,23 +64,29 @@ void hotblk_order_release(struct hotblk_order *order, struct hotblk_range *range
 	spin_unlock_irqrestore(&order->lock, flags);
 }
 
+/* Has a write been granted some of these sectors? */
+bool hotblk_order_claimed(struct hotblk_order *order, sector_t first, sector_t last)
+{
+	struct hotblk_range *range;
+	bool claimed = false;
+	unsigned long flags;
+
+	spin_lock_irqsave(&order->lock, flags);
+	for_each_overlap(range, order, first, last)
+		claimed |= range->resume && !range->nr_blockers;
+	spin_unlock_irqrestore(&order->lock, flags);
+	return claimed;
+}
+
 /*
  * May a write to @extent be in flight? The caller has just opened a slot for it,
  * and any write that this misses will find that slot.
  */
 bool hotblk_order_writing(struct hotblk_order *order, u32 extent, sector_t first, sector_t last)
 {
-	struct hotblk_range *range;
-	bool writing;
-
 	smp_mb(); /* pairs with enter_gates(): the slot first, then the gate */
-	writing = atomic_read_acquire(hotblk_order_gate(order, extent));
-
-	spin_lock_irq(&order->lock);
-	for_each_overlap(range, order, first, last)
-		writing |= range->resume && !range->nr_blockers;
-	spin_unlock_irq(&order->lock);
-	return writing;
+	return atomic_read_acquire(hotblk_order_gate(order, extent)) ||
+	       hotblk_order_claimed(order, first, last);
 }
 
 static void end_hold(struct hotblk_hold *hold)

@@ -193,15 +193,40 @@ static int change_fresh(struct hotblk_pool *pool, const struct hotblk_change *ch
 	return 0;
 }
 
+/* A write in flight has a claim. Once a copy is coded, one that has a claim is about to be held. */
+static int code(struct hotblk_pool *pool, struct hotblk_slot *slot)
+{
+	struct hotblk_volume *vol = pool->vol;
+	struct hotblk_slot *others[HOTBLK_MAX_COPIES];
+	u32 nr = hotblk_map_find_live(&vol->map, slot->extent, others);
+	bool frozen = false;
+
+	while (nr--)
+		frozen |= hotblk_slot_has(others[nr], HOTBLK_SLOT_CODED);
+	if (!frozen && hotblk_order_claimed(&vol->order, hotblk_first_sector(vol, slot->extent),
+					    hotblk_last_sector(vol, slot->extent)))
+		return -EAGAIN;
+	atomic_or(HOTBLK_SLOT_CODED, &slot->word);
+	return 0;
+}
+
 static int change_copy(struct hotblk_pool *pool, const struct hotblk_change *change)
 {
 	struct hotblk_slot *slot = &pool->vol->map.slots[change->copy.device][change->copy.slot];
 
-	if (hotblk_slot_state(slot) != HOTBLK_SLOT_LIVE || slot->extent != change->copy.extent ||
-	    (change->op == HOTBLK_OP_SOURCE &&
-	     (hotblk_slot_has(slot, HOTBLK_SLOT_UNSYNCED) ||
-	      !hotblk_store_present(hotblk_store(pool->vol, slot)))))
+	if (hotblk_slot_state(slot) != HOTBLK_SLOT_LIVE || slot->extent != change->copy.extent)
 		return -ENOENT;
+	if (change->op == HOTBLK_OP_CODE && change->flags & HOTBLK_CHANGE_F_DIFFERS) {
+		atomic_or(HOTBLK_SLOT_CORRUPT, &slot->word);
+		return 0;
+	}
+	if (change->op <= HOTBLK_OP_CODE && (hotblk_slot_has(slot, HOTBLK_SLOT_UNSYNCED) ||
+					     !hotblk_store_present(hotblk_store(pool->vol, slot))))
+		return -ENOENT;
+	if (change->op == HOTBLK_OP_CODE)
+		return code(pool, slot);
+	if (change->op == HOTBLK_OP_UNCODE)
+		atomic_andnot(HOTBLK_SLOT_CODED, &slot->word);
 	if (change->op == HOTBLK_OP_PROMOTE) {
 		struct hotblk_slot *others[HOTBLK_MAX_COPIES];
 		u32 nr = hotblk_map_find_live(&pool->vol->map, slot->extent, others);
@@ -216,6 +241,15 @@ static int change_copy(struct hotblk_pool *pool, const struct hotblk_change *cha
 	return 0;
 }
 
+static int load(struct hotblk_pool *pool, const struct hotblk_change *change)
+{
+	u32 marks = change->flags & HOTBLK_CHANGE_F_UNSYNCED ? HOTBLK_SLOT_UNSYNCED : 0;
+
+	marks |= change->flags & HOTBLK_CHANGE_F_CODED ? HOTBLK_SLOT_CODED : 0;
+	marks |= change->flags & HOTBLK_CHANGE_F_DIFFERS ? HOTBLK_SLOT_CORRUPT : 0;
+	return hotblk_map_enter(&pool->vol->map, &change->copy, marks);
+}
+
 static int change_locked(struct hotblk_pool *pool, const struct hotblk_change *change)
 {
 	u32 extent = change->copy.extent;
@@ -224,6 +258,8 @@ static int change_locked(struct hotblk_pool *pool, const struct hotblk_change *c
 	case HOTBLK_OP_PROVIDE:
 		return provide(pool, &change->copy);
 	case HOTBLK_OP_SOURCE:
+	case HOTBLK_OP_CODE:
+	case HOTBLK_OP_UNCODE:
 	case HOTBLK_OP_PROMOTE:
 		return change_copy(pool, change);
 	case HOTBLK_OP_UNSEAL:
@@ -272,10 +308,7 @@ int hotblk_pool_apply(struct hotblk_pool *pool, const struct hotblk_change *chan
 	if (op == HOTBLK_OP_LOAD && pool->mode != HOTBLK_MODE_LOADING)
 		return -EBUSY;
 	if (op == HOTBLK_OP_LOAD)
-		return hotblk_map_enter(&pool->vol->map, &change->copy,
-					change->flags & HOTBLK_CHANGE_F_UNSYNCED ?
-						HOTBLK_SLOT_UNSYNCED :
-						0);
+		return load(pool, change);
 	if (op == HOTBLK_OP_AGE || op == HOTBLK_OP_SETTLE)
 		return change_store(pool, change);
 	if (op == HOTBLK_OP_RETRY)
@@ -285,7 +318,8 @@ int hotblk_pool_apply(struct hotblk_pool *pool, const struct hotblk_change *chan
 
 	spin_lock_irq(&pool->lock);
 	result = change_locked(pool, change);
-	if (op == HOTBLK_OP_UNSEAL || op == HOTBLK_OP_FINISH || op == HOTBLK_OP_RETRY)
+	if (op == HOTBLK_OP_UNSEAL || op == HOTBLK_OP_FINISH || op == HOTBLK_OP_RETRY ||
+	    op == HOTBLK_OP_UNCODE)
 		hotblk_held_wake(pool, change->copy.extent, op == HOTBLK_OP_FINISH);
 	spin_unlock_irq(&pool->lock);
 	return result;
@@ -311,6 +345,13 @@ int hotblk_pool_drop(struct hotblk_pool *pool, struct hotblk_slot *slot)
 	hotblk_held_wake(pool, slot->extent, fresh);
 	spin_unlock_irq(&pool->lock);
 	return err;
+}
+
+void hotblk_pool_wake(struct hotblk_pool *pool, u32 extent)
+{
+	spin_lock_irq(&pool->lock);
+	hotblk_held_wake(pool, extent, false);
+	spin_unlock_irq(&pool->lock);
 }
 
 /* Writes start under the lock, so none can fall between the two marks. */

@@ -120,6 +120,7 @@ struct hotblk_fresh *hotblk_pool_fresh(struct hotblk_pool *pool, u32 extent);
 int hotblk_pool_set_mode(struct hotblk_pool *pool, u32 mode);
 int hotblk_pool_apply(struct hotblk_pool *pool, const struct hotblk_change *change);
 int hotblk_pool_drop(struct hotblk_pool *pool, struct hotblk_slot *slot);
+void hotblk_pool_wake(struct hotblk_pool *pool, u32 extent);
 int hotblk_pool_sync(struct hotblk_pool *pool, struct hotblk_slot *slot);
 void hotblk_pool_demote(struct hotblk_pool *pool, struct hotblk_slot *slot);
 

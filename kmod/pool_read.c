@@ -32,8 +32,12 @@ static struct hotblk_slot *choose(struct hotblk_pool_io *io, bool *awaited)
 			struct hotblk_device *store = hotblk_store(vol, slots[nr]);
 			u64 its_rank = rank(slots[nr], store);
 
+			*awaited |= hotblk_slot_has(slots[nr], HOTBLK_SLOT_CODED);
 			if (!hotblk_store_present(store)) {
 				*awaited = true;
+			} else if (unlikely(hotblk_slot_has(slots[nr], HOTBLK_SLOT_CORRUPT))) {
+				*awaited = true;
+				io->need.device = io->need.device ?: store->index;
 			} else if (!(io->tried & BIT_ULL(store->index)) && its_rank < lowest) {
 				best = slots[nr];
 				lowest = its_rank;

@@ -44,7 +44,7 @@ static enum admission admit(struct hotblk_pool_io *io)
 	if (!nr)
 		return bio_op(hotblk_pool_io_bio(io)) == REQ_OP_WRITE ? HOLD : NOTHING_TO_DO;
 	for (i = 0; i < nr; i++) {
-		if (hotblk_slot_has(io->slots[i], HOTBLK_SLOT_FROZEN) ||
+		if (hotblk_slot_has(io->slots[i], HOTBLK_SLOT_FROZEN | HOTBLK_SLOT_CODED) ||
 		    !hotblk_store_present(hotblk_store(vol, io->slots[i])))
 			return HOLD;
 	}

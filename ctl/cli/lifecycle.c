@@ -10,6 +10,7 @@
 #include "util/units.h"
 #include "volume/change.h"
 #include "volume/lifecycle.h"
+#include "volume/picture.h"
 
 #define DEFAULT_COPIES 2
 

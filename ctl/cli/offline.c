@@ -92,11 +92,11 @@ static const char *state_of(const struct survey *survey, uint32_t device)
 	return survey->current >> device & 1 ? "current" : "behind";
 }
 
-static struct json_object *describe(const struct offline *self)
+static void describe(const struct offline *self, struct json_object *root)
 {
 	const struct assembly *assembly = self->assembly;
 	const struct survey *survey = &assembly->survey;
-	struct json_object *root = json_new(), *rows = json_add_array(root, "devices");
+	struct json_object *rows = json_add_array(root, "devices");
 
 	json_add_text(root, "name", assembly->record->name);
 	json_add_u64(root, "size_bytes", assembly->shape.sectors * SECTOR_BYTES);
@@ -104,9 +104,8 @@ static struct json_object *describe(const struct offline *self)
 	json_add_u64(root, "map_generation", survey->newest->state.generation);
 	json_add_bool(root, "clean", survey_is_clean(survey));
 	json_add_bool(root, "quorum", survey_has_quorum(survey));
-	redundancy_describe(root, &assembly->table, self->replicas.usable, assembly->record);
+	redundancy_describe(root, &assembly->table, self->replicas.usable, 0, assembly->record);
 	for_each_device(device, shape_all(&assembly->shape)) {
-		const struct map_store *store = &assembly->table.map.stores[device];
 		struct json_object *row = json_append_object(rows);
 
 		json_add_text(row, "path",
@@ -116,15 +115,42 @@ static struct json_object *describe(const struct offline *self)
 					      .text);
 		json_add_text(row, "state", state_of(survey, device));
 		json_add_u64(row, "map_generation", survey->stores[device].state.generation);
-		json_add_u64(row, "copies", store->nr_slots - store->nr_free);
+		json_add_u64(row, "copies", table_used_slots(&assembly->table, device));
 	}
 	redundancy_number_domains(rows, &assembly->shape);
-	return root;
+}
+
+/* Marks those that are bad, so that they count as lost. */
+static uint64_t check_members(struct offline *self, struct heap *bad)
+{
+	struct table *table = &self->assembly->table;
+	uint64_t nr = 0;
+
+	for (uint32_t slot = 0; slot < table->map.nr_slots; slot++) {
+		const struct stripe *stripe;
+		enum verdict verdict;
+
+		if (!(table->marks[slot] & MARK_MEMBER) ||
+		    !table_on(table, slot, self->replicas.usable))
+			continue;
+		nr++;
+		stripe = stripe_at(table, slot);
+		verdict = replicas_check_sum(&self->replicas, slot, stripes_sum(table, slot),
+					     self->buffer);
+		table->marks[slot] = (table->marks[slot] & ~MARK_DAMAGED) |
+				     (verdict ? MARK_DAMAGED : 0);
+		if (verdict && stripe_extent(table, stripe, 0) != NO_EXTENT)
+			heap_push(bad, stripe_extent(table, stripe, stripe_position(stripe, slot)),
+				  verdict);
+	}
+	return nr;
 }
 
 static void compare_all(struct offline *self, struct json_object *root)
 {
-	uint64_t extent_bytes = shape_extent_bytes(&self->assembly->shape), nr_compared = 0;
+	CLEANUP(heap_clear) struct heap bad = {};
+	uint64_t extent_bytes = shape_extent_bytes(&self->assembly->shape),
+		 nr_compared = check_members(self, &bad);
 	struct json_object *unreadable = json_add_array(root, "unreadable"),
 			   *differing = json_add_array(root, "differing");
 
@@ -136,6 +162,8 @@ static void compare_all(struct offline *self, struct json_object *root)
 		nr_compared += result.nr;
 		for (uint32_t i = 0; i < result.nr; i++)
 			verdicts |= 1U << result.verdicts[i];
+		while (bad.nr && bad.at[0].key == extent)
+			verdicts |= 1U << heap_pop(&bad).value;
 		if (verdicts >> VERDICT_UNREADABLE & 1)
 			redundancy_add_range(unreadable, extent * extent_bytes, extent_bytes);
 		if (verdicts >> VERDICT_DIFFERS & 1)
@@ -197,9 +225,10 @@ static int run_check(const struct arguments *args)
 
 	if (err)
 		return err;
-	root = describe(&self);
+	root = json_new();
 	if (!arg_flag(args, "quick"))
 		compare_all(&self, root);
+	describe(&self, root);
 	problem = first_problem(&self, root);
 	json_add_text(root, "problem", problem);
 	(arg_flag(args, "json") ? json_print : print_check)(root);

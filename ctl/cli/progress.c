@@ -6,7 +6,7 @@
 #include "daemon/report.h"
 #include "util/log.h"
 #include "util/units.h"
-#include "volume/pool.h"
+#include "volume/picture.h"
 
 /* It has a view of its own, because the volume's may be a stand-in controller's meanwhile. */
 struct progress {
@@ -68,16 +68,27 @@ static int follow(struct volume *volume, struct progress *self, void (*show)(voi
 int progress_follow_drain(struct volume *volume, const uuid_t id, uint64_t *nr_left)
 {
 	AUTO_FREE struct progress *self = xcalloc(1, sizeof(*self));
+	AUTO_PICTURE struct pool_picture picture = {};
 	int err;
 
 	uuid_copy(self->id, id);
 	err = follow(volume, self, show_drain, DAEMON_DRAIN, nr_left);
 	if (err || !volume_is_pool(volume))
 		return err;
-	err = volume_refresh(volume);
 	volume_reread_record(volume);
-	*nr_left = copies_on(&volume->kernel, self->id);
+	err = pool_picture_take(&picture, volume);
+	if (!err && picture.table.stripes_unknown)
+		return fail(-EIO, "cannot read the map of %s from its stores", volume->name);
+	*nr_left = err ? 0 : table_used_slots(&picture.table, shape_find(&picture.shape, id));
 	return err;
+}
+
+int progress_await_mending(struct volume *volume)
+{
+	AUTO_FREE struct progress *self = xcalloc(1, sizeof(*self));
+	uint64_t nr_left;
+
+	return volume_publish_record(volume) ?: follow(volume, self, NULL, DAEMON_DRAIN, &nr_left);
 }
 
 static struct json_object *describe(struct volume *volume)
@@ -87,7 +98,7 @@ static struct json_object *describe(struct volume *volume)
 
 	volume_reread_record(volume);
 	if (!pool_picture_take(&picture, volume))
-		redundancy_describe(root, &picture.table, picture.present, &volume->record);
+		redundancy_describe(root, &picture.table, picture.present, 0, &volume->record);
 	return root;
 }
 

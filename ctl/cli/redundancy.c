@@ -45,8 +45,33 @@ static const char *health_of(const struct census_of_pool *census, const struct s
 	return census->nr_unsynced ? "resyncing" : "healthy";
 }
 
+static void describe_shares(struct json_object *root, const struct table *table,
+			    const struct census_of_pool *census)
+{
+	const char *const names[] = { "hot", "warm", "cold" };
+	uint64_t nr[] = { census->nr_hot, census->nr_used - census->nr_hot - census->nr_coded,
+			  census->nr_coded };
+	uint64_t extent_bytes = shape_extent_bytes(table->shape),
+		 plain = census->nr_coded * table->shape->copies;
+
+	for (uint32_t i = 0; i < ARRAY_SIZE(nr); i++) {
+		AUTO_FREE char *bytes = xasprintf("%s_bytes", names[i]),
+			       *share = xasprintf("%s_share", names[i]);
+
+		json_add_u64(root, bytes, nr[i] * extent_bytes);
+		json_add_real(root, share, (double)nr[i] / (double)MAX(census->nr_used, 1));
+	}
+	json_add_bool(root, "estimated", table->stripes_unknown);
+	if (table->stripes_unknown)
+		return;
+	json_add_u64(root, "stripes", table->stripes.nr);
+	json_add_u64(root, "stored_bytes", table->map.nr_used * extent_bytes);
+	json_add_u64(root, "saved_bytes",
+		     (plain - MIN(plain, census->nr_coded_slots)) * extent_bytes);
+}
+
 void redundancy_describe(struct json_object *root, const struct table *table, uint64_t at_hand,
-			 const struct record *record)
+			 uint64_t fast, const struct record *record)
 {
 	const struct shape *shape = table->shape;
 	uint64_t extent_bytes = shape_extent_bytes(shape), writable = at_hand;
@@ -54,7 +79,7 @@ void redundancy_describe(struct json_object *root, const struct table *table, ui
 	struct json_object *rows = json_add_array(root, "protection");
 	struct census_of_pool census;
 
-	table_census(table, at_hand, &census);
+	table_census(table, at_hand, fast, &census);
 	for (uint32_t i = 0; i < record->nr_stores; i++)
 		writable &= record->stores[i].draining ?
 				    ~DEVICE_BIT(shape_find(shape, record->stores[i].id)) :
@@ -65,8 +90,11 @@ void redundancy_describe(struct json_object *root, const struct table *table, ui
 
 		json_add_u64(row, "copies", copies);
 		json_add_u64(row, "bytes", census.by_protection[copies] * extent_bytes);
-		least = census.by_protection[copies] ? MIN(least, copies) : least;
 	}
+	least = census.nr_used && census.nr_coded == census.nr_used ?
+			census.least_protection :
+			MIN(least, census.least_protection);
+	describe_shares(root, table, &census);
 	json_add_text(root, "health", health_of(&census, shape, at_hand));
 	json_add_u64(root, "copies_wanted", shape->copies);
 	json_add_text(root, "failure_domain", domain_kind_names[record->domain_kind]);
@@ -113,7 +141,9 @@ void redundancy_print_ranges(const char *title, struct json_object *ranges)
 
 void redundancy_print_warnings(struct json_object *root)
 {
-	redundancy_print_ranges("Only stores that are away have", json_get(root, "lost"));
+	redundancy_print_ranges("No store at hand has a good copy of", json_get(root, "lost"));
+	if (json_get_bool(root, "estimated"))
+		puts("\nThe stores cannot be read, so the redundancy of cold data is an estimate.");
 	if (json_get_bool(root, "low_space"))
 		printf("\nThe pool is over %.0f%% full. When it is full, first writes fail.\n",
 		       100 * POOL_LOW_SPACE);

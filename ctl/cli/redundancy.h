@@ -14,6 +14,10 @@
 	{ "Size", "size_bytes", COLUMN_BYTES }, \
 	{ "Used", "used_bytes", COLUMN_BYTES }, \
 	{ "Free", "free_bytes", COLUMN_BYTES }, \
+	{ "Hot", "hot_share", COLUMN_RATIO }, \
+	{ "Warm", "warm_share", COLUMN_RATIO }, \
+	{ "Cold", "cold_share", COLUMN_RATIO }, \
+	{ "Saved", "saved_bytes", COLUMN_BYTES }, \
 	{ "Copies wanted", "copies_wanted", COLUMN_COUNT }, \
 	{ "Domains", "failure_domain", COLUMN_TEXT }, \
 	{ "Can lose", "tolerated_failures", COLUMN_COUNT }, \
@@ -23,7 +27,7 @@
 /* clang-format on */
 
 void redundancy_describe(struct json_object *root, const struct table *table, uint64_t at_hand,
-			 const struct record *record);
+			 uint64_t fast, const struct record *record);
 /* Gives each of the rows, which are the stores in order, the number of its domain. */
 void redundancy_number_domains(struct json_object *rows, const struct shape *shape);
 /* Appends to an array of ranges, unless that is full. One that follows the last joins it. */

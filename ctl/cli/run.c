@@ -4,6 +4,7 @@
 #include "daemon/daemon.h"
 #include "util/log.h"
 #include "volume/change.h"
+#include "volume/pool.h"
 
 static int run_run(const struct arguments *args)
 {
@@ -18,6 +19,8 @@ static int run_run(const struct arguments *args)
 		return 0;
 	}
 	err = err ?: volume_open(&volume, name, VOLUME_LOCKED | VOLUME_ACTIVE);
+	if (!err && volume_is_pool(&volume) && volume.has_record)
+		err = pool_check_code(&volume.record, options.settings.code.code);
 	return err ?: daemon_run(&volume, &options);
 }
 

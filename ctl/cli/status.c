@@ -7,7 +7,7 @@
 #include "daemon/report.h"
 #include "heat/tracer.h"
 #include "policy/policy.h"
-#include "volume/pool.h"
+#include "volume/picture.h"
 
 static void add_id(struct json_object *object, const uuid_t id)
 {
@@ -194,7 +194,16 @@ static int describe_pool(struct volume *volume, struct json_object **root)
 	if (err)
 		return err;
 	*root = status_describe(volume);
-	redundancy_describe(*root, &picture.table, picture.present, &volume->record);
+	redundancy_describe(*root, &picture.table, picture.present,
+			    json_get_u64(report, "fast_stores"), &volume->record);
+	for_each_device(device, picture.coded && !picture.table.stripes_unknown ?
+					shape_all(&picture.shape) :
+					0)
+		json_add_u64(json_object_array_get_idx(json_get(*root, "devices"), device - 1),
+			     "used_bytes",
+			     table_used_slots(&picture.table, device) *
+				     shape_extent_bytes(&picture.shape));
+	json_add_text(*root, "code", json_get_text(report, "code"));
 	redundancy_number_domains(json_get(*root, "devices"), &picture.shape);
 	json_add_u64(*root, "unbalanced_bytes", json_get_u64(report, "unbalanced_bytes"));
 	json_add_u64(*root, "held_ios", volume->kernel.nr_held);
@@ -228,6 +237,7 @@ static const struct column pool_fields[] = {
 	{ "Volume", "name", COLUMN_TEXT },
 	{ "Health", "health", COLUMN_TEXT },
 	REDUNDANCY_FIELDS,
+	{ "Code", "code", COLUMN_TEXT },
 	{ "To balance", "unbalanced_bytes", COLUMN_BYTES },
 	{ "Extent", "extent_bytes", COLUMN_BYTES },
 	{ "Read-only", "read_only", COLUMN_TEXT },

@@ -3,10 +3,15 @@
 
 #include "cli/command.h"
 #include "cli/output.h"
+#include "cli/progress.h"
 #include "util/log.h"
+#include "util/units.h"
 #include "volume/replicas.h"
+#include "volume/scrub.h"
 
 #define MAX_LISTED 10000
+#define USUAL_RATE (100 * MIB)
+#define LEAST_RATE (64 * KIB)
 
 static const char *const problems[NR_VERDICTS] = {
 	[VERDICT_DIFFERS] = "differs",
@@ -41,7 +46,16 @@ static void take_finding(void *context, const struct finding *finding)
 	json_add_u64(row, "offset", finding->offset);
 	json_add_text(row, "path", finding->path);
 	json_add_text(row, "problem", problems[finding->verdict]);
+	json_add_bool(row, "parity", finding->parity);
 	json_add_bool(row, "dropped", bad && !finding->kept);
+}
+
+static int take_rate(const char *text, uint64_t *rate)
+{
+	if (text && (!parse_size(text, rate) || *rate < LEAST_RATE))
+		return fail(ERR_USAGE, "--rate is '%s', but must be a size from %s, such as 200M",
+			    text, format_size(LEAST_RATE).text);
+	return 0;
 }
 
 static int run_verify(const struct arguments *args)
@@ -57,12 +71,15 @@ static int run_verify(const struct arguments *args)
 	AUTO_VOLUME struct volume volume = VOLUME_CLOSED;
 	struct tally tally = { .list = json_add_array(root, "problems"),
 			       .shown_ns = isatty(STDERR_FILENO) ? clock_now_ns() : UINT64_MAX };
-	int err = volume_open(&volume, arg_operand(args, 0), VOLUME_ACTIVE);
-	uint64_t nr_dropped, nr_unchecked;
+	uint64_t nr_dropped, nr_unchecked, rate = USUAL_RATE;
+	int err = take_rate(arg_value(args, "rate"), &rate) ?:
+			  volume_open(&volume, arg_operand(args, 0), VOLUME_ACTIVE);
 
-	err = err   ?:
-		      (volume_is_pool(&volume) ? replicas_verify :
-						 verify_copies)(&volume, take_finding, &tally);
+	if (!err && volume_is_pool(&volume))
+		err = replicas_verify(&volume, take_finding, &tally) ?:
+			      scrub(&volume, rate, progress_await_mending, take_finding, &tally);
+	else if (!err)
+		err = verify_copies(&volume, take_finding, &tally);
 	if (err && !tally.nr)
 		return err;
 	nr_dropped = tally.counts[VERDICT_DIFFERS] + tally.counts[VERDICT_UNREADABLE] -
@@ -81,7 +98,7 @@ static int run_verify(const struct arguments *args)
 			output_table(tally.list, columns);
 		printf("%" PRIu64 " of %" PRIu64 " copies equal %s.\n", tally.counts[VERDICT_EQUAL],
 		       tally.nr - tally.counts[VERDICT_GONE],
-		       volume_is_pool(&volume) ? "each other" : "the origin");
+		       volume_is_pool(&volume) ? "each other or their checksums" : "the origin");
 	}
 	fflush(stdout);
 	if (!err && tally.nr_kept)
@@ -104,8 +121,12 @@ const struct command verify_command = {
 	.details =
 		"The volume stays in use. It exits with 1 if a copy was bad or could not be\n"
 		"compared, and lists the first 10,000 of those. In a pool a copy that cannot be\n"
-		"read, or is outvoted, is made again.\n",
+		"read, is outvoted or fails its checksum is made again.\n",
 	.examples = "  hotblkctl verify data\n",
-	.options = (const struct command_option[]){ OPTION_JSON, {} },
+	.options =
+		(const struct command_option[]){
+			{ "rate", "SIZE", "of coded slots that it reads in a second (100M)" },
+			OPTION_JSON,
+			{} },
 	.run = run_verify,
 };

@@ -104,7 +104,7 @@ uint64_t plan_key(const char *name)
 	return XXH3_64bits(lower, strlen(lower));
 }
 
-static void take_pattern(struct config *config, const char *name)
+static void take_pattern(struct config *config, const struct config_key *key, const char *name)
 {
 	if (!pattern_find(name, &((struct workload_plan *)config->fields)->pattern))
 		config_refuse(config,

@@ -1,10 +1,13 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The controller's part in a pool: it is the host of the pool's logic. */
+#include <linux/fs.h>
+#include <sys/ioctl.h>
 #include <sys/random.h>
 
 #include "daemon/report.h"
 #include "daemon/stores.h"
 #include "util/log.h"
+#include "volume/scrub.h"
 
 #define PAUSE_TIMEOUT_NS (30 * SECOND_NS)
 
@@ -97,6 +100,19 @@ static void take_record(struct controller *self)
 	chores_restart(pool);
 }
 
+static void take_suspects(struct controller *self)
+{
+	AUTO_FREE struct suspect *suspects = NULL;
+	size_t nr = suspects_read(self->volume->name, &suspects);
+
+	for (size_t i = 0; i < nr; i++) {
+		uint32_t slot = suspect_slot(&suspects[i], &self->pool.table);
+
+		if (slot != NO_SLOT)
+			cold_condemn(&self->pool, slot, suspects[i].corrupt);
+	}
+}
+
 static int pause_writes(struct controller *self)
 {
 	uint64_t deadline_ns = clock_now_ns() + PAUSE_TIMEOUT_NS;
@@ -141,9 +157,13 @@ static int open_pool(struct controller *self)
 	pool->nr_lanes = settings->copies_in_flight;
 	pool->hold_ms = settings->hold_time_ns / MS_NS;
 	pool->heal_delay_ns = pool->goal == POOL_MEND ? 0 : settings->heal_delay_ns;
+	pool->code = settings->code;
+	pool->code_after_ns = settings->code_after_ns;
 	take_record(self);
 	err = pool_open(pool);
 	stores_obey_fences(self);
+	if (!err)
+		take_suspects(self);
 	for_each_device(device, pool->failed)
 		pool->presence.away_since_ns[device] =
 			recovery_lost_ns(self->recovery, pool->shape.stores[device].id) ?:
@@ -163,10 +183,12 @@ static void take_event(struct controller *self, const struct kernel_event *event
 		self->pool.news = true;
 	else if (event->type == HOTBLK_EVENT_UNSYNCED)
 		pool_unsynced(&self->pool, event->device, event->extent);
-	else if (event->type == HOTBLK_EVENT_RECONFIGURE)
-		take_record(self);
 	else if (event->type == HOTBLK_EVENT_UNSPEC)
 		pool_reread_marks(&self->pool);
+	if (event->type != HOTBLK_EVENT_RECONFIGURE)
+		return;
+	take_record(self);
+	take_suspects(self);
 }
 
 static bool take_access(struct controller *self, const struct access *access)
@@ -208,12 +230,15 @@ static void report(const struct controller *self, struct json_object *root)
 	const struct pool *pool = &self->pool;
 	struct json_object *devices = json_get(root, "devices");
 	bool stalled = pool->journal.phase == JOURNAL_STALLED && !pool->read_only;
+	AUTO_FREE char *code = xasprintf("%u+%u", pool->cold.code.k, pool->cold.code.m);
 
 	report_task(root, "pins", self, pool->chores.settled, pool->chores.nr_unpinned);
 	report_task(root, "drain", self, pool->chores.settled, 0);
 	report_task(root, "heal", self, is_settled(pool), pool->chores.nr_left);
 	report_task(root, "ready", self, is_ready(pool), 0);
 	json_add_u64(root, "stalled_generation", stalled ? self->volume->record.generation : 0);
+	json_add_text(root, "code", pool->cold.code.k ? code : "none");
+	json_add_u64(root, "fast_stores", pool->tiers.fast);
 	json_add_bool(root, "awaiting_stores", pool->presence.awaited & pool->failed);
 	json_add_u64(root, "unbalanced_bytes", chores_imbalance(pool) * self->view.extent_bytes);
 	for_each_device(device, pool->tiers.fast ? pool->present : 0)
@@ -228,9 +253,15 @@ static void ending(struct controller *self)
 		self->pool.err = -ECANCELED;
 }
 
-/* An event may be late when memory is short. */
+/* An event may be late when memory is short. An idle store is not probed, but may be pulled. */
 static void tick(struct controller *self)
 {
+	for_each_device(device, self->pool.present) {
+		uint64_t bytes = 0;
+
+		if (!ioctl(self->devices[device].fd, BLKGETSIZE64, &bytes) && !bytes)
+			controller_check(self, stores_fail(self, device));
+	}
 	self->pool.news = true;
 	if (self->pool.low_on_space && !self->was_low_on_space) {
 		log_warning("%s is over %.0f%% full; add a store, or discard what is not needed",

@@ -23,6 +23,9 @@ static const struct config_key volume_keys[] = {
 	  86400 * SECOND_NS, false },
 	{ "heal_delay", CONFIG_DURATION, VOLUME(heal_delay_ns), 30 * SECOND_NS, 0,
 	  SECOND_NS * 7 * 86400, false },
+	{ "code", CONFIG_OWN, VOLUME(code), 0, 0, 0, false },
+	{ "code_after", CONFIG_DURATION, VOLUME(code_after_ns), 86400 * SECOND_NS, 100 * MS_NS,
+	  SECOND_NS * 366 * 86400, false },
 	{ "write_budget", CONFIG_LIMIT, VOLUME(write_budget_bytes), 0, MIB, UINT64_MAX, false },
 	{ "copy_bandwidth", CONFIG_RATE, VOLUME(copy_bytes_per_second), 0, 64 * KIB, UINT64_MAX,
 	  false },
@@ -102,13 +105,21 @@ uint32_t settings_find_cgroup(const struct settings *settings, const char *path)
 	return found;
 }
 
-static void take_policy(struct config *config, const char *name)
+static void take(struct config *config, const struct config_key *key, const char *text)
 {
 	struct settings *settings = config->fields;
 
-	settings->policy = policy_find(name);
+	if (key->offset == VOLUME(code)) {
+		if (!code_parse(text, &settings->code))
+			config_refuse(
+				config,
+				"code must be auto, none or K+M such as 6+4, with K from 2, M from 1 to %u, and at most %u together",
+				CODE_MAX_PARITY, CODE_MAX_WIDTH);
+		return;
+	}
+	settings->policy = policy_find(text);
 	if (!settings->policy)
-		config_refuse(config, "unknown policy '%s'; choose from: %s", name, policy_names());
+		config_refuse(config, "unknown policy '%s'; choose from: %s", text, policy_names());
 }
 
 static struct cgroup_settings *add_cgroup(struct settings *settings, const char *path)
@@ -230,10 +241,8 @@ int settings_parse(struct settings *settings, const char *path, const void *data
 	AUTO_FREE struct parser *parser = xcalloc(1, sizeof(*parser));
 	int err;
 
-	parser->config = (struct config){ .path = path,
-					  .sections = sections,
-					  .enter = enter,
-					  .take = take_policy };
+	parser->config =
+		(struct config){ .path = path, .sections = sections, .enter = enter, .take = take };
 	settings_defaults(&parser->settings);
 	err = config_parse(&parser->config, data, bytes) ?: check_tree(&parser->settings, path);
 	if (!err)
@@ -259,6 +268,10 @@ void settings_print(const struct settings *settings)
 
 	if (settings->policy)
 		printf("policy = %s\n", settings->policy->name);
+	if (settings->code.code.k)
+		printf("code = %u+%u\n", settings->code.code.k, settings->code.code.m);
+	else if (settings->code.given)
+		puts("code = none");
 	config_print(volume_keys, settings, false);
 	config_defaults(policy_constant_keys, &usual);
 	if (memcmp((const char *)&usual, (const char *)&settings->constants, sizeof(usual)) != 0) {

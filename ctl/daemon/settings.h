@@ -4,6 +4,7 @@
 #define HOTBLK_DAEMON_SETTINGS_H
 
 #include "policy/policy.h"
+#include "pool/code.h"
 
 #define SETTINGS_FOLDER "/etc/hotblk"
 
@@ -41,6 +42,8 @@ struct settings {
 	uint64_t hold_time_ns;
 	uint64_t save_interval_ns;
 	uint64_t heal_delay_ns;
+	struct code_choice code;
+	uint64_t code_after_ns;
 	uint64_t write_budget_bytes; /* 0: none */
 	uint64_t nr_cgroups; /* if there are any, the first is "/" */
 	struct cgroup_settings cgroups[MAP_MAX_TENANTS];

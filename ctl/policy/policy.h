@@ -26,7 +26,7 @@ enum action_kind {
 	ACTION_COPY,
 	ACTION_EVICT,
 	ACTION_VERIFY, /* compare a saved copy with the origin; policies do not propose it */
-	ACTION_CODE, /* put the extent in a stripe, if the view has @coded; another copy undoes it */
+	ACTION_CODE, /* put the extent in a stripe, if the view can; another copy undoes it */
 };
 
 struct action {

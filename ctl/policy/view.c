@@ -210,3 +210,9 @@ bool view_can_copy(const struct view *view, uint32_t extent, uint32_t device)
 	       view->devices[device].writable && map_find(view->map, extent, device) == NO_SLOT &&
 	       map_count(view->map, extent) < MAX(view->max_copies, HOTBLK_MAX_COPIES);
 }
+
+bool view_can_code(const struct view *view, uint32_t extent)
+{
+	return view->coded ? !view->coded[extent] :
+			     view->uncoded && view->uncoded(view->pool, extent);
+}

@@ -48,6 +48,8 @@ struct view {
 	uint64_t write_budget_bytes; /* a day, for each store; 0 for no limit */
 	uint64_t copy_bytes_per_second; /* likewise, for all together */
 	bool *coded; /* for each extent; NULL if none can be */
+	bool (*uncoded)(const void *pool, uint32_t extent); /* in its place, for a pool */
+	const void *pool;
 	bool threads; /* a policy may start them */
 	struct policy_constants constants;
 	struct ranges pins;
@@ -94,6 +96,7 @@ bool view_evictable(const struct view *view, uint32_t slot);
 /* For a new copy that is to be @tenant's: may it have a free slot, and may it have one that is used? */
 bool view_has_room(const struct view *view, uint8_t tenant, uint32_t device);
 enum claim view_claim(const struct view *view, uint8_t tenant, uint32_t slot);
+bool view_can_code(const struct view *view, uint32_t extent);
 bool view_can_copy(const struct view *view, uint32_t extent, uint32_t device);
 
 #endif

@@ -10,13 +10,6 @@
 #define UNEVEN 0.8f /* of the mean use */
 #define UNEVEN_SLOTS 4
 
-enum verdict {
-	FINE,
-	STARTED,
-	STUCK,
-	WAIT,
-};
-
 static float mean_use(const struct pool *pool, uint64_t stores)
 {
 	uint64_t used = 0, all = 0;
@@ -67,6 +60,14 @@ void chores_restart(struct pool *pool)
 	pool->chores.balancing = 0;
 }
 
+void chores_overlooked(struct pool *pool)
+{
+	if (pool->chores.settled)
+		begin_sweep(&pool->chores);
+	else
+		pool->chores.progress = true;
+}
+
 void chores_note(struct pool *pool, uint32_t extent)
 {
 	struct chores *self = &pool->chores;
@@ -76,10 +77,8 @@ void chores_note(struct pool *pool, uint32_t extent)
 		return;
 	if (self->nr_noted < CHORES_NOTED)
 		self->noted[(self->first_noted + self->nr_noted++) % CHORES_NOTED] = extent;
-	else if (self->settled)
-		begin_sweep(self);
 	else
-		self->progress = true;
+		chores_overlooked(pool);
 }
 
 void chores_ended(struct pool *pool, bool progress)
@@ -102,17 +101,17 @@ bool chores_squeeze(struct pool *pool)
 	       !(self->settled && journal_idle(&pool->journal));
 }
 
-static enum verdict start(struct pool *pool, uint32_t extent, uint32_t device, uint32_t slot)
+static enum chore start(struct pool *pool, uint32_t extent, uint32_t device, uint32_t slot)
 {
 	if (!copier_has_room(pool, ERRAND_CHORE))
-		return WAIT;
+		return CHORE_WAIT;
 	return copier_start(pool, (struct errand){ ERRAND_CHORE, extent, device, slot, false }) ?
-		       STARTED :
-		       STUCK;
+		       CHORE_STARTED :
+		       CHORE_STUCK;
 }
 
 /* A store that is away counts for a while, as it may come back with the copy. */
-static enum verdict heal(struct pool *pool, uint32_t extent)
+static enum chore heal(struct pool *pool, uint32_t extent)
 {
 	const struct table *table = &pool->table;
 	uint64_t kept = copies_kept(pool, extent), holders = table_holders(table, extent, 0, 0);
@@ -124,22 +123,22 @@ static enum verdict heal(struct pool *pool, uint32_t extent)
 	uint32_t device, slot;
 
 	if (shape_count_domains(&pool->shape, wish.beside) >= pool->shape.copies)
-		return FINE;
+		return CHORE_FINE;
 	device = place_choose(pool, &wish);
 	if (!device)
-		return STUCK;
+		return CHORE_STUCK;
 	if (map_count(&table->map, extent) < HOTBLK_MAX_COPIES)
 		return start(pool, extent, device, NO_SLOT);
 	for_each_live(slot, table, extent) {
 		if (kept && !table_on(table, slot, pool->present)) {
 			copies_doom(pool, slot);
-			return STARTED;
+			return CHORE_STARTED;
 		}
 	}
-	return STUCK;
+	return CHORE_STUCK;
 }
 
-static enum verdict resync(struct pool *pool, uint32_t extent)
+static enum chore resync(struct pool *pool, uint32_t extent)
 {
 	uint32_t slot;
 
@@ -148,11 +147,11 @@ static enum verdict resync(struct pool *pool, uint32_t extent)
 		    table_on(&pool->table, slot, place_writable(pool)))
 			return start(pool, extent, 0, slot);
 	}
-	return FINE;
+	return CHORE_FINE;
 }
 
 /* A copy moves if its store is fuller than most, and stays fuller than the one it goes to. */
-static enum verdict balance(struct pool *pool, uint32_t slot)
+static enum chore balance(struct pool *pool, uint32_t slot)
 {
 	uint32_t extent = table_extent(&pool->table, slot), from = table_device(&pool->table, slot),
 		 to;
@@ -165,50 +164,53 @@ static enum verdict balance(struct pool *pool, uint32_t slot)
 
 	if (!(stores >> from & 1) || pool->table.marks[slot] & MARKS_GOING ||
 	    after < mean_use(pool, stores))
-		return FINE;
+		return CHORE_FINE;
 	to = place_choose(pool, &wish);
 	if (!to || place_penalty(pool, &wish, to) > place_penalty(pool, &wish, from) ||
 	    place_use(pool, to) + 1 / (float)pool->shape.stores[to].nr_slots > after)
-		return FINE;
+		return CHORE_FINE;
 	return start(pool, extent, to, slot);
 }
 
-static enum verdict pin(struct pool *pool, uint32_t extent)
+static enum chore pin(struct pool *pool, uint32_t extent)
 {
 	int err = ranges_contain(&pool->view->pins, extent) ? tiers_pin(pool, extent) : 0;
 
 	pool->chores.nr_unpinned += err == -ENOSPC;
-	return err == -EAGAIN ? WAIT : err == -EINPROGRESS ? STARTED : FINE;
+	return err == -EAGAIN ? CHORE_WAIT : err == -EINPROGRESS ? CHORE_STARTED : CHORE_FINE;
 }
 
-static enum verdict mend(struct pool *pool, uint32_t extent)
+static enum chore mend(struct pool *pool, uint32_t extent)
 {
-	enum verdict healing, verdict;
+	enum chore healing, verdict;
 
 	copies_tidy(pool, extent);
+	if (ranges_contain(&pool->view->pins, extent) &&
+	    stripes_member(&pool->table, extent) != NO_SLOT)
+		return cold_thaw(pool, extent, false) == -EBUSY ? CHORE_WAIT : CHORE_FINE;
 	if (!copies_steady(pool, extent))
-		return FINE;
+		return CHORE_FINE;
 	healing = heal(pool, extent);
-	if (healing == STARTED || healing == WAIT)
+	if (healing == CHORE_STARTED || healing == CHORE_WAIT)
 		return healing;
 	verdict = resync(pool, extent);
 	return verdict ?: healing ?: pin(pool, extent);
 }
 
-static enum verdict visit(struct pool *pool, uint32_t slot)
+static enum chore visit(struct pool *pool, uint32_t slot)
 {
 	struct chores *self = &pool->chores;
 	uint32_t extent = table_extent(&pool->table, slot);
-	enum verdict verdict = FINE;
+	enum chore verdict = CHORE_FINE;
 
 	if (self->pass < pool->shape.copies) {
 		if (table_is_first(&pool->table, slot) &&
 		    shape_count_domains(&pool->shape, table_holders(&pool->table, extent, 0, 0) &
 							      pool->present) == self->pass) {
 			copies_tidy(pool, extent);
-			verdict = copies_steady(pool, extent) ? heal(pool, extent) : FINE;
+			verdict = copies_steady(pool, extent) ? heal(pool, extent) : CHORE_FINE;
 		}
-		return verdict == STUCK ? FINE : verdict;
+		return verdict == CHORE_STUCK ? CHORE_FINE : verdict;
 	}
 	if (table_is_first(&pool->table, slot))
 		verdict = mend(pool, extent);
@@ -218,16 +220,18 @@ static enum verdict visit(struct pool *pool, uint32_t slot)
 		copies_replace(pool, slot);
 	else
 		return balance(pool, slot);
-	return FINE;
+	return CHORE_FINE;
 }
 
 static void end_sweep(struct pool *pool)
 {
 	struct chores *self = &pool->chores;
 
-	if (pool->copier.nr_chores || pool->journal.nr_queued >= LOG_BLOCK_ENTRIES)
+	if (pool->copier.nr_chores || pool->weaver.nr_chores || pool->cold.nr_noted ||
+	    pool->journal.nr_queued >= LOG_BLOCK_ENTRIES / LOG_SLOT_ENTRIES)
 		self->end_generation = pool->journal.state.generation;
-	if (pool->copier.nr_chores || self->nr_noted ||
+	if (pool->copier.nr_chores || pool->weaver.nr_chores || pool->cold.nr_noted ||
+	    self->nr_noted ||
 	    (!journal_idle(&pool->journal) &&
 	     pool->journal.state.generation < self->end_generation + COMMITS_TO_SETTLE))
 		return;
@@ -249,7 +253,7 @@ static void sweep(struct pool *pool)
 	if (self->pass == 1 && !self->cursor)
 		self->balancing = self->balancing ?: uneven_stores(pool);
 	for (uint32_t i = 0; i < STEPS_AT_ONCE; i++) {
-		enum verdict verdict = FINE;
+		enum chore verdict = CHORE_FINE;
 
 		self->cursor = map_next_used(map, self->cursor, map->nr_slots);
 		if (self->cursor == map->nr_slots && self->pass == pool->shape.copies) {
@@ -261,11 +265,13 @@ static void sweep(struct pool *pool)
 			self->cursor = 0;
 			continue;
 		}
-		if (map->slots[self->cursor].state == SLOT_LIVE)
+		if (pool->table.marks[self->cursor] & MARK_MEMBER)
+			verdict = cold_visit(pool, self->cursor, self->pass);
+		if (map->slots[self->cursor].state == SLOT_LIVE && !verdict)
 			verdict = visit(pool, self->cursor);
-		if (verdict == WAIT)
+		if (verdict == CHORE_WAIT)
 			return;
-		self->nr_left += verdict == STUCK;
+		self->nr_left += verdict == CHORE_STUCK;
 		self->end_generation = pool->journal.state.generation;
 		self->cursor++;
 	}
@@ -277,11 +283,11 @@ void chores_step(struct pool *pool)
 	struct chores *self = &pool->chores;
 
 	for (uint32_t left = self->pass == pool->shape.copies ? self->nr_noted : 0; left; left--) {
-		enum verdict verdict = mend(pool, self->noted[self->first_noted]);
+		enum chore verdict = mend(pool, self->noted[self->first_noted]);
 
-		if (verdict == WAIT)
+		if (verdict == CHORE_WAIT)
 			break;
-		self->nr_left += verdict == STUCK && self->settled;
+		self->nr_left += verdict == CHORE_STUCK && self->settled;
 		self->first_noted = (self->first_noted + 1) % CHORES_NOTED;
 		self->nr_noted--;
 	}

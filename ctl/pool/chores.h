@@ -7,6 +7,13 @@
 
 #define CHORES_NOTED 4096
 
+enum chore {
+	CHORE_FINE,
+	CHORE_STARTED,
+	CHORE_STUCK,
+	CHORE_WAIT, /* for a lane */
+};
+
 /*
  * A sweep has a pass for each degree of protection, the least first, and a last one for all
  * else. Sweeps follow each other until one gets nothing done.
@@ -29,6 +36,8 @@ struct chores {
 };
 
 void chores_restart(struct pool *pool);
+/* Some change could not be noted, so it takes another sweep. */
+void chores_overlooked(struct pool *pool);
 void chores_note(struct pool *pool, uint32_t extent);
 void chores_ended(struct pool *pool, bool progress);
 /* Makes room, if there is any to make. Returns true while that is worth waiting for. */

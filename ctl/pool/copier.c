@@ -65,22 +65,12 @@ void copier_forget_slot(struct copier *copier, uint32_t slot)
 	}
 }
 
-/* Returns true if that is news. */
-static bool condemn(struct pool *pool, uint32_t slot)
-{
-	bool news = !(pool->table.marks[slot] & MARK_FENCED);
-
-	pool->table.marks[slot] |= MARK_FENCED;
-	copies_replace(pool, slot);
-	return news;
-}
-
 /* An unsynced copy has each flushed write too. */
 static bool give_up_source(struct pool *pool, const struct copier_lane *lane)
 {
 	uint32_t slot;
 
-	if (!condemn(pool, lane->source))
+	if (!copies_condemn(pool, lane->source))
 		return false;
 	if (table_holders(&pool->table, lane->errand.extent, 0, MARK_UNSYNCED | MARK_FENCED) &
 	    pool->present)
@@ -114,7 +104,7 @@ static bool take_failure(struct pool *pool, struct copier_lane *lane, int err)
 	if (lane->cancelled || !table_on(&pool->table, lane->target, pool->present))
 		return true;
 	if (lane->target_err)
-		condemn(pool, lane->target);
+		copies_condemn(pool, lane->target);
 	else if (err == ERR_DIFFERS)
 		copies_replace(pool, lane->target);
 	else if (err == -EEXIST)
@@ -136,6 +126,7 @@ static void end(struct pool *pool, struct copier_lane *lane, int err)
 	pool->again_ns = 0;
 	if (!err && errand->device) {
 		map_set(&pool->table.map, lane->target, errand->extent, SLOT_LIVE);
+		pool->table.marks[lane->target] |= pool->table.marks[lane->source] & MARK_ACTIVE;
 		journal_note(pool, lane->target);
 		if (errand->slot != NO_SLOT)
 			copies_replace(pool, errand->slot);

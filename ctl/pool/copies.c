@@ -36,8 +36,8 @@ bool copies_steady(const struct pool *pool, uint32_t extent)
 	uint32_t slot;
 
 	for_each_copy(slot, &pool->table.map, extent) {
-		if ((pool->table.marks[slot] & (MARK_RECORDED | MARK_FRESH | MARK_FROZEN)) !=
-		    MARK_RECORDED)
+		if ((pool->table.marks[slot] &
+		     (MARK_RECORDED | MARK_FRESH | MARK_FROZEN | MARK_CODED)) != MARK_RECORDED)
 			return false;
 	}
 	return map_first(&pool->table.map, extent) != NO_SLOT && !copier_has(&pool->copier, extent);
@@ -50,7 +50,7 @@ uint32_t copies_source(const struct pool *pool, uint32_t extent)
 
 	for_each_live(slot, &pool->table, extent) {
 		uint32_t device = table_device(&pool->table, slot);
-		uint16_t marks = pool->table.marks[slot];
+		uint32_t marks = pool->table.marks[slot];
 		float cost = 1 + view_cost_ns(pool->view, device);
 
 		if (marks & MARK_FENCED || !pool->view->devices[device].readable)
@@ -83,10 +83,10 @@ void copies_promote(struct pool *pool, uint32_t slot)
 	journal_hurry(&pool->journal);
 }
 
-static void set_going(struct pool *pool, uint32_t slot, uint16_t set, uint16_t clear)
+static void set_going(struct pool *pool, uint32_t slot, uint32_t set, uint32_t clear)
 {
 	uint32_t *nr_going = &pool->nr_going[table_device(&pool->table, slot)];
-	uint16_t *marks = &pool->table.marks[slot];
+	uint32_t *marks = &pool->table.marks[slot];
 
 	*nr_going -= !!(*marks & MARKS_GOING);
 	*marks = (*marks | set) & ~clear;
@@ -107,6 +107,21 @@ static void forget(struct pool *pool, uint32_t slot)
 	journal_note(pool, slot);
 }
 
+bool copies_condemn(struct pool *pool, uint32_t slot)
+{
+	bool news = !(pool->table.marks[slot] & MARK_FENCED);
+
+	pool->table.marks[slot] |= MARK_FENCED;
+	copies_replace(pool, slot);
+	return news;
+}
+
+void copies_give_up(struct pool *pool, uint32_t slot)
+{
+	set_going(pool, slot, MARK_REPLACED, 0);
+	forget(pool, slot);
+}
+
 void copies_doom(struct pool *pool, uint32_t slot)
 {
 	pool->table.marks[slot] |= MARK_DOOMED;
@@ -116,13 +131,39 @@ void copies_doom(struct pool *pool, uint32_t slot)
 
 void copies_drop(struct pool *pool, uint32_t slot)
 {
-	bool fenced = pool->table.marks[slot] & MARK_FENCED;
+	uint32_t marks = pool->table.marks[slot];
 
 	tell_slot(pool, HOTBLK_OP_DROP, slot);
 	copier_forget_slot(&pool->copier, slot);
+	weaver_forget_slot(&pool->weaver, slot);
 	presence_resolve(pool, slot);
-	set_going(pool, slot, 0, (uint16_t)~MARK_QUEUED);
-	map_set(&pool->table.map, slot, NO_EXTENT, fenced ? SLOT_RETIRED : SLOT_FREE);
+	set_going(pool, slot, 0, ~(MARK_QUEUED | (marks & MARK_MEMBER ? MARKS_OF_MEMBER : 0)));
+	map_set(&pool->table.map, slot, NO_EXTENT,
+		marks & (MARK_FENCED | MARK_MEMBER) ? SLOT_RETIRED : SLOT_FREE);
+}
+
+/*
+ * A member goes when its extent is thawed. Until then the others are spare, if the stripe is as safe
+ * and has no job, which may be a thaw that counts on them.
+ */
+static bool may_go_coded(const struct pool *pool, uint32_t slot)
+{
+	const struct table *table = &pool->table;
+	uint32_t member = stripes_member(table, table_extent(table, slot));
+	uint64_t store = DEVICE_BIT(table_device(table, slot)),
+		 lasting = pool->present & ~pool->draining;
+
+	if (store & pool->written_off & ~pool->present &&
+	    !table_protection(table, table_extent(table, slot), pool->present))
+		return true;
+	if (table->marks[slot] & MARK_CODED)
+		return table->marks[slot] & MARK_REPLACED && good_others(pool, slot);
+	return member != NO_SLOT && table_on(table, member, lasting) &&
+	       (table->marks[member] &
+		(MARK_RECORDED | MARK_UNSYNCED | MARK_DAMAGED | MARKS_GOING)) == MARK_RECORDED &&
+	       stripe_woven(table, stripe_at(table, member)) &&
+	       !weaver_has(&pool->weaver, table->stripe_of[member]) &&
+	       stripe_protection(table, stripe_at(table, member), lasting) >= pool->shape.copies;
 }
 
 static bool may_go(const struct pool *pool, uint32_t slot)
@@ -130,6 +171,8 @@ static bool may_go(const struct pool *pool, uint32_t slot)
 	const struct table *table = &pool->table;
 	uint64_t store = DEVICE_BIT(table_device(table, slot)), others;
 
+	if (table_holders(table, table_extent(table, slot), MARK_CODED, 0))
+		return may_go_coded(pool, slot);
 	if (!(table->marks[slot] & MARK_REPLACED) && store & pool->present & ~pool->draining)
 		return false;
 	others = good_others(pool, slot);
@@ -164,8 +207,9 @@ void copies_tidy(struct pool *pool, uint32_t extent)
 void copies_recorded(struct pool *pool, uint32_t slot)
 {
 	uint32_t extent = table_extent(&pool->table, slot);
-	uint16_t marks = pool->table.marks[slot];
+	uint32_t marks = pool->table.marks[slot];
 
+	cold_recorded(pool, slot);
 	if (pool->table.map.slots[slot].state != SLOT_LIVE)
 		return;
 	if (marks & MARK_LEAVING && !(marks & MARK_DOOMED) && !copies_spare(pool, slot) &&

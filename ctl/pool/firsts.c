@@ -206,14 +206,9 @@ static void seal(struct pool *pool, struct first *first)
 	end(pool, first);
 }
 
-/* It does with fewer copies only for lack of domains that have all their stores. */
 static uint64_t choose_stores(const struct pool *pool, uint32_t extent, uint32_t run)
 {
 	uint64_t extent_bytes = shape_extent_bytes(&pool->shape);
-	uint64_t intact = place_writable(pool) &
-			  ~shape_domain_mates(&pool->shape,
-					      shape_all(&pool->shape) & ~pool->present);
-	uint32_t least = MIN(pool->shape.copies, shape_count_domains(&pool->shape, intact));
 	struct wish wish = { .among = UINT64_MAX, .liked = ~pool->tiers.fast };
 
 	if (ranges_contain(&pool->view->pins, extent) || run * extent_bytes < BULK_BYTES)
@@ -224,7 +219,7 @@ static uint64_t choose_stores(const struct pool *pool, uint32_t extent, uint32_t
 		uint32_t device = place_choose(pool, &wish);
 
 		if (!device)
-			return i < least ? 0 : wish.beside;
+			return i < place_least_copies(pool) ? 0 : wish.beside;
 		wish.beside |= DEVICE_BIT(device);
 	}
 	return wish.beside;
@@ -243,7 +238,7 @@ static int provide(struct pool *pool, uint32_t extent, uint64_t stores)
 	for_each_device(device, stores) {
 		slots[nr] = map_free_slot(map, device);
 		map_set(map, slots[nr], extent, SLOT_LIVE);
-		pool->table.marks[slots[nr]] |= MARK_FRESH;
+		pool->table.marks[slots[nr]] |= MARK_FRESH | MARK_ACTIVE;
 		tell_slot(pool, HOTBLK_OP_PROVIDE, slots[nr++]);
 	}
 	changes = &pool->changes[pool->nr_changes - nr];

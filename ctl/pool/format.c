@@ -6,7 +6,7 @@
 
 #define MAGIC "HOTBLKMP"
 #define MAGIC_BYTES 8
-#define VERSION 1
+#define VERSION 2 /* 1 had no stripes */
 #define CHECKSUM_BYTES sizeof(uint64_t)
 #define FLAG_CLEAN 1
 
@@ -61,7 +61,7 @@ static uint32_t code_head(struct codec *codec, struct log_head *head)
 	code_bytes(codec, magic, MAGIC_BYTES);
 	code_u32(codec, &version);
 	codec->valid &= !strcmp(magic, MAGIC);
-	if (version != VERSION)
+	if (!version || version > VERSION)
 		return version;
 	code_u32(codec, &head->nr_blocks);
 	code_u64(codec, &head->log_id);
@@ -90,7 +90,7 @@ int log_decode_head(const void *data, const uuid_t pool_id, struct log_head *hea
 	version = code_head(&codec, head);
 	if (!codec.valid)
 		return -ENODATA;
-	return version == VERSION ? 0 : -EPROTO;
+	return version && version <= VERSION ? 0 : -EPROTO;
 }
 
 static void code_members(struct codec *codec, struct log_members *members)
@@ -178,7 +178,8 @@ bool log_decode_block(const void *data, uint64_t log_id, uint32_t number, struct
 
 static uint64_t blocks_for(uint64_t nr_slots)
 {
-	return LOG_FIRST_BLOCK + howmany(nr_slots, LOG_BLOCK_ENTRIES) + MIN_COMMITS;
+	return LOG_FIRST_BLOCK + howmany(nr_slots, LOG_BLOCK_ENTRIES / LOG_SLOT_ENTRIES) +
+	       MIN_COMMITS;
 }
 
 uint64_t log_plan_area(uint64_t store_bytes, uint64_t pool_slots)

@@ -15,6 +15,8 @@
 #define LOG_MEMBERS_BLOCK 1
 #define LOG_FIRST_BLOCK 2 /* with entries */
 #define LOG_MAX_RUN UINT16_MAX
+#define LOG_SLOT_ENTRIES 3U /* at most */
+#define LOG_FIELD_BITS 5 /* for each of position, k and m */
 
 /* How things stand at the end of a snapshot, or after a commit. */
 struct log_state {
@@ -41,6 +43,8 @@ enum entry_kind {
 	ENTRY_FREE,
 	ENTRY_COPY,
 	ENTRY_UNSYNCED,
+	ENTRY_MEMBER, /* after one of those, for its slot: @nr has the code and the position, @extent the stripe */
+	ENTRY_SUM, /* after that: @extent has the slot's checksum, and @nr is 1 if it fails that */
 	NR_ENTRY_KINDS,
 };
 

@@ -39,8 +39,28 @@ static void write_blocks(struct pool *pool, uint64_t stores, uint64_t places, ui
 	}
 }
 
-/* Returns false if the block is full. */
-static inline bool add_entry(struct log_block *block, const struct table *table, uint32_t slot)
+static void add_membership(struct log_block *block, const struct table *table,
+			   struct log_entry entry, uint32_t slot)
+{
+	const struct stripe *stripe = stripe_at(table, slot);
+	uint32_t position = stripe_position(stripe, slot);
+
+	entry.kind = ENTRY_MEMBER;
+	entry.nr = position | stripe->code.k << LOG_FIELD_BITS |
+		   stripe->code.m << 2 * LOG_FIELD_BITS;
+	entry.extent = stripe->number;
+	block->entries[block->nr_entries++] = entry;
+	block->entries[block->nr_entries++] =
+		(struct log_entry){ entry.device, ENTRY_SUM, !!(table->marks[slot] & MARK_CORRUPT),
+				    entry.slot, stripe->sums[position] };
+}
+
+static inline bool has_room(const struct log_block *block)
+{
+	return block->nr_entries + LOG_SLOT_ENTRIES <= LOG_BLOCK_ENTRIES;
+}
+
+static inline void add_entries(struct log_block *block, const struct table *table, uint32_t slot)
 {
 	enum entry_kind kind = table_entry_kind(table, slot);
 	struct log_entry entry = { table_device(table, slot), kind, 1,
@@ -52,11 +72,10 @@ static inline bool add_entry(struct log_block *block, const struct table *table,
 	    last->nr < LOG_MAX_RUN && last->slot + last->nr == entry.slot &&
 	    (kind == ENTRY_FREE || last->extent + last->nr == entry.extent))
 		last->nr++;
-	else if (block->nr_entries < LOG_BLOCK_ENTRIES)
-		block->entries[block->nr_entries++] = entry;
 	else
-		return false;
-	return true;
+		block->entries[block->nr_entries++] = entry;
+	if (table->marks[slot] & MARK_MEMBER)
+		add_membership(block, table, entry, slot);
 }
 
 /* Slots may change meanwhile. They are queued then, and each such change is safe without the others. */
@@ -70,10 +89,11 @@ static void write_snapshot(struct pool *pool, uint32_t nr_in_buffer)
 	     self->next_block++) {
 		struct log_block block = { .state = self->next };
 
-		while (self->cursor < map->nr_slots &&
-		       (table_entry_kind(&pool->table, self->cursor) == ENTRY_FREE ||
-			add_entry(&block, &pool->table, self->cursor)))
-			self->cursor++;
+		for (; self->cursor < map->nr_slots && has_room(&block); self->cursor++) {
+			if (table_entry_kind(&pool->table, self->cursor) != ENTRY_FREE ||
+			    pool->table.marks[self->cursor] & MARK_MEMBER)
+				add_entries(&block, &pool->table, self->cursor);
+		}
 		if (!block.nr_entries)
 			break;
 		log_encode_block(&block, self->head.log_id, self->next_block,
@@ -132,13 +152,14 @@ static void commit(struct pool *pool)
 	struct journal *self = &pool->journal;
 	struct log_block block = {};
 
-	for (; self->nr_queued && self->nr_in_flight < LOG_BLOCK_ENTRIES; self->nr_queued--) {
+	for (; self->nr_queued && self->nr_in_flight < LOG_BLOCK_ENTRIES && has_room(&block);
+	     self->nr_queued--) {
 		uint32_t slot = *queued(pool, 0);
 
 		self->first_queued = (self->first_queued + 1) % pool->table.map.nr_slots;
 		self->in_flight[self->nr_in_flight++] = slot;
 		pool->table.marks[slot] &= ~MARK_QUEUED;
-		add_entry(&block, &pool->table, slot);
+		add_entries(&block, &pool->table, slot);
 	}
 	self->phase = JOURNAL_COMMITTING;
 	self->next.generation++;
@@ -173,6 +194,14 @@ static void acknowledge(struct pool *pool)
 	pool->again_ns = 0;
 }
 
+/* From now on no later controller may go on from a map before the last that was written. */
+static bool bar_older_maps(struct pool *pool)
+{
+	pool->kernel.generation = pool->journal.next.generation;
+	pool_tell_state(pool, KEEP_MODE);
+	return !pool->err;
+}
+
 /* Returns false if it has nothing to do now. */
 static bool advance(struct pool *pool)
 {
@@ -190,10 +219,7 @@ static bool advance(struct pool *pool)
 		seal(pool);
 		break;
 	case JOURNAL_SEALING_OLD:
-		/* From now on no later controller may go on from a map before this one. */
-		pool->kernel.generation = self->next.generation;
-		pool_tell_state(pool, KEEP_MODE);
-		if (pool->err)
+		if (!bar_older_maps(pool))
 			return false;
 		write_blocks(pool, ~self->state.members, self->places, 0, 1);
 		break;
@@ -202,8 +228,11 @@ static bool advance(struct pool *pool)
 		write_blocks(pool, UINT64_MAX, ~self->places, 0, 1);
 		break;
 	case JOURNAL_IDLE:
-		if (!behind && self->nr_queued < LOG_BLOCK_ENTRIES &&
+		if (!behind && self->nr_queued < LOG_BLOCK_ENTRIES / LOG_SLOT_ENTRIES &&
 		    (!self->nr_queued || !pool_due(pool, self->due_ns)))
+			return false;
+		/* Two blocks ahead, they would seem to have run apart from a controller that went on without them. */
+		if (self->next.generation != self->state.generation && !bar_older_maps(pool))
 			return false;
 		if (self->next_block < self->end_block)
 			commit(pool);

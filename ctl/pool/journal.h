@@ -50,6 +50,12 @@ void journal_note(struct pool *pool, uint32_t slot);
 void journal_hurry(struct journal *journal);
 void journal_step(struct pool *pool);
 
+/* Changes that are safe only in the order in which they are noted must wait while it is. */
+static inline bool journal_snapshotting(const struct journal *journal)
+{
+	return journal->phase == JOURNAL_SNAPSHOTTING;
+}
+
 static inline bool journal_idle(const struct journal *journal)
 {
 	return journal->phase == JOURNAL_IDLE && !journal->nr_queued && !journal->nr_in_flight &&

@@ -17,14 +17,14 @@ static void wait_or_refuse(struct pool *pool, uint32_t extent)
 		tell_extent(pool, HOTBLK_OP_REFUSE, extent);
 }
 
-static void meet_first_write(struct pool *pool, const struct hotblk_need *need)
+/* -EAGAIN defers the need, and any other error refuses it. */
+static void answer(struct pool *pool, uint32_t extent, int err)
 {
-	int err = firsts_begin(pool, need->extent, !need->amount);
-
-	if (err == -ENOSPC && !chores_squeeze(pool))
-		tell_extent(pool, HOTBLK_OP_REFUSE, need->extent)->flags = HOTBLK_CHANGE_F_NO_SPACE;
-	else if (err)
+	if (err == -EAGAIN || (err == -ENOSPC && chores_squeeze(pool)))
 		pool->deferred = true;
+	else if (err)
+		tell_extent(pool, HOTBLK_OP_REFUSE, extent)->flags =
+			err == -ENOSPC ? HOTBLK_CHANGE_F_NO_SPACE : 0;
 }
 
 /* The copies in its way are those that are away, and one whose medium has refused it. */
@@ -64,7 +64,8 @@ static void meet_discard(struct pool *pool, uint32_t extent)
 	if (map_first(&table->map, extent) == NO_SLOT ||
 	    table_holders(table, extent, MARK_FROZEN, 0))
 		return;
-	if (firsts_finish(pool, extent) || copier_has(&pool->copier, extent)) {
+	if (firsts_finish(pool, extent) || copier_has(&pool->copier, extent) ||
+	    weaver_call_off(pool, extent)) {
 		pool->deferred = true;
 		return;
 	}
@@ -81,7 +82,9 @@ static void meet_read(struct pool *pool, const struct hotblk_need *need)
 {
 	uint64_t holders = table_holders(&pool->table, need->extent, 0, 0);
 
-	if (holders & ~pool->present)
+	if (table_holders(&pool->table, need->extent, MARK_CODED, 0))
+		answer(pool, need->extent, cold_serve(pool, need->extent, need->device));
+	else if (holders & ~pool->present)
 		wait_or_refuse(pool, need->extent);
 	else
 		tell_extent(pool, HOTBLK_OP_RETRY, need->extent);
@@ -107,7 +110,9 @@ static void meet(struct pool *pool, const struct hotblk_need *need)
 		for (uint32_t i = 0; i < need->amount; i++)
 			meet_discard(pool, need->extent + i);
 	} else if (map_first(&pool->table.map, need->extent) == NO_SLOT) {
-		meet_first_write(pool, need);
+		answer(pool, need->extent, firsts_begin(pool, need->extent, !need->amount));
+	} else if (table_holders(&pool->table, need->extent, MARK_CODED, 0)) {
+		answer(pool, need->extent, cold_thaw(pool, need->extent, true));
 	} else if (!firsts_finish(pool, need->extent)) {
 		meet_write(pool, need);
 	}

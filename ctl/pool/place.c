@@ -56,3 +56,12 @@ uint32_t place_choose(const struct pool *pool, const struct wish *wish)
 	}
 	return best;
 }
+
+uint32_t place_least_copies(const struct pool *pool)
+{
+	uint64_t intact = place_writable(pool) &
+			  ~shape_domain_mates(&pool->shape,
+					      shape_all(&pool->shape) & ~pool->present);
+
+	return CLAMP(shape_count_domains(&pool->shape, intact), 1, pool->shape.copies);
+}

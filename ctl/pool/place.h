@@ -16,6 +16,8 @@ struct wish {
 
 /* The emptiest store that fits, or 0. */
 uint32_t place_choose(const struct pool *pool, const struct wish *wish);
+/* How many copies new data must have: fewer only for lack of domains that have all their stores. */
+uint32_t place_least_copies(const struct pool *pool);
 /* How much worse than ideal the store is, apart from its use. */
 float place_penalty(const struct pool *pool, const struct wish *wish, uint32_t device);
 /* Without the copies that are about to go. */

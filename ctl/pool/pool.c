@@ -41,12 +41,14 @@ int pool_open(struct pool *pool)
 	firsts_open(&pool->firsts);
 	copier_open(&pool->copier, pool->nr_lanes);
 	tiers_open(pool);
+	weaver_open(&pool->weaver, pool->nr_lanes);
+	cold_open(pool);
 	*survey = (struct survey){ .shape = &pool->shape,
 				   .read = pool->ops->read,
 				   .context = pool->host,
 				   .at_hand = pool->at_hand,
 				   .activation = loading ? 0 : pool->kernel.activation };
-	err = pool->read_only && !loading ? -EROFS : survey_take(survey);
+	err = survey_take(survey);
 	usable = survey_usable(survey);
 	if (loading)
 		pool->err = load_from_stores(pool, survey, err);
@@ -54,6 +56,10 @@ int pool_open(struct pool *pool)
 		pool->err = pool->ops->dump(pool->host, 0, take_copy, &pool->table);
 	if (pool->err)
 		return pool->err;
+	if (!loading && !err)
+		err = survey->newest->state.generation < pool->kernel.generation ?
+			      -ESTALE :
+			      survey_load_stripes(survey, &pool->table);
 
 	for_each_device(device, shape_all(&pool->shape) & ~pool->present)
 		pool->presence.away_since_ns[device] = pool_now(pool);
@@ -67,7 +73,7 @@ int pool_open(struct pool *pool)
 	pool->deferred = true;
 	if (pool->read_only)
 		pool->journal.members = usable;
-	else if (!err && (loading || survey->newest->state.generation >= pool->kernel.generation))
+	else if (!err)
 		journal_open(pool, survey, usable);
 	else
 		log_error(
@@ -81,6 +87,14 @@ void pool_close(struct pool *pool)
 	firsts_close(&pool->firsts);
 	copier_close(&pool->copier);
 	tiers_close(&pool->tiers);
+	weaver_close(&pool->weaver);
+}
+
+static inline uint32_t load_flags(uint32_t marks)
+{
+	return (marks & MARK_UNSYNCED ? HOTBLK_CHANGE_F_UNSYNCED : 0) |
+	       (marks & MARK_CODED ? HOTBLK_CHANGE_F_CODED : 0) |
+	       (marks & MARK_CORRUPT ? HOTBLK_CHANGE_F_DIFFERS : 0);
 }
 
 /* The kernel holds all I/O meanwhile, so this need not wait for the snapshot. Returns true when it is done. */
@@ -98,9 +112,7 @@ static bool load_kernel(struct pool *pool)
 					{ table_extent(table, slot), table_device(table, slot),
 					  map_store_slot(&table->map, slot) },
 					HOTBLK_OP_LOAD,
-					.flags = table->marks[slot] & MARK_UNSYNCED ?
-							 HOTBLK_CHANGE_F_UNSYNCED :
-							 0
+					.flags = load_flags(table->marks[slot])
 				};
 		}
 		pool_insist(pool);
@@ -118,9 +130,12 @@ static void become_ready(struct pool *pool)
 
 	pool->ready = true;
 	for (uint32_t slot = 0; slot < table->map.nr_slots; slot++) {
+		table->marks[slot] |= table->marks[slot] & MARK_MEMBER ? MARK_WOVEN : 0;
 		if (table_entry_kind(table, slot) == ENTRY_FREE)
 			continue;
 		table->marks[slot] |= MARK_RECORDED;
+		if ((table->marks[slot] & (MARK_CODED | MARK_MEMBER)) == MARK_CODED)
+			cold_disown(pool, slot);
 		if (table->marks[slot] & MARK_FROZEN)
 			copies_doom(pool, slot);
 	}
@@ -159,7 +174,7 @@ static bool at_rest(const struct pool *pool)
 {
 	return pool->ready && !pool->deferred && !pool->news && journal_idle(&pool->journal) &&
 	       presence_idle(&pool->presence) && firsts_idle(&pool->firsts) &&
-	       !pool->copier.nr_busy;
+	       !pool->weaver.nr_busy && !pool->copier.nr_busy;
 }
 
 static void work(struct pool *pool)
@@ -174,6 +189,7 @@ static void work(struct pool *pool)
 	if (pool->tick_ns) {
 		tiers_step(pool);
 		chores_step(pool);
+		cold_step(pool);
 	}
 }
 
@@ -188,6 +204,7 @@ static void step_ready(struct pool *pool)
 		firsts_finish_all(pool, true);
 	firsts_step(pool);
 	copier_step(pool);
+	weaver_step(pool);
 	if (pool->goal < POOL_LEAVE)
 		work(pool);
 	else
@@ -195,6 +212,12 @@ static void step_ready(struct pool *pool)
 	/* Each present store has been flushed since the pool was paused. */
 	if (pool->goal == POOL_CLOSE && at_rest(pool))
 		pool->journal.clean_wanted = true;
+}
+
+static void wind_down(struct pool *pool)
+{
+	copier_step(pool);
+	weaver_step(pool);
 }
 
 void pool_step(struct pool *pool)
@@ -212,7 +235,7 @@ void pool_step(struct pool *pool)
 	else if (pool->ready && pool->journal.phase != JOURNAL_STALLED)
 		step_ready(pool);
 	else
-		copier_step(pool);
+		wind_down(pool);
 	journal_step(pool);
 	pool_ask(pool);
 	if (pool->ready && pool->journal.phase != JOURNAL_STALLED &&
@@ -275,6 +298,7 @@ bool pool_access(struct pool *pool, const struct access *access)
 {
 	if (map_first(&pool->table.map, access->extent) == NO_SLOT)
 		return false;
-	tiers_access(pool, access);
+	if (tiers_access(pool, access) || access->writes)
+		cold_touch(pool, access->extent);
 	return !pool->tiers.leading && pool->planner->ops->access(pool->planner->policy, access);
 }

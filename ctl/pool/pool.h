@@ -11,12 +11,14 @@
 
 #include "policy/planner.h"
 #include "pool/chores.h"
+#include "pool/cold.h"
 #include "pool/copier.h"
 #include "pool/firsts.h"
 #include "pool/host.h"
 #include "pool/journal.h"
 #include "pool/presence.h"
 #include "pool/tiers.h"
+#include "pool/weaver.h"
 
 #define POOL_LOW_SPACE 0.8 /* of its room is used */
 
@@ -44,6 +46,8 @@ struct pool {
 	uint32_t nr_lanes;
 	uint32_t hold_ms;
 	uint64_t heal_delay_ns;
+	struct code_choice code;
+	uint64_t code_after_ns;
 	uint64_t random;
 
 	/* Likewise, and at any time. Call chores_restart() after a change of the first three. */
@@ -72,6 +76,8 @@ struct pool {
 	struct copier copier;
 	struct chores chores;
 	struct tiers tiers;
+	struct cold cold;
+	struct weaver weaver;
 	uint32_t nr_changes;
 	struct hotblk_change changes[HOTBLK_MAX_CHANGES];
 	struct hotblk_need needs[HOTBLK_MAX_NEEDS];

@@ -42,7 +42,8 @@ static void take_marks(void *context, const struct hotblk_marked *marked)
 	    copy->slot >= map->stores[copy->device].nr_slots)
 		return;
 	slot = map_slot(map, copy->device, copy->slot);
-	if (map->slots[slot].state != SLOT_LIVE || map->slots[slot].extent != copy->extent)
+	if (map->slots[slot].state != SLOT_LIVE || map->slots[slot].extent != copy->extent ||
+	    pool->table.marks[slot] & MARK_MEMBER) /* it was flushed before it became one */
 		return;
 	pool->presence.nr_at_risk[copy->device] += !(pool->table.marks[slot] & MARKS_AT_RISK);
 	pool->table.marks[slot] |= marked->marks & MARKS_AT_RISK;

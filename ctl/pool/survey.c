@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+#include "pool/stripes.h"
 #include "pool/survey.h"
 
 #define MAX_GAP_BLOCKS 64 /* a longer one is taken for the end of the log */
@@ -224,19 +225,19 @@ bool survey_is_clean(const struct survey *survey)
 	       !(survey->members & survey->witnesses & survey_usable(survey) & ~survey->current);
 }
 
-static bool apply(struct table *table, const uint32_t *devices, const struct log_entry *entry)
+static bool apply_run(struct table *table, uint32_t device, const struct log_entry *entry)
 {
-	uint32_t device = entry->device < HOTBLK_MAX_DEVICES ? devices[entry->device] : 0;
 	struct map *map = &table->map;
 
-	if (!device || entry->kind >= NR_ENTRY_KINDS ||
-	    (uint64_t)entry->slot + entry->nr > map->stores[device].nr_slots ||
+	if ((uint64_t)entry->slot + entry->nr > map->stores[device].nr_slots ||
 	    (entry->kind != ENTRY_FREE &&
 	     (uint64_t)entry->extent + entry->nr > shape_nr_extents(table->shape)))
 		return false;
 	for (uint32_t i = 0; i < entry->nr; i++) {
 		uint32_t slot = map_slot(map, device, entry->slot + i);
 
+		if (table->marks[slot] & MARK_MEMBER)
+			stripes_leave(table, slot);
 		table->marks[slot] = entry->kind == ENTRY_UNSYNCED ? MARK_UNSYNCED : 0;
 		if (entry->kind == ENTRY_FREE) {
 			map_clear(map, slot);
@@ -247,6 +248,63 @@ static bool apply(struct table *table, const uint32_t *devices, const struct log
 			return false;
 	}
 	return true;
+}
+
+/* A later slot for a position takes the place of an earlier one. */
+static bool apply_member(struct table *table, uint32_t device, const struct log_entry *entry)
+{
+	uint32_t mask = (1U << LOG_FIELD_BITS) - 1, position = entry->nr & mask, slot, before;
+	struct code code = { entry->nr >> LOG_FIELD_BITS & mask, entry->nr >> 2 * LOG_FIELD_BITS };
+	const struct stripe *stripe = stripe_find(table, entry->extent);
+
+	if (entry->slot >= table->map.stores[device].nr_slots || entry[1].kind != ENTRY_SUM ||
+	    !code_valid(code) || position >= code.k + code.m ||
+	    (stripe && (stripe->code.k != code.k || stripe->code.m != code.m)))
+		return false;
+	slot = map_slot(&table->map, device, entry->slot);
+	if (table->marks[slot] & MARK_MEMBER ||
+	    (position >= code.k && table->map.slots[slot].state == SLOT_LIVE))
+		return false;
+	before = stripes_join(table, slot, entry->extent, code, position, entry[1].extent);
+	if (before != NO_SLOT) {
+		table->marks[before] = 0;
+		map_clear(&table->map, before);
+	}
+	table->marks[slot] |= entry[1].nr ? MARK_DAMAGED | MARK_CORRUPT : 0;
+	return true;
+}
+
+/* An active pool's table may have lost a store that the log still names. */
+static bool apply(const struct survey *survey, struct table *table, const uint32_t *devices,
+		  const struct log_block *block)
+{
+	for (const struct log_entry *entry = block->entries, *end = entry + block->nr_entries;
+	     entry < end; entry++) {
+		uint32_t device = entry->device < HOTBLK_MAX_DEVICES ? devices[entry->device] : 0;
+
+		if (!device && survey->activation)
+			continue;
+		if (!device || entry->kind > ENTRY_MEMBER)
+			return false;
+		if (entry->kind == ENTRY_MEMBER ?
+			    entry + 1 == end || !apply_member(table, device, entry++) :
+			    !apply_run(table, device, entry))
+			return false;
+	}
+	return true;
+}
+
+/* The copies of a coded extent have had no write, and so are all alike. */
+static void mark_coded(struct table *table)
+{
+	for (uint32_t slot = 0, other; table->stripes.nr && slot < table->map.nr_slots; slot++) {
+		if (!(table->marks[slot] & MARK_MEMBER) ||
+		    table->map.slots[slot].state != SLOT_LIVE)
+			continue;
+		table->marks[slot] |= MARK_CODED;
+		for_each_live(other, table, table_extent(table, slot))
+			table->marks[other] &= ~MARK_UNSYNCED;
+	}
 }
 
 /* Writes that were in flight or unflushed may have reached some copies and not others. */
@@ -263,7 +321,8 @@ static void choose_references(const struct survey *survey, uint64_t usable, stru
 		if (reference == NO_SLOT)
 			reference = table_reference(table, extent, UINT64_MAX);
 		for_each_live(other, table, extent)
-			table->marks[other] = other == reference ? 0 : MARK_UNSYNCED;
+			table->marks[other] = (table->marks[other] & ~MARK_UNSYNCED) |
+					      (other == reference ? 0 : MARK_UNSYNCED);
 	}
 }
 
@@ -283,12 +342,35 @@ int survey_load(const struct survey *survey, uint64_t usable, struct table *tabl
 		if (!(data && log_decode_block(data, newest->head.log_id, number, &block)) &&
 		    !read_any(survey, newest->head.log_id, number, &block))
 			return -EBADMSG;
-		for (uint32_t i = 0; i < block.nr_entries; i++) {
-			if (!apply(table, devices, &block.entries[i]))
-				return -EBADMSG;
+		if (!apply(survey, table, devices, &block))
+			return -EBADMSG;
+	}
+	if (!survey->activation && !survey_is_clean(survey))
+		choose_references(survey, usable, table);
+	mark_coded(table);
+	return 0;
+}
+
+int survey_load_stripes(const struct survey *survey, struct table *table)
+{
+	CLEANUP(table_destroy) struct table durable = {};
+	int err;
+
+	table_init(&durable, table->shape);
+	err = survey_load(survey, 0, &durable);
+	for (uint32_t i = 0; !err && i < durable.stripes.nr; i++) {
+		const struct stripe *stripe = index_at(&durable.stripes, i);
+
+		for_each_member(position, stripe) {
+			uint32_t slot = stripe->slots[position];
+
+			if (table->map.slots[slot].state != SLOT_FREE &&
+			    !(table->marks[slot] & MARK_CODED))
+				continue;
+			stripes_join(table, slot, stripe->number, stripe->code, position,
+				     stripe->sums[position]);
+			table->marks[slot] |= durable.marks[slot] & (MARK_DAMAGED | MARK_CORRUPT);
 		}
 	}
-	if (!survey_is_clean(survey))
-		choose_references(survey, usable, table);
-	return 0;
+	return err;
 }

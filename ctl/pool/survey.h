@@ -48,6 +48,8 @@ int survey_take(struct survey *survey);
  * each store. After an unclean stop one copy of each extent is synced, and on a @usable store.
  */
 int survey_load(const struct survey *survey, uint64_t usable, struct table *table);
+/* For an active pool: adds the stripes to a table that has the kernel's copies. */
+int survey_load_stripes(const struct survey *survey, struct table *table);
 
 bool survey_has_quorum(const struct survey *survey);
 bool survey_is_clean(const struct survey *survey);

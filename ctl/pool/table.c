@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "pool/table.h"
+#include "pool/stripes.h"
 #include "util/heap.h"
 
 #define MAX_RESERVE 16
@@ -7,7 +7,7 @@
 
 _Static_assert(MARK_UNSYNCED == HOTBLK_MARK_UNSYNCED && MARK_FROZEN == HOTBLK_MARK_FROZEN &&
 		       MARK_FRESH == HOTBLK_MARK_FRESH && MARK_DOUBTFUL == HOTBLK_MARK_DOUBTFUL &&
-		       MARK_UNFLUSHED == HOTBLK_MARK_UNFLUSHED,
+		       MARK_UNFLUSHED == HOTBLK_MARK_UNFLUSHED && MARK_CODED == HOTBLK_MARK_CODED,
 	       "the kernel's marks are taken as they are");
 
 void table_init(struct table *table, const struct shape *shape)
@@ -19,12 +19,17 @@ void table_init(struct table *table, const struct shape *shape)
 	table->shape = shape;
 	map_init(&table->map, nr_slots, shape->nr_devices);
 	table->marks = xcalloc(table->map.nr_slots, sizeof(*table->marks));
+	table->stripe_of = xcalloc(table->map.nr_slots, sizeof(*table->stripe_of));
+	table->stripes = (struct index){ .entry_bytes = sizeof(struct stripe) };
+	table->next_stripe = 0;
 }
 
 void table_destroy(struct table *table)
 {
 	map_destroy(&table->map);
 	free(table->marks);
+	free(table->stripe_of);
+	index_clear(&table->stripes);
 }
 
 /* A reload during a dump may give slots that are not this table's. It is noticed right after. */
@@ -39,7 +44,7 @@ void table_add(struct table *table, const struct hotblk_marked *marked)
 	table->marks[map_slot(map, copy->device, copy->slot)] = marked->marks & ~MARKS_AT_RISK;
 }
 
-uint64_t table_holders(const struct table *table, uint32_t extent, uint16_t with, uint16_t without)
+uint64_t table_holders(const struct table *table, uint32_t extent, uint32_t with, uint32_t without)
 {
 	uint64_t stores = 0;
 	uint32_t slot;
@@ -49,6 +54,25 @@ uint64_t table_holders(const struct table *table, uint32_t extent, uint16_t with
 			stores |= DEVICE_BIT(table_device(table, slot));
 	}
 	return stores;
+}
+
+uint32_t table_protection(const struct table *table, uint32_t extent, uint64_t stores)
+{
+	uint32_t plain = shape_count_domains(table->shape,
+					     table_holders(table, extent, 0, MARK_DAMAGED) &
+						     stores);
+	uint32_t member = stripes_member(table, extent);
+
+	if (table->stripes_unknown && table_holders(table, extent, MARK_CODED, 0))
+		return MAX(plain + 1,
+			   table->shape->copies + 1 -
+				   MIN(table->shape->copies,
+				       shape_count_domains(table->shape,
+							   shape_all(table->shape) & ~stores))) -
+		       1;
+	return member == NO_SLOT ?
+		       plain :
+		       MAX(plain, stripe_protection(table, stripe_at(table, member), stores));
 }
 
 /* Among unsynced copies the kernel's reads choose in the same way. */
@@ -121,22 +145,33 @@ uint64_t table_free_extents(const struct table *table, uint64_t stores)
 	return most;
 }
 
-void table_census(const struct table *table, uint64_t stores, struct census_of_pool *census)
+void table_census(const struct table *table, uint64_t stores, uint64_t fast,
+		  struct census_of_pool *census)
 {
 	const struct map *map = &table->map;
 
-	*census = (struct census_of_pool){ .nr_free = table_free_extents(table, stores) };
+	*census = (struct census_of_pool){ .nr_free = table_free_extents(table, stores),
+					   .least_protection = UINT32_MAX };
 	for (uint32_t slot = 0; (slot = map_next_used(map, slot, map->nr_slots)) < map->nr_slots;
 	     slot++) {
 		uint32_t extent = table_extent(table, slot), protection;
 
+		census->nr_coded_slots += (table->marks[slot] & (MARK_MEMBER | MARK_CODED)) ==
+					  MARK_MEMBER;
 		if (!table_is_first(table, slot))
 			continue;
-		protection = shape_count_domains(table->shape,
-						 table_holders(table, extent, 0, 0) & stores);
+		protection = table_protection(table, extent, stores);
 		census->nr_used++;
 		census->by_protection[MIN(protection, table->shape->copies)]++;
+		census->least_protection = MIN(census->least_protection, protection);
+		if (table_holders(table, extent, MARK_CODED, 0)) {
+			census->nr_coded++;
+			census->nr_coded_slots += map_count(map, extent);
+			continue;
+		}
 		census->nr_unsynced += !!(table_holders(table, extent, MARK_UNSYNCED, 0) & stores);
+		census->nr_hot += table_holders(table, extent, 0, 0) & fast ||
+				  protection > table->shape->copies;
 	}
 }
 
@@ -146,8 +181,8 @@ void table_lost_ranges(const struct table *table, uint64_t stores, table_range_f
 	CLEANUP(heap_clear) struct heap lost = {};
 
 	for (uint32_t slot = 0; slot < table->map.nr_slots; slot++) {
-		if (!table_on(table, slot, stores) && table_is_first(table, slot) &&
-		    table_reference(table, table_extent(table, slot), stores) == NO_SLOT)
+		if (table_is_first(table, slot) &&
+		    !table_protection(table, table_extent(table, slot), stores))
 			heap_push(&lost, table_extent(table, slot), 0);
 	}
 	while (lost.nr) {

@@ -223,6 +223,8 @@ static void consider(struct pool *pool, uint32_t extent)
 {
 	uint32_t device;
 
+	if (stripes_member(&pool->table, extent) != NO_SLOT)
+		cold_thaw(pool, extent, false);
 	if (!copies_steady(pool, extent))
 		return;
 	if (fast_copies_lacking(pool, extent)) {
@@ -243,6 +245,8 @@ static bool wants_change(const struct pool *pool, const struct popularity_entry 
 	const struct tiers *self = &pool->tiers;
 	uint64_t kept = copies_kept(pool, entry->extent);
 
+	if (stripes_member(&pool->table, entry->extent) != NO_SLOT)
+		return self->leading && entry->visits >= WARM_VISITS;
 	if (entry->visits < WARM_VISITS ||
 	    (!wants_all_fast(pool, entry->extent) && entry->reads < entry->writes))
 		return false;
@@ -252,7 +256,7 @@ static bool wants_change(const struct pool *pool, const struct popularity_entry 
 						     relieving_store(pool, entry->extent) != 0;
 }
 
-void tiers_access(struct pool *pool, const struct access *access)
+bool tiers_access(struct pool *pool, const struct access *access)
 {
 	struct tiers *self = &pool->tiers;
 	struct popularity_entry *entry = popularity_touch(&self->heat, access->extent);
@@ -262,10 +266,11 @@ void tiers_access(struct pool *pool, const struct access *access)
 	entry->writes += (float)access->writes;
 	entry->visits += 1 + (float)nr / ACCESSES_PER_VISIT;
 	popularity_advance(&self->heat, 1);
-	if (!wants_change(pool, entry))
-		return;
-	self->candidates[self->top++ % TIERS_CANDIDATES] = access->extent;
-	self->nr_candidates = MIN(self->nr_candidates + 1, TIERS_CANDIDATES);
+	if (wants_change(pool, entry)) {
+		self->candidates[self->top++ % TIERS_CANDIDATES] = access->extent;
+		self->nr_candidates = MIN(self->nr_candidates + 1, TIERS_CANDIDATES);
+	}
+	return entry->visits >= WARM_VISITS;
 }
 
 void tiers_ended(struct pool *pool, const struct errand *errand, int err)
@@ -320,6 +325,10 @@ static void obey(struct pool *pool, const struct action *action)
 				map_find(map, action->extent, action->device) :
 				action->victim;
 
+	if (action->kind == ACTION_CODE)
+		cold_propose(pool, action->extent);
+	if (action->kind == ACTION_COPY && stripes_member(&pool->table, action->extent) != NO_SLOT)
+		cold_thaw(pool, action->extent, false);
 	if (action->kind > ACTION_EVICT || action->device >= map->nr_devices ||
 	    !copies_steady(pool, action->extent))
 		return;
@@ -428,6 +437,8 @@ void tiers_explain(struct pool *pool, uint32_t extent, struct explanation *expla
 
 	if (map_first(&pool->table.map, extent) == NO_SLOT)
 		explain_say(explanation, "It has not been written, so it takes no room.");
+	else if (stripes_member(&pool->table, extent) != NO_SLOT)
+		explain_say(explanation, "It is cold, so it has one plain copy, in a stripe.");
 	else if (!fast)
 		explain_say(
 			explanation,

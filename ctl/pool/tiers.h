@@ -32,7 +32,8 @@ struct tiers {
 void tiers_open(struct pool *pool);
 void tiers_close(struct tiers *tiers);
 void tiers_tick(struct pool *pool);
-void tiers_access(struct pool *pool, const struct access *access);
+/* Returns true if the extent is warm or hot. */
+bool tiers_access(struct pool *pool, const struct access *access);
 void tiers_step(struct pool *pool);
 void tiers_ended(struct pool *pool, const struct errand *errand, int err);
 void tiers_explain(struct pool *pool, uint32_t extent, struct explanation *explanation);

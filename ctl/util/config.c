@@ -147,7 +147,7 @@ static bool is_url(const char *text)
 static void set_value(struct config *config, const struct config_key *key, const char *text)
 {
 	if (key->kind == CONFIG_OWN)
-		config->take(config, text);
+		config->take(config, key, text);
 	else if (key->kind == CONFIG_URL && !is_url(text))
 		config_refuse(config, "%s must be a URL such as http://10.0.0.5:9100/metrics",
 			      key->name);

@@ -40,7 +40,7 @@ struct config {
 	const struct config_section *sections; /* ends in an empty one */
 	/* It calls config_enter(), or returns false for an unknown name. The first is "". */
 	bool (*enter)(struct config *config, char *name);
-	void (*take)(struct config *config, const char *value);
+	void (*take)(struct config *config, const struct config_key *key, const char *value);
 
 	uint32_t line;
 	int err;

@@ -270,7 +270,7 @@ int assembly_check_whole(const struct assembly *assembly)
 	AUTO_FREE char *missing = list_stores(assembly, ~usable);
 	struct census_of_pool census;
 
-	table_census(&assembly->table, usable, &census);
+	table_census(&assembly->table, usable, 0, &census);
 	if (!census.by_protection[0])
 		return 0;
 	return fail(

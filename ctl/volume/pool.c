@@ -71,6 +71,25 @@ int pool_check_domains(const struct record *record)
 		record->copies, domain_kind_names[record->domain_kind], nr);
 }
 
+int pool_check_code(const struct record *record, struct code code)
+{
+	struct shape shape;
+	uint32_t nr;
+
+	record_shape(record, &shape);
+	nr = shape_count_domains(&shape, shape_all(&shape));
+	if (code.k + code.m > nr)
+		return fail(-EINVAL, "code = %u+%u needs stores on %u %ss, but %s has them on %u",
+			    code.k, code.m, code.k + code.m, domain_kind_names[record->domain_kind],
+			    record->name, nr);
+	if (code.k && code.m + 1 < record->copies)
+		return fail(
+			-EINVAL,
+			"code = %u+%u survives fewer losses than the %u copies of %s; it needs at least %u parities",
+			code.k, code.m, record->copies, record->name, record->copies - 1);
+	return 0;
+}
+
 int pool_check_map_room(const struct record *record)
 {
 	struct shape shape;
@@ -135,31 +154,4 @@ int pool_check_returning(struct volume *volume, uint32_t index, const struct dev
 		-ENOTUNIQ,
 		"%s stays out, as it %s; 'hotblkctl store replace %s' with --force makes it a new store",
 		store->path, assembly_objection(assembly, index + 1), volume->name);
-}
-
-static void take_copy(void *table, const struct hotblk_marked *marked)
-{
-	table_add(table, marked);
-}
-
-int pool_picture_take(struct pool_picture *picture, struct volume *volume)
-{
-	int err = volume->has_record ? volume_refresh(volume) : volume_check_changeable(volume);
-
-	if (err)
-		return err;
-	volume_shape(volume, &picture->shape);
-	table_init(&picture->table, &picture->shape);
-	for_each_device(device, shape_all(&picture->shape)) {
-		const struct kernel_device *store = &volume->kernel.devices[device];
-
-		if (kernel_store_present(store) && sysfs_number(store->devno, "size"))
-			picture->present |= DEVICE_BIT(device);
-	}
-	return netlink_dump_marked(&volume->link, 0, take_copy, &picture->table);
-}
-
-void pool_picture_free(struct pool_picture *picture)
-{
-	table_destroy(&picture->table);
 }

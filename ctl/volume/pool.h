@@ -3,7 +3,7 @@
 #ifndef HOTBLK_VOLUME_POOL_H
 #define HOTBLK_VOLUME_POOL_H
 
-#include "pool/table.h"
+#include "pool/stripes.h"
 #include "volume/volume.h"
 
 /* Gives the name of the node or rack that a device is in, or says why not. */
@@ -18,23 +18,12 @@ int pool_take_size(struct record *record, uint64_t bytes);
 /* For the record's last store, which is not in the table yet. */
 int pool_name_domain(struct volume *volume, dev_t devno, const struct domain_finder *finder);
 int pool_check_domains(const struct record *record);
+/* Zeros pass. */
+int pool_check_code(const struct record *record, struct code code);
 int pool_check_map_room(const struct record *record);
 /* The @devices are by their numbers in the pool. */
 int pool_write_first_map(const struct record *record, const struct device *devices);
 /* Refuses the record's store @index if the active pool's map and its own do not fit together. */
 int pool_check_returning(struct volume *volume, uint32_t index, const struct device *store);
-
-/* An active pool as the kernel has it. */
-struct pool_picture {
-	struct shape shape;
-	struct table table;
-	uint64_t present;
-};
-
-#define AUTO_PICTURE CLEANUP(pool_picture_free)
-
-/* @picture starts zeroed. The volume's @kernel is read again too. */
-int pool_picture_take(struct pool_picture *picture, struct volume *volume);
-void pool_picture_free(struct pool_picture *picture);
 
 #endif

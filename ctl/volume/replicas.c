@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <xxhash.h>
 
-#include "volume/pool.h"
+#include "volume/picture.h"
 #include "volume/replicas.h"
 
 #define PIECE_BYTES (4 * KIB)
@@ -28,7 +28,8 @@ bool replicas_compare(const struct replicas *replicas, uint32_t extent, void *bu
 		uint32_t at = result->nr;
 
 		if (!table_on(replicas->table, slot, replicas->usable) || at == HOTBLK_MAX_COPIES ||
-		    replicas->table->marks[slot] & (MARK_UNSYNCED | MARK_FRESH | MARK_FROZEN))
+		    replicas->table->marks[slot] &
+			    (MARK_UNSYNCED | MARK_FRESH | MARK_FROZEN | MARK_CODED))
 			continue;
 		result->slots[result->nr++] = slot;
 		result->verdicts[at] = read_part(replicas, slot, buffer, 0, bytes) ?
@@ -56,7 +57,7 @@ bool replicas_compare(const struct replicas *replicas, uint32_t extent, void *bu
 }
 
 static bool read_from_any(const struct replicas *self, uint32_t extent, uint8_t *data,
-			  uint64_t offset, uint64_t bytes, uint16_t unless)
+			  uint64_t offset, uint64_t bytes, uint32_t unless)
 {
 	uint64_t left = self->usable;
 	uint32_t slot;
@@ -70,11 +71,45 @@ static bool read_from_any(const struct replicas *self, uint32_t extent, uint8_t 
 	return false;
 }
 
+static bool read_slot(const void *replicas, uint32_t slot, void *data)
+{
+	return read_part(replicas, slot, data, 0,
+			 shape_extent_bytes(((const struct replicas *)replicas)->table->shape));
+}
+
+enum verdict replicas_check_sum(const struct replicas *replicas, uint32_t slot, uint32_t sum,
+				void *buffer)
+{
+	if (!read_slot(replicas, slot, buffer))
+		return VERDICT_UNREADABLE;
+	return code_sum(0, buffer, shape_extent_bytes(replicas->table->shape)) == sum ?
+		       VERDICT_EQUAL :
+		       VERDICT_DIFFERS;
+}
+
+static bool read_coded(const struct replicas *self, uint32_t member, uint8_t *data)
+{
+	uint32_t slot;
+
+	for_each_live(slot, self->table, table_extent(self->table, member)) {
+		if (table_on(self->table, slot, self->usable) &&
+		    !replicas_check_sum(self, slot, stripes_sum(self->table, member), data))
+			return true;
+	}
+	if (stripes_decode(self->table, member, self->usable, read_slot, self, data))
+		return true;
+	memset(data, 0, shape_extent_bytes(self->table->shape));
+	return false;
+}
+
 bool replicas_read(const struct replicas *replicas, uint32_t extent, uint8_t *data)
 {
 	uint64_t bytes = shape_extent_bytes(replicas->table->shape);
+	uint32_t member = stripes_member(replicas->table, extent);
 	bool whole = true;
 
+	if (member != NO_SLOT)
+		return read_coded(replicas, member, data);
 	if (read_from_any(replicas, extent, data, 0, bytes, MARK_UNSYNCED))
 		return true;
 	for (uint64_t offset = 0; offset < bytes; offset += PIECE_BYTES) {
@@ -89,7 +124,6 @@ bool replicas_read(const struct replicas *replicas, uint32_t extent, uint8_t *da
 struct verifier {
 	struct volume *volume;
 	struct pool_picture picture;
-	struct device devices[HOTBLK_MAX_DEVICES];
 	struct replicas replicas;
 	void *buffer;
 };
@@ -103,7 +137,8 @@ static struct hotblk_copy present_copy(const struct verifier *self, uint32_t slo
 				    map_store_slot(&table->map, slot) };
 
 	for (uint32_t i = 1; i < now->nr_devices; i++) {
-		if (now->devices[i].devno == self->devices[table_device(table, slot)].devno &&
+		if (now->devices[i].devno ==
+			    self->picture.devices[table_device(table, slot)].devno &&
 		    kernel_store_present(&now->devices[i]) &&
 		    !uuid_compare(now->devices[i].id,
 				  table->shape->stores[table_device(table, slot)].id))
@@ -182,7 +217,8 @@ static int verify_all(struct verifier *self, finding_fn *each, void *context)
 			each(context,
 			     &(struct finding){
 				     result.verdicts[i], extent * shape_extent_bytes(table->shape),
-				     self->devices[table_device(table, result.slots[i])].path,
+				     self->picture.devices[table_device(table, result.slots[i])]
+					     .path,
 				     table->map.nr_used, .kept = !result.decided });
 	}
 	return err;
@@ -195,17 +231,11 @@ int replicas_verify(struct volume *volume, finding_fn *each, void *context)
 
 	self->volume = volume;
 	self->buffer = xaligned(kernel_extent_bytes(&volume->kernel));
-	self->replicas = (struct replicas){ &self->picture.table, self->devices,
+	self->replicas = (struct replicas){ &self->picture.table, self->picture.devices,
 					    self->picture.present };
-	for_each_device(device, self->picture.present) {
-		device_open(&self->devices[device], volume->kernel.devices[device].devno,
-			    DEVICE_QUIET);
-		STRING_SET(self->devices[device].path, volume_device_name(volume, device).text);
-	}
+	pool_picture_open_stores(&self->picture, volume);
 	volume_unlock(volume);
 	err = err ?: verify_all(self, each, context);
-	for_each_device(device, self->picture.present)
-		device_close(&self->devices[device]);
 	pool_picture_free(&self->picture);
 	free(self->buffer);
 	return err;

@@ -3,7 +3,7 @@
 #ifndef HOTBLK_VOLUME_REPLICAS_H
 #define HOTBLK_VOLUME_REPLICAS_H
 
-#include "pool/table.h"
+#include "pool/stripes.h"
 #include "volume/verify.h"
 
 struct replicas {
@@ -19,11 +19,13 @@ struct comparison {
 	bool decided; /* those that are equal are more than any others that agree */
 };
 
-/* Of the extent's synced copies. @buffer has room for an extent. Returns true if all are equal. */
+/* Of the extent's synced copies that are not coded. @buffer has room for an extent. Returns true if all are equal. */
 bool replicas_compare(const struct replicas *replicas, uint32_t extent, void *buffer,
 		      struct comparison *result);
+enum verdict replicas_check_sum(const struct replicas *replicas, uint32_t slot, uint32_t sum,
+				void *buffer);
 /*
- * As the volume would, and around bad sectors. What no copy has is zeros. Returns false if
+ * As the volume would, and around bad sectors and checksums. What no copy has is zeros. Returns false if
  * there is some of that.
  */
 bool replicas_read(const struct replicas *replicas, uint32_t extent, uint8_t *data);

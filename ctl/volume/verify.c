@@ -150,9 +150,10 @@ int verify_copies(struct volume *volume, finding_fn *each, void *context)
 		err = MIN(result, 0);
 		if (!err)
 			each(context,
-			     &(struct finding){
-				     result, copy->extent * kernel_extent_bytes(&self->table),
-				     self->devices[copy->device].path, self->copies.nr, false });
+			     &(struct finding){ result,
+						copy->extent * kernel_extent_bytes(&self->table),
+						self->devices[copy->device].path, self->copies.nr,
+						.kept = false });
 	}
 	for (uint32_t i = 0; i < self->table.nr_devices; i++)
 		device_close(&self->devices[i]);

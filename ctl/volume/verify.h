@@ -21,6 +21,7 @@ struct finding {
 	const char *path;
 	size_t nr_copies; /* in all */
 	bool kept; /* in a pool: it is bad, but no other is known to be better */
+	bool parity; /* or another member that is no copy; @offset is then of an extent in its stripe */
 };
 
 typedef void finding_fn(void *context, const struct finding *finding);

@@ -88,3 +88,81 @@ case_activate() {
 	jq -n "{ seconds: (($EPOCHREALTIME - $began) * 100 | round / 100) }"
 	hotblkctl status v --json | jq '{ copies, bytes_per_copy: (.map_bytes / .copies | round) }'
 }
+
+# traffic FIELD: the sum of that field of the statistics of the disks c0 to c10, in $total.
+traffic() {
+	local file
+	local -a fields
+	total=0
+	for file in /sys/block/c[0-9]*/stat; do
+		read -ra fields <"$file"
+		total=$((total + fields[$1]))
+	done
+}
+
+# write_rate KEY: MiB/s, from the disks' first MiB of writes until they are all but idle for a second.
+write_rate() {
+	local first='' last=${EPOCHREALTIME/./} start before
+	traffic 6
+	start=$total before=$total
+	until [ -n "$first" ] && ((${EPOCHREALTIME/./} - last > 1000000)); do
+		sleep 0.02
+		traffic 6
+		[ -n "$first" ] || ((total - start < 2048)) || first=${EPOCHREALTIME/./} start=$total
+		((total - before < 1024)) || last=${EPOCHREALTIME/./} before=$total
+	done
+	echo "{ \"$1\": $(((before - start) * 1000000 / 2048 / (last - first))) }"
+}
+
+# Without the controller, which would thaw what is read again and again.
+cold_reads() {
+	load "$1_8" 2
+	load "$1_64" 1 --iodepth=64
+}
+
+first_write() {
+	local sectors_read sectors_written generation
+	generation=$(hotblkctl status v --json | jq .map_generation)
+	traffic 2 && sectors_read=$total
+	traffic 6 && sectors_written=$total
+	fio --name=one --filename="$device" --direct=1 --rw=write --bs=4k --offset=100m --size=4k --output-format=json |
+		jq '{ first_write_us: (.jobs[0].write.lat_ns.mean / 1000 | round) }'
+	traffic 2 && echo "{ \"first_write_read_kib\": $(((total - sectors_read) / 2)) }"
+	traffic 6 && echo "{ \"first_write_written_kib\": $(((total - sectors_written) / 2)) }"
+	hotblkctl status v --json | jq "{ first_write_commits: (.map_generation - $generation) }"
+}
+
+# restart_pool SETTING
+restart_pool() {
+	pkill -x hotblkctl || true
+	wait
+	[ -n "${1-}" ] || return 0
+	echo "$1" >/run/v.conf
+	hotblkctl run v --config /run/v.conf &>/dev/null &
+}
+
+# Each stripe costs each disk one extent read or written, and a rebuild is bound by the new disk.
+case_cold() {
+	local name total
+	for name in c{0..10}; do timed_disk "$name" 300 "${origin_speed[@]}"; done
+	device=/dev/c10 once disk --bs=256k
+	hotblkctl create v --pool --size 600M --copies 3 --store /dev/c{0..9} >/dev/null
+	restart_pool 'code = none'
+	sleep 3
+	once unused --bs=1m --size=600m >/dev/null
+	restart_pool
+	cold_reads plain
+	restart_pool 'code_after = 2s'
+	write_rate parity
+	hotblkctl status v --json | jq '{ code, cold_share, space: (.stored_bytes / .used_bytes * 1000 | round / 1000) }'
+	restart_pool
+	cold_reads coded
+	restart_pool 'heal_delay = 0'
+	sleep 3
+	first_write
+	unplug c0
+	sleep 2
+	hotblkctl store add v /dev/c10 >/dev/null &
+	write_rate rebuild
+	hotblkctl heal v >/dev/null
+}

@@ -111,6 +111,9 @@ static struct request choose(void)
 		 extent = chance(40) ? (hot + below(3)) % NR_EXTENTS : below(NR_EXTENTS);
 	uint32_t offset = below(EXTENT_BLOCKS), nr = 1 + below(EXTENT_BLOCKS - offset);
 
+	if (world.code_after_ns && !to_read && last_number % 512 > 80 && chance(95))
+		return (struct request){ chance(15) ? READ : WRITE, false,
+					 hot * EXTENT_BLOCKS + offset, nr };
 	if (to_read)
 		return (struct request){ READ, false, (to_read - 1) * EXTENT_BLOCKS,
 					 EXTENT_BLOCKS };

@@ -78,6 +78,7 @@ static int carry_out(const struct flight *flight, uint32_t percent)
 		if (disk->bad[block]) {
 			err = ERR_MEDIUM;
 		} else if (!io->write) {
+			memset(data + i * io->stride, 0, io->stride);
 			memcpy(data + i * io->stride, &disk->seen[block], sizeof(uint64_t));
 		} else if (chance(percent)) {
 			/* What it overwrites may have been flushed, or be covered by a flush under way. */

@@ -53,6 +53,14 @@ static void make_world(uint64_t seed)
 		world.slow |= (uint64_t)(!small && chance(70)) << device;
 		world.networked |= (uint64_t)chance(25) << device;
 	}
+	world.code_after_ns = nr_domains > shape->copies && chance(70) ? (5 + below(60)) * MS_NS :
+									 0;
+	if (world.code_after_ns && nr_domains > 2 && chance(50)) {
+		uint32_t m = 1 + below(nr_domains - 2);
+
+		m = MAX(m, shape->copies - 1);
+		world.code = (struct code_choice){ true, { 2 + below(nr_domains - m - 1), m } };
+	}
 	hurt = dead = 0;
 	say("%u copies on %u stores in %u domains; slow %#" PRIx64 ", networked %#" PRIx64
 	    ", reckless %d, %s",
@@ -100,9 +108,35 @@ static bool pool_is_whole(void)
 	    !firsts_idle(&pool->firsts) || !presence_idle(&pool->presence) ||
 	    pool->present != usable() || pool->present & module_failed())
 		return false;
-	table_census(&pool->table, pool->present, &census);
+	table_census(&pool->table, pool->present, 0, &census);
 	return census.by_protection[world.shape.copies] == census.nr_used && !census.nr_unsynced &&
 	       roomy_domains(pool->present & ~world.draining) >= world.shape.copies;
+}
+
+static bool read_slot(const void *table, uint32_t slot, void *data)
+{
+	int err = 0;
+
+	memset(data, 0, EXTENT_BLOCKS * BLOCK_BYTES);
+	for (uint64_t at = 0; !err && at < EXTENT_BLOCKS * BLOCK_BYTES; at += BLOCK_BYTES)
+		err = disks_read_block(table_device(table, slot), table_offset(table, slot) + at,
+				       (void *)((uint8_t *)data + at));
+	return !err;
+}
+
+/* Each coded extent is decoded if it can be, even if its copy is at hand. */
+static bool decode(const struct table *table, uint32_t extent, uint64_t stores)
+{
+	static uint64_t data[EXTENT_BLOCKS][BLOCK_BYTES / sizeof(uint64_t)];
+	uint32_t member = stripes_member(table, extent);
+
+	if (member == NO_SLOT ||
+	    !stripes_decode(table, member, stores, read_slot, table, (uint8_t *)data))
+		return false;
+	tally.decoded++;
+	for (uint32_t i = 0; i < EXTENT_BLOCKS; i++)
+		application_check_durable(extent * EXTENT_BLOCKS + i, data[i][0]);
+	return true;
 }
 
 /* With any of the stores it either refuses or gives nothing stale, and within its promise it gives all. */
@@ -111,6 +145,7 @@ static void recover_from(uint64_t stores)
 	AUTO_FREE struct survey *survey = xcalloc(1, sizeof(*survey));
 	bool promised = !world.reckless && tolerable(usable() & ~stores);
 	CLEANUP(table_destroy) struct table table = {};
+	bool decoded = false;
 	int err;
 
 	survey->shape = &world.shape;
@@ -127,6 +162,8 @@ static void recover_from(uint64_t stores)
 		uint64_t number = 0, left = stores;
 		uint32_t slot;
 
+		if (block % EXTENT_BLOCKS == 0)
+			decoded = decode(&table, block / EXTENT_BLOCKS, stores);
 		while ((slot = table_reference(&table, block / EXTENT_BLOCKS, left)) != NO_SLOT &&
 		       disks_read_block(table_device(&table, slot),
 					table_offset(&table, slot) +
@@ -135,7 +172,7 @@ static void recover_from(uint64_t stores)
 			left &= ~DEVICE_BIT(table_device(&table, slot));
 		if (slot != NO_SLOT || !map_count(&table.map, block / EXTENT_BLOCKS))
 			application_check_durable(block, number);
-		else if (promised)
+		else if (promised && !decoded)
 			broken_promise("extent %u is on none of the stores %#" PRIx64,
 				       block / EXTENT_BLOCKS, stores);
 	}
@@ -324,6 +361,10 @@ int main(int argc, char **argv)
 	       " ended controllers, %" PRIu64 " stops\n",
 	       tally.requests, tally.copies, tally.power_cuts, tally.recoveries, tally.store_losses,
 	       tally.late_writes, tally.kills, tally.restarts);
+	printf("# %" PRIu64 " copies coded, %" PRIu64 " extents decoded\n", tally.coded,
+	       tally.decoded);
+	if (nr >= 100 && !tally.decoded)
+		broken_promise("no schedule had a stripe");
 	printf("ok - the pool keeps its promises under %" PRIu64 " schedules of faults\n", nr);
 	return 0;
 }

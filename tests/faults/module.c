@@ -164,6 +164,7 @@ static int commit(struct model_slot *slot)
 	slot->marks &= slot->state == OPEN ? 0 : ~HOTBLK_MARK_UNSYNCED;
 	slot->state = LIVE;
 	slot->watched = false;
+	wake(slot->extent, false);
 	return 0;
 }
 
@@ -199,6 +200,17 @@ static int provide(struct model_slot *slot, uint32_t number)
 	return 0;
 }
 
+static int code(struct model_slot *slot, bool coded)
+{
+	if (coded && module.extents[slot->extent].nr_writing)
+		return -EAGAIN;
+	tally.coded += coded;
+	slot->marks = (slot->marks & ~HOTBLK_MARK_CODED) | coded * HOTBLK_MARK_CODED;
+	if (!coded)
+		wake(slot->extent, false);
+	return 0;
+}
+
 static int change_slot(const struct hotblk_change *change)
 {
 	struct model_slot *slot = &module.stores[change->copy.device].slots[change->copy.slot];
@@ -210,8 +222,11 @@ static int change_slot(const struct hotblk_change *change)
 		return provide(slot, extent);
 	if (change->op == HOTBLK_OP_LOAD)
 		return link_slot(slot, extent, LIVE,
-				 change->flags & HOTBLK_CHANGE_F_UNSYNCED ? HOTBLK_MARK_UNSYNCED :
-									    0);
+				 (change->flags & HOTBLK_CHANGE_F_UNSYNCED ? HOTBLK_MARK_UNSYNCED :
+									     0) |
+					 (change->flags & HOTBLK_CHANGE_F_CODED ?
+						  HOTBLK_MARK_CODED :
+						  0));
 	if (change->op == HOTBLK_OP_COMMIT || change->op == HOTBLK_OP_DROP)
 		module.extents[extent].hold_until_ns = 0;
 	if (slot->state == FREE || slot->extent != extent)
@@ -220,8 +235,15 @@ static int change_slot(const struct hotblk_change *change)
 		return change->op == HOTBLK_OP_DROP ? drop(slot) : commit(slot);
 	if (slot->state != LIVE)
 		return -ENOENT;
+	if (change->op <= HOTBLK_OP_CODE && change->flags & HOTBLK_CHANGE_F_DIFFERS)
+		broken_promise("a member of extent %u fails its checksum", extent);
+	if (change->op <= HOTBLK_OP_CODE &&
+	    (slot->marks & HOTBLK_MARK_UNSYNCED || !present(slot->device)))
+		return -ENOENT;
 	if (change->op == HOTBLK_OP_SOURCE)
-		return slot->marks & HOTBLK_MARK_UNSYNCED || !present(slot->device) ? -ENOENT : 0;
+		return 0;
+	if (change->op != HOTBLK_OP_PROMOTE)
+		return code(slot, change->op == HOTBLK_OP_CODE);
 	for_each_slot(other, extent) {
 		other->watched = false;
 		if (other->state == LIVE)

@@ -156,7 +156,7 @@ static void start_read(struct request *request)
 
 		if (!nr || slot->state != LIVE || module.state.mode == HOTBLK_MODE_LOADING)
 			continue;
-		awaited |= !present(slot->device);
+		awaited |= !present(slot->device) || slot->marks & HOTBLK_MARK_CODED;
 		if (present(slot->device) && !(request->tried >> slot->device & 1) &&
 		    rank < lowest) {
 			lowest = rank;
@@ -230,7 +230,8 @@ static bool admit(struct request *request)
 
 	for_each_slot(slot, request->need.extent) {
 		if (slot->state == LIVE &&
-		    (slot->marks & HOTBLK_MARK_FROZEN || !present(slot->device)))
+		    (slot->marks & (HOTBLK_MARK_FROZEN | HOTBLK_MARK_CODED) ||
+		     !present(slot->device)))
 			return false;
 		nr += slot->state == LIVE;
 	}

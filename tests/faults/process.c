@@ -176,6 +176,8 @@ int process_start(enum pool_goal goal)
 	pool->nr_lanes = 2;
 	pool->hold_ms = chance(20) ? 2 : 1000;
 	pool->heal_delay_ns = below(600) * MS_NS;
+	pool->code = world.code;
+	pool->code_after_ns = world.code_after_ns ?: 3600 * SECOND_NS;
 	pool->random = random_next(&world.random);
 	pool->draining = world.draining;
 	module_attach(pool);

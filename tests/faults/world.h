@@ -28,11 +28,13 @@ struct world {
 	uint64_t networked, slow;
 	const struct policy_ops *policy;
 	uint64_t draining;
+	struct code_choice code;
+	uint64_t code_after_ns; /* 0: the application leaves nothing alone for long enough */
 };
 
 struct tally {
 	uint64_t requests, power_cuts, store_losses, kills, restarts, late_writes, copies,
-		recoveries;
+		recoveries, coded, decoded;
 };
 
 extern struct world world;

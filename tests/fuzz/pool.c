@@ -13,6 +13,7 @@
 #define NR_BLOCKS 8U
 #define LOG_ID 7
 #define MAX_SLOTS 4096
+#define CODE (2 << LOG_FIELD_BITS | 1 << 2 * LOG_FIELD_BITS)
 
 static struct {
 	uint8_t label[RECORD_BYTES];
@@ -36,8 +37,15 @@ static void make_image(void)
 {
 	struct log_head head = { LOG_ID, 1, { 5, 14, false }, LOG_FIRST_BLOCK + 1 };
 	struct log_block block = { head.state,
-				   2,
-				   { { 1, ENTRY_COPY, 8, 0, 0 }, { 2, ENTRY_UNSYNCED, 8, 4, 2 } } };
+				   8,
+				   { { 1, ENTRY_COPY, 8, 0, 0 },
+				     { 2, ENTRY_UNSYNCED, 8, 4, 2 },
+				     { 1, ENTRY_MEMBER, CODE | 0, 0, 3 },
+				     { 1, ENTRY_SUM, 0, 0, 1 },
+				     { 2, ENTRY_MEMBER, CODE | 1, 11, 3 },
+				     { 2, ENTRY_SUM, 0, 11, 2 },
+				     { 3, ENTRY_MEMBER, CODE | 2, 5, 3 },
+				     { 3, ENTRY_SUM, 0, 5, 3 } } };
 	struct log_members members = {};
 
 	memset(&image, 0, sizeof(image));
@@ -48,6 +56,7 @@ static void make_image(void)
 		log_encode_members(&members, LOG_ID, image.logs[i][LOG_MEMBERS_BLOCK]);
 		for (uint32_t number = LOG_FIRST_BLOCK; number < LOG_FIRST_BLOCK + 3; number++) {
 			block.state.generation = number + 3;
+			block.nr_entries = number == LOG_FIRST_BLOCK + 2 ? 8 : 2;
 			log_encode_block(&block, LOG_ID, number, image.logs[i][number]);
 		}
 	}
@@ -100,7 +109,7 @@ static void check_table(const struct table *table, uint64_t usable)
 		     map_count(&table->map, table_extent(table, slot)) > HOTBLK_MAX_COPIES))
 			abort();
 	}
-	table_census(table, usable, &census);
+	table_census(table, usable, 0, &census);
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t bytes)
@@ -119,7 +128,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t bytes)
 	survey->shape = &shape;
 	survey->read = read_image;
 	survey->at_hand = shape_all(&shape) & ~(bytes % 4 ? DEVICE_BIT(bytes % 4) : 0);
-	if (survey_take(survey) || log_least_room(&shape) > MAX_SLOTS / LOG_BLOCK_ENTRIES + 100)
+	if (survey_take(survey) || log_least_room(&shape) > MAX_SLOTS / 100 + 66)
 		return 0;
 	survey_has_quorum(survey);
 	table_init(&table, &shape);

@@ -27,6 +27,16 @@ healing() {
 	hotblkctl heal v
 }
 
+# The writes thaw extents, and stripes with one extent left are repacked.
+coding() {
+	local -a counts=()
+	while ((${#counts[@]} < 12)); do
+		sleep 0.4
+		counts+=("$(hotblkctl status v --json | jq .cold_bytes)")
+	done
+	(($(printf '%s\n' "${counts[@]}" | sort -u | wc -l) > 2))
+}
+
 # step ACTIVITY STEP: see power-cuts. A store may be lost with the power, unless one was lost before.
 step() {
 	local name
@@ -35,7 +45,7 @@ step() {
 	create)
 		for name in 0 1 2 3; do wrap s$name /dev/nbd$name; done
 		hotblkctl create v --pool --size 1M --extent 32K --store /dev/mapper/s{0..3}
-		printf '[volume]\nheal_delay = 0\n' >$work/v.conf
+		printf '[volume]\nheal_delay = 0\ncode_after = %s\n' "$([ "$1" = coding ] && echo 100ms || echo 1d)" >$work/v.conf
 		;;
 	work)
 		hotblkctl run v --config $work/v.conf &
@@ -59,7 +69,7 @@ cut_during() {
 	modprobe nbd
 	export work
 	export -f step wrap rewire dmsetup "${1?}"
-	power-cuts $volume "${CUTS:-12}" "${HOTBLK_SEED:-1}" "step $1"
+	power-cuts $volume "${CUTS:-12}" "${HOTBLK_SEED:-1}" "${2:-0}" "step $1"
 }
 
 test_while_writing() {
@@ -72,6 +82,10 @@ test_while_moving() {
 
 test_while_healing() {
 	cut_during healing
+}
+
+test_while_coding_thawing_and_repacking() {
+	cut_during coding 500ms
 }
 
 run_cases "$@"

@@ -1,8 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Usage: power-cuts VOLUME CUTS SEED COMMAND
+ * Usage: power-cuts VOLUME CUTS SEED REST COMMAND
  * It is four disks with write caches, /dev/nbd0 to 3, and records all that they are sent. It has
- * bash run "COMMAND create", and then writes to the volume until "COMMAND work" has ended.
+ * bash run "COMMAND create", and then writes to the volume until "COMMAND work" has ended. Now and
+ * then it leaves the volume alone for the time REST.
  *
  * Then, for CUTS instants, it gives the disks what a power cut might have left, with one write
  * torn. After "COMMAND recover" each flushed write must be there, and after "COMMAND heal" each
@@ -60,7 +61,7 @@ static struct entry *record;
 static size_t nr_entries;
 static atomic_bool recording;
 static const char *volume, *command;
-static uint64_t seed, floors[NR_BLOCKS], zeroed[NR_BLOCKS];
+static uint64_t rest_ns, seed, floors[NR_BLOCKS], zeroed[NR_BLOCKS];
 
 static void insist(bool well, const char *what)
 {
@@ -193,7 +194,8 @@ static void *write_at_random(void *context)
 			insist(!fsync(fd), volume);
 			note_durable(start, size, numbers);
 		}
-		clock_sleep(5 * MS_NS);
+		/* So that extents go cold. */
+		clock_sleep(rest_ns && number % 16 == 0 ? rest_ns : 5 * MS_NS);
 	}
 	return NULL;
 }
@@ -294,10 +296,11 @@ int main(int argc, char **argv)
 {
 	uint64_t nr_cuts, nr_left, nr_writes = 0;
 
-	if (argc != 5 || !parse_count(argv[2], &nr_cuts) || !parse_count(argv[3], &seed))
-		return fail(EXIT_FAILURE, "usage: power-cuts VOLUME CUTS SEED COMMAND");
+	if (argc != 6 || !parse_count(argv[2], &nr_cuts) || !parse_count(argv[3], &seed) ||
+	    !parse_duration(argv[4], &rest_ns))
+		return fail(EXIT_FAILURE, "usage: power-cuts VOLUME CUTS SEED REST COMMAND");
 	volume = argv[1];
-	command = argv[4];
+	command = argv[5];
 	for (struct disk *disk = disks; disk < disks + NR_DISKS; disk++)
 		plug_in(disk);
 	run("create");

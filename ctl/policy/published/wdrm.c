@@ -68,7 +68,7 @@ static double threshold(const struct wdrm *self)
 
 static bool wants_coding(const struct view *view, uint32_t extent, const struct tally *tally)
 {
-	return tally->verdict == WDRM_COLD && view->coded && !view->coded[extent];
+	return tally->verdict == WDRM_COLD && view_can_code(view, extent);
 }
 
 static void classify(struct wdrm *self, uint32_t extent, struct tally *tally, uint32_t weight)
