@@ -92,16 +92,17 @@ test_verified_io_goes_on_while_extents_cool_and_thaw() {
 	says 'equal each other' hotblkctl verify v
 }
 
+heats_up() {
+	dd if=$volume of=/dev/null bs=4k skip=$(($1 / 4096)) count=8 iflag=direct status=none
+	lies_on "$1" 's. s.'
+}
+
 test_a_hot_extent_gets_copies_again() {
 	local offset
 	cold_pool 4 3 2
 	stop_cooling
 	offset=$(coded_on s2)
-	heats_up() {
-		dd if=$volume of=/dev/null bs=4k skip=$((offset / 4096)) count=8 iflag=direct status=none
-		lies_on "$offset" 's. s.'
-	}
-	eventually heats_up
+	eventually heats_up "$offset"
 	reads_as_model
 }
 
