@@ -13,8 +13,8 @@
 
 void weaver_open(struct weaver *weaver, uint32_t nr_lanes)
 {
-	/* One more, so that held I/O always finds a lane. */
-	weaver->nr_lanes = nr_lanes + 1;
+	/* A job keeps each of its stores busy for half its time. Held I/O has one more lane. */
+	weaver->nr_lanes = 2 * nr_lanes + 1;
 	weaver->lanes = xcalloc(weaver->nr_lanes, sizeof(*weaver->lanes));
 }
 

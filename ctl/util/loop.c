@@ -31,6 +31,13 @@ int loop_register(struct loop *loop, void *buffer, size_t bytes)
 	return err ? fail(err, "cannot register buffers with io_uring: %s", strerror(-err)) : 0;
 }
 
+void loop_allow_workers(struct loop *loop, uint32_t nr)
+{
+	uint32_t bounded_and_not[2] = { nr, 0 };
+
+	io_uring_register_iowq_max_workers(&loop->ring, bounded_and_not);
+}
+
 static struct io_uring_sqe *next_sqe(struct loop *loop)
 {
 	struct io_uring_sqe *sqe;

@@ -42,6 +42,11 @@ struct loop_transfer {
 int loop_init(struct loop *loop);
 /* Forgets pending polls and timers. There must be no transfer in flight. */
 void loop_exit(struct loop *loop);
+/*
+ * A flush, or a transfer that is split or meets a full queue, takes a kernel thread. There are
+ * only four for each processor unless this says otherwise, and one busy device can take them all.
+ */
+void loop_allow_workers(struct loop *loop, uint32_t nr);
 int loop_register(struct loop *loop, void *buffer, size_t bytes);
 
 void loop_poll(struct loop *loop, struct loop_op *op, int fd);

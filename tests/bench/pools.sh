@@ -100,18 +100,32 @@ traffic() {
 	done
 }
 
+# busy: the controller's processor time so far, in microseconds, in $total.
+busy() {
+	local -a fields
+	read -ra fields <"/proc/$controller/stat"
+	total=$(((fields[13] + fields[14]) * 10000))
+}
+
 # write_rate KEY: MiB/s, from the disks' first MiB of writes until they are all but idle for a second.
+# It starts no process, as that would take from the one processor.
 write_rate() {
-	local first='' last=${EPOCHREALTIME/./} start before
+	local first='' last=${EPOCHREALTIME/./} start before first_busy last_busy
 	traffic 6
 	start=$total before=$total
 	until [ -n "$first" ] && ((${EPOCHREALTIME/./} - last > 1000000)); do
-		sleep 0.02
+		read -rt 0.05 || true
 		traffic 6
-		[ -n "$first" ] || ((total - start < 2048)) || first=${EPOCHREALTIME/./} start=$total
-		((total - before < 1024)) || last=${EPOCHREALTIME/./} before=$total
-	done
-	echo "{ \"$1\": $(((before - start) * 1000000 / 2048 / (last - first))) }"
+		if [ -z "$first" ] && ((total - start >= 2048)); then
+			first=${EPOCHREALTIME/./} start=$total before=$total last=$first
+			busy && first_busy=$total
+		elif ((total - before >= 1024)); then
+			last=${EPOCHREALTIME/./} before=$total
+			busy && last_busy=$total
+		fi
+	done <> <(:)
+	echo "{ \"$1\": $(((before - start) * 1000000 / 2048 / (last - first))),
+		\"$1_cpu_percent\": $(((last_busy - first_busy) * 100 / (last - first))) }"
 }
 
 # Without the controller, which would thaw what is read again and again.
@@ -139,30 +153,61 @@ restart_pool() {
 	[ -n "${1-}" ] || return 0
 	echo "$1" >/run/v.conf
 	hotblkctl run v --config /run/v.conf &>/dev/null &
+	controller=$!
 }
 
-# Each stripe costs each disk one extent read or written, and a rebuild is bound by the new disk.
-case_cold() {
-	local name total
-	for name in c{0..10}; do timed_disk "$name" 300 "${origin_speed[@]}"; done
-	device=/dev/c10 once disk --bs=256k
-	hotblkctl create v --pool --size 600M --copies 3 --store /dev/c{0..9} >/dev/null
+# filled_pool COPIES MIB: on c0 to c9, with no controller.
+filled_pool() {
+	hotblkctl create v --pool --size "$2M" --copies "$1" --store /dev/c{0..9} >/dev/null
 	restart_pool 'code = none'
 	sleep 3
-	once unused --bs=1m --size=600m >/dev/null
+	once unused --bs=1m --size="$2m" >/dev/null
 	restart_pool
-	cold_reads plain
+}
+
+# cold_disks MICROSECONDS
+cold_disks() {
+	local name
+	for name in c{0..10}; do timed_disk "$name" 200 "$1" "${origin_speed[@]:1}"; done
+	device=/dev/c10 once disk --bs=256k --size=64m
+}
+
+# Each stripe costs each disk one extent read or written, so the disks allow 4 times one's speed in parity.
+code_all() {
 	restart_pool 'code_after = 2s'
 	write_rate parity
 	hotblkctl status v --json | jq '{ code, cold_share, space: (.stored_bytes / .used_bytes * 1000 | round / 1000) }'
-	restart_pool
-	cold_reads coded
+}
+
+# This is bound by the new disk.
+rebuild() {
 	restart_pool 'heal_delay = 0'
 	sleep 3
-	first_write
+	"$@"
 	unplug c0
 	sleep 2
 	hotblkctl store add v /dev/c10 >/dev/null &
 	write_rate rebuild
 	hotblkctl heal v >/dev/null
+}
+
+case_cold() {
+	cold_disks "${origin_speed[0]}"
+	filled_pool 1 120
+	cold_reads single
+	hotblkctl remove v --force >/dev/null
+	filled_pool 3 360
+	cold_reads plain
+	code_all
+	restart_pool
+	cold_reads coded
+	rebuild first_write
+}
+
+# Disks so slow that the guest's processor keeps up with them.
+case_cold_slow() {
+	cold_disks 16000
+	filled_pool 3 360
+	code_all
+	rebuild true
 }

@@ -60,7 +60,7 @@ def traces:
 		"", "geometric mean of the lead on \(length) traces: \(add / length | exp | hundredths)");
 
 def others:
-	"", (runs("mirror", "spread", "slow", "bpf", "native", "small", "large", "activate", "pair", "pair_whole", "pair_ssd")[] |
+	"", (runs("mirror", "spread", "slow", "bpf", "native", "small", "large", "activate", "pair", "pair_whole", "pair_ssd", "cold", "cold_slow")[] |
 		"\(.case) on \(.contender): " + (del(.case, .contender, .trace) | to_entries | map("\(.key) \(.value)") | join(", ")));
 
 def tables: loads, costs, traces, others;

@@ -78,7 +78,7 @@ static void a_block_that_is_bad_on_one_store_is_read_from_another(void **state)
 	assert_int_equal(survey.current, 14);
 	table_init(&table, &shape);
 	assert_int_equal(survey_load(&survey, 14, &table), 0);
-	assert_int_equal(table.map.nr_used, 16);
+	assert_int_equal(table.map.nr_used, 16 + 1); /* and a parity */
 	image.logs[0][3][100] ^= 1;
 	image.logs[2][3][100] ^= 1;
 	assert_int_equal(survey_load(&survey, 14, &table), -EBADMSG);

@@ -14,7 +14,14 @@
 	"save_interval = 2 min\n"
 
 static struct settings every_setting = {
-	&adaptive_policy, 3, 7, 250 * MS_NS, 120 * SECOND_NS, .write_budget_bytes = 1536 * GIB
+	.policy = &adaptive_policy,
+	.max_copies = 3,
+	.copies_in_flight = 7,
+	.hold_time_ns = 250 * MS_NS,
+	.save_interval_ns = 120 * SECOND_NS,
+	.heal_delay_ns = 30 * SECOND_NS,
+	.code_after_ns = 86400 * SECOND_NS,
+	.write_budget_bytes = 1536 * GIB,
 };
 static const struct settings former = {
 	NULL, 5, 5, 5 * MS_NS, 5 * SECOND_NS, .write_budget_bytes = 5 * GIB
