@@ -1,10 +1,14 @@
 # SPDX-License-Identifier: GPL-2.0
 #
 # make             hotblkctl, and the module if the running kernel's headers exist
+# make install     hotblkctl, its units and its manual, by PREFIX and DESTDIR; uninstall undoes it
+# make install-module
+# make deb         the packages hotblk and hotblk-dkms, in build/deb
 # make demo        a database on a slow disk gets faster, and a pool heals, in a VM
 #                  with TRACE=file, a trace does
 # make test        unit tests, then the VM suite on both kernels
 # make test-debug  the VM suite under KASAN, lockdep and kmemleak
+# make test-install  the packages on a Debian with systemd, through reboots and power cuts
 # make bench       the speed and memory figures of docs/performance.md
 # make experiments the published policies' claims, in the simulator
 # make predict     TRACE=file on a live volume and in the simulator
@@ -19,7 +23,7 @@ BPFTOOL ?= $(shell PATH=$$PATH:/usr/sbin command -v bpftool || echo bpftool)
 CFLAGS ?= -O2 -g
 
 LIBRARIES := libbpf liburing libnl-genl-3.0 devmapper blkid inih libelf libdw libkmod json-c \
-	     smartcols libxxhash uuid libarchive ncursesw libnvme liburiparser libisal
+	     smartcols libxxhash uuid libarchive ncursesw libnvme liburiparser libisal libsystemd
 INCLUDES = -D_GNU_SOURCE -Iinclude -Ictl -isystem build/bpf \
 	   $(patsubst -I%,-isystem %,$(shell pkg-config --cflags-only-I $(LIBRARIES)))
 WARNINGS := -Wall -Wextra -Werror -Wmissing-prototypes -Wstrict-prototypes -Wshadow -Wvla \
@@ -36,7 +40,7 @@ MODULE_DIR := build/kmod/$(KERNEL)
 
 .DELETE_ON_ERROR:
 .SECONDARY:
-.PHONY: all module install-module clean
+.PHONY: all module clean
 
 all: build/hotblkctl $(if $(wildcard $(KDIR)/Makefile),module)
 
@@ -66,12 +70,8 @@ $(MODULE_DIR)/dm-hotblk.ko: $(MODULE_SOURCES)
 	@for file in $^; do ln -sf "$(CURDIR)/$$file" $(@D)/$$file; done
 	$(MAKE) -C $(KDIR) M=$(abspath $(@D)) $(KBUILD_FLAGS) modules
 
-install-module: module
-	$(MAKE) -C $(KDIR) M=$(abspath $(MODULE_DIR)) modules_install
-	depmod $(KERNEL)
-
 clean:
 	rm -rf build
 
-include tests/tests.mk
+include ctl/install/install.mk tests/tests.mk
 -include $(shell find build/ctl build/tests build/asan -name '*.d' 2>/dev/null)

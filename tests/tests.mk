@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-2.0
 # The targets for tests, the demo and the linters. The top Makefile includes this.
 
-.PHONY: test test-debug soak demo bench experiments predict fuzz lint guest unit-programs selftests print-includes
+.PHONY: test test-debug test-install soak demo bench experiments predict fuzz lint guest unit-programs selftests print-includes
 
 TOOLS := $(patsubst %.c,build/%,$(wildcard tests/tools/*.c))
 UNIT_TESTS := $(patsubst %.c,build/%,$(wildcard tests/unit/*.c))
@@ -10,6 +10,7 @@ FUZZ_SECONDS ?= 300
 FUZZ_OPTIONS = -max_total_time=$(FUZZ_SECONDS) -close_fd_mask=2 -timeout=20 -artifact_prefix=build/fuzz/
 SCHEDULES ?= 100000
 CUTS ?= 340
+MINUTES ?= 30
 TRACES ?= ../shared/traces
 export TRACE TRACES
 GUEST_ROOT := $(MODULE_DIR)/lib/modules/$(KERNEL)
@@ -19,6 +20,9 @@ test:
 
 test-debug:
 	+@tests/run-tests debug
+
+test-install: deb
+	@tests/install/run
 
 demo:
 	@tests/vm/run --icount $(if $(TRACE),--memory 8G -- tests/demo/trace "$$TRACE",--ticking -- sh -c 'tests/demo/database && tests/demo/pool')
@@ -42,6 +46,7 @@ fuzz:
 soak: build/tests/faults/faults selftests
 	build/tests/faults/faults $(SCHEDULES) $(or $(HOTBLK_SEED),1)
 	tests/vm/run --one-cpu -- env -C build/kselftest/hotblk CUTS=$(CUTS) HOTBLK_SEED=$(HOTBLK_SEED) ./pool_power.sh
+	tests/vm/run --one-cpu -- env -C build/kselftest/hotblk MINUTES=$(MINUTES) ./endurance.sh
 
 build/fuzz/pool: tests/fuzz/pool.c ctl/util/base.c ctl/util/heap.c ctl/volume/record.c $(wildcard ctl/map/*.c) \
 		 $(addprefix ctl/pool/,code.c format.c shape.c stripes.c survey.c table.c) ctl/util/index.c
@@ -95,6 +100,7 @@ selftests: build/libhotblk.a
 		USERCFLAGS='-I../../include -I../../ctl $(filter-out -D%,$(INCLUDES)) $(CFLAGS) -Wall -Werror'
 	+$(SUITE) emit_tests COLLECTION=hotblk >build/kselftest/kselftest-list.txt
 	ln -sf "$$(tests/vm/fetch exporter)/usr/bin/prometheus-node-exporter" build/tests/tools
+	ln -sf "$$(tests/vm/fetch prometheus)/usr/bin/promtool" build/tests/tools
 	cp -r $(KSELFTEST)/kselftest $(KSELFTEST)/run_kselftest.sh build/kselftest
 
 # What tests/vm/run needs. The guest finds its own modules and ours in one tree.

@@ -78,6 +78,6 @@ extern const struct command create_command, start_command, stop_command, remove_
 	trace_stat_command, trace_convert_command, trace_replay_command, store_drain_command,
 	reconnect_command, verify_command, serve_command, unserve_command, host_command,
 	policy_command, explain_command, store_replace_command, heal_command, check_command,
-	export_command;
+	export_command, metrics_command, unit_command;
 
 #endif

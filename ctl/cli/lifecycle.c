@@ -1,15 +1,15 @@
 // SPDX-License-Identifier: GPL-2.0
 /* create, start, stop, remove and resize */
 #include "cli/command.h"
-#include "daemon/daemon.h"
+#include "cli/lifecycle.h"
 #include "daemon/nodes.h"
 #include "daemon/report.h"
 #include "heat/tracer.h"
 #include "kernel/mapper.h"
+#include "system/units.h"
 #include "util/log.h"
 #include "util/units.h"
 #include "volume/change.h"
-#include "volume/lifecycle.h"
 #include "volume/picture.h"
 
 #define DEFAULT_COPIES 2
@@ -34,7 +34,14 @@ static void announce(struct volume *volume)
 		printf("on %s, with", address_shown(volume->record.origin_path).text);
 	printf(" %u %s.\n", volume->kernel.nr_devices - 1,
 	       volume->kernel.nr_devices == 2 ? "store" : "stores");
-	if (!volume->kernel.controller_pid)
+}
+
+static void hand_over(struct volume *volume)
+{
+	volume_unlock(volume);
+	if (units_start(volume->name))
+		printf("Its controller is hotblk@%s.service.\n", volume->name);
+	else if (!volume->kernel.controller_pid)
 		printf("'hotblkctl run %s' %s.\n", volume->name,
 		       volume_is_pool(volume) && !volume->kernel.read_only ?
 			       "must be running before new data is written" :
@@ -134,9 +141,12 @@ static int run_create(const struct arguments *args)
 	report_remove(volume.name);
 	volume.consent = arg_consent(args);
 	err = volume_create(&volume, &options) ?: load_and_announce(&volume);
-	if (!err && options.copies)
+	if (err)
+		return err;
+	hand_over(&volume);
+	if (options.copies)
 		warn_if_thin(&volume);
-	return err;
+	return 0;
 }
 
 const struct command create_command = {
@@ -171,42 +181,35 @@ const struct command create_command = {
 	.run = run_create,
 };
 
-static int start_either(const struct arguments *args, struct volume *volume)
+int start_volume(struct volume *volume, const struct start_options *options)
 {
-	AUTO_FREE const char **without = NULL;
-	struct start_options options = { arg_flag(args, "read-only"), arg_flag(args, "degraded"), 0,
-					 NULL };
-	int err = arg_duration("--wait", arg_value(args, "wait"), &options.wait_ns);
-
-	if (err)
-		return err;
-	if (arg_values(args, "without", &without) && !volume_is_pool(volume))
-		return fail(ERR_USAGE,
-			    "--without is for a pool; 'store remove' takes a store out of %s",
-			    volume->name);
-	if (!volume_is_pool(volume))
-		return volume_start(volume, arg_value(args, "origin"), options.read_only);
-	if (arg_flag(args, "origin"))
-		return fail(ERR_USAGE, "%s is a pool, and has no origin", volume->name);
-	options.without = without;
-	return volume_start_pool(volume, &options);
+	report_remove(volume->name);
+	return volume_start(volume, options) ?: load_and_announce(volume);
 }
 
 static int run_start(const struct arguments *args)
 {
 	AUTO_VOLUME struct volume volume = VOLUME_CLOSED;
-	AUTO_FREE const char **stores = NULL;
-	int err = volume_open(&volume, arg_operand(args, 0), VOLUME_LOCKED | VOLUME_UNSOUGHT);
+	AUTO_FREE const char **stores = NULL, **without = NULL;
+	struct start_options options = { .read_only = arg_flag(args, "read-only"),
+					 .degraded = arg_flag(args, "degraded"),
+					 .origin = arg_value(args, "origin") };
+	int err = arg_duration("--wait", arg_value(args, "wait"), &options.wait_ns);
 
+	err = err ?: volume_open(&volume, arg_operand(args, 0), VOLUME_LOCKED | VOLUME_UNSOUGHT);
 	if (err)
 		return err;
 	if (volume.active)
 		return fail(-EEXIST, "%s is already active", volume.name);
-	report_remove(volume.name);
 	arg_values(args, "store", &stores);
+	arg_values(args, "without", &without);
+	options.stores = stores;
+	options.without = without;
 	volume.consent = arg_consent(args);
-	err = volume_find_stopped(&volume, stores) ?: start_either(args, &volume);
-	return err ?: load_and_announce(&volume);
+	err = start_volume(&volume, &options);
+	if (!err)
+		hand_over(&volume);
+	return err;
 }
 
 const struct command start_command = {
@@ -225,7 +228,7 @@ const struct command start_command = {
 			{ "origin", "DEV", "use this origin, and remember it" },
 			{ "store", "URI...", "look for stores here too, and remember them" },
 			{ "read-only", NULL, "write to no device" },
-			{ "wait", "TIME", "look this long for a pool's missing stores" },
+			{ "wait", "TIME", "look this long for the origin, or a pool's stores" },
 			{ "degraded", NULL, "start a pool even if newer data may be on those" },
 			{ "without", "DEV...", "leave these stores of a pool out" },
 			OPTION_TAKE_OVER,
@@ -234,7 +237,7 @@ const struct command start_command = {
 	.run = run_start,
 };
 
-static int deactivate(struct volume *volume, bool save)
+int stop_volume(struct volume *volume, bool save)
 {
 	int err = volume->active ? mapper_check_unused(volume->name) : 0;
 
@@ -258,7 +261,11 @@ static int run_stop(const struct arguments *args)
 	AUTO_VOLUME struct volume volume = VOLUME_CLOSED;
 	int err = volume_open(&volume, arg_operand(args, 0), VOLUME_LOCKED | VOLUME_ACTIVE);
 
-	return err ?: deactivate(&volume, true);
+	err = err ?: stop_volume(&volume, true);
+	volume_unlock(&volume);
+	if (!err)
+		units_stop(volume.name);
+	return err;
 }
 
 const struct command stop_command = {
@@ -279,8 +286,13 @@ static int run_remove(const struct arguments *args)
 		return fail(-EPERM,
 			    "%s is a pool, so this destroys its data; use --force if you mean that",
 			    volume.name);
-	err = err ?: deactivate(&volume, false);
-	return err || !volume.has_record ? err : volume_erase(&volume);
+	err = err ?: stop_volume(&volume, false);
+	if (err)
+		return err;
+	err = volume.has_record ? volume_erase(&volume) : 0;
+	volume_unlock(&volume);
+	units_stop(volume.name);
+	return err;
 }
 
 const struct command remove_command = {

@@ -4,18 +4,19 @@
 #include "util/log.h"
 
 static const struct command *const commands[] = {
-	&create_command,	&start_command,		&stop_command,
-	&remove_command,	&run_command,		&list_command,
-	&status_command,	&map_command,		&events_command,
-	&pin_command,		&unpin_command,		&policy_command,
-	&explain_command,	&store_add_command,	&store_drain_command,
-	&store_remove_command,	&store_replace_command, &heal_command,
-	&check_command,		&export_command,	&reconnect_command,
-	&verify_command,	&resize_command,	&serve_command,
-	&unserve_command,	&host_command,		&doctor_command,
-	&heat_command,		&top_command,		&advise_command,
-	&sim_command,		&trace_record_command,	&trace_stat_command,
-	&trace_convert_command, &trace_replay_command,
+	&create_command,      &start_command,	      &stop_command,
+	&remove_command,      &run_command,	      &list_command,
+	&status_command,      &metrics_command,	      &map_command,
+	&events_command,      &pin_command,	      &unpin_command,
+	&policy_command,      &explain_command,	      &store_add_command,
+	&store_drain_command, &store_remove_command,  &store_replace_command,
+	&heal_command,	      &check_command,	      &export_command,
+	&reconnect_command,   &verify_command,	      &resize_command,
+	&serve_command,	      &unserve_command,	      &host_command,
+	&doctor_command,      &heat_command,	      &top_command,
+	&advise_command,      &sim_command,	      &trace_record_command,
+	&trace_stat_command,  &trace_convert_command, &trace_replay_command,
+	&unit_command,
 };
 
 /* Lists the commands that begin with @word, or all. Returns how many there are. */
@@ -46,7 +47,8 @@ static void usage(FILE *out)
 	fprintf(out, "\nExamples:\n"
 		     "  hotblkctl create data --origin /dev/sdb --store /dev/nvme0n1\n"
 		     "  hotblkctl run data\n\n"
-		     "'hotblkctl help COMMAND' says more. Sizes may end in K, M, G or T.\n");
+		     "'hotblkctl help COMMAND' says more. Sizes may end in K, M, G or T.\n"
+		     "The exit status is 0 on success, 1 on failure and 2 for bad usage.\n");
 }
 
 static const struct command *find_command(int argc, char **argv, int *nr_words)
@@ -100,8 +102,10 @@ static int dispatch(int argc, char **argv)
 
 int main(int argc, char **argv)
 {
-	int err = dispatch(argc - 1, argv + 1);
+	int err;
 
+	log_open();
+	err = dispatch(argc - 1, argv + 1);
 	if ((fflush(stdout) || ferror(stdout)) && !err)
 		err = fail_errno("cannot write the output: %m");
 	if (err == ERR_USAGE)

@@ -1,27 +1,45 @@
 // SPDX-License-Identifier: GPL-2.0
 /* run, pin and unpin: the commands that act as the controller, or through it */
 #include "cli/command.h"
-#include "daemon/daemon.h"
+#include "cli/lifecycle.h"
+#include "daemon/reload.h"
 #include "util/log.h"
 #include "volume/change.h"
-#include "volume/pool.h"
+
+/* Under systemd a bad file must not leave a pool without a controller. */
+int run_controller(const char *name, struct daemon_options *options)
+{
+	AUTO_VOLUME struct volume volume = VOLUME_CLOSED;
+	int bad = reload_read(&options->settings, name, options);
+	int err = options->supervised ? 0 : bad;
+
+	err = err ?: volume_open(&volume, name, VOLUME_LOCKED | VOLUME_ACTIVE);
+	if (err)
+		return err;
+	bad = bad ?: reload_check(&options->settings, &volume);
+	if (bad && !options->supervised)
+		return bad;
+	if (bad) {
+		log_warning("running with the default settings until that is mended");
+		settings_defaults(&options->settings);
+	}
+	options->settings_refused = bad;
+	options->goal = DAEMON_RUN;
+	options->program = "/proc/self/exe";
+	return daemon_run(&volume, options);
+}
 
 static int run_run(const struct arguments *args)
 {
-	struct daemon_options options = { .goal = DAEMON_RUN, .program = "/proc/self/exe" };
-	AUTO_VOLUME struct volume volume = VOLUME_CLOSED;
-	const char *name = arg_operand(args, 0);
-	int err = settings_load(&options.settings, name, arg_value(args, "config"));
+	struct daemon_options options = { .config = arg_value(args, "config") };
+	int err = arg_policy(arg_value(args, "policy"), &options.policy);
 
-	err = err ?: arg_policy(arg_value(args, "policy"), &options.settings.policy);
-	if (!err && arg_flag(args, "check")) {
+	if (err || !arg_flag(args, "check"))
+		return err ?: run_controller(arg_operand(args, 0), &options);
+	err = reload_read(&options.settings, arg_operand(args, 0), &options);
+	if (!err)
 		settings_print(&options.settings);
-		return 0;
-	}
-	err = err ?: volume_open(&volume, name, VOLUME_LOCKED | VOLUME_ACTIVE);
-	if (!err && volume_is_pool(&volume) && volume.has_record)
-		err = pool_check_code(&volume.record, options.settings.code.code);
-	return err ?: daemon_run(&volume, &options);
+	return err;
 }
 
 const struct command run_command = {
@@ -29,7 +47,8 @@ const struct command run_command = {
 	.operands = "NAME",
 	.summary = "Run a volume's controller in the foreground",
 	.details = "It ends on SIGINT or SIGTERM, or when the volume is stopped. Without it a\n"
-		   "volume goes on with the copies that it has, but a pool takes no new data.\n",
+		   "volume goes on with the copies that it has, but a pool takes no new data.\n"
+		   "SIGHUP has it read its settings again. It takes the place of systemd's.\n",
 	.examples = "  hotblkctl run data\n"
 		    "  hotblkctl run data --config new.conf --check\n",
 	.options =

@@ -69,6 +69,7 @@ static void add_device(struct json_object *devices, const struct volume *volume,
 	const struct kernel_device *device = &volume->kernel.devices[index];
 	uint64_t extent_bytes = kernel_extent_bytes(&volume->kernel);
 	struct json_object *object = json_append_object(devices);
+	struct traffic traffic;
 
 	json_add_text(object, "path", volume_device_name(volume, index).text);
 	if (volume_device_uri(volume, index) && sysfs_number(device->devno, "size"))
@@ -87,6 +88,8 @@ static void add_device(struct json_object *devices, const struct volume *volume,
 	}
 	json_add_u64(object, "reads", device->reads);
 	json_add_u64(object, "errors", device->errors);
+	if (device->devno && sysfs_traffic(device->devno, &traffic))
+		json_add_u64(object, "written_bytes", traffic.written_sectors * SECTOR_BYTES);
 	add_load(object, device->devno, report);
 }
 
@@ -138,6 +141,18 @@ static void add_heat(struct json_object *root, const char *name)
 	json_add_u64(root, "heat_dropped_events", totals.dropped_events);
 }
 
+static void add_traffic(struct json_object *root, dev_t devno)
+{
+	struct traffic traffic;
+
+	if (!sysfs_traffic(devno, &traffic))
+		return;
+	json_add_u64(root, "read_requests", traffic.nr_reads);
+	json_add_u64(root, "read_ms", traffic.read_ms);
+	json_add_u64(root, "write_requests", traffic.nr_writes);
+	json_add_u64(root, "write_ms", traffic.write_ms);
+}
+
 struct json_object *status_describe(const struct volume *volume)
 {
 	const struct kernel_volume *kernel = &volume->kernel;
@@ -171,18 +186,19 @@ struct json_object *status_describe(const struct volume *volume)
 	if (report) {
 		json_add_u64(root, "unverified_copies", json_get_u64(report, "unverified_copies"));
 		json_add_u64(root, "unmet_bounds", json_get_u64(report, "unmet_bounds"));
+		json_add_bool(root, "settings_refused", json_get_bool(report, "settings_refused"));
 		json_add_real(root, "cpu_load", json_get_real(report, "cpu_load"));
 		json_object_object_add(root, "cgroups",
 				       json_object_get(json_get(report, "cgroups")));
 		json_object_object_add(root, "nodes", json_object_get(json_get(report, "nodes")));
 	}
+	add_traffic(root, volume->link.volume);
 	add_heat(root, volume->name);
 	add_pins(root, volume);
 	add_devices(root, volume, report);
 	return root;
 }
 
-/* It takes the whole map, which 'top' does not have the time for. */
 static int describe_pool(struct volume *volume, struct json_object **root)
 {
 	AUTO_PICTURE struct pool_picture picture = {};
@@ -212,6 +228,14 @@ static int describe_pool(struct volume *volume, struct json_object **root)
 		json_add_text(*root, "health", "loading");
 	else if (json_get_u64(report, "stalled_generation"))
 		json_add_text(*root, "health", "no quorum");
+	return 0;
+}
+
+int status_describe_fully(struct volume *volume, struct json_object **root)
+{
+	if (volume_is_pool(volume))
+		return describe_pool(volume, root);
+	*root = status_describe(volume);
 	return 0;
 }
 
@@ -322,11 +346,9 @@ static int run_status(const struct arguments *args)
 	int err = volume_open(&volume, arg_operand(args, 0), VOLUME_ACTIVE);
 	bool pool = volume_is_pool(&volume);
 
-	if (!err && pool)
-		err = describe_pool(&volume, &root);
+	err = err ?: status_describe_fully(&volume, &root);
 	if (err)
 		return err;
-	root = root ?: status_describe(&volume);
 	if (arg_flag(args, "json")) {
 		json_print(root);
 		return 0;
@@ -345,6 +367,8 @@ static int run_status(const struct arguments *args)
 		       " times.\n",
 		       json_get_u64(root, "unmet_bounds"));
 	redundancy_print_warnings(root);
+	if (json_get_bool(root, "settings_refused"))
+		printf("\nThe settings file is not in force; the controller's log says why.\n");
 	if (!volume.kernel.controller_pid)
 		printf("\nNo controller is running, so %s.\n",
 		       pool ? "first writes and discards wait, and then fail, and nothing heals" :

@@ -5,6 +5,7 @@
 #include "cli/command.h"
 #include "cli/progress.h"
 #include "daemon/nodes.h"
+#include "system/units.h"
 #include "util/log.h"
 #include "util/units.h"
 #include "volume/change.h"
@@ -21,7 +22,9 @@ static int add_store(const struct arguments *args, struct volume *volume, const 
 	err = err   ?:
 		      volume_add_store(volume, text,
 				       &(struct domain_finder){ nodes_name_domain, settings });
-	return err || !volume_is_pool(volume) ? err : daemon_admit(volume);
+	err = err || !volume_is_pool(volume) ? err : daemon_admit(volume);
+	units_update(volume->name);
+	return err;
 }
 
 static int run_store_add(const struct arguments *args)
@@ -171,11 +174,14 @@ static int run_store_remove(const struct arguments *args)
 	char id[UUID_STR_LEN];
 
 	err = err ?: find_id(&volume, arg_operand(args, 1), id);
-	return err   ?:
-		       remove_store(&volume, id, arg_operand(args, 1),
-				    arg_flag(args, "lose-data") ? DRAIN_WRITE_OFF :
-				    arg_flag(args, "force")	? DRAIN_EVICT :
-								  DRAIN_ALL);
+	err = err   ?:
+		      remove_store(&volume, id, arg_operand(args, 1),
+				   arg_flag(args, "lose-data") ? DRAIN_WRITE_OFF :
+				   arg_flag(args, "force")     ? DRAIN_EVICT :
+								 DRAIN_ALL);
+	if (!err)
+		units_update(volume.name);
+	return err;
 }
 
 const struct command store_remove_command = {
@@ -213,6 +219,7 @@ static int run_store_replace(const struct arguments *args)
 
 		err = nr_left < 0 ? (int)nr_left : remove_store(&volume, id, old, DRAIN_ALL);
 	}
+	units_update(volume.name);
 	if (!err)
 		printf("%s has replaced %s.\n", address_shown(text).text, address_shown(old).text);
 	return err;

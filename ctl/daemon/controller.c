@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
+#include <signal.h>
 #include <sys/signalfd.h>
+#include <systemd/sd-daemon.h>
 #include <unistd.h>
 
 #include "daemon/questions.h"
@@ -8,6 +10,7 @@
 #include "util/log.h"
 
 #define REPORT_NS SECOND_NS
+#define WATCHDOG_NS (5 * SECOND_NS)
 #define MAX_THOUGHT_NS (2 * MS_NS)
 #define MEASURE_TIMEOUT_NS (2 * SECOND_NS)
 
@@ -93,13 +96,16 @@ static void events_ready(struct loop_op *op, int32_t result)
 static void signal_ready(struct loop_op *op, int32_t result)
 {
 	struct controller *self = container_of(op, struct controller, signal_op);
-	struct signalfd_siginfo info;
+	struct signalfd_siginfo info = {};
 
 	/* It stays pending, so that a command that stands in for a controller ends by it. */
-	if (self->options->goal != DAEMON_RUN || read(self->signal_fd, &info, sizeof(info)) > 0)
+	if (self->options->goal != DAEMON_RUN ||
+	    (read(self->signal_fd, &info, sizeof(info)) > 0 && info.ssi_signo != SIGHUP)) {
 		controller_end(self, OUTCOME_FINISHED);
-	else
-		loop_poll(&self->loop, op, self->signal_fd);
+		return;
+	}
+	self->reload->wanted |= info.ssi_signo == SIGHUP;
+	loop_poll(&self->loop, op, self->signal_fd);
 }
 
 static void question_ready(struct loop_op *op, int32_t result)
@@ -144,6 +150,10 @@ static void tick(struct loop_op *op, int32_t result)
 	/* I/O that an ending controller waits for may itself wait for a new connection. */
 	loop_after(&self->loop, &self->tick, PLANNER_TICK_NS);
 	self->view.now_ns = now_ns;
+	if (self->options->goal == DAEMON_RUN && now_ns >= self->watchdog_ns) {
+		self->watchdog_ns = now_ns + WATCHDOG_NS;
+		sd_notify(0, "WATCHDOG=1");
+	}
 	load_sample(&self->load);
 	recovery_tend_origin(self->recovery, self->volume, origin->stalled || origin->nr_errors,
 			     now_ns);
@@ -152,8 +162,9 @@ static void tick(struct loop_op *op, int32_t result)
 	controller_check(self, stores_steer(self));
 	nodes_sample(self->nodes, &self->load, &self->view);
 	recovery_tend_stores(self->recovery, self->volume, now_ns);
+	reload_step(self->reload);
 	if (stores_lock_freed(self) || now_ns >= self->fences_end_ns ||
-	    (self->policy_is_stale && can_end_soon(self)))
+	    ((self->policy_is_stale || self->reload->changed) && can_end_soon(self)))
 		controller_end(self, OUTCOME_STALE);
 	if (self->feed.ring)
 		feed_tick(&self->feed);

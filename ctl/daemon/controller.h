@@ -9,6 +9,7 @@
 #include "daemon/daemon.h"
 #include "daemon/nodes.h"
 #include "daemon/recovery.h"
+#include "daemon/reload.h"
 #include "daemon/saver.h"
 #include "daemon/tenants.h"
 #include "heat/feed.h"
@@ -57,6 +58,7 @@ struct controller {
 	int questions_fd; /* or -1 */
 	struct nodes *nodes;
 	struct recovery *recovery;
+	struct reload *reload;
 
 	const struct role *role;
 	enum outcome outcome;
@@ -86,7 +88,7 @@ struct controller {
 	bool thinking; /* that timer is set */
 	bool policy_is_stale; /* the record names another */
 	bool had_unmet_bounds;
-	uint64_t start_ns, report_ns, save_ns, pins_ns;
+	uint64_t start_ns, report_ns, save_ns, pins_ns, watchdog_ns;
 	uint64_t fences_end_ns; /* when the first of them is lifted */
 	bool measured; /* the devices are, or the wait for them is over */
 	bool was_settled; /* the pins and the drain */

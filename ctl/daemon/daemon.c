@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <signal.h>
 #include <sys/signalfd.h>
+#include <systemd/sd-daemon.h>
 
 #include "daemon/controller.h"
 #include "daemon/questions.h"
@@ -28,10 +29,12 @@ static bool wait_for_vacancy(struct volume *volume, bool ask, uint64_t timeout_n
 	return !volume->kernel.controller_pid;
 }
 
-static int take_over(struct volume *volume)
+static int take_over(struct volume *volume, const struct daemon_options *options)
 {
 	AUTO_JSON struct json_object *report = report_read(volume->name);
-	bool temporary = json_get_bool(report, "temporary");
+	bool temporary = json_get_bool(report, "temporary") ||
+			 (json_get_bool(report, "supervised") && options->goal == DAEMON_RUN &&
+			  !options->supervised);
 
 	if (wait_for_vacancy(volume, temporary, temporary ? STOP_TIMEOUT_NS : DYING_TIMEOUT_NS))
 		return 0;
@@ -51,6 +54,8 @@ static int control_table(struct controller *self)
 	if (!err && self->options->goal == DAEMON_RUN && volume->lock_fd >= 0)
 		log_info("controlling %s with the policy %s", volume->name,
 			 self->planner.ops->name);
+	if (!err && self->options->goal == DAEMON_RUN)
+		sd_notifyf(0, "READY=1\nSTATUS=policy %s", self->planner.ops->name);
 	if (self->options->goal < DAEMON_SAVE)
 		volume_unlock(volume);
 	if (!err)
@@ -61,8 +66,20 @@ static int control_table(struct controller *self)
 	return self->outcome == OUTCOME_FAILED ? -EIO : err;
 }
 
-static int control(struct volume *volume, const struct daemon_options *options, int signal_fd)
+static void adopt_settings(struct reload *reload, struct nodes *nodes)
 {
+	nodes_close(nodes);
+	memcpy(&reload->options->settings, &reload->settings, sizeof(reload->settings));
+	nodes_open(nodes, &reload->options->settings, true);
+	reload->changed = false;
+	log_info("the new settings are in force");
+}
+
+static int control(struct volume *volume, const struct daemon_options *given, int signal_fd)
+{
+	AUTO_FREE struct daemon_options *options = memcpy(xcalloc(1, sizeof(*options)), given,
+							  sizeof(*given));
+	AUTO_FREE struct reload *reload = xcalloc(1, sizeof(*reload));
 	CLEANUP(netlink_close) struct netlink events = {};
 	AUTO_FREE struct recovery *recovery = xcalloc(1, sizeof(*recovery));
 	AUTO_FREE struct nodes *nodes = xcalloc(1, sizeof(*nodes));
@@ -75,11 +92,16 @@ static int control(struct volume *volume, const struct daemon_options *options, 
 	if (err)
 		return err;
 	recovery->program = options->program;
+	reload->options = options;
+	reload->volume = volume;
 	nodes_open(nodes, &options->settings, options->goal == DAEMON_RUN);
 	do {
 		AUTO_FREE struct controller *self = xcalloc(1, sizeof(*self));
 
+		if (reload->changed)
+			adopt_settings(reload, nodes);
 		self->options = options;
+		self->reload = reload;
 		self->volume = volume;
 		self->events = &events;
 		self->signal_fd = signal_fd;
@@ -88,6 +110,7 @@ static int control(struct volume *volume, const struct daemon_options *options, 
 		self->recovery = recovery;
 		err = control_table(self);
 	} while (err == -ESTALE);
+	reload_close(reload);
 	nodes_close(nodes);
 	recovery_close(recovery);
 	return err == -ENODEV ? 0 : err;
@@ -99,7 +122,7 @@ int daemon_run(struct volume *volume, const struct daemon_options *options)
 	CLEANUP(reserves_return) struct reserves reserves = {};
 	AUTO_CLOSE int signal_fd = -1;
 	sigset_t signals, before;
-	int err = take_over(volume);
+	int err = take_over(volume, options);
 
 	if (!err && volume_is_pool(volume) && !volume->has_record)
 		err = volume_check_changeable(volume);

@@ -17,6 +17,10 @@ enum daemon_goal {
 struct daemon_options {
 	enum daemon_goal goal;
 	struct settings settings;
+	const char *config; /* their file; or NULL for the usual one */
+	const struct policy_ops *policy; /* or NULL; it overrides theirs */
+	bool settings_refused; /* the file is bad, and they are earlier ones or the defaults */
+	bool supervised; /* by systemd; then it gives way to a controller that is run by hand */
 	const char *program; /* hotblkctl, to bring lost devices back; or NULL */
 	void (*progress)(void *context); /* optional: called about once a second */
 	void *context;

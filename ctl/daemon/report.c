@@ -106,6 +106,8 @@ void report_write(const struct controller *self)
 
 	json_add_text(root, "policy", planner->ops->name);
 	json_add_bool(root, "temporary", self->options->goal != DAEMON_RUN);
+	json_add_bool(root, "supervised", self->options->supervised);
+	json_add_bool(root, "settings_refused", self->options->settings_refused);
 	json_add_u64(root, "unverified_copies", planner->map->nr_saved);
 	json_add_u64(root, "unmet_bounds", planner_unmet_bounds(planner));
 	json_add_bool(root, "policy_is_set", self->options->settings.policy);

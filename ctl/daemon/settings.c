@@ -4,6 +4,7 @@
 #include "daemon/settings.h"
 #include "mover/mover.h"
 #include "util/log.h"
+#include "volume/catalog.h"
 
 #define MAX_FILE_BYTES (64 * KIB)
 #define CGROUP_MOUNT "/sys/fs/cgroup"
@@ -29,8 +30,11 @@ static const struct config_key volume_keys[] = {
 	{ "write_budget", CONFIG_LIMIT, VOLUME(write_budget_bytes), 0, MIB, UINT64_MAX, false },
 	{ "copy_bandwidth", CONFIG_RATE, VOLUME(copy_bytes_per_second), 0, 64 * KIB, UINT64_MAX,
 	  false },
+	{ "boot", CONFIG_OWN, VOLUME(boot), 0, 0, 0, false },
 	{},
 };
+
+static const char *const boot_names[NR_BOOTS] = { "auto", "local", "network", "manual" };
 
 static const struct config_key cgroup_keys[] = {
 	{ "weight", CONFIG_COUNT, CGROUP(weight), 100, 1, 10000, false },
@@ -105,21 +109,33 @@ uint32_t settings_find_cgroup(const struct settings *settings, const char *path)
 	return found;
 }
 
+static void take_boot(struct config *config, struct settings *settings, const char *text)
+{
+	settings->boot = 0;
+	while (settings->boot < NR_BOOTS && strcasecmp(text, boot_names[settings->boot]) != 0)
+		settings->boot++;
+	if (settings->boot == NR_BOOTS)
+		config_refuse(config, "boot is '%s', but must be auto, local, network or manual",
+			      text);
+}
+
 static void take(struct config *config, const struct config_key *key, const char *text)
 {
 	struct settings *settings = config->fields;
 
-	if (key->offset == VOLUME(code)) {
-		if (!code_parse(text, &settings->code))
-			config_refuse(
-				config,
-				"code must be auto, none or K+M such as 6+4, with K from 2, M from 1 to %u, and at most %u together",
-				CODE_MAX_PARITY, CODE_MAX_WIDTH);
-		return;
+	if (key->offset == VOLUME(boot)) {
+		take_boot(config, settings, text);
+	} else if (key->offset == VOLUME(policy)) {
+		settings->policy = policy_find(text);
+		if (!settings->policy)
+			config_refuse(config, "unknown policy '%s'; choose from: %s", text,
+				      policy_names());
+	} else if (!code_parse(text, &settings->code)) {
+		config_refuse(
+			config,
+			"code must be auto, none or K+M such as 6+4, with K from 2, M from 1 to %u, and at most %u together",
+			CODE_MAX_PARITY, CODE_MAX_WIDTH);
 	}
-	settings->policy = policy_find(text);
-	if (!settings->policy)
-		config_refuse(config, "unknown policy '%s'; choose from: %s", text, policy_names());
 }
 
 static struct cgroup_settings *add_cgroup(struct settings *settings, const char *path)
@@ -206,34 +222,38 @@ static bool is_node(const struct settings *settings, const char *name)
 	       settings_find_node(settings, name) < settings->nr_nodes;
 }
 
-static int check_tree(const struct settings *settings, const char *path)
+static void check_parent(struct config *config, const struct settings *settings, uint32_t index)
 {
-	for (uint32_t i = 0; i < settings->nr_nodes; i++) {
-		const struct node_settings *node = &settings->nodes[i];
-		uint32_t above = i;
+	const struct node_settings *node = &settings->nodes[index];
+	uint32_t above = index;
 
-		if (!is_node(settings, node->parent) &&
-		    strcasecmp(node->parent, ORIGIN_NODE_NAME) != 0)
-			return fail(
-				-EINVAL,
-				"%s: the parent of %s is '%s', which is neither a [node] nor " ORIGIN_NODE_NAME,
-				path, node->name, node->parent);
-		for (uint32_t steps = 0; above < settings->nr_nodes && steps < settings->nr_nodes;
-		     steps++) {
-			above = settings_find_node(settings, settings->nodes[above].parent);
-			if (above == i)
-				return fail(-EINVAL,
-					    "%s: the nodes' parents make a cycle, through %s", path,
-					    node->name);
-		}
+	config_go_back(config, OF_NODE, index, "parent");
+	if (!is_node(settings, node->parent) && strcasecmp(node->parent, ORIGIN_NODE_NAME) != 0)
+		config_refuse(
+			config,
+			"the parent of %s is '%s', which is neither a [node] nor " ORIGIN_NODE_NAME,
+			node->name, node->parent);
+	for (uint32_t steps = 0; above < settings->nr_nodes && steps < settings->nr_nodes;
+	     steps++) {
+		above = settings_find_node(settings, settings->nodes[above].parent);
+		if (above == index)
+			config_refuse(config, "the nodes' parents make a cycle, through %s",
+				      node->name);
 	}
+}
+
+static void check_tree(struct config *config)
+{
+	const struct settings *settings = &container_of(config, struct parser, config)->settings;
+
+	for (uint32_t i = 0; i < settings->nr_nodes; i++)
+		check_parent(config, settings, i);
 	for (uint32_t i = 0; i < settings->nr_cgroups; i++) {
+		config_go_back(config, OF_CGROUP, i, "node");
 		if (!is_node(settings, settings->cgroups[i].node))
-			return fail(-EINVAL,
-				    "%s: the node of %s is '%s', which has no [node] section", path,
-				    settings->cgroups[i].path, settings->cgroups[i].node);
+			config_refuse(config, "the node of %s is '%s', which has no [node] section",
+				      settings->cgroups[i].path, settings->cgroups[i].node);
 	}
-	return 0;
 }
 
 int settings_parse(struct settings *settings, const char *path, const void *data, size_t bytes)
@@ -241,10 +261,13 @@ int settings_parse(struct settings *settings, const char *path, const void *data
 	AUTO_FREE struct parser *parser = xcalloc(1, sizeof(*parser));
 	int err;
 
-	parser->config =
-		(struct config){ .path = path, .sections = sections, .enter = enter, .take = take };
+	parser->config = (struct config){ .path = path,
+					  .sections = sections,
+					  .enter = enter,
+					  .take = take,
+					  .finish = check_tree };
 	settings_defaults(&parser->settings);
-	err = config_parse(&parser->config, data, bytes) ?: check_tree(&parser->settings, path);
+	err = config_parse(&parser->config, data, bytes);
 	if (!err)
 		*settings = parser->settings;
 	return err;
@@ -272,6 +295,8 @@ void settings_print(const struct settings *settings)
 		printf("code = %u+%u\n", settings->code.code.k, settings->code.code.m);
 	else if (settings->code.given)
 		puts("code = none");
+	if (settings->boot)
+		printf("boot = %s\n", boot_names[settings->boot]);
 	config_print(volume_keys, settings, false);
 	config_defaults(policy_constant_keys, &usual);
 	if (memcmp((const char *)&usual, (const char *)&settings->constants, sizeof(usual)) != 0) {

@@ -6,8 +6,6 @@
 #include "policy/policy.h"
 #include "pool/code.h"
 
-#define SETTINGS_FOLDER "/etc/hotblk"
-
 #define SETTINGS_CGROUP_BYTES 256
 
 struct cgroup_settings {
@@ -35,6 +33,14 @@ struct node_settings {
 	uint64_t workload; /* 0: no limit */
 };
 
+enum boot {
+	BOOT_AUTO,
+	BOOT_LOCAL,
+	BOOT_NETWORK,
+	BOOT_MANUAL,
+	NR_BOOTS,
+};
+
 struct settings {
 	const struct policy_ops *policy; /* NULL: the one given to "create" */
 	uint64_t max_copies;
@@ -51,6 +57,7 @@ struct settings {
 	uint64_t nr_nodes;
 	struct node_settings nodes[SETTINGS_MAX_NODES];
 	struct policy_constants constants;
+	uint64_t boot; /* enum boot */
 };
 
 void settings_defaults(struct settings *settings);

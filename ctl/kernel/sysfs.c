@@ -140,3 +140,18 @@ struct device_path sysfs_path(dev_t devno)
 	snprintf(path.text, sizeof(path.text), "/dev/mapper/%s", name);
 	return path;
 }
+
+bool sysfs_traffic(dev_t devno, struct traffic *traffic)
+{
+	AUTO_FREE char *path = sysfs_queue_path(devno, "stat");
+	char line[512], *at = line;
+	uint64_t fields[8];
+
+	if (sysfs_disk(devno) == devno ? !file_read_line(path, line, sizeof(line)) :
+					 !SYSFS_TEXT(devno, "stat", line))
+		return false;
+	for (size_t i = 0; i < ARRAY_SIZE(fields); i++)
+		fields[i] = strtoull(at, &at, 10);
+	*traffic = (struct traffic){ fields[0], fields[3], fields[4], fields[7], fields[6] };
+	return true;
+}

@@ -26,6 +26,14 @@ bool sysfs_text(dev_t devno, const char *attribute, char *text, size_t bytes);
 #define SYSFS_TEXT(devno, attribute, array) sysfs_text(devno, attribute, array, sizeof(array))
 uint64_t sysfs_number(dev_t devno, const char *attribute); /* 0 if there is none */
 
+/* Since the device appeared. */
+struct traffic {
+	uint64_t nr_reads, read_ms;
+	uint64_t nr_writes, write_ms, written_sectors;
+};
+
+bool sysfs_traffic(dev_t devno, struct traffic *traffic);
+
 /* The disk of a partition, or the device itself. */
 dev_t sysfs_disk(dev_t devno);
 /* A device that is stacked on this one, or 0. */

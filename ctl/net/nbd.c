@@ -112,7 +112,8 @@ static int connect_device(struct remote *remote, dev_t dead)
 	remote->devno = find_claimed(remote, dead);
 	if (remote->devno)
 		return 0;
-	err = nbd_socket_open(&socket, remote) ?: module_require("nbd", "/sys/module/nbd");
+	/* Even if the server is away: the controller that tries again may not load modules. */
+	err = module_require("nbd", "/sys/module/nbd") ?: nbd_socket_open(&socket, remote);
 	err = err ?: hand_over(NBD_CMD_CONNECT, remote, &socket, &index);
 	close_at(&socket.fd);
 	if (err)

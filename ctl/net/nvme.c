@@ -217,7 +217,7 @@ static int nvme_connect(struct remote *remote, dev_t dead)
 {
 	AUTO_FREE char *controller = NULL;
 	struct server server;
-	int err = reach(remote, &server) ?: module_require("nvme-tcp", "/sys/module/nvme_tcp");
+	int err = module_require("nvme-tcp", "/sys/module/nvme_tcp") ?: reach(remote, &server);
 
 	if (err)
 		return err;

@@ -11,6 +11,7 @@
 
 #define EXPECTED "expected 'key = value', '[section]', or a comment after '#'"
 #define MILLION 1e6
+#define MAX_TYPOS 3
 
 union value {
 	uint64_t number;
@@ -168,6 +169,8 @@ static const struct config_key *find_key(const struct config_section *section, c
 
 static void refuse_key(struct config *config, const char *name)
 {
+	uint32_t fewest = MIN(strlen(name) / 2, MAX_TYPOS) + 1;
+	const char *nearest = NULL;
 	char known[768] = "";
 	size_t length = 0;
 
@@ -176,9 +179,28 @@ static void refuse_key(struct config *config, const char *name)
 			config_refuse(config, "%s goes under %s", find_key(section, name)->name,
 				      section->heading);
 	}
-	for (const struct config_key *key = config->sections[config->kind].keys; key->name; key++)
+	for (const struct config_key *key = config->sections[config->kind].keys; key->name; key++) {
 		length += snprintf(known + length, sizeof(known) - length, " %s", key->name);
+		if (text_distance(name, key->name) < fewest) {
+			fewest = text_distance(name, key->name);
+			nearest = key->name;
+		}
+	}
+	if (nearest)
+		config_refuse(config, "unknown setting '%s'; did you mean %s?", name, nearest);
 	config_refuse(config, "unknown setting '%s'; there are:%s", name, known);
+}
+
+static uint32_t *line_of(struct config *config, uint32_t kind, uint32_t number,
+			 const struct config_key *key)
+{
+	return index_entry(&config->lines, (uint64_t)number << 32 | kind << 16 |
+						   (key - config->sections[kind].keys));
+}
+
+void config_go_back(struct config *config, uint32_t kind, uint32_t number, const char *name)
+{
+	config->line = *line_of(config, kind, number, find_key(&config->sections[kind], name));
 }
 
 static int take_pair(void *context, const char *unused, const char *name, const char *value)
@@ -193,8 +215,7 @@ static int take_pair(void *context, const char *unused, const char *name, const 
 		refuse_key(config, text_trim(name_copy));
 	if (!key || config->err)
 		return 1;
-	line = index_entry(&config->lines, (uint64_t)config->number << 32 | config->kind << 16 |
-						   (key - section->keys));
+	line = line_of(config, config->kind, config->number, key);
 	if (*line)
 		config_refuse(config, "%s is already set on line %u", key->name, *line);
 	*line = config->line;
@@ -265,6 +286,8 @@ int config_parse(struct config *config, const void *data, size_t bytes)
 		config->line = bad_line;
 		config_refuse(config, EXPECTED);
 	}
+	if (!config->err && config->finish)
+		config->finish(config);
 	index_clear(&config->lines);
 	config->rest = NULL;
 	return config->err;

@@ -41,6 +41,7 @@ struct config {
 	/* It calls config_enter(), or returns false for an unknown name. The first is "". */
 	bool (*enter)(struct config *config, char *name);
 	void (*take)(struct config *config, const struct config_key *key, const char *value);
+	void (*finish)(struct config *config); /* optional: checks the whole */
 
 	uint32_t line;
 	int err;
@@ -55,6 +56,8 @@ int config_parse(struct config *config, const void *data, size_t bytes);
 int config_read(const char *path, const char *what, size_t max_bytes, char **data, size_t *bytes);
 
 void config_enter(struct config *config, uint32_t kind, uint32_t number, void *fields);
+/* For finish(): makes the line on which that key was set the one to refuse. */
+void config_go_back(struct config *config, uint32_t kind, uint32_t number, const char *name);
 /* Only the first counts. */
 void config_refuse(struct config *config, const char *format, ...) PRINTF(2, 3);
 /* Case does not matter, and neither does what stands between words. */

@@ -1,10 +1,27 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <stdarg.h>
+#include <sys/stat.h>
+#include <syslog.h>
+#include <unistd.h>
 
 #include "util/log.h"
 #include "util/text.h"
 
-static PRINTF(2, 0) void log_line(const char *level, const char *format, va_list args)
+static bool to_journal;
+
+void log_open(void)
+{
+	const char *stream = getenv("JOURNAL_STREAM");
+	AUTO_FREE char *own = NULL;
+	struct stat status;
+
+	if (!stream || fstat(STDERR_FILENO, &status))
+		return;
+	own = xasprintf("%ju:%ju", (uintmax_t)status.st_dev, (uintmax_t)status.st_ino);
+	to_journal = !strcmp(stream, own);
+}
+
+static PRINTF(2, 0) void log_line(int level, const char *format, va_list args)
 {
 	int saved_errno = errno;
 	char line[2048];
@@ -12,7 +29,11 @@ static PRINTF(2, 0) void log_line(const char *level, const char *format, va_list
 	vsnprintf(line, sizeof(line), format, args);
 	text_hide_secrets(line);
 	text_make_printable(line);
-	fprintf(stderr, "%s: %s%s\n", program_invocation_short_name, level, line);
+	if (to_journal)
+		fprintf(stderr, "<%d>%s\n", level, line);
+	else
+		fprintf(stderr, "%s: %s%s\n", program_invocation_short_name,
+			level == LOG_WARNING ? "warning: " : "", line);
 	errno = saved_errno;
 }
 
@@ -25,6 +46,6 @@ static PRINTF(2, 0) void log_line(const char *level, const char *format, va_list
 		va_end(args);                  \
 	}
 
-DEFINE_LOG(log_error, "")
-DEFINE_LOG(log_warning, "warning: ")
-DEFINE_LOG(log_info, "")
+DEFINE_LOG(log_error, LOG_ERR)
+DEFINE_LOG(log_warning, LOG_WARNING)
+DEFINE_LOG(log_info, LOG_INFO)

@@ -8,6 +8,8 @@
 
 #include "util/base.h"
 
+/* If standard error leads to journald, each line begins with its priority from now on. */
+void log_open(void);
 void log_error(const char *format, ...) PRINTF(1, 2);
 void log_warning(const char *format, ...) PRINTF(1, 2);
 void log_info(const char *format, ...) PRINTF(1, 2);

@@ -175,3 +175,23 @@ bool text_has_word(const char *list, const char *word)
 	}
 	return false;
 }
+
+uint32_t text_distance(const char *one, const char *other)
+{
+	size_t length = strlen(other);
+	AUTO_FREE uint32_t *row = xcalloc(length + 1, sizeof(*row));
+
+	for (uint32_t i = 0; i <= length; i++)
+		row[i] = i;
+	for (; *one; one++) {
+		uint32_t diagonal = row[0]++;
+
+		for (size_t i = 0; i < length; i++) {
+			uint32_t replaced = diagonal + (strncasecmp(one, other + i, 1) != 0);
+
+			diagonal = row[i + 1];
+			row[i + 1] = MIN(replaced, MIN(row[i], diagonal) + 1);
+		}
+	}
+	return row[length];
+}

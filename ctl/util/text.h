@@ -24,6 +24,9 @@ void text_hide_secrets(char *text);
 #define WORD_SEPARATORS " \t,"
 bool text_has_word(const char *list, const char *word);
 
+/* How many letters must be added, dropped or replaced to make one the other. Case does not count. */
+uint32_t text_distance(const char *one, const char *other);
+
 /* Cuts blanks off both ends, in place. No-break spaces are blanks too. */
 char *text_trim(char *text);
 

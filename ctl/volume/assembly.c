@@ -3,8 +3,6 @@
 #include "util/units.h"
 #include "volume/assembly.h"
 
-#define LOOK_NS (500 * MS_NS)
-
 struct assembly *assembly_new(struct record *record)
 {
 	struct assembly *self = xcalloc(1, sizeof(*self));
@@ -131,7 +129,7 @@ int assembly_find(struct assembly *assembly, struct volume *volume, uint32_t fla
 	do {
 		while (!open_stores(assembly, volume, flags, left_out) &&
 		       clock_now_ns() < deadline_ns) {
-			clock_sleep(LOOK_NS);
+			clock_sleep(SCAN_AGAIN_NS);
 			scan_labels(&volume->scan);
 		}
 		result = survey_and_complete(assembly);

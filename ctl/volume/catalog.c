@@ -6,9 +6,10 @@
 #include "util/log.h"
 #include "volume/catalog.h"
 
-#define LASTING_FOLDER "/var/lib/hotblk"
+#define LASTING_FOLDER SETTINGS_FOLDER "/volumes"
+#define FORMER_FOLDER "/var/lib/hotblk" /* only read */
 
-static const char *const folders[] = { RUN_FOLDER, LASTING_FOLDER };
+static const char *const folders[] = { RUN_FOLDER, LASTING_FOLDER, FORMER_FOLDER };
 
 static char *record_path(const char *folder, const char *name)
 {
@@ -46,10 +47,19 @@ int catalog_save(const struct record *record, bool run_only)
 	err = file_replace(run_path, data, RECORD_BYTES, false);
 	if (err)
 		return fail(err, "cannot write %s: %s", run_path, strerror(-err));
-	err = run_only ? 0 : file_replace(lasting_path, data, RECORD_BYTES, true);
+	if (run_only)
+		return 0;
+	err = folder_make(SETTINGS_FOLDER) ?: file_replace(lasting_path, data, RECORD_BYTES, true);
 	if (err && err != -EROFS && err != -ENOENT)
 		log_warning("cannot write %s: %s", lasting_path, strerror(-err));
 	return 0;
+}
+
+bool catalog_started(const char *name)
+{
+	AUTO_FREE char *path = record_path(RUN_FOLDER, name);
+
+	return !access(path, F_OK);
 }
 
 void catalog_forget(const char *name)
@@ -59,6 +69,17 @@ void catalog_forget(const char *name)
 
 		unlink(path);
 	}
+}
+
+static bool comes_earlier(const char *name, size_t folder)
+{
+	while (folder--) {
+		AUTO_FREE char *path = record_path(folders[folder], name);
+
+		if (!access(path, F_OK))
+			return true;
+	}
+	return false;
 }
 
 void catalog_each(void (*each)(void *context, const struct record *record), void *context)
@@ -71,7 +92,7 @@ void catalog_each(void (*each)(void *context, const struct record *record), void
 
 		glob(pattern, 0, NULL, &found);
 		for (size_t file = 0; file < found.gl_pathc; file++) {
-			if (load(found.gl_pathv[file], record))
+			if (load(found.gl_pathv[file], record) && !comes_earlier(record->name, i))
 				each(context, record);
 		}
 		globfree(&found);

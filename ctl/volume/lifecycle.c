@@ -304,7 +304,7 @@ static int find_origin(struct volume *volume, const char *given, dev_t *devno)
 			       volume_check_origin(volume, *devno);
 }
 
-int volume_start(struct volume *volume, const char *origin, bool read_only)
+static int start_mirror(struct volume *volume, const char *origin, bool read_only)
 {
 	CLEANUP(release_claims) struct claims claims = {};
 	dev_t devno = 0;
@@ -326,7 +326,7 @@ int volume_start(struct volume *volume, const char *origin, bool read_only)
 }
 
 /* A store that is left out keeps its label as it is, and comes back only as 'reconnect' allows. */
-int volume_start_pool(struct volume *volume, const struct start_options *options)
+static int start_pool(struct volume *volume, const struct start_options *options)
 {
 	AUTO_ASSEMBLY struct assembly *assembly = assembly_new(&volume->record);
 	uint64_t deadline_ns = clock_now_ns() + options->wait_ns;
@@ -364,6 +364,35 @@ int volume_start_pool(struct volume *volume, const struct start_options *options
 				  record->stores[device - 1].id);
 	assembly_release(assembly);
 	return err ?: activate(volume, &(struct claims){});
+}
+
+static void await_origin(const struct record *record, uint64_t deadline_ns)
+{
+	while (!is_uri(record->origin_path) && clock_now_ns() < deadline_ns &&
+	       !scan_has_origin(record))
+		clock_sleep(SCAN_AGAIN_NS);
+}
+
+int volume_start(struct volume *volume, const struct start_options *options)
+{
+	uint64_t deadline_ns = clock_now_ns() + options->wait_ns;
+	int err = volume_find_stopped(volume, options->stores);
+
+	if (err)
+		return err;
+	if (volume_is_pool(volume))
+		return options->origin ?
+			       fail(-EINVAL, "%s is a pool, and has no origin", volume->name) :
+			       start_pool(volume, options);
+	if (options->without[0])
+		return fail(-EINVAL,
+			    "--without is for a pool; 'store remove' takes a store out of %s",
+			    volume->name);
+	if (options->wait_ns && !options->origin) {
+		await_origin(&volume->record, deadline_ns);
+		scan_labels(&volume->scan);
+	}
+	return start_mirror(volume, options->origin, options->read_only);
 }
 
 void volume_remember_origin(struct volume *volume)

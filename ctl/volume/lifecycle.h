@@ -22,15 +22,15 @@ struct start_options {
 	bool read_only;
 	bool degraded;
 	uint64_t wait_ns;
-	const char *const *without; /* stores to leave out; it ends in NULL */
+	const char *origin; /* NULL, or it overrides the search */
+	const char *const *stores; /* to look at too; it ends in NULL */
+	const char *const *without; /* to leave out; likewise */
 };
 
-/* A pool is active after this and after volume_start_pool(), but not loaded yet. */
+/* A pool is active after this and after volume_start(), but not loaded yet. */
 int volume_create(struct volume *volume, const struct create_options *options);
-/* @origin is NULL, or overrides the search. */
-int volume_start(struct volume *volume, const char *origin, bool read_only);
-/* With @options->wait_ns it looks for missing stores that long. */
-int volume_start_pool(struct volume *volume, const struct start_options *options);
+/* Finds a stopped volume. For @options->wait_ns it looks for the origin, or a pool's stores. */
+int volume_start(struct volume *volume, const struct start_options *options);
 int volume_deactivate(struct volume *volume);
 /* For a stopped volume. It leaves the origin as it is. */
 int volume_erase(struct volume *volume);

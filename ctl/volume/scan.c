@@ -41,11 +41,11 @@ void scan_free(struct scan *scan)
 	*scan = (struct scan){};
 }
 
-int scan_origin(const struct record *record, dev_t *devno)
+/* Returns false if there is none. @rival is as good a match, or 0. */
+static bool best_origin(const struct record *record, dev_t *devno, dev_t *rival)
 {
 	AUTO_FREE dev_t *devnos = NULL;
 	uint32_t nr = sysfs_list(&devnos), best = 0;
-	dev_t rival = 0;
 
 	for (uint32_t i = 0; i < nr; i++) {
 		struct identity seen;
@@ -61,12 +61,24 @@ int scan_origin(const struct record *record, dev_t *devno)
 		if (score > best) {
 			best = score;
 			*devno = devnos[i];
-			rival = 0;
+			*rival = 0;
 		} else if (score == best) {
-			rival = devnos[i];
+			*rival = devnos[i];
 		}
 	}
-	if (!best)
+	return best;
+}
+
+bool scan_has_origin(const struct record *record)
+{
+	return best_origin(record, &(dev_t){ 0 }, &(dev_t){ 0 });
+}
+
+int scan_origin(const struct record *record, dev_t *devno)
+{
+	dev_t rival = 0;
+
+	if (!best_origin(record, devno, &rival))
 		return fail(
 			-ENODEV,
 			"cannot find the origin of %s, last seen as %s; attach it, or name it with --origin",
@@ -76,4 +88,18 @@ int scan_origin(const struct record *record, dev_t *devno)
 			    "%s and %s both look like the origin of %s; choose with --origin",
 			    sysfs_path(*devno).text, sysfs_path(rival).text, record->name);
 	return 0;
+}
+
+bool scan_is_member(const struct record *record, dev_t devno)
+{
+	CLEANUP(scan_free) struct scan scan = {};
+	struct identity seen;
+
+	scan_device(&scan, devno);
+	if (scan.nr)
+		return !uuid_compare(scan.entries[0].label.record.id, record->id);
+	if (record->copies || !readable(devno))
+		return false;
+	identity_read(devno, &seen);
+	return identity_match(&record->origin, &seen);
 }

@@ -5,6 +5,8 @@
 
 #include "volume/store.h"
 
+#define SCAN_AGAIN_NS (500 * MS_NS) /* while waiting for a device */
+
 struct scan_entry {
 	dev_t devno;
 	struct label label;
@@ -23,5 +25,8 @@ void scan_free(struct scan *scan);
 
 /* The one device that is the record's origin. */
 int scan_origin(const struct record *record, dev_t *devno);
+bool scan_has_origin(const struct record *record);
+/* Has the device a label of that volume, or does it look like its origin? */
+bool scan_is_member(const struct record *record, dev_t devno);
 
 #endif

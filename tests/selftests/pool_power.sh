@@ -52,7 +52,7 @@ step() {
 		"$1"
 		;;
 	recover)
-		rm -f /run/hotblk/v.record /var/lib/hotblk/v.record
+		rm -f /run/hotblk/v.record
 		[ "$1" = healing ] || ((RANDOM % 3)) || without=(--without "/dev/mapper/s$((RANDOM % 4))")
 		hotblkctl start v "${without[@]}" ${without:+--degraded}
 		;;

@@ -249,7 +249,12 @@ static void errors_name_the_line_and_the_way_out(void **state)
 	refuses("\n\nmax_copies = many", "db.conf, line 3: max_copies is 'many'");
 	refuses("#\r\n\r\nmax_copies =\r\n", "line 3: max_copies is ''");
 	refuses("#\rpolicy = lru", "line 2: unknown policy 'lru'; choose from: adaptive");
-	refuses("max_copie = 2", "line 1: unknown setting 'max_copie'; there are: policy");
+	refuses("max_copie = 2", "line 1: unknown setting 'max_copie'; did you mean max_copies?");
+	refuses("Hael Delay = 2", "did you mean heal_delay?");
+	refuses("colour = 2", "line 1: unknown setting 'colour'; there are: policy");
+	refuses("\nboot = yes", "line 2: boot is 'yes', but must be auto, local");
+	refuses("[node a]\n[node b]\nparent = c\n\n", "line 3: the parent of b is 'c'");
+	refuses("[cgroup a]\nnode = b\nweight = 2", "line 2: the node of /a is 'b'");
 	refuses("[store]\nmax_copies = 2", "unknown section [store]; settings go under [volume]");
 	refuses("max_copies = 2\n\nMax-Copies = 3", "line 3: max_copies is already set on line 1");
 	refuses("\nmax_copies\n\n", "line 2: expected 'key = value'");

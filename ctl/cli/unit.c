@@ -1,0 +1,93 @@
+// SPDX-License-Identifier: GPL-2.0
+/* What systemd and udev call. None of it calls systemd back. */
+#include "cli/command.h"
+#include "cli/lifecycle.h"
+#include "system/units.h"
+#include "util/log.h"
+#include "volume/catalog.h"
+
+#define WAIT_NS (30 * SECOND_NS) /* well within the 90 s that a mount waits for its device */
+
+static int start(const char *name)
+{
+	static const char *const none[] = { NULL };
+	AUTO_VOLUME struct volume volume = VOLUME_CLOSED;
+	int err = volume_open(&volume, name, VOLUME_LOCKED | VOLUME_UNSOUGHT);
+
+	if (err || volume.active)
+		return err;
+	return start_volume(&volume, &(struct start_options){ .wait_ns = WAIT_NS,
+							      .stores = none,
+							      .without = none });
+}
+
+static int run(const char *name)
+{
+	return run_controller(name, &(struct daemon_options){ .supervised = true });
+}
+
+static int stop(const char *name)
+{
+	AUTO_VOLUME struct volume volume = VOLUME_CLOSED;
+	int err = volume_open(&volume, name, VOLUME_LOCKED | VOLUME_UNSOUGHT);
+
+	return err || !volume.active ? err : stop_volume(&volume, true);
+}
+
+static int note(const char *name)
+{
+	AUTO_VOLUME struct volume volume = VOLUME_CLOSED;
+	int err = volume_open(&volume, name, VOLUME_LOCKED | VOLUME_UNSOUGHT);
+
+	if (!err && volume.active)
+		volume_remember_origin(&volume);
+	return err;
+}
+
+/* One that has been active is the controller's to complete, or was stopped on purpose. */
+static void offer(void *devno, const struct record *record)
+{
+	if (!catalog_started(record->name) && units_start_by_themselves(record) &&
+	    scan_is_member(record, *(dev_t *)devno))
+		printf("HOTBLK_VOLUME=%s\n", record->name);
+}
+
+static int probe(const char *path)
+{
+	dev_t devno;
+	int err = device_resolve(path, &devno);
+
+	if (!err)
+		catalog_each(offer, &devno);
+	return err;
+}
+
+static int run_unit(const struct arguments *args)
+{
+	static const struct {
+		const char *name;
+		int (*run)(const char *subject);
+	} actions[] = { { "start", start }, { "run", run },	{ "stop", stop },
+			{ "note", note },   { "probe", probe }, { "generate", units_generate } };
+
+	for (size_t i = 0; i < ARRAY_SIZE(actions); i++) {
+		if (!strcmp(actions[i].name, arg_operand(args, 0)))
+			return actions[i].run(arg_operand(args, 1));
+	}
+	return fail(ERR_USAGE, "unknown action '%s'; see 'hotblkctl help unit'",
+		    arg_operand(args, 0));
+}
+
+const struct command unit_command = {
+	.name = "unit",
+	.operands = "ACTION SUBJECT",
+	.summary = "Do a step for systemd or udev",
+	.details = "  start NAME       unless it is active; it waits 30 s for missing devices\n"
+		   "  run NAME         with the default settings if its file is bad\n"
+		   "  stop NAME        if it is active\n"
+		   "  note NAME        remember the filesystem on its origin, to find that by\n"
+		   "  probe DEV        name the volume that still waits for this device\n"
+		   "  generate FOLDER  write the order of each volume's units\n",
+	.examples = "  hotblkctl unit probe /dev/sdb\n",
+	.run = run_unit,
+};

@@ -1,0 +1,27 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* Reads the settings again, beside the controller: their file may be on the volume itself. */
+#ifndef HOTBLK_DAEMON_RELOAD_H
+#define HOTBLK_DAEMON_RELOAD_H
+
+#include "daemon/daemon.h"
+#include "util/task.h"
+
+struct reload {
+	struct daemon_options *options;
+	const struct volume *volume;
+	bool wanted; /* a signal has come since the last reading began */
+	bool reading;
+	bool changed; /* @settings are good, and wait for the next controller */
+	struct task task;
+	int err;
+	struct settings settings;
+};
+
+/* Takes the settings as the options say. A bad file leaves them as they were. */
+int reload_read(struct settings *settings, const char *name, const struct daemon_options *options);
+int reload_check(const struct settings *settings, const struct volume *volume);
+
+void reload_step(struct reload *reload);
+void reload_close(struct reload *reload);
+
+#endif

@@ -1,0 +1,170 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <spawn.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include "daemon/settings.h"
+#include "net/address.h"
+#include "system/units.h"
+#include "util/file.h"
+#include "util/log.h"
+#include "volume/catalog.h"
+
+#define GENERATED_FOLDER "/run/systemd/generator"
+#define STAMP "/hotblk.installed"
+#define VOLUME_UNIT "hotblk-volume@%s.service"
+#define CONTROLLER_UNIT "hotblk@%s.service"
+#define ORDER_FILE ".d/order.conf"
+
+#define AFTER_NETWORK                                                                   \
+	"Wants=network-online.target\n"                                                 \
+	"After=network-online.target iscsi.service open-iscsi.service rbdmap.service\n" \
+	"[Service]\nRestart=on-failure\nRestartSec=30\n"
+
+static enum boot boot_setting(const char *name)
+{
+	AUTO_FREE struct settings *settings = xcalloc(1, sizeof(*settings));
+
+	settings_load(settings, name, NULL);
+	return settings->boot;
+}
+
+bool units_start_by_themselves(const struct record *record)
+{
+	return !host_is_other(&record->host) && boot_setting(record->name) != BOOT_MANUAL;
+}
+
+/* A mirror volume can do without its stores, which join when they answer. */
+static bool needs_network(const struct record *record)
+{
+	enum boot boot = boot_setting(record->name);
+	bool remote = is_uri(record->origin_path);
+
+	for (uint32_t i = 0; record->copies && i < record->nr_stores; i++)
+		remote |= is_uri(record->stores[i].path);
+	return boot == BOOT_NETWORK || (remote && boot != BOOT_LOCAL);
+}
+
+/* All mounts of their kind come after the first target, whatever name they use for the device. */
+static char *order_of(const struct record *record, bool of_volume)
+{
+	bool network = needs_network(record);
+	char escaped[4 * NAME_BYTES], *end = escaped;
+	AUTO_FREE char *targets = NULL;
+
+	for (const char *at = record->name; *at; at++)
+		end = *at == '-' ? mempcpy(end, "\\x2d", strlen("\\x2d")) : mempcpy(end, at, 1);
+	*end = '\0';
+	targets = xasprintf("%s-fs-pre.target blockdev@dev-mapper-%s.target",
+			    network ? "remote" : "local", escaped);
+	return xasprintf("[Unit]\nWants=%s\nBefore=%s\n%s", targets, targets,
+			 network && of_volume ? AFTER_NETWORK :
+			 network	      ? "After=network-online.target\n" :
+						"");
+}
+
+static char *order_path(const char *folder, const char *name, bool of_volume)
+{
+	return xasprintf(of_volume ? "%s/" VOLUME_UNIT ORDER_FILE :
+				     "%s/" CONTROLLER_UNIT ORDER_FILE,
+			 folder, name);
+}
+
+static int write_order(const char *folder, const struct record *record, bool of_volume)
+{
+	AUTO_FREE char *path = order_path(folder, record->name, of_volume);
+	AUTO_FREE char *text = order_of(record, of_volume);
+
+	return file_replace(path, text, strlen(text), false);
+}
+
+/* Only the link's name counts. */
+static int want(const char *folder, const struct record *record)
+{
+	AUTO_FREE char *wants = xasprintf("%s/%s.target.wants", folder,
+					  needs_network(record) ? "multi-user" : "sysinit");
+	AUTO_FREE char *link = xasprintf("%s/" VOLUME_UNIT, wants, record->name);
+
+	return folder_make(wants)				  ?:
+		       symlink("../hotblk-volume@.service", link) ? negative_errno() :
+								    0;
+}
+
+struct generator {
+	const char *folder;
+	int err;
+};
+
+static void generate(void *context, const struct record *record)
+{
+	struct generator *self = context;
+	int err = write_order(self->folder, record, true) ?:
+							    write_order(self->folder, record, false);
+
+	if (!err && units_start_by_themselves(record))
+		err = want(self->folder, record);
+	self->err = self->err ?: err;
+}
+
+int units_generate(const char *folder)
+{
+	AUTO_FREE char *stamp = xasprintf("%s" STAMP, folder);
+	struct generator self = { folder, file_replace(stamp, "", 0, false) };
+
+	catalog_each(generate, &self);
+	return self.err ?
+		       fail(self.err, "cannot write units in %s: %s", folder, strerror(-self.err)) :
+		       0;
+}
+
+static bool installed(void)
+{
+	return !access(GENERATED_FOLDER STAMP, F_OK);
+}
+
+static bool systemctl(const char *verb, const char *unit)
+{
+	char *const argv[] = { "systemctl", (char *)verb, (char *)unit, NULL };
+	int status = -1;
+	pid_t pid;
+
+	if (!posix_spawnp(&pid, argv[0], NULL, NULL, argv, environ))
+		waitpid(pid, &status, 0);
+	if (status)
+		log_warning("'systemctl %s%s%s' failed", verb, unit ? " " : "", unit ?: "");
+	return !status;
+}
+
+void units_update(const char *name)
+{
+	AUTO_FREE struct record *record = xcalloc(1, sizeof(*record));
+	AUTO_FREE char *path = order_path(GENERATED_FOLDER, name, true), *wanted = NULL;
+	char found[2 * KIB] = "";
+
+	if (!installed())
+		return;
+	wanted = catalog_load(name, record) ? order_of(record, true) : NULL;
+	file_read(path, found, sizeof(found) - 1);
+	if (!strcmp(found, wanted ?: "") || !systemctl("daemon-reload", NULL))
+		return;
+	if (wanted && needs_network(record))
+		log_info("%s starts after the network, so give it the option _netdev in fstab",
+			 name);
+}
+
+bool units_start(const char *name)
+{
+	AUTO_FREE char *unit = xasprintf(CONTROLLER_UNIT, name);
+
+	units_update(name);
+	return installed() && systemctl("start", unit);
+}
+
+void units_stop(const char *name)
+{
+	AUTO_FREE char *unit = xasprintf(VOLUME_UNIT, name);
+
+	if (installed())
+		systemctl("stop", unit);
+	units_update(name);
+}
