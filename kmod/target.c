@@ -21,8 +21,8 @@ static int hotblk_ctr(struct dm_target *ti, unsigned int argc, char **argv)
 	ti->num_flush_bios = 1;
 	ti->num_discard_bios = 1;
 	ti->num_write_zeroes_bios = 1;
-	ti->flush_supported = vol->pool;
-	ti->discards_supported = vol->pool;
+	ti->flush_supported = !!vol->pool;
+	ti->discards_supported = !!vol->pool;
 	return 0;
 }
 

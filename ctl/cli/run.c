@@ -4,6 +4,7 @@
 #include "cli/lifecycle.h"
 #include "daemon/reload.h"
 #include "util/log.h"
+#include "volume/catalog.h"
 #include "volume/change.h"
 
 /* Under systemd a bad file must not leave a pool without a controller. */
@@ -29,17 +30,27 @@ int run_controller(const char *name, struct daemon_options *options)
 	return daemon_run(&volume, options);
 }
 
+static int check_settings(const char *name, struct daemon_options *options)
+{
+	AUTO_FREE struct record *record = xcalloc(1, sizeof(*record));
+	int err = reload_read(&options->settings, name, options);
+
+	if (!err && catalog_load(name, record) && record->copies)
+		err = pool_check_code(record, options->settings.code.code);
+	if (!err)
+		settings_print(&options->settings);
+	return err;
+}
+
 static int run_run(const struct arguments *args)
 {
 	struct daemon_options options = { .config = arg_value(args, "config") };
 	int err = arg_policy(arg_value(args, "policy"), &options.policy);
 
-	if (err || !arg_flag(args, "check"))
-		return err ?: run_controller(arg_operand(args, 0), &options);
-	err = reload_read(&options.settings, arg_operand(args, 0), &options);
-	if (!err)
-		settings_print(&options.settings);
-	return err;
+	if (err)
+		return err;
+	return arg_flag(args, "check") ? check_settings(arg_operand(args, 0), &options) :
+					 run_controller(arg_operand(args, 0), &options);
 }
 
 const struct command run_command = {

@@ -1,7 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0
 /* What systemd and udev call. None of it calls systemd back. */
+#include <signal.h>
+#include <systemd/sd-daemon.h>
+
 #include "cli/command.h"
 #include "cli/lifecycle.h"
+#include "daemon/report.h"
 #include "system/units.h"
 #include "util/log.h"
 #include "volume/catalog.h"
@@ -21,9 +25,37 @@ static int start(const char *name)
 							      .without = none });
 }
 
+/* Returns 1 once the volume needs a controller, and 0 if it has been stopped. */
+static int stand_by(const char *name)
+{
+	for (;; clock_sleep(SECOND_NS)) {
+		AUTO_VOLUME struct volume volume = VOLUME_CLOSED;
+		int err = volume_open(&volume, name, VOLUME_LOCKED | VOLUME_UNSOUGHT);
+		AUTO_JSON struct json_object *report = report_read(name);
+
+		if (err || !volume.active)
+			return err;
+		if (!volume.kernel.controller_pid || json_get_bool(report, "temporary"))
+			return 1;
+		sd_notifyf(0, "READY=1\nWATCHDOG=1\nSTATUS=standing by for process %u",
+			   volume.kernel.controller_pid);
+	}
+}
+
 static int run(const char *name)
 {
-	return run_controller(name, &(struct daemon_options){ .supervised = true });
+	sigset_t hangup;
+	int result;
+
+	sigemptyset(&hangup);
+	sigaddset(&hangup, SIGHUP);
+	sigprocmask(SIG_BLOCK, &hangup, NULL);
+	while ((result = stand_by(name)) > 0) {
+		result = run_controller(name, &(struct daemon_options){ .supervised = true });
+		if (result != DAEMON_DISMISSED)
+			break;
+	}
+	return result;
 }
 
 static int stop(const char *name)
@@ -83,7 +115,7 @@ const struct command unit_command = {
 	.operands = "ACTION SUBJECT",
 	.summary = "Do a step for systemd or udev",
 	.details = "  start NAME       unless it is active; it waits 30 s for missing devices\n"
-		   "  run NAME         with the default settings if its file is bad\n"
+		   "  run NAME         whenever it has no other controller, with bad settings too\n"
 		   "  stop NAME        if it is active\n"
 		   "  note NAME        remember the filesystem on its origin, to find that by\n"
 		   "  probe DEV        name the volume that still waits for this device\n"

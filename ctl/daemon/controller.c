@@ -70,6 +70,7 @@ static void take_event(void *context, const struct kernel_event *event)
 		self->policy_is_stale = choose_policy(self) != self->planner.ops;
 		break;
 	case HOTBLK_EVENT_STOPPING:
+		self->dismissed = !self->leaving || self->dismissed;
 		controller_end(self, OUTCOME_FINISHED);
 		break;
 	case HOTBLK_EVENT_RELOADED:
@@ -101,6 +102,7 @@ static void signal_ready(struct loop_op *op, int32_t result)
 	/* It stays pending, so that a command that stands in for a controller ends by it. */
 	if (self->options->goal != DAEMON_RUN ||
 	    (read(self->signal_fd, &info, sizeof(info)) > 0 && info.ssi_signo != SIGHUP)) {
+		self->dismissed = false;
 		controller_end(self, OUTCOME_FINISHED);
 		return;
 	}

@@ -62,6 +62,7 @@ struct controller {
 
 	const struct role *role;
 	enum outcome outcome;
+	bool dismissed; /* by a command, not a signal */
 	bool leaving; /* it was asked to, whatever the outcome */
 	struct device devices[HOTBLK_MAX_DEVICES];
 	bool awaiting_lock

@@ -63,6 +63,8 @@ static int control_table(struct controller *self)
 	controller_close(self);
 	if (self->outcome == OUTCOME_STALE && !self->leaving)
 		return -ESTALE;
+	if (self->dismissed && self->options->supervised)
+		return DAEMON_DISMISSED;
 	return self->outcome == OUTCOME_FAILED ? -EIO : err;
 }
 
@@ -142,9 +144,11 @@ int daemon_run(struct volume *volume, const struct daemon_options *options)
 
 	/* Closing the socket is what gives up the post. */
 	netlink_close(&volume->link);
-	if (options->goal == DAEMON_RUN)
+	if (options->goal == DAEMON_RUN && err != DAEMON_DISMISSED)
 		return err;
 	sigprocmask(SIG_SETMASK, &before, NULL);
+	if (err == DAEMON_DISMISSED)
+		return err;
 	return netlink_open(&volume->link, devno) ?: err;
 }
 

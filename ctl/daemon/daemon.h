@@ -26,6 +26,8 @@ struct daemon_options {
 	void *context;
 };
 
+#define DAEMON_DISMISSED 1 /* what a supervised one returns when a command has ended it */
+
 /*
  * All of these take a volume that is active and locked. daemon_run() unlocks it
  * once it is the controller, unless it is only to save or to admit.

@@ -3,7 +3,9 @@
 
 #include "daemon/settings.h"
 #include "mover/mover.h"
+#include "util/file.h"
 #include "util/log.h"
+#include "util/text.h"
 #include "volume/catalog.h"
 
 #define MAX_FILE_BYTES (64 * KIB)
@@ -283,6 +285,22 @@ int settings_load(struct settings *settings, const char *name, const char *path)
 	path = path ?: usual;
 	return config_read(path, "a settings file", MAX_FILE_BYTES, &data, &bytes) ?:
 		       settings_parse(settings, path, data, bytes);
+}
+
+enum boot settings_boot(const char *name)
+{
+	AUTO_FREE char *path = xasprintf(SETTINGS_FOLDER "/%s.conf", name);
+	AUTO_FREE char *data = xcalloc(1, MAX_FILE_BYTES);
+	AUTO_FREE struct settings *settings = xcalloc(1, sizeof(*settings));
+	ssize_t bytes = file_read(path, data, MAX_FILE_BYTES);
+	AUTO_FREE char *text = bytes > 0 ? text_decode(data, bytes) : NULL;
+
+	for (char *rest = text, *line; (line = strsep(&rest, "\n"));) {
+		line = text_trim(line);
+		if (!strncasecmp(line, "boot", strlen("boot")))
+			settings_parse(settings, path, line, strlen(line));
+	}
+	return settings->boot;
 }
 
 void settings_print(const struct settings *settings)

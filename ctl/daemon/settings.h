@@ -69,6 +69,8 @@ uint32_t settings_find_cgroup(const struct settings *settings, const char *path)
 
 /* @path is NULL for the volume's usual file. A bad file leaves @settings as they were. */
 int settings_load(struct settings *settings, const char *name, const char *path);
+/* That one setting of the usual file, whatever is wrong with the others. */
+enum boot settings_boot(const char *name);
 int settings_parse(struct settings *settings, const char *path, const void *data, size_t bytes);
 
 #endif

@@ -431,12 +431,12 @@ static bool advance(struct pool *pool, struct weaver_lane *lane)
 		after_writing(pool, lane);
 	} else if (lane->to_flush) {
 		flush_some(pool, lane);
-	} else if (!may_publish(pool, lane)) {
-		journal_hurry(&pool->journal);
-		return false;
-	} else {
+	} else if (may_publish(pool, lane)) {
 		end(pool, lane,
 		    encoding ? publish_stripe(pool, lane) : publish_position(pool, lane));
+	} else {
+		journal_hurry(&pool->journal);
+		return false;
 	}
 	return true;
 }

@@ -19,25 +19,18 @@
 #define AFTER_NETWORK                                                                   \
 	"Wants=network-online.target\n"                                                 \
 	"After=network-online.target iscsi.service open-iscsi.service rbdmap.service\n" \
+	"After=blk-availability.service\n"                                              \
 	"[Service]\nRestart=on-failure\nRestartSec=30\n"
-
-static enum boot boot_setting(const char *name)
-{
-	AUTO_FREE struct settings *settings = xcalloc(1, sizeof(*settings));
-
-	settings_load(settings, name, NULL);
-	return settings->boot;
-}
 
 bool units_start_by_themselves(const struct record *record)
 {
-	return !host_is_other(&record->host) && boot_setting(record->name) != BOOT_MANUAL;
+	return !host_is_other(&record->host) && settings_boot(record->name) != BOOT_MANUAL;
 }
 
 /* A mirror volume can do without its stores, which join when they answer. */
 static bool needs_network(const struct record *record)
 {
-	enum boot boot = boot_setting(record->name);
+	enum boot boot = settings_boot(record->name);
 	bool remote = is_uri(record->origin_path);
 
 	for (uint32_t i = 0; record->copies && i < record->nr_stores; i++)
@@ -45,22 +38,24 @@ static bool needs_network(const struct record *record)
 	return boot == BOOT_NETWORK || (remote && boot != BOOT_LOCAL);
 }
 
-/* All mounts of their kind come after the first target, whatever name they use for the device. */
+/*
+ * All mounts of a kind come after its "pre" target, whatever name they use for the device. A
+ * mount that lacks _netdev would make a cycle through the device's own target.
+ */
 static char *order_of(const struct record *record, bool of_volume)
 {
-	bool network = needs_network(record);
 	char escaped[4 * NAME_BYTES], *end = escaped;
 	AUTO_FREE char *targets = NULL;
 
+	if (needs_network(record))
+		return xasprintf(
+			"[Unit]\nWants=remote-fs-pre.target\nBefore=remote-fs-pre.target\n%s",
+			of_volume ? AFTER_NETWORK : "After=network-online.target\n");
 	for (const char *at = record->name; *at; at++)
 		end = *at == '-' ? mempcpy(end, "\\x2d", strlen("\\x2d")) : mempcpy(end, at, 1);
 	*end = '\0';
-	targets = xasprintf("%s-fs-pre.target blockdev@dev-mapper-%s.target",
-			    network ? "remote" : "local", escaped);
-	return xasprintf("[Unit]\nWants=%s\nBefore=%s\n%s", targets, targets,
-			 network && of_volume ? AFTER_NETWORK :
-			 network	      ? "After=network-online.target\n" :
-						"");
+	targets = xasprintf("local-fs-pre.target blockdev@dev-mapper-%s.target", escaped);
+	return xasprintf("[Unit]\nWants=%s\nBefore=%s\n", targets, targets);
 }
 
 static char *order_path(const char *folder, const char *name, bool of_volume)
@@ -122,18 +117,19 @@ static bool installed(void)
 	return !access(GENERATED_FOLDER STAMP, F_OK);
 }
 
-static bool systemctl(const char *verb, const char *unit)
+static bool systemctl(const char *const *words)
 {
-	char *const argv[] = { "systemctl", (char *)verb, (char *)unit, NULL };
 	int status = -1;
 	pid_t pid;
 
-	if (!posix_spawnp(&pid, argv[0], NULL, NULL, argv, environ))
+	if (!posix_spawnp(&pid, words[0], NULL, NULL, (char *const *)words, environ))
 		waitpid(pid, &status, 0);
 	if (status)
-		log_warning("'systemctl %s%s%s' failed", verb, unit ? " " : "", unit ?: "");
+		log_warning("'systemctl %s' failed", words[1]);
 	return !status;
 }
+
+#define SYSTEMCTL(...) systemctl((const char *[]){ "systemctl", __VA_ARGS__, NULL })
 
 void units_update(const char *name)
 {
@@ -145,11 +141,12 @@ void units_update(const char *name)
 		return;
 	wanted = catalog_load(name, record) ? order_of(record, true) : NULL;
 	file_read(path, found, sizeof(found) - 1);
-	if (!strcmp(found, wanted ?: "") || !systemctl("daemon-reload", NULL))
+	if (!strcmp(found, wanted ?: "") || !SYSTEMCTL("daemon-reload"))
 		return;
 	if (wanted && needs_network(record))
-		log_info("%s starts after the network, so give it the option _netdev in fstab",
-			 name);
+		log_warning(
+			"%s starts after the network; without _netdev in fstab, the next boot fails",
+			name);
 }
 
 bool units_start(const char *name)
@@ -157,14 +154,17 @@ bool units_start(const char *name)
 	AUTO_FREE char *unit = xasprintf(CONTROLLER_UNIT, name);
 
 	units_update(name);
-	return installed() && systemctl("start", unit);
+	return installed() && SYSTEMCTL("start", unit);
 }
 
+/* Called from a unit, it could wait for a job that waits for that unit. */
 void units_stop(const char *name)
 {
-	AUTO_FREE char *unit = xasprintf(VOLUME_UNIT, name);
+	AUTO_FREE char *controller = xasprintf(CONTROLLER_UNIT, name);
+	AUTO_FREE char *volume = xasprintf(VOLUME_UNIT, name);
 
 	if (installed())
-		systemctl("stop", unit);
+		SYSTEMCTL("stop", controller, volume,
+			  getenv("INVOCATION_ID") ? "--no-block" : NULL);
 	units_update(name);
 }

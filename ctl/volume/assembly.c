@@ -129,7 +129,7 @@ int assembly_find(struct assembly *assembly, struct volume *volume, uint32_t fla
 	do {
 		while (!open_stores(assembly, volume, flags, left_out) &&
 		       clock_now_ns() < deadline_ns) {
-			clock_sleep(SCAN_AGAIN_NS);
+			scan_pause(deadline_ns);
 			scan_labels(&volume->scan);
 		}
 		result = survey_and_complete(assembly);

@@ -257,7 +257,8 @@ int volume_create(struct volume *volume, const struct create_options *options)
 	return err;
 }
 
-static void claim_stores(struct volume *volume, struct claims *claims)
+/* If another host has taken a store over, it may be using the origin too. */
+static int claim_stores(struct volume *volume, struct claims *claims)
 {
 	for (uint32_t i = 0; i < volume->record.nr_stores; i++) {
 		struct record_store *store = &volume->record.stores[i];
@@ -267,6 +268,8 @@ static void claim_stores(struct volume *volume, struct claims *claims)
 
 		for (uint32_t j = 0; !err && j < claims->nr; j++)
 			err = device_check_apart(claims->devices[j].devno, device->devno);
+		if (err == -EREMOTE)
+			return err;
 		if (err) {
 			device_close(device);
 			log_warning("starting without the store last seen as %s%s", store->path,
@@ -278,6 +281,7 @@ static void claim_stores(struct volume *volume, struct claims *claims)
 			   connections_uri(&volume->connections, device->devno) ?: device->path);
 		volume_add_to_table(volume, i, device->devno);
 	}
+	return 0;
 }
 
 int volume_check_origin(const struct volume *volume, dev_t devno)
@@ -316,8 +320,9 @@ static int start_mirror(struct volume *volume, const char *origin, bool read_onl
 	if (err)
 		return err;
 	volume->kernel.read_only |= read_only;
-	claim_stores(volume, &claims);
-	err = store_check_room(&volume->record) ?: activate(volume, &claims);
+	err = claim_stores(volume, &claims)		?:
+		      store_check_room(&volume->record) ?:
+							  activate(volume, &claims);
 	if (err)
 		return err;
 	/* Saving mends damaged and outdated labels, too. */
@@ -366,18 +371,25 @@ static int start_pool(struct volume *volume, const struct start_options *options
 	return err ?: activate(volume, &(struct claims){});
 }
 
-static void await_origin(const struct record *record, uint64_t deadline_ns)
+static void await_origin(struct volume *volume, uint64_t deadline_ns)
 {
-	while (!is_uri(record->origin_path) && clock_now_ns() < deadline_ns &&
+	const struct record *record = &volume->record;
+
+	while (catalog_load(volume->name, &volume->record) && !record->copies &&
+	       !is_uri(record->origin_path) && clock_now_ns() < deadline_ns &&
 	       !scan_has_origin(record))
-		clock_sleep(SCAN_AGAIN_NS);
+		scan_pause(deadline_ns);
 }
 
 int volume_start(struct volume *volume, const struct start_options *options)
 {
 	uint64_t deadline_ns = clock_now_ns() + options->wait_ns;
-	int err = volume_find_stopped(volume, options->stores);
+	int err;
 
+	scan_settle(deadline_ns);
+	if (options->wait_ns && !options->origin)
+		await_origin(volume, deadline_ns);
+	err = volume_find_stopped(volume, options->stores);
 	if (err)
 		return err;
 	if (volume_is_pool(volume))
@@ -388,10 +400,6 @@ int volume_start(struct volume *volume, const struct start_options *options)
 		return fail(-EINVAL,
 			    "--without is for a pool; 'store remove' takes a store out of %s",
 			    volume->name);
-	if (options->wait_ns && !options->origin) {
-		await_origin(&volume->record, deadline_ns);
-		scan_labels(&volume->scan);
-	}
 	return start_mirror(volume, options->origin, options->read_only);
 }
 

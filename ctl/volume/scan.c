@@ -1,6 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0
+#include <unistd.h>
+
 #include "util/log.h"
 #include "volume/scan.h"
+
+#define PAUSE_NS (500 * MS_NS)
+#define SETTLING_NS (20 * MS_NS)
 
 /* A read of a suspended device would wait until it is resumed. */
 static bool readable(dev_t devno)
@@ -29,10 +34,27 @@ void scan_labels(struct scan *scan)
 	AUTO_FREE dev_t *devnos = NULL;
 	uint32_t nr = sysfs_list(&devnos);
 
+	/* Something may have been stacked on them since the last look. */
+	for (uint32_t i = scan->nr; i--;) {
+		if (sysfs_holder(scan->entries[i].devno))
+			scan->entries[i] = scan->entries[--scan->nr];
+	}
 	for (uint32_t i = 0; i < nr; i++) {
 		if (!sysfs_holder(devnos[i]))
 			scan_device(scan, devnos[i]);
 	}
+}
+
+void scan_settle(uint64_t deadline_ns)
+{
+	while (clock_now_ns() < deadline_ns && !access("/run/udev/queue", F_OK))
+		clock_sleep(SETTLING_NS);
+}
+
+void scan_pause(uint64_t deadline_ns)
+{
+	clock_sleep(PAUSE_NS);
+	scan_settle(deadline_ns);
 }
 
 void scan_free(struct scan *scan)

@@ -5,8 +5,6 @@
 
 #include "volume/store.h"
 
-#define SCAN_AGAIN_NS (500 * MS_NS) /* while waiting for a device */
-
 struct scan_entry {
 	dev_t devno;
 	struct label label;
@@ -25,6 +23,10 @@ void scan_free(struct scan *scan);
 
 /* The one device that is the record's origin. */
 int scan_origin(const struct record *record, dev_t *devno);
+/* Until udev is done, a leg of a RAID or a path of a multipath device passes for the whole. */
+void scan_settle(uint64_t deadline_ns);
+/* Between two looks for a late device. */
+void scan_pause(uint64_t deadline_ns);
 bool scan_has_origin(const struct record *record);
 /* Has the device a label of that volume, or does it look like its origin? */
 bool scan_is_member(const struct record *record, dev_t devno);

@@ -86,7 +86,7 @@ int store_check_host(const struct record *record, const char *where, uint32_t co
 {
 	if (consent & STORE_TAKE_OVER || !host_is_other(&record->host))
 		return 0;
-	return fail(-EBUSY,
+	return fail(-EREMOTE,
 		    "%s belongs to the volume '%s' on another host, %s; "
 		    "remove it there, or use --take-over if that host is gone for good",
 		    where, record->name, record->host.name);

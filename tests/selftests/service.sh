@@ -81,8 +81,11 @@ test_the_units_controller_survives_a_bad_file_and_gives_way() {
 	supervised=$controller
 	says 'not in force' hotblkctl status v
 	start_controller hotblkctl run v --config /dev/null
+	status_is controller_pid = "$controller"
+	stop_controller
+	eventually status_is controller_pid = "$supervised"
+	hotblkctl stop v
 	wait "$supervised"
-	refused 'already has a controller' hotblkctl unit run v
 }
 
 test_only_a_volume_that_waits_is_started_by_its_devices() {
@@ -94,7 +97,7 @@ test_only_a_volume_that_waits_is_started_by_its_devices() {
 	says '^HOTBLK_VOLUME=v$' hotblkctl unit probe /dev/store
 	says '^HOTBLK_VOLUME=v$' hotblkctl unit probe /dev/origin
 	says '^$' hotblkctl unit probe /dev/other
-	echo 'boot = manual' >/etc/hotblk/v.conf
+	printf 'typo = 1\n Boot = manual\n' >/etc/hotblk/v.conf
 	says '^$' hotblkctl unit probe /dev/store
 }
 
