@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-2.0
 # The targets for tests, the demo and the linters. The top Makefile includes this.
 
-.PHONY: test test-debug test-install soak demo bench experiments predict fuzz lint guest unit-programs selftests print-includes
+.PHONY: test test-all test-debug test-install soak demo bench experiments predict fuzz lint guest unit-programs selftests print-includes
 
 TOOLS := $(patsubst %.c,build/%,$(wildcard tests/tools/*.c))
 UNIT_TESTS := $(patsubst %.c,build/%,$(wildcard tests/unit/*.c))
@@ -16,6 +16,9 @@ export TRACE TRACES
 GUEST_ROOT := $(MODULE_DIR)/lib/modules/$(KERNEL)
 
 test:
+	+@tests/run-tests --sample unit 6.1 6.12
+
+test-all:
 	+@tests/run-tests unit 6.1 6.12
 
 test-debug:

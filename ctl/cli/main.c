@@ -44,11 +44,12 @@ static void usage(FILE *out)
 		"thin, replicated volume on a pool of fast and slow devices.\n\n"
 		"Commands:\n");
 	list_commands(out, NULL);
-	fprintf(out, "\nExamples:\n"
-		     "  hotblkctl create data --origin /dev/sdb --store /dev/nvme0n1\n"
-		     "  hotblkctl run data\n\n"
-		     "'hotblkctl help COMMAND' says more. Sizes may end in K, M, G or T.\n"
-		     "The exit status is 0 on success, 1 on failure and 2 for bad usage.\n");
+	fprintf(out,
+		"\nExamples:\n"
+		"  hotblkctl create data --origin /dev/sdb --store /dev/nvme0n1\n"
+		"  hotblkctl run data\n\n"
+		"'hotblkctl help COMMAND' says more. Sizes may end in K, M, G or T.\n"
+		"The exit status is 0 on success, 1 on failure and 2 for a bad command line.\n");
 }
 
 static const struct command *find_command(int argc, char **argv, int *nr_words)

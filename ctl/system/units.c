@@ -117,7 +117,7 @@ static bool installed(void)
 	return !access(GENERATED_FOLDER STAMP, F_OK);
 }
 
-static bool systemctl(const char *const *words)
+static bool succeeds(const char *const *words)
 {
 	int status = -1;
 	pid_t pid;
@@ -129,7 +129,7 @@ static bool systemctl(const char *const *words)
 	return !status;
 }
 
-#define SYSTEMCTL(...) systemctl((const char *[]){ "systemctl", __VA_ARGS__, NULL })
+#define SYSTEMCTL(...) succeeds((const char *[]){ "systemctl", __VA_ARGS__, NULL })
 
 void units_update(const char *name)
 {

@@ -188,11 +188,12 @@ clean_up() {
 	rm -rf $work /run/hotblk /sys/fs/bpf/hotblk
 }
 
-# run_cases [NAME...]: all, unless some are named.
+# run_cases [NAME...]: all, unless some are named, here or in CHOSEN_CASES.
 run_cases() {
 	local name result taint began
 	local -a names=("$@")
-	[ $# -gt 0 ] || mapfile -t names < <(compgen -A function test_)
+	[ $# -gt 0 ] || read -ra names <<<"${CHOSEN_CASES-}"
+	[ ${#names[@]} -gt 0 ] || mapfile -t names < <(compgen -A function test_)
 	ktap_print_header
 	ktap_set_plan ${#names[@]}
 	for name in "${names[@]#test_}"; do
