@@ -55,6 +55,8 @@ step() {
 		rm -f /run/hotblk/v.record
 		[ "$1" = healing ] || ((RANDOM % 3)) || without=(--without "/dev/mapper/s$((RANDOM % 4))")
 		hotblkctl start v "${without[@]}" ${without:+--degraded}
+		# Only a controller can decode what the lost store had.
+		[ "$1" != coding ] || [ ${#without[@]} = 0 ] || hotblkctl run v &
 		;;
 	heal) ((RANDOM % 4)) || hotblkctl heal v ;;
 	end)
