@@ -8,6 +8,8 @@
 #include "util/units.h"
 #include "volume/picture.h"
 
+#define HEALING_ROUNDS 3
+
 /* It has a view of its own, because the volume's may be a stand-in controller's meanwhile. */
 struct progress {
 	struct volume volume;
@@ -127,24 +129,41 @@ static void show_healing(void *context)
 	self->next_ns = began_ns + SECOND_NS + 10 * (clock_now_ns() - began_ns);
 }
 
-static int run_heal(const struct arguments *args)
+/* An extent that is being discarded, or a store that has just come or gone, can spoil one look. */
+static int heal(struct volume *volume, struct json_object **root)
 {
 	AUTO_FREE struct progress *self = xcalloc(1, sizeof(*self));
+	uint64_t nr_left;
+
+	for (uint32_t round = 0; round < HEALING_ROUNDS; round++) {
+		int err = volume_publish_record(volume) ?:
+				  follow(volume, self, show_healing, DAEMON_HEAL, &nr_left);
+
+		if (err)
+			return err;
+		json_object_put(*root);
+		*root = describe(volume);
+		if (!json_get_u64(*root, "unprotected_bytes") &&
+		    !json_get_u64(*root, "unsynced_bytes"))
+			break;
+	}
+	return 0;
+}
+
+static int run_heal(const struct arguments *args)
+{
 	AUTO_VOLUME struct volume volume = VOLUME_CLOSED;
 	AUTO_JSON struct json_object *root = NULL;
 	int err = volume_open(&volume, arg_operand(args, 0), VOLUME_LOCKED | VOLUME_ACTIVE);
-	uint64_t nr_left;
 
 	if (!err && !volume_is_pool(&volume))
 		return fail(
 			-EINVAL,
 			"%s is a mirror volume, whose origin has all the data; there is nothing to heal",
 			volume.name);
-	err = err ?: volume_check_changeable(&volume) ?: volume_publish_record(&volume);
-	err = err ?: follow(&volume, self, show_healing, DAEMON_HEAL, &nr_left);
+	err = err ?: volume_check_changeable(&volume) ?: heal(&volume, &root);
 	if (err)
 		return err;
-	root = describe(&volume);
 	if (json_get_u64(root, "lost_bytes"))
 		return fail(
 			-EIO,

@@ -239,7 +239,7 @@ const struct command store_replace_command = {
 /* Without a controller a pool's store would stay joining. */
 static int bring_back(struct volume *volume, const uuid_t id)
 {
-	int err = recover_store(volume, id);
+	int err = recover_device(volume, id);
 
 	if (err || !volume_is_pool(volume) || volume->kernel.controller_pid)
 		return err;
@@ -263,7 +263,7 @@ static int run_reconnect(const struct arguments *args)
 		index = volume_find_store(&volume, text);
 		return index < 0 ? index : bring_back(&volume, record->stores[index].id);
 	}
-	err = recover_origin(&volume);
+	err = recover_device(&volume, NULL);
 	for (uint32_t i = 0; !text && i < record->nr_stores; i++)
 		err = bring_back(&volume, record->stores[i].id) ?: err;
 	return err;

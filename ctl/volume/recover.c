@@ -6,7 +6,9 @@
 #include "volume/pool.h"
 #include "volume/recover.h"
 
-/* Fails if another command has changed the volume since it was read. */
+#define MAX_TRIES 4
+
+/* Gives -EAGAIN, in silence, if another command has changed the volume since it was read. */
 static int lock_unchanged(struct volume *volume)
 {
 	uint64_t generation = volume->record.generation;
@@ -19,7 +21,7 @@ static int lock_unchanged(struct volume *volume)
 		return err;
 	volume_reread_record(volume);
 	if (uuid_compare(id, volume->record.id) != 0 || generation != volume->record.generation)
-		return fail(-EAGAIN, "%s was changed meanwhile; try again", volume->name);
+		return -EAGAIN;
 	return 0;
 }
 
@@ -56,20 +58,16 @@ static int replace_origin(struct volume *volume, const char *uri)
 	return err ?: mapper_reload(volume->name, &volume->kernel);
 }
 
-int recover_origin(struct volume *volume)
+static int try_origin(struct volume *volume)
 {
 	struct remote remote = { .origin = true,
 				 .devno = volume->kernel.devices[HOTBLK_ORIGIN].devno };
-	int err;
 
 	if (!address_valid(&remote.address, volume->record.origin_path))
 		return 0;
 	if (sysfs_number(remote.devno, "size"))
 		return revive_origin(volume, &remote);
-	err = replace_origin(volume, volume->record.origin_path);
-	connections_close(&volume->connections);
-	volume_unlock(volume);
-	return err;
+	return replace_origin(volume, volume->record.origin_path);
 }
 
 static int find_store(struct volume *volume, uint32_t index, struct device *store)
@@ -147,19 +145,27 @@ static int bring_back(struct volume *volume, uint32_t index)
 	return volume_publish_record(volume);
 }
 
-int recover_store(struct volume *volume, const uuid_t id)
+static int try_store(struct volume *volume, const uuid_t id)
 {
-	int index, err = volume_refresh(volume);
+	int index = record_find_store(&volume->record, id);
 
-	if (err)
-		return err;
-	volume_reread_record(volume);
-	index = record_find_store(&volume->record, id);
-	if (index < 0 || !volume_store_lost(volume, index))
-		return 0;
-	err = bring_back(volume, index);
-	scan_free(&volume->scan);
-	connections_close(&volume->connections);
-	volume_unlock(volume);
-	return err;
+	return index >= 0 && volume_store_lost(volume, index) ? bring_back(volume, index) : 0;
+}
+
+/* The controller and an admin may both be at it. Whoever is second looks again. */
+int recover_device(struct volume *volume, const uuid_t id)
+{
+	int err = -EAGAIN;
+
+	for (uint32_t tries = 0; err == -EAGAIN && tries < MAX_TRIES; tries++) {
+		err = volume_refresh(volume);
+		if (err)
+			return err;
+		volume_reread_record(volume);
+		err = id ? try_store(volume, id) : try_origin(volume);
+		scan_free(&volume->scan);
+		connections_close(&volume->connections);
+		volume_unlock(volume);
+	}
+	return err == -EAGAIN ? fail(err, "%s keeps being changed; try again", volume->name) : err;
 }

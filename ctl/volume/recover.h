@@ -6,11 +6,11 @@
 #include "volume/volume.h"
 
 /*
- * Both do nothing if the device is well. They take the volume unlocked, and lock it
- * only once the device is at hand, so a silent server holds up no other command.
+ * Brings back the store @id, or with NULL the origin, unless it is well. It takes the volume
+ * unlocked, and locks it only once the device is at hand, so a silent server holds up no other
+ * command. A mirror volume's store comes back without copies, and its saved ones are compared.
+ * A pool's is joining.
  */
-int recover_origin(struct volume *volume);
-/* A mirror volume's comes back without copies, and its saved ones are compared. A pool's is joining. */
-int recover_store(struct volume *volume, const uuid_t id);
+int recover_device(struct volume *volume, const uuid_t id);
 
 #endif

@@ -42,6 +42,34 @@ test_a_store_that_was_briefly_away_gets_only_what_changed() {
 	reads_as_model
 }
 
+lock_has_waiters() {
+	[ "$(grep -c -- '-> *FLOCK' /proc/locks)" = "$1" ]
+}
+
+test_two_commands_may_bring_a_store_back_at_once() {
+	local lock first
+	wrapped_disks 8 a b
+	pool 4M mapper/a mapper/b
+	run_pool
+	fill 1
+	go b
+	fill 1
+	stop_controller
+	come b
+	exec {lock}>>/run/hotblk/v.lock
+	flock $lock
+	hotblkctl reconnect v /dev/mapper/b {lock}>&- &
+	first=$!
+	hotblkctl reconnect v /dev/mapper/b {lock}>&- &
+	eventually lock_has_waiters 2
+	exec {lock}>&-
+	wait $first
+	wait $!
+	hotblkctl heal v
+	go a
+	reads_as_model
+}
+
 test_a_store_that_comes_back_without_its_cache_serves_nothing_old() {
 	cached=1 wrapped_disks 13 a b
 	pool 8M mapper/a mapper/b
