@@ -190,7 +190,7 @@ clean_up() {
 
 # run_cases [NAME...]: all, unless some are named, here or in CHOSEN_CASES.
 run_cases() {
-	local name result taint began
+	local name result taint began logs
 	local -a names=("$@")
 	[ $# -gt 0 ] || read -ra names <<<"${CHOSEN_CASES-}"
 	[ ${#names[@]} -gt 0 ] || mapfile -t names < <(compgen -A function test_)
@@ -199,14 +199,14 @@ run_cases() {
 	for name in "${names[@]#test_}"; do
 		mkdir -p $work/mnt
 		taint=$(</proc/sys/kernel/tainted) began=$SECONDS
-		(run_case "test_$name") &>$work/case.log
+		(run_case "test_$name") &>$work/verdict.log
 		result=$?
-		[ $result = 0 ] || tail -n 40 $work/*.log | sed 's/^/# /'
+		logs=$([ $result = 0 ] || tail -n 40 $work/*.log)
 		clean_up
 		if [ $result = 0 ] && [ "$taint" = "$(</proc/sys/kernel/tainted)" ]; then
 			ktap_test_pass "$name ($((SECONDS - began)) s)"
 		else
-			dmesg | tail -n 15 | sed 's/^/# /'
+			{ dmesg | tail -n 15 && echo "$logs"; } | sed 's/^/# /'
 			ktap_test_fail "$name"
 		fi
 	done

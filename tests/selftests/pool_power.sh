@@ -64,7 +64,7 @@ step() {
 		while pgrep -x hotblkctl; do sleep 0.05; done
 		;;
 	unplug) dmsetup remove_all ;;
-	esac >$work/step.log 2>&1
+	esac >>$work/steps.log 2>&1
 }
 
 cut_during() {
