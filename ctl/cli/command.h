@@ -5,8 +5,7 @@
 
 #include "util/base.h"
 
-#define EXIT_USAGE 2
-#define ERR_USAGE (-1000) /* what a command returns for that status */
+#define EXIT_USAGE 2 /* for ERR_USAGE */
 
 struct command_option {
 	const char *name;

@@ -21,12 +21,10 @@ int frame_sample(struct frame *frame)
 {
 	AUTO_VOLUME struct volume volume = VOLUME_CLOSED;
 	const struct subject *subject = frame->subject;
-	char text[256];
 	int err;
 
 	frame->counters[BEFORE] = frame->counters[NOW];
-	if (!SYSFS_TEXT(subject->devno, "stat", text) ||
-	    !load_parse_counters(text, &frame->counters[NOW]))
+	if (!sysfs_counters(subject->devno, &frame->counters[NOW]))
 		return fail(-ENODEV, "%s is gone", subject->name);
 	if (!subject->volume[0])
 		return 0;

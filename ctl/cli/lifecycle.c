@@ -36,16 +36,22 @@ static void announce(struct volume *volume)
 	       volume->kernel.nr_devices == 2 ? "store" : "stores");
 }
 
+static void suggest_controller(const struct volume *volume)
+{
+	if (!volume->kernel.controller_pid)
+		printf("'hotblkctl run %s' %s.\n", volume->name,
+		       volume_is_pool(volume) && !volume->kernel.read_only ?
+			       "must be running before new data is written" :
+			       "copies what is hot");
+}
+
 static void hand_over(struct volume *volume)
 {
 	volume_unlock(volume);
 	if (units_start(volume->name))
 		printf("Its controller is hotblk@%s.service.\n", volume->name);
-	else if (!volume->kernel.controller_pid)
-		printf("'hotblkctl run %s' %s.\n", volume->name,
-		       volume_is_pool(volume) && !volume->kernel.read_only ?
-			       "must be running before new data is written" :
-			       "copies what is hot");
+	else
+		suggest_controller(volume);
 }
 
 /* A pool that has just been activated holds its I/O until it is loaded. */
@@ -322,9 +328,11 @@ static int run_resize(const struct arguments *args)
 				   "%s is a pool; give its new size",
 			    volume.name);
 	err = size ? volume_grow_pool(&volume, bytes) : volume_grow(&volume);
-	if (!err)
-		announce(&volume);
-	return err;
+	if (err)
+		return err;
+	announce(&volume);
+	suggest_controller(&volume);
+	return 0;
 }
 
 const struct command resize_command = {

@@ -47,8 +47,8 @@ static void add_active(struct json_object *rows)
 		CLEANUP(netlink_close) struct netlink link = {};
 		struct kernel_volume kernel;
 
-		if (strncmp(devices[i].uuid, DM_UUID_PREFIX, strlen(DM_UUID_PREFIX)) != 0 ||
-		    netlink_open(&link, devices[i].devno) || netlink_get(&link, &kernel))
+		if (!mapper_is_ours(&devices[i]) || netlink_open(&link, devices[i].devno) ||
+		    netlink_get(&link, &kernel))
 			continue;
 		add_details(add_volume(rows, devices[i].name,
 				       kernel.controller_pid ? "running" : "active"),

@@ -5,6 +5,7 @@
 #include "kernel/mapper.h"
 #include "util/log.h"
 #include "util/outfile.h"
+#include "util/text.h"
 #include "volume/catalog.h"
 
 /* A name that ends in _total is a counter's. */
@@ -119,12 +120,13 @@ static void add_verdicts(struct json_object *status)
 	json_add_bool(status, "controller_up", json_get_u64(status, "controller_pid"));
 	if (json_get(status, "health"))
 		json_add_bool(status, "healthy",
-			      strstr("healthy resyncing", json_get_text(status, "health")));
+			      text_has_word("healthy resyncing", json_get_text(status, "health")));
 	for (size_t i = 0; i < json_length(devices); i++) {
 		struct json_object *device = json_object_array_get_idx(devices, i);
 
 		json_add_bool(device, "up",
-			      !strstr("missing failed suspect", json_get_text(device, "state")));
+			      !text_has_word("missing failed suspect",
+					     json_get_text(device, "state")));
 	}
 }
 
@@ -167,7 +169,7 @@ static int run_metrics(const struct arguments *args)
 	if (err)
 		return err;
 	for (uint32_t i = 0; i < nr; i++) {
-		if (!strncmp(devices[i].uuid, DM_UUID_PREFIX, strlen(DM_UUID_PREFIX)))
+		if (mapper_is_ours(&devices[i]))
 			err = add_active(volumes, devices[i].name) ?: err;
 	}
 	catalog_each(add_stopped, volumes);

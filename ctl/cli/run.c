@@ -17,7 +17,7 @@ int run_controller(const char *name, struct daemon_options *options)
 	err = err ?: volume_open(&volume, name, VOLUME_LOCKED | VOLUME_ACTIVE);
 	if (err)
 		return err;
-	bad = bad ?: reload_check(&options->settings, &volume);
+	bad = bad ?: reload_check(&options->settings, volume.has_record ? &volume.record : NULL);
 	if (bad && !options->supervised)
 		return bad;
 	if (bad) {
@@ -35,8 +35,8 @@ static int check_settings(const char *name, struct daemon_options *options)
 	AUTO_FREE struct record *record = xcalloc(1, sizeof(*record));
 	int err = reload_read(&options->settings, name, options);
 
-	if (!err && catalog_load(name, record) && record->copies)
-		err = pool_check_code(record, options->settings.code.code);
+	if (!err && catalog_load(name, record))
+		err = reload_check(&options->settings, record);
 	if (!err)
 		settings_print(&options->settings);
 	return err;

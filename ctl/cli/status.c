@@ -69,7 +69,7 @@ static void add_device(struct json_object *devices, const struct volume *volume,
 	const struct kernel_device *device = &volume->kernel.devices[index];
 	uint64_t extent_bytes = kernel_extent_bytes(&volume->kernel);
 	struct json_object *object = json_append_object(devices);
-	struct traffic traffic;
+	struct disk_counters traffic;
 
 	json_add_text(object, "path", volume_device_name(volume, index).text);
 	if (volume_device_uri(volume, index) && sysfs_number(device->devno, "size"))
@@ -88,8 +88,8 @@ static void add_device(struct json_object *devices, const struct volume *volume,
 	}
 	json_add_u64(object, "reads", device->reads);
 	json_add_u64(object, "errors", device->errors);
-	if (device->devno && sysfs_traffic(device->devno, &traffic))
-		json_add_u64(object, "written_bytes", traffic.written_sectors * SECTOR_BYTES);
+	if (device->devno && sysfs_counters(device->devno, &traffic))
+		json_add_u64(object, "written_bytes", traffic.write_sectors * SECTOR_BYTES);
 	add_load(object, device->devno, report);
 }
 
@@ -143,13 +143,13 @@ static void add_heat(struct json_object *root, const char *name)
 
 static void add_traffic(struct json_object *root, dev_t devno)
 {
-	struct traffic traffic;
+	struct disk_counters traffic;
 
-	if (!sysfs_traffic(devno, &traffic))
+	if (!sysfs_counters(devno, &traffic))
 		return;
-	json_add_u64(root, "read_requests", traffic.nr_reads);
+	json_add_u64(root, "read_requests", traffic.reads);
 	json_add_u64(root, "read_ms", traffic.read_ms);
-	json_add_u64(root, "write_requests", traffic.nr_writes);
+	json_add_u64(root, "write_requests", traffic.writes);
 	json_add_u64(root, "write_ms", traffic.write_ms);
 }
 

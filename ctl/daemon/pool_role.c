@@ -146,7 +146,7 @@ static int open_pool(struct controller *self)
 					 DEVICE_BIT(device) :
 					 0;
 	}
-	loop_allow_workers(&self->loop, (2 * settings->copies_in_flight + 1) * CODE_MAX_WIDTH);
+	loop_allow_workers(&self->loop, WEAVER_LANES(settings->copies_in_flight) * CODE_MAX_WIDTH);
 	pool->ops = &host_ops;
 	pool->host = self;
 	pool->view = &self->view;

@@ -11,11 +11,9 @@ int reload_read(struct settings *settings, const char *name, const struct daemon
 	return err;
 }
 
-int reload_check(const struct settings *settings, const struct volume *volume)
+int reload_check(const struct settings *settings, const struct record *record)
 {
-	return volume_is_pool(volume) && volume->has_record ?
-		       pool_check_code(&volume->record, settings->code.code) :
-		       0;
+	return record && record->copies ? pool_check_code(record, settings->code.code) : 0;
 }
 
 static void read_file(struct task *task)
@@ -27,7 +25,9 @@ static void read_file(struct task *task)
 
 static void judge(struct reload *self)
 {
-	self->options->settings_refused = self->err || reload_check(&self->settings, self->volume);
+	const struct record *record = self->volume->has_record ? &self->volume->record : NULL;
+
+	self->options->settings_refused = self->err || reload_check(&self->settings, record);
 	if (self->options->settings_refused) {
 		log_warning("the settings stay as they were");
 		return;

@@ -19,7 +19,8 @@ struct reload {
 
 /* Takes the settings as the options say. A bad file leaves them as they were. */
 int reload_read(struct settings *settings, const char *name, const struct daemon_options *options);
-int reload_check(const struct settings *settings, const struct volume *volume);
+/* Do they suit the volume? One whose table was made by hand has no @record. */
+int reload_check(const struct settings *settings, const struct record *record);
 
 void reload_step(struct reload *reload);
 void reload_close(struct reload *reload);

@@ -5,6 +5,7 @@
 
 #include "kernel/sysfs.h"
 #include "util/file.h"
+#include "util/text.h"
 
 static char *attribute_path(dev_t devno, const char *attribute)
 {
@@ -141,17 +142,22 @@ struct device_path sysfs_path(dev_t devno)
 	return path;
 }
 
-bool sysfs_traffic(dev_t devno, struct traffic *traffic)
+bool sysfs_parse_counters(const char *text, struct disk_counters *counters)
 {
-	AUTO_FREE char *path = sysfs_queue_path(devno, "stat");
-	char line[512], *at = line;
-	uint64_t fields[8];
+	uint64_t field[11];
 
-	if (sysfs_disk(devno) == devno ? !file_read_line(path, line, sizeof(line)) :
-					 !SYSFS_TEXT(devno, "stat", line))
+	if (!text_numbers(text, field, ARRAY_SIZE(field)))
 		return false;
-	for (size_t i = 0; i < ARRAY_SIZE(fields); i++)
-		fields[i] = strtoull(at, &at, 10);
-	*traffic = (struct traffic){ fields[0], fields[3], fields[4], fields[7], fields[6] };
+	*counters = (struct disk_counters){ field[0], field[2], field[3], field[4], field[6],
+					    field[7], field[8], field[9], field[10] };
 	return true;
+}
+
+bool sysfs_counters(dev_t devno, struct disk_counters *counters)
+{
+	AUTO_FREE char *path = sysfs_disk(devno) == devno ? sysfs_queue_path(devno, "stat") :
+							    attribute_path(devno, "stat");
+	char line[512];
+
+	return file_read_line(path, line, sizeof(line)) && sysfs_parse_counters(line, counters);
 }

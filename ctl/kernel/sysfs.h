@@ -27,12 +27,16 @@ bool sysfs_text(dev_t devno, const char *attribute, char *text, size_t bytes);
 uint64_t sysfs_number(dev_t devno, const char *attribute); /* 0 if there is none */
 
 /* Since the device appeared. */
-struct traffic {
-	uint64_t nr_reads, read_ms;
-	uint64_t nr_writes, write_ms, written_sectors;
+struct disk_counters {
+	uint64_t reads, read_sectors, read_ms;
+	uint64_t writes, write_sectors, write_ms;
+	uint64_t in_flight;
+	uint64_t busy_ms;
+	uint64_t queue_ms; /* of all I/O, summed */
 };
 
-bool sysfs_traffic(dev_t devno, struct traffic *traffic);
+bool sysfs_parse_counters(const char *text, struct disk_counters *counters);
+bool sysfs_counters(dev_t devno, struct disk_counters *counters);
 
 /* The disk of a partition, or the device itself. */
 dev_t sysfs_disk(dev_t devno);

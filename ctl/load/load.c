@@ -3,6 +3,7 @@
 #include <unistd.h>
 
 #include "load/load.h"
+#include "util/text.h"
 
 #define SMALL_PROBE_BYTES (4 * KIB)
 #define LARGE_PROBE_BYTES (256 * KIB)
@@ -13,30 +14,6 @@
 #define MIN_READS_TO_JUDGE 16
 #define MAX_FULLNESS_LOAD 0.75
 #define MAX_BYTES_PER_SECOND (64 * GIB)
-
-static bool parse_numbers(const char *text, uint64_t *numbers, uint32_t nr)
-{
-	for (uint32_t i = 0; i < nr; i++) {
-		char *end;
-
-		numbers[i] = strtoull(text, &end, 10);
-		if (end == text)
-			return false;
-		text = end;
-	}
-	return true;
-}
-
-bool load_parse_counters(const char *text, struct disk_counters *counters)
-{
-	uint64_t field[11];
-
-	if (!parse_numbers(text, field, ARRAY_SIZE(field)))
-		return false;
-	*counters = (struct disk_counters){ field[0], field[2], field[3], field[6],
-					    field[8], field[9], field[10] };
-	return true;
-}
 
 void load_update(struct device_load *result, const struct disk_counters *before,
 		 const struct disk_counters *after, uint64_t elapsed_ns)
@@ -77,7 +54,7 @@ static bool read_counters(const struct load_device *device, struct disk_counters
 {
 	char text[256];
 
-	return reread(device->stat_fd, text, sizeof(text)) && load_parse_counters(text, counters);
+	return reread(device->stat_fd, text, sizeof(text)) && sysfs_parse_counters(text, counters);
 }
 
 /* The policy prices the origin's queue itself, so only a quiet origin can get slower. */
@@ -156,7 +133,7 @@ static void sample_cpu(struct load *load)
 	char text[256];
 
 	if (!reread(load->cpu_fd, text, sizeof(text)) ||
-	    !parse_numbers(text + strcspn(text, " "), field, ARRAY_SIZE(field)))
+	    !text_numbers(text + strcspn(text, " "), field, ARRAY_SIZE(field)))
 		return;
 	for (size_t i = 0; i < ARRAY_SIZE(field); i++)
 		ticks += field[i];

@@ -11,16 +11,6 @@
 #include "util/loop.h"
 #include "volume/device.h"
 
-struct disk_counters {
-	uint64_t reads;
-	uint64_t read_sectors;
-	uint64_t read_ms;
-	uint64_t write_sectors;
-	uint64_t in_flight;
-	uint64_t busy_ms;
-	uint64_t queue_ms; /* of all I/O, summed */
-};
-
 struct load_device {
 	struct load *load;
 	const struct device *device;
@@ -69,7 +59,6 @@ void load_sample(struct load *load);
 bool load_measured(const struct load *load, uint32_t device);
 
 /* The arithmetic, apart from the files. */
-bool load_parse_counters(const char *text, struct disk_counters *counters);
 void load_update(struct device_load *result, const struct disk_counters *before,
 		 const struct disk_counters *after, uint64_t elapsed_ns);
 

@@ -13,8 +13,7 @@
 
 void weaver_open(struct weaver *weaver, uint32_t nr_lanes)
 {
-	/* A job keeps each of its stores busy for half its time. Held I/O has one more lane. */
-	weaver->nr_lanes = 2 * nr_lanes + 1;
+	weaver->nr_lanes = WEAVER_LANES(nr_lanes);
 	weaver->lanes = xcalloc(weaver->nr_lanes, sizeof(*weaver->lanes));
 }
 

@@ -54,6 +54,9 @@ struct weaver {
 	uint32_t nr_lanes, nr_busy, nr_chores;
 };
 
+/* A job keeps each of its stores busy for half its time. Held I/O has one more lane. */
+#define WEAVER_LANES(copies_in_flight) (2 * (copies_in_flight) + 1)
+
 void weaver_open(struct weaver *weaver, uint32_t nr_lanes);
 void weaver_close(struct weaver *weaver);
 

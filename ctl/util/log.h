@@ -21,6 +21,8 @@ static inline int negative_errno(void)
 	return err < 0 ? err : -EIO;
 }
 
+#define ERR_USAGE (-1000) /* in place of an errno: the command line is wrong */
+
 #define fail(err, ...) (log_error(__VA_ARGS__), (err))
 
 /* For a call that has just set errno. The format gives the reason with %m. */

@@ -195,3 +195,16 @@ uint32_t text_distance(const char *one, const char *other)
 	}
 	return row[length];
 }
+
+bool text_numbers(const char *text, uint64_t *numbers, uint32_t nr)
+{
+	for (uint32_t i = 0; i < nr; i++) {
+		char *end;
+
+		numbers[i] = strtoull(text, &end, 10);
+		if (end == text)
+			return false;
+		text = end;
+	}
+	return true;
+}

@@ -21,6 +21,9 @@ void text_make_printable(char *text);
 /* Takes out of each URI in the text what may be secret: its password and its query. */
 void text_hide_secrets(char *text);
 
+/* The first @nr in a line of the kernel's. */
+bool text_numbers(const char *text, uint64_t *numbers, uint32_t nr);
+
 #define WORD_SEPARATORS " \t,"
 bool text_has_word(const char *list, const char *word);
 

@@ -331,10 +331,10 @@ static int start_mirror(struct volume *volume, const char *origin, bool read_onl
 }
 
 /* A store that is left out keeps its label as it is, and comes back only as 'reconnect' allows. */
-static int start_pool(struct volume *volume, const struct start_options *options)
+static int start_pool(struct volume *volume, const struct start_options *options,
+		      uint64_t deadline_ns)
 {
 	AUTO_ASSEMBLY struct assembly *assembly = assembly_new(&volume->record);
-	uint64_t deadline_ns = clock_now_ns() + options->wait_ns;
 	struct record *record = &volume->record;
 	int err = volume_check_changeable(volume);
 
@@ -375,9 +375,10 @@ static void await_origin(struct volume *volume, uint64_t deadline_ns)
 {
 	const struct record *record = &volume->record;
 
-	while (catalog_load(volume->name, &volume->record) && !record->copies &&
-	       !is_uri(record->origin_path) && clock_now_ns() < deadline_ns &&
-	       !scan_has_origin(record))
+	if (!catalog_load(volume->name, &volume->record) || record->copies ||
+	    is_uri(record->origin_path))
+		return;
+	while (clock_now_ns() < deadline_ns && !scan_has_origin(record))
 		scan_pause(deadline_ns);
 }
 
@@ -394,10 +395,10 @@ int volume_start(struct volume *volume, const struct start_options *options)
 		return err;
 	if (volume_is_pool(volume))
 		return options->origin ?
-			       fail(-EINVAL, "%s is a pool, and has no origin", volume->name) :
-			       start_pool(volume, options);
+			       fail(ERR_USAGE, "%s is a pool, and has no origin", volume->name) :
+			       start_pool(volume, options, deadline_ns);
 	if (options->without[0])
-		return fail(-EINVAL,
+		return fail(ERR_USAGE,
 			    "--without is for a pool; 'store remove' takes a store out of %s",
 			    volume->name);
 	return start_mirror(volume, options->origin, options->read_only);
