@@ -101,6 +101,23 @@ test_only_a_volume_that_waits_is_started_by_its_devices() {
 	says '^$' hotblkctl unit probe /dev/store
 }
 
+test_a_record_in_var_lib_is_still_found_and_is_moved() {
+	own_etc
+	warm_volume
+	reboot_volume
+	mount -t tmpfs lib /var/lib
+	trap 'end_jobs; umount -l /etc /var/lib' EXIT
+	mv /etc/hotblk/volumes /var/lib/hotblk
+	unplug store
+	json '.volumes[0].name == "v"' list
+	refused 'is for a pool' hotblkctl start v --without /dev/store
+	hotblkctl start v
+	reads_as_origin
+	check -s /etc/hotblk/volumes/v.record
+	hotblkctl remove v
+	check "$(find /var/lib/hotblk /etc/hotblk -name '*.record')" = ''
+}
+
 test_a_late_origin_is_waited_for_with_no_store_left() {
 	own_etc
 	two_disks
