@@ -73,15 +73,14 @@ int progress_follow_drain(struct volume *volume, const uuid_t id, uint64_t *nr_l
 	AUTO_PICTURE struct pool_picture picture = {};
 	int err;
 
-	uuid_copy(self->id, id);
+	uuid_copy(self->id, id); /* it may lie in the record, which is read again */
 	err = follow(volume, self, show_drain, DAEMON_DRAIN, nr_left);
 	if (err || !volume_is_pool(volume))
 		return err;
-	volume_reread_record(volume);
 	err = pool_picture_take(&picture, volume);
 	if (!err && picture.table.stripes_unknown)
 		return fail(-EIO, "cannot read the map of %s from its stores", volume->name);
-	*nr_left = err ? 0 : table_used_slots(&picture.table, shape_find(&picture.shape, id));
+	*nr_left = err ? 0 : table_used_slots(&picture.table, shape_find(&picture.shape, self->id));
 	return err;
 }
 
@@ -93,15 +92,16 @@ int progress_await_mending(struct volume *volume)
 	return volume_publish_record(volume) ?: follow(volume, self, NULL, DAEMON_DRAIN, &nr_left);
 }
 
-static struct json_object *describe(struct volume *volume)
+static int describe(struct volume *volume, struct json_object *root)
 {
 	AUTO_PICTURE struct pool_picture picture = {};
-	struct json_object *root = json_new();
+	int err;
 
 	volume_reread_record(volume);
-	if (!pool_picture_take(&picture, volume))
+	err = pool_picture_take(&picture, volume);
+	if (!err)
 		redundancy_describe(root, &picture.table, picture.present, 0, &volume->record);
-	return root;
+	return err;
 }
 
 static void show_healing(void *context)
@@ -114,7 +114,8 @@ static void show_healing(void *context)
 
 	if (began_ns < self->next_ns)
 		return;
-	root = describe(&self->volume);
+	root = json_new();
+	describe(&self->volume, root);
 	report = report_read(self->volume.name);
 	heal = json_get_u64(root, "unprotected_bytes");
 	resync = json_get_u64(root, "unsynced_bytes");
@@ -139,10 +140,11 @@ static int heal(struct volume *volume, struct json_object **root)
 		int err = volume_publish_record(volume) ?:
 				  follow(volume, self, show_healing, DAEMON_HEAL, &nr_left);
 
+		json_object_put(*root);
+		*root = json_new();
+		err = err ?: describe(volume, *root);
 		if (err)
 			return err;
-		json_object_put(*root);
-		*root = describe(volume);
 		if (!json_get_u64(*root, "unprotected_bytes") &&
 		    !json_get_u64(*root, "unsynced_bytes"))
 			break;

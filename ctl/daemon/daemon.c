@@ -179,8 +179,10 @@ static int await_controller(struct volume *volume, const struct daemon_options *
 		err = daemon_run(volume, options);
 		volume_unlock(volume);
 	}
-	err = err ?: volume_lock(volume);
-	return err ?: volume_refresh(volume);
+	err = err ?: volume_lock(volume) ?: volume_refresh(volume);
+	if (!err)
+		volume_reread_record(volume);
+	return err;
 }
 
 /* It changes whenever the controller gets anything done. */

@@ -49,6 +49,7 @@ enum daemon_task {
 /*
  * Waits until the task is carried out for the record, as far as it can be,
  * and counts the extents that are not. The goal in @options is DAEMON_SETTLE.
+ * Other commands may change the volume meanwhile, so its record is read again.
  */
 int daemon_settle(struct volume *volume, const struct daemon_options *options,
 		  enum daemon_task task, uint64_t *nr_left);
