@@ -4,7 +4,6 @@
 
 #include "cli/command.h"
 #include "util/json.h"
-#include "util/log.h"
 #include "volume/volume.h"
 
 static const char *const event_names[] = {

@@ -4,7 +4,7 @@
 #define HOTBLK_CLI_FRAME_H
 
 #include "cli/subject.h"
-#include "load/load.h"
+#include "kernel/sysfs.h"
 
 #define STRIP_LINE 3
 #define STRIP_LEVELS " .:-=+*#%@"

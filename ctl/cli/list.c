@@ -3,7 +3,7 @@
 #include "cli/output.h"
 #include "kernel/mapper.h"
 #include "volume/catalog.h"
-#include "volume/volume.h"
+#include "volume/scan.h"
 
 /* The first to come with a name stands: the kernel, then the catalog, then the labels. */
 static struct json_object *add_volume(struct json_object *rows, const char *name, const char *state)
@@ -47,7 +47,7 @@ static void add_active(struct json_object *rows)
 		CLEANUP(netlink_close) struct netlink link = {};
 		struct kernel_volume kernel;
 
-		if (!mapper_is_ours(&devices[i]) || netlink_open(&link, devices[i].devno) ||
+		if (!mapper_is_ours(devices[i].devno) || netlink_open(&link, devices[i].devno) ||
 		    netlink_get(&link, &kernel))
 			continue;
 		add_details(add_volume(rows, devices[i].name,

@@ -3,7 +3,6 @@
 #include "cli/command.h"
 #include "cli/status.h"
 #include "kernel/mapper.h"
-#include "util/log.h"
 #include "util/outfile.h"
 #include "util/text.h"
 #include "volume/catalog.h"
@@ -169,7 +168,7 @@ static int run_metrics(const struct arguments *args)
 	if (err)
 		return err;
 	for (uint32_t i = 0; i < nr; i++) {
-		if (mapper_is_ours(&devices[i]))
+		if (mapper_is_ours(devices[i].devno))
 			err = add_active(volumes, devices[i].name) ?: err;
 	}
 	catalog_each(add_stopped, volumes);

@@ -77,9 +77,7 @@ int progress_follow_drain(struct volume *volume, const uuid_t id, uint64_t *nr_l
 	err = follow(volume, self, show_drain, DAEMON_DRAIN, nr_left);
 	if (err || !volume_is_pool(volume))
 		return err;
-	err = pool_picture_take(&picture, volume);
-	if (!err && picture.table.stripes_unknown)
-		return fail(-EIO, "cannot read the map of %s from its stores", volume->name);
+	err = pool_picture_take_whole(&picture, volume);
 	*nr_left = err ? 0 : table_used_slots(&picture.table, shape_find(&picture.shape, self->id));
 	return err;
 }

@@ -1,5 +1,4 @@
 // SPDX-License-Identifier: GPL-2.0
-
 #include "cli/command.h"
 #include "cli/output.h"
 #include "cli/redundancy.h"

@@ -39,15 +39,13 @@ static dev_t block_device_at(const char *folder, const char *name)
 static void find_device(struct subject *subject, bool bare_name)
 {
 	struct mapper_device mapped;
-	char uuid[130];
 
 	subject->devno = block_device_at("", subject->name);
 	if (!subject->devno && bare_name)
 		subject->devno = mapper_find(subject->name, &mapped) ?
 					 mapped.devno :
 					 block_device_at("/dev/", subject->name);
-	if (subject->devno && SYSFS_TEXT(subject->devno, "dm/uuid", uuid) &&
-	    !strncmp(uuid, DM_UUID_PREFIX, strlen(DM_UUID_PREFIX)))
+	if (subject->devno && mapper_is_ours(subject->devno))
 		SYSFS_TEXT(subject->devno, "dm/name", subject->volume);
 }
 

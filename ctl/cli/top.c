@@ -136,9 +136,8 @@ static int choose_device(struct device_path *path)
 
 	for (uint32_t i = 0; i < nr; i++) {
 		uint64_t score = 1 + sysfs_number(devnos[i], "stat");
-		char uuid[sizeof(DM_UUID_PREFIX)];
 
-		if (SYSFS_TEXT(devnos[i], "dm/uuid", uuid) && !strcmp(uuid, DM_UUID_PREFIX))
+		if (mapper_is_ours(devnos[i]))
 			score |= UINT64_C(1) << 63;
 		if (score > best && sysfs_number(devnos[i], "size")) {
 			best = score;

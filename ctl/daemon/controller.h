@@ -65,8 +65,7 @@ struct controller {
 	bool dismissed; /* by a command, not a signal */
 	bool leaving; /* it was asked to, whatever the outcome */
 	struct device devices[HOTBLK_MAX_DEVICES];
-	bool awaiting_lock
-		[HOTBLK_MAX_DEVICES]; /* an earlier controller's I/O to it has not ended */
+	bool awaiting_lock[HOTBLK_MAX_DEVICES]; /* an earlier controller's I/O has not ended */
 	uint32_t nr_fenced[HOTBLK_MAX_DEVICES]; /* slots */
 
 	struct loop loop;

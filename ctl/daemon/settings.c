@@ -4,7 +4,6 @@
 #include "daemon/settings.h"
 #include "mover/mover.h"
 #include "util/file.h"
-#include "util/log.h"
 #include "util/text.h"
 #include "volume/catalog.h"
 
@@ -85,7 +84,8 @@ void settings_defaults(struct settings *settings)
 	config_defaults(policy_constant_keys, &settings->constants);
 }
 
-uint32_t settings_find_node(const struct settings *settings, const char *name)
+/* Its index, or their number. */
+static uint32_t find_node(const struct settings *settings, const char *name)
 {
 	uint32_t i = 0;
 
@@ -186,7 +186,7 @@ static void enter_cgroup(struct config *config, struct settings *settings, char 
 
 static void enter_node(struct config *config, struct settings *settings, const char *name)
 {
-	uint32_t i = settings_find_node(settings, name);
+	uint32_t i = find_node(settings, name);
 
 	if (!name[0] || strlen(name) >= NODE_NAME_BYTES)
 		config_refuse(config, "name the node in up to %d bytes, as in [node 10.0.0.5]",
@@ -221,7 +221,7 @@ static bool enter(struct config *config, char *name)
 static bool is_node(const struct settings *settings, const char *name)
 {
 	return !name[0] || !strcasecmp(name, LOCAL_NODE_NAME) ||
-	       settings_find_node(settings, name) < settings->nr_nodes;
+	       find_node(settings, name) < settings->nr_nodes;
 }
 
 static void check_parent(struct config *config, const struct settings *settings, uint32_t index)
@@ -237,7 +237,7 @@ static void check_parent(struct config *config, const struct settings *settings,
 			node->name, node->parent);
 	for (uint32_t steps = 0; above < settings->nr_nodes && steps < settings->nr_nodes;
 	     steps++) {
-		above = settings_find_node(settings, settings->nodes[above].parent);
+		above = find_node(settings, settings->nodes[above].parent);
 		if (above == index)
 			config_refuse(config, "the nodes' parents make a cycle, through %s",
 				      node->name);

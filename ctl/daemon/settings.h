@@ -62,8 +62,6 @@ struct settings {
 
 void settings_defaults(struct settings *settings);
 void settings_print(const struct settings *settings);
-/* Its index, or their number. */
-uint32_t settings_find_node(const struct settings *settings, const char *name);
 /* The innermost of the cgroups that @path is in. */
 uint32_t settings_find_cgroup(const struct settings *settings, const char *path);
 

@@ -23,10 +23,8 @@ uint32_t mapper_list(struct mapper_device **devices)
 		struct mapper_device *device = &(*devices)[nr];
 
 		device->devno = devnos[i];
-		if (SYSFS_TEXT(devnos[i], "dm/name", device->name)) {
-			SYSFS_TEXT(devnos[i], "dm/uuid", device->uuid);
+		if (SYSFS_TEXT(devnos[i], "dm/name", device->name))
 			nr++;
-		}
 	}
 	return nr;
 }
@@ -43,6 +41,13 @@ bool mapper_find(const char *name, struct mapper_device *device)
 		}
 	}
 	return false;
+}
+
+bool mapper_is_ours(dev_t devno)
+{
+	char start[sizeof(DM_UUID_PREFIX)];
+
+	return SYSFS_TEXT(devno, "dm/uuid", start) && !strcmp(start, DM_UUID_PREFIX);
 }
 
 static PRINTF(5, 6) void keep_error(int level, const char *file, int line, int err,

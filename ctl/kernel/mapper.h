@@ -9,18 +9,13 @@
 
 struct mapper_device {
 	char name[128];
-	char uuid[130];
 	dev_t devno;
 };
 
-static inline bool mapper_is_ours(const struct mapper_device *device)
-{
-	return !strncmp(device->uuid, DM_UUID_PREFIX, strlen(DM_UUID_PREFIX));
-}
-
-/* These two read sysfs, so they need no privilege. They see devices of any target. */
+/* These three read sysfs, so they need no privilege. They see devices of any target. */
 uint32_t mapper_list(struct mapper_device **devices);
 bool mapper_find(const char *name, struct mapper_device *device);
+bool mapper_is_ours(dev_t devno);
 
 /* -EBUSY, with a message, if something keeps the device open. */
 int mapper_check_unused(const char *name);

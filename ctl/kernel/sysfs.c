@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <glob.h>
 #include <sys/sysmacros.h>
-#include <unistd.h>
 
 #include "kernel/sysfs.h"
 #include "util/file.h"

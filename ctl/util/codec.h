@@ -22,14 +22,6 @@ static inline void code_bytes(struct codec *codec, void *field, size_t bytes)
 	codec->at += bytes;
 }
 
-static inline void code_u16(struct codec *codec, uint16_t *field)
-{
-	uint16_t stored = htole16(*field);
-
-	code_bytes(codec, &stored, sizeof(stored));
-	*field = le16toh(stored);
-}
-
 static inline void code_u32(struct codec *codec, uint32_t *field)
 {
 	uint32_t stored = htole32(*field);

@@ -2,7 +2,6 @@
 #include "kernel/mapper.h"
 #include "kernel/module.h"
 #include "util/log.h"
-#include "util/units.h"
 #include "volume/assembly.h"
 #include "volume/catalog.h"
 #include "volume/fence.h"

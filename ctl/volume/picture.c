@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "pool/survey.h"
+#include "util/log.h"
 #include "volume/picture.h"
 
 #define READS_OF_MAP 3
@@ -65,6 +66,15 @@ int pool_picture_take(struct pool_picture *picture, struct volume *volume)
 	err = netlink_dump_marked(&volume->link, 0, take_copy, picture);
 	if (!err && picture->coded)
 		picture->table.stripes_unknown = !read_stripes(picture, volume);
+	return err;
+}
+
+int pool_picture_take_whole(struct pool_picture *picture, struct volume *volume)
+{
+	int err = pool_picture_take(picture, volume);
+
+	if (!err && picture->table.stripes_unknown)
+		return fail(-EIO, "cannot read the map of %s from its stores", volume->name);
 	return err;
 }
 

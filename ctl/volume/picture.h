@@ -19,6 +19,8 @@ struct pool_picture {
 
 /* @picture starts zeroed. The volume's @kernel is read again too. */
 int pool_picture_take(struct pool_picture *picture, struct volume *volume);
+/* The same, but it fails if the stripes cannot be read. */
+int pool_picture_take_whole(struct pool_picture *picture, struct volume *volume);
 /* Those that it can, for reading. */
 void pool_picture_open_stores(struct pool_picture *picture, const struct volume *volume);
 void pool_picture_free(struct pool_picture *picture);

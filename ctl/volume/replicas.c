@@ -5,9 +5,6 @@
 #include "volume/replicas.h"
 
 #define PIECE_BYTES (4 * KIB)
-#define HOLD_MS 1000
-#define PATIENCE_NS (15 * SECOND_NS)
-#define RETRY_NS (2 * MS_NS)
 
 static bool read_part(const struct replicas *self, uint32_t slot, void *data, uint64_t offset,
 		      uint64_t bytes)
@@ -158,9 +155,10 @@ static int compare_watched(struct verifier *self, uint32_t extent, struct compar
 		struct hotblk_copy copy = present_copy(self, result->slots[nr_watched]);
 
 		err = copy.device ?
-			      netlink_watch(link, (struct hotblk_change){ .copy = copy,
-									  .op = HOTBLK_OP_WATCH,
-									  .hold_ms = HOLD_MS }) :
+			      netlink_watch(link,
+					    (struct hotblk_change){ .copy = copy,
+								    .op = HOTBLK_OP_WATCH,
+								    .hold_ms = WATCH_HOLD_MS }) :
 			      -ENOENT;
 		nr_watched += !err;
 	}
@@ -184,13 +182,13 @@ static int compare_watched(struct verifier *self, uint32_t extent, struct compar
 
 static int settle(struct verifier *self, uint32_t extent, struct comparison *result)
 {
-	uint64_t deadline_ns = clock_now_ns() + PATIENCE_NS;
+	uint64_t deadline_ns = clock_now_ns() + WATCH_PATIENCE_NS;
 	int err = volume_lock(self->volume) ?: volume_refresh(self->volume);
 
 	if (!err) {
 		while ((err = compare_watched(self, extent, result)) == -EAGAIN &&
 		       clock_now_ns() < deadline_ns)
-			clock_sleep(RETRY_NS);
+			clock_sleep(WATCH_RETRY_NS);
 	}
 	volume_unlock(self->volume);
 	if (err != -EAGAIN && err != -ENOENT)

@@ -51,15 +51,6 @@ uint32_t suspect_slot(const struct suspect *suspect, const struct table *table)
 		       NO_SLOT;
 }
 
-static int take_picture(struct pool_picture *picture, struct volume *volume)
-{
-	int err = pool_picture_take(picture, volume);
-
-	if (!err && picture->table.stripes_unknown)
-		return fail(-EIO, "cannot read the map of %s from its stores", volume->name);
-	return err;
-}
-
 static void report(struct scrubber *self, uint32_t slot, enum verdict verdict, bool kept)
 {
 	const struct table *table = &self->picture.table;
@@ -112,7 +103,7 @@ static void read_members(struct scrubber *self, uint64_t bytes_per_second)
 static int drop_the_gone(struct scrubber *self)
 {
 	AUTO_PICTURE struct pool_picture now = {};
-	int err = take_picture(&now, self->volume);
+	int err = pool_picture_take_whole(&now, self->volume);
 	size_t nr = 0;
 
 	for (size_t i = 0; !err && i < self->nr_suspects; i++) {
@@ -137,7 +128,7 @@ static int hand_over(struct scrubber *self, int (*mend)(struct volume *volume))
 		return fail(err, "cannot write %s: %s", path, strerror(-err));
 	err = self->volume->kernel.read_only ? 0 : mend(self->volume);
 	unlink(path);
-	err = err ?: take_picture(&after, self->volume);
+	err = err ?: pool_picture_take_whole(&after, self->volume);
 	for (const struct suspect *suspect = self->suspects;
 	     suspect < self->suspects + self->nr_suspects; suspect++)
 		report(self, suspect_slot(suspect, &self->picture.table),
@@ -150,7 +141,7 @@ int scrub(struct volume *volume, uint64_t bytes_per_second, int (*mend)(struct v
 	  finding_fn *each, void *context)
 {
 	struct scrubber self = { .volume = volume, .each = each, .context = context };
-	int err = volume_lock(volume) ?: take_picture(&self.picture, volume);
+	int err = volume_lock(volume) ?: pool_picture_take_whole(&self.picture, volume);
 
 	volume_unlock(volume);
 	if (!err)

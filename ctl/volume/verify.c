@@ -7,9 +7,6 @@
 #include "volume/verify.h"
 
 #define RUN_BYTES (4 * MIB) /* of the origin, in one read */
-#define HOLD_MS 1000
-#define PATIENCE_NS (15 * SECOND_NS)
-#define RETRY_NS (2 * MS_NS)
 
 struct verifier {
 	struct volume *volume;
@@ -96,7 +93,7 @@ static int compare_watched(struct verifier *self, const struct hotblk_copy *copy
 		return VERDICT_GONE;
 	err = netlink_watch(link, (struct hotblk_change){ .copy = present,
 							  .op = HOTBLK_OP_WATCH,
-							  .hold_ms = HOLD_MS });
+							  .hold_ms = WATCH_HOLD_MS });
 	if (err == -ENOENT)
 		return VERDICT_GONE;
 	if (err)
@@ -112,13 +109,13 @@ static int compare_watched(struct verifier *self, const struct hotblk_copy *copy
 /* The lock keeps the table as it is, and other watchers away. */
 static int settle(struct verifier *self, const struct hotblk_copy *copy)
 {
-	uint64_t deadline_ns = clock_now_ns() + PATIENCE_NS;
+	uint64_t deadline_ns = clock_now_ns() + WATCH_PATIENCE_NS;
 	int result = volume_lock(self->volume) ?: volume_refresh(self->volume);
 
 	if (!result) {
 		while ((result = compare_watched(self, copy)) == VERDICT_BUSY &&
 		       clock_now_ns() < deadline_ns)
-			clock_sleep(RETRY_NS);
+			clock_sleep(WATCH_RETRY_NS);
 	}
 	volume_unlock(self->volume);
 	return result;

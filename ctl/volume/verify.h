@@ -5,6 +5,11 @@
 
 #include "volume/volume.h"
 
+/* For comparing a copy again while the module watches it. */
+#define WATCH_HOLD_MS 1000
+#define WATCH_PATIENCE_NS (15 * SECOND_NS)
+#define WATCH_RETRY_NS (2 * MS_NS)
+
 enum verdict {
 	VERDICT_EQUAL,
 	VERDICT_GONE, /* it left the map before its turn */

@@ -20,7 +20,7 @@ struct volume {
 
 	bool has_record; /* a table that was loaded with dmsetup has none */
 	struct record record;
-	struct scan scan; /* of a stopped volume */
+	struct scan scan; /* for stores that the table lacks */
 	struct connections connections;
 	uint32_t consent; /* enum store_consent */
 	uint64_t judged_generation; /* of the map that a pool is being started with; or 0 */
