@@ -223,6 +223,11 @@ bool columns_from_header(struct columns *columns, char **fields, uint32_t nr)
 		for (enum role role = 0; role < NR_ROLES; role++)
 			match_title(columns, role, words[i], i);
 	}
+	/* "Time (ticks)" has a unit that is still to be given, and "Time (UTC)" needs none. */
+	for (uint32_t i = 0; i < nr && columns->at[ROLE_TIME] == NO_COLUMN; i++) {
+		if (!strncmp(words[i], "time", strlen("time")))
+			columns->at[ROLE_TIME] = i;
+	}
 	return columns->at[ROLE_OFFSET] != NO_COLUMN && columns->at[ROLE_SIZE] != NO_COLUMN;
 }
 

@@ -53,6 +53,19 @@ static bool is_blank(const char *line)
 	return !line[strspn(line, " \t,;|\"")];
 }
 
+/* A spreadsheet's error in the first cell makes a broken row, not a comment. */
+static bool is_comment(const char *line)
+{
+	static const char *const errors[] = { "#N/A",  "#DIV/0!", "#NAME?", "#NULL!",
+					      "#NUM!", "#REF!",	  "#VALUE!" };
+
+	for (size_t i = 0; *line == '#' && i < ARRAY_SIZE(errors); i++) {
+		if (!strncmp(line, errors[i], strlen(errors[i])))
+			return false;
+	}
+	return *line == '#';
+}
+
 static const char *parse_line(struct source *source, char *line, struct request *request)
 {
 	const uint32_t *at = source->columns.at;
@@ -65,7 +78,7 @@ static const char *parse_line(struct source *source, char *line, struct request 
 	if (*line == '#' && !strncmp(line, LOST_COMMENT, strlen(LOST_COMMENT)) &&
 	    field_whole(line + strlen(LOST_COMMENT), 1, &lost))
 		source->trace->info->lost += lost;
-	if (*line == '#' || is_blank(line))
+	if (is_comment(line) || is_blank(line))
 		return NULL;
 	nr = fields_split(line, source->separator, fields);
 	problem = parse_row(&source->columns, fields, nr, request);
@@ -75,6 +88,10 @@ static const char *parse_line(struct source *source, char *line, struct request 
 		return NULL;
 	if (!problem && source->nr_fields && nr > source->nr_fields && *fields[source->nr_fields])
 		return "it has more fields than the header";
+	/* Where a comma marks a fraction, something else usually separates the fields. */
+	if (!problem && source->separator == ',' && at[ROLE_TIME] != NO_COLUMN &&
+	    field_may_be_thousands(fields[at[ROLE_TIME]], ","))
+		return "the time's comma could mark thousands or a fraction; write 1250 or 1.25";
 	return problem ?:
 			 source_set_names(source, request,
 					  at[ROLE_DEVICE] == NO_COLUMN ? "0" :
@@ -116,7 +133,7 @@ static void judge(struct guess *guess, const struct sample *sample)
 	}
 }
 
-/* Takes line @number for the header, or else for the first row. */
+/* Takes @line for the header, or else for the first row. */
 static bool guess_at(struct guess *guess, const struct trace_options *options,
 		     const struct columns *given, char *line)
 {
@@ -195,7 +212,7 @@ static void report_leading_line(struct source *source, char *line, uint32_t numb
 	char *fields[MAX_FIELDS];
 	uint64_t value;
 
-	if (is_blank(line) || *line == '#')
+	if (is_comment(line) || is_blank(line))
 		return;
 	nr = fields_split(line, source->separator, fields);
 	for (uint32_t i = 0; i < nr; i++)
@@ -228,6 +245,10 @@ static int detect(struct source *source, const struct sample *sample)
 		return fail(-EINVAL,
 			    "the header of %s has no operation; name the columns with --columns",
 			    source->input->name);
+	if (!options->columns && guess.columns.at[ROLE_TIME] == NO_COLUMN)
+		log_warning(
+			"the header of %s has no time, so all requests come at once; --columns can name one",
+			source->input->name);
 
 	source->columns = guess.columns;
 	source->format_name = guess.columns.format;

@@ -5,7 +5,6 @@
 #include "trace/fields.h"
 #include "util/text.h"
 
-#define BLANKS " \t"
 #define MAX_DIGITS UINT64_C(1000000000000000000)
 
 static bool is_digit(char c)
@@ -97,17 +96,21 @@ bool field_number(const char *text, uint64_t unit, uint64_t *result, bool *exact
 	return !*text && value <= UINT64_MAX;
 }
 
+bool field_may_be_thousands(const char *text, const char *marks)
+{
+	const char *mark = strpbrk(text, marks);
+
+	return mark && strlen(mark) == 4 && mark - text < 4;
+}
+
 bool field_whole(const char *text, uint64_t unit, uint64_t *result)
 {
-	const char *comma;
 	bool exact;
 	char *end;
 
 	if (text[0] == '0' && (text[1] | 0x20) == 'x' && isxdigit((uint8_t)text[2]))
 		return !__builtin_mul_overflow(strtoull(text, &end, 16), unit, result) && !*end;
-	/* "4,000" could be 4 or 4000. */
-	comma = strpbrk(text, ",.");
-	if (comma && strlen(comma) == 4 && comma - text < 4)
+	if (field_may_be_thousands(text, ",."))
 		return false;
 	return field_number(text, unit, result, &exact) && exact;
 }

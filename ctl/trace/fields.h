@@ -14,6 +14,8 @@ uint32_t fields_split(char *line, char separator, char **fields);
 bool field_number(const char *text, uint64_t unit, uint64_t *result, bool *exact);
 /* The same if the result is whole. It takes 0x1f too. */
 bool field_whole(const char *text, uint64_t unit, uint64_t *result);
+/* "4,000" could be 4 or 4000, if the comma is among @marks. */
+bool field_may_be_thousands(const char *text, const char *marks);
 /* "2015-04-24 12:49:16,145" or ISO 8601. Returns what follows it, or NULL. */
 const char *field_date(const char *text, uint64_t *ns);
 
