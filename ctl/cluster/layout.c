@@ -4,6 +4,7 @@
 
 /* A rack's nodes that have no parent hang on a switch, whose link to the root is this much wider. */
 #define UPLINK_WIDTH 10
+#define LEAST_FAILURE_PROBABILITY 1e-12 /* the view takes 0 for one that is not known */
 
 struct builder {
 	const struct plan *plan;
@@ -29,10 +30,17 @@ static uint32_t add_vertex(struct builder *self, uint32_t parent, const struct n
 	return self->topology.nr_vertices++;
 }
 
+static double draw_failure_probability(struct builder *self, const struct node_kind *kind)
+{
+	double low = kind->failure_probability[0], high = kind->failure_probability[1];
+	double drawn = low + (high - low) * random_below(&self->random, 1000001) / 1e6;
+
+	return MAX(drawn, LEAST_FAILURE_PROBABILITY);
+}
+
 static void add_device(struct builder *self, const struct node_kind *kind, uint32_t vertex,
 		       uint32_t rack)
 {
-	const double *failure = kind->failure_probability;
 	uint64_t nr_slots = span_draw(kind->capacity_bytes, &self->random) /
 			    self->plan->extent_bytes;
 	uint32_t device = vertex ? self->nr_devices : HOTBLK_ORIGIN;
@@ -51,9 +59,7 @@ static void add_device(struct builder *self, const struct node_kind *kind, uint3
 		.bytes_per_second = span_draw(kind->bytes_per_second, &self->random),
 		.node = vertex + 1,
 		.rack = rack,
-		.failure_probability =
-			(float)(failure[0] + (failure[1] - failure[0]) *
-						     random_below(&self->random, 1000001) / 1e6),
+		.failure_probability = (float)draw_failure_probability(self, kind),
 		.vertex = vertex,
 		.workload = vertex ? span_draw(kind->workload, &self->random) : 0,
 	};
