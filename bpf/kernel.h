@@ -1,12 +1,11 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The kernel's fields that the program reads. libbpf finds their offsets at load time. */
+/* The kernel's fields that the programs read. libbpf finds their offsets at load time. */
 #ifndef HOTBLK_BPF_KERNEL_H
 #define HOTBLK_BPF_KERNEL_H
 
 #include <linux/types.h>
 
 #define REQ_OP_MASK 0xff
-#define REQ_OP_READ 0
 #define REQ_OP_WRITE 1
 #define SECTOR_SHIFT 9
 

@@ -22,13 +22,14 @@ struct fabric {
 void fabric_init(struct fabric *fabric, struct view *view);
 void fabric_destroy(struct fabric *fabric);
 
-/* How long it would take from now. Either device may be NO_DEVICE: the data is in memory at that end. */
+/* Either device may be NO_DEVICE: the data is in memory at that end. */
 struct transfer {
 	uint32_t from_vertex, from_device;
 	uint32_t to_vertex, to_device;
 	uint64_t bytes;
 };
 
+/* How long it takes from now. The first leaves the disks and links as they were. */
 uint64_t fabric_estimate_ns(struct fabric *fabric, const struct transfer *transfer);
 uint64_t fabric_carry_ns(struct fabric *fabric, const struct transfer *transfer);
 uint64_t fabric_service_ns(const struct fabric *fabric, uint32_t device, uint64_t bytes);

@@ -14,7 +14,7 @@ struct metrics {
 	struct index devices; /* disks and interfaces, by name */
 };
 
-/* Each is from 0 to 1. The last two are of the busiest disk and the busiest link. */
+/* The loads are from 0 to 1, and those of the busiest disk and the busiest link. */
 struct node_load {
 	float cpu;
 	float disk;

@@ -13,7 +13,7 @@ struct reading {
 	char problem[256]; /* if not */
 };
 
-/* The strings must last as long as it does. It gives readings even if it could not start. */
+/* @disks must last as long as it does. It gives readings even if it could not start. */
 struct scraper *scraper_start(const char *url, const char *disks);
 /* The first only asks, so that several can end side by side. */
 void scraper_stop(struct scraper *scraper);

@@ -5,6 +5,8 @@
 #include "util/text.h"
 #include "util/units.h"
 
+#define SVG_WIDTH 900
+#define SVG_PANEL_PITCH 300
 #define LEFT 100
 #define RIGHT 730
 #define TOP 70

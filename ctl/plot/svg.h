@@ -5,9 +5,6 @@
 
 #include "util/base.h"
 
-#define SVG_WIDTH 900
-#define SVG_PANEL_PITCH 300
-
 enum axis_unit {
 	AXIS_BYTES,
 	AXIS_NS,

@@ -371,7 +371,6 @@ static float adaptive_heat(void *policy, uint32_t extent)
 static void adaptive_restore_heat(void *policy, uint32_t extent, float heat)
 {
 	struct adaptive *self = policy;
-
 	struct popularity_entry *entry = popularity_touch(&self->forecast.popularity, extent);
 
 	entry->reads = heat;

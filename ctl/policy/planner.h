@@ -40,8 +40,7 @@ struct job {
 	uint32_t nr_items;
 	bool hold;
 	bool awaited; /* reads of its extents wait for it */
-	uint64_t
-		write_ns; /* set by whoever does the job: how long the store took, if it was written */
+	uint64_t write_ns; /* set by whoever does the job: how long the store took to write */
 	struct job_item items[JOB_MAX_EXTENTS];
 };
 

@@ -17,8 +17,7 @@ struct access {
 	uint32_t reads;
 	uint32_t writes;
 	uint64_t accessors; /* all that the extent has ever had, a bit for each */
-	uint64_t
-		reader; /* the bit of the one that has read it of late, or 0 if that is not known */
+	uint64_t reader; /* the bit of the one that has read it of late; 0 if not known */
 	uint32_t client; /* that one's number in the topology */
 };
 

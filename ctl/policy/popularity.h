@@ -12,7 +12,7 @@
 struct popularity_entry {
 	uint32_t extent;
 	uint32_t stamp : 28;
-	uint32_t nr_refusals : 4; /* copies in a row that writes spoiled */
+	uint32_t nr_refusals : 4; /* copies that writes have spoiled */
 	float reads;
 	float writes;
 	float visits; /* reads, of which those that come close together count as one */
@@ -23,7 +23,7 @@ struct popularity_entry {
 	uint8_t burst; /* reads in the latest visit */
 	uint8_t last_second;
 	uint8_t tally; /* of reads; it wraps */
-	uint8_t gap_before; /* of the latest visit, as the two that follow */
+	uint8_t gap_before; /* the latest visit, like the next */
 	uint8_t burst_before;
 	bool fresh;
 };

@@ -68,7 +68,7 @@ void view_destroy(struct view *view);
 uint64_t view_delay_ns(const struct view *view, uint32_t client, uint32_t device);
 /* That of its node, or a usual one if that is not known. */
 double view_failure_probability(const struct view *view, uint32_t device);
-/* The origin's counts. */
+/* The origin counts as one. */
 uint32_t view_count_copies(const struct view *view, uint32_t extent);
 /* Likewise, but not those that are on their way in or out. */
 uint32_t view_count_settled_copies(const struct view *view, uint32_t extent);

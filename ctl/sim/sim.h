@@ -35,7 +35,7 @@ extern const struct sim_options sim_defaults;
 
 /* The proper spelling of a policy or baseline, or NULL. */
 const char *sim_find_policy(const char *name);
-/* NULL for a baseline that is no policy, and only for a volume. */
+/* NULL for the baselines that are no policies, and so run only on a volume. */
 const struct policy_ops *sim_policy_ops(const char *name);
 const char *sim_baseline_names(void);
 

@@ -26,7 +26,7 @@ const char *names_text(const struct names *names, uint16_t number)
 	return number < names->index.nr ? *(char **)index_at(&names->index, number) : "(others)";
 }
 
-void names_clear(struct names *names)
+static void names_clear(struct names *names)
 {
 	for (uint32_t i = 0; i < names->index.nr; i++)
 		free_at(index_at(&names->index, i));

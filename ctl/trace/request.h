@@ -33,7 +33,6 @@ struct names {
 
 uint16_t names_number(struct names *names, const char *text);
 const char *names_text(const struct names *names, uint16_t number);
-void names_clear(struct names *names);
 
 /* What a stream of requests comes with. */
 struct trace_info {

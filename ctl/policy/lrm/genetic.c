@@ -10,7 +10,8 @@ struct chromosome {
 	uint8_t genes[GENETIC_GROUPS];
 };
 
-double genetic_cost(const struct genetic *search, const uint8_t *genes)
+/* The logarithm of the mean delay over the availability of all, and more if a host overflows. */
+static double genetic_cost(const struct genetic *search, const uint8_t *genes)
 {
 	uint32_t blocks[GENETIC_HOSTS + 1] = {};
 	double delay = 0, cost = 0;

@@ -28,8 +28,6 @@ struct genetic {
 	uint8_t best[GENETIC_GROUPS]; /* the result: never worse than staying */
 };
 
-/* The logarithm of the mean delay over the availability of all, and more if a host overflows. */
-double genetic_cost(const struct genetic *search, const uint8_t *genes);
 void genetic_run(struct task *task);
 
 #endif

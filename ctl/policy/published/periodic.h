@@ -84,8 +84,6 @@ void periodic_restore_heat(void *policy, uint32_t extent, float heat);
 
 /* The rest help to act(), for the action's extent. */
 
-/* Within max_copies, on a store that gets reads, and on a node that has no copy. */
-bool periodic_may_copy(const struct periodic *self, uint32_t extent, uint32_t device);
 /* A store that may have a copy: of a few, an empty one in another rack. 0 if there is none. */
 uint32_t periodic_spread(struct periodic *self, uint32_t extent);
 /* The same among the homes of its readers, by their reads. */
@@ -94,7 +92,6 @@ uint32_t periodic_busiest_home(struct periodic *self, uint32_t extent, const str
 uint32_t periodic_victim_for(struct periodic *self, uint32_t device, uint8_t tenant);
 /* Into a free slot, or else over a victim that is worth less than @worth. */
 bool periodic_copy(struct periodic *self, struct action *action, uint32_t device, double worth);
-bool periodic_shed(const struct periodic *self, struct action *action, uint32_t device);
 /* The copy that is least read from its own node, and of those the one on the fullest store. */
 bool periodic_shed_spare(const struct periodic *self, struct action *action,
 			 const struct tally *tally);

@@ -95,7 +95,8 @@ uint32_t periodic_victim(void *policy, uint32_t device)
 	return periodic_victim_for(policy, device, NO_TENANT);
 }
 
-bool periodic_may_copy(const struct periodic *self, uint32_t extent, uint32_t device)
+/* Within max_copies, on a store that gets reads, and on a node that has no copy. */
+static bool may_copy(const struct periodic *self, uint32_t extent, uint32_t device)
 {
 	const struct view *view = self->view;
 	uint32_t slot, nr = 0;
@@ -138,7 +139,7 @@ uint32_t periodic_spread(struct periodic *self, uint32_t extent)
 							  at++ % nr_stores);
 		float crowd;
 
-		if (!periodic_may_copy(self, extent, device))
+		if (!may_copy(self, extent, device))
 			continue;
 		nr_drawn++;
 		crowd = crowding(self->view, extent, device);
@@ -159,7 +160,7 @@ uint32_t periodic_busiest_home(struct periodic *self, uint32_t extent, const str
 		for_each_demand(demand, &self->ledger, tally, when) {
 			uint32_t home = self->view->topology.clients[demand->client].home;
 
-			if (demand->reads > most && periodic_may_copy(self, extent, home)) {
+			if (demand->reads > most && may_copy(self, extent, home)) {
 				most = demand->reads;
 				best = home;
 			}
@@ -174,7 +175,7 @@ bool periodic_copy(struct periodic *self, struct action *action, uint32_t device
 	uint8_t tenant = shares_reader(&view->shares, action->extent);
 	const struct victim_entry *victim;
 
-	if (!periodic_may_copy(self, action->extent, device))
+	if (!may_copy(self, action->extent, device))
 		return false;
 	action->kind = ACTION_COPY;
 	action->device = device;
@@ -185,7 +186,7 @@ bool periodic_copy(struct periodic *self, struct action *action, uint32_t device
 	return victim && (victim->worth < worth || victim->claim == CLAIM_BY_RIGHT);
 }
 
-bool periodic_shed(const struct periodic *self, struct action *action, uint32_t device)
+static bool shed(const struct periodic *self, struct action *action, uint32_t device)
 {
 	uint32_t slot = map_find(self->view->map, action->extent, device);
 
@@ -215,12 +216,12 @@ bool periodic_shed_spare(const struct periodic *self, struct action *action,
 			best = device;
 		}
 	}
-	return best && periodic_shed(self, action, best);
+	return best && shed(self, action, best);
 }
 
 bool periodic_obey(struct periodic *self, struct item item, struct action *action, double worth)
 {
 	if (item.argument & ARGUMENT_SHED)
-		return periodic_shed(self, action, item.argument & ~ARGUMENT_SHED);
+		return shed(self, action, item.argument & ~ARGUMENT_SHED);
 	return periodic_copy(self, action, item.argument, worth);
 }
