@@ -10,13 +10,15 @@ struct process {
 	bool killed;
 	uint32_t nr_flying;
 	uint64_t timer_ns;
+	uint64_t written
+		[MAX_DISKS]; /* the generation of the last write to its log; 0 if that failed */
 };
 
 static struct process *process;
 static uint64_t pid; /* events for an earlier one find nobody */
 static bool fenced[MAX_DISKS][MAX_SLOTS];
 
-void process_forget(void)
+static void process_forget(void)
 {
 	if (process) {
 		planner_destroy(&process->planner);
@@ -53,16 +55,30 @@ static bool is_for_us(uint64_t number)
 	return true;
 }
 
+/* The stores that are left usually have the commit too, so no recovery is likely to show this. */
+static void check_commit(const struct log_state *state)
+{
+	for_each_device(device, state->members) {
+		if (process->written[device] != state->generation)
+			broken_promise("generation %" PRIu64 " counts, but its member %u lacks it",
+				       state->generation, (uint32_t)device);
+	}
+}
+
 static void step(void *context, uint64_t number)
 {
 	struct pool *pool;
 	enum pool_goal goal;
+	uint64_t generation;
 	bool stale;
 
 	if (!is_for_us(number))
 		return;
 	pool = &process->pool;
+	generation = pool->journal.state.generation;
 	pool_step(pool);
+	if (pool->journal.state.generation != generation)
+		check_commit(&pool->journal.state);
 	if (pool->wake_ns < process->timer_ns || process->timer_ns <= world.now_ns) {
 		process->timer_ns = MAX(pool->wake_ns, world.now_ns + 20 * US_NS);
 		if (pool->wake_ns != UINT64_MAX)
@@ -110,9 +126,12 @@ static void tick(void *context, uint64_t number)
 
 static void transfer_ended(void *context, uint32_t device, int err)
 {
+	const struct journal *journal = &process->pool.journal;
 	struct loop_transfer *transfer = context;
 
 	process->nr_flying--;
+	if (transfer == &journal->transfers[device].transfer)
+		process->written[device] = err ? 0 : journal->next.generation;
 	if (is_for_us(pid)) {
 		transfer->done(transfer, err);
 		step(NULL, pid);

@@ -127,7 +127,6 @@ void process_reset(void);
 int process_start(enum pool_goal goal);
 void process_ask(enum pool_goal goal);
 void process_kill(void);
-void process_forget(void);
 bool process_gone(void);
 struct pool *process_pool(void); /* NULL unless one is at work */
 void process_event(enum hotblk_event event, uint32_t device, uint32_t extent);
