@@ -48,7 +48,7 @@
  * @HOTBLK_CMD_ATTACH: makes this socket the volume's controller until it is
  *	closed, aborts open transactions, and replies as %HOTBLK_CMD_GET does.
  *	Fails with EBUSY if another socket is the controller. After a table
- *	reload the next two commands fail with ESTALE until it is repeated.
+ *	reload the controller's commands fail with ESTALE until it is repeated.
  * @HOTBLK_CMD_CHANGE: applies %HOTBLK_A_CHANGE_LIST in order, and replies with
  *	the same list, results filled in. Controller only. Without a list it just
  *	confirms that the socket controls the current table.
@@ -147,7 +147,7 @@ enum hotblk_state {
 };
 
 enum hotblk_mode {
-	HOTBLK_MODE_LOADING, /* all I/O is held */
+	HOTBLK_MODE_LOADING, /* reads and writes are held */
 	HOTBLK_MODE_RUNNING,
 	HOTBLK_MODE_PAUSED, /* writes are held */
 };
@@ -286,7 +286,7 @@ enum hotblk_op {
  * waits for the transaction to end. No read waits beyond the end of the latest such hold.
  */
 #define HOTBLK_CHANGE_F_READS 2
-#define HOTBLK_CHANGE_F_DIFFERS 4 /* UNWATCH: drop the copy */
+#define HOTBLK_CHANGE_F_DIFFERS 4 /* UNWATCH: drop the copy. CODE, LOAD: it is corrupt. */
 #define HOTBLK_CHANGE_F_UNSYNCED 8 /* LOAD */
 #define HOTBLK_CHANGE_F_FLUSHED 16 /* AGE: the caller has flushed the store since its last AGE */
 #define HOTBLK_CHANGE_F_NO_SPACE 32 /* REFUSE: with ENOSPC instead of EIO */

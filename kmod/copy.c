@@ -2,8 +2,8 @@
 /*
  * The transaction by which a copy comes to be, and the ways in which it goes.
  *
- * Only BEGIN changes a slot's extent or takes it out of the free state, so both
- * can be read here without the map's lock.
+ * Only requests change a slot's extent or take it out of the free state, and they
+ * run one at a time, so both can be read here without the map's lock.
  */
 #include "copy.h"
 #include "event.h"

@@ -77,7 +77,7 @@ static inline u32 hotblk_slot_device(const struct hotblk_slot *slot)
 
 static inline void hotblk_slot_put(struct hotblk_slot *slot)
 {
-	/* Pairs with the acquire in hotblk_map_open(). */
+	/* Pairs with the acquire in open_slot(). */
 	atomic_sub_return_release(HOTBLK_SLOT_REF, &slot->word);
 }
 

@@ -106,11 +106,6 @@ static inline struct bio *hotblk_pool_io_bio(struct hotblk_pool_io *io)
 	return dm_bio_from_per_bio_data(io, sizeof(*io));
 }
 
-static inline u32 hotblk_extent_offset(const struct hotblk_volume *vol, sector_t sector)
-{
-	return sector & (BIT(vol->extent_shift) - 1);
-}
-
 /* pool.c */
 struct hotblk_pool *hotblk_pool_alloc(struct hotblk_volume *vol, u32 sector_bytes);
 void hotblk_pool_free(struct hotblk_pool *pool);

@@ -25,8 +25,7 @@ struct hotblk_volume {
 	u32 nr_devices;
 	struct hotblk_counters __percpu *counters;
 	struct workqueue_struct *wq; /* starts I/O that has waited */
-	struct workqueue_struct
-		*slow_wq; /* apart, because its workers wait for devices or memory */
+	struct workqueue_struct *slow_wq; /* its workers wait for devices or memory */
 	struct bio_set bios;
 	struct hotblk_map map;
 	struct hotblk_order order;
@@ -46,6 +45,11 @@ struct hotblk_volume {
 static inline u32 hotblk_extent(const struct hotblk_volume *vol, sector_t sector)
 {
 	return sector >> vol->extent_shift;
+}
+
+static inline u32 hotblk_extent_offset(const struct hotblk_volume *vol, sector_t sector)
+{
+	return sector & (BIT(vol->extent_shift) - 1);
 }
 
 static inline sector_t hotblk_first_sector(const struct hotblk_volume *vol, u32 extent)
@@ -71,7 +75,7 @@ static inline sector_t hotblk_store_sector(struct hotblk_volume *vol,
 	struct hotblk_device *store = hotblk_store(vol, slot);
 
 	return store->start_sector + hotblk_first_sector(vol, slot - vol->map.slots[store->index]) +
-	       (sector & (BIT(vol->extent_shift) - 1));
+	       hotblk_extent_offset(vol, sector);
 }
 
 struct hotblk_volume *hotblk_volume_alloc(struct dm_target *ti, u32 nr_devices);

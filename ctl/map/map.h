@@ -8,13 +8,12 @@
 
 #define NO_SLOT UINT32_MAX
 #define NO_EXTENT UINT32_MAX
-#define MAP_MAX_DEVICES 65536 /* of a simulated cluster */
 #define MAP_MAX_TENANTS 32
 #define NO_TENANT MAP_MAX_TENANTS
 
 enum slot_state {
 	SLOT_FREE,
-	SLOT_RETIRED, /* it failed a write, and is not offered again */
+	SLOT_RETIRED, /* neither free nor a copy: it is fenced, or a stripe needs it */
 	SLOT_SAVED, /* the saved map names its extent, but the kernel does not know it */
 	SLOT_COPYING,
 	SLOT_LIVE,

@@ -13,8 +13,7 @@ struct cold {
 	uint64_t choose_ns; /* when that is next brought up to date */
 	uint64_t look_ns; /* when each extent is next asked whether it has been active */
 	uint32_t look_cursor;
-	uint32_t
-		cursors[HOTBLK_MAX_DEVICES]; /* where each store's search for cold copies goes on */
+	uint32_t cursors[HOTBLK_MAX_DEVICES]; /* of each store's search for cold copies */
 	uint32_t nr_taken[HOTBLK_MAX_DEVICES]; /* from each, as data */
 	uint64_t unsearched; /* the stores that may have some */
 	uint64_t proposed_ns; /* when a policy last asked, unless that has led to a search */

@@ -30,8 +30,7 @@ struct log_head {
 	uint64_t log_id;
 	uint64_t activation;
 	struct log_state state;
-	uint32_t
-		nr_blocks; /* up to the end of the snapshot; 0 until that is durable on all members */
+	uint32_t nr_blocks; /* up to the end of the snapshot; 0 until all members have that */
 };
 
 struct log_members {
@@ -45,7 +44,6 @@ enum entry_kind {
 	ENTRY_UNSYNCED,
 	ENTRY_MEMBER, /* after one of those, for its slot: @nr has the code and the position, @extent the stripe */
 	ENTRY_SUM, /* after that: @extent has the slot's checksum, and @nr is 1 if it fails that */
-	NR_ENTRY_KINDS,
 };
 
 /* Neighbouring slots that have neighbouring extents. */

@@ -12,9 +12,7 @@
 
 uint32_t place_used_slots(const struct pool *pool, uint32_t device)
 {
-	const struct map_store *store = &pool->table.map.stores[device];
-
-	return store->nr_slots - store->nr_free - pool->nr_going[device];
+	return table_used_slots(&pool->table, device) - pool->nr_going[device];
 }
 
 float place_use(const struct pool *pool, uint32_t device)

@@ -7,8 +7,7 @@
 
 struct wish {
 	uint64_t among;
-	uint64_t
-		beside; /* the copies that stay: it is in none of their domains, and far from them */
+	uint64_t beside; /* the copies that stay: it is outside their domains, and far from them */
 	uint64_t liked; /* only if none of these will do is it another */
 	uint64_t usual; /* these win unless they are much fuller */
 	bool urgent; /* it may take a store's reserve */

@@ -36,7 +36,7 @@ struct pool {
 	struct shape shape;
 	struct table table; /* empty */
 	struct view *view; /* of its map. The pool's clock is the view's. */
-	struct planner *planner; /* only its policy is used */
+	struct planner *planner; /* only its policy and its budget are used */
 	struct pool_state kernel;
 	uint64_t at_hand; /* the stores that can be read and written */
 	uint64_t present; /* those that the kernel uses */

@@ -13,8 +13,7 @@ struct presence {
 	uint32_t nr_at_risk[HOTBLK_MAX_DEVICES];
 	uint64_t judge_ns; /* when those are gone through again */
 	uint64_t awaited; /* they are away, but not for long enough to be given up */
-	uint64_t
-		unhoped; /* they were away before this controller began, so no I/O waits for them */
+	uint64_t unhoped; /* away before this controller began, so no I/O waits for them */
 	uint64_t away_since_ns[HOTBLK_MAX_DEVICES];
 	uint32_t nr_errors[HOTBLK_MAX_DEVICES]; /* in a row */
 

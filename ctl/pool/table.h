@@ -11,8 +11,7 @@ enum mark {
 	MARK_UNSYNCED = 1 << 0, /* these three as in the kernel */
 	MARK_FROZEN = 1 << 1,
 	MARK_FRESH = 1 << 2,
-	MARK_DOUBTFUL =
-		1 << 3, /* these two likewise, on a store that went, until that is settled */
+	MARK_DOUBTFUL = 1 << 3, /* these two likewise, on a store that went and is unsettled */
 	MARK_UNFLUSHED = 1 << 4,
 	MARK_CODED = 1 << 5, /* as in the kernel */
 	MARK_RECORDED = 1 << 6, /* the durable map has it, and no change is about to take it out */
@@ -22,8 +21,7 @@ enum mark {
 	MARK_LEAVING = 1 << 10, /* the kernel drops it once the durable map has lost it */
 	MARK_DOOMED = 1 << 11, /* even if the extent has need of it by then */
 	MARK_FENCED = 1 << 12, /* the slot is not to be used again */
-	MARK_MEMBER =
-		1 << 13, /* of a stripe. Unless it is a copy too, the map has it as retired. */
+	MARK_MEMBER = 1 << 13, /* of a stripe; retired in the map, unless it is a copy too */
 	MARK_WOVEN = 1 << 14, /* the durable map has that */
 	MARK_DAMAGED = 1 << 15, /* it is a member that cannot be read, or fails its checksum */
 	MARK_CORRUPT = 1 << 16, /* the latter, which the kernel and the durable map are told */
@@ -52,8 +50,8 @@ struct table {
 /* In extents, by the stores that are at hand. */
 struct census_of_pool {
 	uint64_t nr_used;
-	uint64_t by_protection[POOL_MAX_COPIES +
-			       1]; /* by the failure domains that have them, up to "copies" */
+	/* By the failure domains that have them, up to "copies". */
+	uint64_t by_protection[POOL_MAX_COPIES + 1];
 	uint64_t nr_unsynced;
 	uint64_t nr_coded, nr_hot; /* the hot ones have a fast copy or a spare one */
 	uint64_t nr_coded_slots; /* that the coded ones take, with parity and dead members */
