@@ -13,6 +13,7 @@ static struct block {
 		ended; /* of the last write, if it ended well and has not been at risk since; or NONE */
 	uint64_t expected; /* what a read gives; or NONE until one has */
 	bool lasting; /* it has had no write since the caches were lost */
+	bool unsettled; /* since the last power cut */
 	bool busy;
 } blocks[NR_BLOCKS];
 
@@ -82,7 +83,7 @@ static void take_result(struct request *request, int err)
 
 	say("ended: kind %u, block %u + %u, write %" PRIu64 ", error %d", request->kind,
 	    request->block, request->nr_blocks, call->number, err);
-	if (err && !world.reckless)
+	if (err && !world.reckless && !(err == -ENOSPC && world_is_cramped()))
 		broken_promise("a request of kind %u at extent %u fails: %s", request->kind,
 			       request->need.extent, strerror(-err));
 	if (request->kind == FLUSH)
@@ -200,12 +201,14 @@ bool application_idle(void)
 void application_unsettle(void)
 {
 	for (struct block *known = blocks; known < blocks + NR_BLOCKS; known++) {
-		if (known->ended == NONE && (module_failed() || disks_spoiled()))
-			known->expected = NONE;
+		if (known->ended != NONE || !(module_failed() || disks_spoiled()))
+			continue;
+		known->expected = NONE;
+		known->unsettled = true;
 	}
 }
 
-void application_cut_power(bool caches_too)
+void application_cut_power(bool caches_too, bool losses_recorded)
 {
 	for (struct call *call = calls; call < calls + DEPTH; call++) {
 		for (uint32_t i = 0;
@@ -214,6 +217,9 @@ void application_cut_power(bool caches_too)
 		call->busy = false;
 	}
 	for (struct block *known = blocks; known < blocks + NR_BLOCKS; known++) {
+		/* The lost store may be back, and be read again. */
+		known->lasting &= losses_recorded || !known->unsettled;
+		known->unsettled = false;
 		if (known->ended != known->floor) {
 			known->ended = NONE;
 			known->expected = known->lasting ? known->expected : NONE;

@@ -99,6 +99,11 @@ static uint32_t roomy_domains(uint64_t stores)
 	return shape_count_domains(&world.shape, stores);
 }
 
+bool world_is_cramped(void)
+{
+	return world.draining && roomy_domains(usable() & ~world.draining) < world.shape.copies;
+}
+
 static bool pool_is_whole(void)
 {
 	const struct pool *pool = process_pool();
@@ -106,7 +111,7 @@ static bool pool_is_whole(void)
 
 	if (!pool || !pool->chores.settled || !journal_idle(&pool->journal) ||
 	    !firsts_idle(&pool->firsts) || !presence_idle(&pool->presence) ||
-	    pool->present != usable() || pool->present & module_failed())
+	    pool->present != usable() || pool->present & module_absent())
 		return false;
 	table_census(&pool->table, pool->present, 0, &census);
 	return census.by_protection[world.shape.copies] == census.nr_used && !census.nr_unsynced &&
@@ -198,6 +203,15 @@ static void boot(void)
 	application_run(true);
 }
 
+/* Is it in the durable map which copies are read in place of those that were lost? */
+static bool losses_are_recorded(void)
+{
+	const struct pool *pool = process_pool();
+
+	return pool && pool->ready && journal_idle(&pool->journal) &&
+	       presence_idle(&pool->presence) && !(pool->present & module_absent());
+}
+
 static void cut_power(void)
 {
 	bool caches_too = chance(80);
@@ -205,7 +219,7 @@ static void cut_power(void)
 	say("the power is cut");
 	tally.power_cuts++;
 	disks_cut_power(caches_too);
-	application_cut_power(caches_too);
+	application_cut_power(caches_too, losses_are_recorded());
 	boot();
 }
 

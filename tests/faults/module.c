@@ -127,6 +127,15 @@ uint64_t module_failed(void)
 	return failed;
 }
 
+uint64_t module_absent(void)
+{
+	uint64_t absent = 0;
+
+	for_each_device(device, shape_all(&world.shape))
+		absent |= (uint64_t)!present(device) << device;
+	return absent;
+}
+
 bool module_doubts(uint32_t device, uint32_t slot)
 {
 	const struct model_slot *entry = &module.stores[device].slots[slot];

@@ -40,6 +40,9 @@ struct tally {
 extern struct world world;
 extern struct tally tally;
 
+/* main.c: losses during a drain have left too little room, so a first write may be refused. */
+bool world_is_cramped(void);
+
 /* world.c */
 typedef void event_fn(void *context, uint64_t number);
 void after(uint64_t delay_ns, event_fn *run, void *context, uint64_t number);
@@ -109,13 +112,14 @@ void module_attach(struct pool *pool);
 bool module_loaded(void);
 bool module_pause(void);
 uint64_t module_failed(void);
+uint64_t module_absent(void); /* those that are joining, too */
 bool module_doubts(uint32_t device, uint32_t slot);
 
 /* application.c */
 void application_reset(void);
 void application_run(bool on);
 bool application_idle(void);
-void application_cut_power(bool caches_too);
+void application_cut_power(bool caches_too, bool losses_recorded);
 /* A store has gone or come, so an unflushed write may show or vanish. */
 void application_unsettle(void);
 void application_check_durable(uint32_t block, uint64_t number);
