@@ -184,6 +184,7 @@ struct hotblk_copy {
 #define HOTBLK_MARK_DOUBTFUL 8 /* once its store has failed: a write may yet reach it */
 #define HOTBLK_MARK_UNFLUSHED 16 /* a write to it may be only in its store's cache */
 #define HOTBLK_MARK_CODED 32 /* it is in a stripe: writes are held, and so are reads that fail */
+#define HOTBLK_MARK_CORRUPT 64 /* see HOTBLK_OP_CODE */
 
 struct hotblk_marked {
 	struct hotblk_copy copy;

@@ -315,6 +315,8 @@ static bool describe(struct hotblk_volume *vol, struct nlattr **attrs, struct ho
 		entry->marks |= HOTBLK_MARK_DOUBTFUL;
 	if (word & HOTBLK_SLOT_CODED)
 		entry->marks |= HOTBLK_MARK_CODED;
+	if (word & HOTBLK_SLOT_CORRUPT)
+		entry->marks |= HOTBLK_MARK_CORRUPT;
 	if (hotblk_cache_may_hold(&vol->devices[entry->copy.device].cache, entry->copy.slot))
 		entry->marks |= HOTBLK_MARK_UNFLUSHED;
 	return FIELD_GET(HOTBLK_SLOT_STATE, word) == HOTBLK_SLOT_LIVE;

@@ -129,8 +129,10 @@ static enum chore heal(struct pool *pool, uint32_t extent)
 		return CHORE_STUCK;
 	if (map_count(&table->map, extent) < HOTBLK_MAX_COPIES)
 		return start(pool, extent, device, NO_SLOT);
+	/* There is no room for another copy, so one goes that is away, or is known to differ. */
 	for_each_live(slot, table, extent) {
-		if (kept && !table_on(table, slot, pool->present)) {
+		if (kept && (!table_on(table, slot, pool->present) ||
+			     !(~table->marks[slot] & (MARK_UNSYNCED | MARK_REPLACED)))) {
 			copies_doom(pool, slot);
 			return CHORE_STARTED;
 		}

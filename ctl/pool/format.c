@@ -115,6 +115,7 @@ static void code_members(struct codec *codec, struct log_members *members)
 		nr_slots += store->nr_slots;
 		codec->valid &= store->nr_slots && nr_slots <= HOTBLK_MAX_SLOTS;
 	}
+	code_u64(codec, &members->agreed);
 }
 
 void log_encode_members(const struct log_members *members, uint64_t log_id, void *data)

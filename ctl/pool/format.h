@@ -36,6 +36,7 @@ struct log_head {
 struct log_members {
 	struct shape shape;
 	uint64_t last_generation[HOTBLK_MAX_DEVICES]; /* that each was a member in */
+	uint64_t agreed; /* the last members that were known to count before this log; or 0 */
 };
 
 enum entry_kind {

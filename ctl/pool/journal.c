@@ -8,6 +8,8 @@
 
 #define CHUNK_BLOCKS 256
 #define GATHERING_NS (20 * MS_NS) /* of changes that no I/O waits for */
+#define FIRST_RENEWAL_NS (4 * SECOND_NS)
+#define LAST_RENEWAL_NS (3600 * SECOND_NS)
 #define USUAL_COMMITS 1024 /* between snapshots, unless a snapshot is longer than that */
 
 static void write_ended(struct pool_transfer *io, int err)
@@ -111,6 +113,7 @@ static void begin_snapshot(struct pool *pool, uint64_t seen)
 	self->phase = JOURNAL_SNAPSHOTTING;
 	self->places = ~self->places;
 	self->next = (struct log_state){ seen + GENERATION_LEAP, self->members, false };
+	self->roll.agreed = self->state.members;
 	self->head.log_id = random_next(&pool->random);
 	self->head.state = self->next;
 	self->head.nr_blocks = self->next_block = self->cursor = 0;
@@ -177,6 +180,7 @@ static void acknowledge(struct pool *pool)
 
 	self->phase = JOURNAL_IDLE;
 	if (whole) {
+		self->agreed = self->state.members;
 		self->state = self->next;
 		self->named = self->state.members;
 		pool->kernel.generation = self->state.generation;
@@ -202,12 +206,28 @@ static bool bar_older_maps(struct pool *pool)
 	return !pool->err;
 }
 
+/*
+ * A write that failed on a networked store may land later, on the log that has taken its place.
+ * Each return of a store brings a new controller, which renews the log at growing intervals.
+ */
+static bool take_renewal(struct pool *pool)
+{
+	struct journal *self = &pool->journal;
+
+	if (pool->goal != POOL_RUN || !pool_due(pool, self->renew_ns))
+		return false;
+	self->renew_ns = self->renew_pause_ns < LAST_RENEWAL_NS ?
+				 pool_now(pool) + (self->renew_pause_ns *= 4) :
+				 UINT64_MAX;
+	return true;
+}
+
 /* Returns false if it has nothing to do now. */
 static bool advance(struct pool *pool)
 {
 	struct journal *self = &pool->journal;
 	bool behind = self->next.generation != self->state.generation ||
-		      self->members != self->state.members ||
+		      self->members != self->state.members || self->members != self->agreed ||
 		      self->clean_wanted != self->state.clean;
 
 	switch (self->phase) {
@@ -228,6 +248,10 @@ static bool advance(struct pool *pool)
 		write_blocks(pool, UINT64_MAX, ~self->places, 0, 1);
 		break;
 	case JOURNAL_IDLE:
+		if (!behind && take_renewal(pool)) {
+			begin_snapshot(pool, self->next.generation);
+			return true;
+		}
 		if (!behind && self->nr_queued < LOG_BLOCK_ENTRIES / LOG_SLOT_ENTRIES &&
 		    (!self->nr_queued || !pool_due(pool, self->due_ns)))
 			return false;
@@ -247,13 +271,20 @@ static bool advance(struct pool *pool)
 	return true;
 }
 
+static bool may_go_on(const struct pool *pool)
+{
+	const struct journal *self = &pool->journal;
+
+	return shape_may_go_on(&pool->shape, self->state.members, self->members) &&
+	       shape_may_go_on(&pool->shape, self->named, self->members);
+}
+
 void journal_step(struct pool *pool)
 {
 	struct journal *self = &pool->journal;
 
 	while (self->phase != JOURNAL_STALLED && !self->nr_pending && !pool->err) {
-		if (!shape_may_go_on(&pool->shape, self->state.members, self->members) ||
-		    !shape_may_go_on(&pool->shape, self->named ?: self->members, self->members)) {
+		if (!may_go_on(pool)) {
 			log_error(
 				"too few stores are left to change the map; first writes wait until more are back");
 			self->phase = JOURNAL_STALLED;
@@ -287,10 +318,13 @@ void journal_open(struct pool *pool, const struct survey *survey, uint64_t membe
 	self->queue = xcalloc(pool->table.map.nr_slots, sizeof(*self->queue));
 	self->buffer = xaligned(CHUNK_BLOCKS * LOG_BLOCK_BYTES);
 	self->members = members;
-	self->state.members = survey->members;
+	self->state.members = survey->agreed;
+	self->named = survey->members;
 	/* Consent to start without a quorum makes those at hand the whole pool. */
-	if (!survey->activation && !shape_may_go_on(&pool->shape, survey->members, members))
-		self->state.members = members;
+	if (!survey->activation && !may_go_on(pool))
+		self->state.members = self->named = members;
+	self->renew_pause_ns = FIRST_RENEWAL_NS;
+	self->renew_ns = pool->networked ? pool_now(pool) + FIRST_RENEWAL_NS : UINT64_MAX;
 	self->head.activation = survey->activation ?: random_next(&pool->random) | 1;
 	self->roll.shape = pool->shape;
 	for_each_device(device, shape_all(&pool->shape)) {

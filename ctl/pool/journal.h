@@ -22,12 +22,15 @@ struct journal {
 	struct log_state state; /* the last that all its members have */
 	struct log_state next;
 	uint64_t named; /* as members, by that or by a later block that some store may have */
+	uint64_t
+		agreed; /* the members before @state. A change is repeated, to show that it counts. */
 	struct log_head head;
 	struct log_members roll;
 	uint64_t places; /* for each store, which of its two has this log */
 	uint32_t next_block, end_block;
 	uint32_t cursor; /* of the snapshot */
 	bool clean_wanted;
+	uint64_t renew_ns, renew_pause_ns; /* when a new log is due, though this one has room */
 
 	uint32_t *queue; /* a ring of the slots that have changed */
 	uint32_t first_queued, nr_queued;
@@ -59,7 +62,7 @@ static inline bool journal_snapshotting(const struct journal *journal)
 static inline bool journal_idle(const struct journal *journal)
 {
 	return journal->phase == JOURNAL_IDLE && !journal->nr_queued && !journal->nr_in_flight &&
-	       journal->members == journal->state.members;
+	       journal->members == journal->state.members && journal->members == journal->agreed;
 }
 
 #endif

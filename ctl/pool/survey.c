@@ -103,6 +103,9 @@ static bool read_any(const struct survey *survey, uint64_t log_id, uint32_t numb
 static void take_state(struct testimony *store, struct log_state state)
 {
 	state.members &= shape_all(&store->members.shape);
+	/* A block names the same members as the one before only if that has reached them all. */
+	if (state.members == store->state.members || !store->members.agreed)
+		store->members.agreed = state.members;
 	store->state = state;
 	store->seen = MAX(store->seen, state.generation);
 	for_each_device(device, state.members)
@@ -163,6 +166,9 @@ static void judge(struct survey *survey)
 
 	survey->members = shape_translate(&newest->members.shape, newest->state.members,
 					  survey->shape);
+	survey->agreed = shape_translate(&newest->members.shape,
+					 newest->members.agreed & shape_all(&newest->members.shape),
+					 survey->shape) ?: survey->members;
 	for_each_device(device, survey->at_hand) {
 		const struct testimony *store = &survey->stores[device];
 
@@ -207,7 +213,10 @@ uint64_t survey_last_generation(const struct survey *survey, uint32_t device)
 	return last_generation_in(survey->newest, survey->shape->stores[device].id);
 }
 
-/* A member that the newest log never reached has no say: it may have been about to join. */
+/*
+ * A member that the newest log never reached has no say: it may have been about to join. If the
+ * last change of members did not reach them all, those from before may have a quorum of their own.
+ */
 bool survey_has_quorum(const struct survey *survey)
 {
 	uint64_t voters = survey->members;
@@ -216,7 +225,9 @@ bool survey_has_quorum(const struct survey *survey)
 		if (survey->stores[device].head.log_id != survey->newest->head.log_id)
 			voters &= ~DEVICE_BIT(device);
 	}
-	return shape_has_quorum(survey->shape, voters, survey->witnesses);
+	return shape_has_quorum(survey->shape, voters, survey->witnesses) &&
+	       (survey->agreed == survey->members ||
+		shape_may_go_on(survey->shape, survey->agreed, survey->witnesses));
 }
 
 bool survey_is_clean(const struct survey *survey)

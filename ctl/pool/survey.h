@@ -34,6 +34,7 @@ struct survey {
 	struct testimony stores[HOTBLK_MAX_DEVICES];
 	const struct testimony *newest;
 	uint64_t members; /* of the newest map */
+	uint64_t agreed; /* the last members that are known to have counted */
 	uint64_t witnesses; /* those at hand that would know of a newer one */
 	uint64_t current; /* those that have all of it */
 	uint64_t diverged; /* they have run without its members */

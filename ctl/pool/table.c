@@ -41,7 +41,9 @@ void table_add(struct table *table, const struct hotblk_marked *marked)
 	if (copy->device >= map->nr_devices || copy->slot >= map->stores[copy->device].nr_slots)
 		return;
 	map_set(map, map_slot(map, copy->device, copy->slot), copy->extent, SLOT_LIVE);
-	table->marks[map_slot(map, copy->device, copy->slot)] = marked->marks & ~MARKS_AT_RISK;
+	table->marks[map_slot(map, copy->device, copy->slot)] =
+		(marked->marks & ~(MARKS_AT_RISK | HOTBLK_MARK_CORRUPT)) |
+		(marked->marks & HOTBLK_MARK_CORRUPT ? MARK_DAMAGED | MARK_CORRUPT : 0);
 }
 
 uint64_t table_holders(const struct table *table, uint32_t extent, uint32_t with, uint32_t without)

@@ -233,7 +233,8 @@ int assembly_judge(const struct assembly *assembly, bool degraded)
 	const struct survey *survey = &assembly->survey;
 	AUTO_FREE char *one = list_stores(assembly, survey->diverged ?
 							    survey->members & survey->at_hand :
-							    survey->members & ~survey->witnesses);
+							    (survey->members | survey->agreed) &
+								    ~survey->witnesses);
 	AUTO_FREE char *other = list_stores(assembly, survey->diverged);
 
 	if (survey->diverged)

@@ -19,11 +19,12 @@ static struct flight {
 	struct disk_io io;
 	bool used;
 	uint64_t start_ns;
-	uint64_t late[EXTENT_BLOCKS];
+	void *late; /* its data, once it has failed */
 } flights[MAX_FLYING];
 
 static uint64_t broken;
 static bool spoiled;
+static uint64_t spoiled_log_id; /* the newest when a late write last landed on a log */
 static uint32_t nr_flights; /* none beyond is used */
 
 void disks_create(void)
@@ -33,7 +34,7 @@ void disks_create(void)
 				 .nr_blocks = LOG_FIRST_BLOCK };
 
 	memset(flights, 0, nr_flights * sizeof(*flights));
-	broken = nr_flights = spoiled = 0;
+	broken = spoiled_log_id = nr_flights = spoiled = 0;
 	for_each_device(device, shape_all(&world.shape)) {
 		struct disk *disk = &disks[device];
 
@@ -94,14 +95,23 @@ static int carry_out(const struct flight *flight, uint32_t percent)
 	return err;
 }
 
+static void land(struct flight *flight)
+{
+	free(flight->late);
+	flight->late = NULL;
+	flight->used = false;
+}
+
 static void land_late(void *context, uint64_t number)
 {
 	struct flight *flight = context;
 
-	say("a late write lands on %u at block %u", flight->io.device, block_at(flight->io.offset));
+	say("a late write lands on %u at %" PRIu64, flight->io.device, flight->io.offset);
 	tally.late_writes++;
 	carry_out(flight, 100);
-	flight->used = false;
+	if (in_map(flight->io.offset))
+		spoiled_log_id = process_log_id();
+	land(flight);
 }
 
 static void end(void *context, uint64_t number)
@@ -112,14 +122,12 @@ static void end(void *context, uint64_t number)
 	int err = fails ? -EIO : carry_out(flight, 100);
 
 	/* A last copy that is doubtful is kept, so beyond the promises a late write can spoil it. */
-	flight->used = fails && io.write && io.bytes && !in_map(io.offset) &&
-		       world.networked >> io.device & 1 && !world.reckless;
+	flight->used = fails && io.write && io.bytes && world.networked >> io.device & 1 &&
+		       !world.reckless;
 	if (flight->used) {
-		for (uint32_t i = 0; i < io.bytes / BLOCK_BYTES; i++)
-			memcpy(&flight->late[i], (uint8_t *)io.data + i * io.stride,
-			       sizeof(uint64_t));
-		flight->io.data = flight->late;
-		flight->io.stride = sizeof(uint64_t);
+		size_t bytes = io.bytes / BLOCK_BYTES * io.stride;
+
+		flight->io.data = flight->late = memcpy(xcalloc(bytes, 1), io.data, bytes);
 		after(below(2000) * MS_NS, land_late, flight, 0);
 	} else if (fails && io.write && flight->start_ns < disks[io.device].broken_ns) {
 		carry_out(flight, 50);
@@ -137,16 +145,19 @@ void disks_submit(struct disk_io io)
 	nr_flights = MAX(nr_flights, flight - flights + 1);
 	if (nr_flights == MAX_FLYING)
 		broken_promise("too much I/O is in flight");
-	*flight = (struct flight){ io, true, world.now_ns, {} };
+	*flight = (struct flight){ io, true, world.now_ns, NULL };
 	after((usual_us / 2 + below(chance(5) ? 20 * usual_us : usual_us)) * US_NS, end, flight, 0);
+}
+
+int disks_peek(void *context, uint32_t device, void *data, size_t bytes, uint64_t offset)
+{
+	memcpy(data, disks[device].map + offset - LOG_AREA_OFFSET, bytes);
+	return 0;
 }
 
 int disks_read(void *context, uint32_t device, void *data, size_t bytes, uint64_t offset)
 {
-	if (broken >> device & 1)
-		return -EIO;
-	memcpy(data, disks[device].map + offset - LOG_AREA_OFFSET, bytes);
-	return 0;
+	return broken >> device & 1 ? -EIO : disks_peek(context, device, data, bytes, offset);
 }
 
 int disks_read_block(uint32_t device, uint64_t offset, uint64_t *number)
@@ -169,11 +180,11 @@ static void lose_cache(struct disk *disk)
 void disks_cut_power(bool caches_too)
 {
 	for (struct flight *flight = flights; flight < flights + nr_flights; flight++) {
-		if (flight->used && flight->io.write && flight->io.data != flight->late &&
+		if (flight->used && flight->io.write && !flight->late &&
 		    !(broken >> flight->io.device & 1) &&
 		    flight->start_ns >= disks[flight->io.device].broken_ns)
 			carry_out(flight, below(3) * 50);
-		flight->used = false;
+		land(flight);
 	}
 	for_each_device(device, caches_too ? shape_all(&world.shape) : 0)
 		lose_cache(&disks[device]);
@@ -205,6 +216,15 @@ void disks_spoil_block(uint32_t device)
 bool disks_spoiled(void)
 {
 	return spoiled;
+}
+
+bool disks_logs_are_safe(void)
+{
+	for (const struct flight *flight = flights; flight < flights + nr_flights; flight++) {
+		if (flight->late && in_map(flight->io.offset))
+			return false;
+	}
+	return spoiled_log_id != process_log_id();
 }
 
 void disks_mend_blocks(void)

@@ -109,9 +109,10 @@ static bool pool_is_whole(void)
 	const struct pool *pool = process_pool();
 	struct census_of_pool census;
 
-	if (!pool || !pool->chores.settled || !journal_idle(&pool->journal) ||
-	    !firsts_idle(&pool->firsts) || !presence_idle(&pool->presence) ||
-	    pool->present != usable() || pool->present & module_absent())
+	if (!pool || !disks_logs_are_safe() || !pool->chores.settled ||
+	    !journal_idle(&pool->journal) || !firsts_idle(&pool->firsts) ||
+	    !presence_idle(&pool->presence) || pool->present != usable() ||
+	    pool->present & module_absent())
 		return false;
 	table_census(&pool->table, pool->present, 0, &census);
 	return census.by_protection[world.shape.copies] == census.nr_used && !census.nr_unsynced &&
@@ -298,6 +299,18 @@ static void toggle_drain(void)
 	say("the stores %#" PRIx64 " drain", world.draining);
 }
 
+/* As when an adapter fails: the map is still being changed for one store when the next goes. */
+static void lose_several(void)
+{
+	for (uint32_t nr = 2 + below(2); nr--;) {
+		lose_store();
+		run_for(below(5000) * US_NS);
+	}
+	run_for(below(50) * MS_NS);
+	if (process_pool())
+		replace_controller();
+}
+
 static void strike(void)
 {
 	uint32_t dice = below(100);
@@ -308,6 +321,8 @@ static void strike(void)
 	}
 	if (dice < 20)
 		cut_power();
+	else if (dice < 30 && world.reckless)
+		lose_several();
 	else if (dice < 50)
 		lose_store();
 	else if (dice < 72)

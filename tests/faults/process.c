@@ -47,6 +47,11 @@ struct pool *process_pool(void)
 	return process && !process->killed && !process->pool.err ? &process->pool : NULL;
 }
 
+uint64_t process_log_id(void)
+{
+	return process ? process->pool.journal.head.log_id : 0;
+}
+
 static bool is_for_us(uint64_t number)
 {
 	if (number != pid || !process || process->killed)
@@ -65,20 +70,32 @@ static void check_commit(const struct log_state *state)
 	}
 }
 
+static void check_rivals(uint64_t rivals)
+{
+	AUTO_FREE struct survey *survey = xcalloc(1, sizeof(*survey));
+
+	*survey = (struct survey){ .shape = &world.shape, .read = disks_peek, .at_hand = rivals };
+	if (!survey_take(survey) && survey_has_quorum(survey))
+		broken_promise("it goes on without the stores %#" PRIx64 ", which have a quorum",
+			       rivals);
+}
+
 static void step(void *context, uint64_t number)
 {
 	struct pool *pool;
 	enum pool_goal goal;
-	uint64_t generation;
+	struct log_state before;
 	bool stale;
 
 	if (!is_for_us(number))
 		return;
 	pool = &process->pool;
-	generation = pool->journal.state.generation;
+	before = pool->journal.state;
 	pool_step(pool);
-	if (pool->journal.state.generation != generation)
+	if (pool->journal.state.generation != before.generation)
 		check_commit(&pool->journal.state);
+	if (pool->journal.state.members != before.members)
+		check_rivals(shape_all(&world.shape) & ~pool->journal.state.members);
 	if (pool->wake_ns < process->timer_ns || process->timer_ns <= world.now_ns) {
 		process->timer_ns = MAX(pool->wake_ns, world.now_ns + 20 * US_NS);
 		if (pool->wake_ns != UINT64_MAX)
@@ -191,6 +208,7 @@ int process_start(enum pool_goal goal)
 	pool->view = &process->view;
 	pool->planner = &process->planner;
 	pool->vouched_generation = !world.reckless;
+	pool->networked = world.networked;
 	pool->goal = goal;
 	pool->nr_lanes = 2;
 	pool->hold_ms = chance(20) ? 2 : 1000;

@@ -68,6 +68,8 @@ struct disk_io {
 void disks_create(void);
 void disks_submit(struct disk_io io);
 int disks_read(void *context, uint32_t device, void *data, size_t bytes, uint64_t offset);
+/* The same, of a broken disk too. */
+int disks_peek(void *context, uint32_t device, void *data, size_t bytes, uint64_t offset);
 int disks_read_block(uint32_t device, uint64_t offset, uint64_t *number);
 void disks_cut_power(bool caches_too);
 void disks_break(uint32_t device);
@@ -75,6 +77,7 @@ void disks_mend(uint32_t device);
 uint64_t disks_broken(void);
 void disks_spoil_block(uint32_t device);
 bool disks_spoiled(void);
+bool disks_logs_are_safe(void); /* from late writes, past and to come */
 void disks_mend_blocks(void);
 
 /* module.c and module_io.c */
@@ -133,6 +136,7 @@ void process_ask(enum pool_goal goal);
 void process_kill(void);
 bool process_gone(void);
 struct pool *process_pool(void); /* NULL unless one is at work */
+uint64_t process_log_id(void); /* 0 if there is none */
 void process_event(enum hotblk_event event, uint32_t device, uint32_t extent);
 void process_access(uint32_t extent, bool write);
 void process_fence(uint32_t device);
