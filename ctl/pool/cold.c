@@ -330,15 +330,6 @@ static enum chore mend(struct pool *pool, uint32_t number)
 	return mend_idle(pool, &stripe, nr_live);
 }
 
-/* Read errors may have passed, and a stripe that has too many has nothing to lose by another try. */
-static void forgive(struct pool *pool, const struct stripe *stripe)
-{
-	for_each_member(position, stripe) {
-		if (!(pool->table.marks[stripe->slots[position]] & MARK_CORRUPT))
-			pool->table.marks[stripe->slots[position]] &= ~MARK_DAMAGED;
-	}
-}
-
 enum chore cold_visit(struct pool *pool, uint32_t slot, uint32_t pass)
 {
 	const struct stripe *stripe = stripe_at(&pool->table, slot);
@@ -348,8 +339,6 @@ enum chore cold_visit(struct pool *pool, uint32_t slot, uint32_t pass)
 		if (stripe->slots[position] < slot)
 			return CHORE_FINE;
 	}
-	if (pass == 1 && !stripe_protection(&pool->table, stripe, pool->present))
-		forgive(pool, stripe);
 	if (pass < pool->shape.copies &&
 	    stripe_protection(&pool->table, stripe, pool->present) != pass)
 		return CHORE_FINE;

@@ -141,7 +141,7 @@ static void seal(struct pool *pool)
 	for_each_device(device, self->members)
 		self->end_block = MIN(self->end_block, log_room(&pool->shape.stores[device]));
 	log_encode_head(&self->head, pool->shape.id, self->buffer);
-	write_blocks(pool, self->state.members, self->places, 0, 1);
+	write_blocks(pool, self->elders, self->places, 0, 1);
 }
 
 static uint32_t *queued(struct pool *pool, uint32_t index)
@@ -182,7 +182,7 @@ static void acknowledge(struct pool *pool)
 	if (whole) {
 		self->agreed = self->state.members;
 		self->state = self->next;
-		self->named = self->state.members;
+		self->named = self->elders = self->state.members;
 		pool->kernel.generation = self->state.generation;
 		pool_tell_state(pool, KEEP_MODE);
 	}
@@ -241,7 +241,7 @@ static bool advance(struct pool *pool)
 	case JOURNAL_SEALING_OLD:
 		if (!bar_older_maps(pool))
 			return false;
-		write_blocks(pool, ~self->state.members, self->places, 0, 1);
+		write_blocks(pool, ~self->elders, self->places, 0, 1);
 		break;
 	case JOURNAL_SEALING_NEW:
 		memset(self->buffer, 0, LOG_BLOCK_BYTES);
@@ -319,10 +319,10 @@ void journal_open(struct pool *pool, const struct survey *survey, uint64_t membe
 	self->buffer = xaligned(CHUNK_BLOCKS * LOG_BLOCK_BYTES);
 	self->members = members;
 	self->state.members = survey->agreed;
-	self->named = survey->members;
+	self->named = self->elders = survey->members;
 	/* Consent to start without a quorum makes those at hand the whole pool. */
 	if (!survey->activation && !may_go_on(pool))
-		self->state.members = self->named = members;
+		self->state.members = self->named = self->elders = members;
 	self->renew_pause_ns = FIRST_RENEWAL_NS;
 	self->renew_ns = pool->networked ? pool_now(pool) + FIRST_RENEWAL_NS : UINT64_MAX;
 	self->head.activation = survey->activation ?: random_next(&pool->random) | 1;

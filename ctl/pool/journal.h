@@ -24,6 +24,7 @@ struct journal {
 	uint64_t named; /* as members, by that or by a later block that some store may have */
 	uint64_t
 		agreed; /* the members before @state. A change is repeated, to show that it counts. */
+	uint64_t elders; /* the members of the newest map, on which a new log is sealed first */
 	struct log_head head;
 	struct log_members roll;
 	uint64_t places; /* for each store, which of its two has this log */

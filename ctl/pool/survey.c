@@ -227,7 +227,7 @@ bool survey_has_quorum(const struct survey *survey)
 	}
 	return shape_has_quorum(survey->shape, voters, survey->witnesses) &&
 	       (survey->agreed == survey->members ||
-		shape_may_go_on(survey->shape, survey->agreed, survey->witnesses));
+		shape_has_quorum(survey->shape, survey->agreed, survey->witnesses));
 }
 
 bool survey_is_clean(const struct survey *survey)
