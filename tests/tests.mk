@@ -22,7 +22,7 @@ test-all:
 	+@tests/run-tests unit 6.1 6.12
 
 test-debug:
-	+@tests/run-tests debug
+	+@tests/run-tests --sample debug
 
 test-install: deb
 	@tests/install/run
