@@ -7,7 +7,7 @@
 # make demo        a database on a slow disk gets faster, and a pool heals, in a VM
 #                  with TRACE=file, a trace does
 # make test        unit tests, and a sample of the VM suite on both kernels; test-all runs all of it
-# make test-debug  the VM suite under KASAN, lockdep and kmemleak
+# make test-debug  a larger sample under KASAN, lockdep and kmemleak
 # make test-install  the packages on a Debian with systemd, through reboots and power cuts
 # make bench       the speed and memory figures of docs/performance.md
 # make experiments the published policies' claims, in the simulator
