@@ -102,10 +102,15 @@ static void land(struct flight *flight)
 	flight->used = false;
 }
 
-static void land_late(void *context, uint64_t number)
+static void land_late(void *context, uint64_t broken_ns)
 {
 	struct flight *flight = context;
 
+	/* After a second outage it could make the store seem rolled back, which takes an admin. */
+	if (in_map(flight->io.offset) && broken_ns != disks[flight->io.device].broken_ns) {
+		land(flight);
+		return;
+	}
 	say("a late write lands on %u at %" PRIu64, flight->io.device, flight->io.offset);
 	tally.late_writes++;
 	carry_out(flight, 100);
@@ -128,7 +133,7 @@ static void end(void *context, uint64_t number)
 		size_t bytes = io.bytes / BLOCK_BYTES * io.stride;
 
 		flight->io.data = flight->late = memcpy(xcalloc(bytes, 1), io.data, bytes);
-		after(below(2000) * MS_NS, land_late, flight, 0);
+		after(below(2000) * MS_NS, land_late, flight, disks[io.device].broken_ns);
 	} else if (fails && io.write && flight->start_ns < disks[io.device].broken_ns) {
 		carry_out(flight, 50);
 	}

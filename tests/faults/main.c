@@ -109,7 +109,7 @@ static bool pool_is_whole(void)
 	const struct pool *pool = process_pool();
 	struct census_of_pool census;
 
-	if (!pool || !disks_logs_are_safe() || !pool->chores.settled ||
+	if (!pool || !disks_logs_are_safe() || module_has_failed_write() || !pool->chores.settled ||
 	    !journal_idle(&pool->journal) || !firsts_idle(&pool->firsts) ||
 	    !presence_idle(&pool->presence) || pool->present != usable() ||
 	    pool->present & module_absent())
@@ -317,6 +317,7 @@ static void strike(void)
 
 	if (pool_is_whole()) {
 		disks_mend_blocks();
+		say("it is whole");
 		hurt = 0;
 	}
 	if (dice < 20)

@@ -136,6 +136,17 @@ uint64_t module_absent(void)
 	return absent;
 }
 
+bool module_has_failed_write(void)
+{
+	for (uint32_t i = 0; i < MAX_REQUESTS; i++) {
+		const struct request *request = module.requests[i];
+
+		if (request && request->kind == WRITE && request->need.device)
+			return true;
+	}
+	return false;
+}
+
 bool module_doubts(uint32_t device, uint32_t slot)
 {
 	const struct model_slot *entry = &module.stores[device].slots[slot];

@@ -116,6 +116,7 @@ bool module_loaded(void);
 bool module_pause(void);
 uint64_t module_failed(void);
 uint64_t module_absent(void); /* those that are joining, too */
+bool module_has_failed_write(void); /* which is yet to cost a copy */
 bool module_doubts(uint32_t device, uint32_t slot);
 
 /* application.c */
