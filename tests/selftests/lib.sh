@@ -184,7 +184,6 @@ clean_up() {
 	for folder in "$nullb"/*/; do
 		[ ! -d "$folder" ] || rmdir "$folder"
 	done
-	echo 30 >$hold_seconds
 	rm -rf $work /run/hotblk /sys/fs/bpf/hotblk
 }
 
@@ -198,6 +197,8 @@ run_cases() {
 	ktap_set_plan ${#names[@]}
 	for name in "${names[@]#test_}"; do
 		mkdir -p $work/mnt
+		# On the debug kernel a controller may take a minute to start.
+		if [ -e /sys/kernel/debug/kmemleak ]; then echo 300; else echo 30; fi >$hold_seconds
 		taint=$(</proc/sys/kernel/tainted) began=$SECONDS
 		(run_case "test_$name") &>$work/verdict.log
 		result=$?
