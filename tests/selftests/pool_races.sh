@@ -75,10 +75,22 @@ test_the_controller_is_killed_while_io_is_held() {
 }
 
 # The controller's log is on the pool too.
+# leave_memory MIB: the rest goes out of reach, so that writers are throttled and reclaim runs.
+leave_memory() {
+	local excess nr=0
+	while excess=$(($(awk '/^MemAvailable/ { print int($2 / 1024) }' /proc/meminfo) - $1)) && ((excess > 4)); do
+		fallocate -l $((excess * 3 / 4))M $work/hog$((nr++))
+	done
+}
+
 test_ext4_writeback_under_memory_pressure() {
-	local hog name
-	pool_disks 160 a b
-	pool 150M a b
+	local name
+	# A modelled disk takes memory for what is written to it, so it must have all that before.
+	for name in a b; do
+		disk $name 140 discard=0
+		dd if=/dev/zero of=/dev/$name bs=4M count=35 oflag=direct status=none
+	done
+	pool 130M a b
 	run_pool
 	mkfs.ext4 -q $volume
 	mount $volume $work/mnt
@@ -89,16 +101,13 @@ test_ext4_writeback_under_memory_pressure() {
 	check "$(awk '/VmLck/ { print $2 }' /proc/$controller/status)" -gt 0
 	check $(($(cut -d' ' -f9 /proc/$controller/stat) & 0x180000)) = $((0x180000))
 	head -c 8M /dev/urandom >$work/part
-	# All but 40 MiB of what the disks leave goes out of reach, so that writers are throttled and reclaim runs.
-	hog=$(awk '/^MemAvailable/ { print int($2 / 1024) - 2 * 100 - 40 }' /proc/meminfo)
-	disk hog "$hog"
-	dd if=/dev/zero of=/dev/hog bs=4M count=$((hog / 4)) oflag=direct status=none
+	leave_memory 64
 	for name in {1..12}; do cp $work/part "$work/mnt/$name" & done
 	eventually test -s $work/mnt/12
 	sync -f $work/mnt
 	eventually all_copied
 	check "$(awk '/^pgsteal_(kswapd|direct)/ { n += $2 } END { print n }' /proc/vmstat)" -gt 0
-	unplug hog
+	rm $work/hog*
 	stop_controller
 	run_pool
 	fstrim $work/mnt
