@@ -55,7 +55,7 @@ test_ten_stores_get_six_and_four_and_survive_any_four() {
 
 test_four_stores_at_once_are_read_around() {
 	cold_pool 10 6 3
-	stop_cooling
+	stop_cooling 'heal_delay = 1h'
 	unplug s1
 	unplug s4
 	unplug s5
