@@ -17,7 +17,7 @@ int run_controller(const char *name, struct daemon_options *options)
 	err = err ?: volume_open(&volume, name, VOLUME_LOCKED | VOLUME_ACTIVE);
 	if (err)
 		return err;
-	bad = bad ?: reload_check(&options->settings, volume.has_record ? &volume.record : NULL);
+	bad = bad ?: reload_check(&options->settings, &volume.record);
 	if (bad && !options->supervised)
 		return bad;
 	if (bad) {

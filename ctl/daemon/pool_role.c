@@ -142,7 +142,7 @@ static int open_pool(struct controller *self)
 		pool->at_hand |= kernel->devices[device].state != HOTBLK_STATE_FAILED ?
 					 DEVICE_BIT(device) :
 					 0;
-		pool->networked |= volume_device_uri(self->volume, device) ? DEVICE_BIT(device) : 0;
+		pool->networked |= volume_device_uri(self->volume, device) != NULL;
 		pool->present |= kernel_store_present(&kernel->devices[device]) ?
 					 DEVICE_BIT(device) :
 					 0;

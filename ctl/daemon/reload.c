@@ -13,7 +13,7 @@ int reload_read(struct settings *settings, const char *name, const struct daemon
 
 int reload_check(const struct settings *settings, const struct record *record)
 {
-	return record && record->copies ? pool_check_code(record, settings->code.code) : 0;
+	return record->copies ? pool_check_code(record, settings->code.code) : 0;
 }
 
 static void read_file(struct task *task)
@@ -25,9 +25,8 @@ static void read_file(struct task *task)
 
 static void judge(struct reload *self)
 {
-	const struct record *record = self->volume->has_record ? &self->volume->record : NULL;
-
-	self->options->settings_refused = self->err || reload_check(&self->settings, record);
+	self->options->settings_refused = self->err ||
+					  reload_check(&self->settings, &self->volume->record);
 	if (self->options->settings_refused) {
 		log_warning("the settings stay as they were");
 		return;

@@ -19,7 +19,7 @@ struct reload {
 
 /* Takes the settings as the options say. A bad file leaves them as they were. */
 int reload_read(struct settings *settings, const char *name, const struct daemon_options *options);
-/* Do they suit the volume? One whose table was made by hand has no @record. */
+/* Do they suit the volume? The @record of one whose table was made by hand is blank. */
 int reload_check(const struct settings *settings, const struct record *record);
 
 void reload_step(struct reload *reload);

@@ -70,14 +70,7 @@ void chores_overlooked(struct pool *pool)
 
 void chores_note(struct pool *pool, uint32_t extent)
 {
-	struct chores *self = &pool->chores;
-
-	if (self->nr_noted &&
-	    self->noted[(self->first_noted + self->nr_noted - 1) % CHORES_NOTED] == extent)
-		return;
-	if (self->nr_noted < CHORES_NOTED)
-		self->noted[(self->first_noted + self->nr_noted++) % CHORES_NOTED] = extent;
-	else
+	if (!notes_add(&pool->chores.noted, extent))
 		chores_overlooked(pool);
 }
 
@@ -229,11 +222,11 @@ static void end_sweep(struct pool *pool)
 {
 	struct chores *self = &pool->chores;
 
-	if (pool->copier.nr_chores || pool->weaver.nr_chores || pool->cold.nr_noted ||
+	if (pool->copier.nr_chores || pool->weaver.nr_chores || pool->cold.noted.nr ||
 	    pool->journal.nr_queued >= LOG_BLOCK_ENTRIES / LOG_SLOT_ENTRIES)
 		self->end_generation = pool->journal.state.generation;
-	if (pool->copier.nr_chores || pool->weaver.nr_chores || pool->cold.nr_noted ||
-	    self->nr_noted ||
+	if (pool->copier.nr_chores || pool->weaver.nr_chores || pool->cold.noted.nr ||
+	    self->noted.nr ||
 	    (!journal_idle(&pool->journal) &&
 	     pool->journal.state.generation < self->end_generation + COMMITS_TO_SETTLE))
 		return;
@@ -284,14 +277,13 @@ void chores_step(struct pool *pool)
 {
 	struct chores *self = &pool->chores;
 
-	for (uint32_t left = self->pass == pool->shape.copies ? self->nr_noted : 0; left; left--) {
-		enum chore verdict = mend(pool, self->noted[self->first_noted]);
+	for (uint32_t left = self->pass == pool->shape.copies ? self->noted.nr : 0; left; left--) {
+		enum chore verdict = mend(pool, notes_oldest(&self->noted));
 
 		if (verdict == CHORE_WAIT)
 			break;
 		self->nr_left += verdict == CHORE_STUCK && self->settled;
-		self->first_noted = (self->first_noted + 1) % CHORES_NOTED;
-		self->nr_noted--;
+		notes_drop_oldest(&self->noted);
 	}
 	if (!self->settled)
 		sweep(pool);

@@ -3,9 +3,8 @@
 #ifndef HOTBLK_POOL_CHORES_H
 #define HOTBLK_POOL_CHORES_H
 
+#include "pool/notes.h"
 #include "pool/transfer.h"
-
-#define CHORES_NOTED 4096
 
 enum chore {
 	CHORE_FINE,
@@ -31,8 +30,7 @@ struct chores {
 	bool squeezed; /* a first write has found no room */
 	uint64_t squeezed_ns;
 
-	uint32_t noted[CHORES_NOTED]; /* a ring of extents that have changed */
-	uint32_t first_noted, nr_noted;
+	struct notes noted; /* extents */
 };
 
 void chores_restart(struct pool *pool);

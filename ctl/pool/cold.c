@@ -5,14 +5,7 @@
 
 void cold_note(struct pool *pool, uint32_t stripe)
 {
-	struct cold *self = &pool->cold;
-
-	if (self->nr_noted &&
-	    self->noted[(self->first_noted + self->nr_noted - 1) % COLD_NOTED] == stripe)
-		return;
-	if (self->nr_noted < COLD_NOTED)
-		self->noted[(self->first_noted + self->nr_noted++) % COLD_NOTED] = stripe;
-	else
+	if (!notes_add(&pool->cold.noted, stripe))
 		chores_overlooked(pool);
 }
 
@@ -350,11 +343,10 @@ void cold_step(struct pool *pool)
 {
 	struct cold *self = &pool->cold;
 
-	for (uint32_t left = self->nr_noted; left; left--) {
-		uint32_t stripe = self->noted[self->first_noted];
+	for (uint32_t left = self->noted.nr; left; left--) {
+		uint32_t stripe = notes_oldest(&self->noted);
 
-		self->first_noted = (self->first_noted + 1) % COLD_NOTED;
-		self->nr_noted--;
+		notes_drop_oldest(&self->noted);
 		if (mend(pool, stripe) == CHORE_WAIT) {
 			cold_note(pool, stripe);
 			break;

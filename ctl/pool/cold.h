@@ -6,8 +6,6 @@
 #include "pool/chores.h"
 #include "pool/stripes.h"
 
-#define COLD_NOTED 1024
-
 struct cold {
 	struct code code; /* for new stripes; zeros for none */
 	uint64_t choose_ns; /* when that is next brought up to date */
@@ -18,8 +16,7 @@ struct cold {
 	uint64_t unsearched; /* the stores that may have some */
 	uint64_t proposed_ns; /* when a policy last asked, unless that has led to a search */
 
-	uint32_t noted[COLD_NOTED]; /* a ring of stripes that have changed */
-	uint32_t first_noted, nr_noted;
+	struct notes noted; /* stripes */
 };
 
 /* cooling.c */

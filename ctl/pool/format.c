@@ -133,6 +133,7 @@ bool log_decode_members(const void *data, uint64_t log_id, struct log_members *m
 
 	memset(members, 0, sizeof(*members));
 	code_members(&codec, members);
+	members->agreed &= codec.valid ? shape_all(&members->shape) : 0;
 	return codec.valid;
 }
 

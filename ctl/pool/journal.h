@@ -22,8 +22,8 @@ struct journal {
 	struct log_state state; /* the last that all its members have */
 	struct log_state next;
 	uint64_t named; /* as members, by that or by a later block that some store may have */
-	uint64_t
-		agreed; /* the members before @state. A change is repeated, to show that it counts. */
+	/* The members before @state. A change of them is repeated, to show that it counts. */
+	uint64_t agreed;
 	uint64_t elders; /* the members of the newest map, on which a new log is sealed first */
 	struct log_head head;
 	struct log_members roll;

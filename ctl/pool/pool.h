@@ -41,7 +41,7 @@ struct pool {
 	uint64_t at_hand; /* the stores that can be read and written */
 	uint64_t present; /* those that the kernel uses */
 	uint64_t failed;
-	uint64_t networked; /* those on which a write that has failed may still land */
+	bool networked; /* some store is, so a write that has failed may still land */
 	bool read_only;
 	uint64_t vouched_generation; /* a map this new may be loaded without a quorum; or 0 */
 	uint32_t nr_lanes;

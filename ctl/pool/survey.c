@@ -166,9 +166,9 @@ static void judge(struct survey *survey)
 
 	survey->members = shape_translate(&newest->members.shape, newest->state.members,
 					  survey->shape);
-	survey->agreed = shape_translate(&newest->members.shape,
-					 newest->members.agreed & shape_all(&newest->members.shape),
-					 survey->shape) ?: survey->members;
+	survey->agreed =
+		shape_translate(&newest->members.shape, newest->members.agreed, survey->shape) ?:
+			survey->members;
 	for_each_device(device, survey->at_hand) {
 		const struct testimony *store = &survey->stores[device];
 

@@ -10,8 +10,8 @@ struct process {
 	bool killed;
 	uint32_t nr_flying;
 	uint64_t timer_ns;
-	uint64_t written
-		[MAX_DISKS]; /* the generation of the last write to its log; 0 if that failed */
+	/* The generation of the last write to each one's log; 0 if that failed. */
+	uint64_t written[MAX_DISKS];
 };
 
 static struct process *process;

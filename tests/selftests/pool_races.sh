@@ -74,7 +74,6 @@ test_the_controller_is_killed_while_io_is_held() {
 	says 'equal each other' hotblkctl verify v
 }
 
-# The controller's log is on the pool too.
 # leave_memory MIB: the rest goes out of reach, so that writers are throttled and reclaim runs.
 leave_memory() {
 	local excess nr=0
@@ -83,6 +82,7 @@ leave_memory() {
 	done
 }
 
+# The controller's log is on the pool too.
 test_ext4_writeback_under_memory_pressure() {
 	local name
 	# A modelled disk takes memory for what is written to it, so it must have all that before.
