@@ -15,6 +15,7 @@
 #define PROOF 1.5f /* between the roots of two counts, each of which has an error of 0.5 at most */
 #define VERY_HOT_READS 32
 #define READS_PER_WRITE 16 /* with more, one fast copy is enough */
+#define RELIEF_SHARE 0.5f /* of the first copy's worth, for one that only takes load off it */
 
 #define VICTIM_SAMPLES 16
 #define VICTIM_DRAWS 128
@@ -85,6 +86,28 @@ static uint32_t fast_copies_lacking(const struct pool *pool, uint32_t extent)
 									      pool->tiers.fast));
 }
 
+/* In visits. An extent's first fast copy serves its reads, and further ones mainly its writes. */
+static float copy_worth(const struct pool *pool, uint32_t extent, uint64_t other_holders)
+{
+	const struct popularity_entry *entry = popularity_find(&pool->tiers.heat, extent);
+	float visits = popularity_visits(&pool->tiers.heat, entry);
+
+	if (!(other_holders & pool->tiers.fast))
+		return visits;
+	if (!is_written(pool, extent))
+		return visits * RELIEF_SHARE;
+	return visits * entry->writes / MAX(entry->reads, entry->writes);
+}
+
+static float slot_worth(const struct pool *pool, uint32_t slot)
+{
+	uint32_t extent = table_extent(&pool->table, slot);
+
+	return copy_worth(pool, extent,
+			  copies_kept(pool, extent) &
+				  ~DEVICE_BIT(table_device(&pool->table, slot)));
+}
+
 /* For a copy on the @stores, in a domain where they have none yet. */
 static uint32_t place_among(const struct pool *pool, uint32_t extent, uint64_t stores)
 {
@@ -106,7 +129,7 @@ static uint32_t place_below(const struct pool *pool, uint32_t slot)
 			   ~pool->tiers.fast & ~shape_domain_mates(&pool->shape, staying));
 }
 
-/* The coldest of a few copies that could leave the store, or NO_SLOT. */
+/* The least worthy of a few copies that could leave the store, or NO_SLOT. */
 static uint32_t choose_victim(struct pool *pool, uint32_t device)
 {
 	const struct map *map = &pool->table.map;
@@ -117,14 +140,15 @@ static uint32_t choose_victim(struct pool *pool, uint32_t device)
 		uint32_t slot = map_slot(map, device,
 					 random_below(&pool->random, map->stores[device].nr_slots));
 		uint32_t extent = map->slots[slot].extent;
+		float worth;
 
 		if (map->slots[slot].state != SLOT_LIVE || pool->table.marks[slot] & MARKS_GOING ||
 		    ranges_contain(&pool->view->pins, extent) || !copies_steady(pool, extent))
 			continue;
 		nr_samples++;
-		if (visits_of(pool, extent) < lowest &&
-		    (copies_spare(pool, slot) || place_below(pool, slot))) {
-			lowest = visits_of(pool, extent);
+		worth = slot_worth(pool, slot);
+		if (worth < lowest && (copies_spare(pool, slot) || place_below(pool, slot))) {
+			lowest = worth;
 			victim = slot;
 		}
 	}
@@ -150,36 +174,46 @@ static bool move_down(struct pool *pool, uint32_t slot)
 	return true;
 }
 
-/* Once it has all its copies on fast stores, the others would only slow its writes. */
+/* The spare copy on the fullest slow store, or NO_SLOT. */
+static uint32_t spare_slow_copy(const struct pool *pool, uint32_t extent)
+{
+	uint32_t slot, found = NO_SLOT;
+	float highest = -1;
+
+	for_each_live(slot, &pool->table, extent) {
+		float use = place_use(pool, table_device(&pool->table, slot));
+
+		if (table_on(&pool->table, slot, place_writable(pool) & ~pool->tiers.fast) &&
+		    use > highest && !(pool->table.marks[slot] & MARKS_GOING) &&
+		    copies_spare(pool, slot)) {
+			highest = use;
+			found = slot;
+		}
+	}
+	return found;
+}
+
+/* Beside a fast copy, spare ones on slow stores would only slow the writes. */
 static void leave_slow_stores(struct pool *pool, uint32_t extent)
 {
 	uint32_t slot;
 
-	for_each_live(slot, &pool->table, extent) {
-		if (table_on(&pool->table, slot, place_writable(pool) & ~pool->tiers.fast) &&
-		    copies_spare(pool, slot))
-			copies_replace(pool, slot);
-	}
-}
-
-static bool move_up(struct pool *pool, enum errand_reason reason, uint32_t extent)
-{
-	if (fast_copies_lacking(pool, extent))
-		return start(pool, reason, extent, place_among(pool, extent, pool->tiers.fast),
-			     NO_SLOT);
-	if (wants_all_fast(pool, extent))
-		leave_slow_stores(pool, extent);
-	return false;
+	if (!wants_all_fast(pool, extent) || !(copies_kept(pool, extent) & pool->tiers.fast))
+		return;
+	while ((slot = spare_slow_copy(pool, extent)) != NO_SLOT)
+		copies_replace(pool, slot);
 }
 
 int tiers_pin(struct pool *pool, uint32_t extent)
 {
-	if (fast_copies_lacking(pool, extent) && !copier_has_room(pool, ERRAND_CHORE))
-		return -EAGAIN;
-	if (move_up(pool, ERRAND_CHORE, extent))
-		return -EINPROGRESS;
-	if (!fast_copies_lacking(pool, extent))
+	if (!fast_copies_lacking(pool, extent)) {
+		leave_slow_stores(pool, extent);
 		return 0;
+	}
+	if (!copier_has_room(pool, ERRAND_CHORE))
+		return -EAGAIN;
+	if (start(pool, ERRAND_CHORE, extent, place_among(pool, extent, pool->tiers.fast), NO_SLOT))
+		return -EINPROGRESS;
 	for_each_device(device, pool->tiers.fast & ~shape_domain_mates(&pool->shape,
 								       copies_kept(pool, extent) &
 									       pool->tiers.fast)) {
@@ -192,7 +226,7 @@ int tiers_pin(struct pool *pool, uint32_t extent)
 	return -ENOSPC;
 }
 
-static bool deserves_slot(struct pool *pool, uint32_t extent, uint32_t device, float share)
+static bool deserves_slot(struct pool *pool, uint32_t extent, uint32_t device)
 {
 	uint32_t victim;
 
@@ -200,10 +234,22 @@ static bool deserves_slot(struct pool *pool, uint32_t extent, uint32_t device, f
 	    pool->table.map.stores[device].nr_free > headroom(pool, device))
 		return true;
 	victim = choose_victim(pool, device);
-	return victim != NO_SLOT &&
-	       sqrtf(visits_of(pool, extent) * share) -
-			       sqrtf(visits_of(pool, table_extent(&pool->table, victim))) >
-		       PROOF;
+	return victim != NO_SLOT && sqrtf(copy_worth(pool, extent, copies_kept(pool, extent))) -
+						    sqrtf(slot_worth(pool, victim)) >
+					    PROOF;
+}
+
+static bool add_copy(struct pool *pool, uint32_t extent, uint32_t device)
+{
+	return device && deserves_slot(pool, extent, device) &&
+	       start(pool, ERRAND_UP, extent, device, NO_SLOT);
+}
+
+static void move_up(struct pool *pool, uint32_t extent)
+{
+	if (!fast_copies_lacking(pool, extent) ||
+	    !add_copy(pool, extent, place_among(pool, extent, pool->tiers.fast)))
+		leave_slow_stores(pool, extent);
 }
 
 /* A store for one more copy of a very hot extent that is seldom written, if its own are loaded. */
@@ -221,23 +267,14 @@ static uint32_t relieving_store(const struct pool *pool, uint32_t extent)
 
 static void consider(struct pool *pool, uint32_t extent)
 {
-	uint32_t device;
-
 	if (stripes_member(&pool->table, extent) != NO_SLOT)
 		cold_thaw(pool, extent, false);
 	if (!copies_steady(pool, extent))
 		return;
-	if (fast_copies_lacking(pool, extent)) {
-		device = place_among(pool, extent, pool->tiers.fast);
-		if (device && deserves_slot(pool, extent, device, 1))
-			start(pool, ERRAND_UP, extent, device, NO_SLOT);
-	} else if (wants_all_fast(pool, extent)) {
-		leave_slow_stores(pool, extent);
-	} else {
-		device = relieving_store(pool, extent);
-		if (device && deserves_slot(pool, extent, device, 0.5f))
-			start(pool, ERRAND_UP, extent, device, NO_SLOT);
-	}
+	if (fast_copies_lacking(pool, extent) || wants_all_fast(pool, extent))
+		move_up(pool, extent);
+	else
+		add_copy(pool, extent, relieving_store(pool, extent));
 }
 
 static bool wants_change(const struct pool *pool, const struct popularity_entry *entry)
@@ -280,26 +317,16 @@ void tiers_ended(struct pool *pool, const struct errand *errand, int err)
 
 	if (errand->reason == ERRAND_POLICY && err && planner->ops->copy_failed)
 		planner->ops->copy_failed(planner->policy, errand->extent, err);
-	if (!err && errand->reason != ERRAND_POLICY && self->nr_under_way < TIERS_UNDER_WAY)
-		self->under_way[self->nr_under_way++] = *errand;
+	if (!err && errand->reason == ERRAND_UP && self->nr_under_way < TIERS_UNDER_WAY)
+		self->under_way[self->nr_under_way++] = errand->extent;
 }
 
 /* Returns false while it has to wait for the extent's last change to be recorded. */
-static bool go_on(struct pool *pool, const struct errand *errand)
+static bool go_on(struct pool *pool, uint32_t extent)
 {
-	uint32_t slot;
-
-	if (!copies_steady(pool, errand->extent))
+	if (!copies_steady(pool, extent))
 		return journal_idle(&pool->journal);
-	if (errand->reason == ERRAND_UP) {
-		move_up(pool, ERRAND_UP, errand->extent);
-		return true;
-	}
-	for_each_live(slot, &pool->table, errand->extent) {
-		if (table_on(&pool->table, slot, pool->tiers.fast) &&
-		    !(pool->table.marks[slot] & MARKS_GOING) && move_down(pool, slot))
-			break;
-	}
+	move_up(pool, extent);
 	return true;
 }
 
@@ -363,7 +390,7 @@ void tiers_step(struct pool *pool)
 	struct tiers *self = &pool->tiers;
 
 	for (uint32_t i = self->nr_under_way; i-- && copier_has_room(pool, ERRAND_UP);) {
-		if (go_on(pool, &self->under_way[i]))
+		if (go_on(pool, self->under_way[i]))
 			self->under_way[i] = self->under_way[--self->nr_under_way];
 	}
 	make_room(pool);
@@ -446,6 +473,9 @@ void tiers_explain(struct pool *pool, uint32_t extent, struct explanation *expla
 	else if (!(kept & fast))
 		explain_say(explanation,
 			    "It is not used enough to take a place on the fast stores.");
+	else if (kept & ~fast && wants_all_fast(pool, extent))
+		explain_say(explanation,
+			    "It has a fast copy for its reads, and too few writes to earn more.");
 	else if (kept & ~fast)
 		explain_say(
 			explanation,

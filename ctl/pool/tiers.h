@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
  * Moves a pool's extents between its fast and its slow stores. Under any policy the coldest
- * leave a fast store that is nearly full, and a written extent with one fast copy is moved
- * there whole. Under "adaptive" it also chooses what is to be on them.
+ * leave a fast store that is nearly full, and an extent with one fast copy gains the
+ * others if its writes earn them. Under "adaptive" it also chooses what is to be on them.
  */
 #ifndef HOTBLK_POOL_TIERS_H
 #define HOTBLK_POOL_TIERS_H
@@ -24,8 +24,8 @@ struct tiers {
 	/* A stack that forgets its bottom. */
 	uint32_t candidates[TIERS_CANDIDATES];
 	uint32_t top, nr_candidates;
-	/* Extents that have had one copy moved, and may need the next. */
-	struct errand under_way[TIERS_UNDER_WAY];
+	/* Extents that have gained a fast copy, and may need the next. */
+	uint32_t under_way[TIERS_UNDER_WAY];
 	uint32_t nr_under_way;
 };
 

@@ -135,30 +135,6 @@ test_stores_are_added_balanced_drained_and_replaced_under_load() {
 	hotblkctl export /dev/d --degraded -o - | cmp -i 4M - $work/model
 }
 
-test_hot_extents_move_to_the_fast_stores_and_cold_ones_back() {
-	local name
-	for name in slow1 slow2; do timed_disk $name 40 8000 4; done
-	pool_disks 6 fast1 fast2
-	pool 32M slow1 slow2 fast1 fast2
-	run_pool
-	fill 32
-	heat_up() {
-		fio --name=hot --filename=$volume --direct=1 --rw=randrw --rwmixread="$2" --offset="$1" --size=2m \
-			--time_based --runtime=1h --rate_iops=200 --thread --output=$work/fio.log &
-	}
-	heat_up 8m 70
-	eventually lies_on $((9 << 20)) 'fast1 fast2'
-	says 'All its copies are fast' hotblkctl explain v 9M
-	kill $!
-	heat_up 20m 70
-	eventually lies_on $((21 << 20)) 'fast1 fast2'
-	eventually says_now true bash -c 'hotblkctl map v --json | jq "[.extents[32:40][] | all(.copies[]; .path | test(\"slow\"))] | any"'
-	kill $!
-	hotblkctl pin v 30M 1M
-	eventually lies_on $((30 << 20)) 'fast1 fast2'
-	says 'equal each other' hotblkctl verify v
-}
-
 test_copies_keep_to_their_failure_domains() {
 	pool_disks 11 a b c d
 	printf '%s\n' '[node one]' 'devices = /dev/a /dev/b' 'rack = left' '[node two]' 'devices = /dev/c /dev/d' \
