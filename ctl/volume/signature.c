@@ -8,9 +8,21 @@
 #include "util/log.h"
 #include "volume/signature.h"
 
+#define END_BYTES ((off_t)(512 * KIB))
+#define ADVICE_BYTES ((off_t)(64 * KIB)) /* the kernel cuts a longer one short */
+
 static void free_probe(blkid_probe *probe)
 {
 	blkid_free_probe(*probe);
+}
+
+/* libblkid makes some fifty small reads, one after the other, and most are near the ends. */
+static void read_ends_ahead(int fd, off_t bytes)
+{
+	for (off_t at = 0; at < MIN(END_BYTES, bytes - ADVICE_BYTES); at += ADVICE_BYTES) {
+		posix_fadvise(fd, bytes - at - ADVICE_BYTES, ADVICE_BYTES, POSIX_FADV_WILLNEED);
+		posix_fadvise(fd, at, ADVICE_BYTES, POSIX_FADV_WILLNEED);
+	}
 }
 
 /* libblkid reads through the page cache, which misses what was written under it. */
@@ -23,6 +35,7 @@ static blkid_probe start_probe(int fd, int superblock_flags, int partition_flags
 		blkid_free_probe(probe);
 		return NULL;
 	}
+	read_ends_ahead(fd, blkid_probe_get_size(probe));
 	blkid_probe_set_superblocks_flags(probe, superblock_flags | BLKID_SUBLKS_BADCSUM);
 	blkid_probe_enable_partitions(probe, 1);
 	blkid_probe_set_partitions_flags(probe, partition_flags | BLKID_PARTS_FORCE_GPT);
