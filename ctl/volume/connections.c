@@ -38,12 +38,21 @@ void connections_adopt(struct connections *connections, const char *text, dev_t 
 		add(connections, &remote, text);
 }
 
-void connections_close(struct connections *connections)
+void connections_drop(struct connections *connections, dev_t devno)
 {
-	for (uint32_t i = 0; i < connections->nr; i++) {
+	for (uint32_t i = connections->nr; i--;) {
+		if (connections->at[i].remote.devno != devno)
+			continue;
 		if (connections->at[i].remote.made)
 			remote_disconnect(&connections->at[i].remote);
+		connections->at[i] = connections->at[--connections->nr];
 	}
+}
+
+void connections_close(struct connections *connections)
+{
+	while (connections->nr)
+		connections_drop(connections, connections->at[0].remote.devno);
 	free(connections->at);
 	*connections = (struct connections){};
 }

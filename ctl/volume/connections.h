@@ -22,6 +22,8 @@ int connections_resolve(struct connections *connections, const char *text, bool 
 			dev_t *devno);
 /* Takes on the device that an earlier command connected, if @text is a URI. */
 void connections_adopt(struct connections *connections, const char *text, dev_t devno);
+/* The next use of its URI connects anew. */
+void connections_drop(struct connections *connections, dev_t devno);
 void connections_close(struct connections *connections);
 
 /* NULL if the device is not among them. */

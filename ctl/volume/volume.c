@@ -316,8 +316,12 @@ int volume_open_store(struct volume *volume, uint32_t index, uint32_t flags, str
 	if (in_table)
 		return device_open(device, volume->kernel.devices[in_table].devno, flags);
 	if (!volume->active && is_uri(store->path) && !find_labelled(volume, store) &&
-	    !connections_resolve(&volume->connections, store->path, false, 0, &devno))
+	    !connections_resolve(&volume->connections, store->path, false, 0, &devno)) {
 		scan_device(&volume->scan, devno);
+		/* An NBD connection that has broken stays so, however long 'start' waits. */
+		if (!find_labelled(volume, store) && !device_answers(devno))
+			connections_drop(&volume->connections, devno);
+	}
 	return volume_open_labelled(volume, index, flags | DEVICE_EXCLUSIVE, device);
 }
 

@@ -232,6 +232,24 @@ test_a_local_store_comes_back_too() {
 	is_warm_again
 }
 
+test_a_start_that_waits_connects_again_after_a_broken_connection() {
+	disk far 16
+	serve nbd 1 /dev/far
+	hotblkctl create v --pool --size 4M --copies 1 --store "$uri"
+	hotblkctl stop v
+	kill_server nbd 1
+	dmsetup create broken --table '0 32768 error'
+	dmsetup mknodes
+	serve nbd 1 /dev/mapper/broken
+	hotblkctl start v --wait 1m &
+	sleep 5
+	kill_server nbd 1
+	serve nbd 1 /dev/far
+	wait $!
+	json '.health == "healthy"' status v
+	check "$(connections | wc -l)" = 1
+}
+
 test_a_store_that_was_missing_at_the_start_joins_later() {
 	remote_volume nbd
 	hotblkctl stop v
