@@ -276,6 +276,7 @@ static bool may_go_on(const struct pool *pool)
 	const struct journal *self = &pool->journal;
 
 	return shape_may_go_on(&pool->shape, self->state.members, self->members) &&
+	       shape_may_go_on(&pool->shape, self->elders, self->members) &&
 	       shape_may_go_on(&pool->shape, self->named, self->members);
 }
 

@@ -73,7 +73,11 @@ static int read_heads(struct survey *survey, uint32_t device)
 		worst = err == -EIO ? err : worst;
 		if (err)
 			continue;
-		store->seen = MAX(store->seen, head.state.generation);
+		if (head.state.generation > store->seen) {
+			store->seen = head.state.generation;
+			store->unsealed_id = head.nr_blocks ? 0 : head.log_id;
+			store->seen_place = place;
+		}
 		if (head.nr_blocks && head.nr_blocks <= log_room(&survey->shape->stores[device]) &&
 		    head.state.generation > store->head.state.generation) {
 			store->head = head;
@@ -160,6 +164,28 @@ static bool ran_apart(const struct survey *survey, const struct testimony *a,
 	       b->state.generation > last_generation_in(a, stores[b - survey->stores].id) + 1;
 }
 
+/*
+ * A log that is unfinished here may have been sealed elsewhere, by a controller that missed the
+ * repeat of the last change of members. Those that it took for agreed may then have a quorum.
+ */
+static void heed_unsealed_logs(struct survey *survey)
+{
+	AUTO_FREE struct log_members *members = xcalloc(1, sizeof(*members));
+	AUTO_FREE void *data = xaligned(LOG_BLOCK_BYTES);
+
+	for_each_device(device, survey->witnesses & survey->members) {
+		const struct testimony *store = &survey->stores[device];
+
+		if (survey->agreed == survey->members && store->unsealed_id &&
+		    store->seen > survey->newest->state.generation &&
+		    !read_blocks(survey, device, store->seen_place, LOG_MEMBERS_BLOCK, 1, data) &&
+		    log_decode_members(data, store->unsealed_id, members))
+			survey->agreed =
+				shape_translate(&members->shape, members->agreed, survey->shape) ?:
+					survey->members;
+	}
+}
+
 static void judge(struct survey *survey)
 {
 	const struct testimony *newest = survey->newest;
@@ -205,6 +231,7 @@ int survey_take(struct survey *survey)
 	if (!survey->newest)
 		return -ENODATA;
 	judge(survey);
+	heed_unsealed_logs(survey);
 	return 0;
 }
 
@@ -216,18 +243,21 @@ uint64_t survey_last_generation(const struct survey *survey, uint32_t device)
 /*
  * A member that the newest log never reached has no say: it may have been about to join. If the
  * last change of members did not reach them all, those from before may have a quorum of their own.
+ * One that has been rolled back may have forgotten that it went on with those that are absent.
  */
 bool survey_has_quorum(const struct survey *survey)
 {
-	uint64_t voters = survey->members;
+	uint64_t voters = survey->members, witnesses = survey->witnesses;
 
+	if ((survey->members | survey->agreed) & ~witnesses)
+		witnesses &= ~survey->rolled_back;
 	for_each_device(device, survey->witnesses) {
 		if (survey->stores[device].head.log_id != survey->newest->head.log_id)
 			voters &= ~DEVICE_BIT(device);
 	}
-	return shape_has_quorum(survey->shape, voters, survey->witnesses) &&
+	return shape_has_quorum(survey->shape, voters, witnesses) &&
 	       (survey->agreed == survey->members ||
-		shape_has_quorum(survey->shape, survey->agreed, survey->witnesses));
+		shape_has_quorum(survey->shape, survey->agreed, witnesses));
 }
 
 bool survey_is_clean(const struct survey *survey)

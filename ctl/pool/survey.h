@@ -16,6 +16,8 @@ struct testimony {
 	int err; /* -ENODATA without a whole log, -EIO if it may have one that cannot be read */
 	uint32_t place; /* of that log */
 	uint64_t seen; /* the highest generation on it, of an unfinished log too */
+	uint32_t seen_place; /* of the latest log that it has the head of */
+	uint64_t unsealed_id; /* of that log, if it is unfinished; or 0 */
 	struct log_head head;
 	struct log_members members; /* this and the next as of its last block */
 	struct log_state state;

@@ -156,53 +156,6 @@ static void the_free_room_is_what_can_really_be_placed(void **state)
 	}
 }
 
-/* Stores 1 and 2 have the first log of the image, and all others the second. */
-static int read_two_logs(void *context, uint32_t device, void *data, size_t bytes, uint64_t offset)
-{
-	return read_image(context, device <= 2 ? 1 : 2, data, bytes, offset);
-}
-
-static bool has_quorum(const struct shape *shape, uint64_t at_hand)
-{
-	AUTO_FREE struct survey *survey = xcalloc(1, sizeof(*survey));
-
-	*survey = (struct survey){ .shape = shape, .read = read_two_logs, .at_hand = at_hand };
-	assert_int_equal(survey_take(survey), 0);
-	return survey_has_quorum(survey);
-}
-
-static void fewer_members_count_only_once_that_is_repeated(void **state)
-{
-	const uint64_t two = DEVICE_BIT(1) | DEVICE_BIT(2);
-	struct log_block block = { .state = { 8, two | DEVICE_BIT(3), false } };
-	struct log_members members = { .shape = { { 1 }, 4096, 64, .copies = 2, .nr_devices = 6 } };
-	const struct shape *shape = &members.shape;
-	struct log_head head = { LOG_ID, 1, { 7, shape_all(shape), false }, LOG_FIRST_BLOCK };
-
-	memset(&image, 0, sizeof(image));
-	for_each_device(device, shape_all(shape))
-		members.shape.stores[device] = (struct shape_store){ { device }, 4096, 32, device };
-	for (uint32_t i = 0; i < 2; i++) {
-		log_encode_head(&head, shape->id, image.logs[i][0]);
-		log_encode_members(&members, LOG_ID, image.logs[i][LOG_MEMBERS_BLOCK]);
-	}
-	log_encode_block(&block, LOG_ID, LOG_FIRST_BLOCK, image.logs[0][LOG_FIRST_BLOCK]);
-	assert_true(has_quorum(shape, shape_all(shape) & ~two));
-	assert_false(has_quorum(shape, two));
-
-	block.state.generation++;
-	log_encode_block(&block, LOG_ID, LOG_FIRST_BLOCK + 1, image.logs[0][LOG_FIRST_BLOCK + 1]);
-	assert_true(has_quorum(shape, two));
-
-	/* A new log whose head has reached only some remembers the members before it. */
-	memset(image.logs[0], 0, sizeof(image.logs[0]));
-	head.state = block.state;
-	members.agreed = shape_all(shape);
-	log_encode_head(&head, shape->id, image.logs[0][0]);
-	log_encode_members(&members, LOG_ID, image.logs[0][LOG_MEMBERS_BLOCK]);
-	assert_false(has_quorum(shape, two));
-}
-
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -211,7 +164,6 @@ int main(void)
 		cmocka_unit_test(a_block_that_is_bad_on_one_store_is_read_from_another),
 		cmocka_unit_test(no_label_or_map_gets_a_bad_table_loaded),
 		cmocka_unit_test(a_quorum_meets_every_set_that_may_go_on),
-		cmocka_unit_test(fewer_members_count_only_once_that_is_repeated),
 		cmocka_unit_test(the_free_room_is_what_can_really_be_placed),
 	};
 

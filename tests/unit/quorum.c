@@ -1,0 +1,145 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Which stores may start a pool, after crashes that have left their logs unequal. */
+#include "unit.h"
+
+#include "pool/survey.h"
+
+#define NR_BLOCKS 8
+#define OLD_LOG 7
+#define NEW_LOG 99
+
+enum {
+	A = 2,
+	B = 4,
+	C = 8,
+	D = 16,
+	E = 32,
+	F = 64,
+	G = 128
+};
+
+static struct shape shape;
+static uint8_t logs[8][2][NR_BLOCKS][LOG_BLOCK_BYTES];
+
+static int read_logs(void *context, uint32_t device, void *data, size_t bytes, uint64_t offset)
+{
+	uint32_t place = offset >= log_offset(&shape.stores[device], 1, 0);
+	uint64_t first = (offset - log_offset(&shape.stores[device], place, 0)) / LOG_BLOCK_BYTES;
+
+	memset(data, 0, bytes);
+	if (first < NR_BLOCKS)
+		memcpy(data, logs[device][place][first],
+		       MIN(bytes, (NR_BLOCKS - first) * LOG_BLOCK_BYTES));
+	return 0;
+}
+
+/* It is sealed on some of the stores that it has @begun on. */
+static void write_log(uint64_t begun, uint64_t sealed, uint64_t id, struct log_state state,
+		      uint64_t agreed)
+{
+	struct log_members members = { .shape = shape, .agreed = agreed };
+
+	for_each_device(device, begun) {
+		struct log_head head = { id, 1, state, sealed >> device & 1 ? LOG_FIRST_BLOCK : 0 };
+
+		log_encode_head(&head, shape.id, logs[device][id == NEW_LOG][0]);
+		log_encode_members(&members, id, logs[device][id == NEW_LOG][LOG_MEMBERS_BLOCK]);
+	}
+}
+
+/* The old log's head has generation 10. */
+static void write_block(uint64_t stores, uint64_t generation, uint64_t members)
+{
+	uint32_t number = LOG_FIRST_BLOCK + generation - 11;
+	struct log_block block = { .state = { generation, members, false } };
+
+	for_each_device(device, stores)
+		log_encode_block(&block, OLD_LOG, number, logs[device][0][number]);
+}
+
+static void make_pool(uint64_t all)
+{
+	shape = (struct shape){ { 1 },
+				4096,
+				64,
+				.copies = 2,
+				.nr_devices = __builtin_popcountll(all) + 1 };
+	for_each_device(device, all)
+		shape.stores[device] = (struct shape_store){ { device }, 4096, 32, device };
+	memset(logs, 0, sizeof(logs));
+	write_log(all, all, OLD_LOG, (struct log_state){ 10, all, false }, 0);
+}
+
+static bool has_quorum(uint64_t at_hand)
+{
+	AUTO_FREE struct survey *survey = xcalloc(1, sizeof(*survey));
+
+	*survey = (struct survey){ .shape = &shape, .read = read_logs, .at_hand = at_hand };
+	assert_int_equal(survey_take(survey), 0);
+	return survey_has_quorum(survey);
+}
+
+static void assert_no_two_halves_have_a_quorum(void)
+{
+	uint64_t all = shape_all(&shape);
+
+	assert_true(has_quorum(all));
+	for (uint64_t half = A; half < all; half += A)
+		assert_false(has_quorum(half) && has_quorum(all & ~half));
+}
+
+static void fewer_members_count_only_once_that_is_repeated(void **state)
+{
+	make_pool(A | B | C | D | E);
+	write_block(A | B, 11, A | B | C);
+	assert_true(has_quorum(C | D | E));
+	assert_no_two_halves_have_a_quorum();
+
+	write_block(C, 11, A | B | C);
+	write_block(A, 12, A | B | C);
+	assert_true(has_quorum(A | B));
+	assert_no_two_halves_have_a_quorum();
+}
+
+static void a_new_log_remembers_the_members_before_it(void **state)
+{
+	make_pool(A | B | C | D | E);
+	write_log(A | B | C, A | B, NEW_LOG, (struct log_state){ 13, A | B | C, false },
+		  shape_all(&shape));
+	assert_false(has_quorum(A | B));
+	assert_no_two_halves_have_a_quorum();
+}
+
+static void an_unfinished_log_that_missed_the_repeat_is_heeded(void **state)
+{
+	const uint64_t five = A | B | C | D | E, others = B | C | D | F | G;
+
+	make_pool(five | F | G);
+	write_block(five, 11, five);
+	write_block(A, 12, five);
+	assert_true(has_quorum(others));
+	write_log(others, B | C, NEW_LOG, (struct log_state){ 14, others, false }, five | F | G);
+	assert_no_two_halves_have_a_quorum();
+}
+
+static void a_store_that_was_rolled_back_cannot_speak_for_an_absent_one(void **state)
+{
+	make_pool(A | B | C);
+	for (uint64_t generation = 11; generation <= 13; generation++)
+		write_block(A | C, generation, A | B | C);
+	write_block(A, 14, A | B);
+	assert_false(has_quorum(B | C));
+	assert_true(has_quorum(A | B | C));
+}
+
+int main(void)
+{
+	const struct CMUnitTest tests[] = {
+		cmocka_unit_test(fewer_members_count_only_once_that_is_repeated),
+		cmocka_unit_test(a_new_log_remembers_the_members_before_it),
+		cmocka_unit_test(an_unfinished_log_that_missed_the_repeat_is_heeded),
+		cmocka_unit_test(a_store_that_was_rolled_back_cannot_speak_for_an_absent_one),
+	};
+
+	return RUN_TESTS(tests);
+}
