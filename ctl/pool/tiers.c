@@ -108,15 +108,22 @@ static float slot_worth(const struct pool *pool, uint32_t slot)
 				  ~DEVICE_BIT(table_device(&pool->table, slot)));
 }
 
-/* For a copy on the @stores, in a domain where they have none yet. */
-static uint32_t place_among(const struct pool *pool, uint32_t extent, uint64_t stores)
+/* For a copy on the @stores, away from those that are @staying. */
+static uint32_t place_beside(const struct pool *pool, uint32_t extent, uint64_t stores,
+			     uint64_t staying)
 {
 	if (map_count(&pool->table.map, extent) + 1 >= HOTBLK_MAX_COPIES)
 		return 0;
 	return place_choose(pool, &(struct wish){ .among = stores & ~table_holders(&pool->table,
 										   extent, 0, 0),
-						  .beside = copies_kept(pool, extent) & stores,
+						  .beside = staying,
 						  .liked = stores });
+}
+
+/* In a domain where the @stores have no copy yet. */
+static uint32_t place_among(const struct pool *pool, uint32_t extent, uint64_t stores)
+{
+	return place_beside(pool, extent, stores, copies_kept(pool, extent) & stores);
 }
 
 static uint32_t place_below(const struct pool *pool, uint32_t slot)
@@ -125,8 +132,7 @@ static uint32_t place_below(const struct pool *pool, uint32_t slot)
 	uint64_t staying = copies_kept(pool, extent) &
 			   ~DEVICE_BIT(table_device(&pool->table, slot));
 
-	return place_among(pool, extent,
-			   ~pool->tiers.fast & ~shape_domain_mates(&pool->shape, staying));
+	return place_beside(pool, extent, ~pool->tiers.fast, staying);
 }
 
 /* The least worthy of a few copies that could leave the store, or NO_SLOT. */
@@ -174,19 +180,22 @@ static bool move_down(struct pool *pool, uint32_t slot)
 	return true;
 }
 
-/* The spare copy on the fullest slow store, or NO_SLOT. */
+/* The worst placed of the spare copies on slow stores, or NO_SLOT. */
 static uint32_t spare_slow_copy(const struct pool *pool, uint32_t extent)
 {
 	uint32_t slot, found = NO_SLOT;
 	float highest = -1;
 
 	for_each_live(slot, &pool->table, extent) {
-		float use = place_use(pool, table_device(&pool->table, slot));
+		uint32_t device = table_device(&pool->table, slot);
+		struct wish wish = { .beside = copies_kept(pool, extent) & ~DEVICE_BIT(device),
+				     .liked = UINT64_MAX };
+		float rank = place_penalty(pool, &wish, device) + place_use(pool, device);
 
 		if (table_on(&pool->table, slot, place_writable(pool) & ~pool->tiers.fast) &&
-		    use > highest && !(pool->table.marks[slot] & MARKS_GOING) &&
+		    rank > highest && !(pool->table.marks[slot] & MARKS_GOING) &&
 		    copies_spare(pool, slot)) {
-			highest = use;
+			highest = rank;
 			found = slot;
 		}
 	}
@@ -194,11 +203,16 @@ static uint32_t spare_slow_copy(const struct pool *pool, uint32_t extent)
 }
 
 /* Beside a fast copy, spare ones on slow stores would only slow the writes. */
+static bool shuns_slow_spares(const struct pool *pool, uint32_t extent)
+{
+	return wants_all_fast(pool, extent) && copies_kept(pool, extent) & pool->tiers.fast;
+}
+
 static void leave_slow_stores(struct pool *pool, uint32_t extent)
 {
 	uint32_t slot;
 
-	if (!wants_all_fast(pool, extent) || !(copies_kept(pool, extent) & pool->tiers.fast))
+	if (!shuns_slow_spares(pool, extent))
 		return;
 	while ((slot = spare_slow_copy(pool, extent)) != NO_SLOT)
 		copies_replace(pool, slot);
@@ -364,6 +378,7 @@ static void obey(struct pool *pool, const struct action *action)
 	    copies_spare(pool, slot))
 		copies_replace(pool, slot);
 	if (action->kind == ACTION_COPY && !pool->low_on_space &&
+	    (pool->tiers.fast >> action->device & 1 || !shuns_slow_spares(pool, action->extent)) &&
 	    map_count(map, action->extent) < pool->view->max_copies &&
 	    map_find(map, action->extent, action->device) == NO_SLOT)
 		start(pool, ERRAND_POLICY, action->extent,
