@@ -16,6 +16,8 @@ fault() {
 	go "$1"
 	sleep 3
 	come "$1"
+	# The controller waits ever longer for a store that keeps failing.
+	eventually hotblkctl reconnect v
 	printf '%s\n' 'heal_delay = 1s' 'code_after = 1s' "copies_in_flight = $((4 + $2 % 2))" >$work/v.conf
 	kill -HUP "$controller"
 	eventually holds 'all(.devices[]; .state | test("healthy|standby")) and (.health // "healthy") == "healthy"'
