@@ -73,16 +73,14 @@ static int write_order(const char *folder, const struct record *record, bool of_
 	return file_replace(path, text, strlen(text), false);
 }
 
-/* Only the link's name counts. */
+/* The controller wants its volume. Only the link's name counts. */
 static int want(const char *folder, const struct record *record)
 {
 	AUTO_FREE char *wants = xasprintf("%s/%s.target.wants", folder,
 					  needs_network(record) ? "multi-user" : "sysinit");
-	AUTO_FREE char *link = xasprintf("%s/" VOLUME_UNIT, wants, record->name);
+	AUTO_FREE char *link = xasprintf("%s/" CONTROLLER_UNIT, wants, record->name);
 
-	return folder_make(wants)				  ?:
-		       symlink("../hotblk-volume@.service", link) ? negative_errno() :
-								    0;
+	return folder_make(wants) ?: symlink("../hotblk@.service", link) ? negative_errno() : 0;
 }
 
 struct generator {

@@ -139,7 +139,7 @@ test_units_wait_for_the_network_only_when_told_or_in_need() {
 	two_disks
 	hotblkctl create my-v --origin /dev/origin --store /dev/store
 	hotblkctl unit generate $work/local
-	check -L $work/local/sysinit.target.wants/hotblk-volume@my-v.service
+	check -L $work/local/sysinit.target.wants/hotblk@my-v.service
 	says 'Before=local-fs-pre.target blockdev@dev-mapper-my.x2dv.target$' cat $work/local/hotblk-volume@my-v.service.d/*
 	echo 'boot = network' >/etc/hotblk/my-v.conf
 	hotblkctl unit generate $work/network
