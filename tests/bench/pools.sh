@@ -83,8 +83,11 @@ case_activate() {
 	hotblkctl create v --pool --size 512G --store /dev/one /dev/two >/dev/null
 	hotblkctl stop v
 	fill-map v
+	# The clock runs on by whole ticks while a file is opened on the host.
+	mkdir /run/program
+	ldd build/hotblkctl | awk '$3 ~ /^\// { print $3 }' | xargs cp -t /run/program build/hotblkctl
 	began=$EPOCHREALTIME
-	hotblkctl start v >/dev/null
+	LD_LIBRARY_PATH=/run/program /run/program/hotblkctl start v >/dev/null
 	jq -n "{ seconds: (($EPOCHREALTIME - $began) * 100 | round / 100) }"
 	hotblkctl status v --json | jq '{ copies, bytes_per_copy: (.map_bytes / .copies | round) }'
 }
