@@ -66,6 +66,17 @@ static bool is_comment(const char *line)
 	return *line == '#';
 }
 
+/* A spreadsheet saves 123456790528 as 1.23457E+11. */
+static void warn_if_rounded(struct source *source, const char *offset)
+{
+	if (source->rounded || !strstr(offset, "E+") || strcspn(offset, "E") > strlen("1.23457"))
+		return;
+	source->rounded = true;
+	log_warning(
+		"%s: offsets such as %s have been rounded by a spreadsheet; save them with all their digits",
+		source->input->name, offset);
+}
+
 static const char *parse_line(struct source *source, char *line, struct request *request)
 {
 	const uint32_t *at = source->columns.at;
@@ -92,6 +103,8 @@ static const char *parse_line(struct source *source, char *line, struct request 
 	if (!problem && source->separator == ',' && at[ROLE_TIME] != NO_COLUMN &&
 	    field_may_be_thousands(fields[at[ROLE_TIME]], ","))
 		return "the time's comma could mark thousands or a fraction; write 1250 or 1.25";
+	if (!problem)
+		warn_if_rounded(source, fields[at[ROLE_OFFSET]]);
 	return problem ?:
 			 source_set_names(source, request,
 					  at[ROLE_DEVICE] == NO_COLUMN ? "0" :

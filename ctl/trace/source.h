@@ -39,6 +39,7 @@ struct source {
 	struct columns columns; /* delimited */
 	char separator;
 	uint32_t nr_fields;
+	bool rounded; /* it has warned of such offsets */
 
 	struct request next;
 	uint64_t latest_ns, shift_ns;
