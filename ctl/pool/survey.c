@@ -176,10 +176,12 @@ static void heed_unsealed_logs(struct survey *survey)
 	for_each_device(device, survey->witnesses & survey->members) {
 		const struct testimony *store = &survey->stores[device];
 
-		if (survey->agreed == survey->members && store->unsealed_id &&
-		    store->seen > survey->newest->state.generation &&
-		    !read_blocks(survey, device, store->seen_place, LOG_MEMBERS_BLOCK, 1, data) &&
-		    log_decode_members(data, store->unsealed_id, members))
+		if (survey->agreed != survey->members || !store->unsealed_id ||
+		    store->seen <= survey->newest->state.generation)
+			continue;
+		if (read_blocks(survey, device, store->seen_place, LOG_MEMBERS_BLOCK, 1, data))
+			survey->agreed = shape_all(survey->shape);
+		else if (log_decode_members(data, store->unsealed_id, members))
 			survey->agreed =
 				shape_translate(&members->shape, members->agreed, survey->shape) ?:
 					survey->members;
@@ -251,7 +253,7 @@ bool survey_has_quorum(const struct survey *survey)
 
 	if ((survey->members | survey->agreed) & ~witnesses)
 		witnesses &= ~survey->rolled_back;
-	for_each_device(device, survey->witnesses) {
+	for_each_device(device, witnesses) {
 		if (survey->stores[device].head.log_id != survey->newest->head.log_id)
 			voters &= ~DEVICE_BIT(device);
 	}

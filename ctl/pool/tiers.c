@@ -373,12 +373,14 @@ static void obey(struct pool *pool, const struct action *action)
 	if (action->kind > ACTION_EVICT || action->device >= map->nr_devices ||
 	    !copies_steady(pool, action->extent))
 		return;
+	if (action->kind == ACTION_COPY && !(pool->tiers.fast >> action->device & 1) &&
+	    shuns_slow_spares(pool, action->extent))
+		return;
 	if (slot < map->nr_slots && map->slots[slot].state == SLOT_LIVE &&
 	    view_evictable(pool->view, slot) && copies_steady(pool, map->slots[slot].extent) &&
 	    copies_spare(pool, slot))
 		copies_replace(pool, slot);
 	if (action->kind == ACTION_COPY && !pool->low_on_space &&
-	    (pool->tiers.fast >> action->device & 1 || !shuns_slow_spares(pool, action->extent)) &&
 	    map_count(map, action->extent) < pool->view->max_copies &&
 	    map_find(map, action->extent, action->device) == NO_SLOT)
 		start(pool, ERRAND_POLICY, action->extent,

@@ -19,6 +19,7 @@ enum {
 };
 
 static struct shape shape;
+static uint64_t unreadable; /* the stores on which the new log's members block is */
 static uint8_t logs[8][2][NR_BLOCKS][LOG_BLOCK_BYTES];
 
 static int read_logs(void *context, uint32_t device, void *data, size_t bytes, uint64_t offset)
@@ -26,6 +27,8 @@ static int read_logs(void *context, uint32_t device, void *data, size_t bytes, u
 	uint32_t place = offset >= log_offset(&shape.stores[device], 1, 0);
 	uint64_t first = (offset - log_offset(&shape.stores[device], place, 0)) / LOG_BLOCK_BYTES;
 
+	if (place && first == LOG_MEMBERS_BLOCK && unreadable >> device & 1)
+		return -EIO;
 	memset(data, 0, bytes);
 	if (first < NR_BLOCKS)
 		memcpy(data, logs[device][place][first],
@@ -67,6 +70,7 @@ static void make_pool(uint64_t all)
 	for_each_device(device, all)
 		shape.stores[device] = (struct shape_store){ { device }, 4096, 32, device };
 	memset(logs, 0, sizeof(logs));
+	unreadable = 0;
 	write_log(all, all, OLD_LOG, (struct log_state){ 10, all, false }, 0);
 }
 
@@ -120,6 +124,8 @@ static void an_unfinished_log_that_missed_the_repeat_is_heeded(void **state)
 	assert_true(has_quorum(others));
 	write_log(others, B | C, NEW_LOG, (struct log_state){ 14, others, false }, five | F | G);
 	assert_no_two_halves_have_a_quorum();
+	unreadable = D;
+	assert_no_two_halves_have_a_quorum();
 }
 
 static void a_store_that_was_rolled_back_cannot_speak_for_an_absent_one(void **state)
@@ -132,6 +138,16 @@ static void a_store_that_was_rolled_back_cannot_speak_for_an_absent_one(void **s
 	assert_true(has_quorum(A | B | C));
 }
 
+static void a_store_that_was_rolled_back_to_an_older_log_still_counts_as_missing(void **state)
+{
+	const uint64_t all = A | B | C | D;
+
+	make_pool(all);
+	write_log(A | B | D, A | B | D, NEW_LOG, (struct log_state){ 20, all, false }, all);
+	assert_false(has_quorum(A | B | C));
+	assert_true(has_quorum(all));
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -139,6 +155,8 @@ int main(void)
 		cmocka_unit_test(a_new_log_remembers_the_members_before_it),
 		cmocka_unit_test(an_unfinished_log_that_missed_the_repeat_is_heeded),
 		cmocka_unit_test(a_store_that_was_rolled_back_cannot_speak_for_an_absent_one),
+		cmocka_unit_test(
+			a_store_that_was_rolled_back_to_an_older_log_still_counts_as_missing),
 	};
 
 	return RUN_TESTS(tests);
