@@ -2,6 +2,9 @@
 #include "cli/command.h"
 #include "hotblk_netlink.h"
 #include "util/log.h"
+#include "util/text.h"
+
+#define MAX_TYPOS 2
 
 static const struct command *const commands[] = {
 	&create_command,      &start_command,	      &stop_command,
@@ -64,6 +67,25 @@ static const struct command *find_command(int argc, char **argv, int *nr_words)
 	return NULL;
 }
 
+/* Of two names that are equally far, one of the same length is likelier: letters get swapped. */
+static uint32_t unlikeness(const char *word, const char *name)
+{
+	return 2 * text_distance(word, name) + (strlen(word) != strlen(name));
+}
+
+static int refuse_unknown(const char *word)
+{
+	const char *nearest = commands[0]->name;
+
+	for (size_t i = 1; i < ARRAY_SIZE(commands); i++) {
+		if (unlikeness(word, commands[i]->name) < unlikeness(word, nearest))
+			nearest = commands[i]->name;
+	}
+	if (text_distance(word, nearest) <= MIN(MAX_TYPOS, strlen(word) / 2))
+		return fail(ERR_USAGE, "unknown command '%s'; did you mean %s?", word, nearest);
+	return fail(ERR_USAGE, "unknown command '%s'; see 'hotblkctl help'", word);
+}
+
 static bool asks_for_help(const char *word)
 {
 	return !strcmp(word, "help") || !strcmp(word, "--help") || !strcmp(word, "-h");
@@ -93,7 +115,7 @@ static int dispatch(int argc, char **argv)
 	if (command)
 		return command_run(command, argc - nr_words + 1, argv + nr_words - 1);
 	if (!list_commands(NULL, argv[0]))
-		return fail(ERR_USAGE, "unknown command '%s'; see 'hotblkctl help'", argv[0]);
+		return refuse_unknown(argv[0]);
 
 	help |= argc > 1 && asks_for_help(argv[1]);
 	fprintf(help ? stdout : stderr, "Usage: hotblkctl COMMAND, where COMMAND is one of:\n");

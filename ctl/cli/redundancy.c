@@ -144,7 +144,9 @@ void redundancy_print_warnings(struct json_object *root)
 	redundancy_print_ranges("No store at hand has a good copy of", json_get(root, "lost"));
 	if (json_get_bool(root, "estimated"))
 		puts("\nThe stores cannot be read, so the redundancy of cold data is an estimate.");
-	if (json_get_bool(root, "low_space"))
+	if (json_get_bool(root, "low_space") && !json_get_u64(root, "free_bytes"))
+		puts("\nThe pool is full, so first writes may fail. Add a store, or discard what is not needed.");
+	else if (json_get_bool(root, "low_space"))
 		printf("\nThe pool is over %.0f%% full. When it is full, first writes fail.\n",
 		       100 * POOL_LOW_SPACE);
 }

@@ -10,6 +10,8 @@
 #include "volume/catalog.h"
 #include "volume/volume.h"
 
+#define MAPPER_FOLDER "/dev/mapper/"
+
 int volume_lock(struct volume *volume)
 {
 	AUTO_FREE char *path = xasprintf(RUN_FOLDER "/%s.lock", volume->name);
@@ -109,6 +111,8 @@ int volume_open(struct volume *volume, const char *name, uint32_t flags)
 	int err;
 
 	*volume = (struct volume){ .name = name, .lock_fd = -1 };
+	if (!strncmp(name, MAPPER_FOLDER, strlen(MAPPER_FOLDER)))
+		return fail(-EINVAL, "invalid volume name '%s': leave out " MAPPER_FOLDER, name);
 	if (!name_valid(name))
 		return fail(
 			-EINVAL,

@@ -59,8 +59,9 @@ test_a_full_pool_warns_early_gives_enospc_and_loses_nothing() {
 	run_pool
 	fill 7
 	eventually grep -q 'over 80% full' $work/controller.log
-	says 'over 80% full' hotblkctl status v
+	says 'The pool is (over 80% )?full' hotblkctl status v
 	refused 'No space left' dd if=/dev/zero of=$volume bs=256k seek=64 count=8 oflag=direct
+	says 'The pool is full' hotblkctl status v
 	fill 2 3
 	reads_as_model
 	blkdiscard -f -o 16M -l 16M $volume

@@ -70,6 +70,8 @@ test_bad_names_and_options() {
 	for name in '' 'a b' ../v 'v;id' control "$(printf 'x%.0s' {1..64})"; do
 		untouched 'invalid volume name' hotblkctl create "$name" --origin /dev/origin --store /dev/store
 	done
+	refused 'leave out /dev/mapper/' hotblkctl status /dev/mapper/v
+	refused 'did you mean status' hotblkctl stauts v
 	for size in 0 16K 48K 128M lots 99999999999999999999G; do
 		untouched 'power of two from 32K to 64M' create --extent $size
 	done
