@@ -96,7 +96,8 @@ static int watch(struct subject *subject, request_fn *each, void *context)
 		log_info("watching %s for %s", subject->name,
 			 format_duration(subject->duration_ns).text);
 	while (!err && !interrupted && elapsed_ns < subject->duration_ns) {
-		clock_sleep(MIN(subject->duration_ns - elapsed_ns, RECORDER_POLL_NS));
+		clock_sleep_until(recorder.start_ns +
+				  MIN(subject->duration_ns, elapsed_ns + RECORDER_POLL_NS));
 		err = recorder_drain(&recorder);
 		elapsed_ns = clock_now_ns() - recorder.start_ns;
 	}

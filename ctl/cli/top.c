@@ -83,7 +83,7 @@ static int watch_interval(struct top *top, uint64_t interval_ns)
 	int err = 0, key;
 
 	while (!err && !interrupted && elapsed_ns < interval_ns) {
-		clock_sleep(MIN(interval_ns - elapsed_ns, RECORDER_POLL_NS));
+		clock_sleep_until(start_ns + MIN(interval_ns, elapsed_ns + RECORDER_POLL_NS));
 		err = recorder_drain(&top->recorder);
 		elapsed_ns = clock_now_ns() - start_ns;
 		key = top->screen ? getch() : ERR;

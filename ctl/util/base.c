@@ -77,7 +77,12 @@ uint64_t clock_now_ns(void)
 
 void clock_sleep(uint64_t ns)
 {
-	struct timespec time = { .tv_sec = ns / SECOND_NS, .tv_nsec = ns % SECOND_NS };
+	clock_sleep_until(clock_now_ns() + ns);
+}
 
-	nanosleep(&time, NULL);
+void clock_sleep_until(uint64_t deadline_ns)
+{
+	struct timespec time = { deadline_ns / SECOND_NS, deadline_ns % SECOND_NS };
+
+	clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &time, NULL);
 }

@@ -22,8 +22,25 @@
 #define SECOND_NS UINT64_C(1000000000)
 
 #define ARRAY_SIZE(array) (sizeof(array) / sizeof((array)[0]))
+
+/* Unlike those of <sys/param.h>, these evaluate each argument once. Their names nest. */
+#undef MIN
+#undef MAX
+#define MIN(a, b) WITH_VALUES(LESSER, a, b, __COUNTER__)
+#define MAX(a, b) WITH_VALUES(GREATER, a, b, __COUNTER__)
+#define COMPARE(a, b) WITH_VALUES(ORDER, a, b, __COUNTER__)
 #define CLAMP(value, low, high) MIN(MAX(value, low), high)
-#define COMPARE(a, b) (((a) > (b)) - ((a) < (b)))
+
+#define LESSER(a, b) ((a) < (b) ? (a) : (b))
+#define GREATER(a, b) ((a) > (b) ? (a) : (b))
+#define ORDER(a, b) (((a) > (b)) - ((a) < (b)))
+#define WITH_VALUES(choose, a, b, id) WITH_NAMED_VALUES(choose, a, b, id)
+#define WITH_NAMED_VALUES(choose, a, b, id)                             \
+	({                                                              \
+		typeof(1 ? (a) : (b)) one_##id = (a), other_##id = (b); \
+		choose(one_##id, other_##id);                           \
+	})
+
 #define container_of(pointer, type, member) ((type *)((char *)(pointer)-offsetof(type, member)))
 
 #define PRINTF(string, first) __attribute__((format(printf, string, first)))
@@ -48,7 +65,9 @@ void string_copy(char *to, size_t bytes, const char *from);
 #define STRING_SET(array, from) string_copy(array, sizeof(array), from)
 
 uint64_t clock_now_ns(void);
+/* A signal's handler ends both. The first is for fixed pauses; a computed one takes the second. */
 void clock_sleep(uint64_t ns);
+void clock_sleep_until(uint64_t deadline_ns);
 
 /* For a time in microseconds that wraps, and is never set over a minute ahead. */
 static inline bool time_has_come(uint32_t time_us, uint64_t now_ns)

@@ -83,7 +83,7 @@ static void read_members(struct scrubber *self, uint64_t bytes_per_second)
 			continue;
 		next_ns = clock_now_ns() + pace_ns;
 		verdict = replicas_check_sum(&replicas, slot, stripes_sum(table, slot), buffer);
-		clock_sleep(next_ns - MIN(next_ns, clock_now_ns()));
+		clock_sleep_until(next_ns);
 		if (!verdict) {
 			report(self, slot, verdict, false);
 			continue;
