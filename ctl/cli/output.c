@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <libsmartcols/libsmartcols.h>
+#include <locale.h>
+#include <wchar.h>
 
 #include "cli/output.h"
 #include "util/text.h"
@@ -48,8 +50,25 @@ void output_table(struct json_object *rows, const struct column *columns)
 	output_table_to(stdout, rows, columns);
 }
 
+/* libsmartcols pads for ever after a character that has no width in the thread's locale. */
+static char *make_measurable(char *cell)
+{
+	for (char *at = cell; *at;) {
+		wchar_t character;
+		ssize_t bytes = (ssize_t)mbrtowc(&character, at, strlen(at), &(mbstate_t){});
+
+		if (bytes > 0 && wcwidth(character) >= 0)
+			at += bytes;
+		else
+			*at++ = '?';
+	}
+	return cell;
+}
+
+/* Cells are UTF-8, whatever the user's locale is. */
 void output_table_to(FILE *out, struct json_object *rows, const struct column *columns)
 {
+	locale_t utf8 = newlocale(LC_CTYPE_MASK, "C.UTF-8", NULL), before = uselocale(utf8);
 	struct libscols_table *table = must(scols_new_table());
 
 	scols_table_set_stream(table, out);
@@ -64,11 +83,16 @@ void output_table_to(FILE *out, struct json_object *rows, const struct column *c
 
 		for (size_t i = 0; columns[i].key; i++)
 			scols_line_refer_data(line, i,
-					      output_cell(json_object_array_get_idx(rows, row),
-							  &columns[i]));
+					      make_measurable(
+						      output_cell(json_object_array_get_idx(rows,
+											    row),
+								  &columns[i])));
 	}
 	scols_print_table(table);
 	scols_unref_table(table);
+	uselocale(before);
+	if (utf8)
+		freelocale(utf8);
 }
 
 void output_fields(struct json_object *object, const struct column *columns)
