@@ -8,11 +8,18 @@ PATH=$top/build:$PATH:/usr/sbin
 export samples
 # shellcheck source=tests/assert.sh
 . "$top/tests/assert.sh"
+# shellcheck source=tests/limit.sh
+. "$top/tests/limit.sh"
 
 # loop_disk SIZE: prints the name of a loop device that goes when the case ends.
 loop_disk() {
 	truncate -s "$1" "disk-$1.img"
 	losetup --find --show "disk-$1.img" | tee -a .loops
+}
+
+run_case_in() {
+	cd "$1" || exit
+	run_case "$2"
 }
 
 run_cases() {
@@ -21,10 +28,7 @@ run_cases() {
 	[ $# -gt 0 ] || mapfile -t names < <(compgen -A function test_)
 	for name in "${names[@]#test_}"; do
 		folder=$(mktemp -d)
-		(
-			cd "$folder" || exit
-			run_case "test_$name"
-		) &>"$folder/.log"
+		limited "$folder/.log" run_case_in "$folder" "test_$name"
 		result=$?
 		if [ $result = 0 ]; then
 			grep '^# ' "$folder/.log"

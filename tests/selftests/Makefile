@@ -4,7 +4,7 @@
 TEST_GEN_PROGS := $(basename $(wildcard *.c))
 TEST_PROGS := $(filter-out endurance.sh lib.sh network.sh pools.sh,$(wildcard *.sh))
 TEST_PROGS_EXTENDED := endurance.sh
-TEST_FILES := lib.sh network.sh pools.sh ../assert.sh ../vm/disks.sh ../vm/servers.sh
+TEST_FILES := lib.sh network.sh pools.sh ../assert.sh ../limit.sh ../vm/disks.sh ../vm/servers.sh
 LOCAL_HDRS := $(wildcard *.h)
 CFLAGS += -isystem $(KSELFTEST)
 

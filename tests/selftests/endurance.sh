@@ -61,5 +61,6 @@ test_a_pool() {
 	cmp -i 4M $volume $work/model
 }
 
+case_seconds=$((${MINUTES:-30} * 30 + 300))
 exec {report}>&1
 run_cases "$@"

@@ -13,6 +13,8 @@ fi
 . ./servers.sh
 # shellcheck source=tests/assert.sh
 . ./assert.sh
+# shellcheck source=tests/limit.sh
+. ./limit.sh
 # shellcheck source=/dev/null
 . ../kselftest/ktap_helpers.sh
 
@@ -189,10 +191,11 @@ clean_up() {
 
 # run_cases [NAME...]: all, unless some are named, here or in CHOSEN_CASES.
 run_cases() {
-	local name result taint began logs
+	local name result taint began
 	local -a names=("$@")
 	[ $# -gt 0 ] || read -ra names <<<"${CHOSEN_CASES-}"
 	[ ${#names[@]} -gt 0 ] || mapfile -t names < <(compgen -A function test_)
+	[ ! -e /sys/kernel/debug/kmemleak ] || case_seconds=$((10 * ${case_seconds:-300}))
 	ktap_print_header
 	ktap_set_plan ${#names[@]}
 	for name in "${names[@]#test_}"; do
@@ -200,14 +203,15 @@ run_cases() {
 		# On the debug kernel a controller may take a minute to start.
 		if [ -e /sys/kernel/debug/kmemleak ]; then echo 300; else echo 30; fi >$hold_seconds
 		taint=$(</proc/sys/kernel/tainted) began=$SECONDS
-		(run_case "test_$name") &>$work/verdict.log
+		limited $work/verdict.log run_case "test_$name"
 		result=$?
-		logs=$([ $result = 0 ] || tail -n 40 $work/*.log)
+		# Before the clean-up, which may hang too.
+		[ $result = 0 ] || tail -n 40 $work/*.log | sed 's/^/# /'
 		clean_up
 		if [ $result = 0 ] && [ "$taint" = "$(</proc/sys/kernel/tainted)" ]; then
 			ktap_test_pass "$name ($((SECONDS - began)) s)"
 		else
-			{ dmesg | tail -n 15 && echo "$logs"; } | sed 's/^/# /'
+			dmesg | tail -n 15 | sed 's/^/# /'
 			ktap_test_fail "$name"
 		fi
 	done

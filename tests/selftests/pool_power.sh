@@ -4,6 +4,7 @@
 # shellcheck disable=SC2317 # power-cuts makes the calls
 # shellcheck source=tests/selftests/pools.sh
 . ./pools.sh
+case_seconds=$((300 + ${CUTS:-12} * 30))
 
 writing() {
 	sleep 3
