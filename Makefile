@@ -18,6 +18,7 @@
 
 KERNEL ?= $(shell uname -r)
 KDIR ?= /lib/modules/$(KERNEL)/build
+KBUILD_MAKE = $(MAKE)
 CLANG ?= clang
 BPFTOOL ?= $(shell PATH=$$PATH:/usr/sbin command -v bpftool || echo bpftool)
 CFLAGS ?= -O2 -g
@@ -68,7 +69,7 @@ module: $(MODULE_DIR)/dm-hotblk.ko
 $(MODULE_DIR)/dm-hotblk.ko: $(MODULE_SOURCES)
 	@mkdir -p $(@D)/kmod $(@D)/include
 	@for file in $^; do ln -sf "$(CURDIR)/$$file" $(@D)/$$file; done
-	$(MAKE) -C $(KDIR) M=$(abspath $(@D)) $(KBUILD_FLAGS) modules
+	+$(KBUILD_MAKE) -C $(KDIR) M=$(abspath $(@D)) $(KBUILD_FLAGS) modules
 
 clean:
 	rm -rf build

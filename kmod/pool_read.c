@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* A pool's reads: from the cheapest synced copy, and from the others when that fails. */
+#include "compat.h"
 #include "pool.h"
 
 #define RANK_NOT_HEALTHY BIT_ULL(61)
@@ -74,7 +75,7 @@ static void read_end_io(struct bio *clone)
 	blk_status_t status = clone->bi_status;
 
 	bio_put(clone);
-	if (unlikely(status) && !would_block) {
+	if (unlikely(status) && !would_block && !hotblk_callers_fault(status)) {
 		io->tried |= BIT_ULL(store->index);
 		io->error = status == BLK_STS_MEDIUM ? status : BLK_STS_IOERR;
 		io->need.device = store->index;
@@ -83,6 +84,10 @@ static void read_end_io(struct bio *clone)
 	}
 	atomic_dec(&store->reads_in_flight);
 	hotblk_slot_put(slot);
+	if (unlikely(hotblk_callers_fault(status))) {
+		end_read(io, status);
+		return;
+	}
 	if (unlikely(status)) {
 		INIT_WORK(&io->work, route_again);
 		queue_work(vol->slow_wq, &io->work);

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Sends each read to the cheapest copy, and to the others when that fails. */
+#include "compat.h"
 #include "copy.h"
 #include "io.h"
 
@@ -152,7 +153,7 @@ static void retry(struct work_struct *work)
 	if (status == BLK_STS_AGAIN)
 		status = read_again(io);
 
-	while (status) {
+	while (status && !hotblk_callers_fault(status)) {
 		/* If all fail, the application gets the origin's error. */
 		if (!io->slot)
 			bio->bi_status = status;
@@ -168,8 +169,9 @@ static void retry(struct work_struct *work)
 		status = read_again(io);
 	}
 
-	bio->bi_status = BLK_STS_OK;
-	count_read(io);
+	bio->bi_status = status;
+	if (!status)
+		count_read(io);
 	put_source(io);
 done:
 	io->kind = HOTBLK_IO_DONE;

@@ -8,6 +8,7 @@
  *
  * docs/formats.md says what a reload keeps.
  */
+#include "compat.h"
 #include "pool.h"
 #include "table.h"
 

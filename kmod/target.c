@@ -2,6 +2,7 @@
 /* The device-mapper target. */
 #include <linux/module.h>
 
+#include "compat.h"
 #include "io.h"
 #include "netlink.h"
 #include "pool.h"
@@ -144,7 +145,7 @@ static void hotblk_io_hints(struct dm_target *ti, struct queue_limits *limits)
 	limits->max_hw_discard_sectors = min_t(u64, hotblk_first_sector(vol, MAX_ZEROED_EXTENTS),
 					       to_sector(SZ_1G));
 	limits->max_discard_sectors = limits->max_hw_discard_sectors;
-	limits->max_write_zeroes_sectors = limits->max_hw_discard_sectors;
+	hotblk_limit_write_zeroes(limits, limits->max_hw_discard_sectors);
 }
 
 static struct target_type hotblk_target = {

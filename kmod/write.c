@@ -6,6 +6,7 @@
  * Dropping a copy is always safe, so nothing here waits for memory.
  */
 #include "bounce.h"
+#include "compat.h"
 #include "copy.h"
 #include "event.h"
 #include "io.h"
@@ -224,7 +225,8 @@ int hotblk_write_map(struct hotblk_io *io, struct bio *bio)
 
 void hotblk_write_end(struct hotblk_io *io, blk_status_t status)
 {
-	if (unlikely(status && status != BLK_STS_AGAIN && status != BLK_STS_NOTSUPP))
+	if (unlikely(status) && status != BLK_STS_AGAIN && status != BLK_STS_NOTSUPP &&
+	    !hotblk_callers_fault(status))
 		hotblk_device_error(io->vol, &io->vol->devices[HOTBLK_ORIGIN]);
 	if (io->kind == HOTBLK_IO_COUNTED_WRITE) {
 		leave_gates(io);

@@ -15,6 +15,11 @@ TRACES ?= ../shared/traces
 export TRACE TRACES
 GUEST_ROOT := $(MODULE_DIR)/lib/modules/$(KERNEL)
 
+# A test kernel of another Debian release is built against with that release's compiler.
+ifneq ($(wildcard $(dir $(KDIR))suite),)
+KBUILD_MAKE = tests/vm/in-debian $(file <$(dir $(KDIR))suite) make -s -j$(shell nproc)
+endif
+
 test:
 	+@tests/run-tests --sample unit 6.1 6.12
 

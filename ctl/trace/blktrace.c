@@ -35,9 +35,15 @@ static struct blk_io_trace record_at(const struct source *source, size_t offset)
 	};
 }
 
+/* A file's action has 32 bits, while BLK_TC_ACT() has 64 in newer headers. */
+static bool in_category(const struct blk_io_trace *record, uint32_t category)
+{
+	return record->action >> BLK_TC_SHIFT & category;
+}
+
 static enum stage stage_of(const struct blk_io_trace *record)
 {
-	if (record->action & BLK_TC_ACT(BLK_TC_NOTIFY))
+	if (in_category(record, BLK_TC_NOTIFY))
 		return STAGE_NONE;
 	switch (record->action & ACTION_MASK) {
 	case __BLK_TA_QUEUE:
@@ -88,19 +94,19 @@ static const char *take_record(struct source *source, const struct blk_io_trace 
 	uint32_t id_bytes = record->action & __BLK_TN_CGROUP ? sizeof(uint64_t) : 0;
 	char device[24];
 
-	if ((record->action & BLK_TC_ACT(BLK_TC_NOTIFY)) &&
+	if (in_category(record, BLK_TC_NOTIFY) &&
 	    (record->action & ACTION_MASK) == __BLK_TN_PROCESS && record->pdu_len > id_bytes)
 		accessor_of(source->trace, record->pid, data + id_bytes,
 			    (int)(record->pdu_len - id_bytes));
 	if (!source_takes_stage(source, stage_of(record)))
 		return NULL;
 
-	if (record->action & BLK_TC_ACT(BLK_TC_PC))
+	if (in_category(record, BLK_TC_PC))
 		request->op = OP_OTHER;
-	else if (record->action & BLK_TC_ACT(BLK_TC_DISCARD))
+	else if (in_category(record, BLK_TC_DISCARD))
 		request->op = OP_DISCARD;
 	else
-		request->op = record->action & BLK_TC_ACT(BLK_TC_WRITE) ? OP_WRITE : OP_READ;
+		request->op = in_category(record, BLK_TC_WRITE) ? OP_WRITE : OP_READ;
 	request->time_ns = record->time;
 	request->accessor = accessor_of(source->trace, record->pid, NULL, 0);
 	snprintf(device, sizeof(device), "%u,%u", record->device >> MINOR_BITS,
