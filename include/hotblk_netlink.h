@@ -31,6 +31,7 @@
 #define HOTBLK_MAX_HOLD_MS 5000
 #define HOTBLK_MAX_FRESH 256 /* extents of a pool at a time */
 #define HOTBLK_MAX_NEEDS 768 /* in one reply */
+#define HOTBLK_MAX_ALIASES 2000
 #define HOTBLK_MIN_EXTENT_SECTORS 64
 #define HOTBLK_MAX_EXTENT_SECTORS 131072
 #define HOTBLK_ID_BYTES 16
@@ -45,6 +46,8 @@
  *	one to them is or may be in flight, or has ended with no word from the store.
  *	With %HOTBLK_A_MARKED it lists a pool's copies, readable or not, in
  *	%HOTBLK_A_MARKED_LIST attributes: those of the store %HOTBLK_A_INDEX, or all.
+ *	Then anyone but the controller gets each extent's copies together, as they
+ *	were at one instant. A list may be empty.
  * @HOTBLK_CMD_ATTACH: makes this socket the volume's controller until it is
  *	closed, aborts open transactions, and replies as %HOTBLK_CMD_GET does.
  *	Fails with EBUSY if another socket is the controller. After a table
@@ -53,7 +56,9 @@
  *	the same list, results filled in. Controller only. Without a list it just
  *	confirms that the socket controls the current table.
  * @HOTBLK_CMD_SET_STORE: sets %HOTBLK_A_STATE, %HOTBLK_A_COST_NS or both for the
- *	store %HOTBLK_A_INDEX. A failed store stays failed. Controller only.
+ *	store %HOTBLK_A_INDEX. A failed store stays failed, and a second later the
+ *	writes that it still has end as if they had timed out. Controller only, but
+ *	for failing a store.
  * @HOTBLK_CMD_NOTIFY: sends %HOTBLK_A_EVENT, which is %HOTBLK_EVENT_RECONFIGURE,
  *	%HOTBLK_EVENT_STOPPING or %HOTBLK_EVENT_LOW_SPACE, to the listeners
  * @HOTBLK_CMD_EVENT: a multicast message from the kernel
@@ -67,6 +72,9 @@
  *	pool that has never left that mode, which only a read-only one can leave
  *	by pausing. Pausing takes effect, but fails with
  *	EAGAIN while writes are in flight. Controller only.
+ * @HOTBLK_CMD_SET_ALIASES: replaces a mirror volume's %HOTBLK_A_ALIAS_LIST, which is
+ *	empty at first. A write to an alias that is not the volume's own bypasses it:
+ *	the copies that it touches are dropped. A reload with the same origin keeps the list.
  */
 enum hotblk_cmd {
 	HOTBLK_CMD_UNSPEC,
@@ -80,6 +88,7 @@ enum hotblk_cmd {
 	HOTBLK_CMD_CHECK,
 	HOTBLK_CMD_GET_NEEDS,
 	HOTBLK_CMD_SET_POOL,
+	HOTBLK_CMD_SET_ALIASES,
 };
 
 enum hotblk_attr {
@@ -129,6 +138,12 @@ enum hotblk_attr {
 	HOTBLK_A_AGAIN, /* flag */
 	HOTBLK_A_NEED_LIST, /* struct hotblk_need[] */
 
+	/* Only a mirror volume has these. */
+	HOTBLK_A_ALIAS_LIST, /* struct hotblk_alias[] */
+	HOTBLK_A_BYPASSES, /* u64: writes that have reached the origin by another way */
+
+	HOTBLK_A_READS_IN_FLIGHT, /* u32, of a store */
+
 	__HOTBLK_A_MAX
 };
 
@@ -170,6 +185,15 @@ enum hotblk_event {
 	HOTBLK_EVENT_NEEDS, /* there is news for HOTBLK_CMD_GET_NEEDS; sent once between two */
 	HOTBLK_EVENT_UNSYNCED, /* the copy of HOTBLK_A_EXTENT on HOTBLK_A_INDEX has had an error */
 	HOTBLK_EVENT_LOW_SPACE,
+	HOTBLK_EVENT_BYPASSED, /* within HOTBLK_A_NR_EXTENTS extents from HOTBLK_A_EXTENT on */
+};
+
+/* Sectors of a disk that hold a part of the origin: its own disk's, or those of one below. */
+struct hotblk_alias {
+	__u64 diskseq;
+	__u64 start_sector; /* from the disk's start, whatever partitions it has */
+	__u64 sectors;
+	__u64 volume_sector;
 };
 
 struct hotblk_copy {
@@ -212,6 +236,7 @@ struct hotblk_need {
  * @HOTBLK_OP_BEGIN: opens a transaction on a free slot, or restarts an open one.
  *	0: the origin may be read, and the slot is the caller's to write, durably.
  *	-EAGAIN: it is open, but writes to the extent are in flight; repeat it.
+ *	One that has bypassed the volume counts as in flight for 10 s.
  *	-EBUSY: I/O to the slot's last copy is in flight, or all holds are taken.
  *	-EEXIST: the slot is in use, or the store already has this extent.
  *	-EMLINK: the extent has %HOTBLK_MAX_COPIES copies.

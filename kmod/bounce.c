@@ -57,6 +57,7 @@ struct bio *hotblk_bounce_alloc(struct bio *bio, struct bio_set *bios, struct ho
 				  wait ? GFP_NOIO : HOTBLK_GFP_BIO, bios);
 	if (!bounce)
 		return NULL;
+	atomic_set(&hotblk_request(bounce)->nr_users, 1);
 	if (pages)
 		add_spare_pages(bounce, pages, bytes);
 	while (bounce->bi_iter.bi_size < bytes) {
@@ -64,7 +65,7 @@ struct bio *hotblk_bounce_alloc(struct bio *bio, struct bio_set *bios, struct ho
 					   alloc_page(GFP_PAGE);
 
 		if (!page) {
-			hotblk_bounce_free(bounce, pages);
+			hotblk_bounce_put(bounce, pages);
 			return NULL;
 		}
 		add_page(bounce, page, bytes);
@@ -98,8 +99,10 @@ static void keep_pages(struct bio *bounce, struct hotblk_pages *pages)
 	spin_unlock_irqrestore(&pages->lock, flags);
 }
 
-void hotblk_bounce_free(struct bio *bounce, struct hotblk_pages *pages)
+void hotblk_bounce_put(struct bio *bounce, struct hotblk_pages *pages)
 {
+	if (!atomic_dec_and_test(&hotblk_request(bounce)->nr_users))
+		return;
 	if (pages)
 		keep_pages(bounce, pages);
 	else

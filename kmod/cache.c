@@ -18,6 +18,19 @@ int hotblk_cache_init(struct hotblk_cache *cache, u32 nr_slots)
 	return 0;
 }
 
+/* @cache is new, and has at least as many slots. */
+void hotblk_cache_inherit(struct hotblk_cache *cache, const struct hotblk_cache *old)
+{
+	atomic64_set(&cache->nr_written, atomic64_read(&old->nr_written));
+	atomic64_set(&cache->nr_flushed, atomic64_read(&old->nr_flushed));
+	cache->age = old->age;
+	cache->nr_before_age = old->nr_before_age;
+	if (!old->nr_slots)
+		return;
+	bitmap_copy(cache->slots[0], old->slots[0], old->nr_slots);
+	bitmap_copy(cache->slots[1], old->slots[1], old->nr_slots);
+}
+
 void hotblk_cache_destroy(struct hotblk_cache *cache)
 {
 	kvfree(cache->slots[0]);
@@ -32,7 +45,7 @@ void hotblk_cache_note(struct hotblk_cache *cache, u32 slot)
 	/* Counted first: a write that is marked in an age is counted before that age ends. */
 	atomic64_inc_return(&cache->nr_written);
 	set_bit(slot, cache->slots[smp_load_acquire(&cache->age)]); /* see hotblk_cache_age() */
-	smp_mb__after_atomic(); /* pairs with dump_volume() */
+	smp_mb__after_atomic(); /* pairs with hotblk_dump() */
 }
 
 /* For a flush that began when there had been @nr_written writes. */

@@ -20,6 +20,7 @@ static inline bool hotblk_cache_dirty(const struct hotblk_cache *cache)
 }
 
 int hotblk_cache_init(struct hotblk_cache *cache, u32 nr_slots);
+void hotblk_cache_inherit(struct hotblk_cache *cache, const struct hotblk_cache *old);
 void hotblk_cache_destroy(struct hotblk_cache *cache);
 
 void hotblk_cache_note(struct hotblk_cache *cache, u32 slot);

@@ -4,12 +4,28 @@
 #define HOTBLK_COMPAT_H
 
 #include <linux/blkdev.h>
-#if __has_include(<linux/hex.h>)
+#include <linux/file.h>
+#ifdef HOTBLK_HAVE_hex2bin
 #include <linux/hex.h>
 #endif
 
 #ifndef BLK_OPEN_WRITE
 #define BLK_OPEN_WRITE FMODE_WRITE
+#endif
+
+/* A plain, shared open of a device. The handle may be an error pointer. */
+#if defined(HOTBLK_HAVE_bdev_file_open_by_dev)
+#define hotblk_open(devno) bdev_file_open_by_dev(devno, BLK_OPEN_READ, NULL, NULL)
+#define hotblk_close(handle) __fput_sync(handle)
+#elif defined(HOTBLK_HAVE_bdev_open_by_dev)
+#define hotblk_open(devno) bdev_open_by_dev(devno, BLK_OPEN_READ, NULL, NULL)
+#define hotblk_close(handle) bdev_release(handle)
+#elif defined(HOTBLK_HAVE_blk_holder_ops)
+#define hotblk_open(devno) blkdev_get_by_dev(devno, BLK_OPEN_READ, NULL, NULL)
+#define hotblk_close(handle) blkdev_put(handle, NULL)
+#else
+#define hotblk_open(devno) blkdev_get_by_dev(devno, FMODE_READ, NULL)
+#define hotblk_close(handle) blkdev_put(handle, FMODE_READ)
 #endif
 
 /* Newer kernels leave it to the lowest device to refuse a misaligned buffer. It is not at fault. */

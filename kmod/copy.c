@@ -82,7 +82,10 @@ static int begin(struct hotblk_volume *vol, const struct hotblk_change *change,
 		return err;
 
 	hotblk_waits_allow(&vol->waits, slot, on_reads ? change->hold_ms : 0);
-	err = find_quiet(vol, slot->extent, on_reads ? 0 : change->hold_ms);
+	if (hotblk_bypass_in_flight(&vol->bypass, slot->extent))
+		err = -EAGAIN;
+	else
+		err = find_quiet(vol, slot->extent, on_reads ? 0 : change->hold_ms);
 	if (err)
 		hotblk_map_move(&vol->map, slot, HOTBLK_SLOT_OPEN, HOTBLK_SLOT_SPOILED);
 	return err;

@@ -6,11 +6,10 @@
 /* One bad sector costs one copy. A run of errors costs the store. */
 #define ERRORS_TO_FAIL 16
 
-/* On whatever device, or on none. */
+/* On whatever device, or on none, and with however many slots. */
 bool hotblk_store_same(const struct hotblk_device *a, const struct hotblk_device *b)
 {
-	return a->start_sector == b->start_sector && a->nr_slots == b->nr_slots &&
-	       !memcmp(a->id, b->id, sizeof(a->id));
+	return a->start_sector == b->start_sector && !memcmp(a->id, b->id, sizeof(a->id));
 }
 
 bool hotblk_device_same(const struct hotblk_device *a, const struct hotblk_device *b)
@@ -22,7 +21,7 @@ void hotblk_device_inherit(struct hotblk_device *dev, struct hotblk_device *old)
 {
 	if (!hotblk_device_failed(dev) && hotblk_device_same(dev, old))
 		dev->state = old->state;
-	swap(dev->cache, old->cache);
+	hotblk_cache_inherit(&dev->cache, &old->cache);
 	dev->cost_ns = old->cost_ns;
 	atomic64_set(&dev->errors, atomic64_read(&old->errors));
 	swap(dev->reads, old->reads);
@@ -36,9 +35,11 @@ void hotblk_device_set_state(struct hotblk_volume *vol, struct hotblk_device *de
 		if (old == state || old == HOTBLK_STATE_FAILED)
 			return;
 	} while (!try_cmpxchg(&dev->state, &old, state));
-	if (state == HOTBLK_STATE_FAILED)
+	if (state == HOTBLK_STATE_FAILED) {
 		DMERR("%s: store %pg has failed%s", dm_table_device_name(vol->ti->table),
 		      dev->dm->bdev, vol->pool ? "" : "; the origin serves its reads");
+		hotblk_requests_abandon_soon(&dev->requests);
+	}
 	hotblk_event_state(vol->devno, dev->index, state);
 }
 

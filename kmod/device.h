@@ -6,6 +6,7 @@
 
 #include "cache.h"
 #include "hotblk_netlink.h"
+#include "request.h"
 
 #define DM_MSG_PREFIX "hotblk"
 
@@ -30,6 +31,7 @@ struct hotblk_device {
 
 	atomic64_t errors;
 	u64 __percpu *reads;
+	struct hotblk_requests requests;
 	struct hotblk_cache cache; /* in a pool */
 };
 

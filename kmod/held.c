@@ -228,3 +228,9 @@ void hotblk_held_init(struct hotblk_pool *pool)
 	INIT_WORK(&pool->retry_work, retry_woken);
 	INIT_DELAYED_WORK(&pool->expiry_work, expire);
 }
+
+void hotblk_held_destroy(struct hotblk_pool *pool)
+{
+	cancel_delayed_work_sync(&pool->expiry_work);
+	flush_work(&pool->retry_work);
+}

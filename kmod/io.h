@@ -57,7 +57,6 @@ static inline void hotblk_io_limit(struct hotblk_io *io, struct bio *bio, sector
 int hotblk_read_map(struct hotblk_io *io, struct bio *bio);
 int hotblk_read_end(struct hotblk_io *io, struct bio *bio, blk_status_t status);
 
-int hotblk_write_init_bios(struct bio_set *bios);
 int hotblk_write_map(struct hotblk_io *io, struct bio *bio);
 void hotblk_write_end(struct hotblk_io *io, blk_status_t status);
 

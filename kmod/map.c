@@ -8,6 +8,9 @@
 #include "map.h"
 
 #define SLOTS_PER_BUCKET 2
+#define LASTING_MARKS                                                                         \
+	(HOTBLK_SLOT_MARKS | HOTBLK_SLOT_DOUBTFUL | HOTBLK_SLOT_ZEROING | HOTBLK_SLOT_CODED | \
+	 HOTBLK_SLOT_CORRUPT)
 
 #define for_each_slot(slot, map, extent) \
 	for (slot = READ_ONCE(*bucket(map, extent)); slot; slot = READ_ONCE(slot->next))
@@ -68,27 +71,23 @@ static void unlink_slot(struct hotblk_map *map, struct hotblk_slot *slot)
 
 /*
  * Takes over a store's live copies of the extents below @nr_extents from the
- * table that this one replaces. Neither table has I/O, and @old is unusable
- * afterwards.
+ * table that this one replaces, which had @nr_slots there. Neither table has I/O.
  */
 void hotblk_map_inherit(struct hotblk_map *map, u32 device, struct hotblk_map *old, u32 old_device,
 			u32 nr_slots, u32 nr_extents)
 {
 	u32 i;
 
-	swap(map->slots[device], old->slots[old_device]);
 	for (i = 0; i < nr_slots; i++) {
-		struct hotblk_slot *slot = &map->slots[device][i];
+		struct hotblk_slot *slot = &map->slots[device][i],
+				   *was = &old->slots[old_device][i];
 
-		if (hotblk_slot_state(slot) == HOTBLK_SLOT_LIVE && slot->extent < nr_extents) {
-			link_slot(map, slot, slot->extent, device,
-				  HOTBLK_SLOT_LIVE | (atomic_read(&slot->word) &
-						      (HOTBLK_SLOT_MARKS | HOTBLK_SLOT_ZEROING |
-						       HOTBLK_SLOT_CODED | HOTBLK_SLOT_CORRUPT)));
+		if (hotblk_slot_state(was) == HOTBLK_SLOT_LIVE && was->extent < nr_extents) {
+			link_slot(map, slot, was->extent, device,
+				  HOTBLK_SLOT_LIVE | (atomic_read(&was->word) & LASTING_MARKS));
 			map->nr_live[device]++;
-		} else {
-			atomic_set(&slot->word,
-				   hotblk_slot_doubtful(slot) ? HOTBLK_SLOT_DOUBTFUL : 0);
+		} else if (hotblk_slot_doubtful(was)) {
+			hotblk_slot_doubt(slot);
 		}
 		cond_resched();
 	}
@@ -127,6 +126,21 @@ u32 hotblk_map_find_live(struct hotblk_map *map, u32 extent, struct hotblk_slot 
 			found[nr++] = found[i];
 	}
 	return nr;
+}
+
+/* The lowest extent from @first on that has a slot in the bucket, or HOTBLK_MAX_EXTENTS. */
+u32 hotblk_map_next_extent(struct hotblk_map *map, u32 bucket_index, u32 first)
+{
+	u32 lowest = HOTBLK_MAX_EXTENTS;
+	struct hotblk_slot *slot;
+
+	spin_lock_irq(&map->lock);
+	for (slot = map->buckets[bucket_index]; slot; slot = slot->next) {
+		if (slot->extent >= first)
+			lowest = min(lowest, slot->extent);
+	}
+	spin_unlock_irq(&map->lock);
+	return lowest;
 }
 
 /* A write that fails marks the slot before it lets go, so one look at the word is enough. */

@@ -99,6 +99,7 @@ void hotblk_map_inherit(struct hotblk_map *map, u32 device, struct hotblk_map *o
 u32 hotblk_map_find(struct hotblk_map *map, u32 extent, struct hotblk_slot **found);
 u32 hotblk_map_start_write(struct hotblk_map *map, u32 extent, struct hotblk_slot **live);
 u32 hotblk_map_find_live(struct hotblk_map *map, u32 extent, struct hotblk_slot **found);
+u32 hotblk_map_next_extent(struct hotblk_map *map, u32 bucket_index, u32 first);
 
 int hotblk_map_open(struct hotblk_map *map, const struct hotblk_copy *copy);
 int hotblk_map_enter(struct hotblk_map *map, const struct hotblk_copy *copy, u32 marks);

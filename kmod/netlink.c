@@ -4,7 +4,9 @@
 
 #include "compat.h"
 #include "copy.h"
+#include "dump.h"
 #include "event.h"
+#include "freezer.h"
 #include "netlink.h"
 #include "pool.h"
 
@@ -23,6 +25,7 @@ static const struct nla_policy policy[HOTBLK_A_MAX + 1] = {
 	[HOTBLK_A_ACTIVATION] = { .type = NLA_U64 },
 	[HOTBLK_A_MARKED] = { .type = NLA_FLAG },
 	[HOTBLK_A_AGAIN] = { .type = NLA_FLAG },
+	[HOTBLK_A_ALIAS_LIST] = { .type = NLA_BINARY },
 };
 
 static int refuse(struct netlink_ext_ack *extack, int err, const char *reason)
@@ -64,6 +67,7 @@ static int put_member(struct sk_buff *skb, struct hotblk_volume *vol, struct hot
 	    nla_put_u32(skb, HOTBLK_A_COPIES, READ_ONCE(vol->map.nr_live[dev->index])) ||
 	    nla_put_u32(skb, HOTBLK_A_STATE, READ_ONCE(dev->state)) ||
 	    nla_put_u32(skb, HOTBLK_A_COST_NS, dev->cost_ns) ||
+	    nla_put_u32(skb, HOTBLK_A_READS_IN_FLIGHT, atomic_read(&dev->reads_in_flight)) ||
 	    put_u64(skb, HOTBLK_A_READS, hotblk_counter_sum(dev->reads)) ||
 	    put_u64(skb, HOTBLK_A_ERRORS, atomic64_read(&dev->errors)))
 		return -EMSGSIZE;
@@ -77,8 +81,7 @@ static bool put_pool(struct sk_buff *skb, struct hotblk_pool *pool)
 	       put_u64(skb, HOTBLK_A_GENERATION, pool->generation) ||
 	       put_u64(skb, HOTBLK_A_ACTIVATION, pool->activation) ||
 	       nla_put_u32(skb, HOTBLK_A_SECTOR_BYTES, pool->sector_bytes) ||
-	       nla_put_u32(skb, HOTBLK_A_HELD,
-			   READ_ONCE(pool->nr_held) + READ_ONCE(pool->nr_backlog));
+	       nla_put_u32(skb, HOTBLK_A_HELD, hotblk_pool_nr_held(pool));
 }
 
 static int put_volume(struct sk_buff *skb, struct hotblk_volume *vol)
@@ -103,7 +106,9 @@ static int put_volume(struct sk_buff *skb, struct hotblk_volume *vol)
 	    put_u64(skb, HOTBLK_A_READS, hotblk_counter_sum(&counters->reads)) ||
 	    put_u64(skb, HOTBLK_A_WRITES, hotblk_counter_sum(&counters->writes)) ||
 	    put_u64(skb, HOTBLK_A_COPIED_BYTES, vol->copied_bytes) ||
-	    put_u64(skb, HOTBLK_A_MAP_BYTES, map_bytes) || (vol->pool && put_pool(skb, vol->pool)))
+	    put_u64(skb, HOTBLK_A_MAP_BYTES, map_bytes) ||
+	    (vol->pool ? put_pool(skb, vol->pool) :
+			 put_u64(skb, HOTBLK_A_BYPASSES, READ_ONCE(vol->bypass.nr_writes))))
 		return -EMSGSIZE;
 	return 0;
 }
@@ -148,6 +153,8 @@ static int cmd_attach(struct hotblk_volume *vol, struct genl_info *info)
 	vol->controller_port = info->snd_portid;
 	vol->controller_pid = task_tgid_nr(current);
 	vol->controller_stale = false;
+	if (vol->pool)
+		hotblk_freezer_meet(vol);
 	return cmd_get(vol, info);
 }
 
@@ -235,6 +242,21 @@ static int cmd_set_pool(struct hotblk_volume *vol, struct genl_info *info)
 	return attrs[HOTBLK_A_MODE] ? hotblk_pool_set_mode(pool, mode) : 0;
 }
 
+static int cmd_set_aliases(struct hotblk_volume *vol, struct genl_info *info)
+{
+	struct nlattr *list = info->attrs[HOTBLK_A_ALIAS_LIST];
+	u32 nr = list ? nla_len(list) / sizeof(struct hotblk_alias) : 0;
+	int err;
+
+	if (vol->pool)
+		return refuse(info->extack, -EINVAL, "a pool has no origin");
+	if (!nr || nr > HOTBLK_MAX_ALIASES || nla_len(list) % sizeof(struct hotblk_alias))
+		return refuse(info->extack, -EINVAL, "alias list needs 1 to 2000 whole entries");
+	err = hotblk_bypass_watch(vol, nla_data(list), nr);
+	return err == -EINVAL ? refuse(info->extack, err, "alias is beyond the end of the volume") :
+				err;
+}
+
 static int cmd_notify(struct hotblk_volume *vol, struct genl_info *info)
 {
 	struct nlattr *attr = info->attrs[HOTBLK_A_EVENT];
@@ -261,7 +283,17 @@ static const struct {
 	[HOTBLK_CMD_CHECK] = { cmd_change, true, false, false },
 	[HOTBLK_CMD_GET_NEEDS] = { cmd_get_needs, true, true, true },
 	[HOTBLK_CMD_SET_POOL] = { cmd_set_pool, true, true, true },
+	[HOTBLK_CMD_SET_ALIASES] = { cmd_set_aliases, true, false, false },
 };
+
+/* It may happen at any time anyway. A command needs it to get past a store that hangs. */
+static bool only_fails_a_store(struct genl_info *info)
+{
+	struct nlattr **attrs = info->attrs;
+
+	return info->genlhdr->cmd == HOTBLK_CMD_SET_STORE && !attrs[HOTBLK_A_COST_NS] &&
+	       attrs[HOTBLK_A_STATE] && nla_get_u32(attrs[HOTBLK_A_STATE]) == HOTBLK_STATE_FAILED;
+}
 
 static int run_command(struct genl_info *info)
 {
@@ -270,10 +302,13 @@ static int run_command(struct genl_info *info)
 
 	if (IS_ERR(vol))
 		return PTR_ERR(vol);
-	if (commands[cmd].controller_only) {
+	if (commands[cmd].controller_only &&
+	    (vol->controller_port == info->snd_portid || !only_fails_a_store(info))) {
 		if (vol->controller_port != info->snd_portid)
 			return refuse(info->extack, -EPERM,
 				      "socket is not the volume's controller");
+		if (vol->pool)
+			hotblk_freezer_meet(vol);
 		if (vol->controller_stale)
 			return refuse(info->extack, -ESTALE, "table was reloaded; attach again");
 	}
@@ -296,76 +331,6 @@ static int doit(struct sk_buff *skb, struct genl_info *info)
 	return err;
 }
 
-struct dump_position {
-	u32 device;
-	u32 slot;
-};
-
-/* Returns true if the dump that @attrs ask for has the slot. It fills in the marks. */
-static bool describe(struct hotblk_volume *vol, struct nlattr **attrs, struct hotblk_marked *entry)
-{
-	struct hotblk_slot *slot = &vol->map.slots[entry->copy.device][entry->copy.slot];
-	u32 word = atomic_read(&slot->word);
-
-	entry->copy.extent = slot->extent;
-	if (attrs[HOTBLK_A_DOUBTFUL])
-		return hotblk_slot_doubtful(slot);
-	entry->marks = FIELD_GET(HOTBLK_SLOT_MARKS, word);
-	if (word & (HOTBLK_SLOT_DOUBTFUL | HOTBLK_SLOT_ZEROING))
-		entry->marks |= HOTBLK_MARK_DOUBTFUL;
-	if (word & HOTBLK_SLOT_CODED)
-		entry->marks |= HOTBLK_MARK_CODED;
-	if (word & HOTBLK_SLOT_CORRUPT)
-		entry->marks |= HOTBLK_MARK_CORRUPT;
-	if (hotblk_cache_may_hold(&vol->devices[entry->copy.device].cache, entry->copy.slot))
-		entry->marks |= HOTBLK_MARK_UNFLUSHED;
-	return FIELD_GET(HOTBLK_SLOT_STATE, word) == HOTBLK_SLOT_LIVE;
-}
-
-static int dump_volume(struct sk_buff *skb, struct netlink_callback *cb, struct hotblk_volume *vol,
-		       struct nlattr **attrs)
-{
-	struct dump_position *at = (struct dump_position *)cb->ctx;
-	u32 only = attrs[HOTBLK_A_INDEX] ? nla_get_u32(attrs[HOTBLK_A_INDEX]) : 0;
-	bool marked = attrs[HOTBLK_A_MARKED];
-	size_t entry_bytes = marked ? sizeof(struct hotblk_marked) : sizeof(struct hotblk_copy);
-	struct nlattr *list = NULL;
-	void *header;
-
-	/* Never 0, which netlink takes for "no earlier message". */
-	cb->seq = READ_ONCE(vol->map.generation) << 1 | 1;
-	if (at->device >= vol->nr_devices)
-		return 0;
-
-	header = genlmsg_put(skb, NETLINK_CB(cb->skb).portid, cb->nlh->nlmsg_seq, &hotblk_family,
-			     NLM_F_MULTI, HOTBLK_CMD_GET_MAP);
-	if (header)
-		list = nla_nest_start_noflag(skb,
-					     marked ? HOTBLK_A_MARKED_LIST : HOTBLK_A_COPY_LIST);
-	if (!list)
-		return -EMSGSIZE;
-	genl_dump_check_consistent(cb, header);
-
-	smp_mb(); /* pairs with hotblk_cache_note() */
-	while (at->device < vol->nr_devices) {
-		struct hotblk_marked entry = { .copy = { .device = at->device, .slot = at->slot } };
-
-		if (at->slot >= vol->devices[at->device].nr_slots || (only && only != at->device)) {
-			at->device++;
-			at->slot = 0;
-			continue;
-		}
-		if (describe(vol, attrs, &entry) &&
-		    (skb->len > U16_MAX / 2 || nla_append(skb, entry_bytes, &entry)))
-			break;
-		at->slot++;
-		cond_resched();
-	}
-	nla_nest_end(skb, list);
-	genlmsg_end(skb, header);
-	return skb->len;
-}
-
 static int dump_map(struct sk_buff *skb, struct netlink_callback *cb)
 {
 	struct nlattr *attrs[HOTBLK_A_MAX + 1];
@@ -378,7 +343,7 @@ static int dump_map(struct sk_buff *skb, struct netlink_callback *cb)
 		return err;
 	noio_flags = hotblk_volumes_lock();
 	vol = find_volume(attrs, cb->extack);
-	err = IS_ERR(vol) ? PTR_ERR(vol) : dump_volume(skb, cb, vol, attrs);
+	err = IS_ERR(vol) ? PTR_ERR(vol) : hotblk_dump(skb, cb, vol, attrs);
 	hotblk_volumes_unlock(noio_flags);
 	return err;
 }
@@ -393,6 +358,7 @@ static const struct genl_small_ops ops[] = {
 	{ .cmd = HOTBLK_CMD_CHECK, .doit = doit },
 	{ .cmd = HOTBLK_CMD_GET_NEEDS, .doit = doit },
 	{ .cmd = HOTBLK_CMD_SET_POOL, .doit = doit },
+	{ .cmd = HOTBLK_CMD_SET_ALIASES, .doit = doit },
 };
 
 static const struct genl_multicast_group groups[] = {
@@ -427,6 +393,7 @@ static int socket_released(struct notifier_block *block, unsigned long event, vo
 	noio_flags = hotblk_volumes_lock();
 	while ((vol = hotblk_volume_controlled_by(notify->portid))) {
 		hotblk_copy_abort_all(vol);
+		hotblk_freezer_release(vol);
 		vol->controller_port = 0;
 		hotblk_event(vol->devno, HOTBLK_EVENT_DETACHED);
 	}

@@ -78,6 +78,21 @@ bool hotblk_order_claimed(struct hotblk_order *order, sector_t first, sector_t l
 	return claimed;
 }
 
+/* Has one write in flight all of these sectors? */
+bool hotblk_order_covers(struct hotblk_order *order, sector_t first, sector_t last)
+{
+	struct hotblk_range *range;
+	bool covered = false;
+	unsigned long flags;
+
+	spin_lock_irqsave(&order->lock, flags);
+	for_each_overlap(range, order, first, last)
+		covered |= range->resume && !range->nr_blockers && range->first <= first &&
+			   range->last >= last;
+	spin_unlock_irqrestore(&order->lock, flags);
+	return covered;
+}
+
 /*
  * May a write to @extent be in flight? The caller has just opened a slot for it,
  * and any write that this misses will find that slot.

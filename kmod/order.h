@@ -55,6 +55,7 @@ void hotblk_order_destroy(struct hotblk_order *order);
 bool hotblk_order_claim(struct hotblk_order *order, struct hotblk_range *range);
 void hotblk_order_release(struct hotblk_order *order, struct hotblk_range *range);
 bool hotblk_order_claimed(struct hotblk_order *order, sector_t first, sector_t last);
+bool hotblk_order_covers(struct hotblk_order *order, sector_t first, sector_t last);
 bool hotblk_order_writing(struct hotblk_order *order, u32 extent, sector_t first, sector_t last);
 
 int hotblk_order_hold(struct hotblk_order *order, sector_t first, sector_t last, u32 hold_ms);

@@ -6,7 +6,6 @@
 struct hotblk_pool *hotblk_pool_alloc(struct hotblk_volume *vol, u32 sector_bytes)
 {
 	struct hotblk_pool *pool = kvzalloc(sizeof(*pool), GFP_KERNEL);
-	u32 pad = offsetof(struct hotblk_pool_bio, bio);
 
 	if (!pool)
 		return NULL;
@@ -17,8 +16,9 @@ struct hotblk_pool *hotblk_pool_alloc(struct hotblk_volume *vol, u32 sector_byte
 	mutex_init(&pool->reserve_mutex);
 	hotblk_held_init(pool);
 	if (hotblk_pages_init(&pool->pages) ||
-	    bioset_init(&pool->bios, HOTBLK_MAX_DEVICES, pad, BIOSET_NEED_RESCUER) ||
-	    bioset_init(&pool->write_bios, HOTBLK_MAX_COPIES + 1, pad, BIOSET_NEED_BVECS)) {
+	    bioset_init(&pool->bios, HOTBLK_MAX_DEVICES, HOTBLK_REQUEST_PAD, BIOSET_NEED_RESCUER) ||
+	    bioset_init(&pool->write_bios, HOTBLK_MAX_COPIES + 1, HOTBLK_REQUEST_PAD,
+			BIOSET_NEED_BVECS)) {
 		hotblk_pool_free(pool);
 		return NULL;
 	}
@@ -27,8 +27,6 @@ struct hotblk_pool *hotblk_pool_alloc(struct hotblk_volume *vol, u32 sector_byte
 
 void hotblk_pool_free(struct hotblk_pool *pool)
 {
-	cancel_delayed_work_sync(&pool->expiry_work);
-	flush_work(&pool->retry_work);
 	bioset_exit(&pool->bios);
 	bioset_exit(&pool->write_bios);
 	hotblk_pages_destroy(&pool->pages);

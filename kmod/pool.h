@@ -85,25 +85,14 @@ struct hotblk_pool_io {
 	};
 };
 
-struct hotblk_pool_bio {
-	union {
-		struct hotblk_slot *slot;
-		struct {
-			struct hotblk_device *store; /* of a flush */
-			u64 nr_written;
-		};
-	};
-	struct bio bio;
-};
-
-static inline struct hotblk_pool_bio *hotblk_pool_bio(struct bio *clone)
-{
-	return container_of(clone, struct hotblk_pool_bio, bio);
-}
-
 static inline struct bio *hotblk_pool_io_bio(struct hotblk_pool_io *io)
 {
 	return dm_bio_from_per_bio_data(io, sizeof(*io));
+}
+
+static inline u32 hotblk_pool_nr_held(const struct hotblk_pool *pool)
+{
+	return READ_ONCE(pool->nr_held) + READ_ONCE(pool->nr_backlog);
 }
 
 /* pool.c */
@@ -126,6 +115,7 @@ void hotblk_held_wake(struct hotblk_pool *pool, u32 extent, bool flushes);
 void hotblk_held_refuse(struct hotblk_pool *pool, u32 extent, blk_status_t status);
 bool hotblk_held_discards(struct hotblk_pool *pool, u32 extent);
 void hotblk_held_init(struct hotblk_pool *pool);
+void hotblk_held_destroy(struct hotblk_pool *pool);
 void hotblk_held_retry_all(struct hotblk_pool *pool);
 u32 hotblk_held_list(struct hotblk_pool *pool, struct hotblk_need *needs, bool again);
 

@@ -47,18 +47,17 @@ static void put_pending(struct hotblk_pool_io *io)
 		bio_endio(bio);
 }
 
-static void flush_end_io(struct bio *flush)
+static void flush_done(const struct hotblk_outcome *outcome, blk_status_t status)
 {
-	struct hotblk_device *store = hotblk_pool_bio(flush)->store;
-	struct hotblk_pool_io *io = flush->bi_private;
+	struct hotblk_device *store = outcome->store;
+	struct hotblk_pool_io *io = outcome->io;
 
-	if (flush->bi_status) {
+	if (status) {
 		hotblk_device_set_state(io->pool->vol, store, HOTBLK_STATE_FAILED);
 		hotblk_device_error(io->pool->vol, store);
 	} else if (hotblk_store_present(store)) {
-		hotblk_cache_flushed(&store->cache, hotblk_pool_bio(flush)->nr_written);
+		hotblk_cache_flushed(&store->cache, outcome->nr_written);
 	}
-	bio_put(flush);
 	put_pending(io);
 }
 
@@ -70,18 +69,17 @@ static void send(struct hotblk_pool_io *io)
 	io->held_since = 0;
 	atomic_set(&io->nr_pending, 1);
 	for (store = vol->devices + 1; store < vol->devices + vol->nr_devices; store++) {
+		struct hotblk_outcome outcome = { .io = io, .store = store };
 		struct bio *flush;
 
 		if (!hotblk_store_present(store) || !hotblk_cache_dirty(&store->cache))
 			continue;
 		flush = bio_alloc_bioset(store->dm->bdev, 0, REQ_OP_WRITE | REQ_PREFLUSH | REQ_SYNC,
 					 GFP_NOIO, &io->pool->bios);
-		hotblk_pool_bio(flush)->store = store;
-		hotblk_pool_bio(flush)->nr_written = atomic64_read(&store->cache.nr_written);
-		flush->bi_end_io = flush_end_io;
-		flush->bi_private = io;
+		outcome.nr_written = atomic64_read(&store->cache.nr_written);
 		atomic_inc(&io->nr_pending);
-		submit_bio_noacct(flush);
+		if (hotblk_request_start(flush, outcome, NULL, flush_done))
+			submit_bio_noacct(flush);
 	}
 	put_pending(io);
 }

@@ -67,7 +67,7 @@ static void end_read(struct hotblk_pool_io *io, blk_status_t status)
 
 static void read_end_io(struct bio *clone)
 {
-	struct hotblk_slot *slot = hotblk_pool_bio(clone)->slot;
+	struct hotblk_slot *slot = hotblk_request(clone)->outcome.slot;
 	struct hotblk_pool_io *io = clone->bi_private;
 	struct hotblk_volume *vol = io->pool->vol;
 	struct hotblk_device *store = hotblk_store(vol, slot);
@@ -114,7 +114,7 @@ static void read_slot(struct hotblk_pool_io *io, struct hotblk_slot *slot, u32 s
 		clone->bi_opf &= ~REQ_NOWAIT;
 	clone->bi_end_io = read_end_io;
 	clone->bi_private = io;
-	hotblk_pool_bio(clone)->slot = slot;
+	hotblk_request(clone)->outcome.slot = slot;
 	atomic_inc(&store->reads_in_flight);
 	dm_submit_bio_remap(bio, clone);
 }

@@ -92,7 +92,7 @@ static void put_pending(struct hotblk_pool_io *io)
 
 	if (!atomic_dec_and_test(&io->nr_pending))
 		return;
-	hotblk_bounce_free(io->bounce, &pool->pages);
+	hotblk_bounce_put(io->bounce, &pool->pages);
 	spin_lock_irqsave(&pool->lock, flags);
 	pool->nr_writing--;
 	hotblk_order_release(&pool->vol->order, &io->range);
@@ -106,29 +106,28 @@ static void put_pending(struct hotblk_pool_io *io)
 		bio_endio(bio);
 }
 
-static void write_end_io(struct bio *clone)
+static void write_done(const struct hotblk_outcome *outcome, blk_status_t status)
 {
-	struct hotblk_slot *slot = hotblk_pool_bio(clone)->slot;
-	struct hotblk_pool_io *io = clone->bi_private;
+	struct hotblk_device *store = outcome->store;
+	struct hotblk_slot *slot = outcome->slot;
+	struct hotblk_pool_io *io = outcome->io;
 	struct hotblk_volume *vol = io->pool->vol;
-	struct hotblk_device *store = hotblk_store(vol, slot);
 	bool cached = !store->fua && !(hotblk_pool_io_bio(io)->bi_opf & REQ_FUA) &&
 		      bdev_write_cache(store->dm->bdev);
 
-	if (unlikely(clone->bi_status))
-		hotblk_device_write_error(vol, slot, clone->bi_status);
+	if (unlikely(status))
+		hotblk_device_write_error(vol, slot, status);
 	else if (cached && hotblk_store_present(store))
 		hotblk_cache_note(&store->cache, slot - vol->map.slots[store->index]);
 
 	/* What a failed store has taken may be gone, and the controller may have looked already. */
-	if (unlikely(clone->bi_status || !hotblk_store_present(store))) {
+	if (unlikely(status || !hotblk_store_present(store))) {
 		WRITE_ONCE(io->need.device, store->index);
 		hotblk_pool_demote(io->pool, slot);
 	} else {
 		hotblk_device_success(store);
 	}
 	hotblk_slot_put(slot);
-	bio_put(clone);
 	put_pending(io);
 }
 
@@ -148,7 +147,7 @@ static bool prepare(struct hotblk_pool_io *io, struct bio **clones, bool wait)
 			continue;
 		while (nr--)
 			bio_put(clones[nr]);
-		hotblk_bounce_free(io->bounce, &pool->pages);
+		hotblk_bounce_put(io->bounce, &pool->pages);
 		return false;
 	}
 	return io->bounce;
@@ -162,16 +161,16 @@ static void submit(struct hotblk_pool_io *io, struct bio **clones)
 	io->held_since = 0;
 	atomic_set(&io->nr_pending, io->nr_slots + 1);
 	for (i = 0; i < io->nr_slots; i++) {
+		struct hotblk_device *store = hotblk_store(vol, io->slots[i]);
+		struct hotblk_outcome outcome = { .io = io, .store = store, .slot = io->slots[i] };
 		struct bio *clone = clones[i];
 
 		clone->bi_iter.bi_sector = hotblk_store_sector(vol, io->slots[i], io->range.first);
 		clone->bi_opf &= ~(REQ_NOWAIT | REQ_FAILFAST_MASK);
-		if (hotblk_store(vol, io->slots[i])->fua)
+		if (store->fua)
 			clone->bi_opf |= REQ_FUA;
-		clone->bi_end_io = write_end_io;
-		clone->bi_private = io;
-		hotblk_pool_bio(clone)->slot = io->slots[i];
-		dm_submit_bio_remap(hotblk_pool_io_bio(io), clone);
+		if (hotblk_request_start(clone, outcome, io->bounce, write_done))
+			dm_submit_bio_remap(hotblk_pool_io_bio(io), clone);
 	}
 	put_pending(io);
 }

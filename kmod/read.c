@@ -12,6 +12,8 @@ static struct hotblk_slot *choose_copy(struct hotblk_volume *vol, u32 extent, u6
 {
 	struct hotblk_slot *slots[HOTBLK_MAX_COPIES], *best;
 
+	if (unlikely(READ_ONCE(vol->bypass.undropped)))
+		return NULL;
 	do {
 		u32 nr = hotblk_map_find(&vol->map, extent, slots), i;
 		u64 best_cost = U64_MAX;

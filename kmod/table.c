@@ -55,6 +55,8 @@ static int parse_store(struct hotblk_volume *vol, struct hotblk_device *store, c
 	err = vol->pool && !strcmp(argv[0], NO_DEVICE) ? 0 : open_device(vol, store, argv[0]);
 	if (err)
 		return err;
+	if (store->dm)
+		hotblk_requests_open(&store->requests, store->dm->bdev);
 	if (strlen(argv[1]) != 2 * sizeof(store->id) ||
 	    hex2bin(store->id, argv[1], sizeof(store->id)))
 		return invalid(ti, "Store id must be 32 hex digits");
@@ -76,7 +78,7 @@ static int parse_store(struct hotblk_volume *vol, struct hotblk_device *store, c
 
 	/* A device that is gone has no sectors, and must not stand in the way of a reload. */
 	sectors = store->dm ? bdev_nr_sectors(store->dm->bdev) : 0;
-	if (!sectors)
+	if (!sectors || hotblk_orphans_on(store->dm->bdev))
 		store->state = HOTBLK_STATE_FAILED;
 	else if (store->start_sector > sectors ||
 		 hotblk_first_sector(vol, store->nr_slots) > sectors - store->start_sector)

@@ -3,6 +3,7 @@
 #include <linux/module.h>
 
 #include "compat.h"
+#include "freezer.h"
 #include "io.h"
 #include "netlink.h"
 #include "pool.h"
@@ -166,20 +167,35 @@ static struct target_type hotblk_target = {
 
 static int __init hotblk_init(void)
 {
-	int err = hotblk_netlink_init();
+	int err = hotblk_freezer_init();
 
 	if (err)
 		return err;
-	err = dm_register_target(&hotblk_target);
+	err = hotblk_bypass_module_init();
 	if (err)
-		hotblk_netlink_exit();
+		goto exit_freezer;
+	err = hotblk_netlink_init();
+	if (err)
+		goto exit_bypass;
+	err = dm_register_target(&hotblk_target);
+	if (!err)
+		return 0;
+
+	hotblk_netlink_exit();
+exit_bypass:
+	hotblk_bypass_module_exit();
+exit_freezer:
+	hotblk_freezer_exit();
 	return err;
 }
 
 static void __exit hotblk_exit(void)
 {
 	dm_unregister_target(&hotblk_target);
+	hotblk_orphans_exit();
 	hotblk_netlink_exit();
+	hotblk_bypass_module_exit();
+	hotblk_freezer_exit();
 }
 
 module_init(hotblk_init);

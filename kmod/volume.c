@@ -3,7 +3,6 @@
 #include <linux/sched/mm.h>
 
 #include "event.h"
-#include "io.h"
 #include "pool.h"
 
 static DEFINE_MUTEX(volumes_mutex);
@@ -49,6 +48,18 @@ struct hotblk_volume *hotblk_volume_controlled_by(u32 port)
 	return NULL;
 }
 
+bool hotblk_volumes_have_unfrozen_controller(void)
+{
+	unsigned int noio_flags = hotblk_volumes_lock();
+	struct hotblk_volume *vol;
+	bool found = false;
+
+	list_for_each_entry(vol, &volumes, link)
+		found |= vol->controller_unfrozen;
+	hotblk_volumes_unlock(noio_flags);
+	return found;
+}
+
 u64 hotblk_counter_sum(u64 __percpu *counter)
 {
 	u64 sum = 0;
@@ -66,6 +77,7 @@ struct hotblk_volume *hotblk_volume_alloc(struct dm_target *ti, u32 nr_devices)
 
 	if (!vol)
 		return NULL;
+	kref_init(&vol->memory);
 	vol->ti = ti;
 	vol->devno = new_encode_dev(disk_devt(dm_disk(dm_table_get_md(ti->table))));
 	vol->nr_devices = nr_devices;
@@ -75,8 +87,12 @@ struct hotblk_volume *hotblk_volume_alloc(struct dm_target *ti, u32 nr_devices)
 	vol->slow_wq = alloc_workqueue("hotblk-slow", WQ_MEM_RECLAIM | WQ_UNBOUND, 0);
 	hotblk_order_init(&vol->order, vol->wq);
 	hotblk_waits_init(&vol->waits, &vol->map, vol->wq);
+	hotblk_bypass_init(&vol->bypass);
+	for (i = 0; i < nr_devices; i++)
+		hotblk_requests_init(&vol->devices[i].requests, vol);
 	vol->counters = alloc_percpu(struct hotblk_counters);
-	if (!vol->wq || !vol->slow_wq || !vol->counters || hotblk_write_init_bios(&vol->bios))
+	if (!vol->wq || !vol->slow_wq || !vol->counters ||
+	    bioset_init(&vol->bios, BIO_POOL_SIZE, HOTBLK_REQUEST_PAD, BIOSET_NEED_BVECS))
 		goto fail;
 
 	for (i = 0; i < nr_devices; i++) {
@@ -93,20 +109,39 @@ fail:
 	return NULL;
 }
 
+/* What an orphan needs in order to end. */
+static void free_memory(struct kref *memory)
+{
+	struct hotblk_volume *vol = container_of(memory, struct hotblk_volume, memory);
+
+	if (vol->pool)
+		hotblk_pool_free(vol->pool);
+	bioset_exit(&vol->bios);
+	kvfree(vol);
+}
+
+void hotblk_volume_put(struct hotblk_volume *vol)
+{
+	kref_put(&vol->memory, free_memory);
+}
+
 void hotblk_volume_free(struct hotblk_volume *vol)
 {
 	unsigned int noio_flags = hotblk_volumes_lock();
 	u32 i;
 
 	if (!list_empty(&vol->link)) {
-		list_del(&vol->link);
+		list_del_init(&vol->link);
 		hotblk_event(vol->devno, HOTBLK_EVENT_REMOVED);
 	}
 	hotblk_volumes_unlock(noio_flags);
 
+	hotblk_bypass_destroy(&vol->bypass);
+	for (i = 0; i < vol->nr_devices; i++)
+		hotblk_requests_destroy(&vol->devices[i].requests);
 	hotblk_order_destroy(&vol->order);
 	if (vol->pool)
-		hotblk_pool_free(vol->pool);
+		hotblk_held_destroy(vol->pool);
 	if (vol->wq)
 		destroy_workqueue(vol->wq);
 	if (vol->slow_wq)
@@ -118,18 +153,18 @@ void hotblk_volume_free(struct hotblk_volume *vol)
 		hotblk_cache_destroy(&vol->devices[i].cache);
 	}
 	hotblk_map_destroy(&vol->map);
-	bioset_exit(&vol->bios);
 	free_percpu(vol->counters);
-	kvfree(vol);
+	hotblk_volume_put(vol);
 }
 
-/* A pool's store keeps its copies whatever device it is on. */
+/* A pool's store keeps its copies whatever device it is on, and may grow. */
 static struct hotblk_device *successor(struct hotblk_volume *vol, struct hotblk_device *old)
 {
 	struct hotblk_device *dev;
 
 	for (dev = vol->devices; dev < vol->devices + vol->nr_devices; dev++) {
-		if (vol->pool ? hotblk_store_same(dev, old) : hotblk_device_same(dev, old))
+		if (vol->pool ? hotblk_store_same(dev, old) && dev->nr_slots >= old->nr_slots :
+				hotblk_device_same(dev, old) && dev->nr_slots == old->nr_slots)
 			return dev;
 	}
 	return NULL;
@@ -174,7 +209,8 @@ static u64 inherit_devices(struct hotblk_volume *vol, struct hotblk_volume *old,
 		if (!dev->dm || hotblk_device_same(dev, &old->devices[i]))
 			kept |= BIT_ULL(dev->index);
 		hotblk_device_inherit(dev, &old->devices[i]);
-		hotblk_map_inherit(&vol->map, dev->index, &old->map, i, dev->nr_slots, nr_extents);
+		hotblk_map_inherit(&vol->map, dev->index, &old->map, i, old->devices[i].nr_slots,
+				   nr_extents);
 	}
 	return kept;
 }
@@ -217,6 +253,8 @@ static void inherit(struct hotblk_volume *vol, struct hotblk_volume *old)
 	vol->controller_port = old->controller_port;
 	vol->controller_pid = old->controller_pid;
 	vol->controller_stale = true;
+	vol->controller_unfrozen = old->controller_unfrozen;
+	hotblk_bypass_inherit(vol, old);
 	list_del_init(&old->link);
 	hotblk_event(vol->devno, HOTBLK_EVENT_RELOADED);
 	for (i = 1; i < vol->nr_devices; i++) {

@@ -3,7 +3,9 @@
 #define HOTBLK_VOLUME_H
 
 #include <linux/bio.h>
+#include <linux/kref.h>
 
+#include "bypass.h"
 #include "device.h"
 #include "map.h"
 #include "order.h"
@@ -19,6 +21,7 @@ struct hotblk_pool;
 
 /* One loaded table. It takes over from the one before when it is first resumed. */
 struct hotblk_volume {
+	struct kref memory; /* for the table, and for each orphan; see request.c */
 	struct dm_target *ti;
 	u32 devno;
 	u32 extent_shift; /* from sectors to extents */
@@ -30,6 +33,7 @@ struct hotblk_volume {
 	struct hotblk_map map;
 	struct hotblk_order order;
 	struct hotblk_waits waits;
+	struct hotblk_bypass bypass;
 	struct hotblk_pool *pool; /* NULL for a mirror volume */
 
 	/* Under hotblk_volumes_lock(). */
@@ -37,6 +41,7 @@ struct hotblk_volume {
 	u32 controller_port; /* 0 without a controller */
 	u32 controller_pid;
 	bool controller_stale; /* it has not seen this table yet */
+	bool controller_unfrozen; /* see freezer.c */
 	u64 copied_bytes;
 
 	struct hotblk_device devices[];
@@ -80,6 +85,7 @@ static inline sector_t hotblk_store_sector(struct hotblk_volume *vol,
 
 struct hotblk_volume *hotblk_volume_alloc(struct dm_target *ti, u32 nr_devices);
 void hotblk_volume_free(struct hotblk_volume *vol);
+void hotblk_volume_put(struct hotblk_volume *vol);
 const char *hotblk_volume_check_succession(struct hotblk_volume *vol);
 void hotblk_volume_publish(struct hotblk_volume *vol);
 u64 hotblk_counter_sum(u64 __percpu *counter);
@@ -88,5 +94,6 @@ unsigned int hotblk_volumes_lock(void);
 void hotblk_volumes_unlock(unsigned int noio_flags);
 struct hotblk_volume *hotblk_volume_find(u32 devno);
 struct hotblk_volume *hotblk_volume_controlled_by(u32 port);
+bool hotblk_volumes_have_unfrozen_controller(void);
 
 #endif

@@ -11,17 +11,6 @@
 #include "event.h"
 #include "io.h"
 
-struct copy_write {
-	struct hotblk_slot *slot;
-	struct bio bio;
-};
-
-int hotblk_write_init_bios(struct bio_set *bios)
-{
-	return bioset_init(bios, BIO_POOL_SIZE, offsetof(struct copy_write, bio),
-			   BIOSET_NEED_BVECS);
-}
-
 static void leave_gates(struct hotblk_io *io)
 {
 	u32 extent;
@@ -83,7 +72,7 @@ static void put_pending(struct hotblk_io *io)
 	if (!atomic_dec_and_test(&io->nr_pending))
 		return;
 	bio->bi_status = io->bounce->bi_status;
-	hotblk_bounce_free(io->bounce, NULL);
+	hotblk_bounce_put(io->bounce, NULL);
 	bio_endio(bio);
 }
 
@@ -103,20 +92,17 @@ static struct bio *alloc_bounce(struct hotblk_io *io, struct bio *bio)
 	return bounce;
 }
 
-static void copy_end_io(struct bio *clone)
+static void copy_done(const struct hotblk_outcome *outcome, blk_status_t status)
 {
-	struct hotblk_slot *slot = container_of(clone, struct copy_write, bio)->slot;
-	struct hotblk_io *io = clone->bi_private;
-	struct hotblk_device *store = hotblk_store(io->vol, slot);
+	struct hotblk_io *io = outcome->io;
 
-	if (clone->bi_status) {
-		hotblk_device_write_error(io->vol, slot, clone->bi_status);
-		hotblk_copy_invalidate(io->vol, slot);
+	if (status) {
+		hotblk_device_write_error(io->vol, outcome->slot, status);
+		hotblk_copy_invalidate(io->vol, outcome->slot);
 	} else {
-		hotblk_device_success(store);
+		hotblk_device_success(outcome->store);
 	}
-	hotblk_slot_put(slot);
-	bio_put(clone);
+	hotblk_slot_put(outcome->slot);
 	put_pending(io);
 }
 
@@ -127,6 +113,7 @@ static bool write_copy(struct hotblk_io *io, struct bio *bio, struct hotblk_slot
 	struct hotblk_device *store = hotblk_store(vol, slot);
 	sector_t first = max(io->range.first, hotblk_first_sector(vol, slot->extent));
 	sector_t last = min(io->range.last, hotblk_last_sector(vol, slot->extent));
+	struct hotblk_outcome outcome = { .io = io, .store = store, .slot = slot };
 	struct bio *clone;
 
 	if (!hotblk_device_answers(store))
@@ -143,11 +130,9 @@ static bool write_copy(struct hotblk_io *io, struct bio *bio, struct hotblk_slot
 	clone->bi_iter.bi_sector = hotblk_store_sector(vol, slot, first);
 	/* A networked store can lose its write cache and reconnect, without an error. */
 	clone->bi_opf |= REQ_FUA;
-	clone->bi_end_io = copy_end_io;
-	clone->bi_private = io;
-	container_of(clone, struct copy_write, bio)->slot = slot;
 	atomic_inc(&io->nr_pending);
-	dm_submit_bio_remap(bio, clone);
+	if (hotblk_request_start(clone, outcome, io->bounce, copy_done))
+		dm_submit_bio_remap(bio, clone);
 	return true;
 }
 

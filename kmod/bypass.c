@@ -1,0 +1,271 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Nothing keeps a program from writing to the origin, or to a disk below it, while
+ * the volume is active, and the copies would then be stale. So each write that is
+ * queued to one of those is looked at. It is the volume's own if the volume has a
+ * write to those sectors in flight, because that ends only after all that it causes.
+ *
+ * This is in the module because a copy must not need the controller to be right.
+ */
+#include <linux/blkdev.h>
+#include <linux/hashtable.h>
+#include <linux/tracepoint.h>
+
+#include "event.h"
+#include "volume.h"
+
+#define LANDING (10 * HZ) /* its end is not seen */
+#define GATHERING (HZ / 2) /* between two walks of the map */
+
+struct hotblk_watch {
+	struct hlist_node link;
+	struct hotblk_volume *vol;
+	struct hotblk_alias alias;
+};
+
+static DEFINE_HASHTABLE(watches, 8); /* by disk; read under RCU */
+static DEFINE_SPINLOCK(watches_lock);
+static struct tracepoint *bio_queued;
+
+static bool recent(const struct hotblk_bypass *bypass)
+{
+	lockdep_assert_held(&bypass->lock);
+	return bypass->undropped || time_before64(get_jiffies_64(), bypass->landed);
+}
+
+static void note(struct hotblk_bypass *bypass, u32 first, u32 last, u64 nr_writes)
+{
+	unsigned long flags;
+	bool more;
+
+	spin_lock_irqsave(&bypass->lock, flags);
+	more = recent(bypass);
+	bypass->first_extent = more ? min(bypass->first_extent, first) : first;
+	bypass->last_extent = more ? max(bypass->last_extent, last) : last;
+	bypass->landed = get_jiffies_64() + LANDING;
+	WRITE_ONCE(bypass->undropped, true);
+	bypass->nr_writes += nr_writes;
+	spin_unlock_irqrestore(&bypass->lock, flags);
+	schedule_delayed_work(&bypass->drop_work, more ? GATHERING : 0);
+}
+
+/*
+ * Extents share gates, so a gate proves nothing. But a write to an extent that has a copy
+ * always claims its sectors, and for one that has none it is enough to spoil its transactions.
+ */
+static bool is_own(struct hotblk_volume *vol, sector_t first, sector_t last)
+{
+	struct hotblk_slot *slots[HOTBLK_MAX_COPIES];
+	u32 extent, nr = 0;
+
+	for (extent = hotblk_extent(vol, first); extent <= hotblk_extent(vol, last); extent++) {
+		if (!atomic_read(hotblk_order_gate(&vol->order, extent)))
+			break;
+		nr = hotblk_map_start_write(&vol->map, extent, slots);
+		if (nr)
+			break;
+	}
+	while (nr--)
+		hotblk_slot_put(slots[nr]);
+	return extent > hotblk_extent(vol, last) || hotblk_order_covers(&vol->order, first, last);
+}
+
+static void examine(const struct hotblk_watch *watch, const struct bio *bio)
+{
+	const struct hotblk_alias *alias = &watch->alias;
+	struct hotblk_volume *vol = READ_ONCE(watch->vol);
+	sector_t first = max(bio->bi_iter.bi_sector, alias->start_sector);
+	sector_t end = min(bio_end_sector(bio), alias->start_sector + alias->sectors);
+
+	if (first >= end)
+		return;
+	first += alias->volume_sector - alias->start_sector;
+	end += alias->volume_sector - alias->start_sector;
+	if (!is_own(vol, first, end - 1))
+		note(&vol->bypass, hotblk_extent(vol, first), hotblk_extent(vol, end - 1), 1);
+}
+
+/* A bio for a partition has been moved to its disk by now. */
+static void probe(void *unused, struct bio *bio)
+{
+	struct hotblk_watch *watch;
+	u64 diskseq;
+
+	/* On a real-time kernel the locks sleep, which a tracepoint's probe may not. */
+	if (IS_ENABLED(CONFIG_PREEMPT_RT) || !op_is_write(bio_op(bio)))
+		return;
+	diskseq = bio->bi_bdev->bd_disk->diskseq;
+	rcu_read_lock();
+	hash_for_each_possible_rcu(watches, watch, link, diskseq) {
+		if (watch->alias.diskseq == diskseq)
+			examine(watch, bio);
+	}
+	rcu_read_unlock();
+}
+
+/* Spoils the transactions too. Returns false if there was no copy. */
+static bool drop_between(struct hotblk_volume *vol, u32 first, u32 last)
+{
+	bool dropped = false;
+	u32 device, i;
+
+	for (device = 1; device < vol->nr_devices; device++) {
+		for (i = 0; i < vol->devices[device].nr_slots; i++) {
+			struct hotblk_slot *slot = &vol->map.slots[device][i];
+
+			if (hotblk_slot_state(slot) != HOTBLK_SLOT_FREE && slot->extent >= first &&
+			    slot->extent <= last &&
+			    hotblk_map_move(&vol->map, slot, HOTBLK_SLOT_OPEN,
+					    HOTBLK_SLOT_SPOILED) == HOTBLK_SLOT_LIVE)
+				dropped |= hotblk_map_drop(&vol->map, slot);
+			cond_resched();
+		}
+	}
+	return dropped;
+}
+
+/* The lock keeps transactions from beginning or being committed meanwhile. */
+static void drop_copies(struct work_struct *work)
+{
+	struct hotblk_volume *vol = container_of(work, struct hotblk_volume, bypass.drop_work.work);
+	unsigned int noio_flags = hotblk_volumes_lock();
+	u32 first, last;
+	u64 nr_writes;
+
+	spin_lock_irq(&vol->bypass.lock);
+	first = vol->bypass.first_extent;
+	last = vol->bypass.last_extent;
+	nr_writes = vol->bypass.nr_writes;
+	spin_unlock_irq(&vol->bypass.lock);
+
+	if (hotblk_volume_find(vol->devno) == vol) {
+		DMWARN_LIMIT("%s: something else has written to the origin",
+			     dm_table_device_name(vol->ti->table));
+		if (drop_between(vol, first, last))
+			hotblk_event_copies(vol->devno, HOTBLK_EVENT_INVALIDATED, HOTBLK_ORIGIN,
+					    first, last - first + 1);
+		hotblk_event_copies(vol->devno, HOTBLK_EVENT_BYPASSED, HOTBLK_ORIGIN, first,
+				    last - first + 1);
+		spin_lock_irq(&vol->bypass.lock);
+		WRITE_ONCE(vol->bypass.undropped, nr_writes != vol->bypass.nr_writes);
+		spin_unlock_irq(&vol->bypass.lock);
+	}
+	hotblk_volumes_unlock(noio_flags);
+}
+
+bool hotblk_bypass_in_flight(struct hotblk_bypass *bypass, u32 extent)
+{
+	bool in_flight;
+
+	spin_lock_irq(&bypass->lock);
+	in_flight = recent(bypass) && extent >= bypass->first_extent &&
+		    extent <= bypass->last_extent;
+	spin_unlock_irq(&bypass->lock);
+	return in_flight;
+}
+
+/* The new ones are in before the old ones go, so that no write is missed. */
+static void replace_watches(struct hotblk_bypass *bypass, struct hotblk_watch *list, u32 nr)
+{
+	u32 i;
+
+	spin_lock(&watches_lock);
+	for (i = 0; i < nr; i++)
+		hash_add_rcu(watches, &list[i].link, list[i].alias.diskseq);
+	spin_unlock(&watches_lock);
+	if (nr && bypass->nr_watches)
+		synchronize_rcu_expedited();
+
+	spin_lock(&watches_lock);
+	for (i = 0; i < bypass->nr_watches; i++)
+		hash_del_rcu(&bypass->watches[i].link);
+	spin_unlock(&watches_lock);
+	if (bypass->nr_watches)
+		synchronize_rcu_expedited();
+	kvfree(bypass->watches);
+	bypass->watches = list;
+	bypass->nr_watches = nr;
+}
+
+/* @aliases need not be aligned. */
+int hotblk_bypass_watch(struct hotblk_volume *vol, const void *aliases, u32 nr)
+{
+	struct hotblk_watch *list = kvcalloc(nr, sizeof(*list), GFP_KERNEL);
+	bool same = nr == vol->bypass.nr_watches;
+	u32 i;
+
+	if (!list)
+		return -ENOMEM;
+	for (i = 0; i < nr; i++) {
+		struct hotblk_alias *alias = &list[i].alias;
+
+		list[i].vol = vol;
+		memcpy(alias, aliases + i * sizeof(*alias), sizeof(*alias));
+		if (alias->volume_sector >= vol->ti->len || alias->start_sector > S64_MAX ||
+		    alias->sectors > vol->ti->len - alias->volume_sector) {
+			kvfree(list);
+			return -EINVAL;
+		}
+		same = same && !memcmp(alias, &vol->bypass.watches[i].alias, sizeof(*alias));
+	}
+	if (same)
+		kvfree(list);
+	else
+		replace_watches(&vol->bypass, list, nr);
+	return 0;
+}
+
+/* @vol has inherited the map, and has no I/O yet. */
+void hotblk_bypass_inherit(struct hotblk_volume *vol, struct hotblk_volume *old)
+{
+	struct hotblk_bypass *before = &old->bypass;
+	u32 i;
+
+	if (!hotblk_device_same(&vol->devices[HOTBLK_ORIGIN], &old->devices[HOTBLK_ORIGIN]) ||
+	    vol->extent_shift != old->extent_shift || !before->nr_watches) {
+		replace_watches(before, NULL, 0);
+		return;
+	}
+	swap(vol->bypass.watches, before->watches);
+	swap(vol->bypass.nr_watches, before->nr_watches);
+	for (i = 0; i < vol->bypass.nr_watches; i++)
+		smp_store_release(&vol->bypass.watches[i].vol, vol); /* the map is whole */
+	synchronize_rcu_expedited();
+
+	if (hotblk_bypass_in_flight(before, before->first_extent))
+		note(&vol->bypass, before->first_extent, before->last_extent, 0);
+	spin_lock_irq(&vol->bypass.lock);
+	vol->bypass.nr_writes += before->nr_writes;
+	spin_unlock_irq(&vol->bypass.lock);
+}
+
+void hotblk_bypass_init(struct hotblk_bypass *bypass)
+{
+	spin_lock_init(&bypass->lock);
+	INIT_DELAYED_WORK(&bypass->drop_work, drop_copies);
+	bypass->landed = get_jiffies_64();
+}
+
+void hotblk_bypass_destroy(struct hotblk_bypass *bypass)
+{
+	replace_watches(bypass, NULL, 0);
+	cancel_delayed_work_sync(&bypass->drop_work);
+}
+
+static void find_tracepoint(struct tracepoint *tracepoint, void *unused)
+{
+	if (!strcmp(tracepoint->name, "block_bio_queue"))
+		bio_queued = tracepoint;
+}
+
+int __init hotblk_bypass_module_init(void)
+{
+	for_each_kernel_tracepoint(find_tracepoint, NULL);
+	return bio_queued ? tracepoint_probe_register(bio_queued, probe, NULL) : -ENOENT;
+}
+
+void hotblk_bypass_module_exit(void)
+{
+	tracepoint_probe_unregister(bio_queued, probe, NULL);
+	tracepoint_synchronize_unregister();
+}

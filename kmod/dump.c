@@ -1,0 +1,133 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Lists the replica map over netlink. */
+#include "dump.h"
+#include "event.h"
+
+/* Anyone may ask, and the lock is held for a whole message, even one that stays empty. */
+#define STEPS_PER_MESSAGE 8192
+
+/* A store and a slot of it; or a bucket of the map and an extent in it. */
+struct position {
+	u32 major, minor;
+};
+
+struct dump {
+	struct sk_buff *skb;
+	struct hotblk_volume *vol;
+	struct position *at;
+	u32 only_device; /* or 0 */
+	bool doubtful, marked;
+};
+
+static u32 marks_of(const struct hotblk_device *store, u32 index, u32 word)
+{
+	u32 marks = FIELD_GET(HOTBLK_SLOT_MARKS, word);
+
+	if (word & (HOTBLK_SLOT_DOUBTFUL | HOTBLK_SLOT_ZEROING))
+		marks |= HOTBLK_MARK_DOUBTFUL;
+	if (word & HOTBLK_SLOT_CODED)
+		marks |= HOTBLK_MARK_CODED;
+	if (word & HOTBLK_SLOT_CORRUPT)
+		marks |= HOTBLK_MARK_CORRUPT;
+	if (hotblk_cache_may_hold(&store->cache, index))
+		marks |= HOTBLK_MARK_UNFLUSHED;
+	return marks;
+}
+
+/* If the dump asks for it. There is room. */
+static void append(struct dump *dump, u32 device, u32 index)
+{
+	struct hotblk_slot *slot = &dump->vol->map.slots[device][index];
+	struct hotblk_marked entry = { .copy = { slot->extent, device, index } };
+	u32 word = atomic_read(&slot->word);
+
+	if (dump->doubtful ? !hotblk_slot_doubtful(slot) :
+			     FIELD_GET(HOTBLK_SLOT_STATE, word) != HOTBLK_SLOT_LIVE)
+		return;
+	if (!dump->doubtful)
+		entry.marks = marks_of(&dump->vol->devices[device], index, word);
+	nla_append(dump->skb, dump->marked ? sizeof(entry) : sizeof(entry.copy), &entry);
+}
+
+static void step_by_slot(struct dump *dump)
+{
+	struct position *at = dump->at;
+
+	if (at->minor >= dump->vol->devices[at->major].nr_slots ||
+	    (dump->only_device && dump->only_device != at->major))
+		*at = (struct position){ at->major + 1, 0 };
+	else
+		append(dump, at->major, at->minor++);
+}
+
+/* Slot by slot, an extent that moves or is first written would seem to lack a copy. */
+static void step_by_extent(struct dump *dump)
+{
+	struct hotblk_slot *slots[HOTBLK_MAX_COPIES];
+	struct hotblk_map *map = &dump->vol->map;
+	struct position *at = dump->at;
+	u32 extent = hotblk_map_next_extent(map, at->major, at->minor), nr;
+
+	if (extent == HOTBLK_MAX_EXTENTS) {
+		*at = (struct position){ at->major + 1, 0 };
+		return;
+	}
+	at->minor = extent + 1;
+	for (nr = hotblk_map_find_live(map, extent, slots); nr--;) {
+		u32 device = hotblk_slot_device(slots[nr]);
+
+		append(dump, device, slots[nr] - map->slots[device]);
+	}
+}
+
+static bool has_room(const struct sk_buff *skb)
+{
+	return skb->len <= U16_MAX / 2 &&
+	       skb_tailroom(skb) >= HOTBLK_MAX_COPIES * sizeof(struct hotblk_marked);
+}
+
+int hotblk_dump(struct sk_buff *skb, struct netlink_callback *cb, struct hotblk_volume *vol,
+		struct nlattr **attrs)
+{
+	struct dump dump = {
+		.skb = skb,
+		.vol = vol,
+		.at = (struct position *)cb->ctx,
+		.only_device = attrs[HOTBLK_A_INDEX] ? nla_get_u32(attrs[HOTBLK_A_INDEX]) : 0,
+		.doubtful = attrs[HOTBLK_A_DOUBTFUL],
+		.marked = attrs[HOTBLK_A_MARKED],
+	};
+	u32 port = NETLINK_CB(cb->skb).portid, steps, end;
+	/* Under the controller the map does not change, and the order of slots is quicker. */
+	bool by_extent = vol->pool && dump.marked && !dump.doubtful && !dump.only_device &&
+			 port != vol->controller_port;
+	struct nlattr *list = NULL;
+	void *header;
+
+	/* Never 0, which netlink takes for "no earlier message". */
+	cb->seq = READ_ONCE(vol->map.generation) << 1 | 1;
+	end = by_extent ? vol->map.nr_buckets : vol->nr_devices;
+	if (dump.at->major >= end)
+		return 0;
+
+	header = genlmsg_put(skb, port, cb->nlh->nlmsg_seq, &hotblk_family, NLM_F_MULTI,
+			     HOTBLK_CMD_GET_MAP);
+	if (header)
+		list = nla_nest_start_noflag(skb, dump.marked ? HOTBLK_A_MARKED_LIST :
+								HOTBLK_A_COPY_LIST);
+	if (!list)
+		return -EMSGSIZE;
+	genl_dump_check_consistent(cb, header);
+
+	smp_mb(); /* pairs with hotblk_cache_note() */
+	for (steps = 0; steps < STEPS_PER_MESSAGE && dump.at->major < end && has_room(skb);
+	     steps++) {
+		if (by_extent)
+			step_by_extent(&dump);
+		else
+			step_by_slot(&dump);
+	}
+	nla_nest_end(skb, list);
+	genlmsg_end(skb, header);
+	return skb->len;
+}
