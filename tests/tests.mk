@@ -11,6 +11,7 @@ FUZZ_OPTIONS = -max_total_time=$(FUZZ_SECONDS) -close_fd_mask=2 -timeout=20 -art
 SCHEDULES ?= 100000
 CUTS ?= 340
 MINUTES ?= 30
+VM_KERNEL ?= newest
 TRACES ?= ../shared/traces
 export TRACE TRACES
 GUEST_ROOT := $(MODULE_DIR)/lib/modules/$(KERNEL)
@@ -21,10 +22,10 @@ KBUILD_MAKE = tests/vm/in-debian $(file <$(dir $(KDIR))suite) make -s -j$(shell 
 endif
 
 test:
-	+@tests/run-tests --sample unit 6.1 6.12
+	+@tests/run-tests --sample unit 6.1 6.12 newest
 
 test-all:
-	+@tests/run-tests unit 6.1 6.12
+	+@tests/run-tests unit 6.1 6.12 newest
 
 test-debug:
 	+@tests/run-tests --sample debug
@@ -33,7 +34,7 @@ test-install: deb
 	@tests/install/run
 
 demo:
-	@tests/vm/run --icount $(if $(TRACE),--memory 8G -- tests/demo/trace "$$TRACE",--ticking -- sh -c 'tests/demo/database && tests/demo/pool')
+	@tests/vm/run --kernel $(VM_KERNEL) --icount $(if $(TRACE),--memory 8G -- tests/demo/trace "$$TRACE",--ticking -- sh -c 'tests/demo/database && tests/demo/pool')
 
 bench:
 	@tests/bench/run

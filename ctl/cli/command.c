@@ -107,7 +107,10 @@ int command_run(const struct command *command, int argc, char **argv)
 
 	if (result > 0)
 		command_help(command);
-	return result ? MIN(result, 0) : command->run(&args);
+	result = result ? MIN(result, 0) : command->run(&args);
+	if (!command->failure_status)
+		return result > 0 ? -EIO : result;
+	return result < 0 ? command->failure_status : result;
 }
 
 static const char *find(const struct arguments *args, const char *option, uint32_t index)

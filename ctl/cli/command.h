@@ -18,9 +18,9 @@ struct command_option {
 		"json", NULL, "print JSON" \
 	}
 
-#define OPTION_TAKE_OVER                                                                    \
-	{                                                                                   \
-		"take-over", NULL, "take what is labelled for a host that is gone for good" \
+#define OPTION_TAKE_OVER                                                                     \
+	{                                                                                    \
+		"take-over", NULL, "take what is labelled for a host that no longer uses it" \
 	}
 
 #define OPTION_CONFIG                                                    \
@@ -49,6 +49,8 @@ struct command {
 	const char *examples;
 	const struct command_option *options; /* ends in an empty one; may be NULL */
 	int (*run)(const struct arguments *args);
+	/* If this is set, @run may return an exit status. Each error gives this one, bad usage too. */
+	int failure_status;
 };
 
 /* Parses, and then runs or shows help. @argv[0] is the command's last word. */
@@ -77,6 +79,6 @@ extern const struct command create_command, start_command, stop_command, remove_
 	trace_stat_command, trace_convert_command, trace_replay_command, store_drain_command,
 	reconnect_command, verify_command, serve_command, unserve_command, host_command,
 	policy_command, explain_command, store_replace_command, heal_command, check_command,
-	export_command, metrics_command, unit_command;
+	export_command, metrics_command, unit_command, health_command;
 
 #endif

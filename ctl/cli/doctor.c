@@ -7,6 +7,7 @@
 
 #include "cli/command.h"
 #include "cli/output.h"
+#include "cli/trial.h"
 #include "heat/tracer.h"
 #include "hotblk_netlink.h"
 #include "kernel/module.h"
@@ -101,6 +102,16 @@ static char *check_loaded_module(const struct arguments *args)
 	return xasprintf("version %s is loaded; stop all volumes and unload it", version);
 }
 
+static char *check_mirror(const struct arguments *args)
+{
+	return trial_run(false);
+}
+
+static char *check_pool(const struct arguments *args)
+{
+	return trial_run(true);
+}
+
 static const struct {
 	const char *name;
 	char *(*find_fault)(const struct arguments *args);
@@ -112,6 +123,8 @@ static const struct {
 	{ "device-mapper", check_mapper },
 	{ "module", check_module_file },
 	{ "loaded-module", check_loaded_module },
+	{ "mirror", check_mirror },
+	{ "pool", check_pool },
 };
 
 static int run_doctor(const struct arguments *args)
@@ -147,7 +160,9 @@ const struct command doctor_command = {
 	.name = "doctor",
 	.operands = "",
 	.summary = "Check that this machine can run volumes",
-	.details = "It changes nothing, and exits with 1 if a check fails.\n",
+	.details =
+		"It loads the module, and makes, uses and removes a tiny volume of each kind, in\n"
+		"memory. It touches no disk, and exits with 1 if a check fails.\n",
 	.examples = "  hotblkctl doctor\n",
 	.options =
 		(const struct command_option[]){

@@ -12,7 +12,7 @@ static const char *const event_names[] = {
 	[HOTBLK_EVENT_DETACHED] = "detached",	[HOTBLK_EVENT_RELOADED] = "reloaded",
 	[HOTBLK_EVENT_REMOVED] = "removed",	[HOTBLK_EVENT_RECONFIGURE] = "reconfigure",
 	[HOTBLK_EVENT_STOPPING] = "stopping",	[HOTBLK_EVENT_UNSYNCED] = "unsynced",
-	[HOTBLK_EVENT_LOW_SPACE] = "low-space",
+	[HOTBLK_EVENT_LOW_SPACE] = "low-space", [HOTBLK_EVENT_BYPASSED] = "bypassed",
 };
 
 static const char *const change_names[] = {

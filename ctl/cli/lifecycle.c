@@ -8,8 +8,11 @@
 #include "kernel/mapper.h"
 #include "system/units.h"
 #include "util/log.h"
+#include "util/loop.h"
 #include "util/units.h"
 #include "volume/change.h"
+#include "volume/origin.h"
+#include "volume/partitions.h"
 #include "volume/picture.h"
 
 #define DEFAULT_COPIES 2
@@ -22,7 +25,8 @@ static void announce(struct volume *volume)
 
 	tracer_configure(&config, volume->link.volume, kernel_extent_bytes(&volume->kernel));
 	if (tracer_start_pinned(&tracer, &config, volume->name))
-		log_warning("the volume works, but without heat no controller can run");
+		log_warning(
+			"the volume works, but without heat nothing is copied or moved for its use");
 	tracer_close(&tracer);
 	printf("/dev/mapper/%s is active%s: %s ", volume->name,
 	       volume->kernel.read_only ? " and read-only" : "",
@@ -47,26 +51,39 @@ static void suggest_controller(const struct volume *volume)
 
 static void hand_over(struct volume *volume)
 {
+	if (!volume_is_pool(volume))
+		origin_warn_of_users(volume);
 	volume_unlock(volume);
-	if (units_start(volume->name))
+	if (!volume->kernel.controller_pid && loop_check())
+		log_warning("the volume works, but gets no copies until a controller can run");
+	else if (units_start(volume->name))
 		printf("Its controller is hotblk@%s.service.\n", volume->name);
 	else
 		suggest_controller(volume);
 }
 
-/* A pool that has just been activated holds its I/O until it is loaded. */
-static int load_and_announce(struct volume *volume)
+int load_volume(struct volume *volume)
 {
-	bool pool = volume_is_pool(volume);
-	int err = pool ? volume_refresh(volume) ?: daemon_admit(volume) : 0;
+	int err;
 
-	if (pool)
-		mapper_await_nodes(volume->cookie);
+	if (!volume_is_pool(volume))
+		return 0;
+	err = volume_refresh(volume) ?: daemon_admit(volume);
+	mapper_await_nodes(volume->cookie);
 	if (err)
 		volume_deactivate(volume);
-	else
-		announce(volume);
 	return err;
+}
+
+static int load_and_announce(struct volume *volume)
+{
+	int err = load_volume(volume);
+
+	if (err)
+		return err;
+	origin_cover(volume);
+	announce(volume);
+	return 0;
 }
 
 static int arg_domain_kind(const char *text, enum domain_kind *kind)
@@ -146,7 +163,13 @@ static int run_create(const struct arguments *args)
 		return err;
 	report_remove(volume.name);
 	volume.consent = arg_consent(args);
-	err = volume_create(&volume, &options) ?: load_and_announce(&volume);
+	err = volume_create(&volume, &options);
+	if (err)
+		return err;
+	err = load_and_announce(&volume);
+	/* It has no data yet. */
+	if (err && !volume.active)
+		volume_erase(&volume);
 	if (err)
 		return err;
 	hand_over(&volume);
@@ -245,7 +268,7 @@ const struct command start_command = {
 
 int stop_volume(struct volume *volume, bool save)
 {
-	int err = volume->active ? mapper_check_unused(volume->name) : 0;
+	int err = volume->active ? partitions_check_unused(volume) : 0;
 
 	if (!err && volume->active) {
 		if (save || volume->kernel.controller_pid)
@@ -305,8 +328,10 @@ const struct command remove_command = {
 	.name = "remove",
 	.operands = "NAME",
 	.summary = "Deactivate a volume, and take the labels off its stores",
-	.details = "The origin has all the data, after a crash too, and is not written to.\n"
-		   "A pool's data goes with it.\n",
+	.details =
+		"The origin has all the data, after a crash too, and is not written to.\n"
+		"A store that has plain text of an encrypted origin is erased. A pool's data is\n"
+		"lost; to move one to another host, use 'stop' and 'start --take-over'.\n",
 	.examples = "  hotblkctl remove data && mount /dev/sdb /srv\n",
 	.options = (const struct command_option[]){ { "force", NULL, "destroy a pool" }, {} },
 	.run = run_remove,
@@ -317,19 +342,27 @@ static int run_resize(const struct arguments *args)
 	const char *size = arg_value(args, "size") ?: arg_operand(args, 1);
 	AUTO_VOLUME struct volume volume = VOLUME_CLOSED;
 	uint64_t bytes = 0;
-	int err = arg_size("the size", size, &bytes);
+	int err = arg_size("the size", size, &bytes), nr_grown;
 
 	err = err ?: volume_open(&volume, arg_operand(args, 0), VOLUME_LOCKED | VOLUME_ACTIVE);
 	if (err)
 		return err;
-	if (volume_is_pool(&volume) != !!size)
+	if (size && !volume_is_pool(&volume))
+		return fail(ERR_USAGE, "%s takes its size from its origin; give none", volume.name);
+	nr_grown = volume_grow_stores(&volume);
+	if (!nr_grown && !size && volume_is_pool(&volume))
 		return fail(ERR_USAGE,
-			    size ? "%s takes its size from its origin; give none" :
-				   "%s is a pool; give its new size",
+			    "%s is a pool, and none of its stores has grown; give its new size",
 			    volume.name);
-	err = size ? volume_grow_pool(&volume, bytes) : volume_grow(&volume);
+	err = MIN(nr_grown, 0)		       ?:
+		      !volume_is_pool(&volume) ? volume_grow(&volume) :
+	      size			       ? volume_grow_pool(&volume, bytes) :
+						 0;
+	if (!err && nr_grown && volume_is_pool(&volume))
+		err = daemon_admit(&volume);
 	if (err)
 		return err;
+	origin_cover(&volume);
 	announce(&volume);
 	suggest_controller(&volume);
 	return 0;
@@ -339,7 +372,10 @@ const struct command resize_command = {
 	.name = "resize",
 	.operands = "NAME [SIZE]",
 	.summary = "Grow an active volume to the size of its origin, or a pool to SIZE",
-	.details = "A volume does not shrink. 'start' grows a mirror volume by itself.\n",
+	.details =
+		"It also takes up the room that its stores have gained, and a mirror volume's new\n"
+		"partition table. A volume does not shrink. 'start' does all this by itself,\n"
+		"except for a pool's size.\n",
 	.examples =
 		"  lvextend -L +1T vg/slow && hotblkctl resize data && resize2fs /dev/mapper/data\n"
 		"  hotblkctl resize tank 12T\n",

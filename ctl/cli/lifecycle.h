@@ -6,6 +6,8 @@
 #include "daemon/daemon.h"
 #include "volume/lifecycle.h"
 
+/* A pool that has just been activated holds its I/O until this. If it fails, the pool is stopped. */
+int load_volume(struct volume *volume);
 int start_volume(struct volume *volume, const struct start_options *options);
 int stop_volume(struct volume *volume, bool save);
 int run_controller(const char *name, struct daemon_options *options);

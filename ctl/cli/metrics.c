@@ -1,11 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Each volume's status, in Prometheus's text format. */
 #include "cli/command.h"
-#include "cli/status.h"
-#include "kernel/mapper.h"
+#include "cli/overview.h"
 #include "util/outfile.h"
 #include "util/text.h"
-#include "volume/catalog.h"
 
 /* A name that ends in _total is a counter's. */
 struct metric {
@@ -17,6 +15,12 @@ struct metric {
 
 static const struct metric volume_metrics[] = {
 	{ "active", "active", 1, "1 if the volume is active." },
+	{ "health", "condition_code", 1,
+	  "0 healthy, 1 degraded, 2 data at risk or wrong, 3 unknown." },
+	{ "verify_unresolved_copies", "verify_unresolved", 1,
+	  "Bad copies that the last verify could not repair." },
+	{ "verify_dropped_copies", "verify_dropped", 1, "Bad copies that it dropped." },
+	{ "bypasses_total", "bypasses", 1, "Writes that reached the origin by another way." },
 	{ "controller_up", "controller_up", 1, "1 if a controller runs." },
 	{ "settings_refused", "settings_refused", 1, "1 if the settings file is not in force." },
 	{ "size_bytes", "size_bytes", 1, "The volume's size." },
@@ -33,6 +37,8 @@ static const struct metric volume_metrics[] = {
 	{ "copied_bytes_total", "copied_bytes", 1, "What controllers have copied." },
 	{ "dropped_accesses_total", "heat_dropped", 1, "Accesses that the heat map missed." },
 	{ "dropped_events_total", "heat_dropped_events", 1, "Events that the controller missed." },
+	{ "missed_requests_total", "heat_missed", 1,
+	  "Requests, to any device, that the kernel did not show to the heat program." },
 	{ "pool_healthy", "healthy", 1,
 	  "1 if all data has all its copies, and the map can change." },
 	{ "pool_copies_wanted", "copies_wanted", 1, "The copies that each extent should have." },
@@ -115,9 +121,12 @@ static void add_verdicts(struct json_object *status)
 {
 	struct json_object *devices = json_get(status, "devices");
 
-	json_add_bool(status, "active", true);
+	if (!json_get_bool(status, "active")) {
+		json_object_object_del(status, "size_bytes");
+		return;
+	}
 	json_add_bool(status, "controller_up", json_get_u64(status, "controller_pid"));
-	if (json_get(status, "health"))
+	if (json_get(status, "copies_wanted"))
 		json_add_bool(status, "healthy",
 			      text_has_word("healthy resyncing", json_get_text(status, "health")));
 	for (size_t i = 0; i < json_length(devices); i++) {
@@ -129,49 +138,18 @@ static void add_verdicts(struct json_object *status)
 	}
 }
 
-static int add_active(struct json_object *volumes, const char *name)
-{
-	AUTO_VOLUME struct volume volume = VOLUME_CLOSED;
-	struct json_object *status = NULL;
-	int err = volume_open(&volume, name, VOLUME_ACTIVE) ?:
-							      status_describe_fully(&volume, &status);
-
-	if (err)
-		return err;
-	add_verdicts(status);
-	json_object_array_add(volumes, status);
-	return 0;
-}
-
-static void add_stopped(void *volumes, const struct record *record)
-{
-	struct mapper_device device;
-	struct json_object *status;
-
-	if (mapper_find(record->name, &device))
-		return;
-	status = json_append_object(volumes);
-	json_add_text(status, "name", record->name);
-	json_add_text(status, "kind", record->copies ? "pool" : "mirror");
-	json_add_bool(status, "active", false);
-}
-
 /* A volume that cannot be asked does not take the others' metrics with it. */
 static int run_metrics(const struct arguments *args)
 {
 	AUTO_JSON struct json_object *volumes = must(json_object_new_array());
-	AUTO_FREE struct mapper_device *devices = NULL;
 	AUTO_OUTFILE struct outfile file = {};
-	uint32_t nr = mapper_list(&devices);
 	int err = outfile_open(&file, arg_value(args, "output") ?: "-", "");
 
 	if (err)
 		return err;
-	for (uint32_t i = 0; i < nr; i++) {
-		if (mapper_is_ours(devices[i].devno))
-			err = add_active(volumes, devices[i].name) ?: err;
-	}
-	catalog_each(add_stopped, volumes);
+	err = overview_add(volumes, NULL);
+	for (size_t i = 0; i < json_length(volumes); i++)
+		add_verdicts(json_object_array_get_idx(volumes, i));
 	print_metrics(file.stream, volume_metrics, volumes, false);
 	print_metrics(file.stream, device_metrics, volumes, true);
 	return outfile_commit(&file) ?: err;

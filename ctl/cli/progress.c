@@ -7,6 +7,7 @@
 #include "util/log.h"
 #include "util/units.h"
 #include "volume/picture.h"
+#include "volume/pool.h"
 
 #define HEALING_ROUNDS 3
 
@@ -97,9 +98,11 @@ static int describe(struct volume *volume, struct json_object *root)
 
 	volume_reread_record(volume);
 	err = pool_picture_take(&picture, volume);
-	if (!err)
-		redundancy_describe(root, &picture.table, picture.present, 0, &volume->record);
-	return err;
+	if (err)
+		return err;
+	redundancy_describe(root, &picture.table, picture.present, 0, &volume->record);
+	json_add_bool(root, "shared_disks", pool_merge_domains(&picture.shape, &volume->kernel));
+	return 0;
 }
 
 static void show_healing(void *context)
@@ -128,7 +131,7 @@ static void show_healing(void *context)
 	self->next_ns = began_ns + SECOND_NS + 10 * (clock_now_ns() - began_ns);
 }
 
-/* An extent that is being discarded, or a store that has just come or gone, can spoil one look. */
+/* A store may come or go between the work and the look at it. */
 static int heal(struct volume *volume, struct json_object **root)
 {
 	AUTO_FREE struct progress *self = xcalloc(1, sizeof(*self));
@@ -180,6 +183,9 @@ static int run_heal(const struct arguments *args)
 			-EIO,
 			"%s has copies that could not be compared or replaced; look for errors and room in 'hotblkctl status %s'",
 			format_size(json_get_u64(root, "unsynced_bytes")).text, volume.name);
+	if (json_get_bool(root, "shared_disks"))
+		log_warning("some copies may be on one disk; see 'hotblkctl health %s'",
+			    volume.name);
 	printf("%s has all its copies.\n", volume.name);
 	return 0;
 }

@@ -4,8 +4,8 @@
 #include <unistd.h>
 
 #include "cli/command.h"
-#include "net/export.h"
 #include "net/host.h"
+#include "system/exports.h"
 #include "util/log.h"
 #include "volume/device.h"
 #include "volume/identity.h"
@@ -66,14 +66,14 @@ static int check_usage(const struct arguments *args, const char *const *hosts)
  * A client that reconnects goes by the namespace's id, so a device that only has
  * the path of an earlier one must not have its id.
  */
-static void name_export(const struct device *device, char *nqn, char *id)
+static void name_export(dev_t devno, char *nqn, char *id)
 {
 	struct identity identity;
 	const char *lasting;
 
-	identity_read(device->devno, &identity);
+	identity_read(devno, &identity);
 	lasting = identity.hardware[0] ? identity.hardware : identity.name;
-	host_derive_id(lasting[0] ? lasting : device->path, id);
+	host_derive_id(lasting[0] ? lasting : sysfs_path(devno).text, id);
 	snprintf(nqn, ADDRESS_FIELD_BYTES, UUID_NQN_PREFIX "%s", id);
 	host_derive_id(lasting[0] ? lasting : identity.instance, id);
 }
@@ -88,7 +88,6 @@ static void print_uri(const struct address *address)
 
 static int run_serve(const struct arguments *args)
 {
-	AUTO_DEVICE struct device device = DEVICE_CLOSED;
 	char nqn[ADDRESS_FIELD_BYTES], id[UUID_STR_LEN];
 	AUTO_FREE const char **hosts = NULL;
 	struct offer offer = { .id = id };
@@ -97,15 +96,15 @@ static int run_serve(const struct arguments *args)
 	arg_values(args, "host", &hosts);
 	offer.hosts = hosts;
 	err = check_usage(args, hosts) ?: device_resolve(arg_operand(args, 0), &offer.devno);
-	err = err ?: device_open(&device, offer.devno, DEVICE_WRITE | DEVICE_EXCLUSIVE);
 	if (err)
 		return err;
-	name_export(&device, nqn, id);
-	device_close(&device);
+	name_export(offer.devno, nqn, id);
 	err = take_address(args, arg_value(args, "nqn") ?: nqn, &offer.address);
-	err = err ?: export_add(&offer);
+	if (!err && !exports_take_restored(&offer))
+		err = exports_start(&offer);
 	if (err)
 		return err;
+	exports_save(&offer);
 	print_uri(&offer.address);
 	if (!offer.address.tls)
 		log_warning(offer.address.secret_file[0] ?
@@ -119,7 +118,7 @@ const struct command serve_command = {
 	.name = "serve",
 	.operands = "DEV",
 	.summary = "Export a device over NVMe/TCP, and print its URI",
-	.details = "The hosts can read and write all of it, until 'unserve' or the next boot.\n"
+	.details = "The hosts can read and write all of it, until 'unserve', through reboots too.\n"
 		   "Do not use the device on this machine meanwhile.\n",
 	.examples =
 		"  hotblkctl serve /dev/nvme0n1 --listen 10.0.0.5 --host \"$(ssh db1 hotblkctl host)\"\n",
@@ -152,7 +151,12 @@ static int run_unserve(const struct arguments *args)
 		err = device_resolve(text, &devno);
 	if (!err && !devno && !nqn_valid(address.name))
 		return fail(-ENOENT, "%s is not being served", text);
-	return err ?: export_remove(devno, address.name, text);
+	if (err)
+		return err;
+	/* It may not have come back after the last boot. */
+	if (exports_forget(devno, address.name) && !export_exists(devno, address.name))
+		return 0;
+	return export_remove(devno, address.name, text);
 }
 
 const struct command unserve_command = {

@@ -1,12 +1,18 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "cli/command.h"
+#include "cli/condition.h"
 #include "cli/output.h"
 #include "cli/redundancy.h"
 #include "cli/status.h"
 #include "daemon/report.h"
 #include "heat/tracer.h"
 #include "policy/policy.h"
+#include "util/units.h"
+#include "volume/findings.h"
+#include "volume/growth.h"
+#include "volume/origin.h"
 #include "volume/picture.h"
+#include "volume/pool.h"
 
 static void add_id(struct json_object *object, const uuid_t id)
 {
@@ -30,6 +36,7 @@ static void add_load(struct json_object *object, dev_t devno, struct json_object
 	if (found) {
 		json_add_text(object, "node", json_get_text(found, "node"));
 		json_add_text(object, "load_source", json_get_text(found, "load_source"));
+		json_add_bool(object, "overwritten", json_get_bool(found, "overwritten"));
 		json_add_u64(object, "fenced_slots", json_get_u64(found, "fenced_slots"));
 	}
 	if (json_get_u64(found, "latency_ns")) {
@@ -68,6 +75,7 @@ static void add_device(struct json_object *devices, const struct volume *volume,
 	const struct kernel_device *device = &volume->kernel.devices[index];
 	uint64_t extent_bytes = kernel_extent_bytes(&volume->kernel);
 	struct json_object *object = json_append_object(devices);
+	int in_record = record_find_store(&volume->record, device->id);
 	struct disk_counters traffic;
 
 	json_add_text(object, "path", volume_device_name(volume, index).text);
@@ -85,6 +93,11 @@ static void add_device(struct json_object *devices, const struct volume *volume,
 		json_add_u64(object, "slots", device->nr_slots);
 		json_add_u64(object, "copies", device->nr_copies);
 	}
+	if (in_record >= 0)
+		json_add_u64(object, "unused_bytes",
+			     growth_unused_bytes(&volume->record, &volume->record.stores[in_record],
+						 sysfs_number(device->devno, "size") *
+							 SECTOR_BYTES));
 	json_add_u64(object, "reads", device->reads);
 	json_add_u64(object, "errors", device->errors);
 	if (device->devno && sysfs_counters(device->devno, &traffic))
@@ -138,6 +151,7 @@ static void add_heat(struct json_object *root, const char *name)
 		return;
 	json_add_u64(root, "heat_dropped", totals.dropped);
 	json_add_u64(root, "heat_dropped_events", totals.dropped_events);
+	json_add_u64(root, "heat_missed", tracer_misses(&tracer));
 }
 
 static void add_traffic(struct json_object *root, dev_t devno)
@@ -150,6 +164,18 @@ static void add_traffic(struct json_object *root, dev_t devno)
 	json_add_u64(root, "read_ms", traffic.read_ms);
 	json_add_u64(root, "write_requests", traffic.writes);
 	json_add_u64(root, "write_ms", traffic.write_ms);
+}
+
+static void add_findings(struct json_object *root, const struct volume *volume)
+{
+	struct findings findings = findings_load(volume);
+
+	json_add_u64(root, "verify_dropped", findings.nr_dropped);
+	json_add_u64(root, "verify_unresolved", findings.nr_unresolved);
+	if (volume_is_pool(volume))
+		return;
+	json_add_u64(root, "bypasses", volume->kernel.nr_bypasses);
+	json_add_u64(root, "unverified_bypasses", origin_unverified_bypasses(volume));
 }
 
 struct json_object *status_describe(const struct volume *volume)
@@ -186,11 +212,13 @@ struct json_object *status_describe(const struct volume *volume)
 		json_add_u64(root, "unverified_copies", json_get_u64(report, "unverified_copies"));
 		json_add_u64(root, "unmet_bounds", json_get_u64(report, "unmet_bounds"));
 		json_add_bool(root, "settings_refused", json_get_bool(report, "settings_refused"));
+		json_add_bool(root, "without_heat", json_get_bool(report, "without_heat"));
 		json_add_real(root, "cpu_load", json_get_real(report, "cpu_load"));
 		json_object_object_add(root, "cgroups",
 				       json_object_get(json_get(report, "cgroups")));
 		json_object_object_add(root, "nodes", json_object_get(json_get(report, "nodes")));
 	}
+	add_findings(root, volume);
 	add_traffic(root, volume->link.volume);
 	add_heat(root, volume->name);
 	add_pins(root, volume);
@@ -209,6 +237,9 @@ static int describe_pool(struct volume *volume, struct json_object **root)
 	if (err)
 		return err;
 	*root = status_describe(volume);
+	for_each_device(device, pool_merge_domains(&picture.shape, &volume->kernel))
+		json_add_bool(json_object_array_get_idx(json_get(*root, "devices"), device - 1),
+			      "shares_disk", true);
 	redundancy_describe(*root, &picture.table, picture.present,
 			    json_get_u64(report, "fast_stores"), &volume->record);
 	for_each_device(device, picture.coded && !picture.table.stripes_unknown ?
@@ -227,19 +258,27 @@ static int describe_pool(struct volume *volume, struct json_object **root)
 		json_add_text(*root, "health", "loading");
 	else if (json_get_u64(report, "stalled_generation"))
 		json_add_text(*root, "health", "no quorum");
+	else if (json_get_u64(*root, "verify_unresolved") && !json_get_u64(*root, "lost_bytes"))
+		json_add_text(*root, "health", "inconsistent");
 	return 0;
 }
 
 int status_describe_fully(struct volume *volume, struct json_object **root)
 {
+	int err = 0;
+
 	if (volume_is_pool(volume))
-		return describe_pool(volume, root);
-	*root = status_describe(volume);
-	return 0;
+		err = describe_pool(volume, root);
+	else
+		*root = status_describe(volume);
+	if (!err)
+		condition_judge(*root);
+	return err;
 }
 
 static const struct column fields[] = {
 	{ "Volume", "name", COLUMN_TEXT },
+	{ "Health", "condition", COLUMN_TEXT },
 	{ "Size", "size_bytes", COLUMN_BYTES },
 	{ "Extent", "extent_bytes", COLUMN_BYTES },
 	{ "Read-only", "read_only", COLUMN_TEXT },
@@ -258,7 +297,7 @@ static const struct column fields[] = {
 
 static const struct column pool_fields[] = {
 	{ "Volume", "name", COLUMN_TEXT },
-	{ "Health", "health", COLUMN_TEXT },
+	{ "Health", "condition", COLUMN_TEXT },
 	REDUNDANCY_FIELDS,
 	{ "Code", "code", COLUMN_TEXT },
 	{ "To balance", "unbalanced_bytes", COLUMN_BYTES },
@@ -327,6 +366,30 @@ static void print_problems(struct json_object *rows, const char *key)
 	}
 }
 
+static void print_notes(struct json_object *root)
+{
+	struct json_object *devices = json_get(root, "devices"),
+			   *reasons = json_get(root, "reasons");
+
+	if (json_length(reasons))
+		printf("\nIts health is '%s', because:\n", json_get_text(root, "condition"));
+	for (size_t i = 0; i < json_length(reasons); i++)
+		printf("  %s\n", json_object_get_string(json_object_array_get_idx(reasons, i)));
+	for (size_t i = 0; i < json_length(devices); i++) {
+		struct json_object *row = json_object_array_get_idx(devices, i);
+		AUTO_FREE char *path = output_cell(row, &(struct column){ .key = "path" });
+
+		if (json_get_u64(row, "unused_bytes"))
+			printf("\n%s has grown by %s, which 'hotblkctl resize %s' puts to use.\n",
+			       path, format_size(json_get_u64(row, "unused_bytes")).text,
+			       json_get_text(root, "name"));
+	}
+	if (json_get_u64(root, "heat_missed"))
+		printf("\nThe kernel has kept up to %" PRIu64
+		       " requests from being counted in the heat.\n",
+		       json_get_u64(root, "heat_missed"));
+}
+
 /* This machine alone, without an exporter, is not worth a table. */
 static void print_nodes(struct json_object *nodes)
 {
@@ -356,6 +419,7 @@ static int run_status(const struct arguments *args)
 	putchar('\n');
 	output_table(json_get(root, "devices"), pool ? store_columns : device_columns);
 	print_problems(json_get(root, "devices"), "path");
+	print_notes(root);
 	print_nodes(json_get(root, "nodes"));
 	if (json_length(json_get(root, "cgroups"))) {
 		putchar('\n');

@@ -9,6 +9,7 @@
 #include "util/log.h"
 #include "util/units.h"
 #include "volume/change.h"
+#include "volume/giving_up.h"
 #include "volume/recover.h"
 
 static int add_store(const struct arguments *args, struct volume *volume, const char *text)
@@ -138,6 +139,9 @@ static int empty_pool_store(struct volume *volume, const char *id, const char *t
 			-EINVAL,
 			"%s is the last store of %s that is at hand; 'hotblkctl remove' ends a pool",
 			text, volume->name);
+	/* A store with the only copies is not failed for hanging, unless its data is to be given up. */
+	if (most == DRAIN_WRITE_OFF && index >= 0)
+		volume_fail_if_hung(volume, volume_store_device(volume, index));
 	for (enum drain_level level = DRAIN_ALL; nr_left > 0 && level <= most; level++)
 		nr_left = drain(volume, id, level);
 	if (nr_left <= 0)
@@ -279,7 +283,7 @@ const struct command reconnect_command = {
 	.options =
 		(const struct command_option[]){
 			{ "force", NULL,
-			  "take an origin whose filesystem is not the one last seen" },
+			  "take an origin with another filesystem, or a store with one label" },
 			{} },
 	.run = run_reconnect,
 };

@@ -117,8 +117,10 @@ int subject_read(struct subject *subject, const struct arguments *args, request_
 	else
 		err = err ?: trace_read(subject->name, &options, &subject->info, each, context);
 	if (!err && subject->info.lost)
-		log_warning("%" PRIu64 " requests came too fast to be recorded, and are missing",
-			    subject->info.lost);
+		log_warning(
+			"up to %" PRIu64
+			" requests are missing: they came too fast, or while the kernel was recording another",
+			subject->info.lost);
 	return err;
 }
 

@@ -6,9 +6,11 @@
 #include "cli/command.h"
 #include "cli/lifecycle.h"
 #include "daemon/report.h"
+#include "system/exports.h"
+#include "system/udev.h"
 #include "system/units.h"
 #include "util/log.h"
-#include "volume/catalog.h"
+#include "volume/partitions.h"
 
 #define WAIT_NS (30 * SECOND_NS) /* well within the 90 s that a mount waits for its device */
 
@@ -20,9 +22,12 @@ static int start(const char *name)
 
 	if (err || volume.active)
 		return err;
-	return start_volume(&volume, &(struct start_options){ .wait_ns = WAIT_NS,
-							      .stores = none,
-							      .without = none });
+	err = start_volume(&volume, &(struct start_options){ .wait_ns = WAIT_NS,
+							     .stores = none,
+							     .without = none });
+	if (err && volume.has_record && !volume.active)
+		udev_release_origin(&volume.record);
+	return err;
 }
 
 /* Returns 1 once the volume needs a controller, and 0 if it has been stopped. */
@@ -71,17 +76,11 @@ static int note(const char *name)
 	AUTO_VOLUME struct volume volume = VOLUME_CLOSED;
 	int err = volume_open(&volume, name, VOLUME_LOCKED | VOLUME_UNSOUGHT);
 
-	if (!err && volume.active)
-		volume_remember_origin(&volume);
-	return err;
-}
-
-/* One that has been active is the controller's to complete, or was stopped on purpose. */
-static void offer(void *devno, const struct record *record)
-{
-	if (!catalog_started(record->name) && units_start_by_themselves(record) &&
-	    scan_is_member(record, *(dev_t *)devno))
-		printf("HOTBLK_VOLUME=%s\n", record->name);
+	if (err || !volume.active || volume_is_pool(&volume))
+		return err;
+	volume_remember_origin(&volume);
+	partitions_update(&volume);
+	return 0;
 }
 
 static int probe(const char *path)
@@ -90,7 +89,17 @@ static int probe(const char *path)
 	int err = device_resolve(path, &devno);
 
 	if (!err)
-		catalog_each(offer, &devno);
+		udev_print_waiting_volume(devno);
+	return err;
+}
+
+static int identify(const char *path)
+{
+	dev_t devno;
+	int err = device_resolve(path, &devno);
+
+	if (!err)
+		udev_print_role(devno);
 	return err;
 }
 
@@ -99,8 +108,14 @@ static int run_unit(const struct arguments *args)
 	static const struct {
 		const char *name;
 		int (*run)(const char *subject);
-	} actions[] = { { "start", start }, { "run", run },	{ "stop", stop },
-			{ "note", note },   { "probe", probe }, { "generate", units_generate } };
+	} actions[] = { { "start", start },
+			{ "run", run },
+			{ "stop", stop },
+			{ "note", note },
+			{ "probe", probe },
+			{ "identify", identify },
+			{ "generate", units_generate },
+			{ "serve", exports_restore } };
 
 	for (size_t i = 0; i < ARRAY_SIZE(actions); i++) {
 		if (!strcmp(actions[i].name, arg_operand(args, 0)))
@@ -117,9 +132,12 @@ const struct command unit_command = {
 	.details = "  start NAME       unless it is active; it waits 30 s for missing devices\n"
 		   "  run NAME         whenever it has no other controller, with bad settings too\n"
 		   "  stop NAME        if it is active\n"
-		   "  note NAME        remember the filesystem on its origin, to find that by\n"
+		   "  note NAME        remember the filesystem on its origin, to find that by,\n"
+		   "                   and follow its partition table\n"
 		   "  probe DEV        name the volume that still waits for this device\n"
-		   "  generate FOLDER  write the order of each volume's units\n",
+		   "  identify DEV     say whether it is a store or an origin, and whose\n"
+		   "  generate FOLDER  write the order of each volume's units\n"
+		   "  serve FOLDER     export again what is saved there\n",
 	.examples = "  hotblkctl unit probe /dev/sdb\n",
 	.run = run_unit,
 };

@@ -6,6 +6,8 @@
 #include "cli/progress.h"
 #include "util/log.h"
 #include "util/units.h"
+#include "volume/findings.h"
+#include "volume/origin.h"
 #include "volume/replicas.h"
 #include "volume/scrub.h"
 
@@ -50,6 +52,20 @@ static void take_finding(void *context, const struct finding *finding)
 	json_add_bool(row, "dropped", bad && !finding->kept);
 }
 
+/* A run that has not seen everything clears nothing. */
+static void remember(const struct volume *volume, const struct tally *tally, uint64_t nr_dropped,
+		     bool whole, uint64_t nr_bypasses)
+{
+	struct findings before = whole ? (struct findings){} : findings_load(volume);
+
+	findings_save(volume, &(struct findings){
+				      MAX(nr_dropped, before.nr_dropped),
+				      MAX(tally->nr_kept + tally->counts[VERDICT_ORIGIN_UNREADABLE],
+					  before.nr_unresolved) });
+	if (whole && nr_bypasses)
+		origin_note_verified(volume, nr_bypasses);
+}
+
 static int take_rate(const char *text, uint64_t *rate)
 {
 	if (text && (!parse_size(text, rate) || *rate < LEAST_RATE))
@@ -71,10 +87,11 @@ static int run_verify(const struct arguments *args)
 	AUTO_VOLUME struct volume volume = VOLUME_CLOSED;
 	struct tally tally = { .list = json_add_array(root, "problems"),
 			       .shown_ns = isatty(STDERR_FILENO) ? clock_now_ns() : UINT64_MAX };
-	uint64_t nr_dropped, nr_unchecked, rate = USUAL_RATE;
+	uint64_t nr_dropped, nr_unchecked, nr_bypasses, rate = USUAL_RATE;
 	int err = take_rate(arg_value(args, "rate"), &rate) ?:
 			  volume_open(&volume, arg_operand(args, 0), VOLUME_ACTIVE);
 
+	nr_bypasses = volume.kernel.nr_bypasses;
 	if (!err && volume_is_pool(&volume))
 		err = replicas_verify(&volume, take_finding, &tally) ?:
 			      scrub(&volume, rate, progress_await_mending, take_finding, &tally);
@@ -85,6 +102,7 @@ static int run_verify(const struct arguments *args)
 	nr_dropped = tally.counts[VERDICT_DIFFERS] + tally.counts[VERDICT_UNREADABLE] -
 		     tally.nr_kept;
 	nr_unchecked = tally.counts[VERDICT_ORIGIN_UNREADABLE] + tally.counts[VERDICT_BUSY];
+	remember(&volume, &tally, nr_dropped, !err && !tally.counts[VERDICT_BUSY], nr_bypasses);
 	json_add_u64(root, "copies", tally.nr);
 	json_add_u64(root, "equal", tally.counts[VERDICT_EQUAL]);
 	json_add_u64(root, "gone", tally.counts[VERDICT_GONE]);

@@ -14,6 +14,51 @@
 #define MAX_THOUGHT_NS (2 * MS_NS)
 #define MEASURE_TIMEOUT_NS (2 * SECOND_NS)
 
+/* Those that have ended with I/O in a store that hangs. */
+static struct controller *retired;
+
+static void destroy(struct controller *self)
+{
+	if (self->loop.now_ns)
+		loop_exit(&self->loop);
+	load_destroy(&self->load);
+	self->role->close(self);
+	view_destroy(&self->view);
+	for (uint32_t i = 0; i < HOTBLK_MAX_DEVICES; i++)
+		device_close(&self->devices[i]);
+	free(self);
+}
+
+static void reap_retired(void)
+{
+	for (struct controller **link = &retired, *old; (old = *link);) {
+		if (loop_reap(&old->loop)) {
+			*link = old->next_retired;
+			destroy(old);
+		} else {
+			link = &old->next_retired;
+		}
+	}
+}
+
+/* To the next controller it is as if this one had been killed: the store stays locked meanwhile. */
+void controller_free(struct controller *self)
+{
+	feed_close(&self->feed);
+	tracer_close(&self->tracer);
+	planner_destroy(&self->planner);
+	if (!self->loop.nr_abandoned) {
+		destroy(self);
+		return;
+	}
+	for (uint32_t i = 0; i < HOTBLK_MAX_DEVICES; i++) {
+		if (!(self->hung & DEVICE_BIT(i)))
+			device_close(&self->devices[i]);
+	}
+	self->next_retired = retired;
+	retired = self;
+}
+
 void controller_end(struct controller *self, enum outcome outcome)
 {
 	self->outcome = MAX(self->outcome, outcome);
@@ -157,10 +202,14 @@ static void tick(struct loop_op *op, int32_t result)
 		sd_notify(0, "WATCHDOG=1");
 	}
 	load_sample(&self->load);
+	reap_retired();
+	controller_check(self, stores_give_up_hung(self));
 	recovery_tend_origin(self->recovery, self->volume, origin->stalled || origin->nr_errors,
 			     now_ns);
-	if (self->outcome != OUTCOME_RUNNING)
+	if (self->outcome != OUTCOME_RUNNING) {
+		netlink_check(&self->volume->link); /* see the pool's tick() */
 		return;
+	}
 	controller_check(self, stores_steer(self));
 	nodes_sample(self->nodes, &self->load, &self->view);
 	recovery_tend_stores(self->recovery, self->volume, now_ns);
@@ -217,25 +266,27 @@ static void open_planner(struct controller *self)
 	self->view.pins = self->volume->record.pins;
 }
 
-/* A stand-in does without heat if there is none. */
-static int open_heat(struct controller *self)
+/* Without heat it can still do all but find out what is hot. */
+static void open_tracer(struct controller *self)
 {
 	struct hotblk_heat_config config;
-	int err = 0;
 
 	tracer_configure(&config, self->volume->link.volume, self->view.extent_bytes);
-	if (self->options->goal == DAEMON_RUN)
-		err = tracer_start_pinned(&self->tracer, &config, self->volume->name);
-	else if (self->options->goal == DAEMON_ADMIT ||
-		 tracer_open_pinned(&self->tracer, self->volume->name))
-		return 0;
-	return err ?: feed_open(&self->feed, &self->tracer, take_access, self);
+	if (self->options->goal != DAEMON_RUN && self->options->goal != DAEMON_ADMIT)
+		tracer_open_pinned(&self->tracer, self->volume->name);
+	else if (self->options->goal == DAEMON_RUN &&
+		 tracer_start_pinned(&self->tracer, &config, self->volume->name))
+		log_warning("running without heat: nothing is copied, moved or coded for its use");
 }
 
 static void connect_parts(struct controller *self)
 {
 	self->role = volume_is_pool(self->volume) ? &pool_role : &mirror_role;
-	self->load = (struct load){ .loop = &self->loop, .view = &self->view };
+	self->load = (struct load){ .loop = &self->loop,
+				    .view = &self->view,
+				    .idle_check_ns = volume_is_pool(self->volume) ?
+							     self->options->settings.idle_check_ns :
+							     0 };
 	self->heat_op.done = heat_ready;
 	self->event_op.done = events_ready;
 	self->signal_op.done = signal_ready;
@@ -253,25 +304,15 @@ int controller_open(struct controller *self)
 	connect_parts(self);
 	open_planner(self);
 	stores_describe(self);
+	reap_retired();
+	open_tracer(self);
 	err = loop_init(&self->loop) ?: self->role->open(self);
 	if (err)
 		return err;
+	if (self->tracer.entries && feed_open(&self->feed, &self->tracer, take_access, self))
+		tracer_close(&self->tracer);
 	controller_report(self);
-	return open_heat(self);
-}
-
-void controller_close(struct controller *self)
-{
-	if (self->loop.now_ns)
-		loop_exit(&self->loop);
-	feed_close(&self->feed);
-	tracer_close(&self->tracer);
-	load_destroy(&self->load);
-	planner_destroy(&self->planner);
-	self->role->close(self);
-	view_destroy(&self->view);
-	for (uint32_t i = 0; i < HOTBLK_MAX_DEVICES; i++)
-		device_close(&self->devices[i]);
+	return 0;
 }
 
 /* Nothing is placed before it is known which store is the fastest. */
@@ -324,7 +365,7 @@ void controller_run(struct controller *self)
 	else
 		load_start(&self->load, self->devices, self->volume->kernel.nr_devices);
 
-	while (!err && dispatch(self))
+	while (!err && !self->hung && dispatch(self))
 		err = loop_turn(&self->loop);
 	if (!err && self->outcome == OUTCOME_FINISHED && self->role->finish)
 		err = self->role->finish(self);

@@ -13,6 +13,7 @@
 #include "daemon/saver.h"
 #include "daemon/tenants.h"
 #include "heat/feed.h"
+#include "kernel/silence.h"
 #include "load/load.h"
 #include "mover/mover.h"
 #include "pool/pool.h"
@@ -67,6 +68,10 @@ struct controller {
 	struct device devices[HOTBLK_MAX_DEVICES];
 	bool awaiting_lock[HOTBLK_MAX_DEVICES]; /* an earlier controller's I/O has not ended */
 	uint32_t nr_fenced[HOTBLK_MAX_DEVICES]; /* slots */
+	struct silence silences[HOTBLK_MAX_DEVICES];
+	uint64_t hung; /* a bit for each store whose transfers have been abandoned */
+	uint64_t overwritten; /* and for each that has lost its label */
+	struct controller *next_retired;
 
 	struct loop loop;
 	struct map *map;
@@ -77,9 +82,10 @@ struct controller {
 	struct tenants tenants;
 	struct load load;
 
-	struct map mirror_map; /* these three for a mirror volume */
+	struct map mirror_map; /* these four for a mirror volume */
 	struct mover mover;
 	struct saver saver;
+	bool was_bypassed;
 	struct pool pool;
 	bool was_low_on_space, was_ready;
 
@@ -88,16 +94,17 @@ struct controller {
 	bool thinking; /* that timer is set */
 	bool policy_is_stale; /* the record names another */
 	bool had_unmet_bounds;
-	uint64_t start_ns, report_ns, save_ns, pins_ns, watchdog_ns;
+	uint64_t start_ns, report_ns, save_ns, pins_ns, watchdog_ns, aliases_ns;
+	uint32_t nr_ticks;
 	uint64_t fences_end_ns; /* when the first of them is lifted */
 	bool measured; /* the devices are, or the wait for them is over */
 	bool was_settled; /* the pins and the drain */
 };
 
-/* It is to be closed after a failure too. */
 int controller_open(struct controller *self);
 void controller_run(struct controller *self);
-void controller_close(struct controller *self);
+/* After a failure too. If a store still has some of its memory, the rest of this happens later. */
+void controller_free(struct controller *self);
 
 /* For the roles. */
 void controller_end(struct controller *self, enum outcome outcome);

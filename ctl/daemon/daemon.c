@@ -45,10 +45,8 @@ static int take_over(struct volume *volume, const struct daemon_options *options
 static int control_table(struct controller *self)
 {
 	struct volume *volume = self->volume;
-	int err = netlink_attach(&volume->link, &volume->kernel);
+	int err;
 
-	if (err)
-		return err;
 	volume_reread_record(volume);
 	err = controller_open(self);
 	if (!err && self->options->goal == DAEMON_RUN && volume->lock_fd >= 0)
@@ -60,7 +58,6 @@ static int control_table(struct controller *self)
 		volume_unlock(volume);
 	if (!err)
 		controller_run(self);
-	controller_close(self);
 	if (self->outcome == OUTCOME_STALE && !self->leaving)
 		return -ESTALE;
 	if (self->dismissed && self->options->supervised)
@@ -98,8 +95,12 @@ static int control(struct volume *volume, const struct daemon_options *given, in
 	reload->volume = volume;
 	nodes_open(nodes, &options->settings, options->goal == DAEMON_RUN);
 	do {
-		AUTO_FREE struct controller *self = xcalloc(1, sizeof(*self));
+		struct controller *self;
 
+		err = netlink_attach(&volume->link, &volume->kernel);
+		if (err)
+			break;
+		self = xcalloc(1, sizeof(*self));
 		if (reload->changed)
 			adopt_settings(reload, nodes);
 		self->options = options;
@@ -111,6 +112,7 @@ static int control(struct volume *volume, const struct daemon_options *given, in
 		self->nodes = nodes;
 		self->recovery = recovery;
 		err = control_table(self);
+		controller_free(self);
 	} while (err == -ESTALE);
 	reload_close(reload);
 	nodes_close(nodes);

@@ -2,8 +2,12 @@
 /* The controller's part in a mirror volume. */
 #include "daemon/report.h"
 #include "daemon/stores.h"
+#include "util/log.h"
+#include "volume/origin.h"
 
 #define JOBS_AT_ONCE 64
+#define ALIASES_NS (10 * SECOND_NS) /* the tables below the origin may change at any time */
+#define BYPASS_NS (10 * SECOND_NS) /* for so long the module takes no copy of what was written */
 #define PINS_RETRY_NS (60 * SECOND_NS)
 
 struct drops {
@@ -150,10 +154,12 @@ static int open_mirror(struct controller *self)
 				      .store_written = store_written,
 				      .context = self };
 	self->save_ns = clock_now_ns() + settings->save_interval_ns;
+	self->was_bypassed = self->volume->kernel.nr_bypasses;
+	self->aliases_ns = clock_now_ns() + ALIASES_NS;
 	restart_pins(self);
 	/* Only drops can disturb the dump, and each of them is an event too. */
 	err = netlink_dump(&self->volume->link, take_copy, self->map, &consistent);
-	err = err ?: stores_open(self);
+	err = err ?: origin_watch(self->volume) ?: stores_open(self);
 	err = err ?: netlink_check(&self->volume->link);
 	err = err ?: mover_init(&self->mover);
 	if (err)
@@ -172,11 +178,22 @@ static void close_mirror(struct controller *self)
 	map_destroy(self->map);
 }
 
+static void notice_bypass(struct controller *self)
+{
+	if (!self->was_bypassed)
+		log_warning(
+			"something else has written to the origin %s; the copies of that range are dropped",
+			self->devices[HOTBLK_ORIGIN].path);
+	self->was_bypassed = true;
+}
+
 static void take_event(struct controller *self, const struct kernel_event *event)
 {
 	if (event->type == HOTBLK_EVENT_INVALIDATED)
 		controller_check(self, drop_extents(self, event->device, event->extent,
 						    event->nr_extents));
+	else if (event->type == HOTBLK_EVENT_BYPASSED)
+		notice_bypass(self);
 	else if (event->type == HOTBLK_EVENT_RECONFIGURE)
 		restart_pins(self);
 	else if (event->type == HOTBLK_EVENT_UNSPEC)
@@ -215,6 +232,10 @@ static void tick(struct controller *self)
 
 	if (now_ns >= self->pins_ns && settled(self))
 		restart_pins(self);
+	if (now_ns >= self->aliases_ns) {
+		self->aliases_ns = now_ns + ALIASES_NS;
+		controller_check(self, origin_watch(self->volume));
+	}
 	if (now_ns >= self->save_ns) {
 		self->save_ns = now_ns + self->options->settings.save_interval_ns;
 		saver_start(&self->saver);
@@ -248,7 +269,10 @@ static bool dispatch(struct controller *self)
 	if (settled(self) && !self->was_settled) {
 		self->was_settled = true;
 		if (self->planner.pins.nr_missing || self->planner.drain.nr_left)
-			self->pins_ns = MIN(self->pins_ns, self->loop.now_ns + PINS_RETRY_NS);
+			self->pins_ns =
+				MIN(self->pins_ns,
+				    self->loop.now_ns +
+					    (self->was_bypassed ? BYPASS_NS : PINS_RETRY_NS));
 		controller_report(self);
 		if (self->options->goal == DAEMON_SETTLE)
 			controller_end(self, OUTCOME_FINISHED);

@@ -21,6 +21,8 @@ static void submit(void *host, uint32_t device, struct loop_transfer *transfer)
 	struct controller *self = host;
 
 	transfer->fd = self->devices[device].fd;
+	/* A server's cache could take so long to flush that it would seem dead. */
+	transfer->unsynced &= !self->volume->kernel.devices[device].fua;
 	transfer->may_block = device_may_block(&self->devices[device]);
 	loop_transfer(&self->loop, transfer);
 }
@@ -161,6 +163,7 @@ static int open_pool(struct controller *self)
 	pool->heal_delay_ns = pool->goal == POOL_MEND ? 0 : settings->heal_delay_ns;
 	pool->code = settings->code;
 	pool->code_after_ns = settings->code_after_ns;
+	pool->blind = !self->tracer.entries;
 	take_record(self);
 	err = pool_open(pool);
 	stores_obey_fences(self);
@@ -265,6 +268,9 @@ static void tick(struct controller *self)
 			controller_check(self, stores_fail(self, device));
 	}
 	self->pool.news = true;
+	/* The system cannot sleep unless the module hears from the controller. */
+	if (self->pool.journal.phase == JOURNAL_STALLED || !self->pool.ready)
+		controller_check(self, netlink_check(&self->volume->link));
 	if (self->pool.low_on_space && !self->was_low_on_space) {
 		log_warning("%s is over %.0f%% full; add a store, or discard what is not needed",
 			    self->volume->name, 100 * POOL_LOW_SPACE);

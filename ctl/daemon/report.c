@@ -64,6 +64,7 @@ static void add_device(struct json_object *object, const struct controller *self
 	json_add_u64(object, "latency_ns", load->latency_ns);
 	json_add_u64(object, "bytes_per_second", load->used_bytes_per_second);
 	json_add_u64(object, "fenced_slots", self->nr_fenced[index]);
+	json_add_bool(object, "overwritten", self->overwritten >> index & 1);
 	json_add_text(object, "node", node->name);
 	json_add_text(object, "load_source", node->reading.fresh ? "exporter" : "latency");
 }
@@ -108,6 +109,7 @@ void report_write(const struct controller *self)
 	json_add_bool(root, "temporary", self->options->goal != DAEMON_RUN);
 	json_add_bool(root, "supervised", self->options->supervised);
 	json_add_bool(root, "settings_refused", self->options->settings_refused);
+	json_add_bool(root, "without_heat", self->options->goal == DAEMON_RUN && !self->feed.ring);
 	json_add_u64(root, "unverified_copies", planner->map->nr_saved);
 	json_add_u64(root, "unmet_bounds", planner_unmet_bounds(planner));
 	json_add_bool(root, "policy_is_set", self->options->settings.policy);

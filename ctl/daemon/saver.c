@@ -180,7 +180,7 @@ int saver_finish(struct saver *saver)
 			memset(saver->dirty[device], true, nr_blocks(saver, device));
 	}
 	saver_start(saver);
-	while (!err && saver->busy)
+	while (!err && saver->busy && saver->loop->nr_transfers)
 		err = loop_turn(saver->loop);
 	return err;
 }

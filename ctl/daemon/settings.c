@@ -6,6 +6,7 @@
 #include "util/file.h"
 #include "util/text.h"
 #include "volume/catalog.h"
+#include "volume/device.h"
 
 #define MAX_FILE_BYTES (64 * KIB)
 #define CGROUP_MOUNT "/sys/fs/cgroup"
@@ -24,6 +25,10 @@ static const struct config_key volume_keys[] = {
 	{ "save_interval", CONFIG_DURATION, VOLUME(save_interval_ns), 10 * SECOND_NS, SECOND_NS,
 	  86400 * SECOND_NS, false },
 	{ "heal_delay", CONFIG_DURATION, VOLUME(heal_delay_ns), 30 * SECOND_NS, 0,
+	  SECOND_NS * 7 * 86400, false },
+	{ "store_timeout", CONFIG_DURATION, VOLUME(store_timeout_ns), DEVICE_SILENCE_NS,
+	  2 * SECOND_NS, 86400 * SECOND_NS, false },
+	{ "idle_check", CONFIG_DURATION, VOLUME(idle_check_ns), 10 * SECOND_NS, 0,
 	  SECOND_NS * 7 * 86400, false },
 	{ "code", CONFIG_OWN, VOLUME(code), 0, 0, 0, false },
 	{ "code_after", CONFIG_DURATION, VOLUME(code_after_ns), 86400 * SECOND_NS, 100 * MS_NS,

@@ -57,6 +57,8 @@ struct settings {
 	uint64_t nr_nodes;
 	struct node_settings nodes[SETTINGS_MAX_NODES];
 	struct policy_constants constants;
+	uint64_t store_timeout_ns;
+	uint64_t idle_check_ns; /* 0: none */
 	uint64_t boot; /* enum boot */
 };
 

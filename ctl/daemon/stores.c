@@ -1,9 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "daemon/stores.h"
 #include "util/log.h"
+#include "util/units.h"
 #include "volume/fence.h"
+#include "volume/giving_up.h"
 
 #define LOCK_TIMEOUT_NS (2 * SECOND_NS)
+#define TICKS_PER_SAMPLE 4
 
 static bool open_and_lock(struct controller *self, uint32_t index, struct device *device)
 {
@@ -76,15 +79,20 @@ void stores_describe(struct controller *self)
 		self->view.devices[i].writable &= !self->view.devices[i].draining;
 		self->load.devices[i].watched = volume_device_uri(volume, i) ||
 						self->view.devices[i].node != LOCAL_NODE;
+		self->load.devices[i].store_id = index >= 0 ? volume->kernel.devices[i].id : NULL;
 	}
 }
 
 int stores_open(struct controller *self)
 {
 	struct kernel_volume *kernel = &self->volume->kernel;
-	uint64_t deadline_ns = clock_now_ns() + LOCK_TIMEOUT_NS;
+	uint64_t deadline_ns;
 	int err = 0;
 
+	/* The maps are read outside the loop. One that cannot be spared is waited for. */
+	if (!kernel_is_pool(kernel) || kernel->pool.mode != HOTBLK_MODE_LOADING)
+		volume_fail_hung_stores(self->volume, self->options->settings.store_timeout_ns);
+	deadline_ns = clock_now_ns() + LOCK_TIMEOUT_NS;
 	if (!kernel_is_pool(kernel) &&
 	    !open_and_lock(self, HOTBLK_ORIGIN, &self->devices[HOTBLK_ORIGIN]))
 		return fail(-EIO, "cannot open the origin %s", self->devices[HOTBLK_ORIGIN].path);
@@ -153,6 +161,15 @@ static int steer(struct controller *self, uint32_t index)
 	bool answers = state < HOTBLK_STATE_FAILED, was_writable = load->writable;
 	int err;
 
+	if (probed->overwritten && !probed->given_up) {
+		if (!(self->overwritten & DEVICE_BIT(index)))
+			log_error("%s has lost its label, so something else has written to it",
+				  self->devices[index].path);
+		self->overwritten |= DEVICE_BIT(index);
+		/* Without a label it could not come back, and what is left of the only copies would be out of reach. */
+		if (volume_can_spare(self->volume, DEVICE_BIT(index)))
+			return stores_fail(self, index);
+	}
 	if (!probed->device || store->state == HOTBLK_STATE_JOINING ||
 	    (answers && (!cost_ns || !load_measured(&self->load, index))))
 		return 0;
@@ -190,6 +207,58 @@ int stores_fail(struct controller *self, uint32_t device)
 	self->view.devices[device].writable = false;
 	self->view.devices[device].readable = false;
 	return err ?: self->role->store_failed(self, device);
+}
+
+/* A suspended device shows nothing in flight, so the controller's own transfers count too. */
+static uint64_t measure_silence(struct controller *self, uint32_t index)
+{
+	const struct device *device = &self->devices[index];
+	uint64_t oldest[2] = { loop_oldest(&self->loop, device->fd, false),
+			       loop_oldest(&self->loop, device->fd, true) };
+	struct progress_sample sample = {};
+
+	if (oldest[0] || oldest[1] || self->load.devices[index].counters.in_flight)
+		sample = silence_sample(device->devno);
+	memcpy(sample.oldest, oldest, sizeof(oldest));
+	/* By ticks and not by the clock: the controller itself may have been held up. */
+	return silence_update(&self->silences[index], &sample, TICKS_PER_SAMPLE * PLANNER_TICK_NS);
+}
+
+/* Those that have been silent for half the time may be about to follow. */
+static uint64_t find_hung(struct controller *self)
+{
+	uint64_t timeout_ns = self->options->settings.store_timeout_ns, hung = 0, doubted = 0;
+	const struct kernel_volume *kernel = &self->volume->kernel;
+
+	for (uint32_t i = 1; i < kernel->nr_devices; i++) {
+		uint64_t silent_ns = self->devices[i].fd < 0 ? 0 : measure_silence(self, i);
+
+		/* Its watchdog should come first, since that also ends the reads. */
+		if (volume_device_uri(self->volume, i))
+			silent_ns /= 2;
+		hung |= silent_ns >= timeout_ns ? DEVICE_BIT(i) : 0;
+		doubted |= silent_ns >= timeout_ns / 2 ? DEVICE_BIT(i) : 0;
+	}
+	return hung && volume_can_spare(self->volume, doubted) ? hung : 0;
+}
+
+int stores_give_up_hung(struct controller *self)
+{
+	uint64_t hung = ++self->nr_ticks % TICKS_PER_SAMPLE ? 0 : find_hung(self);
+	int err = 0;
+
+	for_each_device(device, hung | self->hung) {
+		uint32_t nr_before = self->loop.nr_transfers;
+
+		if (!self->load.devices[device].given_up) {
+			log_error("%s has not answered for %s", self->devices[device].path,
+				  format_duration(self->options->settings.store_timeout_ns).text);
+			err = stores_fail(self, device) ?: err;
+		}
+		loop_abandon(&self->loop, self->devices[device].fd);
+		self->hung |= self->loop.nr_transfers < nr_before ? DEVICE_BIT(device) : 0;
+	}
+	return err ?: self->hung ? -ESTALE : 0;
 }
 
 int stores_count_write(struct controller *self, uint32_t device, int err)

@@ -13,6 +13,8 @@ void stores_describe(struct controller *self);
 
 /* These return netlink's errors. */
 int stores_steer(struct controller *self);
+/* At each tick. A store that hangs is failed, and if it has I/O of this controller, that ends. */
+int stores_give_up_hung(struct controller *self);
 int stores_count_write(struct controller *self, uint32_t device, int err);
 int stores_notice_failures(struct controller *self);
 int stores_fail(struct controller *self, uint32_t device);

@@ -260,3 +260,21 @@ int tracer_read_totals(const struct tracer *tracer, struct hotblk_totals *sum)
 	}
 	return 0;
 }
+
+uint64_t tracer_program_misses(int program_fd)
+{
+	struct bpf_prog_info info = {};
+
+	bpf_obj_get_info_by_fd(program_fd, &info, &(uint32_t){ sizeof(info) });
+	return info.recursion_misses;
+}
+
+uint64_t tracer_misses(const struct tracer *tracer)
+{
+	struct bpf_link_info info = {};
+	AUTO_CLOSE int fd =
+		bpf_obj_get_info_by_fd(tracer->fds[TRACER_LINK], &info, &(uint32_t){ sizeof(info) }) ?:
+			bpf_prog_get_fd_by_id(info.prog_id);
+
+	return tracer_program_misses(fd);
+}

@@ -43,5 +43,11 @@ int tracer_open_pinned(struct tracer *tracer, const char *name);
 int tracer_try_load(void);
 
 int tracer_read_totals(const struct tracer *tracer, struct hotblk_totals *sum);
+/*
+ * The kernel skips a program while it is running on the same processor, which since programs
+ * can be preempted is no longer rare. These count those bios, of whatever device they were.
+ */
+uint64_t tracer_program_misses(int program_fd);
+uint64_t tracer_misses(const struct tracer *tracer);
 
 #endif

@@ -2,6 +2,23 @@
 groups:
   - name: hotblk
     rules:
+      - alert: HotblkDataAtRisk
+        expr: hotblk_health == 2
+        labels: {severity: critical}
+        annotations:
+          summary: "Data of {{ $labels.volume }} is at risk or wrong; 'hotblkctl health' says why."
+      - alert: HotblkDegraded
+        expr: hotblk_health == 1
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.volume }} is degraded; 'hotblkctl health' says why."
+      - alert: HotblkHealthUnknown
+        expr: hotblk_health == 3 and on(instance, volume) hotblk_active == 1
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.volume }} is active, but its health cannot be told."
       - alert: HotblkDataMissing
         expr: hotblk_pool_lost_bytes > 0
         labels: {severity: critical}

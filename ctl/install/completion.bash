@@ -16,7 +16,7 @@ _hotblkctl_volumes() {
 # _hotblkctl_values PROGRAM KIND: for what the help calls KIND. Without any, bash offers files.
 _hotblkctl_values() {
 	case $2 in
-	NAME | *'|NAME'* | *'NAME|'*) _hotblkctl_volumes ;;
+	NAME | '[NAME]' | *'|NAME'* | *'NAME|'*) _hotblkctl_volumes ;;
 	*POLICY*) "$1" run any --policy '' 2>&1 | sed -n 's/.*choose from: //p' | tr -d , ;;
 	KIND) echo device node rack ;;
 	esac

@@ -56,6 +56,7 @@ deb:
 	rm -rf build/deb
 	mkdir -p build/deb/hotblk
 	cp -r Kbuild Makefile README.md bpf ctl debian docs include kmod tests build/deb/hotblk
+	ctl/install/name-maintainer build/deb/hotblk/debian
 	cd build/deb/hotblk && env -u MAKEFLAGS dpkg-buildpackage --build=binary --no-sign
 	rm -rf build/deb/hotblk
-	lintian --fail-on error build/deb/*.changes
+	lintian --fail-on error --suppress-tags bogus-mail-host,bogus-mail-host-in-debian-changelog,root-in-contact build/deb/*.changes

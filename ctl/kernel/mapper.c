@@ -153,22 +153,62 @@ int mapper_create(const char *name, const char *uuid, const struct kernel_volume
 	return done ? 0 : task_failed("activate", name);
 }
 
-int mapper_reload(const char *name, const struct kernel_volume *table)
+/* The data does not change, so the filesystem need not be frozen for the swap. */
+static int resume(const char *name, bool no_flush)
 {
-	CLEANUP(destroy_task) struct dm_task *load = start_task(DM_DEVICE_RELOAD, name);
-	CLEANUP(destroy_task) struct dm_task *resume = NULL;
+	CLEANUP(destroy_task) struct dm_task *task = start_task(DM_DEVICE_RESUME, name);
 
-	if (!load || !add_table(load, table) || !dm_task_run(load))
-		return task_failed("load a table for", name);
-	/* The data does not change, so the filesystem need not be frozen for the swap. */
-	resume = start_task(DM_DEVICE_RESUME, name);
-	if (!resume || !dm_task_skip_lockfs(resume) ||
-	    (kernel_is_pool(table) && !dm_task_no_flush(resume)) || !run_with_nodes(resume))
+	if (!task || !dm_task_skip_lockfs(task) || (no_flush && !dm_task_no_flush(task)) ||
+	    !run_with_nodes(task))
 		return task_failed("switch to the new table of", name);
 	return 0;
 }
 
-int mapper_check_unused(const char *name)
+int mapper_reload(const char *name, const struct kernel_volume *table)
+{
+	CLEANUP(destroy_task) struct dm_task *task = start_task(DM_DEVICE_RELOAD, name);
+
+	if (!task || !add_table(task, table) || !dm_task_run(task))
+		return task_failed("load a table for", name);
+	return resume(name, kernel_is_pool(table));
+}
+
+void mapper_each_segment(dev_t devno, mapper_segment_fn *each, void *context)
+{
+	CLEANUP(destroy_task) struct dm_task *task = NULL;
+	void *next = NULL;
+	char name[128];
+
+	if (!SYSFS_TEXT(devno, "dm/name", name))
+		return;
+	task = start_task(DM_DEVICE_TABLE, name);
+	if (!task || !dm_task_secure_data(task) || !dm_task_run(task))
+		return;
+	do {
+		struct mapper_segment segment = {};
+
+		next = dm_get_next_target(task, next, &segment.start_sector, &segment.sectors,
+					  (char **)&segment.target, (char **)&segment.arguments);
+		if (segment.target)
+			each(context, &segment);
+	} while (next);
+}
+
+int mapper_set_segment(const char *name, const char *uuid, const struct mapper_segment *segment,
+		       bool read_only)
+{
+	CLEANUP(destroy_task)
+	struct dm_task *task = start_task(uuid ? DM_DEVICE_CREATE : DM_DEVICE_RELOAD, name);
+
+	if (!task || (uuid && !dm_task_set_uuid(task, uuid)) ||
+	    !dm_task_add_target(task, 0, segment->sectors, segment->target, segment->arguments) ||
+	    (read_only && !dm_task_set_ro(task)) ||
+	    !(uuid ? run_with_nodes(task) : dm_task_run(task)))
+		return task_failed("activate", name);
+	return uuid ? 0 : resume(name, false);
+}
+
+int mapper_check_unused(const char *name, uint32_t nr_own)
 {
 	for (uint32_t i = 0; i < UNUSED_TRIES; i++) {
 		CLEANUP(destroy_task) struct dm_task *task = start_task(DM_DEVICE_INFO, name);
@@ -176,7 +216,7 @@ int mapper_check_unused(const char *name)
 
 		if (!task || !dm_task_run(task) || !dm_task_get_info(task, &info))
 			return task_failed("look up", name);
-		if (!info.open_count)
+		if ((uint32_t)info.open_count <= nr_own)
 			return 0;
 		clock_sleep(UNUSED_DELAY_NS);
 	}

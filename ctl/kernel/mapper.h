@@ -17,8 +17,23 @@ uint32_t mapper_list(struct mapper_device **devices);
 bool mapper_find(const char *name, struct mapper_device *device);
 bool mapper_is_ours(dev_t devno);
 
-/* -EBUSY, with a message, if something keeps the device open. */
-int mapper_check_unused(const char *name);
+/* -EBUSY, with a message, if it is open more than @nr_own times. */
+int mapper_check_unused(const char *name, uint32_t nr_own);
+
+/* A line of any device's table. */
+struct mapper_segment {
+	uint64_t start_sector, sectors;
+	const char *target;
+	const char *arguments; /* they may have a key, and are wiped afterwards */
+};
+
+typedef void mapper_segment_fn(void *context, const struct mapper_segment *segment);
+
+/* It prints nothing, and finds none unless this is a device-mapper device and the caller is root. */
+void mapper_each_segment(dev_t devno, mapper_segment_fn *each, void *context);
+/* Makes a device of one segment or, without a @uuid, gives it a new one. */
+int mapper_set_segment(const char *name, const char *uuid, const struct mapper_segment *segment,
+		       bool read_only);
 
 /* With a @cookie it leaves the wait for udev to the caller: udev reads a pool, which must be loaded. */
 int mapper_create(const char *name, const char *uuid, const struct kernel_volume *table,

@@ -98,7 +98,8 @@ static int receive(struct netlink *link, struct exchange *exchange)
 
 static struct nl_msg *start_request(struct netlink *link, enum hotblk_cmd cmd)
 {
-	struct nl_msg *request = must(nlmsg_alloc_size(8 * KIB));
+	struct nl_msg *request =
+		must(nlmsg_alloc_size(cmd == HOTBLK_CMD_SET_ALIASES ? 64 * KIB : 8 * KIB));
 
 	genlmsg_put(request, NL_AUTO_PORT, NL_AUTO_SEQ, link->family, 0,
 		    cmd == HOTBLK_CMD_GET_MAP ? NLM_F_DUMP : 0, cmd, HOTBLK_GENL_VERSION);
@@ -141,6 +142,7 @@ static void parse_device(struct kernel_volume *volume, struct nlattr *nest)
 	device->cost_ns = get_u32(attrs, HOTBLK_A_COST_NS);
 	device->reads = get_u64(attrs, HOTBLK_A_READS);
 	device->errors = get_u64(attrs, HOTBLK_A_ERRORS);
+	device->reads_in_flight = get_u32(attrs, HOTBLK_A_READS_IN_FLIGHT);
 }
 
 static void parse_volume(struct exchange *exchange, struct nlmsghdr *message, struct nlattr **attrs)
@@ -163,6 +165,8 @@ static void parse_volume(struct exchange *exchange, struct nlmsghdr *message, st
 		.pool = { get_u32(attrs, HOTBLK_A_MODE), get_u64(attrs, HOTBLK_A_GENERATION),
 			  get_u64(attrs, HOTBLK_A_ACTIVATION) },
 		.nr_held = get_u32(attrs, HOTBLK_A_HELD),
+		.takes_aliases = attrs[HOTBLK_A_BYPASSES],
+		.nr_bypasses = get_u64(attrs, HOTBLK_A_BYPASSES),
 	};
 	nla_for_each_attr(attr, nlmsg_attrdata(message, GENL_HDRLEN),
 			  nlmsg_attrlen(message, GENL_HDRLEN), left) {
@@ -237,6 +241,15 @@ int netlink_set_cost(struct netlink *link, uint32_t device, uint32_t cost_ns)
 int netlink_set_state(struct netlink *link, uint32_t device, enum hotblk_state state)
 {
 	return set_store(link, device, HOTBLK_A_STATE, state);
+}
+
+int netlink_set_aliases(struct netlink *link, const struct hotblk_alias *aliases, uint32_t nr)
+{
+	struct nl_msg *request = start_request(link, HOTBLK_CMD_SET_ALIASES);
+
+	nl_socket_set_buffer_size(link->socket, 64 * KIB, 64 * KIB);
+	nla_put(request, HOTBLK_A_ALIAS_LIST, (int)(nr * sizeof(*aliases)), aliases);
+	return transact(link, request, &(struct exchange){});
 }
 
 int netlink_notify(struct netlink *link, enum hotblk_event event)

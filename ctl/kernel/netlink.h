@@ -19,6 +19,7 @@ struct kernel_device {
 	uint32_t cost_ns;
 	uint64_t reads;
 	uint64_t errors;
+	uint32_t reads_in_flight;
 };
 
 /* A volume as the kernel has it. The first part of each struct is also its table. */
@@ -38,6 +39,8 @@ struct kernel_volume {
 	uint64_t map_bytes;
 	struct pool_state pool;
 	uint32_t nr_held;
+	bool takes_aliases; /* a module from before an upgrade may not */
+	uint64_t nr_bypasses;
 };
 
 struct kernel_event {
@@ -71,6 +74,7 @@ int netlink_change(struct netlink *link, struct hotblk_change *changes, uint32_t
 int netlink_watch(struct netlink *link, struct hotblk_change change); /* or its result */
 int netlink_set_cost(struct netlink *link, uint32_t device, uint32_t cost_ns);
 int netlink_set_state(struct netlink *link, uint32_t device, enum hotblk_state state);
+int netlink_set_aliases(struct netlink *link, const struct hotblk_alias *aliases, uint32_t nr);
 int netlink_notify(struct netlink *link, enum hotblk_event event);
 int netlink_dump(struct netlink *link, netlink_copy_fn *each, void *context, bool *consistent);
 int netlink_dump_doubtful(struct netlink *link, netlink_copy_fn *each, void *context);

@@ -11,14 +11,20 @@ static char *attribute_path(dev_t devno, const char *attribute)
 	return xasprintf("/sys/dev/block/%u:%u/%s", major(devno), minor(devno), attribute);
 }
 
+dev_t sysfs_parse_devno(const char *text)
+{
+	char *colon;
+	uint32_t number = strtoul(text, &colon, 10);
+
+	return *colon == ':' ? makedev(number, strtoul(colon + 1, NULL, 10)) : 0;
+}
+
 static dev_t read_devno(const char *path)
 {
-	char text[32], *colon;
-	uint32_t number;
+	char text[32];
 
 	file_read_line(path, text, sizeof(text));
-	number = strtoul(text, &colon, 10);
-	return *colon == ':' ? makedev(number, strtoul(colon + 1, NULL, 10)) : 0;
+	return sysfs_parse_devno(text);
 }
 
 static uint32_t list_devnos(const char *pattern, dev_t **devnos)
@@ -100,10 +106,37 @@ dev_t sysfs_disk(dev_t devno)
 
 dev_t sysfs_holder(dev_t devno)
 {
-	AUTO_FREE char *pattern = attribute_path(devno, "holders/*/dev");
 	AUTO_FREE dev_t *holders = NULL;
 
-	return list_devnos(pattern, &holders) ? holders[0] : 0;
+	return sysfs_holders(devno, &holders) ? holders[0] : 0;
+}
+
+uint32_t sysfs_holders(dev_t devno, dev_t **holders)
+{
+	AUTO_FREE char *pattern = attribute_path(devno, "holders/*/dev");
+
+	return list_devnos(pattern, holders);
+}
+
+uint32_t sysfs_partitions(dev_t devno, dev_t **partitions)
+{
+	AUTO_FREE char *pattern = attribute_path(devno, "*/partition");
+	AUTO_GLOB glob_t found = {};
+
+	glob(pattern, 0, NULL, &found);
+	*partitions = xcalloc(found.gl_pathc, sizeof(**partitions));
+	for (size_t i = 0; i < found.gl_pathc; i++) {
+		*strrchr(found.gl_pathv[i], '/') = '\0';
+		(*partitions)[i] = sysfs_devno(basename(found.gl_pathv[i]));
+	}
+	return found.gl_pathc;
+}
+
+void sysfs_announce(dev_t devno, const char *action)
+{
+	AUTO_FREE char *folder = attribute_path(devno, ".");
+
+	file_set(folder, "uevent", "%s", action);
 }
 
 uint32_t sysfs_slaves(dev_t devno, dev_t **slaves)

@@ -17,6 +17,7 @@ struct device_path {
 uint32_t sysfs_list(dev_t **devnos);
 
 dev_t sysfs_devno(const char *name); /* of /dev/@name, or 0 */
+dev_t sysfs_parse_devno(const char *text); /* MAJOR:MINOR, or 0 */
 
 /* The path, as a new string, of an attribute of what queues and counts the device's requests. */
 char *sysfs_queue_path(dev_t devno, const char *attribute);
@@ -42,8 +43,13 @@ bool sysfs_counters(dev_t devno, struct disk_counters *counters);
 dev_t sysfs_disk(dev_t devno);
 /* A device that is stacked on this one, or 0. */
 dev_t sysfs_holder(dev_t devno);
-/* The devices that this one is stacked on. The caller frees the list. */
+/* All of those, its partitions, and the devices that it is stacked on. The caller frees these lists. */
+uint32_t sysfs_holders(dev_t devno, dev_t **holders);
+uint32_t sysfs_partitions(dev_t devno, dev_t **partitions);
 uint32_t sysfs_slaves(dev_t devno, dev_t **slaves);
+
+/* Has udev look at it again. The @action is "add" or "change". */
+void sysfs_announce(dev_t devno, const char *action);
 
 /* The node that the kernel makes, and the name that people know the device by. */
 struct device_path sysfs_node(dev_t devno);

@@ -40,6 +40,12 @@ uint32_t health_take_probe(struct health *health, const struct probe *probe, uin
 	return MAX(idle_ns, lowest_ns);
 }
 
+uint32_t health_recent_ns(const struct health *health)
+{
+	return MIN(health->bounds_ns[(health->next - 1) % HEALTH_PROBES],
+		   health->bounds_ns[(health->next - 2) % HEALTH_PROBES]);
+}
+
 bool health_in_doubt(const struct health *health, uint32_t idle_ns)
 {
 	return health->nr_good < HEALTH_PROBES ||

@@ -31,6 +31,8 @@ void health_count(struct health *health, bool failed);
 void health_stall(struct health *health);
 /* For a probe that has succeeded. Returns the idle latency as it now seems, given that so far. */
 uint32_t health_take_probe(struct health *health, const struct probe *probe, uint32_t idle_ns);
+/* The lower of the last two bounds. */
+uint32_t health_recent_ns(const struct health *health);
 /* More probes would soon settle something. */
 bool health_in_doubt(const struct health *health, uint32_t idle_ns);
 

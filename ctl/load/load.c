@@ -4,11 +4,13 @@
 
 #include "load/load.h"
 #include "util/text.h"
+#include "volume/store.h"
 
 #define SMALL_PROBE_BYTES (4 * KIB)
 #define LARGE_PROBE_BYTES (256 * KIB)
 #define NR_FIRST_PROBES 8 /* every fourth is large */
 #define PROBE_INTERVAL_NS (5 * SECOND_NS)
+#define LABEL_CHECK_NS (5 * SECOND_NS)
 #define HEARTBEAT_NS SECOND_NS
 #define SMALL_READ_BYTES (8 * KIB)
 #define MIN_READS_TO_JUDGE 16
@@ -121,6 +123,7 @@ static void start_probe(struct load_device *device)
 					.weight = MAX(device->weight, 1),
 					.queue_full = device->counters.in_flight >= depth };
 	device->probing = true;
+	device->nr_own_reads++;
 	device->nr_ticks_probing = 0;
 	device->used = false;
 	device->probe_start_ns = clock_now_ns();
@@ -151,6 +154,7 @@ static void sample_device(struct load_device *device, uint64_t elapsed_ns)
 	const struct disk_counters *before = &device->counters;
 	struct disk_counters now;
 	uint64_t sectors;
+	bool used;
 
 	if (!read_counters(device, &now))
 		return;
@@ -163,8 +167,12 @@ static void sample_device(struct load_device *device, uint64_t elapsed_ns)
 		((float)(uint32_t)(now.busy_ms - before->busy_ms) * MS_NS / (float)elapsed_ns -
 		 device->busy) /
 		8;
-	/* The last probe is one of the reads, and must not be the reason for the next. */
-	device->used |= now.reads > before->reads + 1 || now.write_sectors != before->write_sectors;
+	/* A probe is one of the reads, and must not be the reason for the next. */
+	used = now.reads > before->reads + device->nr_own_reads ||
+	       now.write_sectors != before->write_sectors;
+	device->used |= used;
+	device->unchecked_use |= used;
+	device->nr_own_reads = device->probing + !!device->label_check.done;
 	device->stuck = now.in_flight && before->in_flight && !sectors;
 	device->counters = now;
 }
@@ -187,13 +195,63 @@ static void nudge(struct load_device *device)
 	loop_transfer(device->load->loop, &device->nudge);
 }
 
+static void label_check_ended(struct loop_transfer *check, int err)
+{
+	struct load_device *device = container_of(check, struct load_device, label_check);
+
+	check->done = NULL;
+	if (err)
+		health_count(&device->health, true);
+	else if (device->store_id)
+		device->overwritten |= !record_begins_label_of(check->data, device->store_id);
+}
+
+/* Whatever has wiped a label has probably reached the slots too. The two take turns. */
+static void check_label(struct load_device *device, uint32_t index)
+{
+	const struct load *load = device->load;
+	uint64_t rest_ns = load->loop->now_ns - device->label_check_ns;
+
+	if (!device->store_id || device->label_check.done || load->stopping ||
+	    !((device->unchecked_use && rest_ns > LABEL_CHECK_NS) ||
+	      (load->idle_check_ns && rest_ns > load->idle_check_ns)))
+		return;
+	device->label_check_ns = load->loop->now_ns;
+	device->unchecked_use = false;
+	device->nr_own_reads++;
+	device->label_check = (struct loop_transfer){
+		.done = label_check_ended,
+		.fd = device->device->fd,
+		.may_block = device_may_block(device->device),
+		.data = (uint8_t *)load->buffer + LARGE_PROBE_BYTES + index * SMALL_PROBE_BYTES,
+		.bytes = SMALL_PROBE_BYTES,
+		.offset = device->nr_label_checks++ % NR_LABELS * LABEL_SPACING_BYTES,
+	};
+	loop_transfer(load->loop, &device->label_check);
+}
+
 static bool in_doubt(const struct load_device *device)
 {
 	return device->device && !device->given_up &&
 	       (device->stuck || health_in_doubt(&device->health, device->seen_idle_ns));
 }
 
-/* An idle local volume is not probed, so that its disks may sleep. */
+/*
+ * A starved machine makes every device seem slow, so a store is compared with the origin as
+ * that is now. But an idle origin is woken only for a store that may be about to lose its reads.
+ */
+static bool needs_origin(const struct load_device *store, const struct load_device *origin)
+{
+	uint64_t origin_ns = origin->device ?
+				     MAX(origin->result->idle_latency_ns, origin->seen_idle_ns) :
+				     0;
+
+	return in_doubt(store) &&
+	       (origin->used || !health_store_is_useful(health_recent_ns(&store->health), origin_ns,
+							store->watched, true));
+}
+
+/* An idle local device is not probed, so that it may sleep. */
 static bool probe_is_due(const struct load_device *device, bool some_store_in_doubt)
 {
 	uint64_t rest_ns = device->load->loop->now_ns - device->probe_start_ns;
@@ -222,13 +280,15 @@ void load_sample(struct load *load)
 		sample_device(device, elapsed_ns);
 		nudge(device);
 		device->used |= load->devices[HOTBLK_ORIGIN].used;
-		some_store_in_doubt |= i != HOTBLK_ORIGIN && in_doubt(device);
+		some_store_in_doubt |= i != HOTBLK_ORIGIN &&
+				       needs_origin(device, &load->devices[HOTBLK_ORIGIN]);
 	}
 	for (uint32_t i = 0; i < load->nr_devices; i++) {
 		struct load_device *device = &load->devices[i];
 
 		if (!device->device || device->given_up)
 			continue;
+		check_label(device, i);
 		/* By ticks and not by the clock: the controller itself may have been held up. */
 		if (device->probing &&
 		    ++device->nr_ticks_probing * PLANNER_TICK_NS >= HEALTH_STALL_NS)
@@ -243,7 +303,7 @@ void load_sample(struct load *load)
 
 void load_start(struct load *load, const struct device *devices, uint32_t nr_devices)
 {
-	load->buffer = xaligned(LARGE_PROBE_BYTES);
+	load->buffer = xaligned(LARGE_PROBE_BYTES + nr_devices * SMALL_PROBE_BYTES);
 	load->sample_ns = load->loop->now_ns;
 	load->random = load->sample_ns;
 	load->cpu_fd = open("/proc/stat", O_RDONLY | O_CLOEXEC);
@@ -255,6 +315,7 @@ void load_start(struct load *load, const struct device *devices, uint32_t nr_dev
 
 		device->load = load;
 		device->stat_fd = -1;
+		device->label_check_ns = load->sample_ns;
 		if (devices[i].fd < 0 || !devices[i].bytes)
 			continue;
 		device->device = &devices[i];

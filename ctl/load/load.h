@@ -22,13 +22,19 @@ struct load_device {
 	float weight; /* as in struct probe */
 	bool watched; /* it is probed even while it is idle; the caller's to set */
 	bool given_up; /* it is not probed at all; likewise */
+	const uint8_t *store_id; /* that its label must have, or NULL; likewise */
+	bool overwritten; /* it has not */
 	struct health health;
 	uint32_t seen_idle_ns; /* by the health's rule, which the origin's result does not follow */
 
-	struct loop_transfer transfer, nudge;
+	struct loop_transfer transfer, nudge, label_check;
+	uint64_t label_check_ns; /* when the last began */
+	uint32_t nr_label_checks;
+	bool unchecked_use; /* since then */
 	struct probe probe;
 	uint64_t probe_start_ns;
 	uint32_t nr_probes;
+	uint32_t nr_own_reads; /* that may have ended since the last sample */
 	uint32_t nr_ticks_probing;
 	bool probing;
 	bool stuck; /* it has had I/O for a whole tick, and ended none */
@@ -38,6 +44,7 @@ struct load_device {
 struct load {
 	struct loop *loop;
 	struct view *view;
+	uint64_t idle_check_ns; /* how often an idle store is checked, or 0 */
 
 	bool stopping; /* set it to have only a networked origin probed, until that fails */
 	void *buffer;
@@ -50,7 +57,7 @@ struct load {
 	struct load_device devices[HOTBLK_MAX_DEVICES];
 };
 
-/* The first two fields are the caller's to set. Closed devices are left out. */
+/* The first three fields are the caller's to set. Closed devices are left out. */
 void load_start(struct load *load, const struct device *devices, uint32_t nr_devices);
 void load_destroy(struct load *load);
 void load_sample(struct load *load);

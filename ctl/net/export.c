@@ -30,6 +30,18 @@ static char *find_subsystem(dev_t devno)
 	return NULL;
 }
 
+static char *find_export(dev_t devno, const char *nqn)
+{
+	return devno ? find_subsystem(devno) : xasprintf(NVMET "/subsystems/%s", nqn);
+}
+
+bool export_exists(dev_t devno, const char *nqn)
+{
+	AUTO_FREE char *subsystem = find_export(devno, nqn);
+
+	return subsystem && !access(subsystem, F_OK);
+}
+
 static void leave_port(char *link)
 {
 	AUTO_GLOB glob_t others;
@@ -190,8 +202,7 @@ int export_add(const struct offer *offer)
 
 int export_remove(dev_t devno, const char *nqn, const char *name)
 {
-	AUTO_FREE char *subsystem = devno ? find_subsystem(devno) :
-					    xasprintf(NVMET "/subsystems/%s", nqn);
+	AUTO_FREE char *subsystem = find_export(devno, nqn);
 
 	if (!subsystem || access(subsystem, F_OK))
 		return fail(-ENOENT, "%s is not being served", name);

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Serves devices over NVMe/TCP, with the kernel's target. An export lasts until the next boot. */
+/* Serves devices over NVMe/TCP, with the kernel's target. */
 #ifndef HOTBLK_NET_EXPORT_H
 #define HOTBLK_NET_EXPORT_H
 
@@ -14,7 +14,8 @@ struct offer {
 
 /* If it fails, it leaves nothing behind. */
 int export_add(const struct offer *offer);
-/* By its device or, if that is 0, its NQN. It touches no export that another tool made. */
+/* By its device or, if that is 0, its NQN. The second touches no export that another tool made. */
+bool export_exists(dev_t devno, const char *nqn);
 int export_remove(dev_t devno, const char *nqn, const char *name);
 
 #endif

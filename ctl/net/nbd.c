@@ -6,6 +6,7 @@
 
 #include "kernel/module.h"
 #include "net/nbd_client.h"
+#include "net/watchdog.h"
 #include "util/file.h"
 #include "util/log.h"
 
@@ -41,7 +42,7 @@ static void put_settings(struct nl_msg *request, const struct remote *remote,
 	nla_put_u64(request, NBD_ATTR_SIZE_BYTES, socket->bytes);
 	nla_put_u64(request, NBD_ATTR_BLOCK_SIZE_BYTES, socket->sector_bytes);
 	nla_put_u64(request, NBD_ATTR_SERVER_FLAGS, socket->flags);
-	nla_put_u64(request, NBD_ATTR_TIMEOUT, remote_step_seconds(remote));
+	nla_put_u64(request, NBD_ATTR_TIMEOUT, remote_request_seconds(remote));
 	if (remote->origin)
 		nla_put_u64(request, NBD_ATTR_DEAD_CONN_TIMEOUT, remote_step_seconds(remote));
 }
@@ -102,9 +103,18 @@ static dev_t find_claimed(const struct remote *remote, dev_t dead)
 	return 0;
 }
 
+static void disconnect_device(const struct remote *remote)
+{
+	char backend[DEVICE_PATH_BYTES];
+
+	if (SYSFS_TEXT(remote->devno, "backend", backend) &&
+	    !strcmp(backend, remote->address.place))
+		command(NBD_CMD_DISCONNECT, remote, NULL, &(uint32_t){ index_of(remote->devno) });
+}
+
 static int connect_device(struct remote *remote, dev_t dead)
 {
-	struct nbd_socket socket = { .fd = -1 };
+	CLEANUP(nbd_socket_close) struct nbd_socket socket = NBD_SOCKET_CLOSED;
 	char name[32];
 	uint32_t index;
 	int err;
@@ -115,37 +125,28 @@ static int connect_device(struct remote *remote, dev_t dead)
 	/* Even if the server is away: the controller that tries again may not load modules. */
 	err = module_require("nbd", "/sys/module/nbd") ?: nbd_socket_open(&socket, remote);
 	err = err ?: hand_over(NBD_CMD_CONNECT, remote, &socket, &index);
-	close_at(&socket.fd);
 	if (err)
 		return err;
 	snprintf(name, sizeof(name), "nbd%u", index);
 	remote->devno = sysfs_devno(name);
 	remote->made = true;
+	if (!remote->origin)
+		watchdog_start(&(struct watchdog){ remote, "backend", socket.server_fd,
+						   disconnect_device });
 	return 0;
 }
 
 /* The driver takes the new socket only if the old one is dead. */
 static int revive_device(const struct remote *remote)
 {
-	struct nbd_socket socket = { .fd = -1 };
+	CLEANUP(nbd_socket_close) struct nbd_socket socket = NBD_SOCKET_CLOSED;
 	uint32_t index = index_of(remote->devno);
 	int err = nbd_socket_open(&socket, remote);
 
 	if (!err && socket.bytes / SECTOR_BYTES < sysfs_number(remote->devno, "size"))
 		err = fail(-ENOSPC, "%s is smaller than it was, and so is another disk",
 			   remote->address.place);
-	err = err ?: hand_over(NBD_CMD_RECONFIGURE, remote, &socket, &index);
-	close_at(&socket.fd);
-	return err;
-}
-
-static void disconnect_device(const struct remote *remote)
-{
-	char backend[DEVICE_PATH_BYTES];
-
-	if (SYSFS_TEXT(remote->devno, "backend", backend) &&
-	    !strcmp(backend, remote->address.place))
-		command(NBD_CMD_DISCONNECT, remote, NULL, &(uint32_t){ index_of(remote->devno) });
+	return err ?: hand_over(NBD_CMD_RECONFIGURE, remote, &socket, &index);
 }
 
 const struct transport_ops nbd_transport = { connect_device, revive_device, disconnect_device };

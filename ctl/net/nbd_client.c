@@ -57,15 +57,24 @@ static int shake_hands(struct nbd_handle *handle, const struct remote *remote)
 }
 
 /*
- * The driver only shuts a socket down, and TCP would go on sending the writes in it.
- * Nor does the driver time out a read of which it has had a part.
+ * The driver only shuts a socket down, and TCP would go on sending the writes in it. Nor does
+ * the driver time out a read of which it has had a part. The probes also serve the watchdog.
  */
-static void limit_silence(int fd, int seconds)
+static void limit_silence(int fd, const struct remote *remote)
 {
-	setsockopt(fd, IPPROTO_TCP, TCP_USER_TIMEOUT, &(int){ seconds * 1000 }, sizeof(int));
-	setsockopt(fd, IPPROTO_TCP, TCP_KEEPIDLE, &(int){ MAX(seconds / 2, 1) }, sizeof(int));
+	int idle_seconds = MAX((int)remote_step_seconds(remote) / 2, 1);
+
+	setsockopt(fd, IPPROTO_TCP, TCP_USER_TIMEOUT,
+		   &(int){ (int)remote_request_seconds(remote) * 1000 }, sizeof(int));
+	setsockopt(fd, IPPROTO_TCP, TCP_KEEPIDLE, &idle_seconds, sizeof(int));
 	setsockopt(fd, IPPROTO_TCP, TCP_KEEPINTVL, &(int){ 1 }, sizeof(int));
 	setsockopt(fd, SOL_SOCKET, SO_KEEPALIVE, &(int){ 1 }, sizeof(int));
+}
+
+void nbd_socket_close(struct nbd_socket *socket)
+{
+	close_at(&socket->fd);
+	close_at(&socket->server_fd);
 }
 
 int nbd_socket_open(struct nbd_socket *socket, const struct remote *remote)
@@ -92,7 +101,8 @@ int nbd_socket_open(struct nbd_socket *socket, const struct remote *remote)
 		return fail(-ENOSPC, "%s is empty", remote->address.place);
 
 	fd = libnbd.nbd_aio_get_fd(handle);
-	limit_silence(fd, (int)remote_step_seconds(remote));
+	limit_silence(fd, remote);
+	socket->server_fd = fcntl(fd, F_DUPFD_CLOEXEC, 0);
 	socket->fd = remote->address.tls ? nbd_relay_start(handle) : fcntl(fd, F_DUPFD_CLOEXEC, 0);
 	return socket->fd < 0 ?
 		       fail_errno("cannot hand %s to the kernel: %m", remote->address.place) :

@@ -26,13 +26,18 @@ extern struct libnbd {
 
 /* A socket that is past the handshake, and what the kernel has to be told of it. */
 struct nbd_socket {
-	int fd;
+	int fd; /* for the kernel */
+	int server_fd; /* the same, unless there is a relay between */
 	uint64_t bytes;
 	uint64_t sector_bytes;
 	uint64_t flags;
 };
 
+#define NBD_SOCKET_CLOSED ((struct nbd_socket){ .fd = -1, .server_fd = -1 })
+
+/* It is to be closed after a failure too. */
 int nbd_socket_open(struct nbd_socket *socket, const struct remote *remote);
+void nbd_socket_close(struct nbd_socket *socket);
 
 /*
  * The kernel's driver has no TLS. This starts a process that passes its requests

@@ -1,15 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <endian.h>
-#include <fcntl.h>
 #include <linux/nbd.h>
 #include <poll.h>
-#include <signal.h>
-#include <sys/mman.h>
-#include <sys/prctl.h>
-#include <sys/wait.h>
 #include <unistd.h>
 
 #include "net/nbd_client.h"
+#include "util/process.h"
 
 #define COMMAND_MASK 0xffff
 
@@ -111,48 +107,24 @@ static bool turn(struct relay *relay)
 	return !ready[0].revents || pass_request(relay);
 }
 
-/* It must keep none of the command's locks, claims or pipes, and never wait for its own device. */
-static void detach(const struct relay *relay)
-{
-	int server_fd = libnbd.nbd_aio_get_fd(relay->handle), null = open("/dev/null", O_RDWR);
-	int last = MAX(server_fd, relay->fd);
-
-	for (int fd = 0; fd < last; fd++) {
-		if (fd != server_fd && fd != relay->fd)
-			fd <= STDERR_FILENO ? dup2(null, fd) : close(fd);
-	}
-	close_range(last + 1, UINT32_MAX, 0);
-	setsid();
-	signal(SIGPIPE, SIG_IGN);
-	setsockopt(server_fd, SOL_SOCKET, SO_LINGER, &(struct linger){ 1, 0 },
-		   sizeof(struct linger));
-	prctl(PR_SET_NAME, "hotblk-tls");
-	prctl(PR_SET_IO_FLUSHER, 1, 0, 0, 0);
-	mlockall(MCL_CURRENT | MCL_FUTURE);
-}
-
 int nbd_relay_start(struct nbd_handle *handle)
 {
-	struct relay relay = { handle, -1 };
-	int ends[2];
-	pid_t pid;
+	int server_fd = libnbd.nbd_aio_get_fd(handle), ends[2], result;
 
 	if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends))
 		return -1;
-	relay.fd = ends[1];
-	pid = fork();
-	if (!pid) {
-		if (!chdir("/") && !fork()) {
-			detach(&relay);
-			while (turn(&relay))
-				;
-		}
+	result = process_fork_helper("hotblk-tls", server_fd, ends[1]);
+	if (!result) {
+		struct relay relay = { handle, ends[1] };
+
+		setsockopt(server_fd, SOL_SOCKET, SO_LINGER, &(struct linger){ 1, 0 },
+			   sizeof(struct linger));
+		while (turn(&relay))
+			;
 		_exit(EXIT_SUCCESS);
 	}
 	close(ends[1]);
-	if (pid < 0)
+	if (result < 0)
 		close_at(&ends[0]);
-	else
-		waitpid(pid, NULL, 0);
 	return ends[0];
 }

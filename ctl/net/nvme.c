@@ -8,8 +8,8 @@
 
 #include "kernel/module.h"
 #include "net/host.h"
-#include "net/remote.h"
 #include "net/secret.h"
+#include "net/watchdog.h"
 #include "util/file.h"
 #include "util/log.h"
 
@@ -190,7 +190,7 @@ static int set_timeouts(const struct remote *remote, const char *controller)
 {
 	AUTO_FREE char *queue = sysfs_queue_path(remote->devno, "queue");
 	uint32_t seconds = remote_step_seconds(remote);
-	int err = file_set(queue, "io_timeout", "%u", seconds * 1000);
+	int err = file_set(queue, "io_timeout", "%u", remote_request_seconds(remote) * 1000);
 
 	err = err ?: file_set(controller, "reconnect_delay", "1");
 	err = err ?: file_set(controller, "ctrl_loss_tmo", remote->origin ? "-1" : "0");
@@ -211,6 +211,20 @@ static char *await_last_controller(const struct remote *remote)
 		clock_sleep(POLL_NS);
 	}
 	return controller;
+}
+
+/*
+ * Deleting the controller would wait for its I/O, and a reset would send that again. A command
+ * that times out does neither, and a request for the next event is one that is not answered.
+ */
+static void nvme_abort(const struct remote *remote)
+{
+	struct nvme_passthru_cmd command = { .opcode = nvme_admin_async_event, .timeout_ms = 1 };
+	AUTO_FREE char *controller = find_controller(remote);
+	AUTO_FREE char *node = xasprintf("/dev/%s", basename(controller ?: ""));
+	AUTO_CLOSE int fd = open(node, O_RDONLY | O_CLOEXEC);
+
+	nvme_submit_admin_passthru(fd, &command, NULL);
 }
 
 static int nvme_connect(struct remote *remote, dev_t dead)
@@ -240,8 +254,11 @@ static int nvme_connect(struct remote *remote, dev_t dead)
 
 	err = check_key_is_used(remote, controller);
 	err = err ?: check_one_namespace(remote, controller) ?: await_namespace(remote, controller);
-	if (!err && !remote_claimed(remote->devno))
+	if (!err && !remote_claimed(remote->devno)) {
 		err = set_timeouts(remote, controller);
+		if (!err && !remote->origin)
+			watchdog_start(&(struct watchdog){ remote, "stat", -1, nvme_abort });
+	}
 	if (err && remote->made)
 		file_set(controller, "delete_controller", "1");
 	return err;

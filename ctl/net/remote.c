@@ -4,6 +4,8 @@
 #include "net/remote.h"
 
 #define MAX_GREETING_NS (10 * SECOND_NS)
+#define STORE_REQUEST_NS (120 * SECOND_NS)
+#define ABORTING_NS (2 * SECOND_NS) /* the most that it takes, with the drivers' coarse timers */
 
 static const struct transport_ops *ops_of(const struct remote *remote)
 {
@@ -34,6 +36,17 @@ static uint64_t timeout_ns(const struct remote *remote)
 uint32_t remote_step_seconds(const struct remote *remote)
 {
 	return timeout_ns(remote) / 2 / SECOND_NS;
+}
+
+uint32_t remote_request_seconds(const struct remote *remote)
+{
+	return remote->origin ? remote_step_seconds(remote) :
+				MAX(timeout_ns(remote), STORE_REQUEST_NS) / SECOND_NS;
+}
+
+uint64_t remote_silence_ns(const struct remote *remote)
+{
+	return MAX(timeout_ns(remote) - ABORTING_NS, timeout_ns(remote) / 2);
 }
 
 uint64_t remote_greeting_ns(const struct remote *remote)

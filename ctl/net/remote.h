@@ -5,6 +5,10 @@
  * A store's device lasts for one connection. Once that breaks, all its I/O fails,
  * so nothing is read from a server that may have another disk by now. An origin's
  * device outlives its connection, and its I/O waits for the next.
+ *
+ * The drivers time each request from its start, so to them a long queue on a slow disk
+ * looks like a dead server. A store's driver is therefore given much time, and a watchdog
+ * breaks the connection when the store really is dead.
  */
 #ifndef HOTBLK_NET_REMOTE_H
 #define HOTBLK_NET_REMOTE_H
@@ -39,6 +43,10 @@ extern const struct transport_ops nvme_transport, nbd_transport;
 
 /* Half the time-out: an I/O may have to wait for two steps, and drivers count in seconds. */
 uint32_t remote_step_seconds(const struct remote *remote);
+/* The driver's time-out for one request. */
+uint32_t remote_request_seconds(const struct remote *remote);
+/* How long a store's link, or a mirror volume's store, may be silent. */
+uint64_t remote_silence_ns(const struct remote *remote);
 /* How long a server has to answer a new connection. */
 uint64_t remote_greeting_ns(const struct remote *remote);
 bool remote_claimed(dev_t devno);

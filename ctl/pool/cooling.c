@@ -202,8 +202,9 @@ void cooling_step(struct pool *pool)
 	uint32_t nr_steps = 0;
 	uint64_t stores;
 
-	if (pool->goal != POOL_RUN || (!self->unsearched && !self->proposed_ns &&
-				       pool_now(pool) < MIN(self->look_ns, self->choose_ns)))
+	if (pool->goal != POOL_RUN || pool->blind ||
+	    (!self->unsearched && !self->proposed_ns &&
+	     pool_now(pool) < MIN(self->look_ns, self->choose_ns)))
 		return;
 	self->choose_ns = pool_now(pool) + SECOND_NS;
 	stores = choose_code(pool);

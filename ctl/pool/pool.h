@@ -49,6 +49,7 @@ struct pool {
 	uint64_t heal_delay_ns;
 	struct code_choice code;
 	uint64_t code_after_ns;
+	bool blind; /* no accesses are reported, so nothing counts as cold */
 	uint64_t random;
 
 	/* Likewise, and at any time. Call chores_restart() after a change of the first three. */

@@ -163,6 +163,12 @@ void table_census(const struct table *table, uint64_t stores, uint64_t fast,
 		if (!table_is_first(table, slot))
 			continue;
 		protection = table_protection(table, extent, stores);
+		/* One that is being given its first slots, or discarded, has them come and go one by one. */
+		if (table->marks[slot] & (MARK_FRESH | MARK_FROZEN) &&
+		    !(table_holders(table, extent, 0, 0) & ~stores))
+			protection = MAX(protection,
+					 MIN(table->shape->copies,
+					     shape_count_domains(table->shape, stores)));
 		census->nr_used++;
 		census->by_protection[MIN(protection, table->shape->copies)]++;
 		census->least_protection = MIN(census->least_protection, protection);

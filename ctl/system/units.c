@@ -5,6 +5,7 @@
 
 #include "daemon/settings.h"
 #include "net/address.h"
+#include "system/exports.h"
 #include "system/units.h"
 #include "util/file.h"
 #include "util/log.h"
@@ -73,14 +74,14 @@ static int write_order(const char *folder, const struct record *record, bool of_
 	return file_replace(path, text, strlen(text), false);
 }
 
-/* The controller wants its volume. Only the link's name counts. */
-static int want(const char *folder, const struct record *record)
+/* Only the link's name counts. */
+static int want(const char *folder, const char *target, const char *unit)
 {
-	AUTO_FREE char *wants = xasprintf("%s/%s.target.wants", folder,
-					  needs_network(record) ? "multi-user" : "sysinit");
-	AUTO_FREE char *link = xasprintf("%s/" CONTROLLER_UNIT, wants, record->name);
+	AUTO_FREE char *wants = xasprintf("%s/%s.target.wants", folder, target);
+	AUTO_FREE char *link = xasprintf("%s/%s", wants, unit);
+	AUTO_FREE char *file = xasprintf("../%s", strchr(unit, '@') ? "hotblk@.service" : unit);
 
-	return folder_make(wants) ?: symlink("../hotblk@.service", link) ? negative_errno() : 0;
+	return folder_make(wants) ?: symlink(file, link) ? negative_errno() : 0;
 }
 
 struct generator {
@@ -90,12 +91,15 @@ struct generator {
 
 static void generate(void *context, const struct record *record)
 {
+	AUTO_FREE char *controller = xasprintf(CONTROLLER_UNIT, record->name);
 	struct generator *self = context;
 	int err = write_order(self->folder, record, true) ?:
 							    write_order(self->folder, record, false);
 
+	/* The controller wants its volume. */
 	if (!err && units_start_by_themselves(record))
-		err = want(self->folder, record);
+		err = want(self->folder, needs_network(record) ? "multi-user" : "sysinit",
+			   controller);
 	self->err = self->err ?: err;
 }
 
@@ -103,8 +107,12 @@ int units_generate(const char *folder)
 {
 	AUTO_FREE char *stamp = xasprintf("%s" STAMP, folder);
 	struct generator self = { folder, file_replace(stamp, "", 0, false) };
+	AUTO_GLOB glob_t exports;
 
 	catalog_each(generate, &self);
+	file_glob(&exports, EXPORTS_FOLDER, "*.json");
+	if (!self.err && exports.gl_pathc)
+		self.err = want(folder, "multi-user", "hotblk-exports.service");
 	return self.err ?
 		       fail(self.err, "cannot write units in %s: %s", folder, strerror(-self.err)) :
 		       0;

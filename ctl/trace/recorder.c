@@ -97,7 +97,9 @@ int recorder_drain(struct recorder *recorder)
 {
 	recorder->budget = recorder->ring_bytes / sizeof(struct record_event);
 	ring_buffer__consume(recorder->ring);
-	recorder->info->lost = recorder->skeleton->bss->lost;
+	recorder->info->lost =
+		recorder->skeleton->bss->lost +
+		tracer_program_misses(bpf_program__fd(recorder->skeleton->progs.record_bio));
 	return recorder->err;
 }
 

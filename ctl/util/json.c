@@ -74,6 +74,13 @@ void json_add_bool(struct json_object *object, const char *key, bool value)
 	add(object, key, json_object_new_boolean(value));
 }
 
+void json_copy_keys(struct json_object *to, struct json_object *from, const char *const *keys,
+		    size_t nr)
+{
+	for (size_t i = 0; i < nr; i++)
+		json_object_object_add(to, keys[i], json_object_get(json_get(from, keys[i])));
+}
+
 struct json_object *json_get(struct json_object *object, const char *key)
 {
 	return json_object_object_get(object, key);

@@ -20,6 +20,8 @@ void json_add_text(struct json_object *object, const char *key, const char *text
 void json_add_u64(struct json_object *object, const char *key, uint64_t value);
 void json_add_real(struct json_object *object, const char *key, double value);
 void json_add_bool(struct json_object *object, const char *key, bool value);
+void json_copy_keys(struct json_object *to, struct json_object *from, const char *const *keys,
+		    size_t nr);
 
 struct json_object *json_get(struct json_object *object, const char *key);
 const char *json_get_text(struct json_object *object, const char *key);

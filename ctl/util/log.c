@@ -15,6 +15,7 @@ void log_open(void)
 	AUTO_FREE char *own = NULL;
 	struct stat status;
 
+	to_journal = false;
 	if (!stream || fstat(STDERR_FILENO, &status))
 		return;
 	own = xasprintf("%ju:%ju", (uintmax_t)status.st_dev, (uintmax_t)status.st_ino);

@@ -11,11 +11,24 @@ int loop_init(struct loop *loop)
 	int err = io_uring_queue_init(RING_ENTRIES, &loop->ring, 0);
 
 	if (err)
-		return fail(err, "cannot set up io_uring: %s; see 'hotblkctl doctor'",
-			    strerror(-err));
+		return fail(
+			err,
+			"cannot set up io_uring, which a controller needs: %s; see the sysctl kernel.io_uring_disabled",
+			strerror(-err));
 	loop->now_ns = clock_now_ns();
-	loop->nr_transfers = 0;
+	loop->nr_transfers = loop->nr_abandoned = 0;
+	TAILQ_INIT(&loop->transfers);
 	return 0;
+}
+
+int loop_check(void)
+{
+	struct loop loop;
+	int err = loop_init(&loop);
+
+	if (!err)
+		loop_exit(&loop);
+	return err;
 }
 
 void loop_exit(struct loop *loop)
@@ -89,6 +102,10 @@ static void transfer_ended(struct loop_op *op, int32_t result)
 {
 	struct loop_transfer *io = container_of(op, struct loop_transfer, op);
 
+	if (io->abandoned) {
+		io->loop->nr_abandoned--;
+		return;
+	}
 	/* A full queue can turn the first, non-blocking, try away. A worker may wait. */
 	if ((result == -EAGAIN || result == -EINTR) && !io->repeated) {
 		io->repeated = true;
@@ -96,6 +113,7 @@ static void transfer_ended(struct loop_op *op, int32_t result)
 		return;
 	}
 	io->loop->nr_transfers--;
+	TAILQ_REMOVE(&io->loop->transfers, io, link);
 	if (result >= 0)
 		result = (uint32_t)result == io->bytes ? 0 : -EIO;
 	io->done(io, result);
@@ -105,9 +123,49 @@ void loop_transfer(struct loop *loop, struct loop_transfer *transfer)
 {
 	transfer->loop = loop;
 	transfer->op.done = transfer_ended;
-	transfer->repeated = false;
+	transfer->repeated = transfer->abandoned = false;
+	transfer->serial = ++loop->last_serial;
 	loop->nr_transfers++;
+	TAILQ_INSERT_TAIL(&loop->transfers, transfer, link);
 	queue_transfer(transfer);
+}
+
+uint64_t loop_oldest(const struct loop *loop, int fd, bool write)
+{
+	for (const struct loop_transfer *io = TAILQ_FIRST(&loop->transfers); io;
+	     io = TAILQ_NEXT(io, link)) {
+		if (io->fd == fd && io->write == write)
+			return io->serial;
+	}
+	return 0;
+}
+
+void loop_abandon(struct loop *loop, int fd)
+{
+	io_uring_submit(&loop->ring);
+	for (struct loop_transfer *io = TAILQ_FIRST(&loop->transfers), *next; io; io = next) {
+		next = TAILQ_NEXT(io, link);
+		if (io->fd != fd)
+			continue;
+		io->abandoned = true;
+		TAILQ_REMOVE(&loop->transfers, io, link);
+		loop->nr_transfers--;
+		loop->nr_abandoned++;
+	}
+}
+
+bool loop_reap(struct loop *loop)
+{
+	struct io_uring_cqe *cqe;
+
+	while (!io_uring_peek_cqe(&loop->ring, &cqe)) {
+		struct loop_op *op = io_uring_cqe_get_data(cqe);
+
+		if (op->done == transfer_ended)
+			transfer_ended(op, cqe->res);
+		io_uring_cqe_seen(&loop->ring, cqe);
+	}
+	return !loop->nr_abandoned;
 }
 
 int loop_turn(struct loop *loop)

@@ -58,10 +58,14 @@ static int complete_record(struct assembly *self)
 	self->shape.sectors = record->sectors = MAX(record->sectors, known->sectors);
 	for_each_device(device, shape_all(known)) {
 		const struct shape_store *member = &known->stores[device];
+		int index = record_find_store(record, member->id);
 		struct record_store *store;
 
-		if (record_find_store(record, member->id) >= 0)
+		if (index >= 0) {
+			self->shape.stores[index + 1].nr_slots = record->stores[index].nr_slots =
+				MAX(record->stores[index].nr_slots, member->nr_slots);
 			continue;
+		}
 		if (record->nr_stores == RECORD_MAX_STORES)
 			return fail(-E2BIG, "the map and the labels of %s name over %u stores",
 				    record->name, RECORD_MAX_STORES);

@@ -36,10 +36,25 @@ bool catalog_load(const char *name, struct record *record)
 	return false;
 }
 
+char *catalog_path(const char *file, bool lasting)
+{
+	return xasprintf("%s/%s", lasting ? LASTING_FOLDER : RUN_FOLDER, file);
+}
+
+void catalog_keep(const char *file, const void *data, size_t bytes)
+{
+	AUTO_FREE char *path = catalog_path(file, true);
+	int err = bytes ? folder_make(SETTINGS_FOLDER) ?: file_replace(path, data, bytes, true) :
+		  unlink(path) ? negative_errno() :
+				 0;
+
+	if (err && err != -EROFS && err != -ENOENT)
+		log_warning("cannot write %s: %s", path, strerror(-err));
+}
+
 int catalog_save(const struct record *record, bool run_only)
 {
 	AUTO_FREE char *run_path = record_path(RUN_FOLDER, record->name);
-	AUTO_FREE char *lasting_path = record_path(LASTING_FOLDER, record->name);
 	AUTO_FREE void *data = xcalloc(1, RECORD_BYTES);
 	int err;
 
@@ -47,11 +62,8 @@ int catalog_save(const struct record *record, bool run_only)
 	err = file_replace(run_path, data, RECORD_BYTES, false);
 	if (err)
 		return fail(err, "cannot write %s: %s", run_path, strerror(-err));
-	if (run_only)
-		return 0;
-	err = folder_make(SETTINGS_FOLDER) ?: file_replace(lasting_path, data, RECORD_BYTES, true);
-	if (err && err != -EROFS && err != -ENOENT)
-		log_warning("cannot write %s: %s", lasting_path, strerror(-err));
+	if (!run_only)
+		catalog_keep(basename(run_path), data, RECORD_BYTES);
 	return 0;
 }
 
@@ -64,8 +76,11 @@ bool catalog_started(const char *name)
 
 void catalog_forget(const char *name)
 {
-	for (size_t i = 0; i < ARRAY_SIZE(folders); i++) {
-		AUTO_FREE char *path = record_path(folders[i], name);
+	static const char *const kinds[] = { "record", "findings", "bypasses", "released" };
+
+	for (size_t i = 0; i < ARRAY_SIZE(folders) * ARRAY_SIZE(kinds); i++) {
+		AUTO_FREE char *path = xasprintf("%s/%s.%s", folders[i / ARRAY_SIZE(kinds)], name,
+						 kinds[i % ARRAY_SIZE(kinds)]);
 
 		unlink(path);
 	}

@@ -18,6 +18,11 @@ int catalog_save(const struct record *record, bool run_only);
 bool catalog_started(const char *name);
 void catalog_forget(const char *name);
 
+/* Other files that must outlast a reboot. They are kept beside the records. */
+char *catalog_path(const char *file, bool lasting);
+/* It only warns of a failure. No bytes remove the file. */
+void catalog_keep(const char *file, const void *data, size_t bytes);
+
 void catalog_each(void (*each)(void *context, const struct record *record), void *context);
 
 #endif

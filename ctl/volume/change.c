@@ -1,18 +1,22 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "kernel/mapper.h"
 #include "util/log.h"
+#include "util/loop.h"
 #include "util/units.h"
 #include "volume/catalog.h"
 #include "volume/change.h"
 #include "volume/fence.h"
+#include "volume/giving_up.h"
+#include "volume/growth.h"
 #include "volume/lifecycle.h"
+#include "volume/plaintext.h"
 
 /* The record keeps it. */
 static int take_out_of_table(struct volume *volume, uint32_t index, struct departure *departure)
 {
 	uint32_t in_table = volume_store_device(volume, index);
 	struct kernel_volume *table = &volume->kernel;
-	int err = fence_begin_departure(volume, index, departure);
+	int err = volume_fail_hung_stores(volume, DEVICE_SILENCE_NS) ?:
+			  fence_begin_departure(volume, index, departure);
 
 	if (err || !in_table)
 		return err;
@@ -20,7 +24,7 @@ static int take_out_of_table(struct volume *volume, uint32_t index, struct depar
 		connections_adopt(&volume->connections, volume->record.stores[index].path,
 				  table->devices[in_table].devno);
 	kernel_remove_device(table, in_table);
-	err = mapper_reload(volume->name, table);
+	err = volume_reload(volume, table);
 	if (err)
 		fence_end_departure(departure, true);
 	return err;
@@ -125,7 +129,8 @@ static int bring_in(struct volume *volume, struct device *store)
 	err = check_not_origin(volume, store) ?: catalog_save(record, false);
 	device_close(store);
 	volume_add_to_table(volume, record->nr_stores - 1, devno);
-	err = err ?: mapper_reload(volume->name, &volume->kernel);
+	plaintext_mark(volume);
+	err = err ?: volume_reload(volume, &volume->kernel);
 	if (!err)
 		return 0;
 	if (!device_open(store, devno, DEVICE_WRITE | DEVICE_EXCLUSIVE))
@@ -142,19 +147,22 @@ static int add_to_pool(struct volume *volume, struct device *store, int former,
 	struct kernel_device *before =
 		former < 0 ? NULL : &volume->kernel.devices[volume_store_device(volume, former)];
 	bool lost;
-	int err = store_plan(store, connections_uri(&volume->connections, store->devno),
-			     &volume->record, 0, volume->consent);
+	int err = (volume->kernel.controller_pid ? 0 : loop_check()) ?:
+			  store_plan(store, connections_uri(&volume->connections, store->devno),
+				     &volume->record, 0, volume->consent);
 
 	err = err						      ?:
 		      pool_name_domain(volume, store->devno, domains) ?:
 		      pool_check_map_room(&volume->record);
+	if (!err)
+		pool_join_domain(volume, store->devno);
 	if (!err && before) {
 		err = fence_doubtful_slots(volume, former, &lost);
 		if (before->devno)
 			connections_adopt(&volume->connections, volume->record.stores[former].path,
 					  before->devno);
 		before->devno = 0;
-		err = err ?: mapper_reload(volume->name, &volume->kernel);
+		err = err ?: volume_reload(volume, &volume->kernel);
 	}
 	return err ?: bring_in(volume, store) ?: volume_publish_record(volume);
 }
@@ -190,15 +198,34 @@ int volume_add_store(struct volume *volume, const char *text, const struct domai
 	return bring_in(volume, &store) ?: volume_publish_record(volume);
 }
 
+/* While it was in the table it was opened by its number, which may lead to other data by now. */
+static int erase_former_store(const struct record *record, const struct device *device,
+			      const struct record_store *store)
+{
+	int err;
+
+	if (!device || store_labels_lost(device, store->id) == NR_LABELS ||
+	    store_check(device, record, store)) {
+		plaintext_warn_if_left(store);
+		return 0;
+	}
+	err = plaintext_erase(device, record, store);
+	if (err || store_erase_label(device))
+		log_warning("%s is out of the volume, but keeps its label", store->path);
+	return err;
+}
+
 int volume_remove_store(struct volume *volume, const char *text,
 			int (*record)(struct volume *volume))
 {
 	AUTO_DEVICE struct device store = DEVICE_CLOSED;
 	int index = volume_check_changeable(volume) ?: volume_find_store(volume, text), err;
 	struct departure departure;
+	bool answers;
 
 	if (index < 0)
 		return index;
+	plaintext_mark(volume);
 	/* Opened first: a number that the table lets go of may pass to another device. */
 	volume_open_store(volume, index, DEVICE_WRITE | DEVICE_QUIET, &store);
 	err = take_out_of_table(volume, index, &departure);
@@ -206,14 +233,15 @@ int volume_remove_store(struct volume *volume, const char *text,
 		return err;
 	record_remove_store(&volume->record, index);
 	err = volume_publish_record(volume) ?: record ? record(volume) : 0;
-	if (!err && store.fd >= 0)
+	answers = !err && store.fd >= 0 && device_answers(store.devno);
+	if (answers)
 		err = device_wait_unlocked(&store);
-	err = fence_end_departure(&departure, !err) ?: err;
-	if (!err && store.fd >= 0 &&
-	    ((is_uri(departure.store.path) && !device_answers(store.devno)) ||
-	     store_erase_label(&store)))
+	err = fence_end_departure(&departure, answers && !err) ?: err;
+	if (!err && !answers && store.fd >= 0)
 		log_warning("%s is out of the volume, but keeps its label", departure.store.path);
-	return err;
+	return err   ?:
+		       erase_former_store(&volume->record, answers ? &store : NULL,
+					  &departure.store);
 }
 
 int volume_set_draining(struct volume *volume, const char *text, enum drain_level level)
@@ -236,7 +264,7 @@ int volume_grow_pool(struct volume *volume, uint64_t bytes)
 	if (err || volume->record.sectors == volume->kernel.sectors)
 		return err;
 	volume->kernel.sectors = volume->record.sectors;
-	return volume_save_record(volume) ?: mapper_reload(volume->name, &volume->kernel);
+	return volume_save_record(volume) ?: volume_reload(volume, &volume->kernel);
 }
 
 int volume_grow(struct volume *volume)
@@ -250,7 +278,60 @@ int volume_grow(struct volume *volume)
 	if (err || volume->record.sectors == volume->kernel.sectors)
 		return err;
 	volume->kernel.sectors = volume->record.sectors;
-	return mapper_reload(volume->name, &volume->kernel) ?: volume_save_record(volume);
+	return volume_reload(volume, &volume->kernel) ?: volume_save_record(volume);
+}
+
+/* Its slots may move, so it comes back as after a restart, with its saved copies to compare. */
+static int regrow(struct volume *volume, uint32_t index, const struct record_store *grown,
+		  const struct device *device)
+{
+	struct departure departure;
+	int err = take_out_of_table(volume, index, &departure);
+
+	if (err)
+		return err;
+	err = device_wait_unlocked(device);
+	err = fence_end_departure(&departure, !err) ?: err;
+	if (!err)
+		volume->record.stores[index] = *grown;
+	volume_add_to_table(volume, index, device->devno);
+	return volume_reload(volume, &volume->kernel) ?: volume_publish_record(volume) ?: err;
+}
+
+/* Returns 1 if it has grown. A pool's labels go first, so that no map has a slot that they lack. */
+static int grow_store(struct volume *volume, uint32_t index)
+{
+	AUTO_FREE struct record *next = memcpy(xcalloc(1, sizeof(*next)), &volume->record,
+					       sizeof(*next));
+	AUTO_DEVICE struct device device = DEVICE_CLOSED;
+	int err;
+
+	if (volume_store_lost(volume, index) ||
+	    volume_open_store(volume, index, DEVICE_QUIET, &device))
+		return 0;
+	/* The record is ahead of the table if an earlier try was cut short. */
+	if (!growth_take(next, index, &device) &&
+	    next->stores[index].nr_slots ==
+		    volume->kernel.devices[volume_store_device(volume, index)].nr_slots)
+		return 0;
+	if (!volume_is_pool(volume))
+		return regrow(volume, index, &next->stores[index], &device) ?: 1;
+	volume->record.stores[index] = next->stores[index];
+	volume->kernel.devices[volume_store_device(volume, index)].nr_slots =
+		next->stores[index].nr_slots;
+	err = volume_save_record(volume) ?: volume_reload(volume, &volume->kernel);
+	return err ?: 1;
+}
+
+int volume_grow_stores(struct volume *volume)
+{
+	int result = volume_check_changeable(volume), nr = 0;
+
+	for (uint32_t i = 0; result >= 0 && i < volume->record.nr_stores; i++) {
+		result = grow_store(volume, i);
+		nr += result;
+	}
+	return result < 0 ? result : nr;
 }
 
 int volume_set_pinned(struct volume *volume, uint64_t offset, uint64_t bytes, bool pinned)

@@ -25,6 +25,8 @@ int volume_remove_store(struct volume *volume, const char *text,
 int volume_set_draining(struct volume *volume, const char *text, enum drain_level level);
 int volume_grow_pool(struct volume *volume, uint64_t bytes);
 int volume_grow(struct volume *volume);
+/* Those whose devices are larger now. Returns how many there are. */
+int volume_grow_stores(struct volume *volume);
 
 /* Each extent that the bytes touch. */
 int volume_set_pinned(struct volume *volume, uint64_t offset, uint64_t bytes, bool pinned);

@@ -3,14 +3,22 @@
 #include <linux/fs.h>
 #include <linux/loop.h>
 #include <mntent.h>
+#include <poll.h>
+#include <signal.h>
+#include <sys/file.h>
 #include <sys/ioctl.h>
+#include <sys/pidfd.h>
 #include <sys/stat.h>
+#include <sys/wait.h>
 #include <unistd.h>
 
 #include "util/log.h"
+#include "util/process.h"
+#include "volume/catalog.h"
 #include "volume/device.h"
 
 #define UNLOCK_TIMEOUT_NS (10 * SECOND_NS)
+#define PROBE_BYTES (4 * KIB)
 #define NR_SAMPLES 16
 #define SAMPLE_BYTES MIB
 #define MAX_LOOP_DEPTH 8
@@ -137,13 +145,66 @@ int device_flush(const struct device *device)
 	return fsync(device->fd) ? negative_errno() : 0;
 }
 
+/* No signal ends a read that hangs. So there is one at a time, and the others wait for a lock. */
+static bool read_start(dev_t devno, void *data)
+{
+	AUTO_FREE char *path = xasprintf(RUN_FOLDER "/%u:%u.probe", major(devno), minor(devno));
+	struct device device;
+
+	flock(open(path, O_RDWR | O_CREAT, 0600), LOCK_EX);
+	return !device_open(&device, devno, DEVICE_QUIET) &&
+	       !device_read(&device, data, PROBE_BYTES, 0);
+}
+
+static pid_t start_probe(dev_t devno)
+{
+	AUTO_FREE void *data = xaligned(PROBE_BYTES);
+	pid_t pid = fork();
+
+	if (pid)
+		return pid;
+	process_close_files(-1, -1);
+	_exit(!read_start(devno, data));
+}
+
+static int end_probe(pid_t pid, uint64_t deadline_ns)
+{
+	AUTO_CLOSE int fd = pidfd_open(pid, 0);
+	int status = -1, nr = 1;
+
+	while (fd >= 0) {
+		uint64_t now_ns = clock_now_ns();
+
+		nr = poll(&(struct pollfd){ fd, POLLIN, 0 }, 1,
+			  (int)((MAX(deadline_ns, now_ns) - now_ns) / MS_NS));
+		if (nr >= 0 || errno != EINTR)
+			break;
+	}
+	if (!nr)
+		kill(pid, SIGKILL);
+	waitpid(pid, &status, nr ? 0 : WNOHANG);
+	return !nr ? -ETIMEDOUT : status ? -EIO : 0;
+}
+
+uint64_t devices_hung(const dev_t *devnos, uint32_t nr, uint64_t timeout_ns)
+{
+	AUTO_FREE pid_t *pids = xcalloc(nr, sizeof(*pids));
+	uint64_t hung = 0, deadline_ns;
+
+	for (uint32_t i = 0; i < nr; i++)
+		pids[i] = devnos[i] ? start_probe(devnos[i]) : -1;
+	deadline_ns = clock_now_ns() + timeout_ns;
+	for (uint32_t i = 0; i < nr; i++)
+		hung |= (uint64_t)(pids[i] > 0 && end_probe(pids[i], deadline_ns) == -ETIMEDOUT)
+			<< i;
+	return hung;
+}
+
 bool device_answers(dev_t devno)
 {
-	AUTO_DEVICE struct device device = DEVICE_CLOSED;
-	AUTO_FREE void *data = xaligned(4 * KIB);
+	pid_t pid = start_probe(devno);
 
-	return !device_open(&device, devno, DEVICE_QUIET) &&
-	       !device_read(&device, data, 4 * KIB, 0);
+	return pid > 0 && !end_probe(pid, clock_now_ns() + DEVICE_SILENCE_NS);
 }
 
 bool device_try_lock(const struct device *device, bool exclusive)
@@ -171,15 +232,7 @@ int device_wait_unlocked(const struct device *device)
 		    device->path);
 }
 
-/* Where a device's bytes are in the end: on a disk, or in a file. */
-struct span {
-	dev_t devno;
-	uint64_t inode;
-	uint64_t offset;
-	uint64_t bytes;
-};
-
-static struct span span_of(dev_t devno)
+struct span device_span(dev_t devno)
 {
 	struct span span = { .devno = devno, .bytes = sysfs_number(devno, "size") * SECTOR_BYTES };
 
@@ -202,7 +255,7 @@ static struct span span_of(dev_t devno)
 
 int device_check_apart(dev_t a, dev_t b)
 {
-	struct span one = span_of(a), other = span_of(b);
+	struct span one = device_span(a), other = device_span(b);
 
 	if (a == b)
 		return fail(-EINVAL, "%s is given twice; each device can have one role",
@@ -245,7 +298,7 @@ int device_check_distinct(const struct device *a, const struct device *b)
 
 bool device_rests_on(dev_t devno, dev_t base)
 {
-	dev_t under = span_of(devno).devno;
+	dev_t under = device_span(devno).devno;
 	AUTO_FREE dev_t *slaves = NULL;
 	uint32_t nr = sysfs_slaves(sysfs_disk(under), &slaves);
 	bool found = under == base;

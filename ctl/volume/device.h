@@ -11,6 +11,8 @@
 #define AUTO_DEVICE CLEANUP(device_close)
 #define DEVICE_CLOSED ((struct device){ .fd = -1 })
 
+#define DEVICE_SILENCE_NS (20 * SECOND_NS) /* enough for a disk to spin up */
+
 struct device {
 	int fd;
 	dev_t devno;
@@ -36,7 +38,9 @@ int device_read(const struct device *device, void *data, size_t bytes, uint64_t 
 int device_write(const struct device *device, const void *data, size_t bytes, uint64_t offset);
 int device_flush(const struct device *device);
 
-/* Can it be opened and read? It prints nothing. */
+/* Returns a bit for each of up to 64 devices whose first read does not end in time. A 0 is skipped. */
+uint64_t devices_hung(const dev_t *devnos, uint32_t nr, uint64_t timeout_ns);
+/* Can it be opened and read, within DEVICE_SILENCE_NS? These two print nothing. */
 bool device_answers(dev_t devno);
 
 /* The NBD driver sends, or waits for a connection, in the thread that submits. */
@@ -53,6 +57,15 @@ static inline bool device_may_block(const struct device *device)
 bool device_try_lock(const struct device *device, bool exclusive);
 int device_wait_unlocked(const struct device *device);
 
+/* Where a device's bytes are, below partitions and loop devices: on a disk, or in a file. */
+struct span {
+	dev_t devno;
+	uint64_t inode;
+	uint64_t offset;
+	uint64_t bytes;
+};
+
+struct span device_span(dev_t devno);
 /* Refuses two devices that share a sector, through partitions and loop devices too. */
 int device_check_apart(dev_t a, dev_t b);
 /* The same for two open ones, of which a server may give one disk under two names. */

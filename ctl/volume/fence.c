@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+#include <time.h>
 #include <xxhash.h>
 
 #include "util/file.h"
@@ -14,11 +15,11 @@ struct list {
 	uint32_t nr;
 };
 
-static char *key_path(const struct record_store *store, uint32_t key)
+static char *key_file(const struct record_store *store, uint32_t key)
 {
 	struct device_path place = address_place(store->path);
 
-	return xasprintf(RUN_FOLDER "/%016" PRIx64 ".fences",
+	return xasprintf("%016" PRIx64 ".fences",
 			 (uint64_t)(key ? XXH3_64bits(store->id, sizeof(uuid_t)) :
 					  XXH3_64bits(place.text, strlen(place.text))));
 }
@@ -29,18 +30,59 @@ static void append(struct list *list, struct fence fence)
 	list->at[list->nr++] = fence;
 }
 
-static void load(struct list *list, const char *path, const struct fence *but)
+/* What to add to the monotonic clock for the wall's, which a lasting file has its times in. */
+static uint64_t wall_offset_ns(void)
 {
+	struct timespec now;
+
+	clock_gettime(CLOCK_REALTIME, &now);
+	return now.tv_sec * SECOND_NS + now.tv_nsec - clock_now_ns();
+}
+
+/* The lasting file counts only until there is one of this boot. A clock that is set back adds no time. */
+static void load(struct list *list, const char *name, const struct fence *but)
+{
+	AUTO_FREE char *path = catalog_path(name, false), *lasting = catalog_path(name, true);
 	FILE *file = fopen(path, "re");
-	uint64_t now_ns = clock_now_ns();
+	uint64_t now_ns = clock_now_ns(), offset_ns = file ? 0 : wall_offset_ns();
 	struct fence fence;
 
+	file = file ?: fopen(lasting, "re");
 	while (file && fread(&fence, sizeof(fence), 1, file)) {
-		if (fence.until_ns > now_ns && !(but && !memcmp(but, &fence, sizeof(fence))))
-			append(list, fence);
+		if (fence.until_ns <= now_ns + offset_ns ||
+		    (but && !memcmp(but, &fence, sizeof(fence))))
+			continue;
+		fence.until_ns = MIN(fence.until_ns - offset_ns, now_ns + FENCE_NS);
+		append(list, fence);
 	}
 	if (file)
 		fclose(file);
+}
+
+static int save(struct list *list, const char *name)
+{
+	AUTO_FREE char *path = catalog_path(name, false);
+	int err = file_replace(path, list->at, list->nr * sizeof(*list->at), false);
+	uint64_t offset_ns = wall_offset_ns();
+
+	if (err)
+		return fail(err, "cannot write %s: %s", path, strerror(-err));
+	for (uint32_t i = 0; i < list->nr; i++)
+		list->at[i].until_ns += offset_ns;
+	catalog_keep(name, list->at, list->nr * sizeof(*list->at));
+	return 0;
+}
+
+/* A slot that is fenced already gets the later time. */
+static void merge(struct list *list, struct fence fence)
+{
+	for (uint32_t i = 0; fence.bytes != INT64_MAX && i < list->nr; i++) {
+		if (list->at[i].offset == fence.offset && list->at[i].bytes == fence.bytes) {
+			list->at[i].until_ns = MAX(list->at[i].until_ns, fence.until_ns);
+			return;
+		}
+	}
+	append(list, fence);
 }
 
 uint32_t fences_read(const struct record_store *store, struct fence **fences)
@@ -48,9 +90,9 @@ uint32_t fences_read(const struct record_store *store, struct fence **fences)
 	struct list list = {};
 
 	for (uint32_t key = 0; key < NR_KEYS; key++) {
-		AUTO_FREE char *path = key_path(store, key);
+		AUTO_FREE char *name = key_file(store, key);
 
-		load(&list, path, NULL);
+		load(&list, name, NULL);
 	}
 	*fences = list.at;
 	return list.nr;
@@ -61,17 +103,17 @@ static int change(const struct record_store *store, const struct fence *fences, 
 		  const struct fence *lifted)
 {
 	for (uint32_t key = 0; (nr || lifted) && key < NR_KEYS; key++) {
-		AUTO_FREE char *path = key_path(store, key);
+		AUTO_FREE char *name = key_file(store, key);
 		struct list list = {};
 		int err;
 
-		load(&list, path, lifted);
+		load(&list, name, lifted);
 		for (uint32_t i = 0; i < nr; i++)
-			append(&list, fences[i]);
-		err = file_replace(path, list.at, list.nr * sizeof(*fences), false);
+			merge(&list, fences[i]);
+		err = save(&list, name);
 		free(list.at);
 		if (err)
-			return fail(err, "cannot write %s: %s", path, strerror(-err));
+			return err;
 	}
 	return 0;
 }

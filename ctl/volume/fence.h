@@ -2,8 +2,8 @@
 /*
  * A write that its driver gave up on may still be carried out, after the store has
  * come back and the slot has been filled anew. So the parts of a store that such a
- * write was aimed at are fenced off for a time. The fences are kept in /run, by the
- * store's id and by its place, so they outlast the table, the controller and the volume.
+ * write was aimed at are fenced off for a time. The fences are kept in the catalog, by the
+ * store's id and by its place, so they outlast the table, the volume and a reboot.
  */
 #ifndef HOTBLK_VOLUME_FENCE_H
 #define HOTBLK_VOLUME_FENCE_H

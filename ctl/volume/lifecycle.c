@@ -2,10 +2,15 @@
 #include "kernel/mapper.h"
 #include "kernel/module.h"
 #include "util/log.h"
+#include "util/loop.h"
 #include "volume/assembly.h"
 #include "volume/catalog.h"
 #include "volume/fence.h"
+#include "volume/growth.h"
 #include "volume/lifecycle.h"
+#include "volume/origin.h"
+#include "volume/partitions.h"
+#include "volume/plaintext.h"
 #include "volume/saved_map.h"
 
 /* The devices that are about to go into a table, held so that nobody takes them meanwhile. */
@@ -117,9 +122,10 @@ static int check_not_store(const struct device *origin, uint32_t consent)
 		return store_check_host(&label->record, origin->path, consent);
 	if (consent & STORE_FORCE)
 		return 0;
-	return fail(-EEXIST,
-		    "the origin %s is a store of the volume '%s'; remove that, or use --force",
-		    origin->path, label->record.name);
+	return fail(-EEXIST, "the origin %s is a store of the volume '%s'; %s", origin->path,
+		    label->record.name,
+		    label->record.copies ? "that is a pool, whose data --force would put at risk" :
+					   "remove that, or use --force");
 }
 
 /* Is the device @last, which is open, one of the earlier ones under another name? */
@@ -181,7 +187,12 @@ static int plan_stores(struct volume *volume, const struct create_options *optio
 		if (!err)
 			volume_add_to_table(volume, i - 1, store->devno);
 	}
-	return err ?: record->copies ? pool_check_domains(record) : 0;
+	err = err ?: record->copies ? pool_check_domains(record) : 0;
+	if (!err && record->copies)
+		pool_join_domains(volume);
+	else if (!err)
+		plaintext_mark(volume);
+	return err;
 }
 
 static int plan_volume(struct volume *volume, const struct create_options *options,
@@ -235,9 +246,10 @@ int volume_create(struct volume *volume, const struct create_options *options)
 {
 	CLEANUP(release_claims) struct claims claims = {};
 	const struct record *record = &volume->record;
-	int err = plan_volume(volume, options, &claims) ?: module_load();
+	int err = plan_volume(volume, options, &claims) ?: options->copies ? loop_check() : 0;
 	uint32_t nr_labelled = 0;
 
+	err = err ?: module_load();
 	if (err)
 		return err;
 	while (!err && nr_labelled < record->nr_stores) {
@@ -249,11 +261,22 @@ int volume_create(struct volume *volume, const struct create_options *options)
 	}
 	if (!err && record->copies)
 		err = pool_write_first_map(record, claims.devices);
-	err = err ?: catalog_save(record, false);
+	err = err ?: catalog_save(record, volume->transient);
 	err = err ?: activate(volume, &claims);
 	if (err && !volume->active)
 		undo_create(volume, &claims, nr_labelled);
 	return err;
+}
+
+/* Under another path it may be what the store was only the start of, so then 'resize' decides. */
+static void note_store(struct volume *volume, uint32_t index, const struct device *device)
+{
+	const char *path = connections_uri(&volume->connections, device->devno) ?: device->path;
+	struct record_store *store = &volume->record.stores[index];
+
+	if (!volume->kernel.read_only && !strcmp(store->path, path))
+		growth_take(&volume->record, index, device);
+	STRING_SET(store->path, path);
 }
 
 /* If another host has taken a store over, it may be using the origin too. */
@@ -276,8 +299,7 @@ static int claim_stores(struct volume *volume, struct claims *claims)
 			continue;
 		}
 		claims->nr++;
-		STRING_SET(store->path,
-			   connections_uri(&volume->connections, device->devno) ?: device->path);
+		note_store(volume, i, device);
 		volume_add_to_table(volume, i, device->devno);
 	}
 	return 0;
@@ -319,9 +341,10 @@ static int start_mirror(struct volume *volume, const char *origin, bool read_onl
 	if (err)
 		return err;
 	volume->kernel.read_only |= read_only;
-	err = claim_stores(volume, &claims)		?:
-		      store_check_room(&volume->record) ?:
-							  activate(volume, &claims);
+	err = claim_stores(volume, &claims) ?: store_check_room(&volume->record);
+	if (!err)
+		plaintext_mark(volume);
+	err = err ?: activate(volume, &claims);
 	if (err)
 		return err;
 	/* Saving mends damaged and outdated labels, too. */
@@ -335,7 +358,7 @@ static int start_pool(struct volume *volume, const struct start_options *options
 {
 	AUTO_ASSEMBLY struct assembly *assembly = assembly_new(&volume->record);
 	struct record *record = &volume->record;
-	int err = volume_check_changeable(volume);
+	int err = volume_check_changeable(volume) ?: loop_check();
 
 	err = err   ?:
 		      assembly_find(assembly, volume, options->read_only ? 0 : DEVICE_WRITE,
@@ -354,9 +377,7 @@ static int start_pool(struct volume *volume, const struct start_options *options
 		bool usable = survey_usable(&assembly->survey) >> (i + 1) & 1;
 
 		if (usable)
-			STRING_SET(record->stores[i].path,
-				   connections_uri(&volume->connections, device->devno) ?:
-					   device->path);
+			note_store(volume, i, device);
 		else
 			log_warning("starting without the store last seen as %s",
 				    record->stores[i].path);
@@ -429,7 +450,9 @@ static int let_go(struct volume *volume)
 		if (!devno)
 			continue;
 		connections_adopt(&volume->connections, volume_device_uri(volume, i) ?: "", devno);
-		if (!err && !device_open(&device, devno, DEVICE_QUIET))
+		/* What a controller still has in a failed store is fenced, and may never end. */
+		if (!err && volume->kernel.devices[i].state != HOTBLK_STATE_FAILED &&
+		    !device_open(&device, devno, DEVICE_QUIET))
 			err = device_wait_unlocked(&device);
 	}
 	return err;
@@ -443,9 +466,13 @@ int volume_deactivate(struct volume *volume)
 	volume_remember_origin(volume);
 	for (uint32_t i = 0; !err && i < volume->record.nr_stores; i++)
 		err = fence_begin_departure(volume, i, &departures[i]);
-	err = err ?: mapper_remove(volume->name);
+	err = err ?: partitions_remove(volume) ?: mapper_remove(volume->name);
 	volume->active = err;
+	if (volume->active)
+		origin_cover(volume);
 	err = err ?: let_go(volume);
+	if (!volume->active && !kernel_is_pool(&volume->kernel))
+		origin_uncover(volume->kernel.devices[HOTBLK_ORIGIN].devno);
 	for (uint32_t i = 0; i < volume->record.nr_stores; i++)
 		fence_end_departure(&departures[i], volume->active || !err);
 	connections_close(&volume->connections);
@@ -460,14 +487,20 @@ int volume_erase(struct volume *volume)
 		return err;
 	scan_free(&volume->scan);
 	scan_labels(&volume->scan);
+	plaintext_mark(volume);
 	for (uint32_t i = 0; i < volume->record.nr_stores; i++) {
-		AUTO_DEVICE struct device store = DEVICE_CLOSED;
+		const struct record_store *store = &volume->record.stores[i];
+		AUTO_DEVICE struct device device = DEVICE_CLOSED;
 
-		if (volume_open_store(volume, i, DEVICE_WRITE, &store))
-			log_warning("the store last seen as %s is not at hand, and keeps its label",
-				    volume->record.stores[i].path);
-		else
-			err = store_erase_label(&store) ?: err;
+		if (!volume_open_store(volume, i, DEVICE_WRITE, &device)) {
+			err = plaintext_erase(&device, &volume->record, store) ?:
+				      store_erase_label(&device)	       ?:
+										 err;
+			continue;
+		}
+		log_warning("the store last seen as %s is not at hand, and keeps its label",
+			    store->path);
+		plaintext_warn_if_left(store);
 	}
 	catalog_forget(volume->name);
 	return err;

@@ -6,6 +6,7 @@
 #include "util/units.h"
 #include "volume/assembly.h"
 #include "volume/pool.h"
+#include "volume/stack.h"
 
 int pool_take_size(struct record *record, uint64_t bytes)
 {
@@ -43,17 +44,64 @@ int pool_name_domain(struct volume *volume, dev_t devno, const struct domain_fin
 	for (char *at = name; *at; at++)
 		*at = (char)tolower((uint8_t)*at);
 	store->domain = XXH3_64bits(name, strlen(name));
-	for (uint32_t i = 1; record->domain_kind == DOMAIN_DEVICE && record->copies > 1 &&
-			     i < volume->kernel.nr_devices;
-	     i++) {
-		dev_t other = volume->kernel.devices[i].devno;
-
-		if (other && other != devno && sysfs_disk(other) == sysfs_disk(devno))
-			log_warning(
-				"%s and %s are on one disk, whose loss may take all copies of an extent",
-				sysfs_path(other).text, store->path);
-	}
 	return err;
+}
+
+uint64_t pool_merge_domains(struct shape *shape, const struct kernel_volume *table)
+{
+	uint64_t merged = 0;
+
+	for_each_device(one, shape_all(shape)) {
+		for_each_device(other, one_left & ~DEVICE_BIT(one)) {
+			if (shape->stores[one].domain == shape->stores[other].domain ||
+			    !table->devices[one].devno || !table->devices[other].devno ||
+			    !stack_share_disk(table->devices[one].devno,
+					      table->devices[other].devno))
+				continue;
+			merged |= DEVICE_BIT(one) | DEVICE_BIT(other);
+			for_each_device(mate, shape_domain_mates(shape, DEVICE_BIT(other)))
+				shape->stores[mate].domain = shape->stores[one].domain;
+		}
+	}
+	return merged;
+}
+
+/* With too few disks, two copies on one of them still outlive a bad sector. */
+void pool_join_domains(struct volume *volume)
+{
+	struct record *record = &volume->record;
+	struct shape shape;
+	uint64_t merged;
+
+	record_shape(record, &shape);
+	merged = pool_merge_domains(&shape, &volume->kernel);
+	if (merged && shape_count_domains(&shape, shape_all(&shape)) < record->copies) {
+		log_warning(
+			"%s and another store are on one disk, whose loss may take all copies of an extent; "
+			"the pool is degraded until its stores are on %u disks",
+			record->stores[__builtin_ctzll(merged) - 1].path, record->copies);
+		return;
+	}
+	for_each_device(device, shape_all(&shape))
+		record->stores[device - 1].domain = shape.stores[device].domain;
+}
+
+/* The domains of the others stay, because the quorum depends on them. */
+void pool_join_domain(struct volume *volume, dev_t devno)
+{
+	struct record *record = &volume->record;
+	struct record_store *store = &record->stores[record->nr_stores - 1];
+
+	for (uint32_t i = 0; i < record->nr_stores - 1; i++) {
+		dev_t other = volume->kernel.devices[volume_store_device(volume, i)].devno;
+
+		if (!other || other == devno || !stack_share_disk(other, devno))
+			continue;
+		log_warning("%s and %s are on one disk, and so in one failure domain",
+			    record->stores[i].path, store->path);
+		store->domain = record->stores[i].domain;
+		return;
+	}
 }
 
 int pool_check_domains(const struct record *record)

@@ -18,6 +18,11 @@ int pool_take_size(struct record *record, uint64_t bytes);
 /* For the record's last store, which is not in the table yet. */
 int pool_name_domain(struct volume *volume, dev_t devno, const struct domain_finder *finder);
 int pool_check_domains(const struct record *record);
+/* Puts the stores that share a disk in one domain. Returns those that were not. */
+uint64_t pool_merge_domains(struct shape *shape, const struct kernel_volume *table);
+/* The same in the record: for all stores of a new pool, and for its last, which is being added. */
+void pool_join_domains(struct volume *volume);
+void pool_join_domain(struct volume *volume, dev_t devno);
 /* Zeros pass. */
 int pool_check_code(const struct record *record, struct code code);
 int pool_check_map_room(const struct record *record);

@@ -8,12 +8,14 @@
 #define MAGIC "HOTBLK\r\n"
 #define MAGIC_BYTES 8
 #define CHECKED_FROM 16 /* after the magic and the checksum */
+#define STORE_ID_OFFSET 24
 #define MIRROR_VERSION 2
 #define POOL_VERSION 3
 #define FIXED_PATH_BYTES 160 /* of version 1, and room for any path that is not a URI */
 #define STORE_DRAINING 1
 #define STORE_EVICTED 2
 #define STORE_WRITTEN_OFF 4
+#define STORE_PLAINTEXT 8
 
 const char *const domain_kind_names[] = { "device", "node", "rack" };
 
@@ -48,7 +50,8 @@ static void code_path(struct record_codec *self, char *field)
 static void code_store(struct record_codec *self, struct record_store *store)
 {
 	uint32_t flags = store->draining * STORE_DRAINING | store->evicted * STORE_EVICTED |
-			 store->written_off * STORE_WRITTEN_OFF;
+			 store->written_off * STORE_WRITTEN_OFF |
+			 store->plaintext * STORE_PLAINTEXT;
 	struct codec *codec = &self->fields;
 
 	code_bytes(codec, store->id, sizeof(uuid_t));
@@ -62,6 +65,7 @@ static void code_store(struct record_codec *self, struct record_store *store)
 	store->draining = flags & STORE_DRAINING;
 	store->evicted = flags & STORE_EVICTED;
 	store->written_off = flags & STORE_WRITTEN_OFF;
+	store->plaintext = flags & STORE_PLAINTEXT;
 }
 
 static void code_record(struct record_codec *self, struct record *record, uint8_t *store_id)
@@ -178,6 +182,12 @@ int record_decode(const void *data, struct record *record, uuid_t store_id)
 	memset(record, 0, sizeof(*record));
 	code_record(&self, record, store_id);
 	return self.fields.valid && makes_sense(record) ? 0 : -EBADMSG;
+}
+
+bool record_begins_label_of(const void *data, const uuid_t store_id)
+{
+	return !memcmp(data, MAGIC, MAGIC_BYTES) &&
+	       !memcmp((const uint8_t *)data + STORE_ID_OFFSET, store_id, sizeof(uuid_t));
 }
 
 void record_shape(const struct record *record, struct shape *shape)

@@ -33,6 +33,7 @@ struct record_store {
 	uint32_t nr_slots;
 	char path[DEVICE_PATH_BYTES]; /* its URI, or where it was last seen */
 	bool draining;
+	bool plaintext; /* it has had copies of an encrypted origin, and is not encrypted itself */
 	bool evicted, written_off; /* these three in a pool; see struct pool */
 	uint32_t domain;
 };
@@ -61,6 +62,9 @@ bool record_fits(const struct record *record);
 void record_encode(const struct record *record, const uuid_t store_id, void *data);
 /* -ENODATA if it is no record, -EBADMSG if it is damaged, -EPROTO if it is of a later format. */
 int record_decode(const void *data, struct record *record, uuid_t store_id);
+
+/* By its first sector alone, which stays the same when the label is written again. */
+bool record_begins_label_of(const void *data, const uuid_t store_id);
 
 /* The store's index, or -1. */
 int record_find_store(const struct record *record, const uuid_t id);

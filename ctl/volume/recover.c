@@ -1,12 +1,17 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "kernel/mapper.h"
+#include <fcntl.h>
+#include <sys/file.h>
+
 #include "util/log.h"
+#include "volume/catalog.h"
 #include "volume/fence.h"
+#include "volume/giving_up.h"
 #include "volume/lifecycle.h"
+#include "volume/origin.h"
 #include "volume/pool.h"
 #include "volume/recover.h"
 
-#define MAX_TRIES 4
+#define MAX_TRIES (2 * HOTBLK_MAX_DEVICES) /* each other device may come back meanwhile */
 
 /* Gives -EAGAIN, in silence, if another command has changed the volume since it was read. */
 static int lock_unchanged(struct volume *volume)
@@ -55,7 +60,7 @@ static int replace_origin(struct volume *volume, const char *uri)
 	err = err ?: volume_take_size(volume, &origin);
 	device_close(&origin);
 	volume->kernel.devices[HOTBLK_ORIGIN].devno = devno;
-	return err ?: mapper_reload(volume->name, &volume->kernel);
+	return err ?: volume_reload(volume, &volume->kernel) ?: origin_watch(volume);
 }
 
 static int try_origin(struct volume *volume)
@@ -113,14 +118,14 @@ static int put_in_table(struct volume *volume, uint32_t index, dev_t devno)
 			without.devices[in_table].devno = 0;
 		else
 			kernel_remove_device(&without, in_table);
-		err = mapper_reload(volume->name, &without);
+		err = volume_reload(volume, &without);
 	} else {
 		if (store->devno)
 			connections_adopt(&volume->connections, volume->record.stores[index].path,
 					  store->devno);
 		store->devno = devno;
 	}
-	return err ?: mapper_reload(volume->name, &volume->kernel);
+	return err ?: volume_reload(volume, &volume->kernel);
 }
 
 static int bring_back(struct volume *volume, uint32_t index)
@@ -133,6 +138,13 @@ static int bring_back(struct volume *volume, uint32_t index)
 	err = err ?: fence_doubtful_slots(volume, index, &lost);
 	if (err || !lost)
 		return err;
+	if (volume_is_pool(volume) && !(volume->consent & STORE_FORCE) &&
+	    store_labels_lost(&store, entry->id))
+		return fail(
+			-EIO,
+			"something has written over one of the labels of %s; replace the store, "
+			"or use 'hotblkctl reconnect %s --force' and then 'verify'",
+			store.path, volume->name);
 	err = volume_is_pool(volume) ? pool_check_returning(volume, index, &store) : 0;
 	/* One that can only be read would fail again at once. */
 	if (!err && !volume->kernel.read_only)
@@ -145,18 +157,51 @@ static int bring_back(struct volume *volume, uint32_t index)
 	return volume_publish_record(volume);
 }
 
+/* At once, as the machine may go down before the store is back. */
+static int fence_early(struct volume *volume, uint32_t index)
+{
+	uint32_t in_table = volume_store_device(volume, index);
+	bool lost;
+	int err;
+
+	if (!in_table || volume->kernel.devices[in_table].state != HOTBLK_STATE_FAILED)
+		return 0;
+	err = lock_unchanged(volume) ?: fence_doubtful_slots(volume, index, &lost);
+	volume_unlock(volume);
+	return err;
+}
+
 static int try_store(struct volume *volume, const uuid_t id)
 {
 	int index = record_find_store(&volume->record, id);
 
-	return index >= 0 && volume_store_lost(volume, index) ? bring_back(volume, index) : 0;
+	if (index < 0 || !volume_store_lost(volume, index))
+		return 0;
+	return fence_early(volume, index) ?: bring_back(volume, index);
 }
 
-/* The controller and an admin may both be at it. Whoever is second looks again. */
+/* The controller and an admin may both be at it, and the second must not meet the first half way. */
+static int take_turn(const struct volume *volume, const uuid_t id)
+{
+	char device[UUID_STR_LEN] = "origin";
+	AUTO_FREE char *path = NULL;
+	int fd;
+
+	if (id)
+		uuid_unparse_lower(id, device);
+	path = xasprintf(RUN_FOLDER "/%s.%s.lock", volume->name, device);
+	fd = open(path, O_RDWR | O_CREAT | O_CLOEXEC, 0600);
+	flock(fd, LOCK_EX);
+	return fd;
+}
+
 int recover_device(struct volume *volume, const uuid_t id)
 {
+	AUTO_CLOSE int turn = take_turn(volume, id);
 	int err = -EAGAIN;
 
+	if (turn < 0)
+		return fail_errno("cannot make a lock in " RUN_FOLDER ": %m");
 	for (uint32_t tries = 0; err == -EAGAIN && tries < MAX_TRIES; tries++) {
 		err = volume_refresh(volume);
 		if (err)

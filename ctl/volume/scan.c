@@ -7,8 +7,7 @@
 #define PAUSE_NS (500 * MS_NS)
 #define SETTLING_NS (20 * MS_NS)
 
-/* A read of a suspended device would wait until it is resumed. */
-static bool readable(dev_t devno)
+bool scan_readable(dev_t devno)
 {
 	return sysfs_number(devno, "size") && !sysfs_number(devno, "dm/suspended");
 }
@@ -22,7 +21,7 @@ void scan_device(struct scan *scan, dev_t devno)
 		if (scan->entries[i].devno == devno)
 			return;
 	}
-	if (!readable(devno) || device_open(&device, devno, DEVICE_QUIET) ||
+	if (!scan_readable(devno) || device_open(&device, devno, DEVICE_QUIET) ||
 	    store_read_label(&device, label))
 		return;
 	scan->entries = array_grow(scan->entries, scan->nr, sizeof(*scan->entries));
@@ -73,7 +72,7 @@ static bool best_origin(const struct record *record, dev_t *devno, dev_t *rival)
 		struct identity seen;
 		uint32_t score;
 
-		if (!readable(devnos[i]))
+		if (!scan_readable(devnos[i]))
 			continue;
 		identity_read(devnos[i], &seen);
 		/* The paths of a multipath device, say, look like it but lie under it. */
@@ -120,7 +119,7 @@ bool scan_is_member(const struct record *record, dev_t devno)
 	scan_device(&scan, devno);
 	if (scan.nr)
 		return !uuid_compare(scan.entries[0].label.record.id, record->id);
-	if (record->copies || !readable(devno))
+	if (record->copies || !scan_readable(devno))
 		return false;
 	identity_read(devno, &seen);
 	return identity_match(&record->origin, &seen);

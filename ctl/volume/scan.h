@@ -16,6 +16,9 @@ struct scan {
 	uint32_t nr;
 };
 
+/* A read of a suspended device would wait until it is resumed. */
+bool scan_readable(dev_t devno);
+
 /* These add to a scan, which starts zeroed. */
 void scan_device(struct scan *scan, dev_t devno);
 void scan_labels(struct scan *scan);

@@ -8,6 +8,7 @@
 #include "util/log.h"
 #include "volume/signature.h"
 
+#define BLKID_CACHE "/run/blkid/blkid.tab"
 #define END_BYTES ((off_t)(512 * KIB))
 #define ADVICE_BYTES ((off_t)(64 * KIB)) /* the kernel cuts a longer one short */
 
@@ -58,7 +59,9 @@ int signature_probe(dev_t devno, struct signature *signature)
 
 	*signature = (struct signature){};
 	if (fd >= 0)
-		probe = start_probe(fd, BLKID_SUBLKS_TYPE | BLKID_SUBLKS_USAGE | BLKID_SUBLKS_UUID,
+		probe = start_probe(fd,
+				    BLKID_SUBLKS_TYPE | BLKID_SUBLKS_USAGE | BLKID_SUBLKS_UUID |
+					    BLKID_SUBLKS_LABEL,
 				    BLKID_PARTS_ENTRY_DETAILS);
 	if (!probe || blkid_do_fullprobe(probe) < 0)
 		return -EIO;
@@ -71,9 +74,51 @@ int signature_probe(dev_t devno, struct signature *signature)
 	else if (value(probe, "PTTYPE"))
 		snprintf(signature->description, sizeof(signature->description),
 			 "%s partition table", value(probe, "PTTYPE"));
+	STRING_SET(signature->type, type ?: "");
+	STRING_SET(signature->label, value(probe, "LABEL") ?: "");
 	STRING_SET(signature->uuid, value(probe, type ? "UUID" : "PTUUID") ?: "");
 	STRING_SET(signature->partition_uuid, value(probe, "PART_ENTRY_UUID") ?: "");
 	return 0;
+}
+
+/* A RAID member, say, may show the table of the array that it is part of. */
+uint32_t signature_partitions(dev_t devno, struct partition **partitions)
+{
+	AUTO_CLOSE int fd = open(sysfs_node(devno).text, O_RDONLY | O_CLOEXEC);
+	CLEANUP(free_probe)
+	blkid_probe probe = fd < 0 ? NULL : start_probe(fd, BLKID_SUBLKS_TYPE, 0);
+	blkid_partlist list = NULL;
+	uint32_t nr = 0;
+
+	if (probe && !blkid_probe_set_partitions_flags(probe, 0) && !blkid_do_fullprobe(probe) &&
+	    !value(probe, "TYPE") && value(probe, "PTTYPE"))
+		list = blkid_probe_get_partitions(probe);
+	for (int i = 0; list && i < blkid_partlist_numof_partitions(list); i++) {
+		blkid_partition entry = blkid_partlist_get_partition(list, i);
+
+		if (blkid_partition_is_extended(entry) || blkid_partition_get_size(entry) <= 0)
+			continue;
+		*partitions = array_grow(*partitions, nr, sizeof(**partitions));
+		(*partitions)[nr] = (struct partition){ blkid_partition_get_partno(entry),
+							blkid_partition_get_start(entry),
+							blkid_partition_get_size(entry), "" };
+		STRING_SET((*partitions)[nr].uuid, blkid_partition_get_uuid(entry) ?: "");
+		nr++;
+	}
+	return nr;
+}
+
+/* libblkid takes the first device in its cache that has the UUID, and looks no further. */
+void signature_prefer(const char *const *paths)
+{
+	blkid_cache cache;
+
+	unlink(BLKID_CACHE);
+	if (!*paths || blkid_get_cache(&cache, BLKID_CACHE))
+		return;
+	for (; *paths; paths++)
+		blkid_get_dev(cache, *paths, BLKID_DEV_NORMAL);
+	blkid_put_cache(cache);
 }
 
 int signature_wipe(const struct device *device)

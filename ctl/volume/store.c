@@ -6,9 +6,6 @@
 #include "volume/signature.h"
 #include "volume/store.h"
 
-#define NR_LABELS 2
-#define LABEL_SPACING_BYTES (512 * KIB)
-
 /*
  * RAID and partition tools look for their own marks at a device's end. A copy of
  * the origin's data must not pass for one.
@@ -35,6 +32,17 @@ int store_read_label(const struct device *device, struct label *label)
 	}
 	label->intact = nr_valid == NR_LABELS;
 	return nr_valid ? 0 : worst;
+}
+
+uint32_t store_labels_lost(const struct device *device, const uuid_t id)
+{
+	AUTO_FREE void *data = xaligned(RECORD_BYTES);
+	uint32_t nr = 0;
+
+	for (uint32_t i = 0; i < NR_LABELS; i++)
+		nr += !device_read(device, data, RECORD_BYTES, i * LABEL_SPACING_BYTES) &&
+		      !record_begins_label_of(data, id);
+	return nr;
 }
 
 /* One copy at a time, so that a power cut leaves the other. */
@@ -66,9 +74,14 @@ int store_erase_label(const struct device *device)
 	return write_labels(device, zeros);
 }
 
-static uint64_t data_offset(uint64_t nr_slots)
+uint64_t store_data_offset(uint64_t nr_slots)
 {
 	return roundup(SAVED_MAP_OFFSET + saved_map_blocks(nr_slots) * SAVED_BLOCK_BYTES, MIB);
+}
+
+uint64_t store_slots(uint64_t device_bytes, uint64_t offset, uint64_t extent_bytes)
+{
+	return (device_bytes - MIN(device_bytes, offset + TAIL_BYTES)) / extent_bytes;
 }
 
 static int check_sector_size(const struct device *device, const struct record *record)
@@ -86,10 +99,11 @@ int store_check_host(const struct record *record, const char *where, uint32_t co
 {
 	if (consent & STORE_TAKE_OVER || !host_is_other(&record->host))
 		return 0;
-	return fail(-EREMOTE,
-		    "%s belongs to the volume '%s' on another host, %s; "
-		    "remove it there, or use --take-over if that host is gone for good",
-		    where, record->name, record->host.name);
+	return fail(
+		-EREMOTE,
+		"%s belongs to the volume '%s' on another host, %s; to move it here with its data, "
+		"stop it there if that host still runs, and use 'hotblkctl start %s --take-over'",
+		where, record->name, record->host.name, record->name);
 }
 
 static int check_unused(const struct device *device, const struct record *record, uint32_t consent)
@@ -109,9 +123,11 @@ static int check_unused(const struct device *device, const struct record *record
 			    signature.description);
 	if (!err && uuid_compare(label->record.id, record->id) != 0 &&
 	    !host_is_other(&label->record.host))
-		return fail(-EEXIST,
-			    "%s has the label of another volume, '%s'; remove that, or use --force",
-			    device->path, label->record.name);
+		return fail(-EEXIST, "%s has the label of another volume, '%s'; %s", device->path,
+			    label->record.name,
+			    label->record.copies ?
+				    "that is a pool, whose data --force would destroy" :
+				    "remove that, or use --force");
 	if (!err && label->record.copies && !uuid_compare(label->record.id, record->id))
 		return fail(-EEXIST,
 			    "%s has been a store of this pool, and may have its only copies; "
@@ -137,13 +153,13 @@ static int plan_slots(const struct device *device, const struct record *record,
 			    device->path, HOTBLK_MAX_SLOTS);
 
 	offset = record->copies ? log_plan_area(device->bytes, total_slots) :
-				  data_offset(MAX(device->bytes / extent_bytes, 1));
+				  store_data_offset(MAX(device->bytes / extent_bytes, 1));
 	if (device->bytes < offset + extent_bytes + TAIL_BYTES)
 		return fail(-ENOSPC, "%s is too small: it has %s, and a store needs at least %s",
 			    device->path, format_size(device->bytes).text,
 			    format_size(offset + extent_bytes + TAIL_BYTES).text);
 	store->start_sector = offset / SECTOR_BYTES;
-	store->nr_slots = (device->bytes - offset - TAIL_BYTES) / extent_bytes;
+	store->nr_slots = store_slots(device->bytes, offset, extent_bytes);
 	return 0;
 }
 
@@ -193,7 +209,7 @@ int store_check(const struct device *device, const struct record *record,
 	struct signature signature;
 
 	if (store->start_sector <
-		    data_offset(record->copies ? 1 : store->nr_slots) / SECTOR_BYTES ||
+		    store_data_offset(record->copies ? 1 : store->nr_slots) / SECTOR_BYTES ||
 	    store->start_sector > sectors || sectors > device->bytes / SECTOR_BYTES)
 		return fail(-ENOSPC, "%s is smaller than its label says", device->path);
 	if (signature_probe(device->devno, &signature))

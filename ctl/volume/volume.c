@@ -8,7 +8,7 @@
 #include "util/file.h"
 #include "util/log.h"
 #include "volume/catalog.h"
-#include "volume/volume.h"
+#include "volume/giving_up.h"
 
 #define MAPPER_FOLDER "/dev/mapper/"
 
@@ -238,10 +238,9 @@ int volume_find_store(const struct volume *volume, const char *text)
 	return found;
 }
 
-void volume_shape(const struct volume *volume, struct shape *shape)
+void volume_shape_of(const struct volume *volume, const struct kernel_volume *kernel,
+		     struct shape *shape)
 {
-	const struct kernel_volume *kernel = &volume->kernel;
-
 	record_shape(&volume->record, shape);
 	shape->sectors = kernel->sectors;
 	shape->nr_devices = kernel->nr_devices;
@@ -329,12 +328,29 @@ int volume_open_store(struct volume *volume, uint32_t index, uint32_t flags, str
 	return volume_open_labelled(volume, index, flags | DEVICE_EXCLUSIVE, device);
 }
 
+/* A new label would hide that something else has written over a store that is in use. */
+static void relabel(struct volume *volume, uint32_t index, const struct device *store)
+{
+	uint32_t in_table = volume_store_device(volume, index);
+	const uint8_t *id = volume->record.stores[index].id;
+
+	if (!in_table || store_labels_lost(store, id) < (volume_is_pool(volume) ? 1 : NR_LABELS)) {
+		store_write_label(store, &volume->record, id);
+		return;
+	}
+	log_warning("%s has lost its label, so something else has written to it", store->path);
+	if (volume_can_spare(volume, DEVICE_BIT(in_table)))
+		netlink_set_state(&volume->link, in_table, HOTBLK_STATE_FAILED);
+}
+
 int volume_save_record(struct volume *volume)
 {
-	int err;
+	int err = volume_fail_hung_stores(volume, DEVICE_SILENCE_NS);
 
+	if (err)
+		return err;
 	volume->record.generation++;
-	err = catalog_save(&volume->record, false);
+	err = catalog_save(&volume->record, volume->transient);
 	/* A store that misses this catches up at the next start. */
 	for (uint32_t i = 0; !err && i < volume->record.nr_stores; i++) {
 		AUTO_DEVICE struct device store = DEVICE_CLOSED;
@@ -342,7 +358,7 @@ int volume_save_record(struct volume *volume)
 
 		if (state != HOTBLK_STATE_FAILED && state != HOTBLK_STATE_SUSPECT &&
 		    !volume_open_store(volume, i, DEVICE_WRITE, &store))
-			store_write_label(&store, &volume->record, volume->record.stores[i].id);
+			relabel(volume, i, &store);
 	}
 	return err;
 }

@@ -22,6 +22,7 @@ struct volume {
 	struct record record;
 	struct scan scan; /* for stores that the table lacks */
 	struct connections connections;
+	bool transient; /* its record is kept only in /run */
 	uint32_t consent; /* enum store_consent */
 	uint64_t judged_generation; /* of the map that a pool is being started with; or 0 */
 	uint32_t cookie; /* of a pool that is activated, for mapper_await_nodes() */
@@ -65,7 +66,13 @@ static inline bool volume_is_pool(const struct volume *volume)
 }
 
 /* Of an active pool that has a record, by the kernel's numbers. */
-void volume_shape(const struct volume *volume, struct shape *shape);
+void volume_shape_of(const struct volume *volume, const struct kernel_volume *kernel,
+		     struct shape *shape);
+
+static inline void volume_shape(const struct volume *volume, struct shape *shape)
+{
+	volume_shape_of(volume, &volume->kernel, shape);
+}
 
 /* Appends the record's store @index to the table in @kernel. The kernel is not told. */
 void volume_add_to_table(struct volume *volume, uint32_t index, dev_t devno);

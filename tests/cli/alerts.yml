@@ -3,6 +3,11 @@ rule_files: [../../ctl/install/alerts.yml]
 tests:
   - interval: 1m
     input_series:
+      - {series: 'hotblk_health{volume="bad"}', values: 0 2x60}
+      - {series: 'hotblk_health{volume="degraded"}', values: 1x60}
+      - {series: 'hotblk_health{volume="loading"}', values: 3x60}
+      - {series: 'hotblk_active{volume="loading"}', values: 1x60}
+      - {series: 'hotblk_health{volume="good"}', values: 3 1 1 0x60}
       - {series: 'hotblk_pool_lost_bytes{volume="bad"}', values: 0 4096x60}
       - {series: 'hotblk_pool_lost_bytes{volume="good"}', values: 0x60}
       - {series: 'hotblk_controller_up{volume="bad",kind="pool"}', values: 1 0x60}
@@ -31,12 +36,14 @@ tests:
       - expr: sum by (alertname, volume) (ALERTS{alertstate="firing"})
         eval_time: 2m
         exp_samples:
+          - {labels: '{alertname="HotblkDataAtRisk",volume="bad"}', value: 1}
           - {labels: '{alertname="HotblkDataMissing",volume="bad"}', value: 1}
           - {labels: '{alertname="HotblkPoolWithoutController",volume="bad"}', value: 1}
           - {labels: '{alertname="HotblkSettingsRefused",volume="bad"}', value: 1}
       - expr: sum by (alertname, volume) (ALERTS{alertstate="firing"})
         eval_time: 50m
         exp_samples:
+          - {labels: '{alertname="HotblkDataAtRisk",volume="bad"}', value: 1}
           - {labels: '{alertname="HotblkDataMissing",volume="bad"}', value: 1}
           - {labels: '{alertname="HotblkPoolWithoutController",volume="bad"}', value: 1}
           - {labels: '{alertname="HotblkSettingsRefused",volume="bad"}', value: 1}
@@ -47,3 +54,5 @@ tests:
           - {labels: '{alertname="HotblkDeviceDown",volume="bad"}', value: 1}
           - {labels: '{alertname="HotblkEventsDropped",volume="bad"}', value: 1}
           - {labels: '{alertname="HotblkMetricsStale",volume="bad"}', value: 1}
+          - {labels: '{alertname="HotblkDegraded",volume="degraded"}', value: 1}
+          - {labels: '{alertname="HotblkHealthUnknown",volume="loading"}', value: 1}

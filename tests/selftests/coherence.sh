@@ -92,4 +92,15 @@ test_suspend_reload_and_resume_under_load() {
 	finish
 }
 
+test_own_writes_below_the_origin_are_never_taken_for_anothers() {
+	disk low 8
+	disk store 7
+	wrap origin /dev/low
+	hotblkctl create v --origin /dev/mapper/origin --store /dev/store --extent 32K
+	start_controller churn v
+	verified_io 2
+	fio --name=trims --filename=$volume --direct=1 --rw=randtrimwrite --bs=64k --thread --output=$work/trims.log
+	status_is bypasses = 0
+}
+
 run_cases "$@"

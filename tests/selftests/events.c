@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* What listeners hear, and how they catch up by a dump. */
+#include <netlink/genl/genl.h>
 #include <poll.h>
 #include <sys/socket.h>
 
@@ -132,6 +133,31 @@ TEST_F(volume, a_dump_is_marked_if_the_map_changes_meanwhile)
 	ASSERT_EQ(0, netlink_dump(&reader, count_copy, &dump, &consistent));
 	EXPECT_FALSE(consistent);
 	EXPECT_LE(status(self)->map_bytes, 24 * (nr_copies + NR_SLOTS));
+}
+
+static int count_message(struct nl_msg *message, void *nr)
+{
+	++*(uint32_t *)nr;
+	return NL_OK;
+}
+
+/* The module's lock is held for one message at a time. */
+TEST_F(volume, a_sparse_map_is_dumped_in_short_steps)
+{
+	struct nl_msg *request = must(nlmsg_alloc());
+	uint32_t nr_messages = 0;
+
+	ASSERT_EQ(0, enlarge(self, 16000));
+	genlmsg_put(request, NL_AUTO_PORT, NL_AUTO_SEQ, self->link.family, 0, NLM_F_DUMP,
+		    HOTBLK_CMD_GET_MAP, HOTBLK_GENL_VERSION);
+	nla_put_u32(request, HOTBLK_A_VOLUME, self->volume.devno);
+	nl_socket_disable_seq_check(self->link.socket);
+	nl_socket_modify_cb(self->link.socket, NL_CB_VALID, NL_CB_CUSTOM, count_message,
+			    &nr_messages);
+	ASSERT_LT(0, nl_send_auto(self->link.socket, request));
+	nlmsg_free(request);
+	ASSERT_EQ(0, nl_recvmsgs_default(self->link.socket));
+	EXPECT_LT(1, nr_messages);
 }
 
 TEST_HARNESS_MAIN

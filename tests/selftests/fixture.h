@@ -174,11 +174,22 @@ static inline int remove_all(FIXTURE_T *self)
 	return err;
 }
 
+/* The harness ends a case after 30 s, without a word of where it was. */
+static inline void show_stacks_if_late(void)
+{
+	FILE *watchdog = popen("case_seconds=28 exec bash -c '. ./limit.sh && watch_case'",
+			       "we"); /* NOLINT(cert-env33-c) */
+
+	if (watchdog && fprintf(watchdog, "%d\n", getpid()) > 0)
+		fflush(watchdog);
+}
+
 FIXTURE_SETUP(volume)
 {
 	dev_t devno;
 	int err;
 
+	show_stacks_if_late();
 	self->warned_before = kernel_has_warned();
 	self->volume = DEVICE_CLOSED;
 	for (uint32_t i = 0; i < ARRAY_SIZE(self->disks); i++)

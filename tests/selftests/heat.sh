@@ -10,7 +10,7 @@ dump() {
 }
 
 test_counts_equal_fios_while_copies_are_made() {
-	local issued
+	local issued counted
 	two_disks
 	create
 	start_controller churn v
@@ -20,8 +20,12 @@ test_counts_equal_fios_while_copies_are_made() {
 	fio --name=trim --filename=$volume --rw=trim --bs=64k --size=1m --output=$work/trim.log
 	issued=$(jq -c '.jobs[0] | [.read.total_ios, .write.total_ios]' $work/fio.json)
 	check "$(status copied_bytes)" -gt 0
-	check "$(dump heat '[(map(.value.reads) | add), (map(.value.writes) | add)]')" = "$issued"
-	check "$(dump totals '.[0].values | [(map(.value.reads) | add), (map(.value.writes) | add)]')" = "$issued"
+	counted=$(dump heat '[(map(.value.reads) | add), (map(.value.writes) | add)]')
+	check "$(dump totals '.[0].values | [(map(.value.reads) | add), (map(.value.writes) | add)]')" = "$counted"
+	# A kernel that preempts the program skips it meanwhile, and each skip must be reported.
+	jq -ne --argjson issued "$issued" --argjson counted "$counted" --argjson missed "$(status heat_missed)" \
+		'$counted[0] <= $issued[0] and $counted[1] <= $issued[1] and ($counted | add) + $missed >= ($issued | add)' ||
+		fail "$counted of $issued were counted, and $(status heat_missed) missed"
 }
 
 test_a_bio_is_credited_to_each_extent_that_it_spans() {

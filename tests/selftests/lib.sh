@@ -172,21 +172,44 @@ stop_io() {
 	wait "$io" || fail "the application had an error, a wrong byte or a stall"
 }
 
+# The guest cannot write to the host's.
+own_etc() {
+	mkdir $work/etc $work/etc-work
+	mount -t overlay -o lowerdir=/etc,upperdir=$work/etc,workdir=$work/etc-work etc /etc
+}
+
+# health_is CODE REGEX: 'hotblkctl health v' exits so, with one line that matches.
+health_is() {
+	local line code=0
+	line=$(hotblkctl health v) || code=$?
+	[[ $code = "$1" && $line =~ $2 && $line != *$'\n'* ]] || ! echo "health gave $code: $line"
+}
+
+# start_udev: with the project's rules.
+start_udev() {
+	mkdir -p /run/udev/rules.d
+	sed "s|@SBINDIR@|$(dirname "$(command -v hotblkctl)")|" 69-hotblk.rules >/run/udev/rules.d/69-hotblk.rules
+	/lib/systemd/systemd-udevd --daemon
+	udevadm trigger --action=add --subsystem-match=block --settle
+}
+
 clean_up() {
 	local folder
 	! grep -q " $work/mnt " /proc/mounts || umount $work/mnt
 	for folder in /sys/block/dm-*/dm; do
 		[ ! -e "$folder" ] || [ "$(<"$folder/suspended")" = 0 ] || dmsetup resume "$(<"$folder/name")"
 	done
+	[ ! -d /run/udev ] || { udevadm control --exit && rm -rf /run/udev /dev/disk; }
 	[ ! -d $servers ] || [ ! -e $volume ] || hotblkctl stop v &>/dev/null
 	dmsetup remove_all
-	end_servers
+	[ ! -d $servers ] || { end_servers && sleep 0.2 && dmsetup remove_all; }
 	! mountpoint -q /etc/machine-id || umount /etc/machine-id
+	[ ! -d $work/etc ] || umount -l /etc
 	! compgen -G '/sys/block/loop*/loop' >/dev/null || losetup -D
 	for folder in "$nullb"/*/; do
 		[ ! -d "$folder" ] || rmdir "$folder"
 	done
-	rm -rf $work /run/hotblk /sys/fs/bpf/hotblk
+	rm -rf $work /run/{hotblk,blkid} /sys/fs/bpf/hotblk
 }
 
 # run_cases [NAME...]: all, unless some are named, here or in CHOSEN_CASES.

@@ -67,7 +67,7 @@ for_both connections_come_and_go_with_the_volume a_server_that_is_not_there_is_n
 
 test_the_nvme_driver_has_the_time_outs() {
 	remote_volume nvme
-	check "$(cat /sys/class/nvme/*/{ctrl_loss_tmo,nvme*n1/queue/io_timeout} | xargs)" = '0 2000'
+	check "$(cat /sys/class/nvme/*/{ctrl_loss_tmo,nvme*n1/queue/io_timeout} | xargs)" = '0 120000'
 }
 
 test_a_store_of_another_host_is_refused() {
@@ -170,6 +170,46 @@ test_nbd_over_tls_needs_the_key_and_survives_its_server() {
 	hotblkctl stop v
 	sleep 1
 	! pgrep -x -r R,S,D hotblk-tls || fail "a relay is left"
+}
+
+# All that the kernel and /run have of an export goes.
+reboot_server() {
+	mv /etc/hotblk/exports $work/saved
+	hotblkctl unserve "$1"
+	mv $work/saved /etc/hotblk/exports
+	rm -rf /run/hotblk
+}
+
+test_an_export_comes_back_after_a_reboot_on_its_own_device_alone() {
+	local before
+	own_etc
+	slow_origin
+	disk store 15
+	disk stranger 15
+	serve nvme 1 /dev/stranger
+	says 'not served again after a reboot' cat $servers/warnings
+	hotblkctl unserve /dev/stranger
+	dmsetup create served --uuid lasting --table '0 30720 linear /dev/store 0'
+	serve nvme 1 /dev/mapper/served
+	before=$uri
+	reboot_server "$uri"
+	hotblkctl unit generate $work/units
+	check -L $work/units/multi-user.target.wants/hotblk-exports.service
+	dmsetup remove served
+	wrap served /dev/stranger
+	refused '0 devices have the id lasting' on 1 hotblkctl unit serve /etc/hotblk/exports
+	dmsetup create renamed --uuid lasting --table '0 30720 linear /dev/store 0'
+	on 1 hotblkctl unit serve /etc/hotblk/exports
+	on 1 hotblkctl unit serve /etc/hotblk/exports
+	hotblkctl create v --origin /dev/origin --store "$before"
+	# A script that serves it at each boot still works, and breaks no connection.
+	serve nvme 1 /dev/mapper/renamed
+	check "$uri" = "$before"
+	hotblkctl pin v 0 1M
+	hotblkctl remove v
+	reboot_server "$uri"
+	hotblkctl unserve /dev/mapper/renamed
+	check "$(ls /etc/hotblk/exports)" = ''
 }
 
 run_cases "$@"

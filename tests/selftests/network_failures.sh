@@ -159,6 +159,25 @@ test_a_late_write_is_fenced_off_across_a_restart() {
 	nothing_is_harmed_by_the_late_writes
 }
 
+# The machine goes down during the outage, and keeps only /etc.
+test_a_late_write_is_fenced_off_across_a_reboot() {
+	own_etc
+	volume_behind_a_valve
+	dmsetup suspend --nolockfs valve
+	scramble $volume 0 4K
+	scramble $volume 0 4K
+	eventually compgen -G '/etc/hotblk/volumes/*.fences'
+	kill -9 "$controller"
+	fail_over
+	eventually dmsetup remove v
+	rm -r /run/hotblk
+	hotblkctl start v
+	start_controller
+	hotblkctl pin v 0 4M
+	device_is fenced_slots 1 -ge 1
+	nothing_is_harmed_by_the_late_writes
+}
+
 test_a_late_write_is_fenced_off_from_a_new_volume() {
 	volume_behind_a_valve
 	stop_controller

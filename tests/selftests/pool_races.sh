@@ -123,4 +123,52 @@ all_copied() {
 	done
 }
 
+test_first_writes_and_discards_never_make_it_seem_degraded() {
+	local writer
+	pool_disks 1200 a b
+	pool 64M a b --extent=32K
+	run_pool
+	fio --name=churn --filename=$volume --direct=1 --ioengine=libaio --iodepth=16 --rw=randtrimwrite --bs=32k --size=4m \
+		--time_based --runtime=1h --thread --output=$work/fio.log &
+	writer=$!
+	eventually status_is writes -gt 50
+	for _ in {1..12}; do
+		holds '.unprotected_bytes == 0'
+	done
+	check -e /proc/$writer
+}
+
+# How often the controller has gone to sleep. It wakes at least four times a second.
+switches() {
+	awk '/^voluntary/ { print $2 }' "/proc/$controller/status"
+}
+
+test_the_system_suspends_under_first_writes_and_the_controller_with_it() {
+	local state before writer
+	timed_disk a 300 2000 8
+	timed_disk b 300 2000 8
+	pool 256M a b --extent=32K
+	run_pool
+	echo freezer >/sys/power/pm_test
+	echo 0 >/sys/module/suspend/parameters/pm_test_delay
+	fio --name=first --filename=$volume --direct=1 --rw=randwrite --bs=4k --numjobs=4 --fsync=4 --time_based --runtime=1h \
+		--thread --output=$work/fio.log &
+	writer=$!
+	for state in freeze mem freeze; do
+		before=$(status writes)
+		eventually status_is writes -gt $((before + 20))
+		echo $state >/sys/power/state
+	done
+	kill $writer
+	wait $writer || true
+	health_is 0 ''
+
+	# The kernel spins through the delay, so the other processor would be free to run it.
+	echo 10 >/sys/module/suspend/parameters/pm_test_delay
+	sleep 5
+	before=$(switches)
+	echo freeze >/sys/power/state
+	check $(($(switches) - before)) -lt 30
+}
+
 run_cases "$@"

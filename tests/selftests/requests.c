@@ -132,11 +132,27 @@ TEST_F(volume, one_bad_change_refuses_the_whole_list)
 	EXPECT_EQ('c', extent_read(&self->volume, 5));
 }
 
+TEST_F(volume, bad_aliases_are_refused)
+{
+	const struct hotblk_alias aliases[] = { { 1, 0, 8, 0 }, { 1, 0, UINT64_MAX, 8 } };
+	struct netlink *link = &self->link;
+
+	EXPECT_REFUSED(link, REQUEST(link, SET_ALIASES), -EINVAL, "whole entries");
+	EXPECT_REFUSED(link,
+		       with(REQUEST(link, SET_ALIASES), HOTBLK_A_ALIAS_LIST, aliases,
+			    sizeof(aliases) - 4),
+		       -EINVAL, "whole entries");
+	EXPECT_REFUSED(link,
+		       with(REQUEST(link, SET_ALIASES), HOTBLK_A_ALIAS_LIST, aliases,
+			    sizeof(aliases)),
+		       -EINVAL, "beyond the end");
+}
+
 TEST_F(volume, a_user_may_look_but_not_change)
 {
-	const enum hotblk_cmd changes[] = { HOTBLK_CMD_ATTACH, HOTBLK_CMD_CHANGE,
+	const enum hotblk_cmd changes[] = { HOTBLK_CMD_ATTACH,	  HOTBLK_CMD_CHANGE,
 					    HOTBLK_CMD_SET_STORE, HOTBLK_CMD_NOTIFY,
-					    HOTBLK_CMD_CHECK };
+					    HOTBLK_CMD_CHECK,	  HOTBLK_CMD_SET_ALIASES };
 	struct kernel_volume seen = {};
 	struct netlink user;
 

@@ -14,13 +14,6 @@ reload() {
 	kill -HUP "$controller"
 }
 
-# The guest cannot write to the host's.
-own_etc() {
-	mkdir $work/etc $work/etc-work
-	mount -t overlay -o lowerdir=/etc,upperdir=$work/etc,workdir=$work/etc-work etc /etc
-	trap 'end_jobs; umount -l /etc' EXIT
-}
-
 reboot_volume() {
 	hotblkctl stop v
 	rm /run/hotblk/v.record
@@ -106,7 +99,7 @@ test_a_record_in_var_lib_is_still_found_and_is_moved() {
 	warm_volume
 	reboot_volume
 	mount -t tmpfs lib /var/lib
-	trap 'end_jobs; umount -l /etc /var/lib' EXIT
+	trap 'end_jobs; umount -l /var/lib' EXIT
 	mv /etc/hotblk/volumes /var/lib/hotblk
 	unplug store
 	json '.volumes[0].name == "v"' list

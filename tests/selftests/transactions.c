@@ -334,4 +334,45 @@ TEST_F(volume, growth_drops_the_copy_of_a_short_last_extent)
 	EXPECT_EQ(0, extent_read(&self->volume, NR_EXTENTS));
 }
 
+TEST_F(volume, a_write_that_bypasses_the_volume_spoils_and_delays_transactions)
+{
+	struct hotblk_alias alias = { sysfs_number(self->disks[0].devno, "diskseq"), 0,
+				      self->table.sectors, 0 };
+
+	ASSERT_EQ(0, netlink_set_aliases(&self->link, &alias, 1));
+	ASSERT_EQ(0, make_copy(self, COPY(1, 1, 1), 'c')	 ?:
+			     make_copy(self, COPY(9, 1, 9), 'c') ?:
+								   begin(self, COPY(2, 1, 2)));
+	ASSERT_EQ(0, range_fill(&self->disks[0], EXTENT_BYTES, 2 * EXTENT_BYTES, 'o'));
+	while (status(self)->devices[1].nr_copies > 1)
+		clock_sleep(MS_NS);
+	EXPECT_EQ('o', extent_read(&self->volume, 1));
+	EXPECT_EQ('c', extent_read(&self->volume, 9));
+	EXPECT_EQ(-EAGAIN, commit(self, COPY(2, 1, 2)));
+	ASSERT_EQ(0, reload(self));
+	EXPECT_EQ(-EAGAIN, begin(self, COPY(2, 1, 2)));
+	EXPECT_EQ(0, begin(self, COPY(3, 1, 3)));
+}
+
+TEST_F(volume, a_store_with_an_abandoned_write_stays_failed_in_a_new_table)
+{
+	struct kernel_volume without;
+
+	ASSERT_EQ(0, valve_insert(self, 2) ?: make_copy(self, COPY(1, 2, 1), 'c') ?: valve_shut());
+	ASSERT_EQ(0, flight_write(&self->flight, &self->volume, 1, 'w'));
+	ASSERT_EQ(0, netlink_set_state(&self->link, 2, HOTBLK_STATE_FAILED));
+	EXPECT_EQ(0, flight_wait(&self->flight, PATIENCE_MS));
+	EXPECT_EQ('w', extent_read(&self->volume, 1));
+	without = self->table;
+	without.nr_devices--;
+	ASSERT_EQ(0, mapper_reload(VOLUME_NAME, &without) ?: reload(self));
+	EXPECT_EQ(HOTBLK_STATE_FAILED, status(self)->devices[2].state);
+
+	ASSERT_EQ(0, valve_open());
+	while (slot_read(self, COPY(1, 2, 1)) != 'w')
+		clock_sleep(MS_NS);
+	ASSERT_EQ(0, mapper_reload(VOLUME_NAME, &without) ?: reload(self));
+	EXPECT_EQ(HOTBLK_STATE_HEALTHY, status(self)->devices[2].state);
+}
+
 TEST_HARNESS_MAIN

@@ -1,0 +1,92 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <fcntl.h>
+#include <netinet/in.h>
+#include <netinet/tcp.h>
+#include <unistd.h>
+
+#include "kernel/netlink.h"
+#include "kernel/silence.h"
+#include "net/watchdog.h"
+#include "util/log.h"
+#include "util/process.h"
+
+#define PERIOD_NS (250 * MS_NS)
+#define PERIODS_UNANSWERED 4 /* far more than a round trip */
+/* A server that gathers writes in its cache can take this long to answer any of them. */
+#define POOL_SILENCE_NS (30 * SECOND_NS)
+
+/* A server that has no room for more still answers TCP's probes, however seldom they come. */
+static bool link_is_dead(const struct watchdog *self, uint32_t *nr_unanswered)
+{
+	struct tcp_info info;
+
+	if (self->socket_fd < 0 ||
+	    getsockopt(self->socket_fd, IPPROTO_TCP, TCP_INFO, &info, &(socklen_t){ sizeof(info) }))
+		return false;
+	*nr_unanswered = info.tcpi_retransmits || info.tcpi_probes ? *nr_unanswered + 1 : 0;
+	return info.tcpi_state != TCP_ESTABLISHED ||
+	       (*nr_unanswered >= PERIODS_UNANSWERED &&
+		info.tcpi_last_ack_recv * MS_NS >= remote_silence_ns(self->remote));
+}
+
+static bool serves_mirror_volume(dev_t devno)
+{
+	CLEANUP(netlink_close) struct netlink link = {};
+	dev_t holder = sysfs_holder(devno);
+	struct kernel_volume kernel;
+
+	return holder && !netlink_open(&link, holder) && !netlink_get(&link, &kernel) &&
+	       !kernel_is_pool(&kernel);
+}
+
+/* A mirror volume loses only speed by a wrong verdict, and its origin could be answering. */
+static bool disk_is_dead(const struct watchdog *self, struct silence *silence)
+{
+	struct progress_sample sample = silence_sample(self->remote->devno);
+	uint64_t silent_ns = silence_update(silence, &sample, PERIOD_NS);
+
+	return silent_ns > remote_silence_ns(self->remote) &&
+	       (silent_ns > POOL_SILENCE_NS || serves_mirror_volume(self->remote->devno));
+}
+
+/* The file stays that of this connection, even if another comes to have the device's name. */
+static bool is_connected(int witness_fd)
+{
+	char byte;
+
+	return pread(witness_fd, &byte, 1, 0) > 0;
+}
+
+static void watch(const struct watchdog *self, int witness_fd)
+{
+	struct silence silence = {};
+	uint32_t nr_unanswered = 0;
+
+	while (is_connected(witness_fd) && !link_is_dead(self, &nr_unanswered) &&
+	       !disk_is_dead(self, &silence))
+		clock_sleep(PERIOD_NS);
+	/* The driver only shuts a socket down, and TCP would go on sending the writes in it. */
+	if (self->socket_fd >= 0) {
+		setsockopt(self->socket_fd, IPPROTO_TCP, TCP_USER_TIMEOUT, &(int){ 1 },
+			   sizeof(int));
+		shutdown(self->socket_fd, SHUT_RDWR);
+	}
+	if (is_connected(witness_fd))
+		self->abort(self->remote);
+}
+
+void watchdog_start(const struct watchdog *watchdog)
+{
+	const struct remote *remote = watchdog->remote;
+	AUTO_FREE char *path = sysfs_queue_path(remote->devno, watchdog->witness);
+	AUTO_CLOSE int fd = open(path, O_RDONLY | O_CLOEXEC);
+	int result = fd < 0 ? -1 : process_fork_helper("hotblk-watch", fd, watchdog->socket_fd);
+
+	if (result < 0)
+		log_warning("cannot watch %s: %m; if it dies, I/O waits for %u s",
+			    remote->address.place, remote_request_seconds(remote));
+	if (result)
+		return;
+	watch(watchdog, fd);
+	_exit(EXIT_SUCCESS);
+}
