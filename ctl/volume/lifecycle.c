@@ -471,7 +471,8 @@ int volume_deactivate(struct volume *volume)
 	if (volume->active)
 		origin_cover(volume);
 	err = err ?: let_go(volume);
-	if (!volume->active && !kernel_is_pool(&volume->kernel))
+	if (!volume->active && !kernel_is_pool(&volume->kernel) &&
+	    !volume_device_uri(volume, HOTBLK_ORIGIN))
 		origin_uncover(volume->kernel.devices[HOTBLK_ORIGIN].devno);
 	for (uint32_t i = 0; i < volume->record.nr_stores; i++)
 		fence_end_departure(&departures[i], volume->active || !err);

@@ -83,4 +83,16 @@ test_heat_and_top_take_a_volumes_name() {
 	says 'hit ratio 100.*/dev/store +store +healthy.* 1M +[0-9]+ +0 +/dev/store' hotblkctl top --count 1
 }
 
+test_heat_reports_what_it_has_not_seen() {
+	local watcher
+	disk origin 16
+	hotblkctl heat /dev/origin --duration 1h --json >$work/heat.json 2>$work/heat.log &
+	watcher=$!
+	eventually grep -q watching $work/heat.log
+	fio --name=many --filename=/dev/origin --direct=1 --rw=randread --numjobs=4 --io_size=8m --thread --output=$work/fio.log
+	kill "$watcher"
+	wait "$watcher"
+	jq -e '.reads <= 8192 and .reads + .lost >= 8192' $work/heat.json
+}
+
 run_cases "$@"

@@ -204,18 +204,26 @@ test_a_stacked_store_cannot_be_freed_under_an_abandoned_write() {
 }
 
 test_a_full_queue_makes_a_change_fail_instead_of_hang() {
+	local i
 	slow_origin
-	wrapped_disks 11 a
-	timed_disk stuck 11 70000000 1
-	hotblkctl create v --origin /dev/origin --store /dev/mapper/a
-	hotblkctl pin v 0 4M
-	rewire a 'linear /dev/stuck 0'
-	scramble $volume 0 4K &
-	scramble $volume 1M 4K &
-	sleep 1
-	refused 'stuck in the driver of a failed store' hotblkctl store remove v /dev/mapper/a
+	wrapped_disks 11 low
+	modprobe loop
+	losetup --direct-io /dev/loop0 /dev/mapper/low
+	echo 4 >/sys/block/loop0/queue/nr_requests
+	hotblkctl create v --origin /dev/origin --store /dev/loop0
+	hotblkctl pin v 0 8M
+	hang low
+	for i in {0..7}; do
+		scramble $volume "${i}M" 4K &
+	done
+	sleep 5
+	refused 'stuck in the driver of a failed store' hotblkctl store remove v /dev/loop0
 	digest $volume skip=8
+	dmsetup resume low
 	wait
+	hotblkctl store remove v /dev/loop0
+	reads_as_origin
+	losetup --detach /dev/loop0
 }
 
 run_cases "$@"
