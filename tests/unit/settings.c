@@ -11,6 +11,8 @@
 	"copies_in_flight = 7\n"  \
 	"hold_time = 250 ms\n"    \
 	"write_budget = 1.5 TB\n" \
+	"store_timeout = 45 s\n"  \
+	"idle_check = 1 h\n"      \
 	"save_interval = 2 min\n"
 
 static struct settings every_setting = {
@@ -22,6 +24,8 @@ static struct settings every_setting = {
 	.heal_delay_ns = 30 * SECOND_NS,
 	.code_after_ns = 86400 * SECOND_NS,
 	.write_budget_bytes = 1536 * GIB,
+	.store_timeout_ns = 45 * SECOND_NS,
+	.idle_check_ns = 3600 * SECOND_NS,
 };
 static const struct settings former = {
 	NULL, 5, 5, 5 * MS_NS, 5 * SECOND_NS, .write_budget_bytes = 5 * GIB
@@ -224,6 +228,8 @@ static void spelling_spacing_quotes_and_comments_are_free(void **state)
 	      "  CopiesInFlight\u00a0=\u00a0\"7\"\n"
 	      "hold time = 0.25;\n"
 	      "write-budget = 1536 GiB\n"
+	      "Store-Timeout = 45\n"
+	      "idle check = 60 min\n"
 	      "SAVE_INTERVAL = 120");
 	assert_memory_equal(&settings, &every_setting, sizeof(settings));
 }
@@ -235,6 +241,7 @@ static void each_encoding_and_line_end_reads_the_same(void **state)
 		AUTO_FREE void *data = encode(BOM "policy = adaptive\r\nmax_copies = 3\r"
 						  "copies_in_flight = 7 # \u65e5\u672c\n"
 						  "Write Budget=1536g\r\n"
+						  "store_timeout = 45s\ridle_check = 1h\r\n"
 						  "hold_time = 250000\u00b5s\r\nsave_interval = 2m",
 					      encodings[i], &bytes);
 
