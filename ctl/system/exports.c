@@ -72,7 +72,7 @@ void exports_save(const struct offer *offer)
 	const char *text = json_line(root);
 	int err;
 
-	exports_forget(offer->devno, NULL);
+	exports_forget(offer->devno, offer->address.name);
 	if (!json_get_text(root, "device")[0]) {
 		log_warning(
 			"%s has no serial number or UUID, so it is not served again after a reboot; a partition of it has one",
