@@ -102,6 +102,17 @@ static int explain_refusal(const struct remote *remote, const char *nqn)
 				     "");
 }
 
+/*
+ * The recovery of 6.1 waits for a keep-alive in flight, and one that has itself set off the
+ * recovery has to time out twice. An origin's I/O times out before it; a store's does not.
+ */
+static uint32_t keep_alive_seconds(const struct remote *remote)
+{
+	uint32_t step_seconds = remote_step_seconds(remote);
+
+	return remote->origin ? (3 * step_seconds + 1) / 2 : MAX(step_seconds, 2);
+}
+
 static int add_controller(const struct remote *remote, const struct server *server)
 {
 	const struct address *address = &remote->address;
@@ -132,8 +143,7 @@ static int add_controller(const struct remote *remote, const struct server *serv
 	if (controller_secret.text[0])
 		nvme_ctrl_set_dhchap_key(controller, controller_secret.text);
 	nvmf_default_config(&config);
-	/* The recovery of 6.1 waits for a keep-alive, which can take one and a half times this. */
-	config.keep_alive_tmo = (int)(3 * remote_step_seconds(remote) + 1) / 2;
+	config.keep_alive_tmo = (int)keep_alive_seconds(remote);
 	config.tls = address->tls;
 	err = nvmf_add_ctrl(host, controller, &config);
 	nvme_free_ctrl(controller);
