@@ -251,10 +251,13 @@ static void enter_section(struct config *config, char *name)
 static char *next_line(char *buffer, int bytes, void *context)
 {
 	struct config *config = context;
-	char *line = config->err ? NULL : strsep(&config->rest, "\n");
+	char *line;
 
-	if (!line)
+	/* After a line that fills its buffer, a newer inih asks for the rest with a smaller one. */
+	if (config->err || !config->rest || bytes < config->buffer_bytes)
 		return NULL;
+	config->buffer_bytes = bytes;
+	line = strsep(&config->rest, "\n");
 	config->line++;
 	line[strcspn(line, "#;")] = '\0';
 	line = text_trim(line);
@@ -279,6 +282,7 @@ int config_parse(struct config *config, const void *data, size_t bytes)
 	if (!text)
 		return fail(-EINVAL, "%s is not a text file", config->path);
 	config->rest = text;
+	config->buffer_bytes = 0;
 	config->lines = (struct index){ .entry_bytes = sizeof(uint32_t) };
 	config->enter(config, (char[]){ "" });
 	bad_line = ini_parse_stream(next_line, config, take_pair, config);

@@ -48,6 +48,7 @@ struct config {
 	uint32_t kind, number; /* of the section */
 	void *fields;
 	char *rest;
+	int buffer_bytes; /* inih's, for a line */
 	struct index lines; /* on which each key was set */
 };
 
