@@ -33,7 +33,7 @@ COMPILE = $(CC) -std=gnu11 $(INCLUDES) $(CPPFLAGS) $(WARNINGS) $(CFLAGS) -MD -MP
 LDLIBS = -Wl,--as-needed $(shell pkg-config --libs $(LIBRARIES)) -lm
 BPF_FLAGS = -target bpf -mcpu=v3 -O2 -g -Iinclude -idirafter /usr/include/$(shell $(CC) -dumpmachine)
 
-CLI_SOURCES := $(wildcard ctl/cli/*.c)
+CLI_SOURCES := $(wildcard ctl/cli/*.c ctl/cli/*/*.c)
 LIB_SOURCES := $(filter-out $(CLI_SOURCES),$(wildcard ctl/*/*.c ctl/*/*/*.c))
 SKELETONS := $(patsubst %.bpf.c,build/%.skel.h,$(wildcard bpf/*.bpf.c))
 MODULE_SOURCES := Kbuild $(wildcard kmod/*.[ch] include/*.h)
