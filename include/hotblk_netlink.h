@@ -29,8 +29,8 @@
 #define HOTBLK_MAX_CHANGES 256 /* in one request */
 #define HOTBLK_MAX_HOLDS 16
 #define HOTBLK_MAX_HOLD_MS 5000
-#define HOTBLK_MAX_FRESH 256 /* extents of a pool at a time */
-#define HOTBLK_MAX_NEEDS 768 /* in one reply */
+#define HOTBLK_MAX_PROVISIONING 256 /* extents of a pool at a time */
+#define HOTBLK_MAX_DEFERRED 768 /* in one reply */
 #define HOTBLK_MAX_ALIASES 2000
 #define HOTBLK_MIN_EXTENT_SECTORS 64
 #define HOTBLK_MAX_EXTENT_SECTORS 131072
@@ -64,9 +64,9 @@
  * @HOTBLK_CMD_EVENT: a multicast message from the kernel
  * @HOTBLK_CMD_CHECK: as %HOTBLK_CMD_CHANGE, but for %HOTBLK_OP_WATCH and
  *	%HOTBLK_OP_UNWATCH, and from any socket
- * @HOTBLK_CMD_GET_NEEDS: replies with %HOTBLK_A_NEED_LIST: a pool's fresh extents,
- *	and the held I/O that it has not listed yet, or with %HOTBLK_A_AGAIN all of
- *	it. If the list is full there may be more. Controller only.
+ * @HOTBLK_CMD_GET_DEFERRED: replies with %HOTBLK_A_DEFERRED_LIST: the extents that
+ *	a pool is provisioning, and the deferred bios that it has not listed yet, or with
+ *	%HOTBLK_A_AGAIN all of them. If the list is full there may be more. Controller only.
  * @HOTBLK_CMD_SET_POOL: sets %HOTBLK_A_MODE, %HOTBLK_A_GENERATION and
  *	%HOTBLK_A_ACTIVATION, if given. Loading empties the map, and is only for a
  *	pool that has never left that mode, which only a read-only one can leave
@@ -86,7 +86,7 @@ enum hotblk_cmd {
 	HOTBLK_CMD_NOTIFY,
 	HOTBLK_CMD_EVENT,
 	HOTBLK_CMD_CHECK,
-	HOTBLK_CMD_GET_NEEDS,
+	HOTBLK_CMD_GET_DEFERRED,
 	HOTBLK_CMD_SET_POOL,
 	HOTBLK_CMD_SET_ALIASES,
 };
@@ -131,12 +131,12 @@ enum hotblk_attr {
 	HOTBLK_A_GENERATION, /* u64: of its durable map; the kernel only keeps this and the next */
 	HOTBLK_A_ACTIVATION, /* u64 */
 	HOTBLK_A_SECTOR_BYTES, /* u32 */
-	HOTBLK_A_HELD, /* u32: how many bios wait for the controller */
+	HOTBLK_A_NR_DEFERRED, /* u32: how many bios wait for the controller */
 	HOTBLK_A_FUA, /* flag, of a device: each write to it is durable when it ends */
 	HOTBLK_A_MARKED, /* flag */
 	HOTBLK_A_MARKED_LIST, /* struct hotblk_marked[] */
 	HOTBLK_A_AGAIN, /* flag */
-	HOTBLK_A_NEED_LIST, /* struct hotblk_need[] */
+	HOTBLK_A_DEFERRED_LIST, /* struct hotblk_deferred[] */
 
 	/* Only a mirror volume has these. */
 	HOTBLK_A_ALIAS_LIST, /* struct hotblk_alias[] */
@@ -162,9 +162,9 @@ enum hotblk_state {
 };
 
 enum hotblk_mode {
-	HOTBLK_MODE_LOADING, /* reads and writes are held */
+	HOTBLK_MODE_LOADING, /* reads and writes are deferred */
 	HOTBLK_MODE_RUNNING,
-	HOTBLK_MODE_PAUSED, /* writes are held */
+	HOTBLK_MODE_PAUSED, /* writes are deferred */
 };
 
 enum hotblk_event {
@@ -182,7 +182,7 @@ enum hotblk_event {
 	HOTBLK_EVENT_REMOVED,
 	HOTBLK_EVENT_RECONFIGURE, /* the volume's record has changed */
 	HOTBLK_EVENT_STOPPING, /* the controller should save the map and leave */
-	HOTBLK_EVENT_NEEDS, /* there is news for HOTBLK_CMD_GET_NEEDS; sent once between two */
+	HOTBLK_EVENT_DEFERRED, /* HOTBLK_CMD_GET_DEFERRED has news; sent once between two calls */
 	HOTBLK_EVENT_UNSYNCED, /* the copy of HOTBLK_A_EXTENT on HOTBLK_A_INDEX has had an error */
 	HOTBLK_EVENT_LOW_SPACE,
 	HOTBLK_EVENT_BYPASSED, /* within HOTBLK_A_NR_EXTENTS extents from HOTBLK_A_EXTENT on */
@@ -203,11 +203,11 @@ struct hotblk_copy {
 };
 
 #define HOTBLK_MARK_UNSYNCED 1 /* it gets each write, but may differ where one did not end well */
-#define HOTBLK_MARK_FROZEN 2 /* writes to its extent are held */
-#define HOTBLK_MARK_FRESH 4 /* see HOTBLK_OP_PROVIDE */
+#define HOTBLK_MARK_FROZEN 2 /* writes to its extent are deferred */
+#define HOTBLK_MARK_PROVISIONING 4 /* see HOTBLK_OP_PROVIDE */
 #define HOTBLK_MARK_DOUBTFUL 8 /* once its store has failed: a write may yet reach it */
 #define HOTBLK_MARK_UNFLUSHED 16 /* a write to it may be only in its store's cache */
-#define HOTBLK_MARK_CODED 32 /* it is in a stripe: writes are held, and so are reads that fail */
+#define HOTBLK_MARK_CODED 32 /* it is in a stripe: writes, and reads that fail, are deferred */
 #define HOTBLK_MARK_CORRUPT 64 /* see HOTBLK_OP_CODE */
 
 struct hotblk_marked {
@@ -215,15 +215,15 @@ struct hotblk_marked {
 	__u32 marks;
 };
 
-enum hotblk_need_kind {
-	HOTBLK_NEED_READ, /* @device is one that failed it, or 0 */
-	HOTBLK_NEED_WRITE, /* likewise; @amount is its first sector within the extent */
-	HOTBLK_NEED_DISCARD, /* of @amount extents */
-	HOTBLK_NEED_FLUSH, /* it waits for HOTBLK_OP_SETTLE on @device, or if 0 for fresh extents */
-	HOTBLK_NEED_FRESH, /* no I/O, but a fresh extent with @amount sectors filled */
+enum hotblk_deferred_kind {
+	HOTBLK_DEFERRED_READ, /* @device is one that failed it, or 0 */
+	HOTBLK_DEFERRED_WRITE, /* likewise; @amount is its first sector within the extent */
+	HOTBLK_DEFERRED_DISCARD, /* of @amount extents */
+	HOTBLK_DEFERRED_FLUSH, /* it waits for HOTBLK_OP_SETTLE on @device, or if 0 for FINISH */
+	HOTBLK_DEFERRED_PROVISIONING, /* no bio, but an extent with @amount sectors filled */
 };
 
-struct hotblk_need {
+struct hotblk_deferred {
 	__u32 kind;
 	__u32 extent;
 	__u32 amount;
@@ -252,14 +252,14 @@ struct hotblk_need {
  * @HOTBLK_OP_UNWATCH: ends that, and the extent's hold.
  *	-EAGAIN: a write came between, or the copy is gone. Nothing is dropped.
  * @HOTBLK_OP_LOAD: enters a copy while the pool is loading
- * @HOTBLK_OP_PROVIDE: gives a slot to an extent that has no data, and so makes
- *	the extent fresh. Nothing of it is filled, and it is sealed. What is not
- *	filled reads as zeros, and a flush or FUA write waits while what it covers
- *	is fresh. Its results are BEGIN's, and -ENOSPC if too many are fresh.
+ * @HOTBLK_OP_PROVIDE: gives a slot to an extent that has no data, and so starts to
+ *	provision it. Nothing of it is filled, and it is sealed. What is not filled reads
+ *	as zeros, and a flush or FUA write that covers it waits for FINISH. The results
+ *	are BEGIN's, and -ENOSPC beyond %HOTBLK_MAX_PROVISIONING extents.
  * @HOTBLK_OP_SOURCE: -ENOENT unless this is a synced copy on a present store
  * @HOTBLK_OP_CODE: marks the copy as coded. -ENOENT as for SOURCE.
  *	-EAGAIN: a write to the extent is in flight, and nothing is marked.
- *	With DIFFERS it marks the copy as corrupt instead, and no read uses it again.
+ *	With SET_CORRUPT it marks the copy as corrupt instead, and no read uses it again.
  * @HOTBLK_OP_UNCODE: takes that mark away
  * @HOTBLK_OP_PROMOTE: makes this its extent's only synced copy
  * @HOTBLK_OP_AGE: for the device alone. The kernel forgets which slots were
@@ -271,11 +271,11 @@ struct hotblk_need {
  *	fill it, each starting where the one before ends.
  * @HOTBLK_OP_SEAL: ends that, and gives the filled sectors. The rest is the
  *	caller's to zero. -EAGAIN: it is sealed, but such writes are in flight.
- * @HOTBLK_OP_FINISH: the extent is no longer fresh
- * @HOTBLK_OP_FREEZE: freezes its copies. -ENOENT: no discard of it is held.
- * @HOTBLK_OP_RETRY: ends its hold, and has the I/O that waits for the controller try again
+ * @HOTBLK_OP_FINISH: ends its provisioning
+ * @HOTBLK_OP_FREEZE: freezes its copies. -ENOENT: no discard of it is deferred.
+ * @HOTBLK_OP_RETRY: ends its hold, and has its deferred bios try again
  * @HOTBLK_OP_LOSE: writes that had ended may be lost, so the next flush fails
- * @HOTBLK_OP_REFUSE: its held reads and writes that have been listed fail
+ * @HOTBLK_OP_REFUSE: its deferred reads and writes that have been listed fail
  *
  * Those from LOAD on are for pools. There BEGIN and COMMIT also take an unsynced
  * copy, which the caller compares and must not write; COMMIT makes it synced. A
@@ -305,14 +305,20 @@ enum hotblk_op {
 	HOTBLK_OP_REFUSE,
 };
 
-/* COMMIT: the slot already had the data. SEAL: if nothing is filled, the caller zeroes nothing. */
+/*
+ * Each flag belongs to the operations that are named beside it, so two can share a value.
+ *
+ * COMMIT: the slot already had the data. SEAL: if nothing is filled, the caller zeroes nothing.
+ */
 #define HOTBLK_CHANGE_F_UNCHANGED 1
 /*
  * BEGIN: the hold is on reads instead of writes. One that would go to the origin
  * waits for the transaction to end. No read waits beyond the end of the latest such hold.
  */
 #define HOTBLK_CHANGE_F_READS 2
-#define HOTBLK_CHANGE_F_DIFFERS 4 /* UNWATCH: drop the copy. CODE, LOAD: it is corrupt. */
+#define HOTBLK_CHANGE_F_MISMATCH 4 /* UNWATCH: the comparison failed, so invalidate the copy */
+#define HOTBLK_CHANGE_F_SET_CORRUPT 4 /* CODE: mark the copy as corrupt, and not as coded */
+#define HOTBLK_CHANGE_F_CORRUPT 4 /* LOAD: the copy is known to be corrupt */
 #define HOTBLK_CHANGE_F_UNSYNCED 8 /* LOAD */
 #define HOTBLK_CHANGE_F_FLUSHED 16 /* AGE: the caller has flushed the store since its last AGE */
 #define HOTBLK_CHANGE_F_NO_SPACE 32 /* REFUSE: with ENOSPC instead of EIO */
@@ -325,5 +331,22 @@ struct hotblk_change {
 	__u16 hold_ms; /* BEGIN, WATCH: how long new writes, or reads, of the extent may wait */
 	__s32 result; /* 0 in a request */
 };
+
+/* The names of version 0.1.0, for the programs that use them. */
+#define HOTBLK_MAX_FRESH HOTBLK_MAX_PROVISIONING
+#define HOTBLK_MAX_NEEDS HOTBLK_MAX_DEFERRED
+#define HOTBLK_CMD_GET_NEEDS HOTBLK_CMD_GET_DEFERRED
+#define HOTBLK_A_HELD HOTBLK_A_NR_DEFERRED
+#define HOTBLK_A_NEED_LIST HOTBLK_A_DEFERRED_LIST
+#define HOTBLK_EVENT_NEEDS HOTBLK_EVENT_DEFERRED
+#define HOTBLK_MARK_FRESH HOTBLK_MARK_PROVISIONING
+#define HOTBLK_NEED_READ HOTBLK_DEFERRED_READ
+#define HOTBLK_NEED_WRITE HOTBLK_DEFERRED_WRITE
+#define HOTBLK_NEED_DISCARD HOTBLK_DEFERRED_DISCARD
+#define HOTBLK_NEED_FLUSH HOTBLK_DEFERRED_FLUSH
+#define HOTBLK_NEED_FRESH HOTBLK_DEFERRED_PROVISIONING
+#define hotblk_need_kind hotblk_deferred_kind
+#define hotblk_need hotblk_deferred
+#define HOTBLK_CHANGE_F_DIFFERS HOTBLK_CHANGE_F_MISMATCH
 
 #endif
