@@ -19,7 +19,7 @@ void cold_condemn(struct pool *pool, uint32_t slot, bool corrupt)
 	table->marks[slot] |= MARK_DAMAGED | (corrupt ? MARK_CORRUPT : MARK_FENCED);
 	cold_note(pool, table->stripe_of[slot]);
 	if (corrupt && table->map.slots[slot].state == SLOT_LIVE)
-		tell_slot(pool, HOTBLK_OP_CODE, slot)->flags = HOTBLK_CHANGE_F_DIFFERS;
+		tell_slot(pool, HOTBLK_OP_CODE, slot)->flags = HOTBLK_CHANGE_F_SET_CORRUPT;
 	if (corrupt)
 		journal_note(pool, slot);
 }

@@ -94,7 +94,7 @@ static inline uint32_t load_flags(uint32_t marks)
 {
 	return (marks & MARK_UNSYNCED ? HOTBLK_CHANGE_F_UNSYNCED : 0) |
 	       (marks & MARK_CODED ? HOTBLK_CHANGE_F_CODED : 0) |
-	       (marks & MARK_CORRUPT ? HOTBLK_CHANGE_F_DIFFERS : 0);
+	       (marks & MARK_CORRUPT ? HOTBLK_CHANGE_F_CORRUPT : 0);
 }
 
 /* The kernel holds all I/O meanwhile, so this need not wait for the snapshot. Returns true when it is done. */

@@ -170,7 +170,7 @@ static int compare_watched(struct verifier *self, uint32_t extent, struct compar
 			struct hotblk_change end = { .copy = present_copy(self, result->slots[i]),
 						     .op = HOTBLK_OP_UNWATCH,
 						     .flags = !err && bad && result->decided ?
-								      HOTBLK_CHANGE_F_DIFFERS :
+								      HOTBLK_CHANGE_F_MISMATCH :
 								      0 };
 
 			if (!!result->verdicts[i] == bad)

@@ -101,7 +101,7 @@ static int compare_watched(struct verifier *self, const struct hotblk_copy *copy
 	self->nr_extents = 0;
 	verdict = compare(self, copy, 1);
 	if (verdict == VERDICT_DIFFERS || verdict == VERDICT_UNREADABLE)
-		end.flags = HOTBLK_CHANGE_F_DIFFERS;
+		end.flags = HOTBLK_CHANGE_F_MISMATCH;
 	err = netlink_watch(link, end);
 	return err == -EAGAIN ? VERDICT_BUSY : err ?: (int)verdict;
 }

@@ -255,7 +255,7 @@ static int change_slot(const struct hotblk_change *change)
 		return change->op == HOTBLK_OP_DROP ? drop(slot) : commit(slot);
 	if (slot->state != LIVE)
 		return -ENOENT;
-	if (change->op <= HOTBLK_OP_CODE && change->flags & HOTBLK_CHANGE_F_DIFFERS)
+	if (change->op <= HOTBLK_OP_CODE && change->flags & HOTBLK_CHANGE_F_SET_CORRUPT)
 		broken_promise("a member of extent %u fails its checksum", extent);
 	if (change->op <= HOTBLK_OP_CODE &&
 	    (slot->marks & HOTBLK_MARK_UNSYNCED || !present(slot->device)))

@@ -160,7 +160,7 @@ static int watch(FIXTURE_T *self, struct hotblk_copy copy, uint16_t hold_ms)
 static int condemn(FIXTURE_T *self, struct hotblk_copy copy)
 {
 	return netlink_watch(&self->link, (struct hotblk_change){ copy, HOTBLK_OP_UNWATCH,
-								  HOTBLK_CHANGE_F_DIFFERS });
+								  HOTBLK_CHANGE_F_MISMATCH });
 }
 
 TEST_F(volume, a_watched_copy_is_dropped_only_if_no_write_came_between)
