@@ -57,8 +57,8 @@ soak: build/tests/faults/faults selftests
 	tests/vm/run --one-cpu -- env -C build/kselftest/hotblk CUTS=$(CUTS) HOTBLK_SEED=$(HOTBLK_SEED) ./pool_power.sh
 	tests/vm/run --one-cpu -- env -C build/kselftest/hotblk MINUTES=$(MINUTES) ./endurance.sh
 
-build/fuzz/pool: tests/fuzz/pool.c $(addprefix ctl/util/,base.c heap.c log.c text.c) ctl/volume/record.c $(wildcard ctl/map/*.c) \
-		 $(addprefix ctl/pool/,code.c format.c shape.c stripes.c survey.c table.c) ctl/util/index.c
+build/fuzz/pool: tests/fuzz/pool.c $(addprefix ctl/util/,base.c heap.c log.c text.c) ctl/volume/record.c $(wildcard ctl/replica/*.c) \
+		 $(wildcard ctl/meta/log_*.c) ctl/util/index.c
 	@mkdir -p $(@D)
 	$(CLANG) $(INCLUDES) $(SANITIZE) -fsanitize=fuzzer -O1 -g -o $@ $^ $(LDLIBS)
 

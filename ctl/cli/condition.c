@@ -49,7 +49,7 @@ static void judge_pool(struct json_object *status)
 		return;
 	}
 	if (lost)
-		blame(status, CONDITION_AT_RISK, "%s is on no store at hand",
+		blame(status, CONDITION_AT_RISK, "%s is on no online store",
 		      format_size(lost).text);
 	if (!strcmp(health, "no quorum"))
 		blame(status, CONDITION_AT_RISK, "too few stores are left for a quorum");

@@ -13,7 +13,7 @@
 #include "volume/change.h"
 #include "volume/origin.h"
 #include "volume/partitions.h"
-#include "volume/picture.h"
+#include "volume/snapshot.h"
 
 #define DEFAULT_COPIES 2
 
@@ -125,13 +125,13 @@ static int parse_kind(const struct arguments *args, struct create_options *optio
 
 static void warn_if_thin(const struct volume *volume)
 {
-	AUTO_PICTURE struct pool_picture picture = {};
+	AUTO_SNAPSHOT struct pool_snapshot snapshot = {};
 	uint64_t room_bytes;
 
-	record_shape(&volume->record, &picture.shape);
-	table_init(&picture.table, &picture.shape);
-	room_bytes = table_free_extents(&picture.table, shape_all(&picture.shape)) *
-		     shape_extent_bytes(&picture.shape);
+	record_geometry(&volume->record, &snapshot.geometry);
+	table_init(&snapshot.table, &snapshot.geometry);
+	room_bytes = table_free_extents(&snapshot.table, geometry_all(&snapshot.geometry)) *
+		     geometry_extent_bytes(&snapshot.geometry);
 	if (room_bytes < volume->record.sectors * SECTOR_BYTES)
 		printf("Its stores have room for %s of data; add more before that is written.\n",
 		       format_size(room_bytes).text);
@@ -248,7 +248,7 @@ const struct command start_command = {
 	.details =
 		"Stores are found by label, and the origin by its identity. Missing stores are\n"
 		"left out. Saved copies come into use as the controller compares them.\n"
-		"A pool starts only with a quorum and all its data at hand, or with --degraded.\n",
+		"A pool starts only with a quorum and all its data online, or with --degraded.\n",
 	.examples = "  hotblkctl start data\n"
 		    "  hotblkctl start data --origin /dev/sdc --read-only\n"
 		    "  hotblkctl start tank --wait 1min\n",

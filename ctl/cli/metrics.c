@@ -48,7 +48,7 @@ static const struct metric volume_metrics[] = {
 	{ "pool_unprotected_bytes", "unprotected_bytes", 1, "Data with too few copies." },
 	{ "pool_unsynced_bytes", "unsynced_bytes", 1,
 	  "Data whose copies are still to be compared." },
-	{ "pool_lost_bytes", "lost_bytes", 1, "Data that no store at hand has." },
+	{ "pool_lost_bytes", "lost_bytes", 1, "Data that no online store has." },
 	{ "pool_hot_bytes", "hot_bytes", 1, "Data with fast or spare copies." },
 	{ "pool_cold_bytes", "cold_bytes", 1, "Erasure-coded data." },
 	{ "pool_saved_bytes", "saved_bytes", 1, "The space that coding saves." },

@@ -72,8 +72,8 @@ static int open_offline(struct offline *self, const struct arguments *args, bool
 	if (err)
 		return err;
 	self->replicas = (struct replicas){ &assembly->table, assembly->devices,
-					    survey_usable(&assembly->survey) };
-	self->buffer = xaligned(shape_extent_bytes(&assembly->shape));
+					    log_scan_usable(&assembly->logs) };
+	self->buffer = xaligned(geometry_extent_bytes(&assembly->geometry));
 	for (uint32_t slot = 0; slot < assembly->table.map.nr_slots; slot++) {
 		if (table_is_first(&assembly->table, slot))
 			heap_push(&self->extents, table_extent(&assembly->table, slot), 0);
@@ -81,43 +81,43 @@ static int open_offline(struct offline *self, const struct arguments *args, bool
 	return 0;
 }
 
-static const char *state_of(const struct survey *survey, uint32_t device)
+static const char *state_of(const struct log_scan *logs, uint32_t device)
 {
-	if (!(survey->at_hand >> device & 1))
+	if (!(logs->online >> device & 1))
 		return "missing";
-	if (survey->rolled_back >> device & 1)
+	if (logs->rolled_back >> device & 1)
 		return "rolled back";
-	if (survey->stores[device].err)
+	if (logs->stores[device].err)
 		return "no map";
-	return survey->current >> device & 1 ? "current" : "behind";
+	return logs->current >> device & 1 ? "current" : "behind";
 }
 
 static void describe(const struct offline *self, struct json_object *root)
 {
 	const struct assembly *assembly = self->assembly;
-	const struct survey *survey = &assembly->survey;
+	const struct log_scan *logs = &assembly->logs;
 	struct json_object *rows = json_add_array(root, "devices");
 
 	json_add_text(root, "name", assembly->record->name);
-	json_add_u64(root, "size_bytes", assembly->shape.sectors * SECTOR_BYTES);
-	json_add_u64(root, "extent_bytes", shape_extent_bytes(&assembly->shape));
-	json_add_u64(root, "map_generation", survey->newest->state.generation);
-	json_add_bool(root, "clean", survey_is_clean(survey));
-	json_add_bool(root, "quorum", survey_has_quorum(survey));
+	json_add_u64(root, "size_bytes", assembly->geometry.sectors * SECTOR_BYTES);
+	json_add_u64(root, "extent_bytes", geometry_extent_bytes(&assembly->geometry));
+	json_add_u64(root, "map_generation", logs->newest->state.generation);
+	json_add_bool(root, "clean", log_scan_is_clean(logs));
+	json_add_bool(root, "quorum", log_scan_has_quorum(logs));
 	redundancy_describe(root, &assembly->table, self->replicas.usable, 0, assembly->record);
-	for_each_device(device, shape_all(&assembly->shape)) {
+	for_each_device(device, geometry_all(&assembly->geometry)) {
 		struct json_object *row = json_append_object(rows);
 
 		json_add_text(row, "path",
-			      survey->at_hand >> device & 1 ?
+			      logs->online >> device & 1 ?
 				      assembly->devices[device].path :
 				      address_shown(assembly->record->stores[device - 1].path)
 					      .text);
-		json_add_text(row, "state", state_of(survey, device));
-		json_add_u64(row, "map_generation", survey->stores[device].state.generation);
+		json_add_text(row, "state", state_of(logs, device));
+		json_add_u64(row, "map_generation", logs->stores[device].state.generation);
 		json_add_u64(row, "copies", table_used_slots(&assembly->table, device));
 	}
-	redundancy_number_domains(rows, &assembly->shape);
+	redundancy_number_domains(rows, &assembly->geometry);
 }
 
 /* Marks those that are bad, so that they count as lost. */
@@ -149,7 +149,7 @@ static uint64_t check_members(struct offline *self, struct heap *bad)
 static void compare_all(struct offline *self, struct json_object *root)
 {
 	CLEANUP(heap_clear) struct heap bad = {};
-	uint64_t extent_bytes = shape_extent_bytes(&self->assembly->shape),
+	uint64_t extent_bytes = geometry_extent_bytes(&self->assembly->geometry),
 		 nr_compared = check_members(self, &bad);
 	struct json_object *unreadable = json_add_array(root, "unreadable"),
 			   *differing = json_add_array(root, "differing");
@@ -201,17 +201,17 @@ static void print_check(struct json_object *root)
 
 static const char *first_problem(const struct offline *self, struct json_object *root)
 {
-	const struct survey *survey = &self->assembly->survey;
+	const struct log_scan *logs = &self->assembly->logs;
 
 	if (json_get_u64(root, "lost_bytes"))
-		return "some data is on no store at hand";
+		return "some data is on no online store";
 	if (json_length(json_get(root, "unreadable")) || json_length(json_get(root, "differing")))
 		return "some copies differ or cannot be read";
 	if (!json_get_bool(root, "quorum"))
 		return "there is no quorum, so newer data may be on the missing stores";
 	if (json_get_u64(root, "unprotected_bytes"))
 		return "all data is there, but some has too few copies";
-	return survey->members & ~(survey->witnesses & self->replicas.usable) ?
+	return logs->members & ~(logs->witnesses & self->replicas.usable) ?
 		       "all data is there, but a store or its map is not" :
 		       NULL;
 }
@@ -272,16 +272,16 @@ static void write_zeros(struct outfile *file, uint64_t bytes)
 
 static int write_image(struct offline *self, struct outfile *file, bool partial)
 {
-	const struct shape *shape = &self->assembly->shape;
-	uint64_t end = shape->sectors * SECTOR_BYTES, at = 0, missing_bytes = 0;
+	const struct geometry *geometry = &self->assembly->geometry;
+	uint64_t end = geometry->sectors * SECTOR_BYTES, at = 0, missing_bytes = 0;
 	int err;
 
 	if (file->partial && !file->archive && ftruncate(file->fd, (off_t)end))
 		return fail_errno("cannot write %s: %m", file->path);
 	while (self->extents.nr && !ferror(file->stream)) {
 		uint32_t extent = heap_pop(&self->extents).key;
-		uint64_t offset = extent * shape_extent_bytes(shape),
-			 bytes = MIN(shape_extent_bytes(shape), end - offset);
+		uint64_t offset = extent * geometry_extent_bytes(geometry),
+			 bytes = MIN(geometry_extent_bytes(geometry), end - offset);
 
 		if (!replicas_read(&self->replicas, extent, self->buffer)) {
 			if (!partial)

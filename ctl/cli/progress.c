@@ -6,7 +6,7 @@
 #include "daemon/report.h"
 #include "util/log.h"
 #include "util/units.h"
-#include "volume/picture.h"
+#include "volume/snapshot.h"
 #include "volume/pool.h"
 
 #define HEALING_ROUNDS 3
@@ -71,15 +71,17 @@ static int follow(struct volume *volume, struct progress *self, void (*show)(voi
 int progress_follow_drain(struct volume *volume, const uuid_t id, uint64_t *nr_left)
 {
 	AUTO_FREE struct progress *self = xcalloc(1, sizeof(*self));
-	AUTO_PICTURE struct pool_picture picture = {};
+	AUTO_SNAPSHOT struct pool_snapshot snapshot = {};
 	int err;
 
 	uuid_copy(self->id, id); /* it may lie in the record, which is read again */
 	err = follow(volume, self, show_drain, DAEMON_DRAIN, nr_left);
 	if (err || !volume_is_pool(volume))
 		return err;
-	err = pool_picture_take_whole(&picture, volume);
-	*nr_left = err ? 0 : table_used_slots(&picture.table, shape_find(&picture.shape, self->id));
+	err = pool_snapshot_take_whole(&snapshot, volume);
+	*nr_left = err ? 0 :
+			 table_used_slots(&snapshot.table,
+					  geometry_find(&snapshot.geometry, self->id));
 	return err;
 }
 
@@ -93,15 +95,16 @@ int progress_await_mending(struct volume *volume)
 
 static int describe(struct volume *volume, struct json_object *root)
 {
-	AUTO_PICTURE struct pool_picture picture = {};
+	AUTO_SNAPSHOT struct pool_snapshot snapshot = {};
 	int err;
 
 	volume_reread_record(volume);
-	err = pool_picture_take(&picture, volume);
+	err = pool_snapshot_take(&snapshot, volume);
 	if (err)
 		return err;
-	redundancy_describe(root, &picture.table, picture.present, 0, &volume->record);
-	json_add_bool(root, "shared_disks", pool_merge_domains(&picture.shape, &volume->kernel));
+	redundancy_describe(root, &snapshot.table, snapshot.present, 0, &volume->record);
+	json_add_bool(root, "shared_disks",
+		      pool_merge_domains(&snapshot.geometry, &volume->kernel));
 	return 0;
 }
 

@@ -21,26 +21,26 @@ void redundancy_add_range(struct json_object *ranges, uint64_t offset, uint64_t 
 
 struct losses {
 	struct json_object *ranges;
-	const struct shape *shape;
+	const struct geometry *geometry;
 };
 
 static void add_loss(void *context, uint32_t first, uint32_t nr)
 {
 	const struct losses *self = context;
-	uint64_t offset = first * shape_extent_bytes(self->shape);
+	uint64_t offset = first * geometry_extent_bytes(self->geometry);
 
 	redundancy_add_range(self->ranges, offset,
-			     MIN(nr * shape_extent_bytes(self->shape),
-				 self->shape->sectors * SECTOR_BYTES - offset));
+			     MIN(nr * geometry_extent_bytes(self->geometry),
+				 self->geometry->sectors * SECTOR_BYTES - offset));
 }
 
-static const char *health_of(const struct census_of_pool *census, const struct shape *shape,
-			     uint64_t at_hand)
+static const char *health_of(const struct census_of_pool *census, const struct geometry *geometry,
+			     uint64_t online)
 {
 	if (census->by_protection[0])
 		return "data missing";
-	if (census->by_protection[shape->copies] < census->nr_used ||
-	    shape_count_domains(shape, at_hand) < shape->copies)
+	if (census->by_protection[geometry->copies] < census->nr_used ||
+	    geometry_count_domains(geometry, online) < geometry->copies)
 		return "degraded";
 	return census->nr_unsynced ? "resyncing" : "healthy";
 }
@@ -51,8 +51,8 @@ static void describe_shares(struct json_object *root, const struct table *table,
 	const char *const names[] = { "hot", "warm", "cold" };
 	uint64_t nr[] = { census->nr_hot, census->nr_used - census->nr_hot - census->nr_coded,
 			  census->nr_coded };
-	uint64_t extent_bytes = shape_extent_bytes(table->shape),
-		 plain = census->nr_coded * table->shape->copies;
+	uint64_t extent_bytes = geometry_extent_bytes(table->geometry),
+		 plain = census->nr_coded * table->geometry->copies;
 
 	for (uint32_t i = 0; i < ARRAY_SIZE(nr); i++) {
 		AUTO_FREE char *bytes = xasprintf("%s_bytes", names[i]),
@@ -70,22 +70,22 @@ static void describe_shares(struct json_object *root, const struct table *table,
 		     (plain - MIN(plain, census->nr_coded_slots)) * extent_bytes);
 }
 
-void redundancy_describe(struct json_object *root, const struct table *table, uint64_t at_hand,
+void redundancy_describe(struct json_object *root, const struct table *table, uint64_t online,
 			 uint64_t fast, const struct record *record)
 {
-	const struct shape *shape = table->shape;
-	uint64_t extent_bytes = shape_extent_bytes(shape), writable = at_hand;
-	uint32_t least = MIN(shape->copies, shape_count_domains(shape, at_hand));
+	const struct geometry *geometry = table->geometry;
+	uint64_t extent_bytes = geometry_extent_bytes(geometry), writable = online;
+	uint32_t least = MIN(geometry->copies, geometry_count_domains(geometry, online));
 	struct json_object *rows = json_add_array(root, "protection");
 	struct census_of_pool census;
 
-	table_census(table, at_hand, fast, &census);
+	table_census(table, online, fast, &census);
 	for (uint32_t i = 0; i < record->nr_stores; i++)
 		writable &= record->stores[i].draining ?
-				    ~DEVICE_BIT(shape_find(shape, record->stores[i].id)) :
+				    ~DEVICE_BIT(geometry_find(geometry, record->stores[i].id)) :
 				    UINT64_MAX;
 	census.nr_free = table_free_extents(table, writable);
-	for (uint32_t copies = 0; copies <= shape->copies; copies++) {
+	for (uint32_t copies = 0; copies <= geometry->copies; copies++) {
 		struct json_object *row = json_append_object(rows);
 
 		json_add_u64(row, "copies", copies);
@@ -95,8 +95,8 @@ void redundancy_describe(struct json_object *root, const struct table *table, ui
 			census.least_protection :
 			MIN(least, census.least_protection);
 	describe_shares(root, table, &census);
-	json_add_text(root, "health", health_of(&census, shape, at_hand));
-	json_add_u64(root, "copies_wanted", shape->copies);
+	json_add_text(root, "health", health_of(&census, geometry, online));
+	json_add_u64(root, "copies_wanted", geometry->copies);
 	json_add_text(root, "failure_domain", domain_kind_names[record->domain_kind]);
 	json_add_u64(root, "redundancy", least);
 	json_add_u64(root, "tolerated_failures", MAX(least, 1) - 1);
@@ -106,21 +106,22 @@ void redundancy_describe(struct json_object *root, const struct table *table, ui
 		      (double)census.nr_used >
 			      POOL_LOW_SPACE * (double)(census.nr_used + census.nr_free));
 	json_add_u64(root, "unprotected_bytes",
-		     (census.nr_used - census.by_protection[shape->copies]) * extent_bytes);
+		     (census.nr_used - census.by_protection[geometry->copies]) * extent_bytes);
 	json_add_u64(root, "unsynced_bytes", census.nr_unsynced * extent_bytes);
 	json_add_u64(root, "lost_bytes", census.by_protection[0] * extent_bytes);
 	rows = json_add_array(root, "lost");
 	if (census.by_protection[0])
-		table_lost_ranges(table, at_hand, add_loss, &(struct losses){ rows, shape });
+		table_lost_ranges(table, online, add_loss, &(struct losses){ rows, geometry });
 }
 
-void redundancy_number_domains(struct json_object *rows, const struct shape *shape)
+void redundancy_number_domains(struct json_object *rows, const struct geometry *geometry)
 {
-	for_each_device(device, shape_all(shape)) {
-		uint64_t mates = shape_domain_mates(shape, DEVICE_BIT(device));
+	for_each_device(device, geometry_all(geometry)) {
+		uint64_t mates = geometry_domain_mates(geometry, DEVICE_BIT(device));
 
 		json_add_u64(json_object_array_get_idx(rows, device - 1), "domain",
-			     shape_count_domains(shape, shape_all(shape) & (mates ^ (mates - 1))));
+			     geometry_count_domains(geometry, geometry_all(geometry) &
+								      (mates ^ (mates - 1))));
 	}
 }
 
@@ -141,7 +142,7 @@ void redundancy_print_ranges(const char *title, struct json_object *ranges)
 
 void redundancy_print_warnings(struct json_object *root)
 {
-	redundancy_print_ranges("No store at hand has a good copy of", json_get(root, "lost"));
+	redundancy_print_ranges("No online store has a good copy of", json_get(root, "lost"));
 	if (json_get_bool(root, "estimated"))
 		puts("\nThe stores cannot be read, so the redundancy of cold data is an estimate.");
 	if (json_get_bool(root, "low_space") && !json_get_u64(root, "free_bytes"))

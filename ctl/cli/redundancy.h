@@ -4,7 +4,7 @@
 #define HOTBLK_CLI_REDUNDANCY_H
 
 #include "cli/output.h"
-#include "pool/table.h"
+#include "replica/table.h"
 #include "volume/record.h"
 
 #define MAX_LISTED_RANGES 10000
@@ -26,10 +26,10 @@
 	{ "Lost", "lost_bytes", COLUMN_BYTES }
 /* clang-format on */
 
-void redundancy_describe(struct json_object *root, const struct table *table, uint64_t at_hand,
+void redundancy_describe(struct json_object *root, const struct table *table, uint64_t online,
 			 uint64_t fast, const struct record *record);
 /* Gives each of the rows, which are the stores in order, the number of its domain. */
-void redundancy_number_domains(struct json_object *rows, const struct shape *shape);
+void redundancy_number_domains(struct json_object *rows, const struct geometry *geometry);
 /* Appends to an array of ranges, unless that is full. One that follows the last joins it. */
 void redundancy_add_range(struct json_object *ranges, uint64_t offset, uint64_t bytes);
 void redundancy_print_ranges(const char *title, struct json_object *ranges);

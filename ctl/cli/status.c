@@ -11,7 +11,7 @@
 #include "volume/findings.h"
 #include "volume/growth.h"
 #include "volume/origin.h"
-#include "volume/picture.h"
+#include "volume/snapshot.h"
 #include "volume/pool.h"
 
 static void add_id(struct json_object *object, const uuid_t id)
@@ -228,8 +228,8 @@ struct json_object *status_describe(const struct volume *volume)
 
 static int describe_pool(struct volume *volume, struct json_object **root)
 {
-	AUTO_PICTURE struct pool_picture picture = {};
-	int err = pool_picture_take(&picture, volume);
+	AUTO_SNAPSHOT struct pool_snapshot snapshot = {};
+	int err = pool_snapshot_take(&snapshot, volume);
 	AUTO_JSON struct json_object *report = volume->kernel.controller_pid ?
 						       report_read(volume->name) :
 						       NULL;
@@ -237,20 +237,20 @@ static int describe_pool(struct volume *volume, struct json_object **root)
 	if (err)
 		return err;
 	*root = status_describe(volume);
-	for_each_device(device, pool_merge_domains(&picture.shape, &volume->kernel))
+	for_each_device(device, pool_merge_domains(&snapshot.geometry, &volume->kernel))
 		json_add_bool(json_object_array_get_idx(json_get(*root, "devices"), device - 1),
 			      "shares_disk", true);
-	redundancy_describe(*root, &picture.table, picture.present,
+	redundancy_describe(*root, &snapshot.table, snapshot.present,
 			    json_get_u64(report, "fast_stores"), &volume->record);
-	for_each_device(device, picture.coded && !picture.table.stripes_unknown ?
-					shape_all(&picture.shape) :
+	for_each_device(device, snapshot.coded && !snapshot.table.stripes_unknown ?
+					geometry_all(&snapshot.geometry) :
 					0)
 		json_add_u64(json_object_array_get_idx(json_get(*root, "devices"), device - 1),
 			     "used_bytes",
-			     table_used_slots(&picture.table, device) *
-				     shape_extent_bytes(&picture.shape));
+			     table_used_slots(&snapshot.table, device) *
+				     geometry_extent_bytes(&snapshot.geometry));
 	json_add_text(*root, "code", json_get_text(report, "code"));
-	redundancy_number_domains(json_get(*root, "devices"), &picture.shape);
+	redundancy_number_domains(json_get(*root, "devices"), &snapshot.geometry);
 	json_add_u64(*root, "unbalanced_bytes", json_get_u64(report, "unbalanced_bytes"));
 	json_add_u64(*root, "held_ios", volume->kernel.nr_held);
 	json_add_u64(*root, "map_generation", volume->kernel.pool.generation);

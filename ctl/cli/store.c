@@ -137,7 +137,7 @@ static int empty_pool_store(struct volume *volume, const char *id, const char *t
 	if (!others)
 		return fail(
 			-EINVAL,
-			"%s is the last store of %s that is at hand; 'hotblkctl remove' ends a pool",
+			"%s is the last store of %s that is online; 'hotblkctl remove' ends a pool",
 			text, volume->name);
 	/* A store with the only copies is not failed for hanging, unless its data is to be given up. */
 	if (most == DRAIN_WRITE_OFF && index >= 0)

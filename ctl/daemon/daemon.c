@@ -213,7 +213,7 @@ int daemon_settle(struct volume *volume, const struct daemon_options *options,
 		*nr_left = json_get_u64(state, "left");
 		if (json_get_u64(report, "stalled_generation") >= generation)
 			return fail(-ENODEV,
-				    "too few of the stores of %s are at hand to change its map",
+				    "too few of the stores of %s are online to change its map",
 				    volume->name);
 		if (json_get_u64(state, "settled_generation") >= generation)
 			break;

@@ -74,13 +74,13 @@ static int set_pool(void *host, const struct pool_state *state)
 	return netlink_set_pool(link_of(host), state);
 }
 
-static const struct pool_host host_ops = { read_store, submit,	   change,    get_needs,
-					   dump,       get_failed, set_state, set_pool };
+static const struct pool_ops host_ops = { read_store, submit,	  change,    get_needs,
+					  dump,	      get_failed, set_state, set_pool };
 
 static struct map *make_map(struct controller *self)
 {
-	volume_shape(self->volume, &self->pool.shape);
-	table_init(&self->pool.table, &self->pool.shape);
+	volume_geometry(self->volume, &self->pool.geometry);
+	table_init(&self->pool.table, &self->pool.geometry);
 	return &self->pool.table.map;
 }
 
@@ -91,8 +91,8 @@ static void take_record(struct controller *self)
 
 	pool->draining = pool->evicted = pool->written_off = 0;
 	for (uint32_t i = 0; i < record->nr_stores; i++) {
-		uint64_t store = DEVICE_BIT(shape_find(&pool->shape, record->stores[i].id)) &
-				 shape_all(&pool->shape);
+		uint64_t store = DEVICE_BIT(geometry_find(&pool->geometry, record->stores[i].id)) &
+				 geometry_all(&pool->geometry);
 
 		pool->draining |= record->stores[i].draining ? store : 0;
 		pool->evicted |= record->stores[i].evicted ? store : 0;
@@ -140,10 +140,10 @@ static int open_pool(struct controller *self)
 	err = err ?: stores_open(self);
 	if (err || getrandom(&pool->random, sizeof(pool->random), 0) < 0)
 		return err ?: fail_errno("cannot get random numbers: %m");
-	for_each_device(device, shape_all(&pool->shape)) {
-		pool->at_hand |= kernel->devices[device].state != HOTBLK_STATE_FAILED ?
-					 DEVICE_BIT(device) :
-					 0;
+	for_each_device(device, geometry_all(&pool->geometry)) {
+		pool->online |= kernel->devices[device].state != HOTBLK_STATE_FAILED ?
+					DEVICE_BIT(device) :
+					0;
 		pool->networked |= volume_device_uri(self->volume, device) != NULL;
 		pool->present |= kernel_store_present(&kernel->devices[device]) ?
 					 DEVICE_BIT(device) :
@@ -171,7 +171,7 @@ static int open_pool(struct controller *self)
 		take_suspects(self);
 	for_each_device(device, pool->failed)
 		pool->presence.away_since_ns[device] =
-			recovery_lost_ns(self->recovery, pool->shape.stores[device].id) ?:
+			recovery_lost_ns(self->recovery, pool->geometry.stores[device].id) ?:
 				self->view.now_ns;
 	return err;
 }

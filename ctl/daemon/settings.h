@@ -4,7 +4,7 @@
 #define HOTBLK_DAEMON_SETTINGS_H
 
 #include "policy/policy.h"
-#include "pool/code.h"
+#include "replica/code.h"
 
 #define SETTINGS_CGROUP_BYTES 256
 

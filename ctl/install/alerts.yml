@@ -23,7 +23,7 @@ groups:
         expr: hotblk_pool_lost_bytes > 0
         labels: {severity: critical}
         annotations:
-          summary: "No store at hand has some data of {{ $labels.volume }}."
+          summary: "No online store has some data of {{ $labels.volume }}."
       - alert: HotblkPoolWithoutController
         expr: hotblk_controller_up{kind="pool"} == 0
         for: 1m

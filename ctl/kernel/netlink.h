@@ -5,7 +5,7 @@
 
 #include <sys/types.h>
 
-#include "pool/host.h"
+#include "pool/ops.h"
 
 struct kernel_device {
 	dev_t devno;

@@ -6,7 +6,7 @@
 #ifndef HOTBLK_POLICY_SHARES_H
 #define HOTBLK_POLICY_SHARES_H
 
-#include "map/map.h"
+#include "replica/map.h"
 
 #define SHARES_READERS 4096
 #define SHARES_IDLE_NS (60 * SECOND_NS) /* without a read, after which a share is lent out */

@@ -3,7 +3,7 @@
 #ifndef HOTBLK_POLICY_VIEW_H
 #define HOTBLK_POLICY_VIEW_H
 
-#include "map/ranges.h"
+#include "replica/ranges.h"
 #include "policy/constants.h"
 #include "policy/shares.h"
 #include "policy/topology.h"

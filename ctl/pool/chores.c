@@ -16,7 +16,7 @@ static float mean_use(const struct pool *pool, uint64_t stores)
 
 	for_each_device(device, stores) {
 		used += place_used_slots(pool, device);
-		all += pool->shape.stores[device].nr_slots;
+		all += pool->geometry.stores[device].nr_slots;
 	}
 	return (float)used / (float)MAX(all, 1);
 }
@@ -31,7 +31,7 @@ static uint64_t uneven_stores(const struct pool *pool)
 	for_each_device(device, stores) {
 		if ((float)place_used_slots(pool, device) + UNEVEN_SLOTS <
 		    (pool->chores.squeezed ? 1 : UNEVEN) * mean *
-			    (float)pool->shape.stores[device].nr_slots)
+			    (float)pool->geometry.stores[device].nr_slots)
 			return stores;
 	}
 	return 0;
@@ -43,7 +43,7 @@ uint64_t chores_imbalance(const struct pool *pool)
 
 	for_each_device(device, pool->chores.settled ? 0 : pool->chores.balancing)
 		sum += MAX(place_use(pool, device) - mean, 0) *
-		       (float)pool->shape.stores[device].nr_slots;
+		       (float)pool->geometry.stores[device].nr_slots;
 	return (uint64_t)sum;
 }
 
@@ -115,7 +115,7 @@ static enum chore heal(struct pool *pool, uint32_t extent)
 			     .urgent = holders & pool->present & ~kept };
 	uint32_t device, slot;
 
-	if (shape_count_domains(&pool->shape, wish.beside) >= pool->shape.copies)
+	if (geometry_count_domains(&pool->geometry, wish.beside) >= pool->geometry.copies)
 		return CHORE_FINE;
 	device = place_choose(pool, &wish);
 	if (!device)
@@ -155,14 +155,14 @@ static enum chore balance(struct pool *pool, uint32_t slot)
 			     .beside = copies_kept(pool, extent) & ~DEVICE_BIT(from),
 			     .liked = UINT64_MAX };
 	float after = (float)(place_used_slots(pool, from) - copier_replacing(pool, from) - 1) /
-		      (float)pool->shape.stores[from].nr_slots;
+		      (float)pool->geometry.stores[from].nr_slots;
 
 	if (!(stores >> from & 1) || pool->table.marks[slot] & MARKS_GOING ||
 	    after < mean_use(pool, stores))
 		return CHORE_FINE;
 	to = place_choose(pool, &wish);
 	if (!to || place_penalty(pool, &wish, to) > place_penalty(pool, &wish, from) ||
-	    place_use(pool, to) + 1 / (float)pool->shape.stores[to].nr_slots > after)
+	    place_use(pool, to) + 1 / (float)pool->geometry.stores[to].nr_slots > after)
 		return CHORE_FINE;
 	return start(pool, extent, to, slot);
 }
@@ -198,10 +198,11 @@ static enum chore visit(struct pool *pool, uint32_t slot)
 	uint32_t extent = table_extent(&pool->table, slot);
 	enum chore verdict = CHORE_FINE;
 
-	if (self->pass < pool->shape.copies) {
+	if (self->pass < pool->geometry.copies) {
 		if (table_is_first(&pool->table, slot) &&
-		    shape_count_domains(&pool->shape, table_holders(&pool->table, extent, 0, 0) &
-							      pool->present) == self->pass) {
+		    geometry_count_domains(&pool->geometry,
+					   table_holders(&pool->table, extent, 0, 0) &
+						   pool->present) == self->pass) {
 			copies_tidy(pool, extent);
 			verdict = copies_steady(pool, extent) ? heal(pool, extent) : CHORE_FINE;
 		}
@@ -251,7 +252,7 @@ static void sweep(struct pool *pool)
 		enum chore verdict = CHORE_FINE;
 
 		self->cursor = map_next_used(map, self->cursor, map->nr_slots);
-		if (self->cursor == map->nr_slots && self->pass == pool->shape.copies) {
+		if (self->cursor == map->nr_slots && self->pass == pool->geometry.copies) {
 			end_sweep(pool);
 			return;
 		}
@@ -277,7 +278,8 @@ void chores_step(struct pool *pool)
 {
 	struct chores *self = &pool->chores;
 
-	for (uint32_t left = self->pass == pool->shape.copies ? self->noted.nr : 0; left; left--) {
+	for (uint32_t left = self->pass == pool->geometry.copies ? self->noted.nr : 0; left;
+	     left--) {
 		enum chore verdict = mend(pool, notes_oldest(&self->noted));
 
 		if (verdict == CHORE_WAIT)

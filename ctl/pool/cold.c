@@ -106,7 +106,7 @@ static int thaw(struct pool *pool, uint32_t member, struct weave weave)
 			     .urgent = weave.awaited,
 			     .liked = (weave.awaited ? tiers_roomy(pool) : 0) ?:
 										~pool->tiers.fast };
-	uint32_t nr = shape_count_domains(&pool->shape, plain);
+	uint32_t nr = geometry_count_domains(&pool->geometry, plain);
 
 	weave.kind = WEAVE_THAW;
 	weave.stripe = *stripe_at(&pool->table, member);
@@ -115,8 +115,8 @@ static int thaw(struct pool *pool, uint32_t member, struct weave weave)
 		return -EAGAIN;
 	if (!is_recoverable(pool, &weave.stripe, weave.position) && !plain)
 		return wait_or_fail(pool, &weave.stripe);
-	for (uint32_t device;
-	     is_recoverable(pool, &weave.stripe, weave.position) && nr < pool->shape.copies && room;
+	for (uint32_t device; is_recoverable(pool, &weave.stripe, weave.position) &&
+			      nr < pool->geometry.copies && room;
 	     nr++, room--) {
 		device = place_choose(pool, &wish);
 		if (!device)
@@ -289,7 +289,7 @@ static enum chore mend_idle(struct pool *pool, const struct stripe *stripe, uint
 	}
 	if (!verdict)
 		return verdict;
-	if (stripe_protection(table, stripe, lasting) < pool->shape.copies ||
+	if (stripe_protection(table, stripe, lasting) < pool->geometry.copies ||
 	    stripe_stores(table, stripe) & pool->draining)
 		verdict = unravel(pool, stripe);
 	return verdict == CHORE_STUCK ? copy_lost(pool, stripe) : verdict;
@@ -332,11 +332,11 @@ enum chore cold_visit(struct pool *pool, uint32_t slot, uint32_t pass)
 		if (stripe->slots[position] < slot)
 			return CHORE_FINE;
 	}
-	if (pass < pool->shape.copies &&
+	if (pass < pool->geometry.copies &&
 	    stripe_protection(&pool->table, stripe, pool->present) != pass)
 		return CHORE_FINE;
 	verdict = mend(pool, stripe->number);
-	return pass < pool->shape.copies && verdict == CHORE_STUCK ? CHORE_FINE : verdict;
+	return pass < pool->geometry.copies && verdict == CHORE_STUCK ? CHORE_FINE : verdict;
 }
 
 void cold_step(struct pool *pool)

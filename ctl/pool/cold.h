@@ -4,7 +4,7 @@
 #define HOTBLK_POOL_COLD_H
 
 #include "pool/chores.h"
-#include "pool/stripes.h"
+#include "replica/stripes.h"
 
 struct cold {
 	struct code code; /* for new stripes; zeros for none */

@@ -52,7 +52,7 @@ void cold_propose(struct pool *pool, uint32_t extent)
 
 static void search_again(struct pool *pool)
 {
-	pool->cold.unsearched = shape_all(&pool->shape);
+	pool->cold.unsearched = geometry_all(&pool->geometry);
 	pool->cold.proposed_ns = 0;
 	memset(pool->cold.cursors, 0, sizeof(pool->cold.cursors));
 }
@@ -88,24 +88,25 @@ static uint64_t small_and_fast(const struct pool *pool)
 	uint64_t stores = 0;
 	uint32_t most = 0;
 
-	for_each_device(device, shape_all(&pool->shape))
-		most = MAX(most, pool->shape.stores[device].nr_slots);
+	for_each_device(device, geometry_all(&pool->geometry))
+		most = MAX(most, pool->geometry.stores[device].nr_slots);
 	for_each_device(device, pool->tiers.fast)
-		stores |= pool->shape.stores[device].nr_slots < most / 2 ? DEVICE_BIT(device) : 0;
+		stores |= pool->geometry.stores[device].nr_slots < most / 2 ? DEVICE_BIT(device) :
+									      0;
 	return stores;
 }
 
 /* A store that is away counts, so that the code does not get narrower in silence. */
 static uint64_t choose_code(struct pool *pool)
 {
-	uint64_t all = shape_all(&pool->shape) & ~pool->draining,
+	uint64_t all = geometry_all(&pool->geometry) & ~pool->draining,
 		 slow = all & ~small_and_fast(pool);
-	uint32_t nr_slow = shape_count_domains(&pool->shape, slow);
+	uint32_t nr_slow = geometry_count_domains(&pool->geometry, slow);
 	struct code *code = &pool->cold.code;
 
-	*code = pool->code.given ? pool->code.code : code_default(nr_slow, pool->shape.copies);
+	*code = pool->code.given ? pool->code.code : code_default(nr_slow, pool->geometry.copies);
 	for_each_device(device, pool->journal.members) {
-		if (log_room(&pool->shape.stores[device]) < log_least_room(&pool->shape))
+		if (log_room(&pool->geometry.stores[device]) < log_least_room(&pool->geometry))
 			*code = (struct code){};
 	}
 	return (code->k + code->m <= nr_slow ? slow : all) & pool->present;
@@ -149,7 +150,7 @@ static uint32_t next_candidate(struct pool *pool, uint32_t device, const struct 
 static float claim_to_data(const struct pool *pool, uint32_t device)
 {
 	return place_use(pool, device) - WEIGHT_OF_TURNS * (float)pool->cold.nr_taken[device] /
-						 (float)pool->shape.stores[device].nr_slots;
+						 (float)pool->geometry.stores[device].nr_slots;
 }
 
 /* Fills the positions from @nr on with copies on the @stores, one in each domain if they are to stay there. */
@@ -157,9 +158,10 @@ static uint32_t take_data(struct pool *pool, struct stripe *stripe, uint32_t nr,
 			  bool staying, uint32_t *nr_steps)
 {
 	while (nr < stripe->code.k && *nr_steps < STEPS_AT_ONCE) {
-		uint64_t taken = staying ? shape_domain_mates(&pool->shape,
-							      stripe_stores(&pool->table, stripe)) :
-					   0;
+		uint64_t taken =
+			staying ? geometry_domain_mates(&pool->geometry,
+							stripe_stores(&pool->table, stripe)) :
+				  0;
 		uint32_t next = 0;
 
 		for_each_device(device, stores & pool->cold.unsearched & ~taken)

@@ -187,7 +187,7 @@ static void transfer(struct pool *pool, struct lane_transfer *part, uint32_t slo
 		    (struct loop_transfer){
 			    .write = write,
 			    .data = data,
-			    .bytes = MIN(shape_extent_bytes(&pool->shape), CHUNK_BYTES),
+			    .bytes = MIN(geometry_extent_bytes(&pool->geometry), CHUNK_BYTES),
 			    .offset = table_offset(&pool->table, slot) + lane->done_bytes });
 }
 
@@ -223,7 +223,7 @@ static void transfer_ended(struct pool_transfer *io, int err)
 		try_again_or_end(pool, lane, ERR_DIFFERS);
 	} else {
 		lane->done_bytes += io->transfer.bytes;
-		if (lane->done_bytes < shape_extent_bytes(&pool->shape))
+		if (lane->done_bytes < geometry_extent_bytes(&pool->geometry))
 			read_chunk(pool, lane);
 		else
 			try_again_or_end(pool, lane, publish(pool, lane));

@@ -28,7 +28,8 @@ static uint64_t good_others(const struct pool *pool, uint32_t slot)
 
 bool copies_spare(const struct pool *pool, uint32_t slot)
 {
-	return shape_count_domains(&pool->shape, good_others(pool, slot)) >= pool->shape.copies;
+	return geometry_count_domains(&pool->geometry, good_others(pool, slot)) >=
+	       pool->geometry.copies;
 }
 
 bool copies_steady(const struct pool *pool, uint32_t extent)
@@ -163,7 +164,7 @@ static bool may_go_coded(const struct pool *pool, uint32_t slot)
 		(MARK_RECORDED | MARK_UNSYNCED | MARK_DAMAGED | MARKS_GOING)) == MARK_RECORDED &&
 	       stripe_woven(table, stripe_at(table, member)) &&
 	       !weaver_has(&pool->weaver, table->stripe_of[member]) &&
-	       stripe_protection(table, stripe_at(table, member), lasting) >= pool->shape.copies;
+	       stripe_protection(table, stripe_at(table, member), lasting) >= pool->geometry.copies;
 }
 
 static bool may_go(const struct pool *pool, uint32_t slot)
@@ -182,7 +183,7 @@ static bool may_go(const struct pool *pool, uint32_t slot)
 		return true;
 	/* One that is away is kept until its place is filled, as it may come back. */
 	return copies_spare(pool, slot) || (store & (pool->present | pool->draining) &&
-					    store & shape_domain_mates(&pool->shape, others));
+					    store & geometry_domain_mates(&pool->geometry, others));
 }
 
 void copies_tidy(struct pool *pool, uint32_t extent)

@@ -29,7 +29,7 @@ void copies_doom(struct pool *pool, uint32_t slot);
 /* For a slot that the durable map does not have as a copy. A member stays in its stripe. */
 void copies_drop(struct pool *pool, uint32_t slot);
 
-/* Sees that the extent has a synced copy at hand, and lets go of what it no longer needs. */
+/* Sees that the extent has a synced copy online, and lets go of what it no longer needs. */
 void copies_tidy(struct pool *pool, uint32_t extent);
 /* The journal calls this. */
 void copies_recorded(struct pool *pool, uint32_t slot);

@@ -141,7 +141,7 @@ static void transfer_ended(struct pool_transfer *io, int err)
 
 static void go_on(struct pool *pool, struct first_copy *copy)
 {
-	uint64_t left_bytes = shape_extent_bytes(&pool->shape) - copy->done_bytes;
+	uint64_t left_bytes = geometry_extent_bytes(&pool->geometry) - copy->done_bytes;
 	struct loop_transfer transfer = { .write = true,
 					  .data = pool->firsts.zeros,
 					  .bytes = MIN(left_bytes, ZEROS_BYTES),
@@ -187,7 +187,7 @@ static void seal(struct pool *pool, struct first *first)
 {
 	int filled = (int)first->filled_sectors;
 
-	if (first->filled_sectors < pool->shape.extent_sectors) {
+	if (first->filled_sectors < pool->geometry.extent_sectors) {
 		tell_extent(pool, HOTBLK_OP_SEAL, first->extent)->flags =
 			first->awaited ? 0 : HOTBLK_CHANGE_F_UNCHANGED;
 		filled = pool_ask(pool);
@@ -208,14 +208,14 @@ static void seal(struct pool *pool, struct first *first)
 
 static uint64_t choose_stores(const struct pool *pool, uint32_t extent, uint32_t run)
 {
-	uint64_t extent_bytes = shape_extent_bytes(&pool->shape);
+	uint64_t extent_bytes = geometry_extent_bytes(&pool->geometry);
 	struct wish wish = { .among = UINT64_MAX, .liked = ~pool->tiers.fast };
 
 	if (ranges_contain(&pool->view->pins, extent) || run * extent_bytes < BULK_BYTES)
 		wish.liked = tiers_roomy(pool) ?: wish.liked;
 	if (run && extent * extent_bytes % BULK_BYTES && !pool->low_on_space)
 		wish.usual = table_holders(&pool->table, extent - 1, 0, 0);
-	for (uint32_t i = 0; i < pool->shape.copies; i++) {
+	for (uint32_t i = 0; i < pool->geometry.copies; i++) {
 		uint32_t device = place_choose(pool, &wish);
 
 		if (!device)
@@ -274,12 +274,12 @@ static int begin(struct pool *pool, uint32_t extent, uint32_t run, bool fillable
 /* The longer a writer has been sequential, the further ahead it finds slots. */
 static void look_ahead(struct pool *pool, const struct first *first)
 {
-	uint32_t most = CLAMP(AHEAD_BYTES / shape_extent_bytes(&pool->shape), 2, MAX_AHEAD);
+	uint32_t most = CLAMP(AHEAD_BYTES / geometry_extent_bytes(&pool->geometry), 2, MAX_AHEAD);
 
 	for (uint32_t i = 1; i <= MIN(2 * first->run, most) && !pool->chores.squeezed; i++) {
 		uint32_t extent = first->extent + i;
 
-		if (extent < i || extent >= shape_nr_extents(&pool->shape) ||
+		if (extent < i || extent >= geometry_nr_extents(&pool->geometry) ||
 		    pool->firsts.nr + KEPT_FOR_HELD_WRITES >= HOTBLK_MAX_FRESH ||
 		    (map_first(&pool->table.map, extent) == NO_SLOT &&
 		     begin(pool, extent, first->run + i, true)))
@@ -366,7 +366,7 @@ static bool is_ripe(struct pool *pool, const struct first *first, bool batch)
 {
 	if (!first->filled_sectors)
 		return pool_now(pool) >= first->changed_ns + BLANK_IDLE_NS;
-	return (batch && first->filled_sectors == pool->shape.extent_sectors) ||
+	return (batch && first->filled_sectors == pool->geometry.extent_sectors) ||
 	       pool_now(pool) >= MIN(first->changed_ns + IDLE_NS, first->since_ns + MAX_FILLING_NS);
 }
 
@@ -379,7 +379,7 @@ void firsts_step(struct pool *pool)
 
 	for_each_first(first, self)
 		nr_full += first->phase == FIRST_FILLING &&
-			   first->filled_sectors == pool->shape.extent_sectors;
+			   first->filled_sectors == pool->geometry.extent_sectors;
 	for_each_first(first, self) {
 		uint64_t stores = first->phase ? table_holders(&pool->table, first->extent, 0, 0) :
 						 0;

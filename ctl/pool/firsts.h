@@ -6,7 +6,7 @@
 #ifndef HOTBLK_POOL_FIRSTS_H
 #define HOTBLK_POOL_FIRSTS_H
 
-#include "pool/shape.h"
+#include "replica/geometry.h"
 #include "pool/transfer.h"
 
 enum first_phase {

@@ -25,7 +25,7 @@ static void write_blocks(struct pool *pool, uint64_t stores, uint64_t places, ui
 	struct journal *self = &pool->journal;
 
 	for_each_device(device, stores & self->members) {
-		if (first + nr > log_room(&pool->shape.stores[device])) {
+		if (first + nr > log_room(&pool->geometry.stores[device])) {
 			presence_fail(pool, device);
 			continue;
 		}
@@ -36,7 +36,7 @@ static void write_blocks(struct pool *pool, uint64_t stores, uint64_t places, ui
 				    .write = true,
 				    .data = self->buffer,
 				    .bytes = nr * LOG_BLOCK_BYTES,
-				    .offset = log_offset(&pool->shape.stores[device],
+				    .offset = log_offset(&pool->geometry.stores[device],
 							 places >> device & 1, first) });
 	}
 }
@@ -117,7 +117,7 @@ static void begin_snapshot(struct pool *pool, uint64_t seen)
 	self->head.log_id = random_next(&pool->random);
 	self->head.state = self->next;
 	self->head.nr_blocks = self->next_block = self->cursor = 0;
-	log_encode_head(&self->head, pool->shape.id, self->buffer);
+	log_encode_head(&self->head, pool->geometry.id, self->buffer);
 	log_encode_members(&self->roll, self->head.log_id, self->buffer + LOG_BLOCK_BYTES);
 	write_snapshot(pool, LOG_FIRST_BLOCK);
 }
@@ -139,8 +139,8 @@ static void seal(struct pool *pool)
 	self->named |= self->members;
 	self->end_block = self->next_block + MAX(self->next_block, USUAL_COMMITS);
 	for_each_device(device, self->members)
-		self->end_block = MIN(self->end_block, log_room(&pool->shape.stores[device]));
-	log_encode_head(&self->head, pool->shape.id, self->buffer);
+		self->end_block = MIN(self->end_block, log_room(&pool->geometry.stores[device]));
+	log_encode_head(&self->head, pool->geometry.id, self->buffer);
 	write_blocks(pool, self->elders, self->places, 0, 1);
 }
 
@@ -275,9 +275,9 @@ static bool may_go_on(const struct pool *pool)
 {
 	const struct journal *self = &pool->journal;
 
-	return shape_may_go_on(&pool->shape, self->state.members, self->members) &&
-	       shape_may_go_on(&pool->shape, self->elders, self->members) &&
-	       shape_may_go_on(&pool->shape, self->named, self->members);
+	return geometry_may_go_on(&pool->geometry, self->state.members, self->members) &&
+	       geometry_may_go_on(&pool->geometry, self->elders, self->members) &&
+	       geometry_may_go_on(&pool->geometry, self->named, self->members);
 }
 
 void journal_step(struct pool *pool)
@@ -312,27 +312,27 @@ void journal_hurry(struct journal *journal)
 	journal->due_ns = 0;
 }
 
-void journal_open(struct pool *pool, const struct survey *survey, uint64_t members)
+void journal_open(struct pool *pool, const struct log_scan *logs, uint64_t members)
 {
 	struct journal *self = &pool->journal;
 
 	self->queue = xcalloc(pool->table.map.nr_slots, sizeof(*self->queue));
 	self->buffer = xaligned(CHUNK_BLOCKS * LOG_BLOCK_BYTES);
 	self->members = members;
-	self->state.members = survey->agreed;
-	self->named = self->elders = survey->members;
-	/* Consent to start without a quorum makes those at hand the whole pool. */
-	if (!survey->activation && !may_go_on(pool))
+	self->state.members = logs->agreed;
+	self->named = self->elders = logs->members;
+	/* Consent to start without a quorum makes those online the whole pool. */
+	if (!logs->activation && !may_go_on(pool))
 		self->state.members = self->named = self->elders = members;
 	self->renew_pause_ns = FIRST_RENEWAL_NS;
 	self->renew_ns = pool->networked ? pool_now(pool) + FIRST_RENEWAL_NS : UINT64_MAX;
-	self->head.activation = survey->activation ?: random_next(&pool->random) | 1;
-	self->roll.shape = pool->shape;
-	for_each_device(device, shape_all(&pool->shape)) {
-		self->roll.last_generation[device] = survey_last_generation(survey, device);
-		self->places |= (uint64_t)survey->stores[device].place << device;
+	self->head.activation = logs->activation ?: random_next(&pool->random) | 1;
+	self->roll.geometry = pool->geometry;
+	for_each_device(device, geometry_all(&pool->geometry)) {
+		self->roll.last_generation[device] = log_scan_last_generation(logs, device);
+		self->places |= (uint64_t)logs->stores[device].place << device;
 	}
-	begin_snapshot(pool, survey->seen);
+	begin_snapshot(pool, logs->seen);
 }
 
 void journal_close(struct journal *journal)

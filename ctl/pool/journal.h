@@ -3,7 +3,7 @@
 #ifndef HOTBLK_POOL_JOURNAL_H
 #define HOTBLK_POOL_JOURNAL_H
 
-#include "pool/survey.h"
+#include "meta/log_scan.h"
 #include "pool/transfer.h"
 
 enum journal_phase {
@@ -45,7 +45,7 @@ struct journal {
 };
 
 /* Begins a new log on the @members, with the table as it is. */
-void journal_open(struct pool *pool, const struct survey *survey, uint64_t members);
+void journal_open(struct pool *pool, const struct log_scan *logs, uint64_t members);
 void journal_close(struct journal *journal);
 
 /* The slot's entry has changed. copies_recorded() is called once that is durable. */

@@ -72,7 +72,7 @@ void pool_notice_failures(struct pool *pool)
 	uint64_t failed = 0;
 
 	pool->err = pool->err ?: pool->ops->get_failed(pool->host, &failed);
-	for_each_device(device, pool->err ? 0 : failed & shape_all(&pool->shape))
+	for_each_device(device, pool->err ? 0 : failed & geometry_all(&pool->geometry))
 		presence_fail(pool, device);
 }
 

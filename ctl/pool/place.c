@@ -17,7 +17,8 @@ uint32_t place_used_slots(const struct pool *pool, uint32_t device)
 
 float place_use(const struct pool *pool, uint32_t device)
 {
-	return (float)place_used_slots(pool, device) / (float)pool->shape.stores[device].nr_slots;
+	return (float)place_used_slots(pool, device) /
+	       (float)pool->geometry.stores[device].nr_slots;
 }
 
 float place_penalty(const struct pool *pool, const struct wish *wish, uint32_t device)
@@ -41,7 +42,7 @@ uint32_t place_choose(const struct pool *pool, const struct wish *wish)
 	uint32_t best = 0;
 
 	for_each_device(device, wish->among & place_writable(pool) &
-					~shape_domain_mates(&pool->shape, wish->beside)) {
+					~geometry_domain_mates(&pool->geometry, wish->beside)) {
 		float rank = place_penalty(pool, wish, device) + place_use(pool, device) -
 			     (wish->usual >> device & 1 ? BONUS_USUAL : 0);
 
@@ -58,8 +59,8 @@ uint32_t place_choose(const struct pool *pool, const struct wish *wish)
 uint32_t place_least_copies(const struct pool *pool)
 {
 	uint64_t intact = place_writable(pool) &
-			  ~shape_domain_mates(&pool->shape,
-					      shape_all(&pool->shape) & ~pool->present);
+			  ~geometry_domain_mates(&pool->geometry,
+						 geometry_all(&pool->geometry) & ~pool->present);
 
-	return CLAMP(shape_count_domains(&pool->shape, intact), 1, pool->shape.copies);
+	return CLAMP(geometry_count_domains(&pool->geometry, intact), 1, pool->geometry.copies);
 }

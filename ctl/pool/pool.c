@@ -7,21 +7,21 @@
 #define LOAD_SLOTS 32768U /* in a step */
 #define AMPLE_SPACE 0.75 /* after it was low */
 
-static int load_from_stores(struct pool *pool, struct survey *survey, int err)
+static int load_from_stores(struct pool *pool, struct log_scan *logs, int err)
 {
-	uint64_t usable = survey_usable(survey);
+	uint64_t usable = log_scan_usable(logs);
 
 	if (err)
 		return fail(err, "no store has a map of the pool that this release can read");
-	if (survey->diverged)
+	if (logs->diverged)
 		return fail(-ENOTUNIQ,
 			    "the stores have run apart; stop the pool, and see what 'start' says");
-	if (pool->vouched_generation ? survey->newest->state.generation < pool->vouched_generation :
-				       !survey_has_quorum(survey))
+	if (pool->vouched_generation ? logs->newest->state.generation < pool->vouched_generation :
+				       !log_scan_has_quorum(logs))
 		return fail(
 			-ENOLINK,
 			"too many stores are missing; stop the pool, and see what 'start' says");
-	if (survey_load(survey, usable, &pool->table))
+	if (log_scan_load(logs, usable, &pool->table))
 		return fail(-EBADMSG, "the newest map is damaged on each store that has it");
 	return 0;
 }
@@ -33,7 +33,7 @@ static void take_copy(void *table, const struct hotblk_marked *marked)
 
 int pool_open(struct pool *pool)
 {
-	AUTO_FREE struct survey *survey = xcalloc(1, sizeof(*survey));
+	AUTO_FREE struct log_scan *logs = xcalloc(1, sizeof(*logs));
 	bool loading = pool->kernel.mode == HOTBLK_MODE_LOADING;
 	uint64_t usable;
 	int err;
@@ -43,41 +43,41 @@ int pool_open(struct pool *pool)
 	tiers_open(pool);
 	weaver_open(&pool->weaver, pool->nr_lanes);
 	cold_open(pool);
-	*survey = (struct survey){ .shape = &pool->shape,
+	*logs = (struct log_scan){ .geometry = &pool->geometry,
 				   .read = pool->ops->read,
 				   .context = pool->host,
-				   .at_hand = pool->at_hand,
+				   .online = pool->online,
 				   .activation = loading ? 0 : pool->kernel.activation };
-	err = survey_take(survey);
-	usable = survey_usable(survey);
+	err = log_scan_read(logs);
+	usable = log_scan_usable(logs);
 	if (loading)
-		pool->err = load_from_stores(pool, survey, err);
+		pool->err = load_from_stores(pool, logs, err);
 	else
 		pool->err = pool->ops->dump(pool->host, 0, take_copy, &pool->table);
 	if (pool->err)
 		return pool->err;
 	if (!loading && !err)
-		err = survey->newest->state.generation < pool->kernel.generation ?
+		err = logs->newest->state.generation < pool->kernel.generation ?
 			      -ESTALE :
-			      survey_load_stripes(survey, &pool->table);
+			      log_scan_load_stripes(logs, &pool->table);
 
-	for_each_device(device, shape_all(&pool->shape) & ~pool->present)
+	for_each_device(device, geometry_all(&pool->geometry) & ~pool->present)
 		pool->presence.away_since_ns[device] = pool_now(pool);
-	pool->presence.unexamined = pool->presence.awaited = shape_all(&pool->shape) &
+	pool->presence.unexamined = pool->presence.awaited = geometry_all(&pool->geometry) &
 							     ~pool->present;
-	pool->presence.unhoped = err ? 0 : ~usable & (loading ? UINT64_MAX : ~survey->members);
+	pool->presence.unhoped = err ? 0 : ~usable & (loading ? UINT64_MAX : ~logs->members);
 	pool->presence.to_flush = pool->present;
-	for_each_device(device, shape_all(&pool->shape) & ~usable)
+	for_each_device(device, geometry_all(&pool->geometry) & ~usable)
 		presence_fail(pool, device);
 	chores_restart(pool);
 	pool->deferred = true;
 	if (pool->read_only)
 		pool->journal.members = usable;
 	else if (!err)
-		journal_open(pool, survey, usable);
+		journal_open(pool, logs, usable);
 	else
 		log_error(
-			"no store with the newest map is at hand; first writes wait until one is back");
+			"no store with the newest map is online; first writes wait until one is back");
 	return pool->err;
 }
 
@@ -161,12 +161,12 @@ static void step_read_only(struct pool *pool)
 static void watch_space(struct pool *pool)
 {
 	double used = 0, all = (double)table_free_extents(&pool->table, place_writable(pool)) *
-			       pool->shape.copies;
+			       pool->geometry.copies;
 
 	for_each_device(device, place_writable(pool))
 		used += place_used_slots(pool, device);
 	all += used;
-	used -= firsts_count_blank(&pool->firsts) * pool->shape.copies;
+	used -= firsts_count_blank(&pool->firsts) * pool->geometry.copies;
 	pool->low_on_space = used > all * (pool->low_on_space ? AMPLE_SPACE : POOL_LOW_SPACE);
 }
 

@@ -14,7 +14,7 @@
 #include "pool/cold.h"
 #include "pool/copier.h"
 #include "pool/firsts.h"
-#include "pool/host.h"
+#include "pool/ops.h"
 #include "pool/journal.h"
 #include "pool/presence.h"
 #include "pool/tiers.h"
@@ -31,14 +31,14 @@ enum pool_goal {
 
 struct pool {
 	/* The caller's to set. */
-	const struct pool_host *ops;
+	const struct pool_ops *ops;
 	void *host;
-	struct shape shape;
+	struct geometry geometry;
 	struct table table; /* empty */
 	struct view *view; /* of its map. The pool's clock is the view's. */
 	struct planner *planner; /* only its policy and its budget are used */
 	struct pool_state kernel;
-	uint64_t at_hand; /* the stores that can be read and written */
+	uint64_t online; /* the stores that can be read and written */
 	uint64_t present; /* those that the kernel uses */
 	uint64_t failed;
 	bool networked; /* some store is, so a write that has failed may still land */

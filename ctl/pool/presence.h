@@ -3,7 +3,7 @@
 #ifndef HOTBLK_POOL_PRESENCE_H
 #define HOTBLK_POOL_PRESENCE_H
 
-#include "pool/shape.h"
+#include "replica/geometry.h"
 #include "pool/transfer.h"
 
 /* The sets have a bit for each store. */

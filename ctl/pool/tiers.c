@@ -23,7 +23,7 @@
 
 void tiers_open(struct pool *pool)
 {
-	uint32_t nr_entries = MIN(shape_nr_extents(&pool->shape), pool->table.map.nr_slots);
+	uint32_t nr_entries = MIN(geometry_nr_extents(&pool->geometry), pool->table.map.nr_slots);
 
 	popularity_init(&pool->tiers.heat, CLAMP(2 * nr_entries, MIN_ENTRIES, MAX_ENTRIES),
 			MIN_ENTRIES);
@@ -50,7 +50,7 @@ static bool is_written(const struct pool *pool, uint32_t extent)
 static uint32_t headroom(const struct pool *pool, uint32_t device)
 {
 	return table_reserve(&pool->table, device) +
-	       CLAMP(pool->shape.stores[device].nr_slots / 32, 1, 64);
+	       CLAMP(pool->geometry.stores[device].nr_slots / 32, 1, 64);
 }
 
 static uint32_t room_to_come(const struct pool *pool, uint32_t device)
@@ -65,7 +65,7 @@ uint64_t tiers_roomy(const struct pool *pool)
 
 	for_each_device(device, pool->tiers.fast) {
 		if (pool->table.map.stores[device].nr_free >
-		    pool->shape.stores[device].nr_slots / 4 + headroom(pool, device))
+		    pool->geometry.stores[device].nr_slots / 4 + headroom(pool, device))
 			stores |= DEVICE_BIT(device);
 	}
 	return stores;
@@ -75,15 +75,16 @@ uint64_t tiers_roomy(const struct pool *pool)
 static bool wants_all_fast(const struct pool *pool, uint32_t extent)
 {
 	return (is_written(pool, extent) || ranges_contain(&pool->view->pins, extent)) &&
-	       shape_count_domains(&pool->shape, pool->tiers.fast) >= pool->shape.copies;
+	       geometry_count_domains(&pool->geometry, pool->tiers.fast) >= pool->geometry.copies;
 }
 
 static uint32_t fast_copies_lacking(const struct pool *pool, uint32_t extent)
 {
-	uint32_t wanted = wants_all_fast(pool, extent) ? pool->shape.copies : !!pool->tiers.fast;
+	uint32_t wanted = wants_all_fast(pool, extent) ? pool->geometry.copies : !!pool->tiers.fast;
 
-	return wanted - MIN(wanted, shape_count_domains(&pool->shape, copies_kept(pool, extent) &
-									      pool->tiers.fast));
+	return wanted -
+	       MIN(wanted, geometry_count_domains(&pool->geometry,
+						  copies_kept(pool, extent) & pool->tiers.fast));
 }
 
 /* In visits. An extent's first fast copy serves its reads, and further ones mainly its writes. */
@@ -228,9 +229,10 @@ int tiers_pin(struct pool *pool, uint32_t extent)
 		return -EAGAIN;
 	if (start(pool, ERRAND_CHORE, extent, place_among(pool, extent, pool->tiers.fast), NO_SLOT))
 		return -EINPROGRESS;
-	for_each_device(device, pool->tiers.fast & ~shape_domain_mates(&pool->shape,
-								       copies_kept(pool, extent) &
-									       pool->tiers.fast)) {
+	for_each_device(device,
+			pool->tiers.fast &
+				~geometry_domain_mates(&pool->geometry, copies_kept(pool, extent) &
+										pool->tiers.fast)) {
 		if (!pool->chores.squeezed &&
 		    pool->table.map.stores[device].nr_free <= table_reserve(&pool->table, device) &&
 		    (copier_replacing(pool, device) ||
@@ -438,13 +440,13 @@ static void classify(struct pool *pool)
 		    view_far_slower(pool->view, slowest, device,
 				    self->fast >> device & 1 ? STILL_SLOWER : FAR_SLOWER)) {
 			fast |= DEVICE_BIT(device);
-			nr_slots += pool->shape.stores[device].nr_slots;
+			nr_slots += pool->geometry.stores[device].nr_slots;
 		}
 	}
 	if (fast != self->fast)
 		chores_restart(pool);
 	self->fast = fast;
-	self->heat.reads_per_step = MAX(nr_slots / pool->shape.copies * VISITS_PER_HALF_LIFE,
+	self->heat.reads_per_step = MAX(nr_slots / pool->geometry.copies * VISITS_PER_HALF_LIFE,
 					MIN_ENTRIES) /
 				    STEPS_PER_HALF_LIFE;
 }

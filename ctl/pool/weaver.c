@@ -79,7 +79,7 @@ void weaver_uncode(struct pool *pool, uint32_t slot)
 
 static uint32_t chunk_bytes(const struct pool *pool)
 {
-	return MIN(shape_extent_bytes(&pool->shape), CHUNK_BYTES);
+	return MIN(geometry_extent_bytes(&pool->geometry), CHUNK_BYTES);
 }
 
 /* In coding, the position that a new slot is for. */
@@ -231,7 +231,7 @@ static void open_slots(struct pool *pool, struct weaver_lane *lane)
 /* Returns true if each input has been read well, and if this was its end, has its checksum. */
 static bool check_inputs(struct pool *pool, struct weaver_lane *lane)
 {
-	bool last = lane->done_bytes + chunk_bytes(pool) == shape_extent_bytes(&pool->shape),
+	bool last = lane->done_bytes + chunk_bytes(pool) == geometry_extent_bytes(&pool->geometry),
 	     well = true;
 	const struct stripe *stripe = &lane->weave.stripe;
 
@@ -374,7 +374,7 @@ static bool transfers_went_well(struct pool *pool, struct weaver_lane *lane)
 static void after_writing(struct pool *pool, struct weaver_lane *lane)
 {
 	lane->done_bytes += chunk_bytes(pool);
-	if (lane->done_bytes < shape_extent_bytes(&pool->shape)) {
+	if (lane->done_bytes < geometry_extent_bytes(&pool->geometry)) {
 		read_chunk(pool, lane);
 		return;
 	}

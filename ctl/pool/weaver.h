@@ -3,7 +3,7 @@
 #ifndef HOTBLK_POOL_WEAVER_H
 #define HOTBLK_POOL_WEAVER_H
 
-#include "pool/stripes.h"
+#include "replica/stripes.h"
 #include "pool/transfer.h"
 
 enum weave_kind {

@@ -31,38 +31,38 @@ static int read_store(void *context, uint32_t device, void *data, size_t bytes, 
 	return device_read(&((struct assembly *)context)->devices[device], data, bytes, offset);
 }
 
-int assembly_survey(struct assembly *assembly)
+int assembly_scan_logs(struct assembly *assembly)
 {
-	struct survey *survey = &assembly->survey;
-	uint64_t activation = survey->activation;
+	struct log_scan *logs = &assembly->logs;
+	uint64_t activation = logs->activation;
 
-	record_shape(assembly->record, &assembly->shape);
-	memset(survey, 0, sizeof(*survey));
-	survey->shape = &assembly->shape;
-	survey->read = read_store;
-	survey->context = assembly;
-	survey->activation = activation;
-	for_each_device(device, shape_all(&assembly->shape))
-		survey->at_hand |= assembly->devices[device].fd >= 0 ? DEVICE_BIT(device) : 0;
-	return survey_take(survey);
+	record_geometry(assembly->record, &assembly->geometry);
+	memset(logs, 0, sizeof(*logs));
+	logs->geometry = &assembly->geometry;
+	logs->read = read_store;
+	logs->context = assembly;
+	logs->activation = activation;
+	for_each_device(device, geometry_all(&assembly->geometry))
+		logs->online |= assembly->devices[device].fd >= 0 ? DEVICE_BIT(device) : 0;
+	return log_scan_read(logs);
 }
 
 /* A label may have missed a change. Returns 1 if the record has gained stores. */
 static int complete_record(struct assembly *self)
 {
-	const struct shape *known = &self->survey.newest->members.shape;
+	const struct geometry *known = &self->logs.newest->members.geometry;
 	struct record *record = self->record;
 	uint32_t nr_before = record->nr_stores;
 	uint64_t nr_slots = 0;
 
-	self->shape.sectors = record->sectors = MAX(record->sectors, known->sectors);
-	for_each_device(device, shape_all(known)) {
-		const struct shape_store *member = &known->stores[device];
+	self->geometry.sectors = record->sectors = MAX(record->sectors, known->sectors);
+	for_each_device(device, geometry_all(known)) {
+		const struct geometry_store *member = &known->stores[device];
 		int index = record_find_store(record, member->id);
 		struct record_store *store;
 
 		if (index >= 0) {
-			self->shape.stores[index + 1].nr_slots = record->stores[index].nr_slots =
+			self->geometry.stores[index + 1].nr_slots = record->stores[index].nr_slots =
 				MAX(record->stores[index].nr_slots, member->nr_slots);
 			continue;
 		}
@@ -84,18 +84,18 @@ static int complete_record(struct assembly *self)
 	return record->nr_stores > nr_before;
 }
 
-static int survey_and_complete(struct assembly *self)
+static int scan_and_complete(struct assembly *self)
 {
-	int err = assembly_survey(self);
+	int err = assembly_scan_logs(self);
 
-	if (!self->survey.at_hand)
-		return fail(-ENODEV, "none of the stores of %s is at hand", self->record->name);
+	if (!self->logs.online)
+		return fail(-ENODEV, "none of the stores of %s is online", self->record->name);
 	if (err == -EPROTO)
 		return fail(err, "the map of %s is of a later hotblk", self->record->name);
 	if (err)
 		return fail(
 			err,
-			"no store at hand has a map of %s: it is damaged, or 'create' was cut short",
+			"no online store has a map of %s: it is damaged, or 'create' was cut short",
 			self->record->name);
 	return complete_record(self);
 }
@@ -136,7 +136,7 @@ int assembly_find(struct assembly *assembly, struct volume *volume, uint32_t fla
 			scan_pause(deadline_ns);
 			scan_labels(&volume->scan);
 		}
-		result = survey_and_complete(assembly);
+		result = scan_and_complete(assembly);
 	} while (result > 0);
 	return result;
 }
@@ -201,7 +201,7 @@ int assembly_open_images(struct assembly *assembly, const char *const *paths)
 	if (!result && paths[nr])
 		result = fail(-E2BIG, "a pool has at most %u stores", RECORD_MAX_STORES);
 	for (result = result ?: 1; result > 0;)
-		result = seat_images(assembly, images, nr) ?: survey_and_complete(assembly);
+		result = seat_images(assembly, images, nr) ?: scan_and_complete(assembly);
 	for (uint32_t i = 0; i < nr; i++) {
 		if (!result && images[i].device.fd >= 0)
 			log_warning("%s is no longer a store of %s", images[i].device.path,
@@ -217,7 +217,7 @@ static char *list_stores(const struct assembly *self, uint64_t stores)
 	size_t bytes;
 	FILE *out = must(open_memstream(&text, &bytes));
 
-	for_each_device(device, stores & shape_all(&self->shape))
+	for_each_device(device, stores & geometry_all(&self->geometry))
 		fprintf(out, "%s%s", ftell(out) ? ", " : "",
 			self->devices[device].fd >= 0 ? self->devices[device].path :
 							self->record->stores[device - 1].path);
@@ -227,49 +227,49 @@ static char *list_stores(const struct assembly *self, uint64_t stores)
 
 const char *assembly_objection(const struct assembly *assembly, uint32_t device)
 {
-	return assembly->survey.diverged >> device & 1 ?
+	return assembly->logs.diverged >> device & 1 ?
 		       "has run apart from the other stores" :
 		       "is older than when it was last seen, like a restored image";
 }
 
 int assembly_judge(const struct assembly *assembly, bool degraded)
 {
-	const struct survey *survey = &assembly->survey;
-	AUTO_FREE char *one = list_stores(assembly, survey->diverged ?
-							    survey->members & survey->at_hand :
-							    (survey->members | survey->agreed) &
-								    ~survey->witnesses);
-	AUTO_FREE char *other = list_stores(assembly, survey->diverged);
+	const struct log_scan *logs = &assembly->logs;
+	AUTO_FREE char *one = list_stores(assembly, logs->diverged ?
+							    logs->members & logs->online :
+							    (logs->members | logs->agreed) &
+								    ~logs->witnesses);
+	AUTO_FREE char *other = list_stores(assembly, logs->diverged);
 
-	if (survey->diverged)
+	if (logs->diverged)
 		return fail(
 			-ENOTUNIQ,
 			"%s has run as two halves, which cannot be merged: %s, and %s. "
 			"'export --degraded' reads either; 'start --degraded --without STORE...' gives one up",
 			assembly->record->name, one, other);
-	for_each_device(device, survey->rolled_back)
+	for_each_device(device, logs->rolled_back)
 		log_warning("%s is left out, as it %s", assembly->devices[device].path,
 			    assembly_objection(assembly, device));
-	if (degraded || survey_has_quorum(survey))
+	if (degraded || log_scan_has_quorum(logs))
 		return 0;
 	return fail(-ENODEV,
-		    "%s has no quorum: newer data may be on %s, whose map is not at hand; "
+		    "%s has no quorum: newer data may be on %s, whose map is not online; "
 		    "attach that, or use --degraded to do without it",
 		    assembly->record->name, one);
 }
 
 int assembly_load(struct assembly *assembly)
 {
-	table_init(&assembly->table, &assembly->shape);
-	if (!survey_load(&assembly->survey, survey_usable(&assembly->survey), &assembly->table))
+	table_init(&assembly->table, &assembly->geometry);
+	if (!log_scan_load(&assembly->logs, log_scan_usable(&assembly->logs), &assembly->table))
 		return 0;
-	return fail(-EBADMSG, "the newest map of %s is damaged on each store at hand",
+	return fail(-EBADMSG, "the newest map of %s is damaged on each online store",
 		    assembly->record->name);
 }
 
 int assembly_check_whole(const struct assembly *assembly)
 {
-	uint64_t usable = survey_usable(&assembly->survey);
+	uint64_t usable = log_scan_usable(&assembly->logs);
 	AUTO_FREE char *missing = list_stores(assembly, ~usable);
 	struct census_of_pool census;
 
@@ -279,6 +279,7 @@ int assembly_check_whole(const struct assembly *assembly)
 	return fail(
 		-ENODEV,
 		"%s of %s is only on %s; attach that, or use --degraded to go on without that data",
-		format_size(census.by_protection[0] * shape_extent_bytes(&assembly->shape)).text,
+		format_size(census.by_protection[0] * geometry_extent_bytes(&assembly->geometry))
+			.text,
 		assembly->record->name, missing);
 }

@@ -3,7 +3,7 @@
 #ifndef HOTBLK_VOLUME_ASSEMBLY_H
 #define HOTBLK_VOLUME_ASSEMBLY_H
 
-#include "pool/survey.h"
+#include "meta/log_scan.h"
 #include "volume/volume.h"
 
 #define AUTO_ASSEMBLY CLEANUP(assembly_free)
@@ -11,9 +11,9 @@
 /* The record's store with the index i has the number i + 1. */
 struct assembly {
 	struct record *record;
-	struct shape shape;
+	struct geometry geometry;
 	struct device devices[HOTBLK_MAX_DEVICES];
-	struct survey survey;
+	struct log_scan logs;
 	struct table table; /* once it is loaded */
 };
 
@@ -23,7 +23,7 @@ void assembly_free(struct assembly **assembly);
 void assembly_release(struct assembly *assembly);
 
 /*
- * Either of these opens the stores and surveys them, and adds to the record what the map
+ * Either of these opens the stores and scans their logs, and adds to the record what the map
  * knows and it does not. The first is for a stopped volume, and looks until the deadline
  * for those that are missing and not in @without. The lists end in NULL.
  */
@@ -31,11 +31,11 @@ int assembly_find(struct assembly *assembly, struct volume *volume, uint32_t fla
 		  const char *const *without, uint64_t deadline_ns);
 int assembly_open_images(struct assembly *assembly, const char *const *paths);
 /* Of the devices that are open. It prints nothing. */
-int assembly_survey(struct assembly *assembly);
+int assembly_scan_logs(struct assembly *assembly);
 
 /* Refuses halves that have run apart, and unless @degraded, stores without a quorum. */
 int assembly_judge(const struct assembly *assembly, bool degraded);
-/* Why a store that is at hand is not usable, to follow the word "it". */
+/* Why a store that is online is not usable, to follow the word "it". */
 const char *assembly_objection(const struct assembly *assembly, uint32_t device);
 int assembly_load(struct assembly *assembly);
 /* Refuses a loaded pool that has extents on missing stores alone. */

@@ -2,7 +2,7 @@
 /*
  * This machine's own copies of the records, by which a volume starts even when
  * all its stores are gone: one in /run, and one in /etc where that is writable. That
- * one is at hand before any other filesystem is mounted.
+ * one is online before any other filesystem is mounted.
  */
 #ifndef HOTBLK_VOLUME_CATALOG_H
 #define HOTBLK_VOLUME_CATALOG_H

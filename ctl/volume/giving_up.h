@@ -5,7 +5,7 @@
 
 #include "volume/volume.h"
 
-/* Would all its data stay at hand without those of the kernel's devices, and could its map change? */
+/* Would all its data stay online without those of the kernel's devices, and could its map change? */
 bool volume_can_spare(struct volume *volume, uint64_t stores);
 /* Before anything that would wait for each store. It fails if one hangs that cannot be spared. */
 int volume_fail_hung_stores(struct volume *volume, uint64_t timeout_ns);

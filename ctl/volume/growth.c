@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "pool/format.h"
+#include "meta/log_format.h"
 #include "util/log.h"
 #include "util/units.h"
 #include "volume/growth.h"
@@ -8,12 +8,13 @@
 static bool fits(const struct record *record)
 {
 	uint64_t nr_slots = 0;
-	struct shape shape;
+	struct geometry geometry;
 
-	record_shape(record, &shape);
-	for_each_device(device, shape_all(&shape)) {
-		nr_slots += shape.stores[device].nr_slots;
-		if (record->copies && log_room(&shape.stores[device]) < log_least_room(&shape))
+	record_geometry(record, &geometry);
+	for_each_device(device, geometry_all(&geometry)) {
+		nr_slots += geometry.stores[device].nr_slots;
+		if (record->copies &&
+		    log_room(&geometry.stores[device]) < log_least_room(&geometry))
 			return false;
 	}
 	return nr_slots <= HOTBLK_MAX_SLOTS;

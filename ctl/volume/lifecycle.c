@@ -365,16 +365,16 @@ static int start_pool(struct volume *volume, const struct start_options *options
 				    options->without, deadline_ns);
 	err = err ?: assembly_judge(assembly, options->degraded) ?: module_load();
 	if (!err && !options->degraded &&
-	    survey_usable(&assembly->survey) != shape_all(&assembly->shape))
+	    log_scan_usable(&assembly->logs) != geometry_all(&assembly->geometry))
 		err = assembly_load(assembly) ?: assembly_check_whole(assembly);
 	if (err)
 		return err;
-	volume->judged_generation = assembly->survey.newest->state.generation;
+	volume->judged_generation = assembly->logs.newest->state.generation;
 	begin_pool_table(volume, options->read_only);
 	record->generation += !options->read_only;
 	for (uint32_t i = 0; i < record->nr_stores; i++) {
 		const struct device *device = &assembly->devices[i + 1];
-		bool usable = survey_usable(&assembly->survey) >> (i + 1) & 1;
+		bool usable = log_scan_usable(&assembly->logs) >> (i + 1) & 1;
 
 		if (usable)
 			note_store(volume, i, device);
@@ -384,7 +384,7 @@ static int start_pool(struct volume *volume, const struct start_options *options
 		volume_add_to_table(volume, i, usable ? device->devno : 0);
 	}
 	err = store_check_room(record) ?: catalog_save(record, options->read_only);
-	for_each_device(device, err || options->read_only ? 0 : survey_usable(&assembly->survey))
+	for_each_device(device, err || options->read_only ? 0 : log_scan_usable(&assembly->logs))
 		store_write_label(&assembly->devices[device], record,
 				  record->stores[device - 1].id);
 	assembly_release(assembly);
@@ -499,7 +499,7 @@ int volume_erase(struct volume *volume)
 										 err;
 			continue;
 		}
-		log_warning("the store last seen as %s is not at hand, and keeps its label",
+		log_warning("the store last seen as %s is not online, and keeps its label",
 			    store->path);
 		plaintext_warn_if_left(store);
 	}

@@ -47,20 +47,20 @@ int pool_name_domain(struct volume *volume, dev_t devno, const struct domain_fin
 	return err;
 }
 
-uint64_t pool_merge_domains(struct shape *shape, const struct kernel_volume *table)
+uint64_t pool_merge_domains(struct geometry *geometry, const struct kernel_volume *table)
 {
 	uint64_t merged = 0;
 
-	for_each_device(one, shape_all(shape)) {
+	for_each_device(one, geometry_all(geometry)) {
 		for_each_device(other, one_left & ~DEVICE_BIT(one)) {
-			if (shape->stores[one].domain == shape->stores[other].domain ||
+			if (geometry->stores[one].domain == geometry->stores[other].domain ||
 			    !table->devices[one].devno || !table->devices[other].devno ||
 			    !stack_share_disk(table->devices[one].devno,
 					      table->devices[other].devno))
 				continue;
 			merged |= DEVICE_BIT(one) | DEVICE_BIT(other);
-			for_each_device(mate, shape_domain_mates(shape, DEVICE_BIT(other)))
-				shape->stores[mate].domain = shape->stores[one].domain;
+			for_each_device(mate, geometry_domain_mates(geometry, DEVICE_BIT(other)))
+				geometry->stores[mate].domain = geometry->stores[one].domain;
 		}
 	}
 	return merged;
@@ -70,20 +70,20 @@ uint64_t pool_merge_domains(struct shape *shape, const struct kernel_volume *tab
 void pool_join_domains(struct volume *volume)
 {
 	struct record *record = &volume->record;
-	struct shape shape;
+	struct geometry geometry;
 	uint64_t merged;
 
-	record_shape(record, &shape);
-	merged = pool_merge_domains(&shape, &volume->kernel);
-	if (merged && shape_count_domains(&shape, shape_all(&shape)) < record->copies) {
+	record_geometry(record, &geometry);
+	merged = pool_merge_domains(&geometry, &volume->kernel);
+	if (merged && geometry_count_domains(&geometry, geometry_all(&geometry)) < record->copies) {
 		log_warning(
 			"%s and another store are on one disk, whose loss may take all copies of an extent; "
 			"the pool is degraded until its stores are on %u disks",
 			record->stores[__builtin_ctzll(merged) - 1].path, record->copies);
 		return;
 	}
-	for_each_device(device, shape_all(&shape))
-		record->stores[device - 1].domain = shape.stores[device].domain;
+	for_each_device(device, geometry_all(&geometry))
+		record->stores[device - 1].domain = geometry.stores[device].domain;
 }
 
 /* The domains of the others stay, because the quorum depends on them. */
@@ -106,11 +106,11 @@ void pool_join_domain(struct volume *volume, dev_t devno)
 
 int pool_check_domains(const struct record *record)
 {
-	struct shape shape;
+	struct geometry geometry;
 	uint32_t nr;
 
-	record_shape(record, &shape);
-	nr = shape_count_domains(&shape, shape_all(&shape));
+	record_geometry(record, &geometry);
+	nr = geometry_count_domains(&geometry, geometry_all(&geometry));
 	if (nr >= record->copies)
 		return 0;
 	return fail(
@@ -121,11 +121,11 @@ int pool_check_domains(const struct record *record)
 
 int pool_check_code(const struct record *record, struct code code)
 {
-	struct shape shape;
+	struct geometry geometry;
 	uint32_t nr;
 
-	record_shape(record, &shape);
-	nr = shape_count_domains(&shape, shape_all(&shape));
+	record_geometry(record, &geometry);
+	nr = geometry_count_domains(&geometry, geometry_all(&geometry));
 	if (code.k + code.m > nr)
 		return fail(-EINVAL, "code = %u+%u needs stores on %u %ss, but %s has them on %u",
 			    code.k, code.m, code.k + code.m, domain_kind_names[record->domain_kind],
@@ -140,11 +140,11 @@ int pool_check_code(const struct record *record, struct code code)
 
 int pool_check_map_room(const struct record *record)
 {
-	struct shape shape;
+	struct geometry geometry;
 
-	record_shape(record, &shape);
-	for_each_device(device, shape_all(&shape)) {
-		if (log_room(&shape.stores[device]) < log_least_room(&shape))
+	record_geometry(record, &geometry);
+	for_each_device(device, geometry_all(&geometry)) {
+		if (log_room(&geometry.stores[device]) < log_least_room(&geometry))
 			return fail(
 				-ENOSPC,
 				"the map of so large a pool would not fit on %s; replace that store first, or add a smaller one",
@@ -159,9 +159,9 @@ int pool_write_first_map(const struct record *record, const struct device *devic
 	struct log_members members = {};
 	struct log_head head = { .nr_blocks = LOG_FIRST_BLOCK };
 
-	record_shape(record, &members.shape);
+	record_geometry(record, &members.geometry);
 	memcpy(&head.log_id, record->id, sizeof(head.log_id));
-	head.state = (struct log_state){ 1, shape_all(&members.shape), true };
+	head.state = (struct log_state){ 1, geometry_all(&members.geometry), true };
 	log_encode_head(&head, record->id, data);
 	log_encode_members(&members, head.log_id, data + LOG_BLOCK_BYTES);
 	for_each_device(device, head.state.members) {
@@ -180,7 +180,7 @@ int pool_write_first_map(const struct record *record, const struct device *devic
 int pool_check_returning(struct volume *volume, uint32_t index, const struct device *store)
 {
 	AUTO_ASSEMBLY struct assembly *assembly = assembly_new(&volume->record);
-	struct survey *survey = &assembly->survey;
+	struct log_scan *logs = &assembly->logs;
 
 	if (volume->kernel.read_only)
 		return fail(-EROFS,
@@ -195,8 +195,8 @@ int pool_check_returning(struct volume *volume, uint32_t index, const struct dev
 				 i == index ? store->devno : member->devno, DEVICE_QUIET))
 			STRING_SET(assembly->devices[i + 1].path, volume->record.stores[i].path);
 	}
-	survey->activation = volume->kernel.pool.activation;
-	if (assembly_survey(assembly) || survey_usable(survey) >> (index + 1) & 1)
+	logs->activation = volume->kernel.pool.activation;
+	if (assembly_scan_logs(assembly) || log_scan_usable(logs) >> (index + 1) & 1)
 		return 0;
 	return fail(
 		-ENOTUNIQ,

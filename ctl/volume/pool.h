@@ -3,7 +3,7 @@
 #ifndef HOTBLK_VOLUME_POOL_H
 #define HOTBLK_VOLUME_POOL_H
 
-#include "pool/stripes.h"
+#include "replica/stripes.h"
 #include "volume/volume.h"
 
 /* Gives the name of the node or rack that a device is in, or says why not. */
@@ -19,7 +19,7 @@ int pool_take_size(struct record *record, uint64_t bytes);
 int pool_name_domain(struct volume *volume, dev_t devno, const struct domain_finder *finder);
 int pool_check_domains(const struct record *record);
 /* Puts the stores that share a disk in one domain. Returns those that were not. */
-uint64_t pool_merge_domains(struct shape *shape, const struct kernel_volume *table);
+uint64_t pool_merge_domains(struct geometry *geometry, const struct kernel_volume *table);
 /* The same in the record: for all stores of a new pool, and for its last, which is being added. */
 void pool_join_domains(struct volume *volume);
 void pool_join_domain(struct volume *volume, dev_t devno);

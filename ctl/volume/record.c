@@ -190,20 +190,21 @@ bool record_begins_label_of(const void *data, const uuid_t store_id)
 	       !memcmp((const uint8_t *)data + STORE_ID_OFFSET, store_id, sizeof(uuid_t));
 }
 
-void record_shape(const struct record *record, struct shape *shape)
+void record_geometry(const struct record *record, struct geometry *geometry)
 {
-	*shape = (struct shape){ .sectors = record->sectors,
-				 .extent_sectors = record->extent_sectors,
-				 .copies = record->copies,
-				 .nr_devices = record->nr_stores + 1 };
-	uuid_copy(shape->id, record->id);
+	*geometry = (struct geometry){ .sectors = record->sectors,
+				       .extent_sectors = record->extent_sectors,
+				       .copies = record->copies,
+				       .nr_devices = record->nr_stores + 1 };
+	uuid_copy(geometry->id, record->id);
 	for (uint32_t i = 0; i < record->nr_stores; i++) {
 		const struct record_store *store = &record->stores[i];
 
-		shape->stores[i + 1] = (struct shape_store){ .start_sector = store->start_sector,
-							     .nr_slots = store->nr_slots,
-							     .domain = store->domain };
-		uuid_copy(shape->stores[i + 1].id, store->id);
+		geometry->stores[i + 1] =
+			(struct geometry_store){ .start_sector = store->start_sector,
+						 .nr_slots = store->nr_slots,
+						 .domain = store->domain };
+		uuid_copy(geometry->stores[i + 1].id, store->id);
 	}
 }
 

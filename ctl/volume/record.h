@@ -6,9 +6,9 @@
 #include <uuid/uuid.h>
 
 #include "hotblk_netlink.h"
-#include "map/ranges.h"
+#include "replica/ranges.h"
 #include "net/host.h"
-#include "pool/shape.h"
+#include "replica/geometry.h"
 #include "volume/identity.h"
 
 #define RECORD_BYTES (16 * KIB)
@@ -71,7 +71,7 @@ int record_find_store(const struct record *record, const uuid_t id);
 
 void record_remove_store(struct record *record, uint32_t index);
 /* Of a pool. The store with the index i has the number i + 1. */
-void record_shape(const struct record *record, struct shape *shape);
+void record_geometry(const struct record *record, struct geometry *geometry);
 
 bool name_valid(const char *name);
 bool extent_size_valid(uint64_t bytes);

@@ -7,7 +7,7 @@
 
 /*
  * Brings back the store @id, or with NULL the origin, unless it is well. It takes the volume
- * unlocked, and locks it only once the device is at hand, so a silent server holds up no other
+ * unlocked, and locks it only once the device is online, so a silent server holds up no other
  * command. A mirror volume's store comes back without copies, and its saved ones are compared.
  * A pool's is joining.
  */

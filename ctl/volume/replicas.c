@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <xxhash.h>
 
-#include "volume/picture.h"
+#include "volume/snapshot.h"
 #include "volume/replicas.h"
 
 #define PIECE_BYTES (4 * KIB)
@@ -16,7 +16,7 @@ static bool read_part(const struct replicas *self, uint32_t slot, void *data, ui
 bool replicas_compare(const struct replicas *replicas, uint32_t extent, void *buffer,
 		      struct comparison *result)
 {
-	uint64_t bytes = shape_extent_bytes(replicas->table->shape);
+	uint64_t bytes = geometry_extent_bytes(replicas->table->geometry);
 	uint32_t votes[HOTBLK_MAX_COPIES] = {}, most = 0, nr_with_most = 0, slot;
 	XXH128_hash_t sums[HOTBLK_MAX_COPIES] = {};
 
@@ -71,7 +71,8 @@ static bool read_from_any(const struct replicas *self, uint32_t extent, uint8_t 
 static bool read_slot(const void *replicas, uint32_t slot, void *data)
 {
 	return read_part(replicas, slot, data, 0,
-			 shape_extent_bytes(((const struct replicas *)replicas)->table->shape));
+			 geometry_extent_bytes(
+				 ((const struct replicas *)replicas)->table->geometry));
 }
 
 enum verdict replicas_check_sum(const struct replicas *replicas, uint32_t slot, uint32_t sum,
@@ -79,7 +80,7 @@ enum verdict replicas_check_sum(const struct replicas *replicas, uint32_t slot, 
 {
 	if (!read_slot(replicas, slot, buffer))
 		return VERDICT_UNREADABLE;
-	return code_sum(0, buffer, shape_extent_bytes(replicas->table->shape)) == sum ?
+	return code_sum(0, buffer, geometry_extent_bytes(replicas->table->geometry)) == sum ?
 		       VERDICT_EQUAL :
 		       VERDICT_DIFFERS;
 }
@@ -95,13 +96,13 @@ static bool read_coded(const struct replicas *self, uint32_t member, uint8_t *da
 	}
 	if (stripes_decode(self->table, member, self->usable, read_slot, self, data))
 		return true;
-	memset(data, 0, shape_extent_bytes(self->table->shape));
+	memset(data, 0, geometry_extent_bytes(self->table->geometry));
 	return false;
 }
 
 bool replicas_read(const struct replicas *replicas, uint32_t extent, uint8_t *data)
 {
-	uint64_t bytes = shape_extent_bytes(replicas->table->shape);
+	uint64_t bytes = geometry_extent_bytes(replicas->table->geometry);
 	uint32_t member = stripes_member(replicas->table, extent);
 	bool whole = true;
 
@@ -120,7 +121,7 @@ bool replicas_read(const struct replicas *replicas, uint32_t extent, uint8_t *da
 
 struct verifier {
 	struct volume *volume;
-	struct pool_picture picture;
+	struct pool_snapshot snapshot;
 	struct replicas replicas;
 	void *buffer;
 };
@@ -128,17 +129,17 @@ struct verifier {
 /* Its device is 0 if the table no longer has the store. */
 static struct hotblk_copy present_copy(const struct verifier *self, uint32_t slot)
 {
-	const struct table *table = &self->picture.table;
+	const struct table *table = &self->snapshot.table;
 	const struct kernel_volume *now = &self->volume->kernel;
 	struct hotblk_copy copy = { table_extent(table, slot), 0,
 				    map_store_slot(&table->map, slot) };
 
 	for (uint32_t i = 1; i < now->nr_devices; i++) {
 		if (now->devices[i].devno ==
-			    self->picture.devices[table_device(table, slot)].devno &&
+			    self->snapshot.devices[table_device(table, slot)].devno &&
 		    kernel_store_present(&now->devices[i]) &&
 		    !uuid_compare(now->devices[i].id,
-				  table->shape->stores[table_device(table, slot)].id))
+				  table->geometry->stores[table_device(table, slot)].id))
 			copy.device = i;
 	}
 	return copy;
@@ -200,7 +201,7 @@ static int settle(struct verifier *self, uint32_t extent, struct comparison *res
 
 static int verify_all(struct verifier *self, finding_fn *each, void *context)
 {
-	const struct table *table = &self->picture.table;
+	const struct table *table = &self->snapshot.table;
 	int err = 0;
 
 	for (uint32_t slot = 0; !err && slot < table->map.nr_slots; slot++) {
@@ -214,8 +215,9 @@ static int verify_all(struct verifier *self, finding_fn *each, void *context)
 		for (uint32_t i = 0; !err && i < result.nr; i++)
 			each(context,
 			     &(struct finding){
-				     result.verdicts[i], extent * shape_extent_bytes(table->shape),
-				     self->picture.devices[table_device(table, result.slots[i])]
+				     result.verdicts[i],
+				     extent * geometry_extent_bytes(table->geometry),
+				     self->snapshot.devices[table_device(table, result.slots[i])]
 					     .path,
 				     table->map.nr_used, .kept = !result.decided });
 	}
@@ -225,16 +227,16 @@ static int verify_all(struct verifier *self, finding_fn *each, void *context)
 int replicas_verify(struct volume *volume, finding_fn *each, void *context)
 {
 	AUTO_FREE struct verifier *self = xcalloc(1, sizeof(*self));
-	int err = volume_lock(volume) ?: pool_picture_take(&self->picture, volume);
+	int err = volume_lock(volume) ?: pool_snapshot_take(&self->snapshot, volume);
 
 	self->volume = volume;
 	self->buffer = xaligned(kernel_extent_bytes(&volume->kernel));
-	self->replicas = (struct replicas){ &self->picture.table, self->picture.devices,
-					    self->picture.present };
-	pool_picture_open_stores(&self->picture, volume);
+	self->replicas = (struct replicas){ &self->snapshot.table, self->snapshot.devices,
+					    self->snapshot.present };
+	pool_snapshot_open_stores(&self->snapshot, volume);
 	volume_unlock(volume);
 	err = err ?: verify_all(self, each, context);
-	pool_picture_free(&self->picture);
+	pool_snapshot_free(&self->snapshot);
 	free(self->buffer);
 	return err;
 }

@@ -3,7 +3,7 @@
 #ifndef HOTBLK_VOLUME_REPLICAS_H
 #define HOTBLK_VOLUME_REPLICAS_H
 
-#include "pool/stripes.h"
+#include "replica/stripes.h"
 #include "volume/verify.h"
 
 struct replicas {

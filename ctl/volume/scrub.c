@@ -4,13 +4,13 @@
 #include "util/file.h"
 #include "util/log.h"
 #include "volume/catalog.h"
-#include "volume/picture.h"
+#include "volume/snapshot.h"
 #include "volume/replicas.h"
 #include "volume/scrub.h"
 
 struct scrubber {
 	struct volume *volume;
-	struct pool_picture picture;
+	struct pool_snapshot snapshot;
 	struct suspect *suspects;
 	size_t nr_suspects;
 	finding_fn *each;
@@ -40,7 +40,7 @@ size_t suspects_read(const char *name, struct suspect **suspects)
 
 uint32_t suspect_slot(const struct suspect *suspect, const struct table *table)
 {
-	uint32_t device = shape_find(table->shape, suspect->store), slot;
+	uint32_t device = geometry_find(table->geometry, suspect->store), slot;
 
 	if (!device || suspect->slot >= table->map.stores[device].nr_slots)
 		return NO_SLOT;
@@ -53,24 +53,24 @@ uint32_t suspect_slot(const struct suspect *suspect, const struct table *table)
 
 static void report(struct scrubber *self, uint32_t slot, enum verdict verdict, bool kept)
 {
-	const struct table *table = &self->picture.table;
+	const struct table *table = &self->snapshot.table;
 	const struct stripe *stripe = stripe_at(table, slot);
 
 	self->each(self->context,
 		   &(struct finding){ verdict,
 				      stripe_extent(table, stripe, stripe_position(stripe, slot)) *
-					      shape_extent_bytes(table->shape),
-				      self->picture.devices[table_device(table, slot)].path,
+					      geometry_extent_bytes(table->geometry),
+				      self->snapshot.devices[table_device(table, slot)].path,
 				      table->map.nr_used, kept,
 				      table->map.slots[slot].state != SLOT_LIVE });
 }
 
 static void read_members(struct scrubber *self, uint64_t bytes_per_second)
 {
-	const struct table *table = &self->picture.table;
-	struct replicas replicas = { table, self->picture.devices, self->picture.present };
-	uint64_t pace_ns = SECOND_NS * shape_extent_bytes(table->shape) / bytes_per_second;
-	AUTO_FREE void *buffer = xaligned(shape_extent_bytes(table->shape));
+	const struct table *table = &self->snapshot.table;
+	struct replicas replicas = { table, self->snapshot.devices, self->snapshot.present };
+	uint64_t pace_ns = SECOND_NS * geometry_extent_bytes(table->geometry) / bytes_per_second;
+	AUTO_FREE void *buffer = xaligned(geometry_extent_bytes(table->geometry));
 
 	for (uint32_t slot = 0; slot < table->map.nr_slots; slot++) {
 		struct suspect *suspect;
@@ -95,22 +95,22 @@ static void read_members(struct scrubber *self, uint64_t bytes_per_second)
 					     table->stripe_of[slot],
 					     stripes_sum(table, slot),
 					     verdict == VERDICT_DIFFERS };
-		uuid_copy(suspect->store, table->shape->stores[table_device(table, slot)].id);
+		uuid_copy(suspect->store, table->geometry->stores[table_device(table, slot)].id);
 	}
 }
 
-/* One that has left its stripe since the first picture may have been read after its slot was used again. */
+/* One that has left its stripe since the first snapshot may have been read after its slot was used again. */
 static int drop_the_gone(struct scrubber *self)
 {
-	AUTO_PICTURE struct pool_picture now = {};
-	int err = pool_picture_take_whole(&now, self->volume);
+	AUTO_SNAPSHOT struct pool_snapshot now = {};
+	int err = pool_snapshot_take_whole(&now, self->volume);
 	size_t nr = 0;
 
 	for (size_t i = 0; !err && i < self->nr_suspects; i++) {
 		if (suspect_slot(&self->suspects[i], &now.table) != NO_SLOT)
 			self->suspects[nr++] = self->suspects[i];
 		else
-			report(self, suspect_slot(&self->suspects[i], &self->picture.table),
+			report(self, suspect_slot(&self->suspects[i], &self->snapshot.table),
 			       VERDICT_GONE, false);
 	}
 	self->nr_suspects = nr;
@@ -120,7 +120,7 @@ static int drop_the_gone(struct scrubber *self)
 static int hand_over(struct scrubber *self, int (*mend)(struct volume *volume))
 {
 	AUTO_FREE char *path = suspects_path(self->volume->name);
-	AUTO_PICTURE struct pool_picture after = {};
+	AUTO_SNAPSHOT struct pool_snapshot after = {};
 	int err = file_replace(path, self->suspects, self->nr_suspects * sizeof(*self->suspects),
 			       false);
 
@@ -128,10 +128,10 @@ static int hand_over(struct scrubber *self, int (*mend)(struct volume *volume))
 		return fail(err, "cannot write %s: %s", path, strerror(-err));
 	err = self->volume->kernel.read_only ? 0 : mend(self->volume);
 	unlink(path);
-	err = err ?: pool_picture_take_whole(&after, self->volume);
+	err = err ?: pool_snapshot_take_whole(&after, self->volume);
 	for (const struct suspect *suspect = self->suspects;
 	     suspect < self->suspects + self->nr_suspects; suspect++)
-		report(self, suspect_slot(suspect, &self->picture.table),
+		report(self, suspect_slot(suspect, &self->snapshot.table),
 		       suspect->corrupt ? VERDICT_DIFFERS : VERDICT_UNREADABLE,
 		       err || suspect_slot(suspect, &after.table) != NO_SLOT);
 	return err;
@@ -141,7 +141,7 @@ int scrub(struct volume *volume, uint64_t bytes_per_second, int (*mend)(struct v
 	  finding_fn *each, void *context)
 {
 	struct scrubber self = { .volume = volume, .each = each, .context = context };
-	int err = volume_lock(volume) ?: pool_picture_take_whole(&self.picture, volume);
+	int err = volume_lock(volume) ?: pool_snapshot_take_whole(&self.snapshot, volume);
 
 	volume_unlock(volume);
 	if (!err)
@@ -151,7 +151,7 @@ int scrub(struct volume *volume, uint64_t bytes_per_second, int (*mend)(struct v
 	if (!err && self.nr_suspects)
 		err = hand_over(&self, mend);
 	volume_unlock(volume);
-	pool_picture_free(&self.picture);
+	pool_snapshot_free(&self.snapshot);
 	free(self.suspects);
 	return err;
 }

@@ -3,7 +3,7 @@
 #ifndef HOTBLK_VOLUME_SCRUB_H
 #define HOTBLK_VOLUME_SCRUB_H
 
-#include "pool/stripes.h"
+#include "replica/stripes.h"
 #include "volume/verify.h"
 
 struct suspect {

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "pool/format.h"
+#include "meta/log_format.h"
 #include "util/log.h"
 #include "util/units.h"
 #include "volume/saved_map.h"

@@ -238,21 +238,21 @@ int volume_find_store(const struct volume *volume, const char *text)
 	return found;
 }
 
-void volume_shape_of(const struct volume *volume, const struct kernel_volume *kernel,
-		     struct shape *shape)
+void volume_geometry_of(const struct volume *volume, const struct kernel_volume *kernel,
+			struct geometry *geometry)
 {
-	record_shape(&volume->record, shape);
-	shape->sectors = kernel->sectors;
-	shape->nr_devices = kernel->nr_devices;
+	record_geometry(&volume->record, geometry);
+	geometry->sectors = kernel->sectors;
+	geometry->nr_devices = kernel->nr_devices;
 	for (uint32_t i = 1; i < kernel->nr_devices; i++) {
 		int index = record_find_store(&volume->record, kernel->devices[i].id);
 
-		shape->stores[i] = (struct shape_store){
+		geometry->stores[i] = (struct geometry_store){
 			.start_sector = kernel->devices[i].start_sector,
 			.nr_slots = kernel->devices[i].nr_slots,
 			.domain = index < 0 ? 0 : volume->record.stores[index].domain
 		};
-		uuid_copy(shape->stores[i].id, kernel->devices[i].id);
+		uuid_copy(geometry->stores[i].id, kernel->devices[i].id);
 	}
 }
 

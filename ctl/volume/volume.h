@@ -66,12 +66,12 @@ static inline bool volume_is_pool(const struct volume *volume)
 }
 
 /* Of an active pool that has a record, by the kernel's numbers. */
-void volume_shape_of(const struct volume *volume, const struct kernel_volume *kernel,
-		     struct shape *shape);
+void volume_geometry_of(const struct volume *volume, const struct kernel_volume *kernel,
+			struct geometry *geometry);
 
-static inline void volume_shape(const struct volume *volume, struct shape *shape)
+static inline void volume_geometry(const struct volume *volume, struct geometry *geometry)
 {
-	volume_shape_of(volume, &volume->kernel, shape);
+	volume_geometry_of(volume, &volume->kernel, geometry);
 }
 
 /* Appends the record's store @index to the table in @kernel. The kernel is not told. */
@@ -85,7 +85,7 @@ int volume_open_store(struct volume *volume, uint32_t index, uint32_t flags, str
 int volume_open_labelled(struct volume *volume, uint32_t index, uint32_t flags,
 			 struct device *device);
 
-/* Writes the record, with a new generation, to the catalog and to each store at hand. */
+/* Writes the record, with a new generation, to the catalog and to each online store. */
 int volume_save_record(struct volume *volume);
 /* The same, and the controller is told. */
 int volume_publish_record(struct volume *volume);

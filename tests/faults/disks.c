@@ -29,19 +29,19 @@ static uint32_t nr_flights; /* none beyond is used */
 
 void disks_create(void)
 {
-	struct log_members members = { .shape = world.shape };
-	struct log_head head = { .state = { 1, shape_all(&world.shape), true },
+	struct log_members members = { .geometry = world.geometry };
+	struct log_head head = { .state = { 1, geometry_all(&world.geometry), true },
 				 .nr_blocks = LOG_FIRST_BLOCK };
 
 	memset(flights, 0, nr_flights * sizeof(*flights));
 	broken = spoiled_log_id = nr_flights = spoiled = 0;
-	for_each_device(device, shape_all(&world.shape)) {
+	for_each_device(device, geometry_all(&world.geometry)) {
 		struct disk *disk = &disks[device];
 
 		memset(disk, 0, sizeof(*disk));
 		for (uint32_t i = 0; i < DISK_BLOCKS; i++)
 			disk->durable[i] = disk->seen[i] = GARBAGE + i;
-		log_encode_head(&head, world.shape.id, disk->map);
+		log_encode_head(&head, world.geometry.id, disk->map);
 		log_encode_members(&members, head.log_id, disk->map + LOG_BLOCK_BYTES);
 	}
 }
@@ -191,7 +191,7 @@ void disks_cut_power(bool caches_too)
 			carry_out(flight, below(3) * 50);
 		land(flight);
 	}
-	for_each_device(device, caches_too ? shape_all(&world.shape) : 0)
+	for_each_device(device, caches_too ? geometry_all(&world.geometry) : 0)
 		lose_cache(&disks[device]);
 }
 
@@ -215,7 +215,7 @@ uint64_t disks_broken(void)
 void disks_spoil_block(uint32_t device)
 {
 	spoiled = true;
-	disks[device].bad[below(world.shape.stores[device].nr_slots * EXTENT_BLOCKS)] = true;
+	disks[device].bad[below(world.geometry.stores[device].nr_slots * EXTENT_BLOCKS)] = true;
 }
 
 bool disks_spoiled(void)
@@ -236,6 +236,6 @@ void disks_mend_blocks(void)
 {
 	application_unsettle();
 	spoiled = false;
-	for_each_device(device, shape_all(&world.shape))
+	for_each_device(device, geometry_all(&world.geometry))
 		memset(disks[device].bad, 0, sizeof(disks[device].bad));
 }

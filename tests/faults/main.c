@@ -22,7 +22,7 @@ static uint32_t any_of(uint64_t stores)
 
 static void make_world(uint64_t seed)
 {
-	struct shape *shape = &world.shape;
+	struct geometry *geometry = &world.geometry;
 	uint32_t nr_domains, nr_policies = 0;
 
 	world = (struct world){ .seed = seed,
@@ -33,18 +33,18 @@ static void make_world(uint64_t seed)
 		nr_policies++;
 	world.policy = policies[chance(50) ? 0 : below(nr_policies)];
 	world.reckless = chance(20);
-	*shape = (struct shape){ .id = { 1 },
-				 .sectors = (uint64_t)NR_BLOCKS * BLOCK_SECTORS,
-				 .extent_sectors = EXTENT_BLOCKS * BLOCK_SECTORS,
-				 .copies = chance(10) ? 1 :
-					   chance(70) ? 2 :
-							3 };
-	nr_domains = shape->copies + below(3);
-	shape->nr_devices = 1 + nr_domains + below(3);
-	for_each_device(device, shape_all(shape)) {
+	*geometry = (struct geometry){ .id = { 1 },
+				       .sectors = (uint64_t)NR_BLOCKS * BLOCK_SECTORS,
+				       .extent_sectors = EXTENT_BLOCKS * BLOCK_SECTORS,
+				       .copies = chance(10) ? 1 :
+						 chance(70) ? 2 :
+							      3 };
+	nr_domains = geometry->copies + below(3);
+	geometry->nr_devices = 1 + nr_domains + below(3);
+	for_each_device(device, geometry_all(geometry)) {
 		bool small = device > nr_domains && chance(60);
 
-		shape->stores[device] = (struct shape_store){
+		geometry->stores[device] = (struct geometry_store){
 			{ device },
 			(LOG_AREA_OFFSET + LOG_BLOCK_BYTES * 2 * LOG_BLOCKS) / SECTOR_BYTES,
 			small ? 6 + below(6) : MAX_SLOTS,
@@ -53,18 +53,19 @@ static void make_world(uint64_t seed)
 		world.slow |= (uint64_t)(!small && chance(70)) << device;
 		world.networked |= (uint64_t)chance(25) << device;
 	}
-	world.code_after_ns = nr_domains > shape->copies && chance(70) ? (5 + below(60)) * MS_NS :
-									 0;
+	world.code_after_ns = nr_domains > geometry->copies && chance(70) ?
+				      (5 + below(60)) * MS_NS :
+				      0;
 	if (world.code_after_ns && nr_domains > 2 && chance(50)) {
 		uint32_t m = 1 + below(nr_domains - 2);
 
-		m = MAX(m, shape->copies - 1);
+		m = MAX(m, geometry->copies - 1);
 		world.code = (struct code_choice){ true, { 2 + below(nr_domains - m - 1), m } };
 	}
 	hurt = dead = 0;
 	say("%u copies on %u stores in %u domains; slow %#" PRIx64 ", networked %#" PRIx64
 	    ", reckless %d, %s",
-	    shape->copies, shape->nr_devices - 1, nr_domains, world.slow, world.networked,
+	    geometry->copies, geometry->nr_devices - 1, nr_domains, world.slow, world.networked,
 	    world.reckless, world.policy->name);
 	disks_create();
 	application_reset();
@@ -83,25 +84,25 @@ static void await(bool (*done)(void), const char *what)
 
 static uint64_t usable(void)
 {
-	return shape_all(&world.shape) & ~disks_broken();
+	return geometry_all(&world.geometry) & ~disks_broken();
 }
 
 static bool tolerable(uint64_t stores)
 {
-	return shape_count_domains(&world.shape, hurt | stores) < world.shape.copies;
+	return geometry_count_domains(&world.geometry, hurt | stores) < world.geometry.copies;
 }
 
 static uint32_t roomy_domains(uint64_t stores)
 {
 	for_each_device(device, stores)
-		stores &= world.shape.stores[device].nr_slots == MAX_SLOTS ? UINT64_MAX :
-									     ~DEVICE_BIT(device);
-	return shape_count_domains(&world.shape, stores);
+		stores &= world.geometry.stores[device].nr_slots == MAX_SLOTS ? UINT64_MAX :
+										~DEVICE_BIT(device);
+	return geometry_count_domains(&world.geometry, stores);
 }
 
 bool world_is_cramped(void)
 {
-	return world.draining && roomy_domains(usable() & ~world.draining) < world.shape.copies;
+	return world.draining && roomy_domains(usable() & ~world.draining) < world.geometry.copies;
 }
 
 static bool pool_is_whole(void)
@@ -115,8 +116,9 @@ static bool pool_is_whole(void)
 	    pool->present & module_absent())
 		return false;
 	table_census(&pool->table, pool->present, 0, &census);
-	return census.by_protection[world.shape.copies] == census.nr_used && !census.nr_unsynced &&
-	       roomy_domains(pool->present & ~world.draining) >= world.shape.copies;
+	return census.by_protection[world.geometry.copies] == census.nr_used &&
+	       !census.nr_unsynced &&
+	       roomy_domains(pool->present & ~world.draining) >= world.geometry.copies;
 }
 
 static bool read_slot(const void *table, uint32_t slot, void *data)
@@ -130,7 +132,7 @@ static bool read_slot(const void *table, uint32_t slot, void *data)
 	return !err;
 }
 
-/* Each coded extent is decoded if it can be, even if its copy is at hand. */
+/* Each coded extent is decoded if it can be, even if its copy is online. */
 static bool decode(const struct table *table, uint32_t extent, uint64_t stores)
 {
 	static uint64_t data[EXTENT_BLOCKS][BLOCK_BYTES / sizeof(uint64_t)];
@@ -148,20 +150,20 @@ static bool decode(const struct table *table, uint32_t extent, uint64_t stores)
 /* With any of the stores it either refuses or gives nothing stale, and within its promise it gives all. */
 static void recover_from(uint64_t stores)
 {
-	AUTO_FREE struct survey *survey = xcalloc(1, sizeof(*survey));
+	AUTO_FREE struct log_scan *logs = xcalloc(1, sizeof(*logs));
 	bool promised = !world.reckless && tolerable(usable() & ~stores);
 	CLEANUP(table_destroy) struct table table = {};
 	bool decoded = false;
 	int err;
 
-	survey->shape = &world.shape;
-	survey->read = disks_read;
-	survey->at_hand = stores;
-	err = survey_take(survey);
-	if (!promised && (err || !survey_has_quorum(survey)))
+	logs->geometry = &world.geometry;
+	logs->read = disks_read;
+	logs->online = stores;
+	err = log_scan_read(logs);
+	if (!promised && (err || !log_scan_has_quorum(logs)))
 		return;
-	table_init(&table, &world.shape);
-	if (err || survey->diverged || survey->rolled_back || survey_load(survey, stores, &table))
+	table_init(&table, &world.geometry);
+	if (err || logs->diverged || logs->rolled_back || log_scan_load(logs, stores, &table))
 		broken_promise("the stores %#" PRIx64 " have no map that fits them all", stores);
 	tally.recoveries++;
 	for (uint32_t block = 0; block < NR_BLOCKS; block++) {
@@ -189,10 +191,10 @@ static void boot(void)
 	cancel_events();
 	process_reset();
 	for (uint32_t i = 0; i < 3; i++)
-		recover_from(usable() &
-			     (i ? ~shape_domain_mates(&world.shape,
-						      DEVICE_BIT(any_of(shape_all(&world.shape)))) :
-				  random_next(&world.random)));
+		recover_from(usable() & (i ? ~geometry_domain_mates(&world.geometry,
+								    DEVICE_BIT(any_of(geometry_all(
+									    &world.geometry)))) :
+					     random_next(&world.random)));
 	for_each_device(device, world.reckless || chance(50) ? ~dead & disks_broken() : 0)
 		disks_mend(device);
 	model_load(usable());
@@ -257,7 +259,7 @@ static void replace_controller(void)
 
 static void lose_store(void)
 {
-	uint32_t device = any_of(shape_all(&world.shape));
+	uint32_t device = any_of(geometry_all(&world.geometry));
 
 	if (disks_broken() >> device & 1 || !(world.reckless || tolerable(DEVICE_BIT(device))))
 		return;
@@ -271,7 +273,7 @@ static void lose_store(void)
 	say("store %u breaks", device);
 	tally.store_losses++;
 	disks_break(device);
-	if (!world.reckless && chance(30) && world.shape.stores[device].nr_slots < MAX_SLOTS)
+	if (!world.reckless && chance(30) && world.geometry.stores[device].nr_slots < MAX_SLOTS)
 		dead |= DEVICE_BIT(device);
 }
 
@@ -291,9 +293,10 @@ static void bring_back(uint64_t stores)
 
 static void toggle_drain(void)
 {
-	uint64_t store = DEVICE_BIT(any_of(shape_all(&world.shape)));
+	uint64_t store = DEVICE_BIT(any_of(geometry_all(&world.geometry)));
 
-	world.draining = !world.draining && roomy_domains(usable() & ~store) > world.shape.copies ?
+	world.draining = !world.draining &&
+					 roomy_domains(usable() & ~store) > world.geometry.copies ?
 				 store :
 				 0;
 	say("the stores %#" PRIx64 " drain", world.draining);

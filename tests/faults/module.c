@@ -6,12 +6,12 @@
 
 struct module module;
 
-void model_load(uint64_t at_hand)
+void model_load(uint64_t online)
 {
 	module = (struct module){};
-	for_each_device(device, shape_all(&world.shape)) {
-		module.stores[device].state = at_hand >> device & 1 ? HOTBLK_STATE_JOINING :
-								      HOTBLK_STATE_FAILED;
+	for_each_device(device, geometry_all(&world.geometry)) {
+		module.stores[device].state = online >> device & 1 ? HOTBLK_STATE_JOINING :
+								     HOTBLK_STATE_FAILED;
 		for (uint32_t i = 0; i < MAX_SLOTS; i++)
 			module.stores[device].slots[i] = (struct model_slot){ .device = device,
 									      .number = i };
@@ -69,7 +69,7 @@ static void unlink_slot(struct model_slot *slot)
 
 void module_detach(void)
 {
-	for_each_device(device, shape_all(&world.shape)) {
+	for_each_device(device, geometry_all(&world.geometry)) {
 		for (struct model_slot *slot = module.stores[device].slots;
 		     slot < module.stores[device].slots + MAX_SLOTS; slot++) {
 			if (slot->state == OPEN || slot->state == SPOILED) {
@@ -87,8 +87,8 @@ void module_attach(struct pool *pool)
 	module_detach();
 	module.stale = false;
 	pool->kernel = module.state;
-	pool->at_hand = shape_all(&world.shape) & ~module_failed();
-	for_each_device(device, pool->at_hand)
+	pool->online = geometry_all(&world.geometry) & ~module_failed();
+	for_each_device(device, pool->online)
 		pool->present |= (uint64_t)present(device) << device;
 }
 
@@ -122,7 +122,7 @@ uint64_t module_failed(void)
 {
 	uint64_t failed = 0;
 
-	for_each_device(device, shape_all(&world.shape))
+	for_each_device(device, geometry_all(&world.geometry))
 		failed |= (uint64_t)(module.stores[device].state == HOTBLK_STATE_FAILED) << device;
 	return failed;
 }
@@ -131,7 +131,7 @@ uint64_t module_absent(void)
 {
 	uint64_t absent = 0;
 
-	for_each_device(device, shape_all(&world.shape))
+	for_each_device(device, geometry_all(&world.geometry))
 		absent |= (uint64_t)!present(device) << device;
 	return absent;
 }
@@ -399,7 +399,7 @@ static int get_needs(void *host, bool again, struct hotblk_need *needs, uint32_t
 
 static int dump(void *host, uint32_t only, marked_fn *each, void *context)
 {
-	for_each_device(device, only ? DEVICE_BIT(only) : shape_all(&world.shape)) {
+	for_each_device(device, only ? DEVICE_BIT(only) : geometry_all(&world.geometry)) {
 		for (uint32_t i = 0; i < MAX_SLOTS; i++) {
 			const struct model_slot *slot = &module.stores[device].slots[i];
 			bool unflushed = dirty(device) && (slot->written[0] || slot->written[1]);
@@ -450,5 +450,5 @@ static int set_pool(void *host, const struct pool_state *state)
 	return 0;
 }
 
-const struct pool_host module_ops = { disks_read, NULL,	      change,	 get_needs,
-				      dump,	  get_failed, set_state, set_pool };
+const struct pool_ops module_ops = { disks_read, NULL,	     change,	get_needs,
+				     dump,	 get_failed, set_state, set_pool };

@@ -110,7 +110,7 @@ static void send_to(struct request *request, struct model_slot *slot, uint32_t n
 		slot->device, request->kind == WRITE,
 		request->fua || world.networked >> slot->device & 1, request->data,
 		sizeof(uint64_t),
-		world.shape.stores[slot->device].start_sector * SECTOR_BYTES +
+		world.geometry.stores[slot->device].start_sector * SECTOR_BYTES +
 			(slot->number * EXTENT_BLOCKS + request->block % EXTENT_BLOCKS) *
 				BLOCK_BYTES,
 		nr_blocks * BLOCK_BYTES, done, part });
@@ -285,7 +285,7 @@ static bool hold_flush(struct request *request)
 {
 	bool waits = false;
 
-	for_each_device(device, shape_all(&world.shape)) {
+	for_each_device(device, geometry_all(&world.geometry)) {
 		if (!present(device) && dirty(device))
 			request->need.device = device;
 	}
@@ -319,7 +319,7 @@ static void start_flush(struct request *request)
 	if (hold_flush(request))
 		return;
 	request->nr_pending = 1;
-	for_each_device(device, shape_all(&world.shape)) {
+	for_each_device(device, geometry_all(&world.geometry)) {
 		if (!present(device) || !dirty(device))
 			continue;
 		request->nr_written[device] = module.stores[device].nr_written;

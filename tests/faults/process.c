@@ -6,7 +6,7 @@ struct process {
 	struct pool pool;
 	struct view view;
 	struct planner planner;
-	struct pool_host ops;
+	struct pool_ops ops;
 	bool killed;
 	uint32_t nr_flying;
 	uint64_t timer_ns;
@@ -72,10 +72,12 @@ static void check_commit(const struct log_state *state)
 
 static void check_rivals(uint64_t rivals)
 {
-	AUTO_FREE struct survey *survey = xcalloc(1, sizeof(*survey));
+	AUTO_FREE struct log_scan *logs = xcalloc(1, sizeof(*logs));
 
-	*survey = (struct survey){ .shape = &world.shape, .read = disks_peek, .at_hand = rivals };
-	if (!survey_take(survey) && survey_has_quorum(survey))
+	*logs = (struct log_scan){ .geometry = &world.geometry,
+				   .read = disks_peek,
+				   .online = rivals };
+	if (!log_scan_read(logs) && log_scan_has_quorum(logs))
 		broken_promise("it goes on without the stores %#" PRIx64 ", which have a quorum",
 			       rivals);
 }
@@ -95,7 +97,7 @@ static void step(void *context, uint64_t number)
 	if (pool->journal.state.generation != before.generation)
 		check_commit(&pool->journal.state);
 	if (pool->journal.state.members != before.members)
-		check_rivals(shape_all(&world.shape) & ~pool->journal.state.members);
+		check_rivals(geometry_all(&world.geometry) & ~pool->journal.state.members);
 	if (pool->wake_ns < process->timer_ns || process->timer_ns <= world.now_ns) {
 		process->timer_ns = MAX(pool->wake_ns, world.now_ns + 20 * US_NS);
 		if (pool->wake_ns != UINT64_MAX)
@@ -123,7 +125,7 @@ static void tick(void *context, uint64_t number)
 	if (process->pool.draining != world.draining)
 		chores_restart(&process->pool);
 	process->pool.draining = world.draining;
-	for_each_device(device, shape_all(&world.shape)) {
+	for_each_device(device, geometry_all(&world.geometry)) {
 		struct device_load *load = &process->view.devices[device];
 
 		load->readable = process->pool.present >> device & 1;
@@ -191,14 +193,14 @@ int process_start(enum pool_goal goal)
 	say("a controller starts with the goal %u", goal);
 	process = xcalloc(1, sizeof(*process));
 	pool = &process->pool;
-	pool->shape = world.shape;
-	table_init(&pool->table, &pool->shape);
+	pool->geometry = world.geometry;
+	table_init(&pool->table, &pool->geometry);
 	process->view = (struct view){ .map = &pool->table.map,
 				       .now_ns = world.now_ns,
 				       .extent_bytes = EXTENT_BLOCKS * BLOCK_BYTES,
 				       .nr_extents = NR_EXTENTS,
-				       .min_copies = world.shape.copies,
-				       .max_copies = world.shape.copies + 1 };
+				       .min_copies = world.geometry.copies,
+				       .max_copies = world.geometry.copies + 1 };
 	view_init(&process->view);
 	process->view.constants.time_slot_ns = 300 * MS_NS;
 	planner_init(&process->planner, &pool->table.map, &process->view, world.policy);

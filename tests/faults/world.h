@@ -24,7 +24,7 @@ struct world {
 	uint64_t now_ns;
 	bool verbose;
 	bool reckless; /* it loses more than the pool promises to survive */
-	struct shape shape;
+	struct geometry geometry;
 	uint64_t networked, slow;
 	const struct policy_ops *policy;
 	uint64_t draining;
@@ -104,8 +104,8 @@ struct request {
 	uint32_t nr_losses, nr_pending;
 };
 
-extern const struct pool_host module_ops;
-void model_load(uint64_t at_hand);
+extern const struct pool_ops module_ops;
+void model_load(uint64_t online);
 void module_submit(struct request *request);
 bool module_quiet(void);
 /* A reload, with the store on a new device. The module must be quiet. */

@@ -6,7 +6,7 @@
 #include <xxhash.h>
 
 #include "fuzz.h"
-#include "pool/survey.h"
+#include "meta/log_scan.h"
 #include "volume/record.h"
 
 #define NR_STORES 3
@@ -50,7 +50,7 @@ static void make_image(void)
 
 	memset(&image, 0, sizeof(image));
 	record_encode(&pool, pool.stores[0].id, image.label);
-	record_shape(&pool, &members.shape);
+	record_geometry(&pool, &members.geometry);
 	for (uint32_t i = 0; i < NR_STORES; i++) {
 		log_encode_head(&head, pool.id, image.logs[i][0]);
 		log_encode_members(&members, LOG_ID, image.logs[i][LOG_MEMBERS_BLOCK]);
@@ -105,7 +105,7 @@ static void check_table(const struct table *table, uint64_t usable)
 
 	for (uint32_t slot = 0; slot < table->map.nr_slots; slot++) {
 		if (table->map.slots[slot].state == SLOT_LIVE &&
-		    (table_extent(table, slot) >= shape_nr_extents(table->shape) ||
+		    (table_extent(table, slot) >= geometry_nr_extents(table->geometry) ||
 		     map_count(&table->map, table_extent(table, slot)) > HOTBLK_MAX_COPIES))
 			abort();
 	}
@@ -114,25 +114,25 @@ static void check_table(const struct table *table, uint64_t usable)
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t bytes)
 {
-	AUTO_FREE struct survey *survey = xcalloc(1, sizeof(*survey));
+	AUTO_FREE struct log_scan *logs = xcalloc(1, sizeof(*logs));
 	CLEANUP(table_destroy) struct table table = {};
 	struct record record;
-	struct shape shape;
+	struct geometry geometry;
 	uuid_t id;
 
 	make_image();
 	spoil_image(data, bytes);
 	if (record_decode(image.label, &record, id) || !record.copies)
 		return 0;
-	record_shape(&record, &shape);
-	survey->shape = &shape;
-	survey->read = read_image;
-	survey->at_hand = shape_all(&shape) & ~(bytes % 4 ? DEVICE_BIT(bytes % 4) : 0);
-	if (survey_take(survey) || log_least_room(&shape) > MAX_SLOTS / 100 + 66)
+	record_geometry(&record, &geometry);
+	logs->geometry = &geometry;
+	logs->read = read_image;
+	logs->online = geometry_all(&geometry) & ~(bytes % 4 ? DEVICE_BIT(bytes % 4) : 0);
+	if (log_scan_read(logs) || log_least_room(&geometry) > MAX_SLOTS / 100 + 66)
 		return 0;
-	survey_has_quorum(survey);
-	table_init(&table, &shape);
-	if (!survey_load(survey, survey_usable(survey), &table))
-		check_table(&table, survey_usable(survey));
+	log_scan_has_quorum(logs);
+	table_init(&table, &geometry);
+	if (!log_scan_load(logs, log_scan_usable(logs), &table))
+		check_table(&table, log_scan_usable(logs));
 	return 0;
 }

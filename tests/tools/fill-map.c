@@ -13,7 +13,7 @@ int main(int argc, char **argv)
 {
 	static struct volume volume;
 	AUTO_ASSEMBLY struct assembly *assembly = assembly_new(&volume.record);
-	const struct shape *shape = &assembly->shape;
+	const struct geometry *geometry = &assembly->geometry;
 	AUTO_FREE uint8_t *log = NULL;
 	struct log_head head = { .log_id = 1, .nr_blocks = LOG_FIRST_BLOCK };
 	struct log_block block = {};
@@ -25,11 +25,11 @@ int main(int argc, char **argv)
 	if (volume_open(&volume, argv[1], VOLUME_LOCKED) ||
 	    assembly_find(assembly, &volume, DEVICE_WRITE, (const char *[]){ NULL }, 0))
 		return EXIT_FAILURE;
-	nr_extents = shape_nr_extents(shape);
-	head.state = block.state = (struct log_state){ assembly->survey.seen + GENERATION_LEAP,
-						       shape_all(shape), true };
-	log = xaligned(log_least_room(shape) * LOG_BLOCK_BYTES);
-	for_each_device(device, shape_all(shape)) {
+	nr_extents = geometry_nr_extents(geometry);
+	head.state = block.state = (struct log_state){ assembly->logs.seen + GENERATION_LEAP,
+						       geometry_all(geometry), true };
+	log = xaligned(log_least_room(geometry) * LOG_BLOCK_BYTES);
+	for_each_device(device, geometry_all(geometry)) {
 		for (uint32_t slot = 0; slot < nr_extents; slot++) {
 			block.entries[block.nr_entries++] = (struct log_entry){
 				device, ENTRY_COPY, 1, slot, slot * SCATTER % nr_extents
@@ -42,14 +42,14 @@ int main(int argc, char **argv)
 			block.nr_entries = 0;
 		}
 	}
-	log_encode_head(&head, shape->id, log);
-	log_encode_members(&(struct log_members){ .shape = *shape }, head.log_id,
+	log_encode_head(&head, geometry->id, log);
+	log_encode_members(&(struct log_members){ .geometry = *geometry }, head.log_id,
 			   log + LOG_BLOCK_BYTES);
-	for_each_device(device, shape_all(shape)) {
+	for_each_device(device, geometry_all(geometry)) {
 		for (uint32_t i = 0; !err && i < head.nr_blocks; i += 64)
 			err = device_write(&assembly->devices[device], log + i * LOG_BLOCK_BYTES,
 					   MIN(64, head.nr_blocks - i) * LOG_BLOCK_BYTES,
-					   log_offset(&shape->stores[device], 0, i));
+					   log_offset(&geometry->stores[device], 0, i));
 	}
 	return err ? fail(EXIT_FAILURE, "cannot write the map: %s", strerror(-err)) : EXIT_SUCCESS;
 }

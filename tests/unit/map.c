@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "map/map.h"
+#include "replica/map.h"
 #include "unit.h"
 
 #define MODEL_SLOTS 512

@@ -5,20 +5,20 @@
 /* The fuzzer's target, from a seed. */
 #include "../fuzz/pool.c" /* NOLINT(bugprone-suspicious-include) */
 
-static struct shape random_shape(uint64_t *random)
+static struct geometry random_geometry(uint64_t *random)
 {
-	struct shape shape = { .sectors = 1 << 20,
-			       .extent_sectors = 64,
-			       .copies = random_between(random, 1, 4),
-			       .nr_devices = random_between(random, 2, 9) };
+	struct geometry geometry = { .sectors = 1 << 20,
+				     .extent_sectors = 64,
+				     .copies = random_between(random, 1, 4),
+				     .nr_devices = random_between(random, 2, 9) };
 
-	for_each_device(device, shape_all(&shape)) {
-		shape.stores[device] = (struct shape_store){ { device },
-							     random_next(random),
-							     random_between(random, 1, 40),
-							     random_below(random, 5) };
+	for_each_device(device, geometry_all(&geometry)) {
+		geometry.stores[device] = (struct geometry_store){ { device },
+								   random_next(random),
+								   random_between(random, 1, 40),
+								   random_below(random, 5) };
 	}
-	return shape;
+	return geometry;
 }
 
 static void blocks_come_back_and_any_damage_shows(void **state)
@@ -64,24 +64,24 @@ static void a_head_is_of_one_pool_and_tells_a_later_format_from_damage(void **st
 
 static void a_block_that_is_bad_on_one_store_is_read_from_another(void **state)
 {
-	static struct survey survey = { .read = read_image, .at_hand = 14 };
-	struct shape shape;
+	static struct log_scan logs = { .read = read_image, .online = 14 };
+	struct geometry geometry;
 	struct table table;
 
 	make_image();
-	record_shape(&pool, &shape);
-	survey.shape = &shape;
+	record_geometry(&pool, &geometry);
+	logs.geometry = &geometry;
 	image.logs[0][2][100] ^= 1;
 	image.logs[1][3][100] ^= 1;
 	image.logs[0][LOG_MEMBERS_BLOCK][100] ^= 1;
-	assert_int_equal(survey_take(&survey), 0);
-	assert_int_equal(survey.current, 14);
-	table_init(&table, &shape);
-	assert_int_equal(survey_load(&survey, 14, &table), 0);
+	assert_int_equal(log_scan_read(&logs), 0);
+	assert_int_equal(logs.current, 14);
+	table_init(&table, &geometry);
+	assert_int_equal(log_scan_load(&logs, 14, &table), 0);
 	assert_int_equal(table.map.nr_used, 16 + 1); /* and a parity */
 	image.logs[0][3][100] ^= 1;
 	image.logs[2][3][100] ^= 1;
-	assert_int_equal(survey_load(&survey, 14, &table), -EBADMSG);
+	assert_int_equal(log_scan_load(&logs, 14, &table), -EBADMSG);
 	table_destroy(&table);
 }
 
@@ -104,18 +104,19 @@ static void a_quorum_meets_every_set_that_may_go_on(void **state)
 	uint64_t random = test_seed();
 
 	for (uint32_t round = 0; round < 100; round++) {
-		struct shape shape = random_shape(&random);
-		uint64_t all = shape_all(&shape);
+		struct geometry geometry = random_geometry(&random);
+		uint64_t all = geometry_all(&geometry);
 
-		assert_true(shape_has_quorum(&shape, all, all));
-		for (uint64_t at_hand = 0; at_hand <= all; at_hand += 2) {
-			uint64_t absent = all & ~at_hand;
+		assert_true(geometry_has_quorum(&geometry, all, all));
+		for (uint64_t online = 0; online <= all; online += 2) {
+			uint64_t absent = all & ~online;
 
-			if (at_hand && shape_count_domains(&shape, absent) < shape.copies)
-				assert_true(shape_may_go_on(&shape, all, at_hand));
-			for (uint64_t some = shape_has_quorum(&shape, all, at_hand) ? absent : 0;
+			if (online && geometry_count_domains(&geometry, absent) < geometry.copies)
+				assert_true(geometry_may_go_on(&geometry, all, online));
+			for (uint64_t some = geometry_has_quorum(&geometry, all, online) ? absent :
+											   0;
 			     some; some = (some - 1) & absent)
-				assert_false(shape_may_go_on(&shape, all, some));
+				assert_false(geometry_may_go_on(&geometry, all, some));
 		}
 	}
 }
@@ -126,15 +127,16 @@ static void the_free_room_is_what_can_really_be_placed(void **state)
 	uint64_t random = test_seed();
 
 	for (uint32_t round = 0; round < 500; round++) {
-		struct shape shape = random_shape(&random);
-		uint32_t copies = MIN(shape.copies, shape_count_domains(&shape, shape_all(&shape)));
+		struct geometry geometry = random_geometry(&random);
+		uint32_t copies = MIN(geometry.copies,
+				      geometry_count_domains(&geometry, geometry_all(&geometry)));
 		uint32_t room[5] = {}, nr = 0, found = copies;
 		struct table table;
 
-		table_init(&table, &shape);
-		for_each_device(device, shape_all(&shape))
-			room[shape.stores[device].domain] += shape.stores[device].nr_slots -
-							     table_reserve(&table, device);
+		table_init(&table, &geometry);
+		for_each_device(device, geometry_all(&geometry))
+			room[geometry.stores[device].domain] += geometry.stores[device].nr_slots -
+								table_reserve(&table, device);
 		for (; found == copies; nr += found == copies) {
 			bool taken[5] = {};
 
@@ -151,7 +153,7 @@ static void the_free_room_is_what_can_really_be_placed(void **state)
 				taken[best] = true;
 			}
 		}
-		assert_int_equal(table_free_extents(&table, shape_all(&shape)), nr);
+		assert_int_equal(table_free_extents(&table, geometry_all(&geometry)), nr);
 		table_destroy(&table);
 	}
 }

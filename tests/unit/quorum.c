@@ -2,7 +2,7 @@
 /* Which stores may start a pool, after crashes that have left their logs unequal. */
 #include "unit.h"
 
-#include "pool/survey.h"
+#include "meta/log_scan.h"
 
 #define NR_BLOCKS 8
 #define OLD_LOG 7
@@ -18,14 +18,15 @@ enum {
 	G = 128
 };
 
-static struct shape shape;
+static struct geometry geometry;
 static uint64_t unreadable; /* the stores on which the new log's members block is */
 static uint8_t logs[8][2][NR_BLOCKS][LOG_BLOCK_BYTES];
 
 static int read_logs(void *context, uint32_t device, void *data, size_t bytes, uint64_t offset)
 {
-	uint32_t place = offset >= log_offset(&shape.stores[device], 1, 0);
-	uint64_t first = (offset - log_offset(&shape.stores[device], place, 0)) / LOG_BLOCK_BYTES;
+	uint32_t place = offset >= log_offset(&geometry.stores[device], 1, 0);
+	uint64_t first = (offset - log_offset(&geometry.stores[device], place, 0)) /
+			 LOG_BLOCK_BYTES;
 
 	if (place && first == LOG_MEMBERS_BLOCK && unreadable >> device & 1)
 		return -EIO;
@@ -40,12 +41,12 @@ static int read_logs(void *context, uint32_t device, void *data, size_t bytes, u
 static void write_log(uint64_t begun, uint64_t sealed, uint64_t id, struct log_state state,
 		      uint64_t agreed)
 {
-	struct log_members members = { .shape = shape, .agreed = agreed };
+	struct log_members members = { .geometry = geometry, .agreed = agreed };
 
 	for_each_device(device, begun) {
 		struct log_head head = { id, 1, state, sealed >> device & 1 ? LOG_FIRST_BLOCK : 0 };
 
-		log_encode_head(&head, shape.id, logs[device][id == NEW_LOG][0]);
+		log_encode_head(&head, geometry.id, logs[device][id == NEW_LOG][0]);
 		log_encode_members(&members, id, logs[device][id == NEW_LOG][LOG_MEMBERS_BLOCK]);
 	}
 }
@@ -62,30 +63,30 @@ static void write_block(uint64_t stores, uint64_t generation, uint64_t members)
 
 static void make_pool(uint64_t all)
 {
-	shape = (struct shape){ { 1 },
-				4096,
-				64,
-				.copies = 2,
-				.nr_devices = __builtin_popcountll(all) + 1 };
+	geometry = (struct geometry){ { 1 },
+				      4096,
+				      64,
+				      .copies = 2,
+				      .nr_devices = __builtin_popcountll(all) + 1 };
 	for_each_device(device, all)
-		shape.stores[device] = (struct shape_store){ { device }, 4096, 32, device };
+		geometry.stores[device] = (struct geometry_store){ { device }, 4096, 32, device };
 	memset(logs, 0, sizeof(logs));
 	unreadable = 0;
 	write_log(all, all, OLD_LOG, (struct log_state){ 10, all, false }, 0);
 }
 
-static bool has_quorum(uint64_t at_hand)
+static bool has_quorum(uint64_t online)
 {
-	AUTO_FREE struct survey *survey = xcalloc(1, sizeof(*survey));
+	AUTO_FREE struct log_scan *logs = xcalloc(1, sizeof(*logs));
 
-	*survey = (struct survey){ .shape = &shape, .read = read_logs, .at_hand = at_hand };
-	assert_int_equal(survey_take(survey), 0);
-	return survey_has_quorum(survey);
+	*logs = (struct log_scan){ .geometry = &geometry, .read = read_logs, .online = online };
+	assert_int_equal(log_scan_read(logs), 0);
+	return log_scan_has_quorum(logs);
 }
 
 static void assert_no_two_halves_have_a_quorum(void)
 {
-	uint64_t all = shape_all(&shape);
+	uint64_t all = geometry_all(&geometry);
 
 	assert_true(has_quorum(all));
 	for (uint64_t half = A; half < all; half += A)
@@ -109,7 +110,7 @@ static void a_new_log_remembers_the_members_before_it(void **state)
 {
 	make_pool(A | B | C | D | E);
 	write_log(A | B | C, A | B, NEW_LOG, (struct log_state){ 13, A | B | C, false },
-		  shape_all(&shape));
+		  geometry_all(&geometry));
 	assert_false(has_quorum(A | B));
 	assert_no_two_halves_have_a_quorum();
 }

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "map/ranges.h"
+#include "replica/ranges.h"
 #include "unit.h"
 
 #define MODEL_EXTENTS 2048

@@ -2,7 +2,7 @@
 /* Codes, and stripes in a table. */
 #include "unit.h"
 
-#include "pool/stripes.h"
+#include "replica/stripes.h"
 
 #define BYTES (4 * KIB)
 
@@ -15,23 +15,23 @@ static bool read_slot(const void *context, uint32_t slot, void *data)
 }
 
 /* Each store has one slot, whose number is its position. */
-static void make_stripe(struct table *table, struct shape *shape, struct code code,
+static void make_stripe(struct table *table, struct geometry *geometry, struct code code,
 			uint64_t *random)
 {
 	uint32_t positions[CODE_MAX_WIDTH];
 	uint8_t *parts[CODE_MAX_WIDTH];
 	struct coder coder;
 
-	*shape = (struct shape){ .sectors = 1 << 20,
-				 .extent_sectors = BYTES / SECTOR_BYTES,
-				 .copies = 2,
-				 .nr_devices = 1 + code.k + code.m };
+	*geometry = (struct geometry){ .sectors = 1 << 20,
+				       .extent_sectors = BYTES / SECTOR_BYTES,
+				       .copies = 2,
+				       .nr_devices = 1 + code.k + code.m };
 	for (uint32_t i = 0; i < CODE_MAX_WIDTH; i++) {
-		shape->stores[i + 1] = (struct shape_store){ { i + 1 }, 0, 1, i };
+		geometry->stores[i + 1] = (struct geometry_store){ { i + 1 }, 0, 1, i };
 		positions[i] = i;
 		parts[i] = contents[i];
 	}
-	table_init(table, shape);
+	table_init(table, geometry);
 	random_fill(random, contents, sizeof(contents));
 	coder_init(&coder, code, positions, positions + code.k, code.m);
 	coder_run(&coder, parts, parts + code.k, BYTES);
@@ -52,11 +52,11 @@ static void any_k_sound_members_give_the_others_and_fewer_give_nothing(void **st
 		uint32_t wanted = random_below(&random, code.k + m), bad = 1U << wanted;
 		CLEANUP(table_destroy) struct table table = {};
 		uint64_t stores = UINT64_MAX;
-		struct shape shape;
+		struct geometry geometry;
 		uint8_t data[BYTES];
 		bool enough;
 
-		make_stripe(&table, &shape, code, &random);
+		make_stripe(&table, &geometry, code, &random);
 		for (uint32_t nr = random_below(&random, m + 3); nr; nr--) {
 			uint32_t position = random_below(&random, code.k + m);
 
@@ -80,9 +80,9 @@ static void protection_counts_what_is_there_and_sound(void **state)
 {
 	CLEANUP(table_destroy) struct table table = {};
 	uint64_t random = test_seed();
-	struct shape shape;
+	struct geometry geometry;
 
-	make_stripe(&table, &shape, (struct code){ 6, 4 }, &random);
+	make_stripe(&table, &geometry, (struct code){ 6, 4 }, &random);
 	assert_int_equal(table_protection(&table, 0, UINT64_MAX), 5);
 	stripes_leave(&table, 9);
 	table.marks[8] |= MARK_DAMAGED;

@@ -1,12 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "pool/stripes.h"
-#include "pool/survey.h"
+#include "replica/stripes.h"
+#include "meta/log_scan.h"
 
 #define MAX_GAP_BLOCKS 64 /* a longer one is taken for the end of the log */
 #define WINDOW_BLOCKS 496 /* of a map that is being loaded, in one read */
 
 struct window {
-	const struct survey *survey;
+	const struct log_scan *logs;
 	uint32_t device;
 	uint32_t most, end; /* blocks at a time, and the first not to read */
 	uint32_t first, nr;
@@ -21,52 +21,52 @@ static void window_close(struct window *window)
 
 #define AUTO_WINDOW CLEANUP(window_close)
 
-static struct window window_open(const struct survey *survey, uint32_t device, uint32_t most,
+static struct window window_open(const struct log_scan *logs, uint32_t device, uint32_t most,
 				 uint32_t end)
 {
-	return (struct window){ survey, device, most, end,
+	return (struct window){ logs, device, most, end,
 				.data = xaligned(MIN(most, end) * LOG_BLOCK_BYTES) };
 }
 
-static int read_blocks(const struct survey *survey, uint32_t device, uint32_t place, uint32_t first,
+static int read_blocks(const struct log_scan *logs, uint32_t device, uint32_t place, uint32_t first,
 		       uint32_t nr, void *data)
 {
-	const struct shape_store *store = &survey->shape->stores[device];
+	const struct geometry_store *store = &logs->geometry->stores[device];
 
 	if (first >= log_room(store))
 		return -ENODATA;
-	return survey->read(survey->context, device, data, nr * LOG_BLOCK_BYTES,
-			    log_offset(store, place, first));
+	return logs->read(logs->context, device, data, nr * LOG_BLOCK_BYTES,
+			  log_offset(store, place, first));
 }
 
 /* NULL if it cannot be read. It must lie before the window's end. */
 static const void *window_block(struct window *self, uint32_t number)
 {
-	uint32_t place = self->survey->stores[self->device].place;
+	uint32_t place = self->logs->stores[self->device].place;
 
 	if (number - self->first >= self->nr) {
 		self->first = number;
 		self->nr = MIN(self->most, self->end - number);
-		self->whole = !read_blocks(self->survey, self->device, place, number, self->nr,
+		self->whole = !read_blocks(self->logs, self->device, place, number, self->nr,
 					   self->data);
 	}
 	if (self->whole)
 		return self->data + (number - self->first) * LOG_BLOCK_BYTES;
-	return read_blocks(self->survey, self->device, place, number, 1, self->data) ? NULL :
-										       self->data;
+	return read_blocks(self->logs, self->device, place, number, 1, self->data) ? NULL :
+										     self->data;
 }
 
-static int read_heads(struct survey *survey, uint32_t device)
+static int read_heads(struct log_scan *logs, uint32_t device)
 {
-	struct testimony *store = &survey->stores[device];
+	struct store_log *store = &logs->stores[device];
 	AUTO_FREE void *data = xaligned(LOG_BLOCK_BYTES);
 	int worst = -ENODATA;
 
 	for (uint32_t place = 0; place < 2; place++) {
 		struct log_head head;
-		int err = read_blocks(survey, device, place, 0, 1, data) ?
+		int err = read_blocks(logs, device, place, 0, 1, data) ?
 				  -EIO :
-				  log_decode_head(data, survey->shape->id, &head);
+				  log_decode_head(data, logs->geometry->id, &head);
 
 		if (err == -EPROTO)
 			return err;
@@ -78,7 +78,7 @@ static int read_heads(struct survey *survey, uint32_t device)
 			store->unsealed_id = head.nr_blocks ? 0 : head.log_id;
 			store->seen_place = place;
 		}
-		if (head.nr_blocks && head.nr_blocks <= log_room(&survey->shape->stores[device]) &&
+		if (head.nr_blocks && head.nr_blocks <= log_room(&logs->geometry->stores[device]) &&
 		    head.state.generation > store->head.state.generation) {
 			store->head = head;
 			store->place = place;
@@ -88,15 +88,15 @@ static int read_heads(struct survey *survey, uint32_t device)
 }
 
 /* The stores that have the same log have the same blocks, so any of them will do. */
-static bool read_any(const struct survey *survey, uint64_t log_id, uint32_t number, void *result)
+static bool read_any(const struct log_scan *logs, uint64_t log_id, uint32_t number, void *result)
 {
 	AUTO_FREE void *data = xaligned(LOG_BLOCK_BYTES);
 
-	for_each_device(device, survey->at_hand) {
-		const struct testimony *store = &survey->stores[device];
+	for_each_device(device, logs->online) {
+		const struct store_log *store = &logs->stores[device];
 
 		if (store->head.nr_blocks && store->head.log_id == log_id &&
-		    !read_blocks(survey, device, store->place, number, 1, data) &&
+		    !read_blocks(logs, device, store->place, number, 1, data) &&
 		    (number == LOG_MEMBERS_BLOCK ? log_decode_members(data, log_id, result) :
 						   log_decode_block(data, log_id, number, result)))
 			return true;
@@ -104,9 +104,9 @@ static bool read_any(const struct survey *survey, uint64_t log_id, uint32_t numb
 	return false;
 }
 
-static void take_state(struct testimony *store, struct log_state state)
+static void take_state(struct store_log *store, struct log_state state)
 {
-	state.members &= shape_all(&store->members.shape);
+	state.members &= geometry_all(&store->members.geometry);
 	/* A block names the same members as the one before only if that has reached them all. */
 	if (state.members == store->state.members || !store->members.agreed)
 		store->members.agreed = state.members;
@@ -117,19 +117,19 @@ static void take_state(struct testimony *store, struct log_state state)
 }
 
 /* It looks beyond a bad block, because a later one shows that it is damage and not the end. */
-static int follow_log(struct survey *survey, uint32_t device)
+static int follow_log(struct log_scan *logs, uint32_t device)
 {
-	struct testimony *store = &survey->stores[device];
-	const struct shape *shape = &store->members.shape;
-	AUTO_WINDOW struct window window = window_open(survey, device, MAX_GAP_BLOCKS,
-						       log_room(&survey->shape->stores[device]));
+	struct store_log *store = &logs->stores[device];
+	const struct geometry *geometry = &store->members.geometry;
+	AUTO_WINDOW struct window window = window_open(logs, device, MAX_GAP_BLOCKS,
+						       log_room(&logs->geometry->stores[device]));
 	struct log_block block;
 	bool unread = false;
 
-	if (!read_any(survey, store->head.log_id, LOG_MEMBERS_BLOCK, &store->members) ||
-	    shape->extent_sectors != survey->shape->extent_sectors)
+	if (!read_any(logs, store->head.log_id, LOG_MEMBERS_BLOCK, &store->members) ||
+	    geometry->extent_sectors != logs->geometry->extent_sectors)
 		return -EIO;
-	if (!shape_find(shape, survey->shape->stores[device].id))
+	if (!geometry_find(geometry, logs->geometry->stores[device].id))
 		return -ENODATA;
 	take_state(store, store->head.state);
 	store->nr_blocks = store->head.nr_blocks;
@@ -147,99 +147,99 @@ static int follow_log(struct survey *survey, uint32_t device)
 	return unread ? -EIO : 0;
 }
 
-static uint64_t last_generation_in(const struct testimony *store, const uuid_t id)
+static uint64_t last_generation_in(const struct store_log *store, const uuid_t id)
 {
-	return store->members.last_generation[shape_find(&store->members.shape, id)];
+	return store->members.last_generation[geometry_find(&store->members.geometry, id)];
 }
 
 /* Each has gone on from where the other last knew it, and no store was with both. */
-static bool ran_apart(const struct survey *survey, const struct testimony *a,
-		      const struct testimony *b)
+static bool ran_apart(const struct log_scan *logs, const struct store_log *a,
+		      const struct store_log *b)
 {
-	const struct shape_store *stores = survey->shape->stores;
+	const struct geometry_store *stores = logs->geometry->stores;
 
-	return !(shape_translate(&a->members.shape, a->state.members, &b->members.shape) &
+	return !(geometry_translate(&a->members.geometry, a->state.members, &b->members.geometry) &
 		 b->state.members) &&
-	       a->state.generation > last_generation_in(b, stores[a - survey->stores].id) + 1 &&
-	       b->state.generation > last_generation_in(a, stores[b - survey->stores].id) + 1;
+	       a->state.generation > last_generation_in(b, stores[a - logs->stores].id) + 1 &&
+	       b->state.generation > last_generation_in(a, stores[b - logs->stores].id) + 1;
 }
 
 /*
  * A log that is unfinished here may have been sealed elsewhere, by a controller that missed the
  * repeat of the last change of members. Those that it took for agreed may then have a quorum.
  */
-static void heed_unsealed_logs(struct survey *survey)
+static void heed_unsealed_logs(struct log_scan *logs)
 {
 	AUTO_FREE struct log_members *members = xcalloc(1, sizeof(*members));
 	AUTO_FREE void *data = xaligned(LOG_BLOCK_BYTES);
 
-	for_each_device(device, survey->witnesses & survey->members) {
-		const struct testimony *store = &survey->stores[device];
+	for_each_device(device, logs->witnesses & logs->members) {
+		const struct store_log *store = &logs->stores[device];
 
-		if (survey->agreed != survey->members || !store->unsealed_id ||
-		    store->seen <= survey->newest->state.generation)
+		if (logs->agreed != logs->members || !store->unsealed_id ||
+		    store->seen <= logs->newest->state.generation)
 			continue;
-		if (read_blocks(survey, device, store->seen_place, LOG_MEMBERS_BLOCK, 1, data))
-			survey->agreed = shape_all(survey->shape);
+		if (read_blocks(logs, device, store->seen_place, LOG_MEMBERS_BLOCK, 1, data))
+			logs->agreed = geometry_all(logs->geometry);
 		else if (log_decode_members(data, store->unsealed_id, members))
-			survey->agreed =
-				shape_translate(&members->shape, members->agreed, survey->shape) ?:
-					survey->members;
+			logs->agreed =
+				geometry_translate(&members->geometry, members->agreed, logs->geometry) ?:
+					logs->members;
 	}
 }
 
-static void judge(struct survey *survey)
+static void judge(struct log_scan *logs)
 {
-	const struct testimony *newest = survey->newest;
+	const struct store_log *newest = logs->newest;
 
-	survey->members = shape_translate(&newest->members.shape, newest->state.members,
-					  survey->shape);
-	survey->agreed =
-		shape_translate(&newest->members.shape, newest->members.agreed, survey->shape) ?:
-			survey->members;
-	for_each_device(device, survey->at_hand) {
-		const struct testimony *store = &survey->stores[device];
+	logs->members = geometry_translate(&newest->members.geometry, newest->state.members,
+					   logs->geometry);
+	logs->agreed =
+		geometry_translate(&newest->members.geometry, newest->members.agreed, logs->geometry) ?:
+			logs->members;
+	for_each_device(device, logs->online) {
+		const struct store_log *store = &logs->stores[device];
 
-		survey->seen = MAX(survey->seen, store->seen);
+		logs->seen = MAX(logs->seen, store->seen);
 		if (store->err)
 			continue;
-		survey->witnesses |= DEVICE_BIT(device);
-		if (ran_apart(survey, newest, store) ||
+		logs->witnesses |= DEVICE_BIT(device);
+		if (ran_apart(logs, newest, store) ||
 		    store->state.generation > newest->state.generation)
-			survey->diverged |= DEVICE_BIT(device);
-		else if (store->seen + 1 < survey_last_generation(survey, device))
-			survey->rolled_back |= DEVICE_BIT(device);
+			logs->diverged |= DEVICE_BIT(device);
+		else if (store->seen + 1 < log_scan_last_generation(logs, device))
+			logs->rolled_back |= DEVICE_BIT(device);
 		else if (store->state.generation == newest->state.generation)
-			survey->current |= DEVICE_BIT(device);
+			logs->current |= DEVICE_BIT(device);
 	}
 }
 
-int survey_take(struct survey *survey)
+int log_scan_read(struct log_scan *logs)
 {
-	for_each_device(device, survey->at_hand) {
-		survey->stores[device].err = read_heads(survey, device);
-		if (survey->stores[device].err == -EPROTO)
+	for_each_device(device, logs->online) {
+		logs->stores[device].err = read_heads(logs, device);
+		if (logs->stores[device].err == -EPROTO)
 			return -EPROTO;
 	}
-	for_each_device(device, survey->at_hand) {
-		struct testimony *store = &survey->stores[device];
+	for_each_device(device, logs->online) {
+		struct store_log *store = &logs->stores[device];
 
-		store->err = store->err ?: follow_log(survey, device);
+		store->err = store->err ?: follow_log(logs, device);
 		if (store->state.members &&
-		    (!survey->activation || store->head.activation == survey->activation) &&
-		    (!survey->newest || store->state.generation > survey->newest->state.generation))
-			survey->newest = store;
+		    (!logs->activation || store->head.activation == logs->activation) &&
+		    (!logs->newest || store->state.generation > logs->newest->state.generation))
+			logs->newest = store;
 	}
-	if (!survey->newest)
+	if (!logs->newest)
 		return -ENODATA;
-	judge(survey);
-	heed_unsealed_logs(survey);
+	judge(logs);
+	heed_unsealed_logs(logs);
 	return 0;
 }
 
-uint64_t survey_last_generation(const struct survey *survey, uint32_t device)
+uint64_t log_scan_last_generation(const struct log_scan *logs, uint32_t device)
 {
-	return last_generation_in(survey->newest, survey->shape->stores[device].id);
+	return last_generation_in(logs->newest, logs->geometry->stores[device].id);
 }
 
 /*
@@ -247,25 +247,25 @@ uint64_t survey_last_generation(const struct survey *survey, uint32_t device)
  * last change of members did not reach them all, those from before may have a quorum of their own.
  * One that has been rolled back may have forgotten that it went on with those that are absent.
  */
-bool survey_has_quorum(const struct survey *survey)
+bool log_scan_has_quorum(const struct log_scan *logs)
 {
-	uint64_t voters = survey->members, witnesses = survey->witnesses;
+	uint64_t voters = logs->members, witnesses = logs->witnesses;
 
-	if ((survey->members | survey->agreed) & ~witnesses)
-		witnesses &= ~survey->rolled_back;
+	if ((logs->members | logs->agreed) & ~witnesses)
+		witnesses &= ~logs->rolled_back;
 	for_each_device(device, witnesses) {
-		if (survey->stores[device].head.log_id != survey->newest->head.log_id)
+		if (logs->stores[device].head.log_id != logs->newest->head.log_id)
 			voters &= ~DEVICE_BIT(device);
 	}
-	return shape_has_quorum(survey->shape, voters, witnesses) &&
-	       (survey->agreed == survey->members ||
-		shape_has_quorum(survey->shape, survey->agreed, witnesses));
+	return geometry_has_quorum(logs->geometry, voters, witnesses) &&
+	       (logs->agreed == logs->members ||
+		geometry_has_quorum(logs->geometry, logs->agreed, witnesses));
 }
 
-bool survey_is_clean(const struct survey *survey)
+bool log_scan_is_clean(const struct log_scan *logs)
 {
-	return survey->newest->state.clean &&
-	       !(survey->members & survey->witnesses & survey_usable(survey) & ~survey->current);
+	return logs->newest->state.clean &&
+	       !(logs->members & logs->witnesses & log_scan_usable(logs) & ~logs->current);
 }
 
 static bool apply_run(struct table *table, uint32_t device, const struct log_entry *entry)
@@ -274,7 +274,7 @@ static bool apply_run(struct table *table, uint32_t device, const struct log_ent
 
 	if ((uint64_t)entry->slot + entry->nr > map->stores[device].nr_slots ||
 	    (entry->kind != ENTRY_FREE &&
-	     (uint64_t)entry->extent + entry->nr > shape_nr_extents(table->shape)))
+	     (uint64_t)entry->extent + entry->nr > geometry_nr_extents(table->geometry)))
 		return false;
 	for (uint32_t i = 0; i < entry->nr; i++) {
 		uint32_t slot = map_slot(map, device, entry->slot + i);
@@ -318,14 +318,14 @@ static bool apply_member(struct table *table, uint32_t device, const struct log_
 }
 
 /* An active pool's table may have lost a store that the log still names. */
-static bool apply(const struct survey *survey, struct table *table, const uint32_t *devices,
+static bool apply(const struct log_scan *logs, struct table *table, const uint32_t *devices,
 		  const struct log_block *block)
 {
 	for (const struct log_entry *entry = block->entries, *end = entry + block->nr_entries;
 	     entry < end; entry++) {
 		uint32_t device = entry->device < HOTBLK_MAX_DEVICES ? devices[entry->device] : 0;
 
-		if (!device && survey->activation)
+		if (!device && logs->activation)
 			continue;
 		if (!device || entry->kind > ENTRY_MEMBER)
 			return false;
@@ -351,14 +351,14 @@ static void mark_coded(struct table *table)
 }
 
 /* Writes that were in flight or unflushed may have reached some copies and not others. */
-static void choose_references(const struct survey *survey, uint64_t usable, struct table *table)
+static void choose_references(const struct log_scan *logs, uint64_t usable, struct table *table)
 {
 	for (uint32_t slot = 0; slot < table->map.nr_slots; slot++) {
 		uint32_t extent = table_extent(table, slot), reference, other;
 
 		if (!table_is_first(table, slot))
 			continue;
-		reference = table_reference(table, extent, usable & survey->current);
+		reference = table_reference(table, extent, usable & logs->current);
 		if (reference == NO_SLOT || table->marks[reference] & MARK_UNSYNCED)
 			reference = table_reference(table, extent, usable);
 		if (reference == NO_SLOT)
@@ -369,38 +369,39 @@ static void choose_references(const struct survey *survey, uint64_t usable, stru
 	}
 }
 
-int survey_load(const struct survey *survey, uint64_t usable, struct table *table)
+int log_scan_load(const struct log_scan *logs, uint64_t usable, struct table *table)
 {
-	const struct testimony *newest = survey->newest;
-	AUTO_WINDOW struct window window = window_open(survey, newest - survey->stores,
-						       WINDOW_BLOCKS, newest->nr_blocks);
+	const struct store_log *newest = logs->newest;
+	AUTO_WINDOW struct window window = window_open(logs, newest - logs->stores, WINDOW_BLOCKS,
+						       newest->nr_blocks);
 	uint32_t devices[HOTBLK_MAX_DEVICES] = {};
 	struct log_block block;
 
-	for_each_device(device, shape_all(&newest->members.shape))
-		devices[device] = shape_find(table->shape, newest->members.shape.stores[device].id);
+	for_each_device(device, geometry_all(&newest->members.geometry))
+		devices[device] = geometry_find(table->geometry,
+						newest->members.geometry.stores[device].id);
 	for (uint32_t number = LOG_FIRST_BLOCK; number < newest->nr_blocks; number++) {
 		const void *data = window_block(&window, number);
 
 		if (!(data && log_decode_block(data, newest->head.log_id, number, &block)) &&
-		    !read_any(survey, newest->head.log_id, number, &block))
+		    !read_any(logs, newest->head.log_id, number, &block))
 			return -EBADMSG;
-		if (!apply(survey, table, devices, &block))
+		if (!apply(logs, table, devices, &block))
 			return -EBADMSG;
 	}
-	if (!survey->activation && !survey_is_clean(survey))
-		choose_references(survey, usable, table);
+	if (!logs->activation && !log_scan_is_clean(logs))
+		choose_references(logs, usable, table);
 	mark_coded(table);
 	return 0;
 }
 
-int survey_load_stripes(const struct survey *survey, struct table *table)
+int log_scan_load_stripes(const struct log_scan *logs, struct table *table)
 {
 	CLEANUP(table_destroy) struct table durable = {};
 	int err;
 
-	table_init(&durable, table->shape);
-	err = survey_load(survey, 0, &durable);
+	table_init(&durable, table->geometry);
+	err = log_scan_load(logs, 0, &durable);
 	for (uint32_t i = 0; !err && i < durable.stripes.nr; i++) {
 		const struct stripe *stripe = index_at(&durable.stripes, i);
 

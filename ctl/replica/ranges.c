@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "map/ranges.h"
+#include "replica/ranges.h"
 
 static bool append(struct ranges *set, uint32_t first, uint32_t end)
 {

@@ -3,11 +3,11 @@
  * A table's stripes. No member is ever written in place: a position keeps its contents for as long
  * as the stripe lasts, even when its extent has gone elsewhere.
  */
-#ifndef HOTBLK_POOL_STRIPES_H
-#define HOTBLK_POOL_STRIPES_H
+#ifndef HOTBLK_REPLICA_STRIPES_H
+#define HOTBLK_REPLICA_STRIPES_H
 
-#include "pool/code.h"
-#include "pool/table.h"
+#include "replica/code.h"
+#include "replica/table.h"
 
 #define MARKS_OF_MEMBER (MARK_MEMBER | MARK_WOVEN | MARK_DAMAGED | MARK_CORRUPT | MARK_FENCED)
 

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The controller's picture of the replica map. It does no I/O. */
-#ifndef HOTBLK_MAP_MAP_H
-#define HOTBLK_MAP_MAP_H
+/* The controller's copy of the replica map. It does no I/O. */
+#ifndef HOTBLK_REPLICA_MAP_H
+#define HOTBLK_REPLICA_MAP_H
 
 #include "hotblk_netlink.h"
 #include "util/base.h"

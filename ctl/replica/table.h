@@ -1,10 +1,10 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /* A pool's map in memory: each slot's extent, how the copy stands, and what that adds up to. */
-#ifndef HOTBLK_POOL_TABLE_H
-#define HOTBLK_POOL_TABLE_H
+#ifndef HOTBLK_REPLICA_TABLE_H
+#define HOTBLK_REPLICA_TABLE_H
 
-#include "map/map.h"
-#include "pool/format.h"
+#include "replica/map.h"
+#include "meta/log_format.h"
 #include "util/index.h"
 
 enum mark {
@@ -38,7 +38,7 @@ enum mark {
 		} else
 
 struct table {
-	const struct shape *shape;
+	const struct geometry *geometry;
 	struct map map;
 	uint32_t *marks;
 	struct index stripes; /* by their numbers */
@@ -47,7 +47,7 @@ struct table {
 	bool stripes_unknown; /* then each is taken to be whole, and no safer than it must be */
 };
 
-/* In extents, by the stores that are at hand. */
+/* In extents, by the stores that are online. */
 struct census_of_pool {
 	uint64_t nr_used;
 	/* By the failure domains that have them, up to "copies". */
@@ -59,7 +59,7 @@ struct census_of_pool {
 	uint64_t nr_free; /* that could be written with all their copies */
 };
 
-void table_init(struct table *table, const struct shape *shape);
+void table_init(struct table *table, const struct geometry *geometry);
 void table_destroy(struct table *table);
 void table_add(struct table *table, const struct hotblk_marked *marked);
 

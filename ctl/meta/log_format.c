@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <xxhash.h>
 
-#include "pool/format.h"
+#include "meta/log_format.h"
 #include "util/codec.h"
 
 #define MAGIC "HOTBLKMP"
@@ -95,17 +95,18 @@ int log_decode_head(const void *data, const uuid_t pool_id, struct log_head *hea
 
 static void code_members(struct codec *codec, struct log_members *members)
 {
-	struct shape *shape = &members->shape;
+	struct geometry *geometry = &members->geometry;
 	uint64_t nr_slots = 0;
 
-	code_u64(codec, &shape->sectors);
-	code_u32(codec, &shape->extent_sectors);
-	code_u32(codec, &shape->copies);
-	code_u32(codec, &shape->nr_devices);
-	codec->valid &= shape->nr_devices > 1 && shape->nr_devices <= HOTBLK_MAX_DEVICES &&
-			shape->sectors <= (uint64_t)HOTBLK_MAX_EXTENTS * shape->extent_sectors;
-	for (uint32_t i = 1; codec->valid && i < shape->nr_devices; i++) {
-		struct shape_store *store = &shape->stores[i];
+	code_u64(codec, &geometry->sectors);
+	code_u32(codec, &geometry->extent_sectors);
+	code_u32(codec, &geometry->copies);
+	code_u32(codec, &geometry->nr_devices);
+	codec->valid &= geometry->nr_devices > 1 && geometry->nr_devices <= HOTBLK_MAX_DEVICES &&
+			geometry->sectors <=
+				(uint64_t)HOTBLK_MAX_EXTENTS * geometry->extent_sectors;
+	for (uint32_t i = 1; codec->valid && i < geometry->nr_devices; i++) {
+		struct geometry_store *store = &geometry->stores[i];
 
 		code_bytes(codec, store->id, sizeof(uuid_t));
 		code_u64(codec, &store->start_sector);
@@ -133,7 +134,7 @@ bool log_decode_members(const void *data, uint64_t log_id, struct log_members *m
 
 	memset(members, 0, sizeof(*members));
 	code_members(&codec, members);
-	members->agreed &= codec.valid ? shape_all(&members->shape) : 0;
+	members->agreed &= codec.valid ? geometry_all(&members->geometry) : 0;
 	return codec.valid;
 }
 
@@ -191,7 +192,7 @@ uint64_t log_plan_area(uint64_t store_bytes, uint64_t pool_slots)
 	return LOG_AREA_OFFSET + roundup(MAX(least_bytes, store_bytes / SHARE_OF_STORE), MIB);
 }
 
-uint32_t log_room(const struct shape_store *store)
+uint32_t log_room(const struct geometry_store *store)
 {
 	uint64_t first = LOG_AREA_OFFSET / SECTOR_BYTES;
 
@@ -199,16 +200,16 @@ uint32_t log_room(const struct shape_store *store)
 		   INT32_MAX);
 }
 
-uint32_t log_least_room(const struct shape *shape)
+uint32_t log_least_room(const struct geometry *geometry)
 {
 	uint64_t nr_slots = 0;
 
-	for_each_device(device, shape_all(shape))
-		nr_slots += shape->stores[device].nr_slots;
+	for_each_device(device, geometry_all(geometry))
+		nr_slots += geometry->stores[device].nr_slots;
 	return blocks_for(nr_slots);
 }
 
-uint64_t log_offset(const struct shape_store *store, uint32_t place, uint32_t block)
+uint64_t log_offset(const struct geometry_store *store, uint32_t place, uint32_t block)
 {
 	return LOG_AREA_OFFSET + ((uint64_t)place * log_room(store) + block) * LOG_BLOCK_BYTES;
 }

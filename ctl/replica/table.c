@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "pool/stripes.h"
+#include "replica/stripes.h"
 #include "util/heap.h"
 
 #define MAX_RESERVE 16
@@ -10,14 +10,14 @@ _Static_assert(MARK_UNSYNCED == HOTBLK_MARK_UNSYNCED && MARK_FROZEN == HOTBLK_MA
 		       MARK_UNFLUSHED == HOTBLK_MARK_UNFLUSHED && MARK_CODED == HOTBLK_MARK_CODED,
 	       "the kernel's marks are taken as they are");
 
-void table_init(struct table *table, const struct shape *shape)
+void table_init(struct table *table, const struct geometry *geometry)
 {
 	uint32_t nr_slots[HOTBLK_MAX_DEVICES] = {};
 
-	for_each_device(device, shape_all(shape))
-		nr_slots[device] = shape->stores[device].nr_slots;
-	table->shape = shape;
-	map_init(&table->map, nr_slots, shape->nr_devices);
+	for_each_device(device, geometry_all(geometry))
+		nr_slots[device] = geometry->stores[device].nr_slots;
+	table->geometry = geometry;
+	map_init(&table->map, nr_slots, geometry->nr_devices);
 	table->marks = xcalloc(table->map.nr_slots, sizeof(*table->marks));
 	table->stripe_of = xcalloc(table->map.nr_slots, sizeof(*table->stripe_of));
 	table->stripes = (struct index){ .entry_bytes = sizeof(struct stripe) };
@@ -60,17 +60,18 @@ uint64_t table_holders(const struct table *table, uint32_t extent, uint32_t with
 
 uint32_t table_protection(const struct table *table, uint32_t extent, uint64_t stores)
 {
-	uint32_t plain = shape_count_domains(table->shape,
-					     table_holders(table, extent, 0, MARK_DAMAGED) &
-						     stores);
+	uint32_t plain = geometry_count_domains(table->geometry,
+						table_holders(table, extent, 0, MARK_DAMAGED) &
+							stores);
 	uint32_t member = stripes_member(table, extent);
 
 	if (table->stripes_unknown && table_holders(table, extent, MARK_CODED, 0))
 		return MAX(plain + 1,
-			   table->shape->copies + 1 -
-				   MIN(table->shape->copies,
-				       shape_count_domains(table->shape,
-							   shape_all(table->shape) & ~stores))) -
+			   table->geometry->copies + 1 -
+				   MIN(table->geometry->copies,
+				       geometry_count_domains(table->geometry,
+							      geometry_all(table->geometry) &
+								      ~stores))) -
 		       1;
 	return member == NO_SLOT ?
 		       plain :
@@ -106,8 +107,8 @@ bool table_is_first(const struct table *table, uint32_t slot)
 
 uint64_t table_offset(const struct table *table, uint32_t slot)
 {
-	return table->shape->stores[table_device(table, slot)].start_sector * SECTOR_BYTES +
-	       map_store_slot(&table->map, slot) * shape_extent_bytes(table->shape);
+	return table->geometry->stores[table_device(table, slot)].start_sector * SECTOR_BYTES +
+	       map_store_slot(&table->map, slot) * geometry_extent_bytes(table->geometry);
 }
 
 uint32_t table_reserve(const struct table *table, uint32_t device)
@@ -120,12 +121,12 @@ uint32_t table_reserve(const struct table *table, uint32_t device)
 /* Each extent takes a slot in each of several domains, so the roomiest may not all count. */
 uint64_t table_free_extents(const struct table *table, uint64_t stores)
 {
-	const struct shape *shape = table->shape;
+	const struct geometry *geometry = table->geometry;
 	uint64_t room[HOTBLK_MAX_DEVICES] = {}, total = 0, most;
 	uint32_t nr = 0, copies;
 
 	for (; stores; nr++) {
-		uint64_t mates = shape_domain_mates(shape, stores & -stores) & stores;
+		uint64_t mates = geometry_domain_mates(geometry, stores & -stores) & stores;
 
 		for_each_device(device, mates)
 			room[nr] += MAX(table->map.stores[device].nr_free,
@@ -134,7 +135,7 @@ uint64_t table_free_extents(const struct table *table, uint64_t stores)
 		total += room[nr];
 		stores &= ~mates;
 	}
-	copies = MIN(shape->copies, nr);
+	copies = MIN(geometry->copies, nr);
 	for (most = copies ? total / copies : 0; copies > 1; copies--) {
 		uint64_t *roomiest = room;
 
@@ -167,10 +168,10 @@ void table_census(const struct table *table, uint64_t stores, uint64_t fast,
 		if (table->marks[slot] & (MARK_FRESH | MARK_FROZEN) &&
 		    !(table_holders(table, extent, 0, 0) & ~stores))
 			protection = MAX(protection,
-					 MIN(table->shape->copies,
-					     shape_count_domains(table->shape, stores)));
+					 MIN(table->geometry->copies,
+					     geometry_count_domains(table->geometry, stores)));
 		census->nr_used++;
-		census->by_protection[MIN(protection, table->shape->copies)]++;
+		census->by_protection[MIN(protection, table->geometry->copies)]++;
 		census->least_protection = MIN(census->least_protection, protection);
 		if (table_holders(table, extent, MARK_CODED, 0)) {
 			census->nr_coded++;
@@ -179,7 +180,7 @@ void table_census(const struct table *table, uint64_t stores, uint64_t fast,
 		}
 		census->nr_unsynced += !!(table_holders(table, extent, MARK_UNSYNCED, 0) & stores);
 		census->nr_hot += table_holders(table, extent, 0, 0) & fast ||
-				  protection > table->shape->copies;
+				  protection > table->geometry->copies;
 	}
 }
 

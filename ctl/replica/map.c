@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "map/map.h"
+#include "replica/map.h"
 
 #define WORD_BITS 64
 

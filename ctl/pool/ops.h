@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /* All that a pool's logic needs of the world. */
-#ifndef HOTBLK_POOL_HOST_H
-#define HOTBLK_POOL_HOST_H
+#ifndef HOTBLK_POOL_OPS_H
+#define HOTBLK_POOL_OPS_H
 
 #include "hotblk_netlink.h"
 #include "util/base.h"
@@ -19,7 +19,7 @@ struct pool_state {
 typedef void marked_fn(void *context, const struct hotblk_marked *marked);
 
 /* But for the first two these are netlink's commands, and an error of theirs ends the pool's work. */
-struct pool_host {
+struct pool_ops {
 	int (*read)(void *host, uint32_t device, void *data, size_t bytes, uint64_t offset);
 	void (*submit)(void *host, uint32_t device, struct loop_transfer *transfer);
 	int (*change)(void *host, struct hotblk_change *changes, uint32_t nr);

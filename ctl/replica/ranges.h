@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /* A small set of extents, kept as sorted ranges that do not touch. */
-#ifndef HOTBLK_MAP_RANGES_H
-#define HOTBLK_MAP_RANGES_H
+#ifndef HOTBLK_REPLICA_RANGES_H
+#define HOTBLK_REPLICA_RANGES_H
 
 #include "util/base.h"
 

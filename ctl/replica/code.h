@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /* Reed-Solomon codes with a Cauchy matrix: k positions of data, and then m of parity. */
-#ifndef HOTBLK_POOL_CODE_H
-#define HOTBLK_POOL_CODE_H
+#ifndef HOTBLK_REPLICA_CODE_H
+#define HOTBLK_REPLICA_CODE_H
 
 #include "util/base.h"
 

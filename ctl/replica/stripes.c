@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "pool/stripes.h"
+#include "replica/stripes.h"
 
 struct stripe *stripe_find(const struct table *table, uint32_t number)
 {
@@ -135,7 +135,7 @@ bool stripes_decode(const struct table *table, uint32_t slot, uint64_t stores, s
 {
 	const struct stripe *stripe = stripe_at(table, slot);
 	uint32_t own = stripe_position(stripe, slot), positions[CODE_MAX_WIDTH] = {}, nr = 0;
-	size_t bytes = shape_extent_bytes(table->shape);
+	size_t bytes = geometry_extent_bytes(table->geometry);
 	AUTO_FREE uint8_t *buffers = xaligned(stripe->code.k * bytes);
 	uint8_t *in[CODE_MAX_WIDTH];
 	struct coder coder;

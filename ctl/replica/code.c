@@ -2,7 +2,7 @@
 #include <isa-l/crc.h>
 #include <isa-l/erasure_code.h>
 
-#include "pool/code.h"
+#include "replica/code.h"
 
 #define USUAL_WIDTH 10U
 #define USUAL_PARITY 4U

@@ -4,10 +4,10 @@
  * members, a snapshot of the whole map, and then a block for each commit. docs/formats.md
  * has the layout.
  */
-#ifndef HOTBLK_POOL_FORMAT_H
-#define HOTBLK_POOL_FORMAT_H
+#ifndef HOTBLK_META_LOG_FORMAT_H
+#define HOTBLK_META_LOG_FORMAT_H
 
-#include "pool/shape.h"
+#include "replica/geometry.h"
 
 #define LOG_AREA_OFFSET MIB
 #define LOG_BLOCK_BYTES (4 * KIB)
@@ -34,7 +34,7 @@ struct log_head {
 };
 
 struct log_members {
-	struct shape shape;
+	struct geometry geometry;
 	uint64_t last_generation[HOTBLK_MAX_DEVICES]; /* that each was a member in */
 	uint64_t agreed; /* the last members that were known to count before this log; or 0 */
 };
@@ -76,8 +76,8 @@ bool log_decode_block(const void *data, uint64_t log_id, uint32_t number, struct
 /* Where a new store's slots begin, in a pool that has @pool_slots with its own. */
 uint64_t log_plan_area(uint64_t store_bytes, uint64_t pool_slots);
 /* How many blocks each of a store's two logs can have, and how many the pool's may need. */
-uint32_t log_room(const struct shape_store *store);
-uint32_t log_least_room(const struct shape *shape);
-uint64_t log_offset(const struct shape_store *store, uint32_t place, uint32_t block);
+uint32_t log_room(const struct geometry_store *store);
+uint32_t log_least_room(const struct geometry *geometry);
+uint64_t log_offset(const struct geometry_store *store, uint32_t place, uint32_t block);
 
 #endif

@@ -1,9 +1,9 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /* Reads the logs on a pool's stores, finds the map that counts, and says who may join in. */
-#ifndef HOTBLK_POOL_SURVEY_H
-#define HOTBLK_POOL_SURVEY_H
+#ifndef HOTBLK_META_LOG_SCAN_H
+#define HOTBLK_META_LOG_SCAN_H
 
-#include "pool/table.h"
+#include "replica/table.h"
 
 /*
  * A new log's generation is this far above all that its stores have seen. One that is
@@ -12,7 +12,7 @@
 #define GENERATION_LEAP 3
 
 /* What one store says. */
-struct testimony {
+struct store_log {
 	int err; /* -ENODATA without a whole log, -EIO if it may have one that cannot be read */
 	uint32_t place; /* of that log */
 	uint64_t seen; /* the highest generation on it, of an unfinished log too */
@@ -24,20 +24,20 @@ struct testimony {
 	uint32_t nr_blocks;
 };
 
-struct survey {
+struct log_scan {
 	/* The caller's to set. */
-	const struct shape *shape;
+	const struct geometry *geometry;
 	int (*read)(void *context, uint32_t device, void *data, size_t bytes, uint64_t offset);
 	void *context;
-	uint64_t at_hand;
+	uint64_t online;
 	uint64_t activation; /* of a pool that is active: only its own maps count; or 0 */
 
-	/* The sets are by the numbers in @shape. */
-	struct testimony stores[HOTBLK_MAX_DEVICES];
-	const struct testimony *newest;
+	/* The sets are by the numbers in @geometry. */
+	struct store_log stores[HOTBLK_MAX_DEVICES];
+	const struct store_log *newest;
 	uint64_t members; /* of the newest map */
 	uint64_t agreed; /* the last members that are known to have counted */
-	uint64_t witnesses; /* those at hand that would know of a newer one */
+	uint64_t witnesses; /* those online that would know of a newer one */
 	uint64_t current; /* those that have all of it */
 	uint64_t diverged; /* they have run without its members */
 	uint64_t rolled_back; /* they have less than they once had */
@@ -45,23 +45,23 @@ struct survey {
 };
 
 /* Neither prints. -ENODATA if no store has a map, -EPROTO if one is of a later format. */
-int survey_take(struct survey *survey);
+int log_scan_read(struct log_scan *logs);
 /*
- * Fills an empty table, whose shape has all of the map's stores. -EBADMSG if a block is bad on
+ * Fills an empty table, whose geometry has all of the map's stores. -EBADMSG if a block is bad on
  * each store. After an unclean stop one copy of each extent is synced, and on a @usable store.
  */
-int survey_load(const struct survey *survey, uint64_t usable, struct table *table);
+int log_scan_load(const struct log_scan *logs, uint64_t usable, struct table *table);
 /* For an active pool: adds the stripes to a table that has the kernel's copies. */
-int survey_load_stripes(const struct survey *survey, struct table *table);
+int log_scan_load_stripes(const struct log_scan *logs, struct table *table);
 
-bool survey_has_quorum(const struct survey *survey);
-bool survey_is_clean(const struct survey *survey);
+bool log_scan_has_quorum(const struct log_scan *logs);
+bool log_scan_is_clean(const struct log_scan *logs);
 /* The last generation that the store was a member in, or 0. */
-uint64_t survey_last_generation(const struct survey *survey, uint32_t device);
+uint64_t log_scan_last_generation(const struct log_scan *logs, uint32_t device);
 
-static inline uint64_t survey_usable(const struct survey *survey)
+static inline uint64_t log_scan_usable(const struct log_scan *logs)
 {
-	return survey->at_hand & ~survey->diverged & ~survey->rolled_back;
+	return logs->online & ~logs->diverged & ~logs->rolled_back;
 }
 
 #endif

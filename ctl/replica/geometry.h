@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /* What a pool is made of, and which sets of its stores may carry it on. */
-#ifndef HOTBLK_POOL_SHAPE_H
-#define HOTBLK_POOL_SHAPE_H
+#ifndef HOTBLK_REPLICA_GEOMETRY_H
+#define HOTBLK_REPLICA_GEOMETRY_H
 
 #include <uuid/uuid.h>
 
@@ -19,7 +19,7 @@
 	     device##_left &= device##_left - 1)
 /* NOLINTEND(bugprone-macro-parentheses) */
 
-struct shape_store {
+struct geometry_store {
 	uuid_t id;
 	uint64_t start_sector;
 	uint32_t nr_slots;
@@ -27,42 +27,42 @@ struct shape_store {
 };
 
 /* Its stores are numbered from 1, as the kernel's are. */
-struct shape {
+struct geometry {
 	uuid_t id;
 	uint64_t sectors;
 	uint32_t extent_sectors;
 	uint32_t copies;
 	uint32_t nr_devices;
-	struct shape_store stores[HOTBLK_MAX_DEVICES];
+	struct geometry_store stores[HOTBLK_MAX_DEVICES];
 };
 
 /* The store's number, or 0. */
-uint32_t shape_find(const struct shape *shape, const uuid_t id);
+uint32_t geometry_find(const struct geometry *geometry, const uuid_t id);
 /* The same stores by their numbers in @to. Those that it lacks are left out. */
-uint64_t shape_translate(const struct shape *from, uint64_t set, const struct shape *to);
+uint64_t geometry_translate(const struct geometry *from, uint64_t set, const struct geometry *to);
 
 /* All the stores that are in a domain with one of @set. */
-uint64_t shape_domain_mates(const struct shape *shape, uint64_t set);
-uint32_t shape_count_domains(const struct shape *shape, uint64_t set);
+uint64_t geometry_domain_mates(const struct geometry *geometry, uint64_t set);
+uint32_t geometry_count_domains(const struct geometry *geometry, uint64_t set);
 
 /* May a running pool write its map without those of its @members that are not @left? */
-bool shape_may_go_on(const struct shape *shape, uint64_t members, uint64_t left);
-/* Is it certain that the members that are not @at_hand have not gone on alone? */
-bool shape_has_quorum(const struct shape *shape, uint64_t members, uint64_t at_hand);
+bool geometry_may_go_on(const struct geometry *geometry, uint64_t members, uint64_t left);
+/* Is it certain that the members that are not @online have not gone on alone? */
+bool geometry_has_quorum(const struct geometry *geometry, uint64_t members, uint64_t online);
 
-static inline uint64_t shape_all(const struct shape *shape)
+static inline uint64_t geometry_all(const struct geometry *geometry)
 {
-	return UINT64_MAX >> (HOTBLK_MAX_DEVICES - shape->nr_devices) & ~UINT64_C(1);
+	return UINT64_MAX >> (HOTBLK_MAX_DEVICES - geometry->nr_devices) & ~UINT64_C(1);
 }
 
-static inline uint64_t shape_extent_bytes(const struct shape *shape)
+static inline uint64_t geometry_extent_bytes(const struct geometry *geometry)
 {
-	return shape->extent_sectors * SECTOR_BYTES;
+	return geometry->extent_sectors * SECTOR_BYTES;
 }
 
-static inline uint32_t shape_nr_extents(const struct shape *shape)
+static inline uint32_t geometry_nr_extents(const struct geometry *geometry)
 {
-	return howmany(shape->sectors, shape->extent_sectors);
+	return howmany(geometry->sectors, geometry->extent_sectors);
 }
 
 #endif
