@@ -13,7 +13,7 @@
 #include "daemon/saver.h"
 #include "daemon/tenants.h"
 #include "heat/feed.h"
-#include "kernel/silence.h"
+#include "kernel/stall.h"
 #include "load/load.h"
 #include "mover/mover.h"
 #include "pool/pool.h"
@@ -68,7 +68,7 @@ struct controller {
 	struct device devices[HOTBLK_MAX_DEVICES];
 	bool awaiting_lock[HOTBLK_MAX_DEVICES]; /* an earlier controller's I/O has not ended */
 	uint32_t nr_fenced[HOTBLK_MAX_DEVICES]; /* slots */
-	struct silence silences[HOTBLK_MAX_DEVICES];
+	struct stall silences[HOTBLK_MAX_DEVICES];
 	uint64_t hung; /* a bit for each store whose transfers have been abandoned */
 	uint64_t overwritten; /* and for each that has lost its label */
 	struct controller *next_retired;

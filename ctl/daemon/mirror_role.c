@@ -3,7 +3,7 @@
 #include "daemon/report.h"
 #include "daemon/stores.h"
 #include "util/log.h"
-#include "volume/origin.h"
+#include "volume/mirror/origin.h"
 
 #define JOBS_AT_ONCE 64
 #define ALIASES_NS (10 * SECOND_NS) /* the tables below the origin may change at any time */

@@ -6,8 +6,8 @@
 #include <unistd.h>
 
 #include "daemon/questions.h"
+#include "meta/catalog.h"
 #include "util/log.h"
-#include "volume/catalog.h"
 
 #define PATIENCE_SECONDS 10
 

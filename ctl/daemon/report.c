@@ -3,8 +3,8 @@
 
 #include "daemon/controller.h"
 #include "daemon/report.h"
+#include "meta/catalog.h"
 #include "util/file.h"
-#include "volume/catalog.h"
 
 static char *report_path(const char *name)
 {

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "daemon/saver.h"
+#include "meta/saved_map.h"
 #include "util/log.h"
-#include "volume/saved_map.h"
 #include "volume/store.h"
 
 #define BUFFER_BLOCKS 64U
@@ -22,8 +22,7 @@ static bool labelled(const struct saver *saver, uint32_t device)
 	const struct kernel_device *store = &saver->kernel->devices[device];
 	AUTO_FREE struct label *label = xcalloc(1, sizeof(*label));
 
-	return saver->devices[device].fd >= 0 &&
-	       !store_read_label(&saver->devices[device], label) &&
+	return saver->devices[device].fd >= 0 && !label_read(&saver->devices[device], label) &&
 	       !uuid_compare(label->store_id, store->id) &&
 	       SAVED_MAP_OFFSET + nr_blocks(saver, device) * SAVED_BLOCK_BYTES <=
 		       store->start_sector * SECTOR_BYTES;

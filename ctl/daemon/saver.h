@@ -3,10 +3,10 @@
 #ifndef HOTBLK_DAEMON_SAVER_H
 #define HOTBLK_DAEMON_SAVER_H
 
+#include "device/device.h"
 #include "kernel/netlink.h"
 #include "policy/planner.h"
 #include "util/loop.h"
-#include "volume/device.h"
 
 struct saver {
 	/* The caller's to set. */

@@ -2,11 +2,11 @@
 #include <unistd.h>
 
 #include "daemon/settings.h"
+#include "device/device.h"
+#include "meta/catalog.h"
 #include "mover/mover.h"
 #include "util/file.h"
 #include "util/text.h"
-#include "volume/catalog.h"
-#include "volume/device.h"
 
 #define MAX_FILE_BYTES (64 * KIB)
 #define CGROUP_MOUNT "/sys/fs/cgroup"
@@ -26,7 +26,7 @@ static const struct config_key volume_keys[] = {
 	  86400 * SECOND_NS, false },
 	{ "heal_delay", CONFIG_DURATION, VOLUME(heal_delay_ns), 30 * SECOND_NS, 0,
 	  SECOND_NS * 7 * 86400, false },
-	{ "store_timeout", CONFIG_DURATION, VOLUME(store_timeout_ns), DEVICE_SILENCE_NS,
+	{ "store_timeout", CONFIG_DURATION, VOLUME(store_timeout_ns), DEVICE_TIMEOUT_NS,
 	  2 * SECOND_NS, 86400 * SECOND_NS, false },
 	{ "idle_check", CONFIG_DURATION, VOLUME(idle_check_ns), 10 * SECOND_NS, 0,
 	  SECOND_NS * 7 * 86400, false },

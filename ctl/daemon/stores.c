@@ -3,7 +3,7 @@
 #include "util/log.h"
 #include "util/units.h"
 #include "volume/fence.h"
-#include "volume/giving_up.h"
+#include "volume/hung.h"
 
 #define LOCK_TIMEOUT_NS (2 * SECOND_NS)
 #define TICKS_PER_SAMPLE 4
@@ -218,10 +218,10 @@ static uint64_t measure_silence(struct controller *self, uint32_t index)
 	struct progress_sample sample = {};
 
 	if (oldest[0] || oldest[1] || self->load.devices[index].counters.in_flight)
-		sample = silence_sample(device->devno);
+		sample = stall_sample(device->devno);
 	memcpy(sample.oldest, oldest, sizeof(oldest));
 	/* By ticks and not by the clock: the controller itself may have been held up. */
-	return silence_update(&self->silences[index], &sample, TICKS_PER_SAMPLE * PLANNER_TICK_NS);
+	return stall_update(&self->silences[index], &sample, TICKS_PER_SAMPLE * PLANNER_TICK_NS);
 }
 
 /* Those that have been silent for half the time may be about to follow. */

@@ -5,7 +5,18 @@
 
 #include <sys/types.h>
 
-#include "pool/ops.h"
+#include "hotblk_netlink.h"
+#include "util/base.h"
+
+#define KEEP_MODE UINT32_MAX
+
+struct pool_state {
+	uint32_t mode;
+	uint64_t generation;
+	uint64_t activation;
+};
+
+typedef void marked_fn(void *context, const struct hotblk_marked *marked);
 
 struct kernel_device {
 	dev_t devno;

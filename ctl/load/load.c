@@ -3,8 +3,8 @@
 #include <unistd.h>
 
 #include "load/load.h"
+#include "meta/label.h"
 #include "util/text.h"
-#include "volume/store.h"
 
 #define SMALL_PROBE_BYTES (4 * KIB)
 #define LARGE_PROBE_BYTES (256 * KIB)

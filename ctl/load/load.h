@@ -6,10 +6,10 @@
 #ifndef HOTBLK_LOAD_LOAD_H
 #define HOTBLK_LOAD_LOAD_H
 
+#include "device/device.h"
 #include "load/health.h"
 #include "policy/policy.h"
 #include "util/loop.h"
-#include "volume/device.h"
 
 struct load_device {
 	struct load *load;

@@ -3,10 +3,10 @@
 #ifndef HOTBLK_MOVER_MOVER_H
 #define HOTBLK_MOVER_MOVER_H
 
+#include "device/device.h"
 #include "kernel/netlink.h"
 #include "policy/planner.h"
 #include "util/loop.h"
-#include "volume/device.h"
 
 #define MOVER_MAX_LANES 32
 

@@ -3,6 +3,8 @@
 #include <uriparser/Uri.h>
 
 #include "net/address.h"
+#include "util/file.h"
+#include "util/host.h"
 #include "util/log.h"
 #include "util/text.h"
 #include "util/units.h"
@@ -202,4 +204,14 @@ struct device_path address_shown(const char *text)
 	text_hide_secrets(copy);
 	STRING_SET(shown.text, copy);
 	return shown;
+}
+
+void host_nqn(char nqn[ADDRESS_FIELD_BYTES])
+{
+	char id[UUID_STR_LEN];
+
+	if (file_read_line("/etc/nvme/hostnqn", nqn, ADDRESS_FIELD_BYTES) && nqn_valid(nqn))
+		return;
+	host_derive_id("", id);
+	snprintf(nqn, ADDRESS_FIELD_BYTES, UUID_NQN_PREFIX "%s", id);
 }

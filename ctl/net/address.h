@@ -8,6 +8,7 @@
 #define NVME_PORT 4420
 #define NBD_PORT 10809
 #define ADDRESS_FIELD_BYTES 256
+#define UUID_NQN_PREFIX "nqn.2014-08.org.nvmexpress:uuid:"
 
 enum transport {
 	TRANSPORT_NVME,
@@ -42,5 +43,7 @@ struct device_path address_shown(const char *text);
 
 /* It goes into the kernel's comma-separated options, and names folders in configfs. */
 bool nqn_valid(const char *text);
+/* This machine's NQN: the one in /etc/nvme/hostnqn, or else one made from its host id. */
+void host_nqn(char nqn[ADDRESS_FIELD_BYTES]);
 
 #endif

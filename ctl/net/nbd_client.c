@@ -60,7 +60,7 @@ static int shake_hands(struct nbd_handle *handle, const struct remote *remote)
  * The driver only shuts a socket down, and TCP would go on sending the writes in it. Nor does
  * the driver time out a read of which it has had a part. The probes also serve the watchdog.
  */
-static void limit_silence(int fd, const struct remote *remote)
+static void set_socket_timeouts(int fd, const struct remote *remote)
 {
 	int idle_seconds = MAX((int)remote_step_seconds(remote) / 2, 1);
 
@@ -101,7 +101,7 @@ int nbd_socket_open(struct nbd_socket *socket, const struct remote *remote)
 		return fail(-ENOSPC, "%s is empty", remote->address.place);
 
 	fd = libnbd.nbd_aio_get_fd(handle);
-	limit_silence(fd, remote);
+	set_socket_timeouts(fd, remote);
 	socket->server_fd = fcntl(fd, F_DUPFD_CLOEXEC, 0);
 	socket->fd = remote->address.tls ? nbd_relay_start(handle) : fcntl(fd, F_DUPFD_CLOEXEC, 0);
 	return socket->fd < 0 ?

@@ -7,10 +7,10 @@
 #include <unistd.h>
 
 #include "kernel/module.h"
-#include "net/host.h"
 #include "net/secret.h"
 #include "net/watchdog.h"
 #include "util/file.h"
+#include "util/host.h"
 #include "util/log.h"
 
 #define CONTROLLERS "/sys/class/nvme"

@@ -44,7 +44,7 @@ uint32_t remote_request_seconds(const struct remote *remote)
 				MAX(timeout_ns(remote), STORE_REQUEST_NS) / SECOND_NS;
 }
 
-uint64_t remote_silence_ns(const struct remote *remote)
+uint64_t remote_timeout_ns(const struct remote *remote)
 {
 	return MAX(timeout_ns(remote) - ABORTING_NS, timeout_ns(remote) / 2);
 }

@@ -46,7 +46,7 @@ uint32_t remote_step_seconds(const struct remote *remote);
 /* The driver's time-out for one request. */
 uint32_t remote_request_seconds(const struct remote *remote);
 /* How long a store's link, or a mirror volume's store, may be silent. */
-uint64_t remote_silence_ns(const struct remote *remote);
+uint64_t remote_timeout_ns(const struct remote *remote);
 /* How long a server has to answer a new connection. */
 uint64_t remote_greeting_ns(const struct remote *remote);
 bool remote_claimed(dev_t devno);

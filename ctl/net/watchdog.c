@@ -5,7 +5,7 @@
 #include <unistd.h>
 
 #include "kernel/netlink.h"
-#include "kernel/silence.h"
+#include "kernel/stall.h"
 #include "net/watchdog.h"
 #include "util/log.h"
 #include "util/process.h"
@@ -13,7 +13,7 @@
 #define PERIOD_NS (250 * MS_NS)
 #define PERIODS_UNANSWERED 4 /* far more than a round trip */
 /* A server that gathers writes in its cache can take this long to answer any of them. */
-#define POOL_SILENCE_NS (30 * SECOND_NS)
+#define POOL_STALL_NS (30 * SECOND_NS)
 
 /* A server that has no room for more still answers TCP's probes, however seldom they come. */
 static bool link_is_dead(const struct watchdog *self, uint32_t *nr_unanswered)
@@ -26,7 +26,7 @@ static bool link_is_dead(const struct watchdog *self, uint32_t *nr_unanswered)
 	*nr_unanswered = info.tcpi_retransmits || info.tcpi_probes ? *nr_unanswered + 1 : 0;
 	return info.tcpi_state != TCP_ESTABLISHED ||
 	       (*nr_unanswered >= PERIODS_UNANSWERED &&
-		info.tcpi_last_ack_recv * MS_NS >= remote_silence_ns(self->remote));
+		info.tcpi_last_ack_recv * MS_NS >= remote_timeout_ns(self->remote));
 }
 
 static bool serves_mirror_volume(dev_t devno)
@@ -40,13 +40,13 @@ static bool serves_mirror_volume(dev_t devno)
 }
 
 /* A mirror volume loses only speed by a wrong verdict, and its origin could be answering. */
-static bool disk_is_dead(const struct watchdog *self, struct silence *silence)
+static bool disk_is_dead(const struct watchdog *self, struct stall *stall)
 {
-	struct progress_sample sample = silence_sample(self->remote->devno);
-	uint64_t silent_ns = silence_update(silence, &sample, PERIOD_NS);
+	struct progress_sample sample = stall_sample(self->remote->devno);
+	uint64_t stalled_ns = stall_update(stall, &sample, PERIOD_NS);
 
-	return silent_ns > remote_silence_ns(self->remote) &&
-	       (silent_ns > POOL_SILENCE_NS || serves_mirror_volume(self->remote->devno));
+	return stalled_ns > remote_timeout_ns(self->remote) &&
+	       (stalled_ns > POOL_STALL_NS || serves_mirror_volume(self->remote->devno));
 }
 
 /* The file stays that of this connection, even if another comes to have the device's name. */
@@ -59,11 +59,11 @@ static bool is_connected(int witness_fd)
 
 static void watch(const struct watchdog *self, int witness_fd)
 {
-	struct silence silence = {};
+	struct stall stall = {};
 	uint32_t nr_unanswered = 0;
 
 	while (is_connected(witness_fd) && !link_is_dead(self, &nr_unanswered) &&
-	       !disk_is_dead(self, &silence))
+	       !disk_is_dead(self, &stall))
 		clock_sleep(PERIOD_NS);
 	/* The driver only shuts a socket down, and TCP would go on sending the writes in it. */
 	if (self->socket_fd >= 0) {

@@ -3,20 +3,9 @@
 #ifndef HOTBLK_POOL_OPS_H
 #define HOTBLK_POOL_OPS_H
 
-#include "hotblk_netlink.h"
-#include "util/base.h"
+#include "kernel/netlink.h"
 
 struct loop_transfer;
-
-#define KEEP_MODE UINT32_MAX
-
-struct pool_state {
-	uint32_t mode;
-	uint64_t generation;
-	uint64_t activation;
-};
-
-typedef void marked_fn(void *context, const struct hotblk_marked *marked);
 
 /* But for the first two these are netlink's commands, and an error of theirs ends the pool's work. */
 struct pool_ops {

@@ -3,8 +3,8 @@
 #ifndef HOTBLK_SYSTEM_EXPORTS_H
 #define HOTBLK_SYSTEM_EXPORTS_H
 
+#include "meta/catalog.h"
 #include "net/export.h"
-#include "volume/catalog.h"
 
 #define EXPORTS_FOLDER SETTINGS_FOLDER "/exports"
 

@@ -2,11 +2,11 @@
 #include <unistd.h>
 
 #include "kernel/mapper.h"
+#include "meta/catalog.h"
 #include "system/udev.h"
 #include "system/units.h"
 #include "util/file.h"
-#include "volume/catalog.h"
-#include "volume/origin.h"
+#include "volume/mirror/origin.h"
 
 /* One that has been active is the controller's to complete, or was stopped on purpose. */
 static bool waits(const struct record *record)

@@ -3,7 +3,7 @@
 #ifndef HOTBLK_SYSTEM_UDEV_H
 #define HOTBLK_SYSTEM_UDEV_H
 
-#include "volume/record.h"
+#include "meta/record.h"
 
 void udev_print_waiting_volume(dev_t devno);
 void udev_print_role(dev_t devno);

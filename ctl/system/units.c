@@ -4,12 +4,12 @@
 #include <unistd.h>
 
 #include "daemon/settings.h"
+#include "meta/catalog.h"
 #include "net/address.h"
 #include "system/exports.h"
 #include "system/units.h"
 #include "util/file.h"
 #include "util/log.h"
-#include "volume/catalog.h"
 
 #define GENERATED_FOLDER "/run/systemd/generator"
 #define STAMP "/hotblk.installed"

@@ -3,7 +3,7 @@
 #ifndef HOTBLK_SYSTEM_UNITS_H
 #define HOTBLK_SYSTEM_UNITS_H
 
-#include "volume/record.h"
+#include "meta/record.h"
 
 bool units_start_by_themselves(const struct record *record);
 /* The generator's work: the order of each volume in the catalog, and what starts it. */

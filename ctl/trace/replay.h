@@ -3,9 +3,9 @@
 #ifndef HOTBLK_TRACE_REPLAY_H
 #define HOTBLK_TRACE_REPLAY_H
 
+#include "device/device.h"
 #include "trace/spool.h"
 #include "util/histogram.h"
-#include "volume/device.h"
 
 #define REPLAY_MAX_DEPTH 512
 

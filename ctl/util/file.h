@@ -8,6 +8,9 @@
 
 #include "util/base.h"
 
+#define RUN_FOLDER "/run/hotblk"
+#define SETTINGS_FOLDER "/etc/hotblk"
+
 /* Returns the length, or -EFBIG if the file does not fit. */
 ssize_t file_read(const char *path, void *data, size_t max_bytes);
 

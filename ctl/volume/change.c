@@ -1,21 +1,22 @@
 // SPDX-License-Identifier: GPL-2.0
+#include "meta/catalog.h"
 #include "util/log.h"
 #include "util/loop.h"
 #include "util/units.h"
-#include "volume/catalog.h"
 #include "volume/change.h"
+#include "volume/commit.h"
 #include "volume/fence.h"
-#include "volume/giving_up.h"
-#include "volume/growth.h"
+#include "volume/grow.h"
+#include "volume/hung.h"
 #include "volume/lifecycle.h"
-#include "volume/plaintext.h"
+#include "volume/mirror/plaintext.h"
 
 /* The record keeps it. */
 static int take_out_of_table(struct volume *volume, uint32_t index, struct departure *departure)
 {
 	uint32_t in_table = volume_store_device(volume, index);
 	struct kernel_volume *table = &volume->kernel;
-	int err = volume_fail_hung_stores(volume, DEVICE_SILENCE_NS) ?:
+	int err = volume_fail_hung_stores(volume, DEVICE_TIMEOUT_NS) ?:
 			  fence_begin_departure(volume, index, departure);
 
 	if (err || !in_table)
@@ -80,9 +81,8 @@ static int check_not_origin(const struct volume *volume, const struct device *st
 static int find_by_label(const struct volume *volume, const struct device *store, int *former)
 {
 	AUTO_FREE struct label *label = xcalloc(1, sizeof(*label));
-	int index = store_read_label(store, label) ?
-			    -1 :
-			    record_find_store(&volume->record, label->store_id);
+	int index = label_read(store, label) ? -1 :
+					       record_find_store(&volume->record, label->store_id);
 
 	if (index < 0)
 		return 0;
@@ -134,7 +134,7 @@ static int bring_in(struct volume *volume, struct device *store)
 	if (!err)
 		return 0;
 	if (!device_open(store, devno, DEVICE_WRITE | DEVICE_EXCLUSIVE))
-		store_erase_label(store);
+		label_erase(store);
 	record->nr_stores--;
 	catalog_save(record, false);
 	return err;
@@ -204,13 +204,13 @@ static int erase_former_store(const struct record *record, const struct device *
 {
 	int err;
 
-	if (!device || store_labels_lost(device, store->id) == NR_LABELS ||
+	if (!device || label_count_overwritten(device, store->id) == NR_LABELS ||
 	    store_check(device, record, store)) {
 		plaintext_warn_if_left(store);
 		return 0;
 	}
 	err = plaintext_erase(device, record, store);
-	if (err || store_erase_label(device))
+	if (err || label_erase(device))
 		log_warning("%s is out of the volume, but keeps its label", store->path);
 	return err;
 }
@@ -233,7 +233,7 @@ int volume_remove_store(struct volume *volume, const char *text,
 		return err;
 	record_remove_store(&volume->record, index);
 	err = volume_publish_record(volume) ?: record ? record(volume) : 0;
-	answers = !err && store.fd >= 0 && device_answers(store.devno);
+	answers = !err && store.fd >= 0 && device_responds(store.devno);
 	if (answers)
 		err = device_wait_unlocked(&store);
 	err = fence_end_departure(&departure, answers && !err) ?: err;
@@ -310,7 +310,7 @@ static int grow_store(struct volume *volume, uint32_t index)
 	    volume_open_store(volume, index, DEVICE_QUIET, &device))
 		return 0;
 	/* The record is ahead of the table if an earlier try was cut short. */
-	if (!growth_take(next, index, &device) &&
+	if (!grow_store_to_fit(next, index, &device) &&
 	    next->stores[index].nr_slots ==
 		    volume->kernel.devices[volume_store_device(volume, index)].nr_slots)
 		return 0;

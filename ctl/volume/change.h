@@ -3,7 +3,7 @@
 #ifndef HOTBLK_VOLUME_CHANGE_H
 #define HOTBLK_VOLUME_CHANGE_H
 
-#include "volume/pool.h"
+#include "volume/pool/pool.h"
 
 /* The last two are for a pool. */
 enum drain_level {

@@ -3,8 +3,8 @@
 #ifndef HOTBLK_VOLUME_CONNECTIONS_H
 #define HOTBLK_VOLUME_CONNECTIONS_H
 
+#include "device/device.h"
 #include "net/remote.h"
-#include "volume/device.h"
 
 struct connection {
 	struct remote remote;

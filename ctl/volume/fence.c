@@ -2,10 +2,10 @@
 #include <time.h>
 #include <xxhash.h>
 
+#include "meta/catalog.h"
 #include "util/file.h"
 #include "util/log.h"
 #include "util/units.h"
-#include "volume/catalog.h"
 #include "volume/fence.h"
 
 #define NR_KEYS 2
@@ -171,7 +171,7 @@ int fence_end_departure(const struct departure *departure, bool quiet)
 {
 	if (!departure->whole.bytes)
 		return 0;
-	if (quiet && device_answers(departure->devno))
+	if (quiet && device_responds(departure->devno))
 		return change(&departure->store, NULL, 0, &departure->whole);
 	log_warning("a write to %s may still be on its way, so it can take no copies for %s",
 		    departure->store.path, format_duration(FENCE_NS).text);

@@ -1,17 +1,18 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "kernel/mapper.h"
 #include "kernel/module.h"
+#include "meta/catalog.h"
+#include "meta/saved_map.h"
 #include "util/log.h"
 #include "util/loop.h"
-#include "volume/assembly.h"
-#include "volume/catalog.h"
+#include "volume/commit.h"
 #include "volume/fence.h"
-#include "volume/growth.h"
+#include "volume/grow.h"
 #include "volume/lifecycle.h"
-#include "volume/origin.h"
-#include "volume/partitions.h"
-#include "volume/plaintext.h"
-#include "volume/saved_map.h"
+#include "volume/mirror/origin.h"
+#include "volume/mirror/partitions.h"
+#include "volume/mirror/plaintext.h"
+#include "volume/pool/assembly.h"
 
 /* The devices that are about to go into a table, held so that nobody takes them meanwhile. */
 struct claims {
@@ -116,7 +117,7 @@ static int check_not_store(const struct device *origin, uint32_t consent)
 {
 	AUTO_FREE struct label *label = xcalloc(1, sizeof(*label));
 
-	if (store_read_label(origin, label) || !label->intact)
+	if (label_read(origin, label) || !label->intact)
 		return 0;
 	if (host_is_other(&label->record.host))
 		return store_check_host(&label->record, origin->path, consent);
@@ -237,7 +238,7 @@ static void undo_create(struct volume *volume, struct claims *claims, uint32_t n
 		struct device *store = &claims->devices[i];
 
 		if (!device_open(store, store->devno, DEVICE_WRITE | DEVICE_EXCLUSIVE))
-			store_erase_label(store);
+			label_erase(store);
 	}
 	catalog_forget(volume->name);
 }
@@ -275,7 +276,7 @@ static void note_store(struct volume *volume, uint32_t index, const struct devic
 	struct record_store *store = &volume->record.stores[index];
 
 	if (!volume->kernel.read_only && !strcmp(store->path, path))
-		growth_take(&volume->record, index, device);
+		grow_store_to_fit(&volume->record, index, device);
 	STRING_SET(store->path, path);
 }
 
@@ -385,8 +386,7 @@ static int start_pool(struct volume *volume, const struct start_options *options
 	}
 	err = store_check_room(record) ?: catalog_save(record, options->read_only);
 	for_each_device(device, err || options->read_only ? 0 : log_scan_usable(&assembly->logs))
-		store_write_label(&assembly->devices[device], record,
-				  record->stores[device - 1].id);
+		label_write(&assembly->devices[device], record, record->stores[device - 1].id);
 	assembly_release(assembly);
 	return err ?: activate(volume, &(struct claims){});
 }
@@ -429,7 +429,7 @@ void volume_remember_origin(struct volume *volume)
 	struct identity seen;
 
 	if (!volume->has_record || volume->record.copies || volume->kernel.read_only ||
-	    !device_answers(volume->kernel.devices[HOTBLK_ORIGIN].devno))
+	    !device_responds(volume->kernel.devices[HOTBLK_ORIGIN].devno))
 		return;
 	identity_read(volume->kernel.devices[HOTBLK_ORIGIN].devno, &seen);
 	if (!strcmp(seen.content, volume->record.origin.content))
@@ -495,7 +495,7 @@ int volume_erase(struct volume *volume)
 
 		if (!volume_open_store(volume, i, DEVICE_WRITE, &device)) {
 			err = plaintext_erase(&device, &volume->record, store) ?:
-				      store_erase_label(&device)	       ?:
+				      label_erase(&device)		       ?:
 										 err;
 			continue;
 		}

@@ -3,7 +3,7 @@
 #ifndef HOTBLK_VOLUME_LIFECYCLE_H
 #define HOTBLK_VOLUME_LIFECYCLE_H
 
-#include "volume/pool.h"
+#include "volume/pool/pool.h"
 
 struct create_options {
 	const char *origin; /* NULL for a pool */

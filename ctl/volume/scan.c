@@ -22,7 +22,7 @@ void scan_device(struct scan *scan, dev_t devno)
 			return;
 	}
 	if (!scan_readable(devno) || device_open(&device, devno, DEVICE_QUIET) ||
-	    store_read_label(&device, label))
+	    label_read(&device, label))
 		return;
 	scan->entries = array_grow(scan->entries, scan->nr, sizeof(*scan->entries));
 	scan->entries[scan->nr++] = (struct scan_entry){ devno, *label };

@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
+#include "device/signature.h"
 #include "meta/log_format.h"
+#include "meta/saved_map.h"
 #include "util/log.h"
 #include "util/units.h"
-#include "volume/saved_map.h"
-#include "volume/signature.h"
 #include "volume/store.h"
 
 /*
@@ -11,68 +11,6 @@
  * the origin's data must not pass for one.
  */
 #define TAIL_BYTES MIB
-
-int store_read_label(const struct device *device, struct label *label)
-{
-	AUTO_FREE struct label *copy = xcalloc(1, sizeof(*copy));
-	AUTO_FREE void *data = xaligned(RECORD_BYTES);
-	uint32_t nr_valid = 0;
-	int worst = -ENODATA;
-
-	for (uint32_t i = 0; i < NR_LABELS; i++) {
-		int err = device_read(device, data, RECORD_BYTES, i * LABEL_SPACING_BYTES) ?:
-				  record_decode(data, &copy->record, copy->store_id);
-
-		if (err == -EPROTO)
-			return err;
-		if (err && err != -ENODATA)
-			worst = err;
-		if (!err && (!nr_valid++ || copy->record.generation > label->record.generation))
-			*label = *copy;
-	}
-	label->intact = nr_valid == NR_LABELS;
-	return nr_valid ? 0 : worst;
-}
-
-uint32_t store_labels_lost(const struct device *device, const uuid_t id)
-{
-	AUTO_FREE void *data = xaligned(RECORD_BYTES);
-	uint32_t nr = 0;
-
-	for (uint32_t i = 0; i < NR_LABELS; i++)
-		nr += !device_read(device, data, RECORD_BYTES, i * LABEL_SPACING_BYTES) &&
-		      !record_begins_label_of(data, id);
-	return nr;
-}
-
-/* One copy at a time, so that a power cut leaves the other. */
-static int write_labels(const struct device *device, const void *data)
-{
-	for (uint32_t i = NR_LABELS; i--;) {
-		int err = device_write(device, data, RECORD_BYTES, i * LABEL_SPACING_BYTES) ?:
-				  device_flush(device);
-
-		if (err)
-			return fail(err, "cannot write the label of %s: %s", device->path,
-				    strerror(-err));
-	}
-	return 0;
-}
-
-int store_write_label(const struct device *device, const struct record *record, const uuid_t id)
-{
-	AUTO_FREE void *data = xaligned(RECORD_BYTES);
-
-	record_encode(record, id, data);
-	return write_labels(device, data);
-}
-
-int store_erase_label(const struct device *device)
-{
-	AUTO_FREE void *zeros = xaligned(RECORD_BYTES);
-
-	return write_labels(device, zeros);
-}
 
 uint64_t store_data_offset(uint64_t nr_slots)
 {
@@ -110,7 +48,7 @@ static int check_unused(const struct device *device, const struct record *record
 {
 	AUTO_FREE struct label *label = xcalloc(1, sizeof(*label));
 	struct signature signature;
-	int err = store_read_label(device, label);
+	int err = label_read(device, label);
 
 	if (!err && store_check_host(&label->record, device->path, consent))
 		return -EBUSY;
@@ -196,10 +134,10 @@ int store_plan(const struct device *device, const char *uri, struct record *reco
  */
 int store_format(const struct device *device, const struct record *record, const uuid_t id)
 {
-	int err = store_erase_label(device);
+	int err = label_erase(device);
 
 	err = err ?: signature_wipe(device);
-	return err ?: store_write_label(device, record, id);
+	return err ?: label_write(device, record, id);
 }
 
 int store_check(const struct device *device, const struct record *record,

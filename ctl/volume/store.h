@@ -1,26 +1,9 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* A store's label and layout. */
+/* Lays a store out, formats it, and checks that a device may be used as one. */
 #ifndef HOTBLK_VOLUME_STORE_H
 #define HOTBLK_VOLUME_STORE_H
 
-#include "volume/device.h"
-#include "volume/record.h"
-
-#define NR_LABELS 2
-#define LABEL_SPACING_BYTES (512 * KIB)
-
-struct label {
-	struct record record;
-	uuid_t store_id;
-	bool intact; /* both of its copies are valid */
-};
-
-/* The newer valid copy. It prints nothing, and fails as record_decode() does. */
-int store_read_label(const struct device *device, struct label *label);
-/* How many of the two have been written over. One that is torn or cannot be read has not. */
-uint32_t store_labels_lost(const struct device *device, const uuid_t id);
-int store_write_label(const struct device *device, const struct record *record, const uuid_t id);
-int store_erase_label(const struct device *device);
+#include "meta/label.h"
 
 /* Where a mirror volume's slots can start, and how many of any volume's fit from there. */
 uint64_t store_data_offset(uint64_t nr_slots);

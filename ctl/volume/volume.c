@@ -5,10 +5,10 @@
 #include <unistd.h>
 
 #include "kernel/mapper.h"
+#include "meta/catalog.h"
 #include "util/file.h"
 #include "util/log.h"
-#include "volume/catalog.h"
-#include "volume/giving_up.h"
+#include "volume/volume.h"
 
 #define MAPPER_FOLDER "/dev/mapper/"
 
@@ -61,7 +61,7 @@ void volume_reread_record(struct volume *volume)
 
 		volume->has_record =
 			!device_open(&store, volume->kernel.devices[i].devno, DEVICE_QUIET) &&
-			!store_read_label(&store, label) && describes_table(volume, &label->record);
+			!label_read(&store, label) && describes_table(volume, &label->record);
 		volume->record = label->record;
 	}
 	if (!volume->has_record)
@@ -174,7 +174,7 @@ bool volume_store_lost(const struct volume *volume, uint32_t index)
 
 	return !in_table || store->state == HOTBLK_STATE_FAILED ||
 	       !sysfs_number(store->devno, "size") ||
-	       (is_uri(volume->record.stores[index].path) && !device_answers(store->devno));
+	       (is_uri(volume->record.stores[index].path) && !device_responds(store->devno));
 }
 
 static const char *recorded_path(const struct volume *volume, uint32_t device)
@@ -322,51 +322,8 @@ int volume_open_store(struct volume *volume, uint32_t index, uint32_t flags, str
 	    !connections_resolve(&volume->connections, store->path, false, 0, &devno)) {
 		scan_device(&volume->scan, devno);
 		/* An NBD connection that has broken stays so, however long 'start' waits. */
-		if (!find_labelled(volume, store) && !device_answers(devno))
+		if (!find_labelled(volume, store) && !device_responds(devno))
 			connections_drop(&volume->connections, devno);
 	}
 	return volume_open_labelled(volume, index, flags | DEVICE_EXCLUSIVE, device);
-}
-
-/* A new label would hide that something else has written over a store that is in use. */
-static void relabel(struct volume *volume, uint32_t index, const struct device *store)
-{
-	uint32_t in_table = volume_store_device(volume, index);
-	const uint8_t *id = volume->record.stores[index].id;
-
-	if (!in_table || store_labels_lost(store, id) < (volume_is_pool(volume) ? 1 : NR_LABELS)) {
-		store_write_label(store, &volume->record, id);
-		return;
-	}
-	log_warning("%s has lost its label, so something else has written to it", store->path);
-	if (volume_can_spare(volume, DEVICE_BIT(in_table)))
-		netlink_set_state(&volume->link, in_table, HOTBLK_STATE_FAILED);
-}
-
-int volume_save_record(struct volume *volume)
-{
-	int err = volume_fail_hung_stores(volume, DEVICE_SILENCE_NS);
-
-	if (err)
-		return err;
-	volume->record.generation++;
-	err = catalog_save(&volume->record, volume->transient);
-	/* A store that misses this catches up at the next start. */
-	for (uint32_t i = 0; !err && i < volume->record.nr_stores; i++) {
-		AUTO_DEVICE struct device store = DEVICE_CLOSED;
-		uint32_t state = volume->kernel.devices[volume_store_device(volume, i)].state;
-
-		if (state != HOTBLK_STATE_FAILED && state != HOTBLK_STATE_SUSPECT &&
-		    !volume_open_store(volume, i, DEVICE_WRITE, &store))
-			relabel(volume, i, &store);
-	}
-	return err;
-}
-
-int volume_publish_record(struct volume *volume)
-{
-	int err = volume_save_record(volume);
-
-	return err || !volume->active ? err :
-					netlink_notify(&volume->link, HOTBLK_EVENT_RECONFIGURE);
 }

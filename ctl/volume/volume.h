@@ -85,9 +85,4 @@ int volume_open_store(struct volume *volume, uint32_t index, uint32_t flags, str
 int volume_open_labelled(struct volume *volume, uint32_t index, uint32_t flags,
 			 struct device *device);
 
-/* Writes the record, with a new generation, to the catalog and to each online store. */
-int volume_save_record(struct volume *volume);
-/* The same, and the controller is told. */
-int volume_publish_record(struct volume *volume);
-
 #endif

@@ -7,7 +7,7 @@
 
 #include "fuzz.h"
 #include "meta/log_scan.h"
-#include "volume/record.h"
+#include "meta/record.h"
 
 #define NR_STORES 3
 #define NR_BLOCKS 8U

@@ -13,9 +13,9 @@
 #include <sys/sysmacros.h>
 #include <unistd.h>
 
+#include "device/device.h"
 #include "kernel/mapper.h"
 #include "util/log.h"
-#include "volume/device.h"
 
 #define NULLB "/sys/kernel/config/nullb"
 #define DISK_NAME "selftest%u"

@@ -5,7 +5,7 @@
  * scattered slots. Nothing is copied, so that is right only while the stores hold only zeros.
  */
 #include "util/log.h"
-#include "volume/assembly.h"
+#include "volume/pool/assembly.h"
 
 #define SCATTER 0x9e3779b1U
 

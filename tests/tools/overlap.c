@@ -9,9 +9,9 @@
 #include <pthread.h>
 #include <sys/ioctl.h>
 
+#include "device/device.h"
 #include "util/log.h"
 #include "util/units.h"
-#include "volume/device.h"
 
 #define NR_WRITERS 4
 #define WINDOW_BYTES (128 * KIB)

@@ -8,10 +8,10 @@
 #include <spawn.h>
 #include <sys/wait.h>
 
+#include "device/device.h"
 #include "heat/tracer.h"
 #include "util/file.h"
 #include "util/log.h"
-#include "volume/device.h"
 
 static int print_time(const struct tracer *tracer)
 {

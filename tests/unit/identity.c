@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "unit.h"
-#include "volume/identity.h"
+#include "device/identity.h"
 
 #define CLUES(...) (&(struct identity){ __VA_ARGS__ })
 

@@ -3,8 +3,8 @@
 #include <xxhash.h>
 
 #include "unit.h"
+#include "meta/record.h"
 #include "util/file.h"
-#include "volume/record.h"
 
 /* The layout, stated apart from the code under test. */
 #define CHECKSUM_AT 8

@@ -2,7 +2,7 @@
 #include <endian.h>
 
 #include "unit.h"
-#include "volume/saved_map.h"
+#include "meta/saved_map.h"
 
 #define NUMBER 3
 

@@ -1,0 +1,384 @@
+// SPDX-License-Identifier: GPL-2.0
+/* create, start, stop, remove and resize */
+#include "cli/command.h"
+#include "cli/manage/lifecycle.h"
+#include "daemon/nodes.h"
+#include "daemon/report.h"
+#include "heat/tracer.h"
+#include "kernel/mapper.h"
+#include "system/units.h"
+#include "util/log.h"
+#include "util/loop.h"
+#include "util/units.h"
+#include "volume/change.h"
+#include "volume/mirror/origin.h"
+#include "volume/mirror/partitions.h"
+#include "volume/pool/snapshot.h"
+
+#define DEFAULT_COPIES 2
+
+/* Heat is counted from now on, with a controller or without. */
+static void announce(struct volume *volume)
+{
+	struct hotblk_heat_config config;
+	struct tracer tracer;
+
+	tracer_configure(&config, volume->link.volume, kernel_extent_bytes(&volume->kernel));
+	if (tracer_start_pinned(&tracer, &config, volume->name))
+		log_warning(
+			"the volume works, but without heat nothing is copied or moved for its use");
+	tracer_close(&tracer);
+	printf("/dev/mapper/%s is active%s: %s ", volume->name,
+	       volume->kernel.read_only ? " and read-only" : "",
+	       format_size(volume->kernel.sectors * SECTOR_BYTES).text);
+	if (volume_is_pool(volume))
+		printf("with %u %s, on", volume->record.copies,
+		       volume->record.copies == 1 ? "copy" : "copies");
+	else
+		printf("on %s, with", address_shown(volume->record.origin_path).text);
+	printf(" %u %s.\n", volume->kernel.nr_devices - 1,
+	       volume->kernel.nr_devices == 2 ? "store" : "stores");
+}
+
+static void suggest_controller(const struct volume *volume)
+{
+	if (!volume->kernel.controller_pid)
+		printf("'hotblkctl run %s' %s.\n", volume->name,
+		       volume_is_pool(volume) && !volume->kernel.read_only ?
+			       "must be running before new data is written" :
+			       "copies what is hot");
+}
+
+static void hand_over(struct volume *volume)
+{
+	if (!volume_is_pool(volume))
+		origin_warn_of_users(volume);
+	volume_unlock(volume);
+	if (!volume->kernel.controller_pid && loop_check())
+		log_warning("the volume works, but gets no copies until a controller can run");
+	else if (units_start(volume->name))
+		printf("Its controller is hotblk@%s.service.\n", volume->name);
+	else
+		suggest_controller(volume);
+}
+
+int load_volume(struct volume *volume)
+{
+	int err;
+
+	if (!volume_is_pool(volume))
+		return 0;
+	err = volume_refresh(volume) ?: daemon_admit(volume);
+	mapper_await_nodes(volume->cookie);
+	if (err)
+		volume_deactivate(volume);
+	return err;
+}
+
+static int load_and_announce(struct volume *volume)
+{
+	int err = load_volume(volume);
+
+	if (err)
+		return err;
+	origin_cover(volume);
+	announce(volume);
+	return 0;
+}
+
+static int arg_domain_kind(const char *text, enum domain_kind *kind)
+{
+	while (text && *kind < NR_DOMAIN_KINDS && strcasecmp(text, domain_kind_names[*kind]) != 0)
+		++*kind;
+	if (*kind < NR_DOMAIN_KINDS)
+		return 0;
+	return fail(ERR_USAGE, "--domain is '%s', but must be device, node or rack", text);
+}
+
+static int parse_kind(const struct arguments *args, struct create_options *options,
+		      struct settings *settings)
+{
+	static const char *const pool_only[] = { "size", "copies", "domain", "config" };
+	uint64_t copies = DEFAULT_COPIES;
+	int err;
+
+	if (!arg_flag(args, "pool")) {
+		for (size_t i = 0; i < ARRAY_SIZE(pool_only); i++) {
+			if (arg_flag(args, pool_only[i]))
+				return fail(ERR_USAGE, "--%s needs --pool", pool_only[i]);
+		}
+		return options->origin ?
+			       0 :
+			       fail(ERR_USAGE, "--origin is missing; see 'hotblkctl help create'");
+	}
+	if (options->origin)
+		return fail(ERR_USAGE, "a pool has no origin; give --origin or --pool, not both");
+	if (!arg_flag(args, "size"))
+		return fail(ERR_USAGE, "--size is missing; see 'hotblkctl help create'");
+	err = arg_size("--size", arg_value(args, "size"), &options->pool_bytes);
+	err = err ?: arg_count_within(args, "copies", 1, POOL_MAX_COPIES, &copies);
+	err = err ?: arg_domain_kind(arg_value(args, "domain"), &options->domain_kind);
+	options->copies = copies;
+	options->domains = (struct domain_finder){ nodes_name_domain, settings };
+	return err ?: settings_load(settings, arg_operand(args, 0), arg_value(args, "config"));
+}
+
+static void warn_if_thin(const struct volume *volume)
+{
+	AUTO_SNAPSHOT struct pool_snapshot snapshot = {};
+	uint64_t room_bytes;
+
+	record_geometry(&volume->record, &snapshot.geometry);
+	table_init(&snapshot.table, &snapshot.geometry);
+	room_bytes = table_free_extents(&snapshot.table, geometry_all(&snapshot.geometry)) *
+		     geometry_extent_bytes(&snapshot.geometry);
+	if (room_bytes < volume->record.sectors * SECTOR_BYTES)
+		printf("Its stores have room for %s of data; add more before that is written.\n",
+		       format_size(room_bytes).text);
+}
+
+static int run_create(const struct arguments *args)
+{
+	const struct policy_ops *policy = policy_find(POLICY_DEFAULT);
+	AUTO_FREE struct settings *settings = xcalloc(1, sizeof(*settings));
+	AUTO_FREE const char **stores = NULL;
+	struct create_options options = {
+		.origin = arg_value(args, "origin"),
+		.nr_stores = arg_values(args, "store", &stores),
+	};
+	AUTO_VOLUME struct volume volume = VOLUME_CLOSED;
+	int err = arg_extent(args, &options.extent_bytes) ?:
+			  arg_policy(arg_value(args, "policy"), &policy);
+
+	err = err ?: parse_kind(args, &options, settings);
+	if (err)
+		return err;
+	if (!options.nr_stores)
+		return fail(ERR_USAGE, "--store is missing; see 'hotblkctl help create'");
+	options.stores = stores;
+	options.policy = policy->name;
+
+	err = volume_open(&volume, arg_operand(args, 0), VOLUME_LOCKED | VOLUME_NEW);
+	if (err)
+		return err;
+	report_remove(volume.name);
+	volume.consent = arg_consent(args);
+	err = volume_create(&volume, &options);
+	if (err)
+		return err;
+	err = load_and_announce(&volume);
+	/* It has no data yet. */
+	if (err && !volume.active)
+		volume_erase(&volume);
+	if (err)
+		return err;
+	hand_over(&volume);
+	if (options.copies)
+		warn_if_thin(&volume);
+	return 0;
+}
+
+const struct command create_command = {
+	.name = "create",
+	.operands = "NAME",
+	.summary = "Put a mirror volume on a device, or a pool on several, and activate it",
+	.details = "The origin keeps its data and its layout. What the stores held is lost.\n"
+		   "Use the volume as /dev/mapper/NAME, and the origin no longer.\n"
+		   "A pool has no origin: it is thin, and keeps each extent on several stores.\n"
+		   "A device is a path or a URI; see 'hotblkctl help store add'.\n",
+	.examples =
+		"  hotblkctl create data --origin /dev/sdb --store /dev/nvme0n1\n"
+		"  hotblkctl create vms --origin /dev/md0 --store /dev/sdc /dev/sdd --extent 1M\n"
+		"  hotblkctl create far --origin nbd://10.0.0.7/archive --store /dev/nvme0n1\n"
+		"  hotblkctl create tank --pool --size 8T --store /dev/sd[b-e] /dev/nvme[01]n1\n",
+	.options =
+		(const struct command_option[]){
+			{ "origin", "DEV", "the device that has the data" },
+			{ "store", "DEV...", "up to 63 devices for the copies" },
+			{ "pool", NULL, "make a pool of the stores" },
+			{ "size", "SIZE", "of the pool's volume" },
+			{ "copies", "N", "of each of its extents, from 1 to 6 (2)" },
+			{ "domain", "KIND",
+			  "what no two of those share: device, node or rack (device)" },
+			OPTION_CONFIG,
+			{ "extent", "SIZE", "a power of two from 32K to 64M (256K)" },
+			{ "policy", "NAME", "what decides on copies (" POLICY_DEFAULT ")" },
+			{ "force", NULL, "take a store that holds a filesystem or a label" },
+			OPTION_TAKE_OVER,
+			{},
+		},
+	.run = run_create,
+};
+
+int start_volume(struct volume *volume, const struct start_options *options)
+{
+	report_remove(volume->name);
+	return volume_start(volume, options) ?: load_and_announce(volume);
+}
+
+static int run_start(const struct arguments *args)
+{
+	AUTO_VOLUME struct volume volume = VOLUME_CLOSED;
+	AUTO_FREE const char **stores = NULL, **without = NULL;
+	struct start_options options = { .read_only = arg_flag(args, "read-only"),
+					 .degraded = arg_flag(args, "degraded"),
+					 .origin = arg_value(args, "origin") };
+	int err = arg_duration("--wait", arg_value(args, "wait"), &options.wait_ns);
+
+	err = err ?: volume_open(&volume, arg_operand(args, 0), VOLUME_LOCKED | VOLUME_UNSOUGHT);
+	if (err)
+		return err;
+	if (volume.active)
+		return fail(-EEXIST, "%s is already active", volume.name);
+	arg_values(args, "store", &stores);
+	arg_values(args, "without", &without);
+	options.stores = stores;
+	options.without = without;
+	volume.consent = arg_consent(args);
+	err = start_volume(&volume, &options);
+	if (!err)
+		hand_over(&volume);
+	return err;
+}
+
+const struct command start_command = {
+	.name = "start",
+	.operands = "NAME",
+	.summary = "Find a volume's devices, and activate it",
+	.details =
+		"Stores are found by label, and the origin by its identity. Missing stores are\n"
+		"left out. Saved copies come into use as the controller compares them.\n"
+		"A pool starts only with a quorum and all its data online, or with --degraded.\n",
+	.examples = "  hotblkctl start data\n"
+		    "  hotblkctl start data --origin /dev/sdc --read-only\n"
+		    "  hotblkctl start tank --wait 1min\n",
+	.options =
+		(const struct command_option[]){
+			{ "origin", "DEV", "use this origin, and remember it" },
+			{ "store", "URI...", "look for stores here too, and remember them" },
+			{ "read-only", NULL, "write to no device" },
+			{ "wait", "TIME", "look this long for the origin, or a pool's stores" },
+			{ "degraded", NULL, "start a pool even if newer data may be on those" },
+			{ "without", "DEV...", "leave these stores of a pool out" },
+			OPTION_TAKE_OVER,
+			{},
+		},
+	.run = run_start,
+};
+
+int stop_volume(struct volume *volume, bool save)
+{
+	int err = volume->active ? partitions_check_unused(volume) : 0;
+
+	if (!err && volume->active) {
+		if (save || volume->kernel.controller_pid)
+			daemon_stop(volume);
+		err = volume_deactivate(volume);
+		/* Somebody has opened it meanwhile, and must not find it paused. */
+		if (volume->active && volume_is_pool(volume) && !volume_refresh(volume))
+			daemon_admit(volume);
+	}
+	if (!volume->active) {
+		tracer_unpin(volume->name);
+		report_remove(volume->name);
+	}
+	return err;
+}
+
+static int run_stop(const struct arguments *args)
+{
+	AUTO_VOLUME struct volume volume = VOLUME_CLOSED;
+	int err = volume_open(&volume, arg_operand(args, 0), VOLUME_LOCKED | VOLUME_ACTIVE);
+
+	err = err ?: stop_volume(&volume, true);
+	volume_unlock(&volume);
+	if (!err)
+		units_stop(volume.name);
+	return err;
+}
+
+const struct command stop_command = {
+	.name = "stop",
+	.operands = "NAME",
+	.summary = "Save a volume's map, end its controller, and deactivate it",
+	.details = "The origin can be used by itself afterwards, for writing too.\n",
+	.examples = "  umount /dev/mapper/data && hotblkctl stop data\n",
+	.run = run_stop,
+};
+
+static int run_remove(const struct arguments *args)
+{
+	AUTO_VOLUME struct volume volume = VOLUME_CLOSED;
+	int err = volume_open(&volume, arg_operand(args, 0), VOLUME_LOCKED);
+
+	if (!err && volume_is_pool(&volume) && !arg_flag(args, "force"))
+		return fail(-EPERM,
+			    "%s is a pool, so this destroys its data; use --force if you mean that",
+			    volume.name);
+	err = err ?: stop_volume(&volume, false);
+	if (err)
+		return err;
+	err = volume.has_record ? volume_erase(&volume) : 0;
+	volume_unlock(&volume);
+	units_stop(volume.name);
+	return err;
+}
+
+const struct command remove_command = {
+	.name = "remove",
+	.operands = "NAME",
+	.summary = "Deactivate a volume, and take the labels off its stores",
+	.details =
+		"The origin has all the data, after a crash too, and is not written to.\n"
+		"A store that has plain text of an encrypted origin is erased. A pool's data is\n"
+		"lost; to move one to another host, use 'stop' and 'start --take-over'.\n",
+	.examples = "  hotblkctl remove data && mount /dev/sdb /srv\n",
+	.options = (const struct command_option[]){ { "force", NULL, "destroy a pool" }, {} },
+	.run = run_remove,
+};
+
+static int run_resize(const struct arguments *args)
+{
+	const char *size = arg_value(args, "size") ?: arg_operand(args, 1);
+	AUTO_VOLUME struct volume volume = VOLUME_CLOSED;
+	uint64_t bytes = 0;
+	int err = arg_size("the size", size, &bytes), nr_grown;
+
+	err = err ?: volume_open(&volume, arg_operand(args, 0), VOLUME_LOCKED | VOLUME_ACTIVE);
+	if (err)
+		return err;
+	if (size && !volume_is_pool(&volume))
+		return fail(ERR_USAGE, "%s takes its size from its origin; give none", volume.name);
+	nr_grown = volume_grow_stores(&volume);
+	if (!nr_grown && !size && volume_is_pool(&volume))
+		return fail(ERR_USAGE,
+			    "%s is a pool, and none of its stores has grown; give its new size",
+			    volume.name);
+	err = MIN(nr_grown, 0)		       ?:
+		      !volume_is_pool(&volume) ? volume_grow(&volume) :
+	      size			       ? volume_grow_pool(&volume, bytes) :
+						 0;
+	if (!err && nr_grown && volume_is_pool(&volume))
+		err = daemon_admit(&volume);
+	if (err)
+		return err;
+	origin_cover(&volume);
+	announce(&volume);
+	suggest_controller(&volume);
+	return 0;
+}
+
+const struct command resize_command = {
+	.name = "resize",
+	.operands = "NAME [SIZE]",
+	.summary = "Grow an active volume to the size of its origin, or a pool to SIZE",
+	.details =
+		"It also takes up the room that its stores have gained, and a mirror volume's new\n"
+		"partition table. A volume does not shrink. 'start' does all this by itself,\n"
+		"except for a pool's size.\n",
+	.examples =
+		"  lvextend -L +1T vg/slow && hotblkctl resize data && resize2fs /dev/mapper/data\n"
+		"  hotblkctl resize tank 12T\n",
+	.options = (const struct command_option[]){ { "size", "SIZE", "the same as SIZE" }, {} },
+	.run = run_resize,
+};

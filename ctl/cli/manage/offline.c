@@ -1,0 +1,357 @@
+// SPDX-License-Identifier: GPL-2.0
+/* check and export: a pool's data with no module, from its stores or from images of them */
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "cli/command.h"
+#include "cli/status/redundancy.h"
+#include "util/heap.h"
+#include "util/log.h"
+#include "util/outfile.h"
+#include "util/units.h"
+#include "verify/replicas.h"
+#include "volume/pool/assembly.h"
+
+struct offline {
+	struct volume volume;
+	struct assembly *assembly;
+	struct replicas replicas;
+	struct heap extents; /* that have data */
+	uint8_t *buffer; /* for one */
+};
+
+static void close_offline(struct offline *self)
+{
+	if (self->assembly)
+		assembly_free(&self->assembly);
+	volume_close(&self->volume);
+	heap_clear(&self->extents);
+	free(self->buffer);
+}
+
+static int find_by_name(struct offline *self, const char *name)
+{
+	int err = volume_open(&self->volume, name, VOLUME_LOCKED);
+
+	if (err)
+		return err;
+	if (!volume_is_pool(&self->volume))
+		return fail(-EINVAL, "%s is a mirror volume, whose origin has all the data", name);
+	if (self->volume.active)
+		return fail(
+			-EBUSY,
+			"%s is active; stop it first, or use 'hotblkctl verify' or /dev/mapper/%s",
+			name, name);
+	self->volume.consent = STORE_TAKE_OVER;
+	return assembly_find(self->assembly, &self->volume, 0, (const char *[]){ NULL }, 0);
+}
+
+static int open_offline(struct offline *self, const struct arguments *args, bool degraded)
+{
+	AUTO_FREE const char **paths = NULL;
+	AUTO_FREE const char **stores = NULL;
+	uint32_t nr_paths = arg_values(args, "", &paths),
+		 nr_stores = arg_values(args, "store", &stores);
+	bool named = nr_paths == 1 && name_valid(paths[0]);
+	struct assembly *assembly = assembly_new(&self->volume.record);
+	struct stat status;
+	int err;
+
+	self->assembly = assembly;
+	if (nr_stores ? nr_paths > named : !nr_paths)
+		return fail(ERR_USAGE, "give a pool's name or its stores; see 'hotblkctl help %s'",
+			    args->command->name);
+	if (named && !nr_stores && (stat(paths[0], &status) || S_ISDIR(status.st_mode)))
+		err = find_by_name(self, paths[0]);
+	else
+		err = assembly_open_images(assembly, nr_stores ? stores : paths);
+	if (!err && nr_stores && named && strcmp(paths[0], self->volume.record.name) != 0)
+		return fail(-EINVAL, "those are stores of %s, not of %s", self->volume.record.name,
+			    paths[0]);
+	err = err ?: assembly_judge(assembly, degraded) ?: assembly_load(assembly);
+	if (err)
+		return err;
+	self->replicas = (struct replicas){ &assembly->table, assembly->devices,
+					    log_scan_usable(&assembly->logs) };
+	self->buffer = xaligned(geometry_extent_bytes(&assembly->geometry));
+	for (uint32_t slot = 0; slot < assembly->table.map.nr_slots; slot++) {
+		if (table_is_first(&assembly->table, slot))
+			heap_push(&self->extents, table_extent(&assembly->table, slot), 0);
+	}
+	return 0;
+}
+
+static const char *state_of(const struct log_scan *logs, uint32_t device)
+{
+	if (!(logs->online >> device & 1))
+		return "missing";
+	if (logs->rolled_back >> device & 1)
+		return "rolled back";
+	if (logs->stores[device].err)
+		return "no map";
+	return logs->current >> device & 1 ? "current" : "behind";
+}
+
+static void describe(const struct offline *self, struct json_object *root)
+{
+	const struct assembly *assembly = self->assembly;
+	const struct log_scan *logs = &assembly->logs;
+	struct json_object *rows = json_add_array(root, "devices");
+
+	json_add_text(root, "name", assembly->record->name);
+	json_add_u64(root, "size_bytes", assembly->geometry.sectors * SECTOR_BYTES);
+	json_add_u64(root, "extent_bytes", geometry_extent_bytes(&assembly->geometry));
+	json_add_u64(root, "map_generation", logs->newest->state.generation);
+	json_add_bool(root, "clean", log_scan_is_clean(logs));
+	json_add_bool(root, "quorum", log_scan_has_quorum(logs));
+	redundancy_describe(root, &assembly->table, self->replicas.usable, 0, assembly->record);
+	for_each_device(device, geometry_all(&assembly->geometry)) {
+		struct json_object *row = json_append_object(rows);
+
+		json_add_text(row, "path",
+			      logs->online >> device & 1 ?
+				      assembly->devices[device].path :
+				      address_shown(assembly->record->stores[device - 1].path)
+					      .text);
+		json_add_text(row, "state", state_of(logs, device));
+		json_add_u64(row, "map_generation", logs->stores[device].state.generation);
+		json_add_u64(row, "copies", table_used_slots(&assembly->table, device));
+	}
+	redundancy_number_domains(rows, &assembly->geometry);
+}
+
+/* Marks those that are bad, so that they count as lost. */
+static uint64_t check_members(struct offline *self, struct heap *bad)
+{
+	struct table *table = &self->assembly->table;
+	uint64_t nr = 0;
+
+	for (uint32_t slot = 0; slot < table->map.nr_slots; slot++) {
+		const struct stripe *stripe;
+		enum verdict verdict;
+
+		if (!(table->marks[slot] & MARK_MEMBER) ||
+		    !table_on(table, slot, self->replicas.usable))
+			continue;
+		nr++;
+		stripe = stripe_at(table, slot);
+		verdict = replicas_check_sum(&self->replicas, slot, stripes_sum(table, slot),
+					     self->buffer);
+		table->marks[slot] = (table->marks[slot] & ~MARK_DAMAGED) |
+				     (verdict ? MARK_DAMAGED : 0);
+		if (verdict && stripe_extent(table, stripe, 0) != NO_EXTENT)
+			heap_push(bad, stripe_extent(table, stripe, stripe_position(stripe, slot)),
+				  verdict);
+	}
+	return nr;
+}
+
+static void compare_all(struct offline *self, struct json_object *root)
+{
+	CLEANUP(heap_clear) struct heap bad = {};
+	uint64_t extent_bytes = geometry_extent_bytes(&self->assembly->geometry),
+		 nr_compared = check_members(self, &bad);
+	struct json_object *unreadable = json_add_array(root, "unreadable"),
+			   *differing = json_add_array(root, "differing");
+
+	while (self->extents.nr) {
+		uint32_t extent = heap_pop(&self->extents).key, verdicts = 0;
+		struct comparison result;
+
+		replicas_compare(&self->replicas, extent, self->buffer, &result);
+		nr_compared += result.nr;
+		for (uint32_t i = 0; i < result.nr; i++)
+			verdicts |= 1U << result.verdicts[i];
+		while (bad.nr && bad.at[0].key == extent)
+			verdicts |= 1U << heap_pop(&bad).value;
+		if (verdicts >> VERDICT_UNREADABLE & 1)
+			redundancy_add_range(unreadable, extent * extent_bytes, extent_bytes);
+		if (verdicts >> VERDICT_DIFFERS & 1)
+			redundancy_add_range(differing, extent * extent_bytes, extent_bytes);
+	}
+	json_add_u64(root, "copies_read", nr_compared);
+}
+
+static void print_check(struct json_object *root)
+{
+	static const struct column fields[] = {
+		{ "Volume", "name", COLUMN_TEXT },
+		{ "Health", "health", COLUMN_TEXT },
+		{ "Clean", "clean", COLUMN_TEXT },
+		{ "Quorum", "quorum", COLUMN_TEXT },
+		REDUNDANCY_FIELDS,
+		{},
+	};
+	static const struct column columns[] = {
+		{ "STORE", "path", COLUMN_TEXT },
+		{ "DOMAIN", "domain", COLUMN_COUNT },
+		{ "STATE", "state", COLUMN_TEXT },
+		{ "GENERATION", "map_generation", COLUMN_COUNT },
+		{ "COPIES", "copies", COLUMN_COUNT },
+		{},
+	};
+
+	output_fields(root, fields);
+	putchar('\n');
+	output_table(json_get(root, "devices"), columns);
+	redundancy_print_ranges("A copy cannot be read of", json_get(root, "unreadable"));
+	redundancy_print_ranges("The copies differ of", json_get(root, "differing"));
+	redundancy_print_warnings(root);
+}
+
+static const char *first_problem(const struct offline *self, struct json_object *root)
+{
+	const struct log_scan *logs = &self->assembly->logs;
+
+	if (json_get_u64(root, "lost_bytes"))
+		return "some data is on no online store";
+	if (json_length(json_get(root, "unreadable")) || json_length(json_get(root, "differing")))
+		return "some copies differ or cannot be read";
+	if (!json_get_bool(root, "quorum"))
+		return "there is no quorum, so newer data may be on the missing stores";
+	if (json_get_u64(root, "unprotected_bytes"))
+		return "all data is there, but some has too few copies";
+	return logs->members & ~(logs->witnesses & self->replicas.usable) ?
+		       "all data is there, but a store or its map is not" :
+		       NULL;
+}
+
+static int run_check(const struct arguments *args)
+{
+	CLEANUP(close_offline) struct offline self = { .volume = VOLUME_CLOSED };
+	AUTO_JSON struct json_object *root = NULL;
+	int err = open_offline(&self, args, true);
+	const char *problem;
+
+	if (err)
+		return err;
+	root = json_new();
+	if (!arg_flag(args, "quick"))
+		compare_all(&self, root);
+	describe(&self, root);
+	problem = first_problem(&self, root);
+	json_add_text(root, "problem", problem);
+	(arg_flag(args, "json") ? json_print : print_check)(root);
+	fflush(stdout);
+	return problem ? fail(-EIO, "%s", problem) : 0;
+}
+
+#define OPTION_STORES                                     \
+	{                                                 \
+		"store", "DEV...", "the same as STORE..." \
+	}
+
+const struct command check_command = {
+	.name = "check",
+	.operands = "[NAME|STORE...]",
+	.summary = "Check a stopped pool, or images of its stores",
+	.details =
+		"It reads the labels, the map and each synced copy, writes nothing, and needs no\n"
+		"module. It exits with 1 if anything is missing or differs.\n",
+	.examples = "  hotblkctl check tank\n"
+		    "  hotblkctl check sdb.img sdc.img --json\n",
+	.options = (const struct command_option[]){ OPTION_STORES,
+						    { "quick", NULL, "read no copies" },
+						    OPTION_JSON,
+						    {} },
+	.run = run_check,
+};
+
+/* A file gets holes, and anything else zeros. */
+static void write_zeros(struct outfile *file, uint64_t bytes)
+{
+	static const uint8_t zeros[64 * KIB];
+
+	if (file->partial && !file->archive && !fseeko(file->stream, (off_t)bytes, SEEK_CUR))
+		return;
+	for (size_t part; bytes && !ferror(file->stream); bytes -= part) {
+		part = MIN(bytes, sizeof(zeros));
+		fwrite(zeros, 1, part, file->stream);
+	}
+}
+
+static int write_image(struct offline *self, struct outfile *file, bool partial)
+{
+	const struct geometry *geometry = &self->assembly->geometry;
+	uint64_t end = geometry->sectors * SECTOR_BYTES, at = 0, missing_bytes = 0;
+	int err;
+
+	if (file->partial && !file->archive && ftruncate(file->fd, (off_t)end))
+		return fail_errno("cannot write %s: %m", file->path);
+	while (self->extents.nr && !ferror(file->stream)) {
+		uint32_t extent = heap_pop(&self->extents).key;
+		uint64_t offset = extent * geometry_extent_bytes(geometry),
+			 bytes = MIN(geometry_extent_bytes(geometry), end - offset);
+
+		if (!replicas_read(&self->replicas, extent, self->buffer)) {
+			if (!partial)
+				return fail(
+					-EIO,
+					"no copy of the extent at %" PRIu64
+					" can be read whole; --partial writes zeros for what is missing",
+					offset);
+			log_warning("the %" PRIu64 " bytes at %" PRIu64
+				    " are missing, or some of them",
+				    bytes, offset);
+			missing_bytes += bytes;
+		}
+		write_zeros(file, offset - at);
+		fwrite(self->buffer, 1, bytes, file->stream);
+		at = offset + bytes;
+	}
+	write_zeros(file, end - at);
+	err = outfile_commit(file);
+	if (!err && missing_bytes)
+		return fail(-EIO, "%s is written, but has zeros in place of up to %s", file->path,
+			    format_size(missing_bytes).text);
+	return err;
+}
+
+static int check_not_a_store(const struct assembly *assembly, const char *path)
+{
+	AUTO_FREE struct label *label = xcalloc(1, sizeof(*label));
+	AUTO_DEVICE struct device device = DEVICE_CLOSED;
+	struct stat status;
+
+	if (stat(path, &status) || !S_ISREG(status.st_mode) || access(path, R_OK) ||
+	    device_open_image(&device, path) || label_read(&device, label) ||
+	    uuid_compare(label->record.id, assembly->record->id) != 0)
+		return 0;
+	return fail(-EINVAL, "%s is a store of %s; choose another name for the output", path,
+		    assembly->record->name);
+}
+
+static int run_export(const struct arguments *args)
+{
+	CLEANUP(close_offline) struct offline self = { .volume = VOLUME_CLOSED };
+	const char *path = arg_value(args, "output");
+	AUTO_OUTFILE struct outfile file = {};
+	bool partial = arg_flag(args, "partial");
+	int err;
+
+	if (!path)
+		return fail(ERR_USAGE, "-o is missing; see 'hotblkctl help export'");
+	err = open_offline(&self, args, arg_flag(args, "degraded"));
+	err = err ?: check_not_a_store(self.assembly, path) ?: outfile_open(&file, path, "");
+	return err ?: write_image(&self, &file, partial);
+}
+
+const struct command export_command = {
+	.name = "export",
+	.operands = "[NAME|STORE...]",
+	.summary = "Write a stopped pool's volume to an image file",
+	.details =
+		"It reads the stores or images of them, writes nothing to them, and needs no\n"
+		"module. The image is sparse, or compressed if its name ends in .gz, .xz or .zst.\n",
+	.examples = "  hotblkctl export tank -o tank.img\n"
+		    "  hotblkctl export sdb.img --degraded -o - | dd of=/dev/sdf bs=1M\n",
+	.options =
+		(const struct command_option[]){
+			{ "output", "IMAGE", "or -o; '-' is standard output" },
+			OPTION_STORES,
+			{ "degraded", NULL,
+			  "even if newer data may be on stores that are missing" },
+			{ "partial", NULL, "write zeros for what cannot be read, and exit with 1" },
+			{} },
+	.run = run_export,
+};

@@ -1,0 +1,205 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Following a controller's work: drains, and the command heal. */
+#include "cli/command.h"
+#include "cli/manage/progress.h"
+#include "cli/status/redundancy.h"
+#include "daemon/report.h"
+#include "util/log.h"
+#include "util/units.h"
+#include "volume/commit.h"
+#include "volume/pool/pool.h"
+#include "volume/pool/snapshot.h"
+
+#define HEALING_ROUNDS 3
+
+/* It has a view of its own, because the volume's may be a stand-in controller's meanwhile. */
+struct progress {
+	struct volume volume;
+	uuid_t id;
+	uint64_t at_start, shown;
+	uint64_t next_ns;
+};
+
+static uint32_t copies_on(const struct kernel_volume *kernel, const uuid_t id)
+{
+	for (uint32_t i = 1; i < kernel->nr_devices; i++) {
+		if (!uuid_compare(kernel->devices[i].id, id))
+			return kernel->devices[i].nr_copies;
+	}
+	return 0;
+}
+
+/* Returns the percentage that is done, or -1 if there is nothing new to show. */
+static int advance(struct progress *self, uint64_t left)
+{
+	self->at_start = MAX(self->at_start, left);
+	if (!left || left == self->shown)
+		return -1;
+	self->shown = left;
+	return (int)(100 * (double)(self->at_start - left) / (double)self->at_start);
+}
+
+static void show_drain(void *context)
+{
+	struct progress *self = context;
+	int done;
+
+	if (clock_now_ns() < self->next_ns || netlink_get(&self->volume.link, &self->volume.kernel))
+		return;
+	done = advance(self, copies_on(&self->volume.kernel, self->id));
+	if (done < 0)
+		return;
+	printf("%" PRIu64 " of %" PRIu64 " copies are left (%d%% done)\n", self->shown,
+	       self->at_start, done);
+	fflush(stdout);
+	self->next_ns = clock_now_ns() + SECOND_NS;
+}
+
+static int follow(struct volume *volume, struct progress *self, void (*show)(void *context),
+		  enum daemon_task task, uint64_t *nr_left)
+{
+	struct daemon_options options = { .goal = DAEMON_SETTLE,
+					  .progress = show,
+					  .context = self };
+	int err = volume_open(&self->volume, volume->name, VOLUME_ACTIVE) ?:
+			  settings_load(&options.settings, volume->name, NULL);
+
+	err = err ?: daemon_settle(volume, &options, task, nr_left);
+	volume_close(&self->volume);
+	return err;
+}
+
+int progress_follow_drain(struct volume *volume, const uuid_t id, uint64_t *nr_left)
+{
+	AUTO_FREE struct progress *self = xcalloc(1, sizeof(*self));
+	AUTO_SNAPSHOT struct pool_snapshot snapshot = {};
+	int err;
+
+	uuid_copy(self->id, id); /* it may lie in the record, which is read again */
+	err = follow(volume, self, show_drain, DAEMON_DRAIN, nr_left);
+	if (err || !volume_is_pool(volume))
+		return err;
+	err = pool_snapshot_take_whole(&snapshot, volume);
+	*nr_left = err ? 0 :
+			 table_used_slots(&snapshot.table,
+					  geometry_find(&snapshot.geometry, self->id));
+	return err;
+}
+
+int progress_await_mending(struct volume *volume)
+{
+	AUTO_FREE struct progress *self = xcalloc(1, sizeof(*self));
+	uint64_t nr_left;
+
+	return volume_publish_record(volume) ?: follow(volume, self, NULL, DAEMON_DRAIN, &nr_left);
+}
+
+static int describe(struct volume *volume, struct json_object *root)
+{
+	AUTO_SNAPSHOT struct pool_snapshot snapshot = {};
+	int err;
+
+	volume_reread_record(volume);
+	err = pool_snapshot_take(&snapshot, volume);
+	if (err)
+		return err;
+	redundancy_describe(root, &snapshot.table, snapshot.present, 0, &volume->record);
+	json_add_bool(root, "shared_disks",
+		      pool_merge_domains(&snapshot.geometry, &volume->kernel));
+	return 0;
+}
+
+static void show_healing(void *context)
+{
+	struct progress *self = context;
+	AUTO_JSON struct json_object *report = NULL;
+	AUTO_JSON struct json_object *root = NULL;
+	uint64_t began_ns = clock_now_ns(), heal, resync, balance;
+	int done;
+
+	if (began_ns < self->next_ns)
+		return;
+	root = json_new();
+	describe(&self->volume, root);
+	report = report_read(self->volume.name);
+	heal = json_get_u64(root, "unprotected_bytes");
+	resync = json_get_u64(root, "unsynced_bytes");
+	balance = json_get_u64(report, "unbalanced_bytes");
+	done = advance(self, heal + resync + balance);
+	if (done >= 0)
+		printf("%s to heal, %s to compare and %s to balance (%d%% done)\n",
+		       format_size(heal).text, format_size(resync).text, format_size(balance).text,
+		       done);
+	fflush(stdout);
+	/* A large map takes long to read. */
+	self->next_ns = began_ns + SECOND_NS + 10 * (clock_now_ns() - began_ns);
+}
+
+/* A store may come or go between the work and the look at it. */
+static int heal(struct volume *volume, struct json_object **root)
+{
+	AUTO_FREE struct progress *self = xcalloc(1, sizeof(*self));
+	uint64_t nr_left;
+
+	for (uint32_t round = 0; round < HEALING_ROUNDS; round++) {
+		int err = volume_publish_record(volume) ?:
+				  follow(volume, self, show_healing, DAEMON_HEAL, &nr_left);
+
+		json_object_put(*root);
+		*root = json_new();
+		err = err ?: describe(volume, *root);
+		if (err)
+			return err;
+		if (!json_get_u64(*root, "unprotected_bytes") &&
+		    !json_get_u64(*root, "unsynced_bytes"))
+			break;
+	}
+	return 0;
+}
+
+static int run_heal(const struct arguments *args)
+{
+	AUTO_VOLUME struct volume volume = VOLUME_CLOSED;
+	AUTO_JSON struct json_object *root = NULL;
+	int err = volume_open(&volume, arg_operand(args, 0), VOLUME_LOCKED | VOLUME_ACTIVE);
+
+	if (!err && !volume_is_pool(&volume))
+		return fail(
+			-EINVAL,
+			"%s is a mirror volume, whose origin has all the data; there is nothing to heal",
+			volume.name);
+	err = err ?: volume_check_changeable(&volume) ?: heal(&volume, &root);
+	if (err)
+		return err;
+	if (json_get_u64(root, "lost_bytes"))
+		return fail(
+			-EIO,
+			"%s is only on stores that are away; 'hotblkctl status %s' lists the ranges",
+			format_size(json_get_u64(root, "lost_bytes")).text, volume.name);
+	if (json_get_u64(root, "unprotected_bytes"))
+		return fail(
+			-EIO,
+			"%s still has fewer than %u copies, for lack of a store or of room; add a store",
+			format_size(json_get_u64(root, "unprotected_bytes")).text,
+			volume.record.copies);
+	if (json_get_u64(root, "unsynced_bytes"))
+		return fail(
+			-EIO,
+			"%s has copies that could not be compared or replaced; look for errors and room in 'hotblkctl status %s'",
+			format_size(json_get_u64(root, "unsynced_bytes")).text, volume.name);
+	if (json_get_bool(root, "shared_disks"))
+		log_warning("some copies may be on one disk; see 'hotblkctl health %s'",
+			    volume.name);
+	printf("%s has all its copies.\n", volume.name);
+	return 0;
+}
+
+const struct command heal_command = {
+	.name = "heal",
+	.operands = "NAME",
+	.summary = "Wait until a pool has all its copies, in step and evenly spread",
+	.details = "A running controller does this by itself, and gives a store that is away\n"
+		   "heal_delay to come back. Without one this command does the work, at once.\n",
+	.examples = "  hotblkctl store add tank /dev/sdf && hotblkctl heal tank\n",
+	.run = run_heal,
+};

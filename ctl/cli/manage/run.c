@@ -1,0 +1,127 @@
+// SPDX-License-Identifier: GPL-2.0
+/* run, pin and unpin: the commands that act as the controller, or through it */
+#include "cli/command.h"
+#include "cli/manage/lifecycle.h"
+#include "daemon/reload.h"
+#include "meta/catalog.h"
+#include "util/log.h"
+#include "volume/change.h"
+
+/* Under systemd a bad file must not leave a pool without a controller. */
+int run_controller(const char *name, struct daemon_options *options)
+{
+	AUTO_VOLUME struct volume volume = VOLUME_CLOSED;
+	int bad = reload_read(&options->settings, name, options);
+	int err = options->supervised ? 0 : bad;
+
+	err = err ?: volume_open(&volume, name, VOLUME_LOCKED | VOLUME_ACTIVE);
+	if (err)
+		return err;
+	bad = bad ?: reload_check(&options->settings, &volume.record);
+	if (bad && !options->supervised)
+		return bad;
+	if (bad) {
+		log_warning("running with the default settings until that is mended");
+		settings_defaults(&options->settings);
+	}
+	options->settings_refused = bad;
+	options->goal = DAEMON_RUN;
+	options->program = "/proc/self/exe";
+	return daemon_run(&volume, options);
+}
+
+static int check_settings(const char *name, struct daemon_options *options)
+{
+	AUTO_FREE struct record *record = xcalloc(1, sizeof(*record));
+	int err = reload_read(&options->settings, name, options);
+
+	if (!err && catalog_load(name, record))
+		err = reload_check(&options->settings, record);
+	if (!err)
+		settings_print(&options->settings);
+	return err;
+}
+
+static int run_run(const struct arguments *args)
+{
+	struct daemon_options options = { .config = arg_value(args, "config") };
+	int err = arg_policy(arg_value(args, "policy"), &options.policy);
+
+	if (err)
+		return err;
+	return arg_flag(args, "check") ? check_settings(arg_operand(args, 0), &options) :
+					 run_controller(arg_operand(args, 0), &options);
+}
+
+const struct command run_command = {
+	.name = "run",
+	.operands = "NAME",
+	.summary = "Run a volume's controller in the foreground",
+	.details = "It ends on SIGINT or SIGTERM, or when the volume is stopped. Without it a\n"
+		   "volume goes on with the copies that it has, but a pool takes no new data.\n"
+		   "SIGHUP has it read its settings again. It takes the place of systemd's.\n",
+	.examples = "  hotblkctl run data\n"
+		    "  hotblkctl run data --config new.conf --check\n",
+	.options =
+		(const struct command_option[]){
+			OPTION_CONFIG,
+			{ "policy", "NAME",
+			  "use this one, whatever the volume and the settings say" },
+			{ "check", NULL, "only print the settings as they are understood" },
+			{},
+		},
+	.run = run_run,
+};
+
+static int set_pinned(const struct arguments *args, struct volume *volume, bool pinned)
+{
+	uint64_t offset = 0, bytes = 0;
+	int err = arg_size("OFFSET", arg_operand(args, 1), &offset);
+
+	err = err ?: arg_size("LENGTH", arg_operand(args, 2), &bytes);
+	err = err ?: volume_open(volume, arg_operand(args, 0), VOLUME_LOCKED | VOLUME_ACTIVE);
+	return err ?: volume_set_pinned(volume, offset, bytes, pinned);
+}
+
+static int run_pin(const struct arguments *args)
+{
+	AUTO_VOLUME struct volume volume = VOLUME_CLOSED;
+	struct daemon_options options = { .goal = DAEMON_SETTLE };
+	uint64_t nr_missing = 0;
+	int err = settings_load(&options.settings, arg_operand(args, 0), NULL);
+
+	err = err ?: set_pinned(args, &volume, true);
+	err = err ?: daemon_settle(&volume, &options, DAEMON_PINS, &nr_missing);
+	if (!err && nr_missing)
+		return fail(-EIO,
+			    "the pin is recorded, but %" PRIu64 " extents could not be copied; "
+			    "look for device errors in 'hotblkctl status %s'",
+			    nr_missing, volume.name);
+	return err;
+}
+
+const struct command pin_command = {
+	.name = "pin",
+	.operands = "NAME OFFSET LENGTH",
+	.summary = "Keep a range on the fastest store",
+	.details = "It returns when the range is copied, with a controller or without. What the\n"
+		   "fastest store cannot hold goes to the next. Pins last until 'unpin'.\n",
+	.examples = "  hotblkctl pin data 0 10G\n",
+	.run = run_pin,
+};
+
+static int run_unpin(const struct arguments *args)
+{
+	AUTO_VOLUME struct volume volume = VOLUME_CLOSED;
+
+	return set_pinned(args, &volume, false);
+}
+
+const struct command unpin_command = {
+	.name = "unpin",
+	.operands = "NAME OFFSET LENGTH",
+	.summary = "Leave a range to the policy again",
+	.details = "Its copies stay until the policy needs their slots.\n",
+	.examples = "  hotblkctl unpin data 0 10G\n",
+	.run = run_unpin,
+};

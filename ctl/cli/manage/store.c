@@ -1,0 +1,289 @@
+// SPDX-License-Identifier: GPL-2.0
+/* store add, drain, remove and replace, and reconnect */
+#include <unistd.h>
+
+#include "cli/command.h"
+#include "cli/manage/progress.h"
+#include "daemon/nodes.h"
+#include "system/units.h"
+#include "util/log.h"
+#include "util/units.h"
+#include "volume/change.h"
+#include "volume/hung.h"
+#include "volume/reconnect.h"
+
+static int add_store(const struct arguments *args, struct volume *volume, const char *text)
+{
+	AUTO_FREE struct settings *settings = xcalloc(1, sizeof(*settings));
+	int err = volume->record.domain_kind ?
+			  settings_load(settings, volume->name, arg_value(args, "config")) :
+			  0;
+
+	volume->consent = arg_consent(args);
+	err = err   ?:
+		      volume_add_store(volume, text,
+				       &(struct domain_finder){ nodes_name_domain, settings });
+	err = err || !volume_is_pool(volume) ? err : daemon_admit(volume);
+	units_update(volume->name);
+	return err;
+}
+
+static int run_store_add(const struct arguments *args)
+{
+	AUTO_VOLUME struct volume volume = VOLUME_CLOSED;
+	int err = volume_open(&volume, arg_operand(args, 0), VOLUME_LOCKED | VOLUME_ACTIVE);
+
+	return err ?: add_store(args, &volume, arg_operand(args, 1));
+}
+
+static const struct command_option new_store_options[] = {
+	{ "force", NULL, "take a device that holds a filesystem or a label" },
+	OPTION_TAKE_OVER,
+	OPTION_CONFIG,
+	{},
+};
+
+const struct command store_add_command = {
+	.name = "store add",
+	.operands = "NAME DEV",
+	.summary = "Give an active volume another store, or replace a failed one",
+	.details =
+		"DEV is a path, or one of these URIs, whose options are joined by '&':\n\n"
+		"  nvme-tcp://HOST[:PORT]/NQN?dhchap-secret-file=FILE\n"
+		"      and dhchap-ctrl-secret-file=FILE, host-nqn=NQN, tls\n"
+		"  nbd://HOST[:PORT]/EXPORT\n"
+		"  nbds://[USER@]HOST[:PORT]/EXPORT?tls-psk-file=FILE\n"
+		"      or tls-certificates=FOLDER\n\n"
+		"Each takes timeout=TIME: 5s for a store, and 60s for an origin. Without TLS\n"
+		"the data crosses the network unencrypted.\n"
+		"A pool's controller then moves copies to the store; 'hotblkctl heal' follows that.\n",
+	.examples = "  hotblkctl store add data /dev/nvme1n1\n"
+		    "  hotblkctl store add data 'nbd://10.0.0.6/ssd?timeout=10s'\n",
+	.options = new_store_options,
+	.run = run_store_add,
+};
+
+/* By its id, which no other store can come to have. Returns how many copies stay, or an error. */
+static int64_t drain(struct volume *volume, const char *id, enum drain_level level)
+{
+	int err = volume_set_draining(volume, id, level), index;
+	uint64_t nr_left = 0;
+
+	index = err ?: volume_find_store(volume, id);
+	err = index < 0 ? index :
+			  progress_follow_drain(volume, volume->record.stores[index].id, &nr_left);
+	return err ?: (int64_t)nr_left;
+}
+
+static int find_id(const struct volume *volume, const char *text, char *id)
+{
+	int index = volume_check_changeable(volume) ?: volume_find_store(volume, text);
+
+	if (index >= 0)
+		uuid_unparse_lower(volume->record.stores[index].id, id);
+	return MIN(index, 0);
+}
+
+static int run_store_drain(const struct arguments *args)
+{
+	AUTO_VOLUME struct volume volume = VOLUME_CLOSED;
+	const char *text = arg_operand(args, 1);
+	char id[UUID_STR_LEN];
+	int err = volume_open(&volume, arg_operand(args, 0), VOLUME_LOCKED | VOLUME_ACTIVE);
+	int64_t nr_left;
+
+	err = err ?: find_id(&volume, text, id);
+	if (err || arg_flag(args, "cancel"))
+		return err ?: volume_set_draining(&volume, id, DRAIN_NONE);
+	nr_left = drain(&volume, id, DRAIN_ALL);
+	if (nr_left > 0)
+		return fail(-EIO,
+			    "%" PRId64 " copies stay for now, as no other store can take them; %s",
+			    nr_left,
+			    volume_is_pool(&volume) ? "add one, or use --cancel" :
+						      "'hotblkctl store remove' does without them");
+	if (!nr_left)
+		printf("%s is drained; 'hotblkctl store remove' takes it out.\n",
+		       address_shown(text).text);
+	return (int)nr_left;
+}
+
+const struct command store_drain_command = {
+	.name = "store drain",
+	.operands = "NAME DEV",
+	.summary = "Move a store's copies to the other stores",
+	.details =
+		"It serves each copy until that has moved, and takes no new ones until --cancel.\n"
+		"What the others have no room for stays in a pool, and is dropped from a mirror\n"
+		"volume, the coldest first. If this command is interrupted, a running controller\n"
+		"goes on.\n",
+	.examples =
+		"  hotblkctl store drain data /dev/nvme0n1 && hotblkctl store remove data /dev/nvme0n1\n",
+	.options = (const struct command_option[]){ { "cancel", NULL, "use the store again" }, {} },
+	.run = run_store_drain,
+};
+
+/* It tries with all copies first, and gives up no more than it may. */
+static int empty_pool_store(struct volume *volume, const char *id, const char *text,
+			    enum drain_level most)
+{
+	int index = volume_find_store(volume, id);
+	bool was_draining = index >= 0 && volume->record.stores[index].draining;
+	int64_t nr_left = 1;
+	bool others = false;
+
+	for (uint32_t i = 0; i < volume->record.nr_stores; i++)
+		others |= (int)i != index && !volume_store_lost(volume, i);
+	if (!others)
+		return fail(
+			-EINVAL,
+			"%s is the last store of %s that is online; 'hotblkctl remove' ends a pool",
+			text, volume->name);
+	/* A store with the only copies is not failed for hanging, unless its data is to be given up. */
+	if (most == DRAIN_WRITE_OFF && index >= 0)
+		volume_fail_if_hung(volume, volume_store_device(volume, index));
+	for (enum drain_level level = DRAIN_ALL; nr_left > 0 && level <= most; level++)
+		nr_left = drain(volume, id, level);
+	if (nr_left <= 0)
+		return (int)nr_left;
+	volume_set_draining(volume, id, was_draining ? DRAIN_ALL : DRAIN_NONE);
+	return fail(
+		-EIO, "%s stays, with %s that no other store can take; %s", text,
+		format_size(nr_left * kernel_extent_bytes(&volume->kernel)).text,
+		most == DRAIN_ALL ?
+			"add a store, or use --force to do with fewer copies" :
+		most == DRAIN_EVICT ?
+			"it has the only copies, which --lose-data gives up if the store is lost" :
+			"it is not lost, so add a store, or discard that data");
+}
+
+static int remove_store(struct volume *volume, const char *id, const char *text,
+			enum drain_level most)
+{
+	if (!volume_is_pool(volume))
+		return volume_remove_store(volume, id, NULL);
+	if (!volume->active)
+		return fail(
+			-EINVAL,
+			"%s is a pool, whose stores change only while it is active; start it first",
+			volume->name);
+	return empty_pool_store(volume, id, text, most) ?:
+		       volume_remove_store(volume, id, daemon_admit);
+}
+
+static int run_store_remove(const struct arguments *args)
+{
+	AUTO_VOLUME struct volume volume = VOLUME_CLOSED;
+	int err = volume_open(&volume, arg_operand(args, 0), VOLUME_LOCKED);
+	char id[UUID_STR_LEN];
+
+	err = err ?: find_id(&volume, arg_operand(args, 1), id);
+	err = err   ?:
+		      remove_store(&volume, id, arg_operand(args, 1),
+				   arg_flag(args, "lose-data") ? DRAIN_WRITE_OFF :
+				   arg_flag(args, "force")     ? DRAIN_EVICT :
+								 DRAIN_ALL);
+	if (!err)
+		units_update(volume.name);
+	return err;
+}
+
+const struct command store_remove_command = {
+	.name = "store remove",
+	.operands = "NAME DEV",
+	.summary = "Take a store out of a volume",
+	.details =
+		"A mirror volume has nothing to write back, and may be stopped. A pool's store is\n"
+		"drained first. Name a store that is gone by the path or the id that\n"
+		"'status --json' gives.\n",
+	.examples = "  hotblkctl store remove data /dev/nvme0n1\n",
+	.options =
+		(const struct command_option[]){
+			{ "force", NULL, "even if a pool's extents are left with fewer copies" },
+			{ "lose-data", NULL,
+			  "even if a lost store has their last; they become zeros" },
+			{} },
+	.run = run_store_remove,
+};
+
+static int run_store_replace(const struct arguments *args)
+{
+	AUTO_VOLUME struct volume volume = VOLUME_CLOSED;
+	int err = volume_open(&volume, arg_operand(args, 0), VOLUME_LOCKED | VOLUME_ACTIVE);
+	const char *old = arg_operand(args, 1), *text = arg_operand(args, 2);
+	char id[UUID_STR_LEN];
+	uuid_t old_id;
+
+	err = err ?: find_id(&volume, old, id) ?: add_store(args, &volume, text);
+	if (err || uuid_parse(id, old_id))
+		return err;
+	/* In a mirror volume the new store may have taken the place of the old one already. */
+	if (uuid_compare(old_id, volume.record.stores[volume.record.nr_stores - 1].id) != 0) {
+		int64_t nr_left = volume_is_pool(&volume) ? 0 : drain(&volume, id, DRAIN_ALL);
+
+		err = nr_left < 0 ? (int)nr_left : remove_store(&volume, id, old, DRAIN_ALL);
+	}
+	units_update(volume.name);
+	if (!err)
+		printf("%s has replaced %s.\n", address_shown(text).text, address_shown(old).text);
+	return err;
+}
+
+const struct command store_replace_command = {
+	.name = "store replace",
+	.operands = "NAME OLD NEW",
+	.summary = "Add a store, drain another, and take that out",
+	.details = "OLD may be lost, and NEW may have its path. If this command is interrupted,\n"
+		   "'hotblkctl store remove' finishes the job.\n",
+	.examples = "  hotblkctl store replace tank /dev/sdc /dev/sdf\n",
+	.options = new_store_options,
+	.run = run_store_replace,
+};
+
+/* Without a controller a pool's store would stay joining. */
+static int bring_back(struct volume *volume, const uuid_t id)
+{
+	int err = volume_reconnect(volume, id);
+
+	if (err || !volume_is_pool(volume) || volume->kernel.controller_pid)
+		return err;
+	err = volume_lock(volume) ?: volume_refresh(volume) ?: daemon_admit(volume);
+	volume_unlock(volume);
+	return err;
+}
+
+static int run_reconnect(const struct arguments *args)
+{
+	AUTO_FREE struct record *record = xcalloc(1, sizeof(*record));
+	AUTO_VOLUME struct volume volume = VOLUME_CLOSED;
+	const char *text = arg_operand(args, 1);
+	int err = volume_open(&volume, arg_operand(args, 0), VOLUME_ACTIVE), index;
+
+	if (err || geteuid())
+		return err ?: fail(-EPERM, "this command needs root privileges");
+	*record = volume.record;
+	volume.consent = arg_consent(args);
+	if (text && strcmp(text, "origin") != 0) {
+		index = volume_find_store(&volume, text);
+		return index < 0 ? index : bring_back(&volume, record->stores[index].id);
+	}
+	err = volume_reconnect(&volume, NULL);
+	for (uint32_t i = 0; !text && i < record->nr_stores; i++)
+		err = bring_back(&volume, record->stores[i].id) ?: err;
+	return err;
+}
+
+const struct command reconnect_command = {
+	.name = "reconnect",
+	.operands = "NAME [DEV]",
+	.summary = "Bring back the devices that a volume has lost",
+	.details =
+		"A running controller does this by itself. DEV is a store, or the word 'origin'.\n",
+	.examples = "  hotblkctl reconnect data\n",
+	.options =
+		(const struct command_option[]){
+			{ "force", NULL,
+			  "take an origin with another filesystem, or a store with one label" },
+			{} },
+	.run = run_reconnect,
+};

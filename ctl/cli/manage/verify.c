@@ -1,0 +1,150 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <unistd.h>
+
+#include "cli/command.h"
+#include "cli/manage/progress.h"
+#include "cli/output.h"
+#include "util/log.h"
+#include "util/units.h"
+#include "verify/replicas.h"
+#include "verify/result.h"
+#include "verify/scrub.h"
+#include "volume/mirror/origin.h"
+
+#define MAX_LISTED 10000
+#define USUAL_RATE (100 * MIB)
+#define LEAST_RATE (64 * KIB)
+
+static const char *const problems[NR_VERDICTS] = {
+	[VERDICT_DIFFERS] = "differs",
+	[VERDICT_UNREADABLE] = "unreadable",
+	[VERDICT_ORIGIN_UNREADABLE] = "origin unreadable",
+	[VERDICT_BUSY] = "too busy to compare",
+};
+
+struct tally {
+	uint64_t counts[NR_VERDICTS];
+	uint64_t nr, nr_kept;
+	struct json_object *list;
+	uint64_t shown_ns; /* UINT64_MAX unless someone watches */
+};
+
+static void take_finding(void *context, const struct finding *finding)
+{
+	bool bad = finding->verdict == VERDICT_DIFFERS || finding->verdict == VERDICT_UNREADABLE;
+	struct tally *tally = context;
+	struct json_object *row;
+
+	tally->counts[finding->verdict]++;
+	tally->nr++;
+	tally->nr_kept += bad && finding->kept;
+	if (clock_now_ns() - SECOND_NS > tally->shown_ns) {
+		tally->shown_ns = clock_now_ns();
+		fprintf(stderr, "%" PRIu64 " of %zu copies\r", tally->nr, finding->nr_copies);
+	}
+	if (!problems[finding->verdict] || json_length(tally->list) == MAX_LISTED)
+		return;
+	row = json_append_object(tally->list);
+	json_add_u64(row, "offset", finding->offset);
+	json_add_text(row, "path", finding->path);
+	json_add_text(row, "problem", problems[finding->verdict]);
+	json_add_bool(row, "parity", finding->parity);
+	json_add_bool(row, "dropped", bad && !finding->kept);
+}
+
+/* A run that has not seen everything clears nothing. */
+static void remember(const struct volume *volume, const struct tally *tally, uint64_t nr_dropped,
+		     bool whole, uint64_t nr_bypasses)
+{
+	struct findings before = whole ? (struct findings){} : findings_load(volume);
+
+	findings_save(volume, &(struct findings){
+				      MAX(nr_dropped, before.nr_dropped),
+				      MAX(tally->nr_kept + tally->counts[VERDICT_ORIGIN_UNREADABLE],
+					  before.nr_unresolved) });
+	if (whole && nr_bypasses)
+		origin_note_verified(volume, nr_bypasses);
+}
+
+static int take_rate(const char *text, uint64_t *rate)
+{
+	if (text && (!parse_size(text, rate) || *rate < LEAST_RATE))
+		return fail(ERR_USAGE, "--rate is '%s', but must be a size from %s, such as 200M",
+			    text, format_size(LEAST_RATE).text);
+	return 0;
+}
+
+static int run_verify(const struct arguments *args)
+{
+	static const struct column columns[] = {
+		{ "OFFSET", "offset", COLUMN_OFFSET },
+		{ "STORE", "path", COLUMN_TEXT },
+		{ "PROBLEM", "problem", COLUMN_TEXT },
+		{ "DROPPED", "dropped", COLUMN_TEXT },
+		{},
+	};
+	AUTO_JSON struct json_object *root = json_new();
+	AUTO_VOLUME struct volume volume = VOLUME_CLOSED;
+	struct tally tally = { .list = json_add_array(root, "problems"),
+			       .shown_ns = isatty(STDERR_FILENO) ? clock_now_ns() : UINT64_MAX };
+	uint64_t nr_dropped, nr_unchecked, nr_bypasses, rate = USUAL_RATE;
+	int err = take_rate(arg_value(args, "rate"), &rate) ?:
+			  volume_open(&volume, arg_operand(args, 0), VOLUME_ACTIVE);
+
+	nr_bypasses = volume.kernel.nr_bypasses;
+	if (!err && volume_is_pool(&volume))
+		err = replicas_verify(&volume, take_finding, &tally) ?:
+			      scrub(&volume, rate, progress_await_mending, take_finding, &tally);
+	else if (!err)
+		err = verify_copies(&volume, take_finding, &tally);
+	if (err && !tally.nr)
+		return err;
+	nr_dropped = tally.counts[VERDICT_DIFFERS] + tally.counts[VERDICT_UNREADABLE] -
+		     tally.nr_kept;
+	nr_unchecked = tally.counts[VERDICT_ORIGIN_UNREADABLE] + tally.counts[VERDICT_BUSY];
+	remember(&volume, &tally, nr_dropped, !err && !tally.counts[VERDICT_BUSY], nr_bypasses);
+	json_add_u64(root, "copies", tally.nr);
+	json_add_u64(root, "equal", tally.counts[VERDICT_EQUAL]);
+	json_add_u64(root, "gone", tally.counts[VERDICT_GONE]);
+	json_add_u64(root, "dropped", nr_dropped);
+	json_add_u64(root, "undecided", tally.nr_kept);
+	json_add_u64(root, "unchecked", nr_unchecked);
+	if (arg_flag(args, "json")) {
+		json_print(root);
+	} else {
+		if (json_length(tally.list))
+			output_table(tally.list, columns);
+		printf("%" PRIu64 " of %" PRIu64 " copies equal %s.\n", tally.counts[VERDICT_EQUAL],
+		       tally.nr - tally.counts[VERDICT_GONE],
+		       volume_is_pool(&volume) ? "each other or their checksums" : "the origin");
+	}
+	fflush(stdout);
+	if (!err && tally.nr_kept)
+		return fail(-EIO,
+			    "%" PRIu64
+			    " copies differ or cannot be read, and nothing shows which is right; "
+			    "write those ranges again, or drain the store that you distrust",
+			    tally.nr_kept);
+	if (err || !(nr_dropped + nr_unchecked))
+		return err;
+	return fail(-EIO,
+		    "bad copies dropped: %" PRIu64 "; copies that could not be compared: %" PRIu64,
+		    nr_dropped, nr_unchecked);
+}
+
+const struct command verify_command = {
+	.name = "verify",
+	.operands = "NAME",
+	.summary = "Compare all copies, and drop those that differ",
+	.details =
+		"The volume stays in use. It exits with 1 if a copy was bad or could not be\n"
+		"compared, and lists the first 10,000 of those. In a pool a copy that cannot be\n"
+		"read, is outvoted or fails its checksum is made again.\n",
+	.examples = "  hotblkctl verify data\n",
+	.options =
+		(const struct command_option[]){
+			{ "rate", "SIZE", "of coded slots that it reads in a second (100M)" },
+			OPTION_JSON,
+			{} },
+	.run = run_verify,
+};

@@ -1,0 +1,146 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <unistd.h>
+
+#include "cli/sim/model.h"
+#include "plot/curves.h"
+#include "util/log.h"
+#include "util/outfile.h"
+#include "util/units.h"
+
+#define BAR_CELLS 40
+
+static int parse_device(const struct arguments *args, const char *role, struct device_model *model)
+{
+	AUTO_FREE char *latency = xasprintf("--%s-latency", role),
+		       *depth = xasprintf("%s-depth", role);
+	AUTO_FREE char *bandwidth = xasprintf("--%s-bandwidth", role),
+		       *request = xasprintf("--%s-request", role);
+	int err = arg_duration(latency, arg_value(args, latency + 2), &model->latency_ns);
+
+	err = err ?: arg_count_within(args, depth, 1, MODEL_MAX_DEPTH, &model->depth);
+	err = err ?: arg_size(bandwidth, arg_value(args, bandwidth + 2), &model->bytes_per_second);
+	err = err ?: arg_size(request, arg_value(args, request + 2), &model->request_bytes);
+	if (!err && (!model->latency_ns || model->latency_ns > SECOND_NS))
+		return fail(ERR_USAGE, "%s must be from 1ns to 1s, such as 4ms or 80us", latency);
+	if (!err && model->bytes_per_second < MIB)
+		return fail(ERR_USAGE, "%s must be at least 1M", bandwidth);
+	if (!err && model->request_bytes < 4 * KIB)
+		return fail(ERR_USAGE, "%s must be at least 4K", request);
+	return err;
+}
+
+int model_parse(const struct arguments *args, struct sim_options *options)
+{
+	int err;
+
+	*options = sim_defaults;
+	options->flat_out = arg_flag(args, "flat-out");
+	err = arg_extent(args, &options->extent_bytes);
+	err = err   ?:
+		      arg_size("--write-budget", arg_value(args, "write-budget"),
+			       &options->write_budget_bytes);
+	err = err   ?:
+		      arg_count_within(args, "stores", 1, HOTBLK_MAX_DEVICES - 1,
+				       &options->nr_stores);
+	err = err ?: arg_count_within(args, "depth", 1, 65536, &options->depth);
+	return err						      ?:
+		       parse_device(args, "origin", &options->origin) ?:
+		       parse_device(args, "store", &options->store);
+}
+
+static void print_device(const char *title, const struct device_model *model)
+{
+	printf("%s %s, depth %" PRIu64 ", %s/s", title, format_duration(model->latency_ns).text,
+	       model->depth, format_size(model->bytes_per_second).text);
+}
+
+void model_print(const struct sim_options *options)
+{
+	print_device("Modelled origin:", &options->origin);
+	print_device("; store:", &options->store);
+	puts(".");
+}
+
+static void add_device(struct json_object *root, const char *key, const struct device_model *model)
+{
+	struct json_object *object = json_add_object(root, key);
+
+	json_add_real(object, "latency_us", (double)model->latency_ns / US_NS);
+	json_add_u64(object, "depth", model->depth);
+	json_add_u64(object, "bytes_per_second", model->bytes_per_second);
+	json_add_u64(object, "request_bytes", model->request_bytes);
+}
+
+struct json_object *model_describe(struct series *series, const struct io_source *source)
+{
+	struct json_object *root = io_source_describe(source, &series->spool->census);
+
+	series->seconds = json_get_real(root, "duration_seconds");
+	json_add_u64(root, "span_bytes", series->spool->span_bytes);
+	json_add_u64(root, "extent_bytes", series->options.extent_bytes);
+	add_device(root, "origin", &series->options.origin);
+	add_device(root, "store", &series->options.store);
+	json_add_array(root, "results");
+	return root;
+}
+
+static void show_progress(void *context, uint64_t nr_requests)
+{
+	const struct series *series = context;
+	double share = (series->nr_done + (double)nr_requests / (double)series->spool->nr) /
+		       series->nr_runs;
+
+	fputs("\r[", stderr);
+	for (uint32_t i = 0; i < BAR_CELLS; i++)
+		fputc(i < share * BAR_CELLS ? '#' : ' ', stderr);
+	fprintf(stderr, "] %3.0f%%", 100 * share);
+}
+
+int series_run(struct series *series, const char *policy, uint64_t store_bytes,
+	       struct json_object *object)
+{
+	AUTO_FREE struct sim_result *result = xcalloc(1, sizeof(*result));
+	const char *terminal = getenv("TERM") ?: "dumb";
+	bool bar = isatty(STDERR_FILENO) && strcmp(terminal, "dumb") != 0;
+	int err;
+
+	series->options.policy = policy;
+	series->options.store_bytes = store_bytes;
+	err = sim_run(series->spool, &series->options, result, bar ? show_progress : NULL, series);
+	series->nr_done++;
+	if (bar)
+		fprintf(stderr, "\r%*s\r", BAR_CELLS + 7, "");
+	json_add_text(object, "policy", policy);
+	json_add_u64(object, "store_bytes", store_bytes);
+	json_add_real(object, "hit_ratio",
+		      (double)result->parts_from_stores / (double)MAX(result->parts, 1));
+	json_add_real(object, "mean_read_us", histogram_mean_us(&result->reads));
+	json_add_real(object, "p99_read_us", histogram_percentile_us(&result->reads, 99));
+	json_add_real(object, "mean_write_us", histogram_mean_us(&result->writes));
+	json_add_u64(object, "copied_bytes", result->copied_bytes);
+	json_add_u64(object, "store_write_bytes", result->store_write_bytes);
+	json_add_real(object, "simulated_seconds", (double)result->duration_ns / SECOND_NS);
+	/* A trace without times takes as long as the devices do. */
+	json_add_u64(object, "store_write_bytes_per_day",
+		     MIN((double)result->store_write_bytes * 86400 /
+				 MAX(series->seconds,
+				     (double)MAX(result->duration_ns, 1) / SECOND_NS),
+			 1e19));
+	return err;
+}
+
+int series_draw(const struct arguments *args, const struct io_source *source,
+		struct json_object *results)
+{
+	AUTO_FREE char *title = xasprintf("%s on modelled devices", source->name);
+	AUTO_OUTFILE struct outfile file = {};
+	int err;
+
+	if (!arg_flag(args, "svg"))
+		return 0;
+	err = outfile_open(&file, arg_value(args, "svg"), source->name);
+	if (err)
+		return err;
+	curves_draw(results, file.stream, title);
+	return outfile_commit(&file);
+}

@@ -1,0 +1,99 @@
+// SPDX-License-Identifier: GPL-2.0
+#include "cli/command.h"
+#include "cli/output.h"
+#include "util/log.h"
+#include "volume/copy_list.h"
+
+/* There may be millions of copies, so this does not build the whole document first. */
+static void print_json(const struct volume *volume, const struct copies *copies,
+		       struct json_object *paths)
+{
+	uint64_t extent_bytes = kernel_extent_bytes(&volume->kernel);
+
+	printf("{\"name\":\"%s\",\"extent_bytes\":%" PRIu64 ",\"consistent\":%s,\"extents\":[",
+	       volume->name, extent_bytes, copies->consistent ? "true" : "false");
+	for (size_t i = 0; i < copies->nr; i++) {
+		const struct hotblk_copy *copy = &copies->list[i];
+
+		if (i && copy[-1].extent == copy->extent)
+			putchar(',');
+		else
+			printf("%s\n{\"extent\":%u,\"offset\":%" PRIu64 ",\"copies\":[",
+			       i ? "]}," : "", copy->extent, copy->extent * extent_bytes);
+		printf("{\"path\":%s,\"slot\":%u,\"store_offset\":%" PRIu64 "}",
+		       json_line(json_object_array_get_idx(paths, copy->device)), copy->slot,
+		       kernel_slot_offset(&volume->kernel, copy->device, copy->slot));
+	}
+	printf("%s]}\n", copies->nr ? "]}\n" : "");
+}
+
+/* The stores of the extent whose first copy is at *@at, a bit for each. It steps past them. */
+static uint64_t take_stores(const struct copies *copies, size_t *at)
+{
+	uint32_t extent = copies->list[*at].extent;
+	uint64_t stores = 0;
+
+	for (; *at < copies->nr && copies->list[*at].extent == extent; ++*at)
+		stores |= UINT64_C(1) << copies->list[*at].device;
+	return stores;
+}
+
+static void print_run(uint64_t offset, uint64_t bytes, uint64_t stores, struct json_object *paths)
+{
+	AUTO_FREE char *start = output_exact_size(offset), *length = output_exact_size(bytes);
+
+	printf("%12s  %10s ", start, length);
+	for (size_t device = 0; device < json_length(paths); device++) {
+		if (stores >> device & 1)
+			printf(" %s",
+			       json_object_get_string(json_object_array_get_idx(paths, device)));
+	}
+	putchar('\n');
+}
+
+/* One line for each run of extents that are on the same stores. */
+static void print_runs(const struct volume *volume, const struct copies *copies,
+		       struct json_object *paths)
+{
+	uint64_t extent_bytes = kernel_extent_bytes(&volume->kernel);
+
+	printf("%12s  %10s  %s\n", "OFFSET", "LENGTH", "STORES");
+	for (size_t at = 0; at < copies->nr;) {
+		uint32_t first = copies->list[at].extent, nr = 1;
+		uint64_t stores = take_stores(copies, &at);
+
+		for (size_t next = at; at < copies->nr && copies->list[at].extent == first + nr &&
+				       take_stores(copies, &next) == stores;
+		     at = next)
+			nr++;
+		print_run(first * extent_bytes, nr * extent_bytes, stores, paths);
+	}
+	if (!copies->consistent)
+		log_warning("the map changed while it was being read");
+}
+
+static int run_map(const struct arguments *args)
+{
+	AUTO_JSON struct json_object *paths = must(json_object_new_array());
+	AUTO_VOLUME struct volume volume = VOLUME_CLOSED;
+	CLEANUP(copies_free) struct copies copies = {};
+	int err = volume_open(&volume, arg_operand(args, 0), VOLUME_ACTIVE);
+
+	err = err ?: copies_read(&copies, &volume);
+	if (err)
+		return err;
+	for (uint32_t i = 0; i < volume.kernel.nr_devices; i++)
+		json_object_array_add(paths, json_text(volume_device_name(&volume, i).text));
+	(arg_flag(args, "json") ? print_json : print_runs)(&volume, &copies, paths);
+	return 0;
+}
+
+const struct command map_command = {
+	.name = "map",
+	.operands = "NAME",
+	.summary = "Show which extents have copies, and where",
+	.examples = "  hotblkctl map data\n"
+		    "  hotblkctl map data --json | jq '.extents | length'\n",
+	.options = (const struct command_option[]){ OPTION_JSON, {} },
+	.run = run_map,
+};

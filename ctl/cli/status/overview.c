@@ -1,0 +1,106 @@
+// SPDX-License-Identifier: GPL-2.0
+#include "cli/status/health.h"
+#include "cli/status/overview.h"
+#include "cli/status/status.h"
+#include "kernel/mapper.h"
+#include "meta/catalog.h"
+#include "system/units.h"
+
+#define MAX_TRIES 3
+
+static void add_outline(struct json_object *status, bool active, uint64_t sectors,
+			const char *origin, uint32_t nr_stores)
+{
+	json_add_bool(status, "active", active);
+	json_add_text(status, "kind", origin ? "mirror" : "pool");
+	json_add_u64(status, "size_bytes", sectors * SECTOR_BYTES);
+	json_add_text(status, "origin", origin);
+	json_add_u64(status, "stores", nr_stores);
+}
+
+/* The device is there a little before the module knows it, and a little after. */
+static bool is_active(const struct mapper_device *device, struct kernel_volume *kernel)
+{
+	CLEANUP(netlink_close) struct netlink link = {};
+
+	return mapper_is_ours(device->devno) && !netlink_open(&link, device->devno) &&
+	       !netlink_get(&link, kernel);
+}
+
+static int describe(const char *name, struct json_object **status)
+{
+	AUTO_VOLUME struct volume volume = VOLUME_CLOSED;
+	int err = volume_open(&volume, name, VOLUME_UNSOUGHT);
+
+	return err ?: volume.active ? status_describe_fully(&volume, status) : -ENODEV;
+}
+
+static int add_active(struct json_object *volumes, const struct mapper_device *device)
+{
+	struct json_object *status = NULL;
+	struct kernel_volume kernel;
+	int err = -EAGAIN;
+
+	for (uint32_t tries = 0; err && tries < MAX_TRIES; tries++) {
+		if (!is_active(device, &kernel))
+			return 0;
+		err = describe(device->name, &status);
+	}
+	if (err) {
+		status = json_new();
+		json_add_text(status, "name", device->name);
+		json_add_u64(status, "controller_pid", kernel.controller_pid);
+		condition_set_unknown(status, "it cannot be asked");
+	}
+	add_outline(status, true, kernel.sectors,
+		    kernel_is_pool(&kernel) ? NULL :
+					      sysfs_path(kernel.devices[HOTBLK_ORIGIN].devno).text,
+		    kernel.nr_devices - 1);
+	json_object_array_add(volumes, status);
+	return err;
+}
+
+void overview_add_stopped(struct json_object *volumes, const struct record *record)
+{
+	struct json_object *status;
+
+	for (size_t i = 0; i < json_length(volumes); i++) {
+		if (!strcmp(json_get_text(json_object_array_get_idx(volumes, i), "name"),
+			    record->name))
+			return;
+	}
+	status = json_append_object(volumes);
+	json_add_text(status, "name", record->name);
+	add_outline(status, false, record->sectors,
+		    record->copies ? NULL : address_shown(record->origin_path).text,
+		    record->nr_stores);
+	json_add_bool(status, "starts_at_boot", units_start_by_themselves(record));
+	condition_set_unknown(status, "it is stopped");
+}
+
+struct search {
+	struct json_object *volumes;
+	const char *name;
+};
+
+static void take_record(void *context, const struct record *record)
+{
+	const struct search *search = context;
+
+	if (!search->name || !strcmp(search->name, record->name))
+		overview_add_stopped(search->volumes, record);
+}
+
+int overview_add(struct json_object *volumes, const char *name)
+{
+	AUTO_FREE struct mapper_device *devices = NULL;
+	uint32_t nr = mapper_list(&devices);
+	int err = 0;
+
+	for (uint32_t i = 0; i < nr; i++) {
+		if (!name || !strcmp(name, devices[i].name))
+			err = add_active(volumes, &devices[i]) ?: err;
+	}
+	catalog_each(take_record, &(struct search){ volumes, name });
+	return err;
+}

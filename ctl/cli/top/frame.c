@@ -1,0 +1,216 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <math.h>
+
+#include "cli/output.h"
+#include "cli/status/status.h"
+#include "cli/top/frame.h"
+#include "cli/top/heat.h"
+#include "util/log.h"
+#include "util/text.h"
+#include "util/units.h"
+
+#define MAX_WIDTH 1024
+#define LINES_BESIDE_ROWS 9
+
+enum {
+	BEFORE,
+	NOW
+};
+
+int frame_sample(struct frame *frame)
+{
+	AUTO_VOLUME struct volume volume = VOLUME_CLOSED;
+	const struct io_source *source = frame->source;
+	int err;
+
+	frame->counters[BEFORE] = frame->counters[NOW];
+	if (!sysfs_counters(source->devno, &frame->counters[NOW]))
+		return fail(-ENODEV, "%s is gone", source->name);
+	if (!source->volume[0])
+		return 0;
+	err = volume_open(&volume, source->volume, VOLUME_ACTIVE);
+	if (err)
+		return err;
+	json_object_put(frame->status[BEFORE]);
+	frame->status[BEFORE] = frame->status[NOW];
+	frame->status[NOW] = status_describe(&volume);
+	return 0;
+}
+
+void frame_destroy(struct frame *frame)
+{
+	census_destroy(&frame->census);
+	json_object_put(frame->status[BEFORE]);
+	json_object_put(frame->status[NOW]);
+}
+
+static double per_second(const struct frame *frame, uint64_t count)
+{
+	return (double)count * SECOND_NS / (double)MAX(frame->elapsed_ns, 1);
+}
+
+static double growth(const struct frame *frame, const char *key)
+{
+	return json_get_real(frame->status[NOW], key) - json_get_real(frame->status[BEFORE], key);
+}
+
+static void put_summary(const struct frame *frame, FILE *out, uint64_t device_bytes)
+{
+	AUTO_FREE char *name = xasprintf("%s", frame->source->name);
+	const struct counts *total = &frame->census.total;
+
+	text_make_printable(name);
+	fprintf(out, "%s, %s", name, format_size(device_bytes).text);
+	if (frame->status[NOW]) {
+		fprintf(out, "  copies %" PRIu64, json_get_u64(frame->status[NOW], "copies"));
+		if (frame->status[BEFORE] && growth(frame, "reads") > 0)
+			fprintf(out, "  hit ratio %.1f%%",
+				100 * growth(frame, "reads_from_stores") / growth(frame, "reads"));
+		else
+			fprintf(out, "  hit ratio -");
+		fputs(json_get(frame->status[NOW], "controller_pid") ? "" : "  no controller", out);
+	}
+	if (frame->source->info.lost)
+		fprintf(out, "  lost %" PRIu64, frame->source->info.lost);
+	fprintf(out, "\nreads %.0f/s, %s/s  writes %.0f/s, %s/s  touched %s\n\n",
+		per_second(frame, total->reads),
+		format_size(per_second(frame, total->read_bytes)).text,
+		per_second(frame, total->writes),
+		format_size(per_second(frame, total->write_bytes)).text,
+		format_size(census_working_set_bytes(&frame->census)).text);
+}
+
+static void put_strip(const struct frame *frame, FILE *out, uint32_t width, uint64_t device_bytes)
+{
+	AUTO_FREE struct hot_extent *extents = census_ranking(&frame->census);
+	double cells[MAX_WIDTH] = {}, most = 1, scale = width / (double)MAX(device_bytes, 1);
+
+	for (uint32_t i = 0; i < frame->census.extents.nr; i++) {
+		uint32_t cell = MIN((double)extents[i].offset * scale, width - 1);
+		uint32_t end = MIN((double)(extents[i].offset + frame->census.extent_bytes) * scale,
+				   width);
+
+		do {
+			cells[cell] += (double)(extents[i].reads + extents[i].writes);
+			most = MAX(most, cells[cell]);
+		} while (++cell < end);
+	}
+	fputc('|', out);
+	for (uint32_t i = 0; i < width; i++)
+		fputc(STRIP_LEVELS[(uint32_t)ceil(sqrt(cells[i] / most) *
+						  (sizeof(STRIP_LEVELS) - 2))],
+		      out);
+	fprintf(out, "|\n0  cold %s hot%*s\n\n", &STRIP_LEVELS[1], MAX((int)width - 19, 0),
+		format_size(device_bytes).text);
+}
+
+static const struct column volume_columns[] = {
+	{ "DEVICE", "path", COLUMN_TEXT },
+	{ "ROLE", "role", COLUMN_TEXT },
+	{ "STATE", "state", COLUMN_TEXT },
+	{ "USED", "used_bytes", COLUMN_BYTES },
+	{ "BYTES/S", "bytes_per_second", COLUMN_BYTES },
+	{ "LATENCY", "latency_us", COLUMN_MICROSECONDS },
+	{ "LOAD", "load", COLUMN_RATIO },
+	{},
+};
+
+static const struct column disk_columns[] = {
+	{ "DEVICE", "path", COLUMN_TEXT },
+	{ "LATENCY", "latency_us", COLUMN_MICROSECONDS },
+	{ "IN FLIGHT", "in_flight", COLUMN_COUNT },
+	{ "LOAD", "load", COLUMN_RATIO },
+	{},
+};
+
+/* Without probes, load is how full the queue is. */
+static void put_disk(const struct frame *frame, FILE *out)
+{
+	const struct disk_counters *before = &frame->counters[BEFORE], *now = &frame->counters[NOW];
+	uint64_t depth = sysfs_number(sysfs_disk(frame->source->devno), "queue/nr_requests");
+	AUTO_JSON struct json_object *rows = must(json_object_new_array());
+	struct json_object *row = json_append_object(rows);
+
+	json_add_text(row, "path", sysfs_path(frame->source->devno).text);
+	json_add_u64(row, "in_flight", now->in_flight);
+	if (frame->elapsed_ns && now->reads > before->reads)
+		json_add_real(row, "latency_us",
+			      (uint32_t)(now->read_ms - before->read_ms) * 1e3 /
+				      (double)(now->reads - before->reads));
+	if (frame->elapsed_ns && depth)
+		json_add_real(row, "load",
+			      MIN(per_second(frame, (uint32_t)(now->queue_ms - before->queue_ms)) /
+					  1e3 / (double)depth,
+				  1));
+	output_table_to(out, rows, disk_columns);
+}
+
+struct placing {
+	const struct volume *volume;
+	struct json_object *rows;
+	struct index extents; /* numbered as the rows are */
+};
+
+static void place_copy(void *context, const struct hotblk_copy *copy)
+{
+	struct placing *placing = context;
+	uint32_t number = index_find(&placing->extents, copy->extent);
+	AUTO_FREE char *text = NULL;
+	struct json_object *row;
+
+	if (number == INDEX_NONE || copy->device >= placing->volume->kernel.nr_devices)
+		return;
+	row = json_object_array_get_idx(placing->rows, number);
+	text = xasprintf("%s%s%s", json_get_text(row, "copies"), json_get(row, "copies") ? " " : "",
+			 sysfs_path(placing->volume->kernel.devices[copy->device].devno).text);
+	json_add_text(row, "copies", text);
+}
+
+static void put_extents(const struct frame *frame, FILE *out, uint32_t nr_rows)
+{
+	AUTO_JSON struct json_object *heat = heat_describe(frame->source, &frame->census, nr_rows);
+	AUTO_VOLUME struct volume volume = VOLUME_CLOSED;
+	struct placing placing = { .volume = &volume, .rows = json_get(heat, "extents") };
+	struct column columns[] = {
+		{ "OFFSET", "offset", COLUMN_OFFSET },
+		{ "READS", "reads", COLUMN_COUNT },
+		{ "WRITES", "writes", COLUMN_COUNT },
+		{ "COPIES", frame->status[NOW] ? "copies" : NULL, COLUMN_TEXT },
+		{},
+	};
+	bool consistent;
+
+	if (!json_length(placing.rows)) {
+		fputs(frame->elapsed_ns ? "No reads or writes.\n" : "Watching...\n", out);
+		return;
+	}
+	for (size_t i = 0; i < json_length(placing.rows); i++)
+		index_add(&placing.extents,
+			  json_get_u64(json_object_array_get_idx(placing.rows, i), "offset") /
+				  frame->census.extent_bytes);
+	if (frame->status[NOW] && !volume_open(&volume, frame->source->volume, VOLUME_ACTIVE))
+		netlink_dump(&volume.link, place_copy, &placing, &consistent);
+	index_clear(&placing.extents);
+	output_table_to(out, placing.rows, columns);
+}
+
+char *frame_render(const struct frame *frame, uint32_t width, uint32_t height)
+{
+	uint64_t device_bytes = sysfs_number(frame->source->devno, "size") * SECTOR_BYTES;
+	struct json_object *devices = json_get(frame->status[NOW], "devices");
+	uint32_t taken = LINES_BESIDE_ROWS + MAX(json_length(devices), 1);
+	char *text = NULL;
+	size_t bytes;
+	FILE *out = must(open_memstream(&text, &bytes));
+
+	put_summary(frame, out, device_bytes);
+	put_strip(frame, out, CLAMP(width, 3, MAX_WIDTH) - 2, device_bytes);
+	if (devices)
+		output_table_to(out, devices, volume_columns);
+	else
+		put_disk(frame, out);
+	fputc('\n', out);
+	put_extents(frame, out, height > taken ? height - taken : 1);
+	fclose(out);
+	return must(text);
+}

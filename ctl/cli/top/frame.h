@@ -1,0 +1,29 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* One screen of 'top', as plain text. */
+#ifndef HOTBLK_CLI_TOP_FRAME_H
+#define HOTBLK_CLI_TOP_FRAME_H
+
+#include "cli/io_source.h"
+#include "kernel/sysfs.h"
+
+#define STRIP_LINE 3
+#define STRIP_LEVELS " .:-=+*#%@"
+
+struct frame {
+	struct io_source *source;
+	struct census census; /* of the interval */
+	uint64_t elapsed_ns;
+
+	/* As they were at the last two samples. */
+	struct json_object *status[2]; /* of a volume */
+	struct disk_counters counters[2]; /* of any other device */
+};
+
+/* Ends an interval. */
+int frame_sample(struct frame *frame);
+void frame_destroy(struct frame *frame);
+
+/* The caller frees it. Lines may be longer than @width, and more than @height. */
+char *frame_render(const struct frame *frame, uint32_t width, uint32_t height);
+
+#endif

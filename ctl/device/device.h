@@ -1,0 +1,76 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* An open block device. All its I/O passes the page cache by. */
+#ifndef HOTBLK_DEVICE_DEVICE_H
+#define HOTBLK_DEVICE_DEVICE_H
+
+#include <linux/major.h>
+#include <sys/sysmacros.h>
+
+#include "kernel/sysfs.h"
+
+#define AUTO_DEVICE CLEANUP(device_close)
+#define DEVICE_CLOSED ((struct device){ .fd = -1 })
+
+#define DEVICE_TIMEOUT_NS (20 * SECOND_NS) /* enough for a disk to spin up */
+
+struct device {
+	int fd;
+	dev_t devno;
+	uint64_t bytes;
+	uint32_t sector_bytes;
+	char path[DEVICE_PATH_BYTES]; /* for messages */
+};
+
+enum device_flags {
+	DEVICE_WRITE = 1,
+	DEVICE_EXCLUSIVE = 2, /* fail if it is mounted or held, and hold it */
+	DEVICE_QUIET = 4,
+};
+
+int device_resolve(const char *path, dev_t *devno);
+int device_open(struct device *device, dev_t devno, uint32_t flags);
+/* A block device that is not in use, or a file with an image of one, for reading. */
+int device_open_image(struct device *device, const char *path);
+void device_close(struct device *device);
+
+/* These three print nothing. Buffers come from xaligned(). */
+int device_read(const struct device *device, void *data, size_t bytes, uint64_t offset);
+int device_write(const struct device *device, const void *data, size_t bytes, uint64_t offset);
+int device_flush(const struct device *device);
+
+/* Returns a bit for each of up to 64 devices whose first read does not end in time. A 0 is skipped. */
+uint64_t devices_hung(const dev_t *devnos, uint32_t nr, uint64_t timeout_ns);
+/* Can it be opened and read, within DEVICE_TIMEOUT_NS? These two print nothing. */
+bool device_responds(dev_t devno);
+
+/* The NBD driver sends, or waits for a connection, in the thread that submits. */
+static inline bool device_may_block(const struct device *device)
+{
+	return major(device->devno) == NBD_MAJOR;
+}
+
+/*
+ * A controller locks each device that it opens. Its I/O can outlive it, but that
+ * I/O keeps the open file, and so the lock: once the lock is gone, no write of
+ * the old controller can land any more.
+ */
+bool device_try_lock(const struct device *device, bool exclusive);
+int device_wait_unlocked(const struct device *device);
+
+/* Where a device's bytes are, below partitions and loop devices: on a disk, or in a file. */
+struct span {
+	dev_t devno;
+	uint64_t inode;
+	uint64_t offset;
+	uint64_t bytes;
+};
+
+struct span device_span(dev_t devno);
+/* Refuses two devices that share a sector, through partitions and loop devices too. */
+int device_check_apart(dev_t a, dev_t b);
+/* The same for two open ones, of which a server may give one disk under two names. */
+int device_check_distinct(const struct device *a, const struct device *b);
+/* Does I/O to @devno end up on the disk @base? */
+bool device_rests_on(dev_t devno, dev_t base);
+
+#endif

@@ -1,0 +1,62 @@
+// SPDX-License-Identifier: GPL-2.0
+#include "device/identity.h"
+#include "device/signature.h"
+#include "util/file.h"
+
+static void read_hardware(dev_t disk, uint64_t start_sector, struct identity *identity)
+{
+	static const char *const attributes[] = {
+		"dm/uuid", "md/uuid", "wwid", "device/wwid", "serial", "device/serial",
+	};
+	char text[160];
+
+	for (size_t i = 0; i < ARRAY_SIZE(attributes) && !identity->hardware[0]; i++) {
+		if (SYSFS_TEXT(disk, attributes[i], text))
+			snprintf(identity->hardware, sizeof(identity->hardware), "%s@%" PRIu64,
+				 text, start_sector);
+	}
+}
+
+void identity_read(dev_t devno, struct identity *identity)
+{
+	uint64_t start_sector = sysfs_number(devno, "start");
+	dev_t disk = sysfs_disk(devno);
+	struct signature signature;
+	char boot[38], name[208];
+
+	*identity = (struct identity){};
+	read_hardware(disk, start_sector, identity);
+	signature_probe(devno, &signature);
+	STRING_SET(identity->content, signature.uuid);
+
+	if (file_read_line("/proc/sys/kernel/random/boot_id", boot, sizeof(boot)))
+		snprintf(identity->instance, sizeof(identity->instance), "%s/%" PRIu64 "@%" PRIu64,
+			 boot, sysfs_number(disk, "diskseq"), start_sector);
+
+	if (SYSFS_TEXT(disk, "loop/backing_file", name) || SYSFS_TEXT(disk, "dm/name", name) ||
+	    SYSFS_TEXT(disk, "backend", name))
+		snprintf(identity->name, sizeof(identity->name), "%s@%" PRIu64, name,
+			 sysfs_number(disk, "loop/offset") / SECTOR_BYTES + start_sector);
+	else
+		STRING_SET(identity->name, signature.partition_uuid);
+}
+
+static bool same(const char *known, const char *seen)
+{
+	return known[0] && !strcmp(known, seen);
+}
+
+uint32_t identity_match(const struct identity *known, const struct identity *seen)
+{
+	uint32_t score = 8 * same(known->hardware, seen->hardware) +
+			 4 * same(known->content, seen->content) +
+			 2 * same(known->instance, seen->instance);
+
+	/* A clone or a snapshot has the content of the origin, and is another device. */
+	if (known->hardware[0] && !same(known->hardware, seen->hardware))
+		return 0;
+	/* Names are reused, so one counts only if nothing speaks against it. */
+	if (same(known->name, seen->name) && (score || !known->content[0]))
+		score++;
+	return score;
+}

@@ -1,0 +1,132 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <sys/stat.h>
+
+#include "device/device.h"
+#include "device/stack.h"
+#include "kernel/mapper.h"
+
+/* The targets that pass a segment on to one device, in order. The numbers count its arguments from 0. */
+static const struct {
+	const char *target;
+	int32_t device; /* or -1 for each that it is stacked on */
+	int32_t offset; /* or -1 */
+} linear_targets[] = {
+	{ "linear", 0, 1 }, { "crypt", 3, 4 },	{ "snapshot-origin", 0, -1 },
+	{ "delay", 0, 1 },  { "flakey", 0, 1 }, { "multipath", -1, -1 },
+};
+
+/* The namespaces of an NVMe drive are disks to the kernel, but have one device. */
+static bool same_drive(dev_t a, dev_t b)
+{
+	AUTO_FREE char *one = xasprintf("/sys/dev/block/%u:%u/device", major(a), minor(a));
+	AUTO_FREE char *other = xasprintf("/sys/dev/block/%u:%u/device", major(b), minor(b));
+	struct stat first, second;
+
+	return !stat(one, &first) && !stat(other, &second) && first.st_ino == second.st_ino &&
+	       sysfs_number(a, "nsid");
+}
+
+bool stack_share_disk(dev_t a, dev_t b)
+{
+	struct span one = device_span(a), other = device_span(b);
+	AUTO_FREE dev_t *below_a = NULL, *below_b = NULL;
+	uint32_t nr_a = one.inode ? 0 : sysfs_slaves(one.devno, &below_a);
+	uint32_t nr_b = other.inode || nr_a ? 0 : sysfs_slaves(other.devno, &below_b);
+	bool shared = one.inode == other.inode &&
+		      (one.devno == other.devno ||
+		       (!one.inode && same_drive(one.devno, other.devno)));
+
+	for (uint32_t i = 0; !shared && i < nr_a; i++)
+		shared = stack_share_disk(below_a[i], b);
+	for (uint32_t i = 0; !shared && i < nr_b; i++)
+		shared = stack_share_disk(a, below_b[i]);
+	return shared;
+}
+
+static void note_crypt(void *found, const struct mapper_segment *segment)
+{
+	*(bool *)found |= !strcmp(segment->target, "crypt");
+}
+
+bool stack_is_encrypted(dev_t devno)
+{
+	dev_t disk = sysfs_disk(device_span(devno).devno); /* or that of a loop device's file */
+	AUTO_FREE dev_t *slaves = NULL;
+	uint32_t nr = sysfs_slaves(disk, &slaves);
+	bool found = false;
+
+	mapper_each_segment(disk, note_crypt, &found);
+	for (uint32_t i = 0; !found && i < nr; i++)
+		found = stack_is_encrypted(slaves[i]);
+	return found;
+}
+
+/* The list is also the queue of what is still to be followed down. */
+struct descent {
+	struct hotblk_alias *aliases;
+	dev_t *disks;
+	uint32_t nr, current;
+};
+
+static void add_alias(struct descent *self, dev_t devno, struct hotblk_alias alias)
+{
+	if (self->nr == HOTBLK_MAX_ALIASES)
+		return;
+	self->disks[self->nr] = sysfs_disk(devno);
+	alias.diskseq = sysfs_number(self->disks[self->nr], "diskseq");
+	alias.start_sector += sysfs_number(devno, "start");
+	self->aliases[self->nr] = alias;
+	self->nr += alias.diskseq != 0;
+}
+
+static const char *argument(const struct mapper_segment *segment, int32_t index)
+{
+	const char *at = segment->arguments;
+
+	while (index-- && strchr(at, ' '))
+		at = strchr(at, ' ') + 1;
+	return at;
+}
+
+static void follow_segment(void *context, const struct mapper_segment *segment)
+{
+	struct descent *self = context;
+	struct hotblk_alias upper = self->aliases[self->current], lower;
+	uint64_t first = MAX(upper.start_sector, segment->start_sector);
+	uint64_t end = MIN(upper.start_sector + upper.sectors,
+			   segment->start_sector + segment->sectors);
+	AUTO_FREE dev_t *paths = NULL;
+	size_t kind = 0;
+
+	while (kind < ARRAY_SIZE(linear_targets) &&
+	       strcmp(linear_targets[kind].target, segment->target) != 0)
+		kind++;
+	if (first >= end || kind == ARRAY_SIZE(linear_targets))
+		return;
+	lower = (struct hotblk_alias){ .start_sector = first - segment->start_sector,
+				       .sectors = end - first,
+				       .volume_sector = upper.volume_sector + first -
+							upper.start_sector };
+	if (linear_targets[kind].offset >= 0)
+		lower.start_sector += strtoull(argument(segment, linear_targets[kind].offset), NULL,
+					       10);
+	if (linear_targets[kind].device >= 0) {
+		add_alias(self, sysfs_parse_devno(argument(segment, linear_targets[kind].device)),
+			  lower);
+		return;
+	}
+	for (uint32_t nr = sysfs_slaves(self->disks[self->current], &paths); nr--;)
+		add_alias(self, paths[nr], lower);
+}
+
+uint32_t stack_aliases(dev_t devno, uint64_t sectors, struct hotblk_alias **aliases)
+{
+	AUTO_FREE dev_t *disks = xcalloc(HOTBLK_MAX_ALIASES, sizeof(*disks));
+	struct descent self = { xcalloc(HOTBLK_MAX_ALIASES, sizeof(**aliases)), disks, 0, 0 };
+
+	add_alias(&self, devno, (struct hotblk_alias){ .sectors = sectors });
+	for (; self.current < self.nr; self.current++)
+		mapper_each_segment(disks[self.current], follow_segment, &self);
+	*aliases = self.aliases;
+	return self.nr;
+}

@@ -1,0 +1,241 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <ctype.h>
+#include <xxhash.h>
+
+#include "meta/record.h"
+#include "util/codec.h"
+
+#define MAGIC "HOTBLK\r\n"
+#define MAGIC_BYTES 8
+#define CHECKED_FROM 16 /* after the magic and the checksum */
+#define STORE_ID_OFFSET 24
+#define MIRROR_VERSION 2
+#define POOL_VERSION 3
+#define FIXED_PATH_BYTES 160 /* of version 1, and room for any path that is not a URI */
+#define STORE_DRAINING 1
+#define STORE_EVICTED 2
+#define STORE_WRITTEN_OFF 4
+#define STORE_PLAINTEXT 8
+
+const char *const domain_kind_names[] = { "device", "node", "rack" };
+
+struct record_codec {
+	struct codec fields;
+	uint32_t version;
+	size_t paths_bytes;
+};
+
+static void code_text(struct codec *codec, char *field, size_t bytes)
+{
+	code_bytes(codec, field, bytes);
+	codec->valid &= !field[bytes - 1];
+}
+
+#define CODE_TEXT(codec, field) code_text(codec, field, sizeof(field))
+
+static void code_path(struct record_codec *self, char *field)
+{
+	struct codec *codec = &self->fields;
+	size_t bytes = strnlen(codec->encoding ? field : (char *)codec->at, DEVICE_PATH_BYTES - 1) +
+		       1;
+
+	if (self->version == 1)
+		bytes = FIXED_PATH_BYTES;
+	self->paths_bytes += MAX(bytes, FIXED_PATH_BYTES);
+	codec->valid &= self->paths_bytes <= RECORD_PATHS_BYTES;
+	if (codec->valid)
+		code_text(codec, field, bytes);
+}
+
+static void code_store(struct record_codec *self, struct record_store *store)
+{
+	uint32_t flags = store->draining * STORE_DRAINING | store->evicted * STORE_EVICTED |
+			 store->written_off * STORE_WRITTEN_OFF |
+			 store->plaintext * STORE_PLAINTEXT;
+	struct codec *codec = &self->fields;
+
+	code_bytes(codec, store->id, sizeof(uuid_t));
+	code_u64(codec, &store->start_sector);
+	code_u32(codec, &store->nr_slots);
+	code_path(self, store->path);
+	if (self->version > 1)
+		code_u32(codec, &flags);
+	if (self->version >= POOL_VERSION)
+		code_u32(codec, &store->domain);
+	store->draining = flags & STORE_DRAINING;
+	store->evicted = flags & STORE_EVICTED;
+	store->written_off = flags & STORE_WRITTEN_OFF;
+	store->plaintext = flags & STORE_PLAINTEXT;
+}
+
+static void code_record(struct record_codec *self, struct record *record, uint8_t *store_id)
+{
+	struct codec *codec = &self->fields;
+
+	code_u32(codec, &record->extent_sectors);
+	code_bytes(codec, store_id, sizeof(uuid_t));
+	code_bytes(codec, record->id, sizeof(uuid_t));
+	code_u64(codec, &record->generation);
+	code_u64(codec, &record->sectors);
+	code_u32(codec, &record->sector_bytes);
+	code_u32(codec, &record->nr_stores);
+	code_u32(codec, &record->pins.nr);
+	CODE_TEXT(codec, record->name);
+	CODE_TEXT(codec, record->policy);
+	if (self->version >= POOL_VERSION) {
+		code_u32(codec, &record->copies);
+		code_u32(codec, &record->domain_kind);
+		codec->valid &= record->copies > 0;
+	} else {
+		code_path(self, record->origin_path);
+		CODE_TEXT(codec, record->origin.hardware);
+		CODE_TEXT(codec, record->origin.content);
+		CODE_TEXT(codec, record->origin.instance);
+		CODE_TEXT(codec, record->origin.name);
+	}
+
+	codec->valid &= record->nr_stores <= RECORD_MAX_STORES && record->pins.nr <= MAX_RANGES;
+	for (uint32_t i = 0; codec->valid && i < record->nr_stores; i++)
+		code_store(self, &record->stores[i]);
+	for (uint32_t i = 0; codec->valid && i < record->pins.nr; i++) {
+		code_u32(codec, &record->pins.at[i].first);
+		code_u32(codec, &record->pins.at[i].end);
+	}
+	if (self->version > 1) {
+		code_bytes(codec, record->host.id, sizeof(uuid_t));
+		CODE_TEXT(codec, record->host.name);
+	}
+}
+
+/* Besides its paths a mirror volume's takes at most 4,892 bytes, and a pool's fewer. */
+_Static_assert(4892 + RECORD_PATHS_BYTES <= RECORD_BYTES && MAX_RANGES == 256 &&
+		       RECORD_MAX_STORES == 63,
+	       "a record must fit");
+
+bool record_fits(const struct record *record)
+{
+	size_t bytes = MAX(strlen(record->origin_path) + 1, FIXED_PATH_BYTES);
+
+	for (uint32_t i = 0; i < record->nr_stores; i++)
+		bytes += MAX(strlen(record->stores[i].path) + 1, FIXED_PATH_BYTES);
+	return bytes <= RECORD_PATHS_BYTES;
+}
+
+static uint64_t checksum(const void *data)
+{
+	return XXH3_64bits((const uint8_t *)data + CHECKED_FROM, RECORD_BYTES - CHECKED_FROM);
+}
+
+void record_encode(const struct record *record, const uuid_t store_id, void *data)
+{
+	struct record_codec self = { { (uint8_t *)data + CHECKED_FROM, .encoding = true,
+				       .valid = true },
+				     .version = record->copies ? POOL_VERSION : MIRROR_VERSION };
+	struct record copy = *record;
+	uuid_t id;
+
+	uuid_copy(id, store_id);
+	memset(data, 0, RECORD_BYTES);
+	code_u32(&self.fields, &self.version);
+	code_record(&self, &copy, id);
+
+	self.fields.at = data;
+	code_bytes(&self.fields, MAGIC, MAGIC_BYTES);
+	code_u64(&self.fields, &(uint64_t){ checksum(data) });
+}
+
+static bool makes_sense_as_pool(const struct record *record, uint64_t nr_slots)
+{
+	return record->copies <= POOL_MAX_COPIES && record->domain_kind < NR_DOMAIN_KINDS &&
+	       record->nr_stores && nr_slots <= HOTBLK_MAX_SLOTS && record->sectors &&
+	       record->sectors <= (uint64_t)HOTBLK_MAX_EXTENTS * record->extent_sectors;
+}
+
+static bool makes_sense(const struct record *record)
+{
+	uint64_t nr_slots = 0;
+
+	for (uint32_t i = 0; i < record->nr_stores; i++) {
+		if (!record->stores[i].nr_slots || record->stores[i].nr_slots > HOTBLK_MAX_SLOTS)
+			return false;
+		nr_slots += record->stores[i].nr_slots;
+	}
+	return name_valid(record->name) &&
+	       extent_size_valid(record->extent_sectors * SECTOR_BYTES) &&
+	       ranges_valid(&record->pins) &&
+	       (!record->copies || makes_sense_as_pool(record, nr_slots));
+}
+
+int record_decode(const void *data, struct record *record, uuid_t store_id)
+{
+	struct record_codec self = { .fields = { (uint8_t *)data + MAGIC_BYTES, .valid = true } };
+	uint64_t sum = 0;
+
+	if (memcmp(data, MAGIC, MAGIC_BYTES) != 0)
+		return -ENODATA;
+	code_u64(&self.fields, &sum);
+	code_u32(&self.fields, &self.version);
+	if (sum != checksum(data))
+		return -EBADMSG;
+	if (!self.version || self.version > POOL_VERSION)
+		return -EPROTO;
+	memset(record, 0, sizeof(*record));
+	code_record(&self, record, store_id);
+	return self.fields.valid && makes_sense(record) ? 0 : -EBADMSG;
+}
+
+bool record_begins_label_of(const void *data, const uuid_t store_id)
+{
+	return !memcmp(data, MAGIC, MAGIC_BYTES) &&
+	       !memcmp((const uint8_t *)data + STORE_ID_OFFSET, store_id, sizeof(uuid_t));
+}
+
+void record_geometry(const struct record *record, struct geometry *geometry)
+{
+	*geometry = (struct geometry){ .sectors = record->sectors,
+				       .extent_sectors = record->extent_sectors,
+				       .copies = record->copies,
+				       .nr_devices = record->nr_stores + 1 };
+	uuid_copy(geometry->id, record->id);
+	for (uint32_t i = 0; i < record->nr_stores; i++) {
+		const struct record_store *store = &record->stores[i];
+
+		geometry->stores[i + 1] =
+			(struct geometry_store){ .start_sector = store->start_sector,
+						 .nr_slots = store->nr_slots,
+						 .domain = store->domain };
+		uuid_copy(geometry->stores[i + 1].id, store->id);
+	}
+}
+
+int record_find_store(const struct record *record, const uuid_t id)
+{
+	for (uint32_t i = 0; i < record->nr_stores; i++) {
+		if (!uuid_compare(record->stores[i].id, id))
+			return (int)i;
+	}
+	return -1;
+}
+
+void record_remove_store(struct record *record, uint32_t index)
+{
+	memmove(&record->stores[index], &record->stores[index + 1],
+		(--record->nr_stores - index) * sizeof(*record->stores));
+}
+
+/* It names files in /dev/mapper and on the BPF filesystem, which allows no dots. */
+bool name_valid(const char *name)
+{
+	size_t length = 0;
+
+	while (isalnum((uint8_t)name[length]) || name[length] == '_' ||
+	       (length && name[length] == '-'))
+		length++;
+	return length && length < NAME_BYTES && !name[length] && strcmp(name, "control") != 0;
+}
+
+bool extent_size_valid(uint64_t bytes)
+{
+	return powerof2(bytes) && bytes >= HOTBLK_MIN_EXTENT_SECTORS * SECTOR_BYTES &&
+	       bytes <= HOTBLK_MAX_EXTENT_SECTORS * SECTOR_BYTES;
+}

@@ -1,0 +1,79 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* All that is kept of a volume while it is stopped. docs/formats.md has the layout. */
+#ifndef HOTBLK_META_RECORD_H
+#define HOTBLK_META_RECORD_H
+
+#include <uuid/uuid.h>
+
+#include "hotblk_netlink.h"
+#include "device/identity.h"
+#include "replica/geometry.h"
+#include "replica/ranges.h"
+#include "util/host.h"
+
+#define RECORD_BYTES (16 * KIB)
+#define RECORD_MAX_STORES (HOTBLK_MAX_DEVICES - 1)
+#define RECORD_PATHS_BYTES (11 * KIB)
+#define NAME_BYTES 64
+#define POLICY_NAME_BYTES 32
+#define DEFAULT_EXTENT_BYTES (256 * KIB)
+
+enum domain_kind {
+	DOMAIN_DEVICE,
+	DOMAIN_NODE,
+	DOMAIN_RACK,
+	NR_DOMAIN_KINDS,
+};
+
+extern const char *const domain_kind_names[NR_DOMAIN_KINDS];
+
+struct record_store {
+	uuid_t id;
+	uint64_t start_sector;
+	uint32_t nr_slots;
+	char path[DEVICE_PATH_BYTES]; /* its URI, or where it was last seen */
+	bool draining;
+	bool plaintext; /* it has had copies of an encrypted origin, and is not encrypted itself */
+	bool evicted, written_off; /* these three in a pool; see struct pool */
+	uint32_t domain;
+};
+
+struct record {
+	uuid_t id;
+	uint64_t generation; /* the highest is the current one */
+	char name[NAME_BYTES];
+	char policy[POLICY_NAME_BYTES];
+	uint64_t sectors;
+	uint32_t extent_sectors;
+	uint32_t sector_bytes;
+	char origin_path[DEVICE_PATH_BYTES];
+	struct identity origin;
+	uint32_t nr_stores;
+	struct record_store stores[RECORD_MAX_STORES];
+	struct ranges pins;
+	struct host host;
+	uint32_t copies; /* of a pool, which has no origin; 0 for a mirror volume */
+	uint32_t domain_kind;
+};
+
+/* Is there room for its URIs, whatever paths its other devices come to have? */
+bool record_fits(const struct record *record);
+/* It must fit. @store_id says whose label this is. It is all zeros in a file. */
+void record_encode(const struct record *record, const uuid_t store_id, void *data);
+/* -ENODATA if it is no record, -EBADMSG if it is damaged, -EPROTO if it is of a later format. */
+int record_decode(const void *data, struct record *record, uuid_t store_id);
+
+/* By its first sector alone, which stays the same when the label is written again. */
+bool record_begins_label_of(const void *data, const uuid_t store_id);
+
+/* The store's index, or -1. */
+int record_find_store(const struct record *record, const uuid_t id);
+
+void record_remove_store(struct record *record, uint32_t index);
+/* Of a pool. The store with the index i has the number i + 1. */
+void record_geometry(const struct record *record, struct geometry *geometry);
+
+bool name_valid(const char *name);
+bool extent_size_valid(uint64_t bytes);
+
+#endif

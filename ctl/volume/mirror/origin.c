@@ -1,0 +1,158 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <mntent.h>
+#include <sys/stat.h>
+
+#include "device/signature.h"
+#include "device/stack.h"
+#include "meta/catalog.h"
+#include "util/file.h"
+#include "util/log.h"
+#include "util/text.h"
+#include "volume/mirror/origin.h"
+#include "volume/mirror/partitions.h"
+
+static dev_t origin_of(const struct volume *volume)
+{
+	return volume->kernel.devices[HOTBLK_ORIGIN].devno;
+}
+
+int origin_watch(struct volume *volume)
+{
+	AUTO_FREE struct hotblk_alias *aliases = NULL;
+	uint32_t nr = volume->kernel.takes_aliases ?
+			      stack_aliases(origin_of(volume), volume->kernel.sectors, &aliases) :
+			      0;
+
+	return nr ? netlink_set_aliases(&volume->link, aliases, nr) : 0;
+}
+
+void origin_announce(dev_t devno, const char *action)
+{
+	AUTO_FREE dev_t *partitions = NULL;
+
+	sysfs_announce(devno, action);
+	for (uint32_t nr = sysfs_partitions(devno, &partitions); nr--;)
+		sysfs_announce(partitions[nr], action);
+}
+
+static void prefer_volume(const struct volume *volume)
+{
+	AUTO_FREE dev_t *holders = NULL;
+	uint32_t nr = sysfs_holders(volume->link.volume, &holders);
+	AUTO_FREE struct device_path *names = xcalloc(nr + 1, sizeof(*names));
+	AUTO_FREE const char **paths = xcalloc(nr + 2, sizeof(*paths));
+
+	for (uint32_t i = 0; i <= nr; i++) {
+		names[i] = sysfs_path(i < nr ? holders[i] : volume->link.volume);
+		paths[i] = names[i].text;
+	}
+	signature_prefer(paths);
+}
+
+void origin_cover(struct volume *volume)
+{
+	if (volume_refresh(volume) || volume_is_pool(volume))
+		return;
+	origin_watch(volume);
+	partitions_update(volume);
+	if (volume->record.origin.content[0])
+		prefer_volume(volume);
+	origin_announce(origin_of(volume), "change");
+}
+
+void origin_uncover(dev_t devno)
+{
+	partitions_reread(devno);
+	origin_announce(devno, "change");
+}
+
+static void warn_if_member(const struct volume *volume, dev_t devno,
+			   const struct signature *signature)
+{
+	struct device_path path = sysfs_path(devno);
+
+	if (!strcmp(signature->type, "LVM2_member"))
+		log_warning(
+			"LVM sees the physical volume on %s twice now, there and in %s; "
+			"put global_filter = [ \"r|^%s$|\" ] in the devices section of lvm.conf, "
+			"better with its name in /dev/disk/by-id",
+			path.text, volume->name, path.text);
+	else if (text_has_word("linux_raid_member zfs_member bcache ceph_bluestore",
+			       signature->type))
+		log_warning("%s has a %s, which now shows in %s too; have its owner use the volume "
+			    "alone, or put the volume on top of what it provides",
+			    path.text, signature->description, volume->name);
+}
+
+static bool is_tag(const char *source, const char *name, const char *value)
+{
+	AUTO_FREE char *plain = xasprintf("%s=%s", name, value),
+		       *quoted = xasprintf("%s=\"%s\"", name, value);
+
+	return value[0] && (!strcmp(source, plain) || !strcmp(source, quoted));
+}
+
+static void warn_if_in_fstab(const struct volume *volume, dev_t devno,
+			     const struct signature *signature)
+{
+	uint32_t number = devno == origin_of(volume) ? 0 : sysfs_number(devno, "partition");
+	AUTO_FREE char *better = number ? xasprintf("%sp%u", volume->name, number) :
+					  xasprintf("%s", volume->name);
+	FILE *table = setmntent("/etc/fstab", "re");
+	struct mntent *line;
+	struct stat status;
+
+	while (table && (line = getmntent(table))) {
+		const char *source = line->mnt_fsname;
+
+		if (is_tag(source, "UUID", signature->uuid) ||
+		    is_tag(source, "LABEL", signature->label) ||
+		    is_tag(source, "PARTUUID", signature->partition_uuid) ||
+		    (!stat(source, &status) && S_ISBLK(status.st_mode) && status.st_rdev == devno))
+			log_warning(
+				"/etc/fstab mounts %s from %s, which can lead to the bare origin; write /dev/mapper/%s there",
+				line->mnt_dir, source, better);
+	}
+	if (table)
+		endmntent(table);
+}
+
+void origin_warn_of_users(const struct volume *volume)
+{
+	AUTO_FREE dev_t *partitions = NULL;
+	uint32_t nr = sysfs_partitions(origin_of(volume), &partitions);
+
+	for (uint32_t i = 0; i <= nr; i++) {
+		dev_t devno = i < nr ? partitions[i] : origin_of(volume);
+		struct signature signature;
+
+		signature_probe(devno, &signature);
+		warn_if_member(volume, devno, &signature);
+		warn_if_in_fstab(volume, devno, &signature);
+	}
+}
+
+/* The module's count starts again at each activation, which has a sequence number of its own. */
+static char *verified_path(const struct volume *volume)
+{
+	return xasprintf(RUN_FOLDER "/%s.bypasses", volume->name);
+}
+
+uint64_t origin_unverified_bypasses(const struct volume *volume)
+{
+	AUTO_FREE char *path = verified_path(volume);
+	uint64_t noted[2];
+
+	if (file_read(path, noted, sizeof(noted)) != sizeof(noted) ||
+	    noted[0] != sysfs_number(volume->link.volume, "diskseq"))
+		return volume->kernel.nr_bypasses;
+	return volume->kernel.nr_bypasses - MIN(noted[1], volume->kernel.nr_bypasses);
+}
+
+void origin_note_verified(const struct volume *volume, uint64_t nr_bypasses)
+{
+	uint64_t noted[2] = { sysfs_number(volume->link.volume, "diskseq"), nr_bypasses };
+	AUTO_FREE char *path = verified_path(volume);
+
+	file_replace(path, noted, sizeof(noted), false);
+}

@@ -1,0 +1,174 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <linux/fs.h>
+#include <sys/ioctl.h>
+
+#include "device/signature.h"
+#include "kernel/mapper.h"
+#include "util/log.h"
+#include "volume/mirror/partitions.h"
+
+#define UUID_BYTES 160
+#define EXTENDED_SECTORS 8 /* the most that the kernel shows of an extended partition */
+
+struct mapping {
+	char name[128];
+	uint32_t number;
+	uint64_t start_sector, sectors;
+};
+
+static void take_segment(void *context, const struct mapper_segment *segment)
+{
+	struct mapping *mapping = context;
+
+	mapping->sectors = segment->sectors;
+	mapping->start_sector = strtoull(segment->arguments + strcspn(segment->arguments, " "),
+					 NULL, 10);
+}
+
+static char *uuid_of(const struct volume *volume, uint32_t number)
+{
+	char uuid[UUID_BYTES];
+
+	SYSFS_TEXT(volume->link.volume, "dm/uuid", uuid);
+	return xasprintf("part%u-%s", number, uuid);
+}
+
+static uint32_t list_mappings(const struct volume *volume, struct mapping **mappings)
+{
+	AUTO_FREE dev_t *holders = NULL;
+	uint32_t nr_holders = sysfs_holders(volume->link.volume, &holders), nr = 0;
+
+	*mappings = xcalloc(nr_holders, sizeof(**mappings));
+	for (uint32_t i = 0; i < nr_holders; i++) {
+		struct mapping *mapping = &(*mappings)[nr];
+		AUTO_FREE char *wanted = NULL;
+		char uuid[UUID_BYTES];
+
+		SYSFS_TEXT(holders[i], "dm/uuid", uuid);
+		mapping->number = strtoul(uuid + strlen("part"), NULL, 10);
+		wanted = uuid_of(volume, mapping->number);
+		if (strcmp(uuid, wanted) != 0 || !SYSFS_TEXT(holders[i], "dm/name", mapping->name))
+			continue;
+		mapper_each_segment(holders[i], take_segment, mapping);
+		nr++;
+	}
+	return nr;
+}
+
+static int map_partition(const struct volume *volume, const char *name,
+			 const struct partition *partition, bool is_new)
+{
+	AUTO_FREE char *uuid = uuid_of(volume, partition->number);
+	AUTO_FREE char *arguments = xasprintf("%u:%u %" PRIu64, major(volume->link.volume),
+					      minor(volume->link.volume), partition->start_sector);
+
+	if (partition->start_sector + partition->sectors > volume->kernel.sectors)
+		return fail(-ENOSPC, "partition %u goes beyond the end of %s", partition->number,
+			    volume->name);
+	return mapper_set_segment(name, is_new ? uuid : NULL,
+				  &(struct mapper_segment){ 0, partition->sectors, "linear",
+							    arguments },
+				  volume->kernel.read_only);
+}
+
+/* One that is in use may grow. Returns true if it stays. */
+static bool update_mapping(const struct volume *volume, const struct mapping *mapping,
+			   const struct partition *partition)
+{
+	if (partition && partition->start_sector == mapping->start_sector &&
+	    partition->sectors >= mapping->sectors) {
+		if (partition->sectors > mapping->sectors)
+			map_partition(volume, mapping->name, partition, false);
+		return true;
+	}
+	return mapper_check_unused(mapping->name, 0) || mapper_remove(mapping->name);
+}
+
+/* Like the kernel, leave alone what is probably a virtual machine's disk. */
+static bool is_logical_volume(dev_t devno)
+{
+	char start[sizeof("LVM-")];
+
+	return SYSFS_TEXT(devno, "dm/uuid", start) && !strcmp(start, "LVM-");
+}
+
+void partitions_update(const struct volume *volume)
+{
+	dev_t origin = volume->kernel.devices[HOTBLK_ORIGIN].devno;
+	AUTO_FREE struct partition *partitions = NULL;
+	AUTO_FREE struct mapping *mappings = NULL;
+	uint32_t nr = signature_partitions(origin, &partitions);
+	uint32_t nr_mappings = list_mappings(volume, &mappings);
+
+	if (nr && !nr_mappings && is_logical_volume(origin)) {
+		log_info(
+			"%s has partitions, which 'kpartx -a /dev/mapper/%s' shows; those of a logical volume do not appear by themselves",
+			volume->name, volume->name);
+		return;
+	}
+	for (uint32_t i = 0; i < nr_mappings; i++) {
+		struct partition *partition = NULL;
+
+		for (uint32_t j = 0; j < nr; j++)
+			partition = partitions[j].number == mappings[i].number ? &partitions[j] :
+										 partition;
+		if (update_mapping(volume, &mappings[i], partition) && partition)
+			partition->sectors = 0;
+	}
+	for (uint32_t i = 0; i < nr; i++) {
+		AUTO_FREE char *name = xasprintf("%sp%u", volume->name, partitions[i].number);
+
+		if (partitions[i].sectors && !map_partition(volume, name, &partitions[i], true))
+			log_info("partition %u is /dev/mapper/%s", partitions[i].number, name);
+	}
+}
+
+int partitions_check_unused(const struct volume *volume)
+{
+	AUTO_FREE struct mapping *mappings = NULL;
+	uint32_t nr = list_mappings(volume, &mappings);
+	int err = 0;
+
+	for (uint32_t i = 0; !err && i < nr; i++)
+		err = mapper_check_unused(mappings[i].name, 0);
+	return err ?: mapper_check_unused(volume->name, nr);
+}
+
+int partitions_remove(const struct volume *volume)
+{
+	AUTO_FREE struct mapping *mappings = NULL;
+	uint32_t nr = list_mappings(volume, &mappings);
+	int err = 0;
+
+	for (uint32_t i = 0; !err && i < nr; i++)
+		err = mapper_remove(mappings[i].name);
+	return err;
+}
+
+static bool kernel_has(const dev_t *known, uint32_t nr, const struct partition *partition)
+{
+	while (nr--) {
+		if (sysfs_number(known[nr], "partition") == partition->number)
+			return sysfs_number(known[nr], "start") == partition->start_sector &&
+			       sysfs_number(known[nr], "size") == partition->sectors;
+	}
+	return false;
+}
+
+/* Only if it differs: udev would take the partitions for new, and start what is on them. */
+void partitions_reread(dev_t devno)
+{
+	AUTO_DEVICE struct device disk = DEVICE_CLOSED;
+	AUTO_FREE struct partition *partitions = NULL;
+	AUTO_FREE dev_t *known = NULL;
+	uint32_t nr_known = sysfs_partitions(devno, &known), nr_real = 0;
+	uint32_t nr = signature_partitions(devno, &partitions);
+	bool same = true;
+
+	for (uint32_t i = 0; i < nr_known; i++)
+		nr_real += sysfs_number(known[i], "size") > EXTENDED_SECTORS;
+	for (uint32_t i = 0; i < nr; i++)
+		same &= kernel_has(known, nr_known, &partitions[i]);
+	if ((!same || nr != nr_real) && !device_open(&disk, devno, DEVICE_QUIET))
+		ioctl(disk.fd, BLKRRPART, 0);
+}

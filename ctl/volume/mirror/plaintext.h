@@ -1,0 +1,16 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* A volume over dm-crypt copies what has been decrypted. Its stores should be encrypted too. */
+#ifndef HOTBLK_VOLUME_MIRROR_PLAINTEXT_H
+#define HOTBLK_VOLUME_MIRROR_PLAINTEXT_H
+
+#include "volume/volume.h"
+
+/* In the record, marks each online store that is not, and warns of those that had no mark. */
+void plaintext_mark(struct volume *volume);
+
+/* These two do nothing for a store without the mark. */
+int plaintext_erase(const struct device *device, const struct record *record,
+		    const struct record_store *store);
+void plaintext_warn_if_left(const struct record_store *store);
+
+#endif

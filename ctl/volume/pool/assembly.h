@@ -1,0 +1,44 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* A pool's stores, gathered to read its map: for a start, or with no module at all. */
+#ifndef HOTBLK_VOLUME_POOL_ASSEMBLY_H
+#define HOTBLK_VOLUME_POOL_ASSEMBLY_H
+
+#include "meta/log_scan.h"
+#include "volume/volume.h"
+
+#define AUTO_ASSEMBLY CLEANUP(assembly_free)
+
+/* The record's store with the index i has the number i + 1. */
+struct assembly {
+	struct record *record;
+	struct geometry geometry;
+	struct device devices[HOTBLK_MAX_DEVICES];
+	struct log_scan logs;
+	struct table table; /* once it is loaded */
+};
+
+struct assembly *assembly_new(struct record *record);
+void assembly_free(struct assembly **assembly);
+/* Closes the devices. */
+void assembly_release(struct assembly *assembly);
+
+/*
+ * Either of these opens the stores and scans their logs, and adds to the record what the map
+ * knows and it does not. The first is for a stopped volume, and looks until the deadline
+ * for those that are missing and not in @without. The lists end in NULL.
+ */
+int assembly_find(struct assembly *assembly, struct volume *volume, uint32_t flags,
+		  const char *const *without, uint64_t deadline_ns);
+int assembly_open_images(struct assembly *assembly, const char *const *paths);
+/* Of the devices that are open. It prints nothing. */
+int assembly_scan_logs(struct assembly *assembly);
+
+/* Refuses halves that have run apart, and unless @degraded, stores without a quorum. */
+int assembly_judge(const struct assembly *assembly, bool degraded);
+/* Why a store that is online is not usable, to follow the word "it". */
+const char *assembly_objection(const struct assembly *assembly, uint32_t device);
+int assembly_load(struct assembly *assembly);
+/* Refuses a loaded pool that has extents on missing stores alone. */
+int assembly_check_whole(const struct assembly *assembly);
+
+#endif
