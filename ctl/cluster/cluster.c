@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "cluster/cluster.h"
 #include "cluster/layout.h"
-#include "policy/planner.h"
+#include "plan/planner.h"
 #include "policy/published/formulas.h"
 #include "util/heap.h"
 #include "util/log.h"
@@ -20,7 +20,7 @@ struct cluster {
 	struct score score;
 	struct router router;
 
-	struct job *jobs; /* one for each lane */
+	struct cache_job *jobs; /* one for each lane */
 	uint32_t *idle_lanes, nr_idle;
 	struct heap ends;
 	uint64_t nr_samples, sample_ns;
@@ -67,7 +67,7 @@ static int place_first_copies(struct cluster *self, const struct cluster_run *ru
 	return 0;
 }
 
-static uint64_t carry_copies(struct cluster *self, const struct job *job)
+static uint64_t carry_copies(struct cluster *self, const struct cache_job *job)
 {
 	const struct view *view = &self->view;
 	uint32_t vertex = view->devices[job->device].vertex;
@@ -94,7 +94,7 @@ static void start_jobs(struct cluster *self)
 {
 	while (self->nr_idle) {
 		uint32_t lane = self->idle_lanes[self->nr_idle - 1];
-		struct job *job = &self->jobs[lane];
+		struct cache_job *job = &self->jobs[lane];
 
 		if (!planner_next(&self->planner, job))
 			return;
@@ -177,7 +177,7 @@ static void simulate(struct cluster *self, const struct policy_ops *policy,
 	AUTO_FREE uint32_t *idle_lanes = xcalloc(nr_lanes, sizeof(*idle_lanes));
 	AUTO_FREE uint32_t *reads = xcalloc(self->view.nr_extents, sizeof(*reads));
 	AUTO_FREE uint64_t *asked = xcalloc(self->map.nr_devices, sizeof(*asked));
-	AUTO_FREE struct job *jobs = xcalloc(nr_lanes, sizeof(*jobs));
+	AUTO_FREE struct cache_job *jobs = xcalloc(nr_lanes, sizeof(*jobs));
 	AUTO_FREE bool *coded = xcalloc(self->view.nr_extents, sizeof(*coded));
 
 	self->view.coded = self->view.min_copies && self->map.nr_devices >

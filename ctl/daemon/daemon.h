@@ -3,7 +3,7 @@
 #ifndef HOTBLK_DAEMON_DAEMON_H
 #define HOTBLK_DAEMON_DAEMON_H
 
-#include "daemon/settings.h"
+#include "settings/settings.h"
 #include "volume/volume.h"
 
 /* With all but the first a command stands in for a controller that is not running. */

@@ -86,7 +86,7 @@ static bool settled(const struct controller *self)
 	return self->planner.pins.settled && self->planner.drain.settled;
 }
 
-static void job_ended(void *context, const struct job *job)
+static void job_ended(void *context, const struct cache_job *job)
 {
 	struct controller *self = context;
 
@@ -246,7 +246,7 @@ static void tick(struct controller *self)
 static bool plan_and_start(struct controller *self)
 {
 	bool more = self->outcome == OUTCOME_RUNNING && planner_think(&self->planner);
-	struct job job;
+	struct cache_job job;
 
 	for (uint32_t i = 0; i < JOBS_AT_ONCE; i++) {
 		if (!mover_has_room(&self->mover) || !planner_next(&self->planner, &job))

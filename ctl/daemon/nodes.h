@@ -3,7 +3,7 @@
 #ifndef HOTBLK_DAEMON_NODES_H
 #define HOTBLK_DAEMON_NODES_H
 
-#include "daemon/settings.h"
+#include "settings/settings.h"
 #include "load/load.h"
 #include "load/scraper.h"
 #include "volume/volume.h"

@@ -5,7 +5,7 @@
 
 #include "device/device.h"
 #include "kernel/netlink.h"
-#include "policy/planner.h"
+#include "plan/planner.h"
 #include "util/loop.h"
 
 struct saver {

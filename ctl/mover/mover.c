@@ -16,7 +16,7 @@ struct piece {
 struct lane {
 	struct mover *mover;
 	bool busy;
-	struct job job;
+	struct cache_job job;
 	uint8_t *origin_data;
 	uint8_t *store_data;
 
@@ -39,13 +39,13 @@ struct lane {
 struct batch {
 	uint32_t nr;
 	struct hotblk_change changes[2 * JOB_MAX_EXTENTS];
-	struct job_item *items[2 * JOB_MAX_EXTENTS]; /* that take the results, or NULL */
+	struct cache_item *items[2 * JOB_MAX_EXTENTS]; /* that take the results, or NULL */
 };
 
 static struct hotblk_change *batch_add(struct batch *batch, struct lane *lane, uint32_t item,
 				       enum hotblk_op op)
 {
-	struct job *job = &lane->job;
+	struct cache_job *job = &lane->job;
 
 	batch->items[batch->nr] = op == HOTBLK_OP_DROP ? NULL : &job->items[item];
 	batch->changes[batch->nr] = (struct hotblk_change){
@@ -125,8 +125,9 @@ static void piece_ended(struct loop_transfer *transfer, int err)
 		fail_all(lane, -EIO);
 	for (uint32_t i = piece->first_item; err && i < piece->first_item + piece->nr_items; i++) {
 		if (transfer->write)
-			lane->job.items[i] = (struct job_item){ lane->job.items[i].slot, NO_EXTENT,
-								.err = -EIO, .bad_slot = true };
+			lane->job.items[i] = (struct cache_item){ lane->job.items[i].slot,
+								  NO_EXTENT, .err = -EIO,
+								  .bad_slot = true };
 		else
 			lane->unread |= 1U << i;
 	}
@@ -152,7 +153,7 @@ static void submit(struct lane *lane, uint32_t device, uint32_t first_item, uint
 static void submit_slots(struct lane *lane, uint32_t items, bool write)
 {
 	const struct mover *mover = lane->mover;
-	const struct job *job = &lane->job;
+	const struct cache_job *job = &lane->job;
 
 	for (uint32_t first = 0, nr; first < job->nr_items; first += nr) {
 		uint32_t slot = job->items[first].slot, offset, bytes;
@@ -283,7 +284,7 @@ static void begin_again(struct loop_op *op, int32_t result)
 	begin(container_of(op, struct lane, timer.op), &(struct batch){});
 }
 
-void mover_start(struct mover *mover, const struct job *job)
+void mover_start(struct mover *mover, const struct cache_job *job)
 {
 	uint64_t extent_bytes = kernel_extent_bytes(mover->kernel);
 	struct lane *lane = mover->lanes;

@@ -5,10 +5,8 @@
 
 #include "device/device.h"
 #include "kernel/netlink.h"
-#include "policy/planner.h"
+#include "plan/planner.h"
 #include "util/loop.h"
-
-#define MOVER_MAX_LANES 32
 
 struct mover {
 	/* The caller's to set. */
@@ -19,7 +17,7 @@ struct mover {
 	const struct map *map;
 	uint32_t nr_lanes; /* jobs at a time */
 	uint32_t hold_ms;
-	void (*job_ended)(void *context, const struct job *job);
+	void (*job_ended)(void *context, const struct cache_job *job);
 	void (*store_written)(void *context, uint32_t device, int err);
 	void *context;
 
@@ -34,7 +32,7 @@ int mover_init(struct mover *mover);
 void mover_destroy(struct mover *mover);
 
 /* There must be room. The job may end before this returns. */
-void mover_start(struct mover *mover, const struct job *job);
+void mover_start(struct mover *mover, const struct cache_job *job);
 
 static inline bool mover_has_room(const struct mover *mover)
 {

@@ -9,7 +9,7 @@
 #ifndef HOTBLK_POOL_POOL_H
 #define HOTBLK_POOL_POOL_H
 
-#include "policy/planner.h"
+#include "plan/planner.h"
 #include "pool/chores.h"
 #include "pool/cold.h"
 #include "pool/copier.h"

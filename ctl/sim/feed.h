@@ -3,7 +3,7 @@
 #ifndef HOTBLK_SIM_FEED_H
 #define HOTBLK_SIM_FEED_H
 
-#include "policy/planner.h"
+#include "plan/planner.h"
 #include "util/index.h"
 
 struct sim_extent {

@@ -7,7 +7,7 @@
 #include <fcntl.h>
 #include <sys/mman.h>
 
-#include "policy/planner.h"
+#include "plan/planner.h"
 #include "sim/cache.h"
 #include "util/file.h"
 #include "util/heap.h"

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* A volume and its controller: the daemon's planner and policy, on a modelled module and mover. */
-#include "daemon/settings.h"
+#include "settings/settings.h"
 #include "load/load.h"
 #include "sim/cache.h"
 #include "sim/feed.h"
@@ -16,7 +16,7 @@ enum step {
 };
 
 struct lane {
-	struct job job;
+	struct cache_job job;
 	enum step step; /* the next */
 	uint64_t due_ns; /* NO_EVENT if it is idle */
 };
@@ -124,7 +124,7 @@ static void volume_destroy(struct sim *sim)
 static void begin(struct volume *self, struct lane *lane)
 {
 	uint64_t now_ns = self->view.now_ns;
-	struct job *job = &lane->job;
+	struct cache_job *job = &lane->job;
 
 	lane->step = job->kind == ACTION_EVICT ? STEP_COMMIT : STEP_READ;
 	lane->due_ns = now_ns;
@@ -242,7 +242,7 @@ static bool await_copy(struct volume *self, uint32_t extent, uint64_t bytes, str
 	if (map_first(&self->map, extent) == NO_SLOT)
 		return false;
 	for_each_lane(lane, self) {
-		const struct job *job = &lane->job;
+		const struct cache_job *job = &lane->job;
 		const struct sim_device *store = &self->sim->devices[job->device];
 		uint64_t commit_ns = lane->due_ns + WAKE_NS;
 
@@ -270,7 +270,7 @@ static void write_copies(struct volume *self, uint32_t extent, uint64_t bytes, s
 				     sim_write(self->sim, self->map.slots[slot].device, bytes));
 	}
 	for_each_lane(lane, self) {
-		struct job *job = &lane->job;
+		struct cache_job *job = &lane->job;
 
 		if (lane->due_ns != NO_EVENT && !job->hold &&
 		    extent - job->first_extent < job->nr_items)

@@ -3,7 +3,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "daemon/settings.h"
+#include "settings/settings.h"
 #include "meta/catalog.h"
 #include "net/address.h"
 #include "system/exports.h"

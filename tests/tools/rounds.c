@@ -5,7 +5,7 @@
  */
 #include <time.h>
 
-#include "policy/planner.h"
+#include "plan/planner.h"
 
 #define NR_EXTENTS 1000000
 #define NR_STORES 64
@@ -35,7 +35,7 @@ static void lap(struct stopwatch *watch, uint64_t *sum_ns)
 static void work_off(struct planner *planner, struct stopwatch *watch)
 {
 	for (bool busy = true; busy;) {
-		struct job job;
+		struct cache_job job;
 
 		busy = planner_think(planner);
 		lap(watch, &watch->think_ns);

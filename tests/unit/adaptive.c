@@ -213,7 +213,7 @@ static void a_failed_copy_is_tried_again_without_a_hold(void **state)
 
 static void hot_neighbours_share_a_job(void **state)
 {
-	const struct job *job;
+	const struct cache_job *job;
 
 	open_with_stores(1);
 	for (uint32_t i = 0; i < 400; i++)

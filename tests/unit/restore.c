@@ -22,7 +22,7 @@ static void the_hottest_go_first_and_equals_by_rising_offset(void **state)
 {
 	uint32_t last_rank = UINT8_MAX, last_extent = 0;
 	uint8_t ranks[RIG_EXTENTS] = {};
-	const struct job *job;
+	const struct cache_job *job;
 
 	/* The extents are scrambled, and even, so that none is another's neighbour. */
 	for (uint32_t slot = 0; slot < rig.map.nr_slots; slot++) {
@@ -49,7 +49,7 @@ static void neighbours_are_compared_in_full_runs_wherever_their_slots_are(void *
 	for (uint32_t i = 0; i < 32; i++)
 		save(FAST, i * 13 % 32, 100 + i, 2);
 	for (uint32_t extent = 100; extent < 132; extent += run) {
-		const struct job *job = rig_start();
+		const struct cache_job *job = rig_start();
 
 		assert_non_null(job);
 		assert_int_equal(job->kind, ACTION_VERIFY);

@@ -7,7 +7,7 @@
 #ifndef HOTBLK_TESTS_RIG_H
 #define HOTBLK_TESTS_RIG_H
 
-#include "policy/planner.h"
+#include "plan/planner.h"
 #include "unit.h"
 
 #define RIG_EXTENTS 4096
@@ -32,7 +32,7 @@ struct rig {
 	uint32_t bad_slot_permille;
 
 	struct slot kernel[RIG_SLOTS]; /* it has no saved slots */
-	struct job jobs[RIG_LANES];
+	struct cache_job jobs[RIG_LANES];
 	uint32_t nr_jobs;
 
 	uint32_t nr_copies; /* tried, like the next two */
@@ -127,7 +127,7 @@ static inline void rig_check_map(void)
 	}
 }
 
-static inline void rig_evict(const struct job_item *item)
+static inline void rig_evict(const struct cache_item *item)
 {
 	struct slot *slot = &rig.kernel[item->slot];
 	bool as_fast = false;
@@ -146,7 +146,7 @@ static inline void rig_evict(const struct job_item *item)
 		fail_msg("pinned extent %u lost its best copy", item->evicted);
 }
 
-static inline void rig_begin(const struct job *job, uint32_t item)
+static inline void rig_begin(const struct cache_job *job, uint32_t item)
 {
 	struct slot *slot = &rig.kernel[job->items[item].slot];
 	uint32_t extent = job->first_extent + item;
@@ -169,9 +169,9 @@ static inline void rig_begin(const struct job *job, uint32_t item)
 }
 
 /* Returns the job, which lasts until the next one ends, or NULL if there is none or no room. */
-static inline const struct job *rig_start(void)
+static inline const struct cache_job *rig_start(void)
 {
-	struct job *job = &rig.jobs[rig.nr_jobs];
+	struct cache_job *job = &rig.jobs[rig.nr_jobs];
 
 	if (rig.nr_jobs == RIG_LANES || !planner_next(&rig.planner, job))
 		return NULL;
@@ -190,7 +190,7 @@ static inline const struct job *rig_start(void)
 	return job;
 }
 
-static inline void rig_end_item(const struct job *job, struct job_item *item)
+static inline void rig_end_item(const struct cache_job *job, struct cache_item *item)
 {
 	item->bad_slot = job->kind != ACTION_EVICT &&
 			 random_below(&rig.random, 1000) < rig.bad_slot_permille;
@@ -209,7 +209,7 @@ static inline void rig_end_item(const struct job *job, struct job_item *item)
 static inline void rig_end_one(void)
 {
 	uint32_t lane = random_below(&rig.random, rig.nr_jobs);
-	struct job job = rig.jobs[lane];
+	struct cache_job job = rig.jobs[lane];
 
 	rig.jobs[lane] = rig.jobs[--rig.nr_jobs];
 	for (uint32_t i = 0; i < job.nr_items; i++)

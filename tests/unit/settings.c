@@ -2,7 +2,7 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-#include "daemon/settings.h"
+#include "settings/settings.h"
 #include "encode.h"
 
 #define EVERY_SETTING             \

@@ -2,7 +2,7 @@
 #include "cli/output.h"
 #include "cli/sim/cluster.h"
 #include "cli/sim/model.h"
-#include "daemon/settings.h"
+#include "settings/settings.h"
 #include "trace/fields.h"
 #include "util/log.h"
 #include "util/units.h"

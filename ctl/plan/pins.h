@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /* Proposes the copies that pinned extents lack, whatever the policy. */
-#ifndef HOTBLK_POLICY_PINS_H
-#define HOTBLK_POLICY_PINS_H
+#ifndef HOTBLK_PLAN_PINS_H
+#define HOTBLK_PLAN_PINS_H
 
 #include "policy/policy.h"
 

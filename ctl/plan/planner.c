@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "policy/planner.h"
+#include "plan/planner.h"
 
 #define MAX_REFUSED_PROPOSALS 64
 #define MAX_DRAIN_JOBS 2 /* so that the policy and the origin's readers go on */
@@ -120,7 +120,7 @@ static uint32_t slot_for(struct planner *planner, const struct action *action, u
 
 /* Pins are no tenant's. They are copied whatever the budget, but count against it. */
 static bool reserve(struct planner *planner, enum job_source source, const struct action *action,
-		    struct job_item *item)
+		    struct cache_item *item)
 {
 	uint8_t tenant = source == SOURCE_POLICY ?
 				 shares_reader(&planner->view->shares, action->extent) :
@@ -138,9 +138,9 @@ static bool reserve(struct planner *planner, enum job_source source, const struc
 	if (action->kind != ACTION_EVICT)
 		budget_pay_for_transfer(&planner->budget, planner->view);
 	entry = &planner->map->slots[slot];
-	*item = (struct job_item){ .slot = slot,
-				   .evicted = entry->state == SLOT_LIVE ? entry->extent :
-									  NO_EXTENT };
+	*item = (struct cache_item){ .slot = slot,
+				     .evicted = entry->state == SLOT_LIVE ? entry->extent :
+									    NO_EXTENT };
 	map_set(planner->map, slot, action->extent, SLOT_COPYING);
 	if (copy)
 		map_set_tenant(planner->map, slot, tenant);
@@ -148,8 +148,8 @@ static bool reserve(struct planner *planner, enum job_source source, const struc
 	return true;
 }
 
-static bool reserve_neighbour(struct planner *planner, const struct job *job, uint32_t extent,
-			      struct job_item *item)
+static bool reserve_neighbour(struct planner *planner, const struct cache_job *job, uint32_t extent,
+			      struct cache_item *item)
 {
 	struct action action = { .kind = job->kind,
 				 .extent = extent,
@@ -171,9 +171,9 @@ static bool reserve_neighbour(struct planner *planner, const struct job *job, ui
 	       reserve(planner, job->source, &action, item);
 }
 
-static void add_neighbours(struct planner *planner, struct job *job)
+static void add_neighbours(struct planner *planner, struct cache_job *job)
 {
-	struct job_item item;
+	struct cache_item item;
 
 	while (reserve_neighbour(planner, job, job->first_extent + job->nr_items, &item))
 		job->items[job->nr_items++] = item;
@@ -184,20 +184,21 @@ static void add_neighbours(struct planner *planner, struct job *job)
 	}
 }
 
-static bool start_coding(struct planner *planner, struct job *job, const struct action *action)
+static bool start_coding(struct planner *planner, struct cache_job *job,
+			 const struct action *action)
 {
 	const struct view *view = planner->view;
 
 	if (!view->coded || action->extent >= view->nr_extents || view->coded[action->extent])
 		return false;
-	*job = (struct job){ .kind = ACTION_CODE,
-			     .source = SOURCE_POLICY,
-			     .first_extent = action->extent };
+	*job = (struct cache_job){ .kind = ACTION_CODE,
+				   .source = SOURCE_POLICY,
+				   .first_extent = action->extent };
 	planner->nr_jobs++;
 	return true;
 }
 
-static bool start_job(struct planner *planner, struct job *job, enum job_source source,
+static bool start_job(struct planner *planner, struct cache_job *job, enum job_source source,
 		      const struct action *action)
 {
 	if (action->kind == ACTION_CODE)
@@ -219,7 +220,7 @@ static bool start_job(struct planner *planner, struct job *job, enum job_source 
 	return true;
 }
 
-static bool next_for_pins(struct planner *planner, struct job *job)
+static bool next_for_pins(struct planner *planner, struct cache_job *job)
 {
 	struct action action = {};
 
@@ -235,7 +236,7 @@ static bool next_for_pins(struct planner *planner, struct job *job)
 	return false;
 }
 
-static bool next_for_drain(struct planner *planner, struct job *job)
+static bool next_for_drain(struct planner *planner, struct cache_job *job)
 {
 	struct action action;
 
@@ -247,7 +248,7 @@ static bool next_for_drain(struct planner *planner, struct job *job)
 	return false;
 }
 
-static bool next_for_policy(struct planner *planner, struct job *job)
+static bool next_for_policy(struct planner *planner, struct cache_job *job)
 {
 	for (uint32_t i = 0; i < MAX_REFUSED_PROPOSALS; i++) {
 		struct action action = { .victim = NO_SLOT };
@@ -260,7 +261,7 @@ static bool next_for_policy(struct planner *planner, struct job *job)
 	return false;
 }
 
-static bool next_for_restore(struct planner *planner, struct job *job)
+static bool next_for_restore(struct planner *planner, struct cache_job *job)
 {
 	struct action action;
 
@@ -268,7 +269,7 @@ static bool next_for_restore(struct planner *planner, struct job *job)
 	       start_job(planner, job, SOURCE_RESTORE, &action);
 }
 
-static bool next_for_limits(struct planner *planner, struct job *job)
+static bool next_for_limits(struct planner *planner, struct cache_job *job)
 {
 	while (planner->nr_surplus) {
 		if (start_job(planner, job, SOURCE_LIMITS,
@@ -297,7 +298,7 @@ uint32_t planner_unmet_bounds(const struct planner *planner)
 	return planner->ops->unmet_bounds ? planner->ops->unmet_bounds(planner->policy) : 0;
 }
 
-bool planner_next(struct planner *planner, struct job *job)
+bool planner_next(struct planner *planner, struct cache_job *job)
 {
 	budget_update(&planner->budget, planner->view);
 	if (next_for_limits(planner, job))
@@ -322,7 +323,7 @@ static void drop_drained(struct planner *planner, uint32_t extent)
 	}
 }
 
-void planner_done(struct planner *planner, const struct job *job)
+void planner_done(struct planner *planner, const struct cache_job *job)
 {
 	struct device_load *store = &planner->view->devices[job->device];
 
@@ -333,7 +334,7 @@ void planner_done(struct planner *planner, const struct job *job)
 		store->write_ns = (7 * (uint64_t)store->write_ns + MIN(job->write_ns, SECOND_NS)) /
 				  8;
 	for (uint32_t i = 0; i < job->nr_items; i++) {
-		const struct job_item *item = &job->items[i];
+		const struct cache_item *item = &job->items[i];
 
 		if (job->kind != ACTION_EVICT && !item->err) {
 			map_set(planner->map, item->slot, job->first_extent + i, SLOT_LIVE);

@@ -1,14 +1,14 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <unistd.h>
 
-#include "daemon/settings.h"
+#include "settings/settings.h"
 #include "device/device.h"
 #include "meta/catalog.h"
-#include "mover/mover.h"
 #include "util/file.h"
 #include "util/text.h"
 
 #define MAX_FILE_BYTES (64 * KIB)
+#define MAX_COPIES_IN_FLIGHT 32
 #define CGROUP_MOUNT "/sys/fs/cgroup"
 
 #define VOLUME(member) offsetof(struct settings, member)
@@ -18,7 +18,7 @@
 static const struct config_key volume_keys[] = {
 	{ "policy", CONFIG_OWN, VOLUME(policy), 0, 0, 0, false },
 	{ "max_copies", CONFIG_COUNT, VOLUME(max_copies), 2, 1, HOTBLK_MAX_COPIES, false },
-	{ "copies_in_flight", CONFIG_COUNT, VOLUME(copies_in_flight), 8, 1, MOVER_MAX_LANES,
+	{ "copies_in_flight", CONFIG_COUNT, VOLUME(copies_in_flight), 8, 1, MAX_COPIES_IN_FLIGHT,
 	  false },
 	{ "hold_time", CONFIG_DURATION, VOLUME(hold_time_ns), SECOND_NS, MS_NS,
 	  (HOTBLK_MAX_HOLD_MS * MS_NS), false },

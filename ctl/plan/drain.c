@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <math.h>
 
-#include "policy/drain.h"
+#include "plan/drain.h"
 
 #define NR_PASSES 5
 #define VICTIM_DRAWS 32

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /* The order in which saved copies are compared with the origin. */
-#ifndef HOTBLK_POLICY_RESTORE_H
-#define HOTBLK_POLICY_RESTORE_H
+#ifndef HOTBLK_PLAN_RESTORE_H
+#define HOTBLK_PLAN_RESTORE_H
 
 #include "policy/policy.h"
 

@@ -3,13 +3,13 @@
  * Turns the proposals of the pins, the drain, the policy and the saved map, in that order,
  * into jobs, and keeps the map in step with how the jobs end.
  */
-#ifndef HOTBLK_POLICY_PLANNER_H
-#define HOTBLK_POLICY_PLANNER_H
+#ifndef HOTBLK_PLAN_PLANNER_H
+#define HOTBLK_PLAN_PLANNER_H
 
 #include "policy/budget.h"
-#include "policy/drain.h"
-#include "policy/pins.h"
-#include "policy/restore.h"
+#include "plan/drain.h"
+#include "plan/pins.h"
+#include "plan/restore.h"
 
 #define JOB_MAX_EXTENTS 32
 #define JOB_MAX_WAIT_NS (20 * MS_NS) /* for writes in flight, without a hold */
@@ -24,7 +24,7 @@ enum job_source {
 	SOURCE_DRAIN,
 };
 
-struct job_item {
+struct cache_item {
 	uint32_t slot;
 	uint32_t evicted; /* the extent whose live copy has to leave the slot, or NO_EXTENT */
 	int err; /* set by whoever does the job; -EAGAIN if a write came between */
@@ -32,7 +32,7 @@ struct job_item {
 };
 
 /* A run of extents, for one store. An eviction has one item, with nothing to copy, and coding has none. */
-struct job {
+struct cache_job {
 	enum action_kind kind;
 	enum job_source source;
 	uint32_t device;
@@ -41,7 +41,7 @@ struct job {
 	bool hold;
 	bool awaited; /* reads of its extents wait for it */
 	uint64_t write_ns; /* set by whoever does the job: how long the store took to write */
-	struct job_item items[JOB_MAX_EXTENTS];
+	struct cache_item items[JOB_MAX_EXTENTS];
 };
 
 struct planner {
@@ -75,7 +75,7 @@ bool planner_access(struct planner *planner, const struct access *access);
 bool planner_think(struct planner *planner);
 void planner_explain(struct planner *planner, uint32_t extent, struct explanation *explanation);
 uint32_t planner_unmet_bounds(const struct planner *planner);
-bool planner_next(struct planner *planner, struct job *job);
-void planner_done(struct planner *planner, const struct job *job);
+bool planner_next(struct planner *planner, struct cache_job *job);
+void planner_done(struct planner *planner, const struct cache_job *job);
 
 #endif

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <math.h>
 
-#include "policy/restore.h"
+#include "plan/restore.h"
 
 #define MAX_RANK 15
 

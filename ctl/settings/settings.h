@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /* A volume's settings file. Every setting is optional, and so is the file. */
-#ifndef HOTBLK_DAEMON_SETTINGS_H
-#define HOTBLK_DAEMON_SETTINGS_H
+#ifndef HOTBLK_SETTINGS_SETTINGS_H
+#define HOTBLK_SETTINGS_SETTINGS_H
 
 #include "policy/policy.h"
 #include "replica/code.h"

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "policy/pins.h"
+#include "plan/pins.h"
 
 #define NR_PASSES 5
 

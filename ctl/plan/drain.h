@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /* Proposes what empties the stores that are draining, whatever the policy. */
-#ifndef HOTBLK_POLICY_DRAIN_H
-#define HOTBLK_POLICY_DRAIN_H
+#ifndef HOTBLK_PLAN_DRAIN_H
+#define HOTBLK_PLAN_DRAIN_H
 
 #include "policy/policy.h"
 
