@@ -7,7 +7,7 @@
 #include "daemon/report.h"
 #include "daemon/stores.h"
 #include "util/log.h"
-#include "verify/scrub.h"
+#include "verify/verify.h"
 
 #define PAUSE_TIMEOUT_NS (30 * SECOND_NS)
 

@@ -123,6 +123,12 @@ void device_close(struct device *device)
 	close_at(&device->fd);
 }
 
+void devices_close(struct device devices[HOTBLK_MAX_DEVICES])
+{
+	for (uint32_t i = 0; i < HOTBLK_MAX_DEVICES; i++)
+		device_close(&devices[i]);
+}
+
 static int whole(ssize_t done, size_t bytes)
 {
 	if (done < 0)

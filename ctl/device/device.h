@@ -6,10 +6,16 @@
 #include <linux/major.h>
 #include <sys/sysmacros.h>
 
+#include "hotblk_netlink.h"
 #include "kernel/sysfs.h"
 
 #define AUTO_DEVICE CLEANUP(device_close)
 #define DEVICE_CLOSED ((struct device){ .fd = -1 })
+/* For an array that has a volume's devices by their numbers in it. */
+#define DEVICES_CLOSED                                 \
+	{                                              \
+		[0 ... HOTBLK_MAX_DEVICES - 1].fd = -1 \
+	}
 
 #define DEVICE_TIMEOUT_NS (20 * SECOND_NS) /* enough for a disk to spin up */
 
@@ -32,6 +38,7 @@ int device_open(struct device *device, dev_t devno, uint32_t flags);
 /* A block device that is not in use, or a file with an image of one, for reading. */
 int device_open_image(struct device *device, const char *path);
 void device_close(struct device *device);
+void devices_close(struct device devices[HOTBLK_MAX_DEVICES]);
 
 /* These three print nothing. Buffers come from xaligned(). */
 int device_read(const struct device *device, void *data, size_t bytes, uint64_t offset);

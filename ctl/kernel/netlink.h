@@ -111,6 +111,16 @@ static inline bool kernel_store_present(const struct kernel_device *store)
 	return store->state != HOTBLK_STATE_FAILED && store->state != HOTBLK_STATE_JOINING;
 }
 
+/* The number of the store that has this id, or 0. */
+static inline uint32_t kernel_find_store(const struct kernel_volume *table, const uint8_t *id)
+{
+	for (uint32_t i = 1; i < table->nr_devices; i++) {
+		if (!memcmp(table->devices[i].id, id, HOTBLK_ID_BYTES))
+			return i;
+	}
+	return 0;
+}
+
 static inline void kernel_remove_device(struct kernel_volume *table, uint32_t device)
 {
 	memmove(&table->devices[device], &table->devices[device + 1],

@@ -25,6 +25,20 @@ ssize_t file_read(const char *path, void *data, size_t max_bytes)
 	return got && read(fd, &extra, 1) > 0 ? -EFBIG : (ssize_t)bytes;
 }
 
+ssize_t file_read_array(const char *path, void **array, size_t entry_bytes)
+{
+	FILE *file = fopen(path, "re");
+	ssize_t nr = 0;
+
+	if (!file)
+		return negative_errno();
+	do
+		*array = array_grow(*array, nr, entry_bytes);
+	while (fread((char *)*array + nr * entry_bytes, entry_bytes, 1, file) && ++nr);
+	fclose(file);
+	return nr;
+}
+
 bool file_read_line(const char *path, char *line, size_t bytes)
 {
 	FILE *file = fopen(path, "re");

@@ -14,6 +14,9 @@
 /* Returns the length, or -EFBIG if the file does not fit. */
 ssize_t file_read(const char *path, void *data, size_t max_bytes);
 
+/* Reads a file of entries into a new array. Returns how many there are, or an error. */
+ssize_t file_read_array(const char *path, void **array, size_t entry_bytes);
+
 /* The first line of a file in /sys or /proc, trimmed. Empty, and false, if there is none. */
 bool file_read_line(const char *path, char *line, size_t bytes);
 

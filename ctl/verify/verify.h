@@ -1,37 +1,58 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Compares the copies of a volume that is in use with its origin. */
+/* Checks that the copies of a volume hold what they should, and drops or repairs those that do not. */
 #ifndef HOTBLK_VERIFY_VERIFY_H
 #define HOTBLK_VERIFY_VERIFY_H
 
-#include "volume/volume.h"
-
-/* For comparing a copy again while the module watches it. */
-#define WATCH_HOLD_MS 1000
-#define WATCH_PATIENCE_NS (15 * SECOND_NS)
-#define WATCH_RETRY_NS (2 * MS_NS)
+#include "volume/pool/snapshot.h"
 
 enum verdict {
 	VERDICT_EQUAL,
 	VERDICT_GONE, /* it left the map before its turn */
-	VERDICT_DIFFERS, /* this and the next have been dropped */
+	VERDICT_DIFFERS,
 	VERDICT_UNREADABLE,
 	VERDICT_ORIGIN_UNREADABLE, /* so the copy stays: it may be the only good one */
 	VERDICT_BUSY, /* writes never left it alone for long enough */
 	NR_VERDICTS
 };
 
-struct finding {
+struct verify_report {
 	enum verdict verdict;
-	uint64_t offset;
+	uint32_t extent; /* NO_EXTENT in a stripe whose extents have all moved on */
 	const char *path;
 	size_t nr_copies; /* in all */
-	bool kept; /* in a pool: it is bad, but no other is known to be better */
-	bool parity; /* or another member that is no copy; @offset is then of an extent in its stripe */
+	bool kept; /* if it is bad, it has not been dropped, because no other is known to be better */
+	bool parity; /* or another member that is no copy; @extent is then one of its stripe */
 };
 
-typedef void finding_fn(void *context, const struct finding *finding);
+struct verify_options {
+	void (*report)(void *context, const struct verify_report *report); /* for each copy */
+	void *context;
+	uint64_t bytes_per_second; /* for the members of stripes; 0 for no limit */
+	/* It gets a pool locked, and returns once a controller has acted on the suspects. */
+	int (*repair)(struct volume *volume);
+};
 
-/* It takes the volume unlocked. */
-int verify_copies(struct volume *volume, finding_fn *each, void *context);
+static inline bool verdict_is_bad(enum verdict verdict)
+{
+	return verdict == VERDICT_DIFFERS || verdict == VERDICT_UNREADABLE;
+}
+
+/* These two take a volume that is active and unlocked. */
+int verify_mirror(struct volume *volume, const struct verify_options *options);
+int verify_pool(struct volume *volume, const struct verify_options *options);
+/* For a stopped pool. It changes no store, but marks the damaged members in the snapshot. */
+void verify_offline(struct pool_snapshot *snapshot, const struct verify_options *options);
+
+/* A bad member of a stripe. verify_pool() hands these to the controller in a file. */
+struct suspect {
+	uuid_t store;
+	uint32_t slot; /* on that store */
+	uint32_t stripe, sum;
+	uint32_t corrupt; /* or else unreadable */
+};
+
+size_t suspects_read(const char *name, struct suspect **suspects);
+/* NO_SLOT unless it is still that member of that stripe. */
+uint32_t suspect_slot(const struct suspect *suspect, const struct table *table);
 
 #endif

@@ -357,25 +357,25 @@ static int start_mirror(struct volume *volume, const char *origin, bool read_onl
 static int start_pool(struct volume *volume, const struct start_options *options,
 		      uint64_t deadline_ns)
 {
-	AUTO_ASSEMBLY struct assembly *assembly = assembly_new(&volume->record);
+	AUTO_ASSEMBLY struct assembly assembly = ASSEMBLY_OF(&volume->record);
 	struct record *record = &volume->record;
 	int err = volume_check_changeable(volume) ?: loop_check();
 
 	err = err   ?:
-		      assembly_find(assembly, volume, options->read_only ? 0 : DEVICE_WRITE,
+		      assembly_find(&assembly, volume, options->read_only ? 0 : DEVICE_WRITE,
 				    options->without, deadline_ns);
-	err = err ?: assembly_judge(assembly, options->degraded) ?: module_load();
+	err = err ?: assembly_judge(&assembly, options->degraded) ?: module_load();
 	if (!err && !options->degraded &&
-	    log_scan_usable(&assembly->logs) != geometry_all(&assembly->geometry))
-		err = assembly_load(assembly) ?: assembly_check_whole(assembly);
+	    log_scan_usable(&assembly.logs) != geometry_all(&assembly.pool.geometry))
+		err = assembly_load(&assembly) ?: assembly_check_whole(&assembly);
 	if (err)
 		return err;
-	volume->judged_generation = assembly->logs.newest->state.generation;
+	volume->judged_generation = assembly.logs.newest->state.generation;
 	begin_pool_table(volume, options->read_only);
 	record->generation += !options->read_only;
 	for (uint32_t i = 0; i < record->nr_stores; i++) {
-		const struct device *device = &assembly->devices[i + 1];
-		bool usable = log_scan_usable(&assembly->logs) >> (i + 1) & 1;
+		const struct device *device = &assembly.pool.devices[i + 1];
+		bool usable = log_scan_usable(&assembly.logs) >> (i + 1) & 1;
 
 		if (usable)
 			note_store(volume, i, device);
@@ -385,9 +385,9 @@ static int start_pool(struct volume *volume, const struct start_options *options
 		volume_add_to_table(volume, i, usable ? device->devno : 0);
 	}
 	err = store_check_room(record) ?: catalog_save(record, options->read_only);
-	for_each_device(device, err || options->read_only ? 0 : log_scan_usable(&assembly->logs))
-		label_write(&assembly->devices[device], record, record->stores[device - 1].id);
-	assembly_release(assembly);
+	for_each_device(device, err || options->read_only ? 0 : log_scan_usable(&assembly.logs))
+		label_write(&assembly.pool.devices[device], record, record->stores[device - 1].id);
+	devices_close(assembly.pool.devices);
 	return err ?: activate(volume, &(struct claims){});
 }
 

@@ -160,11 +160,9 @@ int volume_check_changeable(const struct volume *volume)
 
 uint32_t volume_store_device(const struct volume *volume, uint32_t index)
 {
-	for (uint32_t i = 1; volume->active && i < volume->kernel.nr_devices; i++) {
-		if (!uuid_compare(volume->kernel.devices[i].id, volume->record.stores[index].id))
-			return i;
-	}
-	return 0;
+	return volume->active ?
+		       kernel_find_store(&volume->kernel, volume->record.stores[index].id) :
+		       0;
 }
 
 bool volume_store_lost(const struct volume *volume, uint32_t index)
@@ -326,4 +324,13 @@ int volume_open_store(struct volume *volume, uint32_t index, uint32_t flags, str
 			connections_drop(&volume->connections, devno);
 	}
 	return volume_open_labelled(volume, index, flags | DEVICE_EXCLUSIVE, device);
+}
+
+void volume_open_devices(const struct volume *volume, uint64_t set, struct device *devices)
+{
+	for (uint32_t i = 0; i < volume->kernel.nr_devices; i++) {
+		if (set & DEVICE_BIT(i) && devices[i].fd < 0)
+			device_open(&devices[i], volume->kernel.devices[i].devno, DEVICE_QUIET);
+		STRING_SET(devices[i].path, volume_device_name(volume, i).text);
+	}
 }

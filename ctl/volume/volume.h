@@ -85,4 +85,7 @@ int volume_open_store(struct volume *volume, uint32_t index, uint32_t flags, str
 int volume_open_labelled(struct volume *volume, uint32_t index, uint32_t flags,
 			 struct device *device);
 
+/* Opens for reading those of the kernel's devices in the @set that can be opened, and names them all. */
+void volume_open_devices(const struct volume *volume, uint64_t set, struct device *devices);
+
 #endif

@@ -12,8 +12,8 @@
 int main(int argc, char **argv)
 {
 	static struct volume volume;
-	AUTO_ASSEMBLY struct assembly *assembly = assembly_new(&volume.record);
-	const struct geometry *geometry = &assembly->geometry;
+	AUTO_ASSEMBLY struct assembly assembly = ASSEMBLY_OF(&volume.record);
+	const struct geometry *geometry = &assembly.pool.geometry;
 	AUTO_FREE uint8_t *log = NULL;
 	struct log_head head = { .log_id = 1, .nr_blocks = LOG_FIRST_BLOCK };
 	struct log_block block = {};
@@ -23,10 +23,10 @@ int main(int argc, char **argv)
 	if (argc != 2)
 		return fail(EXIT_FAILURE, "usage: fill-map NAME");
 	if (volume_open(&volume, argv[1], VOLUME_LOCKED) ||
-	    assembly_find(assembly, &volume, DEVICE_WRITE, (const char *[]){ NULL }, 0))
+	    assembly_find(&assembly, &volume, DEVICE_WRITE, (const char *[]){ NULL }, 0))
 		return EXIT_FAILURE;
 	nr_extents = geometry_nr_extents(geometry);
-	head.state = block.state = (struct log_state){ assembly->logs.seen + GENERATION_LEAP,
+	head.state = block.state = (struct log_state){ assembly.logs.seen + GENERATION_LEAP,
 						       geometry_all(geometry), true };
 	log = xaligned(log_least_room(geometry) * LOG_BLOCK_BYTES);
 	for_each_device(device, geometry_all(geometry)) {
@@ -47,7 +47,8 @@ int main(int argc, char **argv)
 			   log + LOG_BLOCK_BYTES);
 	for_each_device(device, geometry_all(geometry)) {
 		for (uint32_t i = 0; !err && i < head.nr_blocks; i += 64)
-			err = device_write(&assembly->devices[device], log + i * LOG_BLOCK_BYTES,
+			err = device_write(&assembly.pool.devices[device],
+					   log + i * LOG_BLOCK_BYTES,
 					   MIN(64, head.nr_blocks - i) * LOG_BLOCK_BYTES,
 					   log_offset(&geometry->stores[device], 0, i));
 	}

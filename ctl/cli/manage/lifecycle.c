@@ -125,7 +125,7 @@ static int parse_kind(const struct arguments *args, struct create_options *optio
 
 static void warn_if_thin(const struct volume *volume)
 {
-	AUTO_SNAPSHOT struct pool_snapshot snapshot = {};
+	AUTO_SNAPSHOT struct pool_snapshot snapshot = SNAPSHOT_EMPTY;
 	uint64_t room_bytes;
 
 	record_geometry(&volume->record, &snapshot.geometry);

@@ -9,24 +9,18 @@
 #include "util/log.h"
 #include "util/outfile.h"
 #include "util/units.h"
-#include "verify/replicas.h"
+#include "verify/verify.h"
 #include "volume/pool/assembly.h"
 
 struct offline {
 	struct volume volume;
-	struct assembly *assembly;
-	struct replicas replicas;
-	struct heap extents; /* that have data */
-	uint8_t *buffer; /* for one */
+	struct assembly assembly;
 };
 
 static void close_offline(struct offline *self)
 {
-	if (self->assembly)
-		assembly_free(&self->assembly);
+	assembly_free(&self->assembly);
 	volume_close(&self->volume);
-	heap_clear(&self->extents);
-	free(self->buffer);
 }
 
 static int find_by_name(struct offline *self, const char *name)
@@ -43,7 +37,7 @@ static int find_by_name(struct offline *self, const char *name)
 			"%s is active; stop it first, or use 'hotblkctl verify' or /dev/mapper/%s",
 			name, name);
 	self->volume.consent = STORE_TAKE_OVER;
-	return assembly_find(self->assembly, &self->volume, 0, (const char *[]){ NULL }, 0);
+	return assembly_find(&self->assembly, &self->volume, 0, (const char *[]){ NULL }, 0);
 }
 
 static int open_offline(struct offline *self, const struct arguments *args, bool degraded)
@@ -53,11 +47,10 @@ static int open_offline(struct offline *self, const struct arguments *args, bool
 	uint32_t nr_paths = arg_values(args, "", &paths),
 		 nr_stores = arg_values(args, "store", &stores);
 	bool named = nr_paths == 1 && name_valid(paths[0]);
-	struct assembly *assembly = assembly_new(&self->volume.record);
+	struct assembly *assembly = &self->assembly;
 	struct stat status;
 	int err;
 
-	self->assembly = assembly;
 	if (nr_stores ? nr_paths > named : !nr_paths)
 		return fail(ERR_USAGE, "give a pool's name or its stores; see 'hotblkctl help %s'",
 			    args->command->name);
@@ -68,17 +61,7 @@ static int open_offline(struct offline *self, const struct arguments *args, bool
 	if (!err && nr_stores && named && strcmp(paths[0], self->volume.record.name) != 0)
 		return fail(-EINVAL, "those are stores of %s, not of %s", self->volume.record.name,
 			    paths[0]);
-	err = err ?: assembly_judge(assembly, degraded) ?: assembly_load(assembly);
-	if (err)
-		return err;
-	self->replicas = (struct replicas){ &assembly->table, assembly->devices,
-					    log_scan_usable(&assembly->logs) };
-	self->buffer = xaligned(geometry_extent_bytes(&assembly->geometry));
-	for (uint32_t slot = 0; slot < assembly->table.map.nr_slots; slot++) {
-		if (table_is_first(&assembly->table, slot))
-			heap_push(&self->extents, table_extent(&assembly->table, slot), 0);
-	}
-	return 0;
+	return err ?: assembly_judge(assembly, degraded) ?: assembly_load(assembly);
 }
 
 static const char *state_of(const struct log_scan *logs, uint32_t device)
@@ -92,84 +75,64 @@ static const char *state_of(const struct log_scan *logs, uint32_t device)
 	return logs->current >> device & 1 ? "current" : "behind";
 }
 
-static void describe(const struct offline *self, struct json_object *root)
+static void describe(const struct assembly *assembly, struct json_object *root)
 {
-	const struct assembly *assembly = self->assembly;
 	const struct log_scan *logs = &assembly->logs;
 	struct json_object *rows = json_add_array(root, "devices");
 
 	json_add_text(root, "name", assembly->record->name);
-	json_add_u64(root, "size_bytes", assembly->geometry.sectors * SECTOR_BYTES);
-	json_add_u64(root, "extent_bytes", geometry_extent_bytes(&assembly->geometry));
+	json_add_u64(root, "size_bytes", assembly->pool.geometry.sectors * SECTOR_BYTES);
+	json_add_u64(root, "extent_bytes", geometry_extent_bytes(&assembly->pool.geometry));
 	json_add_u64(root, "map_generation", logs->newest->state.generation);
 	json_add_bool(root, "clean", log_scan_is_clean(logs));
 	json_add_bool(root, "quorum", log_scan_has_quorum(logs));
-	redundancy_describe(root, &assembly->table, self->replicas.usable, 0, assembly->record);
-	for_each_device(device, geometry_all(&assembly->geometry)) {
+	redundancy_describe(root, &assembly->pool.table, assembly->pool.online, 0,
+			    assembly->record);
+	for_each_device(device, geometry_all(&assembly->pool.geometry)) {
 		struct json_object *row = json_append_object(rows);
 
 		json_add_text(row, "path",
 			      logs->online >> device & 1 ?
-				      assembly->devices[device].path :
+				      assembly->pool.devices[device].path :
 				      address_shown(assembly->record->stores[device - 1].path)
 					      .text);
 		json_add_text(row, "state", state_of(logs, device));
 		json_add_u64(row, "map_generation", logs->stores[device].state.generation);
-		json_add_u64(row, "copies", table_used_slots(&assembly->table, device));
+		json_add_u64(row, "copies", table_used_slots(&assembly->pool.table, device));
 	}
-	redundancy_number_domains(rows, &assembly->geometry);
+	redundancy_number_domains(rows, &assembly->pool.geometry);
 }
 
-/* Marks those that are bad, so that they count as lost. */
-static uint64_t check_members(struct offline *self, struct heap *bad)
+struct bad_copies {
+	struct heap by_extent; /* with their verdicts */
+	uint64_t nr_read;
+};
+
+static void note_copy(void *context, const struct verify_report *report)
 {
-	struct table *table = &self->assembly->table;
-	uint64_t nr = 0;
+	struct bad_copies *bad = context;
 
-	for (uint32_t slot = 0; slot < table->map.nr_slots; slot++) {
-		const struct stripe *stripe;
-		enum verdict verdict;
-
-		if (!(table->marks[slot] & MARK_MEMBER) ||
-		    !table_on(table, slot, self->replicas.usable))
-			continue;
-		nr++;
-		stripe = stripe_at(table, slot);
-		verdict = replicas_check_sum(&self->replicas, slot, stripes_sum(table, slot),
-					     self->buffer);
-		table->marks[slot] = (table->marks[slot] & ~MARK_DAMAGED) |
-				     (verdict ? MARK_DAMAGED : 0);
-		if (verdict && stripe_extent(table, stripe, 0) != NO_EXTENT)
-			heap_push(bad, stripe_extent(table, stripe, stripe_position(stripe, slot)),
-				  verdict);
-	}
-	return nr;
+	bad->nr_read++;
+	if (report->verdict != VERDICT_EQUAL && report->extent != NO_EXTENT)
+		heap_push(&bad->by_extent, report->extent, report->verdict);
 }
 
-static void compare_all(struct offline *self, struct json_object *root)
+static void check_copies(struct pool_snapshot *pool, struct json_object *root)
 {
-	CLEANUP(heap_clear) struct heap bad = {};
-	uint64_t extent_bytes = geometry_extent_bytes(&self->assembly->geometry),
-		 nr_compared = check_members(self, &bad);
-	struct json_object *unreadable = json_add_array(root, "unreadable"),
-			   *differing = json_add_array(root, "differing");
+	struct json_object *unreadable = json_add_array(root, "unreadable");
+	struct json_object *differing = json_add_array(root, "differing");
+	uint64_t extent_bytes = geometry_extent_bytes(&pool->geometry);
+	struct bad_copies bad = {};
 
-	while (self->extents.nr) {
-		uint32_t extent = heap_pop(&self->extents).key, verdicts = 0;
-		struct comparison result;
+	verify_offline(pool, &(struct verify_options){ .report = note_copy, .context = &bad });
+	while (bad.by_extent.nr) {
+		struct heap_item copy = heap_pop(&bad.by_extent);
 
-		replicas_compare(&self->replicas, extent, self->buffer, &result);
-		nr_compared += result.nr;
-		for (uint32_t i = 0; i < result.nr; i++)
-			verdicts |= 1U << result.verdicts[i];
-		while (bad.nr && bad.at[0].key == extent)
-			verdicts |= 1U << heap_pop(&bad).value;
-		if (verdicts >> VERDICT_UNREADABLE & 1)
-			redundancy_add_range(unreadable, extent * extent_bytes, extent_bytes);
-		if (verdicts >> VERDICT_DIFFERS & 1)
-			redundancy_add_range(differing, extent * extent_bytes, extent_bytes);
+		redundancy_add_range(copy.value == VERDICT_DIFFERS ? differing : unreadable,
+				     copy.key * extent_bytes, extent_bytes);
 	}
-	json_add_u64(root, "copies_read", nr_compared);
+	heap_clear(&bad.by_extent);
+	json_add_u64(root, "copies_read", bad.nr_read);
 }
 
 static void print_check(struct json_object *root)
@@ -199,10 +162,8 @@ static void print_check(struct json_object *root)
 	redundancy_print_warnings(root);
 }
 
-static const char *first_problem(const struct offline *self, struct json_object *root)
+static const char *first_problem(const struct log_scan *logs, struct json_object *root)
 {
-	const struct log_scan *logs = &self->assembly->logs;
-
 	if (json_get_u64(root, "lost_bytes"))
 		return "some data is on no online store";
 	if (json_length(json_get(root, "unreadable")) || json_length(json_get(root, "differing")))
@@ -211,14 +172,15 @@ static const char *first_problem(const struct offline *self, struct json_object 
 		return "there is no quorum, so newer data may be on the missing stores";
 	if (json_get_u64(root, "unprotected_bytes"))
 		return "all data is there, but some has too few copies";
-	return logs->members & ~(logs->witnesses & self->replicas.usable) ?
-		       "all data is there, but a store or its map is not" :
-		       NULL;
+	if (logs->members & ~(logs->witnesses & log_scan_usable(logs)))
+		return "all data is there, but a store or its map is not";
+	return NULL;
 }
 
 static int run_check(const struct arguments *args)
 {
-	CLEANUP(close_offline) struct offline self = { .volume = VOLUME_CLOSED };
+	CLEANUP(close_offline)
+	struct offline self = { VOLUME_CLOSED, ASSEMBLY_OF(&self.volume.record) };
 	AUTO_JSON struct json_object *root = NULL;
 	int err = open_offline(&self, args, true);
 	const char *problem;
@@ -227,9 +189,9 @@ static int run_check(const struct arguments *args)
 		return err;
 	root = json_new();
 	if (!arg_flag(args, "quick"))
-		compare_all(&self, root);
-	describe(&self, root);
-	problem = first_problem(&self, root);
+		check_copies(&self.assembly.pool, root);
+	describe(&self.assembly, root);
+	problem = first_problem(&self.assembly.logs, root);
 	json_add_text(root, "problem", problem);
 	(arg_flag(args, "json") ? json_print : print_check)(root);
 	fflush(stdout);
@@ -270,20 +232,26 @@ static void write_zeros(struct outfile *file, uint64_t bytes)
 	}
 }
 
-static int write_image(struct offline *self, struct outfile *file, bool partial)
+static int write_image(const struct pool_snapshot *pool, struct outfile *file, bool partial)
 {
-	const struct geometry *geometry = &self->assembly->geometry;
+	const struct geometry *geometry = &pool->geometry;
+	AUTO_FREE uint8_t *buffer = xaligned(geometry_extent_bytes(geometry));
+	CLEANUP(heap_clear) struct heap extents = {};
 	uint64_t end = geometry->sectors * SECTOR_BYTES, at = 0, missing_bytes = 0;
 	int err;
 
 	if (file->partial && !file->archive && ftruncate(file->fd, (off_t)end))
 		return fail_errno("cannot write %s: %m", file->path);
-	while (self->extents.nr && !ferror(file->stream)) {
-		uint32_t extent = heap_pop(&self->extents).key;
+	for (uint32_t slot = 0; slot < pool->table.map.nr_slots; slot++) {
+		if (table_is_first(&pool->table, slot))
+			heap_push(&extents, table_extent(&pool->table, slot), 0);
+	}
+	while (extents.nr && !ferror(file->stream)) {
+		uint32_t extent = heap_pop(&extents).key;
 		uint64_t offset = extent * geometry_extent_bytes(geometry),
 			 bytes = MIN(geometry_extent_bytes(geometry), end - offset);
 
-		if (!replicas_read(&self->replicas, extent, self->buffer)) {
+		if (!snapshot_read_extent(pool, extent, buffer)) {
 			if (!partial)
 				return fail(
 					-EIO,
@@ -296,7 +264,7 @@ static int write_image(struct offline *self, struct outfile *file, bool partial)
 			missing_bytes += bytes;
 		}
 		write_zeros(file, offset - at);
-		fwrite(self->buffer, 1, bytes, file->stream);
+		fwrite(buffer, 1, bytes, file->stream);
 		at = offset + bytes;
 	}
 	write_zeros(file, end - at);
@@ -323,7 +291,8 @@ static int check_not_a_store(const struct assembly *assembly, const char *path)
 
 static int run_export(const struct arguments *args)
 {
-	CLEANUP(close_offline) struct offline self = { .volume = VOLUME_CLOSED };
+	CLEANUP(close_offline)
+	struct offline self = { VOLUME_CLOSED, ASSEMBLY_OF(&self.volume.record) };
 	const char *path = arg_value(args, "output");
 	AUTO_OUTFILE struct outfile file = {};
 	bool partial = arg_flag(args, "partial");
@@ -332,8 +301,8 @@ static int run_export(const struct arguments *args)
 	if (!path)
 		return fail(ERR_USAGE, "-o is missing; see 'hotblkctl help export'");
 	err = open_offline(&self, args, arg_flag(args, "degraded"));
-	err = err ?: check_not_a_store(self.assembly, path) ?: outfile_open(&file, path, "");
-	return err ?: write_image(&self, &file, partial);
+	err = err ?: check_not_a_store(&self.assembly, path) ?: outfile_open(&file, path, "");
+	return err ?: write_image(&self.assembly.pool, &file, partial);
 }
 
 const struct command export_command = {

@@ -20,15 +20,6 @@ struct progress {
 	uint64_t next_ns;
 };
 
-static uint32_t copies_on(const struct kernel_volume *kernel, const uuid_t id)
-{
-	for (uint32_t i = 1; i < kernel->nr_devices; i++) {
-		if (!uuid_compare(kernel->devices[i].id, id))
-			return kernel->devices[i].nr_copies;
-	}
-	return 0;
-}
-
 /* Returns the percentage that is done, or -1 if there is nothing new to show. */
 static int advance(struct progress *self, uint64_t left)
 {
@@ -42,11 +33,12 @@ static int advance(struct progress *self, uint64_t left)
 static void show_drain(void *context)
 {
 	struct progress *self = context;
+	struct kernel_volume *kernel = &self->volume.kernel;
 	int done;
 
-	if (clock_now_ns() < self->next_ns || netlink_get(&self->volume.link, &self->volume.kernel))
+	if (clock_now_ns() < self->next_ns || netlink_get(&self->volume.link, kernel))
 		return;
-	done = advance(self, copies_on(&self->volume.kernel, self->id));
+	done = advance(self, kernel->devices[kernel_find_store(kernel, self->id)].nr_copies);
 	if (done < 0)
 		return;
 	printf("%" PRIu64 " of %" PRIu64 " copies are left (%d%% done)\n", self->shown,
@@ -72,21 +64,21 @@ static int follow(struct volume *volume, struct progress *self, void (*show)(voi
 int progress_follow_drain(struct volume *volume, const uuid_t id, uint64_t *nr_left)
 {
 	AUTO_FREE struct progress *self = xcalloc(1, sizeof(*self));
-	AUTO_SNAPSHOT struct pool_snapshot snapshot = {};
+	AUTO_SNAPSHOT struct pool_snapshot snapshot = SNAPSHOT_EMPTY;
 	int err;
 
 	uuid_copy(self->id, id); /* it may lie in the record, which is read again */
 	err = follow(volume, self, show_drain, DAEMON_DRAIN, nr_left);
 	if (err || !volume_is_pool(volume))
 		return err;
-	err = pool_snapshot_take_whole(&snapshot, volume);
+	err = snapshot_take_whole(&snapshot, volume);
 	*nr_left = err ? 0 :
 			 table_used_slots(&snapshot.table,
 					  geometry_find(&snapshot.geometry, self->id));
 	return err;
 }
 
-int progress_await_mending(struct volume *volume)
+int progress_await_repair(struct volume *volume)
 {
 	AUTO_FREE struct progress *self = xcalloc(1, sizeof(*self));
 	uint64_t nr_left;
@@ -96,14 +88,14 @@ int progress_await_mending(struct volume *volume)
 
 static int describe(struct volume *volume, struct json_object *root)
 {
-	AUTO_SNAPSHOT struct pool_snapshot snapshot = {};
+	AUTO_SNAPSHOT struct pool_snapshot snapshot = SNAPSHOT_EMPTY;
 	int err;
 
 	volume_reread_record(volume);
-	err = pool_snapshot_take(&snapshot, volume);
+	err = snapshot_take(&snapshot, volume);
 	if (err)
 		return err;
-	redundancy_describe(root, &snapshot.table, snapshot.present, 0, &volume->record);
+	redundancy_describe(root, &snapshot.table, snapshot.online, 0, &volume->record);
 	json_add_bool(root, "shared_disks",
 		      pool_merge_domains(&snapshot.geometry, &volume->kernel));
 	return 0;

@@ -6,9 +6,8 @@
 #include "cli/output.h"
 #include "util/log.h"
 #include "util/units.h"
-#include "verify/replicas.h"
 #include "verify/result.h"
-#include "verify/scrub.h"
+#include "verify/verify.h"
 #include "volume/mirror/origin.h"
 
 #define MAX_LISTED 10000
@@ -23,33 +22,34 @@ static const char *const problems[NR_VERDICTS] = {
 };
 
 struct tally {
+	const struct volume *volume;
 	uint64_t counts[NR_VERDICTS];
 	uint64_t nr, nr_kept;
 	struct json_object *list;
 	uint64_t shown_ns; /* UINT64_MAX unless someone watches */
 };
 
-static void take_finding(void *context, const struct finding *finding)
+static void take_report(void *context, const struct verify_report *report)
 {
-	bool bad = finding->verdict == VERDICT_DIFFERS || finding->verdict == VERDICT_UNREADABLE;
+	bool bad = verdict_is_bad(report->verdict);
 	struct tally *tally = context;
 	struct json_object *row;
 
-	tally->counts[finding->verdict]++;
+	tally->counts[report->verdict]++;
 	tally->nr++;
-	tally->nr_kept += bad && finding->kept;
+	tally->nr_kept += bad && report->kept;
 	if (clock_now_ns() - SECOND_NS > tally->shown_ns) {
 		tally->shown_ns = clock_now_ns();
-		fprintf(stderr, "%" PRIu64 " of %zu copies\r", tally->nr, finding->nr_copies);
+		fprintf(stderr, "%" PRIu64 " of %zu copies\r", tally->nr, report->nr_copies);
 	}
-	if (!problems[finding->verdict] || json_length(tally->list) == MAX_LISTED)
+	if (!problems[report->verdict] || json_length(tally->list) == MAX_LISTED)
 		return;
 	row = json_append_object(tally->list);
-	json_add_u64(row, "offset", finding->offset);
-	json_add_text(row, "path", finding->path);
-	json_add_text(row, "problem", problems[finding->verdict]);
-	json_add_bool(row, "parity", finding->parity);
-	json_add_bool(row, "dropped", bad && !finding->kept);
+	json_add_u64(row, "offset", report->extent * kernel_extent_bytes(&tally->volume->kernel));
+	json_add_text(row, "path", report->path);
+	json_add_text(row, "problem", problems[report->verdict]);
+	json_add_bool(row, "parity", report->parity);
+	json_add_bool(row, "dropped", bad && !report->kept);
 }
 
 /* A run that has not seen everything clears nothing. */
@@ -85,18 +85,16 @@ static int run_verify(const struct arguments *args)
 	};
 	AUTO_JSON struct json_object *root = json_new();
 	AUTO_VOLUME struct volume volume = VOLUME_CLOSED;
-	struct tally tally = { .list = json_add_array(root, "problems"),
+	struct tally tally = { .volume = &volume,
+			       .list = json_add_array(root, "problems"),
 			       .shown_ns = isatty(STDERR_FILENO) ? clock_now_ns() : UINT64_MAX };
-	uint64_t nr_dropped, nr_unchecked, nr_bypasses, rate = USUAL_RATE;
-	int err = take_rate(arg_value(args, "rate"), &rate) ?:
+	struct verify_options options = { take_report, &tally, USUAL_RATE, progress_await_repair };
+	uint64_t nr_dropped, nr_unchecked, nr_bypasses;
+	int err = take_rate(arg_value(args, "rate"), &options.bytes_per_second) ?:
 			  volume_open(&volume, arg_operand(args, 0), VOLUME_ACTIVE);
 
 	nr_bypasses = volume.kernel.nr_bypasses;
-	if (!err && volume_is_pool(&volume))
-		err = replicas_verify(&volume, take_finding, &tally) ?:
-			      scrub(&volume, rate, progress_await_mending, take_finding, &tally);
-	else if (!err)
-		err = verify_copies(&volume, take_finding, &tally);
+	err = err ?: (volume_is_pool(&volume) ? verify_pool : verify_mirror)(&volume, &options);
 	if (err && !tally.nr)
 		return err;
 	nr_dropped = tally.counts[VERDICT_DIFFERS] + tally.counts[VERDICT_UNREADABLE] -

@@ -10,8 +10,8 @@ void redundancy_add_range(struct json_object *ranges, uint64_t offset, uint64_t 
 		json_length(ranges) ? json_object_array_get_idx(ranges, json_length(ranges) - 1) :
 				      NULL;
 
-	if (range && json_get_u64(range, "offset") + json_get_u64(range, "length") == offset) {
-		json_add_u64(range, "length", json_get_u64(range, "length") + bytes);
+	if (range && json_get_u64(range, "offset") + json_get_u64(range, "length") >= offset) {
+		json_add_u64(range, "length", offset + bytes - json_get_u64(range, "offset"));
 	} else if (json_length(ranges) < MAX_LISTED_RANGES) {
 		range = json_append_object(ranges);
 		json_add_u64(range, "offset", offset);

@@ -30,7 +30,7 @@ void redundancy_describe(struct json_object *root, const struct table *table, ui
 			 uint64_t fast, const struct record *record);
 /* Gives each of the rows, which are the stores in order, the number of its domain. */
 void redundancy_number_domains(struct json_object *rows, const struct geometry *geometry);
-/* Appends to an array of ranges, unless that is full. One that follows the last joins it. */
+/* Appends to a sorted array of ranges, unless that is full. One that touches the last joins it. */
 void redundancy_add_range(struct json_object *ranges, uint64_t offset, uint64_t bytes);
 void redundancy_print_ranges(const char *title, struct json_object *ranges);
 void redundancy_print_warnings(struct json_object *root);

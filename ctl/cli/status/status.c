@@ -227,8 +227,8 @@ struct json_object *status_describe(const struct volume *volume)
 
 static int describe_pool(struct volume *volume, struct json_object **root)
 {
-	AUTO_SNAPSHOT struct pool_snapshot snapshot = {};
-	int err = pool_snapshot_take(&snapshot, volume);
+	AUTO_SNAPSHOT struct pool_snapshot snapshot = SNAPSHOT_EMPTY;
+	int err = snapshot_take(&snapshot, volume);
 	AUTO_JSON struct json_object *report = volume->kernel.controller_pid ?
 						       report_read(volume->name) :
 						       NULL;
@@ -239,7 +239,7 @@ static int describe_pool(struct volume *volume, struct json_object **root)
 	for_each_device(device, pool_merge_domains(&snapshot.geometry, &volume->kernel))
 		json_add_bool(json_object_array_get_idx(json_get(*root, "devices"), device - 1),
 			      "shares_disk", true);
-	redundancy_describe(*root, &snapshot.table, snapshot.present,
+	redundancy_describe(*root, &snapshot.table, snapshot.online,
 			    json_get_u64(report, "fast_stores"), &volume->record);
 	for_each_device(device, snapshot.coded && !snapshot.table.stripes_unknown ?
 					geometry_all(&snapshot.geometry) :

@@ -3,32 +3,9 @@
 #include "util/units.h"
 #include "volume/pool/assembly.h"
 
-struct assembly *assembly_new(struct record *record)
+void assembly_free(struct assembly *assembly)
 {
-	struct assembly *self = xcalloc(1, sizeof(*self));
-
-	self->record = record;
-	for (uint32_t i = 0; i < HOTBLK_MAX_DEVICES; i++)
-		self->devices[i] = DEVICE_CLOSED;
-	return self;
-}
-
-void assembly_release(struct assembly *assembly)
-{
-	for (uint32_t i = 0; i < HOTBLK_MAX_DEVICES; i++)
-		device_close(&assembly->devices[i]);
-}
-
-void assembly_free(struct assembly **assembly)
-{
-	assembly_release(*assembly);
-	table_destroy(&(*assembly)->table);
-	free(*assembly);
-}
-
-static int read_store(void *context, uint32_t device, void *data, size_t bytes, uint64_t offset)
-{
-	return device_read(&((struct assembly *)context)->devices[device], data, bytes, offset);
+	snapshot_free(&assembly->pool);
 }
 
 int assembly_scan_logs(struct assembly *assembly)
@@ -36,14 +13,14 @@ int assembly_scan_logs(struct assembly *assembly)
 	struct log_scan *logs = &assembly->logs;
 	uint64_t activation = logs->activation;
 
-	record_geometry(assembly->record, &assembly->geometry);
+	record_geometry(assembly->record, &assembly->pool.geometry);
 	memset(logs, 0, sizeof(*logs));
-	logs->geometry = &assembly->geometry;
-	logs->read = read_store;
-	logs->context = assembly;
+	logs->geometry = &assembly->pool.geometry;
+	logs->read = snapshot_read_store;
+	logs->context = &assembly->pool;
 	logs->activation = activation;
-	for_each_device(device, geometry_all(&assembly->geometry))
-		logs->online |= assembly->devices[device].fd >= 0 ? DEVICE_BIT(device) : 0;
+	for_each_device(device, geometry_all(&assembly->pool.geometry))
+		logs->online |= assembly->pool.devices[device].fd >= 0 ? DEVICE_BIT(device) : 0;
 	return log_scan_read(logs);
 }
 
@@ -55,15 +32,16 @@ static int complete_record(struct assembly *self)
 	uint32_t nr_before = record->nr_stores;
 	uint64_t nr_slots = 0;
 
-	self->geometry.sectors = record->sectors = MAX(record->sectors, known->sectors);
+	self->pool.geometry.sectors = record->sectors = MAX(record->sectors, known->sectors);
 	for_each_device(device, geometry_all(known)) {
 		const struct geometry_store *member = &known->stores[device];
 		int index = record_find_store(record, member->id);
 		struct record_store *store;
 
 		if (index >= 0) {
-			self->geometry.stores[index + 1].nr_slots = record->stores[index].nr_slots =
-				MAX(record->stores[index].nr_slots, member->nr_slots);
+			self->pool.geometry.stores[index + 1].nr_slots =
+				record->stores[index].nr_slots =
+					MAX(record->stores[index].nr_slots, member->nr_slots);
 			continue;
 		}
 		if (record->nr_stores == RECORD_MAX_STORES)
@@ -107,7 +85,7 @@ static bool open_stores(struct assembly *self, struct volume *volume, uint32_t f
 	bool all = true;
 
 	for (uint32_t i = 0; i < volume->record.nr_stores; i++) {
-		struct device *device = &self->devices[i + 1];
+		struct device *device = &self->pool.devices[i + 1];
 
 		if (device->fd >= 0 || left_out >> i & 1)
 			continue;
@@ -181,10 +159,10 @@ static int seat_images(struct assembly *self, struct image *images, uint32_t nr)
 
 		if (index < 0 || images[i].device.fd < 0)
 			continue;
-		if (self->devices[index + 1].fd >= 0)
+		if (self->pool.devices[index + 1].fd >= 0)
 			return fail(-EINVAL, "%s and %s are the same store; give one of them",
-				    self->devices[index + 1].path, images[i].device.path);
-		self->devices[index + 1] = images[i].device;
+				    self->pool.devices[index + 1].path, images[i].device.path);
+		self->pool.devices[index + 1] = images[i].device;
 		images[i].device.fd = -1;
 	}
 	return 0;
@@ -217,10 +195,10 @@ static char *list_stores(const struct assembly *self, uint64_t stores)
 	size_t bytes;
 	FILE *out = must(open_memstream(&text, &bytes));
 
-	for_each_device(device, stores & geometry_all(&self->geometry))
+	for_each_device(device, stores & geometry_all(&self->pool.geometry))
 		fprintf(out, "%s%s", ftell(out) ? ", " : "",
-			self->devices[device].fd >= 0 ? self->devices[device].path :
-							self->record->stores[device - 1].path);
+			self->pool.devices[device].fd >= 0 ? self->pool.devices[device].path :
+							     self->record->stores[device - 1].path);
 	fclose(out);
 	return text;
 }
@@ -248,7 +226,7 @@ int assembly_judge(const struct assembly *assembly, bool degraded)
 			"'export --degraded' reads either; 'start --degraded --without STORE...' gives one up",
 			assembly->record->name, one, other);
 	for_each_device(device, logs->rolled_back)
-		log_warning("%s is left out, as it %s", assembly->devices[device].path,
+		log_warning("%s is left out, as it %s", assembly->pool.devices[device].path,
 			    assembly_objection(assembly, device));
 	if (degraded || log_scan_has_quorum(logs))
 		return 0;
@@ -260,8 +238,9 @@ int assembly_judge(const struct assembly *assembly, bool degraded)
 
 int assembly_load(struct assembly *assembly)
 {
-	table_init(&assembly->table, &assembly->geometry);
-	if (!log_scan_load(&assembly->logs, log_scan_usable(&assembly->logs), &assembly->table))
+	table_init(&assembly->pool.table, &assembly->pool.geometry);
+	assembly->pool.online = log_scan_usable(&assembly->logs);
+	if (!log_scan_load(&assembly->logs, assembly->pool.online, &assembly->pool.table))
 		return 0;
 	return fail(-EBADMSG, "the newest map of %s is damaged on each online store",
 		    assembly->record->name);
@@ -273,13 +252,14 @@ int assembly_check_whole(const struct assembly *assembly)
 	AUTO_FREE char *missing = list_stores(assembly, ~usable);
 	struct census_of_pool census;
 
-	table_census(&assembly->table, usable, 0, &census);
+	table_census(&assembly->pool.table, usable, 0, &census);
 	if (!census.by_protection[0])
 		return 0;
 	return fail(
 		-ENODEV,
 		"%s of %s is only on %s; attach that, or use --degraded to go on without that data",
-		format_size(census.by_protection[0] * geometry_extent_bytes(&assembly->geometry))
+		format_size(census.by_protection[0] *
+			    geometry_extent_bytes(&assembly->pool.geometry))
 			.text,
 		assembly->record->name, missing);
 }

@@ -4,23 +4,19 @@
 #define HOTBLK_VOLUME_POOL_ASSEMBLY_H
 
 #include "meta/log_scan.h"
-#include "volume/volume.h"
+#include "volume/pool/snapshot.h"
 
 #define AUTO_ASSEMBLY CLEANUP(assembly_free)
+#define ASSEMBLY_OF(a_record) ((struct assembly){ .record = (a_record), .pool = SNAPSHOT_EMPTY })
 
 /* The record's store with the index i has the number i + 1. */
 struct assembly {
 	struct record *record;
-	struct geometry geometry;
-	struct device devices[HOTBLK_MAX_DEVICES];
 	struct log_scan logs;
-	struct table table; /* once it is loaded */
+	struct pool_snapshot pool; /* it has a table once it is loaded */
 };
 
-struct assembly *assembly_new(struct record *record);
-void assembly_free(struct assembly **assembly);
-/* Closes the devices. */
-void assembly_release(struct assembly *assembly);
+void assembly_free(struct assembly *assembly);
 
 /*
  * Either of these opens the stores and scans their logs, and adds to the record what the map

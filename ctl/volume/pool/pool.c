@@ -179,8 +179,8 @@ int pool_write_first_map(const struct record *record, const struct device *devic
 /* The controller judges again, and for good. This saves reloads, and gives the reason. */
 int pool_check_returning(struct volume *volume, uint32_t index, const struct device *store)
 {
-	AUTO_ASSEMBLY struct assembly *assembly = assembly_new(&volume->record);
-	struct log_scan *logs = &assembly->logs;
+	AUTO_ASSEMBLY struct assembly assembly = ASSEMBLY_OF(&volume->record);
+	struct log_scan *logs = &assembly.logs;
 
 	if (volume->kernel.read_only)
 		return fail(-EROFS,
@@ -191,15 +191,16 @@ int pool_check_returning(struct volume *volume, uint32_t index, const struct dev
 			&volume->kernel.devices[volume_store_device(volume, i)];
 
 		if ((i == index || member->state == HOTBLK_STATE_HEALTHY) &&
-		    !device_open(&assembly->devices[i + 1],
+		    !device_open(&assembly.pool.devices[i + 1],
 				 i == index ? store->devno : member->devno, DEVICE_QUIET))
-			STRING_SET(assembly->devices[i + 1].path, volume->record.stores[i].path);
+			STRING_SET(assembly.pool.devices[i + 1].path,
+				   volume->record.stores[i].path);
 	}
 	logs->activation = volume->kernel.pool.activation;
-	if (assembly_scan_logs(assembly) || log_scan_usable(logs) >> (index + 1) & 1)
+	if (assembly_scan_logs(&assembly) || log_scan_usable(logs) >> (index + 1) & 1)
 		return 0;
 	return fail(
 		-ENOTUNIQ,
 		"%s stays out, as it %s; 'hotblkctl store replace %s' with --force makes it a new store",
-		store->path, assembly_objection(assembly, index + 1), volume->name);
+		store->path, assembly_objection(&assembly, index + 1), volume->name);
 }

@@ -4,6 +4,7 @@
 #include "volume/pool/snapshot.h"
 
 #define READS_OF_MAP 3
+#define PIECE_BYTES (4 * KIB)
 
 /* If a slot comes twice, its first extent has moved on since it was listed. */
 static void forget_former_extent(struct map *map, uint32_t slot)
@@ -28,36 +29,27 @@ static void take_copy(void *context, const struct hotblk_marked *marked)
 	snapshot->coded |= marked->marks & HOTBLK_MARK_CODED;
 }
 
-void pool_snapshot_open_stores(struct pool_snapshot *snapshot, const struct volume *volume)
+int snapshot_read_store(void *context, uint32_t device, void *data, size_t bytes, uint64_t offset)
 {
-	for_each_device(device, snapshot->present) {
-		if (snapshot->devices[device].fd < 0)
-			device_open(&snapshot->devices[device],
-				    volume->kernel.devices[device].devno, DEVICE_QUIET);
-		STRING_SET(snapshot->devices[device].path, volume_device_name(volume, device).text);
-	}
+	return device_read(&((struct pool_snapshot *)context)->devices[device], data, bytes,
+			   offset);
 }
 
-static int read_store(void *devices, uint32_t device, void *data, size_t bytes, uint64_t offset)
-{
-	return device_read((struct device *)devices + device, data, bytes, offset);
-}
-
-/* Only the stores have them. The controller may begin a new log meanwhile. */
+/* The kernel knows no stripes. The controller may begin a new log while this reads the old one. */
 static bool read_stripes(struct pool_snapshot *snapshot, const struct volume *volume)
 {
 	AUTO_FREE struct log_scan *logs = xcalloc(1, sizeof(*logs));
 	uint64_t online = 0;
 
-	pool_snapshot_open_stores(snapshot, volume);
-	for_each_device(device, snapshot->present) {
+	volume_open_devices(volume, snapshot->online, snapshot->devices);
+	for_each_device(device, snapshot->online) {
 		if (volume->kernel.devices[device].state != HOTBLK_STATE_SUSPECT)
 			online |= DEVICE_BIT(device);
 	}
 	for (uint32_t tries = 0; tries < READS_OF_MAP; tries++) {
 		*logs = (struct log_scan){ .geometry = &snapshot->geometry,
-					   .read = read_store,
-					   .context = snapshot->devices,
+					   .read = snapshot_read_store,
+					   .context = snapshot,
 					   .online = online,
 					   .activation = volume->kernel.pool.activation };
 		if (!log_scan_read(logs) && !log_scan_load_stripes(logs, &snapshot->table))
@@ -70,6 +62,8 @@ static int take(struct pool_snapshot *snapshot, struct volume *volume)
 {
 	int err = volume->has_record ? volume_refresh(volume) : volume_check_changeable(volume);
 
+	snapshot_free(snapshot);
+	*snapshot = SNAPSHOT_EMPTY;
 	if (err)
 		return err;
 	volume_geometry(volume, &snapshot->geometry);
@@ -78,11 +72,8 @@ static int take(struct pool_snapshot *snapshot, struct volume *volume)
 		const struct kernel_device *store = &volume->kernel.devices[device];
 
 		if (kernel_store_present(store) && sysfs_number(store->devno, "size"))
-			snapshot->present |= DEVICE_BIT(device);
+			snapshot->online |= DEVICE_BIT(device);
 	}
-	for (uint32_t i = 0; i < HOTBLK_MAX_DEVICES; i++)
-		snapshot->devices[i] = DEVICE_CLOSED;
-	snapshot->nr_devices = HOTBLK_MAX_DEVICES;
 	err = netlink_dump_marked(&volume->link, 0, take_copy, snapshot);
 	if (!err && snapshot->coded)
 		snapshot->table.stripes_unknown = !read_stripes(snapshot, volume);
@@ -101,7 +92,7 @@ static bool same_stores(const struct pool_snapshot *snapshot, const struct kerne
 }
 
 /* A reload meanwhile may have given the stores other numbers. */
-int pool_snapshot_take(struct pool_snapshot *snapshot, struct volume *volume)
+int snapshot_take(struct pool_snapshot *snapshot, struct volume *volume)
 {
 	for (uint32_t tries = 1;; tries++) {
 		struct kernel_volume now;
@@ -109,24 +100,103 @@ int pool_snapshot_take(struct pool_snapshot *snapshot, struct volume *volume)
 
 		if (err || same_stores(snapshot, &now) || tries == READS_OF_MAP)
 			return err;
-		pool_snapshot_free(snapshot);
-		memset(snapshot, 0, sizeof(*snapshot));
 		volume_reread_record(volume);
 	}
 }
 
-int pool_snapshot_take_whole(struct pool_snapshot *snapshot, struct volume *volume)
+int snapshot_take_whole(struct pool_snapshot *snapshot, struct volume *volume)
 {
-	int err = pool_snapshot_take(snapshot, volume);
+	int err = snapshot_take(snapshot, volume);
 
 	if (!err && snapshot->table.stripes_unknown)
 		return fail(-EIO, "cannot read the map of %s from its stores", volume->name);
 	return err;
 }
 
-void pool_snapshot_free(struct pool_snapshot *snapshot)
+void snapshot_free(struct pool_snapshot *snapshot)
 {
-	for (uint32_t i = 0; i < snapshot->nr_devices; i++)
-		device_close(&snapshot->devices[i]);
+	devices_close(snapshot->devices);
 	table_destroy(&snapshot->table);
+}
+
+static bool read_part(const struct pool_snapshot *snapshot, uint32_t slot, void *data,
+		      uint64_t offset, uint64_t bytes)
+{
+	return !device_read(&snapshot->devices[table_device(&snapshot->table, slot)], data, bytes,
+			    table_offset(&snapshot->table, slot) + offset);
+}
+
+bool snapshot_read_slot(const void *context, uint32_t slot, void *data)
+{
+	const struct pool_snapshot *snapshot = context;
+
+	return read_part(snapshot, slot, data, 0, geometry_extent_bytes(&snapshot->geometry));
+}
+
+static int read_checked(const struct pool_snapshot *snapshot, uint32_t slot, uint32_t sum,
+			void *data)
+{
+	if (!snapshot_read_slot(snapshot, slot, data))
+		return -EIO;
+	return code_sum(0, data, geometry_extent_bytes(&snapshot->geometry)) == sum ? 0 : -EBADMSG;
+}
+
+int snapshot_check_member(struct pool_snapshot *snapshot, uint32_t slot, void *data)
+{
+	struct table *table = &snapshot->table;
+	int err = read_checked(snapshot, slot, stripes_sum(table, slot), data);
+
+	table->marks[slot] = (table->marks[slot] & ~MARK_DAMAGED) | (err ? MARK_DAMAGED : 0);
+	return err;
+}
+
+static bool read_coded(const struct pool_snapshot *snapshot, uint32_t member, uint8_t *data)
+{
+	const struct table *table = &snapshot->table;
+	uint32_t slot;
+
+	for_each_live(slot, table, table_extent(table, member)) {
+		if (table_on(table, slot, snapshot->online) &&
+		    !read_checked(snapshot, slot, stripes_sum(table, member), data))
+			return true;
+	}
+	if (stripes_decode(table, member, snapshot->online, snapshot_read_slot, snapshot, data))
+		return true;
+	memset(data, 0, geometry_extent_bytes(&snapshot->geometry));
+	return false;
+}
+
+static bool read_from_any(const struct pool_snapshot *snapshot, uint32_t extent, uint8_t *data,
+			  uint64_t offset, uint64_t bytes, bool only_synced)
+{
+	const struct table *table = &snapshot->table;
+	uint64_t left = snapshot->online;
+	uint32_t slot;
+
+	while ((slot = table_reference(table, extent, left)) != NO_SLOT &&
+	       !(only_synced && table->marks[slot] & MARK_UNSYNCED)) {
+		if (read_part(snapshot, slot, data + offset, offset, bytes))
+			return true;
+		left &= ~DEVICE_BIT(table_device(table, slot));
+	}
+	return false;
+}
+
+bool snapshot_read_extent(const struct pool_snapshot *snapshot, uint32_t extent, uint8_t *data)
+{
+	uint64_t bytes = geometry_extent_bytes(&snapshot->geometry);
+	uint32_t member = stripes_member(&snapshot->table, extent);
+	bool whole = true;
+
+	if (member != NO_SLOT)
+		return read_coded(snapshot, member, data);
+	if (read_from_any(snapshot, extent, data, 0, bytes, true))
+		return true;
+	for (uint64_t offset = 0; offset < bytes; offset += PIECE_BYTES) {
+		if (read_from_any(snapshot, extent, data, offset, PIECE_BYTES, false))
+			continue;
+		memset(data + offset, 0, PIECE_BYTES);
+		whole = false;
+	}
+	return whole;
 }

@@ -1,28 +1,34 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* An active pool as the kernel has it, with the stripes of its durable map. */
+/* A pool's map at one moment, with its stores, so that its data can be read without the module. */
 #ifndef HOTBLK_VOLUME_POOL_SNAPSHOT_H
 #define HOTBLK_VOLUME_POOL_SNAPSHOT_H
 
 #include "replica/stripes.h"
 #include "volume/volume.h"
 
+#define AUTO_SNAPSHOT CLEANUP(snapshot_free)
+#define SNAPSHOT_EMPTY ((struct pool_snapshot){ .devices = DEVICES_CLOSED })
+
 struct pool_snapshot {
 	struct geometry geometry;
 	struct table table;
-	uint64_t present;
-	bool coded; /* some of it */
-	uint32_t nr_devices;
-	struct device devices[HOTBLK_MAX_DEVICES];
+	uint64_t online; /* the stores whose copies count */
+	bool coded; /* the kernel has some coded copy */
+	struct device devices[HOTBLK_MAX_DEVICES]; /* opened only when they are needed */
 };
 
-#define AUTO_SNAPSHOT CLEANUP(pool_snapshot_free)
-
-/* @snapshot starts zeroed. The volume's @kernel is read again too. */
-int pool_snapshot_take(struct pool_snapshot *snapshot, struct volume *volume);
+/* Takes the kernel's map of an active pool, and the stripes from its log. It refreshes the volume. */
+int snapshot_take(struct pool_snapshot *snapshot, struct volume *volume);
 /* The same, but it fails if the stripes cannot be read. */
-int pool_snapshot_take_whole(struct pool_snapshot *snapshot, struct volume *volume);
-/* Those that it can, for reading. */
-void pool_snapshot_open_stores(struct pool_snapshot *snapshot, const struct volume *volume);
-void pool_snapshot_free(struct pool_snapshot *snapshot);
+int snapshot_take_whole(struct pool_snapshot *snapshot, struct volume *volume);
+void snapshot_free(struct pool_snapshot *snapshot);
+
+/* These two are the callbacks for scanning logs and for decoding. Their context is a snapshot. */
+int snapshot_read_store(void *context, uint32_t device, void *data, size_t bytes, uint64_t offset);
+bool snapshot_read_slot(const void *context, uint32_t slot, void *data);
+/* Reads a member of a stripe, and marks whether it is damaged. A wrong checksum gives -EBADMSG. */
+int snapshot_check_member(struct pool_snapshot *snapshot, uint32_t slot, void *data);
+/* Reads around bad sectors and wrong checksums. It gives zeros, and false, for what no copy has. */
+bool snapshot_read_extent(const struct pool_snapshot *snapshot, uint32_t extent, uint8_t *data);
 
 #endif
