@@ -86,12 +86,13 @@ build/tests/unit/%: build/asan/tests/unit/%.o build/asan/libhotblk.a
 
 # The pool's logic among models: plain for the number of schedules, and with the sanitizers.
 FAULTS := $(patsubst %.c,%.o,$(wildcard tests/faults/*.c))
+FAULTS_LDFLAGS := -Wl,--wrap=ec_encode_data
 
 build/tests/faults/faults: $(FAULTS:%=build/%) build/libhotblk.a
-	$(CC) -o $@ $^ $(LDLIBS)
+	$(CC) $(FAULTS_LDFLAGS) -o $@ $^ $(LDLIBS)
 
 build/asan/faults: $(FAULTS:%=build/asan/%) build/asan/libhotblk.a
-	$(CC) $(SANITIZE) -o $@ $^ $(LDLIBS)
+	$(CC) $(SANITIZE) $(FAULTS_LDFLAGS) -o $@ $^ $(LDLIBS)
 
 build/tests/faults/%.o build/asan/tests/faults/%.o: WARNINGS += -Wno-missing-field-initializers
 

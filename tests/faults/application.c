@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Reads, writes, discards and flushes at random, and knows what each block may hold. */
-#include "world.h"
+#include "silent.h"
 
 #define DEPTH 6
 #define NONE UINT64_MAX
@@ -13,7 +13,7 @@ static struct block {
 		ended; /* of the last write, if it ended well and has not been at risk since; or NONE */
 	uint64_t expected; /* what a read gives; or NONE until one has */
 	bool lasting; /* it has had no write since the caches were lost */
-	bool unsettled; /* since the last power cut */
+	bool unsettled; /* a store with a copy of it has failed since the last power cut */
 	bool busy;
 } blocks[NR_BLOCKS];
 
@@ -41,6 +41,8 @@ void application_check_durable(uint32_t block, uint64_t number)
 {
 	const struct block *known = &blocks[block];
 
+	if (damage_check(block, number))
+		return;
 	if (number ? number % NR_BLOCKS != block || number / NR_BLOCKS < known->floor ||
 			     number / NR_BLOCKS > last_number :
 		     known->zeroed < known->floor)
@@ -54,6 +56,8 @@ static void take_read(uint32_t block, uint64_t number, bool unsynced)
 {
 	struct block *known = &blocks[block];
 
+	if (damage_check(block, number))
+		return;
 	application_check_durable(block, number);
 	if (known->ended == NONE && (unsynced || disks_spoiled()))
 		known->expected = number = NONE;
@@ -75,6 +79,16 @@ static void take_flush(const struct call *call, int err)
 	}
 }
 
+/* Only a write that needs new slots can lack space: the first to an extent, or one that thaws it. */
+static bool may_fail(const struct request *request, int err)
+{
+	uint32_t extent = request->block / EXTENT_BLOCKS;
+	bool needs_slots = !module_holders(extent, 0) || module_holders(extent, HOTBLK_MARK_CODED);
+
+	return world.reckless ||
+	       (err == -ENOSPC && request->kind == WRITE && needs_slots && may_be_full());
+}
+
 static void issue(void *context, uint64_t number);
 
 static void take_result(struct request *request, int err)
@@ -83,7 +97,7 @@ static void take_result(struct request *request, int err)
 
 	say("ended: kind %u, block %u + %u, write %" PRIu64 ", error %d", request->kind,
 	    request->block, request->nr_blocks, call->number, err);
-	if (err && !world.reckless && !(err == -ENOSPC && world_is_cramped()))
+	if (err && !may_fail(request, err))
 		broken_promise("a request of kind %u at extent %u fails: %s", request->kind,
 			       request->need.extent, strerror(-err));
 	if (request->kind == FLUSH)
@@ -200,14 +214,22 @@ bool application_idle(void)
 
 void application_unsettle(void)
 {
-	for (struct block *known = blocks; known < blocks + NR_BLOCKS; known++) {
-		if (known->ended != NONE || !(module_failed() || disks_spoiled()))
+	uint64_t faulty = module_failed() | disks_spoiled();
+
+	for (uint32_t i = 0; faulty && i < NR_BLOCKS; i++) {
+		if (blocks[i].ended != NONE)
 			continue;
-		known->expected = NONE;
-		known->unsettled = true;
+		blocks[i].expected = NONE;
+		blocks[i].unsettled |= !!(module_holders(i / EXTENT_BLOCKS, 0) & faulty);
 	}
 }
 
+/*
+ * A write that was not flushed before a crash may be on some copies and not on others. The pool
+ * reads one copy, and promises that such a write neither appears nor vanishes unless that copy's
+ * store fails. The copy that takes over is then as lasting, but only once the durable map says
+ * so. After an earlier power cut the failed store may be back, and be read again.
+ */
 void application_cut_power(bool caches_too, bool losses_recorded)
 {
 	for (struct call *call = calls; call < calls + DEPTH; call++) {
@@ -217,7 +239,6 @@ void application_cut_power(bool caches_too, bool losses_recorded)
 		call->busy = false;
 	}
 	for (struct block *known = blocks; known < blocks + NR_BLOCKS; known++) {
-		/* The lost store may be back, and be read again. */
 		known->lasting &= losses_recorded || !known->unsettled;
 		known->unsettled = false;
 		if (known->ended != known->floor) {

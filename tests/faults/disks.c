@@ -1,15 +1,15 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Disks that reorder, tear writes, lose their caches, have bad blocks, and let a failed write land late. */
-#include "world.h"
+/*
+ * Disks that reorder, tear writes, lose their caches, have bad blocks, hang, and let a failed
+ * write land late.
+ */
+#include "silent.h"
 
-#define MAP_BYTES (LOG_BLOCK_BYTES * 2 * LOG_BLOCKS)
-#define DISK_BLOCKS (MAX_SLOTS * EXTENT_BLOCKS)
 #define MAX_FLYING 2048
 #define GARBAGE (UINT64_C(1) << 60)
 
 static struct disk {
-	uint8_t map[MAP_BYTES];
-	uint64_t durable[DISK_BLOCKS], seen[DISK_BLOCKS];
+	struct disk_image image;
 	uint64_t written_ns[DISK_BLOCKS];
 	bool bad[DISK_BLOCKS];
 	uint64_t broken_ns; /* when it last broke; I/O that began before fails */
@@ -18,12 +18,12 @@ static struct disk {
 static struct flight {
 	struct disk_io io;
 	bool used;
+	bool stuck; /* in a hung disk */
 	uint64_t start_ns;
 	void *late; /* its data, once it has failed */
 } flights[MAX_FLYING];
 
-static uint64_t broken;
-static bool spoiled;
+static uint64_t broken, hung, spoiled, written_very_late;
 static uint64_t spoiled_log_id; /* the newest when a late write last landed on a log */
 static uint32_t nr_flights; /* none beyond is used */
 
@@ -34,26 +34,32 @@ void disks_create(void)
 				 .nr_blocks = LOG_FIRST_BLOCK };
 
 	memset(flights, 0, nr_flights * sizeof(*flights));
-	broken = spoiled_log_id = nr_flights = spoiled = 0;
+	broken = hung = written_very_late = spoiled_log_id = nr_flights = spoiled = 0;
 	for_each_device(device, geometry_all(&world.geometry)) {
 		struct disk *disk = &disks[device];
 
 		memset(disk, 0, sizeof(*disk));
 		for (uint32_t i = 0; i < DISK_BLOCKS; i++)
-			disk->durable[i] = disk->seen[i] = GARBAGE + i;
-		log_encode_head(&head, world.geometry.id, disk->map);
-		log_encode_members(&members, head.log_id, disk->map + LOG_BLOCK_BYTES);
+			disk->image.durable[i] = disk->image.seen[i] = GARBAGE + i;
+		log_encode_head(&head, world.geometry.id, disk->image.map);
+		log_encode_members(&members, head.log_id, disk->image.map + LOG_BLOCK_BYTES);
 	}
 }
 
-static bool in_map(uint64_t offset)
+struct disk_image *disks_image(uint32_t device)
 {
-	return offset < LOG_AREA_OFFSET + MAP_BYTES;
+	return &disks[device].image;
 }
 
-static uint32_t block_at(uint64_t offset)
+/* The controller's buffers have whole blocks, and the module's have only their numbers. */
+static void read_block(const struct disk_io *io, uint32_t block, uint8_t *data)
 {
-	return (offset - LOG_AREA_OFFSET - MAP_BYTES) / BLOCK_BYTES;
+	uint64_t number = disks[io->device].image.seen[block];
+
+	if (io->stride != BLOCK_BYTES)
+		number = damage_as_served(io->device, block, number);
+	memset(data, 0, io->stride);
+	memcpy(data, &number, sizeof(number));
 }
 
 /* Each sector of the map, and each block of data, lands with that chance. */
@@ -66,11 +72,11 @@ static int carry_out(const struct flight *flight, uint32_t percent)
 
 	for (uint32_t i = 0; !io->bytes && percent == 100 && i < DISK_BLOCKS; i++) {
 		if (disk->written_ns[i] <= flight->start_ns)
-			disk->durable[i] = disk->seen[i];
+			disk->image.durable[i] = disk->image.seen[i];
 	}
 	for (uint32_t at = 0; in_map(io->offset) && at < io->bytes; at += SECTOR_BYTES) {
 		if (percent == 100 || chance(percent))
-			memcpy(disk->map + io->offset - LOG_AREA_OFFSET + at, data + at,
+			memcpy(disk->image.map + io->offset - LOG_AREA_OFFSET + at, data + at,
 			       SECTOR_BYTES);
 	}
 	for (uint32_t i = 0; !in_map(io->offset) && i < io->bytes / BLOCK_BYTES; i++) {
@@ -79,17 +85,16 @@ static int carry_out(const struct flight *flight, uint32_t percent)
 		if (disk->bad[block]) {
 			err = ERR_MEDIUM;
 		} else if (!io->write) {
-			memset(data + i * io->stride, 0, io->stride);
-			memcpy(data + i * io->stride, &disk->seen[block], sizeof(uint64_t));
+			read_block(io, block, data + i * io->stride);
 		} else if (chance(percent)) {
 			/* What it overwrites may have been flushed, or be covered by a flush under way. */
 			if (disk->written_ns[block] < world.now_ns && chance(50))
-				disk->durable[block] = disk->seen[block];
-			if (disk->durable[block] == disk->seen[block])
+				disk->image.durable[block] = disk->image.seen[block];
+			if (disk->image.durable[block] == disk->image.seen[block])
 				disk->written_ns[block] = world.now_ns;
-			memcpy(&disk->seen[block], data + i * io->stride, sizeof(uint64_t));
+			memcpy(&disk->image.seen[block], data + i * io->stride, sizeof(uint64_t));
 			if (io->fua)
-				disk->durable[block] = disk->seen[block];
+				disk->image.durable[block] = disk->image.seen[block];
 		}
 	}
 	return err;
@@ -99,23 +104,21 @@ static void land(struct flight *flight)
 {
 	free(flight->late);
 	flight->late = NULL;
-	flight->used = false;
+	flight->used = flight->stuck = false;
 }
 
 static void land_late(void *context, uint64_t broken_ns)
 {
 	struct flight *flight = context;
 
-	/* After a second outage it could make the store seem rolled back, which takes an admin. */
-	if (in_map(flight->io.offset) && broken_ns != disks[flight->io.device].broken_ns) {
-		land(flight);
-		return;
-	}
 	say("a late write lands on %u at %" PRIu64, flight->io.device, flight->io.offset);
 	tally.late_writes++;
 	carry_out(flight, 100);
-	if (in_map(flight->io.offset))
+	if (in_map(flight->io.offset)) {
 		spoiled_log_id = process_log_id();
+		if (broken_ns != disks[flight->io.device].broken_ns)
+			written_very_late |= DEVICE_BIT(flight->io.device);
+	}
 	land(flight);
 }
 
@@ -124,7 +127,13 @@ static void end(void *context, uint64_t number)
 	struct flight *flight = context;
 	struct disk_io io = flight->io;
 	bool fails = broken >> io.device & 1 || flight->start_ns < disks[io.device].broken_ns;
-	int err = fails ? -EIO : carry_out(flight, 100);
+	int err = fails ? -EIO : 0;
+
+	flight->stuck = hung >> io.device & 1;
+	if (flight->stuck)
+		return;
+	if (!fails && !silent_diverts(&io))
+		err = carry_out(flight, 100);
 
 	/* A last copy that is doubtful is kept, so beyond the promises a late write can spoil it. */
 	flight->used = fails && io.write && io.bytes && world.networked >> io.device & 1 &&
@@ -150,13 +159,13 @@ void disks_submit(struct disk_io io)
 	nr_flights = MAX(nr_flights, flight - flights + 1);
 	if (nr_flights == MAX_FLYING)
 		broken_promise("too much I/O is in flight");
-	*flight = (struct flight){ io, true, world.now_ns, NULL };
+	*flight = (struct flight){ .io = io, .used = true, .start_ns = world.now_ns };
 	after((usual_us / 2 + below(chance(5) ? 20 * usual_us : usual_us)) * US_NS, end, flight, 0);
 }
 
 int disks_peek(void *context, uint32_t device, void *data, size_t bytes, uint64_t offset)
 {
-	memcpy(data, disks[device].map + offset - LOG_AREA_OFFSET, bytes);
+	memcpy(data, disks[device].image.map + offset - LOG_AREA_OFFSET, bytes);
 	return 0;
 }
 
@@ -167,7 +176,7 @@ int disks_read(void *context, uint32_t device, void *data, size_t bytes, uint64_
 
 int disks_read_block(uint32_t device, uint64_t offset, uint64_t *number)
 {
-	*number = disks[device].seen[block_at(offset)];
+	*number = disks[device].image.seen[block_at(offset)];
 	return disks[device].bad[block_at(offset)] ? ERR_MEDIUM : 0;
 }
 
@@ -176,9 +185,9 @@ static void lose_cache(struct disk *disk)
 	uint32_t kept = below(3) * 40;
 
 	for (uint32_t i = 0; i < DISK_BLOCKS; i++) {
-		if (disk->durable[i] != disk->seen[i] && !chance(kept))
-			disk->seen[i] = disk->durable[i];
-		disk->durable[i] = disk->seen[i];
+		if (disk->image.durable[i] != disk->image.seen[i] && !chance(kept))
+			disk->image.seen[i] = disk->image.durable[i];
+		disk->image.durable[i] = disk->image.seen[i];
 	}
 }
 
@@ -191,6 +200,7 @@ void disks_cut_power(bool caches_too)
 			carry_out(flight, below(3) * 50);
 		land(flight);
 	}
+	hung = 0;
 	for_each_device(device, caches_too ? geometry_all(&world.geometry) : 0)
 		lose_cache(&disks[device]);
 }
@@ -212,13 +222,34 @@ uint64_t disks_broken(void)
 	return broken;
 }
 
+void disks_hang(uint32_t device)
+{
+	hung |= DEVICE_BIT(device);
+}
+
+void disks_resume(uint32_t device)
+{
+	hung &= ~DEVICE_BIT(device);
+	for (struct flight *flight = flights; flight < flights + nr_flights; flight++) {
+		if (!flight->stuck || flight->io.device != device)
+			continue;
+		flight->stuck = false;
+		after(below(5000) * US_NS, end, flight, 0);
+	}
+}
+
+uint64_t disks_hung(void)
+{
+	return hung;
+}
+
 void disks_spoil_block(uint32_t device)
 {
-	spoiled = true;
+	spoiled |= DEVICE_BIT(device);
 	disks[device].bad[below(world.geometry.stores[device].nr_slots * EXTENT_BLOCKS)] = true;
 }
 
-bool disks_spoiled(void)
+uint64_t disks_spoiled(void)
 {
 	return spoiled;
 }
@@ -232,10 +263,15 @@ bool disks_logs_are_safe(void)
 	return spoiled_log_id != process_log_id();
 }
 
+uint64_t disks_with_very_late_writes(void)
+{
+	return written_very_late;
+}
+
 void disks_mend_blocks(void)
 {
 	application_unsettle();
-	spoiled = false;
+	spoiled = 0;
 	for_each_device(device, geometry_all(&world.geometry))
 		memset(disks[device].bad, 0, sizeof(disks[device].bad));
 }

@@ -147,6 +147,17 @@ bool module_has_failed_write(void)
 	return false;
 }
 
+uint64_t module_holders(uint32_t extent, uint32_t marks)
+{
+	uint64_t stores = 0;
+
+	for_each_slot(slot, extent) {
+		if (slot->state == LIVE && (slot->marks & marks) == marks)
+			stores |= DEVICE_BIT(slot->device);
+	}
+	return stores;
+}
+
 bool module_doubts(uint32_t device, uint32_t slot)
 {
 	const struct model_slot *entry = &module.stores[device].slots[slot];
@@ -231,6 +242,22 @@ static int code(struct model_slot *slot, bool coded)
 	return 0;
 }
 
+static int set_corrupt(struct model_slot *slot)
+{
+	if (!damage_is_in_slot(slot->device, slot->number))
+		broken_promise("a sound member of extent %u fails its checksum", slot->extent);
+	tally.mismatches++;
+	slot->marks |= HOTBLK_MARK_CORRUPT;
+	return 0;
+}
+
+static uint32_t loaded_marks(uint32_t flags)
+{
+	return (flags & HOTBLK_CHANGE_F_UNSYNCED ? HOTBLK_MARK_UNSYNCED : 0) |
+	       (flags & HOTBLK_CHANGE_F_CODED ? HOTBLK_MARK_CODED : 0) |
+	       (flags & HOTBLK_CHANGE_F_CORRUPT ? HOTBLK_MARK_CORRUPT : 0);
+}
+
 static int change_slot(const struct hotblk_change *change)
 {
 	struct model_slot *slot = &module.stores[change->copy.device].slots[change->copy.slot];
@@ -241,12 +268,7 @@ static int change_slot(const struct hotblk_change *change)
 	if (change->op == HOTBLK_OP_PROVIDE)
 		return provide(slot, extent);
 	if (change->op == HOTBLK_OP_LOAD)
-		return link_slot(slot, extent, LIVE,
-				 (change->flags & HOTBLK_CHANGE_F_UNSYNCED ? HOTBLK_MARK_UNSYNCED :
-									     0) |
-					 (change->flags & HOTBLK_CHANGE_F_CODED ?
-						  HOTBLK_MARK_CODED :
-						  0));
+		return link_slot(slot, extent, LIVE, loaded_marks(change->flags));
 	if (change->op == HOTBLK_OP_COMMIT || change->op == HOTBLK_OP_DROP)
 		module.extents[extent].hold_until_ns = 0;
 	if (slot->state == FREE || slot->extent != extent)
@@ -255,8 +277,8 @@ static int change_slot(const struct hotblk_change *change)
 		return change->op == HOTBLK_OP_DROP ? drop(slot) : commit(slot);
 	if (slot->state != LIVE)
 		return -ENOENT;
-	if (change->op <= HOTBLK_OP_CODE && change->flags & HOTBLK_CHANGE_F_SET_CORRUPT)
-		broken_promise("a member of extent %u fails its checksum", extent);
+	if (change->op == HOTBLK_OP_CODE && change->flags & HOTBLK_CHANGE_F_SET_CORRUPT)
+		return set_corrupt(slot);
 	if (change->op <= HOTBLK_OP_CODE &&
 	    (slot->marks & HOTBLK_MARK_UNSYNCED || !present(slot->device)))
 		return -ENOENT;

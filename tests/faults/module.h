@@ -3,7 +3,7 @@
 #ifndef HOTBLK_TESTS_FAULTS_MODULE_H
 #define HOTBLK_TESTS_FAULTS_MODULE_H
 
-#include "world.h"
+#include "silent.h"
 
 #define MAX_REQUESTS 64
 
@@ -67,7 +67,6 @@ static inline bool dirty(uint32_t device)
 	return module.stores[device].nr_written != module.stores[device].nr_flushed;
 }
 
-void module_fail(uint32_t device);
 bool module_appending(uint32_t extent);
 bool module_concerns(const struct request *request, uint32_t extent);
 /* With an error it ends so. */

@@ -157,8 +157,11 @@ static void start_read(struct request *request)
 		if (!nr || slot->state != LIVE || module.state.mode == HOTBLK_MODE_LOADING)
 			continue;
 		awaited |= !present(slot->device) || slot->marks & HOTBLK_MARK_CODED;
-		if (present(slot->device) && !(request->tried >> slot->device & 1) &&
-		    rank < lowest) {
+		if (present(slot->device) && slot->marks & HOTBLK_MARK_CORRUPT) {
+			awaited = true;
+			request->need.device = request->need.device ?: slot->device;
+		} else if (present(slot->device) && !(request->tried >> slot->device & 1) &&
+			   rank < lowest) {
 			lowest = rank;
 			best = slot;
 		}

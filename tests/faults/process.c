@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Hosts the pool's logic as the daemon does, with late and lost events. */
-#include "world.h"
+#include "disks.h"
 
 struct process {
 	struct pool pool;
@@ -42,9 +42,27 @@ bool process_gone(void)
 	return !process;
 }
 
-struct pool *process_pool(void)
+bool process_runs(void)
 {
-	return process && !process->killed && !process->pool.err ? &process->pool : NULL;
+	return process && !process->killed && !process->pool.err;
+}
+
+/* A store that is joining is not in use yet, and its copies have not been judged. */
+bool process_has_recorded_losses(void)
+{
+	return process_runs() && process->pool.ready && journal_idle(&process->pool.journal) &&
+	       presence_idle(&process->pool.presence) && !(process->pool.present & module_absent());
+}
+
+bool process_has_healed(uint64_t stores)
+{
+	struct census_of_pool census;
+
+	if (!process_has_recorded_losses() || !process->pool.chores.settled ||
+	    !firsts_idle(&process->pool.firsts) || process->pool.present != stores)
+		return false;
+	table_census(&process->pool.table, stores, 0, &census);
+	return census.by_protection[world.geometry.copies] == census.nr_used && !census.nr_unsynced;
 }
 
 uint64_t process_log_id(void)
@@ -72,12 +90,9 @@ static void check_commit(const struct log_state *state)
 
 static void check_rivals(uint64_t rivals)
 {
-	AUTO_FREE struct log_scan *logs = xcalloc(1, sizeof(*logs));
+	AUTO_FREE struct log_scan *logs = scan_logs(rivals, disks_peek);
 
-	*logs = (struct log_scan){ .geometry = &world.geometry,
-				   .read = disks_peek,
-				   .online = rivals };
-	if (!log_scan_read(logs) && log_scan_has_quorum(logs))
+	if (logs && log_scan_has_quorum(logs))
 		broken_promise("it goes on without the stores %#" PRIx64 ", which have a quorum",
 			       rivals);
 }
@@ -143,6 +158,16 @@ static void tick(void *context, uint64_t number)
 	step(NULL, pid);
 }
 
+/* If no controller runs, a command or the next controller fails the store. */
+void process_give_up(uint32_t device)
+{
+	module_fail(device);
+	if (!is_for_us(pid))
+		return;
+	presence_fail(&process->pool, device);
+	step(NULL, pid);
+}
+
 static void transfer_ended(void *context, uint32_t device, int err)
 {
 	const struct journal *journal = &process->pool.journal;
@@ -191,6 +216,7 @@ int process_start(enum pool_goal goal)
 	int err;
 
 	say("a controller starts with the goal %u", goal);
+	give_up_hung_stores();
 	process = xcalloc(1, sizeof(*process));
 	pool = &process->pool;
 	pool->geometry = world.geometry;

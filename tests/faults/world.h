@@ -8,6 +8,7 @@
 #ifndef HOTBLK_TESTS_FAULTS_WORLD_H
 #define HOTBLK_TESTS_FAULTS_WORLD_H
 
+#include "meta/log_scan.h"
 #include "pool/pool.h"
 
 #define BLOCK_BYTES (4 * KIB)
@@ -30,55 +31,45 @@ struct world {
 	uint64_t draining;
 	struct code_choice code;
 	uint64_t code_after_ns; /* 0: the application leaves nothing alone for long enough */
+	const struct silent_fault *silent; /* or NULL */
+	uint32_t failures; /* the expected ones that this schedule has shown */
 };
 
 struct tally {
 	uint64_t requests, power_cuts, store_losses, kills, restarts, late_writes, copies,
-		recoveries, coded, decoded;
+		recoveries, coded, decoded, hangs, time_outs, refusals, mismatches;
 };
 
 extern struct world world;
 extern struct tally tally;
 
-/* main.c: losses during a drain have left too little room, so a first write may be refused. */
-bool world_is_cramped(void);
+/* schedule.c */
+void run_schedule(void);
+uint64_t usable_stores(void);
+/* Does the pool promise to survive the loss of the @stores, after all that it has suffered? */
+bool tolerable(uint64_t stores);
+/* Those that the pool may take for restored images, and keep out. */
+uint64_t refusable_stores(void);
+bool may_be_full(void);
+/* A controller that starts does this before it reads the maps. */
+void give_up_hung_stores(void);
+
+/* recovery.c */
+typedef int store_reader(void *context, uint32_t device, void *data, size_t bytes, uint64_t offset);
+struct log_scan *scan_logs(uint64_t stores, store_reader *read); /* NULL if none has a map */
+void check_recovery(uint64_t stores);
 
 /* world.c */
+void world_create(uint64_t seed, const struct silent_fault *silent);
 typedef void event_fn(void *context, uint64_t number);
 void after(uint64_t delay_ns, event_fn *run, void *context, uint64_t number);
 void run_for(uint64_t ns);
 void cancel_events(void);
 uint32_t below(uint32_t limit);
 bool chance(uint32_t percent);
+uint32_t any_of(uint64_t bits);
 void say(const char *format, ...) PRINTF(1, 2);
 void broken_promise(const char *format, ...) PRINTF(1, 2) __attribute__((noreturn));
-
-/* disks.c */
-struct disk_io {
-	uint32_t device;
-	bool write, fua; /* a write of no bytes is a flush */
-	void *data;
-	size_t stride; /* between the blocks' numbers in @data */
-	uint64_t offset;
-	uint32_t bytes;
-	void (*done)(void *context, uint32_t device, int err);
-	void *context;
-};
-
-void disks_create(void);
-void disks_submit(struct disk_io io);
-int disks_read(void *context, uint32_t device, void *data, size_t bytes, uint64_t offset);
-/* The same, of a broken disk too. */
-int disks_peek(void *context, uint32_t device, void *data, size_t bytes, uint64_t offset);
-int disks_read_block(uint32_t device, uint64_t offset, uint64_t *number);
-void disks_cut_power(bool caches_too);
-void disks_break(uint32_t device);
-void disks_mend(uint32_t device);
-uint64_t disks_broken(void);
-void disks_spoil_block(uint32_t device);
-bool disks_spoiled(void);
-bool disks_logs_are_safe(void); /* from late writes, past and to come */
-void disks_mend_blocks(void);
 
 /* module.c and module_io.c */
 enum request_kind {
@@ -108,6 +99,7 @@ extern const struct pool_ops module_ops;
 void model_load(uint64_t online);
 void module_submit(struct request *request);
 bool module_quiet(void);
+void module_fail(uint32_t device);
 /* A reload, with the store on a new device. The module must be quiet. */
 void module_readmit(uint32_t device);
 void module_detach(void);
@@ -117,6 +109,8 @@ bool module_pause(void);
 uint64_t module_failed(void);
 uint64_t module_absent(void); /* those that are joining, too */
 bool module_has_failed_write(void); /* which is yet to cost a copy */
+/* The stores with a copy of the extent that has all the @marks. */
+uint64_t module_holders(uint32_t extent, uint32_t marks);
 bool module_doubts(uint32_t device, uint32_t slot);
 
 /* application.c */
@@ -136,7 +130,13 @@ int process_start(enum pool_goal goal);
 void process_ask(enum pool_goal goal);
 void process_kill(void);
 bool process_gone(void);
-struct pool *process_pool(void); /* NULL unless one is at work */
+bool process_runs(void);
+/* It has no change of the map under way, and knows of each store that the module does not use. */
+bool process_has_recorded_losses(void);
+/* Besides that it uses just the @stores, and each extent has all its copies on them, in step. */
+bool process_has_healed(uint64_t stores);
+/* A store has been silent for the time-out. */
+void process_give_up(uint32_t device);
 uint64_t process_log_id(void); /* 0 if there is none */
 void process_event(enum hotblk_event event, uint32_t device, uint32_t extent);
 void process_access(uint32_t extent, bool write);

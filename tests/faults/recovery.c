@@ -1,0 +1,95 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Checks what some of the stores of a stopped pool would give, as "export" reads them. */
+#include "replica/stripes.h"
+#include "silent.h"
+
+struct log_scan *scan_logs(uint64_t stores, store_reader *read)
+{
+	struct log_scan *logs = xcalloc(1, sizeof(*logs));
+
+	logs->geometry = &world.geometry;
+	logs->read = read;
+	logs->online = stores;
+	if (!log_scan_read(logs))
+		return logs;
+	free(logs);
+	return NULL;
+}
+
+static bool read_slot(const void *table, uint32_t slot, void *data)
+{
+	int err = 0;
+
+	memset(data, 0, EXTENT_BLOCKS * BLOCK_BYTES);
+	for (uint64_t at = 0; !err && at < EXTENT_BLOCKS * BLOCK_BYTES; at += BLOCK_BYTES)
+		err = disks_read_block(table_device(table, slot), table_offset(table, slot) + at,
+				       (void *)((uint8_t *)data + at));
+	return !err;
+}
+
+/* Each coded extent is decoded if it can be, even if its copy is online. */
+static bool decode(const struct table *table, uint32_t extent, uint64_t stores)
+{
+	static uint64_t data[EXTENT_BLOCKS][BLOCK_BYTES / sizeof(uint64_t)];
+	uint32_t member = stripes_member(table, extent);
+
+	if (member == NO_SLOT ||
+	    !stripes_decode(table, member, stores, read_slot, table, (uint8_t *)data))
+		return false;
+	tally.decoded++;
+	for (uint32_t i = 0; i < EXTENT_BLOCKS; i++)
+		application_check_durable(extent * EXTENT_BLOCKS + i, data[i][0]);
+	return true;
+}
+
+/* Returns false if no copy on the @stores can be read there. */
+static bool check_block(const struct table *table, uint32_t block, uint64_t stores)
+{
+	uint32_t slot;
+
+	while ((slot = table_reference(table, block / EXTENT_BLOCKS, stores)) != NO_SLOT) {
+		uint64_t offset = table_offset(table, slot) + block % EXTENT_BLOCKS * BLOCK_BYTES;
+		uint32_t device = table_device(table, slot);
+		uint64_t number;
+
+		if (!disks_read_block(device, offset, &number)) {
+			application_check_durable(block, damage_as_served(device, block_at(offset),
+									  number));
+			return true;
+		}
+		stores &= ~DEVICE_BIT(device);
+	}
+	return false;
+}
+
+static void check_extent(const struct table *table, uint32_t extent, uint64_t stores, bool promised)
+{
+	bool decoded = decode(table, extent, stores);
+
+	for (uint32_t block = extent * EXTENT_BLOCKS; block < (extent + 1) * EXTENT_BLOCKS;
+	     block++) {
+		if (!map_count(&table->map, extent))
+			application_check_durable(block, 0);
+		else if (!check_block(table, block, stores) && promised && !decoded)
+			broken_promise("extent %u is on none of the stores %#" PRIx64, extent,
+				       stores);
+	}
+}
+
+/* Within the promise the stores give all data. Beyond it they are refused, or give nothing stale. */
+void check_recovery(uint64_t stores)
+{
+	AUTO_FREE struct log_scan *logs = scan_logs(stores, disks_read);
+	bool promised = !world.reckless && tolerable(usable_stores() & ~stores);
+	CLEANUP(table_destroy) struct table table = {};
+
+	if (!promised && (!logs || !log_scan_has_quorum(logs)))
+		return;
+	table_init(&table, &world.geometry);
+	if (!logs || logs->diverged || logs->rolled_back & ~refusable_stores() ||
+	    log_scan_load(logs, log_scan_usable(logs), &table))
+		broken_promise("the stores %#" PRIx64 " have no map that fits them all", stores);
+	tally.recoveries++;
+	for (uint32_t extent = 0; extent < NR_EXTENTS; extent++)
+		check_extent(&table, extent, log_scan_usable(logs), promised);
+}
