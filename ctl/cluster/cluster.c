@@ -62,7 +62,7 @@ static int place_first_copies(struct cluster *self, const struct cluster_run *ru
 		uint32_t device = first_home(self, i % nr, &random);
 
 		if (device != HOTBLK_ORIGIN)
-			map_set(&self->map, map_free_slot(&self->map, device), i % nr, SLOT_LIVE);
+			map_assign(&self->map, map_free_slot(&self->map, device), i % nr, EV_LOAD);
 	}
 	return 0;
 }

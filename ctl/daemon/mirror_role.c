@@ -34,7 +34,7 @@ static int drop(struct controller *self, struct drops *drops, uint32_t slot)
 	};
 	if (ranges_contain(&self->view.pins, entry->extent))
 		self->pins_ns = 0;
-	map_clear(self->map, slot);
+	map_apply(self->map, slot, EV_DROP);
 	return drops->nr == ARRAY_SIZE(drops->changes) ? send_drops(self, drops) : 0;
 }
 
@@ -119,7 +119,7 @@ static void take_copy(void *context, const struct hotblk_copy *copy)
 
 	/* A reload during the dump is noticed right after it. */
 	if (copy->device < map->nr_devices && copy->slot < map->stores[copy->device].nr_slots)
-		map_set(map, map_slot(map, copy->device, copy->slot), copy->extent, SLOT_LIVE);
+		map_assign(map, map_slot(map, copy->device, copy->slot), copy->extent, EV_LOAD);
 }
 
 static struct map *make_map(struct controller *self)

@@ -31,13 +31,11 @@ static void retire_fenced(struct controller *self, uint32_t device, const struct
 	     i < kernel->devices[device].nr_slots && kernel_slot_offset(kernel, device, i) < end;
 	     i++) {
 		uint32_t slot = map_slot(self->map, device, i);
+		bool was_free = self->map->slots[slot].state == SLOT_FREE;
 
-		if (self->map->slots[slot].state != SLOT_FREE) {
-			if (kernel_is_pool(kernel))
-				self->pool.table.marks[slot] |= MARK_FENCED;
+		map_apply(self->map, slot, EV_FENCE);
+		if (!was_free)
 			continue;
-		}
-		map_set(self->map, slot, NO_EXTENT, SLOT_RETIRED);
 		self->nr_fenced[device]++;
 		self->fences_end_ns = MIN(self->fences_end_ns, fence->until_ns);
 	}

@@ -279,14 +279,16 @@ static bool apply_run(struct table *table, uint32_t device, const struct log_ent
 	for (uint32_t i = 0; i < entry->nr; i++) {
 		uint32_t slot = map_slot(map, device, entry->slot + i);
 
-		if (table->marks[slot] & MARK_MEMBER)
+		if (table_is(table, slot, ANY_MEMBER))
 			stripes_leave(table, slot);
-		table->marks[slot] = entry->kind == ENTRY_UNSYNCED ? MARK_UNSYNCED : 0;
+
 		if (entry->kind == ENTRY_FREE) {
-			map_clear(map, slot);
+			map_apply(map, slot, EV_CLEAR);
 			continue;
 		}
-		map_set(map, slot, entry->extent + i, SLOT_LIVE);
+		map_assign(map, slot, entry->extent + i, EV_LOAD);
+		if (entry->kind == ENTRY_UNSYNCED)
+			map_apply(map, slot, EV_UNSYNC);
 		if (map_count(map, entry->extent + i) > HOTBLK_MAX_COPIES)
 			return false;
 	}
@@ -305,15 +307,14 @@ static bool apply_member(struct table *table, uint32_t device, const struct log_
 	    (stripe && (stripe->code.k != code.k || stripe->code.m != code.m)))
 		return false;
 	slot = map_slot(&table->map, device, entry->slot);
-	if (table->marks[slot] & MARK_MEMBER ||
+	if (table_is(table, slot, ANY_MEMBER) ||
 	    (position >= code.k && table->map.slots[slot].state == SLOT_LIVE))
 		return false;
 	before = stripes_join(table, slot, entry->extent, code, position, entry[1].extent);
-	if (before != NO_SLOT) {
-		table->marks[before] = 0;
-		map_clear(&table->map, before);
-	}
-	table->marks[slot] |= entry[1].nr ? MARK_DAMAGED | MARK_CORRUPT : 0;
+	if (before != NO_SLOT)
+		table_apply(table, before, EV_CLEAR);
+	if (entry[1].nr)
+		table_apply(table, slot, EV_BAD_SUM);
 	return true;
 }
 
@@ -338,15 +339,11 @@ static bool apply(const struct log_scan *logs, struct table *table, const uint32
 }
 
 /* The copies of a coded extent have had no write, and so are all alike. */
-static void mark_coded(struct table *table)
+static void sync_coded(struct table *table)
 {
-	for (uint32_t slot = 0, other; table->stripes.nr && slot < table->map.nr_slots; slot++) {
-		if (!(table->marks[slot] & MARK_MEMBER) ||
-		    table->map.slots[slot].state != SLOT_LIVE)
-			continue;
-		table->marks[slot] |= MARK_CODED;
-		for_each_live(other, table, table_extent(table, slot))
-			table->marks[other] &= ~MARK_UNSYNCED;
+	for (uint32_t slot = 0; table->stripes.nr && slot < table->map.nr_slots; slot++) {
+		if (table_is(table, slot, ANY_MEMBER) && table_is(table, slot, ANY_LIVE))
+			table_apply_to_copies(table, table_extent(table, slot), EV_SYNC);
 	}
 }
 
@@ -359,13 +356,12 @@ static void choose_references(const struct log_scan *logs, uint64_t usable, stru
 		if (!table_is_first(table, slot))
 			continue;
 		reference = table_reference(table, extent, usable & logs->current);
-		if (reference == NO_SLOT || table->marks[reference] & MARK_UNSYNCED)
+		if (reference == NO_SLOT || table_is(table, reference, IS_UNSYNCED))
 			reference = table_reference(table, extent, usable);
 		if (reference == NO_SLOT)
 			reference = table_reference(table, extent, UINT64_MAX);
 		for_each_live(other, table, extent)
-			table->marks[other] = (table->marks[other] & ~MARK_UNSYNCED) |
-					      (other == reference ? 0 : MARK_UNSYNCED);
+			table_apply(table, other, other == reference ? EV_SYNC : EV_UNSYNC);
 	}
 }
 
@@ -391,7 +387,7 @@ int log_scan_load(const struct log_scan *logs, uint64_t usable, struct table *ta
 	}
 	if (!logs->activation && !log_scan_is_clean(logs))
 		choose_references(logs, usable, table);
-	mark_coded(table);
+	sync_coded(table);
 	return 0;
 }
 
@@ -409,11 +405,12 @@ int log_scan_load_stripes(const struct log_scan *logs, struct table *table)
 			uint32_t slot = stripe->slots[position];
 
 			if (table->map.slots[slot].state != SLOT_FREE &&
-			    !(table->marks[slot] & MARK_CODED))
+			    !table_is(table, slot, ANY_CODED))
 				continue;
 			stripes_join(table, slot, stripe->number, stripe->code, position,
 				     stripe->sums[position]);
-			table->marks[slot] |= durable.marks[slot] & (MARK_DAMAGED | MARK_CORRUPT);
+			if (table_is(&durable, slot, IS_CORRUPT))
+				table_apply(table, slot, EV_BAD_SUM);
 		}
 	}
 	return err;

@@ -3,6 +3,7 @@
 #ifndef HOTBLK_META_LOG_SCAN_H
 #define HOTBLK_META_LOG_SCAN_H
 
+#include "meta/log_format.h"
 #include "replica/table.h"
 
 /*

@@ -27,7 +27,7 @@ void planner_add_saved(struct planner *planner, uint32_t slot, uint32_t extent, 
 		return;
 	if (map->slots[slot].state == SLOT_FREE && map_count(map, extent) < HOTBLK_MAX_COPIES &&
 	    map_find(map, extent, map->slots[slot].device) == NO_SLOT) {
-		map_set(map, slot, extent, SLOT_SAVED);
+		map_assign(map, slot, extent, EV_RECALL);
 		restore_add(&planner->restore, extent, rank);
 	}
 	if (map->slots[slot].extent == extent && planner->ops->restore_heat)
@@ -141,7 +141,7 @@ static bool reserve(struct planner *planner, enum job_source source, const struc
 	*item = (struct cache_item){ .slot = slot,
 				     .evicted = entry->state == SLOT_LIVE ? entry->extent :
 									    NO_EXTENT };
-	map_set(planner->map, slot, action->extent, SLOT_COPYING);
+	map_assign(planner->map, slot, action->extent, EV_RESERVE);
 	if (copy)
 		map_set_tenant(planner->map, slot, tenant);
 	planner->view->nr_copying++;
@@ -337,13 +337,14 @@ void planner_done(struct planner *planner, const struct cache_job *job)
 		const struct cache_item *item = &job->items[i];
 
 		if (job->kind != ACTION_EVICT && !item->err) {
-			map_set(planner->map, item->slot, job->first_extent + i, SLOT_LIVE);
+			map_apply(planner->map, item->slot, EV_COMMIT);
 			if (job->source == SOURCE_DRAIN)
 				drop_drained(planner, job->first_extent + i);
 			continue;
 		}
-		map_set(planner->map, item->slot, NO_EXTENT,
-			item->bad_slot ? SLOT_RETIRED : SLOT_FREE);
+		map_apply(planner->map, item->slot, EV_DROP);
+		if (item->bad_slot)
+			map_apply(planner->map, item->slot, EV_FENCE);
 		if (job->kind == ACTION_COPY && planner->ops->copy_failed)
 			planner->ops->copy_failed(planner->policy, job->first_extent + i,
 						  item->err);

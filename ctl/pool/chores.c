@@ -107,7 +107,8 @@ static enum chore start(struct pool *pool, uint32_t extent, uint32_t device, uin
 static enum chore heal(struct pool *pool, uint32_t extent)
 {
 	const struct table *table = &pool->table;
-	uint64_t kept = copies_kept(pool, extent), holders = table_holders(table, extent, 0, 0);
+	uint64_t kept = copies_kept(pool, extent),
+		 holders = table_holders(table, extent, ANY_LIVE, 0);
 	struct wish wish = { .among = UINT64_MAX,
 			     .beside = kept | (holders & pool->presence.awaited & ~pool->draining),
 			     .liked = holders & ~pool->tiers.fast ? ~pool->tiers.fast :
@@ -125,7 +126,7 @@ static enum chore heal(struct pool *pool, uint32_t extent)
 	/* There is no room for another copy, so one goes that is away, or is known to differ. */
 	for_each_live(slot, table, extent) {
 		if (kept && (!table_on(table, slot, pool->present) ||
-			     !(~table->marks[slot] & (MARK_UNSYNCED | MARK_REPLACED)))) {
+			     !table_is(table, slot, IS_SYNCED | IS_WANTED))) {
 			copies_doom(pool, slot);
 			return CHORE_STARTED;
 		}
@@ -138,7 +139,7 @@ static enum chore resync(struct pool *pool, uint32_t extent)
 	uint32_t slot;
 
 	for_each_live(slot, &pool->table, extent) {
-		if ((pool->table.marks[slot] & (MARK_UNSYNCED | MARK_REPLACED)) == MARK_UNSYNCED &&
+		if (!table_is(&pool->table, slot, IS_SYNCED | IS_SURPLUS) &&
 		    table_on(&pool->table, slot, place_writable(pool)))
 			return start(pool, extent, 0, slot);
 	}
@@ -151,13 +152,13 @@ static enum chore balance(struct pool *pool, uint32_t slot)
 	uint32_t extent = table_extent(&pool->table, slot), from = table_device(&pool->table, slot),
 		 to;
 	uint64_t stores = pool->chores.balancing;
-	struct wish wish = { .among = stores & ~table_holders(&pool->table, extent, 0, 0),
+	struct wish wish = { .among = stores & ~table_holders(&pool->table, extent, ANY_LIVE, 0),
 			     .beside = copies_kept(pool, extent) & ~DEVICE_BIT(from),
 			     .liked = UINT64_MAX };
 	float after = (float)(place_used_slots(pool, from) - copier_replacing(pool, from) - 1) /
 		      (float)pool->geometry.stores[from].nr_slots;
 
-	if (!(stores >> from & 1) || pool->table.marks[slot] & MARKS_GOING ||
+	if (!(stores >> from & 1) || table_is(&pool->table, slot, ANY_GOING) ||
 	    after < mean_use(pool, stores))
 		return CHORE_FINE;
 	to = place_choose(pool, &wish);
@@ -201,7 +202,7 @@ static enum chore visit(struct pool *pool, uint32_t slot)
 	if (self->pass < pool->geometry.copies) {
 		if (table_is_first(&pool->table, slot) &&
 		    geometry_count_domains(&pool->geometry,
-					   table_holders(&pool->table, extent, 0, 0) &
+					   table_holders(&pool->table, extent, ANY_LIVE, 0) &
 						   pool->present) == self->pass) {
 			copies_tidy(pool, extent);
 			verdict = copies_steady(pool, extent) ? heal(pool, extent) : CHORE_FINE;
@@ -261,7 +262,7 @@ static void sweep(struct pool *pool)
 			self->cursor = 0;
 			continue;
 		}
-		if (pool->table.marks[self->cursor] & MARK_MEMBER)
+		if (table_is(&pool->table, self->cursor, ANY_MEMBER))
 			verdict = cold_visit(pool, self->cursor, self->pass);
 		if (map->slots[self->cursor].state == SLOT_LIVE && !verdict)
 			verdict = visit(pool, self->cursor);

@@ -13,10 +13,9 @@ void cold_condemn(struct pool *pool, uint32_t slot, bool corrupt)
 {
 	struct table *table = &pool->table;
 
-	if (!(table->marks[slot] & MARK_MEMBER) || !table_on(table, slot, pool->present) ||
-	    table->marks[slot] & (corrupt ? MARK_CORRUPT : MARK_DAMAGED))
+	if (!table_is(table, slot, ANY_MEMBER) || !table_on(table, slot, pool->present) ||
+	    !table_apply(table, slot, corrupt ? EV_BAD_SUM : EV_READ_ERROR))
 		return;
-	table->marks[slot] |= MARK_DAMAGED | (corrupt ? MARK_CORRUPT : MARK_FENCED);
 	cold_note(pool, table->stripe_of[slot]);
 	if (corrupt && table->map.slots[slot].state == SLOT_LIVE)
 		tell_slot(pool, HOTBLK_OP_CODE, slot)->flags = HOTBLK_CHANGE_F_SET_CORRUPT;
@@ -30,7 +29,7 @@ void cold_disown(struct pool *pool, uint32_t slot)
 	uint32_t member = stripes_member(&pool->table, table_extent(&pool->table, slot));
 
 	if (member != NO_SLOT &&
-	    (pool->table.marks[slot] & MARK_CORRUPT ||
+	    (table_is(&pool->table, slot, IS_CORRUPT) ||
 	     stripe_protection(&pool->table, stripe_at(&pool->table, member), pool->present)))
 		copies_doom(pool, slot);
 	else
@@ -39,25 +38,18 @@ void cold_disown(struct pool *pool, uint32_t slot)
 
 void cold_release(struct pool *pool, uint32_t slot)
 {
-	pool->table.marks[slot] |= MARK_LEAVING;
-	pool->nr_going[table_device(&pool->table, slot)]++;
+	table_apply(&pool->table, slot, EV_REPLACE);
 	journal_note(pool, slot);
 }
 
 void cold_recorded(struct pool *pool, uint32_t slot)
 {
 	struct table *table = &pool->table;
-	uint32_t marks = table->marks[slot];
 
-	if (marks & MARK_MEMBER) {
-		table->marks[slot] |= MARK_WOVEN;
+	if (table_is(table, slot, ANY_MEMBER))
 		cold_note(pool, table->stripe_of[slot]);
-	} else if (marks & MARK_LEAVING && table->map.slots[slot].state == SLOT_RETIRED) {
-		table->marks[slot] = 0;
-		pool->nr_going[table_device(table, slot)]--;
-		if (!(marks & MARK_FENCED))
-			map_clear(&table->map, slot);
-	}
+	else if (table_is(table, slot, IS_RETIRED) && table_is(table, slot, IS_SURPLUS))
+		table_apply(table, slot, EV_DROP);
 }
 
 static bool is_live(const struct table *table, uint32_t slot)
@@ -69,8 +61,7 @@ static bool is_live(const struct table *table, uint32_t slot)
 static bool is_idle(const struct pool *pool, const struct stripe *stripe)
 {
 	for_each_member(position, stripe) {
-		if ((pool->table.marks[stripe->slots[position]] & (MARK_WOVEN | MARK_LEAVING)) !=
-		    MARK_WOVEN)
+		if (table_is(&pool->table, stripe->slots[position], IS_JOINING | ANY_LEAVING))
 			return false;
 	}
 	return !weaver_has(&pool->weaver, stripe->number);
@@ -84,8 +75,8 @@ static bool is_recoverable(const struct pool *pool, const struct stripe *stripe,
 
 static uint64_t plain_holders(const struct pool *pool, uint32_t extent)
 {
-	return table_holders(&pool->table, extent, 0,
-			     MARK_CODED | MARK_UNSYNCED | MARK_DAMAGED | MARKS_GOING) &
+	return table_holders(&pool->table, extent, ANY_LIVE,
+			     ANY_CODED | IS_UNSYNCED | ANY_DAMAGED | ANY_GOING) &
 	       pool->present;
 }
 
@@ -181,19 +172,19 @@ int cold_serve(struct pool *pool, uint32_t extent, uint32_t device)
 		cold_condemn(pool, slot, false);
 		if (slot == member || member == NO_SLOT)
 			continue;
-		if (table->marks[member] & MARK_LEAVING)
+		if (table_is(table, member, ANY_LEAVING))
 			return -EAGAIN;
 		if (!is_recoverable(pool, stripe_at(table, member),
 				    stripe_position(stripe_at(table, member), member)))
 			return wait_or_fail(pool, stripe_at(table, member));
-		table->marks[slot] |= MARK_FENCED;
+		table_apply(table, slot, EV_FENCE);
 		copies_doom(pool, slot);
 	}
-	if (table_holders(table, extent, 0, MARK_DAMAGED | MARK_DOOMED) & pool->present) {
+	if (table_holders(table, extent, ANY_LIVE, ANY_DAMAGED | ANY_DOOMED) & pool->present) {
 		tell_extent(pool, HOTBLK_OP_RETRY, extent);
 		return 0;
 	}
-	if (member == NO_SLOT || table->marks[member] & MARK_LEAVING)
+	if (member == NO_SLOT || table_is(table, member, ANY_LEAVING))
 		return -EAGAIN;
 	err = copy_out(pool, member, (struct weave){ .awaited = true });
 	return err == -EIO ? err : -EAGAIN;
@@ -207,7 +198,7 @@ static enum chore as_chore(int err)
 /* A store that is away counts for a while, as it may come back. */
 static bool needs_new_slot(const struct pool *pool, uint32_t slot)
 {
-	return slot == NO_SLOT || pool->table.marks[slot] & (MARK_DAMAGED | MARK_UNSYNCED) ||
+	return slot == NO_SLOT || table_is(&pool->table, slot, ANY_DAMAGED | IS_UNSYNCED) ||
 	       !table_on(&pool->table, slot,
 			 (pool->present | pool->presence.awaited) & ~pool->draining);
 }
@@ -261,8 +252,8 @@ static enum chore copy_lost(struct pool *pool, const struct stripe *stripe)
 
 		if (is_live(&pool->table, slot) && needs_new_slot(pool, slot) &&
 		    !pool->low_on_space &&
-		    !(table_holders(&pool->table, table_extent(&pool->table, slot), 0,
-				    MARK_DAMAGED) &
+		    !(table_holders(&pool->table, table_extent(&pool->table, slot), ANY_LIVE,
+				    ANY_DAMAGED) &
 		      pool->present))
 			return as_chore(copy_out(pool, slot, (struct weave){ .chore = true }));
 	}

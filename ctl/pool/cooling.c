@@ -18,8 +18,8 @@ static bool is_uncoded(const void *context, uint32_t extent)
 {
 	const struct pool *pool = context;
 
-	return pool->cold.code.k && table_holders(&pool->table, extent, 0, 0) &&
-	       !table_holders(&pool->table, extent, MARK_CODED, 0);
+	return pool->cold.code.k && table_holders(&pool->table, extent, ANY_LIVE, 0) &&
+	       !table_holders(&pool->table, extent, ANY_CODED, 0);
 }
 
 void cold_open(struct pool *pool)
@@ -29,24 +29,16 @@ void cold_open(struct pool *pool)
 	pool->cold.look_ns = pool_now(pool) + period_ns(pool);
 }
 
-static void mark_all(struct table *table, uint32_t extent, uint32_t set, uint32_t clear)
-{
-	uint32_t slot;
-
-	for_each_live(slot, table, extent)
-		table->marks[slot] = (table->marks[slot] | set) & ~clear;
-}
-
 void cold_touch(struct pool *pool, uint32_t extent)
 {
-	mark_all(&pool->table, extent, MARK_ACTIVE, MARK_COLD);
+	table_apply_to_copies(&pool->table, extent, EV_TOUCH);
 }
 
 void cold_propose(struct pool *pool, uint32_t extent)
 {
-	if (table_holders(&pool->table, extent, MARK_ACTIVE, 0))
+	if (table_holders(&pool->table, extent, IS_ACTIVE, 0))
 		return;
-	mark_all(&pool->table, extent, MARK_COLD, 0);
+	table_apply_to_copies(&pool->table, extent, EV_COOL);
 	pool->cold.proposed_ns = pool->cold.proposed_ns ?: pool_now(pool);
 }
 
@@ -69,10 +61,10 @@ static void look(struct pool *pool)
 
 		if (!table_is_first(table, self->look_cursor))
 			continue;
-		if (table_holders(table, extent, MARK_ACTIVE, 0))
-			mark_all(table, extent, 0, MARK_ACTIVE);
+		if (table_holders(table, extent, IS_ACTIVE, 0))
+			table_apply_to_copies(table, extent, EV_AGE);
 		else if (pool->tiers.leading)
-			mark_all(table, extent, MARK_COLD, 0);
+			table_apply_to_copies(table, extent, EV_COOL);
 	}
 	pool->wake_ns = 0;
 	if (end < table->map.nr_slots)
@@ -116,12 +108,12 @@ static bool is_candidate(const struct pool *pool, uint32_t slot, const struct st
 {
 	uint32_t extent = table_extent(&pool->table, slot);
 
-	if ((pool->table.marks[slot] & (MARK_COLD | MARK_FENCED)) != MARK_COLD ||
+	if (!table_is(&pool->table, slot, IS_COLD) || table_is(&pool->table, slot, IS_FENCED) ||
 	    !copies_steady(pool, extent) || ranges_contain(&pool->view->pins, extent) ||
-	    table_holders(&pool->table, extent, MARK_UNSYNCED, 0) ||
-	    table_holders(&pool->table, extent, MARK_REPLACED, 0) ||
-	    table_holders(&pool->table, extent, MARK_ACTIVE, 0) ||
-	    table_holders(&pool->table, extent, 0, 0) & ~pool->present)
+	    table_holders(&pool->table, extent, IS_UNSYNCED, 0) ||
+	    table_holders(&pool->table, extent, IS_SURPLUS, 0) ||
+	    table_holders(&pool->table, extent, IS_ACTIVE, 0) ||
+	    table_holders(&pool->table, extent, ANY_LIVE, 0) & ~pool->present)
 		return false;
 	for_each_member(position, stripe) {
 		if (table_extent(&pool->table, stripe->slots[position]) == extent)
@@ -230,9 +222,10 @@ void cooling_step(struct pool *pool)
 		}
 		/* If this fails, they wait for the next look. */
 		for_each_member(position, &weave.stripe) {
-			mark_all(&pool->table,
-				 table_extent(&pool->table, weave.stripe.slots[position]), 0,
-				 MARK_COLD);
+			table_apply_to_copies(&pool->table,
+					      table_extent(&pool->table,
+							   weave.stripe.slots[position]),
+					      EV_TAKE_COLD);
 			self->nr_taken[table_device(&pool->table, weave.stripe.slots[position])]++;
 		}
 		weave.stripe.number = stripes_new_number(&pool->table);

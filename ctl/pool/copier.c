@@ -72,12 +72,12 @@ static bool give_up_source(struct pool *pool, const struct copier_lane *lane)
 
 	if (!copies_condemn(pool, lane->source))
 		return false;
-	if (table_holders(&pool->table, lane->errand.extent, 0, MARK_UNSYNCED | MARK_FENCED) &
+	if (table_holders(&pool->table, lane->errand.extent, ANY_LIVE, IS_UNSYNCED | IS_FENCED) &
 	    pool->present)
 		return true;
 	for_each_live(slot, &pool->table, lane->errand.extent) {
 		if (table_on(&pool->table, slot, pool->present) &&
-		    !(pool->table.marks[slot] & (MARK_FENCED | MARK_LEAVING))) {
+		    !table_is(&pool->table, slot, IS_FENCED | ANY_LEAVING)) {
 			copies_promote(pool, slot);
 			break;
 		}
@@ -95,7 +95,7 @@ static bool take_failure(struct pool *pool, struct copier_lane *lane, int err)
 			give_up_source(pool, lane);
 	if (copying) {
 		if (lane->target_err)
-			pool->table.marks[lane->target] |= MARK_FENCED;
+			table_apply(&pool->table, lane->target, EV_FENCE);
 		copies_drop(pool, lane->target);
 		pool->table.map.stores[lane->errand.device].cursor++;
 		return again || lane->target_err || err == -ENOENT;
@@ -125,8 +125,9 @@ static void end(struct pool *pool, struct copier_lane *lane, int err)
 	pool->view->nr_copying--;
 	pool->again_ns = 0;
 	if (!err && errand->device) {
-		map_set(&pool->table.map, lane->target, errand->extent, SLOT_LIVE);
-		pool->table.marks[lane->target] |= pool->table.marks[lane->source] & MARK_ACTIVE;
+		table_apply(&pool->table, lane->target, EV_COMMIT);
+		if (table_is(&pool->table, lane->source, IS_ACTIVE))
+			table_apply(&pool->table, lane->target, EV_TOUCH);
 		journal_note(pool, lane->target);
 		if (errand->slot != NO_SLOT)
 			copies_replace(pool, errand->slot);
@@ -277,7 +278,7 @@ bool copier_start(struct pool *pool, struct errand errand)
 		.to = { .lane = lane, .data = data + CHUNK_BYTES },
 	};
 	if (errand.device) {
-		map_set(&pool->table.map, lane->target, errand.extent, SLOT_COPYING);
+		map_assign(&pool->table.map, lane->target, errand.extent, EV_RESERVE);
 		budget_pay_for_copy(&pool->planner->budget, pool->view, errand.device);
 	}
 	budget_pay_for_transfer(&pool->planner->budget, pool->view);

@@ -7,7 +7,7 @@
 
 uint64_t copies_kept(const struct pool *pool, uint32_t extent)
 {
-	return table_holders(&pool->table, extent, 0, MARKS_GOING) & pool->present &
+	return table_holders(&pool->table, extent, ANY_LIVE, ANY_GOING) & pool->present &
 	       ~pool->draining;
 }
 
@@ -19,8 +19,8 @@ static uint64_t good_others(const struct pool *pool, uint32_t slot)
 	uint32_t other;
 
 	for_each_live(other, table, table_extent(table, slot)) {
-		if (other != slot && (table->marks[other] & (MARK_RECORDED | MARK_UNSYNCED |
-							     MARKS_GOING)) == MARK_RECORDED)
+		if (other != slot && table_is(table, other, ANY_RECORDED) &&
+		    !table_is(table, other, IS_UNSYNCED | IS_SURPLUS))
 			stores |= DEVICE_BIT(table_device(table, other));
 	}
 	return stores & pool->present & ~pool->draining;
@@ -37,8 +37,8 @@ bool copies_steady(const struct pool *pool, uint32_t extent)
 	uint32_t slot;
 
 	for_each_copy(slot, &pool->table.map, extent) {
-		if ((pool->table.marks[slot] &
-		     (MARK_RECORDED | MARK_FRESH | MARK_FROZEN | MARK_CODED)) != MARK_RECORDED)
+		if (!table_is(&pool->table, slot, IS_RECORDED) ||
+		    table_is(&pool->table, slot, ANY_CODED))
 			return false;
 	}
 	return map_first(&pool->table.map, extent) != NO_SLOT && !copier_has(&pool->copier, extent);
@@ -51,13 +51,13 @@ uint32_t copies_source(const struct pool *pool, uint32_t extent)
 
 	for_each_live(slot, &pool->table, extent) {
 		uint32_t device = table_device(&pool->table, slot);
-		uint32_t marks = pool->table.marks[slot];
 		float cost = 1 + view_cost_ns(pool->view, device);
 
-		if (marks & MARK_FENCED || !pool->view->devices[device].readable)
+		if (table_is(&pool->table, slot, IS_FENCED) ||
+		    !pool->view->devices[device].readable)
 			cost *= COST_OF_DOUBT;
-		if (pool->present >> device & 1 && !(marks & (MARK_UNSYNCED | MARK_LEAVING)) &&
-		    cost < lowest) {
+		if (pool->present >> device & 1 &&
+		    !table_is(&pool->table, slot, IS_UNSYNCED | ANY_LEAVING) && cost < lowest) {
 			lowest = cost;
 			best = slot;
 		}
@@ -67,10 +67,8 @@ uint32_t copies_source(const struct pool *pool, uint32_t extent)
 
 void copies_set_synced(struct pool *pool, uint32_t slot, bool synced)
 {
-	if (!(pool->table.marks[slot] & MARK_UNSYNCED) == synced)
-		return;
-	pool->table.marks[slot] ^= MARK_UNSYNCED;
-	if (table_entry_kind(&pool->table, slot) != ENTRY_FREE)
+	if (table_apply(&pool->table, slot, synced ? EV_SYNC : EV_UNSYNC) &&
+	    table_is(&pool->table, slot, ANY_LOGGED))
 		journal_note(pool, slot);
 }
 
@@ -84,63 +82,46 @@ void copies_promote(struct pool *pool, uint32_t slot)
 	journal_hurry(&pool->journal);
 }
 
-static void set_going(struct pool *pool, uint32_t slot, uint32_t set, uint32_t clear)
-{
-	uint32_t *nr_going = &pool->nr_going[table_device(&pool->table, slot)];
-	uint32_t *marks = &pool->table.marks[slot];
-
-	*nr_going -= !!(*marks & MARKS_GOING);
-	*marks = (*marks | set) & ~clear;
-	*nr_going += !!(*marks & MARKS_GOING);
-}
-
 void copies_replace(struct pool *pool, uint32_t slot)
 {
-	set_going(pool, slot, MARK_REPLACED, 0);
+	table_apply(&pool->table, slot, EV_REPLACE);
 	copies_tidy(pool, table_extent(&pool->table, slot));
 }
 
 static void forget(struct pool *pool, uint32_t slot)
 {
-	if (pool->table.marks[slot] & MARK_LEAVING)
-		return;
-	set_going(pool, slot, MARK_LEAVING, MARK_RECORDED);
-	journal_note(pool, slot);
+	if (table_apply(&pool->table, slot, EV_FORGET))
+		journal_note(pool, slot);
 }
 
 bool copies_condemn(struct pool *pool, uint32_t slot)
 {
-	bool news = !(pool->table.marks[slot] & MARK_FENCED);
+	bool news = table_apply(&pool->table, slot, EV_FENCE);
 
-	pool->table.marks[slot] |= MARK_FENCED;
 	copies_replace(pool, slot);
 	return news;
 }
 
 void copies_give_up(struct pool *pool, uint32_t slot)
 {
-	set_going(pool, slot, MARK_REPLACED, 0);
+	table_apply(&pool->table, slot, EV_REPLACE);
 	forget(pool, slot);
 }
 
 void copies_doom(struct pool *pool, uint32_t slot)
 {
-	pool->table.marks[slot] |= MARK_DOOMED;
-	forget(pool, slot);
+	if (!table_is(&pool->table, slot, ANY_LEAVING))
+		journal_note(pool, slot);
+	table_apply(&pool->table, slot, EV_DOOM);
 	journal_hurry(&pool->journal);
 }
 
 void copies_drop(struct pool *pool, uint32_t slot)
 {
-	uint32_t marks = pool->table.marks[slot];
-
 	tell_slot(pool, HOTBLK_OP_DROP, slot);
 	copier_forget_slot(&pool->copier, slot);
 	weaver_forget_slot(&pool->weaver, slot);
-	presence_resolve(pool, slot);
-	set_going(pool, slot, 0, ~(MARK_QUEUED | (marks & MARK_MEMBER ? MARKS_OF_MEMBER : 0)));
-	map_set(&pool->table.map, slot, NO_EXTENT,
-		marks & (MARK_FENCED | MARK_MEMBER) ? SLOT_RETIRED : SLOT_FREE);
+	table_apply(&pool->table, slot, EV_DROP);
 }
 
 /*
@@ -157,11 +138,11 @@ static bool may_go_coded(const struct pool *pool, uint32_t slot)
 	if (store & pool->written_off & ~pool->present &&
 	    !table_protection(table, table_extent(table, slot), pool->present))
 		return true;
-	if (table->marks[slot] & MARK_CODED)
-		return table->marks[slot] & MARK_REPLACED && good_others(pool, slot);
+	if (table_is(table, slot, ANY_CODED))
+		return table_is(table, slot, IS_SURPLUS) && good_others(pool, slot);
 	return member != NO_SLOT && table_on(table, member, lasting) &&
-	       (table->marks[member] &
-		(MARK_RECORDED | MARK_UNSYNCED | MARK_DAMAGED | MARKS_GOING)) == MARK_RECORDED &&
+	       table_is(table, member, ANY_RECORDED) &&
+	       !table_is(table, member, IS_UNSYNCED | ANY_DAMAGED | IS_SURPLUS) &&
 	       stripe_woven(table, stripe_at(table, member)) &&
 	       !weaver_has(&pool->weaver, table->stripe_of[member]) &&
 	       stripe_protection(table, stripe_at(table, member), lasting) >= pool->geometry.copies;
@@ -172,9 +153,9 @@ static bool may_go(const struct pool *pool, uint32_t slot)
 	const struct table *table = &pool->table;
 	uint64_t store = DEVICE_BIT(table_device(table, slot)), others;
 
-	if (table_holders(table, table_extent(table, slot), MARK_CODED, 0))
+	if (table_holders(table, table_extent(table, slot), ANY_CODED, 0))
 		return may_go_coded(pool, slot);
-	if (!(table->marks[slot] & MARK_REPLACED) && store & pool->present & ~pool->draining)
+	if (!table_is(table, slot, IS_SURPLUS) && store & pool->present & ~pool->draining)
 		return false;
 	others = good_others(pool, slot);
 	if (store & pool->written_off & ~pool->present)
@@ -191,13 +172,13 @@ void copies_tidy(struct pool *pool, uint32_t extent)
 	struct table *table = &pool->table;
 	uint32_t reference = table_reference(table, extent, pool->present), slot;
 
-	if (table_holders(table, extent, MARK_FRESH, 0) ||
-	    table_holders(table, extent, MARK_FROZEN, 0))
+	if (table_holders(table, extent, ANY_PROVISIONING, 0) ||
+	    table_holders(table, extent, ANY_FROZEN, 0))
 		return;
-	if (reference != NO_SLOT && table->marks[reference] & MARK_UNSYNCED)
+	if (reference != NO_SLOT && table_is(table, reference, IS_UNSYNCED))
 		copies_promote(pool, reference);
 	for_each_live(slot, table, extent) {
-		if (!(table->marks[slot] & MARK_LEAVING) && may_go(pool, slot)) {
+		if (!table_is(table, slot, ANY_LEAVING) && may_go(pool, slot)) {
 			forget(pool, slot);
 			pool->chores.progress |= table_on(table, slot,
 							  ~pool->present | pool->draining);
@@ -208,22 +189,20 @@ void copies_tidy(struct pool *pool, uint32_t extent)
 void copies_recorded(struct pool *pool, uint32_t slot)
 {
 	uint32_t extent = table_extent(&pool->table, slot);
-	uint32_t marks = pool->table.marks[slot];
 
+	table_apply(&pool->table, slot, EV_RECORD);
 	cold_recorded(pool, slot);
 	if (pool->table.map.slots[slot].state != SLOT_LIVE)
 		return;
-	if (marks & MARK_LEAVING && !(marks & MARK_DOOMED) && !copies_spare(pool, slot) &&
+	if (table_is(&pool->table, slot, IS_LEAVING) && !copies_spare(pool, slot) &&
 	    !may_go(pool, slot)) {
 		/* What was to take its place has failed meanwhile. It has had every write. */
-		set_going(pool, slot, 0, MARK_LEAVING);
+		table_apply(&pool->table, slot, EV_KEEP);
 		journal_note(pool, slot);
 		return;
 	}
-	if (marks & MARK_LEAVING)
+	if (table_is(&pool->table, slot, ANY_LEAVING))
 		copies_drop(pool, slot);
-	else if (table_entry_kind(&pool->table, slot) != ENTRY_FREE)
-		pool->table.marks[slot] |= MARK_RECORDED;
 	firsts_recorded(pool, extent);
 	copies_tidy(pool, extent);
 	chores_note(pool, extent);

@@ -5,8 +5,6 @@
 
 #include "pool/link.h"
 
-#define MARKS_GOING (MARK_REPLACED | MARK_LEAVING)
-
 /* The present stores with a copy of the extent that is meant to stay. */
 uint64_t copies_kept(const struct pool *pool, uint32_t extent);
 /* Would the extent have all its copies, synced and recorded, without this one? */

@@ -35,10 +35,9 @@ void firsts_close(struct firsts *firsts)
 
 static struct first *find(struct pool *pool, uint32_t extent)
 {
-	uint32_t slot = map_first(&pool->table.map, extent);
-
-	for (uint32_t i = 0;
-	     slot != NO_SLOT && pool->table.marks[slot] & MARK_FRESH && i < HOTBLK_MAX_FRESH; i++) {
+	if (!table_holders(&pool->table, extent, ANY_PROVISIONING, 0))
+		return NULL;
+	for (uint32_t i = 0; i < HOTBLK_MAX_FRESH; i++) {
 		struct first *first = &pool->firsts.at[(extent + i) % HOTBLK_MAX_FRESH];
 
 		if (first->phase && first->extent == extent)
@@ -93,7 +92,7 @@ static void conclude(struct pool *pool, struct first *first)
 
 		copy->good &= (store & pool->present) != 0;
 		any_good |= copy->good;
-		if (store & ~pool->present && !(pool->table.marks[copy->slot] & MARK_UNFLUSHED))
+		if (store & ~pool->present && !table_is(&pool->table, copy->slot, IS_UNFLUSHED))
 			hopeful |= store;
 	}
 	if (any_good) {
@@ -116,9 +115,9 @@ static void conclude(struct pool *pool, struct first *first)
 
 		if (slot == NO_SLOT)
 			continue;
-		presence_resolve(pool, slot);
+		table_apply(&pool->table, slot, EV_RESOLVE);
 		if (first->phase == FIRST_RECORDING) {
-			pool->table.marks[slot] |= MARK_ZEROED;
+			table_apply(&pool->table, slot, EV_ZERO);
 			journal_note(pool, slot);
 		}
 	}
@@ -134,7 +133,7 @@ static void transfer_ended(struct pool_transfer *io, int err)
 
 	copy->first->nr_pending--;
 	if (err == ERR_MEDIUM)
-		io->pool->table.marks[copy->slot] |= MARK_FENCED;
+		table_apply(&io->pool->table, copy->slot, EV_FENCE);
 	if (!err)
 		go_on(io->pool, copy);
 }
@@ -214,7 +213,7 @@ static uint64_t choose_stores(const struct pool *pool, uint32_t extent, uint32_t
 	if (ranges_contain(&pool->view->pins, extent) || run * extent_bytes < BULK_BYTES)
 		wish.liked = tiers_roomy(pool) ?: wish.liked;
 	if (run && extent * extent_bytes % BULK_BYTES && !pool->low_on_space)
-		wish.usual = table_holders(&pool->table, extent - 1, 0, 0);
+		wish.usual = table_holders(&pool->table, extent - 1, ANY_LIVE, 0);
 	for (uint32_t i = 0; i < pool->geometry.copies; i++) {
 		uint32_t device = place_choose(pool, &wish);
 
@@ -237,8 +236,8 @@ static int provide(struct pool *pool, uint32_t extent, uint64_t stores)
 		pool_ask(pool);
 	for_each_device(device, stores) {
 		slots[nr] = map_free_slot(map, device);
-		map_set(map, slots[nr], extent, SLOT_LIVE);
-		pool->table.marks[slots[nr]] |= MARK_FRESH | MARK_ACTIVE;
+		map_assign(map, slots[nr], extent, EV_PROVISION);
+		map_apply(map, slots[nr], EV_TOUCH);
 		tell_slot(pool, HOTBLK_OP_PROVIDE, slots[nr++]);
 	}
 	changes = &pool->changes[pool->nr_changes - nr];
@@ -307,7 +306,7 @@ void firsts_progress(struct pool *pool, uint32_t extent, uint32_t filled_sectors
 	bool touched;
 
 	if (!first && pool->firsts.nr < HOTBLK_MAX_FRESH &&
-	    table_holders(&pool->table, extent, MARK_FRESH, 0))
+	    table_holders(&pool->table, extent, ANY_PROVISIONING, 0))
 		add(pool, extent, FIRST_SEALING);
 	if (!first || first->phase != FIRST_FILLING || first->filled_sectors == filled_sectors)
 		return;
@@ -351,14 +350,12 @@ void firsts_finish_all(struct pool *pool, bool blank)
 void firsts_recorded(struct pool *pool, uint32_t extent)
 {
 	struct first *first = find(pool, extent);
-	uint32_t slot;
 
 	if (!first || first->phase != FIRST_RECORDING ||
-	    table_holders(&pool->table, extent, 0, MARK_RECORDED | MARK_LEAVING))
+	    table_holders(&pool->table, extent, ANY_LIVE, ANY_RECORDED | ANY_LEAVING))
 		return;
 	tell_extent(pool, HOTBLK_OP_FINISH, extent);
-	for_each_live(slot, &pool->table, extent)
-		pool->table.marks[slot] &= ~(MARK_FRESH | MARK_ZEROED);
+	table_apply_to_copies(&pool->table, extent, EV_FINISH);
 	end(pool, first);
 }
 
@@ -381,8 +378,9 @@ void firsts_step(struct pool *pool)
 		nr_full += first->phase == FIRST_FILLING &&
 			   first->filled_sectors == pool->geometry.extent_sectors;
 	for_each_first(first, self) {
-		uint64_t stores = first->phase ? table_holders(&pool->table, first->extent, 0, 0) :
-						 0;
+		uint64_t stores = first->phase ?
+					  table_holders(&pool->table, first->extent, ANY_LIVE, 0) :
+					  0;
 
 		if (first->phase == FIRST_FILLING &&
 		    (stores & ~place_writable(pool) || is_ripe(pool, first, nr_full >= FULL_BATCH)))

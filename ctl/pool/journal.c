@@ -53,8 +53,15 @@ static void add_membership(struct log_block *block, const struct table *table,
 	entry.extent = stripe->number;
 	block->entries[block->nr_entries++] = entry;
 	block->entries[block->nr_entries++] =
-		(struct log_entry){ entry.device, ENTRY_SUM, !!(table->marks[slot] & MARK_CORRUPT),
+		(struct log_entry){ entry.device, ENTRY_SUM, table_is(table, slot, IS_CORRUPT),
 				    entry.slot, stripe->sums[position] };
+}
+
+static inline enum entry_kind entry_kind(const struct table *table, uint32_t slot)
+{
+	if (!table_is(table, slot, ANY_LOGGED))
+		return ENTRY_FREE;
+	return table_is(table, slot, IS_UNSYNCED) ? ENTRY_UNSYNCED : ENTRY_COPY;
 }
 
 static inline bool has_room(const struct log_block *block)
@@ -64,7 +71,7 @@ static inline bool has_room(const struct log_block *block)
 
 static inline void add_entries(struct log_block *block, const struct table *table, uint32_t slot)
 {
-	enum entry_kind kind = table_entry_kind(table, slot);
+	enum entry_kind kind = entry_kind(table, slot);
 	struct log_entry entry = { table_device(table, slot), kind, 1,
 				   map_store_slot(&table->map, slot),
 				   kind == ENTRY_FREE ? 0 : table_extent(table, slot) };
@@ -76,7 +83,7 @@ static inline void add_entries(struct log_block *block, const struct table *tabl
 		last->nr++;
 	else
 		block->entries[block->nr_entries++] = entry;
-	if (table->marks[slot] & MARK_MEMBER)
+	if (table_is(table, slot, ANY_MEMBER))
 		add_membership(block, table, entry, slot);
 }
 
@@ -92,8 +99,7 @@ static void write_snapshot(struct pool *pool, uint32_t nr_in_buffer)
 		struct log_block block = { .state = self->next };
 
 		for (; self->cursor < map->nr_slots && has_room(&block); self->cursor++) {
-			if (table_entry_kind(&pool->table, self->cursor) != ENTRY_FREE ||
-			    pool->table.marks[self->cursor] & MARK_MEMBER)
+			if (table_is(&pool->table, self->cursor, ANY_LOGGED | ANY_MEMBER))
 				add_entries(&block, &pool->table, self->cursor);
 		}
 		if (!block.nr_entries)
@@ -161,7 +167,7 @@ static void commit(struct pool *pool)
 
 		self->first_queued = (self->first_queued + 1) % pool->table.map.nr_slots;
 		self->in_flight[self->nr_in_flight++] = slot;
-		pool->table.marks[slot] &= ~MARK_QUEUED;
+		self->is_queued[slot] = false;
 		add_entries(&block, &pool->table, slot);
 	}
 	self->phase = JOURNAL_COMMITTING;
@@ -191,7 +197,7 @@ static void acknowledge(struct pool *pool)
 
 		if (!whole)
 			journal_note(pool, slot);
-		else if (!(pool->table.marks[slot] & MARK_QUEUED))
+		else if (!self->is_queued[slot])
 			copies_recorded(pool, slot);
 	}
 	self->nr_in_flight = 0;
@@ -299,11 +305,11 @@ void journal_note(struct pool *pool, uint32_t slot)
 {
 	struct journal *self = &pool->journal;
 
-	if (pool->table.marks[slot] & MARK_QUEUED || self->phase == JOURNAL_STALLED)
+	if (self->is_queued[slot] || self->phase == JOURNAL_STALLED)
 		return;
 	if (!self->nr_queued)
 		self->due_ns = pool_now(pool) + (pool->goal >= POOL_LEAVE ? 0 : GATHERING_NS);
-	pool->table.marks[slot] |= MARK_QUEUED;
+	self->is_queued[slot] = true;
 	*queued(pool, self->nr_queued++) = slot;
 }
 
@@ -317,6 +323,7 @@ void journal_open(struct pool *pool, const struct log_scan *logs, uint64_t membe
 	struct journal *self = &pool->journal;
 
 	self->queue = xcalloc(pool->table.map.nr_slots, sizeof(*self->queue));
+	self->is_queued = xcalloc(pool->table.map.nr_slots, sizeof(*self->is_queued));
 	self->buffer = xaligned(CHUNK_BLOCKS * LOG_BLOCK_BYTES);
 	self->members = members;
 	self->state.members = logs->agreed;
@@ -338,5 +345,6 @@ void journal_open(struct pool *pool, const struct log_scan *logs, uint64_t membe
 void journal_close(struct journal *journal)
 {
 	free(journal->queue);
+	free(journal->is_queued);
 	free(journal->buffer);
 }

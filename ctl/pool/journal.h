@@ -34,6 +34,7 @@ struct journal {
 	uint64_t renew_ns, renew_pause_ns; /* when a new log is due, though this one has room */
 
 	uint32_t *queue; /* a ring of the slots that have changed */
+	bool *is_queued; /* for each slot */
 	uint32_t first_queued, nr_queued;
 	uint64_t due_ns;
 	uint32_t nr_in_flight;

@@ -11,7 +11,8 @@
 /* The extent has no copy that works. */
 static void wait_or_refuse(struct pool *pool, uint32_t extent)
 {
-	if (presence_hopeful(pool, table_holders(&pool->table, extent, 0, 0) & ~pool->present))
+	if (presence_hopeful(pool,
+			     table_holders(&pool->table, extent, ANY_LIVE, 0) & ~pool->present))
 		pool->deferred = true;
 	else
 		tell_extent(pool, HOTBLK_OP_REFUSE, extent);
@@ -32,15 +33,15 @@ static void meet_write(struct pool *pool, const struct hotblk_need *need)
 {
 	struct table *table = &pool->table;
 	uint64_t working = pool->present & ~DEVICE_BIT(need->device),
-		 holders = table_holders(table, need->extent, 0, 0);
+		 holders = table_holders(table, need->extent, ANY_LIVE, 0);
 	uint32_t slot;
 
 	if (!(holders & ~working)) {
-		if (!table_holders(table, need->extent, MARK_FROZEN, 0))
+		if (!table_holders(table, need->extent, ANY_FROZEN, 0))
 			tell_extent(pool, HOTBLK_OP_RETRY, need->extent);
 		return;
 	}
-	if (!(table_holders(table, need->extent, MARK_RECORDED, 0) & working)) {
+	if (!(table_holders(table, need->extent, ANY_RECORDED, 0) & working)) {
 		if (holders & working)
 			pool->deferred = true;
 		else
@@ -50,7 +51,7 @@ static void meet_write(struct pool *pool, const struct hotblk_need *need)
 	}
 	for_each_live(slot, table, need->extent) {
 		if (table_device(table, slot) == need->device)
-			table->marks[slot] |= MARK_FENCED;
+			table_apply(table, slot, EV_FENCE);
 		if (!table_on(table, slot, working))
 			copies_doom(pool, slot);
 	}
@@ -62,7 +63,7 @@ static void meet_discard(struct pool *pool, uint32_t extent)
 	uint32_t slot;
 
 	if (map_first(&table->map, extent) == NO_SLOT ||
-	    table_holders(table, extent, MARK_FROZEN, 0))
+	    table_holders(table, extent, ANY_FROZEN, 0))
 		return;
 	if (firsts_finish(pool, extent) || copier_has(&pool->copier, extent) ||
 	    weaver_call_off(pool, extent)) {
@@ -73,16 +74,16 @@ static void meet_discard(struct pool *pool, uint32_t extent)
 	if (pool_ask(pool))
 		return;
 	for_each_live(slot, table, extent) {
-		table->marks[slot] |= MARK_FROZEN;
+		table_apply(table, slot, EV_FREEZE);
 		copies_doom(pool, slot);
 	}
 }
 
 static void meet_read(struct pool *pool, const struct hotblk_need *need)
 {
-	uint64_t holders = table_holders(&pool->table, need->extent, 0, 0);
+	uint64_t holders = table_holders(&pool->table, need->extent, ANY_LIVE, 0);
 
-	if (table_holders(&pool->table, need->extent, MARK_CODED, 0))
+	if (table_holders(&pool->table, need->extent, ANY_CODED, 0))
 		answer(pool, need->extent, cold_serve(pool, need->extent, need->device));
 	else if (holders & ~pool->present)
 		wait_or_refuse(pool, need->extent);
@@ -111,7 +112,7 @@ static void meet(struct pool *pool, const struct hotblk_need *need)
 			meet_discard(pool, need->extent + i);
 	} else if (map_first(&pool->table.map, need->extent) == NO_SLOT) {
 		answer(pool, need->extent, firsts_begin(pool, need->extent, !need->amount));
-	} else if (table_holders(&pool->table, need->extent, MARK_CODED, 0)) {
+	} else if (table_holders(&pool->table, need->extent, ANY_CODED, 0)) {
 		answer(pool, need->extent, cold_thaw(pool, need->extent, true));
 	} else if (!firsts_finish(pool, need->extent)) {
 		meet_write(pool, need);

@@ -12,7 +12,7 @@
 
 uint32_t place_used_slots(const struct pool *pool, uint32_t device)
 {
-	return table_used_slots(&pool->table, device) - pool->nr_going[device];
+	return table_used_slots(&pool->table, device) - pool->table.map.stores[device].nr_going;
 }
 
 float place_use(const struct pool *pool, uint32_t device)

@@ -90,11 +90,11 @@ void pool_close(struct pool *pool)
 	weaver_close(&pool->weaver);
 }
 
-static inline uint32_t load_flags(uint32_t marks)
+static inline uint32_t load_flags(state_set states)
 {
-	return (marks & MARK_UNSYNCED ? HOTBLK_CHANGE_F_UNSYNCED : 0) |
-	       (marks & MARK_CODED ? HOTBLK_CHANGE_F_CODED : 0) |
-	       (marks & MARK_CORRUPT ? HOTBLK_CHANGE_F_CORRUPT : 0);
+	return (states & IS_UNSYNCED ? HOTBLK_CHANGE_F_UNSYNCED : 0) |
+	       (states & ANY_CODED ? HOTBLK_CHANGE_F_CODED : 0) |
+	       (states & IS_CORRUPT ? HOTBLK_CHANGE_F_CORRUPT : 0);
 }
 
 /* The kernel holds all I/O meanwhile, so this need not wait for the snapshot. Returns true when it is done. */
@@ -112,7 +112,7 @@ static bool load_kernel(struct pool *pool)
 					{ table_extent(table, slot), table_device(table, slot),
 					  map_store_slot(&table->map, slot) },
 					HOTBLK_OP_LOAD,
-					.flags = load_flags(table->marks[slot])
+					.flags = load_flags(map_states(&table->map, slot))
 				};
 		}
 		pool_insist(pool);
@@ -130,13 +130,10 @@ static void become_ready(struct pool *pool)
 
 	pool->ready = true;
 	for (uint32_t slot = 0; slot < table->map.nr_slots; slot++) {
-		table->marks[slot] |= table->marks[slot] & MARK_MEMBER ? MARK_WOVEN : 0;
-		if (table_entry_kind(table, slot) == ENTRY_FREE)
-			continue;
-		table->marks[slot] |= MARK_RECORDED;
-		if ((table->marks[slot] & (MARK_CODED | MARK_MEMBER)) == MARK_CODED)
+		table_apply(table, slot, EV_RECORD);
+		if (table_is(table, slot, IS_CODED))
 			cold_disown(pool, slot);
-		if (table->marks[slot] & MARK_FROZEN)
+		if (table_is(table, slot, ANY_FROZEN))
 			copies_doom(pool, slot);
 	}
 	if (pool->kernel.mode == HOTBLK_MODE_LOADING) {
@@ -257,7 +254,7 @@ bool pool_done(const struct pool *pool)
 static void mark_unsynced(struct pool *pool, uint32_t slot)
 {
 	if (!pool->ready || pool->read_only) {
-		pool->table.marks[slot] |= MARK_UNSYNCED;
+		table_apply(&pool->table, slot, EV_UNSYNC);
 		return;
 	}
 	copies_set_synced(pool, slot, false);
@@ -270,19 +267,20 @@ void pool_unsynced(struct pool *pool, uint32_t device, uint32_t extent)
 
 	for_each_live(slot, &pool->table, extent) {
 		if (table_device(&pool->table, slot) == device &&
-		    !(pool->table.marks[slot] & MARK_UNSYNCED)) {
+		    !table_is(&pool->table, slot, IS_UNSYNCED)) {
 			found = slot;
 			nr++;
 		}
 	}
 	/* The report may be older than the last change, and then it would leave no synced copy. */
-	if (nr == 1 && table_holders(&pool->table, extent, 0, MARK_UNSYNCED) & ~DEVICE_BIT(device))
+	if (nr == 1 &&
+	    table_holders(&pool->table, extent, ANY_LIVE, IS_UNSYNCED) & ~DEVICE_BIT(device))
 		mark_unsynced(pool, found);
 }
 
 static void retake_marks(void *context, const struct hotblk_marked *marked)
 {
-	if (marked->marks & MARK_UNSYNCED)
+	if (marked->marks & HOTBLK_MARK_UNSYNCED)
 		pool_unsynced(context, marked->copy.device, marked->copy.extent);
 }
 

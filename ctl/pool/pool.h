@@ -70,7 +70,6 @@ struct pool {
 	uint64_t again_ns; /* when those are asked for again */
 	uint64_t tick_ns;
 	uint64_t loss_logged_ns;
-	uint32_t nr_going[HOTBLK_MAX_DEVICES]; /* copies that are replaced or leaving */
 
 	struct journal journal;
 	struct presence presence;

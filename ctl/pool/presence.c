@@ -24,13 +24,6 @@ void presence_fail(struct pool *pool, uint32_t device)
 	chores_restart(pool);
 }
 
-void presence_resolve(struct pool *pool, uint32_t slot)
-{
-	if (pool->table.marks[slot] & MARKS_AT_RISK)
-		pool->presence.nr_at_risk[table_device(&pool->table, slot)]--;
-	pool->table.marks[slot] &= ~MARKS_AT_RISK;
-}
-
 static void take_marks(void *context, const struct hotblk_marked *marked)
 {
 	struct pool *pool = context;
@@ -38,22 +31,22 @@ static void take_marks(void *context, const struct hotblk_marked *marked)
 	struct map *map = &pool->table.map;
 	uint32_t slot;
 
-	if (!(marked->marks & MARKS_AT_RISK) || copy->device >= map->nr_devices ||
-	    copy->slot >= map->stores[copy->device].nr_slots)
+	if (!(marked->marks & (HOTBLK_MARK_DOUBTFUL | HOTBLK_MARK_UNFLUSHED)) ||
+	    copy->device >= map->nr_devices || copy->slot >= map->stores[copy->device].nr_slots)
 		return;
 	slot = map_slot(map, copy->device, copy->slot);
 	if (map->slots[slot].state != SLOT_LIVE || map->slots[slot].extent != copy->extent ||
-	    pool->table.marks[slot] & MARK_MEMBER) /* it was flushed before it became one */
+	    table_is(&pool->table, slot, ANY_MEMBER)) /* it was flushed before it became one */
 		return;
-	pool->presence.nr_at_risk[copy->device] += !(pool->table.marks[slot] & MARKS_AT_RISK);
-	pool->table.marks[slot] |= marked->marks & MARKS_AT_RISK;
-	if (marked->marks & MARK_DOUBTFUL)
-		pool->table.marks[slot] |= MARK_FENCED;
+	if (marked->marks & HOTBLK_MARK_DOUBTFUL)
+		map_apply(map, slot, EV_DOUBT);
+	if (marked->marks & HOTBLK_MARK_UNFLUSHED)
+		map_apply(map, slot, EV_LOSE_WRITE);
 }
 
 static uint32_t trust(const struct table *table, uint32_t slot)
 {
-	return table->marks[slot] & MARK_UNFLUSHED ? 0 : table->marks[slot] & MARK_DOUBTFUL ? 1 : 2;
+	return table_is(table, slot, IS_UNFLUSHED) ? 0 : table_is(table, slot, IS_DOUBTFUL) ? 1 : 2;
 }
 
 /* It goes if a better copy is recorded. If none is better, all that are as good stay. */
@@ -63,15 +56,14 @@ static void judge(struct pool *pool, uint32_t slot)
 	uint32_t extent = table_extent(table, slot), own = trust(table, slot), other;
 	bool better = false, recorded = false;
 
-	if (table->marks[slot] & MARK_LEAVING ||
-	    (table->marks[slot] & (MARK_FRESH | MARK_ZEROED)) == MARK_FRESH) {
+	if (table_is(table, slot, ANY_LEAVING | IS_PROVISIONING)) {
 		firsts_finish(pool, extent);
 		return;
 	}
 	for_each_live(other, table, extent) {
-		if (trust(table, other) > own && !(table->marks[other] & MARK_DOOMED)) {
+		if (trust(table, other) > own && !table_is(table, other, ANY_DOOMED)) {
 			better = true;
-			recorded |= table->marks[other] & MARK_RECORDED;
+			recorded |= table_is(table, other, ANY_RECORDED);
 		}
 	}
 	if (recorded)
@@ -81,8 +73,8 @@ static void judge(struct pool *pool, uint32_t slot)
 	if (!own)
 		pool_report_loss(pool);
 	for_each_live(other, table, extent) {
-		if (trust(table, other) == own && !(table->marks[other] & MARK_DOOMED))
-			presence_resolve(pool, other);
+		if (trust(table, other) == own && !table_is(table, other, ANY_DOOMED))
+			table_apply(table, other, EV_RESOLVE);
 	}
 	copies_promote(pool, slot);
 }
@@ -91,8 +83,8 @@ static void judge_all(struct pool *pool, uint32_t device)
 {
 	const struct map_store *store = &pool->table.map.stores[device];
 
-	for (uint32_t i = 0; pool->presence.nr_at_risk[device] && i < store->nr_slots; i++) {
-		if (pool->table.marks[store->first_slot + i] & MARKS_AT_RISK)
+	for (uint32_t i = 0; store->nr_at_risk && i < store->nr_slots; i++) {
+		if (table_is(&pool->table, store->first_slot + i, ANY_AT_RISK))
 			judge(pool, store->first_slot + i);
 	}
 	journal_hurry(&pool->journal);
@@ -137,7 +129,7 @@ static void settle_absent(struct pool *pool)
 		self->judge_ns = pool_now(pool) + JUDGE_NS;
 	}
 	for_each_device(device, self->unsettled) {
-		if (!self->nr_at_risk[device])
+		if (!pool->table.map.stores[device].nr_at_risk)
 			settle(pool, device);
 	}
 	if (self->unsettled)

@@ -10,7 +10,7 @@
 struct presence {
 	uint64_t unexamined; /* the kernel may have copies on them that are at risk */
 	uint64_t unsettled; /* flushes wait until those are dealt with */
-	uint32_t nr_at_risk[HOTBLK_MAX_DEVICES];
+
 	uint64_t judge_ns; /* when those are gone through again */
 	uint64_t awaited; /* they are away, but not for long enough to be given up */
 	uint64_t unhoped; /* away before this controller began, so no I/O waits for them */
@@ -24,8 +24,7 @@ struct presence {
 };
 
 void presence_fail(struct pool *pool, uint32_t device);
-/* The slot is no longer at risk, if it was. */
-void presence_resolve(struct pool *pool, uint32_t slot);
+
 /* Is it worth waiting for one of the stores, which are away? */
 bool presence_hopeful(const struct pool *pool, uint64_t stores);
 void presence_step(struct pool *pool);

@@ -55,7 +55,7 @@ static uint32_t headroom(const struct pool *pool, uint32_t device)
 
 static uint32_t room_to_come(const struct pool *pool, uint32_t device)
 {
-	return pool->table.map.stores[device].nr_free + pool->nr_going[device] +
+	return pool->table.map.stores[device].nr_free + pool->table.map.stores[device].nr_going +
 	       copier_replacing(pool, device);
 }
 
@@ -115,10 +115,11 @@ static uint32_t place_beside(const struct pool *pool, uint32_t extent, uint64_t 
 {
 	if (map_count(&pool->table.map, extent) + 1 >= HOTBLK_MAX_COPIES)
 		return 0;
-	return place_choose(pool, &(struct wish){ .among = stores & ~table_holders(&pool->table,
-										   extent, 0, 0),
-						  .beside = staying,
-						  .liked = stores });
+	return place_choose(pool,
+			    &(struct wish){ .among = stores & ~table_holders(&pool->table, extent,
+									     ANY_LIVE, 0),
+					    .beside = staying,
+					    .liked = stores });
 }
 
 /* In a domain where the @stores have no copy yet. */
@@ -149,7 +150,8 @@ static uint32_t choose_victim(struct pool *pool, uint32_t device)
 		uint32_t extent = map->slots[slot].extent;
 		float worth;
 
-		if (map->slots[slot].state != SLOT_LIVE || pool->table.marks[slot] & MARKS_GOING ||
+		if (map->slots[slot].state != SLOT_LIVE ||
+		    table_is(&pool->table, slot, ANY_GOING) ||
 		    ranges_contain(&pool->view->pins, extent) || !copies_steady(pool, extent))
 			continue;
 		nr_samples++;
@@ -194,7 +196,7 @@ static uint32_t spare_slow_copy(const struct pool *pool, uint32_t extent)
 		float rank = place_penalty(pool, &wish, device) + place_use(pool, device);
 
 		if (table_on(&pool->table, slot, place_writable(pool) & ~pool->tiers.fast) &&
-		    rank > highest && !(pool->table.marks[slot] & MARKS_GOING) &&
+		    rank > highest && !table_is(&pool->table, slot, ANY_GOING) &&
 		    copies_spare(pool, slot)) {
 			highest = rank;
 			found = slot;
@@ -236,7 +238,7 @@ int tiers_pin(struct pool *pool, uint32_t extent)
 		if (!pool->chores.squeezed &&
 		    pool->table.map.stores[device].nr_free <= table_reserve(&pool->table, device) &&
 		    (copier_replacing(pool, device) ||
-		     (pool->nr_going[device] && !journal_idle(&pool->journal))))
+		     (pool->table.map.stores[device].nr_going && !journal_idle(&pool->journal))))
 			return -EAGAIN;
 	}
 	return -ENOSPC;

@@ -73,7 +73,7 @@ void weaver_forget_slot(struct weaver *weaver, uint32_t slot)
 void weaver_uncode(struct pool *pool, uint32_t slot)
 {
 	tell_slot(pool, HOTBLK_OP_UNCODE, slot);
-	pool->table.marks[slot] &= ~MARK_CODED;
+	table_apply(&pool->table, slot, EV_UNCODE);
 	chores_note(pool, table_extent(&pool->table, slot));
 }
 
@@ -93,7 +93,7 @@ static void end(struct pool *pool, struct weaver_lane *lane, bool well)
 	const struct weave *weave = &lane->weave;
 
 	for (uint32_t i = 0; i < lane->nr_out; i++) {
-		if ((pool->table.marks[lane->out[i]] & (MARK_CODED | MARK_MEMBER)) == MARK_CODED)
+		if (table_is(&pool->table, lane->out[i], IS_CODED))
 			weaver_uncode(pool, lane->out[i]);
 		if (pool->table.map.slots[lane->out[i]].state != SLOT_COPYING)
 			continue;
@@ -103,8 +103,7 @@ static void end(struct pool *pool, struct weaver_lane *lane, bool well)
 	for_each_member(position, &weave->stripe) {
 		uint32_t slot = weave->stripe.slots[position];
 
-		if (weave->kind == WEAVE_ENCODE &&
-		    (pool->table.marks[slot] & (MARK_CODED | MARK_MEMBER)) == MARK_CODED)
+		if (weave->kind == WEAVE_ENCODE && table_is(&pool->table, slot, IS_CODED))
 			weaver_uncode(pool, slot);
 	}
 	lane->phase = LANE_FREE;
@@ -294,8 +293,8 @@ static bool commit(struct pool *pool, uint32_t slot)
 	tell_slot(pool, HOTBLK_OP_COMMIT, slot);
 	if (pool_ask(pool))
 		return false;
-	map_set(&pool->table.map, slot, table_extent(&pool->table, slot), SLOT_LIVE);
-	pool->table.marks[slot] |= MARK_ACTIVE;
+	table_apply(&pool->table, slot, EV_COMMIT);
+	table_apply(&pool->table, slot, EV_TOUCH);
 	journal_note(pool, slot);
 	return true;
 }
@@ -305,7 +304,7 @@ static bool mark_coded(struct pool *pool, uint32_t slot)
 	tell_slot(pool, HOTBLK_OP_CODE, slot);
 	if (pool_ask(pool))
 		return false;
-	pool->table.marks[slot] |= MARK_CODED;
+	table_apply(&pool->table, slot, EV_CODE);
 	return true;
 }
 
@@ -317,7 +316,7 @@ static bool publish_stripe(struct pool *pool, struct weaver_lane *lane)
 	for (uint32_t i = 0; i < k; i++) {
 		tell_slot(pool, HOTBLK_OP_SOURCE, stripe->slots[i]);
 		if (pool_ask(pool) ||
-		    pool->table.marks[stripe->slots[i]] & (MARKS_GOING | MARKS_AT_RISK))
+		    table_is(&pool->table, stripe->slots[i], ANY_GOING | ANY_AT_RISK))
 			return false;
 	}
 	memcpy(slots, stripe->slots, sizeof(slots));
@@ -366,7 +365,7 @@ static bool transfers_went_well(struct pool *pool, struct weaver_lane *lane)
 	for (uint32_t i = 0; i < (writing ? lane->nr_out : CODE_MAX_WIDTH); i++) {
 		well &= !lane->transfers[i].err;
 		if (writing && lane->transfers[i].err)
-			pool->table.marks[lane->out[i]] |= MARK_FENCED;
+			table_apply(&pool->table, lane->out[i], EV_FENCE);
 	}
 	return well;
 }
@@ -382,8 +381,8 @@ static void after_writing(struct pool *pool, struct weaver_lane *lane)
 	for (uint32_t i = 0; lane->phase == LANE_FLUSHING && i < lane->nr_in; i++)
 		lane->to_flush |=
 			table_holders(&pool->table,
-				      table_extent(&pool->table, lane->weave.stripe.slots[i]), 0,
-				      0);
+				      table_extent(&pool->table, lane->weave.stripe.slots[i]),
+				      ANY_LIVE, 0);
 }
 
 /* The spare copies too: after a crash, all copies of a coded extent are taken to be alike. */
@@ -402,7 +401,7 @@ static bool may_publish(const struct pool *pool, const struct weaver_lane *lane)
 	uint32_t member = lane->weave.stripe.slots[lane->weave.position];
 
 	return !journal_snapshotting(&pool->journal) &&
-	       (member == NO_SLOT || !(pool->table.marks[member] & MARK_QUEUED));
+	       (member == NO_SLOT || !pool->journal.is_queued[member]);
 }
 
 /* Returns false if it has to wait. */
@@ -472,11 +471,11 @@ void weaver_start(struct pool *pool, const struct weave *weave)
 	lane->nr_out = __builtin_popcountll(weave->stores);
 	for_each_device(device, weave->stores) {
 		lane->out[nr] = map_free_slot(&table->map, device);
-		map_set(&table->map, lane->out[nr],
-			stripe_extent(table, &weave->stripe,
-				      weave->kind == WEAVE_ENCODE ? position_of(lane, nr) :
-								    weave->position),
-			SLOT_COPYING);
+		map_assign(&table->map, lane->out[nr],
+			   stripe_extent(table, &weave->stripe,
+					 weave->kind == WEAVE_ENCODE ? position_of(lane, nr) :
+								       weave->position),
+			   EV_RESERVE);
 		nr++;
 		budget_pay_for_copy(&pool->planner->budget, pool->view, device);
 		if (!weave->awaited)

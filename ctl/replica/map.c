@@ -3,6 +3,10 @@
 
 #define WORD_BITS 64
 
+_Static_assert(IS_RETIRED == 1U << SLOT_RETIRED && IS_SAVED == 1U << SLOT_SAVED &&
+		       IS_COPYING == 1U << SLOT_COPYING && IS_UNRECORDED == 1U << SLOT_LIVE,
+	       "the outline numbers the first five states");
+
 void map_init(struct map *map, const uint32_t *nr_slots, uint32_t nr_devices)
 {
 	*map = (struct map){ .nr_devices = nr_devices };
@@ -26,8 +30,16 @@ void map_init(struct map *map, const uint32_t *nr_slots, uint32_t nr_devices)
 	memset(map->buckets, 0xff, map->nr_buckets * sizeof(*map->buckets));
 }
 
+void map_track_states(struct map *map)
+{
+	map->states = xcalloc(map->nr_slots, sizeof(*map->states));
+	for (uint32_t slot = 0; slot < map->nr_slots; slot++)
+		map->states[slot] = IS_FREE | USUAL_STATES;
+}
+
 void map_destroy(struct map *map)
 {
+	free(map->states);
 	free(map->stores);
 	free(map->slots);
 	free(map->buckets);
@@ -129,7 +141,7 @@ void map_set_tenant(struct map *map, uint32_t slot, uint8_t tenant)
 	map->nr_owned[tenant]++;
 }
 
-void map_set(struct map *map, uint32_t slot, uint32_t extent, enum slot_state state)
+static void set_outline(struct map *map, uint32_t slot, uint32_t extent, enum slot_state state)
 {
 	struct slot *entry = &map->slots[slot];
 
@@ -155,7 +167,27 @@ void map_set(struct map *map, uint32_t slot, uint32_t extent, enum slot_state st
 	}
 }
 
-void map_clear(struct map *map, uint32_t slot)
+static void set_states(struct map *map, uint32_t slot, state_set states)
 {
-	map_set(map, slot, NO_EXTENT, SLOT_FREE);
+	struct map_store *store = &map->stores[map->slots[slot].device];
+
+	store->nr_going += !!(states & ANY_GOING) - !!(map->states[slot] & ANY_GOING);
+	store->nr_at_risk += !!(states & ANY_AT_RISK) - !!(map->states[slot] & ANY_AT_RISK);
+	map->states[slot] = states;
+}
+
+bool map_assign(struct map *map, uint32_t slot, uint32_t extent, enum slot_event event)
+{
+	state_set before = map_states(map, slot), after = states_after(before, event);
+	enum slot_state outline = after & ANY_LIVE ? SLOT_LIVE : __builtin_ctz(after);
+
+	if (after == before && event != EV_LOAD)
+		return false;
+	if (outline < SLOT_SAVED)
+		extent = NO_EXTENT;
+	if (outline != map->slots[slot].state || event == EV_LOAD)
+		set_outline(map, slot, extent, outline);
+	if (map->states)
+		set_states(map, slot, after);
+	return true;
 }

@@ -4,17 +4,18 @@
 #define HOTBLK_REPLICA_MAP_H
 
 #include "hotblk_netlink.h"
-#include "util/base.h"
+#include "replica/state.h"
 
 #define NO_SLOT UINT32_MAX
 #define NO_EXTENT UINT32_MAX
 #define MAP_MAX_TENANTS 32
 #define NO_TENANT MAP_MAX_TENANTS
 
+/* A slot's life in outline, as the policies see it. SLOT_LIVE stands for all of ANY_LIVE. */
 enum slot_state {
 	SLOT_FREE,
-	SLOT_RETIRED, /* neither free nor a copy: it is fenced, or a stripe needs it */
-	SLOT_SAVED, /* the saved map names its extent, but the kernel does not know it */
+	SLOT_RETIRED,
+	SLOT_SAVED,
 	SLOT_COPYING,
 	SLOT_LIVE,
 };
@@ -31,6 +32,7 @@ struct map_store {
 	uint32_t first_slot;
 	uint32_t nr_slots;
 	uint32_t nr_free;
+	uint32_t nr_going, nr_at_risk; /* slots in ANY_GOING, and in ANY_AT_RISK */
 	uint32_t cursor; /* where the search for a free slot goes on */
 };
 
@@ -44,6 +46,7 @@ struct map {
 	uint32_t nr_owned[MAP_MAX_TENANTS + 1]; /* slots, by tenant */
 	struct map_store *stores;
 	struct slot *slots;
+	state_set *states; /* NULL if its slots only cache, so that the outline says it all */
 	uint32_t *buckets;
 	uint32_t nr_buckets;
 	uint64_t *used; /* a bit for each slot */
@@ -57,6 +60,8 @@ struct map {
 	for ((slot) = map_first(map, extent); (slot) != NO_SLOT; (slot) = map_next(map, slot))
 
 void map_init(struct map *map, const uint32_t *nr_slots, uint32_t nr_devices);
+/* For a map whose slots are their extents' home, and so need all of their states. */
+void map_track_states(struct map *map);
 void map_destroy(struct map *map);
 
 /* These see saved, copying and live slots alike. */
@@ -69,10 +74,24 @@ uint32_t map_count(const struct map *map, uint32_t extent);
 uint32_t map_next_used(const struct map *map, uint32_t slot, uint32_t end);
 /* Successive free slots are neighbours where they can be. NO_SLOT if the store is full. */
 uint32_t map_free_slot(struct map *map, uint32_t device);
-void map_set(struct map *map, uint32_t slot, uint32_t extent, enum slot_state state);
-void map_clear(struct map *map, uint32_t slot);
+/*
+ * Applies an event to a slot. Nothing else changes a slot's states. If the slot has an extent
+ * afterwards, it is @extent. Returns false if the event does not apply.
+ */
+bool map_assign(struct map *map, uint32_t slot, uint32_t extent, enum slot_event event);
 /* It lasts while the slot keeps its extent. */
 void map_set_tenant(struct map *map, uint32_t slot, uint8_t tenant);
+
+/* The same for a slot that keeps its extent, or loses it. */
+static inline bool map_apply(struct map *map, uint32_t slot, enum slot_event event)
+{
+	return map_assign(map, slot, map->slots[slot].extent, event);
+}
+
+static inline state_set map_states(const struct map *map, uint32_t slot)
+{
+	return map->states ? map->states[slot] : 1U << map->slots[slot].state | USUAL_STATES;
+}
 
 static inline bool slot_has_extent(const struct slot *slot)
 {

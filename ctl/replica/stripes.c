@@ -36,7 +36,7 @@ uint32_t stripes_member(const struct table *table, uint32_t extent)
 	if (!table->stripes.nr)
 		return NO_SLOT;
 	for_each_live(slot, table, extent) {
-		if (table->marks[slot] & MARK_MEMBER)
+		if (table_is(table, slot, ANY_MEMBER))
 			break;
 	}
 	return slot;
@@ -62,13 +62,11 @@ uint32_t stripes_join(struct table *table, uint32_t slot, uint32_t number, struc
 	}
 	before = stripe->slots[position];
 	if (before != NO_SLOT)
-		table->marks[before] &= ~(MARK_MEMBER | MARK_WOVEN);
+		table_apply(table, before, EV_LEAVE_STRIPE);
 	stripe->slots[position] = slot;
 	stripe->sums[position] = sum;
 	table->stripe_of[slot] = number;
-	table->marks[slot] |= MARK_MEMBER;
-	if (table->map.slots[slot].state != SLOT_LIVE)
-		map_set(&table->map, slot, NO_EXTENT, SLOT_RETIRED);
+	table_apply(table, slot, EV_JOIN_STRIPE);
 	return before;
 }
 
@@ -77,7 +75,7 @@ void stripes_leave(struct table *table, uint32_t slot)
 	struct stripe *stripe = stripe_at(table, slot);
 
 	stripe->slots[stripe_position(stripe, slot)] = NO_SLOT;
-	table->marks[slot] &= ~(MARK_MEMBER | MARK_WOVEN);
+	table_apply(table, slot, EV_LEAVE_STRIPE);
 	if (!stripe_stores(table, stripe))
 		index_remove(&table->stripes, index_find(&table->stripes, stripe->number));
 }
@@ -88,7 +86,7 @@ uint32_t stripe_sound(const struct table *table, const struct stripe *stripe, ui
 
 	for_each_member(position, stripe) {
 		if (table_on(table, stripe->slots[position], stores) &&
-		    !(table->marks[stripe->slots[position]] & MARK_DAMAGED))
+		    !table_is(table, stripe->slots[position], ANY_DAMAGED))
 			positions |= 1U << position;
 	}
 	return positions;
@@ -113,7 +111,7 @@ uint64_t stripe_stores(const struct table *table, const struct stripe *stripe)
 bool stripe_woven(const struct table *table, const struct stripe *stripe)
 {
 	for_each_member(position, stripe) {
-		if (!(table->marks[stripe->slots[position]] & MARK_WOVEN))
+		if (!table_is(table, stripe->slots[position], IS_MEMBER))
 			return false;
 	}
 	return true;

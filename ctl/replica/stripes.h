@@ -9,8 +9,6 @@
 #include "replica/code.h"
 #include "replica/table.h"
 
-#define MARKS_OF_MEMBER (MARK_MEMBER | MARK_WOVEN | MARK_DAMAGED | MARK_CORRUPT | MARK_FENCED)
-
 /* NOLINTBEGIN(bugprone-macro-parentheses): it declares its variable */
 #define for_each_member(position, stripe)                                                       \
 	for (uint32_t position = 0; position < (stripe)->code.k + (stripe)->code.m; position++) \

@@ -5,11 +5,6 @@
 #define MAX_RESERVE 16
 #define SLOTS_PER_RESERVE 128
 
-_Static_assert(MARK_UNSYNCED == HOTBLK_MARK_UNSYNCED && MARK_FROZEN == HOTBLK_MARK_FROZEN &&
-		       MARK_FRESH == HOTBLK_MARK_FRESH && MARK_DOUBTFUL == HOTBLK_MARK_DOUBTFUL &&
-		       MARK_UNFLUSHED == HOTBLK_MARK_UNFLUSHED && MARK_CODED == HOTBLK_MARK_CODED,
-	       "the kernel's marks are taken as they are");
-
 void table_init(struct table *table, const struct geometry *geometry)
 {
 	uint32_t nr_slots[HOTBLK_MAX_DEVICES] = {};
@@ -18,7 +13,7 @@ void table_init(struct table *table, const struct geometry *geometry)
 		nr_slots[device] = geometry->stores[device].nr_slots;
 	table->geometry = geometry;
 	map_init(&table->map, nr_slots, geometry->nr_devices);
-	table->marks = xcalloc(table->map.nr_slots, sizeof(*table->marks));
+	map_track_states(&table->map);
 	table->stripe_of = xcalloc(table->map.nr_slots, sizeof(*table->stripe_of));
 	table->stripes = (struct index){ .entry_bytes = sizeof(struct stripe) };
 	table->next_stripe = 0;
@@ -27,32 +22,52 @@ void table_init(struct table *table, const struct geometry *geometry)
 void table_destroy(struct table *table)
 {
 	map_destroy(&table->map);
-	free(table->marks);
+
 	free(table->stripe_of);
 	index_clear(&table->stripes);
 }
+
+static const struct {
+	uint32_t mark;
+	enum slot_event event;
+} kernel_marks[] = {
+	{ HOTBLK_MARK_PROVISIONING, EV_PROVISION }, { HOTBLK_MARK_FROZEN, EV_FREEZE },
+	{ HOTBLK_MARK_UNSYNCED, EV_UNSYNC },	    { HOTBLK_MARK_CODED, EV_CODE },
+	{ HOTBLK_MARK_CORRUPT, EV_BAD_SUM },
+};
 
 /* A reload during a dump may give slots that are not this table's. It is noticed right after. */
 void table_add(struct table *table, const struct hotblk_marked *marked)
 {
 	const struct hotblk_copy *copy = &marked->copy;
 	struct map *map = &table->map;
+	uint32_t slot;
 
 	if (copy->device >= map->nr_devices || copy->slot >= map->stores[copy->device].nr_slots)
 		return;
-	map_set(map, map_slot(map, copy->device, copy->slot), copy->extent, SLOT_LIVE);
-	table->marks[map_slot(map, copy->device, copy->slot)] =
-		(marked->marks & ~(MARKS_AT_RISK | HOTBLK_MARK_CORRUPT)) |
-		(marked->marks & HOTBLK_MARK_CORRUPT ? MARK_DAMAGED | MARK_CORRUPT : 0);
+	slot = map_slot(map, copy->device, copy->slot);
+	map_assign(map, slot, copy->extent, EV_LOAD);
+	for (uint32_t i = 0; i < ARRAY_SIZE(kernel_marks); i++) {
+		if (marked->marks & kernel_marks[i].mark)
+			map_apply(map, slot, kernel_marks[i].event);
+	}
 }
 
-uint64_t table_holders(const struct table *table, uint32_t extent, uint32_t with, uint32_t without)
+void table_apply_to_copies(struct table *table, uint32_t extent, enum slot_event event)
+{
+	uint32_t slot;
+
+	for_each_live(slot, table, extent)
+		table_apply(table, slot, event);
+}
+
+uint64_t table_holders(const struct table *table, uint32_t extent, state_set any, state_set none)
 {
 	uint64_t stores = 0;
 	uint32_t slot;
 
 	for_each_live(slot, table, extent) {
-		if ((table->marks[slot] & (with | without)) == with)
+		if (table_is(table, slot, any) && !table_is(table, slot, none))
 			stores |= DEVICE_BIT(table_device(table, slot));
 	}
 	return stores;
@@ -60,12 +75,13 @@ uint64_t table_holders(const struct table *table, uint32_t extent, uint32_t with
 
 uint32_t table_protection(const struct table *table, uint32_t extent, uint64_t stores)
 {
-	uint32_t plain = geometry_count_domains(table->geometry,
-						table_holders(table, extent, 0, MARK_DAMAGED) &
-							stores);
+	uint32_t plain =
+		geometry_count_domains(table->geometry,
+				       table_holders(table, extent, ANY_LIVE, ANY_DAMAGED) &
+					       stores);
 	uint32_t member = stripes_member(table, extent);
 
-	if (table->stripes_unknown && table_holders(table, extent, MARK_CODED, 0))
+	if (table->stripes_unknown && table_holders(table, extent, ANY_CODED, 0))
 		return MAX(plain + 1,
 			   table->geometry->copies + 1 -
 				   MIN(table->geometry->copies,
@@ -85,9 +101,8 @@ uint32_t table_reference(const struct table *table, uint32_t extent, uint64_t st
 	uint32_t slot;
 
 	for_each_live(slot, table, extent) {
-		if (table_on(table, slot, stores) && !(table->marks[slot] & MARK_LEAVING))
-			best = MIN(best,
-				   (uint64_t)(table->marks[slot] & MARK_UNSYNCED) << 32 | slot);
+		if (table_on(table, slot, stores) && !table_is(table, slot, ANY_LEAVING))
+			best = MIN(best, (uint64_t)table_is(table, slot, IS_UNSYNCED) << 32 | slot);
 	}
 	return (uint32_t)best;
 }
@@ -159,27 +174,27 @@ void table_census(const struct table *table, uint64_t stores, uint64_t fast,
 	     slot++) {
 		uint32_t extent = table_extent(table, slot), protection;
 
-		census->nr_coded_slots += (table->marks[slot] & (MARK_MEMBER | MARK_CODED)) ==
-					  MARK_MEMBER;
+		census->nr_coded_slots += table_is(table, slot, ANY_MEMBER) &&
+					  table_is(table, slot, IS_RETIRED);
 		if (!table_is_first(table, slot))
 			continue;
 		protection = table_protection(table, extent, stores);
 		/* One that is being given its first slots, or discarded, has them come and go one by one. */
-		if (table->marks[slot] & (MARK_FRESH | MARK_FROZEN) &&
-		    !(table_holders(table, extent, 0, 0) & ~stores))
+		if (table_is(table, slot, ANY_PROVISIONING | ANY_FROZEN) &&
+		    !(table_holders(table, extent, ANY_LIVE, 0) & ~stores))
 			protection = MAX(protection,
 					 MIN(table->geometry->copies,
 					     geometry_count_domains(table->geometry, stores)));
 		census->nr_used++;
 		census->by_protection[MIN(protection, table->geometry->copies)]++;
 		census->least_protection = MIN(census->least_protection, protection);
-		if (table_holders(table, extent, MARK_CODED, 0)) {
+		if (table_holders(table, extent, ANY_CODED, 0)) {
 			census->nr_coded++;
 			census->nr_coded_slots += map_count(map, extent);
 			continue;
 		}
-		census->nr_unsynced += !!(table_holders(table, extent, MARK_UNSYNCED, 0) & stores);
-		census->nr_hot += table_holders(table, extent, 0, 0) & fast ||
+		census->nr_unsynced += !!(table_holders(table, extent, IS_UNSYNCED, 0) & stores);
+		census->nr_hot += table_holders(table, extent, ANY_LIVE, 0) & fast ||
 				  protection > table->geometry->copies;
 	}
 }

@@ -38,7 +38,7 @@ static void gather_replicas(struct verify_walk *walk, struct verify_group *group
 		return;
 	for_each_live(slot, table, extent) {
 		if (table_on(table, slot, snapshot->online) && group->nr < HOTBLK_MAX_COPIES &&
-		    !(table->marks[slot] & (MARK_UNSYNCED | MARK_FRESH | MARK_FROZEN | MARK_CODED)))
+		    !table_is(table, slot, IS_UNSYNCED | ANY_PROVISIONING | ANY_FROZEN | ANY_CODED))
 			add_copy(group, table, slot, extent);
 	}
 }
@@ -88,7 +88,7 @@ static void gather_member(struct verify_walk *walk, struct verify_group *group)
 	uint32_t slot = group->position, extent;
 	const struct stripe *stripe;
 
-	if (!(table->marks[slot] & MARK_MEMBER) || !table_on(table, slot, snapshot->online))
+	if (!table_is(table, slot, ANY_MEMBER) || !table_on(table, slot, snapshot->online))
 		return;
 	stripe = stripe_at(table, slot);
 	extent = stripe_extent(table, stripe, stripe_position(stripe, slot));
@@ -144,7 +144,7 @@ uint32_t suspect_slot(const struct suspect *suspect, const struct table *table)
 	if (!device || suspect->slot >= table->map.stores[device].nr_slots)
 		return NO_SLOT;
 	slot = map_slot(&table->map, device, suspect->slot);
-	if (!(table->marks[slot] & MARK_MEMBER) || table->stripe_of[slot] != suspect->stripe)
+	if (!table_is(table, slot, ANY_MEMBER) || table->stripe_of[slot] != suspect->stripe)
 		return NO_SLOT;
 	return stripes_sum(table, slot) == suspect->sum ? slot : NO_SLOT;
 }

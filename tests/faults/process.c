@@ -201,12 +201,8 @@ void process_fence(uint32_t device)
 static void obey_fences(struct table *table)
 {
 	for (uint32_t slot = 0; slot < table->map.nr_slots; slot++) {
-		if (!fenced[table_device(table, slot)][map_store_slot(&table->map, slot)])
-			continue;
-		if (table->map.slots[slot].state == SLOT_FREE)
-			map_set(&table->map, slot, NO_EXTENT, SLOT_RETIRED);
-		else
-			table->marks[slot] |= MARK_FENCED;
+		if (fenced[table_device(table, slot)][map_store_slot(&table->map, slot)])
+			table_apply(table, slot, EV_FENCE);
 	}
 }
 

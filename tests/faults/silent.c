@@ -47,7 +47,7 @@ static enum silent_target target_in(const struct table *table, uint32_t slot)
 {
 	bool copy = table->map.slots[slot].state == SLOT_LIVE;
 
-	if (table->marks[slot] & MARK_MEMBER)
+	if (table_is(table, slot, ANY_MEMBER))
 		return copy ? CODED_COPY : PARITY;
 	return copy ? PLAIN_COPY : WHOLE_STORE;
 }

@@ -57,6 +57,8 @@ static void compare(struct map *map, const struct model *model, uint32_t extent)
 
 static void change_at_random(struct map *map, struct model *model, uint64_t *random)
 {
+	static const enum slot_event events[] = { EV_CLEAR, EV_FENCE, EV_RECALL, EV_RESERVE,
+						  EV_LOAD };
 	uint32_t slot = random_below(random, model->nr_slots);
 	uint32_t extent = model->extents[random_below(random, MODEL_EXTENTS)];
 	enum slot_state state = random_between(random, SLOT_FREE, SLOT_LIVE);
@@ -67,7 +69,9 @@ static void change_at_random(struct map *map, struct model *model, uint64_t *ran
 		state = SLOT_RETIRED;
 	entry->state = state;
 	entry->extent = slot_has_extent(entry) ? extent : NO_EXTENT;
-	map_set(map, slot, entry->extent, state);
+	if (state != SLOT_LIVE)
+		map_apply(map, slot, EV_CLEAR);
+	map_assign(map, slot, entry->extent, events[state]);
 	compare(map, model, extent);
 	compare(map, model, former);
 }
@@ -116,11 +120,11 @@ static void free_slots_come_in_a_row_until_the_store_is_full(void **state)
 
 		assert_int_equal(slot, map_slot(&map, 2, i));
 		assert_int_equal(map_store_slot(&map, slot), i);
-		map_set(&map, slot, i, SLOT_LIVE);
+		map_assign(&map, slot, i, EV_LOAD);
 	}
 	assert_int_equal(map_free_slot(&map, 2), NO_SLOT);
 
-	map_clear(&map, map_slot(&map, 2, 0));
+	map_apply(&map, map_slot(&map, 2, 0), EV_CLEAR);
 	assert_int_equal(map_free_slot(&map, 2), map_slot(&map, 2, 0));
 	map_destroy(&map);
 }
@@ -130,8 +134,9 @@ static void a_retired_slot_is_not_offered_again(void **state)
 	struct map map;
 
 	map_init(&map, (uint32_t[]){ 0, 1 }, 2);
-	map_set(&map, 0, 7, SLOT_COPYING);
-	map_set(&map, 0, NO_EXTENT, SLOT_RETIRED);
+	map_assign(&map, 0, 7, EV_RESERVE);
+	map_apply(&map, 0, EV_DROP);
+	map_apply(&map, 0, EV_FENCE);
 	assert_int_equal(map_free_slot(&map, 1), NO_SLOT);
 	assert_int_equal(map_first(&map, 7), NO_SLOT);
 	map_destroy(&map);
@@ -147,7 +152,7 @@ static void the_last_extent_can_be_on_each_of_the_most_stores(void **state)
 		nr_slots[device] = device;
 	map_init(&map, nr_slots, HOTBLK_MAX_DEVICES);
 	for (uint32_t device = 1; device < HOTBLK_MAX_DEVICES; device++)
-		map_set(&map, map_free_slot(&map, device), extent, SLOT_LIVE);
+		map_assign(&map, map_free_slot(&map, device), extent, EV_LOAD);
 	for_each_copy(slot, &map, extent)
 		devices ^= UINT64_C(1) << map.slots[slot].device;
 	assert_int_equal(devices, UINT64_MAX - 1);
@@ -167,12 +172,12 @@ static void the_listener_hears_of_a_change_before_it_is_made(void **state)
 	struct map map;
 
 	map_init(&map, (uint32_t[]){ 0, 4 }, 2);
-	map_set(&map, 2, 7, SLOT_LIVE);
+	map_assign(&map, 2, 7, EV_LOAD);
 	map.changing = expect_change;
 	map.listener = &map;
 	expect_value(expect_change, old_extent, 7);
 	expect_value(expect_change, state, SLOT_COPYING);
-	map_set(&map, 2, 8, SLOT_COPYING);
+	map_assign(&map, 2, 8, EV_RESERVE);
 	map_destroy(&map);
 }
 

@@ -108,7 +108,7 @@ static void invalidate_a_copy(void)
 
 	if (rig.kernel[slot].state == SLOT_LIVE) {
 		rig.kernel[slot].state = SLOT_FREE;
-		map_clear(&rig.map, slot);
+		map_apply(&rig.map, slot, EV_CLEAR);
 	}
 }
 

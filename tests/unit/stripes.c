@@ -37,7 +37,7 @@ static void make_stripe(struct table *table, struct geometry *geometry, struct c
 	coder_run(&coder, parts, parts + code.k, BYTES);
 	for (uint32_t i = 0; i < code.k + code.m; i++) {
 		if (i < code.k)
-			map_set(&table->map, i, i, SLOT_LIVE);
+			map_assign(&table->map, i, i, EV_LOAD);
 		stripes_join(table, i, 7, code, i, code_sum(0, contents[i], BYTES));
 	}
 }
@@ -85,7 +85,7 @@ static void protection_counts_what_is_there_and_sound(void **state)
 	make_stripe(&table, &geometry, (struct code){ 6, 4 }, &random);
 	assert_int_equal(table_protection(&table, 0, UINT64_MAX), 5);
 	stripes_leave(&table, 9);
-	table.marks[8] |= MARK_DAMAGED;
+	table_apply(&table, 8, EV_READ_ERROR);
 	assert_int_equal(table_protection(&table, 0, UINT64_MAX), 3);
 	assert_int_equal(table_protection(&table, 0, ~UINT64_C(6)), 1);
 	assert_int_equal(table_protection(&table, 0, ~UINT64_C(14)), 0);

@@ -14,7 +14,7 @@ static void forget_former_extent(struct map *map, uint32_t slot)
 	if (map->slots[slot].state != SLOT_LIVE)
 		return;
 	while ((slot = map_first(map, extent)) != NO_SLOT)
-		map_clear(map, slot);
+		map_apply(map, slot, EV_CLEAR);
 }
 
 static void take_copy(void *context, const struct hotblk_marked *marked)
@@ -146,7 +146,7 @@ int snapshot_check_member(struct pool_snapshot *snapshot, uint32_t slot, void *d
 	struct table *table = &snapshot->table;
 	int err = read_checked(snapshot, slot, stripes_sum(table, slot), data);
 
-	table->marks[slot] = (table->marks[slot] & ~MARK_DAMAGED) | (err ? MARK_DAMAGED : 0);
+	table_apply(table, slot, err ? EV_BAD_SUM : EV_GOOD_SUM);
 	return err;
 }
 
@@ -174,7 +174,7 @@ static bool read_from_any(const struct pool_snapshot *snapshot, uint32_t extent,
 	uint32_t slot;
 
 	while ((slot = table_reference(table, extent, left)) != NO_SLOT &&
-	       !(only_synced && table->marks[slot] & MARK_UNSYNCED)) {
+	       !(only_synced && table_is(table, slot, IS_UNSYNCED))) {
 		if (read_part(snapshot, slot, data + offset, offset, bytes))
 			return true;
 		left &= ~DEVICE_BIT(table_device(table, slot));
