@@ -7,10 +7,8 @@ const struct policy_ops *const policies[] = {
 	&adaptive_policy, &ecs_policy, &wdrm_policy, &crs_policy, &lrm_policy, &rpcc_policy, NULL
 };
 
-const struct policy_ops *policy_find(const char *name)
+const struct policy_ops *policy_find_in(const struct policy_ops *const *ops, const char *name)
 {
-	const struct policy_ops *const *ops = policies;
-
 	while (*ops && strcasecmp((*ops)->name, name) != 0)
 		ops++;
 	return *ops;

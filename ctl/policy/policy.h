@@ -80,7 +80,8 @@ extern const struct policy_ops adaptive_policy, ecs_policy, wdrm_policy, crs_pol
 	rpcc_policy;
 extern const struct policy_ops *const policies[]; /* ends in NULL */
 
-const struct policy_ops *policy_find(const char *name);
+const struct policy_ops *policy_find_in(const struct policy_ops *const *ops, const char *name);
+#define policy_find(name) policy_find_in(policies, name)
 const char *policy_names(void);
 
 void explain_fact(struct explanation *explanation, const char *name, double value);

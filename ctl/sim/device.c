@@ -1,43 +1,54 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "sim/device.h"
 
-void sim_device_init(struct sim_device *device, const struct device_model *model)
+/* A single tag is free when the bus is, which saves an allocation for each node of a cluster. */
+void sim_device_init(struct sim_device *device, const struct device_load *model)
 {
-	*device = (struct sim_device){ .model = *model,
-				       .ns_per_byte = (double)SECOND_NS /
-						      (double)model->bytes_per_second };
+	*device = (struct sim_device){ .model = model,
+				       .tag_free_ns = &device->bus_free_ns,
+				       .nr_tags = MAX(model->queue_depth, 1) };
+	if (device->nr_tags > 1)
+		device->tag_free_ns = xcalloc(device->nr_tags, sizeof(*device->tag_free_ns));
 }
 
-/* A request waits for a place, then for the latency, and then moves its data through one shared pipe. */
+void sim_device_destroy(struct sim_device *device)
+{
+	if (device->nr_tags > 1)
+		free(device->tag_free_ns);
+}
+
+/* A request waits for a tag, then for the latency, and then moves its data over one shared bus. */
 uint64_t sim_device_submit(struct sim_device *device, uint64_t now_ns, uint64_t bytes, bool write)
 {
+	const struct device_load *model = device->model;
+
 	*(write ? &device->write_bytes : &device->read_bytes) += bytes;
 	while (bytes) {
-		uint64_t piece = MIN(bytes, device->model.request_bytes);
-		uint64_t start_ns = MAX(now_ns, device->free_ns[device->next]);
+		uint64_t piece = MIN(bytes, model->request_bytes ?: bytes);
+		uint64_t start_ns = MAX(now_ns, device->tag_free_ns[device->next_tag]);
 
-		device->pipe_free_ns = MAX(start_ns + device->model.latency_ns,
-					   device->pipe_free_ns) +
-				       (uint64_t)((double)piece * device->ns_per_byte);
-		device->free_ns[device->next] = device->pipe_free_ns;
-		device->next = device->next + 1 < device->model.depth ? device->next + 1 : 0;
-		device->queue_ns += device->pipe_free_ns - start_ns;
+		device->bus_free_ns = MAX(start_ns + model->idle_latency_ns, device->bus_free_ns) +
+				      transfer_ns(piece, model->bytes_per_second);
+		device->tag_free_ns[device->next_tag] = device->bus_free_ns;
+		device->next_tag = device->next_tag + 1 < device->nr_tags ? device->next_tag + 1 :
+									    0;
+		device->queue_ns += device->bus_free_ns - start_ns;
 		if (!write) {
 			device->reads++;
-			device->read_ns += device->pipe_free_ns - start_ns;
+			device->read_ns += device->bus_free_ns - start_ns;
 		}
 		bytes -= piece;
 	}
-	return device->pipe_free_ns;
+	return device->bus_free_ns;
 }
 
 uint32_t sim_device_in_flight(const struct sim_device *device, uint64_t now_ns)
 {
-	uint32_t nr = 0, at = device->next;
+	uint32_t nr = 0, tag = device->next_tag;
 
-	for (; nr < device->model.depth; nr++) {
-		at = (at ?: device->model.depth) - 1;
-		if (device->free_ns[at] <= now_ns)
+	for (; nr < device->nr_tags; nr++) {
+		tag = (tag ?: device->nr_tags) - 1;
+		if (device->tag_free_ns[tag] <= now_ns)
 			break;
 	}
 	return nr;

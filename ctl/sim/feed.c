@@ -14,27 +14,29 @@ void sim_feed_destroy(struct sim_feed *feed)
 	free(feed->active);
 }
 
-struct sim_extent *sim_feed_credit(struct sim_feed *feed, uint32_t extent, bool write,
-				   uint32_t accessor)
+void sim_feed_count(struct sim_feed *feed, uint32_t extent, const struct request *request,
+		    uint64_t end_ns)
 {
-	uint32_t number = index_add(&feed->extents, extent);
+	uint32_t number = index_add(&feed->extents, extent), accessor = request->accessor % 64;
 	struct sim_extent *entry = index_at(&feed->extents, number);
+	bool write = request->op == OP_WRITE;
 
+	if (write)
+		entry->written_ns = MAX(entry->written_ns, end_ns);
 	entry->reads += !write;
 	entry->writes += write;
-	entry->accessors |= UINT64_C(1) << accessor % 64;
+	entry->accessors |= UINT64_C(1) << accessor;
 	if (entry->reported)
-		return entry;
+		return;
 	if (MAX(feed->nr_events, feed->extents.nr) >= feed->room) {
 		feed->room = 2 * feed->room + 1024;
 		feed->events = must(realloc(feed->events, feed->room * sizeof(*feed->events)));
 		feed->active = must(realloc(feed->active, feed->room * sizeof(*feed->active)));
 	}
 	entry->reported = true;
-	entry->reader = write ? entry->reader : accessor % 64;
+	entry->reader = write ? entry->reader : accessor;
 	feed->events[feed->nr_events++] = number;
 	feed->woken |= !write && !entry->quiet;
-	return entry;
 }
 
 struct sim_extent *sim_feed_find(struct sim_feed *feed, uint32_t extent)
@@ -47,12 +49,11 @@ struct sim_extent *sim_feed_find(struct sim_feed *feed, uint32_t extent)
 static bool visit(struct sim_feed *feed, uint32_t number)
 {
 	struct sim_extent *entry = index_at(&feed->extents, number);
-	struct access access = { feed->extents.keys[number],
-				 entry->reads,
-				 entry->writes,
-				 entry->accessors,
-				 0,
-				 entry->reader };
+	struct access access = { .extent = feed->extents.keys[number],
+				 .reads = entry->reads,
+				 .writes = entry->writes,
+				 .accessors = entry->accessors,
+				 .client = entry->reader };
 
 	entry->reads = entry->writes = 0;
 	if (access.reads || access.writes) {

@@ -1,10 +1,10 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* When the planner hears of an access: the BPF program and heat/feed.c, as a model. */
+/* A model of the BPF program and heat/feed.c, which decide when the planner hears of an access. */
 #ifndef HOTBLK_SIM_FEED_H
 #define HOTBLK_SIM_FEED_H
 
 #include "plan/planner.h"
-#include "util/index.h"
+#include "trace/request.h"
 
 struct sim_extent {
 	uint64_t accessors;
@@ -25,12 +25,13 @@ struct sim_feed {
 void sim_feed_init(struct sim_feed *feed, struct planner *planner);
 void sim_feed_destroy(struct sim_feed *feed);
 
-struct sim_extent *sim_feed_credit(struct sim_feed *feed, uint32_t extent, bool write,
-				   uint32_t accessor);
-/* NULL if it has never been accessed. */
+/* Counts the request's part in the extent, as the BPF program would. That part ends at @end_ns. */
+void sim_feed_count(struct sim_feed *feed, uint32_t extent, const struct request *request,
+		    uint64_t end_ns);
+/* Returns NULL if the extent has never been accessed. */
 struct sim_extent *sim_feed_find(struct sim_feed *feed, uint32_t extent);
 
-/* As their namesakes in heat/feed.h. */
+/* These do what their namesakes in heat/feed.h do. */
 void sim_feed_read(struct sim_feed *feed);
 void sim_feed_tick(struct sim_feed *feed);
 void sim_feed_watch(struct sim_feed *feed, uint32_t extent);

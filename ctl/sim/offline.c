@@ -7,15 +7,13 @@
 #include <fcntl.h>
 #include <sys/mman.h>
 
-#include "plan/planner.h"
-#include "sim/cache.h"
+#include "sim/playback.h"
 #include "util/file.h"
-#include "util/heap.h"
 #include "util/log.h"
 
 #define NEVER 0
 
-/* Each extent of each read has a turn, from 1 on. */
+/* The reads of extents are numbered in order from 1, and that number is the turn of each. */
 struct extent {
 	uint64_t next_turn;
 	uint64_t last_turn; /* while the future is being read */
@@ -24,10 +22,10 @@ struct extent {
 };
 
 struct offline {
+	struct playback *playback;
 	uint32_t shift, reach;
 	struct index extents;
 	uint64_t *next_turn; /* for each turn; it is in a temporary file */
-	size_t map_bytes;
 	uint64_t turn;
 	struct heap furthest; /* it has outdated entries too */
 	uint64_t nr_copies, nr_slots;
@@ -61,45 +59,7 @@ static void read_future(struct offline *self, const struct spool *spool)
 	}
 }
 
-static int offline_create(struct sim *sim)
-{
-	const struct counts *total = &sim->spool->census.total;
-	uint64_t extent_bytes = sim->options->extent_bytes;
-	size_t bytes = (2 * total->reads + total->read_bytes / extent_bytes + 1) * sizeof(uint64_t);
-	AUTO_CLOSE int fd = file_temporary();
-	struct offline *self;
-	void *turns;
-
-	if (fd < 0)
-		return fd;
-	errno = posix_fallocate(fd, 0, (off_t)bytes);
-	turns = errno ? MAP_FAILED : mmap(NULL, bytes, PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0);
-	if (turns == MAP_FAILED)
-		return fail_errno("cannot keep the future in a temporary file: %m; set TMPDIR");
-	self = sim->cache = xcalloc(1, sizeof(*self));
-	*self = (struct offline){
-		.shift = __builtin_ctzll(extent_bytes),
-		.reach = JOB_MAX_BYTES / extent_bytes,
-		.extents.entry_bytes = sizeof(struct extent),
-		.next_turn = turns,
-		.map_bytes = bytes,
-		.nr_slots = sim->options->store_bytes / extent_bytes,
-	};
-	read_future(self, sim->spool);
-	return 0;
-}
-
-static void offline_destroy(struct sim *sim)
-{
-	struct offline *self = sim->cache;
-
-	munmap(self->next_turn, self->map_bytes);
-	index_clear(&self->extents);
-	heap_clear(&self->furthest);
-	free(self);
-}
-
-/* The lower, the later that it is read. */
+/* The later an extent is read again, the lower this is. */
 static uint64_t urgency(const struct extent *extent)
 {
 	return extent->next_turn == NEVER ? 0 : UINT64_MAX - extent->next_turn;
@@ -124,9 +84,8 @@ static void enqueue(struct offline *self, uint32_t number)
 	heap_push(heap, urgency(&extents[number]), number);
 }
 
-static void offer(struct sim *sim, uint32_t number)
+static void offer(struct offline *self, uint32_t number)
 {
-	struct offline *self = sim->cache;
 	struct extent *extents = self->extents.entries;
 
 	if (extents[number].copied || extents[number].next_turn == NEVER)
@@ -145,55 +104,76 @@ static void offer(struct sim *sim, uint32_t number)
 	extents[number].copied = true;
 	self->nr_copies++;
 	enqueue(self, number);
-	sim->result->copied_bytes += sim->options->extent_bytes;
-	sim->result->store_write_bytes += sim->options->extent_bytes;
+	self->playback->result->copied_bytes += UINT64_C(1) << self->shift;
 }
 
-static void note_read(struct sim *sim, uint32_t number)
+static void note_read(struct offline *self, uint32_t number)
 {
-	struct offline *self = sim->cache;
 	struct extent *extents = self->extents.entries;
 	const uint64_t *keys = self->extents.keys;
 
 	extents[number].next_turn = self->next_turn[++self->turn];
 	if (extents[number].copied)
 		enqueue(self, number);
-	offer(sim, number);
+	offer(self, number);
 	for (uint32_t at = extents[number].after; at && keys[at - 1] - keys[number] <= self->reach;
 	     at = extents[at - 1].after)
-		offer(sim, at - 1);
+		offer(self, at - 1);
 	for (uint32_t at = extents[number].before; at && keys[number] - keys[at - 1] <= self->reach;
 	     at = extents[at - 1].before)
-		offer(sim, at - 1);
+		offer(self, at - 1);
 }
 
-static uint64_t offline_serve(struct sim *sim, const struct request *request)
+static void serve(struct engine *engine)
 {
-	struct offline *self = sim->cache;
+	struct offline *self = engine->context;
+	struct playback *playback = self->playback;
+	const struct request *request = playback->request;
 	uint64_t first = request->offset >> self->shift, last = request_last(request, self->shift);
-	struct parts parts = {};
 
 	if (request->op == OP_WRITE)
-		parts_end_at(&parts, sim_write(sim, HOTBLK_ORIGIN, request->bytes));
+		playback_submit(playback, HOTBLK_ORIGIN, request->bytes);
 	for (uint64_t key = first; key <= last; key++) {
-		uint32_t number = index_find(&self->extents, key),
-			 store = 1 + key % sim->options->nr_stores;
-		bool copied = number != INDEX_NONE &&
-			      ((struct extent *)index_at(&self->extents, number))->copied;
 		uint64_t bytes = request_bytes_in(request, key, self->shift);
+		const struct extent *extents = self->extents.entries;
+		uint32_t number = index_find(&self->extents, key);
 
-		if (request->op == OP_WRITE) {
-			parts_end_at(&parts, copied ? sim_write(sim, store, bytes) : 0);
-			continue;
-		}
-		if (copied)
-			parts_hit(&parts, sim, store, bytes);
-		else
-			parts.missed_bytes += bytes;
-		note_read(sim, number);
+		if (number != INDEX_NONE && extents[number].copied)
+			playback_submit(playback, 1 + key % playback->options->nr_stores, bytes);
+		else if (request->op == OP_READ)
+			playback_submit(playback, HOTBLK_ORIGIN, bytes);
+		if (request->op == OP_READ)
+			note_read(self, number);
 	}
-	return parts_flush(&parts, sim);
+	playback_complete(playback);
 }
 
-const struct cache_ops offline_cache = { "offline", offline_create, offline_destroy,
-					 offline_serve };
+int offline_play(struct playback *playback)
+{
+	static const struct engine_ops ops = { .next_request = playback_next, .serve = serve };
+	const struct counts *total = &playback->cursor.spool->census.total;
+	uint64_t extent_bytes = playback->options->extent_bytes;
+	size_t bytes = (2 * total->reads + total->read_bytes / extent_bytes + 1) * sizeof(uint64_t);
+	struct offline self = { .playback = playback,
+				.shift = __builtin_ctzll(extent_bytes),
+				.reach = JOB_MAX_BYTES / extent_bytes,
+				.extents.entry_bytes = sizeof(struct extent),
+				.nr_slots = playback->options->store_bytes / extent_bytes };
+	AUTO_CLOSE int fd = file_temporary();
+
+	if (fd < 0)
+		return fd;
+	errno = posix_fallocate(fd, 0, (off_t)bytes);
+	if (!errno)
+		self.next_turn = mmap(NULL, bytes, PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0);
+	if (!self.next_turn || self.next_turn == MAP_FAILED)
+		return fail_errno("cannot keep the future in a temporary file: %m; set TMPDIR");
+	read_future(&self, playback->cursor.spool);
+	engine_run(&playback->engine, &ops, &self, NULL, 0);
+	/* Its copies load no device, but they do wear the store. */
+	playback->result->store_write_bytes += playback->result->copied_bytes;
+	munmap(self.next_turn, bytes);
+	index_clear(&self.extents);
+	heap_clear(&self.furthest);
+	return 0;
+}

@@ -45,8 +45,7 @@ static void thin_out(struct census *census)
 static void credit_extents(struct census *census, const struct request *request)
 {
 	uint32_t shift = __builtin_ctzll(census->extent_bytes / 64);
-	uint64_t part = request->offset >> shift,
-		 last = (request->offset + request->bytes - 1) >> shift;
+	uint64_t part = request->offset >> shift, last = request_last(request, shift);
 
 	for (; part <= last; part = (part | 63) + 1) {
 		uint64_t key = (uint64_t)request->device << DEVICE_SHIFT | part / 64;

@@ -56,4 +56,17 @@ static inline bool request_moves_data(const struct request *request)
 	return request->op == OP_READ || request->op == OP_WRITE;
 }
 
+/* For blocks of 2^@shift bytes: the request's last block, and its bytes in the block @number. */
+static inline uint64_t request_last(const struct request *request, uint32_t shift)
+{
+	return (request->offset + request->bytes - 1) >> shift;
+}
+
+static inline uint64_t request_bytes_in(const struct request *request, uint64_t number,
+					uint32_t shift)
+{
+	return MIN(request->offset + request->bytes, (number + 1) << shift) -
+	       MAX(request->offset, number << shift);
+}
+
 #endif

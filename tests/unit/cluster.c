@@ -1,5 +1,4 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "cluster/cluster.h"
 #include "encode.h"
 #include "sim/sim.h"
 
@@ -16,11 +15,11 @@ static const char *const names[] = { "adaptive", "ecs",	 "wdrm", "crs",	       "
 static char message[4096];
 static double values[NR_METRICS];
 
-static int parse(struct plan *plan, const void *data, size_t bytes)
+static int parse(struct cluster_file *file, const void *data, size_t bytes)
 {
 	AUTO_FREE void *copy = exact_copy(data, bytes);
 	struct capture capture = capture_begin(&stderr, message, sizeof(message));
-	int err = plan_parse(plan, "lab.conf", copy, bytes);
+	int err = cluster_file_parse(file, "lab.conf", copy, bytes);
 
 	capture_end(capture);
 	assert_int_equal(!err, !message[0]);
@@ -30,23 +29,22 @@ static int parse(struct plan *plan, const void *data, size_t bytes)
 static void simulate(const char *text, const char *policy, enum pattern pattern, uint64_t seed,
 		     uint64_t store_bytes)
 {
-	CLEANUP(plan_free) struct plan plan = {};
+	CLEANUP(cluster_file_free) struct cluster_file file = {};
 
-	if (parse(&plan, text, strlen(text)))
+	if (parse(&file, text, strlen(text)))
 		fail_msg("%s", message);
-	plan.workload.pattern = pattern;
-	assert_int_equal(cluster_simulate(&(struct cluster_run){ &plan, NULL,
-								 sim_policy_ops(policy), seed,
-								 store_bytes },
-					  values),
+	file.workload.pattern = pattern;
+	assert_int_equal(sim_run_cluster(&(struct cluster_run){ &file, NULL, sim_policy_ops(policy),
+								seed, store_bytes },
+					 values),
 			 0);
 }
 
 static void refuses(const char *text, const char *reason)
 {
-	CLEANUP(plan_free) struct plan plan = {};
+	CLEANUP(cluster_file_free) struct cluster_file file = {};
 
-	assert_int_not_equal(parse(&plan, text, strlen(text)), 0);
+	assert_int_not_equal(parse(&file, text, strlen(text)), 0);
 	assert_contains(message, reason);
 }
 
@@ -70,7 +68,7 @@ static void a_damaged_file_is_read_or_refused(void **state)
 	uint32_t nr_refused = 0;
 
 	for (uint32_t round = 0; round < 3000; round++) {
-		CLEANUP(plan_free) struct plan plan = {};
+		CLEANUP(cluster_file_free) struct cluster_file file = {};
 		char text[] = TREE;
 
 		for (uint32_t i = random_between(&random, 1, 3); i--;)
@@ -78,7 +76,7 @@ static void a_damaged_file_is_read_or_refused(void **state)
 				(char)(random_chance(&random, 50) ?
 					       random_next(&random) :
 					       (uint8_t)text[random_below(&random, sizeof(text))]);
-		nr_refused += !!parse(&plan, text, random_between(&random, 200, sizeof(text) - 1));
+		nr_refused += !!parse(&file, text, random_between(&random, 200, sizeof(text) - 1));
 	}
 	assert_in_range(nr_refused, 1500, 2999);
 }

@@ -2,7 +2,7 @@
 /* The published policies' test values. */
 #include <math.h>
 
-#include "cluster/score.h"
+#include "sim/score.h"
 #include "policy/published/formulas.h"
 #include "unit.h"
 

@@ -37,7 +37,7 @@ static uint64_t run(const char *policy, uint64_t store_bytes)
 	options.store_bytes = store_bytes;
 	if (!spool.bases)
 		assert_int_equal(spool_finish(&spool), 0);
-	assert_int_equal(sim_run(&spool, &options, &result, NULL, NULL), 0);
+	assert_int_equal(sim_run(&spool, &options, &result), 0);
 	return result.parts_from_stores;
 }
 

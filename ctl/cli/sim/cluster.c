@@ -4,7 +4,6 @@
 #include "cli/io_source.h"
 #include "cli/output.h"
 #include "cli/sim/cluster.h"
-#include "cluster/cluster.h"
 #include "sim/sim.h"
 #include "util/log.h"
 
@@ -27,7 +26,7 @@ static int run_seeds(struct cluster_run run, uint64_t nr_seeds, struct json_obje
 	struct json_object *spread;
 
 	for (uint64_t i = 0; i < nr_seeds; i++, run.seed++) {
-		int err = cluster_simulate(&run, values);
+		int err = sim_run_cluster(&run, values);
 
 		if (err)
 			return err;
@@ -94,8 +93,8 @@ int cluster_command_run(const struct arguments *args, char *const *policy_names,
 	const char *pattern = arg_value(args, "workload");
 	AUTO_JSON struct json_object *root = json_new();
 	CLEANUP(spool_close) struct spool spool = {};
-	CLEANUP(plan_free) struct plan plan = {};
-	struct cluster_run run = { .plan = &plan, .spool = source.name ? &spool : NULL, .seed = 1 };
+	CLEANUP(cluster_file_free) struct cluster_file file = {};
+	struct cluster_run run = { .file = &file, .spool = source.name ? &spool : NULL, .seed = 1 };
 	struct json_object *results;
 	uint64_t nr_seeds = 1;
 	int err = check_options(args) ?: arg_count_within(args, "seed", 0, UINT32_MAX, &run.seed);
@@ -107,8 +106,8 @@ int cluster_command_run(const struct arguments *args, char *const *policy_names,
 			err = fail(ERR_USAGE, "%s is for a single volume, and not for --cluster",
 				   policy_names[i]);
 	}
-	err = err ?: plan_load(&plan, arg_value(args, "cluster"));
-	if (!err && pattern && !pattern_find(pattern, &plan.workload.pattern))
+	err = err ?: cluster_file_load(&file, arg_value(args, "cluster"));
+	if (!err && pattern && !pattern_find(pattern, &file.workload.pattern))
 		err = fail(ERR_USAGE,
 			   "--workload is '%s', but must be zipf, gaussian, shifting or grouped",
 			   pattern);
@@ -116,7 +115,7 @@ int cluster_command_run(const struct arguments *args, char *const *policy_names,
 		err = io_source_spool(&source, args, &spool);
 
 	json_add_text(root, "cluster", arg_value(args, "cluster"));
-	json_add_text(root, "workload", source.name ?: pattern_names[plan.workload.pattern]);
+	json_add_text(root, "workload", source.name ?: pattern_names[file.workload.pattern]);
 	json_add_u64(root, "seeds", nr_seeds);
 	results = json_add_array(root, "results");
 	for (uint32_t i = 0; !err && i < nr_policies; i++) {

@@ -84,9 +84,9 @@ struct json_object *model_describe(struct series *series, const struct io_source
 	return root;
 }
 
-static void show_progress(void *context, uint64_t nr_requests)
+static void show_progress(const struct sim_options *options, uint64_t nr_requests)
 {
-	const struct series *series = context;
+	const struct series *series = container_of(options, struct series, options);
 	double share = (series->nr_done + (double)nr_requests / (double)series->spool->nr) /
 		       series->nr_runs;
 
@@ -106,7 +106,8 @@ int series_run(struct series *series, const char *policy, uint64_t store_bytes,
 
 	series->options.policy = policy;
 	series->options.store_bytes = store_bytes;
-	err = sim_run(series->spool, &series->options, result, bar ? show_progress : NULL, series);
+	series->options.progress = bar ? show_progress : NULL;
+	err = sim_run(series->spool, &series->options, result);
 	series->nr_done++;
 	if (bar)
 		fprintf(stderr, "\r%*s\r", BAR_CELLS + 7, "");

@@ -41,8 +41,9 @@ static int check_policies(const struct words *names)
 {
 	for (uint32_t i = 0; i < names->nr; i++) {
 		if (!sim_find_policy(names->at[i]))
-			return fail(ERR_USAGE, "unknown policy '%s'; choose from: %s, %s",
-				    names->at[i], policy_names(), sim_baseline_names());
+			return fail(ERR_USAGE,
+				    "unknown policy '%s'; choose from: %s, " SIM_BASELINES,
+				    names->at[i], policy_names());
 	}
 	return 0;
 }

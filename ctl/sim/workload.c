@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <math.h>
 
-#include "cluster/workload.h"
+#include "sim/workload.h"
 #include "util/log.h"
 
 #define GAUSSIAN_WIDTHS 8 /* standard deviations from the first file to the last */
@@ -13,10 +13,10 @@ static double uniform(uint64_t *random)
 	return (double)((random_next(random) >> 11) + 1) * 0x1p-53;
 }
 
-static void add_extent(struct errand *errand, uint32_t extent)
+static void add_extent(struct client_request *request, uint32_t extent)
 {
-	errand->extents = array_grow(errand->extents, errand->nr, sizeof(extent));
-	errand->extents[errand->nr++] = extent;
+	request->extents = array_grow(request->extents, request->nr, sizeof(extent));
+	request->extents[request->nr++] = extent;
 }
 
 static int too_many_extents(void)
@@ -24,31 +24,30 @@ static int too_many_extents(void)
 	return fail(-E2BIG, "the workload has over 2^24 extents; give the cluster a larger extent");
 }
 
-static const struct errand *next_request(struct workload *self)
+static bool next_from_trace(struct workload *self)
 {
-	const struct request *request = spool_next(self->cursor);
-	uint64_t extent_bytes = self->plan->extent_bytes;
-	struct errand *errand = &self->errand;
+	const struct request *traced = spool_next(self->cursor);
+	struct client_request *request = &self->request;
 
-	if (!request)
-		return NULL;
-	errand->time_ns = request->time_ns;
-	errand->client = request->accessor % self->nr_clients;
-	errand->write = request->op == OP_WRITE;
-	errand->nr = 0;
-	for (uint64_t at = request->offset / extent_bytes;
-	     at * extent_bytes < request->offset + MAX(request->bytes, 1); at++)
-		add_extent(errand, index_add(&self->numbers, at));
-	errand->bytes = request->bytes / MAX(errand->nr, 1);
-	return errand;
+	if (!traced)
+		return false;
+	request->time_ns = traced->time_ns;
+	request->client = traced->accessor % self->nr_clients;
+	request->write = traced->op == OP_WRITE;
+	request->nr = 0;
+	for (uint64_t at = traced->offset / self->extent_bytes;
+	     at * self->extent_bytes < traced->offset + MAX(traced->bytes, 1); at++)
+		add_extent(request, index_add(&self->numbers, at));
+	request->bytes = traced->bytes / MAX(request->nr, 1);
+	return true;
 }
 
-/* Only the extents that it touches are in the cluster. */
+/* The cluster has only the extents that the trace touches. */
 static int open_trace(struct workload *self, const struct spool *spool)
 {
 	self->cursor = xcalloc(1, sizeof(*self->cursor));
 	self->cursor->spool = spool;
-	while (self->numbers.nr <= WORKLOAD_MAX_EXTENTS && next_request(self))
+	while (self->numbers.nr <= WORKLOAD_MAX_EXTENTS && next_from_trace(self))
 		;
 	self->cursor->position = 0;
 	self->nr_extents = self->numbers.nr;
@@ -63,14 +62,15 @@ static void trade_files(struct workload *self, uint32_t rank, uint32_t other)
 	self->files[other] = file;
 }
 
-int workload_open(struct workload *self, const struct plan *plan, const struct spool *spool,
-		  uint64_t seed, uint32_t nr_clients)
+int workload_open(struct workload *self, const struct cluster_file *cluster,
+		  const struct spool *spool, uint64_t seed, uint32_t nr_clients)
 {
-	const struct workload_plan *wanted = &plan->workload;
+	const struct workload_config *wanted = &cluster->workload;
 	uint32_t nr = wanted->nr_files;
 	uint64_t end = 0;
 
-	*self = (struct workload){ .plan = plan,
+	*self = (struct workload){ .config = wanted,
+				   .extent_bytes = cluster->extent_bytes,
 				   .nr_clients = nr_clients,
 				   .random = ~seed,
 				   .seed = seed,
@@ -83,7 +83,7 @@ int workload_open(struct workload *self, const struct plan *plan, const struct s
 	for (uint32_t i = 0; i < nr; i++) {
 		double distance = (i + 0.5 - nr / 2.0) / nr * GAUSSIAN_WIDTHS;
 
-		end += howmany(span_draw(wanted->file_bytes, &self->random), plan->extent_bytes);
+		end += howmany(span_draw(wanted->file_bytes, &self->random), cluster->extent_bytes);
 		if (end > WORKLOAD_MAX_EXTENTS)
 			return too_many_extents();
 		self->first_extents[i + 1] = end;
@@ -100,7 +100,7 @@ int workload_open(struct workload *self, const struct plan *plan, const struct s
 
 void workload_close(struct workload *self)
 {
-	free(self->errand.extents);
+	free(self->request.extents);
 	free(self->first_extents);
 	free(self->sums);
 	free(self->files);
@@ -110,7 +110,7 @@ void workload_close(struct workload *self)
 
 static uint32_t draw_rank(struct workload *self)
 {
-	uint32_t low = 0, high = self->plan->workload.nr_files - 1;
+	uint32_t low = 0, high = self->config->nr_files - 1;
 	double at = uniform(&self->random) * self->sums[high];
 
 	while (low < high) {
@@ -126,19 +126,19 @@ static uint32_t draw_rank(struct workload *self)
 
 static void add_file(struct workload *self, uint32_t file)
 {
-	for (uint32_t i = 0; i < self->errand.nr; i++) {
-		if (self->errand.extents[i] == self->first_extents[file])
+	for (uint32_t i = 0; i < self->request.nr; i++) {
+		if (self->request.extents[i] == self->first_extents[file])
 			return;
 	}
 	for (uint32_t extent = self->first_extents[file]; extent < self->first_extents[file + 1];
 	     extent++)
-		add_extent(&self->errand, extent);
+		add_extent(&self->request, extent);
 }
 
 /* A group is always the same files, and there are as many groups as files. */
 static void add_group(struct workload *self)
 {
-	const struct workload_plan *wanted = &self->plan->workload;
+	const struct workload_config *wanted = self->config;
 	uint64_t group = self->seed << 32 | draw_rank(self);
 	uint32_t nr = span_draw(wanted->files_per_job, &group);
 
@@ -148,22 +148,22 @@ static void add_group(struct workload *self)
 		add_file(self, random_below(&group, wanted->nr_files));
 }
 
-const struct errand *workload_next(struct workload *self)
+bool workload_next(struct workload *self)
 {
-	const struct workload_plan *wanted = &self->plan->workload;
-	struct errand *errand = &self->errand;
+	const struct workload_config *wanted = self->config;
+	struct client_request *request = &self->request;
 
 	if (self->cursor)
-		return next_request(self);
+		return next_from_trace(self);
 	if (self->nr_made++ == wanted->nr_jobs)
-		return NULL;
-	errand->time_ns += (uint64_t)(-log(uniform(&self->random)) * (double)wanted->interval_ns);
-	errand->client = random_below(&self->random, self->nr_clients);
-	errand->write = uniform(&self->random) <= wanted->write_share;
-	errand->bytes = self->plan->extent_bytes;
-	errand->nr = 0;
-	if (wanted->pattern == PATTERN_SHIFTING && errand->time_ns >= self->next_shift_ns) {
-		self->next_shift_ns = roundup(errand->time_ns + 1, wanted->shift_ns);
+		return false;
+	request->time_ns += (uint64_t)(-log(uniform(&self->random)) * (double)wanted->interval_ns);
+	request->client = random_below(&self->random, self->nr_clients);
+	request->write = uniform(&self->random) <= wanted->write_share;
+	request->bytes = self->extent_bytes;
+	request->nr = 0;
+	if (wanted->pattern == PATTERN_SHIFTING && request->time_ns >= self->next_shift_ns) {
+		self->next_shift_ns = roundup(request->time_ns + 1, wanted->shift_ns);
 		for (uint32_t i = howmany(wanted->nr_files, UINT64_C(2) * SHIFTED_SHARE); i--;)
 			trade_files(self, random_below(&self->random, wanted->nr_files),
 				    random_below(&self->random, wanted->nr_files));
@@ -173,5 +173,5 @@ const struct errand *workload_next(struct workload *self)
 	else
 		for (uint64_t i = span_draw(wanted->files_per_job, &self->random); i--;)
 			add_file(self, self->files[draw_rank(self)]);
-	return errand;
+	return true;
 }

@@ -1,14 +1,14 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /* A cluster file: the nodes, the workload and the policies' constants. docs/policies.md has its keys. */
-#ifndef HOTBLK_CLUSTER_PLAN_H
-#define HOTBLK_CLUSTER_PLAN_H
+#ifndef HOTBLK_SIM_CLUSTER_FILE_H
+#define HOTBLK_SIM_CLUSTER_FILE_H
 
 #include "policy/constants.h"
 
-#define PLAN_MAX_NODES 60000
+#define CLUSTER_MAX_NODES 60000
 #define NO_KIND UINT32_MAX
 
-/* Each node draws a value from these. */
+/* Each node, file or job draws its own value from this range. */
 struct span {
 	uint64_t low, high;
 };
@@ -35,7 +35,7 @@ enum pattern {
 	PATTERN_GROUPED,
 };
 
-struct workload_plan {
+struct workload_config {
 	enum pattern pattern;
 	uint64_t nr_files, nr_jobs;
 	struct span file_bytes, files_per_job;
@@ -44,27 +44,29 @@ struct workload_plan {
 	double skew, write_share;
 };
 
-struct plan {
+struct cluster_file {
 	char origin[CONFIG_TEXT_BYTES];
 	uint64_t extent_bytes;
 	uint64_t first_copies, max_copies, copies_in_flight;
 	uint32_t origin_kind; /* or NO_KIND */
 	uint32_t nr_kinds;
+	uint64_t nr_nodes;
+	bool has_clients; /* some [node] section names them */
 	struct node_kind *kinds;
-	struct workload_plan workload;
+	struct workload_config workload;
 	struct policy_constants constants;
 };
 
-/* It is to be freed after a failure too. */
-int plan_load(struct plan *plan, const char *path);
-int plan_parse(struct plan *plan, const char *path, const void *data, size_t bytes);
-void plan_free(struct plan *plan);
+/* Free the file even if these fail. */
+int cluster_file_load(struct cluster_file *file, const char *path);
+int cluster_file_parse(struct cluster_file *file, const char *path, const void *data, size_t bytes);
+void cluster_file_free(struct cluster_file *file);
 
 extern const char *const pattern_names[]; /* ends in NULL */
 bool pattern_find(const char *name, enum pattern *pattern);
 
-/* The same for names that differ only in case. */
-uint64_t plan_key(const char *name);
+/* Hashes a name without regard to case. */
+uint64_t name_key(const char *name);
 uint64_t span_draw(struct span span, uint64_t *random);
 
 #endif

@@ -1,15 +1,15 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The jobs of a simulated cluster: made up from a seed, or the requests of a trace. */
-#ifndef HOTBLK_CLUSTER_WORKLOAD_H
-#define HOTBLK_CLUSTER_WORKLOAD_H
+/* The requests of a cluster's clients, which are generated from a seed or taken from a trace. */
+#ifndef HOTBLK_SIM_WORKLOAD_H
+#define HOTBLK_SIM_WORKLOAD_H
 
-#include "cluster/plan.h"
+#include "sim/cluster_file.h"
 #include "trace/spool.h"
 
 #define WORKLOAD_MAX_EXTENTS (1U << 24)
 
 /* A client reads or writes some extents at once. */
-struct errand {
+struct client_request {
 	uint64_t time_ns;
 	uint32_t client;
 	bool write;
@@ -19,11 +19,12 @@ struct errand {
 };
 
 struct workload {
-	const struct plan *plan;
+	const struct workload_config *config;
+	uint64_t extent_bytes;
 	uint32_t nr_clients;
 	uint32_t nr_extents;
 	uint64_t random, seed;
-	struct errand errand;
+	struct client_request request;
 	uint64_t nr_made;
 
 	uint32_t *first_extents; /* of each file, and the end of the last */
@@ -35,11 +36,11 @@ struct workload {
 	struct index numbers; /* of the trace's extents */
 };
 
-/* @spool may be NULL. It is to be closed after a failure too. */
-int workload_open(struct workload *self, const struct plan *plan, const struct spool *spool,
-		  uint64_t seed, uint32_t nr_clients);
+/* @spool may be NULL. Close the workload even if this fails. */
+int workload_open(struct workload *self, const struct cluster_file *cluster,
+		  const struct spool *spool, uint64_t seed, uint32_t nr_clients);
 void workload_close(struct workload *self);
-/* NULL at the end. */
-const struct errand *workload_next(struct workload *self);
+/* Puts the next request in @self. Returns false after the last. */
+bool workload_next(struct workload *self);
 
 #endif

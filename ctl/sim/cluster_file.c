@@ -2,29 +2,29 @@
 #include <ctype.h>
 #include <xxhash.h>
 
-#include "cluster/plan.h"
+#include "sim/cluster_file.h"
 #include "policy/topology.h"
 #include "util/log.h"
 
 #define MAX_FILE_BYTES (8 * MIB)
 #define TIB (1024 * GIB)
 
-#define CLUSTER(member) offsetof(struct plan, member)
+#define CLUSTER(member) offsetof(struct cluster_file, member)
 #define NODE(member) offsetof(struct node_kind, member)
-#define WORKLOAD(member) offsetof(struct workload_plan, member)
+#define WORKLOAD(member) offsetof(struct workload_config, member)
 
 static const struct config_key cluster_keys[] = {
 	{ "origin", CONFIG_TEXT, CLUSTER(origin), 0, 0, 0, false },
 	{ "extent", CONFIG_SIZE, CLUSTER(extent_bytes), 256 * KIB, 4 * KIB, 3 * GIB, false },
 	{ "first_copies", CONFIG_COUNT, CLUSTER(first_copies), 1, 1, 64, false },
-	{ "max_copies", CONFIG_COUNT, CLUSTER(max_copies), 256, 1, PLAN_MAX_NODES, false },
-	{ "copies_in_flight", CONFIG_COUNT, CLUSTER(copies_in_flight), 8, 1, PLAN_MAX_NODES,
+	{ "max_copies", CONFIG_COUNT, CLUSTER(max_copies), 256, 1, CLUSTER_MAX_NODES, false },
+	{ "copies_in_flight", CONFIG_COUNT, CLUSTER(copies_in_flight), 8, 1, CLUSTER_MAX_NODES,
 	  false },
 	{},
 };
 
 static const struct config_key node_keys[] = {
-	{ "count", CONFIG_COUNT, NODE(count), 1, 1, PLAN_MAX_NODES, false },
+	{ "count", CONFIG_COUNT, NODE(count), 1, 1, CLUSTER_MAX_NODES, false },
 	{ "parent", CONFIG_TEXT, NODE(parent), 0, 0, 0, false },
 	{ "rack", CONFIG_TEXT, NODE(rack), 0, 0, 0, false },
 	{ "capacity", CONFIG_SIZE, NODE(capacity_bytes), 0, 0, 1024 * TIB, true },
@@ -74,7 +74,7 @@ const char *const pattern_names[] = { "zipf", "gaussian", "shifting", "grouped",
 
 struct parser {
 	struct config config;
-	struct plan *plan;
+	struct cluster_file *file;
 	struct index names;
 };
 
@@ -94,7 +94,7 @@ uint64_t span_draw(struct span span, uint64_t *random)
 	return span.low + random_next(random) % (span.high - span.low + 1);
 }
 
-uint64_t plan_key(const char *name)
+uint64_t name_key(const char *name)
 {
 	char lower[CONFIG_TEXT_BYTES];
 
@@ -106,7 +106,7 @@ uint64_t plan_key(const char *name)
 
 static void take_pattern(struct config *config, const struct config_key *key, const char *name)
 {
-	if (!pattern_find(name, &((struct workload_plan *)config->fields)->pattern))
+	if (!pattern_find(name, &((struct workload_config *)config->fields)->pattern))
 		config_refuse(config,
 			      "pattern is '%s', but must be zipf, gaussian, shifting or grouped",
 			      name);
@@ -114,21 +114,21 @@ static void take_pattern(struct config *config, const struct config_key *key, co
 
 static void enter_node(struct parser *parser, const char *name)
 {
-	struct plan *plan = parser->plan;
+	struct cluster_file *file = parser->file;
 	uint32_t number;
 
 	if (!name[0] || strlen(name) >= CONFIG_TEXT_BYTES)
 		config_refuse(&parser->config, "name the node in up to %d bytes, as in [node ssd]",
 			      CONFIG_TEXT_BYTES - 1);
-	if (plan->nr_kinds == PLAN_MAX_NODES)
-		config_refuse(&parser->config, "there can be %d nodes", PLAN_MAX_NODES);
-	number = index_add(&parser->names, plan_key(name));
-	if (number == plan->nr_kinds) {
-		plan->kinds = array_grow(plan->kinds, plan->nr_kinds++, sizeof(*plan->kinds));
-		STRING_SET(plan->kinds[number].name, name);
-		config_defaults(node_keys, &plan->kinds[number]);
+	if (file->nr_kinds == CLUSTER_MAX_NODES)
+		config_refuse(&parser->config, "there can be %d nodes", CLUSTER_MAX_NODES);
+	number = index_add(&parser->names, name_key(name));
+	if (number == file->nr_kinds) {
+		file->kinds = array_grow(file->kinds, file->nr_kinds++, sizeof(*file->kinds));
+		STRING_SET(file->kinds[number].name, name);
+		config_defaults(node_keys, &file->kinds[number]);
 	}
-	config_enter(&parser->config, OF_NODE, number, &plan->kinds[number]);
+	config_enter(&parser->config, OF_NODE, number, &file->kinds[number]);
 }
 
 static bool enter(struct config *config, char *name)
@@ -139,11 +139,11 @@ static bool enter(struct config *config, char *name)
 	if (node)
 		enter_node(parser, node);
 	else if (config_same("workload", name))
-		config_enter(config, OF_WORKLOAD, 0, &parser->plan->workload);
+		config_enter(config, OF_WORKLOAD, 0, &parser->file->workload);
 	else if (config_same("policy", name))
-		config_enter(config, OF_POLICY, 0, &parser->plan->constants);
+		config_enter(config, OF_POLICY, 0, &parser->file->constants);
 	else if (!name[0] || config_same("cluster", name))
-		config_enter(config, OF_CLUSTER, 0, parser->plan);
+		config_enter(config, OF_CLUSTER, 0, parser->file);
 	else
 		return false;
 	return true;
@@ -152,7 +152,7 @@ static bool enter(struct config *config, char *name)
 static int find_kind(const struct parser *parser, const char *name, const char *role,
 		     uint32_t *kind)
 {
-	*kind = name[0] ? index_find(&parser->names, plan_key(name)) : NO_KIND;
+	*kind = name[0] ? index_find(&parser->names, name_key(name)) : NO_KIND;
 	if (name[0] && *kind == INDEX_NONE)
 		return fail(-EINVAL, "%s: '%s' is named as %s, but has no [node] section",
 			    parser->config.path, name, role);
@@ -161,13 +161,13 @@ static int find_kind(const struct parser *parser, const char *name, const char *
 
 static int find_depth(const struct parser *parser, uint32_t number)
 {
-	struct node_kind *kinds = parser->plan->kinds, *kind = &kinds[number];
+	struct node_kind *kinds = parser->file->kinds, *kind = &kinds[number];
 	bool cycle = false;
 
 	for (uint32_t above = kind->parent_kind;
-	     above != NO_KIND && kind->depth <= parser->plan->nr_kinds;
+	     above != NO_KIND && kind->depth <= parser->file->nr_kinds;
 	     above = kinds[above].parent_kind)
-		cycle = ++kind->depth > parser->plan->nr_kinds;
+		cycle = ++kind->depth > parser->file->nr_kinds;
 	if (cycle)
 		return fail(-EINVAL, "%s: the parents above %s make a cycle", parser->config.path,
 			    kind->name);
@@ -179,62 +179,63 @@ static int find_depth(const struct parser *parser, uint32_t number)
 
 static int check(const struct parser *parser)
 {
-	struct plan *plan = parser->plan;
+	struct cluster_file *file = parser->file;
 	const char *path = parser->config.path;
-	uint64_t nr_nodes = 0, nr_stores = 0;
-	int err = find_kind(parser, plan->origin, "the origin", &plan->origin_kind);
+	uint64_t nr_stores = 0;
+	int err = find_kind(parser, file->origin, "the origin", &file->origin_kind);
 
-	for (uint32_t i = 0; !err && i < plan->nr_kinds; i++) {
-		err = find_kind(parser, plan->kinds[i].parent, "a parent",
-				&plan->kinds[i].parent_kind);
-		nr_nodes += plan->kinds[i].count;
-		nr_stores += i != plan->origin_kind &&
-			     plan->kinds[i].capacity_bytes.high >= plan->extent_bytes;
+	for (uint32_t i = 0; !err && i < file->nr_kinds; i++) {
+		err = find_kind(parser, file->kinds[i].parent, "a parent",
+				&file->kinds[i].parent_kind);
+		file->nr_nodes += file->kinds[i].count;
+		file->has_clients |= file->kinds[i].nr_clients > 0;
+		nr_stores += i != file->origin_kind &&
+			     file->kinds[i].capacity_bytes.high >= file->extent_bytes;
 	}
-	for (uint32_t i = 0; !err && i < plan->nr_kinds; i++)
+	for (uint32_t i = 0; !err && i < file->nr_kinds; i++)
 		err = find_depth(parser, i);
 	if (err)
 		return err;
-	if (nr_nodes > PLAN_MAX_NODES)
-		return fail(-E2BIG, "%s has %" PRIu64 " nodes, but there can be %d", path, nr_nodes,
-			    PLAN_MAX_NODES);
+	if (file->nr_nodes > CLUSTER_MAX_NODES)
+		return fail(-E2BIG, "%s has %" PRIu64 " nodes, but there can be %d", path,
+			    file->nr_nodes, CLUSTER_MAX_NODES);
 	if (!nr_stores)
 		return fail(-EINVAL, "%s has no [node] with a capacity of an extent or more", path);
-	if (plan->origin_kind != NO_KIND &&
-	    (plan->kinds[plan->origin_kind].count > 1 || plan->kinds[plan->origin_kind].depth))
+	if (file->origin_kind != NO_KIND &&
+	    (file->kinds[file->origin_kind].count > 1 || file->kinds[file->origin_kind].depth))
 		return fail(-EINVAL, "%s: the origin must be one node, without a parent", path);
 	return 0;
 }
 
-int plan_parse(struct plan *plan, const char *path, const void *data, size_t bytes)
+int cluster_file_parse(struct cluster_file *file, const char *path, const void *data, size_t bytes)
 {
 	struct parser parser = { .config = { .path = path,
 					     .sections = sections,
 					     .enter = enter,
 					     .take = take_pattern },
-				 .plan = plan };
+				 .file = file };
 	int err;
 
-	*plan = (struct plan){};
-	config_defaults(cluster_keys, plan);
-	config_defaults(workload_keys, &plan->workload);
-	config_defaults(policy_constant_keys, &plan->constants);
+	*file = (struct cluster_file){};
+	config_defaults(cluster_keys, file);
+	config_defaults(workload_keys, &file->workload);
+	config_defaults(policy_constant_keys, &file->constants);
 	err = config_parse(&parser.config, data, bytes) ?: check(&parser);
 	index_clear(&parser.names);
 	return err;
 }
 
-int plan_load(struct plan *plan, const char *path)
+int cluster_file_load(struct cluster_file *file, const char *path)
 {
 	AUTO_FREE char *data = NULL;
 	size_t bytes = 0;
 
-	*plan = (struct plan){};
+	*file = (struct cluster_file){};
 	return config_read(path, "a cluster file", MAX_FILE_BYTES, &data, &bytes) ?:
-		       plan_parse(plan, path, data, bytes);
+		       cluster_file_parse(file, path, data, bytes);
 }
 
-void plan_free(struct plan *plan)
+void cluster_file_free(struct cluster_file *file)
 {
-	free(plan->kinds);
+	free(file->kinds);
 }
