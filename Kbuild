@@ -1,9 +1,10 @@
 # SPDX-License-Identifier: GPL-2.0
 obj-m := dm-hotblk.o
-dm-hotblk-y := $(addprefix kmod/,bounce.o bypass.o cache.o copy.o device.o dump.o event.o freezer.o held.o \
-				 map.o netlink.o order.o pool.o pool_flush.o pool_read.o pool_write.o read.o \
-				 request.o table.o target.o volume.o wait.o write.o)
-ccflags-y := -I$(src)/include
+dm-hotblk-y := $(addprefix kmod/,bounce.o bypass.o cache.o controller.o copy.o deferred.o device.o \
+				 dump.o event.o map.o mirror.o mirror_read.o mirror_write.o netlink.o \
+				 order.o pool.o pool_bio.o pool_change.o pool_ops.o provision.o \
+				 request.o route.o table.o target.o volume.o wait.o)
+ccflags-y := -I$(src)/include -I$(src)/kmod
 
 # Interfaces get backported, so what the preprocessor cannot see is looked up in the headers.
 hotblk-probe = $(shell grep -qsw $(1) $(srctree)/include/$(2) && echo -DHOTBLK_HAVE_$(1))

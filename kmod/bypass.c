@@ -7,19 +7,18 @@
  *
  * This is in the module because a copy must not need the controller to be right.
  */
-#include <linux/blkdev.h>
+#include <linux/device-mapper.h>
 #include <linux/hashtable.h>
 #include <linux/tracepoint.h>
 
-#include "event.h"
-#include "volume.h"
+#include "bypass.h"
 
 #define LANDING (10 * HZ) /* its end is not seen */
 #define GATHERING (HZ / 2) /* between two walks of the map */
 
 struct hotblk_watch {
 	struct hlist_node link;
-	struct hotblk_volume *vol;
+	struct hotblk_bypass *bypass;
 	struct hotblk_alias alias;
 };
 
@@ -73,7 +72,8 @@ static bool is_own(struct hotblk_volume *vol, sector_t first, sector_t last)
 static void examine(const struct hotblk_watch *watch, const struct bio *bio)
 {
 	const struct hotblk_alias *alias = &watch->alias;
-	struct hotblk_volume *vol = READ_ONCE(watch->vol);
+	struct hotblk_bypass *bypass = READ_ONCE(watch->bypass);
+	struct hotblk_volume *vol = bypass->vol;
 	sector_t first = max(bio->bi_iter.bi_sector, alias->start_sector);
 	sector_t end = min(bio_end_sector(bio), alias->start_sector + alias->sectors);
 
@@ -82,7 +82,7 @@ static void examine(const struct hotblk_watch *watch, const struct bio *bio)
 	first += alias->volume_sector - alias->start_sector;
 	end += alias->volume_sector - alias->start_sector;
 	if (!is_own(vol, first, end - 1))
-		note(&vol->bypass, hotblk_extent(vol, first), hotblk_extent(vol, end - 1), 1);
+		note(bypass, hotblk_extent(vol, first), hotblk_extent(vol, end - 1), 1);
 }
 
 /* A bio for a partition has been moved to its disk by now. */
@@ -103,54 +103,33 @@ static void probe(void *unused, struct bio *bio)
 	rcu_read_unlock();
 }
 
-/* Spoils the transactions too. Returns false if there was no copy. */
-static bool drop_between(struct hotblk_volume *vol, u32 first, u32 last)
-{
-	bool dropped = false;
-	u32 device, i;
-
-	for (device = 1; device < vol->nr_devices; device++) {
-		for (i = 0; i < vol->devices[device].nr_slots; i++) {
-			struct hotblk_slot *slot = &vol->map.slots[device][i];
-
-			if (hotblk_slot_state(slot) != HOTBLK_SLOT_FREE && slot->extent >= first &&
-			    slot->extent <= last &&
-			    hotblk_map_move(&vol->map, slot, HOTBLK_SLOT_OPEN,
-					    HOTBLK_SLOT_SPOILED) == HOTBLK_SLOT_LIVE)
-				dropped |= hotblk_map_drop(&vol->map, slot);
-			cond_resched();
-		}
-	}
-	return dropped;
-}
-
 /* The lock keeps transactions from beginning or being committed meanwhile. */
 static void drop_copies(struct work_struct *work)
 {
-	struct hotblk_volume *vol = container_of(work, struct hotblk_volume, bypass.drop_work.work);
-	unsigned int noio_flags = hotblk_volumes_lock();
+	struct hotblk_bypass *bypass = container_of(work, struct hotblk_bypass, drop_work.work);
+	struct hotblk_volume *vol = bypass->vol;
 	u32 first, last;
 	u64 nr_writes;
 
-	spin_lock_irq(&vol->bypass.lock);
-	first = vol->bypass.first_extent;
-	last = vol->bypass.last_extent;
-	nr_writes = vol->bypass.nr_writes;
-	spin_unlock_irq(&vol->bypass.lock);
+	hotblk_volumes_lock();
+	spin_lock_irq(&bypass->lock);
+	first = bypass->first_extent;
+	last = bypass->last_extent;
+	nr_writes = bypass->nr_writes;
+	spin_unlock_irq(&bypass->lock);
 
-	if (hotblk_volume_find(vol->devno) == vol) {
-		DMWARN_LIMIT("%s: something else has written to the origin",
-			     dm_table_device_name(vol->ti->table));
-		if (drop_between(vol, first, last))
-			hotblk_event_copies(vol->devno, HOTBLK_EVENT_INVALIDATED, HOTBLK_ORIGIN,
+	if (hotblk_volume_find(vol->events.dev) == vol) {
+		DMWARN_LIMIT("%s: something else has written to the origin", vol->events.name);
+		if (hotblk_map_sweep(&vol->map, first, last, HOTBLK_ON_BYPASS))
+			hotblk_event_copies(&vol->events, HOTBLK_EVENT_INVALIDATED, HOTBLK_ORIGIN,
 					    first, last - first + 1);
-		hotblk_event_copies(vol->devno, HOTBLK_EVENT_BYPASSED, HOTBLK_ORIGIN, first,
+		hotblk_event_copies(&vol->events, HOTBLK_EVENT_BYPASSED, HOTBLK_ORIGIN, first,
 				    last - first + 1);
-		spin_lock_irq(&vol->bypass.lock);
-		WRITE_ONCE(vol->bypass.undropped, nr_writes != vol->bypass.nr_writes);
-		spin_unlock_irq(&vol->bypass.lock);
+		spin_lock_irq(&bypass->lock);
+		WRITE_ONCE(bypass->undropped, nr_writes != bypass->nr_writes);
+		spin_unlock_irq(&bypass->lock);
 	}
-	hotblk_volumes_unlock(noio_flags);
+	hotblk_volumes_unlock();
 }
 
 bool hotblk_bypass_in_flight(struct hotblk_bypass *bypass, u32 extent)
@@ -188,10 +167,10 @@ static void replace_watches(struct hotblk_bypass *bypass, struct hotblk_watch *l
 }
 
 /* @aliases need not be aligned. */
-int hotblk_bypass_watch(struct hotblk_volume *vol, const void *aliases, u32 nr)
+int hotblk_bypass_watch(struct hotblk_bypass *bypass, const void *aliases, u32 nr)
 {
 	struct hotblk_watch *list = kvcalloc(nr, sizeof(*list), GFP_KERNEL);
-	bool same = nr == vol->bypass.nr_watches;
+	bool same = nr == bypass->nr_watches;
 	u32 i;
 
 	if (!list)
@@ -199,48 +178,45 @@ int hotblk_bypass_watch(struct hotblk_volume *vol, const void *aliases, u32 nr)
 	for (i = 0; i < nr; i++) {
 		struct hotblk_alias *alias = &list[i].alias;
 
-		list[i].vol = vol;
+		list[i].bypass = bypass;
 		memcpy(alias, aliases + i * sizeof(*alias), sizeof(*alias));
-		if (alias->volume_sector >= vol->ti->len || alias->start_sector > S64_MAX ||
-		    alias->sectors > vol->ti->len - alias->volume_sector) {
+		if (alias->volume_sector >= bypass->vol->sectors || alias->start_sector > S64_MAX ||
+		    alias->sectors > bypass->vol->sectors - alias->volume_sector) {
 			kvfree(list);
 			return -EINVAL;
 		}
-		same = same && !memcmp(alias, &vol->bypass.watches[i].alias, sizeof(*alias));
+		same = same && !memcmp(alias, &bypass->watches[i].alias, sizeof(*alias));
 	}
 	if (same)
 		kvfree(list);
 	else
-		replace_watches(&vol->bypass, list, nr);
+		replace_watches(bypass, list, nr);
 	return 0;
 }
 
-/* @vol has inherited the map, and has no I/O yet. */
-void hotblk_bypass_inherit(struct hotblk_volume *vol, struct hotblk_volume *old)
+/* The volume has inherited the origin and the map, and has no I/O yet. */
+void hotblk_bypass_inherit(struct hotblk_bypass *bypass, struct hotblk_bypass *old)
 {
-	struct hotblk_bypass *before = &old->bypass;
 	u32 i;
 
-	if (!hotblk_device_same(&vol->devices[HOTBLK_ORIGIN], &old->devices[HOTBLK_ORIGIN]) ||
-	    vol->extent_shift != old->extent_shift || !before->nr_watches) {
-		replace_watches(before, NULL, 0);
+	if (!old->nr_watches)
 		return;
-	}
-	swap(vol->bypass.watches, before->watches);
-	swap(vol->bypass.nr_watches, before->nr_watches);
-	for (i = 0; i < vol->bypass.nr_watches; i++)
-		smp_store_release(&vol->bypass.watches[i].vol, vol); /* the map is whole */
+	swap(bypass->watches, old->watches);
+	swap(bypass->nr_watches, old->nr_watches);
+	for (i = 0; i < bypass->nr_watches; i++)
+		smp_store_release(&bypass->watches[i].bypass, bypass); /* the map is whole */
 	synchronize_rcu_expedited();
 
-	if (hotblk_bypass_in_flight(before, before->first_extent))
-		note(&vol->bypass, before->first_extent, before->last_extent, 0);
-	spin_lock_irq(&vol->bypass.lock);
-	vol->bypass.nr_writes += before->nr_writes;
-	spin_unlock_irq(&vol->bypass.lock);
+	if (hotblk_bypass_in_flight(old, old->first_extent))
+		note(bypass, old->first_extent, old->last_extent, 0);
+	spin_lock_irq(&bypass->lock);
+	bypass->nr_writes += old->nr_writes;
+	spin_unlock_irq(&bypass->lock);
 }
 
-void hotblk_bypass_init(struct hotblk_bypass *bypass)
+void hotblk_bypass_init(struct hotblk_bypass *bypass, struct hotblk_volume *vol)
 {
+	bypass->vol = vol;
 	spin_lock_init(&bypass->lock);
 	INIT_DELAYED_WORK(&bypass->drop_work, drop_copies);
 	bypass->landed = get_jiffies_64();

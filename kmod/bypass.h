@@ -2,15 +2,11 @@
 #ifndef HOTBLK_BYPASS_H
 #define HOTBLK_BYPASS_H
 
-#include <linux/spinlock.h>
-#include <linux/workqueue.h>
-
-#include "hotblk_netlink.h"
-
-struct hotblk_volume;
+#include "volume.h"
 
 /* The writes that reach a mirror volume's origin by another way than through the volume. */
 struct hotblk_bypass {
+	struct hotblk_volume *vol;
 	struct hotblk_watch *watches; /* one for each alias; changed under hotblk_volumes_lock() */
 	u32 nr_watches;
 	struct delayed_work drop_work;
@@ -22,12 +18,12 @@ struct hotblk_bypass {
 	bool undropped; /* their copies may still be in the map; reads look without the lock */
 };
 
-void hotblk_bypass_init(struct hotblk_bypass *bypass);
+void hotblk_bypass_init(struct hotblk_bypass *bypass, struct hotblk_volume *vol);
 void hotblk_bypass_destroy(struct hotblk_bypass *bypass);
 
 /* These three run under hotblk_volumes_lock(). */
-int hotblk_bypass_watch(struct hotblk_volume *vol, const void *aliases, u32 nr);
-void hotblk_bypass_inherit(struct hotblk_volume *vol, struct hotblk_volume *old);
+int hotblk_bypass_watch(struct hotblk_bypass *bypass, const void *aliases, u32 nr);
+void hotblk_bypass_inherit(struct hotblk_bypass *bypass, struct hotblk_bypass *old);
 bool hotblk_bypass_in_flight(struct hotblk_bypass *bypass, u32 extent);
 
 int hotblk_bypass_module_init(void);

@@ -45,7 +45,7 @@ void hotblk_cache_note(struct hotblk_cache *cache, u32 slot)
 	/* Counted first: a write that is marked in an age is counted before that age ends. */
 	atomic64_inc_return(&cache->nr_written);
 	set_bit(slot, cache->slots[smp_load_acquire(&cache->age)]); /* see hotblk_cache_age() */
-	smp_mb__after_atomic(); /* pairs with hotblk_dump() */
+	smp_mb__after_atomic(); /* pairs with the dump of the map */
 }
 
 /* For a flush that began when there had been @nr_written writes. */

@@ -3,7 +3,7 @@
 #ifndef HOTBLK_COMPAT_H
 #define HOTBLK_COMPAT_H
 
-#include <linux/blkdev.h>
+#include <linux/device-mapper.h>
 #include <linux/file.h>
 #ifdef HOTBLK_HAVE_hex2bin
 #include <linux/hex.h>
@@ -12,6 +12,11 @@
 #ifndef BLK_OPEN_WRITE
 #define BLK_OPEN_WRITE FMODE_WRITE
 #endif
+
+static inline bool hotblk_read_only(struct dm_target *ti)
+{
+	return !(dm_table_get_mode(ti->table) & BLK_OPEN_WRITE);
+}
 
 /* A plain, shared open of a device. The handle may be an error pointer. */
 #if defined(HOTBLK_HAVE_bdev_file_open_by_dev)

@@ -5,192 +5,151 @@
  * Only requests change a slot's extent or take it out of the free state, and they
  * run one at a time, so both can be read here without the map's lock.
  */
-#include "copy.h"
-#include "event.h"
-#include "pool.h"
+#include <linux/device-mapper.h>
+#include <linux/percpu.h>
 
-#define MIRROR_FLAGS GENMASK(2, 0)
-#define POOL_FLAGS GENMASK(6, 0)
+#include "copy.h"
+
+static const struct rule {
+	u8 cmd; /* that carries it */
+	bool on_store; /* it names a store and a slot, and not just an extent */
+	bool may_hold;
+} rules[] = {
+	[HOTBLK_OP_BEGIN] = { HOTBLK_CMD_CHANGE, .on_store = true, .may_hold = true },
+	[HOTBLK_OP_COMMIT] = { HOTBLK_CMD_CHANGE, .on_store = true },
+	[HOTBLK_OP_DROP] = { HOTBLK_CMD_CHANGE, .on_store = true },
+	[HOTBLK_OP_WATCH] = { HOTBLK_CMD_CHECK, .on_store = true, .may_hold = true },
+	[HOTBLK_OP_UNWATCH] = { HOTBLK_CMD_CHECK, .on_store = true },
+	[HOTBLK_OP_LOAD] = { HOTBLK_CMD_CHANGE, .on_store = true },
+	[HOTBLK_OP_PROVIDE] = { HOTBLK_CMD_CHANGE, .on_store = true },
+	[HOTBLK_OP_SOURCE] = { HOTBLK_CMD_CHANGE, .on_store = true },
+	[HOTBLK_OP_CODE] = { HOTBLK_CMD_CHANGE, .on_store = true },
+	[HOTBLK_OP_UNCODE] = { HOTBLK_CMD_CHANGE, .on_store = true },
+	[HOTBLK_OP_PROMOTE] = { HOTBLK_CMD_CHANGE, .on_store = true },
+	[HOTBLK_OP_AGE] = { HOTBLK_CMD_CHANGE, .on_store = true },
+	[HOTBLK_OP_SETTLE] = { HOTBLK_CMD_CHANGE, .on_store = true },
+	[HOTBLK_OP_UNSEAL] = { HOTBLK_CMD_CHANGE },
+	[HOTBLK_OP_SEAL] = { HOTBLK_CMD_CHANGE },
+	[HOTBLK_OP_FINISH] = { HOTBLK_CMD_CHANGE },
+	[HOTBLK_OP_FREEZE] = { HOTBLK_CMD_CHANGE },
+	[HOTBLK_OP_RETRY] = { HOTBLK_CMD_CHANGE },
+	[HOTBLK_OP_LOSE] = { HOTBLK_CMD_CHANGE },
+	[HOTBLK_OP_REFUSE] = { HOTBLK_CMD_CHANGE },
+};
 
 /* Returns why the change makes no sense for this volume, or NULL. */
 const char *hotblk_copy_check(struct hotblk_volume *vol, u8 cmd, const struct hotblk_change *change)
 {
-	bool holds = change->op == HOTBLK_OP_BEGIN || change->op == HOTBLK_OP_WATCH;
-	bool checks = change->op == HOTBLK_OP_WATCH || change->op == HOTBLK_OP_UNWATCH;
 	const struct hotblk_copy *copy = &change->copy;
+	const struct rule *rule;
 
-	if (change->op < HOTBLK_OP_BEGIN ||
-	    change->op > (vol->pool ? HOTBLK_OP_REFUSE : HOTBLK_OP_UNWATCH) ||
-	    checks != (cmd == HOTBLK_CMD_CHECK))
+	if (change->op >= ARRAY_SIZE(rules) || rules[change->op].cmd != cmd ||
+	    !(vol->ops->change_ops & BIT(change->op)))
 		return "unknown operation";
-	if (change->result || change->flags & ~(vol->pool ? POOL_FLAGS : MIRROR_FLAGS))
+	rule = &rules[change->op];
+	if (change->result || change->flags & ~vol->ops->change_flags)
 		return "unknown flags, or a result in a request";
-	if (change->hold_ms > (holds ? HOTBLK_MAX_HOLD_MS : 0))
+	if (change->hold_ms > (rule->may_hold ? HOTBLK_MAX_HOLD_MS : 0))
 		return "hold is too long for this operation";
-	if (hotblk_first_sector(vol, copy->extent) >= vol->ti->len)
+	if (hotblk_first_sector(vol, copy->extent) >= vol->sectors)
 		return "extent is beyond the end of the volume";
-	if (change->op >= HOTBLK_OP_UNSEAL)
-		return NULL;
-	if (copy->device == HOTBLK_ORIGIN || copy->device >= vol->nr_devices)
+	if (rule->on_store && (copy->device == HOTBLK_ORIGIN || copy->device >= vol->nr_devices))
 		return "device is not a store of this volume";
-	if (copy->slot >= vol->devices[copy->device].nr_slots)
+	if (rule->on_store && copy->slot >= vol->map.nr_slots[copy->device])
 		return "slot is beyond the end of the store";
 	return NULL;
 }
 
-/* The slot has been marked, so a write that is not in flight now will show on it. */
-static int find_quiet(struct hotblk_volume *vol, u32 extent, u32 hold_ms)
+/* The first half of BEGIN. */
+int hotblk_copy_open(struct hotblk_volume *vol, const struct hotblk_copy *copy)
 {
-	sector_t first = hotblk_first_sector(vol, extent), last = hotblk_last_sector(vol, extent);
-	int err = hold_ms ? hotblk_order_hold(&vol->order, first, last, hold_ms) : 0;
-
-	return err ?: hotblk_order_writing(&vol->order, extent, first, last) ? -EAGAIN : 0;
-}
-
-static int watch(struct hotblk_volume *vol, const struct hotblk_change *change,
-		 struct hotblk_slot *slot)
-{
-	int err;
-
-	if (!hotblk_map_watch(&vol->map, slot))
-		return -ENOENT;
-	err = find_quiet(vol, slot->extent, change->hold_ms);
-	if (err)
-		atomic_andnot(HOTBLK_SLOT_WATCHED, &slot->word);
-	return err;
-}
-
-/* Of a pool. */
-static bool is_unsynced(const struct hotblk_slot *slot, u32 extent)
-{
-	return hotblk_slot_state(slot) == HOTBLK_SLOT_LIVE && slot->extent == extent &&
-	       hotblk_slot_has(slot, HOTBLK_SLOT_UNSYNCED);
-}
-
-static int begin(struct hotblk_volume *vol, const struct hotblk_change *change,
-		 struct hotblk_slot *slot)
-{
-	bool on_reads = change->flags & HOTBLK_CHANGE_F_READS;
-	int err;
-
-	if (hotblk_device_failed(&vol->devices[change->copy.device]))
+	if (hotblk_device_failed(&vol->devices[copy->device]))
 		return -EIO;
-	if (is_unsynced(slot, change->copy.extent))
-		return watch(vol, change, slot);
-	err = hotblk_map_open(&vol->map, &change->copy);
-	if (err)
-		return err;
+	return hotblk_map_open(&vol->map, copy);
+}
 
-	hotblk_waits_allow(&vol->waits, slot, on_reads ? change->hold_ms : 0);
-	if (hotblk_bypass_in_flight(&vol->bypass, slot->extent))
-		err = -EAGAIN;
-	else
-		err = find_quiet(vol, slot->extent, on_reads ? 0 : change->hold_ms);
+/*
+ * The second half, for a slot that has just been opened or watched. Later writes
+ * will show on it, and this makes those that are in flight show too.
+ */
+int hotblk_copy_quiesce(struct hotblk_volume *vol, struct hotblk_slot *slot, u32 hold_ms)
+{
+	int err = hotblk_order_quiesce(&vol->order, slot->extent, hold_ms);
+
 	if (err)
-		hotblk_map_move(&vol->map, slot, HOTBLK_SLOT_OPEN, HOTBLK_SLOT_SPOILED);
+		hotblk_map_apply(&vol->map, slot, HOTBLK_ON_WRITE);
 	return err;
 }
 
-static int commit(struct hotblk_volume *vol, const struct hotblk_change *change,
-		  struct hotblk_slot *slot)
+/* For this and the next, the caller has checked the slot's extent, and ends its hold. */
+int hotblk_copy_commit(struct hotblk_volume *vol, const struct hotblk_change *change)
 {
+	struct hotblk_slot *slot = hotblk_map_slot(&vol->map, &change->copy);
 	sector_t sectors = min_t(sector_t, BIT(vol->extent_shift),
-				 vol->ti->len - hotblk_first_sector(vol, slot->extent));
+				 vol->sectors - hotblk_first_sector(vol, slot->extent));
 
-	if (is_unsynced(slot, change->copy.extent))
-		return hotblk_pool_sync(vol->pool, slot);
-	switch (hotblk_map_move(&vol->map, slot, HOTBLK_SLOT_OPEN, HOTBLK_SLOT_LIVE)) {
-	case HOTBLK_SLOT_OPEN:
-		if (!(change->flags & HOTBLK_CHANGE_F_UNCHANGED))
-			vol->copied_bytes += to_bytes(sectors);
-		return 0;
-	case HOTBLK_SLOT_SPOILED:
-		return -EAGAIN;
-	default:
-		return -ENOENT;
-	}
-}
-
-/* The controller fails a store before it drops the slot that it could not write. */
-static int drop(struct hotblk_volume *vol, struct hotblk_slot *slot)
-{
-	if ((hotblk_slot_open(slot) || hotblk_slot_has(slot, HOTBLK_SLOT_ZEROING)) &&
-	    hotblk_device_failed(hotblk_store(vol, slot)))
-		hotblk_slot_doubt(slot);
-	if (vol->pool)
-		return hotblk_pool_drop(vol->pool, slot);
-	return hotblk_map_drop(&vol->map, slot) ? 0 : -ENOENT;
-}
-
-static int unwatch(struct hotblk_volume *vol, const struct hotblk_change *change,
-		   struct hotblk_slot *slot)
-{
-	if (slot->extent != change->copy.extent ||
-	    !(atomic_fetch_andnot(HOTBLK_SLOT_WATCHED, &slot->word) & HOTBLK_SLOT_WATCHED) ||
-	    hotblk_slot_state(slot) != HOTBLK_SLOT_LIVE)
-		return -EAGAIN;
-	if (change->flags & HOTBLK_CHANGE_F_DIFFERS)
-		hotblk_copy_invalidate(vol, slot);
+	if (!hotblk_map_apply(&vol->map, slot, HOTBLK_ON_COMMIT))
+		return hotblk_slot_state(slot) == HOTBLK_SLOT_SPOILED ? -EAGAIN : -ENOENT;
+	if (!(change->flags & HOTBLK_CHANGE_F_UNCHANGED))
+		this_cpu_add(vol->counters->copied_bytes, to_bytes(sectors));
 	return 0;
 }
 
-int hotblk_copy_apply(struct hotblk_volume *vol, const struct hotblk_change *change)
+/* The controller fails a store before it drops the slot that it could not write. */
+int hotblk_copy_drop(struct hotblk_volume *vol, struct hotblk_slot *slot)
 {
-	u32 extent = change->copy.extent;
-	struct hotblk_slot *slot;
-	int err;
+	u32 state = hotblk_slot_state(slot);
+	bool written = state == HOTBLK_SLOT_OPEN || state == HOTBLK_SLOT_SPOILED ||
+		       hotblk_slot_has(slot, HOTBLK_SLOT_ZEROING);
 
-	if (change->op > HOTBLK_OP_UNWATCH)
-		return hotblk_pool_apply(vol->pool, change);
-	slot = &vol->map.slots[change->copy.device][change->copy.slot];
-	if (change->op == HOTBLK_OP_BEGIN)
-		return begin(vol, change, slot);
-	if (change->op != HOTBLK_OP_UNWATCH && slot->extent != extent)
+	if (written && hotblk_device_failed(hotblk_store(vol, slot)))
+		hotblk_map_apply(&vol->map, slot, HOTBLK_ON_DOUBT);
+	return hotblk_map_apply(&vol->map, slot, HOTBLK_ON_DROP) ? 0 : -ENOENT;
+}
+
+int hotblk_copy_watch(struct hotblk_volume *vol, const struct hotblk_change *change)
+{
+	struct hotblk_slot *slot = hotblk_map_slot(&vol->map, &change->copy);
+
+	if (slot->extent != change->copy.extent ||
+	    !hotblk_map_apply(&vol->map, slot, HOTBLK_ON_WATCH))
 		return -ENOENT;
-	/* The controller alone watches what is unsynced, or two would share one mark. */
-	if (change->op == HOTBLK_OP_WATCH)
-		return hotblk_slot_has(slot, HOTBLK_SLOT_MARKS | HOTBLK_SLOT_CODED) ?
-			       -ENOENT :
-			       watch(vol, change, slot);
+	return hotblk_copy_quiesce(vol, slot, change->hold_ms);
+}
 
-	if (change->op == HOTBLK_OP_UNWATCH)
-		err = unwatch(vol, change, slot);
-	else
-		err = change->op == HOTBLK_OP_COMMIT ? commit(vol, change, slot) : drop(vol, slot);
-	if (!err || change->op == HOTBLK_OP_UNWATCH || vol->pool)
-		hotblk_order_end_holds(&vol->order, hotblk_first_sector(vol, extent),
-				       hotblk_last_sector(vol, extent));
-	if (!err && vol->pool && change->op == HOTBLK_OP_COMMIT)
-		hotblk_pool_wake(vol->pool, extent);
-	hotblk_waits_wake(&vol->waits, extent);
-	return err;
+/* The caller acts on a mismatch, and then ends the extent's hold. */
+int hotblk_copy_unwatch(struct hotblk_volume *vol, const struct hotblk_copy *copy)
+{
+	struct hotblk_slot *slot = hotblk_map_slot(&vol->map, copy);
+
+	if (slot->extent != copy->extent || !hotblk_map_apply(&vol->map, slot, HOTBLK_ON_UNWATCH))
+		return -EAGAIN;
+	return 0;
 }
 
 void hotblk_copy_abort_all(struct hotblk_volume *vol)
 {
-	u32 device, i;
-
-	hotblk_order_end_holds(&vol->order, 0, (sector_t)-1);
-	for (device = 0; device < vol->nr_devices; device++) {
-		for (i = 0; i < vol->devices[device].nr_slots; i++) {
-			struct hotblk_slot *slot = &vol->map.slots[device][i];
-
-			if (hotblk_slot_open(slot)) {
-				hotblk_slot_doubt(slot);
-				hotblk_map_drop(&vol->map, slot);
-				hotblk_waits_wake(&vol->waits, slot->extent);
-			}
-			cond_resched();
-		}
-	}
+	hotblk_order_end_holds(&vol->order, HOTBLK_ALL_EXTENTS);
+	hotblk_map_sweep(&vol->map, 0, HOTBLK_MAX_EXTENTS, HOTBLK_ON_ABORT);
 }
 
-/* For a copy that can no longer be trusted. The caller keeps its slot from being reused. */
-void hotblk_copy_invalidate(struct hotblk_volume *vol, struct hotblk_slot *slot)
+/* The HOTBLK_MARK_* of a live copy. */
+u32 hotblk_copy_marks(struct hotblk_volume *vol, const struct hotblk_slot *slot)
 {
-	if (vol->pool)
-		hotblk_pool_demote(vol->pool, slot);
-	else if (hotblk_map_drop(&vol->map, slot))
-		hotblk_event_copies(vol->devno, HOTBLK_EVENT_INVALIDATED, hotblk_slot_device(slot),
-				    slot->extent, 1);
+	static const u32 shown[][2] = {
+		{ HOTBLK_SLOT_UNSYNCED, HOTBLK_MARK_UNSYNCED },
+		{ HOTBLK_SLOT_FROZEN, HOTBLK_MARK_FROZEN },
+		{ HOTBLK_SLOT_PROVISIONING, HOTBLK_MARK_PROVISIONING },
+		{ HOTBLK_SLOT_DOUBTFUL | HOTBLK_SLOT_ZEROING, HOTBLK_MARK_DOUBTFUL },
+		{ HOTBLK_SLOT_CODED, HOTBLK_MARK_CODED },
+		{ HOTBLK_SLOT_CORRUPT, HOTBLK_MARK_CORRUPT },
+	};
+	u32 word = atomic_read(&slot->word), marks = 0, i;
+
+	for (i = 0; i < ARRAY_SIZE(shown); i++)
+		marks |= word & shown[i][0] ? shown[i][1] : 0;
+	if (hotblk_cache_may_hold(&hotblk_store(vol, slot)->cache,
+				  hotblk_slot_number(&vol->map, slot)))
+		marks |= HOTBLK_MARK_UNFLUSHED;
+	return marks;
 }

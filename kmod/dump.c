@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Lists the replica map over netlink. */
+#include "copy.h"
 #include "dump.h"
-#include "event.h"
 
 /* Anyone may ask, and the lock is held for a whole message, even one that stays empty. */
 #define STEPS_PER_MESSAGE 8192
@@ -19,33 +19,18 @@ struct dump {
 	bool doubtful, marked;
 };
 
-static u32 marks_of(const struct hotblk_device *store, u32 index, u32 word)
-{
-	u32 marks = FIELD_GET(HOTBLK_SLOT_MARKS, word);
-
-	if (word & (HOTBLK_SLOT_DOUBTFUL | HOTBLK_SLOT_ZEROING))
-		marks |= HOTBLK_MARK_DOUBTFUL;
-	if (word & HOTBLK_SLOT_CODED)
-		marks |= HOTBLK_MARK_CODED;
-	if (word & HOTBLK_SLOT_CORRUPT)
-		marks |= HOTBLK_MARK_CORRUPT;
-	if (hotblk_cache_may_hold(&store->cache, index))
-		marks |= HOTBLK_MARK_UNFLUSHED;
-	return marks;
-}
-
 /* If the dump asks for it. There is room. */
-static void append(struct dump *dump, u32 device, u32 index)
+static void append(struct dump *dump, struct hotblk_slot *slot, u32 device)
 {
-	struct hotblk_slot *slot = &dump->vol->map.slots[device][index];
-	struct hotblk_marked entry = { .copy = { slot->extent, device, index } };
-	u32 word = atomic_read(&slot->word);
+	struct hotblk_marked entry = {
+		.copy = { slot->extent, device, slot - dump->vol->map.slots[device] },
+	};
 
 	if (dump->doubtful ? !hotblk_slot_doubtful(slot) :
-			     FIELD_GET(HOTBLK_SLOT_STATE, word) != HOTBLK_SLOT_LIVE)
+			     hotblk_slot_state(slot) != HOTBLK_SLOT_LIVE)
 		return;
 	if (!dump->doubtful)
-		entry.marks = marks_of(&dump->vol->devices[device], index, word);
+		entry.marks = hotblk_copy_marks(dump->vol, slot);
 	nla_append(dump->skb, dump->marked ? sizeof(entry) : sizeof(entry.copy), &entry);
 }
 
@@ -53,11 +38,11 @@ static void step_by_slot(struct dump *dump)
 {
 	struct position *at = dump->at;
 
-	if (at->minor >= dump->vol->devices[at->major].nr_slots ||
+	if (at->minor >= dump->vol->map.nr_slots[at->major] ||
 	    (dump->only_device && dump->only_device != at->major))
 		*at = (struct position){ at->major + 1, 0 };
 	else
-		append(dump, at->major, at->minor++);
+		append(dump, &dump->vol->map.slots[at->major][at->minor++], at->major);
 }
 
 /* Slot by slot, an extent that moves or is first written would seem to lack a copy. */
@@ -73,11 +58,9 @@ static void step_by_extent(struct dump *dump)
 		return;
 	}
 	at->minor = extent + 1;
-	for (nr = hotblk_map_find_live(map, extent, slots); nr--;) {
-		u32 device = hotblk_slot_device(slots[nr]);
-
-		append(dump, device, slots[nr] - map->slots[device]);
-	}
+	nr = hotblk_map_find_live(map, extent, slots);
+	while (nr--)
+		append(dump, slots[nr], hotblk_slot_device(slots[nr]));
 }
 
 static bool has_room(const struct sk_buff *skb)
@@ -86,8 +69,8 @@ static bool has_room(const struct sk_buff *skb)
 	       skb_tailroom(skb) >= HOTBLK_MAX_COPIES * sizeof(struct hotblk_marked);
 }
 
-int hotblk_dump(struct sk_buff *skb, struct netlink_callback *cb, struct hotblk_volume *vol,
-		struct nlattr **attrs)
+int hotblk_dump(const struct genl_family *family, struct sk_buff *skb, struct netlink_callback *cb,
+		struct hotblk_volume *vol, struct nlattr **attrs)
 {
 	struct dump dump = {
 		.skb = skb,
@@ -99,8 +82,8 @@ int hotblk_dump(struct sk_buff *skb, struct netlink_callback *cb, struct hotblk_
 	};
 	u32 port = NETLINK_CB(cb->skb).portid, steps, end;
 	/* Under the controller the map does not change, and the order of slots is quicker. */
-	bool by_extent = vol->pool && dump.marked && !dump.doubtful && !dump.only_device &&
-			 port != vol->controller_port;
+	bool by_extent = !vol->ops->has_origin && dump.marked && !dump.doubtful &&
+			 !dump.only_device && port != vol->controller.port;
 	struct nlattr *list = NULL;
 	void *header;
 
@@ -110,7 +93,7 @@ int hotblk_dump(struct sk_buff *skb, struct netlink_callback *cb, struct hotblk_
 	if (dump.at->major >= end)
 		return 0;
 
-	header = genlmsg_put(skb, port, cb->nlh->nlmsg_seq, &hotblk_family, NLM_F_MULTI,
+	header = genlmsg_put(skb, port, cb->nlh->nlmsg_seq, family, NLM_F_MULTI,
 			     HOTBLK_CMD_GET_MAP);
 	if (header)
 		list = nla_nest_start_noflag(skb, dump.marked ? HOTBLK_A_MARKED_LIST :

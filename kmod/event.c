@@ -1,6 +1,15 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Multicast events. I/O ends in interrupts, where netlink cannot send, so a worker does. */
+/*
+ * Netlink's events and device-mapper's. I/O ends in interrupts, where neither can be
+ * sent, so workers send them.
+ */
+#include <linux/device-mapper.h>
+#include <net/genetlink.h>
+
 #include "event.h"
+
+#define CREATE_TRACE_POINTS
+#include "trace.h"
 
 #define MAX_QUEUED 1024
 #define NR_U32_ATTRS 5
@@ -8,6 +17,7 @@
 static void send_queued(struct work_struct *work);
 
 static DECLARE_WORK(send_work, send_queued);
+static const struct genl_family *family;
 static struct sk_buff_head queue;
 static unsigned long lost_groups;
 
@@ -17,21 +27,22 @@ static void send_queued(struct work_struct *work)
 	u32 group;
 
 	while ((skb = skb_dequeue(&queue)))
-		genlmsg_multicast(&hotblk_family, skb, 0, skb->mark, GFP_KERNEL);
-	for (group = 0; group < hotblk_family.n_mcgrps; group++) {
+		genlmsg_multicast(family, skb, 0, skb->mark, GFP_KERNEL);
+	for (group = 0; group < family->n_mcgrps; group++) {
 		if (test_and_clear_bit(group, &lost_groups))
-			genl_set_err(&hotblk_family, &init_net, 0, group, -ENOBUFS);
+			genl_set_err(family, &init_net, 0, group, -ENOBUFS);
 	}
 }
 
 /* The message has room for all that its event adds, so no nla_put() can fail. */
-static struct sk_buff *start_event(u32 devno, enum hotblk_event event, size_t list_bytes)
+static struct sk_buff *start_event(struct hotblk_events *events, enum hotblk_event event,
+				   size_t list_bytes)
 {
 	u32 group = event == HOTBLK_EVENT_CHANGED ? HOTBLK_MCGRP_CHANGES : HOTBLK_MCGRP_EVENTS;
 	size_t bytes = NR_U32_ATTRS * nla_total_size(sizeof(u32)) + nla_total_size(list_bytes);
 	struct sk_buff *skb = NULL;
 
-	if (!genl_has_listeners(&hotblk_family, &init_net, group))
+	if (!genl_has_listeners(family, &init_net, group))
 		return NULL;
 	if (skb_queue_len_lockless(&queue) < MAX_QUEUED)
 		skb = genlmsg_new(bytes, GFP_ATOMIC | __GFP_NOWARN);
@@ -41,8 +52,8 @@ static struct sk_buff *start_event(u32 devno, enum hotblk_event event, size_t li
 		return NULL;
 	}
 	skb->mark = group;
-	genlmsg_put(skb, 0, 0, &hotblk_family, 0, HOTBLK_CMD_EVENT);
-	nla_put_u32(skb, HOTBLK_A_VOLUME, devno);
+	genlmsg_put(skb, 0, 0, family, 0, HOTBLK_CMD_EVENT);
+	nla_put_u32(skb, HOTBLK_A_VOLUME, new_encode_dev(events->dev));
 	nla_put_u32(skb, HOTBLK_A_EVENT, event);
 	return skb;
 }
@@ -54,18 +65,25 @@ static void queue_event(struct sk_buff *skb)
 	schedule_work(&send_work);
 }
 
-void hotblk_event(u32 devno, enum hotblk_event event)
+void hotblk_event(struct hotblk_events *events, enum hotblk_event event)
 {
-	struct sk_buff *skb = start_event(devno, event, 0);
+	struct sk_buff *skb = start_event(events, event, 0);
 
 	if (skb)
 		queue_event(skb);
 }
 
-void hotblk_event_state(u32 devno, u32 index, u32 state)
+/* Wakes those who wait in 'dmsetup wait'. */
+void hotblk_event_dm(struct hotblk_events *events)
 {
-	struct sk_buff *skb = start_event(devno, HOTBLK_EVENT_STATE, 0);
+	schedule_work(&events->dm_work);
+}
 
+void hotblk_event_state(struct hotblk_events *events, u32 index, u32 state)
+{
+	struct sk_buff *skb = start_event(events, HOTBLK_EVENT_STATE, 0);
+
+	hotblk_event_dm(events);
 	if (!skb)
 		return;
 	nla_put_u32(skb, HOTBLK_A_INDEX, index);
@@ -73,9 +91,10 @@ void hotblk_event_state(u32 devno, u32 index, u32 state)
 	queue_event(skb);
 }
 
-void hotblk_event_copies(u32 devno, enum hotblk_event event, u32 index, u32 extent, u32 nr_extents)
+void hotblk_event_copies(struct hotblk_events *events, enum hotblk_event event, u32 index,
+			 u32 extent, u32 nr_extents)
 {
-	struct sk_buff *skb = start_event(devno, event, 0);
+	struct sk_buff *skb = start_event(events, event, 0);
 
 	if (!skb)
 		return;
@@ -85,9 +104,9 @@ void hotblk_event_copies(u32 devno, enum hotblk_event event, u32 index, u32 exte
 	queue_event(skb);
 }
 
-void hotblk_event_changed(u32 devno, const struct hotblk_change *changes, u32 nr)
+void hotblk_event_changed(struct hotblk_events *events, const struct hotblk_change *changes, u32 nr)
 {
-	struct sk_buff *skb = start_event(devno, HOTBLK_EVENT_CHANGED, nr * sizeof(*changes));
+	struct sk_buff *skb = start_event(events, HOTBLK_EVENT_CHANGED, nr * sizeof(*changes));
 
 	if (!skb)
 		return;
@@ -95,12 +114,31 @@ void hotblk_event_changed(u32 devno, const struct hotblk_change *changes, u32 nr
 	queue_event(skb);
 }
 
-void hotblk_event_init(void)
+static void send_dm_event(struct work_struct *work)
 {
+	dm_table_event(container_of(work, struct hotblk_events, dm_work)->table);
+}
+
+void hotblk_events_init(struct hotblk_events *events, struct dm_table *table)
+{
+	events->dev = disk_devt(dm_disk(dm_table_get_md(table)));
+	events->name = dm_table_device_name(table);
+	events->table = table;
+	INIT_WORK(&events->dm_work, send_dm_event);
+}
+
+void hotblk_events_destroy(struct hotblk_events *events)
+{
+	flush_work(&events->dm_work);
+}
+
+void hotblk_event_module_init(const struct genl_family *sender)
+{
+	family = sender;
 	skb_queue_head_init(&queue);
 }
 
-void hotblk_event_flush(void)
+void hotblk_event_module_exit(void)
 {
 	flush_work(&send_work);
 }

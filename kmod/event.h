@@ -2,24 +2,41 @@
 #ifndef HOTBLK_EVENT_H
 #define HOTBLK_EVENT_H
 
-#include <net/genetlink.h>
+#include <linux/workqueue.h>
 
 #include "hotblk_netlink.h"
+
+#define DM_MSG_PREFIX "hotblk"
+
+struct dm_table;
+struct genl_family;
 
 enum hotblk_group {
 	HOTBLK_MCGRP_EVENTS,
 	HOTBLK_MCGRP_CHANGES,
 };
 
-extern struct genl_family hotblk_family;
+/* What a volume's events and messages come from. It is fixed once it is set up. */
+struct hotblk_events {
+	dev_t dev;
+	const char *name;
+	struct dm_table *table;
+	struct work_struct dm_work;
+};
 
-/* All of these may be called in any context. */
-void hotblk_event(u32 devno, enum hotblk_event event);
-void hotblk_event_state(u32 devno, u32 index, u32 state);
-void hotblk_event_copies(u32 devno, enum hotblk_event event, u32 index, u32 extent, u32 nr_extents);
-void hotblk_event_changed(u32 devno, const struct hotblk_change *changes, u32 nr);
+void hotblk_events_init(struct hotblk_events *events, struct dm_table *table);
+void hotblk_events_destroy(struct hotblk_events *events);
 
-void hotblk_event_init(void);
-void hotblk_event_flush(void);
+/* These five may be called in any context. */
+void hotblk_event(struct hotblk_events *events, enum hotblk_event event);
+void hotblk_event_dm(struct hotblk_events *events);
+void hotblk_event_state(struct hotblk_events *events, u32 index, u32 state);
+void hotblk_event_copies(struct hotblk_events *events, enum hotblk_event event, u32 index,
+			 u32 extent, u32 nr_extents);
+void hotblk_event_changed(struct hotblk_events *events, const struct hotblk_change *changes,
+			  u32 nr);
+
+void hotblk_event_module_init(const struct genl_family *sender);
+void hotblk_event_module_exit(void);
 
 #endif

@@ -1,63 +1,41 @@
 /* SPDX-License-Identifier: GPL-2.0 */
+/* What mirror volumes and pools share in sending bios to stores. */
 #ifndef HOTBLK_IO_H
 #define HOTBLK_IO_H
 
-#include "volume.h"
+#include <linux/device-mapper.h>
 
-enum hotblk_io_kind {
-	HOTBLK_IO_DONE, /* nothing is left to do at its end */
-	HOTBLK_IO_READ,
-	HOTBLK_IO_COUNTED_WRITE, /* counted in the gates */
-	HOTBLK_IO_ORDERED_WRITE, /* has claimed its range */
-};
+#include "bounce.h"
+#include "route.h"
+#include "trace.h"
 
-/* Device-mapper's per-bio data. It comes uninitialised. */
-struct hotblk_io {
-	enum hotblk_io_kind kind;
-	struct hotblk_volume *vol;
-	struct bvec_iter iter; /* as the bio was before a device advanced it */
-	struct work_struct work;
-	union {
-		struct {
-			struct hotblk_slot *slot; /* that a read is using; NULL for the origin */
-			struct hotblk_waiter waiter;
-		};
-		struct {
-			struct hotblk_range range;
-			struct bio *bounce;
-			atomic_t nr_pending;
-		};
-	};
-};
-
-static inline struct bio *hotblk_io_bio(struct hotblk_io *io)
+/* Moves a bio from its sector in the volume to the one in @slot. */
+static inline void hotblk_aim(struct hotblk_volume *vol, struct bio *bio, struct hotblk_slot *slot)
 {
-	return dm_bio_from_per_bio_data(io, sizeof(*io));
+	sector_t sector = hotblk_store_sector(vol, slot, bio->bi_iter.bi_sector);
+
+	trace_hotblk_route(vol->events.dev, bio, hotblk_slot_device(slot), sector);
+	bio->bi_iter.bi_sector = sector;
 }
 
-static inline u32 hotblk_io_first_extent(const struct hotblk_io *io)
+static inline void hotblk_aim_read(struct hotblk_volume *vol, struct bio *bio,
+				   struct hotblk_slot *slot)
 {
-	return hotblk_extent(io->vol, io->iter.bi_sector);
+	hotblk_aim(vol, bio, slot);
+	/* The store may refuse these, and that would look like a bad copy. */
+	bio_clear_polled(bio);
+	bio->bi_opf &= ~REQ_RAHEAD;
+	if (!bdev_nowait(bio->bi_bdev))
+		bio->bi_opf &= ~REQ_NOWAIT;
 }
 
-static inline u32 hotblk_io_last_extent(const struct hotblk_io *io)
+/* Sends @clone, which has the pages of @bounce, to the outcome's slot on behalf of @bio. */
+static inline void hotblk_submit_copy(struct hotblk_volume *vol, struct bio *bio, struct bio *clone,
+				      struct bio *bounce, const struct hotblk_outcome *outcome)
 {
-	return hotblk_extent(io->vol, io->iter.bi_sector + to_sector(io->iter.bi_size) - 1);
+	hotblk_aim(vol, clone, outcome->slot);
+	if (hotblk_request_start(outcome->store->requests, clone, bounce, outcome))
+		dm_submit_bio_remap(bio, clone);
 }
-
-/* Leaves all beyond the first @sectors for device-mapper to send again. */
-static inline void hotblk_io_limit(struct hotblk_io *io, struct bio *bio, sector_t sectors)
-{
-	if (bio_sectors(bio) > sectors) {
-		dm_accept_partial_bio(bio, sectors);
-		io->iter = bio->bi_iter;
-	}
-}
-
-int hotblk_read_map(struct hotblk_io *io, struct bio *bio);
-int hotblk_read_end(struct hotblk_io *io, struct bio *bio, blk_status_t status);
-
-int hotblk_write_map(struct hotblk_io *io, struct bio *bio);
-void hotblk_write_end(struct hotblk_io *io, blk_status_t status);
 
 #endif

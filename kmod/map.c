@@ -1,39 +1,94 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The replica map. */
+/* The replica map, and the states of its slots. */
 #include <linux/hash.h>
 #include <linux/sched.h>
 #include <linux/slab.h>
 #include <linux/vmalloc.h>
 
 #include "map.h"
+#include "trace.h"
 
 #define SLOTS_PER_BUCKET 2
-#define LASTING_MARKS                                                                         \
-	(HOTBLK_SLOT_MARKS | HOTBLK_SLOT_DOUBTFUL | HOTBLK_SLOT_ZEROING | HOTBLK_SLOT_CODED | \
-	 HOTBLK_SLOT_CORRUPT)
+#define LASTING_MARKS                                                       \
+	(HOTBLK_SLOT_DOUBTFUL | HOTBLK_SLOT_UNSYNCED | HOTBLK_SLOT_FROZEN | \
+	 HOTBLK_SLOT_PROVISIONING | HOTBLK_SLOT_ZEROING | HOTBLK_SLOT_CODED | HOTBLK_SLOT_CORRUPT)
 
 #define for_each_slot(slot, map, extent) \
 	for (slot = READ_ONCE(*bucket(map, extent)); slot; slot = READ_ONCE(slot->next))
+
+#define FREE HOTBLK_SLOT_FREE
+#define OPEN HOTBLK_SLOT_OPEN
+#define SPOILED HOTBLK_SLOT_SPOILED
+#define LIVE HOTBLK_SLOT_LIVE
+#define NO U8_MAX
+#define IS(mark) HOTBLK_SLOT_##mark
+
+/* clang-format off */
+static const struct transition {
+	const char *name;
+	u8 to[4]; /* the state that follows FREE, OPEN, SPOILED and LIVE; NO refuses the event */
+	u32 set, clear, require;
+} transitions[] = {
+	[HOTBLK_ON_BEGIN]     = { "begin",   { OPEN, OPEN,    OPEN,    NO   } },
+	[HOTBLK_ON_WRITE]     = { "write",   { NO,   SPOILED, SPOILED, LIVE }, .clear = IS(WATCHED) },
+	[HOTBLK_ON_COMMIT]    = { "commit",  { NO,   LIVE,    NO,      NO   }, .clear = IS(DOUBTFUL) },
+	[HOTBLK_ON_DROP]      = { "drop",    { NO,   FREE,    FREE,    FREE } },
+	[HOTBLK_ON_ABORT]     = { "abort",   { NO,   FREE,    FREE,    NO   }, .set = IS(DOUBTFUL) },
+	[HOTBLK_ON_BYPASS]    = { "bypass",  { NO,   SPOILED, SPOILED, FREE } },
+	[HOTBLK_ON_DOUBT]     = { "doubt",   { FREE, OPEN,    SPOILED, LIVE }, .set = IS(DOUBTFUL) },
+	[HOTBLK_ON_AWAIT]     = { "await",   { NO,   OPEN,    SPOILED, NO   }, .set = IS(AWAITED) },
+	[HOTBLK_ON_UNAWAIT]   = { "unawait", { NO,   OPEN,    SPOILED, NO   }, .clear = IS(AWAITED) },
+	[HOTBLK_ON_WATCH]     = { "watch",   { NO,   NO,      NO,      LIVE }, .set = IS(WATCHED) },
+	[HOTBLK_ON_UNWATCH]   = { "unwatch", { NO,   NO,      NO,      LIVE },
+				  .require = IS(WATCHED), .clear = IS(WATCHED) },
+	[HOTBLK_ON_SYNC]      = { "sync",    { NO,   NO,      NO,      LIVE },
+				  .require = IS(WATCHED), .clear = IS(WATCHED) | IS(UNSYNCED) },
+	[HOTBLK_ON_DEMOTE]    = { "demote",  { FREE, NO,      NO,      LIVE },
+				  .set = IS(UNSYNCED), .clear = IS(WATCHED) },
+	[HOTBLK_ON_PROMOTE]   = { "promote", { NO,   NO,      NO,      LIVE },
+				  .clear = IS(WATCHED) | IS(UNSYNCED) },
+	[HOTBLK_ON_FREEZE]    = { "freeze",  { NO,   NO,      NO,      LIVE }, .set = IS(FROZEN) },
+	[HOTBLK_ON_SEAL]      = { "seal",    { NO,   NO,      NO,      LIVE }, .set = IS(ZEROING) },
+	[HOTBLK_ON_UNSEAL]    = { "unseal",  { NO,   NO,      NO,      LIVE }, .clear = IS(ZEROING) },
+	[HOTBLK_ON_FINISH]    = { "finish",  { NO,   NO,      NO,      LIVE },
+				  .clear = IS(PROVISIONING) | IS(ZEROING) },
+	[HOTBLK_ON_CODE]      = { "code",    { NO,   NO,      NO,      LIVE }, .set = IS(CODED) },
+	[HOTBLK_ON_UNCODE]    = { "uncode",  { NO,   NO,      NO,      LIVE }, .clear = IS(CODED) },
+	[HOTBLK_ON_CORRUPT]   = { "corrupt", { NO,   NO,      NO,      LIVE }, .set = IS(CORRUPT) },
+};
+
+/* clang-format on */
 
 static struct hotblk_slot **bucket(struct hotblk_map *map, u32 extent)
 {
 	return &map->buckets[reciprocal_scale(hash_32(extent, 32), map->nr_buckets)];
 }
 
-void hotblk_map_init(struct hotblk_map *map)
+void hotblk_map_init(struct hotblk_map *map, dev_t dev, bool twins)
 {
+	map->dev = dev;
+	map->twins = twins;
 	spin_lock_init(&map->lock);
 	seqcount_spinlock_init(&map->seq, &map->lock);
 }
 
-int hotblk_map_alloc_store(struct hotblk_map *map, u32 device, u32 nr_slots)
+/* Returns -E2BIG if the devices have more than HOTBLK_MAX_SLOTS together. */
+int hotblk_map_alloc(struct hotblk_map *map, const u32 nr_slots[HOTBLK_MAX_DEVICES])
 {
-	map->slots[device] = vcalloc(nr_slots, sizeof(struct hotblk_slot));
-	return map->slots[device] ? 0 : -ENOMEM;
-}
+	u64 total_slots = 0;
+	u32 i;
 
-int hotblk_map_alloc_buckets(struct hotblk_map *map, u32 total_slots)
-{
+	for (i = 0; i < HOTBLK_MAX_DEVICES; i++)
+		total_slots += nr_slots[i];
+	if (total_slots > HOTBLK_MAX_SLOTS)
+		return -E2BIG;
+
+	for (i = 1; i < HOTBLK_MAX_DEVICES && nr_slots[i]; i++) {
+		map->slots[i] = vcalloc(nr_slots[i], sizeof(struct hotblk_slot));
+		if (!map->slots[i])
+			return -ENOMEM;
+		map->nr_slots[i] = nr_slots[i];
+	}
 	map->nr_buckets = total_slots / SLOTS_PER_BUCKET + 1;
 	map->buckets = vcalloc(map->nr_buckets, sizeof(*map->buckets));
 	return map->buckets ? 0 : -ENOMEM;
@@ -66,31 +121,39 @@ static void unlink_slot(struct hotblk_map *map, struct hotblk_slot *slot)
 
 	while (*link != slot)
 		link = &(*link)->next;
+	write_seqcount_begin(&map->seq);
 	WRITE_ONCE(*link, slot->next);
+	write_seqcount_end(&map->seq);
 }
 
 /*
  * Takes over a store's live copies of the extents below @nr_extents from the
- * table that this one replaces, which had @nr_slots there. Neither table has I/O.
+ * table that this one replaces. Neither table has I/O.
  */
 void hotblk_map_inherit(struct hotblk_map *map, u32 device, struct hotblk_map *old, u32 old_device,
-			u32 nr_slots, u32 nr_extents)
+			u32 nr_extents)
 {
 	u32 i;
 
-	for (i = 0; i < nr_slots; i++) {
-		struct hotblk_slot *slot = &map->slots[device][i],
-				   *was = &old->slots[old_device][i];
+	for (i = 0; i < old->nr_slots[old_device]; i++) {
+		struct hotblk_slot *slot = &map->slots[device][i];
+		struct hotblk_slot *was = &old->slots[old_device][i];
 
-		if (hotblk_slot_state(was) == HOTBLK_SLOT_LIVE && was->extent < nr_extents) {
+		if (hotblk_slot_state(was) == LIVE && was->extent < nr_extents) {
 			link_slot(map, slot, was->extent, device,
-				  HOTBLK_SLOT_LIVE | (atomic_read(&was->word) & LASTING_MARKS));
+				  LIVE | (atomic_read(&was->word) & LASTING_MARKS));
 			map->nr_live[device]++;
 		} else if (hotblk_slot_doubtful(was)) {
-			hotblk_slot_doubt(slot);
+			atomic_set(&slot->word, HOTBLK_SLOT_DOUBTFUL);
 		}
 		cond_resched();
 	}
+}
+
+/* A dump that spans the reload sees that the map has changed. */
+void hotblk_map_succeed(struct hotblk_map *map, const struct hotblk_map *old)
+{
+	map->generation = old->generation + 1;
 }
 
 /*
@@ -121,8 +184,7 @@ u32 hotblk_map_find_live(struct hotblk_map *map, u32 extent, struct hotblk_slot 
 	u32 nr_found = hotblk_map_find(map, extent, found), nr = 0, i;
 
 	for (i = 0; i < nr_found; i++) {
-		if (hotblk_slot_state(found[i]) == HOTBLK_SLOT_LIVE &&
-		    READ_ONCE(found[i]->extent) == extent)
+		if (hotblk_slot_state(found[i]) == LIVE && READ_ONCE(found[i]->extent) == extent)
 			found[nr++] = found[i];
 	}
 	return nr;
@@ -149,8 +211,7 @@ bool hotblk_slot_doubtful(const struct hotblk_slot *slot)
 	u32 word = atomic_read(&slot->word), state = FIELD_GET(HOTBLK_SLOT_STATE, word);
 
 	return word & HOTBLK_SLOT_DOUBTFUL || word >= HOTBLK_SLOT_REF ||
-	       (state == HOTBLK_SLOT_LIVE && word & HOTBLK_SLOT_ZEROING) ||
-	       state == HOTBLK_SLOT_OPEN || state == HOTBLK_SLOT_SPOILED;
+	       (state == LIVE && word & HOTBLK_SLOT_ZEROING) || state == OPEN || state == SPOILED;
 }
 
 /* Keeps the slot from being reused, if it is a live copy of @extent. */
@@ -159,7 +220,7 @@ bool hotblk_slot_get(struct hotblk_slot *slot, u32 extent)
 	int word = atomic_read(&slot->word);
 
 	do {
-		if (FIELD_GET(HOTBLK_SLOT_STATE, word) != HOTBLK_SLOT_LIVE)
+		if (FIELD_GET(HOTBLK_SLOT_STATE, word) != LIVE)
 			return false;
 	} while (!atomic_try_cmpxchg(&slot->word, &word, word + HOTBLK_SLOT_REF));
 
@@ -170,24 +231,85 @@ bool hotblk_slot_get(struct hotblk_slot *slot, u32 extent)
 	return false;
 }
 
-static void set_state(struct hotblk_map *map, struct hotblk_slot *slot, u32 to)
+static void trace_slot(struct hotblk_map *map, struct hotblk_slot *slot, const char *event)
 {
-	u32 from = hotblk_slot_state(slot);
+	static const char *const states[] = { "free", "open", "spoiled", "live" };
+	struct hotblk_copy copy = { slot->extent, hotblk_slot_device(slot),
+				    hotblk_slot_number(map, slot) };
+
+	trace_hotblk_slot(map->dev, &copy, event, states[hotblk_slot_state(slot)]);
+}
+
+/* Each change to a linked slot's state or marks is made here. */
+static bool apply(struct hotblk_map *map, struct hotblk_slot *slot, enum hotblk_slot_event event)
+{
+	const struct transition *transition = &transitions[event];
+	u32 word = atomic_read(&slot->word), from = FIELD_GET(HOTBLK_SLOT_STATE, word);
+	u32 to = transition->to[from], next;
 
 	lockdep_assert_held(&map->lock);
-	if (to == HOTBLK_SLOT_LIVE)
-		atomic_andnot(HOTBLK_SLOT_DOUBTFUL, &slot->word);
-	/* Fully ordered: whoever sees a live slot sees its extent too. */
-	atomic_add_return(to - from, &slot->word);
-	if (from == HOTBLK_SLOT_LIVE || to == HOTBLK_SLOT_LIVE) {
-		map->nr_live[hotblk_slot_device(slot)] += to == HOTBLK_SLOT_LIVE ? 1 : -1;
+	if (to == NO || transition->require & ~word)
+		return false;
+	next = (word & ~(HOTBLK_SLOT_STATE | transition->clear)) | transition->set | to;
+	if (next == word)
+		return true;
+
+	/* An addition keeps the count. It is fully ordered, so a live slot shows its extent. */
+	atomic_add_return(next - word, &slot->word);
+	if ((from == LIVE) != (to == LIVE)) {
+		map->nr_live[hotblk_slot_device(slot)] += to == LIVE ? 1 : -1;
 		map->generation++;
 	}
-	if (to == HOTBLK_SLOT_FREE) {
-		write_seqcount_begin(&map->seq);
+	if (from != FREE && to == FREE)
 		unlink_slot(map, slot);
-		write_seqcount_end(&map->seq);
+	trace_slot(map, slot, transition->name);
+	return true;
+}
+
+/* In any context. Returns false if the slot's state or marks rule the event out. */
+bool hotblk_map_apply(struct hotblk_map *map, struct hotblk_slot *slot,
+		      enum hotblk_slot_event event)
+{
+	unsigned long flags;
+	bool applied;
+
+	spin_lock_irqsave(&map->lock, flags);
+	applied = apply(map, slot, event);
+	spin_unlock_irqrestore(&map->lock, flags);
+	return applied;
+}
+
+void hotblk_map_apply_live(struct hotblk_map *map, u32 extent, enum hotblk_slot_event event)
+{
+	struct hotblk_slot *slots[HOTBLK_MAX_COPIES];
+	u32 nr = hotblk_map_find_live(map, extent, slots);
+
+	while (nr--)
+		hotblk_map_apply(map, slots[nr], event);
+}
+
+/*
+ * Applies @event to each slot of the extents from @first to @last, and says whether that
+ * freed any. It may sleep. The caller keeps slots from being opened meanwhile.
+ */
+bool hotblk_map_sweep(struct hotblk_map *map, u32 first, u32 last, enum hotblk_slot_event event)
+{
+	bool freed = false;
+	u32 device, i;
+
+	for (device = 1; device < HOTBLK_MAX_DEVICES; device++) {
+		for (i = 0; i < map->nr_slots[device]; i++) {
+			struct hotblk_slot *slot = &map->slots[device][i];
+			u32 state = hotblk_slot_state(slot);
+
+			if (state != FREE && transitions[event].to[state] != NO &&
+			    slot->extent >= first && slot->extent <= last &&
+			    hotblk_map_apply(map, slot, event))
+				freed |= hotblk_slot_state(slot) == FREE;
+			cond_resched();
+		}
 	}
+	return freed;
 }
 
 /*
@@ -208,11 +330,9 @@ u32 hotblk_map_start_write(struct hotblk_map *map, u32 extent, struct hotblk_slo
 	for_each_slot(slot, map, extent) {
 		if (slot->extent != extent)
 			continue;
-		atomic_andnot(HOTBLK_SLOT_WATCHED, &slot->word);
+		apply(map, slot, HOTBLK_ON_WRITE);
 		if (hotblk_slot_get(slot, extent))
 			live[nr++] = slot;
-		else
-			set_state(map, slot, HOTBLK_SLOT_SPOILED);
 	}
 	spin_unlock_irqrestore(&map->lock, flags);
 	return nr;
@@ -220,15 +340,11 @@ u32 hotblk_map_start_write(struct hotblk_map *map, u32 extent, struct hotblk_slo
 
 static int open_slot(struct hotblk_map *map, const struct hotblk_copy *copy, u32 marks)
 {
-	struct hotblk_slot *slot = &map->slots[copy->device][copy->slot], *other;
+	struct hotblk_slot *slot = hotblk_map_slot(map, copy), *other;
 	u32 nr = 0;
 
-	if (hotblk_slot_state(slot) != HOTBLK_SLOT_FREE) {
-		if (hotblk_slot_state(slot) == HOTBLK_SLOT_LIVE || slot->extent != copy->extent)
-			return -EEXIST;
-		set_state(map, slot, HOTBLK_SLOT_OPEN);
-		return 0;
-	}
+	if (hotblk_slot_state(slot) != FREE)
+		return -EEXIST;
 	/* Only live slots gain references, so a count of zero stays zero. */
 	if ((u32)atomic_read_acquire(&slot->word) >= HOTBLK_SLOT_REF)
 		return -EBUSY;
@@ -242,73 +358,38 @@ static int open_slot(struct hotblk_map *map, const struct hotblk_copy *copy, u32
 			return -EMLINK;
 	}
 	write_seqcount_begin(&map->seq);
-	link_slot(map, slot, copy->extent, copy->device, HOTBLK_SLOT_OPEN | marks);
+	link_slot(map, slot, copy->extent, copy->device, FREE | marks);
 	write_seqcount_end(&map->seq);
+	apply(map, slot, HOTBLK_ON_BEGIN);
 	return 0;
 }
 
-/* The results are those of HOTBLK_OP_BEGIN. */
+/* Opens a transaction, or restarts one. The results are those of HOTBLK_OP_BEGIN. */
 int hotblk_map_open(struct hotblk_map *map, const struct hotblk_copy *copy)
 {
+	struct hotblk_slot *slot = hotblk_map_slot(map, copy);
+	unsigned long flags;
 	int err;
 
-	spin_lock_irq(&map->lock);
-	err = open_slot(map, copy, 0);
-	spin_unlock_irq(&map->lock);
+	spin_lock_irqsave(&map->lock, flags);
+	if (hotblk_slot_state(slot) != FREE && slot->extent == copy->extent)
+		err = apply(map, slot, HOTBLK_ON_BEGIN) ? 0 : -EEXIST;
+	else
+		err = open_slot(map, copy, 0);
+	spin_unlock_irqrestore(&map->lock, flags);
 	return err;
 }
 
-/* Makes a free slot live at once, in any context. */
+/* Makes a free slot live at once. */
 int hotblk_map_enter(struct hotblk_map *map, const struct hotblk_copy *copy, u32 marks)
 {
-	struct hotblk_slot *slot = &map->slots[copy->device][copy->slot];
 	unsigned long flags;
 	int err;
 
 	spin_lock_irqsave(&map->lock, flags);
-	err = hotblk_slot_state(slot) == HOTBLK_SLOT_FREE ? open_slot(map, copy, marks) : -EEXIST;
+	err = open_slot(map, copy, marks);
 	if (!err)
-		set_state(map, slot, HOTBLK_SLOT_LIVE);
+		apply(map, hotblk_map_slot(map, copy), HOTBLK_ON_COMMIT);
 	spin_unlock_irqrestore(&map->lock, flags);
 	return err;
-}
-
-/* Changes the slot's state if it is @from. Returns the state that it had. */
-u32 hotblk_map_move(struct hotblk_map *map, struct hotblk_slot *slot, u32 from, u32 to)
-{
-	u32 state;
-
-	spin_lock_irq(&map->lock);
-	state = hotblk_slot_state(slot);
-	if (state == from)
-		set_state(map, slot, to);
-	spin_unlock_irq(&map->lock);
-	return state;
-}
-
-/* Each write that starts after this clears the mark. Returns false unless the slot is live. */
-bool hotblk_map_watch(struct hotblk_map *map, struct hotblk_slot *slot)
-{
-	bool live;
-
-	spin_lock_irq(&map->lock);
-	live = hotblk_slot_state(slot) == HOTBLK_SLOT_LIVE;
-	if (live)
-		atomic_or(HOTBLK_SLOT_WATCHED, &slot->word);
-	spin_unlock_irq(&map->lock);
-	return live;
-}
-
-/* Frees the slot, in any context. Returns false if it was free already. */
-bool hotblk_map_drop(struct hotblk_map *map, struct hotblk_slot *slot)
-{
-	unsigned long flags;
-	bool used;
-
-	spin_lock_irqsave(&map->lock, flags);
-	used = hotblk_slot_state(slot) != HOTBLK_SLOT_FREE;
-	if (used)
-		set_state(map, slot, HOTBLK_SLOT_FREE);
-	spin_unlock_irqrestore(&map->lock, flags);
-	return used;
 }

@@ -8,6 +8,8 @@
 
 #include "hotblk_netlink.h"
 
+#define HOTBLK_ALL_EXTENTS HOTBLK_MAX_EXTENTS /* which is the number of none */
+
 enum hotblk_slot_state {
 	HOTBLK_SLOT_FREE, /* in no chain; I/O to its last copy may be in flight */
 	HOTBLK_SLOT_OPEN, /* the controller is filling it */
@@ -20,15 +22,40 @@ enum hotblk_slot_state {
 #define HOTBLK_SLOT_AWAITED BIT(8) /* a hint: while it is open, reads wait for it */
 #define HOTBLK_SLOT_WATCHED BIT(9) /* it is live, and has had no write since WATCH */
 #define HOTBLK_SLOT_DOUBTFUL BIT(10) /* a write that was given up on may yet reach it */
-#define HOTBLK_SLOT_UNSYNCED BIT(11) /* this and the next two are the HOTBLK_MARK_* of a pool */
+#define HOTBLK_SLOT_UNSYNCED BIT(11) /* this and the next two are as HOTBLK_MARK_* describes */
 #define HOTBLK_SLOT_FROZEN BIT(12)
-#define HOTBLK_SLOT_FRESH BIT(13)
-#define HOTBLK_SLOT_MARKS GENMASK(13, 11)
-#define HOTBLK_SLOT_ZEROING BIT(14) /* it is fresh, and the controller may be writing to it */
-#define HOTBLK_SLOT_CODED BIT(15) /* writes to its extent are held */
+#define HOTBLK_SLOT_PROVISIONING BIT(13)
+#define HOTBLK_SLOT_ZEROING BIT(14) /* the controller may be zeroing what is not filled */
+#define HOTBLK_SLOT_CODED BIT(15) /* writes to its extent are deferred */
 #define HOTBLK_SLOT_CORRUPT BIT(16) /* it is never read */
 #define HOTBLK_SLOT_REF BIT(17) /* the bits from here up count I/O in flight */
 
+/* What can happen to a slot. The table in map.c says what each does to its state and marks. */
+enum hotblk_slot_event {
+	HOTBLK_ON_BEGIN,
+	HOTBLK_ON_WRITE, /* to its extent */
+	HOTBLK_ON_COMMIT,
+	HOTBLK_ON_DROP,
+	HOTBLK_ON_ABORT, /* the controller has gone */
+	HOTBLK_ON_BYPASS, /* a write to the origin has bypassed the volume */
+	HOTBLK_ON_DOUBT,
+	HOTBLK_ON_AWAIT,
+	HOTBLK_ON_UNAWAIT,
+	HOTBLK_ON_WATCH,
+	HOTBLK_ON_UNWATCH,
+	HOTBLK_ON_SYNC,
+	HOTBLK_ON_DEMOTE,
+	HOTBLK_ON_PROMOTE,
+	HOTBLK_ON_FREEZE,
+	HOTBLK_ON_SEAL,
+	HOTBLK_ON_UNSEAL,
+	HOTBLK_ON_FINISH,
+	HOTBLK_ON_CODE,
+	HOTBLK_ON_UNCODE,
+	HOTBLK_ON_CORRUPT,
+};
+
+/* All of it is read without a lock. Only the count in @word changes without the map's. */
 struct hotblk_slot {
 	struct hotblk_slot *next;
 	u32 extent; /* stays as it is while there are references */
@@ -46,9 +73,11 @@ struct hotblk_map {
 	u32 nr_buckets;
 	seqcount_spinlock_t seq;
 	struct hotblk_slot *slots[HOTBLK_MAX_DEVICES];
+	u32 nr_slots[HOTBLK_MAX_DEVICES];
 	bool twins; /* a store may have an extent twice */
+	dev_t dev; /* the volume's, for tracing */
 
-	spinlock_t lock; /* chains, slot states and the two counts; taken in interrupts */
+	spinlock_t lock; /* chains, slots' states and marks, and all below; taken in interrupts */
 	u32 generation; /* of the set of live slots */
 	u32 nr_live[HOTBLK_MAX_DEVICES];
 };
@@ -63,13 +92,6 @@ static inline bool hotblk_slot_has(const struct hotblk_slot *slot, u32 marks)
 	return atomic_read(&slot->word) & marks;
 }
 
-static inline bool hotblk_slot_open(const struct hotblk_slot *slot)
-{
-	u32 state = hotblk_slot_state(slot);
-
-	return state == HOTBLK_SLOT_OPEN || state == HOTBLK_SLOT_SPOILED;
-}
-
 static inline u32 hotblk_slot_device(const struct hotblk_slot *slot)
 {
 	return FIELD_GET(HOTBLK_SLOT_DEVICE, atomic_read(&slot->word));
@@ -81,30 +103,37 @@ static inline void hotblk_slot_put(struct hotblk_slot *slot)
 	atomic_sub_return_release(HOTBLK_SLOT_REF, &slot->word);
 }
 
-static inline void hotblk_slot_doubt(struct hotblk_slot *slot)
+static inline u32 hotblk_slot_number(const struct hotblk_map *map, const struct hotblk_slot *slot)
 {
-	atomic_or(HOTBLK_SLOT_DOUBTFUL, &slot->word);
+	return slot - map->slots[hotblk_slot_device(slot)];
+}
+
+static inline struct hotblk_slot *hotblk_map_slot(struct hotblk_map *map,
+						  const struct hotblk_copy *copy)
+{
+	return &map->slots[copy->device][copy->slot];
 }
 
 bool hotblk_slot_doubtful(const struct hotblk_slot *slot);
 bool hotblk_slot_get(struct hotblk_slot *slot, u32 extent);
 
-void hotblk_map_init(struct hotblk_map *map);
-int hotblk_map_alloc_store(struct hotblk_map *map, u32 device, u32 nr_slots);
-int hotblk_map_alloc_buckets(struct hotblk_map *map, u32 total_slots);
+void hotblk_map_init(struct hotblk_map *map, dev_t dev, bool twins);
+int hotblk_map_alloc(struct hotblk_map *map, const u32 nr_slots[HOTBLK_MAX_DEVICES]);
 void hotblk_map_destroy(struct hotblk_map *map);
 void hotblk_map_inherit(struct hotblk_map *map, u32 device, struct hotblk_map *old, u32 old_device,
-			u32 nr_slots, u32 nr_extents);
+			u32 nr_extents);
+void hotblk_map_succeed(struct hotblk_map *map, const struct hotblk_map *old);
 
 u32 hotblk_map_find(struct hotblk_map *map, u32 extent, struct hotblk_slot **found);
-u32 hotblk_map_start_write(struct hotblk_map *map, u32 extent, struct hotblk_slot **live);
 u32 hotblk_map_find_live(struct hotblk_map *map, u32 extent, struct hotblk_slot **found);
 u32 hotblk_map_next_extent(struct hotblk_map *map, u32 bucket_index, u32 first);
 
 int hotblk_map_open(struct hotblk_map *map, const struct hotblk_copy *copy);
 int hotblk_map_enter(struct hotblk_map *map, const struct hotblk_copy *copy, u32 marks);
-u32 hotblk_map_move(struct hotblk_map *map, struct hotblk_slot *slot, u32 from, u32 to);
-bool hotblk_map_watch(struct hotblk_map *map, struct hotblk_slot *slot);
-bool hotblk_map_drop(struct hotblk_map *map, struct hotblk_slot *slot);
+u32 hotblk_map_start_write(struct hotblk_map *map, u32 extent, struct hotblk_slot **live);
+bool hotblk_map_apply(struct hotblk_map *map, struct hotblk_slot *slot,
+		      enum hotblk_slot_event event);
+void hotblk_map_apply_live(struct hotblk_map *map, u32 extent, enum hotblk_slot_event event);
+bool hotblk_map_sweep(struct hotblk_map *map, u32 first, u32 last, enum hotblk_slot_event event);
 
 #endif

@@ -5,12 +5,11 @@
 #include "compat.h"
 #include "copy.h"
 #include "dump.h"
-#include "event.h"
-#include "freezer.h"
 #include "netlink.h"
-#include "pool.h"
 
 #define DEVICE_REPLY_BYTES 192
+
+static struct genl_family family;
 
 static const struct nla_policy policy[HOTBLK_A_MAX + 1] = {
 	[HOTBLK_A_VOLUME] = { .type = NLA_U32 },
@@ -28,7 +27,7 @@ static const struct nla_policy policy[HOTBLK_A_MAX + 1] = {
 	[HOTBLK_A_ALIAS_LIST] = { .type = NLA_BINARY },
 };
 
-static int refuse(struct netlink_ext_ack *extack, int err, const char *reason)
+int hotblk_refuse(struct netlink_ext_ack *extack, int err, const char *reason)
 {
 	extack->_msg = reason;
 	return err;
@@ -39,17 +38,14 @@ static struct hotblk_volume *find_volume(struct nlattr **attrs, struct netlink_e
 	struct hotblk_volume *vol;
 
 	if (!attrs[HOTBLK_A_VOLUME])
-		return ERR_PTR(refuse(extack, -EINVAL, "request names no volume"));
-	vol = hotblk_volume_find(nla_get_u32(attrs[HOTBLK_A_VOLUME]));
-	return vol ?: ERR_PTR(refuse(extack, -ENODEV, "device is not an active hotblk volume"));
+		return ERR_PTR(hotblk_refuse(extack, -EINVAL, "request names no volume"));
+	vol = hotblk_volume_find(new_decode_dev(nla_get_u32(attrs[HOTBLK_A_VOLUME])));
+	return vol   ?:
+		       ERR_PTR(hotblk_refuse(extack, -ENODEV,
+					     "device is not an active hotblk volume"));
 }
 
-static bool is_read_only(struct hotblk_volume *vol)
-{
-	return !(dm_table_get_mode(vol->ti->table) & BLK_OPEN_WRITE);
-}
-
-static int put_u64(struct sk_buff *skb, int type, u64 value)
+int hotblk_put_u64(struct sk_buff *skb, int type, u64 value)
 {
 	return nla_put_u64_64bit(skb, type, value, HOTBLK_A_PAD);
 }
@@ -59,29 +55,20 @@ static int put_member(struct sk_buff *skb, struct hotblk_volume *vol, struct hot
 	struct nlattr *nest = nla_nest_start(skb, HOTBLK_A_DEVICE);
 
 	if (!nest || nla_put_u32(skb, HOTBLK_A_INDEX, dev->index) ||
-	    nla_put_u32(skb, HOTBLK_A_DEVNO, dev->dm ? new_encode_dev(dev->dm->bdev->bd_dev) : 0) ||
+	    nla_put_u32(skb, HOTBLK_A_DEVNO, dev->bdev ? new_encode_dev(dev->bdev->bd_dev) : 0) ||
 	    (dev->fua && nla_put_flag(skb, HOTBLK_A_FUA)) ||
 	    nla_put(skb, HOTBLK_A_ID, sizeof(dev->id), dev->id) ||
-	    put_u64(skb, HOTBLK_A_START_SECTOR, dev->start_sector) ||
-	    nla_put_u32(skb, HOTBLK_A_SLOTS, dev->nr_slots) ||
+	    hotblk_put_u64(skb, HOTBLK_A_START_SECTOR, dev->start_sector) ||
+	    nla_put_u32(skb, HOTBLK_A_SLOTS, vol->map.nr_slots[dev->index]) ||
 	    nla_put_u32(skb, HOTBLK_A_COPIES, READ_ONCE(vol->map.nr_live[dev->index])) ||
 	    nla_put_u32(skb, HOTBLK_A_STATE, READ_ONCE(dev->state)) ||
 	    nla_put_u32(skb, HOTBLK_A_COST_NS, dev->cost_ns) ||
 	    nla_put_u32(skb, HOTBLK_A_READS_IN_FLIGHT, atomic_read(&dev->reads_in_flight)) ||
-	    put_u64(skb, HOTBLK_A_READS, hotblk_counter_sum(dev->reads)) ||
-	    put_u64(skb, HOTBLK_A_ERRORS, atomic64_read(&dev->errors)))
+	    hotblk_put_u64(skb, HOTBLK_A_READS, hotblk_counter_sum(dev->reads)) ||
+	    hotblk_put_u64(skb, HOTBLK_A_ERRORS, atomic64_read(&dev->errors)))
 		return -EMSGSIZE;
 	nla_nest_end(skb, nest);
 	return 0;
-}
-
-static bool put_pool(struct sk_buff *skb, struct hotblk_pool *pool)
-{
-	return nla_put_u32(skb, HOTBLK_A_MODE, pool->mode) ||
-	       put_u64(skb, HOTBLK_A_GENERATION, pool->generation) ||
-	       put_u64(skb, HOTBLK_A_ACTIVATION, pool->activation) ||
-	       nla_put_u32(skb, HOTBLK_A_SECTOR_BYTES, pool->sector_bytes) ||
-	       nla_put_u32(skb, HOTBLK_A_HELD, hotblk_pool_nr_held(pool));
 }
 
 static int put_volume(struct sk_buff *skb, struct hotblk_volume *vol)
@@ -91,38 +78,37 @@ static int put_volume(struct sk_buff *skb, struct hotblk_volume *vol)
 	u32 i;
 
 	for (i = 0; i < vol->nr_devices; i++) {
-		map_bytes += vol->devices[i].nr_slots * sizeof(struct hotblk_slot);
+		map_bytes += vol->map.nr_slots[i] * sizeof(struct hotblk_slot);
 		if (put_member(skb, vol, &vol->devices[i]))
 			return -EMSGSIZE;
 	}
-	if (nla_put_u32(skb, HOTBLK_A_VOLUME, vol->devno) ||
-	    put_u64(skb, HOTBLK_A_SECTORS, vol->ti->len) ||
+	if (nla_put_u32(skb, HOTBLK_A_VOLUME, new_encode_dev(vol->events.dev)) ||
+	    hotblk_put_u64(skb, HOTBLK_A_SECTORS, vol->sectors) ||
 	    nla_put_u32(skb, HOTBLK_A_EXTENT_SECTORS, BIT(vol->extent_shift)) ||
-	    (is_read_only(vol) && nla_put_flag(skb, HOTBLK_A_READ_ONLY)) ||
-	    (vol->controller_port &&
-	     nla_put_u32(skb, HOTBLK_A_CONTROLLER_PID, vol->controller_pid)) ||
-	    put_u64(skb, HOTBLK_A_READS_FROM_STORES,
-		    hotblk_counter_sum(&counters->reads_from_stores)) ||
-	    put_u64(skb, HOTBLK_A_READS, hotblk_counter_sum(&counters->reads)) ||
-	    put_u64(skb, HOTBLK_A_WRITES, hotblk_counter_sum(&counters->writes)) ||
-	    put_u64(skb, HOTBLK_A_COPIED_BYTES, vol->copied_bytes) ||
-	    put_u64(skb, HOTBLK_A_MAP_BYTES, map_bytes) ||
-	    (vol->pool ? put_pool(skb, vol->pool) :
-			 put_u64(skb, HOTBLK_A_BYPASSES, READ_ONCE(vol->bypass.nr_writes))))
+	    (hotblk_read_only(vol->ti) && nla_put_flag(skb, HOTBLK_A_READ_ONLY)) ||
+	    (vol->controller.port &&
+	     nla_put_u32(skb, HOTBLK_A_CONTROLLER_PID, vol->controller.pid)) ||
+	    hotblk_put_u64(skb, HOTBLK_A_READS_FROM_STORES,
+			   hotblk_counter_sum(&counters->reads_from_stores)) ||
+	    hotblk_put_u64(skb, HOTBLK_A_READS, hotblk_counter_sum(&counters->reads)) ||
+	    hotblk_put_u64(skb, HOTBLK_A_WRITES, hotblk_counter_sum(&counters->writes)) ||
+	    hotblk_put_u64(skb, HOTBLK_A_COPIED_BYTES,
+			   hotblk_counter_sum(&counters->copied_bytes)) ||
+	    hotblk_put_u64(skb, HOTBLK_A_MAP_BYTES, map_bytes) || vol->ops->put_status(vol, skb))
 		return -EMSGSIZE;
 	return 0;
 }
 
-static struct sk_buff *start_reply(struct genl_info *info, size_t bytes)
+struct sk_buff *hotblk_start_reply(struct genl_info *info, size_t bytes)
 {
 	struct sk_buff *skb = genlmsg_new(bytes, GFP_KERNEL);
 
 	if (skb)
-		genlmsg_put_reply(skb, info, &hotblk_family, 0, info->genlhdr->cmd);
+		genlmsg_put_reply(skb, info, &family, 0, info->genlhdr->cmd);
 	return skb;
 }
 
-static int send_reply(struct sk_buff *skb, struct genl_info *info)
+int hotblk_send_reply(struct sk_buff *skb, struct genl_info *info)
 {
 	nlmsg_end(skb, nlmsg_hdr(skb));
 	return genlmsg_reply(skb, info);
@@ -130,7 +116,7 @@ static int send_reply(struct sk_buff *skb, struct genl_info *info)
 
 static int cmd_get(struct hotblk_volume *vol, struct genl_info *info)
 {
-	struct sk_buff *skb = start_reply(info, (vol->nr_devices + 1) * DEVICE_REPLY_BYTES);
+	struct sk_buff *skb = hotblk_start_reply(info, (vol->nr_devices + 1) * DEVICE_REPLY_BYTES);
 
 	if (!skb)
 		return -ENOMEM;
@@ -138,23 +124,40 @@ static int cmd_get(struct hotblk_volume *vol, struct genl_info *info)
 		nlmsg_free(skb);
 		return -EMSGSIZE;
 	}
-	return send_reply(skb, info);
+	return hotblk_send_reply(skb, info);
+}
+
+/* Returns 0 unless there are from 1 to @max whole entries. */
+u32 hotblk_list_length(const struct nlattr *list, size_t entry_bytes, u32 max)
+{
+	if (!list || nla_len(list) % entry_bytes || nla_len(list) / entry_bytes > max)
+		return 0;
+	return nla_len(list) / entry_bytes;
+}
+
+static void meet_controller(struct hotblk_volume *vol)
+{
+	if (vol->ops->nr_deferred)
+		hotblk_controller_meet(&vol->controller, vol->ops->nr_deferred(vol));
+}
+
+static void abort_transactions(struct hotblk_volume *vol)
+{
+	hotblk_copy_abort_all(vol);
+	vol->ops->retry_all(vol);
 }
 
 static int cmd_attach(struct hotblk_volume *vol, struct genl_info *info)
 {
-	if (vol->controller_port && vol->controller_port != info->snd_portid)
-		return refuse(info->extack, -EBUSY, "volume already has a controller");
+	if (vol->controller.port && vol->controller.port != info->snd_portid)
+		return hotblk_refuse(info->extack, -EBUSY, "volume already has a controller");
 
-	if (vol->controller_port)
-		hotblk_copy_abort_all(vol);
+	if (vol->controller.port)
+		abort_transactions(vol);
 	else
-		hotblk_event(vol->devno, HOTBLK_EVENT_ATTACHED);
-	vol->controller_port = info->snd_portid;
-	vol->controller_pid = task_tgid_nr(current);
-	vol->controller_stale = false;
-	if (vol->pool)
-		hotblk_freezer_meet(vol);
+		hotblk_event(&vol->events, HOTBLK_EVENT_ATTACHED);
+	hotblk_controller_attach(&vol->controller, info->snd_portid);
+	meet_controller(vol);
 	return cmd_get(vol, info);
 }
 
@@ -167,27 +170,28 @@ static int cmd_change(struct hotblk_volume *vol, struct genl_info *info)
 
 	if (!list)
 		return 0;
-	nr = nla_len(list) / sizeof(*changes);
-	if (!nr || nr > HOTBLK_MAX_CHANGES || nla_len(list) % sizeof(*changes))
-		return refuse(info->extack, -EINVAL, "change list needs 1 to 256 whole entries");
+	nr = hotblk_list_length(list, sizeof(*changes), HOTBLK_MAX_CHANGES);
+	if (!nr)
+		return hotblk_refuse(info->extack, -EINVAL,
+				     "change list needs 1 to 256 whole entries");
 	changes = nla_data(list);
 	for (i = 0; i < nr; i++) {
 		const char *reason = hotblk_copy_check(vol, info->genlhdr->cmd, &changes[i]);
 
 		if (reason)
-			return refuse(info->extack, -EINVAL, reason);
+			return hotblk_refuse(info->extack, -EINVAL, reason);
 	}
 
-	skb = start_reply(info, nla_total_size(nla_len(list)));
+	skb = hotblk_start_reply(info, nla_total_size(nla_len(list)));
 	if (!skb)
 		return -ENOMEM;
 	changes = memcpy(nla_data(nla_reserve(skb, HOTBLK_A_CHANGE_LIST, nla_len(list))), changes,
 			 nla_len(list));
 	for (i = 0; i < nr; i++)
-		changes[i].result = hotblk_copy_apply(vol, &changes[i]);
+		changes[i].result = vol->ops->change(vol, &changes[i]);
 	if (info->genlhdr->cmd == HOTBLK_CMD_CHANGE)
-		hotblk_event_changed(vol->devno, changes, nr);
-	return send_reply(skb, info);
+		hotblk_event_changed(&vol->events, changes, nr);
+	return hotblk_send_reply(skb, info);
 }
 
 static int cmd_set_store(struct hotblk_volume *vol, struct genl_info *info)
@@ -197,64 +201,15 @@ static int cmd_set_store(struct hotblk_volume *vol, struct genl_info *info)
 	struct hotblk_device *store;
 
 	if (index == HOTBLK_ORIGIN || index >= vol->nr_devices)
-		return refuse(info->extack, -EINVAL, "device is not a store of this volume");
+		return hotblk_refuse(info->extack, -EINVAL, "device is not a store of this volume");
 	store = &vol->devices[index];
 	if (attrs[HOTBLK_A_COST_NS])
-		WRITE_ONCE(store->cost_ns, nla_get_u32(attrs[HOTBLK_A_COST_NS]));
-	if (attrs[HOTBLK_A_STATE])
-		hotblk_device_set_state(vol, store, nla_get_u32(attrs[HOTBLK_A_STATE]));
-	if (attrs[HOTBLK_A_STATE] && vol->pool)
-		hotblk_held_retry_all(vol->pool);
+		hotblk_device_set_cost(store, nla_get_u32(attrs[HOTBLK_A_COST_NS]));
+	if (attrs[HOTBLK_A_STATE]) {
+		hotblk_device_set_state(store, nla_get_u32(attrs[HOTBLK_A_STATE]));
+		vol->ops->retry_all(vol);
+	}
 	return 0;
-}
-
-static int cmd_get_needs(struct hotblk_volume *vol, struct genl_info *info)
-{
-	size_t bytes = HOTBLK_MAX_NEEDS * sizeof(struct hotblk_need);
-	struct sk_buff *skb = start_reply(info, nla_total_size(bytes));
-	struct nlattr *list;
-	u32 nr;
-
-	if (!skb)
-		return -ENOMEM;
-	list = nla_reserve(skb, HOTBLK_A_NEED_LIST, bytes);
-	nr = hotblk_held_list(vol->pool, nla_data(list), info->attrs[HOTBLK_A_AGAIN]);
-	nlmsg_trim(skb, (struct hotblk_need *)nla_data(list) + nr);
-	nla_nest_end(skb, list);
-	return send_reply(skb, info);
-}
-
-static int cmd_set_pool(struct hotblk_volume *vol, struct genl_info *info)
-{
-	struct nlattr **attrs = info->attrs;
-	struct hotblk_pool *pool = vol->pool;
-	u32 mode = attrs[HOTBLK_A_MODE] ? nla_get_u32(attrs[HOTBLK_A_MODE]) : HOTBLK_MODE_RUNNING;
-
-	if (mode == HOTBLK_MODE_LOADING && pool->mode != mode)
-		return refuse(info->extack, -EBUSY, "pool has been loaded already");
-	/* Its map, which may be partial, would pass for the truth. */
-	if (mode == HOTBLK_MODE_PAUSED && pool->mode == HOTBLK_MODE_LOADING && !is_read_only(vol))
-		return refuse(info->extack, -EBUSY, "pool is still loading");
-	if (attrs[HOTBLK_A_GENERATION])
-		pool->generation = nla_get_u64(attrs[HOTBLK_A_GENERATION]);
-	if (attrs[HOTBLK_A_ACTIVATION])
-		pool->activation = nla_get_u64(attrs[HOTBLK_A_ACTIVATION]);
-	return attrs[HOTBLK_A_MODE] ? hotblk_pool_set_mode(pool, mode) : 0;
-}
-
-static int cmd_set_aliases(struct hotblk_volume *vol, struct genl_info *info)
-{
-	struct nlattr *list = info->attrs[HOTBLK_A_ALIAS_LIST];
-	u32 nr = list ? nla_len(list) / sizeof(struct hotblk_alias) : 0;
-	int err;
-
-	if (vol->pool)
-		return refuse(info->extack, -EINVAL, "a pool has no origin");
-	if (!nr || nr > HOTBLK_MAX_ALIASES || nla_len(list) % sizeof(struct hotblk_alias))
-		return refuse(info->extack, -EINVAL, "alias list needs 1 to 2000 whole entries");
-	err = hotblk_bypass_watch(vol, nla_data(list), nr);
-	return err == -EINVAL ? refuse(info->extack, err, "alias is beyond the end of the volume") :
-				err;
 }
 
 static int cmd_notify(struct hotblk_volume *vol, struct genl_info *info)
@@ -264,26 +219,25 @@ static int cmd_notify(struct hotblk_volume *vol, struct genl_info *info)
 
 	if (event != HOTBLK_EVENT_RECONFIGURE && event != HOTBLK_EVENT_STOPPING &&
 	    event != HOTBLK_EVENT_LOW_SPACE)
-		return refuse(info->extack, -EINVAL, "only the kernel sends this event");
-	hotblk_event(vol->devno, event);
+		return hotblk_refuse(info->extack, -EINVAL, "only the kernel sends this event");
+	hotblk_event(&vol->events, event);
 	return 0;
 }
 
 static const struct {
-	int (*run)(struct hotblk_volume *vol, struct genl_info *info);
-	bool admin_only;
+	int (*run)(struct hotblk_volume *vol, struct genl_info *info); /* NULL: ops->command() */
+	bool unprivileged;
 	bool controller_only;
-	bool pool_only;
 } commands[] = {
-	[HOTBLK_CMD_GET] = { cmd_get, false, false, false },
-	[HOTBLK_CMD_ATTACH] = { cmd_attach, true, false, false },
-	[HOTBLK_CMD_CHANGE] = { cmd_change, true, true, false },
-	[HOTBLK_CMD_SET_STORE] = { cmd_set_store, true, true, false },
-	[HOTBLK_CMD_NOTIFY] = { cmd_notify, true, false, false },
-	[HOTBLK_CMD_CHECK] = { cmd_change, true, false, false },
-	[HOTBLK_CMD_GET_NEEDS] = { cmd_get_needs, true, true, true },
-	[HOTBLK_CMD_SET_POOL] = { cmd_set_pool, true, true, true },
-	[HOTBLK_CMD_SET_ALIASES] = { cmd_set_aliases, true, false, false },
+	[HOTBLK_CMD_GET] = { cmd_get, .unprivileged = true },
+	[HOTBLK_CMD_ATTACH] = { cmd_attach },
+	[HOTBLK_CMD_CHANGE] = { cmd_change, .controller_only = true },
+	[HOTBLK_CMD_SET_STORE] = { cmd_set_store, .controller_only = true },
+	[HOTBLK_CMD_NOTIFY] = { cmd_notify },
+	[HOTBLK_CMD_CHECK] = { cmd_change },
+	[HOTBLK_CMD_GET_DEFERRED] = { NULL, .controller_only = true },
+	[HOTBLK_CMD_SET_POOL] = { NULL, .controller_only = true },
+	[HOTBLK_CMD_SET_ALIASES] = { NULL },
 };
 
 /* It may happen at any time anyway. A command needs it to get past a store that hangs. */
@@ -303,31 +257,28 @@ static int run_command(struct genl_info *info)
 	if (IS_ERR(vol))
 		return PTR_ERR(vol);
 	if (commands[cmd].controller_only &&
-	    (vol->controller_port == info->snd_portid || !only_fails_a_store(info))) {
-		if (vol->controller_port != info->snd_portid)
-			return refuse(info->extack, -EPERM,
-				      "socket is not the volume's controller");
-		if (vol->pool)
-			hotblk_freezer_meet(vol);
-		if (vol->controller_stale)
-			return refuse(info->extack, -ESTALE, "table was reloaded; attach again");
+	    (vol->controller.port == info->snd_portid || !only_fails_a_store(info))) {
+		if (vol->controller.port != info->snd_portid)
+			return hotblk_refuse(info->extack, -EPERM,
+					     "socket is not the volume's controller");
+		meet_controller(vol);
+		if (vol->controller.stale)
+			return hotblk_refuse(info->extack, -ESTALE,
+					     "table was reloaded; attach again");
 	}
-	if (commands[cmd].pool_only && !vol->pool)
-		return refuse(info->extack, -EINVAL, "volume is not a pool");
-	return commands[cmd].run(vol, info);
+	return (commands[cmd].run ?: vol->ops->command)(vol, info);
 }
 
 static int doit(struct sk_buff *skb, struct genl_info *info)
 {
-	unsigned int noio_flags;
 	int err;
 
-	if (commands[info->genlhdr->cmd].admin_only && !netlink_capable(skb, CAP_SYS_ADMIN))
-		return refuse(info->extack, -EPERM, "changes need CAP_SYS_ADMIN");
+	if (!commands[info->genlhdr->cmd].unprivileged && !netlink_capable(skb, CAP_SYS_ADMIN))
+		return hotblk_refuse(info->extack, -EPERM, "changes need CAP_SYS_ADMIN");
 
-	noio_flags = hotblk_volumes_lock();
+	hotblk_volumes_lock();
 	err = run_command(info);
-	hotblk_volumes_unlock(noio_flags);
+	hotblk_volumes_unlock();
 	return err;
 }
 
@@ -335,16 +286,15 @@ static int dump_map(struct sk_buff *skb, struct netlink_callback *cb)
 {
 	struct nlattr *attrs[HOTBLK_A_MAX + 1];
 	struct hotblk_volume *vol;
-	unsigned int noio_flags;
 	int err;
 
 	err = nlmsg_parse(cb->nlh, GENL_HDRLEN, attrs, HOTBLK_A_MAX, policy, cb->extack);
 	if (err)
 		return err;
-	noio_flags = hotblk_volumes_lock();
+	hotblk_volumes_lock();
 	vol = find_volume(attrs, cb->extack);
-	err = IS_ERR(vol) ? PTR_ERR(vol) : hotblk_dump(skb, cb, vol, attrs);
-	hotblk_volumes_unlock(noio_flags);
+	err = IS_ERR(vol) ? PTR_ERR(vol) : hotblk_dump(&family, skb, cb, vol, attrs);
+	hotblk_volumes_unlock();
 	return err;
 }
 
@@ -356,7 +306,7 @@ static const struct genl_small_ops ops[] = {
 	{ .cmd = HOTBLK_CMD_SET_STORE, .doit = doit },
 	{ .cmd = HOTBLK_CMD_NOTIFY, .doit = doit },
 	{ .cmd = HOTBLK_CMD_CHECK, .doit = doit },
-	{ .cmd = HOTBLK_CMD_GET_NEEDS, .doit = doit },
+	{ .cmd = HOTBLK_CMD_GET_DEFERRED, .doit = doit },
 	{ .cmd = HOTBLK_CMD_SET_POOL, .doit = doit },
 	{ .cmd = HOTBLK_CMD_SET_ALIASES, .doit = doit },
 };
@@ -366,7 +316,7 @@ static const struct genl_multicast_group groups[] = {
 	[HOTBLK_MCGRP_CHANGES] = { .name = HOTBLK_GROUP_CHANGES },
 };
 
-struct genl_family hotblk_family __ro_after_init = {
+static struct genl_family family __ro_after_init = {
 	.name = HOTBLK_GENL_NAME,
 	.version = HOTBLK_GENL_VERSION,
 	.maxattr = HOTBLK_A_MAX,
@@ -384,20 +334,18 @@ static int socket_released(struct notifier_block *block, unsigned long event, vo
 {
 	struct netlink_notify *notify = data;
 	struct hotblk_volume *vol;
-	unsigned int noio_flags;
 
 	if (event != NETLINK_URELEASE || notify->protocol != NETLINK_GENERIC ||
 	    !net_eq(notify->net, &init_net))
 		return NOTIFY_DONE;
 
-	noio_flags = hotblk_volumes_lock();
+	hotblk_volumes_lock();
 	while ((vol = hotblk_volume_controlled_by(notify->portid))) {
-		hotblk_copy_abort_all(vol);
-		hotblk_freezer_release(vol);
-		vol->controller_port = 0;
-		hotblk_event(vol->devno, HOTBLK_EVENT_DETACHED);
+		abort_transactions(vol);
+		hotblk_controller_detach(&vol->controller);
+		hotblk_event(&vol->events, HOTBLK_EVENT_DETACHED);
 	}
-	hotblk_volumes_unlock(noio_flags);
+	hotblk_volumes_unlock();
 	return NOTIFY_DONE;
 }
 
@@ -407,11 +355,11 @@ int __init hotblk_netlink_init(void)
 {
 	int err;
 
-	hotblk_event_init();
+	hotblk_event_module_init(&family);
 	err = netlink_register_notifier(&release_notifier);
 	if (err)
 		return err;
-	err = genl_register_family(&hotblk_family);
+	err = genl_register_family(&family);
 	if (err)
 		netlink_unregister_notifier(&release_notifier);
 	return err;
@@ -419,7 +367,7 @@ int __init hotblk_netlink_init(void)
 
 void hotblk_netlink_exit(void)
 {
-	hotblk_event_flush();
-	genl_unregister_family(&hotblk_family);
+	hotblk_event_module_exit();
+	genl_unregister_family(&family);
 	netlink_unregister_notifier(&release_notifier);
 }

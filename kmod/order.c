@@ -20,10 +20,13 @@ INTERVAL_TREE_DEFINE(struct hotblk_range, node, sector_t, subtree_last, RANGE_FI
 	for (range = ranges_iter_first(&(order)->ranges, from, to); range; \
 	     range = ranges_iter_next(range, from, to))
 
-static bool claim(struct hotblk_order *order, struct hotblk_range *range)
+static bool claim(struct hotblk_order *order, struct hotblk_range *range, sector_t first,
+		  u32 sectors)
 {
 	struct hotblk_range *older;
 
+	range->first = first;
+	range->last = first + sectors - 1;
 	range->ticket = order->next_ticket++;
 	range->nr_blockers = 0;
 	for_each_overlap(older, order, range->first, range->last)
@@ -43,14 +46,16 @@ static void release(struct hotblk_order *order, struct hotblk_range *range)
 	}
 }
 
-/* Returns true if the range is granted now. If not, its resume work will run. */
-bool hotblk_order_claim(struct hotblk_order *order, struct hotblk_range *range)
+/* Returns true if the range is granted now. If not, @resume will run when it is. */
+bool hotblk_order_claim(struct hotblk_order *order, struct hotblk_range *range, sector_t first,
+			u32 sectors, struct work_struct *resume)
 {
 	unsigned long flags;
 	bool granted;
 
+	range->resume = resume;
 	spin_lock_irqsave(&order->lock, flags);
-	granted = claim(order, range);
+	granted = claim(order, range, first, sectors);
 	spin_unlock_irqrestore(&order->lock, flags);
 	return granted;
 }
@@ -64,44 +69,32 @@ void hotblk_order_release(struct hotblk_order *order, struct hotblk_range *range
 	spin_unlock_irqrestore(&order->lock, flags);
 }
 
-/* Has a write been granted some of these sectors? */
-bool hotblk_order_claimed(struct hotblk_order *order, sector_t first, sector_t last)
+/* Has one write been granted some of these sectors, or with @all each of them? */
+static bool is_granted(struct hotblk_order *order, sector_t first, sector_t last, bool all)
 {
 	struct hotblk_range *range;
-	bool claimed = false;
+	bool granted = false;
 	unsigned long flags;
 
 	spin_lock_irqsave(&order->lock, flags);
-	for_each_overlap(range, order, first, last)
-		claimed |= range->resume && !range->nr_blockers;
+	for_each_overlap(range, order, first, last) {
+		if (range->resume && !range->nr_blockers)
+			granted |= !all || (range->first <= first && range->last >= last);
+	}
 	spin_unlock_irqrestore(&order->lock, flags);
-	return claimed;
+	return granted;
 }
 
-/* Has one write in flight all of these sectors? */
+bool hotblk_order_claimed(struct hotblk_order *order, u32 extent)
+{
+	sector_t first = (sector_t)extent << order->extent_shift;
+
+	return is_granted(order, first, first + BIT(order->extent_shift) - 1, false);
+}
+
 bool hotblk_order_covers(struct hotblk_order *order, sector_t first, sector_t last)
 {
-	struct hotblk_range *range;
-	bool covered = false;
-	unsigned long flags;
-
-	spin_lock_irqsave(&order->lock, flags);
-	for_each_overlap(range, order, first, last)
-		covered |= range->resume && !range->nr_blockers && range->first <= first &&
-			   range->last >= last;
-	spin_unlock_irqrestore(&order->lock, flags);
-	return covered;
-}
-
-/*
- * May a write to @extent be in flight? The caller has just opened a slot for it,
- * and any write that this misses will find that slot.
- */
-bool hotblk_order_writing(struct hotblk_order *order, u32 extent, sector_t first, sector_t last)
-{
-	smp_mb(); /* pairs with enter_gates(): the slot first, then the gate */
-	return atomic_read_acquire(hotblk_order_gate(order, extent)) ||
-	       hotblk_order_claimed(order, first, last);
+	return is_granted(order, first, last, true);
 }
 
 static void end_hold(struct hotblk_hold *hold)
@@ -122,8 +115,10 @@ static void expire_hold(struct timer_list *timer)
 	spin_unlock_irqrestore(&hold->order->lock, flags);
 }
 
-static int take_hold(struct hotblk_order *order, sector_t first, sector_t last, unsigned long delay)
+/* Holding an extent that is already held does not move its deadline. */
+static int take_hold(struct hotblk_order *order, u32 extent, unsigned long delay)
 {
+	sector_t first = (sector_t)extent << order->extent_shift;
 	struct hotblk_hold *hold = NULL;
 	u32 i;
 
@@ -138,42 +133,55 @@ static int take_hold(struct hotblk_order *order, sector_t first, sector_t last, 
 
 	hold->taken = true;
 	hold->deadline = jiffies + delay;
-	hold->range.first = first;
-	hold->range.last = last;
-	claim(order, &hold->range);
+	claim(order, &hold->range, first, BIT(order->extent_shift));
 	WRITE_ONCE(order->nr_holds, order->nr_holds + 1);
 	mod_timer(&hold->expiry, hold->deadline);
 	return 0;
 }
 
-/* Holding an extent that is already held does not move its deadline. */
-int hotblk_order_hold(struct hotblk_order *order, sector_t first, sector_t last, u32 hold_ms)
+/*
+ * Holds @extent for @hold_ms, and returns -EAGAIN if a write to it may be in flight. The
+ * caller has just opened or marked a slot of it, and any write that this misses finds that.
+ */
+int hotblk_order_quiesce(struct hotblk_order *order, u32 extent, u32 hold_ms)
 {
+	unsigned long flags;
 	int err;
 
-	spin_lock_irq(&order->lock);
-	err = take_hold(order, first, last, msecs_to_jiffies(hold_ms));
-	spin_unlock_irq(&order->lock);
-	return err;
+	if (hold_ms) {
+		spin_lock_irqsave(&order->lock, flags);
+		err = take_hold(order, extent, msecs_to_jiffies(hold_ms));
+		spin_unlock_irqrestore(&order->lock, flags);
+		if (err)
+			return err;
+	}
+	smp_mb(); /* pairs with hotblk_order_enter(): the slot first, then the gate */
+	if (atomic_read_acquire(hotblk_order_gate(order, extent)))
+		return -EAGAIN;
+	return hotblk_order_claimed(order, extent) ? -EAGAIN : 0;
 }
 
-void hotblk_order_end_holds(struct hotblk_order *order, sector_t first, sector_t last)
+/* @extent may be HOTBLK_ALL_EXTENTS. */
+void hotblk_order_end_holds(struct hotblk_order *order, u32 extent)
 {
 	struct hotblk_hold *hold;
+	unsigned long flags;
 
-	spin_lock_irq(&order->lock);
+	spin_lock_irqsave(&order->lock, flags);
 	for (hold = order->holds; hold < order->holds + HOTBLK_MAX_HOLDS; hold++) {
-		if (hold->taken && hold->range.first >= first && hold->range.last <= last)
+		if (hold->taken && (extent == HOTBLK_ALL_EXTENTS ||
+				    extent == hold->range.first >> order->extent_shift))
 			end_hold(hold);
 	}
-	spin_unlock_irq(&order->lock);
+	spin_unlock_irqrestore(&order->lock, flags);
 }
 
-void hotblk_order_init(struct hotblk_order *order, struct workqueue_struct *wq)
+void hotblk_order_init(struct hotblk_order *order, struct workqueue_struct *wq, u32 extent_shift)
 {
 	u32 i;
 
 	order->wq = wq;
+	order->extent_shift = extent_shift;
 	order->ranges = RB_ROOT_CACHED;
 	spin_lock_init(&order->lock);
 	for (i = 0; i < HOTBLK_MAX_HOLDS; i++) {

@@ -1,387 +1,389 @@
 // SPDX-License-Identifier: GPL-2.0
-/* A pool's state, and the controller's changes to it. hotblk_netlink.h describes those. */
-#include "event.h"
+/*
+ * The rules of a pool's I/O, apart from the bios that carry it out. A pool has no origin,
+ * so no copy can simply be dropped. A bio that cannot go on with the map as it is gets
+ * deferred, and starts again when the map has changed.
+ *
+ * A write ends well only when it has reached every copy in the map. Otherwise it is made
+ * again once the controller has durably forgotten the copy that was in its way.
+ */
 #include "pool.h"
+#include "route.h"
 
-struct hotblk_pool *hotblk_pool_alloc(struct hotblk_volume *vol, u32 sector_bytes)
+void hotblk_pool_init(struct hotblk_pool *pool, hotblk_resume_fn *resume)
 {
-	struct hotblk_pool *pool = kvzalloc(sizeof(*pool), GFP_KERNEL);
-
-	if (!pool)
-		return NULL;
-	pool->vol = vol;
-	pool->sector_bytes = sector_bytes;
-	vol->map.twins = true;
 	spin_lock_init(&pool->lock);
-	mutex_init(&pool->reserve_mutex);
-	hotblk_held_init(pool);
-	if (hotblk_pages_init(&pool->pages) ||
-	    bioset_init(&pool->bios, HOTBLK_MAX_DEVICES, HOTBLK_REQUEST_PAD, BIOSET_NEED_RESCUER) ||
-	    bioset_init(&pool->write_bios, HOTBLK_MAX_COPIES + 1, HOTBLK_REQUEST_PAD,
-			BIOSET_NEED_BVECS)) {
-		hotblk_pool_free(pool);
-		return NULL;
-	}
-	return pool;
-}
-
-void hotblk_pool_free(struct hotblk_pool *pool)
-{
-	bioset_exit(&pool->bios);
-	bioset_exit(&pool->write_bios);
-	hotblk_pages_destroy(&pool->pages);
-	kvfree(pool);
+	hotblk_deferred_init(&pool->deferrals, &pool->vol, &pool->lock, resume);
 }
 
 /* Neither has I/O. */
 void hotblk_pool_inherit(struct hotblk_pool *pool, struct hotblk_pool *old)
 {
-	u32 i;
-
 	pool->mode = old->mode;
 	pool->generation = old->generation;
 	pool->activation = old->activation;
 	pool->nr_losses = old->nr_losses;
 	pool->nr_losses_told = old->nr_losses_told;
-	pool->last_ticket = old->last_ticket;
-	for (i = 0; i < HOTBLK_MAX_FRESH; i++) {
-		pool->fresh[i] = old->fresh[i];
-		INIT_LIST_HEAD(&pool->fresh[i].appends);
-	}
+	hotblk_provision_inherit(&pool->provisions, &old->provisions);
 }
 
-/* Whole extents are discarded together. All else is split at the extents' ends. */
-int hotblk_pool_map(struct hotblk_pool *pool, struct bio *bio)
+/* HOTBLK_CMD_SET_POOL. @mode may be HOTBLK_KEEP_MODE. */
+int hotblk_pool_set(struct hotblk_pool *pool, u32 mode, u64 generation, u64 activation)
 {
-	struct hotblk_pool_io *io = dm_per_bio_data(bio, sizeof(*io));
-	struct hotblk_volume *vol = pool->vol;
-	u32 extent_sectors = BIT(vol->extent_shift), sectors = bio_sectors(bio);
-	u32 offset = hotblk_extent_offset(vol, bio->bi_iter.bi_sector);
-	u32 whole = bio_end_sector(bio) == vol->ti->len ? round_up(sectors, extent_sectors) :
-							  round_down(sectors, extent_sectors);
-	u32 limit = extent_sectors - offset;
-
-	*io = (struct hotblk_pool_io){ .pool = pool };
-	io->need.extent = hotblk_extent(vol, bio->bi_iter.bi_sector);
-	bio_clear_polled(bio);
-	if (!sectors) {
-		io->need = (struct hotblk_need){ .kind = HOTBLK_NEED_FLUSH };
-		io->start = hotblk_pool_flush;
-	} else if (bio_op(bio) == REQ_OP_READ) {
-		io->need.kind = HOTBLK_NEED_READ;
-		io->start = hotblk_pool_read;
-	} else if (bio_op(bio) != REQ_OP_WRITE && !offset && whole) {
-		io->need.kind = HOTBLK_NEED_DISCARD;
-		io->need.amount = hotblk_extent(vol, whole);
-		io->start = hotblk_pool_discard;
-		limit = whole;
-	} else if (bio_op(bio) != REQ_OP_DISCARD) {
-		io->need.kind = HOTBLK_NEED_WRITE;
-		io->need.amount = offset;
-		io->start = hotblk_pool_write;
-		limit = min_t(u32, limit, HOTBLK_BOUNCE_SECTORS);
-		this_cpu_inc(vol->counters->writes);
-	}
-	if (sectors > limit)
-		dm_accept_partial_bio(bio, limit);
-	if (io->start)
-		io->start(io);
-	else
-		bio_endio(bio);
-	return DM_MAPIO_SUBMITTED;
-}
-
-struct hotblk_fresh *hotblk_pool_fresh(struct hotblk_pool *pool, u32 extent)
-{
-	u32 i;
-
-	lockdep_assert_held(&pool->lock);
-	for (i = 0; i < HOTBLK_MAX_FRESH; i++) {
-		struct hotblk_fresh *fresh = &pool->fresh[(extent + i) % HOTBLK_MAX_FRESH];
-
-		if (fresh->used && fresh->extent == extent)
-			return fresh;
-	}
-	return NULL;
-}
-
-static void empty(struct hotblk_volume *vol)
-{
-	u32 device, i;
-
-	for (device = 1; device < vol->nr_devices; device++) {
-		for (i = 0; READ_ONCE(vol->map.nr_live[device]); i++) {
-			hotblk_map_drop(&vol->map, &vol->map.slots[device][i]);
-			cond_resched();
-		}
-	}
-}
-
-int hotblk_pool_set_mode(struct hotblk_pool *pool, u32 mode)
-{
+	u32 old_mode = pool->mode;
 	int err;
 
+	pool->generation = generation;
+	pool->activation = activation;
+	if (mode == HOTBLK_KEEP_MODE)
+		return 0;
 	if (mode == HOTBLK_MODE_LOADING)
-		empty(pool->vol);
+		hotblk_map_sweep(&pool->vol.map, 0, HOTBLK_MAX_EXTENTS, HOTBLK_ON_DROP);
 	spin_lock_irq(&pool->lock);
 	smp_store_release(&pool->mode, mode); /* a read that sees it sees the map */
 	err = mode == HOTBLK_MODE_PAUSED && pool->nr_writing ? -EAGAIN : 0;
 	spin_unlock_irq(&pool->lock);
-	hotblk_held_retry_all(pool);
+	hotblk_deferred_retry_all(&pool->deferrals);
+	if (mode != old_mode)
+		hotblk_event_dm(&pool->vol.events);
 	return err;
 }
 
-static void mark_all(struct hotblk_pool *pool, u32 extent, u32 set, u32 clear)
+/* HOTBLK_CMD_GET_DEFERRED. @list has room for HOTBLK_MAX_DEFERRED. */
+u32 hotblk_pool_list(struct hotblk_pool *pool, struct hotblk_deferred *list, bool again)
 {
-	struct hotblk_slot *slots[HOTBLK_MAX_COPIES];
-	u32 nr = hotblk_map_find_live(&pool->vol->map, extent, slots);
-
-	while (nr--) {
-		atomic_or(set, &slots[nr]->word);
-		atomic_andnot(clear, &slots[nr]->word);
-	}
-}
-
-static int provide(struct hotblk_pool *pool, const struct hotblk_copy *copy)
-{
-	struct hotblk_fresh *fresh = hotblk_pool_fresh(pool, copy->extent);
-	struct hotblk_map *map = &pool->vol->map;
-	int err;
-	u32 i;
-
-	if (fresh ? !fresh->sealed || fresh->started_sectors :
-		    hotblk_map_find(map, copy->extent, NULL))
-		return -EEXIST;
-	if (!hotblk_store_present(&pool->vol->devices[copy->device]))
-		return -EIO;
-	for (i = 0; !fresh && i < HOTBLK_MAX_FRESH; i++) {
-		if (!pool->fresh[(copy->extent + i) % HOTBLK_MAX_FRESH].used)
-			fresh = &pool->fresh[(copy->extent + i) % HOTBLK_MAX_FRESH];
-	}
-	err = fresh ? hotblk_map_enter(map, copy, HOTBLK_SLOT_FRESH | HOTBLK_SLOT_ZEROING) :
-		      -ENOSPC;
-	if (err)
-		return err;
-	*fresh = (struct hotblk_fresh){ .extent = copy->extent, .used = true, .sealed = true };
-	INIT_LIST_HEAD(&fresh->appends);
-	return 0;
-}
-
-static int change_fresh(struct hotblk_pool *pool, const struct hotblk_change *change)
-{
-	struct hotblk_fresh *fresh = hotblk_pool_fresh(pool, change->copy.extent);
-
-	if (!fresh)
-		return -ENOENT;
-	if (change->op == HOTBLK_OP_UNSEAL) {
-		fresh->sealed = fresh->broken;
-		mark_all(pool, fresh->extent, 0, HOTBLK_SLOT_ZEROING);
-		return 0;
-	}
-	fresh->sealed = true;
-	if (!list_empty(&fresh->appends))
-		return -EAGAIN;
-	if (change->op == HOTBLK_OP_SEAL) {
-		if (fresh->filled_sectors || !(change->flags & HOTBLK_CHANGE_F_UNCHANGED))
-			mark_all(pool, fresh->extent, HOTBLK_SLOT_ZEROING, 0);
-		return fresh->filled_sectors;
-	}
-	mark_all(pool, fresh->extent, 0, HOTBLK_SLOT_FRESH | HOTBLK_SLOT_ZEROING);
-	fresh->used = false;
-	return 0;
-}
-
-/* A write in flight has a claim. Once a copy is coded, one that has a claim is about to be held. */
-static int code(struct hotblk_pool *pool, struct hotblk_slot *slot)
-{
-	struct hotblk_volume *vol = pool->vol;
-	struct hotblk_slot *others[HOTBLK_MAX_COPIES];
-	u32 nr = hotblk_map_find_live(&vol->map, slot->extent, others);
-	bool frozen = false;
-
-	while (nr--)
-		frozen |= hotblk_slot_has(others[nr], HOTBLK_SLOT_CODED);
-	if (!frozen && hotblk_order_claimed(&vol->order, hotblk_first_sector(vol, slot->extent),
-					    hotblk_last_sector(vol, slot->extent)))
-		return -EAGAIN;
-	atomic_or(HOTBLK_SLOT_CODED, &slot->word);
-	return 0;
-}
-
-static int change_copy(struct hotblk_pool *pool, const struct hotblk_change *change)
-{
-	struct hotblk_slot *slot = &pool->vol->map.slots[change->copy.device][change->copy.slot];
-
-	if (hotblk_slot_state(slot) != HOTBLK_SLOT_LIVE || slot->extent != change->copy.extent)
-		return -ENOENT;
-	if (change->op == HOTBLK_OP_CODE && change->flags & HOTBLK_CHANGE_F_DIFFERS) {
-		atomic_or(HOTBLK_SLOT_CORRUPT, &slot->word);
-		return 0;
-	}
-	if (change->op <= HOTBLK_OP_CODE && (hotblk_slot_has(slot, HOTBLK_SLOT_UNSYNCED) ||
-					     !hotblk_store_present(hotblk_store(pool->vol, slot))))
-		return -ENOENT;
-	if (change->op == HOTBLK_OP_CODE)
-		return code(pool, slot);
-	if (change->op == HOTBLK_OP_UNCODE)
-		atomic_andnot(HOTBLK_SLOT_CODED, &slot->word);
-	if (change->op == HOTBLK_OP_PROMOTE) {
-		struct hotblk_slot *others[HOTBLK_MAX_COPIES];
-		u32 nr = hotblk_map_find_live(&pool->vol->map, slot->extent, others);
-
-		atomic_andnot(HOTBLK_SLOT_UNSYNCED, &slot->word);
-		while (nr--) {
-			atomic_andnot(HOTBLK_SLOT_WATCHED, &others[nr]->word);
-			if (others[nr] != slot)
-				atomic_or(HOTBLK_SLOT_UNSYNCED, &others[nr]->word);
-		}
-	}
-	return 0;
-}
-
-static int load(struct hotblk_pool *pool, const struct hotblk_change *change)
-{
-	u32 marks = change->flags & HOTBLK_CHANGE_F_UNSYNCED ? HOTBLK_SLOT_UNSYNCED : 0;
-
-	marks |= change->flags & HOTBLK_CHANGE_F_CODED ? HOTBLK_SLOT_CODED : 0;
-	marks |= change->flags & HOTBLK_CHANGE_F_DIFFERS ? HOTBLK_SLOT_CORRUPT : 0;
-	return hotblk_map_enter(&pool->vol->map, &change->copy, marks);
-}
-
-static int change_locked(struct hotblk_pool *pool, const struct hotblk_change *change)
-{
-	u32 extent = change->copy.extent;
-
-	switch (change->op) {
-	case HOTBLK_OP_PROVIDE:
-		return provide(pool, &change->copy);
-	case HOTBLK_OP_SOURCE:
-	case HOTBLK_OP_CODE:
-	case HOTBLK_OP_UNCODE:
-	case HOTBLK_OP_PROMOTE:
-		return change_copy(pool, change);
-	case HOTBLK_OP_UNSEAL:
-	case HOTBLK_OP_SEAL:
-	case HOTBLK_OP_FINISH:
-		return change_fresh(pool, change);
-	case HOTBLK_OP_FREEZE:
-		/* After one has timed out, the extent may have writes that came later. */
-		if (!hotblk_held_discards(pool, extent))
-			return -ENOENT;
-		mark_all(pool, extent, HOTBLK_SLOT_FROZEN, 0);
-		return 0;
-	case HOTBLK_OP_LOSE:
-		pool->nr_losses++;
-		return 0;
-	case HOTBLK_OP_REFUSE:
-		hotblk_held_refuse(pool, extent,
-				   change->flags & HOTBLK_CHANGE_F_NO_SPACE ? BLK_STS_NOSPC :
-									      BLK_STS_IOERR);
-		return 0;
-	default:
-		return 0;
-	}
-}
-
-static int change_store(struct hotblk_pool *pool, const struct hotblk_change *change)
-{
-	struct hotblk_device *store = &pool->vol->devices[change->copy.device];
-
-	if (hotblk_store_present(store) != (change->op == HOTBLK_OP_AGE))
-		return -EIO;
-	if (change->op == HOTBLK_OP_AGE) {
-		hotblk_cache_age(&store->cache, change->flags & HOTBLK_CHANGE_F_FLUSHED);
-		return hotblk_cache_dirty(&store->cache);
-	}
-	hotblk_cache_flushed(&store->cache, atomic64_read(&store->cache.nr_written));
-	hotblk_held_retry_all(pool);
-	return 0;
-}
-
-int hotblk_pool_apply(struct hotblk_pool *pool, const struct hotblk_change *change)
-{
-	u32 op = change->op;
-	int result;
-
-	if (op == HOTBLK_OP_LOAD && pool->mode != HOTBLK_MODE_LOADING)
-		return -EBUSY;
-	if (op == HOTBLK_OP_LOAD)
-		return load(pool, change);
-	if (op == HOTBLK_OP_AGE || op == HOTBLK_OP_SETTLE)
-		return change_store(pool, change);
-	if (op == HOTBLK_OP_RETRY)
-		hotblk_order_end_holds(&pool->vol->order,
-				       hotblk_first_sector(pool->vol, change->copy.extent),
-				       hotblk_last_sector(pool->vol, change->copy.extent));
+	u32 nr;
 
 	spin_lock_irq(&pool->lock);
-	result = change_locked(pool, change);
-	if (op == HOTBLK_OP_UNSEAL || op == HOTBLK_OP_FINISH || op == HOTBLK_OP_RETRY ||
-	    op == HOTBLK_OP_UNCODE)
-		hotblk_held_wake(pool, change->copy.extent, op == HOTBLK_OP_FINISH);
+	nr = hotblk_provision_list(&pool->provisions, list);
+	nr += hotblk_deferred_list(&pool->deferrals, list + nr, HOTBLK_MAX_DEFERRED - nr, again);
 	spin_unlock_irq(&pool->lock);
-	return result;
+	return nr;
 }
 
-/* A fresh extent that loses its last slot is no longer fresh. */
-int hotblk_pool_drop(struct hotblk_pool *pool, struct hotblk_slot *slot)
+/* Writes that had ended may be lost, so the next flush fails. */
+void hotblk_pool_lose(struct hotblk_pool *pool)
 {
-	struct hotblk_map *map = &pool->vol->map;
-	struct hotblk_fresh *fresh = NULL;
-	int err;
-
-	spin_lock_irq(&pool->lock);
-	if (hotblk_slot_has(slot, HOTBLK_SLOT_FRESH) &&
-	    hotblk_map_find(map, slot->extent, NULL) == 1)
-		fresh = hotblk_pool_fresh(pool, slot->extent);
-	if (fresh && !list_empty(&fresh->appends))
-		err = -EAGAIN;
-	else
-		err = hotblk_map_drop(map, slot) ? 0 : -ENOENT;
-	if (fresh && !err)
-		fresh->used = false;
-	hotblk_held_wake(pool, slot->extent, fresh);
-	spin_unlock_irq(&pool->lock);
-	return err;
+	pool->nr_losses++;
 }
 
-void hotblk_pool_wake(struct hotblk_pool *pool, u32 extent)
-{
-	spin_lock_irq(&pool->lock);
-	hotblk_held_wake(pool, extent, false);
-	spin_unlock_irq(&pool->lock);
-}
-
-/* Writes start under the lock, so none can fall between the two marks. */
-int hotblk_pool_sync(struct hotblk_pool *pool, struct hotblk_slot *slot)
-{
-	bool quiet;
-
-	spin_lock_irq(&pool->lock);
-	quiet = atomic_fetch_andnot(HOTBLK_SLOT_WATCHED, &slot->word) & HOTBLK_SLOT_WATCHED;
-	if (quiet)
-		atomic_andnot(HOTBLK_SLOT_UNSYNCED, &slot->word);
-	spin_unlock_irq(&pool->lock);
-	return quiet ? 0 : -EAGAIN;
-}
-
-/* Makes a copy unsynced, unless no other is synced. In any context. */
+/* Makes a copy unsynced, unless no other is synced. */
 void hotblk_pool_demote(struct hotblk_pool *pool, struct hotblk_slot *slot)
 {
 	struct hotblk_slot *others[HOTBLK_MAX_COPIES];
+	u32 nr = hotblk_map_find_live(&pool->vol.map, slot->extent, others);
 	bool spare = false;
-	unsigned long flags;
-	u32 nr;
 
-	spin_lock_irqsave(&pool->lock, flags);
-	nr = hotblk_map_find_live(&pool->vol->map, slot->extent, others);
+	lockdep_assert_held(&pool->lock);
 	while (nr--)
 		spare |= others[nr] != slot && !hotblk_slot_has(others[nr], HOTBLK_SLOT_UNSYNCED);
-	if (spare && !hotblk_slot_has(slot, HOTBLK_SLOT_UNSYNCED)) {
-		atomic_andnot(HOTBLK_SLOT_WATCHED, &slot->word);
-		atomic_or(HOTBLK_SLOT_UNSYNCED, &slot->word);
-		hotblk_event_copies(pool->vol->devno, HOTBLK_EVENT_UNSYNCED,
-				    hotblk_slot_device(slot), slot->extent, 1);
+	if (!spare || hotblk_slot_has(slot, HOTBLK_SLOT_UNSYNCED))
+		return;
+	hotblk_map_apply(&pool->vol.map, slot, HOTBLK_ON_DEMOTE);
+	hotblk_event_copies(&pool->vol.events, HOTBLK_EVENT_UNSYNCED, hotblk_slot_device(slot),
+			    slot->extent, 1);
+}
+
+/* The copy has failed this bio. In any context. */
+static void blame(struct hotblk_pool_io *io, struct hotblk_slot *slot)
+{
+	unsigned long flags;
+
+	spin_lock_irqsave(&io->pool->lock, flags);
+	io->deferral.info.device = hotblk_slot_device(slot);
+	hotblk_pool_demote(io->pool, slot);
+	spin_unlock_irqrestore(&io->pool->lock, flags);
+}
+
+static void defer(struct hotblk_pool_io *io)
+{
+	hotblk_defer(&io->pool->deferrals, &io->deferral);
+}
+
+/* A discard is of whole extents, of which the volume's last may be short. */
+void hotblk_pool_io_init(struct hotblk_pool_io *io, struct hotblk_pool *pool,
+			 enum hotblk_deferred_kind kind, sector_t sector, u32 sectors)
+{
+	struct hotblk_deferred *info = &io->deferral.info;
+
+	*io = (struct hotblk_pool_io){ .pool = pool, .sectors = sectors };
+	io->offset_sectors = hotblk_extent_offset(&pool->vol, sector);
+	info->kind = kind;
+	info->extent = hotblk_extent(&pool->vol, sector);
+	if (kind == HOTBLK_DEFERRED_WRITE)
+		info->amount = io->offset_sectors;
+	else if (kind == HOTBLK_DEFERRED_DISCARD)
+		info->amount = hotblk_extent(&pool->vol, sectors - 1) + 1;
+}
+
+/* For a read that has found no copy: may one yet become readable, or be decoded? */
+static bool read_must_wait(struct hotblk_pool_io *io)
+{
+	struct hotblk_deferred *info = &io->deferral.info;
+	struct hotblk_slot *slots[HOTBLK_MAX_COPIES];
+	u32 nr = hotblk_map_find_live(&io->pool->vol.map, info->extent, slots);
+	bool wait = false;
+
+	while (nr--) {
+		struct hotblk_device *store = hotblk_store(&io->pool->vol, slots[nr]);
+
+		if (hotblk_store_present(store) && hotblk_slot_has(slots[nr], HOTBLK_SLOT_CORRUPT))
+			info->device = info->device ?: store->index;
+		/* One that has not been tried was absent a moment ago, and a retry is due. */
+		wait |= hotblk_slot_has(slots[nr], HOTBLK_SLOT_CODED | HOTBLK_SLOT_CORRUPT) ||
+			!hotblk_store_present(store) || !(io->tried & BIT_ULL(store->index));
+	}
+	return wait;
+}
+
+/* For what the look without a lock cannot settle. */
+static bool read_start_locked(struct hotblk_pool_io *io)
+{
+	u32 extent = io->deferral.info.extent, offset = io->offset_sectors;
+	struct hotblk_pool *pool = io->pool;
+	struct hotblk_provision *provision = hotblk_provision_find(&pool->provisions, extent);
+
+	io->slot = NULL;
+	if (provision && provision->filled_sectors <= offset)
+		return true;
+	if (provision)
+		io->slot_sectors = min(io->sectors, provision->filled_sectors - offset);
+	if (pool->mode != HOTBLK_MODE_LOADING) {
+		io->slot = hotblk_route_get(&pool->vol, extent, io->tried, HOTBLK_PRESENT);
+		if (io->slot || !read_must_wait(io))
+			return true;
+	}
+	io->tried = 0;
+	io->err = 0;
+	defer(io);
+	return false;
+}
+
+/*
+ * Chooses @io->slot, which the caller reads and gives to hotblk_route_put(). Without
+ * a slot the read ends at once: with @io->err, or else with zeros.
+ */
+bool hotblk_pool_read_start(struct hotblk_pool_io *io)
+{
+	struct hotblk_pool *pool = io->pool;
+	struct hotblk_volume *vol = &pool->vol;
+	u32 extent = io->deferral.info.extent;
+	bool started;
+
+	io->slot_sectors = io->sectors;
+	if (smp_load_acquire(&pool->mode) != HOTBLK_MODE_LOADING) { /* then the map */
+		io->slot = hotblk_route_get(vol, extent, io->tried, HOTBLK_PRESENT);
+		/*
+		 * A slot that is dropped keeps this mark. And an extent that moves can seem
+		 * to have no live copy, so it is unwritten only if it has no slot at all.
+		 */
+		if (io->slot ? !hotblk_slot_has(io->slot, HOTBLK_SLOT_PROVISIONING) :
+			       !hotblk_map_find(&vol->map, extent, NULL))
+			return true;
+		if (io->slot)
+			hotblk_route_put(vol, io->slot);
+	}
+	spin_lock_irq(&pool->lock);
+	started = read_start_locked(io);
+	spin_unlock_irq(&pool->lock);
+	return started;
+}
+
+/* The caller then puts the slot, and starts the read again. */
+void hotblk_pool_read_failed(struct hotblk_pool_io *io, int err)
+{
+	io->tried |= BIT_ULL(hotblk_slot_device(io->slot));
+	io->err = err;
+	hotblk_device_error(hotblk_store(&io->pool->vol, io->slot));
+	blame(io, io->slot);
+}
+
+static enum hotblk_admission admit(struct hotblk_pool_io *io, bool fua, bool zeroes)
+{
+	u32 extent = io->deferral.info.extent, nr, i;
+	struct hotblk_provision *provision;
+	struct hotblk_pool *pool = io->pool;
+
+	if (pool->mode != HOTBLK_MODE_RUNNING)
+		return HOTBLK_NOT_YET;
+	nr = hotblk_map_find_live(&pool->vol.map, extent, io->slots);
+	if (!nr)
+		return zeroes ? HOTBLK_NOTHING_TO_DO : HOTBLK_NOT_YET;
+	for (i = 0; i < nr; i++) {
+		if (hotblk_slot_has(io->slots[i], HOTBLK_SLOT_FROZEN | HOTBLK_SLOT_CODED) ||
+		    !hotblk_store_present(hotblk_store(&pool->vol, io->slots[i])))
+			return HOTBLK_NOT_YET;
+	}
+	if (!hotblk_slot_has(io->slots[0], HOTBLK_SLOT_PROVISIONING))
+		return HOTBLK_ADMITTED;
+
+	/* Nothing is durable before the extent is recorded, so a FUA write waits for that. */
+	provision = hotblk_provision_find(&pool->provisions, extent);
+	if (WARN_ON_ONCE(!provision) || fua ||
+	    !hotblk_provision_admit(provision, &io->append, io->offset_sectors, io->sectors))
+		return HOTBLK_NOT_YET;
+	return HOTBLK_ADMITTED;
+}
+
+/* For a write whose range has been granted. If it is admitted, it goes to each of @io->slots. */
+enum hotblk_admission hotblk_pool_write_start(struct hotblk_pool_io *io, bool fua, bool zeroes)
+{
+	struct hotblk_pool *pool = io->pool;
+	enum hotblk_admission admission;
+
+	spin_lock_irq(&pool->lock);
+	admission = admit(io, fua, zeroes);
+	if (admission == HOTBLK_ADMITTED) {
+		io->nr_slots = hotblk_map_start_write(&pool->vol.map, io->deferral.info.extent,
+						      io->slots);
+		hotblk_deferred_reset(&io->deferral);
+		pool->nr_writing++;
+	} else {
+		hotblk_order_release(&pool->vol.order, &io->range);
+	}
+	if (admission == HOTBLK_NOT_YET)
+		defer(io);
+	spin_unlock_irq(&pool->lock);
+	return admission;
+}
+
+/* For each of those, when its write has ended. With @cached it may be only in the store's cache. */
+void hotblk_pool_written(struct hotblk_pool_io *io, struct hotblk_slot *slot, int err, bool cached)
+{
+	struct hotblk_volume *vol = &io->pool->vol;
+	struct hotblk_device *store = hotblk_store(vol, slot);
+
+	hotblk_route_written(vol, slot, err);
+	if (!err && cached && hotblk_store_present(store))
+		hotblk_cache_note(&store->cache, hotblk_slot_number(&vol->map, slot));
+	/* What a failed store has taken may be gone, and the controller may have looked already. */
+	if (unlikely(err || !hotblk_store_present(store)))
+		blame(io, slot);
+	hotblk_slot_put(slot);
+}
+
+static void conclude(struct hotblk_pool_io *io, bool failed, struct list_head *done)
+{
+	if (failed)
+		defer(io);
+	else
+		list_add_tail(&io->link, done);
+}
+
+static void conclude_appends(struct hotblk_pool *pool, struct hotblk_provision *provision,
+			     struct list_head *done)
+{
+	u64 old_ticket = provision->ticket;
+	struct hotblk_append *append;
+
+	while ((append = hotblk_provision_pop(&pool->provisions, provision)))
+		conclude(container_of(append, struct hotblk_pool_io, append), provision->broken,
+			 done);
+	if (provision->ticket != old_ticket)
+		hotblk_deferred_announce(&pool->deferrals);
+}
+
+/* After the last of them. The writes that have now ended well, @io or others, go to @done. */
+void hotblk_pool_write_end(struct hotblk_pool_io *io, struct list_head *done)
+{
+	bool failed = io->deferral.info.device;
+	struct hotblk_pool *pool = io->pool;
+	unsigned long flags;
+
+	spin_lock_irqsave(&pool->lock, flags);
+	pool->nr_writing--;
+	hotblk_order_release(&pool->vol.order, &io->range);
+	if (io->append.to) {
+		hotblk_append_end(&io->append, failed);
+		conclude_appends(pool, io->append.to, done);
+	} else {
+		conclude(io, failed, done);
 	}
 	spin_unlock_irqrestore(&pool->lock, flags);
+}
+
+/* It ends once it has seen each of its extents without slots, and so without data in the map. */
+bool hotblk_pool_discard(struct hotblk_pool_io *io)
+{
+	struct hotblk_deferred *info = &io->deferral.info;
+	struct hotblk_pool *pool = io->pool;
+	bool done;
+
+	spin_lock_irq(&pool->lock);
+	while (pool->mode == HOTBLK_MODE_RUNNING && info->amount &&
+	       !hotblk_map_find(&pool->vol.map, info->extent, NULL)) {
+		info->extent++;
+		info->amount--;
+	}
+	done = !info->amount;
+	if (!done)
+		defer(io);
+	spin_unlock_irq(&pool->lock);
+	return done;
+}
+
+/* It waits for stores that went with writes in their caches, and for unfinished extents. */
+static bool defer_flush(struct hotblk_pool_io *io)
+{
+	struct hotblk_volume *vol = &io->pool->vol;
+	struct hotblk_device *store;
+
+	for (store = vol->devices + 1; store < vol->devices + vol->nr_devices; store++) {
+		if (!hotblk_store_present(store) && hotblk_cache_dirty(&store->cache)) {
+			io->deferral.info.device = store->index;
+			defer(io);
+			return true;
+		}
+	}
+	if (!hotblk_provision_pending(&io->pool->provisions, io->ticket))
+		return false;
+	defer(io);
+	return true;
+}
+
+/* The caller then flushes each present store whose cache is dirty. */
+bool hotblk_pool_flush_start(struct hotblk_pool_io *io)
+{
+	struct hotblk_pool *pool = io->pool;
+	bool started;
+
+	spin_lock_irq(&pool->lock);
+	if (!io->begun) {
+		io->begun = true;
+		io->ticket = pool->provisions.last_ticket;
+		io->nr_losses = pool->nr_losses_told;
+	}
+	started = !defer_flush(io);
+	if (started)
+		hotblk_deferred_reset(&io->deferral);
+	spin_unlock_irq(&pool->lock);
+	return started;
+}
+
+/* For each of those. @nr_written is the count that its cache had before the flush. */
+void hotblk_pool_flushed(struct hotblk_device *store, u64 nr_written, int err)
+{
+	if (err) {
+		hotblk_device_set_state(store, HOTBLK_STATE_FAILED);
+		hotblk_device_error(store);
+	} else if (hotblk_store_present(store)) {
+		hotblk_cache_flushed(&store->cache, nr_written);
+	}
+}
+
+/* After the last of them. The flush ends with @io->err. */
+bool hotblk_pool_flush_end(struct hotblk_pool_io *io)
+{
+	struct hotblk_pool *pool = io->pool;
+	unsigned long flags;
+	bool ended;
+
+	spin_lock_irqsave(&pool->lock, flags);
+	ended = !defer_flush(io);
+	if (ended && io->nr_losses != pool->nr_losses) {
+		pool->nr_losses_told = pool->nr_losses;
+		io->err = -EIO;
+	}
+	spin_unlock_irqrestore(&pool->lock, flags);
+	return ended;
 }

@@ -1,36 +1,38 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The life of a volume, and the list in which netlink finds it. */
+#include <linux/device-mapper.h>
 #include <linux/sched/mm.h>
 
-#include "event.h"
-#include "pool.h"
+#include "bounce.h"
+#include "volume.h"
 
 static DEFINE_MUTEX(volumes_mutex);
+static unsigned int noio_flags; /* of its holder */
 static LIST_HEAD(volumes);
 
 /*
  * A volume cannot resume without this lock, so its holder must not wait in
  * reclaim for writes to that volume.
  */
-unsigned int hotblk_volumes_lock(void)
+void hotblk_volumes_lock(void)
 {
 	mutex_lock(&volumes_mutex);
-	return memalloc_noio_save();
+	noio_flags = memalloc_noio_save();
 }
 
-void hotblk_volumes_unlock(unsigned int noio_flags)
+void hotblk_volumes_unlock(void)
 {
 	memalloc_noio_restore(noio_flags);
 	mutex_unlock(&volumes_mutex);
 }
 
-struct hotblk_volume *hotblk_volume_find(u32 devno)
+struct hotblk_volume *hotblk_volume_find(dev_t dev)
 {
 	struct hotblk_volume *vol;
 
 	lockdep_assert_held(&volumes_mutex);
 	list_for_each_entry(vol, &volumes, link) {
-		if (vol->devno == devno)
+		if (vol->events.dev == dev)
 			return vol;
 	}
 	return NULL;
@@ -42,22 +44,10 @@ struct hotblk_volume *hotblk_volume_controlled_by(u32 port)
 
 	lockdep_assert_held(&volumes_mutex);
 	list_for_each_entry(vol, &volumes, link) {
-		if (vol->controller_port == port)
+		if (vol->controller.port == port)
 			return vol;
 	}
 	return NULL;
-}
-
-bool hotblk_volumes_have_unfrozen_controller(void)
-{
-	unsigned int noio_flags = hotblk_volumes_lock();
-	struct hotblk_volume *vol;
-	bool found = false;
-
-	list_for_each_entry(vol, &volumes, link)
-		found |= vol->controller_unfrozen;
-	hotblk_volumes_unlock(noio_flags);
-	return found;
 }
 
 u64 hotblk_counter_sum(u64 __percpu *counter)
@@ -70,208 +60,163 @@ u64 hotblk_counter_sum(u64 __percpu *counter)
 	return sum;
 }
 
-struct hotblk_volume *hotblk_volume_alloc(struct dm_target *ti, u32 nr_devices)
+static void release(struct hotblk_volume *vol)
 {
-	struct hotblk_volume *vol = kvzalloc(struct_size(vol, devices, nr_devices), GFP_KERNEL);
-	u32 i;
+	struct hotblk_device *dev;
 
-	if (!vol)
-		return NULL;
-	kref_init(&vol->memory);
-	vol->ti = ti;
-	vol->devno = new_encode_dev(disk_devt(dm_disk(dm_table_get_md(ti->table))));
-	vol->nr_devices = nr_devices;
-	INIT_LIST_HEAD(&vol->link);
-	hotblk_map_init(&vol->map);
-	vol->wq = alloc_workqueue("hotblk", WQ_MEM_RECLAIM | WQ_UNBOUND, 0);
-	vol->slow_wq = alloc_workqueue("hotblk-slow", WQ_MEM_RECLAIM | WQ_UNBOUND, 0);
-	hotblk_order_init(&vol->order, vol->wq);
-	hotblk_waits_init(&vol->waits, &vol->map, vol->wq);
-	hotblk_bypass_init(&vol->bypass);
-	for (i = 0; i < nr_devices; i++)
-		hotblk_requests_init(&vol->devices[i].requests, vol);
-	vol->counters = alloc_percpu(struct hotblk_counters);
-	if (!vol->wq || !vol->slow_wq || !vol->counters ||
-	    bioset_init(&vol->bios, BIO_POOL_SIZE, HOTBLK_REQUEST_PAD, BIOSET_NEED_BVECS))
-		goto fail;
-
-	for (i = 0; i < nr_devices; i++) {
-		vol->devices[i].index = i;
-		vol->devices[i].cost_ns = 1;
-		vol->devices[i].reads = alloc_percpu(u64);
-		if (!vol->devices[i].reads)
-			goto fail;
-	}
-	return vol;
-
-fail:
-	hotblk_volume_free(vol);
-	return NULL;
-}
-
-/* What an orphan needs in order to end. */
-static void free_memory(struct kref *memory)
-{
-	struct hotblk_volume *vol = container_of(memory, struct hotblk_volume, memory);
-
-	if (vol->pool)
-		hotblk_pool_free(vol->pool);
-	bioset_exit(&vol->bios);
-	kvfree(vol);
-}
-
-void hotblk_volume_put(struct hotblk_volume *vol)
-{
-	kref_put(&vol->memory, free_memory);
-}
-
-void hotblk_volume_free(struct hotblk_volume *vol)
-{
-	unsigned int noio_flags = hotblk_volumes_lock();
-	u32 i;
-
-	if (!list_empty(&vol->link)) {
-		list_del_init(&vol->link);
-		hotblk_event(vol->devno, HOTBLK_EVENT_REMOVED);
-	}
-	hotblk_volumes_unlock(noio_flags);
-
-	hotblk_bypass_destroy(&vol->bypass);
-	for (i = 0; i < vol->nr_devices; i++)
-		hotblk_requests_destroy(&vol->devices[i].requests);
 	hotblk_order_destroy(&vol->order);
-	if (vol->pool)
-		hotblk_held_destroy(vol->pool);
 	if (vol->wq)
 		destroy_workqueue(vol->wq);
 	if (vol->slow_wq)
 		destroy_workqueue(vol->slow_wq);
-	for (i = 0; i < vol->nr_devices; i++) {
-		if (vol->devices[i].dm)
-			dm_put_device(vol->ti, vol->devices[i].dm);
-		free_percpu(vol->devices[i].reads);
-		hotblk_cache_destroy(&vol->devices[i].cache);
+	for (dev = vol->devices; dev < vol->devices + vol->nr_devices; dev++) {
+		if (dev->requests)
+			hotblk_requests_free(dev->requests);
+		if (dev->dm)
+			dm_put_device(vol->ti, dev->dm);
+		hotblk_device_destroy(dev);
 	}
+	if (vol->bios)
+		hotblk_bios_put(vol->bios);
+	hotblk_events_destroy(&vol->events);
 	hotblk_map_destroy(&vol->map);
 	free_percpu(vol->counters);
-	hotblk_volume_put(vol);
+	kvfree(vol);
 }
 
-/* A pool's store keeps its copies whatever device it is on, and may grow. */
-static struct hotblk_device *successor(struct hotblk_volume *vol, struct hotblk_device *old)
+/* The caller goes on with ops->init(). */
+struct hotblk_volume *hotblk_volume_alloc(struct dm_target *ti, const struct hotblk_volume_ops *ops,
+					  u32 extent_shift, u32 nr_devices)
 {
+	struct hotblk_volume *vol;
+	int err = 0;
+	u32 i;
+
+	vol = kvzalloc(ops->volume_bytes + nr_devices * sizeof(*vol->devices), GFP_KERNEL);
+	if (!vol)
+		return NULL;
+	vol->ops = ops;
+	vol->ti = ti;
+	vol->sectors = ti->len;
+	vol->extent_shift = extent_shift;
+	vol->nr_devices = nr_devices;
+	vol->devices = (void *)vol + ops->volume_bytes;
+	vol->wq = alloc_workqueue("hotblk", WQ_MEM_RECLAIM | WQ_UNBOUND, 0);
+	vol->slow_wq = alloc_workqueue("hotblk-slow", WQ_MEM_RECLAIM | WQ_UNBOUND, 0);
+	vol->bios = hotblk_bios_alloc(hotblk_request_front_bytes, !ops->has_origin);
+	vol->counters = alloc_percpu(struct hotblk_counters);
+	hotblk_events_init(&vol->events, ti->table);
+	hotblk_map_init(&vol->map, vol->events.dev, !ops->has_origin);
+	hotblk_order_init(&vol->order, vol->wq, extent_shift);
+	INIT_LIST_HEAD(&vol->link);
+	for (i = 0; i < nr_devices && !err; i++)
+		err = hotblk_device_init(&vol->devices[i], i, &vol->events);
+	if (!err && vol->wq && vol->slow_wq && vol->bios && vol->counters)
+		return vol;
+	release(vol);
+	return NULL;
+}
+
+void hotblk_volume_free(struct hotblk_volume *vol)
+{
+	hotblk_volumes_lock();
+	if (!list_empty(&vol->link)) {
+		list_del_init(&vol->link);
+		hotblk_controller_detach(&vol->controller);
+		hotblk_event(&vol->events, HOTBLK_EVENT_REMOVED);
+	}
+	hotblk_volumes_unlock();
+	vol->ops->destroy(vol);
+	release(vol);
+}
+
+/* Returns why @vol cannot replace the volume's active table, or NULL. Either kind may object. */
+const char *hotblk_volume_check_reload(struct hotblk_volume *vol)
+{
+	const char *obstacle = NULL;
+	struct hotblk_volume *old;
+
+	hotblk_volumes_lock();
+	old = hotblk_volume_find(vol->events.dev);
+	if (old && old->ops->check_reload)
+		obstacle = old->ops->check_reload(vol, old);
+	else if (old && vol->ops->check_reload)
+		obstacle = vol->ops->check_reload(vol, old);
+	hotblk_volumes_unlock();
+	return obstacle;
+}
+
+/*
+ * Finds the device of @vol that takes over the copies of one of @old. A store that
+ * may have the only copies keeps them whatever device it is on, and may grow.
+ */
+struct hotblk_device *hotblk_volume_heir(struct hotblk_volume *vol, struct hotblk_volume *old,
+					 u32 old_index)
+{
+	const struct hotblk_device *was = &old->devices[old_index];
+	u32 had = old->map.nr_slots[old_index];
 	struct hotblk_device *dev;
 
 	for (dev = vol->devices; dev < vol->devices + vol->nr_devices; dev++) {
-		if (vol->pool ? hotblk_store_same(dev, old) && dev->nr_slots >= old->nr_slots :
-				hotblk_device_same(dev, old) && dev->nr_slots == old->nr_slots)
+		u32 has = vol->map.nr_slots[dev->index];
+
+		if (vol->ops->has_origin ? hotblk_device_same(dev, was) && has == had :
+					   hotblk_store_same(dev, was) && has >= had)
 			return dev;
 	}
 	return NULL;
 }
 
-/* Returns why @vol cannot go on from the pool @old, or NULL. */
-static const char *pool_obstacle(struct hotblk_volume *vol, struct hotblk_volume *old)
-{
-	u32 i;
-
-	if (!vol->pool || !old->pool || vol->extent_shift != old->extent_shift ||
-	    vol->pool->sector_bytes != old->pool->sector_bytes || vol->ti->len < old->ti->len)
-		return "A pool cannot shrink, or change its kind, extent size or sector size";
-	for (i = 1; i < old->nr_devices; i++) {
-		if (READ_ONCE(old->map.nr_live[i]) && !successor(vol, &old->devices[i]))
-			return "A store with copies cannot leave a pool";
-	}
-	return NULL;
-}
-
-const char *hotblk_volume_check_succession(struct hotblk_volume *vol)
-{
-	unsigned int noio_flags = hotblk_volumes_lock();
-	struct hotblk_volume *old = hotblk_volume_find(vol->devno);
-	const char *obstacle = old && (old->pool || vol->pool) ? pool_obstacle(vol, old) : NULL;
-
-	hotblk_volumes_unlock(noio_flags);
-	return obstacle;
-}
-
-/* Returns those that both tables have on the same device, a bit for each. */
-static u64 inherit_devices(struct hotblk_volume *vol, struct hotblk_volume *old, u32 nr_extents)
+/*
+ * Takes over the devices' states, and their copies of the extents below @nr_extents.
+ * Returns those that both tables have on the same device, a bit for each.
+ */
+u64 hotblk_volume_inherit_devices(struct hotblk_volume *vol, struct hotblk_volume *old,
+				  u32 nr_extents)
 {
 	u64 kept = 0;
 	u32 i;
 
 	for (i = 0; i < old->nr_devices; i++) {
-		struct hotblk_device *dev = successor(vol, &old->devices[i]);
+		struct hotblk_device *dev = hotblk_volume_heir(vol, old, i);
 
 		if (!dev)
 			continue;
-		if (!dev->dm || hotblk_device_same(dev, &old->devices[i]))
+		if (!dev->bdev || hotblk_device_same(dev, &old->devices[i]))
 			kept |= BIT_ULL(dev->index);
 		hotblk_device_inherit(dev, &old->devices[i]);
-		hotblk_map_inherit(&vol->map, dev->index, &old->map, i, old->devices[i].nr_slots,
-				   nr_extents);
+		hotblk_map_inherit(&vol->map, dev->index, &old->map, i, nr_extents);
 	}
 	return kept;
 }
 
-/* Of a mirror volume: those below the result keep their copies. */
-static u32 lasting_extents(struct hotblk_volume *vol, struct hotblk_volume *old)
-{
-	/* With another origin the stores keep their states and their doubtful slots, but no copy. */
-	if (!hotblk_device_same(&vol->devices[HOTBLK_ORIGIN], &old->devices[HOTBLK_ORIGIN]))
-		return 0;
-	/* The copy of a short last extent lacks what growth adds to it. */
-	if (vol->ti->len != old->ti->len)
-		return hotblk_extent(vol, min(vol->ti->len, old->ti->len));
-	return HOTBLK_MAX_EXTENTS;
-}
-
-/*
- * The old table is suspended, and the new one has had no I/O. A pool that
- * inherits nothing is loading, and so holds its I/O.
- */
+/* The old table is suspended, and the new one has had no I/O. */
 static void inherit(struct hotblk_volume *vol, struct hotblk_volume *old)
 {
-	u64 kept = 0;
+	u64 kept = vol->ops->inherit(vol, old);
 	u32 i;
 
-	if (old->pool && !pool_obstacle(vol, old)) {
-		kept = inherit_devices(vol, old, HOTBLK_MAX_EXTENTS);
-		hotblk_pool_inherit(vol->pool, old->pool);
-	} else if (!old->pool && !vol->pool && vol->extent_shift == old->extent_shift) {
-		kept = inherit_devices(vol, old, lasting_extents(vol, old));
-	} else if (vol->pool) {
-		DMERR("%s: the new table cannot take over; unflushed writes may be lost",
-		      dm_table_device_name(vol->ti->table));
-		vol->pool->nr_losses++;
-	}
-
 	swap(vol->counters, old->counters);
-	vol->copied_bytes = old->copied_bytes;
-	vol->map.generation = old->map.generation + 1;
-	vol->controller_port = old->controller_port;
-	vol->controller_pid = old->controller_pid;
-	vol->controller_stale = true;
-	vol->controller_unfrozen = old->controller_unfrozen;
-	hotblk_bypass_inherit(vol, old);
+	hotblk_map_succeed(&vol->map, &old->map);
+	hotblk_controller_inherit(&vol->controller, &old->controller);
 	list_del_init(&old->link);
-	hotblk_event(vol->devno, HOTBLK_EVENT_RELOADED);
+	hotblk_event(&vol->events, HOTBLK_EVENT_RELOADED);
 	for (i = 1; i < vol->nr_devices; i++) {
 		if (!(kept & BIT_ULL(i)))
-			hotblk_event_state(vol->devno, i, vol->devices[i].state);
+			hotblk_event_state(&vol->events, i, vol->devices[i].state);
 	}
 }
 
 void hotblk_volume_publish(struct hotblk_volume *vol)
 {
-	unsigned int noio_flags = hotblk_volumes_lock();
-	struct hotblk_volume *old = hotblk_volume_find(vol->devno);
+	struct hotblk_volume *old;
 
+	hotblk_volumes_lock();
+	old = hotblk_volume_find(vol->events.dev);
 	if (old != vol) {
 		if (old)
 			inherit(vol, old);
 		list_add_tail(&vol->link, &volumes);
 	}
-	hotblk_volumes_unlock(noio_flags);
+	hotblk_volumes_unlock();
 }

@@ -17,12 +17,9 @@ void hotblk_waits_init(struct hotblk_waits *waits, struct hotblk_map *map,
 
 void hotblk_waits_allow(struct hotblk_waits *waits, struct hotblk_slot *slot, u32 limit_ms)
 {
-	if (!limit_ms) {
-		atomic_andnot(HOTBLK_SLOT_AWAITED, &slot->word);
-		return;
-	}
-	WRITE_ONCE(waits->deadline, jiffies + msecs_to_jiffies(limit_ms));
-	atomic_or(HOTBLK_SLOT_AWAITED, &slot->word);
+	if (limit_ms)
+		WRITE_ONCE(waits->deadline, jiffies + msecs_to_jiffies(limit_ms));
+	hotblk_map_apply(waits->map, slot, limit_ms ? HOTBLK_ON_AWAIT : HOTBLK_ON_UNAWAIT);
 }
 
 static struct hotblk_slot *awaited_slot(struct hotblk_map *map, u32 extent)
@@ -70,18 +67,19 @@ void hotblk_wait_end(struct hotblk_waits *waits, struct hotblk_waiter *waiter)
 	/* Other copies may put the deadline off, but one that is stuck delays its extent only once. */
 	overdue = list_empty(&waiter->link) ? NULL : awaited_slot(waits->map, waiter->extent);
 	if (overdue)
-		atomic_andnot(HOTBLK_SLOT_AWAITED, &overdue->word);
+		hotblk_map_apply(waits->map, overdue, HOTBLK_ON_UNAWAIT);
 	list_del(&waiter->link);
 	spin_unlock(&waits->lock);
 }
 
+/* @extent may be HOTBLK_ALL_EXTENTS. */
 void hotblk_waits_wake(struct hotblk_waits *waits, u32 extent)
 {
 	struct hotblk_waiter *waiter, *next;
 
 	spin_lock(&waits->lock);
 	list_for_each_entry_safe(waiter, next, &waits->waiters, link) {
-		if (waiter->extent != extent)
+		if (extent != HOTBLK_ALL_EXTENTS && waiter->extent != extent)
 			continue;
 		list_del_init(&waiter->link);
 		/* If that fails it is running already, and must not run again. */

@@ -1,44 +1,16 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Sends each read to the cheapest copy, and to the others when that fails. */
+/* A mirror volume's reads: from the cheapest copy or the origin, and others when that fails. */
 #include "compat.h"
-#include "copy.h"
-#include "io.h"
+#include "mirror_read.h"
 
-/*
- * References the cheapest live copy that is on none of the devices in @tried.
- * Stores that are not healthy come into it only after the origin has failed.
- */
+/* Stores that are not healthy come into it only after the origin has failed. */
 static struct hotblk_slot *choose_copy(struct hotblk_volume *vol, u32 extent, u64 tried)
 {
-	struct hotblk_slot *slots[HOTBLK_MAX_COPIES], *best;
+	u32 states = tried & BIT_ULL(HOTBLK_ORIGIN) ? U32_MAX : BIT(HOTBLK_STATE_HEALTHY);
 
-	if (unlikely(READ_ONCE(vol->bypass.undropped)))
+	if (unlikely(READ_ONCE(hotblk_mirror(vol)->bypass.undropped)))
 		return NULL;
-	do {
-		u32 nr = hotblk_map_find(&vol->map, extent, slots), i;
-		u64 best_cost = U64_MAX;
-
-		best = NULL;
-		for (i = 0; i < nr; i++) {
-			struct hotblk_device *store = hotblk_store(vol, slots[i]);
-			u64 cost = (u64)READ_ONCE(store->cost_ns) *
-				   (atomic_read(&store->reads_in_flight) + 1);
-
-			if (hotblk_slot_state(slots[i]) != HOTBLK_SLOT_LIVE ||
-			    tried & BIT_ULL(store->index))
-				continue;
-			if (READ_ONCE(store->state) != HOTBLK_STATE_HEALTHY &&
-			    !(tried & BIT_ULL(HOTBLK_ORIGIN)))
-				continue;
-			if (cost < best_cost) {
-				best = slots[i];
-				best_cost = cost;
-			}
-		}
-	} while (best && !hotblk_slot_get(best, extent));
-	if (best)
-		atomic_inc(&hotblk_store(vol, best)->reads_in_flight);
-	return best;
+	return hotblk_route_get(vol, extent, tried, states);
 }
 
 static struct hotblk_device *source(struct hotblk_io *io)
@@ -48,43 +20,17 @@ static struct hotblk_device *source(struct hotblk_io *io)
 
 static void aim(struct hotblk_io *io, struct bio *bio)
 {
-	struct hotblk_device *dev = source(io);
-
-	bio_set_dev(bio, dev->dm->bdev);
-	if (!io->slot)
-		return;
-	bio->bi_iter.bi_sector = hotblk_store_sector(io->vol, io->slot, io->iter.bi_sector);
-	/* The store may refuse these, and that would look like a bad copy. */
-	bio_clear_polled(bio);
-	bio->bi_opf &= ~REQ_RAHEAD;
-	if (!bdev_nowait(dev->dm->bdev))
-		bio->bi_opf &= ~REQ_NOWAIT;
-}
-
-static void count_read(struct hotblk_io *io)
-{
-	struct hotblk_device *dev = source(io);
-
-	hotblk_device_success(dev);
-	this_cpu_inc(*dev->reads);
-	this_cpu_inc(io->vol->counters->reads);
+	bio_set_dev(bio, source(io)->bdev);
 	if (io->slot)
-		this_cpu_inc(io->vol->counters->reads_from_stores);
-}
-
-static void count_error(struct hotblk_io *io)
-{
-	hotblk_device_error(io->vol, source(io));
-	if (io->slot)
-		hotblk_copy_invalidate(io->vol, io->slot);
+		hotblk_aim_read(io->vol, bio, io->slot);
+	else
+		trace_hotblk_route(io->vol->events.dev, bio, HOTBLK_ORIGIN, bio->bi_iter.bi_sector);
 }
 
 static void put_source(struct hotblk_io *io)
 {
-	if (io->slot) {
-		atomic_dec(&source(io)->reads_in_flight);
-		hotblk_slot_put(io->slot);
-	}
+	if (io->slot)
+		hotblk_route_put(io->vol, io->slot);
 }
 
 static void wait_ended(struct work_struct *work)
@@ -92,7 +38,7 @@ static void wait_ended(struct work_struct *work)
 	struct hotblk_io *io = container_of(work, struct hotblk_io, waiter.resume.work);
 	struct bio *bio = hotblk_io_bio(io);
 
-	hotblk_wait_end(&io->vol->waits, &io->waiter);
+	hotblk_wait_end(&hotblk_mirror(io->vol)->waits, &io->waiter);
 	/* Nobody polls for it from here, and its submitter cannot take EAGAIN any more. */
 	bio_clear_polled(bio);
 	bio->bi_opf &= ~REQ_NOWAIT;
@@ -101,7 +47,7 @@ static void wait_ended(struct work_struct *work)
 	dm_submit_bio_remap(bio, NULL);
 }
 
-int hotblk_read_map(struct hotblk_io *io, struct bio *bio)
+int hotblk_mirror_read(struct hotblk_io *io, struct bio *bio)
 {
 	struct hotblk_volume *vol = io->vol;
 	u32 first = hotblk_io_first_extent(io), last = hotblk_io_last_extent(io), extent = first;
@@ -119,7 +65,7 @@ int hotblk_read_map(struct hotblk_io *io, struct bio *bio)
 	/* Before any wait, because this also ties the bio to its submitter's cgroup. */
 	aim(io, bio);
 	if (!io->slot && extent == first &&
-	    hotblk_wait_start(&vol->waits, &io->waiter, first, wait_ended))
+	    hotblk_wait_start(&hotblk_mirror(vol)->waits, &io->waiter, first, wait_ended))
 		return DM_MAPIO_SUBMITTED;
 	return DM_MAPIO_REMAPPED;
 }
@@ -131,7 +77,7 @@ static blk_status_t read_again(struct hotblk_io *io)
 	blk_status_t status;
 	struct bio clone;
 
-	bio_init(&clone, source(io)->dm->bdev, bio->bi_io_vec, 0, REQ_OP_READ | REQ_SYNC);
+	bio_init(&clone, source(io)->bdev, bio->bi_io_vec, 0, REQ_OP_READ | REQ_SYNC);
 	bio_set_flag(&clone, BIO_CLONED);
 	clone.bi_iter = io->iter;
 	aim(io, &clone);
@@ -160,7 +106,9 @@ static void retry(struct work_struct *work)
 		if (!io->slot)
 			bio->bi_status = status;
 		tried |= BIT_ULL(source(io)->index);
-		count_error(io);
+		hotblk_device_error(source(io));
+		if (io->slot)
+			hotblk_mirror_invalidate(io->vol, io->slot);
 		put_source(io);
 
 		io->slot = NULL;
@@ -173,21 +121,21 @@ static void retry(struct work_struct *work)
 
 	bio->bi_status = status;
 	if (!status)
-		count_read(io);
+		hotblk_route_count(io->vol, source(io));
 	put_source(io);
 done:
 	io->kind = HOTBLK_IO_DONE;
 	bio_endio(bio);
 }
 
-int hotblk_read_end(struct hotblk_io *io, struct bio *bio, blk_status_t status)
+int hotblk_mirror_read_end(struct hotblk_io *io, blk_status_t status)
 {
 	if (unlikely(status)) {
 		INIT_WORK(&io->work, retry);
 		queue_work(io->vol->slow_wq, &io->work);
 		return DM_ENDIO_INCOMPLETE;
 	}
-	count_read(io);
+	hotblk_route_count(io->vol, source(io));
 	put_source(io);
 	return DM_ENDIO_DONE;
 }

@@ -1,23 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Writes, discards and write-zeroes. Each goes to the origin whole, and ends only
- * when every copy that it touches has the data or has been dropped.
+ * A mirror volume's writes, discards and write-zeroes. Each goes to the origin whole,
+ * and ends only when every copy that it touches has the data or has been dropped.
  *
  * Dropping a copy is always safe, so nothing here waits for memory.
  */
-#include "bounce.h"
 #include "compat.h"
-#include "copy.h"
-#include "event.h"
-#include "io.h"
-
-static void leave_gates(struct hotblk_io *io)
-{
-	u32 extent;
-
-	for (extent = hotblk_io_first_extent(io); extent <= hotblk_io_last_extent(io); extent++)
-		atomic_dec_return_release(hotblk_order_gate(&io->vol->order, extent));
-}
+#include "mirror_write.h"
 
 /*
  * Lets a write that touches no slot pass without a lock. Either it sees the slot
@@ -28,16 +17,11 @@ static bool enter_gates(struct hotblk_io *io)
 	u32 first = hotblk_io_first_extent(io), last = hotblk_io_last_extent(io), extent;
 	struct hotblk_volume *vol = io->vol;
 
-	/* Extents share gates, and a held extent's gate has to run empty. */
-	if (READ_ONCE(vol->order.nr_holds))
+	if (!hotblk_order_enter(&vol->order, first, last))
 		return false;
-
-	for (extent = first; extent <= last; extent++)
-		atomic_inc(hotblk_order_gate(&vol->order, extent));
-	smp_mb__after_atomic(); /* pairs with hotblk_order_writing() */
 	for (extent = first; extent <= last; extent++) {
 		if (hotblk_map_find(&vol->map, extent, NULL)) {
-			leave_gates(io);
+			hotblk_order_leave(&vol->order, first, last);
 			return false;
 		}
 	}
@@ -56,12 +40,12 @@ static void invalidate_range(struct hotblk_io *io)
 		u32 nr = hotblk_map_start_write(&vol->map, extent, slots);
 
 		while (nr--) {
-			dropped |= hotblk_map_drop(&vol->map, slots[nr]);
+			dropped |= hotblk_map_apply(&vol->map, slots[nr], HOTBLK_ON_DROP);
 			hotblk_slot_put(slots[nr]);
 		}
 	}
 	if (dropped)
-		hotblk_event_copies(vol->devno, HOTBLK_EVENT_INVALIDATED, HOTBLK_ORIGIN, first,
+		hotblk_event_copies(&vol->events, HOTBLK_EVENT_INVALIDATED, HOTBLK_ORIGIN, first,
 				    last - first + 1);
 }
 
@@ -72,7 +56,7 @@ static void put_pending(struct hotblk_io *io)
 	if (!atomic_dec_and_test(&io->nr_pending))
 		return;
 	bio->bi_status = io->bounce->bi_status;
-	hotblk_bounce_put(io->bounce, NULL);
+	hotblk_bounce_put(io->bounce);
 	bio_endio(bio);
 }
 
@@ -83,7 +67,7 @@ static void bounce_end_io(struct bio *bounce)
 
 static struct bio *alloc_bounce(struct hotblk_io *io, struct bio *bio)
 {
-	struct bio *bounce = hotblk_bounce_alloc(bio, &io->vol->bios, NULL, false);
+	struct bio *bounce = hotblk_bounce_alloc(io->vol->bios, bio, false);
 
 	if (bounce) {
 		bounce->bi_end_io = bounce_end_io;
@@ -92,16 +76,13 @@ static struct bio *alloc_bounce(struct hotblk_io *io, struct bio *bio)
 	return bounce;
 }
 
-static void copy_done(const struct hotblk_outcome *outcome, blk_status_t status)
+static void copy_done(const struct hotblk_outcome *outcome)
 {
 	struct hotblk_io *io = outcome->io;
 
-	if (status) {
-		hotblk_device_write_error(io->vol, outcome->slot, status);
-		hotblk_copy_invalidate(io->vol, outcome->slot);
-	} else {
-		hotblk_device_success(outcome->store);
-	}
+	hotblk_route_written(io->vol, outcome->slot, outcome->err);
+	if (outcome->err)
+		hotblk_mirror_invalidate(io->vol, outcome->slot);
 	hotblk_slot_put(outcome->slot);
 	put_pending(io);
 }
@@ -113,26 +94,27 @@ static bool write_copy(struct hotblk_io *io, struct bio *bio, struct hotblk_slot
 	struct hotblk_device *store = hotblk_store(vol, slot);
 	sector_t first = max(io->range.first, hotblk_first_sector(vol, slot->extent));
 	sector_t last = min(io->range.last, hotblk_last_sector(vol, slot->extent));
-	struct hotblk_outcome outcome = { .io = io, .store = store, .slot = slot };
+	struct hotblk_outcome outcome = { .done = copy_done,
+					  .io = io,
+					  .store = store,
+					  .slot = slot };
 	struct bio *clone;
 
-	if (!hotblk_device_answers(store))
+	if (!hotblk_device_in(store, HOTBLK_ANSWERING))
 		return false;
 	if (!io->bounce)
 		io->bounce = alloc_bounce(io, bio);
 	if (!io->bounce)
 		return false;
-	clone = bio_alloc_clone(store->dm->bdev, io->bounce, HOTBLK_GFP_BIO, &vol->bios);
+	clone = bio_alloc_clone(store->bdev, io->bounce, HOTBLK_GFP_BIO, &vol->bios->writes);
 	if (!clone)
 		return false;
 
 	bio_trim(clone, first - io->range.first, last - first + 1);
-	clone->bi_iter.bi_sector = hotblk_store_sector(vol, slot, first);
 	/* A networked store can lose its write cache and reconnect, without an error. */
 	clone->bi_opf |= REQ_FUA;
 	atomic_inc(&io->nr_pending);
-	if (hotblk_request_start(clone, outcome, io->bounce, copy_done))
-		dm_submit_bio_remap(bio, clone);
+	hotblk_submit_copy(vol, bio, clone, io->bounce, &outcome);
 	return true;
 }
 
@@ -147,7 +129,7 @@ static void write_copies(struct hotblk_io *io, struct bio *bio)
 		while (nr--) {
 			if (write_copy(io, bio, slots[nr]))
 				continue;
-			hotblk_copy_invalidate(io->vol, slots[nr]);
+			hotblk_mirror_invalidate(io->vol, slots[nr]);
 			hotblk_slot_put(slots[nr]);
 		}
 	}
@@ -166,15 +148,16 @@ static void start(struct work_struct *work)
 		write_copies(io, bio);
 	else
 		invalidate_range(io);
+	trace_hotblk_route(io->vol->events.dev, bio, HOTBLK_ORIGIN, bio->bi_iter.bi_sector);
 	dm_submit_bio_remap(bio, io->bounce);
 }
 
-int hotblk_write_map(struct hotblk_io *io, struct bio *bio)
+int hotblk_mirror_write(struct hotblk_io *io, struct bio *bio)
 {
 	struct hotblk_volume *vol = io->vol;
 	bool may_block = !(bio->bi_opf & REQ_NOWAIT);
 
-	bio_set_dev(bio, vol->devices[HOTBLK_ORIGIN].dm->bdev);
+	bio_set_dev(bio, vol->devices[HOTBLK_ORIGIN].bdev);
 	if (bio_op(bio) == REQ_OP_WRITE) {
 		/* Like the block layer: EAGAIN for a later part could not be handled. */
 		if ((bio->bi_opf & (REQ_NOWAIT | REQ_POLLED)) == REQ_NOWAIT &&
@@ -186,6 +169,7 @@ int hotblk_write_map(struct hotblk_io *io, struct bio *bio)
 		this_cpu_inc(vol->counters->writes);
 		if (enter_gates(io)) {
 			io->kind = HOTBLK_IO_COUNTED_WRITE;
+			trace_hotblk_route(vol->events.dev, bio, HOTBLK_ORIGIN, io->iter.bi_sector);
 			return DM_MAPIO_REMAPPED;
 		}
 		hotblk_io_limit(io, bio, HOTBLK_BOUNCE_SECTORS);
@@ -195,11 +179,9 @@ int hotblk_write_map(struct hotblk_io *io, struct bio *bio)
 	bio_clear_polled(bio);
 	bio->bi_opf &= ~REQ_NOWAIT;
 	io->kind = HOTBLK_IO_ORDERED_WRITE;
-	io->range.first = io->iter.bi_sector;
-	io->range.last = bio_end_sector(bio) - 1;
-	io->range.resume = &io->work;
 	INIT_WORK(&io->work, start);
-	if (!hotblk_order_claim(&vol->order, &io->range))
+	if (!hotblk_order_claim(&vol->order, &io->range, io->iter.bi_sector, bio_sectors(bio),
+				&io->work))
 		return DM_MAPIO_SUBMITTED;
 	if (may_block)
 		start(&io->work);
@@ -208,13 +190,14 @@ int hotblk_write_map(struct hotblk_io *io, struct bio *bio)
 	return DM_MAPIO_SUBMITTED;
 }
 
-void hotblk_write_end(struct hotblk_io *io, blk_status_t status)
+void hotblk_mirror_write_end(struct hotblk_io *io, blk_status_t status)
 {
 	if (unlikely(status) && status != BLK_STS_AGAIN && status != BLK_STS_NOTSUPP &&
 	    !hotblk_callers_fault(status))
-		hotblk_device_error(io->vol, &io->vol->devices[HOTBLK_ORIGIN]);
+		hotblk_device_error(&io->vol->devices[HOTBLK_ORIGIN]);
 	if (io->kind == HOTBLK_IO_COUNTED_WRITE) {
-		leave_gates(io);
+		hotblk_order_leave(&io->vol->order, hotblk_io_first_extent(io),
+				   hotblk_io_last_extent(io));
 		return;
 	}
 	/* The copies have the new data, but what the origin has is unknown. */
