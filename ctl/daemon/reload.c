@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "daemon/reload.h"
 #include "util/log.h"
-#include "volume/pool/pool.h"
+#include "volume/pool/domains.h"
 
 int reload_read(struct settings *settings, const char *name, const struct daemon_options *options)
 {

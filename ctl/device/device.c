@@ -88,6 +88,7 @@ int device_open(struct device *device, dev_t devno, uint32_t flags)
 
 	*device = (struct device){ .devno = devno };
 	STRING_SET(device->path, sysfs_path(devno).text);
+	STRING_SET(device->location, device->path);
 	err = open_node(device, flags);
 	if (err)
 		device_close(device);

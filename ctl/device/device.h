@@ -25,6 +25,7 @@ struct device {
 	uint64_t bytes;
 	uint32_t sector_bytes;
 	char path[DEVICE_PATH_BYTES]; /* for messages */
+	char location[DEVICE_PATH_BYTES]; /* for the record: that path, or its whole URI */
 };
 
 enum device_flags {

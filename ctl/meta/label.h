@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /* A store's label is the volume's record and the store's own id. Each store has two copies. */
-#ifndef HOTBLK__LABEL_H
-#define HOTBLK__LABEL_H
+#ifndef HOTBLK_META_LABEL_H
+#define HOTBLK_META_LABEL_H
 
 #include "device/device.h"
 #include "meta/record.h"

@@ -144,26 +144,32 @@ void record_encode(const struct record *record, const uuid_t store_id, void *dat
 	code_u64(&self.fields, &(uint64_t){ checksum(data) });
 }
 
-static bool makes_sense_as_pool(const struct record *record, uint64_t nr_slots)
+uint64_t record_count_slots(const struct record *record)
+{
+	uint64_t nr = 0;
+
+	for (uint32_t i = 0; i < record->nr_stores; i++)
+		nr += record->stores[i].nr_slots;
+	return nr;
+}
+
+static bool makes_sense_as_pool(const struct record *record)
 {
 	return record->copies <= POOL_MAX_COPIES && record->domain_kind < NR_DOMAIN_KINDS &&
-	       record->nr_stores && nr_slots <= HOTBLK_MAX_SLOTS && record->sectors &&
+	       record->nr_stores && record_count_slots(record) <= HOTBLK_MAX_SLOTS &&
+	       record->sectors &&
 	       record->sectors <= (uint64_t)HOTBLK_MAX_EXTENTS * record->extent_sectors;
 }
 
 static bool makes_sense(const struct record *record)
 {
-	uint64_t nr_slots = 0;
-
 	for (uint32_t i = 0; i < record->nr_stores; i++) {
 		if (!record->stores[i].nr_slots || record->stores[i].nr_slots > HOTBLK_MAX_SLOTS)
 			return false;
-		nr_slots += record->stores[i].nr_slots;
 	}
 	return name_valid(record->name) &&
 	       extent_size_valid(record->extent_sectors * SECTOR_BYTES) &&
-	       ranges_valid(&record->pins) &&
-	       (!record->copies || makes_sense_as_pool(record, nr_slots));
+	       ranges_valid(&record->pins) && (!record->copies || makes_sense_as_pool(record));
 }
 
 int record_decode(const void *data, struct record *record, uuid_t store_id)

@@ -56,6 +56,11 @@ struct record {
 	uint32_t domain_kind;
 };
 
+static inline bool record_has_origin(const struct record *record)
+{
+	return record->origin_path[0];
+}
+
 /* Is there room for its URIs, whatever paths its other devices come to have? */
 bool record_fits(const struct record *record);
 /* It must fit. @store_id says whose label this is. It is all zeros in a file. */
@@ -69,6 +74,7 @@ bool record_begins_label_of(const void *data, const uuid_t store_id);
 /* The store's index, or -1. */
 int record_find_store(const struct record *record, const uuid_t id);
 
+uint64_t record_count_slots(const struct record *record);
 void record_remove_store(struct record *record, uint32_t index);
 /* Of a pool. The store with the index i has the number i + 1. */
 void record_geometry(const struct record *record, struct geometry *geometry);

@@ -50,7 +50,7 @@ static void print_if_awaited(void *context, const struct record *record)
 	AUTO_FREE char *released = released_path(record->name);
 	dev_t devno = *(dev_t *)context;
 
-	if (!record->copies && waits(record) && access(released, F_OK) &&
+	if (record_has_origin(record) && waits(record) && access(released, F_OK) &&
 	    (scan_is_member(record, devno) ||
 	     (sysfs_disk(devno) != devno && scan_is_member(record, sysfs_disk(devno)))))
 		printf("HOTBLK_ORIGIN=%s\nHOTBLK_AWAITED=1\n", record->name);
@@ -88,8 +88,7 @@ void udev_release_origin(const struct record *record)
 	AUTO_FREE char *released = released_path(record->name);
 	dev_t devno;
 
-	if (record->copies || !access(released, F_OK) || !scan_has_origin(record) ||
-	    scan_origin(record, &devno))
+	if (!access(released, F_OK) || !scan_has_origin(record) || scan_origin(record, &devno))
 		return;
 	file_replace(released, "", 0, false);
 	origin_announce(devno, "add");

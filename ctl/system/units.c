@@ -3,13 +3,14 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "settings/settings.h"
 #include "meta/catalog.h"
 #include "net/address.h"
+#include "settings/settings.h"
 #include "system/exports.h"
 #include "system/units.h"
 #include "util/file.h"
 #include "util/log.h"
+#include "volume/ops.h"
 
 #define GENERATED_FOLDER "/run/systemd/generator"
 #define STAMP "/hotblk.installed"
@@ -34,7 +35,7 @@ static bool needs_network(const struct record *record)
 	enum boot boot = settings_boot(record->name);
 	bool remote = is_uri(record->origin_path);
 
-	for (uint32_t i = 0; record->copies && i < record->nr_stores; i++)
+	for (uint32_t i = 0; record_ops(record)->needs_stores && i < record->nr_stores; i++)
 		remote |= is_uri(record->stores[i].path);
 	return boot == BOOT_NETWORK || (remote && boot != BOOT_LOCAL);
 }

@@ -1,18 +1,13 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "meta/catalog.h"
 #include "util/log.h"
-#include "util/loop.h"
 #include "util/units.h"
 #include "volume/change.h"
 #include "volume/commit.h"
-#include "volume/fence.h"
-#include "volume/grow.h"
 #include "volume/hung.h"
-#include "volume/lifecycle.h"
 #include "volume/mirror/plaintext.h"
 
-/* The record keeps it. */
-static int take_out_of_table(struct volume *volume, uint32_t index, struct departure *departure)
+int volume_take_out_of_table(struct volume *volume, uint32_t index, struct departure *departure)
 {
 	uint32_t in_table = volume_store_device(volume, index);
 	struct kernel_volume *table = &volume->kernel;
@@ -21,9 +16,7 @@ static int take_out_of_table(struct volume *volume, uint32_t index, struct depar
 
 	if (err || !in_table)
 		return err;
-	if (table->devices[in_table].devno)
-		connections_adopt(&volume->connections, volume->record.stores[index].path,
-				  table->devices[in_table].devno);
+	connections_adopt(&volume->connections, departure->store.path, departure->devno);
 	kernel_remove_device(table, in_table);
 	err = volume_reload(volume, table);
 	if (err)
@@ -68,13 +61,12 @@ static int check_not_member(const struct volume *volume, const char *text, dev_t
 
 static int check_not_origin(const struct volume *volume, const struct device *store)
 {
+	dev_t devno = volume->kernel.devices[HOTBLK_ORIGIN].devno;
 	AUTO_DEVICE struct device origin = DEVICE_CLOSED;
 
-	if (volume_is_pool(volume) || (!volume_device_uri(volume, HOTBLK_ORIGIN) &&
-				       !connections_uri(&volume->connections, store->devno)))
+	if (!devno || (!volume_device_uri(volume, HOTBLK_ORIGIN) && !is_uri(store->location)))
 		return 0;
-	return device_open(&origin, volume->kernel.devices[HOTBLK_ORIGIN].devno, 0) ?:
-		       device_check_distinct(&origin, store);
+	return device_open(&origin, devno, 0) ?: device_check_distinct(&origin, store);
 }
 
 /* The label says better than the place which store it is, or is another name of. */
@@ -96,27 +88,25 @@ static int find_by_label(const struct volume *volume, const struct device *store
 static int open_new_store(struct volume *volume, const char *text, struct device *store,
 			  int *former)
 {
-	const struct kernel_device *devices = volume->kernel.devices;
-	dev_t devno = 0;
-	uint32_t in_table;
+	dev_t devno = 0, former_devno;
+	uint32_t in_table, flags = DEVICE_WRITE;
 	int err = is_uri(text) ? 0 : device_resolve(text, &devno);
 
-	*former = err ? -1 : find_predecessor(volume, text, devno);
+	if (err)
+		return err;
+	*former = find_predecessor(volume, text, devno);
 	in_table = *former < 0 ? 0 : volume_store_device(volume, *former);
-	err = err   ?:
-		      connections_resolve(&volume->connections, text, false,
-					  in_table ? devices[in_table].devno : 0, &devno);
+	former_devno = in_table ? volume->kernel.devices[in_table].devno : 0;
+	err = connections_resolve(&volume->connections, text, false, former_devno, &devno);
+	if (devno != former_devno)
+		flags |= DEVICE_EXCLUSIVE;
 	err = err ?: check_not_member(volume, text, devno, in_table);
-	err = err   ?:
-		      connections_open(&volume->connections, store, devno,
-				       DEVICE_WRITE | (devices[in_table].devno == devno ?
-							       0 :
-							       DEVICE_EXCLUSIVE));
+	err = err ?: connections_open(&volume->connections, store, devno, flags);
 	return err ?: check_not_origin(volume, store) ?: find_by_label(volume, store, former);
 }
 
-/* The record's last store is the new one. The catalog has it first, so that no table has a store unknown to it. */
-static int bring_in(struct volume *volume, struct device *store)
+/* The catalog gets the store before the kernel does, so that no table has a store that no record has. */
+int volume_commit_new_store(struct volume *volume, struct device *store)
 {
 	struct record *record = &volume->record;
 	dev_t devno = store->devno;
@@ -132,70 +122,20 @@ static int bring_in(struct volume *volume, struct device *store)
 	plaintext_mark(volume);
 	err = err ?: volume_reload(volume, &volume->kernel);
 	if (!err)
-		return 0;
-	if (!device_open(store, devno, DEVICE_WRITE | DEVICE_EXCLUSIVE))
-		label_erase(store);
+		return volume_publish_record(volume);
+	store_unformat(devno);
 	record->nr_stores--;
 	catalog_save(record, false);
 	return err;
 }
 
-/* A lost store that had the device stays in the pool without it, until its copies have been made again. */
-static int add_to_pool(struct volume *volume, struct device *store, int former,
-		       const struct domain_finder *domains)
-{
-	struct kernel_device *before =
-		former < 0 ? NULL : &volume->kernel.devices[volume_store_device(volume, former)];
-	bool lost;
-	int err = (volume->kernel.controller_pid ? 0 : loop_check()) ?:
-			  store_plan(store, connections_uri(&volume->connections, store->devno),
-				     &volume->record, 0, volume->consent);
-
-	err = err						      ?:
-		      pool_name_domain(volume, store->devno, domains) ?:
-		      pool_check_map_room(&volume->record);
-	if (!err)
-		pool_join_domain(volume, store->devno);
-	if (!err && before) {
-		err = fence_doubtful_slots(volume, former, &lost);
-		if (before->devno)
-			connections_adopt(&volume->connections, volume->record.stores[former].path,
-					  before->devno);
-		before->devno = 0;
-		err = err ?: volume_reload(volume, &volume->kernel);
-	}
-	return err ?: bring_in(volume, store) ?: volume_publish_record(volume);
-}
-
 int volume_add_store(struct volume *volume, const char *text, const struct domain_finder *domains)
 {
-	AUTO_FREE struct record *next = xcalloc(1, sizeof(*next));
 	AUTO_DEVICE struct device store = DEVICE_CLOSED;
-	struct departure departure = {};
-	int former = -1, err;
+	int former = -1;
+	int err = volume_check_changeable(volume) ?: open_new_store(volume, text, &store, &former);
 
-	err = volume_check_changeable(volume) ?: open_new_store(volume, text, &store, &former);
-	if (err)
-		return err;
-	if (volume_is_pool(volume))
-		return add_to_pool(volume, &store, former, domains);
-	*next = volume->record;
-	if (former >= 0)
-		record_remove_store(next, former);
-	if (volume->kernel.nr_devices == HOTBLK_MAX_DEVICES && former < 0)
-		return fail(-E2BIG, "a volume can have at most %u stores", RECORD_MAX_STORES);
-	err = store_plan(&store, connections_uri(&volume->connections, store.devno), next, 0,
-			 volume->consent);
-	if (!err && former >= 0) {
-		/* With the id it has the fences of the other's place too. */
-		uuid_copy(next->stores[next->nr_stores - 1].id, volume->record.stores[former].id);
-		err = take_out_of_table(volume, former, &departure) ?:
-			      fence_end_departure(&departure, true);
-	}
-	if (err)
-		return err;
-	volume->record = *next;
-	return bring_in(volume, &store) ?: volume_publish_record(volume);
+	return err ?: volume_ops(volume)->add_store(volume, &store, former, domains);
 }
 
 /* While it was in the table it was opened by its number, which may lead to other data by now. */
@@ -228,7 +168,7 @@ int volume_remove_store(struct volume *volume, const char *text,
 	plaintext_mark(volume);
 	/* Opened first: a number that the table lets go of may pass to another device. */
 	volume_open_store(volume, index, DEVICE_WRITE | DEVICE_QUIET, &store);
-	err = take_out_of_table(volume, index, &departure);
+	err = volume_take_out_of_table(volume, index, &departure);
 	if (err)
 		return err;
 	record_remove_store(&volume->record, index);
@@ -256,71 +196,22 @@ int volume_set_draining(struct volume *volume, const char *text, enum drain_leve
 	return volume_publish_record(volume);
 }
 
-/* The labels go first, so that no map has an extent beyond the size that they give. */
-int volume_grow_pool(struct volume *volume, uint64_t bytes)
-{
-	int err = volume_check_changeable(volume) ?: pool_take_size(&volume->record, bytes);
-
-	if (err || volume->record.sectors == volume->kernel.sectors)
-		return err;
-	volume->kernel.sectors = volume->record.sectors;
-	return volume_save_record(volume) ?: volume_reload(volume, &volume->kernel);
-}
-
-int volume_grow(struct volume *volume)
-{
-	AUTO_DEVICE struct device origin = DEVICE_CLOSED;
-	int err = volume_check_changeable(volume);
-
-	volume->record.sectors = volume->kernel.sectors;
-	err = err ?: device_open(&origin, volume->kernel.devices[HOTBLK_ORIGIN].devno, 0);
-	err = err ?: volume_take_size(volume, &origin);
-	if (err || volume->record.sectors == volume->kernel.sectors)
-		return err;
-	volume->kernel.sectors = volume->record.sectors;
-	return volume_reload(volume, &volume->kernel) ?: volume_save_record(volume);
-}
-
-/* Its slots may move, so it comes back as after a restart, with its saved copies to compare. */
-static int regrow(struct volume *volume, uint32_t index, const struct record_store *grown,
-		  const struct device *device)
-{
-	struct departure departure;
-	int err = take_out_of_table(volume, index, &departure);
-
-	if (err)
-		return err;
-	err = device_wait_unlocked(device);
-	err = fence_end_departure(&departure, !err) ?: err;
-	if (!err)
-		volume->record.stores[index] = *grown;
-	volume_add_to_table(volume, index, device->devno);
-	return volume_reload(volume, &volume->kernel) ?: volume_publish_record(volume) ?: err;
-}
-
-/* Returns 1 if it has grown. A pool's labels go first, so that no map has a slot that they lack. */
+/* Returns 1 if it has grown. */
 static int grow_store(struct volume *volume, uint32_t index)
 {
-	AUTO_FREE struct record *next = memcpy(xcalloc(1, sizeof(*next)), &volume->record,
-					       sizeof(*next));
+	AUTO_FREE struct record *next = xcalloc(1, sizeof(*next));
 	AUTO_DEVICE struct device device = DEVICE_CLOSED;
-	int err;
 
 	if (volume_store_lost(volume, index) ||
 	    volume_open_store(volume, index, DEVICE_QUIET, &device))
 		return 0;
+	*next = volume->record;
 	/* The record is ahead of the table if an earlier try was cut short. */
-	if (!grow_store_to_fit(next, index, &device) &&
+	if (!store_grow(next, index, &device) &&
 	    next->stores[index].nr_slots ==
 		    volume->kernel.devices[volume_store_device(volume, index)].nr_slots)
 		return 0;
-	if (!volume_is_pool(volume))
-		return regrow(volume, index, &next->stores[index], &device) ?: 1;
-	volume->record.stores[index] = next->stores[index];
-	volume->kernel.devices[volume_store_device(volume, index)].nr_slots =
-		next->stores[index].nr_slots;
-	err = volume_save_record(volume) ?: volume_reload(volume, &volume->kernel);
-	return err ?: 1;
+	return volume_ops(volume)->grow_store(volume, index, &next->stores[index], &device) ?: 1;
 }
 
 int volume_grow_stores(struct volume *volume)

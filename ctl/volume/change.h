@@ -3,7 +3,7 @@
 #ifndef HOTBLK_VOLUME_CHANGE_H
 #define HOTBLK_VOLUME_CHANGE_H
 
-#include "volume/pool/pool.h"
+#include "volume/fence.h"
 
 /* The last two are for a pool. */
 enum drain_level {
@@ -23,12 +23,15 @@ int volume_add_store(struct volume *volume, const char *text, const struct domai
 int volume_remove_store(struct volume *volume, const char *text,
 			int (*record)(struct volume *volume));
 int volume_set_draining(struct volume *volume, const char *text, enum drain_level level);
-int volume_grow_pool(struct volume *volume, uint64_t bytes);
-int volume_grow(struct volume *volume);
 /* Those whose devices are larger now. Returns how many there are. */
 int volume_grow_stores(struct volume *volume);
 
 /* Each extent that the bytes touch. */
 int volume_set_pinned(struct volume *volume, uint64_t offset, uint64_t bytes, bool pinned);
+
+/* Steps that the kinds of volume share. After the first, the record still has the store. */
+int volume_take_out_of_table(struct volume *volume, uint32_t index, struct departure *departure);
+/* Formats the record's last store, which is new, and puts it in the table and in all labels. */
+int volume_commit_new_store(struct volume *volume, struct device *store);
 
 #endif

@@ -74,7 +74,7 @@ static void relabel(struct volume *volume, uint32_t index, const struct device *
 	const uint8_t *id = volume->record.stores[index].id;
 
 	if (!in_table ||
-	    label_count_overwritten(store, id) < (volume_is_pool(volume) ? 1 : NR_LABELS)) {
+	    label_count_overwritten(store, id) <= volume_ops(volume)->max_lost_labels) {
 		label_write(store, &volume->record, id);
 		return;
 	}

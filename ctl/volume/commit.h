@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /* Makes a change to a volume take effect: in the kernel's table, the catalog and the labels. */
-#ifndef HOTBLK_ME_COMMIT_H
-#define HOTBLK_ME_COMMIT_H
+#ifndef HOTBLK_VOLUME_COMMIT_H
+#define HOTBLK_VOLUME_COMMIT_H
 
 #include "volume/volume.h"
 

@@ -34,7 +34,7 @@ void connections_adopt(struct connections *connections, const char *text, dev_t 
 {
 	struct remote remote = { .devno = devno, .made = true };
 
-	if (address_valid(&remote.address, text))
+	if (devno && address_valid(&remote.address, text))
 		add(connections, &remote, text);
 }
 
@@ -72,7 +72,9 @@ int connections_open(const struct connections *connections, struct device *devic
 	const char *uri = connections_uri(connections, devno);
 	int err = device_open(device, devno, flags);
 
-	if (uri)
+	if (uri) {
 		STRING_SET(device->path, address_shown(uri).text);
+		STRING_SET(device->location, uri);
+	}
 	return err;
 }

@@ -20,7 +20,7 @@ struct connections {
 /* The device of a path or a URI. @dead is as for remote_connect(). */
 int connections_resolve(struct connections *connections, const char *text, bool origin, dev_t dead,
 			dev_t *devno);
-/* Takes on the device that an earlier command connected, if @text is a URI. */
+/* Takes on the device that an earlier command connected, if there is one and @text is a URI. */
 void connections_adopt(struct connections *connections, const char *text, dev_t devno);
 /* The next use of its URI connects anew. */
 void connections_drop(struct connections *connections, dev_t devno);

@@ -3,27 +3,9 @@
 #include "util/units.h"
 #include "volume/hung.h"
 
-/* A hang may pass, so it is better to wait than to lose what only those stores have. */
 bool volume_can_spare(struct volume *volume, uint64_t stores)
 {
-	uint64_t present = 0, holding = 0;
-	struct kernel_volume now;
-	struct geometry geometry;
-
-	if (!volume_is_pool(volume))
-		return true;
-	if (netlink_get(&volume->link, &now))
-		return false;
-	volume_geometry_of(volume, &now, &geometry);
-	for_each_device(device, geometry_all(&geometry)) {
-		present |= kernel_store_present(&now.devices[device]) ? DEVICE_BIT(device) : 0;
-		holding |= now.devices[device].nr_copies ? DEVICE_BIT(device) : 0;
-	}
-	stores &= present;
-	return !stores || (geometry_may_go_on(&geometry, present, ~stores) &&
-			   (!(stores & holding) ||
-			    geometry_count_domains(&geometry, (stores | ~present) & holding) <
-				    geometry.copies));
+	return !volume_ops(volume)->can_spare || volume_ops(volume)->can_spare(volume, stores);
 }
 
 /* The volume's @kernel may be a table that is not loaded yet, and have other numbers. */

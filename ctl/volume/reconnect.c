@@ -6,9 +6,7 @@
 #include "util/log.h"
 #include "volume/commit.h"
 #include "volume/fence.h"
-#include "volume/lifecycle.h"
 #include "volume/mirror/origin.h"
-#include "volume/pool/pool.h"
 #include "volume/reconnect.h"
 
 #define MAX_TRIES (2 * HOTBLK_MAX_DEVICES) /* each other device may come back meanwhile */
@@ -32,7 +30,7 @@ static int lock_unchanged(struct volume *volume)
 
 static int check_origin(const struct volume *volume, dev_t devno)
 {
-	return volume->consent & STORE_FORCE ? 0 : volume_check_origin(volume, devno);
+	return volume->consent & STORE_FORCE ? 0 : origin_check_identity(volume, devno);
 }
 
 /* The driver resends the waiting writes at once, so the disk is looked at over a connection of its own. */
@@ -57,7 +55,7 @@ static int replace_origin(struct volume *volume, const char *uri)
 
 	err = err ?: lock_unchanged(volume) ?: check_origin(volume, devno);
 	err = err ?: connections_open(&volume->connections, &origin, devno, DEVICE_EXCLUSIVE);
-	err = err ?: volume_take_size(volume, &origin);
+	err = err ?: origin_take_size(volume, &origin);
 	device_close(&origin);
 	volume->kernel.devices[HOTBLK_ORIGIN].devno = devno;
 	return err ?: volume_reload(volume, &volume->kernel) ?: origin_watch(volume);
@@ -98,7 +96,7 @@ static int find_store(struct volume *volume, uint32_t index, struct device *stor
 		return fail(err,
 			    "%s does not have the store's label any more; "
 			    "'hotblkctl store %s %s' with it makes it a store again",
-			    path, volume_is_pool(volume) ? "replace" : "add", volume->name);
+			    path, volume_ops(volume)->readd_verb, volume->name);
 	return err == -ENODEV ? fail(err, "no device has the label of %s", path) : err;
 }
 
@@ -114,15 +112,11 @@ static int put_in_table(struct volume *volume, uint32_t index, dev_t devno)
 	} else if (store->devno == devno) {
 		struct kernel_volume without = volume->kernel;
 
-		if (kernel_is_pool(&without))
-			without.devices[in_table].devno = 0;
-		else
-			kernel_remove_device(&without, in_table);
+		volume_ops(volume)->unplug(&without, in_table);
 		err = volume_reload(volume, &without);
 	} else {
-		if (store->devno)
-			connections_adopt(&volume->connections, volume->record.stores[index].path,
-					  store->devno);
+		connections_adopt(&volume->connections, volume->record.stores[index].path,
+				  store->devno);
 		store->devno = devno;
 	}
 	return err ?: volume_reload(volume, &volume->kernel);
@@ -138,14 +132,8 @@ static int bring_back(struct volume *volume, uint32_t index)
 	err = err ?: fence_doubtful_slots(volume, index, &lost);
 	if (err || !lost)
 		return err;
-	if (volume_is_pool(volume) && !(volume->consent & STORE_FORCE) &&
-	    label_count_overwritten(&store, entry->id))
-		return fail(
-			-EIO,
-			"something has written over one of the labels of %s; replace the store, "
-			"or use 'hotblkctl reconnect %s --force' and then 'verify'",
-			store.path, volume->name);
-	err = volume_is_pool(volume) ? pool_check_returning(volume, index, &store) : 0;
+	if (volume_ops(volume)->check_returning)
+		err = volume_ops(volume)->check_returning(volume, index, &store);
 	/* One that can only be read would fail again at once. */
 	if (!err && !volume->kernel.read_only)
 		err = label_write(&store, &volume->record, entry->id);

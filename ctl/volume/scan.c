@@ -66,7 +66,7 @@ void scan_free(struct scan *scan)
 static bool best_origin(const struct record *record, dev_t *devno, dev_t *rival)
 {
 	AUTO_FREE dev_t *devnos = NULL;
-	uint32_t nr = sysfs_list(&devnos), best = 0;
+	uint32_t nr = record_has_origin(record) ? sysfs_list(&devnos) : 0, best = 0;
 
 	for (uint32_t i = 0; i < nr; i++) {
 		struct identity seen;
@@ -119,7 +119,7 @@ bool scan_is_member(const struct record *record, dev_t devno)
 	scan_device(&scan, devno);
 	if (scan.nr)
 		return !uuid_compare(scan.entries[0].label.record.id, record->id);
-	if (record->copies || !scan_readable(devno))
+	if (!record_has_origin(record) || !scan_readable(devno))
 		return false;
 	identity_read(devno, &seen);
 	return identity_match(&record->origin, &seen);

@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "device/signature.h"
-#include "meta/log_format.h"
 #include "meta/saved_map.h"
 #include "util/log.h"
 #include "util/units.h"
+#include "volume/ops.h"
 #include "volume/store.h"
 
 /*
@@ -17,7 +17,7 @@ uint64_t store_data_offset(uint64_t nr_slots)
 	return roundup(SAVED_MAP_OFFSET + saved_map_blocks(nr_slots) * SAVED_BLOCK_BYTES, MIB);
 }
 
-uint64_t store_slots(uint64_t device_bytes, uint64_t offset, uint64_t extent_bytes)
+static uint64_t count_slots(uint64_t device_bytes, uint64_t offset, uint64_t extent_bytes)
 {
 	return (device_bytes - MIN(device_bytes, offset + TAIL_BYTES)) / extent_bytes;
 }
@@ -29,7 +29,7 @@ static int check_sector_size(const struct device *device, const struct record *r
 	return fail(
 		-EINVAL,
 		"%s has %u-byte sectors and the %s has %u-byte ones; a store's cannot be larger",
-		device->path, device->sector_bytes, record->copies ? "pool" : "origin",
+		device->path, device->sector_bytes, record_ops(record)->sector_owner,
 		record->sector_bytes);
 }
 
@@ -62,11 +62,8 @@ static int check_unused(const struct device *device, const struct record *record
 	if (!err && uuid_compare(label->record.id, record->id) != 0 &&
 	    !host_is_other(&label->record.host))
 		return fail(-EEXIST, "%s has the label of another volume, '%s'; %s", device->path,
-			    label->record.name,
-			    label->record.copies ?
-				    "that is a pool, whose data --force would destroy" :
-				    "remove that, or use --force");
-	if (!err && label->record.copies && !uuid_compare(label->record.id, record->id))
+			    label->record.name, record_ops(&label->record)->in_use_advice);
+	if (!err && record_ops(record)->needs_stores && !uuid_compare(label->record.id, record->id))
 		return fail(-EEXIST,
 			    "%s has been a store of this pool, and may have its only copies; "
 			    "'hotblkctl reconnect %s' brings it back, and --force erases it",
@@ -81,23 +78,22 @@ static int plan_slots(const struct device *device, const struct record *record,
 		      uint64_t other_bytes, struct record_store *store)
 {
 	uint64_t extent_bytes = record->extent_sectors * SECTOR_BYTES;
-	uint64_t total_slots = (device->bytes + other_bytes) / extent_bytes, offset;
+	uint64_t total_slots = record_count_slots(record) +
+			       (device->bytes + other_bytes) / extent_bytes;
+	uint64_t offset;
 
-	for (uint32_t i = 0; i < record->nr_stores; i++)
-		total_slots += record->stores[i].nr_slots;
 	if (total_slots > HOTBLK_MAX_SLOTS)
 		return fail(-E2BIG,
 			    "with %s the stores would have over %u slots; use larger extents",
 			    device->path, HOTBLK_MAX_SLOTS);
 
-	offset = record->copies ? log_plan_area(device->bytes, total_slots) :
-				  store_data_offset(MAX(device->bytes / extent_bytes, 1));
+	offset = record_ops(record)->plan_offset(device->bytes, extent_bytes, total_slots);
 	if (device->bytes < offset + extent_bytes + TAIL_BYTES)
 		return fail(-ENOSPC, "%s is too small: it has %s, and a store needs at least %s",
 			    device->path, format_size(device->bytes).text,
 			    format_size(offset + extent_bytes + TAIL_BYTES).text);
 	store->start_sector = offset / SECTOR_BYTES;
-	store->nr_slots = store_slots(device->bytes, offset, extent_bytes);
+	store->nr_slots = count_slots(device->bytes, offset, extent_bytes);
 	return 0;
 }
 
@@ -109,8 +105,8 @@ int store_check_room(const struct record *record)
 		    format_size(RECORD_PATHS_BYTES).text);
 }
 
-int store_plan(const struct device *device, const char *uri, struct record *record,
-	       uint64_t other_bytes, uint32_t consent)
+int store_plan(const struct device *device, struct record *record, uint64_t other_bytes,
+	       uint32_t consent)
 {
 	struct record_store store = {};
 	int err;
@@ -123,7 +119,7 @@ int store_plan(const struct device *device, const char *uri, struct record *reco
 	if (err)
 		return err;
 	uuid_generate(store.id);
-	STRING_SET(store.path, uri ?: device->path);
+	STRING_SET(store.path, device->location);
 	record->stores[record->nr_stores++] = store;
 	return store_check_room(record);
 }
@@ -140,6 +136,14 @@ int store_format(const struct device *device, const struct record *record, const
 	return err ?: label_write(device, record, id);
 }
 
+void store_unformat(dev_t devno)
+{
+	AUTO_DEVICE struct device device = DEVICE_CLOSED;
+
+	if (!device_open(&device, devno, DEVICE_WRITE | DEVICE_EXCLUSIVE))
+		label_erase(&device);
+}
+
 int store_check(const struct device *device, const struct record *record,
 		const struct record_store *store)
 {
@@ -147,7 +151,7 @@ int store_check(const struct device *device, const struct record *record,
 	struct signature signature;
 
 	if (store->start_sector <
-		    store_data_offset(record->copies ? 1 : store->nr_slots) / SECTOR_BYTES ||
+		    record_ops(record)->least_offset(store->nr_slots) / SECTOR_BYTES ||
 	    store->start_sector > sectors || sectors > device->bytes / SECTOR_BYTES)
 		return fail(-ENOSPC, "%s is smaller than its label says", device->path);
 	if (signature_probe(device->devno, &signature))
@@ -156,4 +160,63 @@ int store_check(const struct device *device, const struct record *record,
 		return fail(-EEXIST, "%s holds other data now (%s)", device->path,
 			    signature.description);
 	return check_sector_size(device, record);
+}
+
+/* Can the module number all the slots, and has each store room for their map? */
+static bool fits(const struct record *record)
+{
+	const struct volume_ops *ops = record_ops(record);
+
+	return record_count_slots(record) <= HOTBLK_MAX_SLOTS &&
+	       !(ops->find_cramped && ops->find_cramped(record));
+}
+
+static struct record_store grown(const struct record *record, struct record_store store,
+				 uint64_t device_bytes)
+{
+	uint64_t extent_bytes = record->extent_sectors * SECTOR_BYTES;
+	uint64_t least = record_ops(record)->least_offset(
+		MIN(device_bytes / extent_bytes, HOTBLK_MAX_SLOTS));
+	uint64_t offset = MAX(store.start_sector * SECTOR_BYTES, least);
+	uint64_t nr_slots = count_slots(device_bytes, offset, extent_bytes);
+
+	if (nr_slots > store.nr_slots) {
+		store.start_sector = offset / SECTOR_BYTES;
+		store.nr_slots = MIN(nr_slots, HOTBLK_MAX_SLOTS);
+	}
+	return store;
+}
+
+uint64_t store_unused_bytes(const struct record *record, const struct record_store *store,
+			    uint64_t device_bytes)
+{
+	return (uint64_t)(grown(record, *store, device_bytes).nr_slots - store->nr_slots) *
+	       record->extent_sectors * SECTOR_BYTES;
+}
+
+bool store_grow(struct record *record, uint32_t index, const struct device *device)
+{
+	struct record_store *store = &record->stores[index], before = *store;
+	uint32_t low = before.nr_slots, high;
+
+	*store = grown(record, before, device->bytes);
+	for (high = store->nr_slots; low < high;) {
+		store->nr_slots = high - (high - low) / 2;
+		if (fits(record))
+			low = store->nr_slots;
+		else
+			high = store->nr_slots - 1;
+	}
+	store->nr_slots = low;
+	if (store_unused_bytes(record, store, device->bytes))
+		log_warning("%s of %s stays unused, as the map of %s cannot grow any more",
+			    format_size(store_unused_bytes(record, store, device->bytes)).text,
+			    store->path, record->name);
+	if (low == before.nr_slots) {
+		*store = before;
+		return false;
+	}
+	log_info("the store %s has grown to %s", store->path,
+		 format_size((uint64_t)low * record->extent_sectors * SECTOR_BYTES).text);
+	return true;
 }

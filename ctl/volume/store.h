@@ -5,9 +5,8 @@
 
 #include "meta/label.h"
 
-/* Where a mirror volume's slots can start, and how many of any volume's fit from there. */
+/* The first offset after the labels and a saved map of @nr_slots. */
 uint64_t store_data_offset(uint64_t nr_slots);
-uint64_t store_slots(uint64_t device_bytes, uint64_t offset, uint64_t extent_bytes);
 
 /* What a device may hold, and still become a store. */
 enum store_consent {
@@ -20,16 +19,26 @@ int store_check_host(const struct record *record, const char *where, uint32_t co
 int store_check_room(const struct record *record);
 
 /*
- * Checks that the device can become a store of the volume, and adds it to the
- * record, with @uri unless that is NULL. It writes nothing. A pool's store
- * has room for a map of the @other_bytes of stores that are still to come.
+ * Checks that the device can become a store of the volume, and adds it to the record. It writes
+ * nothing. A pool's store gets room for a map of the @other_bytes of stores that are still to come.
  */
-int store_plan(const struct device *device, const char *uri, struct record *record,
-	       uint64_t other_bytes, uint32_t consent);
+int store_plan(const struct device *device, struct record *record, uint64_t other_bytes,
+	       uint32_t consent);
 int store_format(const struct device *device, const struct record *record, const uuid_t id);
+/* Takes the label off again, after a command has failed. */
+void store_unformat(dev_t devno);
 
 /* Checks that a labelled store is as large as it was, and has not been put to another use. */
 int store_check(const struct device *device, const struct record *record,
 		const struct record_store *store);
+
+/* How much more of a device of that size the store could use. */
+uint64_t store_unused_bytes(const struct record *record, const struct record_store *store,
+			    uint64_t device_bytes);
+/*
+ * Gives the record's store @index all of its device, or as much as the limits allow, and returns
+ * true if that is more. A mirror volume's slots may move, to make room for the saved map.
+ */
+bool store_grow(struct record *record, uint32_t index, const struct device *device);
 
 #endif

@@ -139,6 +139,23 @@ int volume_open(struct volume *volume, const char *name, uint32_t flags)
 	return err;
 }
 
+int volume_activate(struct volume *volume, bool loads_later)
+{
+	char uuid[sizeof(DM_UUID_PREFIX) + UUID_STR_LEN] = DM_UUID_PREFIX;
+	struct mapper_device device;
+	int err;
+
+	uuid_unparse_lower(volume->record.id, uuid + strlen(uuid));
+	err = mapper_create(volume->name, uuid, &volume->kernel,
+			    loads_later ? &volume->cookie : NULL);
+	if (err)
+		return err;
+	if (!mapper_find(volume->name, &device))
+		return fail(-ENOENT, "%s went away as soon as it was activated", volume->name);
+	volume->active = volume->has_record = true;
+	return netlink_open(&volume->link, device.devno);
+}
+
 void volume_close(struct volume *volume)
 {
 	netlink_close(&volume->link);
@@ -252,6 +269,19 @@ void volume_geometry_of(const struct volume *volume, const struct kernel_volume 
 		};
 		uuid_copy(geometry->stores[i].id, kernel->devices[i].id);
 	}
+}
+
+void volume_begin_table(struct volume *volume, dev_t origin, bool read_only)
+{
+	host_read(&volume->record.host);
+	volume->kernel = (struct kernel_volume){
+		.sectors = volume->record.sectors,
+		.extent_sectors = volume->record.extent_sectors,
+		.sector_bytes = origin ? 0 : volume->record.sector_bytes,
+		.read_only = read_only,
+		.nr_devices = 1,
+		.devices[HOTBLK_ORIGIN].devno = origin,
+	};
 }
 
 void volume_add_to_table(struct volume *volume, uint32_t index, dev_t devno)

@@ -3,8 +3,8 @@
 #ifndef HOTBLK_VOLUME_VOLUME_H
 #define HOTBLK_VOLUME_VOLUME_H
 
-#include "kernel/netlink.h"
 #include "volume/connections.h"
+#include "volume/ops.h"
 #include "volume/scan.h"
 
 #define AUTO_VOLUME CLEANUP(volume_close)
@@ -43,6 +43,8 @@ void volume_close(struct volume *volume);
 int volume_lock(struct volume *volume);
 void volume_unlock(struct volume *volume);
 
+/* Creates the device with the table in @kernel. If @loads_later, udev is not waited for yet. */
+int volume_activate(struct volume *volume, bool loads_later);
 /* Reads @kernel again. */
 int volume_refresh(struct volume *volume);
 /* Reads @record again, for an active volume. */
@@ -60,10 +62,18 @@ struct device_path volume_device_name(const struct volume *volume, uint32_t devi
 /* The index of the store that @text is the path, the URI, the id or the last path of. */
 int volume_find_store(const struct volume *volume, const char *text);
 
+static inline const struct volume_ops *volume_ops(const struct volume *volume)
+{
+	return volume->active ? kernel_ops(&volume->kernel) : record_ops(&volume->record);
+}
+
 static inline bool volume_is_pool(const struct volume *volume)
 {
-	return volume->active ? kernel_is_pool(&volume->kernel) : volume->record.copies;
+	return volume_ops(volume) == &pool_volume_ops;
 }
+
+/* Calls one of the optional operations that take only the volume. */
+#define volume_hook(volume, op) (volume_ops(volume)->op ? volume_ops(volume)->op(volume) : (void)0)
 
 /* Of an active pool that has a record, by the kernel's numbers. */
 void volume_geometry_of(const struct volume *volume, const struct kernel_volume *kernel,
@@ -74,6 +84,8 @@ static inline void volume_geometry(const struct volume *volume, struct geometry 
 	volume_geometry_of(volume, &volume->kernel, geometry);
 }
 
+/* Starts a table in @kernel that has the size of the record, and no stores yet. */
+void volume_begin_table(struct volume *volume, dev_t origin, bool read_only);
 /* Appends the record's store @index to the table in @kernel. The kernel is not told. */
 void volume_add_to_table(struct volume *volume, uint32_t index, dev_t devno);
 /*

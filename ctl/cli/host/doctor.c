@@ -102,16 +102,6 @@ static char *check_loaded_module(const struct arguments *args)
 	return xasprintf("version %s is loaded; stop all volumes and unload it", version);
 }
 
-static char *check_mirror(const struct arguments *args)
-{
-	return trial_run(false);
-}
-
-static char *check_pool(const struct arguments *args)
-{
-	return trial_run(true);
-}
-
 static const struct {
 	const char *name;
 	char *(*find_fault)(const struct arguments *args);
@@ -123,8 +113,8 @@ static const struct {
 	{ "device-mapper", check_mapper },
 	{ "module", check_module_file },
 	{ "loaded-module", check_loaded_module },
-	{ "mirror", check_mirror },
-	{ "pool", check_pool },
+	{ "mirror", smoke_test_mirror },
+	{ "pool", smoke_test_pool },
 };
 
 static int run_doctor(const struct arguments *args)

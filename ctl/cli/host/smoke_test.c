@@ -40,21 +40,21 @@ static int make_disk(struct device_path *path)
 	return fail_errno("cannot make a loop device to try it on: %m");
 }
 
-static int create(struct volume *volume, const char *name, bool pool)
+/* A pool has two stores, and a mirror volume, with no @copies, a store and an origin. */
+static int create(struct volume *volume, const char *name, uint32_t copies)
 {
 	struct device_path disks[2];
 	const char *const paths[2] = { disks[0].text, disks[1].text };
-	struct create_options options = { .origin = pool ? NULL : paths[1],
+	struct create_options options = { .origin = copies ? NULL : paths[1],
 					  .stores = paths,
-					  .nr_stores = pool ? 2 : 1,
+					  .nr_stores = MAX(copies, 1),
 					  .extent_bytes = DEFAULT_EXTENT_BYTES,
 					  .policy = POLICY_DEFAULT,
 					  .pool_bytes = DATA_BYTES,
-					  .copies = pool ? 2 : 0 };
-	int err = module_require("loop", "/sys/module/loop") ?:
-			  make_disk(&disks[0])		     ?:
-							       make_disk(&disks[1]);
+					  .copies = copies };
+	int err = module_require("loop", "/sys/module/loop");
 
+	err = err ?: make_disk(&disks[0]) ?: make_disk(&disks[1]);
 	err = err ?: volume_open(volume, name, VOLUME_LOCKED | VOLUME_NEW);
 	volume->transient = true;
 	return err ?: volume_create(volume, &options) ?: load_volume(volume);
@@ -64,17 +64,16 @@ static int pin(struct volume *volume)
 {
 	struct daemon_options options = { .goal = DAEMON_SETTLE };
 	uint64_t nr_missing;
-	int err = volume_lock(volume)		 ?:
-			  volume_refresh(volume) ?:
-						   volume_set_pinned(volume, 0, DATA_BYTES, true);
+	int err = volume_lock(volume) ?: volume_refresh(volume);
 
+	err = err ?: volume_set_pinned(volume, 0, DATA_BYTES, true);
 	settings_defaults(&options.settings);
 	err = err ?: daemon_settle(volume, &options, DAEMON_PINS, &nr_missing);
 	volume_unlock(volume);
-	return err ?: nr_missing ? fail(-EIO, "its extents could not be copied") : 0;
+	return !err && nr_missing ? fail(-EIO, "its extents could not be copied") : err;
 }
 
-static int write_and_read(struct volume *volume)
+static int write_and_read(struct volume *volume, int (*between)(struct volume *volume))
 {
 	AUTO_FREE uint64_t *written = xaligned(DATA_BYTES), *seen = xaligned(DATA_BYTES);
 	AUTO_DEVICE struct device device = DEVICE_CLOSED;
@@ -85,8 +84,8 @@ static int write_and_read(struct volume *volume)
 		written[i] = random_next(&seed);
 	if (!err && (device_write(&device, written, DATA_BYTES, 0) || device_flush(&device)))
 		err = fail_errno("it cannot be written: %m");
-	if (!err && !volume_is_pool(volume))
-		err = pin(volume);
+	if (!err && between)
+		err = between(volume);
 	if (!err && device_read(&device, seen, DATA_BYTES, 0))
 		err = fail_errno("it cannot be read: %m");
 	if (!err && memcmp(written, seen, DATA_BYTES) != 0)
@@ -94,31 +93,40 @@ static int write_and_read(struct volume *volume)
 	return err;
 }
 
-/* A pool's first writes need a controller beside them. */
-static int use(struct volume *volume)
+static int use_mirror(struct volume *volume)
 {
-	pid_t controller;
-	int err;
-
-	volume_unlock(volume);
-	controller = volume_is_pool(volume) ? fork() : 0;
-	if (volume_is_pool(volume) && !controller)
-		_exit(run_controller(volume->name, &(struct daemon_options){}) != 0);
-	err = controller < 0 ? fail_errno("cannot start its controller: %m") :
-			       write_and_read(volume);
-	if (controller > 0 && !kill(controller, SIGTERM))
-		waitpid(controller, NULL, 0);
-	return volume_lock(volume) ?: volume_refresh(volume) ?: err;
+	return write_and_read(volume, pin);
 }
 
-static int try_volume(bool pool)
+/* A pool's first writes need a controller beside them. */
+static int use_pool(struct volume *volume)
+{
+	pid_t controller = fork();
+	int err;
+
+	if (controller < 0)
+		return fail_errno("cannot start its controller: %m");
+	if (!controller)
+		_exit(run_controller(volume->name, &(struct daemon_options){}) != 0);
+	err = write_and_read(volume, NULL);
+	if (!kill(controller, SIGTERM))
+		waitpid(controller, NULL, 0);
+	return err;
+}
+
+static int try_volume(uint32_t copies, int (*use)(struct volume *volume))
 {
 	AUTO_FREE char *name = xasprintf("hotblk-doctor-%d", getpid());
 	AUTO_FREE char *pattern = xasprintf("%s.*", name);
 	AUTO_GLOB glob_t files = {};
 	AUTO_VOLUME struct volume volume = VOLUME_CLOSED;
-	int err = create(&volume, name, pool) ?: use(&volume);
+	int err = create(&volume, name, copies);
 
+	if (!err) {
+		volume_unlock(&volume);
+		err = use(&volume);
+		err = volume_lock(&volume) ?: volume_refresh(&volume) ?: err;
+	}
 	if (volume.active)
 		err = stop_volume(&volume, true) ?: err;
 	file_glob(&files, RUN_FOLDER, pattern);
@@ -147,8 +155,8 @@ static char *first_error(int fd)
 	return xasprintf("%s", message);
 }
 
-/* In a child, whose messages are kept, and which an interrupt does not keep from cleaning up. */
-char *trial_run(bool pool)
+/* The child has its own session, so that Ctrl-C cannot stop it before it has cleaned up. */
+static char *try_in_child(uint32_t copies, int (*use)(struct volume *volume))
 {
 	AUTO_CLOSE int log = memfd_create("messages", MFD_CLOEXEC);
 	pid_t pid = log < 0 ? -1 : fork();
@@ -158,10 +166,20 @@ char *trial_run(bool pool)
 		setsid();
 		dup2(log, STDERR_FILENO);
 		log_open();
-		_exit(try_volume(pool) != 0);
+		_exit(try_volume(copies, use) != 0);
 	}
 	if (pid < 0)
 		return xasprintf("cannot start a process: %s", strerror(errno));
 	waitpid(pid, &status, 0);
 	return status ? first_error(dup(log)) : NULL;
+}
+
+char *smoke_test_mirror(const struct arguments *args)
+{
+	return try_in_child(0, use_mirror);
+}
+
+char *smoke_test_pool(const struct arguments *args)
+{
+	return try_in_child(2, use_pool);
 }

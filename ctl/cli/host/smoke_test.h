@@ -3,9 +3,10 @@
 #ifndef HOTBLK_CLI_HOST_SMOKE_TEST_H
 #define HOTBLK_CLI_HOST_SMOKE_TEST_H
 
-#include "util/base.h"
+#include "cli/command.h"
 
-/* Returns what went wrong first, as a new string, or NULL. */
-char *trial_run(bool pool);
+/* They return what went wrong first, as a new string, or NULL. */
+char *smoke_test_mirror(const struct arguments *args);
+char *smoke_test_pool(const struct arguments *args);
 
 #endif

@@ -10,7 +10,6 @@
 #include "system/udev.h"
 #include "system/units.h"
 #include "util/log.h"
-#include "volume/mirror/partitions.h"
 
 #define WAIT_NS (30 * SECOND_NS) /* well within the 90 s that a mount waits for its device */
 
@@ -76,11 +75,9 @@ static int note(const char *name)
 	AUTO_VOLUME struct volume volume = VOLUME_CLOSED;
 	int err = volume_open(&volume, name, VOLUME_LOCKED | VOLUME_UNSOUGHT);
 
-	if (err || !volume.active || volume_is_pool(&volume))
-		return err;
-	volume_remember_origin(&volume);
-	partitions_update(&volume);
-	return 0;
+	if (!err && volume.active)
+		volume_hook(&volume, contents_changed);
+	return err;
 }
 
 static int probe(const char *path)

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* create, start, stop, remove and resize */
 #include "cli/command.h"
+#include "cli/kind/kind.h"
 #include "cli/manage/lifecycle.h"
 #include "daemon/nodes.h"
 #include "daemon/report.h"
@@ -10,10 +11,7 @@
 #include "util/log.h"
 #include "util/loop.h"
 #include "util/units.h"
-#include "volume/change.h"
-#include "volume/mirror/origin.h"
 #include "volume/mirror/partitions.h"
-#include "volume/pool/snapshot.h"
 
 #define DEFAULT_COPIES 2
 
@@ -31,11 +29,7 @@ static void announce(struct volume *volume)
 	printf("/dev/mapper/%s is active%s: %s ", volume->name,
 	       volume->kernel.read_only ? " and read-only" : "",
 	       format_size(volume->kernel.sectors * SECTOR_BYTES).text);
-	if (volume_is_pool(volume))
-		printf("with %u %s, on", volume->record.copies,
-		       volume->record.copies == 1 ? "copy" : "copies");
-	else
-		printf("on %s, with", address_shown(volume->record.origin_path).text);
+	kind_of(volume)->print_layout(volume);
 	printf(" %u %s.\n", volume->kernel.nr_devices - 1,
 	       volume->kernel.nr_devices == 2 ? "store" : "stores");
 }
@@ -44,15 +38,13 @@ static void suggest_controller(const struct volume *volume)
 {
 	if (!volume->kernel.controller_pid)
 		printf("'hotblkctl run %s' %s.\n", volume->name,
-		       volume_is_pool(volume) && !volume->kernel.read_only ?
-			       "must be running before new data is written" :
-			       "copies what is hot");
+		       volume->kernel.read_only ? mirror_kind.controller_does :
+						  kind_of(volume)->controller_does);
 }
 
 static void hand_over(struct volume *volume)
 {
-	if (!volume_is_pool(volume))
-		origin_warn_of_users(volume);
+	volume_hook(volume, warn_of_users);
 	volume_unlock(volume);
 	if (!volume->kernel.controller_pid && loop_check())
 		log_warning("the volume works, but gets no copies until a controller can run");
@@ -64,11 +56,8 @@ static void hand_over(struct volume *volume)
 
 int load_volume(struct volume *volume)
 {
-	int err;
+	int err = volume_refresh(volume) ?: kind_admit(volume);
 
-	if (!volume_is_pool(volume))
-		return 0;
-	err = volume_refresh(volume) ?: daemon_admit(volume);
 	mapper_await_nodes(volume->cookie);
 	if (err)
 		volume_deactivate(volume);
@@ -81,7 +70,7 @@ static int load_and_announce(struct volume *volume)
 
 	if (err)
 		return err;
-	origin_cover(volume);
+	volume_hook(volume, activated);
 	announce(volume);
 	return 0;
 }
@@ -123,20 +112,6 @@ static int parse_kind(const struct arguments *args, struct create_options *optio
 	return err ?: settings_load(settings, arg_operand(args, 0), arg_value(args, "config"));
 }
 
-static void warn_if_thin(const struct volume *volume)
-{
-	AUTO_SNAPSHOT struct pool_snapshot snapshot = SNAPSHOT_EMPTY;
-	uint64_t room_bytes;
-
-	record_geometry(&volume->record, &snapshot.geometry);
-	table_init(&snapshot.table, &snapshot.geometry);
-	room_bytes = table_free_extents(&snapshot.table, geometry_all(&snapshot.geometry)) *
-		     geometry_extent_bytes(&snapshot.geometry);
-	if (room_bytes < volume->record.sectors * SECTOR_BYTES)
-		printf("Its stores have room for %s of data; add more before that is written.\n",
-		       format_size(room_bytes).text);
-}
-
 static int run_create(const struct arguments *args)
 {
 	const struct policy_ops *policy = policy_find(POLICY_DEFAULT);
@@ -173,8 +148,8 @@ static int run_create(const struct arguments *args)
 	if (err)
 		return err;
 	hand_over(&volume);
-	if (options.copies)
-		warn_if_thin(&volume);
+	if (kind_of(&volume)->print_room)
+		kind_of(&volume)->print_room(&volume);
 	return 0;
 }
 
@@ -275,8 +250,8 @@ int stop_volume(struct volume *volume, bool save)
 			daemon_stop(volume);
 		err = volume_deactivate(volume);
 		/* Somebody has opened it meanwhile, and must not find it paused. */
-		if (volume->active && volume_is_pool(volume) && !volume_refresh(volume))
-			daemon_admit(volume);
+		if (volume->active && !volume_refresh(volume))
+			kind_admit(volume);
 	}
 	if (!volume->active) {
 		tracer_unpin(volume->name);
@@ -311,10 +286,11 @@ static int run_remove(const struct arguments *args)
 	AUTO_VOLUME struct volume volume = VOLUME_CLOSED;
 	int err = volume_open(&volume, arg_operand(args, 0), VOLUME_LOCKED);
 
-	if (!err && volume_is_pool(&volume) && !arg_flag(args, "force"))
-		return fail(-EPERM,
-			    "%s is a pool, so this destroys its data; use --force if you mean that",
-			    volume.name);
+	if (!err && !arg_flag(args, "force"))
+		err = require_kind(
+			volume_ops(&volume), mirror, -EPERM,
+			"%s is a pool, so this destroys its data; use --force if you mean that",
+			volume.name);
 	err = err ?: stop_volume(&volume, false);
 	if (err)
 		return err;
@@ -347,22 +323,11 @@ static int run_resize(const struct arguments *args)
 	err = err ?: volume_open(&volume, arg_operand(args, 0), VOLUME_LOCKED | VOLUME_ACTIVE);
 	if (err)
 		return err;
-	if (size && !volume_is_pool(&volume))
-		return fail(ERR_USAGE, "%s takes its size from its origin; give none", volume.name);
-	nr_grown = volume_grow_stores(&volume);
-	if (!nr_grown && !size && volume_is_pool(&volume))
-		return fail(ERR_USAGE,
-			    "%s is a pool, and none of its stores has grown; give its new size",
-			    volume.name);
-	err = MIN(nr_grown, 0)		       ?:
-		      !volume_is_pool(&volume) ? volume_grow(&volume) :
-	      size			       ? volume_grow_pool(&volume, bytes) :
-						 0;
-	if (!err && nr_grown && volume_is_pool(&volume))
-		err = daemon_admit(&volume);
+	nr_grown = volume_ops(&volume)->resize(&volume, size ? &bytes : NULL);
+	err = nr_grown > 0 ? kind_admit(&volume) : nr_grown;
 	if (err)
 		return err;
-	origin_cover(&volume);
+	volume_hook(&volume, activated);
 	announce(&volume);
 	suggest_controller(&volume);
 	return 0;

@@ -27,10 +27,11 @@ static int find_by_name(struct offline *self, const char *name)
 {
 	int err = volume_open(&self->volume, name, VOLUME_LOCKED);
 
+	if (!err)
+		err = require_kind(volume_ops(&self->volume), pool, -EINVAL,
+				   "%s is a mirror volume, whose origin has all the data", name);
 	if (err)
 		return err;
-	if (!volume_is_pool(&self->volume))
-		return fail(-EINVAL, "%s is a mirror volume, whose origin has all the data", name);
 	if (self->volume.active)
 		return fail(
 			-EBUSY,

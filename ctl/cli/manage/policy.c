@@ -1,13 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0
 /* policy and explain */
 #include "cli/command.h"
-#include "cli/output.h"
+#include "cli/kind/kind.h"
 #include "daemon/questions.h"
 #include "daemon/report.h"
 #include "util/log.h"
 #include "util/units.h"
 #include "volume/commit.h"
-#include "volume/volume.h"
 
 #define SWITCH_TIMEOUT_NS (30 * SECOND_NS)
 
@@ -83,23 +82,19 @@ static void note_copy(void *context, const struct hotblk_copy *copy)
 							.text));
 }
 
-static void print_explanation(struct json_object *root, bool pool)
+static void print_explanation(struct json_object *root, const struct kind_ops *kind)
 {
 	AUTO_FREE char *offset = output_exact_size(json_get_u64(root, "offset"));
 	struct json_object *copies = json_get(root, "copies");
+	size_t nr = json_length(copies);
 
-	printf("The extent at %s is on %s", offset,
-	       !pool		   ? "the origin" :
-	       json_length(copies) ? "" :
-				     "no store");
-	for (size_t i = 0; i < json_length(copies); i++)
-		printf("%s%s",
-		       pool && !i		    ? "" :
-		       i + 1 == json_length(copies) ? " and " :
-						      ", ",
-		       json_object_get_string(json_object_array_get_idx(copies, i)));
-	printf("%s.\n%s: %s\n", pool || json_length(copies) ? "" : " alone",
-	       json_get_text(root, "policy"), json_get_text(root, "reason"));
+	printf("The extent at %s is on %s", offset, nr ? kind->home ?: "" : kind->no_copies);
+	for (size_t i = 0; i < nr; i++) {
+		if (i || kind->home)
+			fputs(i + 1 == nr ? " and " : ", ", stdout);
+		fputs(json_object_get_string(json_object_array_get_idx(copies, i)), stdout);
+	}
+	printf(".\n%s: %s\n", json_get_text(root, "policy"), json_get_text(root, "reason"));
 	json_object_object_foreach(json_get(root, "facts"), key, value)
 		printf("  %-20s %g\n", key, json_object_get_double(value));
 }
@@ -134,7 +129,7 @@ static int run_explain(const struct arguments *args)
 	if (!err && arg_flag(args, "json"))
 		json_print(root);
 	else if (!err)
-		print_explanation(root, volume_is_pool(&volume));
+		print_explanation(root, kind_of(&volume));
 	return err;
 }
 

@@ -1,21 +1,21 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Following a controller's work: drains, and the command heal. */
 #include "cli/command.h"
+#include "cli/kind/kind.h"
 #include "cli/manage/progress.h"
 #include "cli/status/redundancy.h"
 #include "daemon/report.h"
 #include "util/log.h"
 #include "util/units.h"
 #include "volume/commit.h"
-#include "volume/pool/pool.h"
-#include "volume/pool/snapshot.h"
+#include "volume/pool/domains.h"
 
 #define HEALING_ROUNDS 3
 
 /* It has a view of its own, because the volume's may be a stand-in controller's meanwhile. */
 struct progress {
 	struct volume volume;
-	uuid_t id;
+	const uint8_t *id;
 	uint64_t at_start, shown;
 	uint64_t next_ns;
 };
@@ -47,43 +47,40 @@ static void show_drain(void *context)
 	self->next_ns = clock_now_ns() + SECOND_NS;
 }
 
-static int follow(struct volume *volume, struct progress *self, void (*show)(void *context),
-		  enum daemon_task task, uint64_t *nr_left)
+/* @id is that of a store that is being drained, or NULL. */
+static int follow(struct volume *volume, enum daemon_task task, void (*show)(void *context),
+		  const uuid_t id, uint64_t *nr_left)
 {
+	struct progress self = { .id = id };
 	struct daemon_options options = { .goal = DAEMON_SETTLE,
 					  .progress = show,
-					  .context = self };
-	int err = volume_open(&self->volume, volume->name, VOLUME_ACTIVE) ?:
+					  .context = &self };
+	int err = volume_open(&self.volume, volume->name, VOLUME_ACTIVE) ?:
 			  settings_load(&options.settings, volume->name, NULL);
 
 	err = err ?: daemon_settle(volume, &options, task, nr_left);
-	volume_close(&self->volume);
+	volume_close(&self.volume);
 	return err;
 }
 
-int progress_follow_drain(struct volume *volume, const uuid_t id, uint64_t *nr_left)
+int64_t progress_drain(struct volume *volume, const char *id, enum drain_level level)
 {
-	AUTO_FREE struct progress *self = xcalloc(1, sizeof(*self));
-	AUTO_SNAPSHOT struct pool_snapshot snapshot = SNAPSHOT_EMPTY;
-	int err;
+	int err = volume_set_draining(volume, id, level);
+	uint64_t nr_left = 0;
+	uuid_t store;
 
-	uuid_copy(self->id, id); /* it may lie in the record, which is read again */
-	err = follow(volume, self, show_drain, DAEMON_DRAIN, nr_left);
-	if (err || !volume_is_pool(volume))
-		return err;
-	err = snapshot_take_whole(&snapshot, volume);
-	*nr_left = err ? 0 :
-			 table_used_slots(&snapshot.table,
-					  geometry_find(&snapshot.geometry, self->id));
-	return err;
+	uuid_parse(id, store);
+	err = err ?: follow(volume, DAEMON_DRAIN, show_drain, store, &nr_left);
+	if (!err && kind_of(volume)->count_left)
+		err = kind_of(volume)->count_left(volume, store, &nr_left);
+	return err ?: (int64_t)nr_left;
 }
 
 int progress_await_repair(struct volume *volume)
 {
-	AUTO_FREE struct progress *self = xcalloc(1, sizeof(*self));
 	uint64_t nr_left;
 
-	return volume_publish_record(volume) ?: follow(volume, self, NULL, DAEMON_DRAIN, &nr_left);
+	return volume_publish_record(volume) ?: follow(volume, DAEMON_DRAIN, NULL, NULL, &nr_left);
 }
 
 static int describe(struct volume *volume, struct json_object *root)
@@ -130,12 +127,11 @@ static void show_healing(void *context)
 /* A store may come or go between the work and the look at it. */
 static int heal(struct volume *volume, struct json_object **root)
 {
-	AUTO_FREE struct progress *self = xcalloc(1, sizeof(*self));
 	uint64_t nr_left;
 
 	for (uint32_t round = 0; round < HEALING_ROUNDS; round++) {
 		int err = volume_publish_record(volume) ?:
-				  follow(volume, self, show_healing, DAEMON_HEAL, &nr_left);
+				  follow(volume, DAEMON_HEAL, show_healing, NULL, &nr_left);
 
 		json_object_put(*root);
 		*root = json_new();
@@ -155,9 +151,9 @@ static int run_heal(const struct arguments *args)
 	AUTO_JSON struct json_object *root = NULL;
 	int err = volume_open(&volume, arg_operand(args, 0), VOLUME_LOCKED | VOLUME_ACTIVE);
 
-	if (!err && !volume_is_pool(&volume))
-		return fail(
-			-EINVAL,
+	if (!err)
+		err = require_kind(
+			volume_ops(&volume), pool, -EINVAL,
 			"%s is a mirror volume, whose origin has all the data; there is nothing to heal",
 			volume.name);
 	err = err ?: volume_check_changeable(&volume) ?: heal(&volume, &root);

@@ -3,13 +3,11 @@
 #include <unistd.h>
 
 #include "cli/command.h"
+#include "cli/kind/kind.h"
 #include "cli/manage/progress.h"
 #include "daemon/nodes.h"
 #include "system/units.h"
 #include "util/log.h"
-#include "util/units.h"
-#include "volume/change.h"
-#include "volume/hung.h"
 #include "volume/reconnect.h"
 
 static int add_store(const struct arguments *args, struct volume *volume, const char *text)
@@ -23,7 +21,7 @@ static int add_store(const struct arguments *args, struct volume *volume, const 
 	err = err   ?:
 		      volume_add_store(volume, text,
 				       &(struct domain_finder){ nodes_name_domain, settings });
-	err = err || !volume_is_pool(volume) ? err : daemon_admit(volume);
+	err = err ?: kind_admit(volume);
 	units_update(volume->name);
 	return err;
 }
@@ -63,18 +61,6 @@ const struct command store_add_command = {
 	.run = run_store_add,
 };
 
-/* By its id, which no other store can come to have. Returns how many copies stay, or an error. */
-static int64_t drain(struct volume *volume, const char *id, enum drain_level level)
-{
-	int err = volume_set_draining(volume, id, level), index;
-	uint64_t nr_left = 0;
-
-	index = err ?: volume_find_store(volume, id);
-	err = index < 0 ? index :
-			  progress_follow_drain(volume, volume->record.stores[index].id, &nr_left);
-	return err ?: (int64_t)nr_left;
-}
-
 static int find_id(const struct volume *volume, const char *text, char *id)
 {
 	int index = volume_check_changeable(volume) ?: volume_find_store(volume, text);
@@ -95,13 +81,11 @@ static int run_store_drain(const struct arguments *args)
 	err = err ?: find_id(&volume, text, id);
 	if (err || arg_flag(args, "cancel"))
 		return err ?: volume_set_draining(&volume, id, DRAIN_NONE);
-	nr_left = drain(&volume, id, DRAIN_ALL);
+	nr_left = progress_drain(&volume, id, DRAIN_ALL);
 	if (nr_left > 0)
 		return fail(-EIO,
 			    "%" PRId64 " copies stay for now, as no other store can take them; %s",
-			    nr_left,
-			    volume_is_pool(&volume) ? "add one, or use --cancel" :
-						      "'hotblkctl store remove' does without them");
+			    nr_left, kind_of(&volume)->drain_advice);
 	if (!nr_left)
 		printf("%s is drained; 'hotblkctl store remove' takes it out.\n",
 		       address_shown(text).text);
@@ -123,66 +107,18 @@ const struct command store_drain_command = {
 	.run = run_store_drain,
 };
 
-/* It tries with all copies first, and gives up no more than it may. */
-static int empty_pool_store(struct volume *volume, const char *id, const char *text,
-			    enum drain_level most)
-{
-	int index = volume_find_store(volume, id);
-	bool was_draining = index >= 0 && volume->record.stores[index].draining;
-	int64_t nr_left = 1;
-	bool others = false;
-
-	for (uint32_t i = 0; i < volume->record.nr_stores; i++)
-		others |= (int)i != index && !volume_store_lost(volume, i);
-	if (!others)
-		return fail(
-			-EINVAL,
-			"%s is the last store of %s that is online; 'hotblkctl remove' ends a pool",
-			text, volume->name);
-	/* A store with the only copies is not failed for hanging, unless its data is to be given up. */
-	if (most == DRAIN_WRITE_OFF && index >= 0)
-		volume_fail_if_hung(volume, volume_store_device(volume, index));
-	for (enum drain_level level = DRAIN_ALL; nr_left > 0 && level <= most; level++)
-		nr_left = drain(volume, id, level);
-	if (nr_left <= 0)
-		return (int)nr_left;
-	volume_set_draining(volume, id, was_draining ? DRAIN_ALL : DRAIN_NONE);
-	return fail(
-		-EIO, "%s stays, with %s that no other store can take; %s", text,
-		format_size(nr_left * kernel_extent_bytes(&volume->kernel)).text,
-		most == DRAIN_ALL ?
-			"add a store, or use --force to do with fewer copies" :
-		most == DRAIN_EVICT ?
-			"it has the only copies, which --lose-data gives up if the store is lost" :
-			"it is not lost, so add a store, or discard that data");
-}
-
-static int remove_store(struct volume *volume, const char *id, const char *text,
-			enum drain_level most)
-{
-	if (!volume_is_pool(volume))
-		return volume_remove_store(volume, id, NULL);
-	if (!volume->active)
-		return fail(
-			-EINVAL,
-			"%s is a pool, whose stores change only while it is active; start it first",
-			volume->name);
-	return empty_pool_store(volume, id, text, most) ?:
-		       volume_remove_store(volume, id, daemon_admit);
-}
-
 static int run_store_remove(const struct arguments *args)
 {
 	AUTO_VOLUME struct volume volume = VOLUME_CLOSED;
 	int err = volume_open(&volume, arg_operand(args, 0), VOLUME_LOCKED);
+	enum drain_level most = arg_flag(args, "force") ? DRAIN_EVICT : DRAIN_ALL;
+	const char *text = arg_operand(args, 1);
 	char id[UUID_STR_LEN];
 
-	err = err ?: find_id(&volume, arg_operand(args, 1), id);
-	err = err   ?:
-		      remove_store(&volume, id, arg_operand(args, 1),
-				   arg_flag(args, "lose-data") ? DRAIN_WRITE_OFF :
-				   arg_flag(args, "force")     ? DRAIN_EVICT :
-								 DRAIN_ALL);
+	if (arg_flag(args, "lose-data"))
+		most = DRAIN_WRITE_OFF;
+	err = err ?: find_id(&volume, text, id);
+	err = err ?: kind_of(&volume)->remove_store(&volume, id, text, most, false);
 	if (!err)
 		units_update(volume.name);
 	return err;
@@ -218,11 +154,8 @@ static int run_store_replace(const struct arguments *args)
 	if (err || uuid_parse(id, old_id))
 		return err;
 	/* In a mirror volume the new store may have taken the place of the old one already. */
-	if (uuid_compare(old_id, volume.record.stores[volume.record.nr_stores - 1].id) != 0) {
-		int64_t nr_left = volume_is_pool(&volume) ? 0 : drain(&volume, id, DRAIN_ALL);
-
-		err = nr_left < 0 ? (int)nr_left : remove_store(&volume, id, old, DRAIN_ALL);
-	}
+	if (uuid_compare(old_id, volume.record.stores[volume.record.nr_stores - 1].id) != 0)
+		err = kind_of(&volume)->remove_store(&volume, id, old, DRAIN_ALL, true);
 	units_update(volume.name);
 	if (!err)
 		printf("%s has replaced %s.\n", address_shown(text).text, address_shown(old).text);
@@ -245,9 +178,9 @@ static int bring_back(struct volume *volume, const uuid_t id)
 {
 	int err = volume_reconnect(volume, id);
 
-	if (err || !volume_is_pool(volume) || volume->kernel.controller_pid)
+	if (err || !kind_of(volume)->admit || volume->kernel.controller_pid)
 		return err;
-	err = volume_lock(volume) ?: volume_refresh(volume) ?: daemon_admit(volume);
+	err = volume_lock(volume) ?: volume_refresh(volume) ?: kind_admit(volume);
 	volume_unlock(volume);
 	return err;
 }

@@ -2,12 +2,11 @@
 #include <unistd.h>
 
 #include "cli/command.h"
+#include "cli/kind/kind.h"
 #include "cli/manage/progress.h"
-#include "cli/output.h"
 #include "util/log.h"
 #include "util/units.h"
 #include "verify/result.h"
-#include "verify/verify.h"
 #include "volume/mirror/origin.h"
 
 #define MAX_LISTED 10000
@@ -94,7 +93,7 @@ static int run_verify(const struct arguments *args)
 			  volume_open(&volume, arg_operand(args, 0), VOLUME_ACTIVE);
 
 	nr_bypasses = volume.kernel.nr_bypasses;
-	err = err ?: (volume_is_pool(&volume) ? verify_pool : verify_mirror)(&volume, &options);
+	err = err ?: kind_of(&volume)->verify(&volume, &options);
 	if (err && !tally.nr)
 		return err;
 	nr_dropped = tally.counts[VERDICT_DIFFERS] + tally.counts[VERDICT_UNREADABLE] -
@@ -113,8 +112,7 @@ static int run_verify(const struct arguments *args)
 		if (json_length(tally.list))
 			output_table(tally.list, columns);
 		printf("%" PRIu64 " of %" PRIu64 " copies equal %s.\n", tally.counts[VERDICT_EQUAL],
-		       tally.nr - tally.counts[VERDICT_GONE],
-		       volume_is_pool(&volume) ? "each other or their checksums" : "the origin");
+		       tally.nr - tally.counts[VERDICT_GONE], kind_of(&volume)->verified_against);
 	}
 	fflush(stdout);
 	if (!err && tally.nr_kept)

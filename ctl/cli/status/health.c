@@ -39,7 +39,8 @@ static PRINTF(3, 4) void blame(struct json_object *status, enum condition condit
 	set(status, condition_worse(json_get_u64(status, "condition_code"), condition));
 }
 
-static void judge_pool(struct json_object *status)
+/* A status that lacks these keys passes. */
+static void judge_redundancy(struct json_object *status)
 {
 	const char *health = json_get_text(status, "health");
 	uint64_t lost = json_get_u64(status, "lost_bytes");
@@ -96,7 +97,6 @@ void condition_judge(struct json_object *status)
 		{ "settings_refused", CONDITION_DEGRADED, "its settings file is not in force" },
 	};
 	struct json_object *devices = json_get(status, "devices");
-	bool pool = json_get(status, "copies_wanted");
 
 	set(status, CONDITION_HEALTHY);
 	json_add_array(status, "reasons");
@@ -109,14 +109,11 @@ void condition_judge(struct json_object *status)
 		else if (json_object_get_boolean(value))
 			blame(status, signs[i].condition, "%s", signs[i].reason);
 	}
-	if (pool)
-		judge_pool(status);
+	judge_redundancy(status);
 	for (size_t i = 0; i < json_length(devices); i++)
 		judge_device(status, json_object_array_get_idx(devices, i));
 	if (!json_get_u64(status, "controller_pid") && !json_get_bool(status, "read_only"))
 		blame(status, CONDITION_DEGRADED, "it has no controller");
-	if (!pool)
-		json_add_text(status, "health", json_get_text(status, "condition"));
 }
 
 void condition_set_unknown(struct json_object *status, const char *reason)

@@ -1,18 +1,18 @@
 // SPDX-License-Identifier: GPL-2.0
+#include "cli/kind/kind.h"
 #include "cli/status/health.h"
 #include "cli/status/overview.h"
-#include "cli/status/status.h"
 #include "kernel/mapper.h"
 #include "meta/catalog.h"
 #include "system/units.h"
 
 #define MAX_TRIES 3
 
-static void add_outline(struct json_object *status, bool active, uint64_t sectors,
-			const char *origin, uint32_t nr_stores)
+static void add_outline(struct json_object *status, bool active, const struct volume_ops *ops,
+			uint64_t sectors, const char *origin, uint32_t nr_stores)
 {
 	json_add_bool(status, "active", active);
-	json_add_text(status, "kind", origin ? "mirror" : "pool");
+	json_add_text(status, "kind", ops->name);
 	json_add_u64(status, "size_bytes", sectors * SECTOR_BYTES);
 	json_add_text(status, "origin", origin);
 	json_add_u64(status, "stores", nr_stores);
@@ -32,7 +32,7 @@ static int describe(const char *name, struct json_object **status)
 	AUTO_VOLUME struct volume volume = VOLUME_CLOSED;
 	int err = volume_open(&volume, name, VOLUME_UNSOUGHT);
 
-	return err ?: volume.active ? status_describe_fully(&volume, status) : -ENODEV;
+	return err ?: volume.active ? kind_of(&volume)->describe(&volume, status) : -ENODEV;
 }
 
 static int add_active(struct json_object *volumes, const struct mapper_device *device)
@@ -40,6 +40,7 @@ static int add_active(struct json_object *volumes, const struct mapper_device *d
 	struct json_object *status = NULL;
 	struct kernel_volume kernel;
 	int err = -EAGAIN;
+	dev_t origin;
 
 	for (uint32_t tries = 0; err && tries < MAX_TRIES; tries++) {
 		if (!is_active(device, &kernel))
@@ -52,10 +53,9 @@ static int add_active(struct json_object *volumes, const struct mapper_device *d
 		json_add_u64(status, "controller_pid", kernel.controller_pid);
 		condition_set_unknown(status, "it cannot be asked");
 	}
-	add_outline(status, true, kernel.sectors,
-		    kernel_is_pool(&kernel) ? NULL :
-					      sysfs_path(kernel.devices[HOTBLK_ORIGIN].devno).text,
-		    kernel.nr_devices - 1);
+	origin = kernel.devices[HOTBLK_ORIGIN].devno;
+	add_outline(status, true, kernel_ops(&kernel), kernel.sectors,
+		    origin ? sysfs_path(origin).text : NULL, kernel.nr_devices - 1);
 	json_object_array_add(volumes, status);
 	return err;
 }
@@ -71,8 +71,8 @@ void overview_add_stopped(struct json_object *volumes, const struct record *reco
 	}
 	status = json_append_object(volumes);
 	json_add_text(status, "name", record->name);
-	add_outline(status, false, record->sectors,
-		    record->copies ? NULL : address_shown(record->origin_path).text,
+	add_outline(status, false, record_ops(record), record->sectors,
+		    record_has_origin(record) ? address_shown(record->origin_path).text : NULL,
 		    record->nr_stores);
 	json_add_bool(status, "starts_at_boot", units_start_by_themselves(record));
 	condition_set_unknown(status, "it is stopped");

@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "cli/command.h"
-#include "cli/output.h"
-#include "cli/status/health.h"
+#include "cli/kind/kind.h"
 #include "cli/status/redundancy.h"
 #include "cli/status/status.h"
 #include "daemon/report.h"
@@ -9,10 +8,6 @@
 #include "policy/policy.h"
 #include "util/units.h"
 #include "verify/result.h"
-#include "volume/grow.h"
-#include "volume/mirror/origin.h"
-#include "volume/pool/pool.h"
-#include "volume/pool/snapshot.h"
 
 static void add_id(struct json_object *object, const uuid_t id)
 {
@@ -95,8 +90,9 @@ static void add_device(struct json_object *devices, const struct volume *volume,
 	}
 	if (in_record >= 0)
 		json_add_u64(object, "unused_bytes",
-			     grow_unused_bytes(&volume->record, &volume->record.stores[in_record],
-					       sysfs_number(device->devno, "size") * SECTOR_BYTES));
+			     store_unused_bytes(&volume->record, &volume->record.stores[in_record],
+						sysfs_number(device->devno, "size") *
+							SECTOR_BYTES));
 	json_add_u64(object, "reads", device->reads);
 	json_add_u64(object, "errors", device->errors);
 	if (device->devno && sysfs_counters(device->devno, &traffic))
@@ -109,7 +105,8 @@ static void add_devices(struct json_object *root, const struct volume *volume,
 {
 	struct json_object *devices = json_add_array(root, "devices");
 
-	for (uint32_t i = volume_is_pool(volume); i < volume->kernel.nr_devices; i++)
+	for (uint32_t i = !volume->kernel.devices[HOTBLK_ORIGIN].devno;
+	     i < volume->kernel.nr_devices; i++)
 		add_device(devices, volume, i, report);
 	for (uint32_t i = 0; i < volume->record.nr_stores; i++) {
 		struct json_object *object;
@@ -165,24 +162,13 @@ static void add_traffic(struct json_object *root, dev_t devno)
 	json_add_u64(root, "write_ms", traffic.write_ms);
 }
 
-static void add_findings(struct json_object *root, const struct volume *volume)
-{
-	struct findings findings = findings_load(volume);
-
-	json_add_u64(root, "verify_dropped", findings.nr_dropped);
-	json_add_u64(root, "verify_unresolved", findings.nr_unresolved);
-	if (volume_is_pool(volume))
-		return;
-	json_add_u64(root, "bypasses", volume->kernel.nr_bypasses);
-	json_add_u64(root, "unverified_bypasses", origin_unverified_bypasses(volume));
-}
-
 struct json_object *status_describe(const struct volume *volume)
 {
 	const struct kernel_volume *kernel = &volume->kernel;
 	AUTO_JSON struct json_object *report = kernel->controller_pid ? report_read(volume->name) :
 									NULL;
 	const char *policy = volume->has_record ? volume->record.policy : POLICY_DEFAULT;
+	struct findings verified = findings_load(volume);
 	struct json_object *root = json_new();
 	uint64_t nr_copies = 0;
 
@@ -190,7 +176,7 @@ struct json_object *status_describe(const struct volume *volume)
 		nr_copies += kernel->devices[i].nr_copies;
 	json_add_text(root, "name", volume->name);
 	add_id(root, volume->record.id);
-	json_add_text(root, "kind", volume_is_pool(volume) ? "pool" : "mirror");
+	json_add_text(root, "kind", volume_ops(volume)->name);
 	json_add_bool(root, "read_only", kernel->read_only);
 	json_add_u64(root, "size_bytes", kernel->sectors * SECTOR_BYTES);
 	json_add_u64(root, "extent_bytes", kernel_extent_bytes(kernel));
@@ -217,122 +203,14 @@ struct json_object *status_describe(const struct volume *volume)
 				       json_object_get(json_get(report, "cgroups")));
 		json_object_object_add(root, "nodes", json_object_get(json_get(report, "nodes")));
 	}
-	add_findings(root, volume);
+	json_add_u64(root, "verify_dropped", verified.nr_dropped);
+	json_add_u64(root, "verify_unresolved", verified.nr_unresolved);
 	add_traffic(root, volume->link.volume);
 	add_heat(root, volume->name);
 	add_pins(root, volume);
 	add_devices(root, volume, report);
 	return root;
 }
-
-static int describe_pool(struct volume *volume, struct json_object **root)
-{
-	AUTO_SNAPSHOT struct pool_snapshot snapshot = SNAPSHOT_EMPTY;
-	int err = snapshot_take(&snapshot, volume);
-	AUTO_JSON struct json_object *report = volume->kernel.controller_pid ?
-						       report_read(volume->name) :
-						       NULL;
-
-	if (err)
-		return err;
-	*root = status_describe(volume);
-	for_each_device(device, pool_merge_domains(&snapshot.geometry, &volume->kernel))
-		json_add_bool(json_object_array_get_idx(json_get(*root, "devices"), device - 1),
-			      "shares_disk", true);
-	redundancy_describe(*root, &snapshot.table, snapshot.online,
-			    json_get_u64(report, "fast_stores"), &volume->record);
-	for_each_device(device, snapshot.coded && !snapshot.table.stripes_unknown ?
-					geometry_all(&snapshot.geometry) :
-					0)
-		json_add_u64(json_object_array_get_idx(json_get(*root, "devices"), device - 1),
-			     "used_bytes",
-			     table_used_slots(&snapshot.table, device) *
-				     geometry_extent_bytes(&snapshot.geometry));
-	json_add_text(*root, "code", json_get_text(report, "code"));
-	redundancy_number_domains(json_get(*root, "devices"), &snapshot.geometry);
-	json_add_u64(*root, "unbalanced_bytes", json_get_u64(report, "unbalanced_bytes"));
-	json_add_u64(*root, "held_ios", volume->kernel.nr_held);
-	json_add_u64(*root, "map_generation", volume->kernel.pool.generation);
-	if (volume->kernel.pool.mode == HOTBLK_MODE_LOADING)
-		json_add_text(*root, "health", "loading");
-	else if (json_get_u64(report, "stalled_generation"))
-		json_add_text(*root, "health", "no quorum");
-	else if (json_get_u64(*root, "verify_unresolved") && !json_get_u64(*root, "lost_bytes"))
-		json_add_text(*root, "health", "inconsistent");
-	return 0;
-}
-
-int status_describe_fully(struct volume *volume, struct json_object **root)
-{
-	int err = 0;
-
-	if (volume_is_pool(volume))
-		err = describe_pool(volume, root);
-	else
-		*root = status_describe(volume);
-	if (!err)
-		condition_judge(*root);
-	return err;
-}
-
-static const struct column fields[] = {
-	{ "Volume", "name", COLUMN_TEXT },
-	{ "Health", "condition", COLUMN_TEXT },
-	{ "Size", "size_bytes", COLUMN_BYTES },
-	{ "Extent", "extent_bytes", COLUMN_BYTES },
-	{ "Read-only", "read_only", COLUMN_TEXT },
-	{ "Policy", "policy", COLUMN_TEXT },
-	{ "Controller", "controller_pid", COLUMN_COUNT },
-	{ "CPU load", "cpu_load", COLUMN_RATIO },
-	{ "Reads", "reads", COLUMN_COUNT },
-	{ "From stores", "hit_ratio", COLUMN_RATIO },
-	{ "Writes", "writes", COLUMN_COUNT },
-	{ "Copies", "copies", COLUMN_COUNT },
-	{ "To verify", "unverified_copies", COLUMN_COUNT },
-	{ "Copied", "copied_bytes", COLUMN_BYTES },
-	{ "Pinned", "pinned_bytes", COLUMN_BYTES },
-	{},
-};
-
-static const struct column pool_fields[] = {
-	{ "Volume", "name", COLUMN_TEXT },
-	{ "Health", "condition", COLUMN_TEXT },
-	REDUNDANCY_FIELDS,
-	{ "Code", "code", COLUMN_TEXT },
-	{ "To balance", "unbalanced_bytes", COLUMN_BYTES },
-	{ "Extent", "extent_bytes", COLUMN_BYTES },
-	{ "Read-only", "read_only", COLUMN_TEXT },
-	{ "Policy", "policy", COLUMN_TEXT },
-	{ "Controller", "controller_pid", COLUMN_COUNT },
-	{ "Reads", "reads", COLUMN_COUNT },
-	{ "Writes", "writes", COLUMN_COUNT },
-	{ "Held", "held_ios", COLUMN_COUNT },
-	{ "Copied", "copied_bytes", COLUMN_BYTES },
-	{ "Pinned", "pinned_bytes", COLUMN_BYTES },
-	{},
-};
-
-static const struct column store_columns[] = {
-	{ "STORE", "path", COLUMN_TEXT },
-	{ "DOMAIN", "domain", COLUMN_COUNT },
-	{ "TIER", "tier", COLUMN_TEXT },
-	{ "STATE", "state", COLUMN_TEXT },
-	{ "SIZE", "size_bytes", COLUMN_BYTES },
-	{ "USED", "used_bytes", COLUMN_BYTES },
-	{ "READS", "reads", COLUMN_COUNT },
-	{ "ERRORS", "errors", COLUMN_COUNT },
-	{ "LATENCY", "latency_us", COLUMN_MICROSECONDS },
-	{ "LOAD", "load", COLUMN_RATIO },
-	{},
-};
-
-static const struct column device_columns[] = {
-	{ "DEVICE", "path", COLUMN_TEXT },	{ "ROLE", "role", COLUMN_TEXT },
-	{ "STATE", "state", COLUMN_TEXT },	{ "SIZE", "size_bytes", COLUMN_BYTES },
-	{ "USED", "used_bytes", COLUMN_BYTES }, { "READS", "reads", COLUMN_COUNT },
-	{ "ERRORS", "errors", COLUMN_COUNT },	{ "LATENCY", "latency_us", COLUMN_MICROSECONDS },
-	{ "LOAD", "load", COLUMN_RATIO },	{},
-};
 
 static const struct column cgroup_columns[] = {
 	{ "CGROUP", "path", COLUMN_TEXT },
@@ -405,18 +283,18 @@ static int run_status(const struct arguments *args)
 	AUTO_VOLUME struct volume volume = VOLUME_CLOSED;
 	AUTO_JSON struct json_object *root = NULL;
 	int err = volume_open(&volume, arg_operand(args, 0), VOLUME_ACTIVE);
-	bool pool = volume_is_pool(&volume);
+	const struct kind_ops *kind = kind_of(&volume);
 
-	err = err ?: status_describe_fully(&volume, &root);
+	err = err ?: kind->describe(&volume, &root);
 	if (err)
 		return err;
 	if (arg_flag(args, "json")) {
 		json_print(root);
 		return 0;
 	}
-	output_fields(root, pool ? pool_fields : fields);
+	output_fields(root, kind->fields);
 	putchar('\n');
-	output_table(json_get(root, "devices"), pool ? store_columns : device_columns);
+	output_table(json_get(root, "devices"), kind->device_columns);
 	print_problems(json_get(root, "devices"), "path");
 	print_notes(root);
 	print_nodes(json_get(root, "nodes"));
@@ -432,9 +310,7 @@ static int run_status(const struct arguments *args)
 	if (json_get_bool(root, "settings_refused"))
 		printf("\nThe settings file is not in force; the controller's log says why.\n");
 	if (!volume.kernel.controller_pid)
-		printf("\nNo controller is running, so %s.\n",
-		       pool ? "first writes and discards wait, and then fail, and nothing heals" :
-			      "load is not measured and no copies are made");
+		printf("\nNo controller is running, so %s.\n", kind->without_controller);
 	return 0;
 }
 

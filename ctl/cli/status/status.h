@@ -5,8 +5,7 @@
 #include "util/json.h"
 #include "volume/volume.h"
 
-/* What 'status --json' prints, but for what takes a pool's whole map. */
+/* The part of 'status --json' that all kinds of volume have. It is quick, as it reads no map. */
 struct json_object *status_describe(const struct volume *volume);
-int status_describe_fully(struct volume *volume, struct json_object **root);
 
 #endif

@@ -8,12 +8,61 @@
 #include "util/file.h"
 #include "util/log.h"
 #include "util/text.h"
+#include "volume/commit.h"
 #include "volume/mirror/origin.h"
 #include "volume/mirror/partitions.h"
 
 static dev_t origin_of(const struct volume *volume)
 {
 	return volume->kernel.devices[HOTBLK_ORIGIN].devno;
+}
+
+int origin_take_size(struct volume *volume, const struct device *origin)
+{
+	struct record *record = &volume->record;
+	uint64_t sectors = origin->bytes / origin->sector_bytes *
+			   (origin->sector_bytes / SECTOR_BYTES);
+
+	if (!sectors)
+		return fail(-ENOSPC, "%s is empty", origin->path);
+	if (sectors < record->sectors)
+		return fail(-ENOSPC,
+			    "%s has %" PRIu64 " bytes, but %s has %" PRIu64
+			    ", and a shrink would cut data off; "
+			    "grow the origin back, or remove the volume and create it again",
+			    origin->path, origin->bytes, record->name,
+			    record->sectors * SECTOR_BYTES);
+	if (sectors > (uint64_t)HOTBLK_MAX_EXTENTS * record->extent_sectors)
+		return fail(-E2BIG, "%s would have over %u extents; use larger ones", origin->path,
+			    HOTBLK_MAX_EXTENTS);
+	record->sectors = sectors;
+	return 0;
+}
+
+int origin_check_identity(const struct volume *volume, dev_t devno)
+{
+	struct identity seen;
+
+	identity_read(devno, &seen);
+	if (identity_match(&volume->record.origin, &seen))
+		return 0;
+	return fail(-ENODEV,
+		    "%s does not look like the origin of %s any more; "
+		    "if it is, use 'start --origin' or 'reconnect --force'",
+		    volume->record.origin_path, volume->name);
+}
+
+void origin_remember(struct volume *volume)
+{
+	struct identity seen;
+
+	if (!volume->has_record || volume->kernel.read_only || !device_responds(origin_of(volume)))
+		return;
+	identity_read(origin_of(volume), &seen);
+	if (!strcmp(seen.content, volume->record.origin.content))
+		return;
+	STRING_SET(volume->record.origin.content, seen.content);
+	volume_save_record(volume);
 }
 
 int origin_watch(struct volume *volume)
@@ -51,7 +100,7 @@ static void prefer_volume(const struct volume *volume)
 
 void origin_cover(struct volume *volume)
 {
-	if (volume_refresh(volume) || volume_is_pool(volume))
+	if (volume_refresh(volume))
 		return;
 	origin_watch(volume);
 	partitions_update(volume);
@@ -60,10 +109,12 @@ void origin_cover(struct volume *volume)
 	origin_announce(origin_of(volume), "change");
 }
 
-void origin_uncover(dev_t devno)
+void origin_uncover(struct volume *volume)
 {
-	partitions_reread(devno);
-	origin_announce(devno, "change");
+	if (volume_device_uri(volume, HOTBLK_ORIGIN))
+		return;
+	partitions_reread(origin_of(volume));
+	origin_announce(origin_of(volume), "change");
 }
 
 static void warn_if_member(const struct volume *volume, dev_t devno,
@@ -117,7 +168,7 @@ static void warn_if_in_fstab(const struct volume *volume, dev_t devno,
 		endmntent(table);
 }
 
-void origin_warn_of_users(const struct volume *volume)
+void origin_warn_of_users(struct volume *volume)
 {
 	AUTO_FREE dev_t *partitions = NULL;
 	uint32_t nr = sysfs_partitions(origin_of(volume), &partitions);

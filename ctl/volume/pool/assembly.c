@@ -30,7 +30,6 @@ static int complete_record(struct assembly *self)
 	const struct geometry *known = &self->logs.newest->members.geometry;
 	struct record *record = self->record;
 	uint32_t nr_before = record->nr_stores;
-	uint64_t nr_slots = 0;
 
 	self->pool.geometry.sectors = record->sectors = MAX(record->sectors, known->sectors);
 	for_each_device(device, geometry_all(known)) {
@@ -54,9 +53,7 @@ static int complete_record(struct assembly *self)
 		uuid_copy(store->id, member->id);
 		uuid_unparse_lower(member->id, store->path);
 	}
-	for (uint32_t i = 0; i < record->nr_stores; i++)
-		nr_slots += record->stores[i].nr_slots;
-	if (nr_slots > HOTBLK_MAX_SLOTS)
+	if (record_count_slots(record) > HOTBLK_MAX_SLOTS)
 		return fail(-E2BIG, "the map and the labels of %s name over %u slots", record->name,
 			    HOTBLK_MAX_SLOTS);
 	return record->nr_stores > nr_before;
@@ -139,10 +136,11 @@ static int open_image(struct image *image, const char *path, struct record *reco
 			    err == -EBADMSG ?
 				    "has a label that is damaged twice over; leave it out" :
 				    "is not a store: it has no label");
-	if (!label->record.copies)
-		return fail(-EINVAL,
-			    "%s is a store of the mirror volume %s, whose origin has all the data",
-			    path, label->record.name);
+	err = require_kind(record_ops(&label->record), pool, -EINVAL,
+			   "%s is a store of the mirror volume %s, whose origin has all the data",
+			   path, label->record.name);
+	if (err)
+		return err;
 	if (!first && uuid_compare(label->record.id, record->id) != 0)
 		return fail(-EINVAL, "%s is of another pool, named %s, than the stores before it",
 			    path, label->record.name);

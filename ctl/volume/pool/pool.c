@@ -1,14 +1,40 @@
 // SPDX-License-Identifier: GPL-2.0
-#include <ctype.h>
-#include <xxhash.h>
-
-#include "device/stack.h"
+/* The operations of a pool. Its stores have the only copies of its data, and the log of its map. */
+#include "kernel/module.h"
+#include "meta/catalog.h"
 #include "util/log.h"
+#include "util/loop.h"
 #include "util/units.h"
+#include "volume/change.h"
+#include "volume/commit.h"
+#include "volume/lifecycle.h"
 #include "volume/pool/assembly.h"
-#include "volume/pool/pool.h"
+#include "volume/pool/domains.h"
 
-int pool_take_size(struct record *record, uint64_t bytes)
+static uint64_t pool_plan_offset(uint64_t device_bytes, uint64_t extent_bytes, uint64_t total_slots)
+{
+	return log_plan_area(device_bytes, total_slots);
+}
+
+/* It does not depend on the slots, so they stay where they are when a store grows. */
+static uint64_t pool_least_offset(uint64_t nr_slots)
+{
+	return store_data_offset(1);
+}
+
+static const struct record_store *pool_find_cramped(const struct record *record)
+{
+	struct geometry geometry;
+
+	record_geometry(record, &geometry);
+	for_each_device(device, geometry_all(&geometry)) {
+		if (log_room(&geometry.stores[device]) < log_least_room(&geometry))
+			return &record->stores[device - 1];
+	}
+	return NULL;
+}
+
+static int take_size(struct record *record, uint64_t bytes)
 {
 	if (!bytes || bytes % record->sector_bytes)
 		return fail(-EINVAL,
@@ -30,130 +56,35 @@ int pool_take_size(struct record *record, uint64_t bytes)
 	return 0;
 }
 
-int pool_name_domain(struct volume *volume, dev_t devno, const struct domain_finder *finder)
+/* Its sectors are the largest that a store has. */
+static int pool_plan(struct volume *volume, const struct create_options *options,
+		     const dev_t *devnos, struct device *claims)
 {
+	int err = volume_claim_new_stores(volume, devnos, options->nr_stores, claims);
 	struct record *record = &volume->record;
-	struct record_store *store = &record->stores[record->nr_stores - 1];
-	char name[DEVICE_PATH_BYTES];
-	int err = 0;
+	uint64_t other_bytes = 0;
 
-	uuid_unparse_lower(store->id, name);
-	if (record->domain_kind != DOMAIN_DEVICE)
-		err = finder->find(finder->context, record->domain_kind, store->path, devno, name,
-				   sizeof(name));
-	for (char *at = name; *at; at++)
-		*at = (char)tolower((uint8_t)*at);
-	store->domain = XXH3_64bits(name, strlen(name));
-	return err;
-}
-
-uint64_t pool_merge_domains(struct geometry *geometry, const struct kernel_volume *table)
-{
-	uint64_t merged = 0;
-
-	for_each_device(one, geometry_all(geometry)) {
-		for_each_device(other, one_left & ~DEVICE_BIT(one)) {
-			if (geometry->stores[one].domain == geometry->stores[other].domain ||
-			    !table->devices[one].devno || !table->devices[other].devno ||
-			    !stack_share_disk(table->devices[one].devno,
-					      table->devices[other].devno))
-				continue;
-			merged |= DEVICE_BIT(one) | DEVICE_BIT(other);
-			for_each_device(mate, geometry_domain_mates(geometry, DEVICE_BIT(other)))
-				geometry->stores[mate].domain = geometry->stores[one].domain;
-		}
+	for (uint32_t i = 1; i <= options->nr_stores; i++) {
+		record->sector_bytes = MAX(record->sector_bytes,
+					   MIN(claims[i].sector_bytes, LOG_BLOCK_BYTES));
+		other_bytes += claims[i].bytes;
 	}
-	return merged;
-}
-
-/* With too few disks, two copies on one of them still outlive a bad sector. */
-void pool_join_domains(struct volume *volume)
-{
-	struct record *record = &volume->record;
-	struct geometry geometry;
-	uint64_t merged;
-
-	record_geometry(record, &geometry);
-	merged = pool_merge_domains(&geometry, &volume->kernel);
-	if (merged && geometry_count_domains(&geometry, geometry_all(&geometry)) < record->copies) {
-		log_warning(
-			"%s and another store are on one disk, whose loss may take all copies of an extent; "
-			"the pool is degraded until its stores are on %u disks",
-			record->stores[__builtin_ctzll(merged) - 1].path, record->copies);
-		return;
+	err = err ?: take_size(record, options->pool_bytes);
+	volume_begin_table(volume, 0, false);
+	for (uint32_t i = 1; !err && i <= options->nr_stores; i++) {
+		other_bytes -= claims[i].bytes;
+		err = store_plan(&claims[i], record, other_bytes, volume->consent);
+		err = err ?: pool_name_domain(volume, devnos[i], &options->domains);
+		if (!err)
+			volume_add_to_table(volume, i - 1, devnos[i]);
 	}
-	for_each_device(device, geometry_all(&geometry))
-		record->stores[device - 1].domain = geometry.stores[device].domain;
+	err = err ?: pool_check_domains(record);
+	if (!err)
+		pool_join_domains(volume);
+	return err ?: loop_check();
 }
 
-/* The domains of the others stay, because the quorum depends on them. */
-void pool_join_domain(struct volume *volume, dev_t devno)
-{
-	struct record *record = &volume->record;
-	struct record_store *store = &record->stores[record->nr_stores - 1];
-
-	for (uint32_t i = 0; i < record->nr_stores - 1; i++) {
-		dev_t other = volume->kernel.devices[volume_store_device(volume, i)].devno;
-
-		if (!other || other == devno || !stack_share_disk(other, devno))
-			continue;
-		log_warning("%s and %s are on one disk, and so in one failure domain",
-			    record->stores[i].path, store->path);
-		store->domain = record->stores[i].domain;
-		return;
-	}
-}
-
-int pool_check_domains(const struct record *record)
-{
-	struct geometry geometry;
-	uint32_t nr;
-
-	record_geometry(record, &geometry);
-	nr = geometry_count_domains(&geometry, geometry_all(&geometry));
-	if (nr >= record->copies)
-		return 0;
-	return fail(
-		-EINVAL,
-		"%u copies need stores on as many %ss, but these are on %u; add stores, or lower --copies",
-		record->copies, domain_kind_names[record->domain_kind], nr);
-}
-
-int pool_check_code(const struct record *record, struct code code)
-{
-	struct geometry geometry;
-	uint32_t nr;
-
-	record_geometry(record, &geometry);
-	nr = geometry_count_domains(&geometry, geometry_all(&geometry));
-	if (code.k + code.m > nr)
-		return fail(-EINVAL, "code = %u+%u needs stores on %u %ss, but %s has them on %u",
-			    code.k, code.m, code.k + code.m, domain_kind_names[record->domain_kind],
-			    record->name, nr);
-	if (code.k && code.m + 1 < record->copies)
-		return fail(
-			-EINVAL,
-			"code = %u+%u survives fewer losses than the %u copies of %s; it needs at least %u parities",
-			code.k, code.m, record->copies, record->name, record->copies - 1);
-	return 0;
-}
-
-int pool_check_map_room(const struct record *record)
-{
-	struct geometry geometry;
-
-	record_geometry(record, &geometry);
-	for_each_device(device, geometry_all(&geometry)) {
-		if (log_room(&geometry.stores[device]) < log_least_room(&geometry))
-			return fail(
-				-ENOSPC,
-				"the map of so large a pool would not fit on %s; replace that store first, or add a smaller one",
-				record->stores[device - 1].path);
-	}
-	return 0;
-}
-
-int pool_write_first_map(const struct record *record, const struct device *devices)
+static int write_first_map(const struct record *record, const struct device *devices)
 {
 	AUTO_FREE uint8_t *data = xaligned(LOG_FIRST_BLOCK * LOG_BLOCK_BYTES);
 	struct log_members members = {};
@@ -176,12 +107,129 @@ int pool_write_first_map(const struct record *record, const struct device *devic
 	return 0;
 }
 
-/* The controller judges again, and for good. This saves reloads, and gives the reason. */
-int pool_check_returning(struct volume *volume, uint32_t index, const struct device *store)
+static int pool_activate_new(struct volume *volume, struct device *claims)
+{
+	int err = write_first_map(&volume->record, claims);
+
+	err = err ?: catalog_save(&volume->record, volume->transient);
+	devices_close(claims);
+	return err ?: volume_activate(volume, true);
+}
+
+/* A store that is left out keeps its label as it is, and comes back only as 'reconnect' allows. */
+static int pool_start(struct volume *volume, const struct start_options *options,
+		      uint64_t deadline_ns)
+{
+	AUTO_ASSEMBLY struct assembly assembly = ASSEMBLY_OF(&volume->record);
+	struct record *record = &volume->record;
+	uint32_t flags = options->read_only ? 0 : DEVICE_WRITE;
+	uint64_t usable;
+	int err;
+
+	if (options->origin)
+		return fail(ERR_USAGE, "%s is a pool, and has no origin", volume->name);
+	err = volume_check_changeable(volume) ?: loop_check();
+	err = err ?: assembly_find(&assembly, volume, flags, options->without, deadline_ns);
+	err = err ?: assembly_judge(&assembly, options->degraded) ?: module_load();
+	usable = log_scan_usable(&assembly.logs);
+	if (!err && !options->degraded && usable != geometry_all(&assembly.pool.geometry))
+		err = assembly_load(&assembly) ?: assembly_check_whole(&assembly);
+	if (err)
+		return err;
+	volume->judged_generation = assembly.logs.newest->state.generation;
+	volume_begin_table(volume, 0, options->read_only);
+	record->generation += !options->read_only;
+	for (uint32_t i = 0; i < record->nr_stores; i++) {
+		if (usable & DEVICE_BIT(i + 1)) {
+			volume_add_found_store(volume, i, &assembly.pool.devices[i + 1]);
+			continue;
+		}
+		log_warning("starting without the store last seen as %s", record->stores[i].path);
+		volume_add_to_table(volume, i, 0);
+	}
+	err = store_check_room(record) ?: catalog_save(record, options->read_only);
+	for_each_device(device, err || options->read_only ? 0 : usable)
+		label_write(&assembly.pool.devices[device], record, record->stores[device - 1].id);
+	devices_close(assembly.pool.devices);
+	return err ?: volume_activate(volume, true);
+}
+
+static void pool_unplug(struct kernel_volume *table, uint32_t device)
+{
+	table->devices[device].devno = 0;
+}
+
+/* A lost store that had the device stays in the pool without it, until its copies have been made again. */
+static int pool_add_store(struct volume *volume, struct device *store, int former,
+			  const struct domain_finder *domains)
+{
+	struct record *record = &volume->record;
+	int err = volume->kernel.controller_pid ? 0 : loop_check();
+
+	err = err ?: store_plan(store, record, 0, volume->consent);
+	err = err ?: pool_name_domain(volume, store->devno, domains);
+	if (err)
+		return err;
+	if (pool_find_cramped(record))
+		return fail(-ENOSPC,
+			    "the map of so large a pool would not fit on %s; "
+			    "replace that store first, or add a smaller one",
+			    pool_find_cramped(record)->path);
+	pool_join_domain(volume, store->devno);
+	if (former >= 0) {
+		uint32_t device = volume_store_device(volume, former);
+		bool lost;
+
+		err = fence_doubtful_slots(volume, former, &lost);
+		connections_adopt(&volume->connections, record->stores[former].path,
+				  volume->kernel.devices[device].devno);
+		pool_unplug(&volume->kernel, device);
+		err = err ?: volume_reload(volume, &volume->kernel);
+	}
+	return err ?: volume_commit_new_store(volume, store);
+}
+
+/* The labels go first, so that no map has a slot that they lack. */
+static int pool_grow_store(struct volume *volume, uint32_t index, const struct record_store *grown,
+			   const struct device *device)
+{
+	volume->record.stores[index] = *grown;
+	volume->kernel.devices[volume_store_device(volume, index)].nr_slots = grown->nr_slots;
+	return volume_save_record(volume) ?: volume_reload(volume, &volume->kernel);
+}
+
+/* The labels go first, so that no map has an extent beyond the size that they give. */
+static int pool_resize(struct volume *volume, const uint64_t *bytes)
+{
+	int nr_grown = volume_grow_stores(volume), err;
+
+	if (!nr_grown && !bytes)
+		return fail(ERR_USAGE,
+			    "%s is a pool, and none of its stores has grown; give its new size",
+			    volume->name);
+	if (nr_grown < 0 || !bytes)
+		return nr_grown;
+	err = take_size(&volume->record, *bytes);
+	if (!err && volume->record.sectors != volume->kernel.sectors) {
+		volume->kernel.sectors = volume->record.sectors;
+		err = volume_save_record(volume) ?: volume_reload(volume, &volume->kernel);
+	}
+	return err ?: nr_grown;
+}
+
+/* The controller has the last word. Checking here first saves reloads, and gives the admin the reason. */
+static int pool_check_returning(struct volume *volume, uint32_t index, const struct device *store)
 {
 	AUTO_ASSEMBLY struct assembly assembly = ASSEMBLY_OF(&volume->record);
 	struct log_scan *logs = &assembly.logs;
 
+	if (!(volume->consent & STORE_FORCE) &&
+	    label_count_overwritten(store, volume->record.stores[index].id))
+		return fail(
+			-EIO,
+			"something has written over one of the labels of %s; replace the store, "
+			"or use 'hotblkctl reconnect %s --force' and then 'verify'",
+			store->path, volume->name);
 	if (volume->kernel.read_only)
 		return fail(-EROFS,
 			    "%s is read-only, and takes %s back only when it is started again",
@@ -204,3 +252,45 @@ int pool_check_returning(struct volume *volume, uint32_t index, const struct dev
 		"%s stays out, as it %s; 'hotblkctl store replace %s' with --force makes it a new store",
 		store->path, assembly_objection(&assembly, index + 1), volume->name);
 }
+
+/* A hang may pass, so it is better to wait than to lose what only those stores have. */
+static bool pool_can_spare(struct volume *volume, uint64_t stores)
+{
+	uint64_t present = 0, holding = 0;
+	struct kernel_volume now;
+	struct geometry geometry;
+
+	if (netlink_get(&volume->link, &now))
+		return false;
+	volume_geometry_of(volume, &now, &geometry);
+	for_each_device(device, geometry_all(&geometry)) {
+		present |= kernel_store_present(&now.devices[device]) ? DEVICE_BIT(device) : 0;
+		holding |= now.devices[device].nr_copies ? DEVICE_BIT(device) : 0;
+	}
+	stores &= present;
+	return !stores || (geometry_may_go_on(&geometry, present, ~stores) &&
+			   (!(stores & holding) ||
+			    geometry_count_domains(&geometry, (stores | ~present) & holding) <
+				    geometry.copies));
+}
+
+const struct volume_ops pool_volume_ops = {
+	.name = "pool",
+	.needs_stores = true,
+	.max_lost_labels = 0,
+	.sector_owner = "pool",
+	.readd_verb = "replace",
+	.in_use_advice = "that is a pool, whose data --force would destroy",
+	.plan_offset = pool_plan_offset,
+	.least_offset = pool_least_offset,
+	.find_cramped = pool_find_cramped,
+	.plan = pool_plan,
+	.activate_new = pool_activate_new,
+	.start = pool_start,
+	.add_store = pool_add_store,
+	.grow_store = pool_grow_store,
+	.resize = pool_resize,
+	.unplug = pool_unplug,
+	.check_returning = pool_check_returning,
+	.can_spare = pool_can_spare,
+};

@@ -1,0 +1,71 @@
+// SPDX-License-Identifier: GPL-2.0
+#include "cli/kind/kind.h"
+#include "cli/manage/progress.h"
+#include "cli/status/health.h"
+#include "cli/status/status.h"
+#include "volume/mirror/origin.h"
+
+static const struct column fields[] = {
+	{ "Volume", "name", COLUMN_TEXT },
+	{ "Health", "condition", COLUMN_TEXT },
+	{ "Size", "size_bytes", COLUMN_BYTES },
+	{ "Extent", "extent_bytes", COLUMN_BYTES },
+	{ "Read-only", "read_only", COLUMN_TEXT },
+	{ "Policy", "policy", COLUMN_TEXT },
+	{ "Controller", "controller_pid", COLUMN_COUNT },
+	{ "CPU load", "cpu_load", COLUMN_RATIO },
+	{ "Reads", "reads", COLUMN_COUNT },
+	{ "From stores", "hit_ratio", COLUMN_RATIO },
+	{ "Writes", "writes", COLUMN_COUNT },
+	{ "Copies", "copies", COLUMN_COUNT },
+	{ "To verify", "unverified_copies", COLUMN_COUNT },
+	{ "Copied", "copied_bytes", COLUMN_BYTES },
+	{ "Pinned", "pinned_bytes", COLUMN_BYTES },
+	{},
+};
+
+static const struct column device_columns[] = {
+	{ "DEVICE", "path", COLUMN_TEXT },	{ "ROLE", "role", COLUMN_TEXT },
+	{ "STATE", "state", COLUMN_TEXT },	{ "SIZE", "size_bytes", COLUMN_BYTES },
+	{ "USED", "used_bytes", COLUMN_BYTES }, { "READS", "reads", COLUMN_COUNT },
+	{ "ERRORS", "errors", COLUMN_COUNT },	{ "LATENCY", "latency_us", COLUMN_MICROSECONDS },
+	{ "LOAD", "load", COLUMN_RATIO },	{},
+};
+
+static int mirror_describe(struct volume *volume, struct json_object **root)
+{
+	*root = status_describe(volume);
+	json_add_u64(*root, "bypasses", volume->kernel.nr_bypasses);
+	json_add_u64(*root, "unverified_bypasses", origin_unverified_bypasses(volume));
+	condition_judge(*root);
+	json_add_text(*root, "health", json_get_text(*root, "condition"));
+	return 0;
+}
+
+static void mirror_print_layout(const struct volume *volume)
+{
+	printf("on %s, with", address_shown(volume->record.origin_path).text);
+}
+
+static int mirror_remove_store(struct volume *volume, const char *id, const char *text,
+			       enum drain_level most, bool replaced)
+{
+	int64_t nr_left = replaced ? progress_drain(volume, id, DRAIN_ALL) : 0;
+
+	return nr_left < 0 ? (int)nr_left : volume_remove_store(volume, id, NULL);
+}
+
+const struct kind_ops mirror_kind = {
+	.describe = mirror_describe,
+	.fields = fields,
+	.device_columns = device_columns,
+	.print_layout = mirror_print_layout,
+	.remove_store = mirror_remove_store,
+	.verify = verify_mirror,
+	.controller_does = "copies what is hot",
+	.without_controller = "load is not measured and no copies are made",
+	.drain_advice = "'hotblkctl store remove' does without them",
+	.verified_against = "the origin",
+	.home = "the origin",
+	.no_copies = "the origin alone",
+};

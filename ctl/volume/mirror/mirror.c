@@ -1,0 +1,230 @@
+// SPDX-License-Identifier: GPL-2.0
+/* The operations of a mirror volume. Its origin has all the data, so any store may go at any time. */
+#include "kernel/module.h"
+#include "meta/catalog.h"
+#include "meta/saved_map.h"
+#include "util/log.h"
+#include "volume/change.h"
+#include "volume/commit.h"
+#include "volume/lifecycle.h"
+#include "volume/mirror/origin.h"
+#include "volume/mirror/partitions.h"
+#include "volume/mirror/plaintext.h"
+
+static uint64_t mirror_plan_offset(uint64_t device_bytes, uint64_t extent_bytes,
+				   uint64_t total_slots)
+{
+	return store_data_offset(MAX(device_bytes / extent_bytes, 1));
+}
+
+static int claim_origin(struct volume *volume, dev_t devno, struct device *origin, bool read_only)
+{
+	struct record *record = &volume->record;
+	int err = connections_open(&volume->connections, origin, devno, DEVICE_EXCLUSIVE) ?:
+			  origin_take_size(volume, origin);
+
+	if (err)
+		return err;
+	if (origin->sector_bytes > SAVED_BLOCK_BYTES)
+		return fail(-EINVAL, "%s has %u-byte sectors; at most 4096 are supported",
+			    origin->path, origin->sector_bytes);
+	if (record->sector_bytes && origin->sector_bytes != record->sector_bytes)
+		return fail(-EINVAL, "%s has %u-byte sectors, but %s was made with %u-byte ones",
+			    origin->path, origin->sector_bytes, record->name, record->sector_bytes);
+	record->sector_bytes = origin->sector_bytes;
+	STRING_SET(record->origin_path, origin->location);
+	identity_read(devno, &record->origin);
+	volume_begin_table(volume, devno, read_only || sysfs_number(devno, "ro"));
+	return 0;
+}
+
+static int check_not_store(const struct device *origin, uint32_t consent)
+{
+	AUTO_FREE struct label *label = xcalloc(1, sizeof(*label));
+
+	if (label_read(origin, label) || !label->intact)
+		return 0;
+	if (host_is_other(&label->record.host))
+		return store_check_host(&label->record, origin->path, consent);
+	if (consent & STORE_FORCE)
+		return 0;
+	return fail(-EEXIST, "the origin %s is a store of the volume '%s'; %s", origin->path,
+		    label->record.name, record_ops(&label->record)->in_use_advice);
+}
+
+static int mirror_plan(struct volume *volume, const struct create_options *options,
+		       const dev_t *devnos, struct device *claims)
+{
+	int err = claim_origin(volume, devnos[HOTBLK_ORIGIN], &claims[HOTBLK_ORIGIN], false);
+
+	err = err ?: check_not_store(&claims[HOTBLK_ORIGIN], volume->consent);
+	err = err ?: volume_claim_new_stores(volume, devnos, options->nr_stores, claims);
+	for (uint32_t i = 1; !err && i <= options->nr_stores; i++) {
+		err = store_plan(&claims[i], &volume->record, 0, volume->consent);
+		if (!err)
+			volume_add_to_table(volume, i - 1, devnos[i]);
+	}
+	if (!err)
+		plaintext_mark(volume);
+	return err;
+}
+
+static int mirror_activate_new(struct volume *volume, struct device *claims)
+{
+	int err = catalog_save(&volume->record, volume->transient);
+
+	devices_close(claims);
+	return err ?: volume_activate(volume, false);
+}
+
+/* If another host has taken a store over, it may be using the origin too. */
+static int claim_stores(struct volume *volume, struct device *claims)
+{
+	for (uint32_t i = 0; i < volume->record.nr_stores; i++) {
+		struct record_store *store = &volume->record.stores[i];
+		struct device *device = &claims[volume->kernel.nr_devices];
+		int err = volume_open_store(volume, i, volume->kernel.read_only ? 0 : DEVICE_WRITE,
+					    device);
+
+		for (uint32_t j = 0; !err && j < volume->kernel.nr_devices; j++)
+			err = device_check_apart(claims[j].devno, device->devno);
+		if (err == -EREMOTE)
+			return err;
+		if (err) {
+			device_close(device);
+			log_warning("starting without the store last seen as %s%s", store->path,
+				    err == -ENODEV ? ": no device has its label" : "");
+			continue;
+		}
+		volume_add_found_store(volume, i, device);
+	}
+	return 0;
+}
+
+static int find_origin(struct volume *volume, const char *given, dev_t *devno)
+{
+	const char *known = volume->record.origin_path;
+	int err;
+
+	if (!given && !is_uri(known))
+		return scan_origin(&volume->record, devno);
+	err = connections_resolve(&volume->connections, given ?: known, true, 0, devno);
+	return err || given ? err : origin_check_identity(volume, *devno);
+}
+
+static int mirror_start(struct volume *volume, const struct start_options *options,
+			uint64_t deadline_ns)
+{
+	struct device claims[HOTBLK_MAX_DEVICES] = DEVICES_CLOSED;
+	dev_t devno = 0;
+	int err;
+
+	if (options->without[0])
+		return fail(ERR_USAGE,
+			    "--without is for a pool; 'store remove' takes a store out of %s",
+			    volume->name);
+	err = volume_check_changeable(volume) ?: find_origin(volume, options->origin, &devno);
+	err = err ?: claim_origin(volume, devno, &claims[HOTBLK_ORIGIN], options->read_only);
+	err = err ?: module_load();
+	err = err ?: claim_stores(volume, claims) ?: store_check_room(&volume->record);
+	if (!err)
+		plaintext_mark(volume);
+	devices_close(claims);
+	err = err ?: volume_activate(volume, false);
+	if (err)
+		return err;
+	/* Saving also repairs labels that are damaged or out of date. */
+	return volume->kernel.read_only ? catalog_save(&volume->record, true) :
+					  volume_save_record(volume);
+}
+
+static void mirror_contents_changed(struct volume *volume)
+{
+	origin_remember(volume);
+	partitions_update(volume);
+}
+
+/* The new store takes the place of the lost one, and its id, so that it inherits the fences too. */
+static int mirror_add_store(struct volume *volume, struct device *store, int former,
+			    const struct domain_finder *domains)
+{
+	AUTO_FREE struct record *next = xcalloc(1, sizeof(*next));
+	struct departure departure;
+	int err;
+
+	*next = volume->record;
+	if (former >= 0)
+		record_remove_store(next, former);
+	else if (volume->kernel.nr_devices == HOTBLK_MAX_DEVICES)
+		return fail(-E2BIG, "a volume can have at most %u stores", RECORD_MAX_STORES);
+	err = store_plan(store, next, 0, volume->consent);
+	if (!err && former >= 0) {
+		uuid_copy(next->stores[next->nr_stores - 1].id, volume->record.stores[former].id);
+		err = volume_take_out_of_table(volume, former, &departure) ?:
+			      fence_end_departure(&departure, true);
+	}
+	if (err)
+		return err;
+	volume->record = *next;
+	return volume_commit_new_store(volume, store);
+}
+
+/* Its slots may move, so it comes back as after a restart, with its saved copies to compare. */
+static int mirror_grow_store(struct volume *volume, uint32_t index,
+			     const struct record_store *grown, const struct device *device)
+{
+	struct departure departure;
+	int err = volume_take_out_of_table(volume, index, &departure);
+
+	if (err)
+		return err;
+	err = device_wait_unlocked(device);
+	err = fence_end_departure(&departure, !err) ?: err;
+	if (!err)
+		volume->record.stores[index] = *grown;
+	volume_add_to_table(volume, index, device->devno);
+	return volume_reload(volume, &volume->kernel) ?: volume_publish_record(volume) ?: err;
+}
+
+static int mirror_resize(struct volume *volume, const uint64_t *bytes)
+{
+	AUTO_DEVICE struct device origin = DEVICE_CLOSED;
+	int nr_grown, err;
+
+	if (bytes)
+		return fail(ERR_USAGE, "%s takes its size from its origin; give none",
+			    volume->name);
+	nr_grown = volume_grow_stores(volume);
+	if (nr_grown < 0)
+		return nr_grown;
+	volume->record.sectors = volume->kernel.sectors;
+	err = device_open(&origin, volume->kernel.devices[HOTBLK_ORIGIN].devno, 0);
+	err = err ?: origin_take_size(volume, &origin);
+	if (!err && volume->record.sectors != volume->kernel.sectors) {
+		volume->kernel.sectors = volume->record.sectors;
+		err = volume_reload(volume, &volume->kernel) ?: volume_save_record(volume);
+	}
+	return err ?: nr_grown;
+}
+
+const struct volume_ops mirror_volume_ops = {
+	.name = "mirror",
+	.max_lost_labels = NR_LABELS - 1,
+	.sector_owner = "origin",
+	.readd_verb = "add",
+	.in_use_advice = "remove that, or use --force",
+	.plan_offset = mirror_plan_offset,
+	.least_offset = store_data_offset,
+	.plan = mirror_plan,
+	.activate_new = mirror_activate_new,
+	.start = mirror_start,
+	.activated = origin_cover,
+	.warn_of_users = origin_warn_of_users,
+	.contents_changed = mirror_contents_changed,
+	.deactivating = origin_remember,
+	.deactivated = origin_uncover,
+	.add_store = mirror_add_store,
+	.grow_store = mirror_grow_store,
+	.resize = mirror_resize,
+	.unplug = kernel_remove_device,
+};
