@@ -88,7 +88,7 @@ static void corrupt(void)
 	for (uint64_t slots = find_targets(); slots; slots &= slots - 1) {
 		uint32_t block = __builtin_ctzll(slots) * EXTENT_BLOCKS + below(EXTENT_BLOCKS);
 
-		damage_block(liar.device, block, seen[block] ^ 1 << below(32));
+		damage_block(liar.device, block, seen[block] ^ 1U << below(32));
 	}
 }
 
