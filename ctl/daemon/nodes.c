@@ -184,6 +184,6 @@ void nodes_sample(struct nodes *nodes, const struct load *load, struct view *vie
 				   device->node == LOCAL_NODE ? view->cpu_load :
 								0;
 	}
-	topology_arrange(view, nodes->parents, nodes->nr_in_settings);
+	topology_arrange(&view->topology, view->devices, nodes->parents, nodes->nr_in_settings);
 	view->sample_ns = view->now_ns;
 }

@@ -34,7 +34,8 @@ static void assign(struct tenants *tenants, uint32_t accessor, uint32_t tenant)
 	view->shares.tenant_of[accessor] = tenant;
 	client->node = nodes_number(tenants->nodes, cgroup->node);
 	client->bound_ns = cgroup->latency_bound_ns ?: view->constants.latency_bound_ns;
-	topology_arrange(view, tenants->nodes->parents, tenants->nodes->nr_in_settings);
+	topology_arrange(&view->topology, view->devices, tenants->nodes->parents,
+			 tenants->nodes->nr_in_settings);
 }
 
 void tenants_resolve(struct tenants *tenants, uint64_t accessors)

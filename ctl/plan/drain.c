@@ -91,7 +91,7 @@ static bool plan(struct drain *drain, uint32_t slot, struct action *action)
 	const struct view *view = drain->view;
 	const struct slot *entry = &view->map->slots[slot];
 	enum slot_state elsewhere = state_elsewhere(view, entry->extent);
-	uint64_t tried = 0;
+	uint32_t stores[HOTBLK_MAX_DEVICES];
 
 	*action = (struct action){ .kind = ACTION_COPY,
 				   .extent = entry->extent,
@@ -101,10 +101,12 @@ static bool plan(struct drain *drain, uint32_t slot, struct action *action)
 		return false;
 	}
 	if (elsewhere == SLOT_FREE) {
-		while ((action->device = view_next_store(view, entry->extent, tried))) {
+		uint32_t nr = view_rank_stores(view, entry->extent, stores);
+
+		for (uint32_t i = 0; i < nr; i++) {
+			action->device = stores[i];
 			if (find_room(drain, action))
 				return drain->pass + 1 < NR_PASSES;
-			tried |= UINT64_C(1) << action->device;
 		}
 		if (only_broken_stores_stay(view))
 			return false;

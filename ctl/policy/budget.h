@@ -26,10 +26,10 @@ struct budget {
 void budget_update(struct budget *budget, const struct view *view);
 bool budget_allows_copy(const struct budget *budget, const struct view *view, uint32_t device);
 void budget_pay_for_copy(struct budget *budget, const struct view *view, uint32_t device);
-/* For an extent that is copied or compared. */
+/* These two limit the bandwidth. A transfer is one extent that is copied or compared. */
 bool budget_allows_transfer(const struct budget *budget, const struct view *view);
 void budget_pay_for_transfer(struct budget *budget, const struct view *view);
-/* Writes to its copies have taken more than there was. */
+/* Have writes to the store's copies used more than its budget? */
 bool budget_overspent(const struct budget *budget, const struct view *view, uint32_t device);
 
 #endif

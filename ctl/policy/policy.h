@@ -11,14 +11,14 @@
 #define POLICY_DEFAULT "adaptive"
 #define EXPLANATION_FACTS 10
 
-/* What an extent has had since it was last reported. */
+/* The accesses that an extent has had since it was last reported. */
 struct access {
 	uint32_t extent;
 	uint32_t reads;
 	uint32_t writes;
 	uint64_t accessors; /* all that the extent has ever had, a bit for each */
-	uint64_t reader; /* the bit of the one that has read it of late; 0 if not known */
-	uint32_t client; /* that one's number in the topology */
+	uint64_t reader; /* the bit of its latest reader; 0 if that is not known */
+	uint32_t client; /* that reader's number in the topology */
 };
 
 enum action_kind {

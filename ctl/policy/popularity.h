@@ -23,9 +23,9 @@ struct popularity_entry {
 	uint8_t burst; /* reads in the latest visit */
 	uint8_t last_second;
 	uint8_t tally; /* of reads; it wraps */
-	uint8_t gap_before; /* the latest visit, like the next */
+	uint8_t gap_before; /* before the latest visit, as is the next */
 	uint8_t burst_before;
-	bool fresh;
+	bool unread; /* since it was written without a copy */
 };
 
 struct popularity {
@@ -40,9 +40,9 @@ void popularity_init(struct popularity *table, uint32_t nr_entries, uint64_t hal
 void popularity_destroy(struct popularity *table);
 void popularity_advance(struct popularity *table, uint32_t reads);
 
-/* The entry, faded to the present. One that is new pushes out the coldest of a few. */
+/* Returns the entry, decayed to the present. A new one pushes out the coldest of a few. */
 struct popularity_entry *popularity_touch(struct popularity *table, uint32_t extent);
-/* As it was last touched, or NULL. */
+/* Returns the entry as it was last touched, or NULL. */
 struct popularity_entry *popularity_find(const struct popularity *table, uint32_t extent);
 float popularity_visits(const struct popularity *table, const struct popularity_entry *entry);
 float popularity_reads(const struct popularity *table, uint32_t extent);

@@ -17,7 +17,7 @@ struct tenant {
 	uint64_t last_read_ns;
 };
 
-/* It starts zeroed, and is at rest while it has no tenants. */
+/* It starts zeroed, and does nothing while it has no tenants. */
 struct shares {
 	uint32_t nr_tenants;
 	struct tenant tenants[MAP_MAX_TENANTS];
@@ -37,9 +37,9 @@ enum claim {
 	CLAIM_BY_RIGHT,
 };
 
-/* Returns the tenant that the read is put down to. */
+/* Returns the tenant that the read is charged to. */
 uint8_t shares_note_read(struct shares *shares, uint32_t extent, uint64_t reader, uint64_t now_ns);
-/* Whose a new copy would be: the tenant that has just read the extent, or one close to it. */
+/* Returns the owner of a new copy: the tenant that has just read the extent, or one close to it. */
 uint8_t shares_reader(const struct shares *shares, uint32_t extent);
 
 bool shares_below_limit(const struct shares *shares, const struct map *map, uint8_t tenant);

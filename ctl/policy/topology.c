@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "policy/view.h"
+#include "hotblk_netlink.h"
+#include "policy/topology.h"
 
 void topology_init(struct topology *topology, uint32_t nr_vertices, uint32_t nr_clients)
 {
@@ -40,7 +41,8 @@ uint64_t topology_transfer_ns(const struct topology *topology, uint32_t a, uint3
 }
 
 struct arrangement {
-	struct view *view;
+	struct topology *topology;
+	struct device_load *devices;
 	const uint32_t *parents;
 	uint32_t nr_nodes;
 	uint32_t order[HOTBLK_MAX_DEVICES]; /* the stores, from the slowest */
@@ -57,11 +59,10 @@ static uint32_t parent_of(const struct arrangement *self, uint32_t node)
 /* For @node, or for all without a parent if that is PARENT_NONE. Returns the last vertex. */
 static uint32_t hang_chain(struct arrangement *self, uint32_t node, uint32_t above)
 {
-	struct view *view = self->view;
-	struct vertex *vertices = view->topology.vertices;
+	struct vertex *vertices = self->topology->vertices;
 
-	for (uint32_t i = 0; i + 1 < view->map->nr_devices; i++) {
-		struct device_load *device = &view->devices[self->order[i]];
+	for (uint32_t i = 0; i + 1 < self->topology->nr_vertices; i++) {
+		struct device_load *device = &self->devices[self->order[i]];
 
 		if ((node == PARENT_NONE ? parent_of(self, device->node) : device->node) != node)
 			continue;
@@ -94,8 +95,8 @@ static uint32_t home_of(const struct arrangement *self, uint32_t node)
 {
 	uint32_t fastest = HOTBLK_ORIGIN;
 
-	for (uint32_t i = self->view->map->nr_devices - 1; i--;) {
-		const struct device_load *device = &self->view->devices[self->order[i]];
+	for (uint32_t i = self->topology->nr_vertices - 1; i--;) {
+		const struct device_load *device = &self->devices[self->order[i]];
 
 		if (!device->writable || !device->readable)
 			continue;
@@ -114,23 +115,24 @@ static int slower_first(const void *a, const void *b, void *devices)
 	return COMPARE(at[other].idle_latency_ns, at[one].idle_latency_ns) ?: COMPARE(other, one);
 }
 
-void topology_arrange(struct view *view, const uint32_t *parents, uint32_t nr_nodes)
+void topology_arrange(struct topology *topology, struct device_load *devices,
+		      const uint32_t *parents, uint32_t nr_nodes)
 {
 	AUTO_FREE uint32_t *ends = xcalloc(nr_nodes, sizeof(*ends));
-	struct arrangement self = { .view = view,
+	struct arrangement self = { .topology = topology,
+				    .devices = devices,
 				    .parents = parents,
 				    .nr_nodes = nr_nodes,
 				    .ends = ends };
 
-	for (uint32_t device = 1; device < view->map->nr_devices; device++)
+	for (uint32_t device = 1; device < topology->nr_vertices; device++)
 		self.order[device - 1] = device;
-	qsort_r(self.order, view->map->nr_devices - 1, sizeof(*self.order), slower_first,
-		view->devices);
+	qsort_r(self.order, topology->nr_vertices - 1, sizeof(*self.order), slower_first, devices);
 	self.common_end = hang_chain(&self, PARENT_NONE, 0);
 	for (uint32_t node = 0; node < nr_nodes; node++)
 		end_of(&self, node);
-	for (uint32_t i = 0; i < view->topology.nr_clients; i++) {
-		struct client *client = &view->topology.clients[i];
+	for (uint32_t i = 0; i < topology->nr_clients; i++) {
+		struct client *client = &topology->clients[i];
 
 		client->vertex = end_of(&self, client->node);
 		client->home = home_of(&self, client->node);

@@ -71,7 +71,7 @@ bool view_far_slower(const struct view *view, uint32_t device, uint32_t than, ui
 	       (uint64_t)view->devices[than].idle_latency_ns * factor + LATENCY_NOISE_NS;
 }
 
-/* In a pool a slow store plays the origin, even on that node. */
+/* In a pool a slow store stands in for the origin, so a copy there does not count. */
 bool view_has_at_home(const struct view *view, uint32_t extent, uint32_t client)
 {
 	uint32_t home = view->topology.clients[client].home, slot;
@@ -111,38 +111,45 @@ bool view_same_node(const struct view *view, uint32_t slot, uint32_t device)
 	return node != LOCAL_NODE && node == view->devices[view->map->slots[slot].device].node;
 }
 
-static float rank_for(const struct view *view, uint32_t extent, uint32_t device)
+bool view_same_rack(const struct view *view, uint32_t extent, uint32_t device)
 {
-	const struct device_load *store = &view->devices[device];
-	uint64_t run = (uint64_t)extent * view->extent_bytes / JOB_MAX_BYTES << 8 | device;
-	float rank = view_cost_ns(view, device) * (1 + store->failure_probability) *
-		     (1 + SPREAD * (float)random_below(&run, 1024) / 1024);
-	uint32_t slot;
+	uint32_t slot, rack = view->devices[device].rack;
 
 	for_each_copy(slot, view->map, extent) {
-		if (store->rack && store->rack == view->devices[view->map->slots[slot].device].rack)
-			return rank * COST_OF_SAME_RACK;
+		if (rack && rack == view->devices[view->map->slots[slot].device].rack)
+			return true;
 	}
-	return rank;
+	return false;
 }
 
-uint32_t view_next_store(const struct view *view, uint32_t extent, uint64_t tried)
+static float rank_for(const struct view *view, uint32_t extent, uint32_t device)
 {
-	uint32_t best = HOTBLK_ORIGIN;
-	float lowest = 0;
+	uint64_t run = (uint64_t)extent * view->extent_bytes / JOB_MAX_BYTES << 8 | device;
+	float rank = view_cost_ns(view, device) * (1 + view->devices[device].failure_probability) *
+		     (1 + SPREAD * (float)random_below(&run, 1024) / 1024);
+
+	return view_same_rack(view, extent, device) ? rank * COST_OF_SAME_RACK : rank;
+}
+
+/* The last entry is scratch space, into which the worst store drops when there are too many. */
+uint32_t view_rank_stores(const struct view *view, uint32_t extent, uint32_t *stores)
+{
+	float ranks[HOTBLK_MAX_DEVICES], rank;
+	uint32_t nr = 0, at;
 
 	for (uint32_t device = 1; device < view->map->nr_devices; device++) {
-		float rank;
-
-		if (tried >> device & 1 || !view_can_copy(view, extent, device))
+		if (!view_can_copy(view, extent, device))
 			continue;
 		rank = rank_for(view, extent, device);
-		if (best == HOTBLK_ORIGIN || rank < lowest) {
-			best = device;
-			lowest = rank;
+		for (at = nr; at && rank < ranks[at - 1]; at--) {
+			ranks[at] = ranks[at - 1];
+			stores[at] = stores[at - 1];
 		}
+		ranks[at] = rank;
+		stores[at] = device;
+		nr = MIN(nr + 1, HOTBLK_MAX_DEVICES - 1);
 	}
-	return best;
+	return nr;
 }
 
 bool view_can_wait(const struct view *view)

@@ -15,7 +15,7 @@
 #define PROOF 1.5f /* between the roots of two counts, each of which has an error of 0.5 at most */
 #define VERY_HOT_READS 32
 #define READS_PER_WRITE 16 /* with more, one fast copy is enough */
-#define RELIEF_SHARE 0.5f /* of the first copy's worth, for one that only takes load off it */
+#define OFFLOAD_SHARE 0.5f /* of the first copy's worth, for one that only takes load off it */
 
 #define VICTIM_SAMPLES 16
 #define VICTIM_DRAWS 128
@@ -96,7 +96,7 @@ static float copy_worth(const struct pool *pool, uint32_t extent, uint64_t other
 	if (!(other_holders & pool->tiers.fast))
 		return visits;
 	if (!is_written(pool, extent))
-		return visits * RELIEF_SHARE;
+		return visits * OFFLOAD_SHARE;
 	return visits * entry->writes / MAX(entry->reads, entry->writes);
 }
 
@@ -279,8 +279,7 @@ static uint32_t relieving_store(const struct pool *pool, uint32_t extent)
 	    popularity_reads(&pool->tiers.heat, extent) < VERY_HOT_READS)
 		return 0;
 	device = place_among(pool, extent, pool->tiers.fast ?: UINT64_MAX);
-	return device && relief_by_copy(&pool->tiers.relief, pool->view, extent, device) ? device :
-											   0;
+	return device && offload_by_copy(pool->view, NULL, extent, device) ? device : 0;
 }
 
 static void consider(struct pool *pool, uint32_t extent)

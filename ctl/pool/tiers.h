@@ -8,7 +8,7 @@
 #define HOTBLK_POOL_TIERS_H
 
 #include "policy/popularity.h"
-#include "policy/relief.h"
+#include "policy/offload.h"
 #include "pool/copier.h"
 
 #define TIERS_CANDIDATES 1024
@@ -18,7 +18,6 @@ struct tiers {
 	uint64_t fast; /* none unless some store is far slower */
 	bool leading;
 	struct popularity heat;
-	struct relief relief;
 	uint32_t patrol;
 
 	/* A stack that forgets its bottom. */

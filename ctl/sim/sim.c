@@ -46,9 +46,10 @@ static const struct cache *find_cache(const char *name)
 
 const struct policy_ops *sim_policy_ops(const char *name)
 {
-	static const struct policy_ops *const baselines[] = { &static_policy, &lalw_policy,
-							      &greedy_add_policy,
-							      &greedy_remove_policy, NULL };
+	static const struct policy_ops *const baselines[] = {
+		&static_policy,	       &lalw_policy,	 &greedy_add_policy,
+		&greedy_remove_policy, &locality_policy, NULL
+	};
 
 	return policy_find_in(baselines, name) ?: policy_find(name);
 }

@@ -6,7 +6,7 @@
 #include "sim/playback.h"
 #include "sim/score.h"
 
-#define SIM_BASELINES "none, lru, offline, static, lalw, greedy-add, greedy-remove"
+#define SIM_BASELINES "none, lru, offline, static, lalw, greedy-add, greedy-remove, locality"
 
 struct cluster_run {
 	const struct cluster_file *file;

@@ -223,7 +223,7 @@ int volume_play(struct playback *playback, const struct policy_ops *policy)
 		view->constants = *options->constants;
 	for (uint32_t i = 0; i < view->topology.nr_clients; i++)
 		view->topology.clients[i].bound_ns = view->constants.latency_bound_ns;
-	topology_arrange(view, NULL, 0);
+	topology_arrange(&view->topology, view->devices, NULL, 0);
 	sim_feed_init(&self.feed, &engine->planner);
 	engine_run(engine, &volume_ops, &self, policy, settings.copies_in_flight);
 	sim_feed_destroy(&self.feed);

@@ -153,7 +153,7 @@ static void tick(void *context, uint64_t number)
 		if (chance(30))
 			presence_fail(&process->pool, device);
 	}
-	topology_arrange(&process->view, NULL, 0);
+	topology_arrange(&process->view.topology, process->view.devices, NULL, 0);
 	process->view.sample_ns = world.now_ns;
 	step(NULL, pid);
 }

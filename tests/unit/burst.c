@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* What the guesses learn, on workloads whose answer is known. */
-#include "policy/burst.h"
+#include "policy/adaptive/burst.h"
 #include "unit.h"
 
 static struct burst burst;
@@ -22,18 +22,19 @@ static int tear_down(void **state)
 	return 0;
 }
 
-/* A new extent with a telling cue and one that is noise gets @reads. Returns what was guessed. */
-static float visit(uint64_t *random, uint8_t cue, uint8_t reads)
+/* A new extent with a telling feature and one that is noise gets @reads. Returns what was guessed. */
+static float visit(uint64_t *random, uint8_t feature, uint8_t reads)
 {
 	struct popularity_entry *entry = popularity_touch(&popularity, ++extent);
 	float guess;
 
 	entry->reads = 1;
 	entry->tally = UINT8_MAX - 2;
-	guess = burst_guess(&burst, &(struct burst_guess){ extent,
-							   now,
-							   entry->tally,
-							   { cue, random_below(random, 8) } });
+	guess = burst_predict(&burst,
+			      &(struct burst_sample){ extent,
+						      now,
+						      entry->tally,
+						      { feature, random_below(random, 8) } });
 	entry->tally += reads;
 	now += 10;
 	burst_learn(&burst, &popularity, now);
@@ -57,9 +58,9 @@ static void the_cue_that_tells_is_learnt_and_relearnt(void **state)
 static void guesses_beyond_the_ring_are_answered_but_not_kept(void **state)
 {
 	for (uint32_t i = 0; i < 100000; i++)
-		assert_true(burst_guess(&burst, &(struct burst_guess){ .clock = now }) > 0);
+		assert_true(burst_predict(&burst, &(struct burst_sample){ .clock = now }) > 0);
 	burst_learn(&burst, &popularity, now + BURST_READS);
-	assert_true(burst_guess(&burst, &(struct burst_guess){}) < 0.1);
+	assert_true(burst_predict(&burst, &(struct burst_sample){}) < 0.1);
 }
 
 int main(void)

@@ -8,7 +8,7 @@ static void groups_and_their_blocks_agree(void **state)
 	uint64_t random = test_seed(), nr_members = 0, nr_memberships = 0;
 	struct directory directory;
 
-	directory_init(&directory);
+	directory_init(&directory, 0);
 	for (uint32_t i = 0; i < DIRECTORY_GROUPS + 5000; i++) {
 		struct group inquiry = {}, *group;
 

@@ -12,7 +12,7 @@ static void open_with(const struct policy_ops *ops, uint32_t nr_stores, uint32_t
 	rig.view.max_copies = 8;
 	for (uint32_t device = 1; device <= nr_stores; device++)
 		rig.view.devices[device].node = rig.view.topology.clients[device].node = device;
-	topology_arrange(&rig.view, NULL, 0);
+	topology_arrange(&rig.view.topology, rig.view.devices, NULL, 0);
 	planner_init(&rig.planner, &rig.map, &rig.view, ops);
 }
 

@@ -77,7 +77,7 @@ static inline void rig_open(const struct policy_ops *ops, uint64_t extent_bytes,
 	rig_set_device(HOTBLK_ORIGIN, 8 * MS_NS, 0);
 	for (uint32_t device = 1; device <= nr_stores; device++)
 		rig_set_device(device, 60 * US_NS * device * device, 0);
-	topology_arrange(&rig.view, NULL, 0);
+	topology_arrange(&rig.view.topology, rig.view.devices, NULL, 0);
 	assert_in_range(rig.map.nr_slots, 0, RIG_SLOTS);
 	for (uint32_t slot = 0; slot < rig.map.nr_slots; slot++)
 		rig.kernel[slot].device = rig.map.slots[slot].device;

@@ -144,7 +144,7 @@ static int run_sim(const struct arguments *args)
 	bool cluster = arg_flag(args, "cluster");
 	CLEANUP(free_words) struct words names = {};
 	int err = find_words(args, "policy",
-			     cluster ? "static," POLICY_DEFAULT :
+			     cluster ? "static," POLICY_DEFAULT ",locality" :
 				       "none,lru," POLICY_DEFAULT ",offline",
 			     &names);
 
@@ -167,7 +167,8 @@ const struct command sim_command = {
 	.details =
 		"Beside the policies there are three baselines: none; lru, a 4 KiB demand cache;\n"
 		"and offline, which knows the future and copies for free. Those of the published\n"
-		"policies are static, lalw, greedy-add and greedy-remove.\n",
+		"policies are static, lalw, greedy-add and greedy-remove. locality places copies\n"
+		"near a cluster's readers. No baseline can run on a real volume.\n",
 	.examples =
 		"  hotblkctl sim day.csv.zst --policy adaptive --store-size 100G --json\n"
 		"  hotblkctl sim day.csv.zst --policy lru,adaptive --store-size 5%,25%,100% --svg day.svg\n"

@@ -82,7 +82,10 @@ static void *remove_create(const struct view *view)
 
 const struct policy_ops greedy_add_policy = { .name = "greedy-add",
 					      .create = add_create,
-					      RPCC_OPS };
+					      .needs_origin = true,
+					      PERIODIC_OPS };
+
 const struct policy_ops greedy_remove_policy = { .name = "greedy-remove",
 						 .create = remove_create,
-						 RPCC_OPS };
+						 .needs_origin = true,
+						 PERIODIC_OPS };

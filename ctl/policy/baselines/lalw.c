@@ -38,9 +38,8 @@ static bool choose(struct periodic *base)
 	struct lalw *self = container_of(base, struct lalw, base);
 
 	if (self->nr)
-		agenda_push(&base->agenda, 0,
-			    (struct item){ self->favourite,
-					   ceil(self->highest / (self->sum / self->nr)) });
+		backlog_push(&base->backlog, 0, self->favourite,
+			     ceil(self->highest / (self->sum / self->nr)));
 	return false;
 }
 
@@ -60,16 +59,14 @@ static bool act(struct periodic *base, struct item item, struct tally *tally, st
 
 static void *lalw_create(const struct view *view)
 {
-	static const struct periodic_ops ops = { 1, begin, weigh, choose, act, worth };
+	static const struct periodic_ops ops = { .nr_passes = 1,
+						 .begin = begin,
+						 .visit = weigh,
+						 .finish = choose,
+						 .act = act,
+						 .worth = worth };
 
 	return periodic_create(view, &ops, sizeof(struct lalw));
 }
 
-const struct policy_ops lalw_policy = {
-	.name = "lalw",
-	.create = lalw_create,
-	.destroy = periodic_destroy,
-	.access = periodic_access,
-	.think = periodic_think,
-	PERIODIC_OPS,
-};
+const struct policy_ops lalw_policy = { .name = "lalw", .create = lalw_create, PERIODIC_OPS };

@@ -13,32 +13,24 @@ static bool act(struct periodic *self, struct item item, struct tally *tally, st
 static void visit(struct periodic *self, uint32_t pass, uint32_t extent, struct tally *tally)
 {
 	if (view_count_copies(self->view, extent) < NR_COPIES)
-		agenda_push(&self->agenda, agenda_rank(tally->reads[LAST_SLOT]),
-			    (struct item){ extent, 0 });
+		backlog_push(&self->backlog, backlog_rank(tally->reads[LAST_SLOT]), extent, 0);
 }
 
-static bool static_access(void *policy, const struct access *access)
+static void note_read(struct periodic *self, const struct access *access, struct tally *tally)
 {
-	struct periodic *self = policy;
-
-	if (periodic_count(self, access) &&
-	    view_count_copies(self->view, access->extent) < NR_COPIES)
-		agenda_push(&self->agenda, RANK_URGENT, (struct item){ access->extent, 0 });
-	return false;
+	if (view_count_copies(self->view, access->extent) < NR_COPIES)
+		backlog_push(&self->backlog, RANK_URGENT, access->extent, 0);
 }
 
 static void *static_create(const struct view *view)
 {
-	static const struct periodic_ops ops = { .nr_passes = 1, .visit = visit, .act = act };
+	static const struct periodic_ops ops = { .nr_passes = 1,
+						 .max_reports = 1,
+						 .read = note_read,
+						 .visit = visit,
+						 .act = act };
 
 	return periodic_create(view, &ops, sizeof(struct periodic));
 }
 
-const struct policy_ops static_policy = {
-	.name = "static",
-	.create = static_create,
-	.destroy = periodic_destroy,
-	.access = static_access,
-	.think = periodic_think,
-	PERIODIC_OPS,
-};
+const struct policy_ops static_policy = { .name = "static", .create = static_create, PERIODIC_OPS };

@@ -1,10 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "policy/lrm/directory.h"
 
-void directory_init(struct directory *directory)
+void directory_init(struct directory *directory, uint32_t nr_extents)
 {
 	*directory = (struct directory){ .groups = xcalloc(DIRECTORY_GROUPS, sizeof(struct group)),
 					 .blocks.entry_bytes = sizeof(struct memberships) };
+	index_reserve(&directory->blocks, MIN(nr_extents, DIRECTORY_GROUPS * GROUP_BLOCKS));
 }
 
 void directory_destroy(struct directory *directory)

@@ -31,18 +31,18 @@ struct directory {
 	struct index blocks;
 };
 
-void directory_init(struct directory *directory);
+void directory_init(struct directory *directory, uint32_t nr_extents);
 void directory_destroy(struct directory *directory);
 
-/* Never NULL. It lasts until the next change. */
+/* The list is never NULL, and lasts until the next change. */
 const struct memberships *directory_groups_of(const struct directory *directory, uint32_t extent);
 /* The latest group that has all of @inquiry's blocks, or NULL. */
 struct group *directory_find(const struct directory *directory, const struct group *inquiry);
 struct group *directory_add(struct directory *directory, const struct group *inquiry);
-/* The last block takes its position. */
+/* Removes a block from the group. The group's last block takes its position. */
 void directory_leave(struct directory *directory, struct group *group, uint32_t position);
 
-/* Its position, or the group's number of blocks. */
+/* Returns the block's position, or the group's number of blocks if it is not there. */
 uint32_t group_find(const struct group *group, uint32_t extent);
 
 #endif

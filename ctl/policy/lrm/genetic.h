@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* lrm's search for the hosts of some groups. It has its own copy of all that it needs. */
+/* lrm's search for the hosts of some groups. It copies its input, so it can run in a thread. */
 #ifndef HOTBLK_POLICY_LRM_GENETIC_H
 #define HOTBLK_POLICY_LRM_GENETIC_H
 

@@ -68,48 +68,48 @@ bool hosts_cover(const struct view *view, const struct group *group)
 }
 
 /* What does not depend on the host that is being weighed. */
-struct survey {
+struct holders {
 	double losses[GROUP_BLOCKS];
-	uint32_t nr_holders;
+	uint32_t nr;
 	struct {
 		uint32_t device;
 		uint32_t blocks; /* a bit for each */
-	} holders[4 * GROUP_BLOCKS];
+	} at[4 * GROUP_BLOCKS];
 };
 
-static void take_survey(const struct view *view, const struct group *group, struct survey *survey)
+static void find_holders(const struct view *view, const struct group *group,
+			 struct holders *holders)
 {
-	survey->nr_holders = 0;
+	holders->nr = 0;
 	for (uint32_t i = 0; i < group->nr; i++) {
 		uint32_t slot;
 
-		survey->losses[i] = view_loss_probability(view, group->extents[i]);
+		holders->losses[i] = view_loss_probability(view, group->extents[i]);
 		for_each_copy(slot, view->map, group->extents[i]) {
 			uint32_t device = view->map->slots[slot].device, at = 0;
 
-			while (at < survey->nr_holders && survey->holders[at].device != device)
+			while (at < holders->nr && holders->at[at].device != device)
 				at++;
-			if (at == ARRAY_SIZE(survey->holders))
+			if (at == ARRAY_SIZE(holders->at))
 				continue;
-			if (at == survey->nr_holders)
-				survey->holders[survey->nr_holders++] =
-					(typeof(survey->holders[0])){ device, 0 };
-			survey->holders[at].blocks |= 1U << i;
+			if (at == holders->nr)
+				holders->at[holders->nr++] = (typeof(holders->at[0])){ device, 0 };
+			holders->at[at].blocks |= 1U << i;
 		}
 	}
 }
 
 static struct prospect weigh(const struct view *view, const struct group *group,
-			     const struct survey *survey, uint32_t device, double *availability)
+			     const struct holders *holders, uint32_t device, double *availability)
 {
 	double failure = device ? view_failure_probability(view, device) : 1;
 	uint32_t held = 0;
 
-	for (uint32_t i = 0; i < survey->nr_holders; i++)
-		held |= survey->holders[i].device == device ? survey->holders[i].blocks : 0;
+	for (uint32_t i = 0; i < holders->nr; i++)
+		held |= holders->at[i].device == device ? holders->at[i].blocks : 0;
 	*availability = 1;
 	for (uint32_t i = 0; i < group->nr; i++)
-		*availability *= 1 - survey->losses[i] * (held >> i & 1 ? 1 : failure);
+		*availability *= 1 - holders->losses[i] * (held >> i & 1 ? 1 : failure);
 	return (struct prospect){
 		.delay = device ? (float)view_delay_ns(view, group->client, device) : 0,
 		.new_blocks = device ? group->nr - __builtin_popcount(held) : 0
@@ -118,11 +118,11 @@ static struct prospect weigh(const struct view *view, const struct group *group,
 
 double hosts_availability(const struct view *view, const struct group *group, uint32_t device)
 {
-	struct survey survey;
+	struct holders holders;
 	double availability;
 
-	take_survey(view, group, &survey);
-	weigh(view, group, &survey, device, &availability);
+	find_holders(view, group, &holders);
+	weigh(view, group, &holders, device, &availability);
 	return availability;
 }
 
@@ -131,16 +131,16 @@ uint32_t hosts_choose(const struct view *view, const struct group *group)
 {
 	double bound = (double)hosts_bound_ns(view, group), highest = -INFINITY, availability;
 	uint32_t best = HOTBLK_ORIGIN;
-	struct survey survey;
+	struct holders holders;
 
-	take_survey(view, group, &survey);
+	find_holders(view, group, &holders);
 	for (uint32_t device = 1; device < view->map->nr_devices; device++) {
 		struct prospect prospect;
 		double value;
 
-		if (!view->devices[device].writable || !view->devices[device].readable)
+		if (!view_in_service(view, device))
 			continue;
-		prospect = weigh(view, group, &survey, device, &availability);
+		prospect = weigh(view, group, &holders, device, &availability);
 		value = (bound - prospect.delay) / fmax(bound, prospect.delay + 1) + availability +
 			(1 - (double)prospect.new_blocks / group->nr) +
 			view->constants.lrm_storage_weight * (1 - view_use(view, device)) -
@@ -156,15 +156,15 @@ uint32_t hosts_choose(const struct view *view, const struct group *group)
 void hosts_describe(const struct view *view, const struct group *group, const uint32_t *devices,
 		    struct genetic *search, uint32_t row)
 {
-	struct survey survey;
+	struct holders holders;
 	double availability;
 
-	take_survey(view, group, &survey);
+	find_holders(view, group, &holders);
 	for (uint32_t host = 0; host <= search->nr_hosts; host++) {
 		bool stay = host == search->nr_hosts;
 		struct prospect *prospect = &search->prospects[row][stay ? GENE_STAY : host];
 
-		*prospect = weigh(view, group, &survey, stay ? HOTBLK_ORIGIN : devices[host],
+		*prospect = weigh(view, group, &holders, stay ? HOTBLK_ORIGIN : devices[host],
 				  &availability);
 		prospect->unavailability = (float)-log(fmax(availability, 1e-30));
 		if (stay)

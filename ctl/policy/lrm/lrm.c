@@ -31,7 +31,7 @@ struct lrm {
 
 static void order(struct lrm *self, uint32_t extent, uint32_t argument)
 {
-	agenda_push(&self->base.agenda, RANK_URGENT, (struct item){ extent, argument });
+	backlog_push(&self->base.backlog, RANK_URGENT, extent, argument);
 }
 
 static void move_to(struct lrm *self, struct group *group, uint32_t host)
@@ -64,7 +64,7 @@ static void count_blocks(struct lrm *self, struct group *group, const struct gro
 			continue;
 		directory_leave(&self->directory, group, i);
 		if (group->host)
-			order(self, extent, group->host | ARGUMENT_SHED);
+			order(self, extent, group->host | ARGUMENT_EVICT);
 	}
 }
 
@@ -74,7 +74,7 @@ static void finish_move(struct lrm *self, struct group *group)
 	    hosts_count_blocks(self->base.view, group, group->host) < group->nr)
 		return;
 	for (uint32_t i = 0; i < group->nr; i++)
-		order(self, group->extents[i], group->former_host | ARGUMENT_SHED);
+		order(self, group->extents[i], group->former_host | ARGUMENT_EVICT);
 	group->former_host = HOTBLK_ORIGIN;
 }
 
@@ -96,7 +96,7 @@ static void list_hosts(struct lrm *self, struct genetic *search)
 				      nr_seen :
 				      random_below(&self->base.random, nr_seen + 1);
 
-		if (!view->devices[device].writable || !view->devices[device].readable)
+		if (!view_in_service(view, device))
 			continue;
 		nr_seen++;
 		search->nr_hosts = MIN(nr_seen, GENETIC_HOSTS);
@@ -191,15 +191,13 @@ static void answer(struct lrm *self, struct group *inquiry)
 	inquiry->nr = 0;
 }
 
-static bool lrm_access(void *policy, const struct access *access)
+static void note_read(struct periodic *base, const struct access *access, struct tally *tally)
 {
-	struct lrm *self = policy;
+	struct lrm *self = container_of(base, struct lrm, base);
 	const struct view *view = self->base.view;
 	struct inquiry *inquiry = &self->inquiries[access->client];
 	struct group *group = &inquiry->group;
 
-	if (!periodic_count(&self->base, access))
-		return false;
 	if (group->nr && (group->nr == GROUP_BLOCKS || view->now_ns >= inquiry->end_ns))
 		answer(self, group);
 	if (!group->nr)
@@ -210,13 +208,11 @@ static bool lrm_access(void *policy, const struct access *access)
 	group->client = access->client;
 	if (group_find(group, access->extent) == group->nr)
 		group->extents[group->nr++] = access->extent;
-	/* Only the time of each read tells what is read together. */
-	return true;
 }
 
-static bool lrm_think(void *policy)
+static void think(struct periodic *base)
 {
-	struct lrm *self = policy;
+	struct lrm *self = container_of(base, struct lrm, base);
 
 	for (uint32_t i = self->nr_open; i--;) {
 		struct inquiry *inquiry = &self->inquiries[self->open[i]];
@@ -229,7 +225,6 @@ static bool lrm_think(void *policy)
 	}
 	if (self->search && self->search->task.done)
 		end_search(self);
-	return periodic_think(self);
 }
 
 static void begin(struct periodic *base)
@@ -245,11 +240,11 @@ static bool act(struct periodic *base, struct item item, struct tally *tally, st
 {
 	struct lrm *self = container_of(base, struct lrm, base);
 
-	if (item.argument & ARGUMENT_SHED)
+	if (item.argument & ARGUMENT_EVICT)
 		return view_count_settled_copies(base->view, item.extent) > 2 &&
-		       !needed_on(self, item.extent, item.argument & ~ARGUMENT_SHED) &&
-		       periodic_obey(base, item, action, 0);
-	return periodic_obey(base, item, action, (double)tally_reads(tally) + 1);
+		       !needed_on(self, item.extent, item.argument & ~ARGUMENT_EVICT) &&
+		       periodic_apply(base, item, action, 0);
+	return periodic_apply(base, item, action, (double)tally_reads(tally) + 1);
 }
 
 static void lrm_explain(void *policy, uint32_t extent, struct explanation *explanation)
@@ -286,22 +281,9 @@ static uint32_t lrm_unmet_bounds(void *policy)
 	return ((struct lrm *)policy)->nr_hopeless_before;
 }
 
-static void *lrm_create(const struct view *view)
+static void destroy(struct periodic *base)
 {
-	static const struct periodic_ops ops = { .begin = begin, .act = act };
-	struct lrm *self = periodic_create(view, &ops, sizeof(*self));
-
-	directory_init(&self->directory);
-	index_reserve(&self->directory.blocks,
-		      MIN(view->nr_extents, DIRECTORY_GROUPS * GROUP_BLOCKS));
-	self->inquiries = xcalloc(view->topology.nr_clients, sizeof(*self->inquiries));
-	self->open = xcalloc(view->topology.nr_clients, sizeof(*self->open));
-	return self;
-}
-
-static void lrm_destroy(void *policy)
-{
-	struct lrm *self = policy;
+	struct lrm *self = container_of(base, struct lrm, base);
 
 	if (self->search) {
 		self->search->task.cancelled = true;
@@ -310,15 +292,28 @@ static void lrm_destroy(void *policy)
 	directory_destroy(&self->directory);
 	free(self->inquiries);
 	free(self->open);
-	periodic_destroy(self);
+}
+
+static void *lrm_create(const struct view *view)
+{
+	/* Only the time of each read tells what is read together, so it wants every report. */
+	static const struct periodic_ops ops = { .max_reports = UINT32_MAX,
+						 .destroy = destroy,
+						 .read = note_read,
+						 .think = think,
+						 .begin = begin,
+						 .act = act };
+	struct lrm *self = periodic_create(view, &ops, sizeof(*self));
+
+	directory_init(&self->directory, view->nr_extents);
+	self->inquiries = xcalloc(view->topology.nr_clients, sizeof(*self->inquiries));
+	self->open = xcalloc(view->topology.nr_clients, sizeof(*self->open));
+	return self;
 }
 
 const struct policy_ops lrm_policy = {
 	.name = "lrm",
 	.create = lrm_create,
-	.destroy = lrm_destroy,
-	.access = lrm_access,
-	.think = lrm_think,
 	.explain = lrm_explain,
 	.unmet_bounds = lrm_unmet_bounds,
 	PERIODIC_OPS,

@@ -21,8 +21,8 @@ enum verdict {
 struct crs {
 	struct periodic base;
 	uint64_t sample_ns;
-	double *standing; /* for each device: the terms that do not depend on the extent */
-	uint32_t best; /* by those, or 0 */
+	uint32_t best; /* the device of the highest base value, or 0 */
+	double base_value[]; /* for each device: the terms that do not depend on the extent */
 };
 
 double crs_growth(const uint32_t *counts, uint32_t nr)
@@ -39,7 +39,7 @@ double crs_forecast(const uint32_t *counts, uint32_t nr)
 /* What this slot has had already is the least that it can come to. */
 static double forecast(const struct tally *tally)
 {
-	uint32_t counts[LEDGER_SLOTS], nr = MIN(tally->age, LEDGER_SLOTS - 1);
+	uint32_t counts[HISTORY_SLOTS], nr = MIN(tally->age, HISTORY_SLOTS - 1);
 
 	for (uint32_t i = 0; i < nr; i++)
 		counts[i] = tally->reads[nr - i];
@@ -87,19 +87,18 @@ static void rank_sites(struct crs *self)
 	for (uint32_t i = 1; i < nr; i++)
 		all_ns += view->devices[i].idle_latency_ns;
 	for (uint32_t i = 1; i < nr; i++) {
-		self->standing[i] = 1 + sums[view->devices[i].vertex] + all_ns +
-				    (double)view->devices[i].idle_latency_ns * (nr - 2);
-		least_ns = fmin(least_ns, self->standing[i]);
+		self->base_value[i] = 1 + sums[view->devices[i].vertex] + all_ns +
+				      (double)view->devices[i].idle_latency_ns * (nr - 2);
+		least_ns = fmin(least_ns, self->base_value[i]);
 		least_use = fmin(least_use, fmax(view_use(view, i), LEAST_USE));
 		least_failure = fmin(least_failure, view_failure_probability(view, i));
 	}
 	self->best = HOTBLK_ORIGIN;
 	for (uint32_t i = 1; i < nr; i++) {
-		self->standing[i] = least_ns / self->standing[i] +
-				    least_use / fmax(view_use(view, i), LEAST_USE) +
-				    least_failure / view_failure_probability(view, i);
-		if (view->devices[i].writable && view->devices[i].readable &&
-		    self->standing[i] > self->standing[self->best])
+		self->base_value[i] = least_ns / self->base_value[i] +
+				      least_use / fmax(view_use(view, i), LEAST_USE) +
+				      least_failure / view_failure_probability(view, i);
+		if (view_in_service(view, i) && self->base_value[i] > self->base_value[self->best])
 			self->best = i;
 	}
 	self->sample_ns = view->sample_ns;
@@ -117,7 +116,7 @@ static uint32_t list_readers(struct crs *self, const struct tally *tally, struct
 	uint32_t nr = 0;
 
 	for (uint32_t when = THIS_SLOT; when <= LAST_SLOT; when++) {
-		for_each_demand(demand, &self->base.ledger, tally, when) {
+		for_each_demand(demand, &self->base.history, tally, when) {
 			uint32_t home = view->topology.clients[demand->client].home, at = 0;
 
 			while (at < nr && sites[at].device != home)
@@ -143,13 +142,13 @@ static struct site best_site(struct crs *self, const struct tally *tally)
 
 	if (!self->best || self->sample_ns != view->sample_ns)
 		rank_sites(self);
-	best = (struct site){ .device = self->best, .value = self->standing[self->best] };
+	best = (struct site){ .device = self->best, .value = self->base_value[self->best] };
 	for (uint32_t i = 0; i < nr; i++) {
 		most_reads = fmax(most_reads, sites[i].reads);
 		least_seconds = fmin(least_seconds, sites[i].seconds);
 	}
 	for (uint32_t i = 0; i < nr; i++) {
-		sites[i].value = self->standing[sites[i].device] + sites[i].reads / most_reads +
+		sites[i].value = self->base_value[sites[i].device] + sites[i].reads / most_reads +
 				 least_seconds / sites[i].seconds;
 		if (sites[i].device != HOTBLK_ORIGIN && sites[i].value > best.value)
 			best = sites[i];
@@ -167,12 +166,12 @@ static double loss_of(struct crs *self, uint32_t slot)
 {
 	const struct view *view = self->base.view;
 	const struct slot *entry = &view->map->slots[slot];
-	const struct tally *tally = ledger_find(&self->base.ledger, entry->extent);
+	const struct tally *tally = history_find(&self->base.history, entry->extent);
 
-	return tally ? view_loss_probability(view, entry->extent) *
-			       (1 / view_failure_probability(view, entry->device) - 1) *
-			       forecast(tally) :
-		       0;
+	if (!tally)
+		return 0;
+	return view_loss_probability(view, entry->extent) *
+	       (1 / view_failure_probability(view, entry->device) - 1) * forecast(tally);
 }
 
 static bool act(struct periodic *base, struct item item, struct tally *tally, struct action *action)
@@ -187,25 +186,21 @@ static bool act(struct periodic *base, struct item item, struct tally *tally, st
 		tally->verdict = AT_BEST_SITE;
 	} else if (!periodic_copy(base, action, device, INFINITY)) {
 		tally->verdict = NO_SITE;
+	} else if (action->victim == NO_SLOT) {
+		tally->verdict = PLACED;
 	} else {
-		tally->score = action->victim == NO_SLOT ? 0 : (float)loss_of(self, action->victim);
-		tally->verdict = (float)gain_of(self, item.extent, tally, device) > tally->score ||
-						 action->victim == NO_SLOT ?
+		tally->score = (float)loss_of(self, action->victim);
+		tally->verdict = (float)gain_of(self, item.extent, tally, device) > tally->score ?
 					 PLACED :
 					 BAD_TRADE;
 	}
 	return tally->verdict == PLACED;
 }
 
-static bool crs_access(void *policy, const struct access *access)
+static void note_read(struct periodic *base, const struct access *access, struct tally *tally)
 {
-	struct periodic *base = policy;
-	struct tally *tally = periodic_count(base, access);
-
-	if (tally && !view_has_at_home(base->view, access->extent, access->client))
-		agenda_push(&base->agenda, RANK_URGENT,
-			    (struct item){ access->extent, access->client });
-	return periodic_wants_reports(tally);
+	if (!view_has_at_home(base->view, access->extent, access->client))
+		backlog_push(&base->backlog, RANK_URGENT, access->extent, access->client);
 }
 
 static void crs_explain(void *policy, uint32_t extent, struct explanation *explanation)
@@ -219,7 +214,7 @@ static void crs_explain(void *policy, uint32_t extent, struct explanation *expla
 		[NO_SITE] = "The best site can take no copy of it.",
 	};
 	struct crs *self = policy;
-	const struct tally *tally = ledger_find(&self->base.ledger, extent);
+	const struct tally *tally = history_find(&self->base.history, extent);
 	struct site site;
 
 	explain_say(explanation, "%s", reasons[tally ? tally->verdict : 0]);
@@ -238,25 +233,17 @@ static void crs_explain(void *policy, uint32_t extent, struct explanation *expla
 
 static void *crs_create(const struct view *view)
 {
-	static const struct periodic_ops ops = { .act = act, .worth = keeping_value };
-	struct crs *self = periodic_create(view, &ops, sizeof(*self));
+	static const struct periodic_ops ops = { .read = note_read,
+						 .act = act,
+						 .worth = keeping_value };
 
-	self->standing = xcalloc(view->map->nr_devices, sizeof(*self->standing));
-	return self;
-}
-
-static void crs_destroy(void *policy)
-{
-	free(((struct crs *)policy)->standing);
-	periodic_destroy(policy);
+	return periodic_create(view, &ops,
+			       sizeof(struct crs) + view->map->nr_devices * sizeof(double));
 }
 
 const struct policy_ops crs_policy = {
 	.name = "crs",
 	.create = crs_create,
-	.destroy = crs_destroy,
-	.access = crs_access,
-	.think = periodic_think,
 	.explain = crs_explain,
 	PERIODIC_OPS,
 };

@@ -121,9 +121,9 @@ static void judge(struct periodic *base, uint32_t pass, uint32_t extent, struct 
 	tally->target = CLAMP(copies + (tally->verdict == GROWING) - (tally->verdict > STEADY), 1,
 			      most);
 	if (tally->target != copies)
-		agenda_push(&base->agenda,
-			    tally->target < copies ? RANK_SHED : agenda_rank(reads[LAST_SLOT]),
-			    (struct item){ extent, 0 });
+		backlog_push(&base->backlog,
+			     tally->target < copies ? RANK_EVICT : backlog_rank(reads[LAST_SLOT]),
+			     extent, 0);
 }
 
 static bool act(struct periodic *base, struct item item, struct tally *tally, struct action *action)
@@ -132,7 +132,7 @@ static bool act(struct periodic *base, struct item item, struct tally *tally, st
 	uint32_t device;
 
 	if (view_count_settled_copies(base->view, item.extent) > tally->target)
-		return tally->verdict != NEW && periodic_shed_spare(base, action, tally);
+		return tally->verdict != NEW && periodic_evict_spare(base, action, tally);
 	if (view_count_copies(base->view, item.extent) >= tally->target)
 		return false;
 	device = periodic_busiest_home(base, item.extent, tally) ?:
@@ -146,17 +146,13 @@ static bool act(struct periodic *base, struct item item, struct tally *tally, st
 	return true;
 }
 
-static bool ecs_access(void *policy, const struct access *access)
+static void note_read(struct periodic *base, const struct access *access, struct tally *tally)
 {
-	struct periodic *base = policy;
-	struct tally *tally = periodic_count(base, access);
-
-	if (tally && !tally->verdict) {
-		tally->verdict = NEW;
-		tally->target = base->view->constants.ecs_new_copies;
-		agenda_push(&base->agenda, RANK_URGENT, (struct item){ access->extent, 0 });
-	}
-	return periodic_wants_reports(tally);
+	if (tally->verdict)
+		return;
+	tally->verdict = NEW;
+	tally->target = base->view->constants.ecs_new_copies;
+	backlog_push(&base->backlog, RANK_URGENT, access->extent, 0);
 }
 
 static void ecs_explain(void *policy, uint32_t extent, struct explanation *explanation)
@@ -169,8 +165,9 @@ static void ecs_explain(void *policy, uint32_t extent, struct explanation *expla
 		[IDLE] = "It has been idle for a whole window",
 	};
 	struct ecs *self = policy;
-	const struct tally *tally = ledger_find(&self->base.ledger, extent);
-	uint32_t home = self->base.view->topology.clients[0].home;
+	const struct tally *tally = history_find(&self->base.history, extent);
+	const struct demand *reader;
+	uint32_t home;
 
 	if (!tally || !tally->verdict) {
 		explain_say(explanation, "It has not been read of late, so one copy is enough.");
@@ -182,12 +179,8 @@ static void ecs_explain(void *policy, uint32_t extent, struct explanation *expla
 	explain_fact(explanation, "last_reads", tally->reads[LAST_SLOT]);
 	explain_fact(explanation, "growth_rate", tally->score);
 	explain_fact(explanation, "target_copies", tally->target);
-	if (tally->demands[LAST_SLOT])
-		home = self->base.view->topology
-			       .clients[ledger_demand(&self->base.ledger, LAST_SLOT,
-						      tally->demands[LAST_SLOT])
-						->client]
-			       .home;
+	reader = history_demand(&self->base.history, LAST_SLOT, tally->demands[LAST_SLOT]);
+	home = self->base.view->topology.clients[reader ? reader->client : 0].home;
 	if (home == HOTBLK_ORIGIN)
 		return;
 	explain_fact(explanation, "node_load", load_of(self, home));
@@ -198,27 +191,27 @@ static void ecs_explain(void *policy, uint32_t extent, struct explanation *expla
 			"Its reader's node is overloaded, so each new copy there displaces the least read.");
 }
 
+static void destroy(struct periodic *base)
+{
+	index_clear(&container_of(base, struct ecs, base)->clusters);
+}
+
 static void *ecs_create(const struct view *view)
 {
-	static const struct periodic_ops ops = { .nr_passes = 1, .visit = judge, .act = act };
+	static const struct periodic_ops ops = { .nr_passes = 1,
+						 .destroy = destroy,
+						 .read = note_read,
+						 .visit = judge,
+						 .act = act };
 	struct ecs *self = periodic_create(view, &ops, sizeof(*self));
 
 	self->clusters.entry_bytes = sizeof(struct cluster);
 	return self;
 }
 
-static void ecs_destroy(void *policy)
-{
-	index_clear(&((struct ecs *)policy)->clusters);
-	periodic_destroy(policy);
-}
-
 const struct policy_ops ecs_policy = {
 	.name = "ecs",
 	.create = ecs_create,
-	.destroy = ecs_destroy,
-	.access = ecs_access,
-	.think = periodic_think,
 	.explain = ecs_explain,
 	PERIODIC_OPS,
 };

@@ -12,7 +12,7 @@ void *periodic_create(const struct view *view, const struct periodic_ops *ops, s
 	self->ops = ops;
 	self->random = view->constants.seed;
 	self->victims = xcalloc(view->map->nr_devices, sizeof(*self->victims));
-	ledger_init(&self->ledger, view);
+	history_init(&self->history, view);
 	return self;
 }
 
@@ -20,8 +20,10 @@ void periodic_destroy(void *policy)
 {
 	struct periodic *self = policy;
 
-	ledger_destroy(&self->ledger);
-	agenda_destroy(&self->agenda);
+	if (self->ops->destroy)
+		self->ops->destroy(self);
+	history_destroy(&self->history);
+	backlog_destroy(&self->backlog);
 	free(self->victims);
 	free(self);
 }
@@ -29,32 +31,28 @@ void periodic_destroy(void *policy)
 /* A round that the next slot overtakes is given up, as its counts have moved on. */
 static void advance(struct periodic *self)
 {
-	if (!ledger_advance(&self->ledger))
+	if (!history_advance(&self->history))
 		return;
 	self->in_round = true;
 	self->stage = self->cursor = 0;
-	agenda_forget(&self->agenda);
+	backlog_forget(&self->backlog);
 	if (self->ops->begin)
 		self->ops->begin(self);
 }
 
-struct tally *periodic_count(struct periodic *self, const struct access *access)
+/* Further reports are wanted while they would tell more about who reads. */
+bool periodic_access(void *policy, const struct access *access)
 {
+	struct periodic *self = policy;
 	struct tally *tally;
 
 	advance(self);
-	tally = ledger_count(&self->ledger, access);
-	return access->reads ? tally : NULL;
-}
-
-bool periodic_wants_reports(const struct tally *tally)
-{
-	return tally && tally->nr_reports < REPORTS_PER_SLOT;
-}
-
-bool periodic_access(void *policy, const struct access *access)
-{
-	return periodic_wants_reports(periodic_count(policy, access));
+	tally = history_count(&self->history, access);
+	if (!tally || !access->reads)
+		return false;
+	if (self->ops->read)
+		self->ops->read(self, access, tally);
+	return tally->nr_reports < (self->ops->max_reports ?: REPORTS_PER_SLOT);
 }
 
 /* Copies that were there before the policy have no tally yet. */
@@ -67,7 +65,7 @@ static bool adopt_next(struct periodic *self)
 	self->cursor = map_next_used(map, self->cursor, map->nr_slots);
 	self->adopted = self->cursor == map->nr_slots;
 	if (!self->adopted && slot_has_extent(&map->slots[self->cursor]))
-		ledger_touch(&self->ledger, map->slots[self->cursor].extent);
+		history_touch(&self->history, map->slots[self->cursor].extent);
 	self->cursor++;
 	return !self->adopted;
 }
@@ -80,13 +78,13 @@ static bool visit_next(struct periodic *self, uint32_t pass)
 
 	if (!self->cursor)
 		return false;
-	tally = ledger_at(&self->ledger, --self->cursor);
-	extent = self->ledger.tallies.keys[self->cursor];
+	tally = history_at(&self->history, --self->cursor);
+	extent = self->history.tallies.keys[self->cursor];
 	if (pass < self->ops->nr_passes)
 		self->ops->visit(self, pass, extent, tally);
 	if (pass + 1 >= self->ops->nr_passes && !tally_reads(tally) &&
 	    map_first(self->view->map, extent) == NO_SLOT)
-		index_remove(&self->ledger.tallies, self->cursor);
+		index_remove(&self->history.tallies, self->cursor);
 	return true;
 }
 
@@ -96,7 +94,7 @@ static void step(struct periodic *self)
 		self->in_round = self->ops->finish && self->ops->finish(self);
 	} else if (!(self->stage ? visit_next(self, self->stage - 1) : adopt_next(self))) {
 		self->stage++;
-		self->cursor = self->ledger.tallies.nr;
+		self->cursor = self->history.tallies.nr;
 	}
 }
 
@@ -105,6 +103,8 @@ bool periodic_think(void *policy)
 	struct periodic *self = policy;
 	bool cut_short = self->cut_short;
 
+	if (self->ops->think)
+		self->ops->think(self);
 	advance(self);
 	self->cut_short = false;
 	for (self->nr_steps = 0; self->in_round && self->nr_steps < STEPS_AT_ONCE; self->nr_steps++)
@@ -120,12 +120,12 @@ bool periodic_propose(void *policy, struct action *action)
 		struct tally *tally;
 
 		if (!self->acting) {
-			if (!agenda_pop(&self->agenda, self->in_round ? RANK_URGENT : 0,
-					&self->item))
+			if (!backlog_pop(&self->backlog, self->in_round ? RANK_URGENT : 0,
+					 &self->item))
 				return false;
 			self->acted = false;
 		}
-		tally = ledger_find(&self->ledger, self->item.extent);
+		tally = history_find(&self->history, self->item.extent);
 		*action = (struct action){ .extent = self->item.extent, .victim = NO_SLOT };
 		self->acting = tally && self->ops->act(self, self->item, tally, action);
 		/* If nothing has changed, the planner has refused it. */
@@ -145,7 +145,7 @@ bool periodic_propose(void *policy, struct action *action)
 void periodic_copy_failed(void *policy, uint32_t extent, int err)
 {
 	struct periodic *self = policy;
-	struct tally *tally = ledger_find(&self->ledger, extent);
+	struct tally *tally = history_find(&self->history, extent);
 
 	/* The same copy, proposed again at once, would fail in the same way. */
 	self->acting &= self->item.extent != extent;
@@ -155,14 +155,15 @@ void periodic_copy_failed(void *policy, uint32_t extent, int err)
 
 float periodic_heat(void *policy, uint32_t extent)
 {
-	const struct tally *tally = ledger_find(&((struct periodic *)policy)->ledger, extent);
+	const struct tally *tally = history_find(&((struct periodic *)policy)->history, extent);
 
 	return tally ? (float)tally_reads(tally) : 0;
 }
 
-/* It goes into a slot that has ended, and fades with that. */
+/* The heat goes into a slot that has ended, and fades with that. */
 void periodic_restore_heat(void *policy, uint32_t extent, float heat)
 {
-	ledger_touch(&((struct periodic *)policy)->ledger, extent)->reads[LAST_SLOT] = MIN(heat,
-											   1e9f);
+	struct periodic *self = policy;
+
+	history_touch(&self->history, extent)->reads[LAST_SLOT] = MIN(heat, 1e9f);
 }

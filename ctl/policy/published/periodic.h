@@ -1,32 +1,36 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * What the published policies share: a ledger, a round through it after each time slot,
- * and an agenda. Each takes small steps, so that no size of volume holds up the loop.
+ * The frame of the published policies. After each time slot, a round goes through the history and
+ * fills the backlog, in small steps so that no size of volume holds up the event loop.
  * A policy's own struct begins with struct periodic.
  */
 #ifndef HOTBLK_POLICY_PUBLISHED_PERIODIC_H
 #define HOTBLK_POLICY_PUBLISHED_PERIODIC_H
 
-#include "policy/published/agenda.h"
-#include "policy/published/ledger.h"
+#include "policy/published/backlog.h"
+#include "policy/published/history.h"
 
 #define NR_VICTIMS 8
-#define ARGUMENT_SHED (1U << 31) /* with a device, for periodic_obey() */
+#define ARGUMENT_EVICT (1U << 31) /* with a device, for periodic_apply() */
 
 struct periodic;
 
 /* All but act() are optional. */
 struct periodic_ops {
 	uint32_t nr_passes;
-	void (*begin)(struct periodic *self);
-	/* It must add no tally. */
+	uint32_t max_reports; /* in a slot, after which an extent's reads can wait for a tick */
+	void (*destroy)(struct periodic *self);
+	void (*read)(struct periodic *self, const struct access *access, struct tally *tally);
+	void (*think)(struct periodic *self);
+	void (*begin)(struct periodic *self); /* of a round */
+	/* Called for each extent in each pass. It must add no tally. */
 	void (*visit)(struct periodic *self, uint32_t pass, uint32_t extent, struct tally *tally);
-	/* After the passes, a small step at a time while it returns true. */
+	/* Called after the passes for a small step, and again while it returns true. */
 	bool (*finish)(struct periodic *self);
-	/* For an item of the agenda, again and again until it returns false or is refused. */
+	/* Turns an item into an action. It is repeated until it returns false or is refused. */
 	bool (*act)(struct periodic *self, struct item item, struct tally *tally,
 		    struct action *action);
-	/* Victims go by rising worth. Without it that is their reads, and then the time of the last. */
+	/* The least worth is evicted first. The default is the reads, then the time of the last. */
 	double (*worth)(struct periodic *self, uint32_t extent, const struct tally *tally);
 };
 
@@ -45,8 +49,8 @@ struct victims {
 struct periodic {
 	const struct view *view;
 	const struct periodic_ops *ops;
-	struct ledger ledger;
-	struct agenda agenda;
+	struct history history;
+	struct backlog backlog;
 	struct victims *victims; /* for each device */
 	uint64_t random;
 
@@ -57,14 +61,10 @@ struct periodic {
 	bool acting, cut_short;
 	struct item item;
 	bool acted; /* on that item */
-	uint32_t map_before; /* its number of changes then */
+	uint32_t map_before; /* the map's number of changes at that time */
 };
 
 void *periodic_create(const struct view *view, const struct periodic_ops *ops, size_t bytes);
-/* Counts the access. The tally is NULL unless it has reads, and the ledger has room. */
-struct tally *periodic_count(struct periodic *self, const struct access *access);
-/* What access() returns: true while more reports would tell more about who reads. */
-bool periodic_wants_reports(const struct tally *tally);
 
 /* These fit struct policy_ops. */
 void periodic_destroy(void *policy);
@@ -78,24 +78,25 @@ void periodic_restore_heat(void *policy, uint32_t extent, float heat);
 
 /* clang-format off */
 #define PERIODIC_OPS \
+	.destroy = periodic_destroy, .access = periodic_access, .think = periodic_think, \
 	.propose = periodic_propose, .copy_failed = periodic_copy_failed, \
 	.victim = periodic_victim, .heat = periodic_heat, .restore_heat = periodic_restore_heat
 /* clang-format on */
 
-/* The rest help to act(), for the action's extent. */
+/* The rest are helpers for act(), and are in placement.c. */
 
-/* A store that may have a copy: of a few, an empty one in another rack. 0 if there is none. */
+/* Returns the emptiest of a few stores that may have a copy, in another rack if it can; or 0. */
 uint32_t periodic_spread(struct periodic *self, uint32_t extent);
-/* The same among the homes of its readers, by their reads. */
+/* Returns the home of the busiest reader that may have a copy, or 0. */
 uint32_t periodic_busiest_home(struct periodic *self, uint32_t extent, const struct tally *tally);
 /* The slot of least worth that @tenant may take, or NO_SLOT. */
 uint32_t periodic_victim_for(struct periodic *self, uint32_t device, uint8_t tenant);
-/* Into a free slot, or else over a victim that is worth less than @worth. */
+/* Copies into a free slot, or else over a victim that is worth less than @worth. */
 bool periodic_copy(struct periodic *self, struct action *action, uint32_t device, double worth);
-/* The copy that is least read from its own node, and of those the one on the fullest store. */
-bool periodic_shed_spare(const struct periodic *self, struct action *action,
-			 const struct tally *tally);
-/* For an item whose argument is a device. */
-bool periodic_obey(struct periodic *self, struct item item, struct action *action, double worth);
+/* Evicts the copy that is least read from its own node, or of those on the fullest store. */
+bool periodic_evict_spare(const struct periodic *self, struct action *action,
+			  const struct tally *tally);
+/* Copies to the device in the item's argument, or evicts from it. */
+bool periodic_apply(struct periodic *self, struct item item, struct action *action, double worth);
 
 #endif

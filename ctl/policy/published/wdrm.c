@@ -15,9 +15,9 @@ enum pass {
 
 struct wdrm {
 	struct periodic base;
-	uint32_t *seen_in; /* for each client, the last slot in which it read */
 	uint32_t nr_nodes, nr_read;
 	double sum;
+	uint32_t seen_in[]; /* for each client, the last slot in which it read */
 };
 
 uint32_t wdrm_weight(uint32_t nr_readers, uint32_t nr_nodes)
@@ -42,11 +42,11 @@ static uint32_t count_readers(struct wdrm *self, const struct tally *tally)
 	const struct demand *demand;
 	uint32_t nr = 0;
 
-	for_each_demand(demand, &self->base.ledger, tally, LAST_SLOT) {
+	for_each_demand(demand, &self->base.history, tally, LAST_SLOT) {
 		/* A volume's nodes are the accessors that read in the slot. */
 		self->nr_nodes += !self->base.view->topology.modelled &&
-				  self->seen_in[demand->client] != self->base.ledger.slot;
-		self->seen_in[demand->client] = self->base.ledger.slot;
+				  self->seen_in[demand->client] != self->base.history.slot;
+		self->seen_in[demand->client] = self->base.history.slot;
 		nr++;
 	}
 	return nr;
@@ -82,10 +82,9 @@ static void classify(struct wdrm *self, uint32_t extent, struct tally *tally, ui
 			tally->verdict == WDRM_WARM ? view->constants.wdrm_warm_copies :
 						      1;
 	if (copies < tally->target)
-		agenda_push(&self->base.agenda, agenda_rank(tally->reads[LAST_SLOT]),
-			    (struct item){ extent, 0 });
+		backlog_push(&self->base.backlog, backlog_rank(tally->reads[LAST_SLOT]), extent, 0);
 	else if (copies > tally->target || wants_coding(view, extent, tally))
-		agenda_push(&self->base.agenda, RANK_SHED, (struct item){ extent, 0 });
+		backlog_push(&self->base.backlog, RANK_EVICT, extent, 0);
 }
 
 static void visit(struct periodic *base, uint32_t pass, uint32_t extent, struct tally *tally)
@@ -117,7 +116,7 @@ static bool act(struct periodic *base, struct item item, struct tally *tally, st
 		return true;
 	}
 	if (view_count_settled_copies(base->view, item.extent) > tally->target)
-		return periodic_shed_spare(base, action, tally);
+		return periodic_evict_spare(base, action, tally);
 	return view_count_copies(base->view, item.extent) < tally->target &&
 	       periodic_copy(base, action, periodic_spread(base, item.extent), tally->score / 2);
 }
@@ -125,54 +124,49 @@ static bool act(struct periodic *base, struct item item, struct tally *tally, st
 static void wdrm_explain(void *policy, uint32_t extent, struct explanation *explanation)
 {
 	static const char *const classes[] = { NULL, "cold", "warm", "hot" };
+	static const struct tally unread = { .verdict = WDRM_COLD, .target = 1 };
 	struct wdrm *self = policy;
-	const struct tally *tally = ledger_find(&self->base.ledger, extent);
-	uint32_t nr_readers = tally ? count_readers(self, tally) : 0;
+	const struct tally *tally = history_find(&self->base.history, extent) ?: &unread;
+	uint32_t nr_readers = count_readers(self, tally);
+	bool mirror = !self->base.view->min_copies;
 
-	if (tally && !tally->verdict) {
+	if (!tally->verdict) {
 		explain_say(explanation, "It is judged when this time slot ends.");
 		return;
 	}
 	explain_say(explanation, "It is %s: %u of %u accessors read it in the last time slot.",
-		    classes[tally ? tally->verdict : WDRM_COLD], nr_readers, self->nr_nodes);
-	if (!tally || tally->verdict == WDRM_COLD)
-		explain_say(
-			explanation,
-			self->base.view->min_copies ?
-				"It needs no spare copy." :
-				"One copy is enough, and in a mirror volume that is the origin's.");
-	else
+		    classes[tally->verdict], nr_readers, self->nr_nodes);
+	if (tally->verdict != WDRM_COLD)
 		explain_say(explanation, "It is to have %u copies%s.", tally->target,
-			    self->base.view->min_copies ? "" : ", the origin among them");
-	explain_fact(explanation, "reads", tally ? tally->reads[LAST_SLOT] : 0);
+			    mirror ? ", the origin among them" : "");
+	else if (mirror)
+		explain_say(explanation,
+			    "One copy is enough, and in a mirror volume that is the origin's.");
+	else
+		explain_say(explanation, "It needs no spare copy.");
+	explain_fact(explanation, "reads", tally->reads[LAST_SLOT]);
 	explain_fact(explanation, "accessors", nr_readers);
 	explain_fact(explanation, "weight", wdrm_weight(nr_readers, self->nr_nodes));
-	explain_fact(explanation, "popularity", tally ? tally->score : 0);
+	explain_fact(explanation, "popularity", tally->score);
 	explain_fact(explanation, "threshold", threshold(self));
-	explain_fact(explanation, "target_copies", tally ? tally->target : 1);
+	explain_fact(explanation, "target_copies", tally->target);
 }
 
 static void *wdrm_create(const struct view *view)
 {
-	static const struct periodic_ops ops = { NR_PASSES, begin, visit, NULL, act, worth };
-	struct wdrm *self = periodic_create(view, &ops, sizeof(*self));
+	static const struct periodic_ops ops = { .nr_passes = NR_PASSES,
+						 .begin = begin,
+						 .visit = visit,
+						 .act = act,
+						 .worth = worth };
 
-	self->seen_in = xcalloc(view->topology.nr_clients, sizeof(*self->seen_in));
-	return self;
-}
-
-static void wdrm_destroy(void *policy)
-{
-	free(((struct wdrm *)policy)->seen_in);
-	periodic_destroy(policy);
+	return periodic_create(view, &ops,
+			       sizeof(struct wdrm) + view->topology.nr_clients * sizeof(uint32_t));
 }
 
 const struct policy_ops wdrm_policy = {
 	.name = "wdrm",
 	.create = wdrm_create,
-	.destroy = wdrm_destroy,
-	.access = periodic_access,
-	.think = periodic_think,
 	.explain = wdrm_explain,
 	PERIODIC_OPS,
 };

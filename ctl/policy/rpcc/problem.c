@@ -35,8 +35,6 @@ struct sums {
 };
 
 struct table {
-	uint32_t *depths;
-	uint32_t *servers; /* for the way down; UINT32_MAX below a point whose subtree stays bare */
 	struct sums *sums;
 	uint32_t width;
 };
@@ -47,40 +45,35 @@ enum choice {
 	HERE
 };
 
-/* For the subtree of @i, when the nearest copy above is at @server. It gives the cost of the two. */
+/* Chooses for the subtree of @i, if the nearest copy above is at @server, and gives its costs. */
 static enum choice choose(const struct problem *problem, const struct table *table, uint32_t i,
 			  uint32_t server, struct sums *costs)
 {
 	const struct sums *sums = &table->sums[(size_t)i * table->width];
 	const struct point *point = &problem->points[i];
 	double own = problem_read_cost(problem, i, server);
-	double below = point->link_cost + own + sums[table->depths[server]].best;
-	double here = point->open ? point->link_cost + point->storage_cost +
-					    problem_read_cost(problem, i, i) +
-					    sums[table->depths[i]].best :
-				    INFINITY;
+	double below = point->link_cost + own + sums[problem->points[server].depth].best;
+	double here = point->open ?
+			      point->link_cost + point->storage_cost +
+				      problem_read_cost(problem, i, i) + sums[point->depth].best :
+			      INFINITY;
 
-	costs->bare = own + sums[table->depths[server]].bare;
+	costs->bare = own + sums[problem->points[server].depth].bare;
 	costs->best = fmin(costs->bare, fmin(below, here));
 	return costs->best == costs->bare ? BARE : costs->best == below ? BELOW : HERE;
 }
 
-static void make_table(struct problem *problem, struct table *table)
+static struct table make_table(struct problem *problem)
 {
-	uint32_t nr = problem->nr, *depths = problem_scratch(problem, nr * sizeof(*depths));
-	size_t sums_bytes;
+	struct point *points = problem->points;
+	uint32_t width = 1;
 
-	table->width = 1;
-	for (uint32_t i = 1; i < nr; i++) {
-		depths[i] = depths[problem->points[i].parent] + 1;
-		table->width = MAX(table->width, depths[i] + 1);
+	for (uint32_t i = 1; i < problem->nr; i++) {
+		points[i].depth = points[points[i].parent].depth + 1;
+		width = MAX(width, points[i].depth + 1);
 	}
-	sums_bytes = (size_t)nr * table->width * sizeof(*table->sums);
-	table->sums = problem_scratch(problem, sums_bytes + 2 * (size_t)nr * sizeof(*depths));
-	table->depths = (uint32_t *)((char *)table->sums + sums_bytes);
-	table->servers = table->depths + nr;
-	for (uint32_t i = 1; i < nr; i++)
-		table->depths[i] = table->depths[problem->points[i].parent] + 1;
+	return (struct table){ problem_scratch(problem, sizeof(struct sums) * problem->nr * width),
+			       width };
 }
 
 /*
@@ -91,10 +84,9 @@ static void make_table(struct problem *problem, struct table *table)
 void problem_solve(struct problem *problem)
 {
 	struct point *points = problem->points;
-	struct table table;
+	struct table table = make_table(problem);
 	struct sums costs;
 
-	make_table(problem, &table);
 	for (uint32_t i = problem->nr; --i;) {
 		struct sums *sums = &table.sums[(size_t)points[i].parent * table.width];
 		uint32_t server = i;
@@ -104,17 +96,17 @@ void problem_solve(struct problem *problem)
 			if (server && !points[server].open)
 				continue;
 			choose(problem, &table, i, server, &costs);
-			sums[table.depths[server]].bare += costs.bare;
-			sums[table.depths[server]].best += costs.best;
+			sums[points[server].depth].bare += costs.bare;
+			sums[points[server].depth].best += costs.best;
 		} while (server);
 	}
 	for (uint32_t i = 1; i < problem->nr; i++) {
-		uint32_t server = table.servers[points[i].parent];
-		enum choice choice = server == UINT32_MAX ?
-					     BARE :
-					     choose(problem, &table, i, server, &costs);
+		uint32_t server = points[points[i].parent].server;
+		enum choice choice = BARE;
 
+		if (server != UINT32_MAX)
+			choice = choose(problem, &table, i, server, &costs);
 		points[i].copy = choice == HERE;
-		table.servers[i] = choice == HERE ? i : choice == BELOW ? server : UINT32_MAX;
+		points[i].server = choice == HERE ? i : choice == BELOW ? server : UINT32_MAX;
 	}
 }

@@ -8,7 +8,7 @@
 /* What a broken bound costs. No other cost comes near it, so as few break as can be. */
 #define VIOLATION_COST 1e13
 
-/* It comes after its parent. Times are in microseconds. */
+/* A point comes after its parent. Times are in microseconds. */
 struct point {
 	uint32_t parent;
 	uint32_t vertex; /* the caller's */
@@ -21,6 +21,8 @@ struct point {
 	double bound; /* the least of theirs */
 
 	bool copy; /* the result */
+	uint32_t depth,
+		server; /* the solver's; both are 0 at the root, and a bare subtree has no server */
 };
 
 struct problem {
@@ -62,11 +64,11 @@ static inline uint32_t problem_server(const struct problem *problem, uint32_t po
 	return point;
 }
 
-/* Zeroed, until the next call. */
+/* Returns zeroed memory that lasts until the next call. */
 void *problem_scratch(struct problem *problem, size_t bytes);
-/* Of the copies that it has. */
+/* Returns the cost of the copies that the points have. */
 double problem_cost(struct problem *problem);
-/* Gives it the copies of least cost. */
+/* Gives the points the copies of least cost. */
 solver_fn problem_solve;
 
 #endif

@@ -17,7 +17,7 @@ enum verdict {
 	UNMET
 };
 
-struct plan {
+struct placement {
 	uint32_t nr_copies, nr_unmet;
 	double cost;
 	uint32_t *devices;
@@ -26,7 +26,7 @@ struct plan {
 /* Most extents have the same few reads from the same client, and so the same plan. */
 struct memo {
 	uint64_t key;
-	struct plan plan;
+	struct placement plan;
 	uint32_t devices[MEMO_COPIES];
 };
 
@@ -38,7 +38,7 @@ struct usage {
 struct rpcc {
 	struct periodic base;
 	solver_fn *solve;
-	struct agenda waiting;
+	struct backlog waiting;
 	struct problem problem;
 	uint32_t *point_of; /* for each vertex, plus 1 */
 	struct usage *planned; /* for each device, in this round */
@@ -53,8 +53,7 @@ static bool is_open(const struct rpcc *self, uint32_t device)
 {
 	const struct view *view = self->base.view;
 
-	return device != NO_DEVICE && view->devices[device].writable &&
-	       view->devices[device].readable &&
+	return device != NO_DEVICE && view_in_service(view, device) &&
 	       self->planned[device].nr_copies < view->map->stores[device].nr_slots;
 }
 
@@ -82,7 +81,7 @@ static uint32_t add_point(struct rpcc *self, uint32_t number, uint32_t writes)
 	return self->problem.nr - 1;
 }
 
-static void pose(struct rpcc *self, const struct tally *tally)
+static void build_problem(struct rpcc *self, const struct tally *tally)
 {
 	const struct topology *topology = &self->base.view->topology;
 	struct problem *problem = &self->problem;
@@ -91,7 +90,7 @@ static void pose(struct rpcc *self, const struct tally *tally)
 	while (problem->nr)
 		self->point_of[problem->points[--problem->nr].vertex] = 0;
 	add_point(self, 0, 0);
-	for_each_demand(demand, &self->base.ledger, tally, LAST_SLOT) {
+	for_each_demand(demand, &self->base.history, tally, LAST_SLOT) {
 		const struct client *client = &topology->clients[demand->client];
 		struct point *point =
 			&problem->points[add_point(self, client->vertex, tally->writes[LAST_SLOT])];
@@ -135,12 +134,12 @@ static bool within_limits(struct rpcc *self)
 	return within;
 }
 
-static struct plan solve(struct rpcc *self, const struct tally *tally)
+static struct placement solve(struct rpcc *self, const struct tally *tally)
 {
 	struct problem *problem = &self->problem;
-	struct plan plan = { .devices = self->devices };
+	struct placement plan = { .devices = self->devices };
 
-	pose(self, tally);
+	build_problem(self, tally);
 	do {
 		self->solve(problem);
 		self->base.nr_steps += problem->nr * problem->nr / POINTS_PER_STEP;
@@ -168,7 +167,7 @@ static uint64_t key_of(const struct rpcc *self, const struct tally *tally)
 	uint32_t vertex = UINT32_MAX;
 	const struct demand *demand;
 
-	for_each_demand(demand, &self->base.ledger, tally, LAST_SLOT) {
+	for_each_demand(demand, &self->base.history, tally, LAST_SLOT) {
 		const struct client *client = &view->topology.clients[demand->client];
 
 		if (self->has_workloads || (vertex != UINT32_MAX && vertex != client->vertex))
@@ -181,11 +180,11 @@ static uint64_t key_of(const struct rpcc *self, const struct tally *tally)
 		   (uint64_t)tally->writes[LAST_SLOT] << 32 | vertex);
 }
 
-static struct plan find_plan(struct rpcc *self, const struct tally *tally)
+static struct placement find_plan(struct rpcc *self, const struct tally *tally)
 {
 	uint64_t key = key_of(self, tally);
 	struct memo *memo = &self->memos[key % NR_MEMOS];
-	struct plan plan;
+	struct placement plan;
 
 	if (key && memo->key == key)
 		return memo->plan;
@@ -198,7 +197,7 @@ static struct plan find_plan(struct rpcc *self, const struct tally *tally)
 	return plan;
 }
 
-static void shed_all_but(struct rpcc *self, uint32_t extent, const struct plan *plan)
+static void evict_all_but(struct rpcc *self, uint32_t extent, const struct placement *plan)
 {
 	const struct map *map = self->base.view->map;
 	uint32_t slot;
@@ -209,8 +208,8 @@ static void shed_all_but(struct rpcc *self, uint32_t extent, const struct plan *
 		while (i < plan->nr_copies && plan->devices[i] != device)
 			i++;
 		if (i == plan->nr_copies)
-			agenda_push(&self->base.agenda, RANK_SHED,
-				    (struct item){ extent, device | ARGUMENT_SHED });
+			backlog_push(&self->base.backlog, RANK_EVICT, extent,
+				     device | ARGUMENT_EVICT);
 	}
 }
 
@@ -219,25 +218,25 @@ static bool plan_next(struct periodic *base)
 	struct rpcc *self = container_of(base, struct rpcc, base);
 	struct tally *tally;
 	struct item item;
-	struct plan plan;
+	struct placement plan;
 
-	if (!agenda_pop(&self->waiting, 0, &item)) {
+	if (!backlog_pop(&self->waiting, 0, &item)) {
 		self->nr_unmet_before = self->nr_unmet;
 		return false;
 	}
-	tally = ledger_find(&base->ledger, item.extent);
+	tally = history_find(&base->history, item.extent);
 	plan = find_plan(self, tally);
 	tally->verdict = plan.nr_unmet ? UNMET : MET;
 	tally->target = plan.nr_copies;
 	tally->score = (float)plan.cost;
 	self->nr_unmet += plan.nr_unmet;
-	shed_all_but(self, item.extent, &plan);
+	evict_all_but(self, item.extent, &plan);
 	for (uint32_t i = 0; i < plan.nr_copies; i++) {
-		item.argument = plan.devices[i];
-		self->planned[item.argument].nr_copies++;
-		self->epoch += !is_open(self, item.argument);
-		if (map_find(base->view->map, item.extent, item.argument) == NO_SLOT)
-			agenda_push(&base->agenda, agenda_rank(tally->reads[LAST_SLOT]), item);
+		self->planned[plan.devices[i]].nr_copies++;
+		self->epoch += !is_open(self, plan.devices[i]);
+		if (map_find(base->view->map, item.extent, plan.devices[i]) == NO_SLOT)
+			backlog_push(&base->backlog, backlog_rank(tally->reads[LAST_SLOT]),
+				     item.extent, plan.devices[i]);
 	}
 	return true;
 }
@@ -246,7 +245,7 @@ static void begin(struct periodic *base)
 {
 	struct rpcc *self = container_of(base, struct rpcc, base);
 
-	agenda_forget(&self->waiting);
+	backlog_forget(&self->waiting);
 	self->epoch++;
 	self->nr_unmet = 0;
 	self->has_workloads = false;
@@ -257,16 +256,15 @@ static void begin(struct periodic *base)
 }
 
 /* The copies of an extent that was not read stay until it is forgotten, or their slots are needed. */
-static void line_up(struct periodic *base, uint32_t pass, uint32_t extent, struct tally *tally)
+static void enqueue(struct periodic *base, uint32_t pass, uint32_t extent, struct tally *tally)
 {
 	struct rpcc *self = container_of(base, struct rpcc, base);
 
 	tally->verdict = 0;
 	if (tally->demands[LAST_SLOT])
-		agenda_push(&self->waiting, agenda_rank(tally->reads[LAST_SLOT]),
-			    (struct item){ extent, 0 });
+		backlog_push(&self->waiting, backlog_rank(tally->reads[LAST_SLOT]), extent, 0);
 	else if (!tally_reads(tally))
-		shed_all_but(self, extent, &(struct plan){});
+		evict_all_but(self, extent, &(struct placement){});
 }
 
 static double worth(struct periodic *base, uint32_t extent, const struct tally *tally)
@@ -276,12 +274,30 @@ static double worth(struct periodic *base, uint32_t extent, const struct tally *
 
 static bool act(struct periodic *base, struct item item, struct tally *tally, struct action *action)
 {
-	return periodic_obey(base, item, action, INFINITY);
+	return periodic_apply(base, item, action, INFINITY);
+}
+
+static void destroy(struct periodic *base)
+{
+	struct rpcc *self = container_of(base, struct rpcc, base);
+
+	backlog_destroy(&self->waiting);
+	free(self->problem.points);
+	free(self->problem.scratch);
+	free(self->point_of);
+	free(self->planned);
+	free(self->devices);
 }
 
 void *rpcc_create_with(const struct view *view, solver_fn solver)
 {
-	static const struct periodic_ops ops = { 1, begin, line_up, plan_next, act, worth };
+	static const struct periodic_ops ops = { .nr_passes = 1,
+						 .destroy = destroy,
+						 .begin = begin,
+						 .visit = enqueue,
+						 .finish = plan_next,
+						 .act = act,
+						 .worth = worth };
 	struct rpcc *self = periodic_create(view, &ops, sizeof(*self));
 
 	self->solve = solver;
@@ -297,23 +313,10 @@ static void *rpcc_create(const struct view *view)
 	return rpcc_create_with(view, problem_solve);
 }
 
-void rpcc_destroy(void *policy)
-{
-	struct rpcc *self = policy;
-
-	agenda_destroy(&self->waiting);
-	free(self->problem.points);
-	free(self->problem.scratch);
-	free(self->point_of);
-	free(self->planned);
-	free(self->devices);
-	periodic_destroy(self);
-}
-
 static void rpcc_explain(void *policy, uint32_t extent, struct explanation *explanation)
 {
 	struct rpcc *self = policy;
-	const struct tally *tally = ledger_find(&self->base.ledger, extent);
+	const struct tally *tally = history_find(&self->base.history, extent);
 
 	if (!tally || !tally->verdict) {
 		explain_say(
@@ -344,5 +347,6 @@ const struct policy_ops rpcc_policy = {
 	.create = rpcc_create,
 	.explain = rpcc_explain,
 	.unmet_bounds = rpcc_unmet_bounds,
-	RPCC_OPS,
+	.needs_origin = true,
+	PERIODIC_OPS,
 };

@@ -7,12 +7,5 @@
 #include "policy/rpcc/problem.h"
 
 void *rpcc_create_with(const struct view *view, solver_fn solver);
-void rpcc_destroy(void *policy);
-
-/* clang-format off */
-#define RPCC_OPS \
-	.destroy = rpcc_destroy, .access = periodic_access, .think = periodic_think, \
-	.needs_origin = true, PERIODIC_OPS
-/* clang-format on */
 
 #endif

@@ -1,20 +1,20 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * How many hits a copy of an extent would earn: those of a burst, which is guessed
- * for each extent, and later ones, which are learnt for each kind of extent. Both
- * go by its past and by that of its neighbours.
+ * Predicts how many hits a copy of an extent would earn, from its own past and its neighbours'.
+ * That is the sum of a first burst, which is predicted for each extent, and of later hits,
+ * whose rate is learnt for each kind of extent.
  */
-#ifndef HOTBLK_POLICY_FORECAST_H
-#define HOTBLK_POLICY_FORECAST_H
+#ifndef HOTBLK_POLICY_ADAPTIVE_FORECAST_H
+#define HOTBLK_POLICY_ADAPTIVE_FORECAST_H
 
 #include "policy/policy.h"
-#include "policy/yield.h"
+#include "policy/adaptive/hit_rate.h"
 
 #define FORECAST_MAX_AHEAD 16
-#define FORECAST_OUTLOOKS 4096
+#define FORECAST_PREDICTIONS 4096
 
-/* For an extent without a copy that an access has just concerned. */
-struct outlook {
+/* This is kept for an extent without a copy that was just read, or is next to one that was. */
+struct prediction {
 	uint32_t extent;
 	uint32_t clock;
 	float burst;
@@ -25,8 +25,8 @@ struct forecast {
 	const struct view *view;
 	struct popularity popularity;
 	struct burst burst;
-	struct yield yield;
-	struct outlook outlooks[FORECAST_OUTLOOKS];
+	struct hit_rate hit_rate;
+	struct prediction predictions[FORECAST_PREDICTIONS];
 	uint64_t random;
 	uint32_t sample_clock;
 };
@@ -37,9 +37,9 @@ void forecast_destroy(struct forecast *forecast);
 /* Returns the extents after this one that have a new forecast too: a bit for each distance. */
 uint32_t forecast_access(struct forecast *forecast, const struct access *access);
 
-/* For an extent without a copy; 0 unless an access has just concerned it. */
+/* The hits that a first copy would earn; 0 unless the extent has a recent prediction. */
 float forecast_gain(struct forecast *forecast, uint32_t extent);
-/* For an extent that has a copy. */
+/* The hits that would be lost with the extent's copies. */
 float forecast_loss(struct forecast *forecast, uint32_t extent);
 /* Starts the extent's idle time, so that a new copy is not taken for a dead one. */
 void forecast_copied(struct forecast *forecast, uint32_t extent);

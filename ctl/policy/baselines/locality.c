@@ -1,7 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0
+/*
+ * locality: places copies near their readers, for clusters whose clients are at different places.
+ * A copy is worth the time that it saves its readers over the next best one. A copy that could
+ * be made near them is valued in the same way, and the one that is worth more gets the slot.
+ */
 #include <math.h>
 
-#include "policy/nearness.h"
+#include "policy/baselines/baselines.h"
 #include "policy/popularity.h"
 
 #define NR_CANDIDATES 4096
@@ -23,7 +28,7 @@ struct sites {
 	uint32_t devices[SITES_PER_CLIENT];
 };
 
-struct nearness {
+struct locality {
 	const struct view *view;
 	struct popularity savings; /* in seconds, by a hash of the extent and the device */
 	struct sites *sites; /* for each client */
@@ -56,7 +61,7 @@ static void add_site(struct sites *sites, uint32_t device)
 }
 
 /* A client's own store, those on its way to the root, and the fastest below each of those points. */
-static void find_sites(struct nearness *self)
+static void find_sites(struct locality *self)
 {
 	const struct view *view = self->view;
 	const struct topology *topology = &view->topology;
@@ -82,9 +87,9 @@ static void find_sites(struct nearness *self)
 	}
 }
 
-struct nearness *nearness_create(const struct view *view)
+static void *locality_create(const struct view *view)
 {
-	struct nearness *self = xcalloc(1, sizeof(*self));
+	struct locality *self = xcalloc(1, sizeof(*self));
 	uint64_t nr_slots = MAX(view->max_used_slots ?: view->map->nr_slots, 1);
 
 	self->view = view;
@@ -95,10 +100,10 @@ struct nearness *nearness_create(const struct view *view)
 	return self;
 }
 
-void nearness_destroy(struct nearness *self)
+static void locality_destroy(void *policy)
 {
-	if (!self)
-		return;
+	struct locality *self = policy;
+
 	popularity_destroy(&self->savings);
 	free(self->sites);
 	free(self);
@@ -109,31 +114,31 @@ static uint32_t key_of(uint32_t extent, uint32_t device)
 	return random_next(&(uint64_t){ (uint64_t)extent << 32 | device });
 }
 
-static void credit(struct nearness *self, uint32_t extent, uint32_t device, float seconds)
+static void credit(struct locality *self, uint32_t extent, uint32_t device, float seconds)
 {
 	popularity_touch(&self->savings, key_of(extent, device))->reads += seconds;
 }
 
 /* Any client may be the next to read, so the extent's total counts for a little at each site. */
-static float worth(const struct nearness *self, uint32_t extent, uint32_t device)
+static float worth(const struct locality *self, uint32_t extent, uint32_t device)
 {
 	return popularity_reads(&self->savings, key_of(extent, device)) +
 	       popularity_reads(&self->savings, key_of(extent, NO_DEVICE)) /
 		       (float)self->view->topology.nr_clients;
 }
 
-void nearness_access(struct nearness *self, const struct access *access)
+static bool locality_access(void *policy, const struct access *access)
 {
+	struct locality *self = policy;
 	const struct view *view = self->view;
 	const struct sites *sites = &self->sites[access->client];
-	float best = view->min_copies ? INFINITY :
-					fetch_seconds(view, access->client, HOTBLK_ORIGIN),
-	      second = INFINITY;
+	float best = INFINITY, second = INFINITY, most = 0;
 	uint32_t slot, server = HOTBLK_ORIGIN;
-	float most = 0;
 
 	if (!access->reads)
-		return;
+		return false;
+	if (!view->min_copies)
+		best = fetch_seconds(view, access->client, HOTBLK_ORIGIN);
 	popularity_advance(&self->savings, access->reads);
 	for_each_copy(slot, view->map, access->extent) {
 		float seconds = fetch_seconds(view, access->client, view->map->slots[slot].device);
@@ -154,14 +159,15 @@ void nearness_access(struct nearness *self, const struct access *access)
 	}
 	credit(self, access->extent, NO_DEVICE, most * (float)access->reads);
 	if (!most)
-		return;
+		return false;
 	self->oldest += self->next - self->oldest == NR_CANDIDATES;
 	self->candidates[self->next++ % NR_CANDIDATES] = (struct candidate){ access->extent,
 									     access->client, best };
+	return false;
 }
 
 /* Of a few slots from @first on, the one that is worth least. It returns that worth. */
-static float choose_victim(struct nearness *self, uint32_t first, uint32_t nr, uint32_t *victim)
+static float choose_victim(struct locality *self, uint32_t first, uint32_t nr, uint32_t *victim)
 {
 	const struct map *map = self->view->map;
 	float least = INFINITY;
@@ -183,7 +189,7 @@ static float choose_victim(struct nearness *self, uint32_t first, uint32_t nr, u
 }
 
 /* Where only the limit on all copies stands in the way, a victim may be on any store. */
-static float weigh_site(struct nearness *self, uint32_t device, uint32_t *victim)
+static float weigh_site(struct locality *self, uint32_t device, uint32_t *victim)
 {
 	const struct map *map = self->view->map;
 
@@ -196,18 +202,18 @@ static float weigh_site(struct nearness *self, uint32_t device, uint32_t *victim
 			     victim);
 }
 
-static bool place(struct nearness *self, const struct candidate *candidate, struct action *action)
+static bool place(struct locality *self, const struct candidate *candidate, struct action *action)
 {
 	const struct sites *sites = &self->sites[candidate->client];
 	float highest = 0;
 
 	for (uint32_t i = 0; i < sites->nr; i++) {
 		uint32_t device = sites->devices[i], victim;
-		float gain = popularity_reads(&self->savings, key_of(action->extent, device)) ?
-				     worth(self, action->extent, device) :
-				     0;
+		float gain = worth(self, action->extent, device);
 
-		if (gain <= highest || !view_can_copy(self->view, action->extent, device))
+		if (gain <= highest ||
+		    !popularity_reads(&self->savings, key_of(action->extent, device)) ||
+		    !view_can_copy(self->view, action->extent, device))
 			continue;
 		gain -= COPY_COST * candidate->seconds;
 		gain -= MARGIN * weigh_site(self, device, &victim);
@@ -220,8 +226,9 @@ static bool place(struct nearness *self, const struct candidate *candidate, stru
 	return highest > 0;
 }
 
-bool nearness_propose(struct nearness *self, struct action *action)
+static bool locality_propose(void *policy, struct action *action)
 {
+	struct locality *self = policy;
 	const struct slot *slots = self->view->map->slots;
 
 	while (self->oldest != self->next) {
@@ -242,3 +249,11 @@ bool nearness_propose(struct nearness *self, struct action *action)
 	}
 	return false;
 }
+
+const struct policy_ops locality_policy = {
+	.name = "locality",
+	.create = locality_create,
+	.destroy = locality_destroy,
+	.access = locality_access,
+	.propose = locality_propose,
+};

@@ -7,14 +7,13 @@
  */
 #include <math.h>
 
-#include "policy/forecast.h"
-#include "policy/fresh.h"
-#include "policy/nearness.h"
-#include "policy/relief.h"
+#include "policy/adaptive/forecast.h"
+#include "policy/adaptive/write_allocate.h"
+#include "policy/offload.h"
 
 #define NR_CANDIDATES 1024
 #define VICTIM_SAMPLES 16
-#define VICTIM_DRAWS 256 /* for these, as a slot may be pinned or another tenant's */
+#define VICTIM_DRAWS 256 /* at most, as a slot may be pinned or another tenant's */
 
 /* What a copy costs, in hits. The limit on bytes and the least cost stand for the store's wear. */
 #define MAX_BYTES_PER_HIT (192 * KIB)
@@ -31,10 +30,10 @@
 
 struct adaptive {
 	const struct view *view;
+	struct popularity *popularity; /* the forecast's */
 	struct forecast forecast;
-	struct fresh fresh;
-	struct relief relief;
-	struct nearness *nearness; /* in place of the rest, where clients are at different places */
+	struct write_allocate written;
+	uint64_t *rest_ends_ns; /* for offload.h */
 	uint64_t random;
 
 	/* A stack that forgets its bottom: the latest miss is the likeliest to recur. */
@@ -49,7 +48,8 @@ static void *adaptive_create(const struct view *view)
 
 	self->view = view;
 	forecast_init(&self->forecast, view);
-	self->nearness = view->topology.modelled ? nearness_create(view) : NULL;
+	self->popularity = &self->forecast.popularity;
+	self->rest_ends_ns = xcalloc(view->map->nr_devices, sizeof(*self->rest_ends_ns));
 	return self;
 }
 
@@ -58,7 +58,7 @@ static void adaptive_destroy(void *policy)
 	struct adaptive *self = policy;
 
 	forecast_destroy(&self->forecast);
-	nearness_destroy(self->nearness);
+	free(self->rest_ends_ns);
 	free(self);
 }
 
@@ -83,17 +83,17 @@ static bool wants_another_copy(const struct adaptive *self, uint32_t extent, uin
 			       float reads)
 {
 	const struct view *view = self->view;
-	enum relief_kind kind = relief_by_copy(&self->relief, view, extent, device);
+	enum offload_kind kind = offload_by_copy(view, self->rest_ends_ns, extent, device);
 
 	if (reads >= VERY_HOT_READS)
-		return kind != RELIEF_NONE;
-	return reads >= WARM_READS && (kind == RELIEF_RESCUE ||
-				       (kind == RELIEF_MUCH && view->map->stores[device].nr_free));
+		return kind != OFFLOAD_NONE;
+	return reads >= WARM_READS && (kind == OFFLOAD_RESCUE ||
+				       (kind == OFFLOAD_MUCH && view->map->stores[device].nr_free));
 }
 
 struct victim {
 	uint32_t slot;
-	float loss; /* in hits, as far as they stand in the claim's way */
+	float loss; /* in hits; 0 if the tenant may have the slot by right */
 };
 
 static struct victim choose_victim(struct adaptive *self, uint32_t device, uint8_t tenant)
@@ -150,8 +150,7 @@ static float copy_cost(const struct view *view, bool shared)
 
 static float visits_of(struct adaptive *self, uint32_t extent)
 {
-	return popularity_visits(&self->forecast.popularity,
-				 popularity_find(&self->forecast.popularity, extent));
+	return popularity_visits(self->popularity, popularity_find(self->popularity, extent));
 }
 
 /* Trials are short, so an extent's own long record counts too. The root of a count has an error of 0.5. */
@@ -190,10 +189,9 @@ static bool worth_a_slot(struct adaptive *self, struct action *action, bool shar
 static bool admit(struct adaptive *self, struct action *action, bool shared)
 {
 	const struct view *view = self->view;
-	const struct popularity_entry *entry = popularity_find(&self->forecast.popularity,
-							       action->extent);
+	const struct popularity_entry *entry = popularity_find(self->popularity, action->extent);
 	uint32_t nr_copies = map_count(view->map, action->extent);
-	float reads = popularity_reads(&self->forecast.popularity, action->extent);
+	float reads = popularity_reads(self->popularity, action->extent);
 
 	if (!takes_copies(view, action->extent, action->device) ||
 	    (entry && !read_enough_to_copy(entry)))
@@ -208,7 +206,7 @@ static bool admit(struct adaptive *self, struct action *action, bool shared)
 	if (!worth_a_slot(self, action, shared))
 		return false;
 	forecast_copied(&self->forecast, action->extent);
-	relief_copying(&self->relief, view, action->extent, action->device);
+	offload_copying(view, self->rest_ends_ns, action->extent, action->device);
 	return true;
 }
 
@@ -217,8 +215,8 @@ static bool admit_alone(struct adaptive *self, struct action *action)
 	return admit(self, action, false);
 }
 
-/* It displaces only a copy that would not be made again. */
-static bool admit_fresh(struct adaptive *self, struct action *action)
+/* A copy after a write displaces only one that would not be made again. */
+static bool admit_written(struct adaptive *self, struct action *action)
 {
 	const struct view *view = self->view;
 	uint8_t tenant = shares_reader(&view->shares, action->extent);
@@ -226,7 +224,7 @@ static bool admit_fresh(struct adaptive *self, struct action *action)
 
 	if (map_count(view->map, action->extent) ||
 	    !takes_copies(view, action->extent, action->device) ||
-	    written_too_much_to_keep(popularity_touch(&self->forecast.popularity, action->extent)))
+	    written_too_much_to_keep(popularity_touch(self->popularity, action->extent)))
 		return false;
 	if (!view_has_room(view, tenant, action->device))
 		victim = choose_victim(self, action->device, tenant);
@@ -241,10 +239,11 @@ static bool admit_fresh(struct adaptive *self, struct action *action)
 static bool place(struct adaptive *self, struct action *action,
 		  bool (*admits)(struct adaptive *self, struct action *action))
 {
-	uint64_t tried = 0;
+	uint32_t stores[HOTBLK_MAX_DEVICES],
+		nr = view_rank_stores(self->view, action->extent, stores);
 
-	while ((action->device = view_next_store(self->view, action->extent, tried))) {
-		tried |= UINT64_C(1) << action->device;
+	for (uint32_t i = 0; i < nr; i++) {
+		action->device = stores[i];
 		if (admits(self, action))
 			return true;
 	}
@@ -257,7 +256,7 @@ static uint32_t unwanted_slot(struct adaptive *self, const struct popularity_ent
 
 	if (slot != NO_SLOT && written_too_much_to_keep(entry) && view_evictable(self->view, slot))
 		return slot;
-	return relief_surplus(&self->relief, self->view, entry->extent);
+	return offload_surplus(self->view, self->rest_ends_ns, entry->extent);
 }
 
 static bool evict(struct adaptive *self, struct action *action)
@@ -265,8 +264,7 @@ static bool evict(struct adaptive *self, struct action *action)
 	uint32_t slot = map_first(self->view->map, action->extent);
 
 	if (slot != NO_SLOT)
-		slot = unwanted_slot(self,
-				     popularity_touch(&self->forecast.popularity, action->extent));
+		slot = unwanted_slot(self, popularity_touch(self->popularity, action->extent));
 	if (slot == NO_SLOT)
 		return false;
 	action->kind = ACTION_EVICT;
@@ -278,27 +276,29 @@ static bool adaptive_propose(void *policy, struct action *action)
 {
 	struct adaptive *self = policy;
 
-	if (self->nearness)
-		return nearness_propose(self->nearness, action);
 	while (self->nr_candidates) {
 		self->nr_candidates--;
 		action->extent = self->candidates[--self->top % NR_CANDIDATES];
 		if (evict(self, action) || place(self, action, admit_alone))
 			return true;
 	}
-	while ((action->extent = fresh_next(&self->fresh, self->view)) != NO_EXTENT) {
-		if (place(self, action, admit_fresh))
+	while ((action->extent = write_allocate_next(&self->written, self->view)) != NO_EXTENT) {
+		if (place(self, action, admit_written))
 			return true;
 	}
 	return false;
 }
 
+/* A job has room for a run of a volume's smallest extents, but a cluster's may be smaller. */
 static bool adaptive_propose_neighbour(void *policy, struct action *action)
 {
-	return !((struct adaptive *)policy)->nearness && admit(policy, action, true);
+	struct adaptive *self = policy;
+
+	return self->view->extent_bytes >= HOTBLK_MIN_EXTENT_SECTORS * SECTOR_BYTES &&
+	       admit(self, action, true);
 }
 
-/* For an extent that has a copy. */
+/* Should an extent that has a copy gain another, or lose one? */
 static bool wants_change(struct adaptive *self, const struct popularity_entry *entry)
 {
 	const struct view *view = self->view;
@@ -318,14 +318,14 @@ static void add_candidate(struct adaptive *self, uint32_t extent)
 	self->nr_candidates = MIN(self->nr_candidates + 1, NR_CANDIDATES);
 }
 
-static bool take_access(struct adaptive *self, const struct access *access)
+static bool adaptive_access(void *policy, const struct access *access)
 {
+	struct adaptive *self = policy;
 	uint32_t slot = map_first(self->view->map, access->extent);
 	uint32_t ahead = forecast_access(&self->forecast, access);
-	struct popularity_entry *entry = popularity_touch(&self->forecast.popularity,
-							  access->extent);
+	struct popularity_entry *entry = popularity_touch(self->popularity, access->extent);
 
-	fresh_access(&self->fresh, self->view, access, entry);
+	write_allocate_access(&self->written, self->view, access, entry);
 	for (uint32_t distance = FORECAST_MAX_AHEAD; ahead && distance; distance--) {
 		if (ahead >> distance & 1 &&
 		    forecast_gain(&self->forecast, access->extent + distance) >
@@ -340,20 +340,10 @@ static bool take_access(struct adaptive *self, const struct access *access)
 	       !view_can_wait(self->view);
 }
 
-static bool adaptive_access(void *policy, const struct access *access)
-{
-	struct adaptive *self = policy;
-
-	if (!self->nearness)
-		return take_access(self, access);
-	nearness_access(self->nearness, access);
-	return false;
-}
-
 static void adaptive_copy_failed(void *policy, uint32_t extent, int err)
 {
 	struct adaptive *self = policy;
-	struct popularity_entry *entry = popularity_touch(&self->forecast.popularity, extent);
+	struct popularity_entry *entry = popularity_touch(self->popularity, extent);
 
 	if (err == -EAGAIN && entry->nr_refusals < REFUSALS_BEFORE_HOLD)
 		entry->nr_refusals++;
@@ -365,13 +355,13 @@ static float adaptive_heat(void *policy, uint32_t extent)
 {
 	struct adaptive *self = policy;
 
-	return popularity_reads(&self->forecast.popularity, extent);
+	return popularity_reads(self->popularity, extent);
 }
 
 static void adaptive_restore_heat(void *policy, uint32_t extent, float heat)
 {
 	struct adaptive *self = policy;
-	struct popularity_entry *entry = popularity_touch(&self->forecast.popularity, extent);
+	struct popularity_entry *entry = popularity_touch(self->popularity, extent);
 
 	entry->reads = heat;
 	entry->visits = sqrtf(heat);
@@ -380,7 +370,7 @@ static void adaptive_restore_heat(void *policy, uint32_t extent, float heat)
 static void adaptive_explain(void *policy, uint32_t extent, struct explanation *explanation)
 {
 	struct adaptive *self = policy;
-	const struct popularity_entry *entry = popularity_find(&self->forecast.popularity, extent);
+	const struct popularity_entry *entry = popularity_find(self->popularity, extent);
 	uint32_t nr_copies = map_count(self->view->map, extent);
 	float hits = (nr_copies ? forecast_loss : forecast_gain)(&self->forecast, extent);
 
@@ -400,8 +390,7 @@ static void adaptive_explain(void *policy, uint32_t extent, struct explanation *
 	if (nr_copies > 1)
 		explain_say(explanation,
 			    "It has another copy because a store that had it was loaded or slow.");
-	explain_fact(explanation, "recent_reads",
-		     popularity_reads(&self->forecast.popularity, extent));
+	explain_fact(explanation, "recent_reads", popularity_reads(self->popularity, extent));
 	explain_fact(explanation, "recent_writes", entry ? entry->writes : 0);
 	explain_fact(explanation, "visits", visits_of(self, extent));
 	explain_fact(explanation, "expected_hits", hits);

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "policy/forecast.h"
+#include "policy/adaptive/forecast.h"
 
 #define HALF_LIFE_READS_PER_SLOT 8
 #define ENTRIES_PER_SLOT 8
@@ -30,7 +30,7 @@ enum {
 	NR_GAPS = 5,
 	NR_VISITS = 4,
 	NR_CROWDS = 4,
-	NR_CLASSES = 8, /* of the other cues */
+	NR_CLASSES = 8, /* of the other features */
 
 	MISS_KINDS = 0,
 	NEIGHBOUR_KINDS = MISS_KINDS + NR_GAPS * NR_VISITS * NR_CROWDS,
@@ -38,10 +38,10 @@ enum {
 	NR_KINDS = 3 * NEIGHBOUR_KINDS
 };
 
-_Static_assert(NR_KINDS <= YIELD_MAX_KINDS, "a kind is a byte");
+_Static_assert(NR_KINDS <= HIT_RATE_MAX_KINDS, "a kind is a byte");
 
 /* What is known about the surroundings of a read, as classes. */
-struct scene {
+struct context {
 	const struct popularity_entry *entry;
 	uint32_t crowd;
 	uint8_t burst_behind, burst_ahead;
@@ -56,16 +56,16 @@ void forecast_init(struct forecast *forecast, const struct view *view)
 			CLAMP(nr_slots * ENTRIES_PER_SLOT, MIN_ENTRIES, MAX_ENTRIES),
 			nr_slots * HALF_LIFE_READS_PER_SLOT);
 	burst_init(&forecast->burst);
-	yield_init(&forecast->yield, MIN(nr_slots * HALF_LIFE_READS_PER_SLOT, HORIZON_READS));
-	for (uint32_t i = 0; i < FORECAST_OUTLOOKS; i++)
-		forecast->outlooks[i].extent = NO_EXTENT;
+	hit_rate_init(&forecast->hit_rate, MIN(nr_slots * HALF_LIFE_READS_PER_SLOT, HORIZON_READS));
+	for (uint32_t i = 0; i < FORECAST_PREDICTIONS; i++)
+		forecast->predictions[i].extent = NO_EXTENT;
 }
 
 void forecast_destroy(struct forecast *forecast)
 {
 	popularity_destroy(&forecast->popularity);
 	burst_destroy(&forecast->burst);
-	yield_destroy(&forecast->yield);
+	hit_rate_destroy(&forecast->hit_rate);
 }
 
 /* 0, 1, 2 to 3, 4 to 7 and so on. */
@@ -76,7 +76,7 @@ static uint32_t class_of(uint32_t number)
 
 static uint32_t idle_reads(const struct forecast *self, const struct popularity_entry *entry)
 {
-	return entry && entry->last_read ? self->yield.clock - entry->last_read : UINT32_MAX;
+	return entry && entry->last_read ? self->hit_rate.clock - entry->last_read : UINT32_MAX;
 }
 
 /*
@@ -85,7 +85,7 @@ static uint32_t idle_reads(const struct forecast *self, const struct popularity_
  */
 static uint32_t gap_class(const struct forecast *self, uint32_t reads)
 {
-	uint32_t units = reads / MAX(self->yield.horizon / 128, 1);
+	uint32_t units = reads / MAX(self->hit_rate.horizon / 128, 1);
 
 	if (reads == UINT32_MAX)
 		return NR_CLASSES - 1;
@@ -93,22 +93,22 @@ static uint32_t gap_class(const struct forecast *self, uint32_t reads)
 }
 
 /* Heat comes in regions, so an extent's neighbours tell more than its own few reads. */
-static struct scene look_around(const struct forecast *self, uint32_t extent)
+static struct context look_around(const struct forecast *self, uint32_t extent)
 {
-	struct scene scene = { .entry = popularity_find(&self->popularity, extent) };
+	struct context context = { .entry = popularity_find(&self->popularity, extent) };
 
 	for (int32_t distance = -CROWD_REACH; distance <= CROWD_REACH; distance++) {
 		const struct popularity_entry *entry =
 			distance ? popularity_find(&self->popularity, extent + distance) : NULL;
 		uint32_t idle = idle_reads(self, entry);
 
-		scene.crowd += idle < CROWD_READS;
+		context.crowd += idle < CROWD_READS;
 		if (distance == -1 && idle < RUN_READS)
-			scene.burst_behind = class_of(entry->burst);
+			context.burst_behind = class_of(entry->burst);
 		if (distance == 1 && idle < RUN_READS)
-			scene.burst_ahead = class_of(entry->burst);
+			context.burst_ahead = class_of(entry->burst);
 	}
-	return scene;
+	return context;
 }
 
 static uint8_t kind_of(uint32_t first_kind, uint32_t gap, float visits, uint32_t crowd)
@@ -119,10 +119,10 @@ static uint8_t kind_of(uint32_t first_kind, uint32_t gap, float visits, uint32_t
 	return first_kind + kind * NR_CROWDS + (crowd > 1) + (crowd > 3) + (crowd > 5);
 }
 
-static uint8_t copy_kind(const struct forecast *self, const struct scene *scene)
+static uint8_t copy_kind(const struct forecast *self, const struct context *context)
 {
-	return kind_of(COPY_KINDS, gap_class(self, idle_reads(self, scene->entry)),
-		       popularity_visits(&self->popularity, scene->entry), scene->crowd);
+	return kind_of(COPY_KINDS, gap_class(self, idle_reads(self, context->entry)),
+		       popularity_visits(&self->popularity, context->entry), context->crowd);
 }
 
 /* Trials of copies that exist tell which kinds would be missed least. */
@@ -130,42 +130,43 @@ static void sample_copies(struct forecast *self)
 {
 	const struct map *map = self->view->map;
 	const struct slot *slot;
-	struct scene scene;
+	struct context context;
 
-	if (!map->nr_slots || self->yield.clock - self->sample_clock < READS_PER_SAMPLE)
+	if (!map->nr_slots || self->hit_rate.clock - self->sample_clock < READS_PER_SAMPLE)
 		return;
-	self->sample_clock = self->yield.clock;
+	self->sample_clock = self->hit_rate.clock;
 	slot = &map->slots[random_below(&self->random, map->nr_slots)];
 	if (slot->state != SLOT_LIVE)
 		return;
-	scene = look_around(self, slot->extent);
-	yield_start_trial(&self->yield, slot->extent, copy_kind(self, &scene));
+	context = look_around(self, slot->extent);
+	hit_rate_start_trial(&self->hit_rate, slot->extent, copy_kind(self, &context));
 }
 
-static uint8_t cue(enum place place, uint32_t first, uint32_t second)
+static uint8_t feature(enum place place, uint32_t first, uint32_t second)
 {
 	return (place * NR_CLASSES + first) * NR_CLASSES + second;
 }
 
-static struct outlook *fresh_outlook(struct forecast *self, uint32_t extent)
+static struct prediction *recent_prediction(struct forecast *self, uint32_t extent)
 {
-	struct outlook *outlook = &self->outlooks[extent % FORECAST_OUTLOOKS];
+	struct prediction *prediction = &self->predictions[extent % FORECAST_PREDICTIONS];
 
-	return outlook->extent == extent && self->yield.clock - outlook->clock < BURST_READS ?
-		       outlook :
+	return prediction->extent == extent &&
+			       self->hit_rate.clock - prediction->clock < BURST_READS ?
+		       prediction :
 		       NULL;
 }
 
-/* Gives the extent at @distance from the one that was read an outlook, if it lacks a copy. */
-static bool consider(struct forecast *self, const struct scene *scene, int32_t distance)
+/* Gives the extent at @distance from the one that was read a prediction, if it lacks a copy. */
+static bool consider(struct forecast *self, const struct context *context, int32_t distance)
 {
 	static const struct popularity_entry unknown;
-	const struct popularity_entry *read = scene->entry;
+	const struct popularity_entry *read = context->entry;
 	uint32_t extent = read->extent + distance, gap, last_burst;
 	enum place place = distance < 0 ? PLACE_BEHIND : MIN(distance, PLACE_AHEAD);
 	const struct popularity_entry *entry;
-	const struct outlook *earlier;
-	struct burst_guess guess;
+	const struct prediction *earlier;
+	struct burst_sample sample;
 	uint8_t kind;
 	float visits;
 
@@ -175,29 +176,29 @@ static bool consider(struct forecast *self, const struct scene *scene, int32_t d
 	visits = popularity_visits(&self->popularity, entry);
 	gap = distance ? gap_class(self, idle_reads(self, entry)) : entry->gap_before;
 	last_burst = class_of(distance ? entry->burst : entry->burst_before);
-	guess = (struct burst_guess){
+	sample = (struct burst_sample){
 		.extent = extent,
-		.clock = self->yield.clock,
+		.clock = self->hit_rate.clock,
 		.tally = entry->tally,
-		.cues = {
-			cue(place, class_of(abs(distance)), 0),
-			cue(place, class_of(abs(distance)), class_of(read->run - 1)),
-			cue(place, class_of(read->burst), 0),
-			cue(place, scene->burst_behind, scene->burst_ahead),
-			cue(place, 0, scene->crowd),
-			cue(place, gap, last_burst),
-			cue(place, gap, read->gap_before),
-			cue(place, class_of(MIN(entry->writes + 0.9f, 3)), class_of(MIN(visits, 32))),
+		.features = {
+			feature(place, class_of(abs(distance)), 0),
+			feature(place, class_of(abs(distance)), class_of(read->run - 1)),
+			feature(place, class_of(read->burst), 0),
+			feature(place, context->burst_behind, context->burst_ahead),
+			feature(place, 0, context->crowd),
+			feature(place, gap, last_burst),
+			feature(place, gap, read->gap_before),
+			feature(place, class_of(MIN(entry->writes + 0.9f, 3)), class_of(MIN(visits, 32))),
 		},
 	};
 
 	kind = kind_of(distance ? NEIGHBOUR_KINDS : MISS_KINDS, gap, visits - (float)!distance,
-		       scene->crowd);
-	earlier = fresh_outlook(self, extent);
+		       context->crowd);
+	earlier = recent_prediction(self, extent);
 	if (!earlier || earlier->kind != kind)
-		yield_start_trial(&self->yield, extent, kind);
-	self->outlooks[extent % FORECAST_OUTLOOKS] = (struct outlook){
-		extent, self->yield.clock, burst_guess(&self->burst, &guess), kind
+		hit_rate_start_trial(&self->hit_rate, extent, kind);
+	self->predictions[extent % FORECAST_PREDICTIONS] = (struct prediction){
+		extent, self->hit_rate.clock, burst_predict(&self->burst, &sample), kind
 	};
 	return true;
 }
@@ -221,8 +222,8 @@ static bool count_reads(struct forecast *self, struct popularity_entry *entry, u
 		entry->burst_before = entry->burst;
 		entry->burst = 0;
 	}
-	yield_count_reads(&self->yield, entry->extent, reads);
-	entry->last_read = self->yield.clock ?: 1;
+	hit_rate_count_reads(&self->hit_rate, entry->extent, reads);
+	entry->last_read = self->hit_rate.clock ?: 1;
 	entry->last_second = second;
 	entry->tally += MIN(reads, UINT8_MAX / 8);
 	entry->burst = MIN(entry->burst + (uint64_t)reads, UINT8_MAX);
@@ -238,7 +239,7 @@ uint32_t forecast_access(struct forecast *forecast, const struct access *access)
 {
 	struct popularity_entry *entry;
 	uint32_t reach, ahead = 0;
-	struct scene scene;
+	struct context context;
 	bool visit;
 
 	popularity_advance(&forecast->popularity, access->reads);
@@ -248,43 +249,43 @@ uint32_t forecast_access(struct forecast *forecast, const struct access *access)
 	if (!access->reads)
 		return 0;
 	visit = count_reads(forecast, entry, access->reads);
-	burst_learn(&forecast->burst, &forecast->popularity, forecast->yield.clock);
+	burst_learn(&forecast->burst, &forecast->popularity, forecast->hit_rate.clock);
 	sample_copies(forecast);
 	if ((uint64_t)entry->run * forecast->view->extent_bytes > SCAN_BYTES && entry->run > 2)
 		return 0;
 
-	scene = look_around(forecast, access->extent);
-	consider(forecast, &scene, 0);
+	context = look_around(forecast, access->extent);
+	consider(forecast, &context, 0);
 	if (!visit)
 		return 0;
-	consider(forecast, &scene, -1);
+	consider(forecast, &context, -1);
 	/* The longer a run is, the further ahead of it copies are tried. */
 	reach = MIN(2U << (entry->run > 1) << (class_of(entry->run) - 1) / 2, FORECAST_MAX_AHEAD);
 	for (uint32_t distance = 1; distance <= reach; distance++)
-		ahead |= (uint32_t)consider(forecast, &scene, (int32_t)distance) << distance;
+		ahead |= (uint32_t)consider(forecast, &context, (int32_t)distance) << distance;
 	return ahead;
 }
 
 float forecast_gain(struct forecast *forecast, uint32_t extent)
 {
-	const struct outlook *outlook = fresh_outlook(forecast, extent);
+	const struct prediction *prediction = recent_prediction(forecast, extent);
 
-	if (!outlook)
+	if (!prediction)
 		return 0;
-	return outlook->burst +
-	       yield_expected(&forecast->yield, outlook->kind,
-			      outlook->kind < NEIGHBOUR_KINDS ? MISS_PRIOR_HITS : 0, -DOUBT);
+	return prediction->burst +
+	       hit_rate_expected(&forecast->hit_rate, prediction->kind,
+				 prediction->kind < NEIGHBOUR_KINDS ? MISS_PRIOR_HITS : 0, -DOUBT);
 }
 
 float forecast_loss(struct forecast *forecast, uint32_t extent)
 {
-	struct scene scene = look_around(forecast, extent);
-	uint32_t idle = idle_reads(forecast, scene.entry);
-	float by_visits = 2 * popularity_visits(&forecast->popularity, scene.entry) + 2;
-	float prior = MIN(by_visits, (float)forecast->yield.horizon / ((float)idle + 1));
+	struct context context = look_around(forecast, extent);
+	uint32_t idle = idle_reads(forecast, context.entry);
+	float by_visits = 2 * popularity_visits(&forecast->popularity, context.entry) + 2;
+	float prior = MIN(by_visits, (float)forecast->hit_rate.horizon / ((float)idle + 1));
 
 	/* The extent's own record settles the order within a kind, and its burst may not be over. */
-	return yield_expected(&forecast->yield, copy_kind(forecast, &scene), prior, 0) +
+	return hit_rate_expected(&forecast->hit_rate, copy_kind(forecast, &context), prior, 0) +
 	       prior * (idle < BURST_READS ? 1 : TIE_BREAK);
 }
 
@@ -293,5 +294,5 @@ void forecast_copied(struct forecast *forecast, uint32_t extent)
 	struct popularity_entry *entry = popularity_touch(&forecast->popularity, extent);
 
 	if (idle_reads(forecast, entry) > VISIT_READS)
-		entry->last_read = forecast->yield.clock - VISIT_READS;
+		entry->last_read = forecast->hit_rate.clock - VISIT_READS;
 }

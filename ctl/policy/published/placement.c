@@ -10,7 +10,7 @@
 static double worth_of(struct periodic *self, uint32_t extent)
 {
 	static const struct tally unknown;
-	const struct tally *tally = ledger_find(&self->ledger, extent) ?: &unknown;
+	const struct tally *tally = history_find(&self->history, extent) ?: &unknown;
 
 	if (self->ops->worth)
 		return self->ops->worth(self, extent, tally);
@@ -95,14 +95,13 @@ uint32_t periodic_victim(void *policy, uint32_t device)
 	return periodic_victim_for(policy, device, NO_TENANT);
 }
 
-/* Within max_copies, on a store that gets reads, and on a node that has no copy. */
+/* A new copy must be within max_copies, on a store in service, and on a node without one. */
 static bool may_copy(const struct periodic *self, uint32_t extent, uint32_t device)
 {
 	const struct view *view = self->view;
 	uint32_t slot, nr = 0;
 
-	if (device == HOTBLK_ORIGIN || !view->devices[device].readable ||
-	    !view->devices[device].writable)
+	if (device == HOTBLK_ORIGIN || !view_in_service(view, device))
 		return false;
 	for_each_copy(slot, view->map, extent) {
 		if (++nr >= view->max_copies || view->map->slots[slot].device == device ||
@@ -110,18 +109,6 @@ static bool may_copy(const struct periodic *self, uint32_t extent, uint32_t devi
 			return false;
 	}
 	return true;
-}
-
-static float crowding(const struct view *view, uint32_t extent, uint32_t device)
-{
-	uint32_t slot, rack = view->devices[device].rack;
-	float use = view->map->stores[device].nr_free ? view_use(view, device) : 3;
-
-	for_each_copy(slot, view->map, extent) {
-		if (rack && rack == view->devices[view->map->slots[slot].device].rack)
-			return use + 1;
-	}
-	return use;
 }
 
 uint32_t periodic_spread(struct periodic *self, uint32_t extent)
@@ -142,7 +129,9 @@ uint32_t periodic_spread(struct periodic *self, uint32_t extent)
 		if (!may_copy(self, extent, device))
 			continue;
 		nr_drawn++;
-		crowd = crowding(self->view, extent, device);
+		/* A store in a rack with a copy comes after all others, and a full one last. */
+		crowd = self->view->map->stores[device].nr_free ? view_use(self->view, device) : 3;
+		crowd += (float)view_same_rack(self->view, extent, device);
 		if (crowd < lowest) {
 			lowest = crowd;
 			best = device;
@@ -157,7 +146,7 @@ uint32_t periodic_busiest_home(struct periodic *self, uint32_t extent, const str
 	uint32_t best = HOTBLK_ORIGIN, most = 0;
 
 	for (uint32_t when = THIS_SLOT; when <= LAST_SLOT; when++) {
-		for_each_demand(demand, &self->ledger, tally, when) {
+		for_each_demand(demand, &self->history, tally, when) {
 			uint32_t home = self->view->topology.clients[demand->client].home;
 
 			if (demand->reads > most && may_copy(self, extent, home)) {
@@ -186,7 +175,7 @@ bool periodic_copy(struct periodic *self, struct action *action, uint32_t device
 	return victim && (victim->worth < worth || victim->claim == CLAIM_BY_RIGHT);
 }
 
-static bool shed(const struct periodic *self, struct action *action, uint32_t device)
+static bool evict(const struct periodic *self, struct action *action, uint32_t device)
 {
 	uint32_t slot = map_find(self->view->map, action->extent, device);
 
@@ -195,8 +184,8 @@ static bool shed(const struct periodic *self, struct action *action, uint32_t de
 	return slot != NO_SLOT && view_evictable(self->view, slot);
 }
 
-bool periodic_shed_spare(const struct periodic *self, struct action *action,
-			 const struct tally *tally)
+bool periodic_evict_spare(const struct periodic *self, struct action *action,
+			  const struct tally *tally)
 {
 	const struct view *view = self->view;
 	uint32_t slot, best = HOTBLK_ORIGIN;
@@ -207,7 +196,7 @@ bool periodic_shed_spare(const struct periodic *self, struct action *action,
 		double need = 1 - view_use(view, device);
 		const struct demand *demand;
 
-		for_each_demand(demand, &self->ledger, tally, LAST_SLOT) {
+		for_each_demand(demand, &self->history, tally, LAST_SLOT) {
 			if (view->topology.clients[demand->client].home == device)
 				need += demand->reads;
 		}
@@ -216,12 +205,12 @@ bool periodic_shed_spare(const struct periodic *self, struct action *action,
 			best = device;
 		}
 	}
-	return best && shed(self, action, best);
+	return best && evict(self, action, best);
 }
 
-bool periodic_obey(struct periodic *self, struct item item, struct action *action, double worth)
+bool periodic_apply(struct periodic *self, struct item item, struct action *action, double worth)
 {
-	if (item.argument & ARGUMENT_SHED)
-		return shed(self, action, item.argument & ~ARGUMENT_SHED);
+	if (item.argument & ARGUMENT_EVICT)
+		return evict(self, action, item.argument & ~ARGUMENT_EVICT);
 	return periodic_copy(self, action, item.argument, worth);
 }

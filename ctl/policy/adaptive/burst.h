@@ -1,40 +1,40 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
  * Learns how often an extent will be read within the volume's next BURST_READS
- * reads. It is a logistic regression on a few small numbers, the cues, and each
- * guess trains it when its outcome is known.
+ * reads. It is a logistic regression on a few small features, and each
+ * prediction trains it when its outcome is known.
  */
-#ifndef HOTBLK_POLICY_BURST_H
-#define HOTBLK_POLICY_BURST_H
+#ifndef HOTBLK_POLICY_ADAPTIVE_BURST_H
+#define HOTBLK_POLICY_ADAPTIVE_BURST_H
 
 #include "policy/popularity.h"
 
 #define BURST_READS 256
-#define BURST_NR_CUES 8
-#define BURST_MAX_CUE 256
+#define BURST_NR_FEATURES 8
+#define BURST_MAX_FEATURE 256
 
-struct burst_guess {
+struct burst_sample {
 	uint32_t extent;
 	uint32_t clock;
 	uint8_t tally; /* as the extent's entry had it then */
-	uint8_t cues[BURST_NR_CUES];
+	uint8_t features[BURST_NR_FEATURES];
 };
 
 struct burst_weight {
 	float value;
-	float nr_lessons;
+	float nr_samples;
 };
 
 struct burst {
-	struct burst_weight weights[BURST_NR_CUES][BURST_MAX_CUE];
-	struct burst_guess *ring;
+	struct burst_weight weights[BURST_NR_FEATURES][BURST_MAX_FEATURE];
+	struct burst_sample *ring;
 	uint32_t oldest, next;
 };
 
 void burst_init(struct burst *burst);
 void burst_destroy(struct burst *burst);
 
-float burst_guess(struct burst *burst, const struct burst_guess *guess);
+float burst_predict(struct burst *burst, const struct burst_sample *sample);
 /* @clock counts the volume's reads, and each entry's tally those of its extent. */
 void burst_learn(struct burst *burst, const struct popularity *popularity, uint32_t clock);
 
