@@ -6,7 +6,8 @@
 # make deb         the packages hotblk and hotblk-dkms, in build/deb
 # make demo        a database on a slow disk gets faster, and a pool heals, in a VM
 #                  with TRACE=file, a trace does; VM_KERNEL=6.1 or 6.12 takes an older kernel
-# make test        unit tests, and a sample of the VM suite on three kernels; test-all runs all of it
+# make test        unit tests, and samples of the compatibility and VM suites; test-all runs all of them
+# make test-compat the released program and module against today's
 # make test-debug  a larger sample under KASAN, lockdep and kmemleak
 # make test-install  the packages on a Debian with systemd, through reboots and power cuts
 # make bench       the speed and memory figures of docs/performance.md

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-2.0
 # The targets for tests, the demo and the linters. The top Makefile includes this.
 
-.PHONY: test test-all test-debug test-install soak demo bench experiments predict fuzz lint guest unit-programs selftests print-includes
+.PHONY: test test-all test-compat test-debug test-install soak demo bench experiments predict fuzz lint guest unit-programs selftests print-includes
 
 TOOLS := $(patsubst %.c,build/%,$(wildcard tests/tools/*.c))
 UNIT_TESTS := $(patsubst %.c,build/%,$(wildcard tests/unit/*.c))
@@ -22,10 +22,13 @@ KBUILD_MAKE = tests/vm/in-debian $(file <$(dir $(KDIR))suite) make -s -j$(shell 
 endif
 
 test:
-	+@tests/run-tests --sample unit 6.1 6.12 newest
+	+@tests/run-tests --sample unit compat 6.1 6.12 newest
 
 test-all:
-	+@tests/run-tests unit 6.1 6.12 newest
+	+@tests/run-tests unit compat 6.1 6.12 newest
+
+test-compat:
+	+@tests/run-tests compat
 
 test-debug:
 	+@tests/run-tests --sample debug

@@ -3,6 +3,13 @@
 # What the shell tests share. A test file defines test_* functions and ends in
 # run_cases. Each case starts on an empty guest, and ends at its first failure.
 
+# With --list a test file only names its cases, which it may do on any machine.
+if [ "${1-}" = --list ]; then
+	run_cases() {
+		compgen -A function test_
+	}
+	return
+fi
 if [ ! -e /run/vm/job ]; then
 	echo "these tests remove every dm device, so they run only under tests/vm/run" >&2
 	exit 1
