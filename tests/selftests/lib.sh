@@ -4,26 +4,22 @@
 # run_cases. Each case starts on an empty guest, and ends at its first failure.
 
 # With --list a test file only names its cases, which it may do on any machine.
-if [ "${1-}" = --list ]; then
-	run_cases() {
-		compgen -A function test_
-	}
-	return
+if [ "${1-}" != --list ]; then
+	if [ ! -e /run/vm/job ]; then
+		echo "these tests remove every dm device, so they run only under tests/vm/run" >&2
+		exit 1
+	fi
+	# shellcheck source=tests/vm/disks.sh
+	. ./disks.sh
+	# shellcheck source=tests/vm/servers.sh
+	. ./servers.sh
+	# shellcheck source=tests/assert.sh
+	. ./assert.sh
+	# shellcheck source=tests/limit.sh
+	. ./limit.sh
+	# shellcheck source=/dev/null
+	. ../kselftest/ktap_helpers.sh
 fi
-if [ ! -e /run/vm/job ]; then
-	echo "these tests remove every dm device, so they run only under tests/vm/run" >&2
-	exit 1
-fi
-# shellcheck source=tests/vm/disks.sh
-. ./disks.sh
-# shellcheck source=tests/vm/servers.sh
-. ./servers.sh
-# shellcheck source=tests/assert.sh
-. ./assert.sh
-# shellcheck source=tests/limit.sh
-. ./limit.sh
-# shellcheck source=/dev/null
-. ../kselftest/ktap_helpers.sh
 
 volume=/dev/mapper/v
 work=/run/case
@@ -223,6 +219,10 @@ clean_up() {
 run_cases() {
 	local name result taint began
 	local -a names=("$@")
+	if [ "${1-}" = --list ]; then
+		compgen -A function test_
+		return
+	fi
 	[ $# -gt 0 ] || read -ra names <<<"${CHOSEN_CASES-}"
 	[ ${#names[@]} -gt 0 ] || mapfile -t names < <(compgen -A function test_)
 	[ ! -e /sys/kernel/debug/kmemleak ] || case_seconds=$((10 * ${case_seconds:-300}))
