@@ -203,9 +203,9 @@ clean_up() {
 		[ ! -e "$folder" ] || [ "$(<"$folder/suspended")" = 0 ] || dmsetup resume "$(<"$folder/name")"
 	done
 	[ ! -d /run/udev ] || { udevadm control --exit && rm -rf /run/udev /dev/disk; }
-	[ ! -d $servers ] || [ ! -e $volume ] || hotblkctl stop v &>/dev/null
+	[ ! -d "$servers" ] || [ ! -e $volume ] || hotblkctl stop v &>/dev/null
 	dmsetup remove_all
-	[ ! -d $servers ] || { end_servers && sleep 0.2 && dmsetup remove_all; }
+	[ ! -d "$servers" ] || { end_servers && sleep 0.2 && dmsetup remove_all; }
 	! mountpoint -q /etc/machine-id || umount /etc/machine-id
 	[ ! -d $work/etc ] || umount -l /etc
 	! compgen -G '/sys/block/loop*/loop' >/dev/null || losetup -D
