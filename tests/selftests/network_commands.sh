@@ -141,7 +141,7 @@ test_nvme_tls_never_falls_back_on_plain_text() {
 	refused 'TLS failed' hotblkctl create v --origin /dev/origin --store "$uri?tls"
 	hotblkctl unserve /dev/store
 	if ! serve nvme 1 /dev/store --tls || [ -z "$uri" ]; then
-		grep -q 'has no TLS' $servers/warnings
+		grep -q 'has no TLS' "$servers/warnings"
 		return
 	fi
 	refused 'cannot connect' hotblkctl create v --origin /dev/origin --store "${uri%'?tls'}"
@@ -187,7 +187,7 @@ test_an_export_comes_back_after_a_reboot_on_its_own_device_alone() {
 	disk store 15
 	disk stranger 15
 	serve nvme 1 /dev/stranger
-	says 'not served again after a reboot' cat $servers/warnings
+	says 'not served again after a reboot' cat "$servers/warnings"
 	hotblkctl unserve /dev/stranger
 	dmsetup create served --uuid lasting --table '0 30720 linear /dev/store 0'
 	serve nvme 1 /dev/mapper/served

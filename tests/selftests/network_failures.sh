@@ -107,7 +107,7 @@ volume_behind_a_valve() {
 # The first server is left with the writes in its valve, and another takes over its address and disk.
 fail_over() {
 	eventually store_is 1 failed
-	mv $servers/1.pid $servers/old.pid
+	mv "$servers/1.pid" "$servers/old.pid"
 	forget_node 1
 	serve nbd 1 /dev/store
 }
