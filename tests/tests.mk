@@ -87,17 +87,30 @@ build/tests/unit/%: build/asan/tests/unit/%.o build/asan/libhotblk.a
 	@mkdir -p $(@D)
 	$(CC) $(SANITIZE) -o $@ $^ $(LDLIBS) -lcmocka
 
-# The pool's logic among models: plain for the number of schedules, and with the sanitizers.
-FAULTS := $(patsubst %.c,%.o,$(wildcard tests/faults/*.c))
+# The pool's logic and the module's among models: plain for the number of schedules, and with the sanitizers.
+SHARED_KMOD := $(addprefix kmod/,cache copy deferred device map order pool pool_change provision route)
+FAULTS := $(patsubst %.c,%.o,$(wildcard tests/faults/*.c tests/faults/*/*.c)) $(SHARED_KMOD:%=%.o)
 FAULTS_LDFLAGS := -Wl,--wrap=ec_encode_data
+
+# An empty file for each kernel header that kmod/ names. tests/faults/kernel has their contents.
+build/empty-headers: $(wildcard kmod/*.[ch])
+	@for name in $$(sed -n 's/^#include <\(.*\)>.*/\1/p' $^ | sort -u); do \
+		[ -e $@/$$name ] || install -Dm644 /dev/null $@/$$name; done
+	@touch $@
+
+FAULTS_OBJECTS := $(FAULTS:%=build/%) $(FAULTS:%=build/asan/%)
+$(FAULTS_OBJECTS): | build/empty-headers
+$(FAULTS_OBJECTS): private WARNINGS += -Wno-missing-field-initializers
+$(FAULTS_OBJECTS): private INCLUDES += -idirafter build/empty-headers
+build/kmod/%.o build/asan/kmod/%.o: private WARNINGS += -Wno-sign-compare
+build/kmod/%.o build/asan/kmod/%.o: private INCLUDES += -include tests/faults/kernel/kernel.h
+-include $(wildcard build/kmod/*.d)
 
 build/tests/faults/faults: $(FAULTS:%=build/%) build/libhotblk.a
 	$(CC) $(FAULTS_LDFLAGS) -o $@ $^ $(LDLIBS)
 
 build/asan/faults: $(FAULTS:%=build/asan/%) build/asan/libhotblk.a
 	$(CC) $(SANITIZE) $(FAULTS_LDFLAGS) -o $@ $^ $(LDLIBS)
-
-build/tests/faults/%.o build/asan/tests/faults/%.o: WARNINGS += -Wno-missing-field-initializers
 
 build/tests/tools/%: build/tests/tools/%.o build/libhotblk.a
 	$(CC) -o $@ $^ $(LDLIBS) -lsqlite3 -pthread
@@ -127,5 +140,5 @@ $(GUEST_ROOT)/modules.dep: $(MODULE_DIR)/dm-hotblk.ko
 	ln -s $(abspath $(KDIR)/../lib/modules/$(KERNEL)/kernel) $(@D)/kernel
 	PATH=$$PATH:/sbin depmod -b $(MODULE_DIR) $(KERNEL)
 
-print-includes:
-	@echo $(INCLUDES)
+print-includes: build/empty-headers
+	@echo $(INCLUDES) -idirafter $<

@@ -99,7 +99,7 @@ static void take_result(struct request *request, int err)
 	    request->block, request->nr_blocks, call->number, err);
 	if (err && !may_fail(request, err))
 		broken_promise("a request of kind %u at extent %u fails: %s", request->kind,
-			       request->need.extent, strerror(-err));
+			       request->block / EXTENT_BLOCKS, strerror(-err));
 	if (request->kind == FLUSH)
 		take_flush(call, err);
 	for (uint32_t i = request->block; i < request->block + request->nr_blocks; i++) {

@@ -1,363 +1,280 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The model's data path. */
+/* Stands in for kmod/pool_bio.c, function by function, with requests to the disks in place of bios. */
 #include "module.h"
 
-#define HOLD_NS (30 * SECOND_NS)
-
-static void start(void *context, uint64_t number);
-
-static void announce(void)
-{
-	if (!module.announced)
-		process_event(HOTBLK_EVENT_NEEDS, 0, 0);
-	module.announced = true;
-}
-
-static void finish(void *context, uint64_t err)
-{
-	for (uint32_t i = 0; i < MAX_REQUESTS; i++)
-		module.requests[i] = module.requests[i] == context ? NULL : module.requests[i];
-	((struct request *)context)->done(context, -(int)err);
-}
-
-static void expire(void *context, uint64_t deadline_ns)
-{
-	struct request *request = context;
-
-	if (request->held && request->deadline_ns == deadline_ns)
-		module_wake(request, -ETIMEDOUT);
-}
-
-static void hold(struct request *request)
-{
-	request->deadline_ns = request->deadline_ns ?: world.now_ns + HOLD_NS;
-	request->held = true;
-	request->listed = false;
-	say("held: kind %u, extent %u, device %u", request->kind, request->need.extent,
-	    request->need.device);
-	after(request->deadline_ns - MIN(request->deadline_ns, world.now_ns), expire, request,
-	      request->deadline_ns);
-	announce();
-}
-
-void module_wake(struct request *request, int err)
-{
-	request->held = false;
-	request->need.device = request->tried = 0;
-	after((20 + request->need.amount) * US_NS, err ? finish : start, request, -err);
-}
-
-bool module_concerns(const struct request *request, uint32_t extent)
-{
-	return request->kind != FLUSH &&
-	       extent - request->need.extent <
-		       (request->kind == DISCARD ? request->need.amount : 1);
-}
-
-static struct request *first_append(uint32_t extent)
-{
-	struct request *first = NULL;
-
-	for (uint32_t i = 0; i < MAX_REQUESTS; i++) {
-		struct request *request = module.requests[i];
-
-		if (request && request->appending && request->need.extent == extent &&
-		    (!first || request->block < first->block))
-			first = request;
-	}
-	return first;
-}
-
-bool module_appending(uint32_t extent)
-{
-	return first_append(extent);
-}
-
-static void demote(struct model_slot *slot)
-{
-	bool spare = false;
-
-	for_each_slot(other, slot->extent)
-		spare |= other != slot && other->state == LIVE &&
-			 !(other->marks & HOTBLK_MARK_UNSYNCED);
-	if (spare && !(slot->marks & HOTBLK_MARK_UNSYNCED)) {
-		slot->marks |= HOTBLK_MARK_UNSYNCED;
-		slot->watched = false;
-		process_event(HOTBLK_EVENT_UNSYNCED, slot->device, slot->extent);
-	}
-}
+#define MAX_REQUESTS 16
 
 struct part {
-	struct request *request;
-	struct model_slot *slot;
+	struct io *io;
+	struct hotblk_slot *slot;
 };
 
-static struct part parts[MAX_REQUESTS][HOTBLK_MAX_COPIES];
+static struct io {
+	struct request *request; /* NULL if it is unused */
+	bool requeued;
+	struct hotblk_pool_io rules;
+	struct work_struct work;
+	uint32_t nr_pending;
+	struct part parts[HOTBLK_MAX_COPIES];
+	uint64_t nr_written[MAX_DISKS]; /* before a flush */
+} ios[MAX_REQUESTS];
 
-static void send_to(struct request *request, struct model_slot *slot, uint32_t nr_blocks,
-		    void (*done)(void *, uint32_t, int))
+static void end(struct io *io, int err)
 {
-	uint32_t index = 0;
-	struct part *part;
+	struct request *request = io->request;
 
-	while (module.requests[index] != request)
-		index++;
-	part = &parts[index][request->nr_pending++];
-	*part = (struct part){ request, slot };
-	slot->nr_users++;
-	module.nr_flying++;
-	disks_submit((struct disk_io){
-		slot->device, request->kind == WRITE,
-		request->fua || world.networked >> slot->device & 1, request->data,
-		sizeof(uint64_t),
-		world.geometry.stores[slot->device].start_sector * SECTOR_BYTES +
-			(slot->number * EXTENT_BLOCKS + request->block % EXTENT_BLOCKS) *
-				BLOCK_BYTES,
-		nr_blocks * BLOCK_BYTES, done, part });
+	io->request = NULL;
+	request->done(request, err);
 }
 
-static struct request *part_ended(struct part *part)
+static void go_on_slowly(struct io *io, void (*function)(struct work_struct *work))
 {
-	part->slot->nr_users--;
-	part->request->nr_pending--;
-	module.nr_flying--;
-	return part->request;
+	INIT_WORK(&io->work, function);
+	queue_work(module->vol.slow_wq, &io->work);
+}
+
+static struct disk_io aim(struct io *io, struct hotblk_slot *slot, uint32_t sectors)
+{
+	sector_t sector = (sector_t)io->request->block * BLOCK_SECTORS;
+
+	return (struct disk_io){ .device = hotblk_slot_device(slot),
+				 .data = io->request->data,
+				 .stride = sizeof(*io->request->data),
+				 .offset = hotblk_store_sector(&module->vol, slot, sector) *
+					   SECTOR_BYTES,
+				 .bytes = sectors * SECTOR_BYTES };
+}
+
+static void start_read(struct io *io);
+
+static void read_again(struct work_struct *work)
+{
+	start_read(container_of(work, struct io, work));
 }
 
 static void read_ended(void *context, uint32_t device, int err)
 {
-	struct request *request = part_ended(context);
+	struct io *io = context;
 
-	if (err) {
-		request->tried |= DEVICE_BIT(device);
-		request->need.device = device;
-		demote(((struct part *)context)->slot);
-		/* This stands for the run of errors that fails a store. */
-		if (err != ERR_MEDIUM && chance(25))
-			module_fail(device);
-	}
-	(err ? start : finish)(request, 0);
-}
-
-static void start_read(struct request *request)
-{
-	const struct model_extent *extent = &module.extents[request->need.extent];
-	uint32_t offset = request->block % EXTENT_BLOCKS, nr = request->nr_blocks,
-		 lowest = UINT32_MAX;
-	bool awaited = module.state.mode == HOTBLK_MODE_LOADING;
-	struct model_slot *best = NULL;
-
-	memset(request->data, 0, sizeof(request->data));
-	if (extent->fresh)
-		nr = MIN(nr, MAX(extent->filled, offset) - offset);
-	for_each_slot(slot, request->need.extent) {
-		uint32_t rank = slot->marks & HOTBLK_MARK_UNSYNCED ? 100 + slot->device :
-								     below(100);
-
-		if (!nr || slot->state != LIVE || module.state.mode == HOTBLK_MODE_LOADING)
-			continue;
-		awaited |= !present(slot->device) || slot->marks & HOTBLK_MARK_CODED;
-		if (present(slot->device) && slot->marks & HOTBLK_MARK_CORRUPT) {
-			awaited = true;
-			request->need.device = request->need.device ?: slot->device;
-		} else if (present(slot->device) && !(request->tried >> slot->device & 1) &&
-			   rank < lowest) {
-			lowest = rank;
-			best = slot;
-		}
-	}
-	request->unsynced = best && best->marks & HOTBLK_MARK_UNSYNCED;
-	if (best)
-		send_to(request, best, nr, read_ended);
-	else if (awaited)
-		hold(request);
+	if (err)
+		hotblk_pool_read_failed(&io->rules, err);
 	else
-		finish(request, request->tried ? EIO : 0);
+		hotblk_route_count(&module->vol, &module->vol.devices[device]);
+	hotblk_route_put(&module->vol, io->rules.slot);
+	if (err)
+		go_on_slowly(io, read_again);
+	else
+		end(io, 0);
 }
 
-static void conclude_appends(uint32_t number)
+static void start_read(struct io *io)
 {
-	struct model_extent *extent = &module.extents[number];
-	struct request *request;
+	struct hotblk_pool_io *rules = &io->rules;
+	struct disk_io read;
 
-	while ((request = first_append(number)) && request->ended) {
-		request->appending = false;
-		extent->broken |= request->need.device != 0;
-		extent->sealed |= extent->broken;
-		if (extent->broken) {
-			hold(request);
-			continue;
-		}
-		extent->filled += request->nr_blocks;
-		if (!extent->ticket) {
-			extent->ticket = ++module.last_ticket;
-			announce();
-		}
-		finish(request, 0);
+	/* The controller sets the stores' costs by their load, so any synced copy may be read. */
+	hotblk_device_set_cost(&module->vol.devices[any_of(geometry_all(&world.geometry))],
+			       1 + below(100));
+	if (!hotblk_pool_read_start(rules))
+		return;
+	memset(io->request->data, 0, sizeof(io->request->data));
+	io->request->unsynced = rules->slot && hotblk_slot_has(rules->slot, HOTBLK_SLOT_UNSYNCED);
+	if (!rules->slot) {
+		end(io, rules->err);
+		return;
 	}
+	if (hotblk_slot_has(rules->slot, HOTBLK_SLOT_CORRUPT))
+		broken_promise("a copy of extent %u is read after it has failed its checksum",
+			       rules->slot->extent);
+	read = aim(io, rules->slot, rules->slot_sectors);
+	read.done = read_ended;
+	read.context = io;
+	disks_submit(read);
+}
+
+static void put_write(struct io *io)
+{
+	struct io *next;
+	LIST_HEAD(done);
+
+	if (--io->nr_pending)
+		return;
+	hotblk_pool_write_end(&io->rules, &done);
+	list_for_each_entry_safe(io, next, &done, rules.link)
+		end(io, 0);
+}
+
+static bool is_fua(const struct io *io, uint32_t device)
+{
+	return io->request->fua || module->vol.devices[device].fua;
 }
 
 static void write_ended(void *context, uint32_t device, int err)
 {
-	struct model_slot *slot = ((struct part *)context)->slot;
-	struct request *request = part_ended(context);
-	struct model_store *store = &module.stores[device];
+	struct part *part = context;
 
-	if (err && err != ERR_MEDIUM) {
-		slot->marks |= HOTBLK_MARK_DOUBTFUL;
-		module_fail(device);
-	}
-	if (err || !present(device)) {
-		request->need.device = device;
-		demote(slot);
-	} else if (!request->fua && !(world.networked >> device & 1)) {
-		store->nr_written++;
-		slot->written[store->age] = true;
-	}
-	if (request->nr_pending)
-		return;
-	module.extents[request->need.extent].nr_writing--;
-	request->ended = true;
-	if (request->appending)
-		conclude_appends(request->need.extent);
-	else if (request->need.device)
-		hold(request);
+	hotblk_pool_written(&part->io->rules, part->slot, err, !is_fua(part->io, device));
+	put_write(part->io);
+}
+
+/* As in kmod/request.c, nothing is written to a store that has failed. */
+static void start_request(struct disk_io write)
+{
+	write.write = true;
+	if (hotblk_device_failed(&module->vol.devices[write.device]))
+		write.done(write.context, write.device, -EIO);
 	else
-		finish(request, 0);
+		disks_submit(write);
 }
 
-static bool admit(struct request *request)
+static void submit(struct work_struct *work)
 {
-	struct model_extent *extent = &module.extents[request->need.extent];
-	uint32_t offset = request->block % EXTENT_BLOCKS, nr = 0;
+	struct io *io = container_of(work, struct io, work);
 
-	for_each_slot(slot, request->need.extent) {
-		if (slot->state == LIVE &&
-		    (slot->marks & (HOTBLK_MARK_FROZEN | HOTBLK_MARK_CODED) ||
-		     !present(slot->device)))
-			return false;
-		nr += slot->state == LIVE;
+	io->nr_pending = io->rules.nr_slots + 1;
+	for (uint32_t i = 0; i < io->rules.nr_slots; i++) {
+		struct disk_io write = aim(io, io->rules.slots[i], io->rules.sectors);
+
+		io->parts[i] = (struct part){ io, io->rules.slots[i] };
+		write.fua = is_fua(io, write.device);
+		write.done = write_ended;
+		write.context = &io->parts[i];
+		start_request(write);
 	}
-	if (!nr || module.state.mode != HOTBLK_MODE_RUNNING || (extent->fresh && request->fua))
-		return false;
-	if (!extent->fresh || offset + request->nr_blocks <= extent->filled)
-		return true;
-	request->appending = !extent->sealed && offset == extent->started;
-	extent->started += request->appending ? request->nr_blocks : 0;
-	return request->appending;
+	put_write(io);
 }
 
-static void start_write(struct request *request)
+static void write_granted(struct work_struct *work)
 {
-	struct model_extent *extent = &module.extents[request->need.extent];
+	struct io *io = container_of(work, struct io, work);
+	bool short_of_memory = chance(5);
 
-	request->ended = false;
-	if (extent->hold_until_ns > world.now_ns) {
-		after(2 * MS_NS, start, request, 0);
+	if (hotblk_pool_write_start(&io->rules, io->request->fua, false) != HOTBLK_ADMITTED)
 		return;
-	}
-	if (!admit(request)) {
-		hold(request);
-		return;
-	}
-	extent->nr_writing++;
-	for_each_slot(slot, request->need.extent) {
-		slot->watched = false;
-		if (slot->state == LIVE)
-			send_to(request, slot, request->nr_blocks, write_ended);
-		else
-			slot->state = SPOILED;
-	}
-}
-
-static void start_discard(struct request *request)
-{
-	struct hotblk_need *need = &request->need;
-
-	for (; module.state.mode == HOTBLK_MODE_RUNNING && need->amount &&
-	       !module.extents[need->extent].slots[0];
-	     need->amount--)
-		need->extent++;
-	if (need->amount)
-		hold(request);
+	if (short_of_memory)
+		go_on_slowly(io, submit);
 	else
-		finish(request, 0);
+		submit(work);
 }
 
-static bool hold_flush(struct request *request)
+static void start_write(struct io *io)
 {
-	bool waits = false;
+	INIT_WORK(&io->work, write_granted);
+	if (hotblk_order_claim(&module->vol.order, &io->rules.range,
+			       (sector_t)io->request->block * BLOCK_SECTORS, io->rules.sectors,
+			       &io->work))
+		write_granted(&io->work);
+}
 
-	for_each_device(device, geometry_all(&world.geometry)) {
-		if (!present(device) && dirty(device))
-			request->need.device = device;
-	}
-	for (const struct model_extent *extent = module.extents;
-	     extent < module.extents + NR_EXTENTS; extent++)
-		waits |= extent->fresh && extent->ticket && extent->ticket <= request->ticket;
-	if (waits || request->need.device)
-		hold(request);
-	return request->held;
+static void put_flush(struct io *io)
+{
+	if (!--io->nr_pending && hotblk_pool_flush_end(&io->rules))
+		end(io, io->rules.err);
 }
 
 static void flush_ended(void *context, uint32_t device, int err)
 {
-	struct request *request = context;
+	struct io *io = context;
 
-	if (err)
-		module_fail(device);
-	else if (device && present(device))
-		module.stores[device].nr_flushed = MAX(module.stores[device].nr_flushed,
-						       request->nr_written[device]);
-	module.nr_flying--;
-	if (--request->nr_pending || hold_flush(request))
-		return;
-	if (request->nr_losses != module.nr_losses)
-		module.nr_losses_told = module.nr_losses;
-	finish(request, request->nr_losses != module.nr_losses ? EIO : 0);
+	hotblk_pool_flushed(&module->vol.devices[device], io->nr_written[device], err);
+	put_flush(io);
 }
 
-static void start_flush(struct request *request)
+static void start_flush(struct io *io)
 {
-	if (hold_flush(request))
+	if (!hotblk_pool_flush_start(&io->rules))
 		return;
-	request->nr_pending = 1;
+	io->nr_pending = 1;
 	for_each_device(device, geometry_all(&world.geometry)) {
-		if (!present(device) || !dirty(device))
+		struct hotblk_device *store = &module->vol.devices[device];
+
+		if (!hotblk_store_present(store) || !hotblk_cache_dirty(&store->cache))
 			continue;
-		request->nr_written[device] = module.stores[device].nr_written;
-		request->nr_pending++;
-		disks_submit((struct disk_io){ .device = device,
-					       .write = true,
-					       .done = flush_ended,
-					       .context = request });
+		io->nr_written[device] = atomic64_read(&store->cache.nr_written);
+		io->nr_pending++;
+		start_request(
+			(struct disk_io){ .device = device, .done = flush_ended, .context = io });
 	}
-	module.nr_flying += request->nr_pending;
-	flush_ended(request, 0, 0);
+	put_flush(io);
 }
 
-static void start(void *context, uint64_t number)
+static void start(struct io *io)
 {
-	static void (*const starts[])(struct request *) = { start_read, start_write, start_discard,
-							    start_flush };
+	if (io->request->kind == READ)
+		start_read(io);
+	else if (io->request->kind == WRITE)
+		start_write(io);
+	else if (io->request->kind == FLUSH)
+		start_flush(io);
+	else if (hotblk_pool_discard(&io->rules))
+		end(io, 0);
+}
 
-	starts[((struct request *)context)->kind](context);
+void module_resume_io(struct hotblk_deferral *deferral, int verdict)
+{
+	struct io *io = container_of(deferral, struct io, rules.deferral);
+
+	if (verdict == -EAGAIN)
+		io->requeued = true;
+	else if (verdict)
+		end(io, verdict);
+	else
+		start(io);
+}
+
+static void map(struct io *io)
+{
+	static const enum hotblk_deferred_kind kinds[] = { [READ] = HOTBLK_DEFERRED_READ,
+							   [WRITE] = HOTBLK_DEFERRED_WRITE,
+							   [DISCARD] = HOTBLK_DEFERRED_DISCARD,
+							   [FLUSH] = HOTBLK_DEFERRED_FLUSH };
+	const struct request *request = io->request;
+
+	io->requeued = module->vol.ti->suspending;
+	hotblk_pool_io_init(&io->rules, module, kinds[request->kind],
+			    (sector_t)request->block * BLOCK_SECTORS,
+			    request->nr_blocks * BLOCK_SECTORS);
+	if (!io->requeued)
+		start(io);
 }
 
 void module_submit(struct request *request)
 {
-	uint32_t index = 0;
+	struct io *io = ios;
 
-	while (module.requests[index])
-		index++;
-	module.requests[index] = request;
-	request->need =
-		(struct hotblk_need){ request->kind, request->block / EXTENT_BLOCKS,
-				      request->kind == DISCARD ?
-					      request->nr_blocks / EXTENT_BLOCKS :
-					      request->block % EXTENT_BLOCKS * BLOCK_SECTORS,
-				      0 };
-	request->ticket = module.last_ticket;
-	request->nr_losses = module.nr_losses_told;
-	start(request, 0);
+	while (io->request)
+		io++;
+	io->request = request;
+	map(io);
+}
+
+void module_restart_io(void)
+{
+	for (struct io *io = ios; io < ios + MAX_REQUESTS; io++) {
+		if (io->request && io->requeued)
+			map(io);
+	}
+}
+
+void module_forget_io(void)
+{
+	memset(ios, 0, sizeof(ios));
+}
+
+bool module_suspended(void)
+{
+	for (const struct io *io = ios; io < ios + MAX_REQUESTS; io++) {
+		if (io->request && !io->requeued)
+			return false;
+	}
+	return true;
+}
+
+bool module_has_failed_write(void)
+{
+	for (const struct io *io = ios; io < ios + MAX_REQUESTS; io++) {
+		if (io->request && io->request->kind == WRITE && io->rules.deferral.info.device)
+			return true;
+	}
+	return false;
 }

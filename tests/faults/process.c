@@ -161,7 +161,7 @@ static void tick(void *context, uint64_t number)
 /* If no controller runs, a command or the next controller fails the store. */
 void process_give_up(uint32_t device)
 {
-	module_fail(device);
+	module_set_state(device, HOTBLK_STATE_FAILED);
 	if (!is_for_us(pid))
 		return;
 	presence_fail(&process->pool, device);
@@ -194,7 +194,7 @@ static void submit(void *host, uint32_t device, struct loop_transfer *transfer)
 
 void process_fence(uint32_t device)
 {
-	for (uint32_t i = 0; i < MAX_SLOTS; i++)
+	for (uint32_t i = 0; i < world.geometry.stores[device].nr_slots; i++)
 		fenced[device][i] |= world.networked >> device & 1 && module_doubts(device, i);
 }
 
@@ -241,7 +241,9 @@ int process_start(enum pool_goal goal)
 	pool->code_after_ns = world.code_after_ns ?: 3600 * SECOND_NS;
 	pool->random = random_next(&world.random);
 	pool->draining = world.draining;
-	module_attach(pool);
+	pool->kernel = module_attach();
+	pool->online = geometry_all(&world.geometry) & ~module_failed();
+	pool->present = geometry_all(&world.geometry) & ~module_absent();
 	err = pool_open(pool);
 	if (err) {
 		process_forget();

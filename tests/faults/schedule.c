@@ -61,9 +61,10 @@ static bool has_room_to_heal(void)
  */
 bool may_be_full(void)
 {
-	uint64_t left = geometry_domain_mates(&world.geometry, world.draining) & ~world.draining;
+	uint64_t writable = usable_stores() & ~module_failed() & ~world.draining;
+	uint64_t left = geometry_domain_mates(&world.geometry, world.draining) & writable;
 
-	return left & usable_stores() && !roomy_domains(left) && !has_room_to_heal();
+	return left && !roomy_domains(left) && roomy_domains(writable) < world.geometry.copies;
 }
 
 /*
@@ -88,17 +89,23 @@ static bool may_lie(void)
 	return world.silent && tolerable(DEVICE_BIT(silent_store()));
 }
 
+static void switch_off(void)
+{
+	process_reset();
+	module_unload();
+	cancel_events();
+}
+
 static void boot(void)
 {
-	cancel_events();
-	process_reset();
+	switch_off();
 	silent_store_is_stopped(may_lie());
 	check_recovery(usable_stores() & random_next(&world.random));
 	for (uint32_t i = 0; i < 2; i++)
 		check_recovery(usable_stores() & ~any_domain());
 	for_each_device(device, world.reckless || chance(50) ? ~dead & disks_broken() : 0)
 		disks_mend(device);
-	model_load(usable_stores());
+	module_load(usable_stores());
 	application_unsettle();
 	if (process_start(POOL_RUN) && !world.reckless)
 		broken_promise("it does not start");
@@ -233,15 +240,13 @@ static void bring_back(uint64_t stores)
 {
 	for_each_device(device, stores & module_failed() & ~dead & ~disks_hung()) {
 		say("store %u comes back", (uint32_t)device);
-		application_run(false);
-		await(module_quiet, "I/O to end");
+		module_suspend();
+		await(module_suspended, "I/O to end");
 		disks_mend(device);
 		if (device == silent_store())
 			silent_store_is_stopped(may_lie());
-		if (chance(50) || !refuse(device)) {
-			process_fence(device);
-			module_readmit(device);
-		}
+		process_fence(device);
+		module_resume(chance(50) && refuse(device) ? 0 : DEVICE_BIT(device));
 		application_run(true);
 	}
 }
@@ -333,6 +338,5 @@ void run_schedule(void)
 	if (has_room_to_heal())
 		hurt = 0;
 	cut_power();
-	cancel_events();
-	process_reset();
+	switch_off();
 }

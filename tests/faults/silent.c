@@ -216,7 +216,6 @@ bool silent_diverts(const struct disk_io *io)
 	return true;
 }
 
-/* NOLINTBEGIN(bugprone-reserved-identifier): the linker's --wrap gives these their names */
 typeof(ec_encode_data) __real_ec_encode_data, __wrap_ec_encode_data;
 
 /*
@@ -238,4 +237,3 @@ void __wrap_ec_encode_data(int bytes, int nr_in, int nr_out, uint8_t *tables, ui
 		}
 	}
 }
-/* NOLINTEND(bugprone-reserved-identifier) */

@@ -138,7 +138,7 @@ static uint32_t choose_copies(void)
 void world_create(uint64_t seed, const struct silent_fault *silent)
 {
 	bool needs_stripes = silent && (silent->target == PARITY || silent->target == CODED_COPY);
-	uint32_t nr_domains, nr_policies = 0;
+	uint32_t nr_domains, nr_policies = 1;
 
 	world = (struct world){ .seed = seed,
 				.random = seed,

@@ -85,25 +85,20 @@ struct request {
 	uint32_t block, nr_blocks; /* within an extent, unless it is a discard */
 	uint64_t data[EXTENT_BLOCKS];
 	void (*done)(struct request *request, int err);
-
-	/* The module's. */
-	struct hotblk_need need;
 	bool unsynced; /* such a copy has served the read, as no other could */
-	bool held, listed, appending, ended;
-	uint64_t deadline_ns, tried;
-	uint64_t ticket, nr_written[MAX_DISKS];
-	uint32_t nr_losses, nr_pending;
 };
 
 extern const struct pool_ops module_ops;
-void model_load(uint64_t online);
+void module_load(uint64_t online);
+void module_unload(void);
 void module_submit(struct request *request);
-bool module_quiet(void);
-void module_fail(uint32_t device);
-/* A reload, with the store on a new device. The module must be quiet. */
-void module_readmit(uint32_t device);
+void module_set_state(uint32_t device, enum hotblk_state state);
+void module_suspend(void);
+bool module_suspended(void);
+/* If stores are @returning, on new devices, the table is reloaded first. */
+void module_resume(uint64_t returning);
+struct pool_state module_attach(void);
 void module_detach(void);
-void module_attach(struct pool *pool);
 bool module_loaded(void);
 bool module_pause(void);
 uint64_t module_failed(void);

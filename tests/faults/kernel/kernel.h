@@ -1,0 +1,85 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * What the module's own files need of Linux, for a program with one thread. It is included
+ * before each of them, and the kernel headers that they name are empty files that make creates.
+ */
+#ifndef HOTBLK_TESTS_FAULTS_KERNEL_H
+#define HOTBLK_TESTS_FAULTS_KERNEL_H
+
+#include <assert.h>
+
+#include "atomic.h"
+#include "list.h"
+#include "work.h"
+
+typedef uint8_t u8;
+typedef uint32_t u32;
+typedef uint64_t u64;
+typedef int64_t s64;
+typedef uint64_t sector_t;
+
+#define U8_MAX UINT8_MAX
+#define U32_MAX UINT32_MAX
+#define U64_MAX UINT64_MAX
+#define to_bytes(sectors) ((sectors)*SECTOR_BYTES)
+
+#define likely(condition) (condition)
+#define unlikely(condition) (condition)
+#define fallthrough __attribute__((__fallthrough__))
+#define WARN_ON_ONCE(condition) (assert(!(condition)), false)
+#define min(a, b) MIN(a, b)
+#define min_t(type, a, b) MIN((type)(a), (type)(b))
+#define swap(a, b)                       \
+	do {                             \
+		typeof(a) swapped = (a); \
+		(a) = (b);               \
+		(b) = swapped;           \
+	} while (0)
+
+#define BIT(nr) (1UL << (nr))
+#define BIT_ULL(nr) (1ULL << (nr))
+#define GENMASK(high, low) (BIT((high) + 1) - BIT(low))
+#define FIELD_GET(mask, word) (((word) & (mask)) >> __builtin_ctzl(mask))
+#define FIELD_PREP(mask, value) ((unsigned long)(value) << __builtin_ctzl(mask) & (mask))
+#define hash_32(value, bits) ((u32)(value)*2654435761U >> (32 - (bits)))
+#define reciprocal_scale(value, range) ((u32)((u64)(value) * (range) >> 32))
+
+#define BITS_TO_LONGS(nr) howmany(nr, 64)
+#define set_bit(nr, bits) ((bits)[(nr) / 64] |= BIT((nr) % 64))
+#define test_bit(nr, bits) ((bits)[(nr) / 64] >> (nr) % 64 & 1)
+#define bitmap_zero(bits, nr) memset(bits, 0, BITS_TO_LONGS(nr) * sizeof(long))
+#define bitmap_copy(to, from, nr) memcpy(to, from, BITS_TO_LONGS(nr) * sizeof(long))
+
+#define vcalloc(nr, bytes) xcalloc(nr, bytes)
+#define kvcalloc(nr, bytes, ...) xcalloc(nr, bytes)
+#define vfree(memory) free(memory)
+#define kvfree(memory) free(memory)
+
+#define __percpu
+#define alloc_percpu(type) xcalloc(1, sizeof(type))
+#define free_percpu(memory) free(memory)
+#define this_cpu_inc(counter) ((counter)++)
+#define this_cpu_add(counter, nr) ((counter) += (nr))
+
+#define cond_resched()
+#define module_param(...)
+#define MODULE_PARM_DESC(...)
+#define DMERR(...)
+#define DMERR_LIMIT(...) ((void)0)
+
+#define TP_PROTO(...) __VA_ARGS__
+#define TRACE_EVENT(name, parameters, ...)          \
+	static inline void trace_##name(parameters) \
+	{                                           \
+	}
+
+struct bio;
+struct block_device;
+
+struct dm_target {
+	bool suspending;
+};
+
+#define dm_noflush_suspending(ti) ((ti)->suspending)
+
+#endif
