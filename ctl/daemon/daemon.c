@@ -3,7 +3,8 @@
 #include <sys/signalfd.h>
 #include <systemd/sd-daemon.h>
 
-#include "daemon/controller.h"
+#include "daemon/daemon.h"
+#include "daemon/main_loop.h"
 #include "daemon/questions.h"
 #include "daemon/reserves.h"
 #include "daemon/report.h"
@@ -13,6 +14,11 @@
 #define STOP_TIMEOUT_NS (10 * SECOND_NS)
 #define DYING_TIMEOUT_NS (500 * MS_NS)
 #define PROGRESS_TIMEOUT_NS (60 * SECOND_NS)
+
+static const struct controller_ops *ops_for(const struct volume *volume)
+{
+	return volume_is_pool(volume) ? &pool_controller : &mirror_controller;
+}
 
 /* Returns true once the volume has no controller. With @ask it tells the controller to go. */
 static bool wait_for_vacancy(struct volume *volume, bool ask, uint64_t timeout_ns)
@@ -80,7 +86,7 @@ static int control(struct volume *volume, const struct daemon_options *given, in
 							  sizeof(*given));
 	AUTO_FREE struct reload *reload = xcalloc(1, sizeof(*reload));
 	CLEANUP(netlink_close) struct netlink events = {};
-	AUTO_FREE struct recovery *recovery = xcalloc(1, sizeof(*recovery));
+	AUTO_FREE struct reconnector *reconnector = xcalloc(1, sizeof(*reconnector));
 	AUTO_FREE struct nodes *nodes = xcalloc(1, sizeof(*nodes));
 	AUTO_CLOSE int questions_fd = options->goal == DAEMON_RUN ? questions_open(volume->name) :
 								    -1;
@@ -90,7 +96,7 @@ static int control(struct volume *volume, const struct daemon_options *given, in
 	err = err ?: netlink_listen(&events, HOTBLK_GROUP_EVENTS);
 	if (err)
 		return err;
-	recovery->program = options->program;
+	reconnector->program = options->program;
 	reload->options = options;
 	reload->volume = volume;
 	nodes_open(nodes, &options->settings, options->goal == DAEMON_RUN);
@@ -100,7 +106,8 @@ static int control(struct volume *volume, const struct daemon_options *given, in
 		err = netlink_attach(&volume->link, &volume->kernel);
 		if (err)
 			break;
-		self = xcalloc(1, sizeof(*self));
+		self = xcalloc(1, ops_for(volume)->controller_bytes);
+		self->ops = ops_for(volume);
 		if (reload->changed)
 			adopt_settings(reload, nodes);
 		self->options = options;
@@ -110,13 +117,13 @@ static int control(struct volume *volume, const struct daemon_options *given, in
 		self->signal_fd = signal_fd;
 		self->questions_fd = questions_fd;
 		self->nodes = nodes;
-		self->recovery = recovery;
+		self->reconnector = reconnector;
 		err = control_table(self);
 		controller_free(self);
 	} while (err == -ESTALE);
 	reload_close(reload);
 	nodes_close(nodes);
-	recovery_close(recovery);
+	reconnector_close(reconnector);
 	return err == -ENODEV ? 0 : err;
 }
 
@@ -128,7 +135,7 @@ int daemon_run(struct volume *volume, const struct daemon_options *options)
 	sigset_t signals, before;
 	int err = take_over(volume, options);
 
-	if (!err && volume_is_pool(volume) && !volume->has_record)
+	if (!err && ops_for(volume)->defers_io && !volume->has_record)
 		err = volume_check_changeable(volume);
 	if (err)
 		return err;
@@ -140,7 +147,7 @@ int daemon_run(struct volume *volume, const struct daemon_options *options)
 	if (signal_fd < 0)
 		return fail_errno("cannot watch for signals: %m");
 	sigprocmask(SIG_BLOCK, &signals, &before);
-	if (volume_is_pool(volume))
+	if (ops_for(volume)->defers_io)
 		reserves_take(&reserves, options->goal == DAEMON_RUN);
 	err = control(volume, options, signal_fd);
 
@@ -163,9 +170,7 @@ void daemon_stop(struct volume *volume)
 	if (!wait_for_vacancy(volume, true, STOP_TIMEOUT_NS))
 		log_warning("the controller, process %u, does not answer",
 			    volume->kernel.controller_pid);
-	else if (!volume->kernel.read_only &&
-		 (volume_is_pool(volume) ? volume->kernel.pool.mode != HOTBLK_MODE_LOADING :
-					   !had_controller))
+	else if (!volume->kernel.read_only && ops_for(volume)->needs_saving(volume, had_controller))
 		daemon_run(volume, &options);
 }
 

@@ -49,7 +49,7 @@ void questions_answer(struct controller *controller)
 		    sizeof(extent) ||
 	    extent >= planner->view->nr_extents)
 		return;
-	controller->role->explain(controller, extent, &explanation);
+	controller->ops->explain(controller, extent, &explanation);
 	json_add_text(root, "policy", planner->ops->name);
 	json_add_text(root, "reason", explanation.reason);
 	facts = json_add_object(root, "facts");

@@ -3,7 +3,8 @@
 #ifndef HOTBLK_DAEMON_RELOAD_H
 #define HOTBLK_DAEMON_RELOAD_H
 
-#include "daemon/daemon.h"
+#include "daemon/options.h"
+#include "volume/volume.h"
 #include "util/task.h"
 
 struct reload {

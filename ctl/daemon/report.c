@@ -5,6 +5,9 @@
 #include "daemon/report.h"
 #include "meta/catalog.h"
 #include "util/file.h"
+#include "util/log.h"
+
+#define REPORT_NS SECOND_NS
 
 static char *report_path(const char *name)
 {
@@ -70,17 +73,17 @@ static void add_device(struct json_object *object, const struct controller *self
 }
 
 /* By the device's id. */
-static void add_problems(struct json_object *problems, const struct recovery *recovery)
+static void add_problems(struct json_object *problems, const struct reconnector *reconnector)
 {
 	for (uint32_t i = 0; i < HOTBLK_MAX_DEVICES; i++) {
-		const struct patient *patient = &recovery->patients[i];
+		const struct lost_device *lost = &reconnector->devices[i];
 		char id[UUID_STR_LEN];
 
-		if (!patient->lost_ns)
+		if (!lost->lost_ns)
 			continue;
-		uuid_unparse_lower(patient->id, id);
+		uuid_unparse_lower(lost->id, id);
 		json_add_text(problems, id,
-			      patient->problem[0] ? patient->problem : "it does not answer");
+			      lost->problem[0] ? lost->problem : "it does not answer");
 	}
 }
 
@@ -96,7 +99,7 @@ void report_task(struct json_object *root, const char *key, const struct control
 	json_add_u64(object, "left", nr_left);
 }
 
-void report_write(const struct controller *self)
+static void write_report(const struct controller *self)
 {
 	const struct planner *planner = &self->planner;
 	AUTO_FREE char *path = report_path(self->volume->name);
@@ -118,11 +121,23 @@ void report_write(const struct controller *self)
 		add_device(json_append_object(devices), self, i);
 	for (uint32_t i = 0; i < self->nodes->nr; i++)
 		add_node(json_append_object(nodes), &self->nodes->at[i]);
-	add_problems(json_add_object(root, "problems"), self->recovery);
+	add_problems(json_add_object(root, "problems"), self->reconnector);
 	add_cgroups(root, &self->options->settings, &self->view);
-	self->role->report(self, root);
+	self->ops->report(self, root);
 	text = json_line(root);
 	file_replace(path, text, strlen(text), false);
+}
+
+void report_update(struct controller *self)
+{
+	self->report_ns = self->loop.now_ns + REPORT_NS;
+	write_report(self);
+	if (planner_unmet_bounds(&self->planner) && !self->had_unmet_bounds)
+		log_warning(
+			"no placement meets some readers' latency bounds; see 'hotblkctl explain'");
+	self->had_unmet_bounds |= planner_unmet_bounds(&self->planner) > 0;
+	if (self->options->progress)
+		self->options->progress(self->options->context);
 }
 
 void report_remove(const char *name)

@@ -7,7 +7,7 @@
 
 struct controller;
 
-void report_write(const struct controller *self);
+void report_update(struct controller *self);
 /* For daemon_settle(). */
 void report_task(struct json_object *root, const char *key, const struct controller *self,
 		 bool settled, uint64_t nr_left);

@@ -6,6 +6,7 @@
 #include "volume/hung.h"
 
 #define LOCK_TIMEOUT_NS (2 * SECOND_NS)
+#define MEASURE_TIMEOUT_NS (2 * SECOND_NS)
 #define TICKS_PER_SAMPLE 4
 
 static bool open_and_lock(struct controller *self, uint32_t index, struct device *device)
@@ -81,19 +82,19 @@ void stores_describe(struct controller *self)
 	}
 }
 
+int stores_open_origin(struct controller *self)
+{
+	if (open_and_lock(self, HOTBLK_ORIGIN, &self->devices[HOTBLK_ORIGIN]))
+		return 0;
+	return fail(-EIO, "cannot open the origin %s", self->devices[HOTBLK_ORIGIN].path);
+}
+
 int stores_open(struct controller *self)
 {
 	struct kernel_volume *kernel = &self->volume->kernel;
-	uint64_t deadline_ns;
+	uint64_t deadline_ns = clock_now_ns() + LOCK_TIMEOUT_NS;
 	int err = 0;
 
-	/* The maps are read outside the loop. One that cannot be spared is waited for. */
-	if (!kernel_is_pool(kernel) || kernel->pool.mode != HOTBLK_MODE_LOADING)
-		volume_fail_hung_stores(self->volume, self->options->settings.store_timeout_ns);
-	deadline_ns = clock_now_ns() + LOCK_TIMEOUT_NS;
-	if (!kernel_is_pool(kernel) &&
-	    !open_and_lock(self, HOTBLK_ORIGIN, &self->devices[HOTBLK_ORIGIN]))
-		return fail(-EIO, "cannot open the origin %s", self->devices[HOTBLK_ORIGIN].path);
 	for (uint32_t i = 1; !err && i < kernel->nr_devices; i++) {
 		if (kernel->devices[i].state == HOTBLK_STATE_FAILED) {
 			STRING_SET(self->devices[i].path, volume_device_name(self->volume, i).text);
@@ -107,7 +108,7 @@ int stores_open(struct controller *self)
 			log_warning(
 				"%s is not written until an earlier controller's I/O to it has ended",
 				self->devices[i].path);
-		if (self->devices[i].fd < 0 && (!self->awaiting_lock[i] || kernel_is_pool(kernel)))
+		if (self->devices[i].fd < 0 && (!self->awaiting_lock[i] || self->ops->defers_io))
 			err = stores_fail(self, i);
 	}
 	return err;
@@ -173,8 +174,8 @@ static int steer(struct controller *self, uint32_t index)
 		return 0;
 	load->writable = answers && !self->volume->kernel.read_only && !load->draining;
 	load->readable = state == HOTBLK_STATE_HEALTHY;
-	if (load->writable && !was_writable && self->measured)
-		self->pins_ns = 0;
+	if (load->writable && !was_writable && self->measured && self->ops->store_returned)
+		self->ops->store_returned(self);
 	err = set_state(self, index, state);
 	if (!err && answers && cost_ns != store->cost_ns) {
 		store->cost_ns = cost_ns;
@@ -192,6 +193,21 @@ int stores_steer(struct controller *self)
 	return err;
 }
 
+bool stores_measured(struct controller *self)
+{
+	if (self->measured || !self->load.buffer)
+		return self->measured;
+	for (uint32_t i = 0; i < self->volume->kernel.nr_devices; i++) {
+		if (!load_measured(&self->load, i) &&
+		    self->loop.now_ns < self->start_ns + MEASURE_TIMEOUT_NS)
+			return false;
+	}
+	self->measured = true;
+	controller_check(self, stores_steer(self));
+	nodes_sample(self->nodes, &self->load, &self->view);
+	return true;
+}
+
 int stores_fail(struct controller *self, uint32_t device)
 {
 	int err = netlink_set_state(&self->volume->link, device, HOTBLK_STATE_FAILED);
@@ -204,7 +220,7 @@ int stores_fail(struct controller *self, uint32_t device)
 	self->volume->kernel.devices[device].state = HOTBLK_STATE_FAILED;
 	self->view.devices[device].writable = false;
 	self->view.devices[device].readable = false;
-	return err ?: self->role->store_failed(self, device);
+	return err ?: self->ops->store_failed(self, device);
 }
 
 /* A suspended device shows nothing in flight, so the controller's own transfers count too. */
@@ -219,7 +235,7 @@ static uint64_t measure_silence(struct controller *self, uint32_t index)
 		sample = stall_sample(device->devno);
 	memcpy(sample.oldest, oldest, sizeof(oldest));
 	/* By ticks and not by the clock: the controller itself may have been held up. */
-	return stall_update(&self->silences[index], &sample, TICKS_PER_SAMPLE * PLANNER_TICK_NS);
+	return stall_update(&self->stalls[index], &sample, TICKS_PER_SAMPLE * PLANNER_TICK_NS);
 }
 
 /* Those that have been silent for half the time may be about to follow. */

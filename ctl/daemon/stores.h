@@ -5,7 +5,10 @@
 
 #include "daemon/controller.h"
 
+int stores_open_origin(struct controller *self);
 int stores_open(struct controller *self);
+/* Is it known which store is the fastest? Nothing is placed before. */
+bool stores_measured(struct controller *self);
 /* Keeps the slots that a late write may reach out of use. The map must have its copies. */
 void stores_obey_fences(struct controller *self);
 /* Takes from the record and the settings what they say of each device. */

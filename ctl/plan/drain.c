@@ -5,21 +5,6 @@
 
 #define NR_PASSES 5
 #define VICTIM_DRAWS 32
-#define STEPS_AT_ONCE 4096
-
-static void start_pass(struct drain *drain, uint32_t pass)
-{
-	drain->pass = pass;
-	drain->cursor = 0;
-	drain->nr_left = 0;
-	drain->settled = false;
-	drain->blocked_ns = 0;
-}
-
-void drain_restart(struct drain *drain)
-{
-	start_pass(drain, 0);
-}
 
 static float heat(const struct drain *drain, uint32_t extent)
 {
@@ -95,7 +80,7 @@ static bool plan(struct drain *drain, uint32_t slot, struct action *action)
 
 	*action = (struct action){ .kind = ACTION_COPY,
 				   .extent = entry->extent,
-				   .hold = drain->pass > 1 };
+				   .hold = drain->sweep.pass > 1 };
 	if (entry->state == SLOT_COPYING || elsewhere == SLOT_COPYING) {
 		drain->blocked_ns = drain->idle ? view->now_ns : drain->blocked_ns;
 		return false;
@@ -106,7 +91,7 @@ static bool plan(struct drain *drain, uint32_t slot, struct action *action)
 		for (uint32_t i = 0; i < nr; i++) {
 			action->device = stores[i];
 			if (find_room(drain, action))
-				return drain->pass + 1 < NR_PASSES;
+				return drain->sweep.pass + 1 < NR_PASSES;
 		}
 		if (only_broken_stores_stay(view))
 			return false;
@@ -117,49 +102,75 @@ static bool plan(struct drain *drain, uint32_t slot, struct action *action)
 	return view_evictable(view, slot);
 }
 
-static bool go_through_pass(struct drain *drain, struct action *action)
+static void begin_pass(void *context)
 {
-	const struct view *view = drain->view;
+	struct drain *drain = context;
 
-	if (drain->step_ns != view->now_ns)
-		drain->nr_steps = 0;
-	drain->step_ns = view->now_ns;
-	while (drain->cursor < view->map->nr_slots && drain->nr_steps < STEPS_AT_ONCE) {
-		uint32_t slot = drain->cursor++;
-		const struct slot *entry = &view->map->slots[slot];
-		bool planned;
+	drain->blocked_ns = 0;
+}
 
-		if (!view->devices[entry->device].draining) {
-			drain->cursor = slot + view->map->stores[entry->device].nr_slots -
-					map_store_slot(view->map, slot);
-		} else if (slot_has_extent(entry)) {
-			drain->nr_steps++;
-			planned = plan(drain, slot, action);
-			drain->nr_left += !planned || action->kind != ACTION_EVICT;
-			if (planned)
-				return true;
-		}
+static uint32_t next_copy(void *context, uint32_t slot)
+{
+	const struct view *view = ((struct drain *)context)->view;
+	const struct map *map = view->map;
+
+	while (slot < map->nr_slots) {
+		uint32_t device = map->slots[slot].device;
+
+		if (!view->devices[device].draining)
+			slot = map_slot(map, device, map->stores[device].nr_slots);
+		else if (slot_has_extent(&map->slots[slot]))
+			return slot;
+		else
+			slot++;
 	}
-	return false;
+	return SWEEP_END;
+}
+
+static enum visit visit(void *context, uint32_t slot)
+{
+	struct drain *drain = context;
+
+	if (!plan(drain, slot, &drain->action))
+		return VISIT_STUCK;
+	if (drain->action.kind != ACTION_EVICT)
+		sweep_note_left(&drain->sweep);
+	return VISIT_STARTED;
+}
+
+static enum pass_end end_pass(void *context)
+{
+	const struct drain *drain = context;
+
+	if (drain->sweep.nr_left && !drain->idle)
+		return PASS_WAIT;
+	if (drain->blocked_ns)
+		return drain->blocked_ns == drain->view->now_ns ? PASS_WAIT : PASS_REPEAT;
+	return drain->sweep.nr_left && drain->sweep.pass + 1 < NR_PASSES ? PASS_NEXT : PASS_SETTLE;
+}
+
+void drain_init(struct drain *drain, const struct view *view, const struct policy_ops *ops,
+		void *policy)
+{
+	static const struct sweep_ops sweep_ops = { begin_pass, next_copy, visit, end_pass };
+
+	*drain = (struct drain){ .view = view,
+				 .ops = ops,
+				 .policy = policy,
+				 .nr_steps = SWEEP_STEPS };
+	sweep_init(&drain->sweep, &sweep_ops, drain);
 }
 
 bool drain_propose(struct drain *drain, struct action *action, bool idle)
 {
+	if (drain->step_ns != drain->view->now_ns)
+		drain->nr_steps = SWEEP_STEPS;
+	drain->step_ns = drain->view->now_ns;
 	drain->idle = idle;
-	while (!drain->settled) {
-		if (go_through_pass(drain, action))
-			return true;
-		if (drain->cursor < drain->view->map->nr_slots || (!idle && drain->nr_left) ||
-		    (drain->blocked_ns && drain->blocked_ns == drain->view->now_ns))
-			break;
-		if (drain->blocked_ns)
-			start_pass(drain, drain->pass);
-		else if (drain->nr_left && drain->pass + 1 < NR_PASSES)
-			start_pass(drain, drain->pass + 1);
-		else
-			drain->settled = true;
-	}
-	return false;
+	if (!sweep_run(&drain->sweep, &drain->nr_steps))
+		return false;
+	*action = drain->action;
+	return true;
 }
 
 bool drain_propose_neighbour(struct drain *drain, struct action *action)

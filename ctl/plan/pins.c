@@ -6,29 +6,6 @@
 /* Two measurements of equal stores differ by less than this. */
 #define NOISE_NS (50 * US_NS)
 
-static void start_pass(struct pins *pins, uint32_t pass)
-{
-	pins->pass = pass;
-	pins->cursor = 0;
-	pins->nr_missing = 0;
-	pins->full_stores = 0;
-	pins->settled = false;
-}
-
-void pins_restart(struct pins *pins)
-{
-	start_pass(pins, 0);
-}
-
-bool pins_next_pass(struct pins *pins)
-{
-	if (!pins->nr_missing || pins->pass + 1 == NR_PASSES)
-		pins->settled = true;
-	else
-		start_pass(pins, pins->pass + 1);
-	return !pins->settled;
-}
-
 static uint32_t fastest_store(const struct pins *pins)
 {
 	const struct device_load *devices = pins->view->devices;
@@ -96,7 +73,7 @@ static bool plan(struct pins *pins, struct action *action, bool *missing)
 {
 	const struct slot *slots = pins->view->map->slots;
 
-	action->hold = pins->pass > 0;
+	action->hold = pins->sweep.pass > 0;
 	for (;;) {
 		uint32_t device = fastest_store(pins);
 		uint32_t slot = good_slot(pins->view, action->extent, device);
@@ -115,25 +92,66 @@ static bool plan(struct pins *pins, struct action *action, bool *missing)
 			return true;
 		pins->full_stores |= UINT64_C(1) << device;
 		/* A copy on a slower store is then not the last word: ask for another pass. */
-		pins->nr_missing += room_to_come(pins->view, device);
+		if (room_to_come(pins->view, device))
+			sweep_note_left(&pins->sweep);
 	}
 }
 
-bool pins_propose(struct pins *pins, struct action *action)
+static void begin_pass(void *context)
 {
-	for (;;) {
-		bool missing, planned;
+	struct pins *pins = context;
 
-		action->extent = ranges_next(&pins->view->pins, pins->cursor);
-		if (action->extent >= pins->view->nr_extents)
-			return false;
-		pins->cursor = action->extent + 1;
-		planned = plan(pins, action, &missing);
-		pins->nr_missing += missing;
-		/* The last pass only counts. */
-		if (planned && pins->pass + 1 < NR_PASSES)
-			return true;
-	}
+	pins->full_stores = 0;
+}
+
+static uint32_t next_pinned(void *context, uint32_t from)
+{
+	const struct view *view = ((struct pins *)context)->view;
+	uint32_t extent = ranges_next(&view->pins, from);
+
+	return extent < view->nr_extents ? extent : SWEEP_END;
+}
+
+static enum visit visit(void *context, uint32_t extent)
+{
+	struct pins *pins = context;
+	bool missing, planned;
+
+	pins->action = (struct action){ .extent = extent };
+	planned = plan(pins, &pins->action, &missing);
+	if (missing)
+		sweep_note_left(&pins->sweep);
+	/* The last pass only counts. */
+	return planned && pins->sweep.pass + 1 < NR_PASSES ? VISIT_STARTED : VISIT_FINE;
+}
+
+static enum pass_end end_pass(void *context)
+{
+	const struct pins *pins = context;
+
+	if (pins->sweep.nr_left && !pins->idle)
+		return PASS_WAIT;
+	return pins->sweep.nr_left && pins->sweep.pass + 1 < NR_PASSES ? PASS_NEXT : PASS_SETTLE;
+}
+
+void pins_init(struct pins *pins, const struct view *view, const struct policy_ops *ops,
+	       void *policy)
+{
+	static const struct sweep_ops sweep_ops = { begin_pass, next_pinned, visit, end_pass };
+
+	*pins = (struct pins){ .view = view, .ops = ops, .policy = policy };
+	sweep_init(&pins->sweep, &sweep_ops, pins);
+}
+
+bool pins_propose(struct pins *pins, struct action *action, bool idle)
+{
+	uint32_t nr_steps = UINT32_MAX;
+
+	pins->idle = idle;
+	if (!sweep_run(&pins->sweep, &nr_steps))
+		return false;
+	*action = pins->action;
+	return true;
 }
 
 bool pins_propose_neighbour(struct pins *pins, struct action *action)

@@ -3,30 +3,29 @@
 #ifndef HOTBLK_PLAN_PINS_H
 #define HOTBLK_PLAN_PINS_H
 
+#include "job/sweep.h"
 #include "policy/policy.h"
 
 /*
  * It goes through the pins in passes. The first copies in runs; later ones hold
  * each extent that writes spoiled. What is missing after the last stays so until
- * pins_restart().
+ * its sweep is restarted.
  */
 struct pins {
+	struct sweep sweep; /* its @nr_left counts the pinned extents without a good copy */
 	const struct view *view;
 	const struct policy_ops *ops;
 	void *policy;
-	uint32_t pass;
-	uint32_t cursor;
-	uint32_t nr_missing; /* in this pass */
 	uint64_t full_stores; /* those that have nothing left to evict */
 	uint32_t scan_slot[HOTBLK_MAX_DEVICES];
-	bool settled;
+	bool idle;
+	struct action action;
 };
 
-void pins_restart(struct pins *pins);
-bool pins_propose(struct pins *pins, struct action *action);
+void pins_init(struct pins *pins, const struct view *view, const struct policy_ops *ops,
+	       void *policy);
+/* A pass that has missed some extents is followed by the next once it is @idle: no job is running. */
+bool pins_propose(struct pins *pins, struct action *action, bool idle);
 bool pins_propose_neighbour(struct pins *pins, struct action *action);
-
-/* Call it when pins_propose() has no more and its copies have ended. True if a pass begins. */
-bool pins_next_pass(struct pins *pins);
 
 #endif

@@ -9,8 +9,8 @@ void planner_init(struct planner *planner, struct map *map, struct view *view,
 {
 	*planner = (struct planner){ .map = map, .view = view, .ops = ops };
 	planner->policy = ops->create(view);
-	planner->pins = (struct pins){ .view = view, .ops = ops, .policy = planner->policy };
-	planner->drain = (struct drain){ .view = view, .ops = ops, .policy = planner->policy };
+	pins_init(&planner->pins, view, ops, planner->policy);
+	drain_init(&planner->drain, view, ops, planner->policy);
 }
 
 void planner_destroy(struct planner *planner)
@@ -222,17 +222,12 @@ static bool start_job(struct planner *planner, struct cache_job *job, enum job_s
 
 static bool next_for_pins(struct planner *planner, struct cache_job *job)
 {
-	struct action action = {};
+	struct action action;
 
-	if (planner->pins.settled)
-		return false;
-	do {
-		while (pins_propose(&planner->pins, &action)) {
-			if (start_job(planner, job, SOURCE_PINS, &action))
-				return true;
-		}
-	} while ((!planner->nr_jobs || !planner->pins.nr_missing) &&
-		 pins_next_pass(&planner->pins));
+	while (pins_propose(&planner->pins, &action, !planner->nr_jobs)) {
+		if (start_job(planner, job, SOURCE_PINS, &action))
+			return true;
+	}
 	return false;
 }
 
@@ -307,7 +302,7 @@ bool planner_next(struct planner *planner, struct cache_job *job)
 		return false;
 	if (next_for_pins(planner, job) || next_for_drain(planner, job))
 		return true;
-	if (planner->pins_only || !planner->pins.settled)
+	if (planner->pins_only || !planner->pins.sweep.settled)
 		return false;
 	return (planner->restore.nr_urgent && next_for_restore(planner, job)) ||
 	       next_for_policy(planner, job) || next_for_restore(planner, job);

@@ -7,13 +7,12 @@
 #define HOTBLK_PLAN_PLANNER_H
 
 #include "policy/budget.h"
+#include "job/job.h"
 #include "plan/drain.h"
 #include "plan/pins.h"
 #include "plan/restore.h"
 
-#define JOB_MAX_EXTENTS 32
-#define JOB_MAX_WAIT_NS (20 * MS_NS) /* for writes in flight, without a hold */
-#define JOB_MAX_AWAIT_NS (200 * MS_NS) /* by a read, for the job */
+#define JOB_MAX_EXTENTS JOB_MAX_PLACES
 #define MAX_SURPLUS 1024
 
 enum job_source {

@@ -1,14 +1,15 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <math.h>
 
+#include "replica/protection.h"
 #include "pool/copies.h"
 
 #define COST_OF_DOUBT 1e6f
 
 uint64_t copies_kept(const struct pool *pool, uint32_t extent)
 {
-	return table_holders(&pool->table, extent, ANY_LIVE, ANY_GOING) & pool->present &
-	       ~pool->draining;
+	return table_holders(&pool->table, extent, ANY_LIVE, ANY_GOING) &
+	       presence_writable(&pool->stores);
 }
 
 /* The stores with another copy that can be relied on. */
@@ -23,7 +24,7 @@ static uint64_t good_others(const struct pool *pool, uint32_t slot)
 		    !table_is(table, other, IS_UNSYNCED | IS_SURPLUS))
 			stores |= DEVICE_BIT(table_device(table, other));
 	}
-	return stores & pool->present & ~pool->draining;
+	return stores & presence_writable(&pool->stores);
 }
 
 bool copies_spare(const struct pool *pool, uint32_t slot)
@@ -41,7 +42,8 @@ bool copies_steady(const struct pool *pool, uint32_t extent)
 		    table_is(&pool->table, slot, ANY_CODED))
 			return false;
 	}
-	return map_first(&pool->table.map, extent) != NO_SLOT && !copier_has(&pool->copier, extent);
+	return map_first(&pool->table.map, extent) != NO_SLOT &&
+	       !job_find(&pool->copy_jobs, extent);
 }
 
 uint32_t copies_source(const struct pool *pool, uint32_t extent)
@@ -56,7 +58,7 @@ uint32_t copies_source(const struct pool *pool, uint32_t extent)
 		if (table_is(&pool->table, slot, IS_FENCED) ||
 		    !pool->view->devices[device].readable)
 			cost *= COST_OF_DOUBT;
-		if (pool->present >> device & 1 &&
+		if (pool->stores.present >> device & 1 &&
 		    !table_is(&pool->table, slot, IS_UNSYNCED | ANY_LEAVING) && cost < lowest) {
 			lowest = cost;
 			best = slot;
@@ -65,18 +67,49 @@ uint32_t copies_source(const struct pool *pool, uint32_t extent)
 	return best;
 }
 
+uint32_t copies_reserve(struct pool *pool, uint32_t extent, uint32_t device)
+{
+	uint32_t slot = map_free_slot(&pool->table.map, device);
+
+	map_assign(&pool->table.map, slot, extent, EV_RESERVE);
+	budget_pay_for_copy(pool->budget, pool->view, device);
+	return slot;
+}
+
+int copies_commit(struct pool *pool, uint32_t slot)
+{
+	int err = link_ask_slot(&pool->link, HOTBLK_OP_COMMIT, slot);
+
+	if (err)
+		return err;
+	if (table_apply(&pool->table, slot, EV_COMMIT))
+		journal_note(&pool->journal, slot);
+	copies_set_synced(pool, slot, true);
+	return 0;
+}
+
+void copies_abandon(struct pool *pool, const struct job_place *target)
+{
+	if (!table_is(&pool->table, target->slot, IS_COPYING))
+		return;
+	if (target->io_err)
+		table_apply(&pool->table, target->slot, EV_FENCE);
+	copies_drop(pool, target->slot);
+	map_skip_slot(&pool->table.map, target->slot);
+}
+
 void copies_set_synced(struct pool *pool, uint32_t slot, bool synced)
 {
 	if (table_apply(&pool->table, slot, synced ? EV_SYNC : EV_UNSYNC) &&
 	    table_is(&pool->table, slot, ANY_LOGGED))
-		journal_note(pool, slot);
+		journal_note(&pool->journal, slot);
 }
 
 void copies_promote(struct pool *pool, uint32_t slot)
 {
 	uint32_t other;
 
-	tell_slot(pool, HOTBLK_OP_PROMOTE, slot);
+	link_tell_slot(&pool->link, HOTBLK_OP_PROMOTE, slot);
 	for_each_live(other, &pool->table, table_extent(&pool->table, slot))
 		copies_set_synced(pool, other, other == slot);
 	journal_hurry(&pool->journal);
@@ -91,7 +124,7 @@ void copies_replace(struct pool *pool, uint32_t slot)
 static void forget(struct pool *pool, uint32_t slot)
 {
 	if (table_apply(&pool->table, slot, EV_FORGET))
-		journal_note(pool, slot);
+		journal_note(&pool->journal, slot);
 }
 
 bool copies_condemn(struct pool *pool, uint32_t slot)
@@ -111,16 +144,16 @@ void copies_give_up(struct pool *pool, uint32_t slot)
 void copies_doom(struct pool *pool, uint32_t slot)
 {
 	if (!table_is(&pool->table, slot, ANY_LEAVING))
-		journal_note(pool, slot);
+		journal_note(&pool->journal, slot);
 	table_apply(&pool->table, slot, EV_DOOM);
 	journal_hurry(&pool->journal);
 }
 
 void copies_drop(struct pool *pool, uint32_t slot)
 {
-	tell_slot(pool, HOTBLK_OP_DROP, slot);
-	copier_forget_slot(&pool->copier, slot);
-	weaver_forget_slot(&pool->weaver, slot);
+	link_tell_slot(&pool->link, HOTBLK_OP_DROP, slot);
+	job_queue_forget(&pool->copy_jobs, slot);
+	job_queue_forget(&pool->stripe_jobs, slot);
 	table_apply(&pool->table, slot, EV_DROP);
 }
 
@@ -133,18 +166,18 @@ static bool may_go_coded(const struct pool *pool, uint32_t slot)
 	const struct table *table = &pool->table;
 	uint32_t member = stripes_member(table, table_extent(table, slot));
 	uint64_t store = DEVICE_BIT(table_device(table, slot)),
-		 lasting = pool->present & ~pool->draining;
+		 lasting = presence_writable(&pool->stores);
 
-	if (store & pool->written_off & ~pool->present &&
-	    !table_protection(table, table_extent(table, slot), pool->present))
+	if (store & pool->stores.written_off & ~pool->stores.present &&
+	    !protection_of(table, table_extent(table, slot), pool->stores.present))
 		return true;
 	if (table_is(table, slot, ANY_CODED))
 		return table_is(table, slot, IS_SURPLUS) && good_others(pool, slot);
 	return member != NO_SLOT && table_on(table, member, lasting) &&
 	       table_is(table, member, ANY_RECORDED) &&
 	       !table_is(table, member, IS_UNSYNCED | ANY_DAMAGED | IS_SURPLUS) &&
-	       stripe_woven(table, stripe_at(table, member)) &&
-	       !weaver_has(&pool->weaver, table->stripe_of[member]) &&
+	       stripe_is_recorded(table, stripe_at(table, member)) &&
+	       !job_find(&pool->stripe_jobs, table->stripe_of[member]) &&
 	       stripe_protection(table, stripe_at(table, member), lasting) >= pool->geometry.copies;
 }
 
@@ -153,57 +186,58 @@ static bool may_go(const struct pool *pool, uint32_t slot)
 	const struct table *table = &pool->table;
 	uint64_t store = DEVICE_BIT(table_device(table, slot)), others;
 
-	if (table_holders(table, table_extent(table, slot), ANY_CODED, 0))
+	if (table_any(table, table_extent(table, slot), ANY_CODED))
 		return may_go_coded(pool, slot);
-	if (!table_is(table, slot, IS_SURPLUS) && store & pool->present & ~pool->draining)
+	if (!table_is(table, slot, IS_SURPLUS) && store & presence_writable(&pool->stores))
 		return false;
 	others = good_others(pool, slot);
-	if (store & pool->written_off & ~pool->present)
+	if (store & pool->stores.written_off & ~pool->stores.present)
 		return true;
-	if (store & pool->evicted && others)
+	if (store & pool->stores.evicted && others)
 		return true;
 	/* One that is away is kept until its place is filled, as it may come back. */
-	return copies_spare(pool, slot) || (store & (pool->present | pool->draining) &&
-					    store & geometry_domain_mates(&pool->geometry, others));
+	return copies_spare(pool, slot) ||
+	       (store & (pool->stores.present | pool->stores.draining) &&
+		store & geometry_domain_mates(&pool->geometry, others));
 }
 
 void copies_tidy(struct pool *pool, uint32_t extent)
 {
 	struct table *table = &pool->table;
-	uint32_t reference = table_reference(table, extent, pool->present), slot;
+	uint32_t reference = table_reference(table, extent, pool->stores.present), slot;
 
-	if (table_holders(table, extent, ANY_PROVISIONING, 0) ||
-	    table_holders(table, extent, ANY_FROZEN, 0))
+	if (table_any(table, extent, ANY_PROVISIONING) || table_any(table, extent, ANY_FROZEN))
 		return;
 	if (reference != NO_SLOT && table_is(table, reference, IS_UNSYNCED))
 		copies_promote(pool, reference);
 	for_each_live(slot, table, extent) {
 		if (!table_is(table, slot, ANY_LEAVING) && may_go(pool, slot)) {
 			forget(pool, slot);
-			pool->chores.progress |= table_on(table, slot,
-							  ~pool->present | pool->draining);
+			if (!table_on(table, slot, presence_writable(&pool->stores)))
+				sweep_note_progress(&pool->recovery);
 		}
 	}
 }
 
-void copies_recorded(struct pool *pool, uint32_t slot)
+uint32_t copies_recorded(struct pool *pool, uint32_t slot)
 {
-	uint32_t extent = table_extent(&pool->table, slot);
+	struct table *table = &pool->table;
+	uint32_t extent = table_extent(table, slot);
 
-	table_apply(&pool->table, slot, EV_RECORD);
-	cold_recorded(pool, slot);
-	if (pool->table.map.slots[slot].state != SLOT_LIVE)
-		return;
-	if (table_is(&pool->table, slot, IS_LEAVING) && !copies_spare(pool, slot) &&
-	    !may_go(pool, slot)) {
+	table_apply(table, slot, EV_RECORD);
+	if (table_is(table, slot, ANY_MEMBER))
+		pool_note_stripe(pool, table->stripe_of[slot]);
+	else if (table_is(table, slot, IS_RETIRED) && table_is(table, slot, IS_SURPLUS))
+		table_apply(table, slot, EV_DROP);
+	if (!table_is(table, slot, ANY_LIVE))
+		return NO_EXTENT;
+	if (table_is(table, slot, IS_LEAVING) && !copies_spare(pool, slot) && !may_go(pool, slot)) {
 		/* What was to take its place has failed meanwhile. It has had every write. */
-		table_apply(&pool->table, slot, EV_KEEP);
-		journal_note(pool, slot);
-		return;
+		table_apply(table, slot, EV_KEEP);
+		journal_note(&pool->journal, slot);
+		return NO_EXTENT;
 	}
-	if (table_is(&pool->table, slot, ANY_LEAVING))
+	if (table_is(table, slot, ANY_LEAVING))
 		copies_drop(pool, slot);
-	firsts_recorded(pool, extent);
-	copies_tidy(pool, extent);
-	chores_note(pool, extent);
+	return extent;
 }

@@ -1,9 +1,9 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The ways in which a pool's copies go, and the rules that keep the last ones. */
+/* The ways in which a pool's copies come and go, and the rules that keep the last ones. */
 #ifndef HOTBLK_POOL_COPIES_H
 #define HOTBLK_POOL_COPIES_H
 
-#include "pool/link.h"
+#include "pool/pool.h"
 
 /* The present stores with a copy of the extent that is meant to stay. */
 uint64_t copies_kept(const struct pool *pool, uint32_t extent);
@@ -13,6 +13,13 @@ bool copies_spare(const struct pool *pool, uint32_t slot);
 bool copies_steady(const struct pool *pool, uint32_t extent);
 /* The synced copy to read for a job, or NO_SLOT. */
 uint32_t copies_source(const struct pool *pool, uint32_t extent);
+
+/* A free slot on the store, for a job to fill. */
+uint32_t copies_reserve(struct pool *pool, uint32_t extent, uint32_t device);
+/* Ends the transaction on a slot that a job has filled, or has found equal to a synced copy. */
+int copies_commit(struct pool *pool, uint32_t slot);
+/* Gives back a job's target, unless that has become a copy or a member. */
+void copies_abandon(struct pool *pool, const struct job_place *target);
 
 void copies_set_synced(struct pool *pool, uint32_t slot, bool synced);
 void copies_promote(struct pool *pool, uint32_t slot);
@@ -29,7 +36,7 @@ void copies_drop(struct pool *pool, uint32_t slot);
 
 /* Sees that the extent has a synced copy online, and lets go of what it no longer needs. */
 void copies_tidy(struct pool *pool, uint32_t extent);
-/* The journal calls this. */
-void copies_recorded(struct pool *pool, uint32_t slot);
+/* The log has caught up with the slot. Returns the extent that it had, or NO_EXTENT. */
+uint32_t copies_recorded(struct pool *pool, uint32_t slot);
 
 #endif

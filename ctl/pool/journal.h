@@ -1,10 +1,10 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Writes the durable map: the same blocks to each member, one write at a time. */
+/* Writes the log, which is the durable map: the same blocks to each member, one write at a time. */
 #ifndef HOTBLK_POOL_JOURNAL_H
 #define HOTBLK_POOL_JOURNAL_H
 
 #include "meta/log_scan.h"
-#include "pool/transfer.h"
+#include "pool/presence.h"
 
 enum journal_phase {
 	JOURNAL_STALLED, /* too few stores are left, or none may be written */
@@ -17,8 +17,14 @@ enum journal_phase {
 };
 
 struct journal {
+	struct table *table;
+	struct presence *stores;
+	struct link *link;
+	void (*recorded)(struct journal *self, uint32_t slot);
+	struct pool_state kernel; /* what the kernel has been told */
+	uint64_t random;
+
 	enum journal_phase phase;
-	uint64_t members; /* that it writes to; a store that fails leaves at once */
 	struct log_state state; /* the last that all its members have */
 	struct log_state next;
 	uint64_t named; /* as members, by that or by a later block that some store may have */
@@ -30,41 +36,67 @@ struct journal {
 	uint64_t places; /* for each store, which of its two has this log */
 	uint32_t next_block, end_block;
 	uint32_t cursor; /* of the snapshot */
-	bool clean_wanted;
+	uint64_t clean_members; /* the log is to be marked clean while these are its members */
 	uint64_t renew_ns, renew_pause_ns; /* when a new log is due, though this one has room */
 
 	uint32_t *queue; /* a ring of the slots that have changed */
 	bool *is_queued; /* for each slot */
 	uint32_t first_queued, nr_queued;
 	uint64_t due_ns;
+	bool winding_down;
 	uint32_t nr_in_flight;
 	uint32_t in_flight[LOG_BLOCK_ENTRIES];
 
 	uint8_t *buffer;
 	uint32_t nr_pending;
-	struct pool_transfer transfers[HOTBLK_MAX_DEVICES];
+	struct link_transfer transfers[HOTBLK_MAX_DEVICES];
 };
 
-/* Begins a new log on the @members, with the table as it is. */
-void journal_open(struct pool *pool, const struct log_scan *logs, uint64_t members);
-void journal_close(struct journal *journal);
+void journal_init(struct journal *self, struct table *table, struct presence *stores,
+		  struct pool_state kernel);
+/*
+ * Begins a new log, with the table as it is. With @renew it does so again from time to time.
+ * @recorded is called for a slot once its last change is durable.
+ */
+void journal_open(struct journal *self, const struct log_scan *logs, uint64_t seed, bool renew,
+		  void (*recorded)(struct journal *self, uint32_t slot));
+void journal_destroy(struct journal *self);
 
-/* The slot's entry has changed. copies_recorded() is called once that is durable. */
-void journal_note(struct pool *pool, uint32_t slot);
+/* The slot's entry has changed. */
+void journal_note(struct journal *self, uint32_t slot);
+void journal_step(struct journal *self);
+/* Tells the kernel the pool's mode, and with it which log is this pool's. */
+void journal_tell_mode(struct journal *self, uint32_t mode);
+
 /* Some I/O waits for what has been noted. */
-void journal_hurry(struct journal *journal);
-void journal_step(struct pool *pool);
-
-/* Changes that are safe only in the order in which they are noted must wait while it is. */
-static inline bool journal_snapshotting(const struct journal *journal)
+static inline void journal_hurry(struct journal *self)
 {
-	return journal->phase == JOURNAL_SNAPSHOTTING;
+	self->due_ns = 0;
 }
 
-static inline bool journal_idle(const struct journal *journal)
+/* Nothing more waits to share a commit. */
+static inline void journal_wind_down(struct journal *self)
 {
-	return journal->phase == JOURNAL_IDLE && !journal->nr_queued && !journal->nr_in_flight &&
-	       journal->members == journal->state.members && journal->members == journal->agreed;
+	self->winding_down = true;
+}
+
+/* It no longer holds if a member fails. */
+static inline void journal_mark_clean(struct journal *self)
+{
+	self->clean_members = presence_members(self->stores);
+}
+
+/* Will changes become durable in the order in which they are noted, one to @last among them? It may be NO_SLOT. */
+static inline bool journal_keeps_order(const struct journal *self, uint32_t last)
+{
+	return self->phase != JOURNAL_SNAPSHOTTING && (last == NO_SLOT || !self->is_queued[last]);
+}
+
+static inline bool journal_idle(const struct journal *self)
+{
+	return self->phase == JOURNAL_IDLE && !self->nr_queued && !self->nr_in_flight &&
+	       presence_members(self->stores) == self->state.members &&
+	       self->state.members == self->agreed;
 }
 
 #endif

@@ -10,15 +10,9 @@
 #define PENALTY_SAME_RACK 2
 #define BONUS_USUAL 0.5f
 
-uint32_t place_used_slots(const struct pool *pool, uint32_t device)
-{
-	return table_used_slots(&pool->table, device) - pool->table.map.stores[device].nr_going;
-}
-
 float place_use(const struct pool *pool, uint32_t device)
 {
-	return (float)place_used_slots(pool, device) /
-	       (float)pool->geometry.stores[device].nr_slots;
+	return (float)pool_used_slots(pool, device) / (float)pool->geometry.stores[device].nr_slots;
 }
 
 float place_penalty(const struct pool *pool, const struct wish *wish, uint32_t device)
@@ -41,7 +35,7 @@ uint32_t place_choose(const struct pool *pool, const struct wish *wish)
 	float lowest = INFINITY;
 	uint32_t best = 0;
 
-	for_each_device(device, wish->among & place_writable(pool) &
+	for_each_device(device, wish->among & presence_writable(&pool->stores) &
 					~geometry_domain_mates(&pool->geometry, wish->beside)) {
 		float rank = place_penalty(pool, wish, device) + place_use(pool, device) -
 			     (wish->usual >> device & 1 ? BONUS_USUAL : 0);
@@ -58,9 +52,27 @@ uint32_t place_choose(const struct pool *pool, const struct wish *wish)
 
 uint32_t place_least_copies(const struct pool *pool)
 {
-	uint64_t intact = place_writable(pool) &
-			  ~geometry_domain_mates(&pool->geometry,
-						 geometry_all(&pool->geometry) & ~pool->present);
+	uint64_t intact = presence_writable(&pool->stores) &
+			  ~geometry_domain_mates(&pool->geometry, geometry_all(&pool->geometry) &
+									  ~pool->stores.present);
 
 	return CLAMP(geometry_count_domains(&pool->geometry, intact), 1, pool->geometry.copies);
+}
+
+uint32_t place_headroom(const struct pool *pool, uint32_t device)
+{
+	return table_reserve(&pool->table, device) +
+	       CLAMP(pool->geometry.stores[device].nr_slots / 32, 1, 64);
+}
+
+uint64_t place_roomy(const struct pool *pool)
+{
+	uint64_t stores = 0;
+
+	for_each_device(device, pool->fast) {
+		if (pool->table.map.stores[device].nr_free >
+		    pool->geometry.stores[device].nr_slots / 4 + place_headroom(pool, device))
+			stores |= DEVICE_BIT(device);
+	}
+	return stores;
 }

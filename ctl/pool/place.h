@@ -19,13 +19,12 @@ uint32_t place_choose(const struct pool *pool, const struct wish *wish);
 uint32_t place_least_copies(const struct pool *pool);
 /* How much worse than ideal the store is, apart from its use. */
 float place_penalty(const struct pool *pool, const struct wish *wish, uint32_t device);
-/* Without the copies that are about to go. */
-uint32_t place_used_slots(const struct pool *pool, uint32_t device);
+
 float place_use(const struct pool *pool, uint32_t device);
 
-static inline uint64_t place_writable(const struct pool *pool)
-{
-	return pool->present & ~pool->draining;
-}
+/* The slots that a fast store keeps free for hotter extents. */
+uint32_t place_headroom(const struct pool *pool, uint32_t device);
+/* The fast stores that new data may go to. */
+uint64_t place_roomy(const struct pool *pool);
 
 #endif

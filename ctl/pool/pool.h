@@ -1,104 +1,116 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * The controller's logic for a pool. It reaches the kernel and the stores only through
- * its host, and reads no clock, so that a test can run it against faults from a seed.
+ * What the jobs and the planners of an active pool work on. Each part is changed only through its own
+ * functions. plan/pool/control.c puts the parts together and runs them.
  *
- * While a pool is active the kernel's map is the truth, and the durable one follows:
- * a copy is recorded once the kernel has it, and the kernel drops it once it is forgotten.
+ * While a pool is active the kernel's map is the truth, and the log follows it. A copy is recorded
+ * once the kernel has it, and the kernel drops a copy once the log has lost it.
  */
 #ifndef HOTBLK_POOL_POOL_H
 #define HOTBLK_POOL_POOL_H
 
-#include "plan/planner.h"
-#include "pool/chores.h"
-#include "pool/cold.h"
-#include "pool/copier.h"
-#include "pool/firsts.h"
-#include "pool/ops.h"
+#include "job/job.h"
+#include "policy/budget.h"
 #include "pool/journal.h"
-#include "pool/presence.h"
-#include "pool/tiers.h"
-#include "pool/weaver.h"
+#include "pool/notes.h"
+#include "replica/stripes.h"
 
 #define POOL_LOW_SPACE 0.8 /* of its room is used */
 
 enum pool_goal {
 	POOL_RUN,
-	POOL_MEND, /* what it must, and nothing for a policy */
+	POOL_RECOVER, /* do what it must, and nothing for a policy */
 	POOL_LEAVE, /* record what is under way, and be done */
 	POOL_CLOSE, /* the same for a pool that is paused, and mark it clean */
 };
 
-struct pool {
-	/* The caller's to set. */
-	const struct pool_ops *ops;
-	void *host;
-	struct geometry geometry;
-	struct table table; /* empty */
-	struct view *view; /* of its map. The pool's clock is the view's. */
-	struct planner *planner; /* only its policy and its budget are used */
+struct pool_options {
+	const struct link_ops *ops;
+	void *context;
 	struct pool_state kernel;
 	uint64_t online; /* the stores that can be read and written */
 	uint64_t present; /* those that the kernel uses */
-	uint64_t failed;
 	bool networked; /* some store is, so a write that has failed may still land */
 	bool read_only;
+	bool blind; /* no accesses are reported, so nothing counts as cold */
 	uint64_t vouched_generation; /* a map this new may be loaded without a quorum; or 0 */
-	uint32_t nr_lanes;
+	enum pool_goal goal;
+	uint32_t copies_in_flight;
 	uint32_t hold_ms;
 	uint64_t heal_delay_ns;
 	struct code_choice code;
 	uint64_t code_after_ns;
-	bool blind; /* no accesses are reported, so nothing counts as cold */
-	uint64_t random;
-
-	/* Likewise, and at any time. Call chores_restart() after a change of the first three. */
-	uint64_t draining;
-	uint64_t evicted; /* of those: it is enough if their extents have one copy elsewhere */
-	uint64_t written_off; /* or even none */
-	enum pool_goal goal;
-	bool measured; /* the view has the stores' speeds */
-	bool news; /* the kernel has announced needs */
-
-	int err; /* from the host. After it, only the transfers in flight end. */
-	uint32_t nr_transfers;
-	uint64_t wake_ns; /* when pool_step() is due even if nothing happens; or UINT64_MAX */
-	uint32_t nr_loaded; /* slots, into a kernel that is loading */
-	bool ready; /* its first snapshot is durable */
-	bool low_on_space;
-	bool deferred; /* some need could not be met yet */
-	uint64_t again_ns; /* when those are asked for again */
-	uint64_t tick_ns;
-	uint64_t loss_logged_ns;
-
-	struct journal journal;
-	struct presence presence;
-	struct firsts firsts;
-	struct copier copier;
-	struct chores chores;
-	struct tiers tiers;
-	struct cold cold;
-	struct weaver weaver;
-	uint32_t nr_changes;
-	struct hotblk_change changes[HOTBLK_MAX_CHANGES];
-	struct hotblk_need needs[HOTBLK_MAX_NEEDS];
+	uint64_t seed;
 };
 
-/* It is to be closed after a failure too, once no transfer is in flight. */
-int pool_open(struct pool *pool);
-void pool_close(struct pool *pool);
+struct pool {
+	struct pool_options options;
+	struct geometry geometry;
+	struct table table;
+	struct view *view; /* of its map */
+	struct budget *budget;
+	struct link link;
+	struct presence stores;
+	struct journal journal;
+	struct job_queue copy_jobs, stripe_jobs;
+	struct sweep recovery;
+	struct notes noted_extents, noted_stripes;
 
-/* Call it after anything has happened, and at each tick. */
-void pool_step(struct pool *pool);
-/* Has it reached its goal, or come as near as it can? */
-bool pool_done(const struct pool *pool);
+	enum pool_goal goal;
+	bool measured; /* the view has the stores' speeds */
+	uint64_t fast; /* the stores of the upper tier; none unless some store is far slower */
+	bool low_on_space;
+	bool squeezed; /* a first write has found no room */
+	uint64_t squeezed_ns;
+	uint64_t loss_logged_ns;
+	uint64_t random;
+};
 
-/* What the kernel has reported. The last is for when some of that was lost. */
-void pool_notice_failures(struct pool *pool);
-void pool_unsynced(struct pool *pool, uint32_t device, uint32_t extent);
-void pool_reread_marks(struct pool *pool);
+/* Makes its empty table, which the view is to be of. */
+void pool_init(struct pool *pool, const struct geometry *geometry);
+void pool_connect(struct pool *pool, const struct pool_options *options, struct view *view,
+		  struct budget *budget);
+void pool_destroy(struct pool *pool);
 
-/* Returns what a policy's access() does. */
-bool pool_access(struct pool *pool, const struct access *access);
+/* It never goes back to an earlier goal. */
+void pool_set_goal(struct pool *pool, enum pool_goal goal);
+void pool_set_fast(struct pool *pool, uint64_t stores);
+/* At each tick. Some extents may have been provisioned ahead of a writer, and yet be given back. */
+void pool_watch_space(struct pool *pool, uint32_t nr_blank);
+/* Has recovery make room, if there is any to make. Returns true while that is worth waiting for. */
+bool pool_squeeze(struct pool *pool);
+
+/* Each has changed, and needs a look. */
+void pool_note_extent(struct pool *pool, uint32_t extent);
+void pool_note_stripe(struct pool *pool, uint32_t stripe);
+/* Writes that had ended may be gone, so the next flush fails. */
+void pool_report_loss(struct pool *pool);
+
+static inline void pool_set_measured(struct pool *pool, bool measured)
+{
+	pool->measured = measured;
+}
+
+static inline uint64_t pool_now(const struct pool *pool)
+{
+	return pool->view->now_ns;
+}
+
+static inline uint64_t pool_random_below(struct pool *pool, uint64_t limit)
+{
+	return random_below(&pool->random, limit);
+}
+
+/* Without those that are about to go. */
+static inline uint32_t pool_used_slots(const struct pool *pool, uint32_t device)
+{
+	return table_used_slots(&pool->table, device) - pool->table.map.stores[device].nr_going;
+}
+
+/* No job may go on. */
+static inline bool pool_is_stopping(const struct pool *pool)
+{
+	return pool->link.err || pool->goal >= POOL_LEAVE || pool->journal.phase == JOURNAL_STALLED;
+}
 
 #endif

@@ -60,6 +60,13 @@ static inline uint64_t geometry_extent_bytes(const struct geometry *geometry)
 	return geometry->extent_sectors * SECTOR_BYTES;
 }
 
+static inline uint64_t geometry_slot_offset(const struct geometry *geometry, uint32_t device,
+					    uint32_t store_slot)
+{
+	return geometry->stores[device].start_sector * SECTOR_BYTES +
+	       store_slot * geometry_extent_bytes(geometry);
+}
+
 static inline uint32_t geometry_nr_extents(const struct geometry *geometry)
 {
 	return howmany(geometry->sectors, geometry->extent_sectors);

@@ -121,6 +121,11 @@ uint32_t map_free_slot(struct map *map, uint32_t device)
 	return NO_SLOT;
 }
 
+void map_skip_slot(struct map *map, uint32_t slot)
+{
+	map->stores[map->slots[slot].device].cursor++;
+}
+
 static void unlink_slot(struct map *map, uint32_t slot)
 {
 	uint32_t *head = bucket(map, map->slots[slot].extent), before = *head;

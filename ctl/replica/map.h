@@ -79,6 +79,8 @@ uint32_t map_free_slot(struct map *map, uint32_t device);
  * afterwards, it is @extent. Returns false if the event does not apply.
  */
 bool map_assign(struct map *map, uint32_t slot, uint32_t extent, enum slot_event event);
+/* The kernel has refused the slot that map_free_slot() gave, so the search moves on. */
+void map_skip_slot(struct map *map, uint32_t slot);
 /* It lasts while the slot keeps its extent. */
 void map_set_tenant(struct map *map, uint32_t slot, uint8_t tenant);
 

@@ -108,7 +108,7 @@ uint64_t stripe_stores(const struct table *table, const struct stripe *stripe)
 	return stores;
 }
 
-bool stripe_woven(const struct table *table, const struct stripe *stripe)
+bool stripe_is_recorded(const struct table *table, const struct stripe *stripe)
 {
 	for_each_member(position, stripe) {
 		if (!table_is(table, stripe->slots[position], IS_MEMBER))

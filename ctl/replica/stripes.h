@@ -6,7 +6,6 @@
 #ifndef HOTBLK_REPLICA_STRIPES_H
 #define HOTBLK_REPLICA_STRIPES_H
 
-#include "replica/code.h"
 #include "replica/table.h"
 
 /* NOLINTBEGIN(bugprone-macro-parentheses): it declares its variable */
@@ -15,14 +14,6 @@
 		if ((stripe)->slots[position] == NO_SLOT) {                                     \
 		} else
 /* NOLINTEND(bugprone-macro-parentheses) */
-
-/* It moves in memory whenever a stripe comes or goes. */
-struct stripe {
-	uint32_t number;
-	struct code code;
-	uint32_t slots[CODE_MAX_WIDTH]; /* each in another domain, or NO_SLOT */
-	uint32_t sums[CODE_MAX_WIDTH];
-};
 
 struct stripe *stripe_find(const struct table *table, uint32_t number); /* or NULL */
 /* These three are for a member. */
@@ -45,7 +36,7 @@ uint32_t stripe_sound(const struct table *table, const struct stripe *stripe, ui
 uint32_t stripe_protection(const struct table *table, const struct stripe *stripe, uint64_t stores);
 uint64_t stripe_stores(const struct table *table, const struct stripe *stripe);
 /* The durable map has each of its members. */
-bool stripe_woven(const struct table *table, const struct stripe *stripe);
+bool stripe_is_recorded(const struct table *table, const struct stripe *stripe);
 
 /* The extent of the position, or else of the next that has one; NO_EXTENT if all are dead. */
 uint32_t stripe_extent(const struct table *table, const struct stripe *stripe, uint32_t position);

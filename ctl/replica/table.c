@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "replica/stripes.h"
-#include "util/heap.h"
+#include "replica/table.h"
 
 #define MAX_RESERVE 16
 #define SLOTS_PER_RESERVE 128
@@ -73,27 +72,6 @@ uint64_t table_holders(const struct table *table, uint32_t extent, state_set any
 	return stores;
 }
 
-uint32_t table_protection(const struct table *table, uint32_t extent, uint64_t stores)
-{
-	uint32_t plain =
-		geometry_count_domains(table->geometry,
-				       table_holders(table, extent, ANY_LIVE, ANY_DAMAGED) &
-					       stores);
-	uint32_t member = stripes_member(table, extent);
-
-	if (table->stripes_unknown && table_holders(table, extent, ANY_CODED, 0))
-		return MAX(plain + 1,
-			   table->geometry->copies + 1 -
-				   MIN(table->geometry->copies,
-				       geometry_count_domains(table->geometry,
-							      geometry_all(table->geometry) &
-								      ~stores))) -
-		       1;
-	return member == NO_SLOT ?
-		       plain :
-		       MAX(plain, stripe_protection(table, stripe_at(table, member), stores));
-}
-
 /* Among unsynced copies the kernel's reads choose in the same way. */
 uint32_t table_reference(const struct table *table, uint32_t extent, uint64_t stores)
 {
@@ -122,8 +100,8 @@ bool table_is_first(const struct table *table, uint32_t slot)
 
 uint64_t table_offset(const struct table *table, uint32_t slot)
 {
-	return table->geometry->stores[table_device(table, slot)].start_sector * SECTOR_BYTES +
-	       map_store_slot(&table->map, slot) * geometry_extent_bytes(table->geometry);
+	return geometry_slot_offset(table->geometry, table_device(table, slot),
+				    map_store_slot(&table->map, slot));
 }
 
 uint32_t table_reserve(const struct table *table, uint32_t device)
@@ -161,59 +139,4 @@ uint64_t table_free_extents(const struct table *table, uint64_t stores)
 		most = MIN(most, total / (copies - 1));
 	}
 	return most;
-}
-
-void table_census(const struct table *table, uint64_t stores, uint64_t fast,
-		  struct census_of_pool *census)
-{
-	const struct map *map = &table->map;
-
-	*census = (struct census_of_pool){ .nr_free = table_free_extents(table, stores),
-					   .least_protection = UINT32_MAX };
-	for (uint32_t slot = 0; (slot = map_next_used(map, slot, map->nr_slots)) < map->nr_slots;
-	     slot++) {
-		uint32_t extent = table_extent(table, slot), protection;
-
-		census->nr_coded_slots += table_is(table, slot, ANY_MEMBER) &&
-					  table_is(table, slot, IS_RETIRED);
-		if (!table_is_first(table, slot))
-			continue;
-		protection = table_protection(table, extent, stores);
-		/* One that is being given its first slots, or discarded, has them come and go one by one. */
-		if (table_is(table, slot, ANY_PROVISIONING | ANY_FROZEN) &&
-		    !(table_holders(table, extent, ANY_LIVE, 0) & ~stores))
-			protection = MAX(protection,
-					 MIN(table->geometry->copies,
-					     geometry_count_domains(table->geometry, stores)));
-		census->nr_used++;
-		census->by_protection[MIN(protection, table->geometry->copies)]++;
-		census->least_protection = MIN(census->least_protection, protection);
-		if (table_holders(table, extent, ANY_CODED, 0)) {
-			census->nr_coded++;
-			census->nr_coded_slots += map_count(map, extent);
-			continue;
-		}
-		census->nr_unsynced += !!(table_holders(table, extent, IS_UNSYNCED, 0) & stores);
-		census->nr_hot += table_holders(table, extent, ANY_LIVE, 0) & fast ||
-				  protection > table->geometry->copies;
-	}
-}
-
-void table_lost_ranges(const struct table *table, uint64_t stores, table_range_fn *each,
-		       void *context)
-{
-	CLEANUP(heap_clear) struct heap lost = {};
-
-	for (uint32_t slot = 0; slot < table->map.nr_slots; slot++) {
-		if (table_is_first(table, slot) &&
-		    !table_protection(table, table_extent(table, slot), stores))
-			heap_push(&lost, table_extent(table, slot), 0);
-	}
-	while (lost.nr) {
-		uint32_t first = heap_pop(&lost).key, nr = 1;
-
-		for (; lost.nr && lost.at[0].key == first + nr; nr++)
-			heap_pop(&lost);
-		each(context, first, nr);
-	}
 }

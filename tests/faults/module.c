@@ -295,5 +295,5 @@ static int set_pool(void *host, const struct pool_state *state)
 			       state->generation, state->activation);
 }
 
-const struct pool_ops module_ops = { disks_read, NULL,	     change,	get_deferred,
+const struct link_ops module_ops = { disks_read, NULL,	     change,	get_deferred,
 				     dump,	 get_failed, set_state, set_pool };

@@ -1,12 +1,13 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Hosts the pool's logic as the daemon does, with late and lost events. */
+#include "replica/protection.h"
 #include "disks.h"
 
 struct process {
-	struct pool pool;
+	struct pool_control control;
 	struct view view;
 	struct planner planner;
-	struct pool_ops ops;
+	struct link_ops ops;
 	bool killed;
 	uint32_t nr_flying;
 	uint64_t timer_ns;
@@ -22,9 +23,8 @@ static void process_forget(void)
 {
 	if (process) {
 		planner_destroy(&process->planner);
-		pool_close(&process->pool);
+		pool_control_close(&process->control);
 		view_destroy(&process->view);
-		table_destroy(&process->pool.table);
 	}
 	free(process);
 	process = NULL;
@@ -44,30 +44,33 @@ bool process_gone(void)
 
 bool process_runs(void)
 {
-	return process && !process->killed && !process->pool.err;
+	return process && !process->killed && !process->control.pool.link.err;
 }
 
 /* A store that is joining is not in use yet, and its copies have not been judged. */
 bool process_has_recorded_losses(void)
 {
-	return process_runs() && process->pool.ready && journal_idle(&process->pool.journal) &&
-	       presence_idle(&process->pool.presence) && !(process->pool.present & module_absent());
+	return process_runs() && process->control.ready &&
+	       journal_idle(&process->control.pool.journal) &&
+	       failover_idle(&process->control.failover) &&
+	       !(process->control.pool.stores.present & module_absent());
 }
 
 bool process_has_healed(uint64_t stores)
 {
-	struct census_of_pool census;
+	struct protection_counts census;
 
-	if (!process_has_recorded_losses() || !process->pool.chores.settled ||
-	    !firsts_idle(&process->pool.firsts) || process->pool.present != stores)
+	if (!process_has_recorded_losses() || !process->control.pool.recovery.settled ||
+	    !provision_idle(&process->control.provision) ||
+	    process->control.pool.stores.present != stores)
 		return false;
-	table_census(&process->pool.table, stores, 0, &census);
+	protection_count(&process->control.pool.table, stores, 0, &census);
 	return census.by_protection[world.geometry.copies] == census.nr_used && !census.nr_unsynced;
 }
 
 uint64_t process_log_id(void)
 {
-	return process ? process->pool.journal.head.log_id : 0;
+	return process ? process->control.pool.journal.head.log_id : 0;
 }
 
 static bool is_for_us(uint64_t number)
@@ -106,24 +109,24 @@ static void step(void *context, uint64_t number)
 
 	if (!is_for_us(number))
 		return;
-	pool = &process->pool;
+	pool = &process->control.pool;
 	before = pool->journal.state;
-	pool_step(pool);
+	pool_control_step(&process->control);
 	if (pool->journal.state.generation != before.generation)
 		check_commit(&pool->journal.state);
 	if (pool->journal.state.members != before.members)
 		check_rivals(geometry_all(&world.geometry) & ~pool->journal.state.members);
-	if (pool->wake_ns < process->timer_ns || process->timer_ns <= world.now_ns) {
-		process->timer_ns = MAX(pool->wake_ns, world.now_ns + 20 * US_NS);
-		if (pool->wake_ns != UINT64_MAX)
+	if (pool->link.wake_ns < process->timer_ns || process->timer_ns <= world.now_ns) {
+		process->timer_ns = MAX(pool->link.wake_ns, world.now_ns + 20 * US_NS);
+		if (pool->link.wake_ns != UINT64_MAX)
 			after(process->timer_ns - world.now_ns, step, NULL, pid);
 	}
-	if (pool->nr_transfers || !(pool->err || pool_done(pool)))
+	if (pool->link.nr_transfers || !(pool->link.err || pool_control_done(&process->control)))
 		return;
-	if (pool->err && pool->err != -ESTALE)
-		broken_promise("the controller ends with: %s", strerror(-pool->err));
+	if (pool->link.err && pool->link.err != -ESTALE)
+		broken_promise("the controller ends with: %s", strerror(-pool->link.err));
 	goal = pool->goal;
-	stale = pool->err;
+	stale = pool->link.err;
 	say("the controller leaves");
 	process_forget();
 	module_detach();
@@ -136,22 +139,22 @@ static void tick(void *context, uint64_t number)
 	if (!is_for_us(number))
 		return;
 	after(PLANNER_TICK_NS, tick, NULL, pid);
-	process->pool.news = process->pool.measured = true;
-	if (process->pool.draining != world.draining)
-		chores_restart(&process->pool);
-	process->pool.draining = world.draining;
+	deferred_announce(&process->control.deferred);
+	pool_set_measured(&process->control.pool, true);
+	if (process->control.pool.stores.draining != world.draining)
+		presence_set_draining(&process->control.pool.stores, world.draining, 0, 0);
 	for_each_device(device, geometry_all(&world.geometry)) {
 		struct device_load *load = &process->view.devices[device];
 
-		load->readable = process->pool.present >> device & 1;
+		load->readable = process->control.pool.stores.present >> device & 1;
 		load->writable = load->readable && !(world.draining >> device & 1);
 		load->idle_latency_ns = load->latency_ns = (world.slow >> device & 1 ? 4000 : 200) *
 							   US_NS;
 	}
 	/* This stands for the probes that find a broken store which has no I/O. */
-	for_each_device(device, disks_broken() & process->pool.present) {
+	for_each_device(device, disks_broken() & process->control.pool.stores.present) {
 		if (chance(30))
-			presence_fail(&process->pool, device);
+			presence_fail(&process->control.pool.stores, device);
 	}
 	topology_arrange(&process->view.topology, process->view.devices, NULL, 0);
 	process->view.sample_ns = world.now_ns;
@@ -164,13 +167,13 @@ void process_give_up(uint32_t device)
 	module_set_state(device, HOTBLK_STATE_FAILED);
 	if (!is_for_us(pid))
 		return;
-	presence_fail(&process->pool, device);
+	presence_fail(&process->control.pool.stores, device);
 	step(NULL, pid);
 }
 
 static void transfer_ended(void *context, uint32_t device, int err)
 {
-	const struct journal *journal = &process->pool.journal;
+	const struct journal *journal = &process->control.pool.journal;
 	struct loop_transfer *transfer = context;
 
 	process->nr_flying--;
@@ -208,15 +211,15 @@ static void obey_fences(struct table *table)
 
 int process_start(enum pool_goal goal)
 {
+	struct pool_options options;
 	struct pool *pool;
 	int err;
 
 	say("a controller starts with the goal %u", goal);
 	give_up_hung_stores();
 	process = xcalloc(1, sizeof(*process));
-	pool = &process->pool;
-	pool->geometry = world.geometry;
-	table_init(&pool->table, &pool->geometry);
+	pool = &process->control.pool;
+	pool_init(pool, &world.geometry);
 	process->view = (struct view){ .map = &pool->table.map,
 				       .now_ns = world.now_ns,
 				       .extent_bytes = EXTENT_BLOCKS * BLOCK_BYTES,
@@ -228,27 +231,25 @@ int process_start(enum pool_goal goal)
 	planner_init(&process->planner, &pool->table.map, &process->view, world.policy);
 	process->ops = module_ops;
 	process->ops.submit = submit;
-	pool->ops = &process->ops;
-	pool->view = &process->view;
-	pool->planner = &process->planner;
-	pool->vouched_generation = !world.reckless;
-	pool->networked = world.networked;
-	pool->goal = goal;
-	pool->nr_lanes = 2;
-	pool->hold_ms = chance(20) ? 2 : 1000;
-	pool->heal_delay_ns = below(600) * MS_NS;
-	pool->code = world.code;
-	pool->code_after_ns = world.code_after_ns ?: 3600 * SECOND_NS;
-	pool->random = random_next(&world.random);
-	pool->draining = world.draining;
-	pool->kernel = module_attach();
-	pool->online = geometry_all(&world.geometry) & ~module_failed();
-	pool->present = geometry_all(&world.geometry) & ~module_absent();
-	err = pool_open(pool);
+	options = (struct pool_options){ .ops = &process->ops,
+					 .vouched_generation = !world.reckless,
+					 .networked = world.networked,
+					 .goal = goal,
+					 .copies_in_flight = 2,
+					 .code = world.code,
+					 .code_after_ns = world.code_after_ns ?: 3600 * SECOND_NS };
+	options.hold_ms = chance(20) ? 2 : 1000;
+	options.heal_delay_ns = below(600) * MS_NS;
+	options.seed = random_next(&world.random);
+	options.kernel = module_attach();
+	options.online = geometry_all(&world.geometry) & ~module_failed();
+	options.present = geometry_all(&world.geometry) & ~module_absent();
+	err = pool_control_open(&process->control, &options, &process->planner);
 	if (err) {
 		process_forget();
 		return err;
 	}
+	presence_set_draining(&pool->stores, world.draining, 0, 0);
 	obey_fences(&pool->table);
 	after(below(50) * MS_NS, tick, NULL, pid);
 	after(0, step, NULL, pid);
@@ -257,7 +258,7 @@ int process_start(enum pool_goal goal)
 
 void process_ask(enum pool_goal goal)
 {
-	process->pool.goal = goal;
+	pool_set_goal(&process->control.pool, goal);
 	after(0, step, NULL, pid);
 }
 
@@ -273,26 +274,20 @@ void process_kill(void)
 static void deliver(void *context, uint64_t packed)
 {
 	uint32_t event = packed & 0xff, device = packed >> 8 & 0xff, extent = packed >> 16 & 0xff;
-	struct pool *pool;
 
 	if (!is_for_us(packed >> 24))
 		return;
-	pool = &process->pool;
-	if (event == HOTBLK_EVENT_NEEDS)
-		pool->news = true;
-	else if (event == HOTBLK_EVENT_UNSYNCED)
-		pool_unsynced(pool, device, extent);
-	else if (event == HOTBLK_EVENT_UNSPEC)
-		pool_reread_marks(pool);
-	else
-		pool_notice_failures(pool);
+	if (event == HOTBLK_EVENT_STATE)
+		presence_notice_failures(&process->control.pool.stores);
+	pool_control_event(&process->control,
+			   &(struct kernel_event){ event, device, .extent = extent });
 	step(NULL, pid);
 }
 
 void process_event(enum hotblk_event event, uint32_t device, uint32_t extent)
 {
 	say("event %u: store %u, extent %u", event, device, extent);
-	if (event != HOTBLK_EVENT_NEEDS)
+	if (event != HOTBLK_EVENT_DEFERRED)
 		application_unsettle();
 	after(below(chance(10) ? 30000 : 100) * US_NS, deliver, NULL,
 	      pid << 24 | extent << 16 | device << 8 | (chance(3) ? HOTBLK_EVENT_UNSPEC : event));
@@ -300,6 +295,7 @@ void process_event(enum hotblk_event event, uint32_t device, uint32_t extent)
 
 void process_access(uint32_t extent, bool write)
 {
-	if (is_for_us(pid) && process->pool.ready)
-		pool_access(&process->pool, &(struct access){ extent, !write, write, 1, 1, 0 });
+	if (is_for_us(pid) && process->control.ready)
+		tiering_access(&process->control.tiering,
+			       &(struct access){ extent, !write, write, 1, 1, 0 });
 }

@@ -9,7 +9,7 @@
 #define HOTBLK_TESTS_FAULTS_WORLD_H
 
 #include "meta/log_scan.h"
-#include "pool/pool.h"
+#include "plan/pool/control.h"
 
 #define BLOCK_BYTES (4 * KIB)
 #define BLOCK_SECTORS 8U
@@ -88,7 +88,7 @@ struct request {
 	bool unsynced; /* such a copy has served the read, as no other could */
 };
 
-extern const struct pool_ops module_ops;
+extern const struct link_ops module_ops;
 void module_load(uint64_t online);
 void module_unload(void);
 void module_submit(struct request *request);

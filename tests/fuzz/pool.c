@@ -5,6 +5,7 @@
  */
 #include <xxhash.h>
 
+#include "replica/protection.h"
 #include "fuzz.h"
 #include "meta/log_scan.h"
 #include "meta/record.h"
@@ -101,7 +102,7 @@ static int read_image(void *context, uint32_t device, void *data, size_t bytes, 
 /* What is loaded must be fit for the kernel. */
 static void check_table(const struct table *table, uint64_t usable)
 {
-	struct census_of_pool census;
+	struct protection_counts census;
 
 	for (uint32_t slot = 0; slot < table->map.nr_slots; slot++) {
 		if (table->map.slots[slot].state == SLOT_LIVE &&
@@ -109,7 +110,7 @@ static void check_table(const struct table *table, uint64_t usable)
 		     map_count(&table->map, table_extent(table, slot)) > HOTBLK_MAX_COPIES))
 			abort();
 	}
-	table_census(table, usable, 0, &census);
+	protection_count(table, usable, 0, &census);
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t bytes)

@@ -18,8 +18,8 @@ static int tear_down(void **state)
 static void settles_with_missing(uint32_t nr_missing)
 {
 	rig_settle();
-	assert_true(rig.planner.pins.settled);
-	assert_int_equal(rig.planner.pins.nr_missing, nr_missing);
+	assert_true(rig.planner.pins.sweep.settled);
+	assert_int_equal(rig.planner.pins.sweep.nr_left, nr_missing);
 }
 
 static void pins_are_copied_to_the_fastest_store_in_runs(void **state)
@@ -74,12 +74,12 @@ static void pins_move_when_another_store_is_clearly_faster(void **state)
 	settles_with_missing(0);
 
 	rig_set_device(SLOW, 50 * US_NS, 0);
-	pins_restart(&rig.planner.pins);
+	sweep_restart(&rig.planner.pins.sweep);
 	settles_with_missing(0);
 	assert_int_equal(rig_live(SLOW, 0, 8), 0);
 
 	rig_set_device(FAST, MS_NS, 0);
-	pins_restart(&rig.planner.pins);
+	sweep_restart(&rig.planner.pins.sweep);
 	settles_with_missing(0);
 	assert_int_equal(rig_live(SLOW, 0, 8), 8);
 }
@@ -108,7 +108,7 @@ static void pins_that_keep_failing_wait_for_a_restart(void **state)
 	settles_with_missing(8);
 	rig.error_percent = 0;
 	assert_null(rig_start());
-	pins_restart(&rig.planner.pins);
+	sweep_restart(&rig.planner.pins.sweep);
 	settles_with_missing(0);
 }
 

@@ -22,7 +22,7 @@ static void start_drain(uint32_t device)
 {
 	rig.view.devices[device].draining = true;
 	rig.view.devices[device].writable = false;
-	drain_restart(&rig.planner.drain);
+	sweep_restart(&rig.planner.drain.sweep);
 }
 
 static void equal_stores_share_the_hot_set(void **state)
@@ -97,7 +97,7 @@ static void a_drain_keeps_the_hottest_and_the_pinned(void **state)
 	rig_work(1000, NR_SLOTS, 1, 0, 10);
 	start_drain(1);
 	rig_settle();
-	assert_true(rig.planner.drain.settled && !rig.planner.drain.nr_left);
+	assert_true(rig.planner.drain.sweep.settled && !rig.planner.drain.sweep.nr_left);
 	assert_int_equal(rig_live(1, 0, RIG_EXTENTS), 0);
 	assert_int_equal(rig_live(2, 0, 8) + rig_live(2, 100, 24), 32);
 	rig_close();
@@ -114,8 +114,8 @@ static void a_drain_drops_no_copy_that_it_could_not_move(void **state)
 		start_drain(1);
 		rig_settle();
 		assert_int_equal(rig_live(1, 0, 32) + rig_live(2, 0, 32), 32);
-		assert_int_equal(rig.planner.drain.nr_left, rig_live(1, 0, RIG_EXTENTS));
-		assert_true(percent || !rig.planner.drain.nr_left);
+		assert_int_equal(rig.planner.drain.sweep.nr_left, rig_live(1, 0, RIG_EXTENTS));
+		assert_true(percent || !rig.planner.drain.sweep.nr_left);
 		rig_close();
 	}
 }
@@ -128,7 +128,7 @@ static void the_only_store_drains_of_all_but_its_pins(void **state)
 	start_drain(1);
 	rig_settle();
 	assert_int_equal(rig_live(1, 0, RIG_EXTENTS), 8);
-	assert_int_equal(rig.planner.drain.nr_left, 8);
+	assert_int_equal(rig.planner.drain.sweep.nr_left, 8);
 	rig_close();
 }
 

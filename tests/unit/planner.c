@@ -135,7 +135,7 @@ static uint64_t run_at_random(const struct policy_ops *ops, uint64_t seed)
 			rig_check_map();
 	}
 	rig_settle();
-	assert_true(rig.planner.pins.settled);
+	assert_true(rig.planner.pins.sweep.settled);
 	assert_int_equal(rig.map.nr_saved, 0);
 	rig_close();
 	return rig.digest;
@@ -200,7 +200,7 @@ static void a_volume_without_stores_has_no_jobs(void **state)
 	rig_pin(0, 4, true);
 	rig_work(0, 16, 100, 0, 4);
 	assert_int_equal(rig.nr_copies, 0);
-	assert_int_equal(rig.planner.pins.nr_missing, 4);
+	assert_int_equal(rig.planner.pins.sweep.nr_left, 4);
 	rig_close();
 }
 

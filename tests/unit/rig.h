@@ -255,7 +255,7 @@ static inline void rig_pin(uint32_t first, uint32_t nr, bool pinned)
 	struct range range = { first, first + nr };
 
 	assert_true((pinned ? ranges_add : ranges_remove)(&rig.view.pins, range));
-	pins_restart(&rig.planner.pins);
+	sweep_restart(&rig.planner.pins.sweep);
 }
 
 #endif

@@ -2,7 +2,7 @@
 /* Codes, and stripes in a table. */
 #include "unit.h"
 
-#include "replica/stripes.h"
+#include "replica/protection.h"
 
 #define BYTES (4 * KIB)
 
@@ -83,13 +83,13 @@ static void protection_counts_what_is_there_and_sound(void **state)
 	struct geometry geometry;
 
 	make_stripe(&table, &geometry, (struct code){ 6, 4 }, &random);
-	assert_int_equal(table_protection(&table, 0, UINT64_MAX), 5);
+	assert_int_equal(protection_of(&table, 0, UINT64_MAX), 5);
 	stripes_leave(&table, 9);
 	table_apply(&table, 8, EV_READ_ERROR);
-	assert_int_equal(table_protection(&table, 0, UINT64_MAX), 3);
-	assert_int_equal(table_protection(&table, 0, ~UINT64_C(6)), 1);
-	assert_int_equal(table_protection(&table, 0, ~UINT64_C(14)), 0);
-	assert_int_equal(table_protection(&table, 3, ~UINT64_C(14)), 1);
+	assert_int_equal(protection_of(&table, 0, UINT64_MAX), 3);
+	assert_int_equal(protection_of(&table, 0, ~UINT64_C(6)), 1);
+	assert_int_equal(protection_of(&table, 0, ~UINT64_C(14)), 0);
+	assert_int_equal(protection_of(&table, 3, ~UINT64_C(14)), 1);
 }
 
 static void the_default_is_the_widest_that_is_safe_enough(void **state)

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+#include "replica/protection.h"
 #include "cli/status/redundancy.h"
 #include "pool/pool.h"
 
@@ -34,8 +35,8 @@ static void add_loss(void *context, uint32_t first, uint32_t nr)
 				 self->geometry->sectors * SECTOR_BYTES - offset));
 }
 
-static const char *health_of(const struct census_of_pool *census, const struct geometry *geometry,
-			     uint64_t online)
+static const char *health_of(const struct protection_counts *census,
+			     const struct geometry *geometry, uint64_t online)
 {
 	if (census->by_protection[0])
 		return "data missing";
@@ -46,7 +47,7 @@ static const char *health_of(const struct census_of_pool *census, const struct g
 }
 
 static void describe_shares(struct json_object *root, const struct table *table,
-			    const struct census_of_pool *census)
+			    const struct protection_counts *census)
 {
 	const char *const names[] = { "hot", "warm", "cold" };
 	uint64_t nr[] = { census->nr_hot, census->nr_used - census->nr_hot - census->nr_coded,
@@ -77,9 +78,9 @@ void redundancy_describe(struct json_object *root, const struct table *table, ui
 	uint64_t extent_bytes = geometry_extent_bytes(geometry), writable = online;
 	uint32_t least = MIN(geometry->copies, geometry_count_domains(geometry, online));
 	struct json_object *rows = json_add_array(root, "protection");
-	struct census_of_pool census;
+	struct protection_counts census;
 
-	table_census(table, online, fast, &census);
+	protection_count(table, online, fast, &census);
 	for (uint32_t i = 0; i < record->nr_stores; i++)
 		writable &= record->stores[i].draining ?
 				    ~DEVICE_BIT(geometry_find(geometry, record->stores[i].id)) :
@@ -111,7 +112,7 @@ void redundancy_describe(struct json_object *root, const struct table *table, ui
 	json_add_u64(root, "lost_bytes", census.by_protection[0] * extent_bytes);
 	rows = json_add_array(root, "lost");
 	if (census.by_protection[0])
-		table_lost_ranges(table, online, add_loss, &(struct losses){ rows, geometry });
+		protection_lost_ranges(table, online, add_loss, &(struct losses){ rows, geometry });
 }
 
 void redundancy_number_domains(struct json_object *rows, const struct geometry *geometry)

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+#include "replica/protection.h"
 #include "util/log.h"
 #include "util/units.h"
 #include "volume/pool/assembly.h"
@@ -248,9 +249,9 @@ int assembly_check_whole(const struct assembly *assembly)
 {
 	uint64_t usable = log_scan_usable(&assembly->logs);
 	AUTO_FREE char *missing = list_stores(assembly, ~usable);
-	struct census_of_pool census;
+	struct protection_counts census;
 
-	table_census(&assembly->pool.table, usable, 0, &census);
+	protection_count(&assembly->pool.table, usable, 0, &census);
 	if (!census.by_protection[0])
 		return 0;
 	return fail(

@@ -1,0 +1,69 @@
+// SPDX-License-Identifier: GPL-2.0
+#include "daemon/link_ops.h"
+#include "daemon/stores.h"
+
+static int read_store(void *context, uint32_t device, void *data, size_t bytes, uint64_t offset)
+{
+	return device_read(&((struct controller *)context)->devices[device], data, bytes, offset);
+}
+
+static void submit(void *context, uint32_t device, struct loop_transfer *transfer)
+{
+	struct controller *self = context;
+
+	transfer->fd = self->devices[device].fd;
+	/* A server's cache could take so long to flush that it would seem dead. */
+	transfer->unsynced &= !self->volume->kernel.devices[device].fua;
+	transfer->may_block = device_may_block(&self->devices[device]);
+	loop_transfer(&self->loop, transfer);
+}
+
+static struct netlink *netlink_of(void *context)
+{
+	return &((struct controller *)context)->volume->link;
+}
+
+static int change(void *context, struct hotblk_change *changes, uint32_t nr)
+{
+	return netlink_change(netlink_of(context), changes, nr);
+}
+
+static int get_deferred(void *context, bool again, struct hotblk_deferred *list, uint32_t *nr)
+{
+	return netlink_get_needs(netlink_of(context), again, list, nr);
+}
+
+/* Anyone may ask for these two, so a reload shows only in a check. */
+static int dump(void *context, uint32_t device, marked_fn *each, void *each_context)
+{
+	return netlink_dump_marked(netlink_of(context), device, each, each_context) ?:
+		       netlink_check(netlink_of(context));
+}
+
+static int get_failed(void *context, uint64_t *stores)
+{
+	struct kernel_volume now;
+	int err = netlink_get(netlink_of(context), &now) ?: netlink_check(netlink_of(context));
+
+	for (uint32_t i = 1; !err && i < now.nr_devices; i++)
+		*stores |= now.devices[i].state == HOTBLK_STATE_FAILED ? DEVICE_BIT(i) : 0;
+	return err;
+}
+
+static int set_state(void *context, uint32_t device, enum hotblk_state state)
+{
+	struct controller *self = context;
+
+	if (state == HOTBLK_STATE_FAILED)
+		return stores_fail(self, device);
+	self->volume->kernel.devices[device].state = state;
+	return netlink_set_state(netlink_of(context), device, state);
+}
+
+static int set_pool(void *context, const struct pool_state *state)
+{
+	return netlink_set_pool(netlink_of(context), state);
+}
+
+const struct link_ops controller_link_ops = { read_store, submit,     change,	 get_deferred,
+					      dump,	  get_failed, set_state, set_pool };

@@ -1,0 +1,305 @@
+// SPDX-License-Identifier: GPL-2.0
+/* The controller of a pool. */
+#include <linux/fs.h>
+#include <sys/ioctl.h>
+#include <sys/random.h>
+
+#include "daemon/link_ops.h"
+#include "daemon/report.h"
+#include "plan/pool/control.h"
+#include "pool/members.h"
+#include "pool/stripe_job.h"
+#include "volume/hung.h"
+#include "daemon/stores.h"
+#include "util/log.h"
+#include "verify/verify.h"
+
+#define PAUSE_TIMEOUT_NS (30 * SECOND_NS)
+
+struct pool_controller {
+	struct controller base;
+	struct pool_control control;
+	bool was_low_on_space, was_ready, was_settled;
+};
+
+static struct pool_controller *own(const struct controller *self)
+{
+	return container_of(self, struct pool_controller, base);
+}
+
+static struct pool *pool_of(const struct controller *self)
+{
+	return &own(self)->control.pool;
+}
+
+static bool needs_saving(const struct volume *volume, bool had_controller)
+{
+	return volume->kernel.pool.mode != HOTBLK_MODE_LOADING;
+}
+
+static struct map *make_map(struct controller *self)
+{
+	struct geometry geometry;
+
+	volume_geometry(self->volume, &geometry);
+	pool_init(pool_of(self), &geometry);
+	return &pool_of(self)->table.map;
+}
+
+static void take_record(struct controller *self)
+{
+	const struct record *record = &self->volume->record;
+	uint64_t draining = 0, evicted = 0, written_off = 0;
+	struct pool *pool = pool_of(self);
+
+	for (uint32_t i = 0; i < record->nr_stores; i++) {
+		uint64_t store = DEVICE_BIT(geometry_find(&pool->geometry, record->stores[i].id)) &
+				 geometry_all(&pool->geometry);
+
+		draining |= record->stores[i].draining ? store : 0;
+		evicted |= record->stores[i].evicted ? store : 0;
+		written_off |= record->stores[i].written_off ? store : 0;
+	}
+	own(self)->was_settled = own(self)->was_ready = false;
+	presence_set_draining(&pool->stores, draining, evicted, written_off);
+}
+
+static void take_suspects(struct controller *self)
+{
+	AUTO_FREE struct suspect *suspects = NULL;
+	size_t nr = suspects_read(self->volume->name, &suspects);
+
+	for (size_t i = 0; i < nr; i++) {
+		uint32_t slot = suspect_slot(&suspects[i], &pool_of(self)->table);
+
+		if (slot != NO_SLOT)
+			members_condemn(pool_of(self), slot, suspects[i].corrupt);
+	}
+}
+
+static int pause_writes(struct controller *self)
+{
+	uint64_t deadline_ns = clock_now_ns() + PAUSE_TIMEOUT_NS;
+	struct pool_state *state = &self->volume->kernel.pool;
+	int err;
+
+	state->mode = HOTBLK_MODE_PAUSED;
+	while ((err = netlink_set_pool(&self->volume->link, state)) == -EAGAIN &&
+	       clock_now_ns() < deadline_ns)
+		clock_sleep(MS_NS);
+	return err == -EAGAIN ? fail(err, "%s still has writes in flight", self->volume->name) :
+				err;
+}
+
+static void make_options(struct controller *self, struct pool_options *options)
+{
+	static const enum pool_goal goals[] = { POOL_RUN, POOL_RECOVER, POOL_CLOSE, POOL_LEAVE };
+	const struct settings *settings = &self->options->settings;
+	const struct kernel_volume *kernel = &self->volume->kernel;
+
+	*options = (struct pool_options){
+		.ops = &controller_link_ops,
+		.context = self,
+		.kernel = kernel->pool,
+		.read_only = kernel->read_only,
+		.blind = !self->tracer.entries,
+		.vouched_generation = self->volume->judged_generation,
+		.goal = goals[self->options->goal],
+		.copies_in_flight = settings->copies_in_flight,
+		.hold_ms = settings->hold_time_ns / MS_NS,
+		.heal_delay_ns = self->options->goal == DAEMON_SETTLE ? 0 : settings->heal_delay_ns,
+		.code = settings->code,
+		.code_after_ns = settings->code_after_ns,
+	};
+	for (uint32_t device = 1; device < kernel->nr_devices; device++) {
+		if (kernel->devices[device].state != HOTBLK_STATE_FAILED)
+			options->online |= DEVICE_BIT(device);
+		if (kernel_store_present(&kernel->devices[device]))
+			options->present |= DEVICE_BIT(device);
+		options->networked |= volume_device_uri(self->volume, device) != NULL;
+	}
+}
+
+static int open_pool(struct controller *self)
+{
+	const struct settings *settings = &self->options->settings;
+	struct pool *pool = pool_of(self);
+	struct pool_options options;
+	int err = self->options->goal == DAEMON_SAVE ? pause_writes(self) : 0;
+
+	/* The logs are read outside the loop. While the pool is loading, no store can be spared. */
+	if (!err && self->volume->kernel.pool.mode != HOTBLK_MODE_LOADING)
+		volume_fail_hung_stores(self->volume, settings->store_timeout_ns);
+	err = err ?: stores_open(self);
+	make_options(self, &options);
+	if (err || getrandom(&options.seed, sizeof(options.seed), 0) < 0)
+		return err ?: fail_errno("cannot get random numbers: %m");
+	self->load.idle_check_ns = settings->idle_check_ns;
+	loop_allow_workers(&self->loop,
+			   NR_STRIPE_JOBS(settings->copies_in_flight) * CODE_MAX_WIDTH);
+	err = pool_control_open(&own(self)->control, &options, &self->planner);
+	if (err)
+		return err;
+	take_record(self);
+	stores_obey_fences(self);
+	take_suspects(self);
+	for_each_device(device, pool->stores.failed) {
+		uint64_t lost_ns = reconnector_lost_ns(self->reconnector,
+						       pool->geometry.stores[device].id);
+
+		presence_backdate(&pool->stores, device, lost_ns ?: self->view.now_ns);
+	}
+	return 0;
+}
+
+static void close_pool(struct controller *self)
+{
+	pool_control_close(&own(self)->control);
+}
+
+static void take_event(struct controller *self, const struct kernel_event *event)
+{
+	pool_control_event(&own(self)->control, event);
+	if (event->type != HOTBLK_EVENT_RECONFIGURE)
+		return;
+	take_record(self);
+	take_suspects(self);
+}
+
+static bool take_access(struct controller *self, const struct access *access)
+{
+	return tiering_access(&own(self)->control.tiering, access);
+}
+
+static void explain(struct controller *self, uint32_t extent, struct explanation *explanation)
+{
+	tiering_explain(&own(self)->control.tiering, extent, explanation);
+}
+
+/* Before the pool is open, it finds out from the store's state. */
+static int store_failed(struct controller *self, uint32_t device)
+{
+	if (pool_of(self)->link.ops)
+		presence_fail(&pool_of(self)->stores, device);
+	return 0;
+}
+
+static bool is_ready(const struct controller *self)
+{
+	const struct pool *pool = pool_of(self);
+
+	return pool->journal.kernel.mode != HOTBLK_MODE_LOADING &&
+	       (pool->options.read_only ||
+		(own(self)->control.ready &&
+		 presence_members(&pool->stores) == pool->stores.present));
+}
+
+static bool is_settled(const struct pool *pool)
+{
+	return pool->recovery.settled && !(pool->stores.awaited & ~pool->stores.draining);
+}
+
+static void report(const struct controller *self, struct json_object *root)
+{
+	const struct pool_control *control = &own(self)->control;
+	const struct pool *pool = &control->pool;
+	struct json_object *devices = json_get(root, "devices");
+	bool stalled = pool->journal.phase == JOURNAL_STALLED && !pool->options.read_only;
+	AUTO_FREE char *code = xasprintf("%u+%u", control->coding.code.k, control->coding.code.m);
+
+	report_task(root, "pins", self, pool->recovery.settled, control->recovery.nr_unpinned);
+	report_task(root, "drain", self, pool->recovery.settled, 0);
+	report_task(root, "heal", self, is_settled(pool), pool->recovery.nr_left);
+	report_task(root, "ready", self, is_ready(self), 0);
+	json_add_u64(root, "stalled_generation", stalled ? self->volume->record.generation : 0);
+	json_add_text(root, "code", control->coding.code.k ? code : "none");
+	json_add_u64(root, "fast_stores", pool->fast);
+	json_add_bool(root, "awaiting_stores", pool->stores.awaited & pool->stores.failed);
+	json_add_u64(root, "unbalanced_bytes",
+		     recovery_imbalance(&control->recovery) * self->view.extent_bytes);
+	for_each_device(device, pool->fast ? pool->stores.present : 0)
+		json_add_text(json_object_array_get_idx(devices, device), "tier",
+			      pool->fast >> device & 1 ? "fast" : "slow");
+}
+
+static void ending(struct controller *self)
+{
+	pool_set_goal(pool_of(self), POOL_LEAVE);
+	if (self->outcome > OUTCOME_FINISHED)
+		link_fail(&pool_of(self)->link, -ECANCELED);
+}
+
+/* An event may be late when memory is short. An idle store is not probed, but may be pulled. */
+static void tick(struct controller *self)
+{
+	struct pool *pool = pool_of(self);
+
+	for_each_device(device, pool->stores.present) {
+		uint64_t bytes = 0;
+
+		if (!ioctl(self->devices[device].fd, BLKGETSIZE64, &bytes) && !bytes)
+			controller_check(self, stores_fail(self, device));
+	}
+	deferred_announce(&own(self)->control.deferred);
+	/* The system cannot sleep unless the module hears from the controller. */
+	if (pool->journal.phase == JOURNAL_STALLED || !own(self)->control.ready)
+		controller_check(self, netlink_check(&self->volume->link));
+	if (pool->low_on_space && !own(self)->was_low_on_space) {
+		log_warning("%s is over %.0f%% full; add a store, or discard what is not needed",
+			    self->volume->name, 100 * POOL_LOW_SPACE);
+		controller_check(self, netlink_notify(&self->volume->link, HOTBLK_EVENT_LOW_SPACE));
+	}
+	own(self)->was_low_on_space = pool->low_on_space;
+}
+
+static bool dispatch(struct controller *self)
+{
+	struct pool *pool = pool_of(self);
+
+	pool_set_measured(pool, stores_measured(self));
+	pool_control_step(&own(self)->control);
+	if (pool->link.err != -ECANCELED)
+		controller_check(self, pool->link.err);
+	controller_wake(self, pool->link.wake_ns);
+	if (pool->recovery.settled != own(self)->was_settled ||
+	    is_ready(self) != own(self)->was_ready)
+		report_update(self);
+	own(self)->was_settled = pool->recovery.settled;
+	own(self)->was_ready = is_ready(self);
+	if (!pool_control_done(&own(self)->control))
+		return true;
+	if (pool->goal == POOL_RECOVER) {
+		controller_end(self, OUTCOME_FINISHED);
+		controller_wake(self, 0);
+		return true;
+	}
+	return false;
+}
+
+static int finish(struct controller *self)
+{
+	report_update(self);
+	if (pool_of(self)->goal == POOL_CLOSE && !pool_of(self)->journal.state.clean)
+		log_warning(
+			"%s could not be marked clean, so its copies will be compared when it starts",
+			self->volume->name);
+	return 0;
+}
+
+const struct controller_ops pool_controller = {
+	.controller_bytes = sizeof(struct pool_controller),
+	.defers_io = true,
+	.needs_saving = needs_saving,
+	.make_map = make_map,
+	.open = open_pool,
+	.close = close_pool,
+	.event = take_event,
+	.access = take_access,
+	.explain = explain,
+	.store_failed = store_failed,
+	.report = report,
+	.ending = ending,
+	.tick = tick,
+	.dispatch = dispatch,
+	.finish = finish,
+};

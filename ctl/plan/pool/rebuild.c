@@ -1,0 +1,158 @@
+// SPDX-License-Identifier: GPL-2.0
+
+#include "plan/pool/rebuild.h"
+#include "plan/pool/thaw.h"
+#include "pool/copies.h"
+#include "pool/members.h"
+#include "pool/place.h"
+
+static bool is_live(const struct table *table, uint32_t slot)
+{
+	return slot != NO_SLOT && table->map.slots[slot].state == SLOT_LIVE;
+}
+
+static enum visit as_visit(int err)
+{
+	if (err == -EINPROGRESS)
+		return VISIT_STARTED;
+	return err == -EBUSY ? VISIT_WAIT : VISIT_STUCK;
+}
+
+static bool needs_new_slot(const struct pool *pool, uint32_t slot)
+{
+	return slot == NO_SLOT || table_is(&pool->table, slot, ANY_DAMAGED | IS_UNSYNCED) ||
+	       !table_on(&pool->table, slot, presence_lasting(&pool->stores));
+}
+
+static enum visit rebuild(struct pool *pool, const struct stripe *stripe, uint32_t position)
+{
+	uint32_t slot = stripe->slots[position], device;
+	uint64_t own = slot == NO_SLOT ? 0 : DEVICE_BIT(table_device(&pool->table, slot));
+
+	device = place_choose(pool,
+			      &(struct wish){ .among = UINT64_MAX,
+					      .beside = stripe_stores(&pool->table, stripe) & ~own,
+					      .liked = ~pool->fast,
+					      .urgent = own & pool->stores.present });
+	if (!device || !stripe_can_decode(pool, stripe, position) ||
+	    (is_live(&pool->table, slot) &&
+	     map_count(&pool->table.map, table_extent(&pool->table, slot)) == HOTBLK_MAX_COPIES))
+		return VISIT_STUCK;
+	if (!stripe_jobs_have_room(pool, false))
+		return VISIT_WAIT;
+	stripe_jobs_start(pool, &(struct stripe_plan){ STRIPE_REBUILD, *stripe, position,
+						       DEVICE_BIT(device), .recovery = true });
+	return VISIT_STARTED;
+}
+
+/* What has no place in another stripe's worth of domains goes back to plain copies, and is coded anew. */
+static enum visit dissolve(struct pool *pool, const struct stripe *stripe)
+{
+	enum visit verdict = VISIT_STUCK;
+
+	for_each_member(position, stripe) {
+		if (verdict == VISIT_STUCK && is_live(&pool->table, stripe->slots[position]))
+			verdict = as_visit(thaw_member(pool, stripe->slots[position],
+						       (struct stripe_plan){ .recovery = true }));
+	}
+	return verdict;
+}
+
+/* Reads of an extent whose member is lost should not depend on the controller. */
+static enum visit copy_lost(struct pool *pool, const struct stripe *stripe)
+{
+	for_each_member(position, stripe) {
+		uint32_t slot = stripe->slots[position];
+
+		if (is_live(&pool->table, slot) && needs_new_slot(pool, slot) &&
+		    !pool->low_on_space &&
+		    !(table_holders(&pool->table, table_extent(&pool->table, slot), ANY_LIVE,
+				    ANY_DAMAGED) &
+		      pool->stores.present))
+			return as_visit(thaw_copy_out(pool, slot,
+						      (struct stripe_plan){ .recovery = true }));
+	}
+	return VISIT_STUCK;
+}
+
+static enum visit repair_idle(struct pool *pool, const struct stripe *stripe, uint32_t nr_live)
+{
+	const struct table *table = &pool->table;
+	uint64_t lasting = presence_lasting(&pool->stores);
+	enum visit verdict = VISIT_FINE;
+
+	if (2 * nr_live < stripe->code.k) {
+		verdict = dissolve(pool, stripe);
+		if (verdict != VISIT_STUCK)
+			return verdict;
+	}
+	for (uint32_t position = 0; position < stripe->code.k + stripe->code.m; position++) {
+		if (!needs_new_slot(pool, stripe->slots[position]))
+			continue;
+		verdict = rebuild(pool, stripe, position);
+		if (verdict != VISIT_STUCK)
+			return verdict;
+	}
+	if (!verdict)
+		return verdict;
+	if (stripe_protection(table, stripe, lasting) < pool->geometry.copies ||
+	    stripe_stores(table, stripe) & pool->stores.draining)
+		verdict = dissolve(pool, stripe);
+	return verdict == VISIT_STUCK ? copy_lost(pool, stripe) : verdict;
+}
+
+static enum visit repair(struct pool *pool, uint32_t number)
+{
+	const struct stripe *found = stripe_find(&pool->table, number);
+	struct stripe stripe = found ? *found : (struct stripe){};
+	uint32_t nr_live = 0;
+
+	if (!found || !stripe_is_idle(pool, &stripe))
+		return VISIT_FINE;
+	for_each_member(position, &stripe) {
+		if (is_live(&pool->table, stripe.slots[position])) {
+			copies_tidy(pool, table_extent(&pool->table, stripe.slots[position]));
+			nr_live++;
+		}
+	}
+	for_each_member(position, &stripe) {
+		uint32_t slot = stripe.slots[position];
+
+		if (!nr_live || (!is_live(&pool->table, slot) &&
+				 table_on(&pool->table, slot,
+					  pool->stores.written_off & ~pool->stores.present)))
+			members_dismiss(pool, slot);
+	}
+	found = stripe_find(&pool->table, number);
+	if (!found || !stripe_is_idle(pool, found))
+		return VISIT_FINE;
+	stripe = *found;
+	return repair_idle(pool, &stripe, nr_live);
+}
+
+enum visit rebuild_visit(struct pool *pool, uint32_t slot, uint32_t protection)
+{
+	const struct stripe *stripe = stripe_at(&pool->table, slot);
+
+	for_each_member(position, stripe) {
+		if (stripe->slots[position] < slot)
+			return VISIT_FINE;
+	}
+	if (protection &&
+	    stripe_protection(&pool->table, stripe, pool->stores.present) != protection)
+		return VISIT_FINE;
+	return repair(pool, stripe->number);
+}
+
+void rebuild_step(struct pool *pool)
+{
+	for (uint32_t left = pool->noted_stripes.nr; left; left--) {
+		uint32_t stripe = notes_oldest(&pool->noted_stripes);
+
+		notes_drop_oldest(&pool->noted_stripes);
+		if (repair(pool, stripe) == VISIT_WAIT) {
+			pool_note_stripe(pool, stripe);
+			break;
+		}
+	}
+}
