@@ -203,7 +203,7 @@ int arg_policy(const char *text, const struct policy_ops **policy)
 			      policy_names());
 }
 
-uint32_t arg_consent(const struct arguments *args)
+uint32_t arg_force(const struct arguments *args)
 {
 	return (arg_flag(args, "force") ? STORE_FORCE : 0) |
 	       (arg_flag(args, "take-over") ? STORE_TAKE_OVER : 0);

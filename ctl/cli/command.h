@@ -70,7 +70,7 @@ int arg_count_within(const struct arguments *args, const char *option, uint64_t 
 		     uint64_t highest, uint64_t *count);
 int arg_extent(const struct arguments *args, uint64_t *bytes);
 int arg_policy(const char *text, const struct policy_ops **policy);
-uint32_t arg_consent(const struct arguments *args); /* enum store_consent */
+uint32_t arg_force(const struct arguments *args); /* enum store_force */
 
 extern const struct command create_command, start_command, stop_command, remove_command,
 	resize_command, store_add_command, store_remove_command, run_command, pin_command,

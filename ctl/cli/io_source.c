@@ -38,13 +38,9 @@ static dev_t block_device_at(const char *folder, const char *name)
 
 static void find_device(struct io_source *source, bool bare_name)
 {
-	struct mapper_device mapped;
-
 	source->devno = block_device_at("", source->name);
 	if (!source->devno && bare_name)
-		source->devno = mapper_find(source->name, &mapped) ?
-					mapped.devno :
-					block_device_at("/dev/", source->name);
+		source->devno = mapper_find(source->name) ?: block_device_at("/dev/", source->name);
 	if (source->devno && mapper_is_ours(source->devno))
 		SYSFS_TEXT(source->devno, "dm/name", source->volume);
 }
@@ -57,13 +53,11 @@ int io_source_find(struct io_source *source, const struct arguments *args, const
 
 	source->name = name;
 	source->duration_ns = default_ns;
-	if (err || !default_ns)
-		return err ?:
-			       kinds == IO_SOURCE_TRACE ?
-			       0 :
-			       fail(ERR_USAGE, "--duration must be more than 0");
-	if (kinds & IO_SOURCE_DEVICE)
-		find_device(source, !exists || kinds == IO_SOURCE_DEVICE);
+	if (err || kinds == IO_SOURCE_TRACE)
+		return err;
+	if (!default_ns)
+		return fail(ERR_USAGE, "--duration must be more than 0");
+	find_device(source, !exists || kinds == IO_SOURCE_DEVICE);
 	if (source->devno || kinds & IO_SOURCE_TRACE)
 		return 0;
 	if (!exists)

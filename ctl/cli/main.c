@@ -68,7 +68,7 @@ static const struct command *find_command(int argc, char **argv, int *nr_words)
 }
 
 /* Of two names that are equally far, one of the same length is likelier: letters get swapped. */
-static uint32_t unlikeness(const char *word, const char *name)
+static uint32_t typo_score(const char *word, const char *name)
 {
 	return 2 * text_distance(word, name) + (strlen(word) != strlen(name));
 }
@@ -78,7 +78,7 @@ static int refuse_unknown(const char *word)
 	const char *nearest = commands[0]->name;
 
 	for (size_t i = 1; i < ARRAY_SIZE(commands); i++) {
-		if (unlikeness(word, commands[i]->name) < unlikeness(word, nearest))
+		if (typo_score(word, commands[i]->name) < typo_score(word, nearest))
 			nearest = commands[i]->name;
 	}
 	if (text_distance(word, nearest) <= MIN(MAX_TYPOS, strlen(word) / 2))

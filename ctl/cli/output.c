@@ -78,15 +78,12 @@ void output_table_to(FILE *out, struct json_object *rows, const struct column *c
 	for (const struct column *column = columns; column->key; column++)
 		must(scols_table_new_column(table, column->title, 0,
 					    column->kind == COLUMN_TEXT ? 0 : SCOLS_FL_RIGHT));
-	for (size_t row = 0; row < json_length(rows); row++) {
+	json_for_each(row, rows) {
 		struct libscols_line *line = must(scols_table_new_line(table, NULL));
 
 		for (size_t i = 0; columns[i].key; i++)
 			scols_line_refer_data(line, i,
-					      make_measurable(
-						      output_cell(json_object_array_get_idx(rows,
-											    row),
-								  &columns[i])));
+					      make_measurable(output_cell(row, &columns[i])));
 	}
 	scols_print_table(table);
 	scols_unref_table(table);

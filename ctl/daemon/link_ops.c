@@ -30,7 +30,7 @@ static int change(void *context, struct hotblk_change *changes, uint32_t nr)
 
 static int get_deferred(void *context, bool again, struct hotblk_deferred *list, uint32_t *nr)
 {
-	return netlink_get_needs(netlink_of(context), again, list, nr);
+	return netlink_get_deferred(netlink_of(context), again, list, nr);
 }
 
 /* Anyone may ask for these two, so a reload shows only in a check. */

@@ -152,7 +152,7 @@ int device_flush(const struct device *device)
 	return fsync(device->fd) ? negative_errno() : 0;
 }
 
-/* No signal ends a read that hangs. So there is one at a time, and the others wait for a lock. */
+/* No signal ends a read that hangs. So each device gets one at a time, and other probes wait for a lock. */
 static bool read_start(dev_t devno, void *data)
 {
 	AUTO_FREE char *path = xasprintf(RUN_FOLDER "/%u:%u.probe", major(devno), minor(devno));
@@ -306,11 +306,10 @@ int device_check_distinct(const struct device *a, const struct device *b)
 bool device_rests_on(dev_t devno, dev_t base)
 {
 	dev_t under = device_span(devno).devno;
-	AUTO_FREE dev_t *slaves = NULL;
-	uint32_t nr = sysfs_slaves(sysfs_disk(under), &slaves);
-	bool found = under == base;
 
-	for (uint32_t i = 0; !found && i < nr; i++)
-		found = device_rests_on(slaves[i], base);
-	return found;
+	for_each_devno(slave, sysfs_slaves(sysfs_disk(under))) {
+		if (device_rests_on(slave, base))
+			return true;
+	}
+	return under == base;
 }

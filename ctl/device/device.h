@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* An open block device. All its I/O passes the page cache by. */
+/* An open block device. All its I/O bypasses the page cache. */
 #ifndef HOTBLK_DEVICE_DEVICE_H
 #define HOTBLK_DEVICE_DEVICE_H
 

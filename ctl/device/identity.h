@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* How an origin, which carries no label, is known again. Any clue may be empty. */
+/* Identifies an origin, which carries no label. Any of the fields may be empty. */
 #ifndef HOTBLK_DEVICE_IDENTITY_H
 #define HOTBLK_DEVICE_IDENTITY_H
 

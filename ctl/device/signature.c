@@ -99,25 +99,24 @@ uint32_t signature_partitions(dev_t devno, struct partition **partitions)
 		if (blkid_partition_is_extended(entry) || blkid_partition_get_size(entry) <= 0)
 			continue;
 		*partitions = array_grow(*partitions, nr, sizeof(**partitions));
-		(*partitions)[nr] = (struct partition){ blkid_partition_get_partno(entry),
-							blkid_partition_get_start(entry),
-							blkid_partition_get_size(entry), "" };
-		STRING_SET((*partitions)[nr].uuid, blkid_partition_get_uuid(entry) ?: "");
-		nr++;
+		(*partitions)[nr++] = (struct partition){ blkid_partition_get_partno(entry),
+							  blkid_partition_get_start(entry),
+							  blkid_partition_get_size(entry) };
 	}
 	return nr;
 }
 
 /* libblkid takes the first device in its cache that has the UUID, and looks no further. */
-void signature_prefer(const char *const *paths)
+void signature_prefer(dev_t devno)
 {
 	blkid_cache cache;
 
 	unlink(BLKID_CACHE);
-	if (!*paths || blkid_get_cache(&cache, BLKID_CACHE))
+	if (blkid_get_cache(&cache, BLKID_CACHE))
 		return;
-	for (; *paths; paths++)
-		blkid_get_dev(cache, *paths, BLKID_DEV_NORMAL);
+	for_each_devno(holder, sysfs_holders(devno))
+		blkid_get_dev(cache, sysfs_path(holder).text, BLKID_DEV_NORMAL);
+	blkid_get_dev(cache, sysfs_path(devno).text, BLKID_DEV_NORMAL);
 	blkid_put_cache(cache);
 }
 

@@ -16,7 +16,6 @@ struct signature {
 struct partition {
 	uint32_t number;
 	uint64_t start_sector, sectors;
-	char uuid[64];
 };
 
 /* These two print nothing. The caller frees the list, which has no extended partition. */
@@ -24,7 +23,7 @@ int signature_probe(dev_t devno, struct signature *signature);
 uint32_t signature_partitions(dev_t devno, struct partition **partitions);
 int signature_wipe(const struct device *device);
 
-/* Of two devices with the same UUID, has mount choose one of these where there is no udev. The list ends in NULL. */
-void signature_prefer(const char *const *paths);
+/* Without udev, makes mount choose this device and its holders over others with the same UUID. */
+void signature_prefer(dev_t devno);
 
 #endif

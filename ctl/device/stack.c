@@ -29,17 +29,16 @@ static bool same_drive(dev_t a, dev_t b)
 bool stack_share_disk(dev_t a, dev_t b)
 {
 	struct span one = device_span(a), other = device_span(b);
-	AUTO_FREE dev_t *below_a = NULL, *below_b = NULL;
-	uint32_t nr_a = one.inode ? 0 : sysfs_slaves(one.devno, &below_a);
-	uint32_t nr_b = other.inode || nr_a ? 0 : sysfs_slaves(other.devno, &below_b);
+	AUTO_FREE dev_t *below_a = sysfs_slaves(one.devno), *below_b = sysfs_slaves(other.devno);
+	bool descend_a = !one.inode && below_a[0];
 	bool shared = one.inode == other.inode &&
 		      (one.devno == other.devno ||
 		       (!one.inode && same_drive(one.devno, other.devno)));
 
-	for (uint32_t i = 0; !shared && i < nr_a; i++)
-		shared = stack_share_disk(below_a[i], b);
-	for (uint32_t i = 0; !shared && i < nr_b; i++)
-		shared = stack_share_disk(a, below_b[i]);
+	for (dev_t *below = below_a; !shared && descend_a && *below; below++)
+		shared = stack_share_disk(*below, b);
+	for (dev_t *below = below_b; !shared && !descend_a && !other.inode && *below; below++)
+		shared = stack_share_disk(a, *below);
 	return shared;
 }
 
@@ -51,13 +50,11 @@ static void note_crypt(void *found, const struct mapper_segment *segment)
 bool stack_is_encrypted(dev_t devno)
 {
 	dev_t disk = sysfs_disk(device_span(devno).devno); /* or that of a loop device's file */
-	AUTO_FREE dev_t *slaves = NULL;
-	uint32_t nr = sysfs_slaves(disk, &slaves);
 	bool found = false;
 
 	mapper_each_segment(disk, note_crypt, &found);
-	for (uint32_t i = 0; !found && i < nr; i++)
-		found = stack_is_encrypted(slaves[i]);
+	for_each_devno(slave, sysfs_slaves(disk))
+		found = found || stack_is_encrypted(slave);
 	return found;
 }
 
@@ -95,7 +92,6 @@ static void follow_segment(void *context, const struct mapper_segment *segment)
 	uint64_t first = MAX(upper.start_sector, segment->start_sector);
 	uint64_t end = MIN(upper.start_sector + upper.sectors,
 			   segment->start_sector + segment->sectors);
-	AUTO_FREE dev_t *paths = NULL;
 	size_t kind = 0;
 
 	while (kind < ARRAY_SIZE(linear_targets) &&
@@ -115,8 +111,8 @@ static void follow_segment(void *context, const struct mapper_segment *segment)
 			  lower);
 		return;
 	}
-	for (uint32_t nr = sysfs_slaves(self->disks[self->current], &paths); nr--;)
-		add_alias(self, paths[nr], lower);
+	for_each_devno(path, sysfs_slaves(self->disks[self->current]))
+		add_alias(self, path, lower);
 }
 
 uint32_t stack_aliases(dev_t devno, uint64_t sectors, struct hotblk_alias **aliases)

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* What a block device lies on, down to the disks. Nothing here prints. */
+/* Follows a stacked block device down to its disks. Nothing here prints. */
 #ifndef HOTBLK_DEVICE_STACK_H
 #define HOTBLK_DEVICE_STACK_H
 

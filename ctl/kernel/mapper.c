@@ -13,34 +13,15 @@
 
 static char library_error[256];
 
-uint32_t mapper_list(struct mapper_device **devices)
+dev_t mapper_find(const char *name)
 {
-	AUTO_FREE dev_t *devnos = NULL;
-	uint32_t nr_devnos = sysfs_list(&devnos), nr = 0;
+	char its_name[DM_NAME_BYTES];
 
-	*devices = xcalloc(nr_devnos, sizeof(**devices));
-	for (uint32_t i = 0; i < nr_devnos; i++) {
-		struct mapper_device *device = &(*devices)[nr];
-
-		device->devno = devnos[i];
-		if (SYSFS_TEXT(devnos[i], "dm/name", device->name))
-			nr++;
+	for_each_devno(devno, sysfs_list()) {
+		if (SYSFS_TEXT(devno, "dm/name", its_name) && !strcmp(its_name, name))
+			return devno;
 	}
-	return nr;
-}
-
-bool mapper_find(const char *name, struct mapper_device *device)
-{
-	AUTO_FREE struct mapper_device *devices = NULL;
-	uint32_t nr = mapper_list(&devices);
-
-	for (uint32_t i = 0; i < nr; i++) {
-		if (!strcmp(devices[i].name, name)) {
-			*device = devices[i];
-			return true;
-		}
-	}
-	return false;
+	return 0;
 }
 
 bool mapper_is_ours(dev_t devno)
@@ -94,13 +75,16 @@ void mapper_await_nodes(uint32_t cookie)
 	dm_task_update_nodes();
 }
 
-/* Runs a task that makes or removes a node in /dev/mapper, and waits for that. */
-static bool run_with_nodes(struct dm_task *task)
+/* Runs a task that makes or removes a node in /dev/mapper. Without @later it waits for that. */
+static bool run_with_nodes(struct dm_task *task, uint32_t *later)
 {
 	uint32_t cookie = 0;
 	bool done = dm_task_set_cookie(task, &cookie, 0) && dm_task_run(task);
 
-	mapper_await_nodes(cookie);
+	if (done && later)
+		*later = cookie;
+	else
+		mapper_await_nodes(cookie);
 	return done;
 }
 
@@ -142,15 +126,11 @@ int mapper_create(const char *name, const char *uuid, const struct kernel_volume
 		  uint32_t *cookie)
 {
 	CLEANUP(destroy_task) struct dm_task *task = start_task(DM_DEVICE_CREATE, name);
-	uint32_t own = 0;
-	bool done = task && dm_task_set_uuid(task, uuid) && add_table(task, table) &&
-		    dm_task_set_cookie(task, &own, 0) && dm_task_run(task);
 
-	if (done && cookie)
-		*cookie = own;
-	else
-		mapper_await_nodes(own);
-	return done ? 0 : task_failed("activate", name);
+	if (!task || !dm_task_set_uuid(task, uuid) || !add_table(task, table) ||
+	    !run_with_nodes(task, cookie))
+		return task_failed("activate", name);
+	return 0;
 }
 
 /* The data does not change, so the filesystem need not be frozen for the swap. */
@@ -159,7 +139,7 @@ static int resume(const char *name, bool no_flush)
 	CLEANUP(destroy_task) struct dm_task *task = start_task(DM_DEVICE_RESUME, name);
 
 	if (!task || !dm_task_skip_lockfs(task) || (no_flush && !dm_task_no_flush(task)) ||
-	    !run_with_nodes(task))
+	    !run_with_nodes(task, NULL))
 		return task_failed("switch to the new table of", name);
 	return 0;
 }
@@ -177,7 +157,7 @@ void mapper_each_segment(dev_t devno, mapper_segment_fn *each, void *context)
 {
 	CLEANUP(destroy_task) struct dm_task *task = NULL;
 	void *next = NULL;
-	char name[128];
+	char name[DM_NAME_BYTES];
 
 	if (!SYSFS_TEXT(devno, "dm/name", name))
 		return;
@@ -203,7 +183,7 @@ int mapper_set_segment(const char *name, const char *uuid, const struct mapper_s
 	if (!task || (uuid && !dm_task_set_uuid(task, uuid)) ||
 	    !dm_task_add_target(task, 0, segment->sectors, segment->target, segment->arguments) ||
 	    (read_only && !dm_task_set_ro(task)) ||
-	    !(uuid ? run_with_nodes(task) : dm_task_run(task)))
+	    !(uuid ? run_with_nodes(task, NULL) : dm_task_run(task)))
 		return task_failed("activate", name);
 	return uuid ? 0 : resume(name, false);
 }
@@ -227,7 +207,7 @@ int mapper_remove(const char *name)
 {
 	CLEANUP(destroy_task) struct dm_task *task = start_task(DM_DEVICE_REMOVE, name);
 
-	if (!task || !dm_task_retry_remove(task) || !run_with_nodes(task))
+	if (!task || !dm_task_retry_remove(task) || !run_with_nodes(task, NULL))
 		return task_failed("deactivate", name);
 	return 0;
 }

@@ -7,14 +7,10 @@
 
 #define DM_UUID_PREFIX "HOTBLK-"
 
-struct mapper_device {
-	char name[128];
-	dev_t devno;
-};
+#define DM_NAME_BYTES 128
 
-/* These three read sysfs, so they need no privilege. They see devices of any target. */
-uint32_t mapper_list(struct mapper_device **devices);
-bool mapper_find(const char *name, struct mapper_device *device);
+/* These two read sysfs, so they need no privilege. The first sees devices of any target. */
+dev_t mapper_find(const char *name); /* 0 if there is none */
 bool mapper_is_ours(dev_t devno);
 
 /* -EBUSY, with a message, if it is open more than @nr_own times. */
@@ -35,7 +31,7 @@ void mapper_each_segment(dev_t devno, mapper_segment_fn *each, void *context);
 int mapper_set_segment(const char *name, const char *uuid, const struct mapper_segment *segment,
 		       bool read_only);
 
-/* With a @cookie it leaves the wait for udev to the caller: udev reads a pool, which must be loaded. */
+/* With a @cookie the caller waits for udev later, because udev cannot read a pool until it is loaded. */
 int mapper_create(const char *name, const char *uuid, const struct kernel_volume *table,
 		  uint32_t *cookie);
 void mapper_await_nodes(uint32_t cookie);

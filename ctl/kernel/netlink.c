@@ -164,7 +164,7 @@ static void parse_volume(struct exchange *exchange, struct nlmsghdr *message, st
 		.sector_bytes = get_u32(attrs, HOTBLK_A_SECTOR_BYTES),
 		.pool = { get_u32(attrs, HOTBLK_A_MODE), get_u64(attrs, HOTBLK_A_GENERATION),
 			  get_u64(attrs, HOTBLK_A_ACTIVATION) },
-		.nr_held = get_u32(attrs, HOTBLK_A_HELD),
+		.nr_deferred = get_u32(attrs, HOTBLK_A_NR_DEFERRED),
 		.takes_aliases = attrs[HOTBLK_A_BYPASSES],
 		.nr_bypasses = get_u64(attrs, HOTBLK_A_BYPASSES),
 	};
@@ -180,6 +180,13 @@ int netlink_get(struct netlink *link, struct kernel_volume *volume)
 	struct exchange exchange = { .parse = parse_volume, .result = volume };
 
 	return transact(link, start_request(link, HOTBLK_CMD_GET), &exchange);
+}
+
+bool netlink_query(dev_t devno, struct kernel_volume *volume)
+{
+	CLEANUP(netlink_close) struct netlink link = {};
+
+	return !netlink_open(&link, devno) && !netlink_get(&link, volume);
 }
 
 int netlink_attach(struct netlink *link, struct kernel_volume *volume)
@@ -306,22 +313,27 @@ int netlink_dump_marked(struct netlink *link, uint32_t device, marked_fn *each, 
 	return transact(link, request, &exchange);
 }
 
-static void parse_needs(struct exchange *exchange, struct nlmsghdr *message, struct nlattr **attrs)
+static void parse_deferred(struct exchange *exchange, struct nlmsghdr *message,
+			   struct nlattr **attrs)
 {
-	*(uint32_t *)exchange->context = nla_memcpy(exchange->result, attrs[HOTBLK_A_NEED_LIST],
-						    HOTBLK_MAX_NEEDS * sizeof(struct hotblk_need)) /
-					 sizeof(struct hotblk_need);
+	*(uint32_t *)exchange->context =
+		nla_memcpy(exchange->result, attrs[HOTBLK_A_DEFERRED_LIST],
+			   HOTBLK_MAX_DEFERRED * sizeof(struct hotblk_deferred)) /
+		sizeof(struct hotblk_deferred);
 }
 
-int netlink_get_needs(struct netlink *link, bool again, struct hotblk_need *needs, uint32_t *nr)
+int netlink_get_deferred(struct netlink *link, bool again, struct hotblk_deferred *list,
+			 uint32_t *nr)
 {
-	struct nl_msg *request = start_request(link, HOTBLK_CMD_GET_NEEDS);
+	struct nl_msg *request = start_request(link, HOTBLK_CMD_GET_DEFERRED);
 
 	*nr = 0;
 	if (again)
 		nla_put_flag(request, HOTBLK_A_AGAIN);
 	return transact(link, request,
-			&(struct exchange){ .parse = parse_needs, .result = needs, .context = nr });
+			&(struct exchange){ .parse = parse_deferred,
+					    .result = list,
+					    .context = nr });
 }
 
 int netlink_set_pool(struct netlink *link, const struct pool_state *state)

@@ -49,7 +49,7 @@ struct kernel_volume {
 	uint64_t copied_bytes;
 	uint64_t map_bytes;
 	struct pool_state pool;
-	uint32_t nr_held;
+	uint32_t nr_deferred;
 	bool takes_aliases; /* a module from before an upgrade may not */
 	uint64_t nr_bypasses;
 };
@@ -76,11 +76,13 @@ typedef void netlink_event_fn(void *context, const struct kernel_event *event);
 
 int netlink_open(struct netlink *link, dev_t volume);
 void netlink_close(struct netlink *link);
+/* Asks over a socket of its own. False unless the module knows the device. */
+bool netlink_query(dev_t devno, struct kernel_volume *volume);
 
 /* -ESTALE and -ENODEV, which a reload or a removal can cause at any time, are not printed. */
 int netlink_get(struct netlink *link, struct kernel_volume *volume);
 int netlink_attach(struct netlink *link, struct kernel_volume *volume);
-int netlink_check(struct netlink *link); /* that it controls the table that it attached to */
+int netlink_check(struct netlink *link); /* fails if the table has changed since the attach */
 int netlink_change(struct netlink *link, struct hotblk_change *changes, uint32_t nr);
 int netlink_watch(struct netlink *link, struct hotblk_change change); /* or its result */
 int netlink_set_cost(struct netlink *link, uint32_t device, uint32_t cost_ns);
@@ -91,7 +93,8 @@ int netlink_dump(struct netlink *link, netlink_copy_fn *each, void *context, boo
 int netlink_dump_doubtful(struct netlink *link, netlink_copy_fn *each, void *context);
 /* For a pool. The first takes a @device of 0 for all. Pausing may give -EAGAIN, which is not printed. */
 int netlink_dump_marked(struct netlink *link, uint32_t device, marked_fn *each, void *context);
-int netlink_get_needs(struct netlink *link, bool again, struct hotblk_need *needs, uint32_t *nr);
+int netlink_get_deferred(struct netlink *link, bool again, struct hotblk_deferred *list,
+			 uint32_t *nr);
 int netlink_set_pool(struct netlink *link, const struct pool_state *state);
 
 /* A socket that listens is good for nothing else. */

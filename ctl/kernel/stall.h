@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Tells a device that is slow from one that is dead: the slow one still ends requests. */
+/* Tells a stalled device from a slow one, which still completes requests. */
 #ifndef HOTBLK_KERNEL_STALL_H
 #define HOTBLK_KERNEL_STALL_H
 

@@ -1,5 +1,4 @@
 // SPDX-License-Identifier: GPL-2.0
-#include <glob.h>
 #include <sys/sysmacros.h>
 
 #include "kernel/sysfs.h"
@@ -27,24 +26,40 @@ static dev_t read_devno(const char *path)
 	return sysfs_parse_devno(text);
 }
 
-static uint32_t list_devnos(const char *pattern, dev_t **devnos)
+static uint64_t read_number(const char *path)
 {
-	glob_t found = {};
-	uint32_t nr = 0;
+	char text[32];
 
-	glob(pattern, 0, NULL, &found);
-	*devnos = xcalloc(found.gl_pathc, sizeof(**devnos));
-	for (size_t i = 0; i < found.gl_pathc; i++) {
-		(*devnos)[nr] = read_devno(found.gl_pathv[i]);
-		nr += (*devnos)[nr] != 0;
-	}
-	globfree(&found);
-	return nr;
+	file_read_line(path, text, sizeof(text));
+	return strtoull(text, NULL, 10);
 }
 
-uint32_t sysfs_list(dev_t **devnos)
+/* The devices in whose folders there is a file that matches. */
+static dev_t *list_devnos(const char *folder, const char *pattern)
 {
-	return list_devnos("/sys/class/block/*/dev", devnos);
+	dev_t *list = array_grow(NULL, 0, sizeof(*list));
+	uint32_t nr = 0;
+
+	for_each_file(path, folder, pattern) {
+		AUTO_FREE char *dev = xasprintf("%.*sdev", (int)(basename(path) - path), path);
+
+		list[nr] = read_devno(dev);
+		if (list[nr])
+			list = array_grow(list, ++nr, sizeof(*list));
+	}
+	return list;
+}
+
+static dev_t *list_related(dev_t devno, const char *pattern)
+{
+	AUTO_FREE char *folder = attribute_path(devno, ".");
+
+	return list_devnos(folder, pattern);
+}
+
+dev_t *sysfs_list(void)
+{
+	return list_devnos("/sys/class/block", "*/dev");
 }
 
 dev_t sysfs_devno(const char *name)
@@ -59,27 +74,23 @@ char *sysfs_queue_path(dev_t devno, const char *attribute)
 {
 	struct device_path node = sysfs_node(devno);
 	const char *name = basename(node.text), *space = strrchr(name, 'n');
-	AUTO_FREE char *pattern = NULL;
-	glob_t found = {};
-	char *path;
 
-	if (strncmp(name, "nvme", strlen("nvme")) != 0)
-		return attribute_path(devno, attribute);
-	pattern = xasprintf("/sys/block/%.*sc[0-9]*%s", (int)(space - name), name, space);
-	glob(pattern, 0, NULL, &found);
-	path = found.gl_pathc == 1 ? xasprintf("%s/%s", found.gl_pathv[0], attribute) :
-				     attribute_path(devno, attribute);
-	globfree(&found);
-	return path;
+	if (!strncmp(name, "nvme", strlen("nvme"))) {
+		AUTO_FREE char *pattern = xasprintf("%.*sc[0-9]*%s", (int)(space - name), name,
+						    space);
+		AUTO_FILES char **paths = file_list("/sys/block", pattern);
+
+		if (paths[0] && !paths[1])
+			return xasprintf("%s/%s", paths[0], attribute);
+	}
+	return attribute_path(devno, attribute);
 }
 
 uint64_t sysfs_queue_number(dev_t devno, const char *attribute)
 {
 	AUTO_FREE char *path = sysfs_queue_path(sysfs_disk(devno), attribute);
-	char text[32];
 
-	file_read_line(path, text, sizeof(text));
-	return strtoull(text, NULL, 10);
+	return read_number(path);
 }
 
 bool sysfs_text(dev_t devno, const char *attribute, char *text, size_t bytes)
@@ -91,10 +102,9 @@ bool sysfs_text(dev_t devno, const char *attribute, char *text, size_t bytes)
 
 uint64_t sysfs_number(dev_t devno, const char *attribute)
 {
-	char text[32];
+	AUTO_FREE char *path = attribute_path(devno, attribute);
 
-	SYSFS_TEXT(devno, attribute, text);
-	return strtoull(text, NULL, 10);
+	return read_number(path);
 }
 
 dev_t sysfs_disk(dev_t devno)
@@ -106,30 +116,24 @@ dev_t sysfs_disk(dev_t devno)
 
 dev_t sysfs_holder(dev_t devno)
 {
-	AUTO_FREE dev_t *holders = NULL;
+	AUTO_FREE dev_t *holders = sysfs_holders(devno);
 
-	return sysfs_holders(devno, &holders) ? holders[0] : 0;
+	return holders[0];
 }
 
-uint32_t sysfs_holders(dev_t devno, dev_t **holders)
+dev_t *sysfs_holders(dev_t devno)
 {
-	AUTO_FREE char *pattern = attribute_path(devno, "holders/*/dev");
-
-	return list_devnos(pattern, holders);
+	return list_related(devno, "holders/*/dev");
 }
 
-uint32_t sysfs_partitions(dev_t devno, dev_t **partitions)
+dev_t *sysfs_slaves(dev_t devno)
 {
-	AUTO_FREE char *pattern = attribute_path(devno, "*/partition");
-	AUTO_GLOB glob_t found = {};
+	return list_related(devno, "slaves/*/dev");
+}
 
-	glob(pattern, 0, NULL, &found);
-	*partitions = xcalloc(found.gl_pathc, sizeof(**partitions));
-	for (size_t i = 0; i < found.gl_pathc; i++) {
-		*strrchr(found.gl_pathv[i], '/') = '\0';
-		(*partitions)[i] = sysfs_devno(basename(found.gl_pathv[i]));
-	}
-	return found.gl_pathc;
+dev_t *sysfs_partitions(dev_t devno)
+{
+	return list_related(devno, "*/partition");
 }
 
 void sysfs_announce(dev_t devno, const char *action)
@@ -137,13 +141,6 @@ void sysfs_announce(dev_t devno, const char *action)
 	AUTO_FREE char *folder = attribute_path(devno, ".");
 
 	file_set(folder, "uevent", "%s", action);
-}
-
-uint32_t sysfs_slaves(dev_t devno, dev_t **slaves)
-{
-	AUTO_FREE char *pattern = attribute_path(devno, "slaves/*/dev");
-
-	return list_devnos(pattern, slaves);
 }
 
 struct device_path sysfs_node(dev_t devno)

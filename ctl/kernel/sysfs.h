@@ -13,9 +13,14 @@ struct device_path {
 	char text[DEVICE_PATH_BYTES];
 };
 
-/* All block devices and partitions. The caller frees the list. */
-uint32_t sysfs_list(dev_t **devnos);
+/* Lists of devices end in 0. The caller frees them, unless it walks them with this. */
+/* NOLINTBEGIN(bugprone-macro-parentheses): it declares its variable */
+#define for_each_devno(devno, list)                                                     \
+	for (dev_t *devno##_list AUTO_FREE = (list), *devno##_at = devno##_list, devno; \
+	     (devno = *devno##_at); devno##_at++)
+/* NOLINTEND(bugprone-macro-parentheses) */
 
+dev_t *sysfs_list(void); /* all block devices and partitions */
 dev_t sysfs_devno(const char *name); /* of /dev/@name, or 0 */
 dev_t sysfs_parse_devno(const char *text); /* MAJOR:MINOR, or 0 */
 
@@ -43,10 +48,9 @@ bool sysfs_counters(dev_t devno, struct disk_counters *counters);
 dev_t sysfs_disk(dev_t devno);
 /* A device that is stacked on this one, or 0. */
 dev_t sysfs_holder(dev_t devno);
-/* All of those, its partitions, and the devices that it is stacked on. The caller frees these lists. */
-uint32_t sysfs_holders(dev_t devno, dev_t **holders);
-uint32_t sysfs_partitions(dev_t devno, dev_t **partitions);
-uint32_t sysfs_slaves(dev_t devno, dev_t **slaves);
+dev_t *sysfs_holders(dev_t devno);
+dev_t *sysfs_slaves(dev_t devno); /* the devices that it is stacked on */
+dev_t *sysfs_partitions(dev_t devno);
 
 /* Has udev look at it again. The @action is "add" or "change". */
 void sysfs_announce(dev_t devno, const char *action);

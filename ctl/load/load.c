@@ -177,22 +177,22 @@ static void sample_device(struct load_device *device, uint64_t elapsed_ns)
 	device->counters = now;
 }
 
-static void nudge_ended(struct loop_transfer *nudge, int err)
+static void keepalive_ended(struct loop_transfer *keepalive, int err)
 {
-	nudge->done = NULL;
+	keepalive->done = NULL;
 }
 
 /* An NBD server that stops in the middle of a reply is found out only by a further request. */
-static void nudge(struct load_device *device)
+static void send_keepalive(struct load_device *device)
 {
-	if (!device->stuck || device->nudge.done || !device_may_block(device->device))
+	if (!device->stuck || device->keepalive.done || !device_may_block(device->device))
 		return;
-	device->nudge = (struct loop_transfer){ .done = nudge_ended,
-						.fd = device->device->fd,
-						.may_block = true,
-						.data = device->load->buffer,
-						.bytes = SMALL_PROBE_BYTES };
-	loop_transfer(device->load->loop, &device->nudge);
+	device->keepalive = (struct loop_transfer){ .done = keepalive_ended,
+						    .fd = device->device->fd,
+						    .may_block = true,
+						    .data = device->load->buffer,
+						    .bytes = SMALL_PROBE_BYTES };
+	loop_transfer(device->load->loop, &device->keepalive);
 }
 
 static void label_check_ended(struct loop_transfer *check, int err)
@@ -278,7 +278,7 @@ void load_sample(struct load *load)
 		if (!device->device)
 			continue;
 		sample_device(device, elapsed_ns);
-		nudge(device);
+		send_keepalive(device);
 		device->used |= load->devices[HOTBLK_ORIGIN].used;
 		some_store_in_doubt |= i != HOTBLK_ORIGIN &&
 				       needs_origin(device, &load->devices[HOTBLK_ORIGIN]);

@@ -21,13 +21,13 @@ struct load_device {
 	float busy; /* the share of the time that it has had I/O, of late */
 	float weight; /* as in struct probe */
 	bool watched; /* it is probed even while it is idle; the caller's to set */
-	bool given_up; /* it is not probed at all; likewise */
-	const uint8_t *store_id; /* that its label must have, or NULL; likewise */
-	bool overwritten; /* it has not */
+	bool given_up; /* it is not probed at all; the caller's too */
+	const uint8_t *store_id; /* that its label must have, or NULL; the caller's too */
+	bool overwritten; /* its label lacks that id */
 	struct health health;
 	uint32_t seen_idle_ns; /* by the health's rule, which the origin's result does not follow */
 
-	struct loop_transfer transfer, nudge, label_check;
+	struct loop_transfer transfer, keepalive, label_check;
 	uint64_t label_check_ns; /* when the last began */
 	uint32_t nr_label_checks;
 	bool unchecked_use; /* since then */

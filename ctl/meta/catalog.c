@@ -1,15 +1,13 @@
 // SPDX-License-Identifier: GPL-2.0
-#include <glob.h>
 #include <unistd.h>
 
 #include "meta/catalog.h"
-#include "util/file.h"
 #include "util/log.h"
 
-#define LASTING_FOLDER SETTINGS_FOLDER "/volumes"
+#define PERSISTENT_FOLDER SETTINGS_FOLDER "/volumes"
 #define FORMER_FOLDER "/var/lib/hotblk" /* only read */
 
-static const char *const folders[] = { RUN_FOLDER, LASTING_FOLDER, FORMER_FOLDER };
+static const char *const folders[] = { RUN_FOLDER, PERSISTENT_FOLDER, FORMER_FOLDER };
 
 static char *record_path(const char *folder, const char *name)
 {
@@ -36,35 +34,43 @@ bool catalog_load(const char *name, struct record *record)
 	return false;
 }
 
-char *catalog_path(const char *file, bool lasting)
+char *catalog_path(const char *file, bool persistent)
 {
-	return xasprintf("%s/%s", lasting ? LASTING_FOLDER : RUN_FOLDER, file);
+	return xasprintf("%s/%s", persistent ? PERSISTENT_FOLDER : RUN_FOLDER, file);
 }
 
-void catalog_keep(const char *file, const void *data, size_t bytes)
+int catalog_write(const char *file, const void *data, size_t bytes)
+{
+	AUTO_FREE char *path = catalog_path(file, false);
+	int err = file_replace(path, data, bytes, false);
+
+	return err ? fail(err, "cannot write %s: %s", path, strerror(-err)) : 0;
+}
+
+void catalog_persist(const char *file, const void *data, size_t bytes)
 {
 	AUTO_FREE char *path = catalog_path(file, true);
-	int err = bytes ? folder_make(SETTINGS_FOLDER) ?: file_replace(path, data, bytes, true) :
-		  unlink(path) ? negative_errno() :
-				 0;
+	int err = 0;
 
+	if (bytes)
+		err = folder_make(SETTINGS_FOLDER) ?: file_replace(path, data, bytes, true);
+	else if (unlink(path))
+		err = negative_errno();
 	if (err && err != -EROFS && err != -ENOENT)
 		log_warning("cannot write %s: %s", path, strerror(-err));
 }
 
 int catalog_save(const struct record *record, bool run_only)
 {
-	AUTO_FREE char *run_path = record_path(RUN_FOLDER, record->name);
+	AUTO_FREE char *file = xasprintf("%s.record", record->name);
 	AUTO_FREE void *data = xcalloc(1, RECORD_BYTES);
 	int err;
 
 	record_encode(record, (uuid_t){}, data);
-	err = file_replace(run_path, data, RECORD_BYTES, false);
-	if (err)
-		return fail(err, "cannot write %s: %s", run_path, strerror(-err));
-	if (!run_only)
-		catalog_keep(basename(run_path), data, RECORD_BYTES);
-	return 0;
+	err = catalog_write(file, data, RECORD_BYTES);
+	if (!err && !run_only)
+		catalog_persist(file, data, RECORD_BYTES);
+	return err;
 }
 
 bool catalog_started(const char *name)
@@ -86,30 +92,21 @@ void catalog_forget(const char *name)
 	}
 }
 
-static bool comes_earlier(const char *name, size_t folder)
+struct record *catalog_list(void)
 {
-	while (folder--) {
-		AUTO_FREE char *path = record_path(folders[folder], name);
+	struct record *list = array_grow(NULL, 0, sizeof(*list));
+	uint32_t nr = 0;
 
-		if (!access(path, F_OK))
-			return true;
-	}
-	return false;
-}
+	for (size_t folder = 0; folder < ARRAY_SIZE(folders); folder++) {
+		for_each_file(path, folders[folder], "*.record") {
+			bool is_new = load(path, &list[nr]);
 
-void catalog_each(void (*each)(void *context, const struct record *record), void *context)
-{
-	AUTO_FREE struct record *record = xcalloc(1, sizeof(*record));
-
-	for (size_t i = 0; i < ARRAY_SIZE(folders); i++) {
-		AUTO_FREE char *pattern = record_path(folders[i], "*");
-		glob_t found = {};
-
-		glob(pattern, 0, NULL, &found);
-		for (size_t file = 0; file < found.gl_pathc; file++) {
-			if (load(found.gl_pathv[file], record) && !comes_earlier(record->name, i))
-				each(context, record);
+			for (uint32_t i = 0; i < nr; i++)
+				is_new &= strcmp(list[i].name, list[nr].name) != 0;
+			if (is_new)
+				list = array_grow(list, ++nr, sizeof(*list));
 		}
-		globfree(&found);
 	}
+	list[nr].name[0] = '\0';
+	return list;
 }

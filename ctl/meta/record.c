@@ -229,6 +229,14 @@ void record_remove_store(struct record *record, uint32_t index)
 		(--record->nr_stores - index) * sizeof(*record->stores));
 }
 
+struct uuid_text format_uuid(const uuid_t id)
+{
+	struct uuid_text result;
+
+	uuid_unparse_lower(id, result.text);
+	return result;
+}
+
 /* It names files in /dev/mapper and on the BPF filesystem, which allows no dots. */
 bool name_valid(const char *name)
 {

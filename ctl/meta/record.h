@@ -79,6 +79,12 @@ void record_remove_store(struct record *record, uint32_t index);
 /* Of a pool. The store with the index i has the number i + 1. */
 void record_geometry(const struct record *record, struct geometry *geometry);
 
+struct uuid_text {
+	char text[UUID_STR_LEN];
+};
+
+struct uuid_text format_uuid(const uuid_t id);
+
 bool name_valid(const char *name);
 bool extent_size_valid(uint64_t bytes);
 

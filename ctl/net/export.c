@@ -15,15 +15,12 @@
 /* Where @devno is exported, by any tool: the subsystem's folder as a new string, or NULL. */
 static char *find_subsystem(dev_t devno)
 {
-	AUTO_GLOB glob_t found;
-
-	file_glob(&found, NVMET, "subsystems/*/namespaces/*/device_path");
-	for (size_t i = 0; i < found.gl_pathc; i++) {
-		const char *name = found.gl_pathv[i] + strlen(NVMET "/subsystems/");
+	for_each_file(file, NVMET, "subsystems/*/namespaces/*/device_path") {
+		const char *name = file + strlen(NVMET "/subsystems/");
 		char path[DEVICE_PATH_BYTES];
 		struct stat status;
 
-		if (file_read_line(found.gl_pathv[i], path, sizeof(path)) && !stat(path, &status) &&
+		if (file_read_line(file, path, sizeof(path)) && !stat(path, &status) &&
 		    status.st_rdev == devno)
 			return xasprintf(NVMET "/subsystems/%.*s", (int)strcspn(name, "/"), name);
 	}
@@ -42,15 +39,15 @@ bool export_exists(dev_t devno, const char *nqn)
 	return subsystem && !access(subsystem, F_OK);
 }
 
-static void leave_port(char *link)
+static void leave_port(const char *link)
 {
-	AUTO_GLOB glob_t others;
+	AUTO_FREE char *port = xasprintf("%.*s", (int)(strstr(link, "/subsystems/") - link), link);
+	AUTO_FILES char **others = NULL;
 
 	unlink(link);
-	*strstr(link, "/subsystems/") = '\0';
-	file_glob(&others, link, "subsystems/*");
-	if (!others.gl_pathc)
-		rmdir(link);
+	others = file_list(port, "subsystems/*");
+	if (!others[0])
+		rmdir(port);
 }
 
 /* Leaving the ports ends the connections. The kernel keeps a host that another subsystem admits. */
@@ -58,35 +55,32 @@ static int remove_subsystem(const char *subsystem)
 {
 	AUTO_FREE char *links = xasprintf("ports/*/subsystems/%s", basename(subsystem));
 	AUTO_FREE char *space = xasprintf("%s/namespaces/1", subsystem);
-	AUTO_GLOB glob_t ports, hosts;
 
-	file_glob(&ports, NVMET, links);
-	file_glob(&hosts, subsystem, "allowed_hosts/*");
-	for (size_t i = 0; i < ports.gl_pathc; i++)
-		leave_port(ports.gl_pathv[i]);
-	for (size_t i = 0; i < hosts.gl_pathc; i++) {
-		AUTO_FREE char *host = xasprintf(NVMET "/hosts/%s", basename(hosts.gl_pathv[i]));
+	for_each_file(link, NVMET, links)
+		leave_port(link);
+	for_each_file(link, subsystem, "allowed_hosts/*") {
+		AUTO_FREE char *host = xasprintf(NVMET "/hosts/%s", basename(link));
 
-		unlink(hosts.gl_pathv[i]);
+		unlink(link);
 		rmdir(host);
 	}
 	rmdir(space);
 	return rmdir(subsystem) ? fail_errno("cannot remove %s: %m", subsystem) : 0;
 }
 
-static int add_namespace(const char *subsystem, const struct offer *offer)
+static int add_namespace(const char *subsystem, const struct export_spec *spec)
 {
 	AUTO_FREE char *space = xasprintf("%s/namespaces/1", subsystem);
 	int err = file_set(subsystem, "attr_model", MODEL);
 
 	err = err ?: file_set(subsystem, "attr_allow_any_host", "0");
-	err = err ?: file_set(subsystem, "attr_serial", "%.*s", SERIAL_LENGTH, offer->id);
+	err = err ?: file_set(subsystem, "attr_serial", "%.*s", SERIAL_LENGTH, spec->id);
 	err = err ?: folder_make(space);
-	err = err ?: file_set(space, "device_path", "%s", sysfs_node(offer->devno).text);
-	err = err ?: file_set(space, "device_uuid", "%s", offer->id);
+	err = err ?: file_set(space, "device_path", "%s", sysfs_node(spec->devno).text);
+	err = err ?: file_set(space, "device_uuid", "%s", spec->id);
 	err = err ?: file_set(space, "enable", "1");
 	if (err)
-		log_error("cannot export %s: %s", sysfs_path(offer->devno).text, strerror(-err));
+		log_error("cannot export %s: %s", sysfs_path(spec->devno).text, strerror(-err));
 	return err;
 }
 
@@ -122,14 +116,12 @@ static int add_host(const char *subsystem, const char *nqn, const struct address
 static char *find_port(const struct address *address)
 {
 	AUTO_FREE char *number = xasprintf("%u", address->port);
-	AUTO_GLOB glob_t found;
 
-	file_glob(&found, NVMET, "ports/*");
-	for (size_t i = 0; i < found.gl_pathc; i++) {
-		if (file_has(found.gl_pathv[i], "addr_trtype", "tcp") &&
-		    file_has(found.gl_pathv[i], "addr_traddr", address->host) &&
-		    file_has(found.gl_pathv[i], "addr_trsvcid", number))
-			return xasprintf("%s", found.gl_pathv[i]);
+	for_each_file(file, NVMET, "ports/*") {
+		if (file_has(file, "addr_trtype", "tcp") &&
+		    file_has(file, "addr_traddr", address->host) &&
+		    file_has(file, "addr_trsvcid", number))
+			return xasprintf("%s", file);
 	}
 	return NULL;
 }
@@ -176,25 +168,25 @@ static int listen_on(const char *subsystem, const struct address *address)
 	return err;
 }
 
-int export_add(const struct offer *offer)
+int export_add(const struct export_spec *spec)
 {
-	AUTO_FREE char *subsystem = xasprintf(NVMET "/subsystems/%s", offer->address.name);
-	AUTO_FREE char *other = find_subsystem(offer->devno);
+	AUTO_FREE char *subsystem = xasprintf(NVMET "/subsystems/%s", spec->address.name);
+	AUTO_FREE char *other = find_subsystem(spec->devno);
 	int err = module_require("nvmet-tcp", "/sys/module/nvmet_tcp");
 
 	if (err)
 		return err;
 	if (other)
-		return fail(-EEXIST, "%s is already served, as %s", sysfs_path(offer->devno).text,
+		return fail(-EEXIST, "%s is already served, as %s", sysfs_path(spec->devno).text,
 			    basename(other));
 	if (access(NVMET, F_OK))
 		return fail(-ENOENT, "configfs is not mounted on /sys/kernel/config");
 	if (mkdir(subsystem, 0755))
-		return fail_errno("cannot make the subsystem %s: %m", offer->address.name);
-	err = add_namespace(subsystem, offer);
-	for (const char *const *host = offer->hosts; !err && *host; host++)
-		err = add_host(subsystem, *host, &offer->address);
-	err = err ?: listen_on(subsystem, &offer->address);
+		return fail_errno("cannot make the subsystem %s: %m", spec->address.name);
+	err = add_namespace(subsystem, spec);
+	for (const char *const *host = spec->hosts; !err && *host; host++)
+		err = add_host(subsystem, *host, &spec->address);
+	err = err ?: listen_on(subsystem, &spec->address);
 	if (err)
 		remove_subsystem(subsystem);
 	return err;

@@ -5,7 +5,7 @@
 
 #include "net/address.h"
 
-struct offer {
+struct export_spec {
 	dev_t devno;
 	struct address address; /* with a numeric host; its secrets are those of each host */
 	const char *id; /* of the namespace, as a UUID */
@@ -13,7 +13,7 @@ struct offer {
 };
 
 /* If it fails, it leaves nothing behind. */
-int export_add(const struct offer *offer);
+int export_add(const struct export_spec *spec);
 /* By its device or, if that is 0, its NQN. The second touches no export that another tool made. */
 bool export_exists(dev_t devno, const char *nqn);
 int export_remove(dev_t devno, const char *nqn, const char *name);

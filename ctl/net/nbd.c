@@ -69,8 +69,8 @@ static int command(uint8_t cmd, const struct remote *remote, const struct nbd_so
 	return nl_send_sync(link, request);
 }
 
-static int hand_over(uint8_t cmd, const struct remote *remote, const struct nbd_socket *socket,
-		     uint32_t *index)
+static int give_socket(uint8_t cmd, const struct remote *remote, const struct nbd_socket *socket,
+		       uint32_t *index)
 {
 	int err = command(cmd, remote, socket, index);
 
@@ -88,15 +88,12 @@ static uint32_t index_of(dev_t devno)
 /* A second connection would let two users have the disk without knowing of each other. */
 static dev_t find_claimed(const struct remote *remote, dev_t dead)
 {
-	AUTO_GLOB glob_t found;
-
-	file_glob(&found, "/sys/block", "nbd*");
-	for (size_t i = 0; i < found.gl_pathc; i++) {
+	for_each_file(file, "/sys/block", "nbd*") {
 		dev_t devno;
 
-		if (!file_has(found.gl_pathv[i], "backend", remote->address.place))
+		if (!file_has(file, "backend", remote->address.place))
 			continue;
-		devno = sysfs_devno(basename(found.gl_pathv[i]));
+		devno = sysfs_devno(basename(file));
 		if (devno != dead && remote_claimed(devno))
 			return devno;
 	}
@@ -124,7 +121,7 @@ static int connect_device(struct remote *remote, dev_t dead)
 		return 0;
 	/* Even if the server is away: the controller that tries again may not load modules. */
 	err = module_require("nbd", "/sys/module/nbd") ?: nbd_socket_open(&socket, remote);
-	err = err ?: hand_over(NBD_CMD_CONNECT, remote, &socket, &index);
+	err = err ?: give_socket(NBD_CMD_CONNECT, remote, &socket, &index);
 	if (err)
 		return err;
 	snprintf(name, sizeof(name), "nbd%u", index);
@@ -146,7 +143,7 @@ static int revive_device(const struct remote *remote)
 	if (!err && socket.bytes / SECTOR_BYTES < sysfs_number(remote->devno, "size"))
 		err = fail(-ENOSPC, "%s is smaller than it was, and so is another disk",
 			   remote->address.place);
-	return err ?: hand_over(NBD_CMD_RECONFIGURE, remote, &socket, &index);
+	return err ?: give_socket(NBD_CMD_RECONFIGURE, remote, &socket, &index);
 }
 
 const struct transport_ops nbd_transport = { connect_device, revive_device, disconnect_device };

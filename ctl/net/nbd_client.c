@@ -34,9 +34,9 @@ static int explain(const struct remote *remote)
 	return fail(-ECONNREFUSED, "cannot connect to %s: %s", remote->address.place, reason);
 }
 
-static int shake_hands(struct nbd_handle *handle, const struct remote *remote)
+static int handshake(struct nbd_handle *handle, const struct remote *remote)
 {
-	uint64_t deadline_ns = clock_now_ns() + remote_greeting_ns(remote), now_ns;
+	uint64_t deadline_ns = clock_now_ns() + remote_handshake_ns(remote), now_ns;
 	AUTO_FREE char *port = xasprintf("%u", remote->address.port);
 
 	/* The kernel understands only simple replies. */
@@ -86,7 +86,7 @@ int nbd_socket_open(struct nbd_socket *socket, const struct remote *remote)
 	if (err)
 		return err;
 	handle = must(libnbd.nbd_create());
-	err = shake_hands(handle, remote);
+	err = handshake(handle, remote);
 	if (err)
 		return err;
 	socket->bytes = MAX(libnbd.nbd_get_size(handle), 0);

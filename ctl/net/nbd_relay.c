@@ -14,27 +14,27 @@ struct relay {
 	int fd; /* to the kernel */
 };
 
-struct passage {
+struct relayed {
 	struct relay *relay;
 	uint32_t read_bytes;
 	struct nbd_reply reply;
 	uint8_t data[]; /* follows the reply without a gap */
 };
 
-_Static_assert(offsetof(struct passage, data) ==
-		       offsetof(struct passage, reply) + sizeof(struct nbd_reply),
+_Static_assert(offsetof(struct relayed, data) ==
+		       offsetof(struct relayed, reply) + sizeof(struct nbd_reply),
 	       "a reply is sent in one piece");
 
-static int answer(void *context, int *error)
+static int send_reply(void *context, int *error)
 {
-	struct passage *passage = context;
-	size_t bytes = sizeof(passage->reply) + (*error ? 0 : passage->read_bytes);
+	struct relayed *relayed = context;
+	size_t bytes = sizeof(relayed->reply) + (*error ? 0 : relayed->read_bytes);
 
 	/* When the connection is lost, the kernel must see that, and not an error of the disk. */
 	if (*error == ENOTCONN || *error == ESHUTDOWN)
 		_exit(EXIT_FAILURE);
-	passage->reply.error = htobe32(*error ? EIO : 0);
-	if (send(passage->relay->fd, &passage->reply, bytes, MSG_NOSIGNAL) != (ssize_t)bytes)
+	relayed->reply.error = htobe32(*error ? EIO : 0);
+	if (send(relayed->relay->fd, &relayed->reply, bytes, MSG_NOSIGNAL) != (ssize_t)bytes)
 		_exit(EXIT_FAILURE);
 	return 1;
 }
@@ -46,10 +46,10 @@ static bool receive(const struct relay *relay, void *data, size_t bytes)
 
 static bool pass_request(struct relay *relay)
 {
-	nbd_completion_callback done = { .callback = answer, .free = free };
+	nbd_completion_callback done = { .callback = send_reply, .free = free };
 	struct nbd_handle *handle = relay->handle;
 	struct nbd_request request;
-	struct passage *passage;
+	struct relayed *relayed;
 	uint32_t command, bytes, flags;
 	uint64_t offset;
 
@@ -59,30 +59,30 @@ static bool pass_request(struct relay *relay)
 	flags = be32toh(request.type) & NBD_CMD_FLAG_FUA ? LIBNBD_CMD_FLAG_FUA : 0;
 	offset = be64toh(request.from);
 	bytes = be32toh(request.len);
-	passage = done.user_data =
-		xcalloc(1, sizeof(*passage) + (command == NBD_CMD_TRIM ? 0 : bytes));
-	passage->relay = relay;
-	passage->reply.magic = htobe32(NBD_REPLY_MAGIC);
-	memcpy(passage->reply.handle, request.handle, sizeof(request.handle));
+	relayed = done.user_data =
+		xcalloc(1, sizeof(*relayed) + (command == NBD_CMD_TRIM ? 0 : bytes));
+	relayed->relay = relay;
+	relayed->reply.magic = htobe32(NBD_REPLY_MAGIC);
+	memcpy(relayed->reply.handle, request.handle, sizeof(request.handle));
 
 	switch (command) {
 	case NBD_CMD_READ:
-		passage->read_bytes = bytes;
-		return libnbd.nbd_aio_pread(handle, passage->data, bytes, offset, done, 0) >= 0;
+		relayed->read_bytes = bytes;
+		return libnbd.nbd_aio_pread(handle, relayed->data, bytes, offset, done, 0) >= 0;
 	case NBD_CMD_FLUSH:
 		return libnbd.nbd_aio_flush(handle, done, 0) >= 0;
 	case NBD_CMD_TRIM:
 		return libnbd.nbd_aio_trim(handle, bytes, offset, done, flags) >= 0;
 	case NBD_CMD_WRITE:
-		if (receive(relay, passage->data, bytes))
-			return libnbd.nbd_aio_pwrite(handle, passage->data, bytes, offset, done,
+		if (receive(relay, relayed->data, bytes))
+			return libnbd.nbd_aio_pwrite(handle, relayed->data, bytes, offset, done,
 						     flags) >= 0;
 	}
-	free(passage);
+	free(relayed);
 	return false;
 }
 
-static bool turn(struct relay *relay)
+static bool relay_once(struct relay *relay)
 {
 	uint32_t direction = libnbd.nbd_aio_get_direction(relay->handle);
 	struct pollfd ready[] = {
@@ -119,7 +119,7 @@ int nbd_relay_start(struct nbd_handle *handle)
 
 		setsockopt(server_fd, SOL_SOCKET, SO_LINGER, &(struct linger){ 1, 0 },
 			   sizeof(struct linger));
-		while (turn(&relay))
+		while (relay_once(&relay))
 			;
 		_exit(EXIT_SUCCESS);
 	}

@@ -27,7 +27,7 @@ struct server {
 /* The kernel wants a numeric address, and libnvme hides why a connection fails. */
 static int reach(const struct remote *remote, struct server *server)
 {
-	struct timeval limit = { .tv_sec = remote_greeting_ns(remote) / SECOND_NS };
+	struct timeval limit = { .tv_sec = remote_handshake_ns(remote) / SECOND_NS };
 	struct addrinfo *list;
 	int err;
 
@@ -52,12 +52,9 @@ static int reach(const struct remote *remote, struct server *server)
 /* The folder of a controller of the subsystem, as a new string, or NULL. */
 static char *find_controller(const struct remote *remote)
 {
-	AUTO_GLOB glob_t found;
-
-	file_glob(&found, CONTROLLERS, "nvme*");
-	for (size_t i = 0; i < found.gl_pathc; i++) {
-		if (file_has(found.gl_pathv[i], "subsysnqn", remote->address.name))
-			return xasprintf("%s", found.gl_pathv[i]);
+	for_each_file(file, CONTROLLERS, "nvme*") {
+		if (file_has(file, "subsysnqn", remote->address.name))
+			return xasprintf("%s", file);
 	}
 	return NULL;
 }
@@ -65,14 +62,13 @@ static char *find_controller(const struct remote *remote)
 /* With multipath the controller has nvme0c2n1, and the device is nvme0n1. */
 static dev_t find_namespace(const char *controller)
 {
+	AUTO_FILES char **disks = file_list(controller, "nvme*n*");
 	AUTO_FREE char *name = NULL;
-	AUTO_GLOB glob_t found;
 	const char *hidden;
 
-	file_glob(&found, controller, "nvme*n*");
-	if (!found.gl_pathc)
+	if (!disks[0])
 		return 0;
-	hidden = basename(found.gl_pathv[0]);
+	hidden = basename(disks[0]);
 	if (!strchr(hidden, 'c'))
 		return sysfs_devno(hidden);
 	name = xasprintf("%.*s%s", (int)strcspn(hidden, "c"), hidden, strrchr(hidden, 'n'));
@@ -183,7 +179,7 @@ static int check_one_namespace(const struct remote *remote, const char *controll
 
 static int await_namespace(struct remote *remote, const char *controller)
 {
-	uint64_t deadline_ns = clock_now_ns() + remote_greeting_ns(remote);
+	uint64_t deadline_ns = clock_now_ns() + remote_handshake_ns(remote);
 
 	while (!(remote->devno = find_namespace(controller)) ||
 	       !sysfs_number(remote->devno, "size") ||
@@ -212,7 +208,7 @@ static int set_timeouts(const struct remote *remote, const char *controller)
 /* A second controller would be a second path to the old device, and revive it unchecked. */
 static char *await_last_controller(const struct remote *remote)
 {
-	uint64_t deadline_ns = clock_now_ns() + remote_greeting_ns(remote);
+	uint64_t deadline_ns = clock_now_ns() + remote_handshake_ns(remote);
 	char *controller;
 
 	while ((controller = find_controller(remote)) && !file_has(controller, "state", "live") &&

@@ -3,7 +3,7 @@
 
 #include "net/remote.h"
 
-#define MAX_GREETING_NS (10 * SECOND_NS)
+#define MAX_HANDSHAKE_NS (10 * SECOND_NS)
 #define STORE_REQUEST_NS (120 * SECOND_NS)
 #define ABORTING_NS (2 * SECOND_NS) /* the most that it takes, with the drivers' coarse timers */
 
@@ -49,9 +49,9 @@ uint64_t remote_timeout_ns(const struct remote *remote)
 	return MAX(timeout_ns(remote) - ABORTING_NS, timeout_ns(remote) / 2);
 }
 
-uint64_t remote_greeting_ns(const struct remote *remote)
+uint64_t remote_handshake_ns(const struct remote *remote)
 {
-	return MIN(timeout_ns(remote), MAX_GREETING_NS);
+	return MIN(timeout_ns(remote), MAX_HANDSHAKE_NS);
 }
 
 bool remote_claimed(dev_t devno)

@@ -48,7 +48,7 @@ uint32_t remote_request_seconds(const struct remote *remote);
 /* How long a store's link, or a mirror volume's store, may be silent. */
 uint64_t remote_timeout_ns(const struct remote *remote);
 /* How long a server has to answer a new connection. */
-uint64_t remote_greeting_ns(const struct remote *remote);
+uint64_t remote_handshake_ns(const struct remote *remote);
 bool remote_claimed(dev_t devno);
 
 #endif

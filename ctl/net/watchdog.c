@@ -31,12 +31,10 @@ static bool link_is_dead(const struct watchdog *self, uint32_t *nr_unanswered)
 
 static bool serves_mirror_volume(dev_t devno)
 {
-	CLEANUP(netlink_close) struct netlink link = {};
 	dev_t holder = sysfs_holder(devno);
 	struct kernel_volume kernel;
 
-	return holder && !netlink_open(&link, holder) && !netlink_get(&link, &kernel) &&
-	       !kernel_is_pool(&kernel);
+	return holder && netlink_query(holder, &kernel) && !kernel_is_pool(&kernel);
 }
 
 /* A mirror volume loses only speed by a wrong verdict, and its origin could be answering. */
@@ -50,19 +48,19 @@ static bool disk_is_dead(const struct watchdog *self, struct stall *stall)
 }
 
 /* The file stays that of this connection, even if another comes to have the device's name. */
-static bool is_connected(int witness_fd)
+static bool is_connected(int alive_fd)
 {
 	char byte;
 
-	return pread(witness_fd, &byte, 1, 0) > 0;
+	return pread(alive_fd, &byte, 1, 0) > 0;
 }
 
-static void watch(const struct watchdog *self, int witness_fd)
+static void watch(const struct watchdog *self, int alive_fd)
 {
 	struct stall stall = {};
 	uint32_t nr_unanswered = 0;
 
-	while (is_connected(witness_fd) && !link_is_dead(self, &nr_unanswered) &&
+	while (is_connected(alive_fd) && !link_is_dead(self, &nr_unanswered) &&
 	       !disk_is_dead(self, &stall))
 		clock_sleep(PERIOD_NS);
 	/* The driver only shuts a socket down, and TCP would go on sending the writes in it. */
@@ -71,14 +69,14 @@ static void watch(const struct watchdog *self, int witness_fd)
 			   sizeof(int));
 		shutdown(self->socket_fd, SHUT_RDWR);
 	}
-	if (is_connected(witness_fd))
+	if (is_connected(alive_fd))
 		self->abort(self->remote);
 }
 
 void watchdog_start(const struct watchdog *watchdog)
 {
 	const struct remote *remote = watchdog->remote;
-	AUTO_FREE char *path = sysfs_queue_path(remote->devno, watchdog->witness);
+	AUTO_FREE char *path = sysfs_queue_path(remote->devno, watchdog->alive_attribute);
 	AUTO_CLOSE int fd = open(path, O_RDONLY | O_CLOEXEC);
 	int result = fd < 0 ? -1 : process_fork_helper("hotblk-watch", fd, watchdog->socket_fd);
 

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* A process for each connection to a store, which breaks it when the store is dead, and not when it is slow. */
+/* A process that watches one connection to a store. It breaks it if the store is dead, but not if it is slow. */
 #ifndef HOTBLK_NET_WATCHDOG_H
 #define HOTBLK_NET_WATCHDOG_H
 
@@ -7,7 +7,8 @@
 
 struct watchdog {
 	const struct remote *remote;
-	const char *witness; /* an attribute of the device that goes when the connection does */
+	const char *
+		alive_attribute; /* an attribute of the device that goes when the connection does */
 	int socket_fd; /* to the server; or -1 if the driver itself notices a dead link */
 	void (*abort)(const struct remote *remote); /* ends the connection, and the I/O in it */
 };

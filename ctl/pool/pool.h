@@ -15,8 +15,6 @@
 #include "pool/notes.h"
 #include "replica/stripes.h"
 
-#define POOL_LOW_SPACE 0.8 /* of its room is used */
-
 enum pool_goal {
 	POOL_RUN,
 	POOL_RECOVER, /* do what it must, and nothing for a policy */

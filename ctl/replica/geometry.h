@@ -9,6 +9,7 @@
 #include "util/base.h"
 
 #define POOL_MAX_COPIES 6 /* which leaves room for moves */
+#define POOL_LOW_SPACE 0.8 /* of its room is used */
 #define DEVICE_BIT(device) (UINT64_C(1) << (device))
 
 /* Sets of stores have a bit for each. */

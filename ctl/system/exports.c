@@ -9,7 +9,7 @@
 #include "volume/scan.h"
 
 /* What a device keeps through reboots. The name of a dm device may pass to another. */
-static char *lasting_id(dev_t devno)
+static char *persistent_id(dev_t devno)
 {
 	struct identity identity;
 	char name[8];
@@ -38,45 +38,45 @@ static void add_file(struct json_object *root, const char *key, const char *path
 	json_add_text(root, key, path[0] == '/' ? path : absolute);
 }
 
-static struct json_object *encode(const struct offer *offer)
+static struct json_object *encode(const struct export_spec *spec)
 {
-	AUTO_FREE char *device = lasting_id(offer->devno);
+	AUTO_FREE char *device = persistent_id(spec->devno);
 	struct json_object *root = json_new(), *hosts = json_add_array(root, "hosts");
 
 	json_add_text(root, "device", device);
-	json_add_text(root, "id", offer->id);
-	json_add_text(root, "nqn", offer->address.name);
-	json_add_text(root, "address", offer->address.host);
-	json_add_u64(root, "port", offer->address.port);
-	json_add_bool(root, "tls", offer->address.tls);
-	add_file(root, "secret_file", offer->address.secret_file);
-	add_file(root, "controller_secret_file", offer->address.controller_secret_file);
-	for (const char *const *host = offer->hosts; *host; host++)
+	json_add_text(root, "id", spec->id);
+	json_add_text(root, "nqn", spec->address.name);
+	json_add_text(root, "address", spec->address.host);
+	json_add_u64(root, "port", spec->address.port);
+	json_add_bool(root, "tls", spec->address.tls);
+	add_file(root, "secret_file", spec->address.secret_file);
+	add_file(root, "controller_secret_file", spec->address.controller_secret_file);
+	for (const char *const *host = spec->hosts; *host; host++)
 		json_object_array_add(hosts, json_text(*host));
 	return root;
 }
 
-int exports_start(const struct offer *offer)
+int exports_start(const struct export_spec *spec)
 {
 	struct device device;
-	int err = device_open(&device, offer->devno, DEVICE_WRITE | DEVICE_EXCLUSIVE);
+	int err = device_open(&device, spec->devno, DEVICE_WRITE | DEVICE_EXCLUSIVE);
 
 	device_close(&device);
-	return err ?: export_add(offer);
+	return err ?: export_add(spec);
 }
 
-void exports_save(const struct offer *offer)
+void exports_save(const struct export_spec *spec)
 {
-	AUTO_JSON struct json_object *root = encode(offer);
-	AUTO_FREE char *path = saved_path(offer->address.name);
+	AUTO_JSON struct json_object *root = encode(spec);
+	AUTO_FREE char *path = saved_path(spec->address.name);
 	const char *text = json_line(root);
 	int err;
 
-	exports_forget(offer->devno, offer->address.name);
+	exports_forget(spec->devno, spec->address.name);
 	if (!json_get_text(root, "device")[0]) {
 		log_warning(
 			"%s has no serial number or UUID, so it is not served again after a reboot; a partition of it has one",
-			sysfs_path(offer->devno).text);
+			sysfs_path(spec->devno).text);
 		return;
 	}
 	err = folder_make(SETTINGS_FOLDER) ?: file_replace(path, text, strlen(text), true);
@@ -87,31 +87,29 @@ void exports_save(const struct offer *offer)
 
 bool exports_forget(dev_t devno, const char *nqn)
 {
-	AUTO_FREE char *device = devno ? lasting_id(devno) : NULL, *restored = restored_path(devno);
-	AUTO_GLOB glob_t found;
+	AUTO_FREE char *device = devno ? persistent_id(devno) : NULL,
+		       *restored = restored_path(devno);
 	bool forgotten = false;
 
 	unlink(restored);
-	file_glob(&found, EXPORTS_FOLDER, "*.json");
-	for (size_t i = 0; i < found.gl_pathc; i++) {
-		AUTO_JSON struct json_object *root = json_object_from_file(found.gl_pathv[i]);
+	for_each_file(file, EXPORTS_FOLDER, "*.json") {
+		AUTO_JSON struct json_object *root = json_object_from_file(file);
 
 		if (root && !strcmp(json_get_text(root, device ? "device" : "nqn"), device ?: nqn))
-			forgotten |= !unlink(found.gl_pathv[i]);
+			forgotten |= !unlink(file);
 	}
 	return forgotten;
 }
 
-static int find_device(const char *id, dev_t *devno)
+static int find_device(const char *id, dev_t *found)
 {
-	AUTO_FREE dev_t *devnos = NULL;
 	uint32_t nr_found = 0;
 
-	for (uint32_t nr = sysfs_list(&devnos); nr--;) {
-		AUTO_FREE char *its = scan_readable(devnos[nr]) ? lasting_id(devnos[nr]) : NULL;
+	for_each_devno(devno, sysfs_list()) {
+		AUTO_FREE char *its = scan_readable(devno) ? persistent_id(devno) : NULL;
 
 		if (its && !strcmp(its, id)) {
-			*devno = devnos[nr];
+			*found = devno;
 			nr_found++;
 		}
 	}
@@ -120,19 +118,19 @@ static int find_device(const char *id, dev_t *devno)
 				    nr_found, id);
 }
 
-static bool decode(struct json_object *root, struct offer *offer, const char **hosts)
+static bool decode(struct json_object *root, struct export_spec *spec, const char **hosts)
 {
 	struct json_object *list = json_get(root, "hosts");
 	bool valid = json_get_text(root, "device")[0] && nqn_valid(json_get_text(root, "nqn"));
 
-	*offer = (struct offer){ .id = json_get_text(root, "id"),
-				 .hosts = hosts,
-				 .address = { .port = json_get_u64(root, "port"),
-					      .tls = json_get_bool(root, "tls") } };
-	STRING_SET(offer->address.name, json_get_text(root, "nqn"));
-	STRING_SET(offer->address.host, json_get_text(root, "address"));
-	STRING_SET(offer->address.secret_file, json_get_text(root, "secret_file"));
-	STRING_SET(offer->address.controller_secret_file,
+	*spec = (struct export_spec){ .id = json_get_text(root, "id"),
+				      .hosts = hosts,
+				      .address = { .port = json_get_u64(root, "port"),
+						   .tls = json_get_bool(root, "tls") } };
+	STRING_SET(spec->address.name, json_get_text(root, "nqn"));
+	STRING_SET(spec->address.host, json_get_text(root, "address"));
+	STRING_SET(spec->address.secret_file, json_get_text(root, "secret_file"));
+	STRING_SET(spec->address.controller_secret_file,
 		   json_get_text(root, "controller_secret_file"));
 	for (size_t i = 0; i < json_length(list); i++) {
 		hosts[i] = json_object_get_string(json_object_array_get_idx(list, i)) ?: "";
@@ -147,42 +145,40 @@ static int restore(const char *path)
 	AUTO_FREE const char **hosts = xcalloc(json_length(json_get(root, "hosts")) + 1,
 					       sizeof(*hosts));
 	AUTO_FREE char *restored = NULL;
-	struct offer offer;
+	struct export_spec spec;
 	int err;
 
-	if (!decode(root, &offer, hosts))
+	if (!decode(root, &spec, hosts))
 		return fail(-EBADMSG, "%s is damaged; remove it, and use 'hotblkctl serve' again",
 			    path);
-	err = find_device(json_get_text(root, "device"), &offer.devno);
-	if (err || export_exists(offer.devno, NULL))
+	err = find_device(json_get_text(root, "device"), &spec.devno);
+	if (err || export_exists(spec.devno, NULL))
 		return err;
-	err = exports_start(&offer);
-	restored = restored_path(offer.devno);
+	err = exports_start(&spec);
+	restored = restored_path(spec.devno);
 	return err ?: file_replace(restored, json_line(root), strlen(json_line(root)), false);
 }
 
 int exports_restore(const char *folder)
 {
-	AUTO_GLOB glob_t found;
 	int err = 0;
 
-	file_glob(&found, folder, "*.json");
-	for (size_t i = 0; i < found.gl_pathc; i++)
-		err = restore(found.gl_pathv[i]) ?: err;
+	for_each_file(file, folder, "*.json")
+		err = restore(file) ?: err;
 	return err;
 }
 
-bool exports_take_restored(const struct offer *offer)
+bool exports_take_restored(const struct export_spec *spec)
 {
-	AUTO_FREE char *path = restored_path(offer->devno);
+	AUTO_FREE char *path = restored_path(spec->devno);
 	AUTO_JSON struct json_object *restored = json_object_from_file(path);
-	AUTO_JSON struct json_object *wanted = restored ? encode(offer) : NULL;
+	AUTO_JSON struct json_object *wanted = restored ? encode(spec) : NULL;
 
 	unlink(path);
-	if (!restored || !export_exists(offer->devno, NULL))
+	if (!restored || !export_exists(spec->devno, NULL))
 		return false;
 	if (json_object_equal(restored, wanted))
 		return true;
-	export_remove(offer->devno, NULL, sysfs_path(offer->devno).text);
+	export_remove(spec->devno, NULL, sysfs_path(spec->devno).text);
 	return false;
 }

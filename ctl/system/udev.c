@@ -14,15 +14,12 @@ static bool waits(const struct record *record)
 	return !catalog_started(record->name) && units_start_by_themselves(record);
 }
 
-static void print_if_member(void *devno, const struct record *record)
-{
-	if (waits(record) && scan_is_member(record, *(dev_t *)devno))
-		printf("HOTBLK_VOLUME=%s\n", record->name);
-}
-
 void udev_print_waiting_volume(dev_t devno)
 {
-	catalog_each(print_if_member, &devno);
+	for_each_record(record) {
+		if (waits(record) && scan_is_member(record, devno))
+			printf("HOTBLK_VOLUME=%s\n", record->name);
+	}
 }
 
 static char *released_path(const char *name)
@@ -33,22 +30,17 @@ static char *released_path(const char *name)
 static bool print_store(dev_t devno)
 {
 	CLEANUP(scan_free) struct scan scan = {};
-	char id[UUID_STR_LEN];
-	const char *name;
 
 	scan_device(&scan, devno);
-	if (!scan.nr)
-		return false;
-	name = scan.entries[0].label.record.name;
-	uuid_unparse_lower(scan.entries[0].label.store_id, id);
-	printf("HOTBLK_STORE=%s\nHOTBLK_STORE_ID=%s\n", name, id);
-	return true;
+	if (scan.nr)
+		printf("HOTBLK_STORE=%s\nHOTBLK_STORE_ID=%s\n", scan.entries->label.record.name,
+		       format_uuid(scan.entries->label.store_id).text);
+	return scan.nr;
 }
 
-static void print_if_awaited(void *context, const struct record *record)
+static void print_if_awaited(dev_t devno, const struct record *record)
 {
 	AUTO_FREE char *released = released_path(record->name);
-	dev_t devno = *(dev_t *)context;
 
 	if (record_has_origin(record) && waits(record) && access(released, F_OK) &&
 	    (scan_is_member(record, devno) ||
@@ -56,18 +48,15 @@ static void print_if_awaited(void *context, const struct record *record)
 		printf("HOTBLK_ORIGIN=%s\nHOTBLK_AWAITED=1\n", record->name);
 }
 
-static void print_if_covered(dev_t origin)
+static void print_if_masked(dev_t origin)
 {
-	AUTO_FREE dev_t *holders = NULL;
+	struct kernel_volume kernel;
+	char name[NAME_BYTES];
 
-	for (uint32_t nr = sysfs_holders(origin, &holders); nr--;) {
-		CLEANUP(netlink_close) struct netlink link = {};
-		struct kernel_volume kernel;
-		char name[NAME_BYTES];
-
-		if (mapper_is_ours(holders[nr]) && !netlink_open(&link, holders[nr]) &&
-		    !netlink_get(&link, &kernel) && kernel.devices[HOTBLK_ORIGIN].devno == origin &&
-		    SYSFS_TEXT(holders[nr], "dm/name", name))
+	for_each_devno(holder, sysfs_holders(origin)) {
+		if (mapper_is_ours(holder) && netlink_query(holder, &kernel) &&
+		    kernel.devices[HOTBLK_ORIGIN].devno == origin &&
+		    SYSFS_TEXT(holder, "dm/name", name))
 			printf("HOTBLK_ORIGIN=%s\n", name);
 	}
 }
@@ -77,10 +66,11 @@ void udev_print_role(dev_t devno)
 {
 	if (print_store(devno))
 		return;
-	print_if_covered(devno);
+	print_if_masked(devno);
 	if (sysfs_disk(devno) != devno)
-		print_if_covered(sysfs_disk(devno));
-	catalog_each(print_if_awaited, &devno);
+		print_if_masked(sysfs_disk(devno));
+	for_each_record(record)
+		print_if_awaited(devno, record);
 }
 
 void udev_release_origin(const struct record *record)

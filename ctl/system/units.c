@@ -85,38 +85,28 @@ static int want(const char *folder, const char *target, const char *unit)
 	return folder_make(wants) ?: symlink(file, link) ? negative_errno() : 0;
 }
 
-struct generator {
-	const char *folder;
-	int err;
-};
-
-static void generate(void *context, const struct record *record)
+static int generate(const char *folder, const struct record *record)
 {
 	AUTO_FREE char *controller = xasprintf(CONTROLLER_UNIT, record->name);
-	struct generator *self = context;
-	int err = write_order(self->folder, record, true) ?:
-							    write_order(self->folder, record, false);
+	int err = write_order(folder, record, true) ?: write_order(folder, record, false);
 
+	if (err || !units_start_by_themselves(record))
+		return err;
 	/* The controller wants its volume. */
-	if (!err && units_start_by_themselves(record))
-		err = want(self->folder, needs_network(record) ? "multi-user" : "sysinit",
-			   controller);
-	self->err = self->err ?: err;
+	return want(folder, needs_network(record) ? "multi-user" : "sysinit", controller);
 }
 
 int units_generate(const char *folder)
 {
+	AUTO_FILES char **exports = file_list(EXPORTS_FOLDER, "*.json");
 	AUTO_FREE char *stamp = xasprintf("%s" STAMP, folder);
-	struct generator self = { folder, file_replace(stamp, "", 0, false) };
-	AUTO_GLOB glob_t exports;
+	int err = file_replace(stamp, "", 0, false);
 
-	catalog_each(generate, &self);
-	file_glob(&exports, EXPORTS_FOLDER, "*.json");
-	if (!self.err && exports.gl_pathc)
-		self.err = want(folder, "multi-user", "hotblk-exports.service");
-	return self.err ?
-		       fail(self.err, "cannot write units in %s: %s", folder, strerror(-self.err)) :
-		       0;
+	for_each_record(record)
+		err = generate(folder, record) ?: err;
+	if (!err && exports[0])
+		err = want(folder, "multi-user", "hotblk-exports.service");
+	return err ? fail(err, "cannot write units in %s: %s", folder, strerror(-err)) : 0;
 }
 
 static bool installed(void)

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <fcntl.h>
+#include <glob.h>
 #include <libgen.h>
 #include <stdarg.h>
 #include <sys/stat.h>
@@ -76,12 +77,24 @@ bool file_has(const char *folder, const char *name, const char *line)
 	return !strcmp(found, line);
 }
 
-void file_glob(glob_t *found, const char *folder, const char *pattern)
+char **file_list(const char *folder, const char *pattern)
 {
 	AUTO_FREE char *whole = xasprintf("%s/%s", folder, pattern);
+	CLEANUP(globfree) glob_t found = {};
+	char **list;
 
-	*found = (glob_t){};
-	glob(whole, 0, NULL, found);
+	glob(whole, 0, NULL, &found);
+	list = xcalloc(found.gl_pathc + 1, sizeof(*list));
+	for (size_t i = 0; i < found.gl_pathc; i++)
+		list[i] = xasprintf("%s", found.gl_pathv[i]);
+	return list;
+}
+
+void file_list_free(char ***list)
+{
+	for (char **path = *list; path && *path; path++)
+		free(*path);
+	free(*list);
 }
 
 int file_temporary(void)

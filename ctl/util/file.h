@@ -3,7 +3,6 @@
 #ifndef HOTBLK_UTIL_FILE_H
 #define HOTBLK_UTIL_FILE_H
 
-#include <glob.h>
 #include <sys/types.h>
 
 #include "util/base.h"
@@ -24,8 +23,17 @@ bool file_read_line(const char *path, char *line, size_t bytes);
 int file_set(const char *folder, const char *name, const char *format, ...) PRINTF(3, 4);
 bool file_has(const char *folder, const char *name, const char *line);
 
-#define AUTO_GLOB CLEANUP(globfree)
-void file_glob(glob_t *found, const char *folder, const char *pattern);
+/* The paths in @folder that match a glob, sorted. The list ends in NULL. */
+#define AUTO_FILES CLEANUP(file_list_free)
+char **file_list(const char *folder, const char *pattern);
+void file_list_free(char ***list);
+
+/* NOLINTBEGIN(bugprone-macro-parentheses): it declares its variable */
+#define for_each_file(path, folder, pattern)                                                      \
+	for (char **path##_all AUTO_FILES = file_list(folder, pattern), **path##_at = path##_all, \
+			       *path;                                                             \
+	     (path = *path##_at); path##_at++)
+/* NOLINTEND(bugprone-macro-parentheses) */
 
 /* Readers see the old contents or the new. It makes the file's folder if need be. */
 int file_replace(const char *path, const void *data, size_t bytes, bool durable);

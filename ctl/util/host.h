@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Who this machine is, to other machines and in labels. */
+/* The identity of this machine, as other machines and the labels see it. */
 #ifndef HOTBLK_UTIL_HOST_H
 #define HOTBLK_UTIL_HOST_H
 

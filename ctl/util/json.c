@@ -111,6 +111,14 @@ size_t json_length(struct json_object *array)
 	return json_object_is_type(array, json_type_array) ? json_object_array_length(array) : 0;
 }
 
+struct json_object **json_items(struct json_object *array)
+{
+	static struct json_object *none;
+
+	return json_length(array) ? (struct json_object **)json_object_get_array(array)->array :
+				    &none;
+}
+
 const char *json_line(struct json_object *object)
 {
 	return json_object_to_json_string_ext(object, JSON_C_TO_STRING_NOSLASHESCAPE);

@@ -30,6 +30,17 @@ double json_get_real(struct json_object *object, const char *key);
 bool json_get_bool(struct json_object *object, const char *key);
 size_t json_length(struct json_object *array);
 
+/* It visits the elements in order, and none if @array is no array. */
+/* NOLINTBEGIN(bugprone-macro-parentheses): it declares its variable */
+#define json_for_each(item, array)                                                               \
+	for (struct json_object *item##_array = (array), **item##_at = json_items(item##_array), \
+				*item;                                                           \
+	     item##_at != json_items(item##_array) + json_length(item##_array) &&                \
+	     (item = *item##_at, true);                                                          \
+	     item##_at++)
+/* NOLINTEND(bugprone-macro-parentheses) */
+struct json_object **json_items(struct json_object *array);
+
 const char *json_line(struct json_object *object);
 void json_print(struct json_object *object);
 

@@ -7,7 +7,7 @@
 
 struct mirror_walk {
 	struct verify_walk walk; /* its positions are those of @copies */
-	struct copies copies;
+	struct copy_list copies;
 	uint8_t *origin_data, *store_data;
 	uint32_t first_extent, nr_extents; /* that @origin_data has */
 };
@@ -72,7 +72,7 @@ int verify_mirror(struct volume *volume, const struct verify_options *options)
 	AUTO_FREE uint8_t *buffers = xaligned(2 * bytes);
 	struct device devices[HOTBLK_MAX_DEVICES] = DEVICES_CLOSED;
 	struct mirror_walk self = { .origin_data = buffers, .store_data = buffers + bytes };
-	int err = volume_lock(volume) ?: copies_read(&self.copies, volume);
+	int err = volume_lock(volume) ?: copy_list_read(&self.copies, volume);
 
 	volume_open_devices(volume, UINT64_MAX, devices);
 	volume_unlock(volume);
@@ -85,6 +85,6 @@ int verify_mirror(struct volume *volume, const struct verify_options *options)
 					  .nr_copies = self.copies.nr };
 	err = err ?: verify_walk_run(&self.walk);
 	devices_close(devices);
-	copies_free(&self.copies);
+	copy_list_free(&self.copies);
 	return err;
 }

@@ -7,6 +7,8 @@
 #include "util/log.h"
 #include "verify/walk.h"
 
+#define SUSPECTS_PATH RUN_FOLDER "/%s.suspects"
+
 struct pool_walk {
 	struct verify_walk walk; /* its positions are the slots of @snapshot */
 	struct pool_snapshot *snapshot;
@@ -125,14 +127,9 @@ static int add_suspect(struct verify_walk *walk, struct verify_group *group)
 
 static const struct verify_ops stripe_ops = { gather_member, check_member, add_suspect };
 
-static char *suspects_path(const char *name)
-{
-	return xasprintf(RUN_FOLDER "/%s.suspects", name);
-}
-
 size_t suspects_read(const char *name, struct suspect **suspects)
 {
-	AUTO_FREE char *path = suspects_path(name);
+	AUTO_FREE char *path = xasprintf(SUSPECTS_PATH, name);
 
 	return MAX(file_read_array(path, (void **)suspects, sizeof(**suspects)), 0);
 }
@@ -180,7 +177,7 @@ static int drop_stale_suspects(struct pool_walk *self)
 static int repair_suspects(struct pool_walk *self)
 {
 	struct volume *volume = self->walk.volume;
-	AUTO_FREE char *path = suspects_path(volume->name);
+	AUTO_FREE char *path = xasprintf(SUSPECTS_PATH, volume->name);
 	AUTO_SNAPSHOT struct pool_snapshot after = SNAPSHOT_EMPTY;
 	const struct suspect *suspects = self->suspects;
 	int err = file_replace(path, suspects, self->nr_suspects * sizeof(*suspects), false);

@@ -7,20 +7,20 @@
 #include "volume/hung.h"
 #include "volume/mirror/plaintext.h"
 
-int volume_take_out_of_table(struct volume *volume, uint32_t index, struct departure *departure)
+int volume_take_out_of_table(struct volume *volume, uint32_t index, struct store_removal *removal)
 {
 	uint32_t in_table = volume_store_device(volume, index);
 	struct kernel_volume *table = &volume->kernel;
 	int err = volume_fail_hung_stores(volume, DEVICE_TIMEOUT_NS) ?:
-			  fence_begin_departure(volume, index, departure);
+			  fence_begin_removal(volume, index, removal);
 
 	if (err || !in_table)
 		return err;
-	connections_adopt(&volume->connections, departure->store.path, departure->devno);
+	connections_adopt(&volume->connections, removal->store.path, removal->devno);
 	kernel_remove_device(table, in_table);
 	err = volume_reload(volume, table);
 	if (err)
-		fence_end_departure(departure, true);
+		fence_end_removal(removal, true);
 	return err;
 }
 
@@ -69,7 +69,7 @@ static int check_not_origin(const struct volume *volume, const struct device *st
 	return device_open(&origin, devno, 0) ?: device_check_distinct(&origin, store);
 }
 
-/* The label says better than the place which store it is, or is another name of. */
+/* A label identifies a store better than its path does, and exposes a second name for a store in use. */
 static int find_by_label(const struct volume *volume, const struct device *store, int *former)
 {
 	AUTO_FREE struct label *label = xcalloc(1, sizeof(*label));
@@ -138,7 +138,7 @@ int volume_add_store(struct volume *volume, const char *text, const struct domai
 	return err ?: volume_ops(volume)->add_store(volume, &store, former, domains);
 }
 
-/* While it was in the table it was opened by its number, which may lead to other data by now. */
+/* The store was opened by its device number, which may lead to other data, so its label is checked first. */
 static int erase_former_store(const struct record *record, const struct device *device,
 			      const struct record_store *store)
 {
@@ -160,7 +160,7 @@ int volume_remove_store(struct volume *volume, const char *text,
 {
 	AUTO_DEVICE struct device store = DEVICE_CLOSED;
 	int index = volume_check_changeable(volume) ?: volume_find_store(volume, text), err;
-	struct departure departure;
+	struct store_removal removal;
 	bool answers;
 
 	if (index < 0)
@@ -168,7 +168,7 @@ int volume_remove_store(struct volume *volume, const char *text,
 	plaintext_mark(volume);
 	/* Opened first: a number that the table lets go of may pass to another device. */
 	volume_open_store(volume, index, DEVICE_WRITE | DEVICE_QUIET, &store);
-	err = volume_take_out_of_table(volume, index, &departure);
+	err = volume_take_out_of_table(volume, index, &removal);
 	if (err)
 		return err;
 	record_remove_store(&volume->record, index);
@@ -176,12 +176,10 @@ int volume_remove_store(struct volume *volume, const char *text,
 	answers = !err && store.fd >= 0 && device_responds(store.devno);
 	if (answers)
 		err = device_wait_unlocked(&store);
-	err = fence_end_departure(&departure, answers && !err) ?: err;
+	err = fence_end_removal(&removal, answers && !err) ?: err;
 	if (!err && !answers && store.fd >= 0)
-		log_warning("%s is out of the volume, but keeps its label", departure.store.path);
-	return err   ?:
-		       erase_former_store(&volume->record, answers ? &store : NULL,
-					  &departure.store);
+		log_warning("%s is out of the volume, but keeps its label", removal.store.path);
+	return err ?: erase_former_store(&volume->record, answers ? &store : NULL, &removal.store);
 }
 
 int volume_set_draining(struct volume *volume, const char *text, enum drain_level level)

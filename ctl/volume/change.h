@@ -5,7 +5,7 @@
 
 #include "volume/fence.h"
 
-/* The last two are for a pool. */
+/* How much a drain may give up. The last two levels are for a pool. */
 enum drain_level {
 	DRAIN_NONE,
 	DRAIN_ALL,
@@ -16,21 +16,20 @@ enum drain_level {
 /* @text is a path or a URI. In a mirror volume the device replaces a lost store that had its place or its label. */
 int volume_add_store(struct volume *volume, const char *text, const struct domain_finder *domains);
 /*
- * For these two, @text is as for volume_find_store(). For the first a mirror volume
- * may be stopped, and a pool's store must have no copies. That keeps its label until
- * @record has seen to a map without it.
+ * @text is as for volume_find_store(). A mirror volume may be stopped. A pool's store must have
+ * no copies, and keeps its label until @record has committed a map without it.
  */
 int volume_remove_store(struct volume *volume, const char *text,
 			int (*record)(struct volume *volume));
 int volume_set_draining(struct volume *volume, const char *text, enum drain_level level);
-/* Those whose devices are larger now. Returns how many there are. */
+/* Grows the stores whose devices have become larger. Returns how many there are. */
 int volume_grow_stores(struct volume *volume);
 
-/* Each extent that the bytes touch. */
+/* Pins or unpins each extent that the bytes touch. */
 int volume_set_pinned(struct volume *volume, uint64_t offset, uint64_t bytes, bool pinned);
 
 /* Steps that the kinds of volume share. After the first, the record still has the store. */
-int volume_take_out_of_table(struct volume *volume, uint32_t index, struct departure *departure);
+int volume_take_out_of_table(struct volume *volume, uint32_t index, struct store_removal *removal);
 /* Formats the record's last store, which is new, and puts it in the table and in all labels. */
 int volume_commit_new_store(struct volume *volume, struct device *store);
 

@@ -21,7 +21,7 @@ static const struct kernel_device *find_stuck(const struct kernel_volume *now)
 	return NULL;
 }
 
-/* The module abandons the writes to a failed store. A read goes into its reader's pages. */
+/* The module abandons writes to a failed store, but not reads, which go into the reader's own pages. */
 static int await_reads(struct volume *volume, bool *any_failed)
 {
 	uint64_t deadline_ns = clock_now_ns() + READS_TIMEOUT_NS;

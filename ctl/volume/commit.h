@@ -5,7 +5,7 @@
 
 #include "volume/volume.h"
 
-/* All I/O waits while the old table's ends, so this gives up if some of that never might. */
+/* A reload holds all I/O until the old table's has ended, so this refuses if some of that may never end. */
 int volume_reload(struct volume *volume, const struct kernel_volume *table);
 
 /* Writes the record, with a new generation, to the catalog and to each online store. */

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The networked devices that a command deals with. Those that no table has in the end are disconnected. */
+/* The networked devices that a command has connected. At its end, those in no table are disconnected. */
 #ifndef HOTBLK_VOLUME_CONNECTIONS_H
 #define HOTBLK_VOLUME_CONNECTIONS_H
 

@@ -4,15 +4,15 @@
 
 #define DUMP_TRIES 3
 
-void copies_free(struct copies *copies)
+void copy_list_free(struct copy_list *copies)
 {
 	free(copies->list);
-	*copies = (struct copies){};
+	*copies = (struct copy_list){};
 }
 
 static void add_copy(void *context, const struct hotblk_copy *copy)
 {
-	struct copies *copies = context;
+	struct copy_list *copies = context;
 
 	copies->list = array_grow(copies->list, copies->nr, sizeof(*copy));
 	copies->list[copies->nr++] = *copy;
@@ -25,12 +25,12 @@ static int by_extent(const void *left, const void *right)
 	return COMPARE(a->extent, b->extent) ?: COMPARE(a->device, b->device);
 }
 
-int copies_read(struct copies *copies, struct volume *volume)
+int copy_list_read(struct copy_list *copies, struct volume *volume)
 {
 	int err = 0;
 
 	for (uint32_t i = 0; !err && !copies->consistent && i < DUMP_TRIES; i++) {
-		copies_free(copies);
+		copy_list_free(copies);
 		err = volume_refresh(volume);
 		err = err ?: netlink_dump(&volume->link, add_copy, copies, &copies->consistent);
 	}

@@ -5,14 +5,14 @@
 
 #include "volume/volume.h"
 
-struct copies {
+struct copy_list {
 	struct hotblk_copy *list;
 	size_t nr;
 	bool consistent; /* the map did not change while it was read */
 };
 
 /* @copies starts zeroed. The volume's @kernel is read again too. */
-int copies_read(struct copies *copies, struct volume *volume);
-void copies_free(struct copies *copies);
+int copy_list_read(struct copy_list *copies, struct volume *volume);
+void copy_list_free(struct copy_list *copies);
 
 #endif

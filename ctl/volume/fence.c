@@ -1,11 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
-#include <time.h>
 #include <xxhash.h>
 
 #include "meta/catalog.h"
-#include "util/file.h"
 #include "util/log.h"
 #include "util/units.h"
+#include "util/wall_clock.h"
 #include "volume/fence.h"
 
 #define NR_KEYS 2
@@ -30,47 +29,38 @@ static void append(struct list *list, struct fence fence)
 	list->at[list->nr++] = fence;
 }
 
-/* What to add to the monotonic clock for the wall's, which a lasting file has its times in. */
-static uint64_t wall_offset_ns(void)
-{
-	struct timespec now;
-
-	clock_gettime(CLOCK_REALTIME, &now);
-	return now.tv_sec * SECOND_NS + now.tv_nsec - clock_now_ns();
-}
-
-/* The lasting file counts only until there is one of this boot. A clock that is set back adds no time. */
+/*
+ * The file in /run has monotonic times. The persistent one has wall-clock times, and counts only
+ * until there is a file of this boot. A clock that is set back makes no fence last longer.
+ */
 static void load(struct list *list, const char *name, const struct fence *but)
 {
-	AUTO_FREE char *path = catalog_path(name, false), *lasting = catalog_path(name, true);
-	FILE *file = fopen(path, "re");
-	uint64_t now_ns = clock_now_ns(), offset_ns = file ? 0 : wall_offset_ns();
-	struct fence fence;
+	AUTO_FREE char *path = catalog_path(name, false), *persistent = catalog_path(name, true);
+	AUTO_FREE struct fence *saved = NULL;
+	ssize_t nr = file_read_array(path, (void **)&saved, sizeof(*saved));
+	uint64_t now_ns = clock_now_ns(), offset_ns = nr < 0 ? clock_wall_ns() - now_ns : 0;
 
-	file = file ?: fopen(lasting, "re");
-	while (file && fread(&fence, sizeof(fence), 1, file)) {
-		if (fence.until_ns <= now_ns + offset_ns ||
-		    (but && !memcmp(but, &fence, sizeof(fence))))
+	if (nr < 0)
+		nr = file_read_array(persistent, (void **)&saved, sizeof(*saved));
+	for (ssize_t i = 0; i < nr; i++) {
+		if (saved[i].until_ns <= now_ns + offset_ns ||
+		    (but && !memcmp(but, &saved[i], sizeof(*but))))
 			continue;
-		fence.until_ns = MIN(fence.until_ns - offset_ns, now_ns + FENCE_NS);
-		append(list, fence);
+		saved[i].until_ns = MIN(saved[i].until_ns - offset_ns, now_ns + FENCE_NS);
+		append(list, saved[i]);
 	}
-	if (file)
-		fclose(file);
 }
 
 static int save(struct list *list, const char *name)
 {
-	AUTO_FREE char *path = catalog_path(name, false);
-	int err = file_replace(path, list->at, list->nr * sizeof(*list->at), false);
-	uint64_t offset_ns = wall_offset_ns();
+	int err = catalog_write(name, list->at, list->nr * sizeof(*list->at));
+	uint64_t offset_ns = clock_wall_ns() - clock_now_ns();
 
-	if (err)
-		return fail(err, "cannot write %s: %s", path, strerror(-err));
 	for (uint32_t i = 0; i < list->nr; i++)
 		list->at[i].until_ns += offset_ns;
-	catalog_keep(name, list->at, list->nr * sizeof(*list->at));
-	return 0;
+	if (!err)
+		catalog_persist(name, list->at, list->nr * sizeof(*list->at));
+	return err;
 }
 
 /* A slot that is fenced already gets the later time. */
@@ -118,7 +108,7 @@ static int change(const struct record_store *store, const struct fence *fences, 
 	return 0;
 }
 
-struct gathering {
+struct doubtful_slots {
 	const struct kernel_volume *kernel;
 	uint32_t device;
 	struct list list;
@@ -126,7 +116,7 @@ struct gathering {
 
 static void gather(void *context, const struct hotblk_copy *copy)
 {
-	struct gathering *self = context;
+	struct doubtful_slots *self = context;
 
 	if (copy->device == self->device)
 		append(&self->list,
@@ -138,7 +128,7 @@ static void gather(void *context, const struct hotblk_copy *copy)
 /* No write starts on a failed store, or gets through to a dead one, so the list is complete. */
 int fence_doubtful_slots(struct volume *volume, uint32_t index, bool *lost)
 {
-	struct gathering self = { &volume->kernel, volume_store_device(volume, index), {} };
+	struct doubtful_slots self = { &volume->kernel, volume_store_device(volume, index), {} };
 	int err;
 
 	*lost = volume_store_lost(volume, index);
@@ -150,30 +140,30 @@ int fence_doubtful_slots(struct volume *volume, uint32_t index, bool *lost)
 	return err;
 }
 
-int fence_begin_departure(struct volume *volume, uint32_t index, struct departure *departure)
+int fence_begin_removal(struct volume *volume, uint32_t index, struct store_removal *removal)
 {
 	bool lost;
 	int err = fence_doubtful_slots(volume, index, &lost);
 
-	*departure = (struct departure){
+	*removal = (struct store_removal){
 		.store = volume->record.stores[index],
 		.devno = volume->kernel.devices[volume_store_device(volume, index)].devno,
 	};
 	/* A pool that is paused has no write in flight. */
-	if (err || lost || !is_uri(departure->store.path) ||
+	if (err || lost || !is_uri(removal->store.path) ||
 	    volume->kernel.pool.mode == HOTBLK_MODE_PAUSED)
 		return err;
-	departure->whole = (struct fence){ 0, INT64_MAX, clock_now_ns() + FENCE_NS };
-	return change(&departure->store, &departure->whole, 1, NULL);
+	removal->whole = (struct fence){ 0, INT64_MAX, clock_now_ns() + FENCE_NS };
+	return change(&removal->store, &removal->whole, 1, NULL);
 }
 
-int fence_end_departure(const struct departure *departure, bool quiet)
+int fence_end_removal(const struct store_removal *removal, bool quiet)
 {
-	if (!departure->whole.bytes)
+	if (!removal->whole.bytes)
 		return 0;
-	if (quiet && device_responds(departure->devno))
-		return change(&departure->store, NULL, 0, &departure->whole);
+	if (quiet && device_responds(removal->devno))
+		return change(&removal->store, NULL, 0, &removal->whole);
 	log_warning("a write to %s may still be on its way, so it can take no copies for %s",
-		    departure->store.path, format_duration(FENCE_NS).text);
+		    removal->store.path, format_duration(FENCE_NS).text);
 	return 0;
 }

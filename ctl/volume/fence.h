@@ -18,24 +18,24 @@ struct fence {
 	uint64_t until_ns;
 };
 
-/* Those in force on a store. The caller frees the list. */
+/* Lists the fences that are in force on a store. The caller frees the list. */
 uint32_t fences_read(const struct record_store *store, struct fence **fences);
 
 /* For the record's store @index, if it is @lost: fences the slots that the module has in doubt. */
 int fence_doubtful_slots(struct volume *volume, uint32_t index, bool *lost);
 
-struct departure {
+struct store_removal {
 	struct record_store store;
 	dev_t devno;
 	struct fence whole; /* no bytes if it has none */
 };
 
 /*
- * Call these before and after a store leaves the table. A networked one that still works
- * may fail in between, when the module's marks go, so all of it is fenced meanwhile. That
- * is lifted if it still answers, and is @quiet: no write to it is in flight any more.
+ * Call these before and after a store leaves the table. A networked store may fail in between,
+ * when the module has forgotten its doubtful slots, so all of it is fenced meanwhile. That fence
+ * is lifted if the store still responds and is @quiet, which means that no write is in flight.
  */
-int fence_begin_departure(struct volume *volume, uint32_t index, struct departure *departure);
-int fence_end_departure(const struct departure *departure, bool quiet);
+int fence_begin_removal(struct volume *volume, uint32_t index, struct store_removal *removal);
+int fence_end_removal(const struct store_removal *removal, bool quiet);
 
 #endif

@@ -148,13 +148,13 @@ static int release_devices(struct volume *volume)
 
 int volume_deactivate(struct volume *volume)
 {
-	AUTO_FREE struct departure *departures = xcalloc(RECORD_MAX_STORES, sizeof(*departures));
+	AUTO_FREE struct store_removal *removals = xcalloc(RECORD_MAX_STORES, sizeof(*removals));
 	const struct volume_ops *ops = volume_ops(volume);
 	int err = volume_refresh(volume);
 
 	volume_hook(volume, deactivating);
 	for (uint32_t i = 0; !err && i < volume->record.nr_stores; i++)
-		err = fence_begin_departure(volume, i, &departures[i]);
+		err = fence_begin_removal(volume, i, &removals[i]);
 	err = err ?: partitions_remove(volume) ?: mapper_remove(volume->name);
 	volume->active = err;
 	if (volume->active)
@@ -163,7 +163,7 @@ int volume_deactivate(struct volume *volume)
 	if (!volume->active && ops->deactivated)
 		ops->deactivated(volume);
 	for (uint32_t i = 0; i < volume->record.nr_stores; i++)
-		fence_end_departure(&departures[i], volume->active || !err);
+		fence_end_removal(&removals[i], volume->active || !err);
 	connections_close(&volume->connections);
 	return err;
 }

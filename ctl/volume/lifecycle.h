@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Making, starting, stopping and removing a volume. The caller has it locked. */
+/* Creates, starts, stops and removes a volume. The caller has it locked. */
 #ifndef HOTBLK_VOLUME_LIFECYCLE_H
 #define HOTBLK_VOLUME_LIFECYCLE_H
 

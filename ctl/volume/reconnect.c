@@ -11,7 +11,7 @@
 
 #define MAX_TRIES (2 * HOTBLK_MAX_DEVICES) /* each other device may come back meanwhile */
 
-/* Gives -EAGAIN, in silence, if another command has changed the volume since it was read. */
+/* Gives -EAGAIN, without a message, if another command has changed the volume since it was read. */
 static int lock_unchanged(struct volume *volume)
 {
 	uint64_t generation = volume->record.generation;
@@ -30,7 +30,7 @@ static int lock_unchanged(struct volume *volume)
 
 static int check_origin(const struct volume *volume, dev_t devno)
 {
-	return volume->consent & STORE_FORCE ? 0 : origin_check_identity(volume, devno);
+	return volume->force & STORE_FORCE ? 0 : origin_check_identity(volume, devno);
 }
 
 /* The driver resends the waiting writes at once, so the disk is looked at over a connection of its own. */
@@ -122,7 +122,7 @@ static int put_in_table(struct volume *volume, uint32_t index, dev_t devno)
 	return err ?: volume_reload(volume, &volume->kernel);
 }
 
-static int bring_back(struct volume *volume, uint32_t index)
+static int reconnect_store(struct volume *volume, uint32_t index)
 {
 	struct record_store *entry = &volume->record.stores[index];
 	AUTO_DEVICE struct device store = DEVICE_CLOSED;
@@ -145,7 +145,7 @@ static int bring_back(struct volume *volume, uint32_t index)
 	return volume_publish_record(volume);
 }
 
-/* At once, as the machine may go down before the store is back. */
+/* The fences are saved at once, because the machine may go down before the store is back. */
 static int fence_early(struct volume *volume, uint32_t index)
 {
 	uint32_t in_table = volume_store_device(volume, index);
@@ -165,30 +165,26 @@ static int try_store(struct volume *volume, const uuid_t id)
 
 	if (index < 0 || !volume_store_lost(volume, index))
 		return 0;
-	return fence_early(volume, index) ?: bring_back(volume, index);
+	return fence_early(volume, index) ?: reconnect_store(volume, index);
 }
 
-/* The controller and an admin may both be at it, and the second must not meet the first half way. */
-static int take_turn(const struct volume *volume, const uuid_t id)
+/* The controller and an admin may both reconnect a device, and the second must wait for the first. */
+static int lock_device(const struct volume *volume, const uuid_t id)
 {
-	char device[UUID_STR_LEN] = "origin";
-	AUTO_FREE char *path = NULL;
-	int fd;
+	AUTO_FREE char *path = xasprintf(RUN_FOLDER "/%s.%s.lock", volume->name,
+					 id ? format_uuid(id).text : "origin");
+	int fd = open(path, O_RDWR | O_CREAT | O_CLOEXEC, 0600);
 
-	if (id)
-		uuid_unparse_lower(id, device);
-	path = xasprintf(RUN_FOLDER "/%s.%s.lock", volume->name, device);
-	fd = open(path, O_RDWR | O_CREAT | O_CLOEXEC, 0600);
 	flock(fd, LOCK_EX);
 	return fd;
 }
 
 int volume_reconnect(struct volume *volume, const uuid_t id)
 {
-	AUTO_CLOSE int turn = take_turn(volume, id);
+	AUTO_CLOSE int lock_fd = lock_device(volume, id);
 	int err = -EAGAIN;
 
-	if (turn < 0)
+	if (lock_fd < 0)
 		return fail_errno("cannot make a lock in " RUN_FOLDER ": %m");
 	for (uint32_t tries = 0; err == -EAGAIN && tries < MAX_TRIES; tries++) {
 		err = volume_refresh(volume);

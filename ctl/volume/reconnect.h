@@ -6,10 +6,9 @@
 #include "volume/volume.h"
 
 /*
- * Brings back the store @id, or with NULL the origin, unless it is well. It takes the volume
- * unlocked, and locks it only once the device is online, so a silent server holds up no other
- * command. A mirror volume's store comes back without copies, and its saved ones are compared.
- * A pool's is joining.
+ * Reconnects the store @id, or the origin if that is NULL, unless it works. The volume is locked
+ * only once the device is online, so that a dead server holds up no other command. A mirror
+ * volume's store returns without copies, and a pool's store returns as joining.
  */
 int volume_reconnect(struct volume *volume, const uuid_t id);
 

@@ -30,17 +30,14 @@ void scan_device(struct scan *scan, dev_t devno)
 
 void scan_labels(struct scan *scan)
 {
-	AUTO_FREE dev_t *devnos = NULL;
-	uint32_t nr = sysfs_list(&devnos);
-
 	/* Something may have been stacked on them since the last look. */
 	for (uint32_t i = scan->nr; i--;) {
 		if (sysfs_holder(scan->entries[i].devno))
 			scan->entries[i] = scan->entries[--scan->nr];
 	}
-	for (uint32_t i = 0; i < nr; i++) {
-		if (!sysfs_holder(devnos[i]))
-			scan_device(scan, devnos[i]);
+	for_each_devno(devno, sysfs_list()) {
+		if (!sysfs_holder(devno))
+			scan_device(scan, devno);
 	}
 }
 
@@ -62,29 +59,33 @@ void scan_free(struct scan *scan)
 	*scan = (struct scan){};
 }
 
-/* Returns false if there is none. @rival is as good a match, or 0. */
-static bool best_origin(const struct record *record, dev_t *devno, dev_t *rival)
+static uint32_t origin_score(const struct record *record, dev_t devno)
 {
-	AUTO_FREE dev_t *devnos = NULL;
-	uint32_t nr = record_has_origin(record) ? sysfs_list(&devnos) : 0, best = 0;
+	struct identity seen;
 
-	for (uint32_t i = 0; i < nr; i++) {
-		struct identity seen;
-		uint32_t score;
+	if (!record_has_origin(record) || !scan_readable(devno))
+		return 0;
+	identity_read(devno, &seen);
+	return identity_match(&record->origin, &seen);
+}
 
-		if (!scan_readable(devnos[i]))
-			continue;
-		identity_read(devnos[i], &seen);
+/* Returns false if there is none. @rival is as good a match, or 0. */
+static bool best_origin(const struct record *record, dev_t *found, dev_t *rival)
+{
+	uint32_t best = 0;
+
+	for_each_devno(devno, sysfs_list()) {
+		uint32_t score = 2 * origin_score(record, devno);
+
 		/* The paths of a multipath device, say, look like it but lie under it. */
-		score = identity_match(&record->origin, &seen) * 2;
-		if (score && !sysfs_holder(devnos[i]))
+		if (score && !sysfs_holder(devno))
 			score++;
 		if (score > best) {
 			best = score;
-			*devno = devnos[i];
+			*found = devno;
 			*rival = 0;
 		} else if (score == best) {
-			*rival = devnos[i];
+			*rival = devno;
 		}
 	}
 	return best;
@@ -114,13 +115,9 @@ int scan_origin(const struct record *record, dev_t *devno)
 bool scan_is_member(const struct record *record, dev_t devno)
 {
 	CLEANUP(scan_free) struct scan scan = {};
-	struct identity seen;
 
 	scan_device(&scan, devno);
 	if (scan.nr)
 		return !uuid_compare(scan.entries[0].label.record.id, record->id);
-	if (!record_has_origin(record) || !scan_readable(devno))
-		return false;
-	identity_read(devno, &seen);
-	return identity_match(&record->origin, &seen);
+	return origin_score(record, devno);
 }

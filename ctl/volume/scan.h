@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Looks through the machine's block devices. It only reads. */
+/* Searches the machine's block devices for labels and origins. It writes nothing. */
 #ifndef HOTBLK_VOLUME_SCAN_H
 #define HOTBLK_VOLUME_SCAN_H
 
@@ -28,7 +28,7 @@ void scan_free(struct scan *scan);
 int scan_origin(const struct record *record, dev_t *devno);
 /* Until udev is done, a leg of a RAID or a path of a multipath device passes for the whole. */
 void scan_settle(uint64_t deadline_ns);
-/* Between two looks for a late device. */
+/* Waits between two scans for a device that is late. */
 void scan_pause(uint64_t deadline_ns);
 bool scan_has_origin(const struct record *record);
 /* Has the device a label of that volume, or does it look like its origin? */

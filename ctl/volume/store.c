@@ -33,9 +33,9 @@ static int check_sector_size(const struct device *device, const struct record *r
 		record->sector_bytes);
 }
 
-int store_check_host(const struct record *record, const char *where, uint32_t consent)
+int store_check_host(const struct record *record, const char *where, uint32_t force)
 {
-	if (consent & STORE_TAKE_OVER || !host_is_other(&record->host))
+	if (force & STORE_TAKE_OVER || !host_is_other(&record->host))
 		return 0;
 	return fail(
 		-EREMOTE,
@@ -44,15 +44,15 @@ int store_check_host(const struct record *record, const char *where, uint32_t co
 		where, record->name, record->host.name, record->name);
 }
 
-static int check_unused(const struct device *device, const struct record *record, uint32_t consent)
+static int check_unused(const struct device *device, const struct record *record, uint32_t force)
 {
 	AUTO_FREE struct label *label = xcalloc(1, sizeof(*label));
 	struct signature signature;
 	int err = label_read(device, label);
 
-	if (!err && store_check_host(&label->record, device->path, consent))
+	if (!err && store_check_host(&label->record, device->path, force))
 		return -EBUSY;
-	if (consent & STORE_FORCE)
+	if (force & STORE_FORCE)
 		return 0;
 	if (signature_probe(device->devno, &signature) || err == -EIO)
 		return fail(-EIO, "cannot read %s to see what it holds", device->path);
@@ -106,7 +106,7 @@ int store_check_room(const struct record *record)
 }
 
 int store_plan(const struct device *device, struct record *record, uint64_t other_bytes,
-	       uint32_t consent)
+	       uint32_t force)
 {
 	struct record_store store = {};
 	int err;
@@ -115,7 +115,7 @@ int store_plan(const struct device *device, struct record *record, uint64_t othe
 		return fail(-E2BIG, "a volume can have at most %u stores", RECORD_MAX_STORES);
 	err = check_sector_size(device, record);
 	err = err ?: plan_slots(device, record, other_bytes, &store);
-	err = err ?: check_unused(device, record, consent);
+	err = err ?: check_unused(device, record, force);
 	if (err)
 		return err;
 	uuid_generate(store.id);

@@ -9,13 +9,13 @@
 uint64_t store_data_offset(uint64_t nr_slots);
 
 /* What a device may hold, and still become a store. */
-enum store_consent {
+enum store_force {
 	STORE_FORCE = 1, /* data, or the label of another of this host's volumes */
 	STORE_TAKE_OVER = 2, /* the label of another host's */
 };
 
 /* Refuses a record, found at @where, that is another host's. */
-int store_check_host(const struct record *record, const char *where, uint32_t consent);
+int store_check_host(const struct record *record, const char *where, uint32_t force);
 int store_check_room(const struct record *record);
 
 /*
@@ -23,7 +23,7 @@ int store_check_room(const struct record *record);
  * nothing. A pool's store gets room for a map of the @other_bytes of stores that are still to come.
  */
 int store_plan(const struct device *device, struct record *record, uint64_t other_bytes,
-	       uint32_t consent);
+	       uint32_t force);
 int store_format(const struct device *device, const struct record *record, const uuid_t id);
 /* Takes the label off again, after a command has failed. */
 void store_unformat(dev_t devno);

@@ -41,13 +41,11 @@ int volume_refresh(struct volume *volume)
 
 static bool describes_table(const struct volume *volume, const struct record *record)
 {
-	char uuid[160] = "", text[UUID_STR_LEN];
+	AUTO_FREE char *wanted = xasprintf(DM_UUID_PREFIX "%s", format_uuid(record->id).text);
+	char uuid[160];
 
 	SYSFS_TEXT(volume->link.volume, "dm/uuid", uuid);
-	uuid_unparse_lower(record->id, text);
-	return !strncmp(uuid, DM_UUID_PREFIX, strlen(DM_UUID_PREFIX)) &&
-	       !strcmp(uuid + strlen(DM_UUID_PREFIX), text) &&
-	       record->extent_sectors == volume->kernel.extent_sectors;
+	return !strcmp(uuid, wanted) && record->extent_sectors == volume->kernel.extent_sectors;
 }
 
 void volume_reread_record(struct volume *volume)
@@ -107,7 +105,7 @@ int volume_find_stopped(struct volume *volume, const char *const *stores)
 
 int volume_open(struct volume *volume, const char *name, uint32_t flags)
 {
-	struct mapper_device device;
+	dev_t devno;
 	int err;
 
 	*volume = (struct volume){ .name = name, .lock_fd = -1 };
@@ -122,7 +120,8 @@ int volume_open(struct volume *volume, const char *name, uint32_t flags)
 	if (err)
 		return err;
 
-	volume->active = mapper_find(name, &device);
+	devno = mapper_find(name);
+	volume->active = devno;
 	if (flags & VOLUME_NEW)
 		return volume->active ? fail(-EEXIST, "/dev/mapper/%s already exists", name) : 0;
 	if (!volume->active && flags & VOLUME_ACTIVE)
@@ -133,7 +132,7 @@ int volume_open(struct volume *volume, const char *name, uint32_t flags)
 			       0 :
 			       volume_find_stopped(volume, (const char *[]){ NULL });
 
-	err = netlink_open(&volume->link, device.devno) ?: volume_refresh(volume);
+	err = netlink_open(&volume->link, devno) ?: volume_refresh(volume);
 	if (!err)
 		volume_reread_record(volume);
 	return err;
@@ -141,19 +140,18 @@ int volume_open(struct volume *volume, const char *name, uint32_t flags)
 
 int volume_activate(struct volume *volume, bool loads_later)
 {
-	char uuid[sizeof(DM_UUID_PREFIX) + UUID_STR_LEN] = DM_UUID_PREFIX;
-	struct mapper_device device;
-	int err;
+	AUTO_FREE char *uuid = xasprintf(DM_UUID_PREFIX "%s", format_uuid(volume->record.id).text);
+	int err = mapper_create(volume->name, uuid, &volume->kernel,
+				loads_later ? &volume->cookie : NULL);
+	dev_t devno;
 
-	uuid_unparse_lower(volume->record.id, uuid + strlen(uuid));
-	err = mapper_create(volume->name, uuid, &volume->kernel,
-			    loads_later ? &volume->cookie : NULL);
 	if (err)
 		return err;
-	if (!mapper_find(volume->name, &device))
+	devno = mapper_find(volume->name);
+	if (!devno)
 		return fail(-ENOENT, "%s went away as soon as it was activated", volume->name);
 	volume->active = volume->has_record = true;
-	return netlink_open(&volume->link, device.devno);
+	return netlink_open(&volume->link, devno);
 }
 
 void volume_close(struct volume *volume)
@@ -172,7 +170,7 @@ int volume_check_changeable(const struct volume *volume)
 	if (volume->active && volume->kernel.read_only)
 		return fail(-EROFS, "%s is active read-only; stop it and start it again first",
 			    volume->name);
-	return volume->active ? 0 : store_check_host(&volume->record, "this name", volume->consent);
+	return volume->active ? 0 : store_check_host(&volume->record, "this name", volume->force);
 }
 
 uint32_t volume_store_device(const struct volume *volume, uint32_t index)
@@ -218,16 +216,18 @@ struct device_path volume_device_name(const struct volume *volume, uint32_t devi
 	return sysfs_path(devno);
 }
 
-static dev_t store_devno(const struct volume *volume, uint32_t index)
+dev_t volume_store_devno(const struct volume *volume, uint32_t index)
 {
-	uint32_t in_table = volume_store_device(volume, index);
+	const uint8_t *id = volume->record.stores[index].id;
+	uint32_t in_table = kernel_find_store(&volume->kernel, id);
 
+	if (in_table && volume->kernel.devices[in_table].devno)
+		return volume->kernel.devices[in_table].devno;
 	for (uint32_t i = 0; i < volume->scan.nr; i++) {
-		if (!uuid_compare(volume->scan.entries[i].label.store_id,
-				  volume->record.stores[index].id))
+		if (!uuid_compare(volume->scan.entries[i].label.store_id, id))
 			return volume->scan.entries[i].devno;
 	}
-	return in_table ? volume->kernel.devices[in_table].devno : 0;
+	return 0;
 }
 
 /* The device that has the path now goes before the one that had it once. */
@@ -242,7 +242,7 @@ int volume_find_store(const struct volume *volume, const char *text)
 	if (!uuid_parse(text, id))
 		found = record_find_store(&volume->record, id);
 	for (uint32_t i = 0; i < volume->record.nr_stores; i++) {
-		if (devno && store_devno(volume, i) == devno)
+		if (devno && volume_store_devno(volume, i) == devno)
 			return (int)i;
 		if (!strcmp(address_place(volume->record.stores[i].path).text, place.text))
 			found = (int)i;
@@ -331,7 +331,7 @@ int volume_open_labelled(struct volume *volume, uint32_t index, uint32_t flags,
 	if (!found)
 		return -ENODEV;
 	err = connections_open(&volume->connections, device, found->devno, flags);
-	err = err ?: store_check_host(&found->label.record, device->path, volume->consent);
+	err = err ?: store_check_host(&found->label.record, device->path, volume->force);
 	err = err ?: store_check(device, &volume->record, store);
 	if (err)
 		device_close(device);

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* A volume by name: what the kernel has of it, and its record. */
+/* Opens a volume by its name, with its record and, if it is active, the kernel's table. */
 #ifndef HOTBLK_VOLUME_VOLUME_H
 #define HOTBLK_VOLUME_VOLUME_H
 
@@ -23,7 +23,7 @@ struct volume {
 	struct scan scan; /* for stores that the table lacks */
 	struct connections connections;
 	bool transient; /* its record is kept only in /run */
-	uint32_t consent; /* enum store_consent */
+	uint32_t force; /* enum store_force */
 	uint64_t judged_generation; /* of the map that a pool is being started with; or 0 */
 	uint32_t cookie; /* of a pool that is activated, for mapper_await_nodes() */
 };
@@ -54,6 +54,8 @@ int volume_check_changeable(const struct volume *volume);
 
 /* The kernel's index of the record's store @index, or 0 if the table lacks it. */
 uint32_t volume_store_device(const struct volume *volume, uint32_t index);
+/* Its device in the table or else in the scan, or 0. */
+dev_t volume_store_devno(const struct volume *volume, uint32_t index);
 /* Is it missing, failed, gone, or at the end of a connection that has broken? */
 bool volume_store_lost(const struct volume *volume, uint32_t index);
 /* The URI of the kernel's @device, or NULL; and what to call it, which is that or its path. */

@@ -69,13 +69,13 @@ static int check_usage(const struct arguments *args, const char *const *hosts)
 static void name_export(dev_t devno, char *nqn, char *id)
 {
 	struct identity identity;
-	const char *lasting;
+	const char *persistent;
 
 	identity_read(devno, &identity);
-	lasting = identity.hardware[0] ? identity.hardware : identity.name;
-	host_derive_id(lasting[0] ? lasting : sysfs_path(devno).text, id);
+	persistent = identity.hardware[0] ? identity.hardware : identity.name;
+	host_derive_id(persistent[0] ? persistent : sysfs_path(devno).text, id);
 	snprintf(nqn, ADDRESS_FIELD_BYTES, UUID_NQN_PREFIX "%s", id);
-	host_derive_id(lasting[0] ? lasting : identity.instance, id);
+	host_derive_id(persistent[0] ? persistent : identity.instance, id);
 }
 
 static void print_uri(const struct address *address)
@@ -90,24 +90,24 @@ static int run_serve(const struct arguments *args)
 {
 	char nqn[ADDRESS_FIELD_BYTES], id[UUID_STR_LEN];
 	AUTO_FREE const char **hosts = NULL;
-	struct offer offer = { .id = id };
+	struct export_spec spec = { .id = id };
 	int err;
 
 	arg_values(args, "host", &hosts);
-	offer.hosts = hosts;
-	err = check_usage(args, hosts) ?: device_resolve(arg_operand(args, 0), &offer.devno);
+	spec.hosts = hosts;
+	err = check_usage(args, hosts) ?: device_resolve(arg_operand(args, 0), &spec.devno);
 	if (err)
 		return err;
-	name_export(offer.devno, nqn, id);
-	err = take_address(args, arg_value(args, "nqn") ?: nqn, &offer.address);
-	if (!err && !exports_take_restored(&offer))
-		err = exports_start(&offer);
+	name_export(spec.devno, nqn, id);
+	err = take_address(args, arg_value(args, "nqn") ?: nqn, &spec.address);
+	if (!err && !exports_take_restored(&spec))
+		err = exports_start(&spec);
 	if (err)
 		return err;
-	exports_save(&offer);
-	print_uri(&offer.address);
-	if (!offer.address.tls)
-		log_warning(offer.address.secret_file[0] ?
+	exports_save(&spec);
+	print_uri(&spec.address);
+	if (!spec.address.tls)
+		log_warning(spec.address.secret_file[0] ?
 				    "the data crosses the network unencrypted" :
 				    "the data crosses the network unencrypted, and whoever "
 				    "can reach the port can pose as an admitted host");

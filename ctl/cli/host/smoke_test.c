@@ -118,7 +118,6 @@ static int try_volume(uint32_t copies, int (*use)(struct volume *volume))
 {
 	AUTO_FREE char *name = xasprintf("hotblk-doctor-%d", getpid());
 	AUTO_FREE char *pattern = xasprintf("%s.*", name);
-	AUTO_GLOB glob_t files = {};
 	AUTO_VOLUME struct volume volume = VOLUME_CLOSED;
 	int err = create(&volume, name, copies);
 
@@ -129,9 +128,8 @@ static int try_volume(uint32_t copies, int (*use)(struct volume *volume))
 	}
 	if (volume.active)
 		err = stop_volume(&volume, true) ?: err;
-	file_glob(&files, RUN_FOLDER, pattern);
-	for (size_t i = 0; i < files.gl_pathc; i++)
-		unlink(files.gl_pathv[i]);
+	for_each_file(path, RUN_FOLDER, pattern)
+		unlink(path);
 	return err;
 }
 

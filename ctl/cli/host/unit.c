@@ -13,19 +13,16 @@
 
 #define WAIT_NS (30 * SECOND_NS) /* well within the 90 s that a mount waits for its device */
 
-static int start(const char *name)
+static int start(struct volume *volume)
 {
 	static const char *const none[] = { NULL };
-	AUTO_VOLUME struct volume volume = VOLUME_CLOSED;
-	int err = volume_open(&volume, name, VOLUME_LOCKED | VOLUME_UNSOUGHT);
+	const struct start_options options = { .wait_ns = WAIT_NS,
+					       .stores = none,
+					       .without = none };
+	int err = volume->active ? 0 : start_volume(volume, &options);
 
-	if (err || volume.active)
-		return err;
-	err = start_volume(&volume, &(struct start_options){ .wait_ns = WAIT_NS,
-							     .stores = none,
-							     .without = none });
-	if (err && volume.has_record && !volume.active)
-		udev_release_origin(&volume.record);
+	if (err && volume->has_record && !volume->active)
+		udev_release_origin(&volume->record);
 	return err;
 }
 
@@ -62,64 +59,57 @@ static int run(const char *name)
 	return result;
 }
 
-static int stop(const char *name)
+static int stop(struct volume *volume)
 {
-	AUTO_VOLUME struct volume volume = VOLUME_CLOSED;
-	int err = volume_open(&volume, name, VOLUME_LOCKED | VOLUME_UNSOUGHT);
-
-	return err || !volume.active ? err : stop_volume(&volume, true);
+	return volume->active ? stop_volume(volume, true) : 0;
 }
 
-static int note(const char *name)
+static int note(struct volume *volume)
 {
-	AUTO_VOLUME struct volume volume = VOLUME_CLOSED;
-	int err = volume_open(&volume, name, VOLUME_LOCKED | VOLUME_UNSOUGHT);
-
-	if (!err && volume.active)
-		volume_hook(&volume, contents_changed);
-	return err;
+	if (volume->active)
+		volume_hook(volume, contents_changed);
+	return 0;
 }
 
-static int probe(const char *path)
-{
-	dev_t devno;
-	int err = device_resolve(path, &devno);
-
-	if (!err)
-		udev_print_waiting_volume(devno);
-	return err;
-}
-
-static int identify(const char *path)
-{
-	dev_t devno;
-	int err = device_resolve(path, &devno);
-
-	if (!err)
-		udev_print_role(devno);
-	return err;
-}
+/* Each has one function, which says what its operand is. */
+static const struct unit_action {
+	const char *name;
+	int (*on_volume)(struct volume *volume);
+	void (*on_device)(dev_t devno);
+	int (*on_text)(const char *text);
+} actions[] = {
+	{ "start", .on_volume = start },
+	{ "run", .on_text = run },
+	{ "stop", .on_volume = stop },
+	{ "note", .on_volume = note },
+	{ "probe", .on_device = udev_print_waiting_volume },
+	{ "identify", .on_device = udev_print_role },
+	{ "generate", .on_text = units_generate },
+	{ "serve", .on_text = exports_restore },
+	{},
+};
 
 static int run_unit(const struct arguments *args)
 {
-	static const struct {
-		const char *name;
-		int (*run)(const char *subject);
-	} actions[] = { { "start", start },
-			{ "run", run },
-			{ "stop", stop },
-			{ "note", note },
-			{ "probe", probe },
-			{ "identify", identify },
-			{ "generate", units_generate },
-			{ "serve", exports_restore } };
+	const char *name = arg_operand(args, 0), *text = arg_operand(args, 1);
+	AUTO_VOLUME struct volume volume = VOLUME_CLOSED;
+	const struct unit_action *action = actions;
+	dev_t devno;
+	int err;
 
-	for (size_t i = 0; i < ARRAY_SIZE(actions); i++) {
-		if (!strcmp(actions[i].name, arg_operand(args, 0)))
-			return actions[i].run(arg_operand(args, 1));
-	}
-	return fail(ERR_USAGE, "unknown action '%s'; see 'hotblkctl help unit'",
-		    arg_operand(args, 0));
+	while (action->name && strcmp(action->name, name) != 0)
+		action++;
+	if (!action->name)
+		return fail(ERR_USAGE, "unknown action '%s'; see 'hotblkctl help unit'", name);
+	if (action->on_text)
+		return action->on_text(text);
+	if (action->on_volume)
+		return volume_open(&volume, text, VOLUME_LOCKED | VOLUME_UNSOUGHT) ?:
+			       action->on_volume(&volume);
+	err = device_resolve(text, &devno);
+	if (!err)
+		action->on_device(devno);
+	return err;
 }
 
 const struct command unit_command = {

@@ -3,7 +3,7 @@
 #include "cli/manage/progress.h"
 #include "cli/status/health.h"
 #include "cli/status/status.h"
-#include "volume/mirror/origin.h"
+#include "verify/result.h"
 
 static const struct column fields[] = {
 	{ "Volume", "name", COLUMN_TEXT },
@@ -36,8 +36,9 @@ static int mirror_describe(struct volume *volume, struct json_object **root)
 {
 	*root = status_describe(volume);
 	json_add_u64(*root, "bypasses", volume->kernel.nr_bypasses);
-	json_add_u64(*root, "unverified_bypasses", origin_unverified_bypasses(volume));
-	condition_judge(*root);
+	json_add_u64(*root, "unverified_bypasses",
+		     volume->kernel.nr_bypasses - verify_result_load(volume).nr_bypasses);
+	health_assess(*root);
 	json_add_text(*root, "health", json_get_text(*root, "condition"));
 	return 0;
 }

@@ -71,7 +71,7 @@ static int pool_describe(struct volume *volume, struct json_object **root)
 	json_add_text(*root, "code", json_get_text(report, "code"));
 	redundancy_number_domains(json_get(*root, "devices"), &snapshot.geometry);
 	json_add_u64(*root, "unbalanced_bytes", json_get_u64(report, "unbalanced_bytes"));
-	json_add_u64(*root, "held_ios", volume->kernel.nr_held);
+	json_add_u64(*root, "held_ios", volume->kernel.nr_deferred);
 	json_add_u64(*root, "map_generation", volume->kernel.pool.generation);
 	if (volume->kernel.pool.mode == HOTBLK_MODE_LOADING)
 		json_add_text(*root, "health", "loading");
@@ -79,7 +79,7 @@ static int pool_describe(struct volume *volume, struct json_object **root)
 		json_add_text(*root, "health", "no quorum");
 	else if (json_get_u64(*root, "verify_unresolved") && !json_get_u64(*root, "lost_bytes"))
 		json_add_text(*root, "health", "inconsistent");
-	condition_judge(*root);
+	health_assess(*root);
 	return 0;
 }
 

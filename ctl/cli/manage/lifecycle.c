@@ -42,7 +42,7 @@ static void suggest_controller(const struct volume *volume)
 						  kind_of(volume)->controller_does);
 }
 
-static void hand_over(struct volume *volume)
+static void start_controller(struct volume *volume)
 {
 	volume_hook(volume, warn_of_users);
 	volume_unlock(volume);
@@ -137,7 +137,7 @@ static int run_create(const struct arguments *args)
 	if (err)
 		return err;
 	report_remove(volume.name);
-	volume.consent = arg_consent(args);
+	volume.force = arg_force(args);
 	err = volume_create(&volume, &options);
 	if (err)
 		return err;
@@ -147,7 +147,7 @@ static int run_create(const struct arguments *args)
 		volume_erase(&volume);
 	if (err)
 		return err;
-	hand_over(&volume);
+	start_controller(&volume);
 	if (kind_of(&volume)->print_room)
 		kind_of(&volume)->print_room(&volume);
 	return 0;
@@ -209,10 +209,10 @@ static int run_start(const struct arguments *args)
 	arg_values(args, "without", &without);
 	options.stores = stores;
 	options.without = without;
-	volume.consent = arg_consent(args);
+	volume.force = arg_force(args);
 	err = start_volume(&volume, &options);
 	if (!err)
-		hand_over(&volume);
+		start_controller(&volume);
 	return err;
 }
 

@@ -37,7 +37,7 @@ static int find_by_name(struct offline *self, const char *name)
 			-EBUSY,
 			"%s is active; stop it first, or use 'hotblkctl verify' or /dev/mapper/%s",
 			name, name);
-	self->volume.consent = STORE_TAKE_OVER;
+	self->volume.force = STORE_TAKE_OVER;
 	return assembly_find(&self->assembly, &self->volume, 0, (const char *[]){ NULL }, 0);
 }
 
@@ -62,7 +62,7 @@ static int open_offline(struct offline *self, const struct arguments *args, bool
 	if (!err && nr_stores && named && strcmp(paths[0], self->volume.record.name) != 0)
 		return fail(-EINVAL, "those are stores of %s, not of %s", self->volume.record.name,
 			    paths[0]);
-	return err ?: assembly_judge(assembly, degraded) ?: assembly_load(assembly);
+	return err ?: assembly_check_quorum(assembly, degraded) ?: assembly_load(assembly);
 }
 
 static const char *state_of(const struct log_scan *logs, uint32_t device)

@@ -21,7 +21,7 @@ int run_controller(const char *name, struct daemon_options *options)
 	if (bad && !options->supervised)
 		return bad;
 	if (bad) {
-		log_warning("running with the default settings until that is mended");
+		log_warning("running with the default settings until that is fixed");
 		settings_defaults(&options->settings);
 	}
 	options->settings_refused = bad;

@@ -17,7 +17,7 @@ static int add_store(const struct arguments *args, struct volume *volume, const 
 			  settings_load(settings, volume->name, arg_value(args, "config")) :
 			  0;
 
-	volume->consent = arg_consent(args);
+	volume->force = arg_force(args);
 	err = err   ?:
 		      volume_add_store(volume, text,
 				       &(struct domain_finder){ nodes_name_domain, settings });
@@ -174,7 +174,7 @@ const struct command store_replace_command = {
 };
 
 /* Without a controller a pool's store would stay joining. */
-static int bring_back(struct volume *volume, const uuid_t id)
+static int reconnect_store(struct volume *volume, const uuid_t id)
 {
 	int err = volume_reconnect(volume, id);
 
@@ -195,14 +195,14 @@ static int run_reconnect(const struct arguments *args)
 	if (err || geteuid())
 		return err ?: fail(-EPERM, "this command needs root privileges");
 	*record = volume.record;
-	volume.consent = arg_consent(args);
+	volume.force = arg_force(args);
 	if (text && strcmp(text, "origin") != 0) {
 		index = volume_find_store(&volume, text);
-		return index < 0 ? index : bring_back(&volume, record->stores[index].id);
+		return index < 0 ? index : reconnect_store(&volume, record->stores[index].id);
 	}
 	err = volume_reconnect(&volume, NULL);
 	for (uint32_t i = 0; !text && i < record->nr_stores; i++)
-		err = bring_back(&volume, record->stores[i].id) ?: err;
+		err = reconnect_store(&volume, record->stores[i].id) ?: err;
 	return err;
 }
 

@@ -7,7 +7,6 @@
 #include "util/log.h"
 #include "util/units.h"
 #include "verify/result.h"
-#include "volume/mirror/origin.h"
 
 #define MAX_LISTED 10000
 #define USUAL_RATE (100 * MIB)
@@ -51,20 +50,6 @@ static void take_report(void *context, const struct verify_report *report)
 	json_add_bool(row, "dropped", bad && !report->kept);
 }
 
-/* A run that has not seen everything clears nothing. */
-static void remember(const struct volume *volume, const struct tally *tally, uint64_t nr_dropped,
-		     bool whole, uint64_t nr_bypasses)
-{
-	struct findings before = whole ? (struct findings){} : findings_load(volume);
-
-	findings_save(volume, &(struct findings){
-				      MAX(nr_dropped, before.nr_dropped),
-				      MAX(tally->nr_kept + tally->counts[VERDICT_ORIGIN_UNREADABLE],
-					  before.nr_unresolved) });
-	if (whole && nr_bypasses)
-		origin_note_verified(volume, nr_bypasses);
-}
-
 static int take_rate(const char *text, uint64_t *rate)
 {
 	if (text && (!parse_size(text, rate) || *rate < LEAST_RATE))
@@ -88,22 +73,24 @@ static int run_verify(const struct arguments *args)
 			       .list = json_add_array(root, "problems"),
 			       .shown_ns = isatty(STDERR_FILENO) ? clock_now_ns() : UINT64_MAX };
 	struct verify_options options = { take_report, &tally, USUAL_RATE, progress_await_repair };
-	uint64_t nr_dropped, nr_unchecked, nr_bypasses;
+	struct verify_result result;
+	uint64_t nr_unchecked;
 	int err = take_rate(arg_value(args, "rate"), &options.bytes_per_second) ?:
 			  volume_open(&volume, arg_operand(args, 0), VOLUME_ACTIVE);
 
-	nr_bypasses = volume.kernel.nr_bypasses;
+	result.nr_bypasses = volume.kernel.nr_bypasses;
 	err = err ?: kind_of(&volume)->verify(&volume, &options);
 	if (err && !tally.nr)
 		return err;
-	nr_dropped = tally.counts[VERDICT_DIFFERS] + tally.counts[VERDICT_UNREADABLE] -
-		     tally.nr_kept;
+	result.nr_dropped = tally.counts[VERDICT_DIFFERS] + tally.counts[VERDICT_UNREADABLE] -
+			    tally.nr_kept;
 	nr_unchecked = tally.counts[VERDICT_ORIGIN_UNREADABLE] + tally.counts[VERDICT_BUSY];
-	remember(&volume, &tally, nr_dropped, !err && !tally.counts[VERDICT_BUSY], nr_bypasses);
+	result.nr_unresolved = tally.nr_kept + tally.counts[VERDICT_ORIGIN_UNREADABLE];
+	verify_result_save(&volume, result, !err && !tally.counts[VERDICT_BUSY]);
 	json_add_u64(root, "copies", tally.nr);
 	json_add_u64(root, "equal", tally.counts[VERDICT_EQUAL]);
 	json_add_u64(root, "gone", tally.counts[VERDICT_GONE]);
-	json_add_u64(root, "dropped", nr_dropped);
+	json_add_u64(root, "dropped", result.nr_dropped);
 	json_add_u64(root, "undecided", tally.nr_kept);
 	json_add_u64(root, "unchecked", nr_unchecked);
 	if (arg_flag(args, "json")) {
@@ -121,11 +108,11 @@ static int run_verify(const struct arguments *args)
 			    " copies differ or cannot be read, and nothing shows which is right; "
 			    "write those ranges again, or drain the store that you distrust",
 			    tally.nr_kept);
-	if (err || !(nr_dropped + nr_unchecked))
+	if (err || !(result.nr_dropped + nr_unchecked))
 		return err;
 	return fail(-EIO,
 		    "bad copies dropped: %" PRIu64 "; copies that could not be compared: %" PRIu64,
-		    nr_dropped, nr_unchecked);
+		    result.nr_dropped, nr_unchecked);
 }
 
 const struct command verify_command = {

@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <poll.h>
-#include <time.h>
 
 #include "cli/command.h"
 #include "util/json.h"
+#include "util/wall_clock.h"
 #include "volume/volume.h"
 
 static const char *const event_names[] = {
@@ -39,15 +39,14 @@ static void print_event(struct watch *watch, const char *name, const struct kern
 {
 	uint64_t extent_bytes = kernel_extent_bytes(&watch->volume.kernel);
 	AUTO_JSON struct json_object *line = json_new();
+	uint64_t now_ns = clock_wall_ns();
 	char seconds[32], stamp[48];
-	struct timespec now;
 
 	if (watch->ended)
 		return;
 	watch->ended = !--watch->nr_left;
-	clock_gettime(CLOCK_REALTIME, &now);
-	strftime(seconds, sizeof(seconds), "%FT%T", gmtime(&now.tv_sec));
-	snprintf(stamp, sizeof(stamp), "%s.%03uZ", seconds, (uint32_t)(now.tv_nsec / MS_NS));
+	strftime(seconds, sizeof(seconds), "%FT%T", gmtime(&(time_t){ now_ns / SECOND_NS }));
+	snprintf(stamp, sizeof(stamp), "%s.%03uZ", seconds, (uint32_t)(now_ns / MS_NS % 1000));
 
 	json_add_text(line, "time", stamp);
 	json_add_text(line, "event", name);

@@ -27,7 +27,7 @@ static void print_volume(struct json_object *status)
 		putchar(')');
 }
 
-static void print_line(struct json_object *volumes, enum condition worst)
+static void print_line(struct json_object *volumes, enum health_level worst)
 {
 	printf("%s: %s", prefixes[worst], json_length(volumes) ? "" : "there are no volumes");
 	for (size_t i = 0; i < json_length(volumes); i++) {
@@ -49,7 +49,7 @@ static int run_health(const struct arguments *args)
 	AUTO_JSON struct json_object *volumes = must(json_object_new_array()), *root = json_new();
 	struct json_object *rows = json_add_array(root, "volumes");
 	AUTO_FREE char *name = arg_operand(args, 0) ? xasprintf("%s", arg_operand(args, 0)) : NULL;
-	enum condition worst = CONDITION_HEALTHY;
+	enum health_level worst = LEVEL_HEALTHY;
 
 	overview_add(volumes, name);
 	if (name && !json_length(volumes)) {
@@ -57,18 +57,16 @@ static int run_health(const struct arguments *args)
 
 		text_make_printable(name);
 		json_add_text(status, "name", name);
-		condition_set_unknown(status, "no volume has that name");
+		health_set_unknown(status, "no volume has that name");
 	}
-	for (size_t i = 0; i < json_length(volumes); i++) {
-		struct json_object *status = json_object_array_get_idx(volumes, i);
-
+	json_for_each(status, volumes) {
 		if (!name && !json_get_bool(status, "active") &&
 		    !json_get_bool(status, "starts_at_boot"))
 			continue;
-		worst = condition_worse(worst, json_get_u64(status, "condition_code"));
+		worst = health_level_worse(worst, json_get_u64(status, "condition_code"));
 		add_row(rows, status);
 	}
-	json_add_text(root, "condition", condition_name(worst));
+	json_add_text(root, "condition", health_level_name(worst));
 	json_add_u64(root, "condition_code", worst);
 	if (arg_flag(args, "json"))
 		json_print(root);
@@ -89,5 +87,5 @@ const struct command health_command = {
 		    "  hotblkctl health tank --json\n",
 	.options = (const struct command_option[]){ OPTION_JSON, {} },
 	.run = run_health,
-	.failure_status = CONDITION_UNKNOWN,
+	.failure_status = LEVEL_UNKNOWN,
 };

@@ -36,8 +36,8 @@ static int run_list(const struct arguments *args)
 	scan_labels(&scan);
 	for (uint32_t i = 0; i < scan.nr; i++)
 		overview_add_stopped(volumes, &scan.entries[i].label.record);
-	for (size_t i = 0; i < json_length(volumes); i++)
-		add_row(rows, json_object_array_get_idx(volumes, i));
+	json_for_each(status, volumes)
+		add_row(rows, status);
 
 	if (arg_flag(args, "json"))
 		json_print(root);

@@ -5,7 +5,7 @@
 #include "volume/copy_list.h"
 
 /* There may be millions of copies, so this does not build the whole document first. */
-static void print_json(const struct volume *volume, const struct copies *copies,
+static void print_json(const struct volume *volume, const struct copy_list *copies,
 		       struct json_object *paths)
 {
 	uint64_t extent_bytes = kernel_extent_bytes(&volume->kernel);
@@ -28,7 +28,7 @@ static void print_json(const struct volume *volume, const struct copies *copies,
 }
 
 /* The stores of the extent whose first copy is at *@at, a bit for each. It steps past them. */
-static uint64_t take_stores(const struct copies *copies, size_t *at)
+static uint64_t take_stores(const struct copy_list *copies, size_t *at)
 {
 	uint32_t extent = copies->list[*at].extent;
 	uint64_t stores = 0;
@@ -52,7 +52,7 @@ static void print_run(uint64_t offset, uint64_t bytes, uint64_t stores, struct j
 }
 
 /* One line for each run of extents that are on the same stores. */
-static void print_runs(const struct volume *volume, const struct copies *copies,
+static void print_runs(const struct volume *volume, const struct copy_list *copies,
 		       struct json_object *paths)
 {
 	uint64_t extent_bytes = kernel_extent_bytes(&volume->kernel);
@@ -76,10 +76,10 @@ static int run_map(const struct arguments *args)
 {
 	AUTO_JSON struct json_object *paths = must(json_object_new_array());
 	AUTO_VOLUME struct volume volume = VOLUME_CLOSED;
-	CLEANUP(copies_free) struct copies copies = {};
+	CLEANUP(copy_list_free) struct copy_list copies = {};
 	int err = volume_open(&volume, arg_operand(args, 0), VOLUME_ACTIVE);
 
-	err = err ?: copies_read(&copies, &volume);
+	err = err ?: copy_list_read(&copies, &volume);
 	if (err)
 		return err;
 	for (uint32_t i = 0; i < volume.kernel.nr_devices; i++)

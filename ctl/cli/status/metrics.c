@@ -104,23 +104,17 @@ static void print_metrics(FILE *out, const struct metric *metric, struct json_ob
 		fprintf(out, "# HELP hotblk_%s %s\n# TYPE hotblk_%s %s\n", metric->name,
 			metric->help, metric->name,
 			strstr(metric->name, "_total") ? "counter" : "gauge");
-		for (size_t i = 0; i < json_length(volumes); i++) {
-			struct json_object *volume = json_object_array_get_idx(volumes, i);
-			struct json_object *devices = json_get(volume, "devices");
-
+		json_for_each(volume, volumes) {
 			if (!of_devices)
 				print_sample(out, metric, volume, NULL);
-			for (size_t j = 0; of_devices && j < json_length(devices); j++)
-				print_sample(out, metric, volume,
-					     json_object_array_get_idx(devices, j));
+			json_for_each(device, of_devices ? json_get(volume, "devices") : NULL)
+				print_sample(out, metric, volume, device);
 		}
 	}
 }
 
-static void add_verdicts(struct json_object *status)
+static void add_derived_values(struct json_object *status)
 {
-	struct json_object *devices = json_get(status, "devices");
-
 	if (!json_get_bool(status, "active")) {
 		json_object_object_del(status, "size_bytes");
 		return;
@@ -129,13 +123,10 @@ static void add_verdicts(struct json_object *status)
 	if (json_get(status, "copies_wanted"))
 		json_add_bool(status, "healthy",
 			      text_has_word("healthy resyncing", json_get_text(status, "health")));
-	for (size_t i = 0; i < json_length(devices); i++) {
-		struct json_object *device = json_object_array_get_idx(devices, i);
-
+	json_for_each(device, json_get(status, "devices"))
 		json_add_bool(device, "up",
 			      !text_has_word("missing failed suspect",
 					     json_get_text(device, "state")));
-	}
 }
 
 /* A volume that cannot be asked does not take the others' metrics with it. */
@@ -148,8 +139,8 @@ static int run_metrics(const struct arguments *args)
 	if (err)
 		return err;
 	err = overview_add(volumes, NULL);
-	for (size_t i = 0; i < json_length(volumes); i++)
-		add_verdicts(json_object_array_get_idx(volumes, i));
+	json_for_each(status, volumes)
+		add_derived_values(status);
 	print_metrics(file.stream, volume_metrics, volumes, false);
 	print_metrics(file.stream, device_metrics, volumes, true);
 	return outfile_commit(&file) ?: err;

@@ -18,15 +18,6 @@ static void add_outline(struct json_object *status, bool active, const struct vo
 	json_add_u64(status, "stores", nr_stores);
 }
 
-/* The device is there a little before the module knows it, and a little after. */
-static bool is_active(const struct mapper_device *device, struct kernel_volume *kernel)
-{
-	CLEANUP(netlink_close) struct netlink link = {};
-
-	return mapper_is_ours(device->devno) && !netlink_open(&link, device->devno) &&
-	       !netlink_get(&link, kernel);
-}
-
 static int describe(const char *name, struct json_object **status)
 {
 	AUTO_VOLUME struct volume volume = VOLUME_CLOSED;
@@ -35,7 +26,7 @@ static int describe(const char *name, struct json_object **status)
 	return err ?: volume.active ? kind_of(&volume)->describe(&volume, status) : -ENODEV;
 }
 
-static int add_active(struct json_object *volumes, const struct mapper_device *device)
+static int add_active(struct json_object *volumes, dev_t devno, const char *name)
 {
 	struct json_object *status = NULL;
 	struct kernel_volume kernel;
@@ -43,15 +34,16 @@ static int add_active(struct json_object *volumes, const struct mapper_device *d
 	dev_t origin;
 
 	for (uint32_t tries = 0; err && tries < MAX_TRIES; tries++) {
-		if (!is_active(device, &kernel))
+		/* The device is there a little before the module knows it, and a little after. */
+		if (!mapper_is_ours(devno) || !netlink_query(devno, &kernel))
 			return 0;
-		err = describe(device->name, &status);
+		err = describe(name, &status);
 	}
 	if (err) {
 		status = json_new();
-		json_add_text(status, "name", device->name);
+		json_add_text(status, "name", name);
 		json_add_u64(status, "controller_pid", kernel.controller_pid);
-		condition_set_unknown(status, "it cannot be asked");
+		health_set_unknown(status, "it cannot be asked");
 	}
 	origin = kernel.devices[HOTBLK_ORIGIN].devno;
 	add_outline(status, true, kernel_ops(&kernel), kernel.sectors,
@@ -64,9 +56,8 @@ void overview_add_stopped(struct json_object *volumes, const struct record *reco
 {
 	struct json_object *status;
 
-	for (size_t i = 0; i < json_length(volumes); i++) {
-		if (!strcmp(json_get_text(json_object_array_get_idx(volumes, i), "name"),
-			    record->name))
+	json_for_each(known, volumes) {
+		if (!strcmp(json_get_text(known, "name"), record->name))
 			return;
 	}
 	status = json_append_object(volumes);
@@ -75,32 +66,21 @@ void overview_add_stopped(struct json_object *volumes, const struct record *reco
 		    record_has_origin(record) ? address_shown(record->origin_path).text : NULL,
 		    record->nr_stores);
 	json_add_bool(status, "starts_at_boot", units_start_by_themselves(record));
-	condition_set_unknown(status, "it is stopped");
-}
-
-struct search {
-	struct json_object *volumes;
-	const char *name;
-};
-
-static void take_record(void *context, const struct record *record)
-{
-	const struct search *search = context;
-
-	if (!search->name || !strcmp(search->name, record->name))
-		overview_add_stopped(search->volumes, record);
+	health_set_unknown(status, "it is stopped");
 }
 
 int overview_add(struct json_object *volumes, const char *name)
 {
-	AUTO_FREE struct mapper_device *devices = NULL;
-	uint32_t nr = mapper_list(&devices);
+	char its_name[DM_NAME_BYTES];
 	int err = 0;
 
-	for (uint32_t i = 0; i < nr; i++) {
-		if (!name || !strcmp(name, devices[i].name))
-			err = add_active(volumes, &devices[i]) ?: err;
+	for_each_devno(devno, sysfs_list()) {
+		if (SYSFS_TEXT(devno, "dm/name", its_name) && (!name || !strcmp(name, its_name)))
+			err = add_active(volumes, devno, its_name) ?: err;
 	}
-	catalog_each(take_record, &(struct search){ volumes, name });
+	for_each_record(record) {
+		if (!name || !strcmp(name, record->name))
+			overview_add_stopped(volumes, record);
+	}
 	return err;
 }

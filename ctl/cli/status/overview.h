@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* All of this machine's volumes, each once, even while they are being started and stopped. */
+/* Lists each of this machine's volumes once, even while they are being started and stopped. */
 #ifndef HOTBLK_CLI_STATUS_OVERVIEW_H
 #define HOTBLK_CLI_STATUS_OVERVIEW_H
 
@@ -12,7 +12,7 @@
  * condition, and its error is returned.
  */
 int overview_add(struct json_object *volumes, const char *name);
-/* Unless the array has its name. */
+/* Appends a stopped volume, unless the array has its name already. */
 void overview_add_stopped(struct json_object *volumes, const struct record *record);
 
 #endif

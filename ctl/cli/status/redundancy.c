@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "replica/protection.h"
 #include "cli/status/redundancy.h"
-#include "pool/pool.h"
 
 #define MAX_PRINTED_RANGES 20
 

@@ -11,19 +11,16 @@
 
 static void add_id(struct json_object *object, const uuid_t id)
 {
-	char text[UUID_STR_LEN];
-
-	uuid_unparse_lower(id, text);
-	json_add_text(object, "id", uuid_is_null(id) ? NULL : text);
+	json_add_text(object, "id", uuid_is_null(id) ? NULL : format_uuid(id).text);
 }
 
 static void add_load(struct json_object *object, dev_t devno, struct json_object *report)
 {
-	struct json_object *devices = json_get(report, "devices"), *found = NULL;
+	struct json_object *found = NULL;
 
-	for (size_t i = 0; i < json_length(devices); i++) {
-		if (devno && json_get_u64(json_object_array_get_idx(devices, i), "devno") == devno)
-			found = json_object_array_get_idx(devices, i);
+	json_for_each(device, json_get(report, "devices")) {
+		if (devno && json_get_u64(device, "devno") == devno)
+			found = device;
 	}
 	json_add_real(object, "load", json_get_real(found, "load"));
 	if (json_get(found, "tier"))
@@ -40,14 +37,14 @@ static void add_load(struct json_object *object, dev_t devno, struct json_object
 	}
 }
 
-static void add_problem(struct json_object *object, const uuid_t id, struct json_object *report)
+static void add_problem_and_id(struct json_object *object, const uuid_t id,
+			       struct json_object *report)
 {
-	struct json_object *problems = json_get(report, "problems");
-	char text[UUID_STR_LEN];
+	struct json_object *problem = json_get(json_get(report, "problems"), format_uuid(id).text);
 
-	uuid_unparse_lower(id, text);
-	if (json_get(problems, text))
-		json_add_text(object, "problem", json_get_text(problems, text));
+	if (problem)
+		json_add_text(object, "problem", json_object_get_string(problem));
+	add_id(object, id);
 }
 
 static const char *state_of(const struct volume *volume, const struct kernel_device *device)
@@ -78,8 +75,7 @@ static void add_device(struct json_object *devices, const struct volume *volume,
 		json_add_text(object, "device", sysfs_path(device->devno).text);
 	json_add_text(object, "role", index == HOTBLK_ORIGIN ? "origin" : "store");
 	json_add_text(object, "state", state_of(volume, device));
-	add_problem(object, device->id, report);
-	add_id(object, device->id);
+	add_problem_and_id(object, device->id, report);
 	json_add_u64(object, "size_bytes",
 		     index ? device->nr_slots * extent_bytes :
 			     volume->kernel.sectors * SECTOR_BYTES);
@@ -117,8 +113,7 @@ static void add_devices(struct json_object *root, const struct volume *volume,
 		json_add_text(object, "path", address_shown(volume->record.stores[i].path).text);
 		json_add_text(object, "role", "store");
 		json_add_text(object, "state", "missing");
-		add_problem(object, volume->record.stores[i].id, report);
-		add_id(object, volume->record.stores[i].id);
+		add_problem_and_id(object, volume->record.stores[i].id, report);
 		json_add_real(object, "load", 0);
 	}
 }
@@ -168,7 +163,7 @@ struct json_object *status_describe(const struct volume *volume)
 	AUTO_JSON struct json_object *report = kernel->controller_pid ? report_read(volume->name) :
 									NULL;
 	const char *policy = volume->has_record ? volume->record.policy : POLICY_DEFAULT;
-	struct findings verified = findings_load(volume);
+	struct verify_result verified = verify_result_load(volume);
 	struct json_object *root = json_new();
 	uint64_t nr_copies = 0;
 
@@ -233,8 +228,7 @@ static const struct column node_columns[] = {
 
 static void print_problems(struct json_object *rows, const char *key)
 {
-	for (size_t i = 0; i < json_length(rows); i++) {
-		struct json_object *row = json_object_array_get_idx(rows, i);
+	json_for_each(row, rows) {
 		AUTO_FREE char *name = output_cell(row, &(struct column){ .key = key });
 		AUTO_FREE char *problem = output_cell(row, &(struct column){ .key = "problem" });
 
@@ -245,15 +239,13 @@ static void print_problems(struct json_object *rows, const char *key)
 
 static void print_notes(struct json_object *root)
 {
-	struct json_object *devices = json_get(root, "devices"),
-			   *reasons = json_get(root, "reasons");
+	struct json_object *reasons = json_get(root, "reasons");
 
 	if (json_length(reasons))
 		printf("\nIts health is '%s', because:\n", json_get_text(root, "condition"));
-	for (size_t i = 0; i < json_length(reasons); i++)
-		printf("  %s\n", json_object_get_string(json_object_array_get_idx(reasons, i)));
-	for (size_t i = 0; i < json_length(devices); i++) {
-		struct json_object *row = json_object_array_get_idx(devices, i);
+	json_for_each(reason, reasons)
+		printf("  %s\n", json_object_get_string(reason));
+	json_for_each(row, json_get(root, "devices")) {
 		AUTO_FREE char *path = output_cell(row, &(struct column){ .key = "path" });
 
 		if (json_get_u64(row, "unused_bytes"))

@@ -49,7 +49,7 @@ static double per_second(const struct frame *frame, uint64_t count)
 	return (double)count * SECOND_NS / (double)MAX(frame->elapsed_ns, 1);
 }
 
-static double growth(const struct frame *frame, const char *key)
+static double increase(const struct frame *frame, const char *key)
 {
 	return json_get_real(frame->status[NOW], key) - json_get_real(frame->status[BEFORE], key);
 }
@@ -63,9 +63,10 @@ static void put_summary(const struct frame *frame, FILE *out, uint64_t device_by
 	fprintf(out, "%s, %s", name, format_size(device_bytes).text);
 	if (frame->status[NOW]) {
 		fprintf(out, "  copies %" PRIu64, json_get_u64(frame->status[NOW], "copies"));
-		if (frame->status[BEFORE] && growth(frame, "reads") > 0)
+		if (frame->status[BEFORE] && increase(frame, "reads") > 0)
 			fprintf(out, "  hit ratio %.1f%%",
-				100 * growth(frame, "reads_from_stores") / growth(frame, "reads"));
+				100 * increase(frame, "reads_from_stores") /
+					increase(frame, "reads"));
 		else
 			fprintf(out, "  hit ratio -");
 		fputs(json_get(frame->status[NOW], "controller_pid") ? "" : "  no controller", out);
@@ -184,10 +185,9 @@ static void put_extents(const struct frame *frame, FILE *out, uint32_t nr_rows)
 		fputs(frame->elapsed_ns ? "No reads or writes.\n" : "Watching...\n", out);
 		return;
 	}
-	for (size_t i = 0; i < json_length(placing.rows); i++)
+	json_for_each(row, placing.rows)
 		index_add(&placing.extents,
-			  json_get_u64(json_object_array_get_idx(placing.rows, i), "offset") /
-				  frame->census.extent_bytes);
+			  json_get_u64(row, "offset") / frame->census.extent_bytes);
 	if (frame->status[NOW] && !volume_open(&volume, frame->source->volume, VOLUME_ACTIVE))
 		netlink_dump(&volume.link, place_copy, &placing, &consistent);
 	index_clear(&placing.extents);

@@ -130,18 +130,16 @@ static int run_frames(struct top *top, uint64_t interval_ns, uint64_t nr_frames)
 /* The busiest volume, or if there is none the busiest disk. */
 static int choose_device(struct device_path *path)
 {
-	AUTO_FREE dev_t *devnos = NULL;
-	uint32_t nr = sysfs_list(&devnos);
 	uint64_t best = 0;
 
-	for (uint32_t i = 0; i < nr; i++) {
-		uint64_t score = 1 + sysfs_number(devnos[i], "stat");
+	for_each_devno(devno, sysfs_list()) {
+		uint64_t score = 1 + sysfs_number(devno, "stat");
 
-		if (mapper_is_ours(devnos[i]))
+		if (mapper_is_ours(devno))
 			score |= UINT64_C(1) << 63;
-		if (score > best && sysfs_number(devnos[i], "size")) {
+		if (score > best && sysfs_number(devno, "size")) {
 			best = score;
-			*path = sysfs_path(devnos[i]);
+			*path = sysfs_path(devno);
 		}
 	}
 	return best ? 0 : fail(-ENODEV, "there is no block device to show");

@@ -38,15 +38,15 @@ static int claim_origin(struct volume *volume, dev_t devno, struct device *origi
 	return 0;
 }
 
-static int check_not_store(const struct device *origin, uint32_t consent)
+static int check_not_store(const struct device *origin, uint32_t force)
 {
 	AUTO_FREE struct label *label = xcalloc(1, sizeof(*label));
 
 	if (label_read(origin, label) || !label->intact)
 		return 0;
 	if (host_is_other(&label->record.host))
-		return store_check_host(&label->record, origin->path, consent);
-	if (consent & STORE_FORCE)
+		return store_check_host(&label->record, origin->path, force);
+	if (force & STORE_FORCE)
 		return 0;
 	return fail(-EEXIST, "the origin %s is a store of the volume '%s'; %s", origin->path,
 		    label->record.name, record_ops(&label->record)->in_use_advice);
@@ -57,10 +57,10 @@ static int mirror_plan(struct volume *volume, const struct create_options *optio
 {
 	int err = claim_origin(volume, devnos[HOTBLK_ORIGIN], &claims[HOTBLK_ORIGIN], false);
 
-	err = err ?: check_not_store(&claims[HOTBLK_ORIGIN], volume->consent);
+	err = err ?: check_not_store(&claims[HOTBLK_ORIGIN], volume->force);
 	err = err ?: volume_claim_new_stores(volume, devnos, options->nr_stores, claims);
 	for (uint32_t i = 1; !err && i <= options->nr_stores; i++) {
-		err = store_plan(&claims[i], &volume->record, 0, volume->consent);
+		err = store_plan(&claims[i], &volume->record, 0, volume->force);
 		if (!err)
 			volume_add_to_table(volume, i - 1, devnos[i]);
 	}
@@ -149,7 +149,7 @@ static int mirror_add_store(struct volume *volume, struct device *store, int for
 			    const struct domain_finder *domains)
 {
 	AUTO_FREE struct record *next = xcalloc(1, sizeof(*next));
-	struct departure departure;
+	struct store_removal removal;
 	int err;
 
 	*next = volume->record;
@@ -157,11 +157,11 @@ static int mirror_add_store(struct volume *volume, struct device *store, int for
 		record_remove_store(next, former);
 	else if (volume->kernel.nr_devices == HOTBLK_MAX_DEVICES)
 		return fail(-E2BIG, "a volume can have at most %u stores", RECORD_MAX_STORES);
-	err = store_plan(store, next, 0, volume->consent);
+	err = store_plan(store, next, 0, volume->force);
 	if (!err && former >= 0) {
 		uuid_copy(next->stores[next->nr_stores - 1].id, volume->record.stores[former].id);
-		err = volume_take_out_of_table(volume, former, &departure) ?:
-			      fence_end_departure(&departure, true);
+		err = volume_take_out_of_table(volume, former, &removal) ?:
+			      fence_end_removal(&removal, true);
 	}
 	if (err)
 		return err;
@@ -173,13 +173,13 @@ static int mirror_add_store(struct volume *volume, struct device *store, int for
 static int mirror_grow_store(struct volume *volume, uint32_t index,
 			     const struct record_store *grown, const struct device *device)
 {
-	struct departure departure;
-	int err = volume_take_out_of_table(volume, index, &departure);
+	struct store_removal removal;
+	int err = volume_take_out_of_table(volume, index, &removal);
 
 	if (err)
 		return err;
 	err = device_wait_unlocked(device);
-	err = fence_end_departure(&departure, !err) ?: err;
+	err = fence_end_removal(&removal, !err) ?: err;
 	if (!err)
 		volume->record.stores[index] = *grown;
 	volume_add_to_table(volume, index, device->devno);
@@ -218,11 +218,11 @@ const struct volume_ops mirror_volume_ops = {
 	.plan = mirror_plan,
 	.activate_new = mirror_activate_new,
 	.start = mirror_start,
-	.activated = origin_cover,
+	.activated = origin_mask,
 	.warn_of_users = origin_warn_of_users,
 	.contents_changed = mirror_contents_changed,
 	.deactivating = origin_remember,
-	.deactivated = origin_uncover,
+	.deactivated = origin_unmask,
 	.add_store = mirror_add_store,
 	.grow_store = mirror_grow_store,
 	.resize = mirror_resize,

@@ -4,8 +4,6 @@
 
 #include "device/signature.h"
 #include "device/stack.h"
-#include "meta/catalog.h"
-#include "util/file.h"
 #include "util/log.h"
 #include "util/text.h"
 #include "volume/commit.h"
@@ -77,39 +75,23 @@ int origin_watch(struct volume *volume)
 
 void origin_announce(dev_t devno, const char *action)
 {
-	AUTO_FREE dev_t *partitions = NULL;
-
 	sysfs_announce(devno, action);
-	for (uint32_t nr = sysfs_partitions(devno, &partitions); nr--;)
-		sysfs_announce(partitions[nr], action);
+	for_each_devno(partition, sysfs_partitions(devno))
+		sysfs_announce(partition, action);
 }
 
-static void prefer_volume(const struct volume *volume)
-{
-	AUTO_FREE dev_t *holders = NULL;
-	uint32_t nr = sysfs_holders(volume->link.volume, &holders);
-	AUTO_FREE struct device_path *names = xcalloc(nr + 1, sizeof(*names));
-	AUTO_FREE const char **paths = xcalloc(nr + 2, sizeof(*paths));
-
-	for (uint32_t i = 0; i <= nr; i++) {
-		names[i] = sysfs_path(i < nr ? holders[i] : volume->link.volume);
-		paths[i] = names[i].text;
-	}
-	signature_prefer(paths);
-}
-
-void origin_cover(struct volume *volume)
+void origin_mask(struct volume *volume)
 {
 	if (volume_refresh(volume))
 		return;
 	origin_watch(volume);
 	partitions_update(volume);
 	if (volume->record.origin.content[0])
-		prefer_volume(volume);
+		signature_prefer(volume->link.volume);
 	origin_announce(origin_of(volume), "change");
 }
 
-void origin_uncover(struct volume *volume)
+void origin_unmask(struct volume *volume)
 {
 	if (volume_device_uri(volume, HOTBLK_ORIGIN))
 		return;
@@ -168,42 +150,18 @@ static void warn_if_in_fstab(const struct volume *volume, dev_t devno,
 		endmntent(table);
 }
 
+static void warn_of_users_of(const struct volume *volume, dev_t devno)
+{
+	struct signature signature;
+
+	signature_probe(devno, &signature);
+	warn_if_member(volume, devno, &signature);
+	warn_if_in_fstab(volume, devno, &signature);
+}
+
 void origin_warn_of_users(struct volume *volume)
 {
-	AUTO_FREE dev_t *partitions = NULL;
-	uint32_t nr = sysfs_partitions(origin_of(volume), &partitions);
-
-	for (uint32_t i = 0; i <= nr; i++) {
-		dev_t devno = i < nr ? partitions[i] : origin_of(volume);
-		struct signature signature;
-
-		signature_probe(devno, &signature);
-		warn_if_member(volume, devno, &signature);
-		warn_if_in_fstab(volume, devno, &signature);
-	}
-}
-
-/* The module's count starts again at each activation, which has a sequence number of its own. */
-static char *verified_path(const struct volume *volume)
-{
-	return xasprintf(RUN_FOLDER "/%s.bypasses", volume->name);
-}
-
-uint64_t origin_unverified_bypasses(const struct volume *volume)
-{
-	AUTO_FREE char *path = verified_path(volume);
-	uint64_t noted[2];
-
-	if (file_read(path, noted, sizeof(noted)) != sizeof(noted) ||
-	    noted[0] != sysfs_number(volume->link.volume, "diskseq"))
-		return volume->kernel.nr_bypasses;
-	return volume->kernel.nr_bypasses - MIN(noted[1], volume->kernel.nr_bypasses);
-}
-
-void origin_note_verified(const struct volume *volume, uint64_t nr_bypasses)
-{
-	uint64_t noted[2] = { sysfs_number(volume->link.volume, "diskseq"), nr_bypasses };
-	AUTO_FREE char *path = verified_path(volume);
-
-	file_replace(path, noted, sizeof(noted), false);
+	for_each_devno(partition, sysfs_partitions(origin_of(volume)))
+		warn_of_users_of(volume, partition);
+	warn_of_users_of(volume, origin_of(volume));
 }

@@ -14,19 +14,15 @@ void origin_remember(struct volume *volume);
 
 /* Tells the module where the origin can be written. It does nothing for a pool. */
 int origin_watch(struct volume *volume);
-/* For a mirror volume that has been activated, or has grown. */
-void origin_cover(struct volume *volume);
-/* For one that has been deactivated. */
-void origin_uncover(struct volume *volume);
+/* Makes udev, blkid and the partitions lead to the volume. Call it after a start or a resize. */
+void origin_mask(struct volume *volume);
+/* Undoes that, once the volume has been deactivated. */
+void origin_unmask(struct volume *volume);
 
 /* Warns of what else on this machine would use the origin, and says what to do. */
 void origin_warn_of_users(struct volume *volume);
 
 /* Has udev look at it and its partitions again. */
 void origin_announce(dev_t devno, const char *action);
-
-/* The writes that have bypassed the volume since 'verify' last found its copies right. */
-uint64_t origin_unverified_bypasses(const struct volume *volume);
-void origin_note_verified(const struct volume *volume, uint64_t nr_bypasses);
 
 #endif

@@ -11,7 +11,7 @@
 #define EXTENDED_SECTORS 8 /* the most that the kernel shows of an extended partition */
 
 struct mapping {
-	char name[128];
+	char name[DM_NAME_BYTES];
 	uint32_t number;
 	uint64_t start_sector, sectors;
 };
@@ -35,22 +35,21 @@ static char *uuid_of(const struct volume *volume, uint32_t number)
 
 static uint32_t list_mappings(const struct volume *volume, struct mapping **mappings)
 {
-	AUTO_FREE dev_t *holders = NULL;
-	uint32_t nr_holders = sysfs_holders(volume->link.volume, &holders), nr = 0;
+	uint32_t nr = 0;
 
-	*mappings = xcalloc(nr_holders, sizeof(**mappings));
-	for (uint32_t i = 0; i < nr_holders; i++) {
-		struct mapping *mapping = &(*mappings)[nr];
+	for_each_devno(holder, sysfs_holders(volume->link.volume)) {
 		AUTO_FREE char *wanted = NULL;
+		struct mapping mapping = {};
 		char uuid[UUID_BYTES];
 
-		SYSFS_TEXT(holders[i], "dm/uuid", uuid);
-		mapping->number = strtoul(uuid + strlen("part"), NULL, 10);
-		wanted = uuid_of(volume, mapping->number);
-		if (strcmp(uuid, wanted) != 0 || !SYSFS_TEXT(holders[i], "dm/name", mapping->name))
+		SYSFS_TEXT(holder, "dm/uuid", uuid);
+		mapping.number = strtoul(uuid + strlen("part"), NULL, 10);
+		wanted = uuid_of(volume, mapping.number);
+		if (strcmp(uuid, wanted) != 0 || !SYSFS_TEXT(holder, "dm/name", mapping.name))
 			continue;
-		mapper_each_segment(holders[i], take_segment, mapping);
-		nr++;
+		mapper_each_segment(holder, take_segment, &mapping);
+		*mappings = array_grow(*mappings, nr, sizeof(mapping));
+		(*mappings)[nr++] = mapping;
 	}
 	return nr;
 }
@@ -145,12 +144,12 @@ int partitions_remove(const struct volume *volume)
 	return err;
 }
 
-static bool kernel_has(const dev_t *known, uint32_t nr, const struct partition *partition)
+static bool kernel_has(dev_t disk, const struct partition *partition)
 {
-	while (nr--) {
-		if (sysfs_number(known[nr], "partition") == partition->number)
-			return sysfs_number(known[nr], "start") == partition->start_sector &&
-			       sysfs_number(known[nr], "size") == partition->sectors;
+	for_each_devno(known, sysfs_partitions(disk)) {
+		if (sysfs_number(known, "partition") == partition->number)
+			return sysfs_number(known, "start") == partition->start_sector &&
+			       sysfs_number(known, "size") == partition->sectors;
 	}
 	return false;
 }
@@ -160,15 +159,13 @@ void partitions_reread(dev_t devno)
 {
 	AUTO_DEVICE struct device disk = DEVICE_CLOSED;
 	AUTO_FREE struct partition *partitions = NULL;
-	AUTO_FREE dev_t *known = NULL;
-	uint32_t nr_known = sysfs_partitions(devno, &known), nr_real = 0;
-	uint32_t nr = signature_partitions(devno, &partitions);
+	uint32_t nr = signature_partitions(devno, &partitions), nr_real = 0;
 	bool same = true;
 
-	for (uint32_t i = 0; i < nr_known; i++)
-		nr_real += sysfs_number(known[i], "size") > EXTENDED_SECTORS;
+	for_each_devno(known, sysfs_partitions(devno))
+		nr_real += sysfs_number(known, "size") > EXTENDED_SECTORS;
 	for (uint32_t i = 0; i < nr; i++)
-		same &= kernel_has(known, nr_known, &partitions[i]);
+		same &= kernel_has(devno, &partitions[i]);
 	if ((!same || nr != nr_real) && !device_open(&disk, devno, DEVICE_QUIET))
 		ioctl(disk.fd, BLKRRPART, 0);
 }

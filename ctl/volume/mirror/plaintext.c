@@ -20,27 +20,15 @@ static bool origin_is_encrypted(const struct volume *volume)
 	       (devno && stack_is_encrypted(devno));
 }
 
-static dev_t find_device(const struct volume *volume, const struct record_store *store)
-{
-	for (uint32_t i = 1; i < volume->kernel.nr_devices; i++) {
-		if (!uuid_compare(volume->kernel.devices[i].id, store->id))
-			return volume->kernel.devices[i].devno;
-	}
-	for (uint32_t i = 0; i < volume->scan.nr; i++) {
-		if (!uuid_compare(volume->scan.entries[i].label.store_id, store->id))
-			return volume->scan.entries[i].devno;
-	}
-	return 0;
-}
-
 void plaintext_mark(struct volume *volume)
 {
 	struct record *record = &volume->record;
 
-	for (uint32_t i = 0, nr = origin_is_encrypted(volume) ? record->nr_stores : 0; i < nr;
-	     i++) {
+	if (!origin_is_encrypted(volume))
+		return;
+	for (uint32_t i = 0; i < record->nr_stores; i++) {
 		struct record_store *store = &record->stores[i];
-		dev_t devno = find_device(volume, store);
+		dev_t devno = volume_store_devno(volume, i);
 
 		if (store->plaintext || !devno || stack_is_encrypted(devno))
 			continue;
@@ -52,7 +40,7 @@ void plaintext_mark(struct volume *volume)
 	}
 }
 
-/* From before the slots, since they may have moved as it grew. The label goes afterwards. */
+/* It starts before the slots, because they may have moved when the store grew. The label is erased later. */
 int plaintext_erase(const struct device *device, const struct record *record,
 		    const struct record_store *store)
 {

@@ -5,7 +5,7 @@
 
 #include "volume/volume.h"
 
-/* In the record, marks each online store that is not, and warns of those that had no mark. */
+/* If the origin is encrypted, marks each online store that is not in the record, and warns once. */
 void plaintext_mark(struct volume *volume);
 
 /* These two do nothing for a store without the mark. */

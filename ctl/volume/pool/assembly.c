@@ -151,7 +151,7 @@ static int open_image(struct image *image, const char *path, struct record *reco
 	return 0;
 }
 
-static int seat_images(struct assembly *self, struct image *images, uint32_t nr)
+static int assign_images(struct assembly *self, struct image *images, uint32_t nr)
 {
 	for (uint32_t i = 0; i < nr; i++) {
 		int index = record_find_store(self->record, images[i].id);
@@ -178,7 +178,7 @@ int assembly_open_images(struct assembly *assembly, const char *const *paths)
 	if (!result && paths[nr])
 		result = fail(-E2BIG, "a pool has at most %u stores", RECORD_MAX_STORES);
 	for (result = result ?: 1; result > 0;)
-		result = seat_images(assembly, images, nr) ?: scan_and_complete(assembly);
+		result = assign_images(assembly, images, nr) ?: scan_and_complete(assembly);
 	for (uint32_t i = 0; i < nr; i++) {
 		if (!result && images[i].device.fd >= 0)
 			log_warning("%s is no longer a store of %s", images[i].device.path,
@@ -202,14 +202,14 @@ static char *list_stores(const struct assembly *self, uint64_t stores)
 	return text;
 }
 
-const char *assembly_objection(const struct assembly *assembly, uint32_t device)
+const char *assembly_rejection(const struct assembly *assembly, uint32_t device)
 {
 	return assembly->logs.diverged >> device & 1 ?
 		       "has run apart from the other stores" :
 		       "is older than when it was last seen, like a restored image";
 }
 
-int assembly_judge(const struct assembly *assembly, bool degraded)
+int assembly_check_quorum(const struct assembly *assembly, bool degraded)
 {
 	const struct log_scan *logs = &assembly->logs;
 	AUTO_FREE char *one = list_stores(assembly, logs->diverged ?
@@ -226,7 +226,7 @@ int assembly_judge(const struct assembly *assembly, bool degraded)
 			assembly->record->name, one, other);
 	for_each_device(device, logs->rolled_back)
 		log_warning("%s is left out, as it %s", assembly->pool.devices[device].path,
-			    assembly_objection(assembly, device));
+			    assembly_rejection(assembly, device));
 	if (degraded || log_scan_has_quorum(logs))
 		return 0;
 	return fail(-ENODEV,

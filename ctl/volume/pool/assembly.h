@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* A pool's stores, gathered to read its map: for a start, or with no module at all. */
+/* Assembles a pool from its stores and reads its map, for a start or for use without the module. */
 #ifndef HOTBLK_VOLUME_POOL_ASSEMBLY_H
 #define HOTBLK_VOLUME_POOL_ASSEMBLY_H
 
@@ -26,13 +26,13 @@ void assembly_free(struct assembly *assembly);
 int assembly_find(struct assembly *assembly, struct volume *volume, uint32_t flags,
 		  const char *const *without, uint64_t deadline_ns);
 int assembly_open_images(struct assembly *assembly, const char *const *paths);
-/* Of the devices that are open. It prints nothing. */
+/* Scans the logs of the devices that are open. It prints nothing. */
 int assembly_scan_logs(struct assembly *assembly);
 
-/* Refuses halves that have run apart, and unless @degraded, stores without a quorum. */
-int assembly_judge(const struct assembly *assembly, bool degraded);
+/* Refuses a split brain and, unless @degraded, a set of stores that has no quorum. */
+int assembly_check_quorum(const struct assembly *assembly, bool degraded);
 /* Why a store that is online is not usable, to follow the word "it". */
-const char *assembly_objection(const struct assembly *assembly, uint32_t device);
+const char *assembly_rejection(const struct assembly *assembly, uint32_t device);
 int assembly_load(struct assembly *assembly);
 /* Refuses a loaded pool that has extents on missing stores alone. */
 int assembly_check_whole(const struct assembly *assembly);

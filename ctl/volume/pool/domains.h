@@ -6,7 +6,7 @@
 #include "replica/code.h"
 #include "volume/volume.h"
 
-/* For the record's last store, which is not in the table yet. */
+/* Gives the record's last store, which is not in the table yet, the domain of its device, node or rack. */
 int pool_name_domain(struct volume *volume, dev_t devno, const struct domain_finder *finder);
 int pool_check_domains(const struct record *record);
 /* Puts the stores that share a disk in one domain. Returns those that were not. */

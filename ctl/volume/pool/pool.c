@@ -73,7 +73,7 @@ static int pool_plan(struct volume *volume, const struct create_options *options
 	volume_begin_table(volume, 0, false);
 	for (uint32_t i = 1; !err && i <= options->nr_stores; i++) {
 		other_bytes -= claims[i].bytes;
-		err = store_plan(&claims[i], record, other_bytes, volume->consent);
+		err = store_plan(&claims[i], record, other_bytes, volume->force);
 		err = err ?: pool_name_domain(volume, devnos[i], &options->domains);
 		if (!err)
 			volume_add_to_table(volume, i - 1, devnos[i]);
@@ -130,7 +130,7 @@ static int pool_start(struct volume *volume, const struct start_options *options
 		return fail(ERR_USAGE, "%s is a pool, and has no origin", volume->name);
 	err = volume_check_changeable(volume) ?: loop_check();
 	err = err ?: assembly_find(&assembly, volume, flags, options->without, deadline_ns);
-	err = err ?: assembly_judge(&assembly, options->degraded) ?: module_load();
+	err = err ?: assembly_check_quorum(&assembly, options->degraded) ?: module_load();
 	usable = log_scan_usable(&assembly.logs);
 	if (!err && !options->degraded && usable != geometry_all(&assembly.pool.geometry))
 		err = assembly_load(&assembly) ?: assembly_check_whole(&assembly);
@@ -166,7 +166,7 @@ static int pool_add_store(struct volume *volume, struct device *store, int forme
 	struct record *record = &volume->record;
 	int err = volume->kernel.controller_pid ? 0 : loop_check();
 
-	err = err ?: store_plan(store, record, 0, volume->consent);
+	err = err ?: store_plan(store, record, 0, volume->force);
 	err = err ?: pool_name_domain(volume, store->devno, domains);
 	if (err)
 		return err;
@@ -223,7 +223,7 @@ static int pool_check_returning(struct volume *volume, uint32_t index, const str
 	AUTO_ASSEMBLY struct assembly assembly = ASSEMBLY_OF(&volume->record);
 	struct log_scan *logs = &assembly.logs;
 
-	if (!(volume->consent & STORE_FORCE) &&
+	if (!(volume->force & STORE_FORCE) &&
 	    label_count_overwritten(store, volume->record.stores[index].id))
 		return fail(
 			-EIO,
@@ -250,7 +250,7 @@ static int pool_check_returning(struct volume *volume, uint32_t index, const str
 	return fail(
 		-ENOTUNIQ,
 		"%s stays out, as it %s; 'hotblkctl store replace %s' with --force makes it a new store",
-		store->path, assembly_objection(&assembly, index + 1), volume->name);
+		store->path, assembly_rejection(&assembly, index + 1), volume->name);
 }
 
 /* A hang may pass, so it is better to wait than to lose what only those stores have. */
