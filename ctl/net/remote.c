@@ -30,7 +30,9 @@ void remote_disconnect(const struct remote *remote)
 
 static uint64_t timeout_ns(const struct remote *remote)
 {
-	return remote->address.timeout_ns ?: remote->origin ? ORIGIN_TIMEOUT_NS : STORE_TIMEOUT_NS;
+	if (remote->address.timeout_ns)
+		return remote->address.timeout_ns;
+	return remote->origin ? ORIGIN_TIMEOUT_NS : STORE_TIMEOUT_NS;
 }
 
 uint32_t remote_step_seconds(const struct remote *remote)

@@ -81,8 +81,9 @@ static int want(const char *folder, const char *target, const char *unit)
 	AUTO_FREE char *wants = xasprintf("%s/%s.target.wants", folder, target);
 	AUTO_FREE char *link = xasprintf("%s/%s", wants, unit);
 	AUTO_FREE char *file = xasprintf("../%s", strchr(unit, '@') ? "hotblk@.service" : unit);
+	int err = folder_make(wants);
 
-	return folder_make(wants) ?: symlink(file, link) ? negative_errno() : 0;
+	return !err && symlink(file, link) ? negative_errno() : err;
 }
 
 static int generate(const char *folder, const struct record *record)

@@ -172,7 +172,9 @@ int volume_remove_store(struct volume *volume, const char *text,
 	if (err)
 		return err;
 	record_remove_store(&volume->record, index);
-	err = volume_publish_record(volume) ?: record ? record(volume) : 0;
+	err = volume_publish_record(volume);
+	if (!err && record)
+		err = record(volume);
 	answers = !err && store.fd >= 0 && device_responds(store.devno);
 	if (answers)
 		err = device_wait_unlocked(&store);

@@ -41,9 +41,9 @@ static int run_policy(const struct arguments *args)
 		return err;
 	report = volume.kernel.controller_pid ? report_read(volume.name) : NULL;
 	if (!policy) {
-		puts(report	       ? json_get_text(report, "policy") :
-		     volume.has_record ? volume.record.policy :
-					 POLICY_DEFAULT);
+		const char *recorded = volume.has_record ? volume.record.policy : POLICY_DEFAULT;
+
+		puts(report ? json_get_text(report, "policy") : recorded);
 		return 0;
 	}
 	if (json_get_bool(report, "policy_is_set") &&

@@ -13,14 +13,13 @@
 static int add_store(const struct arguments *args, struct volume *volume, const char *text)
 {
 	AUTO_FREE struct settings *settings = xcalloc(1, sizeof(*settings));
+	struct domain_finder domains = { nodes_name_domain, settings };
 	int err = volume->record.domain_kind ?
 			  settings_load(settings, volume->name, arg_value(args, "config")) :
 			  0;
 
 	volume->force = arg_force(args);
-	err = err   ?:
-		      volume_add_store(volume, text,
-				       &(struct domain_finder){ nodes_name_domain, settings });
+	err = err ?: volume_add_store(volume, text, &domains);
 	err = err ?: kind_admit(volume);
 	units_update(volume->name);
 	return err;

@@ -8,13 +8,11 @@ static void add_row(struct json_object *rows, struct json_object *status)
 {
 	static const char *const keys[] = { "kind",   "size_bytes", "origin",	      "stores",
 					    "health", "condition",  "condition_code", "reasons" };
+	const char *state = json_get_u64(status, "controller_pid") ? "running" : "active";
 	struct json_object *row = json_append_object(rows);
 
 	json_add_text(row, "name", json_get_text(status, "name"));
-	json_add_text(row, "state",
-		      !json_get_bool(status, "active")	     ? "stopped" :
-		      json_get_u64(status, "controller_pid") ? "running" :
-							       "active");
+	json_add_text(row, "state", json_get_bool(status, "active") ? state : "stopped");
 	json_copy_keys(row, status, keys, ARRAY_SIZE(keys));
 }
 

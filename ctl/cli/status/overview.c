@@ -23,7 +23,9 @@ static int describe(const char *name, struct json_object **status)
 	AUTO_VOLUME struct volume volume = VOLUME_CLOSED;
 	int err = volume_open(&volume, name, VOLUME_UNSOUGHT);
 
-	return err ?: volume.active ? kind_of(&volume)->describe(&volume, status) : -ENODEV;
+	if (err || !volume.active)
+		return err ?: -ENODEV;
+	return kind_of(&volume)->describe(&volume, status);
 }
 
 static int add_active(struct json_object *volumes, dev_t devno, const char *name)

@@ -178,7 +178,8 @@ static int draw(const struct io_source *source, struct heatmap *map, struct outf
 
 static int run_heat(const struct arguments *args)
 {
-	const char *svg = arg_value(args, "svg");
+	const char *name = arg_operand(args, 0), *svg = arg_value(args, "svg");
+	const uint32_t kinds = IO_SOURCE_TRACE | IO_SOURCE_DEVICE;
 	uint64_t limit = arg_flag(args, "json") ? JSON_EXTENTS : TABLE_EXTENTS, extent_bytes = 0;
 	AUTO_FREE struct heatmap *map = svg ? xcalloc(1, sizeof(*map)) : NULL;
 	AUTO_IO_SOURCE struct io_source source = {};
@@ -187,11 +188,10 @@ static int run_heat(const struct arguments *args)
 	struct heat heat = { .map = map };
 	int err = arg_count_within(args, "top", 1, CENSUS_MAX_EXTENTS, &limit);
 
-	err = err   ?:
-		      io_source_find(&source, args, arg_operand(args, 0),
-				     IO_SOURCE_TRACE | IO_SOURCE_DEVICE, 10 * SECOND_NS);
+	err = err ?: io_source_find(&source, args, name, kinds, 10 * SECOND_NS);
 	err = err ?: heat_extent_bytes(&source, args, &extent_bytes);
-	err = err ?: svg ? outfile_open(&file, svg, source.name) : 0;
+	if (!err && svg)
+		err = outfile_open(&file, svg, source.name);
 	census_init(&heat.census, extent_bytes);
 	err = err ?: io_source_read(&source, args, take_request, &heat);
 	if (!err && heat.census.sample_bits)
@@ -205,7 +205,7 @@ static int run_heat(const struct arguments *args)
 			print_tables(root, &heat.census, limit);
 	}
 	census_destroy(&heat.census);
-	return err ?: svg ? draw(&source, map, &file) : 0;
+	return !err && svg ? draw(&source, map, &file) : err;
 }
 
 const struct command heat_command = {

@@ -152,16 +152,18 @@ static int run_top(const struct arguments *args)
 	struct top top = { .frame.source = &source,
 			   .recorder = { &source.info, census_add, &top.census,
 					 RECORDER_RING_BYTES } };
+	const char *name = arg_operand(args, 0);
 	struct device_path chosen = {};
 	int err = arg_duration("--interval", arg_value(args, "interval"), &interval_ns);
 
 	if (!err && interval_ns < 100 * MS_NS)
 		return fail(ERR_USAGE, "--interval must be at least 100ms");
 	err = err ?: arg_count_within(args, "count", 1, UINT32_MAX, &nr_frames);
-	err = err ?: arg_operand(args, 0) ? 0 : choose_device(&chosen);
+	if (!err && !name)
+		err = choose_device(&chosen);
 	err = err   ?:
-		      io_source_find(&source, args, arg_operand(args, 0) ?: chosen.text,
-				     IO_SOURCE_DEVICE, UINT64_MAX);
+		      io_source_find(&source, args, name ?: chosen.text, IO_SOURCE_DEVICE,
+				     UINT64_MAX);
 	err = err ?: heat_extent_bytes(&source, args, &extent_bytes);
 	census_init(&top.census, extent_bytes);
 	census_init(&top.frame.census, extent_bytes);
