@@ -68,12 +68,20 @@ static void take_read(uint32_t block, uint64_t number, bool unsynced)
 	known->expected = number;
 }
 
+/* A power cut seldom comes at the moment at which a copy that lacks the write would be read. */
+static void make_durable(uint32_t block, uint64_t number)
+{
+	blocks[block].floor = number;
+	if (!blocks[block].busy && !silent_liars())
+		module_check_copies(block);
+}
+
 /* A flush that fails may have lost any write before it, and a later one does not bring that back. */
 static void take_flush(const struct call *call, int err)
 {
 	for (uint32_t i = 0; i < NR_BLOCKS; i++) {
-		if (!err && call->covered[i] != NONE)
-			blocks[i].floor = MAX(blocks[i].floor, call->covered[i]);
+		if (!err && call->covered[i] != NONE && call->covered[i] > blocks[i].floor)
+			make_durable(i, call->covered[i]);
 		if (err)
 			blocks[i].ended = NONE;
 	}
@@ -112,8 +120,10 @@ static void take_result(struct request *request, int err)
 			continue;
 		known->ended = call->number;
 		known->expected = request->kind == WRITE ? request->data[i - request->block] : 0;
-		if (request->fua || request->kind == DISCARD)
+		if (request->kind == DISCARD)
 			known->floor = call->number;
+		else if (request->fua)
+			make_durable(i, call->number);
 	}
 	call->busy = false;
 	nr_busy--;

@@ -203,6 +203,19 @@ uint64_t module_holders(uint32_t extent, uint32_t marks)
 	return stores;
 }
 
+void module_check_copies(uint32_t block)
+{
+	struct hotblk_slot *slots[HOTBLK_MAX_COPIES];
+	uint32_t nr = hotblk_map_find_live(&module->vol.map, block / EXTENT_BLOCKS, slots);
+
+	while (nr--) {
+		const struct disk_image *disk = disks_image(hotblk_slot_device(slots[nr]));
+		uint32_t first = hotblk_slot_number(&module->vol.map, slots[nr]) * EXTENT_BLOCKS;
+
+		application_check_durable(block, disk->durable[first + block % EXTENT_BLOCKS]);
+	}
+}
+
 bool module_doubts(uint32_t device, uint32_t slot)
 {
 	return hotblk_slot_doubtful(&module->vol.map.slots[device][slot]);

@@ -45,6 +45,13 @@ static struct disk_io aim(struct io *io, struct hotblk_slot *slot, uint32_t sect
 				 .bytes = sectors * SECTOR_BYTES };
 }
 
+/* The disks would seldom show it, as the new copy is usually written later. */
+static void check_not_reused(const struct io *io, const struct hotblk_slot *slot)
+{
+	if (slot->extent != io->request->block / EXTENT_BLOCKS)
+		broken_promise("extent %u gets a slot that still has I/O in flight", slot->extent);
+}
+
 static void start_read(struct io *io);
 
 static void read_again(struct work_struct *work)
@@ -56,6 +63,7 @@ static void read_ended(void *context, uint32_t device, int err)
 {
 	struct io *io = context;
 
+	check_not_reused(io, io->rules.slot);
 	if (err)
 		hotblk_pool_read_failed(&io->rules, err);
 	else
@@ -65,6 +73,22 @@ static void read_ended(void *context, uint32_t device, int err)
 		go_on_slowly(io, read_again);
 	else
 		end(io, 0);
+}
+
+/* The application excuses what an unsynced copy gives, so that must have been the last resort. */
+static void check_choice(const struct hotblk_pool_io *rules)
+{
+	uint32_t extent = rules->slot->extent;
+	uint64_t synced = module_holders(extent, 0) &
+			  ~module_holders(extent, HOTBLK_MARK_UNSYNCED) &
+			  ~module_holders(extent, HOTBLK_MARK_CORRUPT);
+
+	if (hotblk_slot_has(rules->slot, HOTBLK_SLOT_CORRUPT))
+		broken_promise("a copy of extent %u is read after it has failed its checksum",
+			       extent);
+	if (hotblk_slot_has(rules->slot, HOTBLK_SLOT_UNSYNCED) &&
+	    synced & ~module_absent() & ~rules->tried)
+		broken_promise("an unsynced copy of extent %u is read before a synced one", extent);
 }
 
 static void start_read(struct io *io)
@@ -83,9 +107,7 @@ static void start_read(struct io *io)
 		end(io, rules->err);
 		return;
 	}
-	if (hotblk_slot_has(rules->slot, HOTBLK_SLOT_CORRUPT))
-		broken_promise("a copy of extent %u is read after it has failed its checksum",
-			       rules->slot->extent);
+	check_choice(rules);
 	read = aim(io, rules->slot, rules->slot_sectors);
 	read.done = read_ended;
 	read.context = io;
@@ -113,6 +135,7 @@ static void write_ended(void *context, uint32_t device, int err)
 {
 	struct part *part = context;
 
+	check_not_reused(part->io, part->slot);
 	hotblk_pool_written(&part->io->rules, part->slot, err, !is_fua(part->io, device));
 	put_write(part->io);
 }

@@ -106,6 +106,8 @@ uint64_t module_absent(void); /* those that are joining, too */
 bool module_has_failed_write(void); /* which is yet to cost a copy */
 /* The stores with a copy of the extent that has all the @marks. */
 uint64_t module_holders(uint32_t extent, uint32_t marks);
+/* Checks that each copy in the map would have the block's last durable write after a power cut. */
+void module_check_copies(uint32_t block);
 bool module_doubts(uint32_t device, uint32_t slot);
 
 /* application.c */
