@@ -127,29 +127,29 @@ int io_source_spool(struct io_source *source, const struct arguments *args, stru
 	return err ?: io_source_read(source, args, spool_add, spool) ?: spool_finish(spool);
 }
 
-struct json_object *io_source_describe(const struct io_source *source, const struct census *census)
+struct json_object *io_source_describe(const struct io_source *source, const struct io_stats *stats)
 {
-	const struct counts *total = &census->total;
+	const struct counts *total = &stats->total;
 	double moving = (double)MAX(total->reads + total->writes, 1);
 	struct json_object *root = json_new();
 
 	json_add_text(root, "source", source->name);
 	json_add_text(root, "format", source->info.format);
 	json_add_real(root, "duration_seconds",
-		      (double)(source->devno ? source->duration_ns : census->duration_ns) /
+		      (double)(source->devno ? source->duration_ns : stats->duration_ns) /
 			      SECOND_NS);
 	json_add_u64(root, "requests", total->reads + total->writes);
 	json_add_u64(root, "reads", total->reads);
 	json_add_u64(root, "writes", total->writes);
-	json_add_u64(root, "others", census->others);
+	json_add_u64(root, "others", stats->others);
 	json_add_u64(root, "lost", source->info.lost);
 	json_add_u64(root, "broken_lines", source->info.broken_lines);
 	json_add_u64(root, "read_bytes", total->read_bytes);
 	json_add_u64(root, "write_bytes", total->write_bytes);
 	json_add_real(root, "read_share", (double)total->reads / moving);
-	json_add_real(root, "sequential_share", (double)census->sequential / moving);
-	json_add_u64(root, "working_set_bytes", census_working_set_bytes(census));
-	json_add_u64(root, "footprint_bytes", census_footprint_bytes(census));
-	json_add_u64(root, "extents_sampled_one_in", UINT64_C(1) << census->sample_bits);
+	json_add_real(root, "sequential_share", (double)stats->sequential / moving);
+	json_add_u64(root, "working_set_bytes", stats_working_set_bytes(stats));
+	json_add_u64(root, "footprint_bytes", stats_footprint_bytes(stats));
+	json_add_u64(root, "extents_sampled_one_in", UINT64_C(1) << stats->sample_bits);
 	return root;
 }

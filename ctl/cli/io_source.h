@@ -45,7 +45,8 @@ int io_source_read(struct io_source *source, const struct arguments *args, reque
 int io_source_spool(struct io_source *source, const struct arguments *args, struct spool *spool);
 
 /* The totals that all of these commands show. */
-struct json_object *io_source_describe(const struct io_source *source, const struct census *census);
+struct json_object *io_source_describe(const struct io_source *source,
+				       const struct io_stats *stats);
 
 extern volatile sig_atomic_t interrupted;
 void catch_interrupts(void);

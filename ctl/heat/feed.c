@@ -17,22 +17,17 @@ struct feed_seen {
 	uint8_t reader : 7; /* of the last read that was reported, counted from 1 */
 } __attribute__((packed));
 
-static volatile struct hotblk_heat *entry_at(const struct feed *feed, uint32_t index)
-{
-	return &feed->tracer->entries[index];
-}
-
 /* What the entry has counted since the last call. */
 static struct access take_counts(struct feed *feed, uint32_t index)
 {
-	volatile struct hotblk_heat *entry = entry_at(feed, index);
+	volatile struct hotblk_heat *entry = &feed->tracer->entries[index];
 	struct feed_seen *seen = &feed->seen[index];
-	struct access total = { entry->extent,
-				entry->reads,
-				entry->writes,
-				entry->accessors,
-				seen->reader ? UINT64_C(1) << (seen->reader - 1) : 0,
-				MAX(seen->reader, 1) - 1 };
+	struct access total = { .extent = entry->extent,
+				.reads = entry->reads,
+				.writes = entry->writes,
+				.accessors = entry->accessors,
+				.reader = seen->reader ? UINT64_C(1) << (seen->reader - 1) : 0,
+				.client = MAX(seen->reader, 1) - 1 };
 	struct access access = total;
 
 	/* Counts start again from 0 when an entry changes hands, and it may have changed back. */
@@ -50,7 +45,7 @@ static struct access take_counts(struct feed *feed, uint32_t index)
 /* Returns true if the entry should be read again at the next tick. */
 static bool visit(struct feed *feed, uint32_t index)
 {
-	volatile struct hotblk_heat *entry = entry_at(feed, index);
+	volatile struct hotblk_heat *entry = &feed->tracer->entries[index];
 	struct access access = take_counts(feed, index);
 
 	if (access.reads || access.writes) {
@@ -107,8 +102,8 @@ void feed_tick(struct feed *feed)
 
 void feed_watch(struct feed *feed, uint32_t extent)
 {
-	volatile struct hotblk_heat *entry =
-		entry_at(feed, hotblk_heat_index(extent, feed->tracer->config.nr_entries));
+	uint32_t index = hotblk_heat_index(extent, feed->tracer->config.nr_entries);
+	volatile struct hotblk_heat *entry = &feed->tracer->entries[index];
 
 	if (entry->extent == extent) {
 		entry->quiet = 0;
@@ -122,7 +117,7 @@ static void take_history(struct feed *feed)
 	uint64_t now_ns = clock_now_ns();
 
 	for (uint32_t index = 0; index < feed->tracer->config.nr_entries; index++) {
-		volatile struct hotblk_heat *entry = entry_at(feed, index);
+		volatile struct hotblk_heat *entry = &feed->tracer->entries[index];
 		struct access access;
 		uint32_t scale;
 

@@ -28,7 +28,7 @@ struct feed {
 	bool sampling; /* the owner sets it when events matter little, and reads only at ticks */
 };
 
-/* It passes on what was read shortly before, too. */
+/* Opening the feed also passes on the accesses of the last minute. */
 int feed_open(struct feed *feed, struct tracer *tracer, feed_access_fn *access, void *context);
 void feed_close(struct feed *feed);
 

@@ -73,7 +73,7 @@ static int map_entries(struct tracer *tracer)
 	return 0;
 }
 
-void tracer_hush(void)
+void tracer_quiet_libbpf(void)
 {
 	if (!getenv("HOTBLK_BPF_LOG"))
 		libbpf_set_print(NULL);
@@ -84,7 +84,7 @@ static struct heat_bpf *load(const struct hotblk_heat_config *config)
 	struct heat_bpf *skeleton;
 	int err;
 
-	tracer_hush();
+	tracer_quiet_libbpf();
 	skeleton = heat_bpf__open();
 	if (!skeleton)
 		return NULL;

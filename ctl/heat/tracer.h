@@ -27,12 +27,12 @@ struct tracer {
 };
 
 /* Keeps libbpf quiet, unless HOTBLK_BPF_LOG is set. */
-void tracer_hush(void);
+void tracer_quiet_libbpf(void);
 void tracer_configure(struct hotblk_heat_config *config, dev_t devno, uint64_t extent_bytes);
 
 /* Counts until it is closed. */
 int tracer_start(struct tracer *tracer, const struct hotblk_heat_config *config);
-/* Counts until tracer_unpin(). It takes up the pinned program if that watches the same. */
+/* Counts until tracer_unpin(). It reuses the pinned program if that has the same config. */
 int tracer_start_pinned(struct tracer *tracer, const struct hotblk_heat_config *config,
 			const char *name);
 void tracer_close(struct tracer *tracer);
@@ -44,8 +44,8 @@ int tracer_try_load(void);
 
 int tracer_read_totals(const struct tracer *tracer, struct hotblk_totals *sum);
 /*
- * The kernel skips a program while it is running on the same processor, which since programs
- * can be preempted is no longer rare. These count those bios, of whatever device they were.
+ * The kernel skips a program that is already running on the same processor, which is common
+ * where programs can be preempted. These count the bios that were skipped, on any device.
  */
 uint64_t tracer_program_misses(int program_fd);
 uint64_t tracer_misses(const struct tracer *tracer);

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Drawing in SVG. A panel is a rectangle with two labelled axes. */
+/* Draws plots in SVG. A panel is a rectangle with two labelled axes. */
 #ifndef HOTBLK_PLOT_SVG_H
 #define HOTBLK_PLOT_SVG_H
 

@@ -5,6 +5,7 @@
 #include "sim/cluster_file.h"
 #include "policy/topology.h"
 #include "util/log.h"
+#include "util/text.h"
 
 #define MAX_FILE_BYTES (8 * MIB)
 #define TIB (1024 * GIB)
@@ -78,17 +79,6 @@ struct parser {
 	struct index names;
 };
 
-bool pattern_find(const char *name, enum pattern *pattern)
-{
-	for (uint32_t i = 0; pattern_names[i]; i++) {
-		if (!strcasecmp(name, pattern_names[i])) {
-			*pattern = i;
-			return true;
-		}
-	}
-	return false;
-}
-
 uint64_t span_draw(struct span span, uint64_t *random)
 {
 	return span.low + random_next(random) % (span.high - span.low + 1);
@@ -106,10 +96,11 @@ uint64_t name_key(const char *name)
 
 static void take_pattern(struct config *config, const struct config_key *key, const char *name)
 {
-	if (!pattern_find(name, &((struct workload_config *)config->fields)->pattern))
-		config_refuse(config,
-			      "pattern is '%s', but must be zipf, gaussian, shifting or grouped",
-			      name);
+	struct workload_config *workload = config->fields;
+
+	workload->pattern = text_find(pattern_names, name);
+	if (workload->pattern == PATTERN_UNKNOWN)
+		config_refuse(config, "pattern is '%s', but must be " PATTERN_NAMES, name);
 }
 
 static void enter_node(struct parser *parser, const char *name)
@@ -162,15 +153,12 @@ static int find_kind(const struct parser *parser, const char *name, const char *
 static int find_depth(const struct parser *parser, uint32_t number)
 {
 	struct node_kind *kinds = parser->file->kinds, *kind = &kinds[number];
-	bool cycle = false;
 
-	for (uint32_t above = kind->parent_kind;
-	     above != NO_KIND && kind->depth <= parser->file->nr_kinds;
-	     above = kinds[above].parent_kind)
-		cycle = ++kind->depth > parser->file->nr_kinds;
-	if (cycle)
-		return fail(-EINVAL, "%s: the parents above %s make a cycle", parser->config.path,
-			    kind->name);
+	for (uint32_t at = kind->parent_kind; at != NO_KIND; at = kinds[at].parent_kind) {
+		if (++kind->depth > parser->file->nr_kinds)
+			return fail(-EINVAL, "%s: the parents above %s make a cycle",
+				    parser->config.path, kind->name);
+	}
 	if (kind->depth + 2 > TOPOLOGY_MAX_DEPTH)
 		return fail(-EINVAL, "%s: %s is over %d links from the root", parser->config.path,
 			    kind->name, TOPOLOGY_MAX_DEPTH - 2);

@@ -6,6 +6,7 @@
 #include "policy/constants.h"
 
 #define CLUSTER_MAX_NODES 60000
+#define PATTERN_NAMES "zipf, gaussian, shifting or grouped"
 #define NO_KIND UINT32_MAX
 
 /* Each node, file or job draws its own value from this range. */
@@ -29,6 +30,7 @@ struct node_kind {
 };
 
 enum pattern {
+	PATTERN_UNKNOWN = -1,
 	PATTERN_ZIPF,
 	PATTERN_GAUSSIAN,
 	PATTERN_SHIFTING,
@@ -63,7 +65,6 @@ int cluster_file_parse(struct cluster_file *file, const char *path, const void *
 void cluster_file_free(struct cluster_file *file);
 
 extern const char *const pattern_names[]; /* ends in NULL */
-bool pattern_find(const char *name, enum pattern *pattern);
 
 /* Hashes a name without regard to case. */
 uint64_t name_key(const char *name);

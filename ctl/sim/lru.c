@@ -111,7 +111,7 @@ int lru_play(struct playback *playback)
 		.max_nodes = CLAMP(playback->options->store_bytes >> BLOCK_SHIFT, 1, MAX_BLOCKS),
 	};
 
-	if (census_working_set_bytes(&playback->cursor.spool->census) >> BLOCK_SHIFT > MAX_BLOCKS)
+	if (stats_working_set_bytes(&playback->cursor.spool->stats) >> BLOCK_SHIFT > MAX_BLOCKS)
 		return fail(-E2BIG, "lru can simulate a working set of 4 TiB");
 	self.nodes = array_grow(NULL, HEAD, sizeof(*self.nodes));
 	engine_run(&playback->engine, &ops, &self, NULL, 0);

@@ -151,7 +151,7 @@ static void serve(struct engine *engine)
 int offline_play(struct playback *playback)
 {
 	static const struct engine_ops ops = { .next_request = playback_next, .serve = serve };
-	const struct counts *total = &playback->cursor.spool->census.total;
+	const struct counts *total = &playback->cursor.spool->stats.total;
 	uint64_t extent_bytes = playback->options->extent_bytes;
 	size_t bytes = (2 * total->reads + total->read_bytes / extent_bytes + 1) * sizeof(uint64_t);
 	struct offline self = { .playback = playback,

@@ -26,7 +26,7 @@ static int too_many_extents(void)
 
 static bool next_from_trace(struct workload *self)
 {
-	const struct request *traced = spool_next(self->cursor);
+	const struct request *traced = spool_next(&self->cursor);
 	struct client_request *request = &self->request;
 
 	if (!traced)
@@ -43,13 +43,11 @@ static bool next_from_trace(struct workload *self)
 }
 
 /* The cluster has only the extents that the trace touches. */
-static int open_trace(struct workload *self, const struct spool *spool)
+static int open_trace(struct workload *self)
 {
-	self->cursor = xcalloc(1, sizeof(*self->cursor));
-	self->cursor->spool = spool;
 	while (self->numbers.nr <= WORKLOAD_MAX_EXTENTS && next_from_trace(self))
 		;
-	self->cursor->position = 0;
+	self->cursor.position = 0;
 	self->nr_extents = self->numbers.nr;
 	return self->nr_extents > WORKLOAD_MAX_EXTENTS ? too_many_extents() : 0;
 }
@@ -74,9 +72,10 @@ int workload_open(struct workload *self, const struct cluster_file *cluster,
 				   .nr_clients = nr_clients,
 				   .random = ~seed,
 				   .seed = seed,
+				   .cursor.spool = spool,
 				   .next_shift_ns = wanted->shift_ns };
 	if (spool)
-		return open_trace(self, spool);
+		return open_trace(self);
 	self->first_extents = xcalloc(nr + 1, sizeof(*self->first_extents));
 	self->sums = xcalloc(nr, sizeof(*self->sums));
 	self->files = xcalloc(nr, sizeof(*self->files));
@@ -104,7 +103,6 @@ void workload_close(struct workload *self)
 	free(self->first_extents);
 	free(self->sums);
 	free(self->files);
-	free(self->cursor);
 	index_clear(&self->numbers);
 }
 
@@ -153,7 +151,7 @@ bool workload_next(struct workload *self)
 	const struct workload_config *wanted = self->config;
 	struct client_request *request = &self->request;
 
-	if (self->cursor)
+	if (self->cursor.spool)
 		return next_from_trace(self);
 	if (self->nr_made++ == wanted->nr_jobs)
 		return false;

@@ -32,7 +32,7 @@ struct workload {
 	uint32_t *files; /* by rank */
 	uint64_t next_shift_ns;
 
-	struct spool_cursor *cursor; /* NULL without a trace */
+	struct spool_cursor cursor; /* its spool is NULL without a trace */
 	struct index numbers; /* of the trace's extents */
 };
 

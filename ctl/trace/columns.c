@@ -47,27 +47,12 @@ static const char *const role_words[NR_ROLES] = {
 	"accessor process comm pid cgroup client host hostname",
 };
 
-const char *role_name(enum role role)
-{
-	static const char *const names[NR_ROLES] = { "time", "op",     "offset",
-						     "size", "device", "accessor" };
-
-	return names[role];
-}
+const char *const column_names[] = { "time", "op", "offset", "size", "device", "accessor", NULL };
 
 static void clear(struct columns *columns, const char *format)
 {
 	*columns = (struct columns){ .format = format };
 	memset(columns->at, 0xff, sizeof(columns->at));
-}
-
-static enum role find_role(const char *name)
-{
-	enum role role = 0;
-
-	while (role < NR_ROLES && strcasecmp(name, role_name(role)) != 0)
-		role++;
-	return role;
 }
 
 static uint64_t parse_unit(enum role role, const char *text)
@@ -93,7 +78,7 @@ static int set_unit(struct columns *columns, enum role role, const char *text)
 	return fail(-EINVAL,
 		    "'%s' is no unit of %s; time takes s, ms, us, ns or such as 100ns, "
 		    "and offset and size take bytes, sectors or such as 4K",
-		    text, role_name(role));
+		    text, column_names[role]);
 }
 
 int columns_parse(struct columns *columns, const char *list)
@@ -106,11 +91,11 @@ int columns_parse(struct columns *columns, const char *list)
 	clear(columns, "delimited");
 	for (uint32_t i = 0; !err && i < nr; i++) {
 		char *unit = fields[i], *name = strsep(&unit, ":=");
-		enum role role = find_role(name);
+		int role = text_find(column_names, name);
 
 		if (!*name || !strcmp(name, "-"))
 			continue;
-		if (role == NR_ROLES || columns->at[role] != NO_COLUMN)
+		if (role < 0 || columns->at[role] != NO_COLUMN)
 			return fail(
 				-EINVAL,
 				"--columns cannot have '%s' there; it takes time, op, offset, size, "
@@ -133,9 +118,9 @@ int columns_set_units(struct columns *columns, const char *list)
 
 	for (uint32_t i = 0; !err && i < nr; i++) {
 		char *unit = fields[i];
-		enum role role = find_role(text_trim(strsep(&unit, ":=")));
+		int role = text_find(column_names, text_trim(strsep(&unit, ":=")));
 
-		if (role == NR_ROLES || !unit)
+		if (role < 0 || !unit)
 			return fail(
 				-EINVAL,
 				"--units is '%s', but must be like time=us,offset=sectors,size=bytes",

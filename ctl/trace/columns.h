@@ -25,7 +25,7 @@ struct columns {
 	const char *read; /* what op is for a read; NULL if ops are words */
 };
 
-/* "time:us,op,offset:sectors,size:bytes,-", and "time=us,size=4K". These two print. */
+/* These parse "time:us,op,offset:sectors,size:bytes,-" and "time=us,size=4K", and print errors. */
 int columns_parse(struct columns *columns, const char *list);
 int columns_set_units(struct columns *columns, const char *list);
 
@@ -33,6 +33,6 @@ int columns_set_units(struct columns *columns, const char *list);
 bool columns_from_header(struct columns *columns, char **fields, uint32_t nr);
 bool columns_from_row(struct columns *columns, char **fields, uint32_t nr);
 
-const char *role_name(enum role role);
+extern const char *const column_names[]; /* by role; ends in NULL */
 
 #endif

@@ -97,20 +97,18 @@ static const char *parse_line(struct source *source, char *line, struct request 
 	if (problem && columns_from_header(&header, fields, nr) &&
 	    !memcmp(header.at, at, sizeof(header.at)))
 		return NULL;
-	if (!problem && source->nr_fields && nr > source->nr_fields && *fields[source->nr_fields])
+	if (problem)
+		return problem;
+	if (source->nr_fields && nr > source->nr_fields && *fields[source->nr_fields])
 		return "it has more fields than the header";
 	/* Where a comma marks a fraction, something else usually separates the fields. */
-	if (!problem && source->separator == ',' && at[ROLE_TIME] != NO_COLUMN &&
+	if (source->separator == ',' && at[ROLE_TIME] != NO_COLUMN &&
 	    field_may_be_thousands(fields[at[ROLE_TIME]], ","))
 		return "the time's comma could mark thousands or a fraction; write 1250 or 1.25";
-	if (!problem)
-		warn_if_rounded(source, fields[at[ROLE_OFFSET]]);
-	return problem ?:
-			 source_set_names(source, request,
-					  at[ROLE_DEVICE] == NO_COLUMN ? "0" :
-									 fields[at[ROLE_DEVICE]],
-					  at[ROLE_ACCESSOR] == NO_COLUMN ? "" :
-									   fields[at[ROLE_ACCESSOR]]);
+	warn_if_rounded(source, fields[at[ROLE_OFFSET]]);
+	return source_set_names(source, request,
+				at[ROLE_DEVICE] == NO_COLUMN ? "0" : fields[at[ROLE_DEVICE]],
+				at[ROLE_ACCESSOR] == NO_COLUMN ? "" : fields[at[ROLE_ACCESSOR]]);
 }
 
 /* One way to read the sample, and what comes of it. */
@@ -212,13 +210,13 @@ static int settle_units(struct source *source, const struct guess *guess)
 			return fail(
 				-EINVAL,
 				"%s does not say the unit of its %s column; give it with --units %s=%s",
-				name, role_name(role), role_name(role),
+				name, column_names[role], column_names[role],
 				role == ROLE_TIME ? "s, ms, us or ns" : "bytes, sectors or 4K");
 	}
 	return 0;
 }
 
-/* One that comes before the first row of a file without a header. */
+/* Reports a line that comes before the first row of a file without a header. */
 static void report_leading_line(struct source *source, char *line, uint32_t number)
 {
 	uint32_t nr, nr_numbers = 0;

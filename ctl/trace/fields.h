@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The parts of a line of a trace. Nothing here prints. */
+/* Splits a line of a trace into fields, and parses them. Nothing here prints. */
 #ifndef HOTBLK_TRACE_FIELDS_H
 #define HOTBLK_TRACE_FIELDS_H
 
@@ -7,7 +7,7 @@
 
 #define MAX_FIELDS 64
 
-/* In place, trimmed and unquoted. A @separator of ' ' stands for any run of blanks. */
+/* Splits in place, trims and unquotes. A @separator of ' ' stands for any run of blanks. */
 uint32_t fields_split(char *line, char separator, char **fields);
 
 /* A decimal number, with a fraction or exponent if need be, times @unit. It must not be negative. */

@@ -56,9 +56,7 @@ static const char *parse_line(struct source *source, char *line, struct request 
 	if (files->nr == MAX_FILES)
 		return "a log can name 2^26 files";
 	return source_set_range(request, index_add(files, XXH3_64bits(path, strlen(path))) * file_bytes, file_bytes) ?:
-		       source_set_names(source, request, "0",
-					strrchr(address, '/') ? strrchr(address, '/') + 1 :
-								address);
+		       source_set_names(source, request, "0", basename(address));
 }
 
 const struct text_format hdfs_format = { detect, parse_line };

@@ -52,11 +52,6 @@ static int open_archive(struct input *input, bool containers, struct archive_ent
 
 static int add_file(struct inputs *inputs, char *name, int fd, bool containers);
 
-static bool is_hidden(const char *path)
-{
-	return (strrchr(path, '/') ? strrchr(path, '/')[1] : path[0]) == '.';
-}
-
 static int add_member(struct inputs *inputs, struct input *container, const char *path)
 {
 	AUTO_FREE uint8_t *data = xcalloc(1, MIB);
@@ -88,7 +83,7 @@ static int add_members(struct inputs *inputs, struct input *container, struct ar
 	while (!err && (result == ARCHIVE_OK || result == ARCHIVE_WARN)) {
 		const char *path = archive_entry_pathname(entry) ?: "?";
 
-		if (archive_entry_filetype(entry) == AE_IFREG && !is_hidden(path))
+		if (archive_entry_filetype(entry) == AE_IFREG && *basename(path) != '.')
 			err = add_member(inputs, container, path);
 		result = archive_read_next_header(container->archive, &entry);
 	}
@@ -163,7 +158,7 @@ static void keep_per_cpu_files(struct inputs *inputs)
 	for (uint32_t i = 0; i < inputs->nr; i++) {
 		struct input input = inputs->at[i];
 
-		if (strstr(strrchr(input.name, '/') ?: input.name, PER_CPU)) {
+		if (strstr(basename(input.name), PER_CPU)) {
 			inputs->at[i] = inputs->at[nr];
 			inputs->at[nr++] = input;
 		}
@@ -206,9 +201,9 @@ int inputs_open(struct inputs *inputs, const char *path)
 	if (err < 0)
 		return err;
 	keep_per_cpu_files(inputs);
-	return inputs->nr ?
-		       0 :
-		       fail(-ENODATA, "%s is empty", strcmp(path, "-") ? path : "standard input");
+	if (!inputs->nr)
+		return fail(-ENODATA, "%s is empty", strcmp(path, "-") ? path : "standard input");
+	return 0;
 }
 
 void inputs_close(struct inputs *inputs)

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The bytes of a trace's files, unpacked. */
+/* Finds a trace's files, and reads them through decompression and out of archives. */
 #ifndef HOTBLK_TRACE_INPUT_H
 #define HOTBLK_TRACE_INPUT_H
 
@@ -25,7 +25,7 @@ struct inputs {
 /*
  * @path is a file, "-", a folder, an archive, or what comes before ".blktrace.N".
  * The members of an archive are copied to temporary files, as they have to be
- * read side by side. It is to be closed after a failure too.
+ * read side by side. Close it even if this fails.
  */
 int inputs_open(struct inputs *inputs, const char *path);
 void inputs_close(struct inputs *inputs);

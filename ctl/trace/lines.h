@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* An input as lines of UTF-8, whatever its encoding and line ends. */
+/* Reads an input as lines of UTF-8, whatever its encoding and line ends. */
 #ifndef HOTBLK_TRACE_LINES_H
 #define HOTBLK_TRACE_LINES_H
 
@@ -19,7 +19,7 @@ struct lines {
 	uint64_t number; /* of the last line returned */
 };
 
-/* The first lines, which are still to be read too. */
+/* A copy of the first lines, for finding the format. They are still to be read afterwards. */
 struct sample {
 	char *text;
 	char *lines[MAX_SAMPLE_LINES];

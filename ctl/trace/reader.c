@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+#include "trace/reader.h"
 #include "trace/source.h"
 #include "util/heap.h"
 #include "util/log.h"
@@ -101,7 +102,7 @@ static int next_line(struct reader *reader, struct source *source, struct reques
 }
 
 /* After a jump far back, as from a reboot or a joined file, time goes on from where it was. */
-static void mend_time(struct source *source, struct request *request)
+static void correct_time(struct source *source, struct request *request)
 {
 	request->time_ns += source->shift_ns;
 	if (request->time_ns >= source->latest_ns) {
@@ -126,7 +127,7 @@ static int advance(struct reader *reader, uint32_t index)
 	if (err || request->op == OP_NONE)
 		return err;
 	reader->nr_read++;
-	mend_time(source, request);
+	correct_time(source, request);
 	heap_push(&reader->heads, request->time_ns, index);
 	return 0;
 }

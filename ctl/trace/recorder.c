@@ -49,7 +49,7 @@ static int load(struct recorder *self, const struct hotblk_heat_config *config)
 {
 	int err;
 
-	tracer_hush();
+	tracer_quiet_libbpf();
 	self->skeleton = record_bpf__open();
 	if (!self->skeleton)
 		return negative_errno();

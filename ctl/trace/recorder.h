@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* A device's requests as they happen, from a BPF program. It does not open the device. */
+/* Records a device's requests as they happen, with a BPF program. It does not open the device. */
 #ifndef HOTBLK_TRACE_RECORDER_H
 #define HOTBLK_TRACE_RECORDER_H
 
@@ -11,7 +11,7 @@
 #define RECORDER_POLL_NS (20 * MS_NS) /* the program wakes nobody */
 
 struct recorder {
-	/* The caller's to set. */
+	/* The caller sets these. */
 	struct trace_info *info;
 	request_fn *each;
 	void *context;
@@ -26,11 +26,11 @@ struct recorder {
 	int err;
 };
 
-/* It is to be closed after a failure too. */
+/* Close it even if this fails. */
 int recorder_start(struct recorder *recorder, dev_t devno);
 void recorder_close(struct recorder *recorder);
 
-/* Passes on what has come. The second stops the program first. */
+/* Both pass on the requests that have come in. The second stops the program first. */
 int recorder_drain(struct recorder *recorder);
 int recorder_finish(struct recorder *recorder);
 

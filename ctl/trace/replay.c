@@ -5,7 +5,7 @@
 
 #define MAX_ERRORS 100
 
-struct flight {
+struct io {
 	struct loop_transfer transfer;
 	struct replay *replay;
 	uint64_t start_ns;
@@ -17,26 +17,26 @@ struct replay {
 	struct loop loop;
 	struct loop_timer timer;
 	bool sleeping;
-	uint8_t *read_data, *write_data; /* shared by all flights */
-	struct flight flights[REPLAY_MAX_DEPTH];
-	struct flight *idle[REPLAY_MAX_DEPTH];
+	uint8_t *read_data, *write_data; /* shared by all ios */
+	struct io ios[REPLAY_MAX_DEPTH];
+	struct io *idle[REPLAY_MAX_DEPTH];
 	uint32_t nr_idle;
 };
 
-static void landed(struct loop_transfer *transfer, int err)
+static void io_done(struct loop_transfer *transfer, int err)
 {
-	struct flight *flight = container_of(transfer, struct flight, transfer);
-	struct replay *replay = flight->replay;
+	struct io *io = container_of(transfer, struct io, transfer);
+	struct replay *replay = io->replay;
 	struct replay_result *result = replay->result;
 
-	replay->idle[replay->nr_idle++] = flight;
+	replay->idle[replay->nr_idle++] = io;
 	if (err && !result->errors++)
 		log_error("%s: a %s at %" PRIu64 " failed: %s", replay->device->path,
 			  transfer->write ? "write" : "read", transfer->offset, strerror(-err));
 	if (err)
 		return;
 	histogram_add(transfer->write ? &result->writes : &result->reads,
-		      replay->loop.now_ns - flight->start_ns);
+		      replay->loop.now_ns - io->start_ns);
 	*(transfer->write ? &result->write_bytes : &result->read_bytes) += transfer->bytes;
 }
 
@@ -50,12 +50,12 @@ static void issue(struct replay *replay, const struct request *request, uint64_t
 	const struct device *device = replay->device;
 	uint64_t skew = request->offset % device->sector_bytes;
 	uint64_t bytes = MIN(roundup(skew + request->bytes, device->sector_bytes), device->bytes);
-	struct flight *flight = replay->idle[--replay->nr_idle];
+	struct io *io = replay->idle[--replay->nr_idle];
 
-	flight->replay = replay;
-	flight->start_ns = now_ns;
-	flight->transfer = (struct loop_transfer){
-		.done = landed,
+	io->replay = replay;
+	io->start_ns = now_ns;
+	io->transfer = (struct loop_transfer){
+		.done = io_done,
 		.fd = device->fd,
 		.write = request->op == OP_WRITE,
 		.unsynced = true,
@@ -63,7 +63,7 @@ static void issue(struct replay *replay, const struct request *request, uint64_t
 		.bytes = bytes,
 		.offset = MIN((request->offset - skew) % device->bytes, device->bytes - bytes),
 	};
-	loop_transfer(&replay->loop, &flight->transfer);
+	loop_transfer(&replay->loop, &io->transfer);
 }
 
 static int run(struct replay *replay, struct spool_cursor *cursor,
@@ -96,7 +96,7 @@ static int run(struct replay *replay, struct spool_cursor *cursor,
 int replay_run(const struct spool *spool, const struct device *device,
 	       const struct replay_options *options, struct replay_result *result)
 {
-	size_t bytes = roundup(spool->census.largest_bytes, device->sector_bytes) +
+	size_t bytes = roundup(spool->stats.largest_bytes, device->sector_bytes) +
 		       device->sector_bytes;
 	AUTO_FREE uint8_t *read_data = xaligned(bytes), *write_data = xaligned(bytes);
 	AUTO_FREE struct replay *replay = xcalloc(1, sizeof(*replay));
@@ -115,7 +115,7 @@ int replay_run(const struct spool *spool, const struct device *device,
 	replay->read_data = read_data;
 	replay->write_data = write_data;
 	for (; replay->nr_idle < options->depth; replay->nr_idle++)
-		replay->idle[replay->nr_idle] = &replay->flights[replay->nr_idle];
+		replay->idle[replay->nr_idle] = &replay->ios[replay->nr_idle];
 	err = run(replay, &cursor, options);
 	loop_exit(&replay->loop);
 	return err;

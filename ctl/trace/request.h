@@ -26,19 +26,23 @@ struct request {
 	enum request_op op;
 };
 
-/* Those that come after MAX_NAMES share the number MAX_NAMES. */
-struct names {
-	struct index index;
+/* These number strings in an index. Those that come after MAX_NAMES share the number MAX_NAMES. */
+uint16_t names_number(struct index *names, const char *text);
+const char *names_text(const struct index *names, uint16_t number);
+
+struct trace_options {
+	const char *columns; /* these four may be NULL */
+	const char *units;
+	const char *read;
+	const char *device; /* the only one to take */
+	uint64_t extent_bytes; /* what an HDFS file becomes */
 };
 
-uint16_t names_number(struct names *names, const char *text);
-const char *names_text(const struct names *names, uint16_t number);
-
-/* What a stream of requests comes with. */
+/* What is known about a stream of requests as a whole. */
 struct trace_info {
 	const char *format;
-	struct names devices;
-	struct names accessors;
+	struct index devices;
+	struct index accessors;
 	uint64_t lines;
 	uint64_t broken_lines;
 	uint64_t reordered; /* requests that came after a later one */

@@ -5,7 +5,6 @@
 
 #include "trace/columns.h"
 #include "trace/lines.h"
-#include "trace/reader.h"
 
 /* blktrace shows a request several times. The earliest stage that a trace has is counted. */
 enum stage {
@@ -31,7 +30,7 @@ struct source {
 	const struct text_format *format; /* NULL for binary blktrace */
 	const char *format_name;
 	uint64_t first_line; /* those before are titles or a header */
-	uint64_t clock_ns; /* a format's own */
+	uint64_t clock_ns; /* the latest time, for formats that have lines without one */
 
 	bool swapped; /* blktrace */
 	uint64_t nr_records;
@@ -58,7 +57,7 @@ bool blktrace_detect(struct source *source);
 /* Leaves OP_NONE at the end. */
 int blktrace_next(struct source *source, struct request *request);
 
-/* These two return what is wrong, or NULL. */
+/* These two fill in the request. They return what is wrong, or NULL. */
 const char *source_set_range(struct request *request, uint64_t offset, uint64_t bytes);
 const char *source_set_names(struct source *source, struct request *request, const char *device,
 			     const char *accessor);

@@ -12,7 +12,7 @@ int spool_open(struct spool *spool, uint64_t max_gap_ns)
 	int fd = file_temporary();
 
 	*spool = (struct spool){ .max_gap_ns = max_gap_ns };
-	census_init(&spool->census, 256 * KIB);
+	stats_init(&spool->stats, 256 * KIB);
 	if (fd < 0)
 		return fd;
 	spool->file = must(fdopen(fd, "w"));
@@ -23,7 +23,7 @@ void spool_close(struct spool *spool)
 {
 	if (spool->file)
 		fclose(spool->file);
-	census_destroy(&spool->census);
+	stats_destroy(&spool->stats);
 	free(spool->bases);
 }
 
@@ -37,7 +37,7 @@ int spool_add(void *spool, const struct request *request)
 	struct request kept = *request;
 	struct spool *self = spool;
 
-	census_add(&self->census, request);
+	stats_add(&self->stats, request);
 	if (!request_moves_data(request))
 		return 0;
 	if (self->nr++ && request->time_ns > self->trace_ns)
@@ -49,7 +49,7 @@ int spool_add(void *spool, const struct request *request)
 
 int spool_finish(struct spool *spool)
 {
-	const struct index *devices = &spool->census.devices;
+	const struct index *devices = &spool->stats.devices;
 
 	if (!spool->nr)
 		return fail(-ENODATA, "there were no reads or writes");

@@ -1,14 +1,14 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The reads and writes of a trace in a temporary file, for those that need its totals first. */
+/* Keeps a trace's reads and writes in a temporary file, for commands that need its totals first. */
 #ifndef HOTBLK_TRACE_SPOOL_H
 #define HOTBLK_TRACE_SPOOL_H
 
-#include "trace/census.h"
+#include "trace/stats.h"
 
 #define SPOOL_BATCH 1024
 
 struct spool {
-	struct census census; /* in extents of 256 KiB, so the footprint is in blocks of 4 KiB */
+	struct io_stats stats; /* in extents of 256 KiB, so the footprint is in blocks of 4 KiB */
 	uint64_t max_gap_ns;
 	FILE *file;
 	uint64_t nr;
@@ -25,7 +25,7 @@ struct spool_cursor {
 	struct request batch[SPOOL_BATCH];
 };
 
-/* Idle gaps are cut to @max_gap_ns. It is to be closed after a failure too. */
+/* Idle gaps are cut to @max_gap_ns. Close it even if this fails. */
 int spool_open(struct spool *spool, uint64_t max_gap_ns);
 void spool_close(struct spool *spool);
 int spool_add(void *spool, const struct request *request);

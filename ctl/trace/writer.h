@@ -14,7 +14,7 @@ enum writer_format {
 };
 
 struct writer {
-	/* The caller's to set. */
+	/* The caller sets these. */
 	FILE *stream;
 	enum writer_format format;
 	const struct trace_info *info;

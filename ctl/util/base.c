@@ -1,9 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
+#include <err.h>
 #include <stdarg.h>
 #include <time.h>
 #include <unistd.h>
 
-#include "util/log.h"
+#include "util/base.h"
 
 #define DIRECT_ALIGN_BYTES 4096
 
@@ -21,10 +22,8 @@ void close_at(int *fd)
 
 void *must(void *allocated)
 {
-	if (!allocated) {
-		log_error("out of memory");
-		exit(EXIT_FAILURE);
-	}
+	if (!allocated)
+		errx(EXIT_FAILURE, "out of memory");
 	return allocated;
 }
 

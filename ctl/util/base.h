@@ -23,7 +23,7 @@
 
 #define ARRAY_SIZE(array) (sizeof(array) / sizeof((array)[0]))
 
-/* Unlike those of <sys/param.h>, these evaluate each argument once. Their names nest. */
+/* Unlike those of <sys/param.h>, these evaluate each argument once, and they can be nested. */
 #undef MIN
 #undef MAX
 #define MIN(a, b) WITH_VALUES(LESSER, a, b, __COUNTER__)
@@ -51,7 +51,7 @@
 void free_at(void *pointer);
 void close_at(int *fd);
 
-/* These end the program when memory runs out. What they add is zeroed. */
+/* These end the program when memory runs out. The memory that they allocate is zeroed. */
 void *xcalloc(size_t nr, size_t bytes) __attribute__((returns_nonnull));
 void *xaligned(size_t bytes) __attribute__((returns_nonnull)); /* fit for O_DIRECT */
 char *xasprintf(const char *format, ...) PRINTF(1, 2) __attribute__((returns_nonnull));
@@ -65,7 +65,7 @@ void string_copy(char *to, size_t bytes, const char *from);
 #define STRING_SET(array, from) string_copy(array, sizeof(array), from)
 
 uint64_t clock_now_ns(void);
-/* A signal's handler ends both. The first is for fixed pauses; a computed one takes the second. */
+/* A signal ends either early. Use the first for a fixed pause, and the second for a computed one. */
 void clock_sleep(uint64_t ns);
 void clock_sleep_until(uint64_t deadline_ns);
 

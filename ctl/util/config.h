@@ -8,7 +8,7 @@
 #define CONFIG_TEXT_BYTES 200
 #define CONFIG_SHARE(share) ((uint64_t)((share)*1e6 + 0.5)) /* for a key's initial value */
 
-/* The field is a uint64_t, but where it says otherwise. */
+/* A key's field is a uint64_t, unless its kind says otherwise. */
 enum config_kind {
 	CONFIG_COUNT,
 	CONFIG_DURATION,
@@ -18,7 +18,7 @@ enum config_kind {
 	CONFIG_REAL, /* a double from 0 up; its initial and highest value are in millionths */
 	CONFIG_TEXT, /* CONFIG_TEXT_BYTES characters, like the next */
 	CONFIG_URL,
-	CONFIG_OWN, /* the reader's take() sees to it */
+	CONFIG_OWN, /* the reader's take() parses it */
 };
 
 struct config_key {
@@ -35,7 +35,7 @@ struct config_section {
 };
 
 struct config {
-	/* The reader's to set. */
+	/* The reader sets these. */
 	const char *path;
 	const struct config_section *sections; /* ends in an empty one */
 	/* It calls config_enter(), or returns false for an unknown name. The first is "". */
@@ -59,15 +59,15 @@ int config_read(const char *path, const char *what, size_t max_bytes, char **dat
 void config_enter(struct config *config, uint32_t kind, uint32_t number, void *fields);
 /* For finish(): makes the line on which that key was set the one to refuse. */
 void config_go_back(struct config *config, uint32_t kind, uint32_t number, const char *name);
-/* Only the first counts. */
+/* Fails the parse with a message that names the line. Only the first refusal is printed. */
 void config_refuse(struct config *config, const char *format, ...) PRINTF(2, 3);
-/* Case does not matter, and neither does what stands between words. */
+/* Compares two names without regard to case, or to what separates their words. */
 bool config_same(const char *name, const char *written);
 /* What follows @word at the start of a section's name, or NULL if that is not there. */
 char *config_argument(char *name, const char *word);
 
 void config_defaults(const struct config_key *keys, void *fields);
-/* With @changed, only those that do not have their initial value. */
+/* With @changed, prints only the keys that do not have their initial value. */
 void config_print(const struct config_key *keys, const void *fields, bool changed);
 void config_print_heading(const char *word, const char *argument);
 

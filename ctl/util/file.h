@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Small files, whole. Only one function here prints. */
+/* Reads and writes small files whole. Only file_temporary() prints its errors. */
 #ifndef HOTBLK_UTIL_FILE_H
 #define HOTBLK_UTIL_FILE_H
 

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Numbers keys 0, 1, 2... as they first come, and keeps an entry for each. */
+/* A hash table that numbers its keys 0, 1, 2... as they are added, and has an entry for each. */
 #ifndef HOTBLK_UTIL_INDEX_H
 #define HOTBLK_UTIL_INDEX_H
 

@@ -8,7 +8,7 @@
 
 #include "util/base.h"
 
-/* A list of functions, X(a) X(b), makes a struct with the first and its names with the second. */
+/* Given a list of functions, X(a) X(b), the first makes a struct's fields and the second names. */
 #define LIBRARY_POINTER(function) typeof(function) *(function);
 #define LIBRARY_NAME(function) #function,
 

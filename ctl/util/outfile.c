@@ -7,26 +7,20 @@
 
 #include "util/log.h"
 #include "util/outfile.h"
+#include "util/text.h"
 
 static const char *filter_for(const char *path)
 {
-	static const char *const filters[][2] = {
-		{ ".gz", "gzip" },  { ".bz2", "bzip2" }, { ".xz", "xz" },
-		{ ".zst", "zstd" }, { ".lz4", "lz4" },
-	};
+	static const char *const suffixes[] = { ".gz", ".bz2", ".xz", ".zst", ".lz4", NULL };
+	static const char *const filters[] = { "gzip", "bzip2", "xz", "zstd", "lz4" };
+	int found = text_find(suffixes, strrchr(path, '.') ?: "");
 
-	for (size_t i = 0; i < ARRAY_SIZE(filters); i++) {
-		if (!strcasecmp(strrchr(path, '.') ?: "", filters[i][0]))
-			return filters[i][1];
-	}
-	return NULL;
+	return found < 0 ? NULL : filters[found];
 }
 
 static ssize_t compress(void *archive, const char *data, size_t bytes)
 {
-	ssize_t done = archive_write_data(archive, data, bytes);
-
-	return MAX(done, 0);
+	return MAX(archive_write_data(archive, data, bytes), 0);
 }
 
 static int open_stream(struct outfile *file, const char *filter)

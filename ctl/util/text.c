@@ -176,6 +176,15 @@ bool text_has_word(const char *list, const char *word)
 	return false;
 }
 
+int text_find(const char *const *words, const char *word)
+{
+	for (int i = 0; words[i]; i++) {
+		if (!strcasecmp(words[i], word))
+			return i;
+	}
+	return -1;
+}
+
 uint32_t text_distance(const char *one, const char *other)
 {
 	size_t length = strlen(other);

@@ -21,11 +21,13 @@ void text_make_printable(char *text);
 /* Takes out of each URI in the text what may be secret: its password and its query. */
 void text_hide_secrets(char *text);
 
-/* The first @nr in a line of the kernel's. */
+/* Parses the first @nr numbers of a line from /sys or /proc. */
 bool text_numbers(const char *text, uint64_t *numbers, uint32_t nr);
 
 #define WORD_SEPARATORS " \t,"
 bool text_has_word(const char *list, const char *word);
+/* Returns the position of @word in @words, which ends in NULL, or -1. Case does not count. */
+int text_find(const char *const *words, const char *word);
 
 /* How many letters must be added, dropped or replaced to make one the other. Case does not count. */
 uint32_t text_distance(const char *one, const char *other);

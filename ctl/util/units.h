@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Quantities as people write and read them. The parsers print nothing. */
+/* Parses and formats quantities as people write them. The parsers print nothing. */
 #ifndef HOTBLK_UTIL_UNITS_H
 #define HOTBLK_UTIL_UNITS_H
 

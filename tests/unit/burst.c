@@ -9,7 +9,7 @@ static uint32_t now, extent;
 
 static int set_up(void **state)
 {
-	burst_init(&burst);
+	memset(&burst, 0, sizeof(burst));
 	popularity_init(&popularity, 1 << 16, UINT32_MAX);
 	now = UINT32_MAX - 1000;
 	return 0;
@@ -17,7 +17,6 @@ static int set_up(void **state)
 
 static int tear_down(void **state)
 {
-	burst_destroy(&burst);
 	popularity_destroy(&popularity);
 	return 0;
 }

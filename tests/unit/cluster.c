@@ -10,8 +10,9 @@
 #define FLAT \
 	"extent = 1M\n[workload]\nfiles = 100\njobs = 4000\n[policy]\ntime_slot = 2s\n[node data]\ncount = 12\ncapacity = 40M\n"
 
-static const char *const names[] = { "adaptive", "ecs",	 "wdrm", "crs",	       "lrm",
-				     "static",	 "lalw", "rpcc", "greedy-add", "greedy-remove" };
+static const char *const names[] = { "adaptive", "locality",   "ecs",	       "wdrm",
+				     "crs",	 "lrm",	       "static",       "lalw",
+				     "rpcc",	 "greedy-add", "greedy-remove" };
 static char message[4096];
 static double values[NR_METRICS];
 
@@ -123,6 +124,32 @@ static void without_an_origin_no_last_copy_goes(void **state)
 	}
 }
 
+/* A volume has at most 63 stores and extents of 32 KiB or more, but a cluster has no such limits. */
+static void adaptive_is_the_live_policy_on_any_cluster(void **state)
+{
+	static const char wide[] =
+		"origin = disk\nextent = 4K\n[workload]\nfiles = 20\nfile_size = 512K\njobs = 100\ninterval = 5s\n"
+		"[node disk]\nlatency = 8ms\n[node ssd]\ncount = 150\ncapacity = 1M\nlatency = 50us..900us\n";
+	double hit_ratio;
+
+	assert_ptr_equal(sim_policy_ops("adaptive"), policy_find("adaptive"));
+	assert_null(policy_find("locality"));
+	simulate(wide, "locality", PATTERN_ZIPF, test_seed(), 0);
+	hit_ratio = values[METRIC_HIT_RATIO];
+	simulate(wide, "adaptive", PATTERN_ZIPF, test_seed(), 0);
+	assert_true(values[METRIC_HIT_RATIO] > 0.5 && values[METRIC_HIT_RATIO] != hit_ratio);
+}
+
+static void locality_beats_static_where_each_node_has_a_reader(void **state)
+{
+	double static_us;
+
+	simulate(FLAT, "static", PATTERN_ZIPF, test_seed(), 300 * MIB);
+	static_us = values[METRIC_RESPONSE];
+	simulate(FLAT, "locality", PATTERN_ZIPF, test_seed(), 300 * MIB);
+	assert_true(values[METRIC_RESPONSE] < 0.9 * static_us);
+}
+
 static void wdrm_codes_cold_data_in_less_space_than_three_copies(void **state)
 {
 	simulate("first_copies = 3\n" FLAT, "static", PATTERN_ZIPF, test_seed(), 0);
@@ -140,6 +167,8 @@ int main(void)
 		cmocka_unit_test(a_read_takes_its_disk_and_its_links),
 		cmocka_unit_test(a_seed_fixes_the_result_of_each_policy_and_pattern),
 		cmocka_unit_test(without_an_origin_no_last_copy_goes),
+		cmocka_unit_test(adaptive_is_the_live_policy_on_any_cluster),
+		cmocka_unit_test(locality_beats_static_where_each_node_has_a_reader),
 		cmocka_unit_test(wdrm_codes_cold_data_in_less_space_than_three_copies),
 	};
 

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The index, the heap, the histogram and the census, against plain models. */
-#include "trace/census.h"
+/* The index, the heap, the histogram and the stats, against plain models. */
+#include "trace/stats.h"
 #include "unit.h"
 #include "util/heap.h"
 #include "util/histogram.h"
@@ -60,14 +60,14 @@ static void percentiles_are_within_two_percent(void **state)
 	}
 }
 
-static void a_census_counts_each_block_once_and_each_extent_that_a_request_spans(void **state)
+static void stats_count_each_block_once_and_each_extent_that_a_request_spans(void **state)
 {
 	uint64_t random = test_seed(), nr_blocks = 0, reads[NR / 64 + 8] = {};
 	AUTO_FREE struct hot_extent *ranking = NULL;
 	bool touched[NR + 256] = {};
-	struct census census;
+	struct io_stats stats;
 
-	census_init(&census, 256 * KIB);
+	stats_init(&stats, 256 * KIB);
 	for (uint32_t i = 0; i < 40; i++) {
 		struct request request = { .offset = random_below(&random, NR * 4096),
 					   .bytes = random_between(&random, 1, 600000),
@@ -75,36 +75,36 @@ static void a_census_counts_each_block_once_and_each_extent_that_a_request_spans
 		uint64_t first = request.offset / 4096,
 			 last = (request.offset + request.bytes - 1) / 4096;
 
-		census_add(&census, &request);
+		stats_add(&stats, &request);
 		for (uint64_t block = first; block <= last; block++) {
 			nr_blocks += !touched[block];
 			touched[block] = true;
 			reads[block / 64] += block == first || block % 64 == 0;
 		}
-		assert_int_equal(census_footprint_bytes(&census), nr_blocks * 4096);
+		assert_int_equal(stats_footprint_bytes(&stats), nr_blocks * 4096);
 	}
-	ranking = census_ranking(&census);
-	for (uint32_t i = 0; i < census.extents.nr; i++) {
+	ranking = stats_ranking(&stats);
+	for (uint32_t i = 0; i < stats.extents.nr; i++) {
 		assert_int_equal(ranking[i].reads, reads[ranking[i].offset / (256 * KIB)]);
 		assert_true(!i || ranking[i].reads <= ranking[i - 1].reads);
 	}
-	census_destroy(&census);
+	stats_destroy(&stats);
 }
 
-static void a_full_census_samples_and_still_estimates_the_working_set(void **state)
+static void full_stats_sample_and_still_estimate_the_working_set(void **state)
 {
-	struct census census;
+	struct io_stats stats;
 
-	census_init(&census, 256 * KIB);
-	census.max_extents = NR;
+	stats_init(&stats, 256 * KIB);
+	stats.max_extents = NR;
 	for (uint64_t i = 0; i < 100000; i++)
-		census_add(&census, &(struct request){ .offset = i * 256 * KIB,
-						       .bytes = 256 * KIB,
-						       .op = OP_READ });
-	assert_in_range(census.extents.nr, 1, NR);
-	assert_in_range(census_working_set_bytes(&census) / (256 * KIB), 90000, 110000);
-	assert_int_equal(census.sequential, 99999);
-	census_destroy(&census);
+		stats_add(&stats, &(struct request){ .offset = i * 256 * KIB,
+						     .bytes = 256 * KIB,
+						     .op = OP_READ });
+	assert_in_range(stats.extents.nr, 1, NR);
+	assert_in_range(stats_working_set_bytes(&stats) / (256 * KIB), 90000, 110000);
+	assert_int_equal(stats.sequential, 99999);
+	stats_destroy(&stats);
 }
 
 static void an_index_finds_what_is_left_after_removals(void **state)
@@ -134,9 +134,8 @@ int main(void)
 		cmocka_unit_test(an_index_numbers_keys_as_they_come_and_keeps_their_entries),
 		cmocka_unit_test(a_heap_gives_the_lowest_key_and_then_the_lowest_value),
 		cmocka_unit_test(percentiles_are_within_two_percent),
-		cmocka_unit_test(
-			a_census_counts_each_block_once_and_each_extent_that_a_request_spans),
-		cmocka_unit_test(a_full_census_samples_and_still_estimates_the_working_set),
+		cmocka_unit_test(stats_count_each_block_once_and_each_extent_that_a_request_spans),
+		cmocka_unit_test(full_stats_sample_and_still_estimate_the_working_set),
 	};
 
 	return RUN_TESTS(tests);

@@ -14,13 +14,8 @@ static struct hit_rate hit_rate;
 
 static int set_up(void **state)
 {
+	memset(&hit_rate, 0, sizeof(hit_rate));
 	hit_rate_init(&hit_rate, HORIZON);
-	return 0;
-}
-
-static int tear_down(void **state)
-{
-	hit_rate_destroy(&hit_rate);
 	return 0;
 }
 
@@ -64,8 +59,8 @@ static void reads_of_the_first_burst_do_not_count(void **state)
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
-		FIXTURE_TEST(a_steady_rate_is_learnt_and_forgotten_when_it_ends),
-		FIXTURE_TEST(reads_of_the_first_burst_do_not_count),
+		cmocka_unit_test_setup(a_steady_rate_is_learnt_and_forgotten_when_it_ends, set_up),
+		cmocka_unit_test_setup(reads_of_the_first_burst_do_not_count, set_up),
 	};
 
 	return RUN_TESTS(tests);

@@ -1,27 +1,27 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The recording BPF program, on loop devices. */
 #include "loop_device.h"
-#include "trace/census.h"
+#include "trace/stats.h"
 #include "trace/recorder.h"
 
 struct watch {
 	struct trace_info info;
-	struct census census;
+	struct io_stats stats;
 	struct recorder recorder;
 };
 
 static void watch_start(struct watch *watch, int fd, uint32_t ring_bytes)
 {
-	*watch = (struct watch){ .recorder = { &watch->info, census_add, &watch->census,
+	*watch = (struct watch){ .recorder = { &watch->info, stats_add, &watch->stats,
 					       ring_bytes } };
-	census_init(&watch->census, EXTENT_BYTES);
+	stats_init(&watch->stats, EXTENT_BYTES);
 	assert_int_equal(recorder_start(&watch->recorder, devno_of(fd)), 0);
 }
 
 static void watch_close(struct watch *watch)
 {
 	recorder_close(&watch->recorder);
-	census_destroy(&watch->census);
+	stats_destroy(&watch->stats);
 	trace_info_clear(&watch->info);
 }
 
@@ -30,9 +30,9 @@ static void assert_hottest(struct watch *watch, uint64_t reads, uint64_t others,
 	AUTO_FREE struct hot_extent *ranking = NULL;
 
 	assert_int_equal(recorder_finish(&watch->recorder), 0);
-	ranking = census_ranking(&watch->census);
-	assert_int_equal(watch->census.total.reads, reads);
-	assert_int_equal(watch->census.others, others);
+	ranking = stats_ranking(&watch->stats);
+	assert_int_equal(watch->stats.total.reads, reads);
+	assert_int_equal(watch->stats.others, others);
 	assert_int_equal(ranking[0].offset, offset);
 	watch_close(watch);
 }
@@ -66,7 +66,7 @@ static void what_does_not_fit_the_ring_is_counted_as_lost(void **state)
 		write_extent(disk, 1);
 	assert_int_equal(recorder_finish(&watch.recorder), 0);
 	assert_in_range(watch.info.lost, 1, 499);
-	assert_int_equal(watch.census.total.writes + watch.info.lost, 500);
+	assert_int_equal(watch.stats.total.writes + watch.info.lost, 500);
 	watch_close(&watch);
 }
 

@@ -168,7 +168,7 @@ static void reads_without_reuse_write_little_more_than_the_store_holds(void **st
 {
 	add_skewed(&(uint64_t){ test_seed() }, 100000, 0, 0);
 	run("adaptive", 1000 * EXTENT);
-	assert_in_range(result.copied_bytes, 0, 1000 * EXTENT + spool.census.total.read_bytes / 20);
+	assert_in_range(result.copied_bytes, 0, 1000 * EXTENT + spool.stats.total.read_bytes / 20);
 }
 
 static void a_sweep_is_not_copied_and_leaves_the_hot_set(void **state)
@@ -181,7 +181,7 @@ static void a_sweep_is_not_copied_and_leaves_the_hot_set(void **state)
 		add_skewed(&random, i % 8 == 0, 100, 0);
 	}
 	assert_in_range(run("adaptive", 500 * EXTENT), 18000, 22000);
-	assert_in_range(result.copied_bytes, 0, 400 * EXTENT + spool.census.total.read_bytes / 20);
+	assert_in_range(result.copied_bytes, 0, 400 * EXTENT + spool.stats.total.read_bytes / 20);
 }
 
 static void short_runs_of_small_reads_are_copied_ahead(void **state)

@@ -28,7 +28,7 @@ static int run_sizes(struct series *series, struct json_object *root)
 	uint64_t most = least;
 	int err;
 
-	while (most < census_working_set_bytes(&series->spool->census) &&
+	while (most < stats_working_set_bytes(&series->spool->stats) &&
 	       most < SIM_MAX_SLOTS / 2 * series->options.extent_bytes)
 		most *= 2;
 	least = MAX(least, most >> (NR_SIZES - 1));
@@ -115,9 +115,9 @@ static int run_advise(const struct arguments *args)
 	err = err ?: io_source_spool(&source, args, &spool);
 	if (err)
 		return err;
-	if (spool.census.total.reads < MIN_READS)
+	if (spool.stats.total.reads < MIN_READS)
 		log_warning("%" PRIu64 " reads are too few to trust this advice; watch for longer",
-			    spool.census.total.reads);
+			    spool.stats.total.reads);
 	root = model_describe(&series, &source);
 	err = run_sizes(&series, root);
 	if (err)

@@ -1,11 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <math.h>
 
-#include "cli/io_source.h"
 #include "cli/output.h"
-#include "cli/sim/cluster.h"
-#include "sim/sim.h"
+#include "cli/sim/model.h"
 #include "util/log.h"
+#include "util/text.h"
 
 static const struct column columns[] = {
 	{ "POLICY", "policy", COLUMN_TEXT },
@@ -74,18 +73,6 @@ static int check_options(const struct arguments *args)
 	return 0;
 }
 
-static void print(const struct arguments *args, struct json_object *root)
-{
-	struct json_object *results = json_get(root, "results");
-
-	if (arg_flag(args, "json")) {
-		output_results(root);
-		return;
-	}
-	output_table(results, columns);
-	puts("\nThe nodes are modelled. --json gives all the metrics.");
-}
-
 int cluster_command_run(const struct arguments *args, char *const *policy_names,
 			uint32_t nr_policies)
 {
@@ -107,12 +94,14 @@ int cluster_command_run(const struct arguments *args, char *const *policy_names,
 				   policy_names[i]);
 	}
 	err = err ?: cluster_file_load(&file, arg_value(args, "cluster"));
-	if (!err && pattern && !pattern_find(pattern, &file.workload.pattern))
-		err = fail(ERR_USAGE,
-			   "--workload is '%s', but must be zipf, gaussian, shifting or grouped",
-			   pattern);
+	if (!err && pattern)
+		file.workload.pattern = text_find(pattern_names, pattern);
+	if (!err && file.workload.pattern == PATTERN_UNKNOWN)
+		err = fail(ERR_USAGE, "--workload is '%s', but must be " PATTERN_NAMES, pattern);
 	if (!err && source.name)
 		err = io_source_spool(&source, args, &spool);
+	if (err)
+		return err;
 
 	json_add_text(root, "cluster", arg_value(args, "cluster"));
 	json_add_text(root, "workload", source.name ?: pattern_names[file.workload.pattern]);
@@ -122,7 +111,11 @@ int cluster_command_run(const struct arguments *args, char *const *policy_names,
 		run.policy = sim_policy_ops(policy_names[i]);
 		err = run_seeds(run, nr_seeds, json_append_object(results));
 	}
-	if (!err)
-		print(args, root);
+	if (!err && arg_flag(args, "json")) {
+		output_results(root);
+	} else if (!err) {
+		output_table(results, columns);
+		puts("\nThe nodes are modelled. --json gives all the metrics.");
+	}
 	return err;
 }

@@ -8,6 +8,7 @@
 #include "util/units.h"
 
 #define BAR_CELLS 40
+#define MAX_STORES (HOTBLK_MAX_DEVICES - 1)
 
 static int parse_device(const struct arguments *args, const char *role, struct device_model *model)
 {
@@ -31,21 +32,17 @@ static int parse_device(const struct arguments *args, const char *role, struct d
 
 int model_parse(const struct arguments *args, struct sim_options *options)
 {
+	const char *budget = arg_value(args, "write-budget");
 	int err;
 
 	*options = sim_defaults;
 	options->flat_out = arg_flag(args, "flat-out");
 	err = arg_extent(args, &options->extent_bytes);
-	err = err   ?:
-		      arg_size("--write-budget", arg_value(args, "write-budget"),
-			       &options->write_budget_bytes);
-	err = err   ?:
-		      arg_count_within(args, "stores", 1, HOTBLK_MAX_DEVICES - 1,
-				       &options->nr_stores);
+	err = err ?: arg_size("--write-budget", budget, &options->write_budget_bytes);
+	err = err ?: arg_count_within(args, "stores", 1, MAX_STORES, &options->nr_stores);
 	err = err ?: arg_count_within(args, "depth", 1, 65536, &options->depth);
-	return err						      ?:
-		       parse_device(args, "origin", &options->origin) ?:
-		       parse_device(args, "store", &options->store);
+	err = err ?: parse_device(args, "origin", &options->origin);
+	return err ?: parse_device(args, "store", &options->store);
 }
 
 static void print_device(const char *title, const struct device_model *model)
@@ -73,7 +70,7 @@ static void add_device(struct json_object *root, const char *key, const struct d
 
 struct json_object *model_describe(struct series *series, const struct io_source *source)
 {
-	struct json_object *root = io_source_describe(source, &series->spool->census);
+	struct json_object *root = io_source_describe(source, &series->spool->stats);
 
 	series->seconds = json_get_real(root, "duration_seconds");
 	json_add_u64(root, "span_bytes", series->spool->span_bytes);

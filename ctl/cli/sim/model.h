@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* What 'sim' and 'advise' share: the modelled devices, and a series of runs. */
+/* What the commands 'sim' and 'advise' share: the modelled devices, and a series of runs. */
 #ifndef HOTBLK_CLI_SIM_MODEL_H
 #define HOTBLK_CLI_SIM_MODEL_H
 
@@ -33,7 +33,7 @@ struct series {
 
 int model_parse(const struct arguments *args, struct sim_options *options);
 void model_print(const struct sim_options *options);
-/* The trace's totals and the model, with an empty "results". */
+/* Returns the trace's totals and the model, with an empty "results". */
 struct json_object *model_describe(struct series *series, const struct io_source *source);
 
 /* Fills in @object, and shows progress if standard error is a terminal. */
@@ -41,5 +41,9 @@ int series_run(struct series *series, const char *policy, uint64_t store_bytes,
 	       struct json_object *object);
 int series_draw(const struct arguments *args, const struct io_source *source,
 		struct json_object *results);
+
+/* 'sim --cluster' */
+int cluster_command_run(const struct arguments *args, char *const *policy_names,
+			uint32_t nr_policies);
 
 #endif

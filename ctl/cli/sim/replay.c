@@ -40,7 +40,7 @@ static void report(const struct arguments *args, const struct replay_result *res
 static int open_target(const struct arguments *args, const struct spool *spool,
 		       const struct io_source *target, struct device *device)
 {
-	uint64_t nr_writes = arg_flag(args, "reads-only") ? 0 : spool->census.total.writes;
+	uint64_t nr_writes = arg_flag(args, "reads-only") ? 0 : spool->stats.total.writes;
 	int err;
 
 	if (nr_writes && !arg_flag(args, "force"))

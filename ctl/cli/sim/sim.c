@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "cli/output.h"
-#include "cli/sim/cluster.h"
 #include "cli/sim/model.h"
 #include "settings/settings.h"
 #include "trace/fields.h"
@@ -87,20 +86,6 @@ static const struct column columns[] = {
 	{},
 };
 
-static void report(const struct arguments *args, const struct series *series,
-		   struct json_object *root)
-{
-	struct json_object *results = json_get(root, "results");
-
-	if (!arg_flag(args, "json")) {
-		output_table(results, columns);
-		putchar('\n');
-		model_print(&series->options);
-		return;
-	}
-	output_results(root);
-}
-
 static int run_on_volume(const struct arguments *args, const struct words *names)
 {
 	AUTO_FREE struct settings *settings = xcalloc(1, sizeof(*settings));
@@ -118,12 +103,12 @@ static int run_on_volume(const struct arguments *args, const struct words *names
 		series.options.max_copies = settings->max_copies;
 	}
 	err = err ?: find_words(args, "store-size", "25%", &size_words);
-	/* The first time, it is to refuse a bad size before a long trace is read. */
+	/* The sizes are parsed twice, so that a bad one is refused before a long trace is read. */
 	err = err ?: parse_sizes(&size_words, &series.options, 0, sizes);
 	err = err ?: io_source_spool(&source, args, &spool);
 	err = err   ?:
-		      parse_sizes(&size_words, &series.options,
-				  census_footprint_bytes(&spool.census), sizes);
+		      parse_sizes(&size_words, &series.options, stats_footprint_bytes(&spool.stats),
+				  sizes);
 	if (err)
 		return err;
 
@@ -135,7 +120,13 @@ static int run_on_volume(const struct arguments *args, const struct words *names
 				 json_append_object(json_get(root, "results")));
 	if (err)
 		return err;
-	report(args, &series, root);
+	if (arg_flag(args, "json")) {
+		output_results(root);
+	} else {
+		output_table(json_get(root, "results"), columns);
+		putchar('\n');
+		model_print(&series.options);
+	}
 	return series_draw(args, &source, json_get(root, "results"));
 }
 
@@ -178,7 +169,11 @@ const struct command sim_command = {
 			{ "policy", "NAME...", "(" POLICY_DEFAULT " and the baselines)" },
 			{ "store-size", "SIZE...", "or a share of the trace's footprint (25%)" },
 			{ "config", "FILE", "a volume's settings, for max_copies and [policy]" },
-			OPTIONS_CLUSTER,
+			{ "cluster", "FILE",
+			  "simulate these nodes, with FILE or with their own workload" },
+			{ "workload", "NAME", PATTERN_NAMES ", in place of the cluster's" },
+			{ "seed", "N", "of the first run on the cluster (1)" },
+			{ "seeds", "N", "runs to take the mean of (1)" },
 			OPTIONS_MODEL,
 			OPTIONS_TRACE,
 			OPTION_JSON,

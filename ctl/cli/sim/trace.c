@@ -84,21 +84,21 @@ static const struct column stat_fields[] = {
 static int run_stat(const struct arguments *args)
 {
 	AUTO_IO_SOURCE struct io_source source = { .name = arg_operand(args, 0) };
-	CLEANUP(census_destroy) struct census census;
+	CLEANUP(stats_destroy) struct io_stats stats;
 	AUTO_JSON struct json_object *root = NULL;
 	uint64_t span_bytes = 0;
 	int err;
 
-	census_init(&census, 256 * KIB);
-	err = io_source_read(&source, args, census_add, &census);
+	stats_init(&stats, 256 * KIB);
+	err = io_source_read(&source, args, stats_add, &stats);
 	if (err)
 		return err;
-	for (uint32_t i = 0; i < census.devices.nr; i++)
-		span_bytes = MAX(span_bytes, *(uint64_t *)index_at(&census.devices, i));
-	root = io_source_describe(&source, &census);
+	for (uint32_t i = 0; i < stats.devices.nr; i++)
+		span_bytes = MAX(span_bytes, *(uint64_t *)index_at(&stats.devices, i));
+	root = io_source_describe(&source, &stats);
 	json_add_u64(root, "span_bytes", span_bytes);
-	json_add_u64(root, "nr_devices", census.devices.nr);
-	json_add_u64(root, "nr_accessors", census.accessors.nr);
+	json_add_u64(root, "nr_devices", stats.devices.nr);
+	json_add_u64(root, "nr_accessors", stats.accessors.nr);
 	json_add_u64(root, "lines", source.info.lines);
 	json_add_u64(root, "reordered", source.info.reordered);
 	json_add_u64(root, "bad_times", source.info.bad_times);

@@ -39,7 +39,7 @@ int frame_sample(struct frame *frame)
 
 void frame_destroy(struct frame *frame)
 {
-	census_destroy(&frame->census);
+	stats_destroy(&frame->stats);
 	json_object_put(frame->status[BEFORE]);
 	json_object_put(frame->status[NOW]);
 }
@@ -57,7 +57,7 @@ static double increase(const struct frame *frame, const char *key)
 static void put_summary(const struct frame *frame, FILE *out, uint64_t device_bytes)
 {
 	AUTO_FREE char *name = xasprintf("%s", frame->source->name);
-	const struct counts *total = &frame->census.total;
+	const struct counts *total = &frame->stats.total;
 
 	text_make_printable(name);
 	fprintf(out, "%s, %s", name, format_size(device_bytes).text);
@@ -78,17 +78,17 @@ static void put_summary(const struct frame *frame, FILE *out, uint64_t device_by
 		format_size(per_second(frame, total->read_bytes)).text,
 		per_second(frame, total->writes),
 		format_size(per_second(frame, total->write_bytes)).text,
-		format_size(census_working_set_bytes(&frame->census)).text);
+		format_size(stats_working_set_bytes(&frame->stats)).text);
 }
 
 static void put_strip(const struct frame *frame, FILE *out, uint32_t width, uint64_t device_bytes)
 {
-	AUTO_FREE struct hot_extent *extents = census_ranking(&frame->census);
+	AUTO_FREE struct hot_extent *extents = stats_ranking(&frame->stats);
 	double cells[MAX_WIDTH] = {}, most = 1, scale = width / (double)MAX(device_bytes, 1);
 
-	for (uint32_t i = 0; i < frame->census.extents.nr; i++) {
+	for (uint32_t i = 0; i < frame->stats.extents.nr; i++) {
 		uint32_t cell = MIN((double)extents[i].offset * scale, width - 1);
-		uint32_t end = MIN((double)(extents[i].offset + frame->census.extent_bytes) * scale,
+		uint32_t end = MIN((double)(extents[i].offset + frame->stats.extent_bytes) * scale,
 				   width);
 
 		do {
@@ -169,7 +169,7 @@ static void place_copy(void *context, const struct hotblk_copy *copy)
 
 static void put_extents(const struct frame *frame, FILE *out, uint32_t nr_rows)
 {
-	AUTO_JSON struct json_object *heat = heat_describe(frame->source, &frame->census, nr_rows);
+	AUTO_JSON struct json_object *heat = heat_describe(frame->source, &frame->stats, nr_rows);
 	AUTO_VOLUME struct volume volume = VOLUME_CLOSED;
 	struct placing placing = { .volume = &volume, .rows = json_get(heat, "extents") };
 	struct column columns[] = {
@@ -187,7 +187,7 @@ static void put_extents(const struct frame *frame, FILE *out, uint32_t nr_rows)
 	}
 	json_for_each(row, placing.rows)
 		index_add(&placing.extents,
-			  json_get_u64(row, "offset") / frame->census.extent_bytes);
+			  json_get_u64(row, "offset") / frame->stats.extent_bytes);
 	if (frame->status[NOW] && !volume_open(&volume, frame->source->volume, VOLUME_ACTIVE))
 		netlink_dump(&volume.link, place_copy, &placing, &consistent);
 	index_clear(&placing.extents);

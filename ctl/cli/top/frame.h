@@ -11,7 +11,7 @@
 
 struct frame {
 	struct io_source *source;
-	struct census census; /* of the interval */
+	struct io_stats stats; /* of the interval */
 	uint64_t elapsed_ns;
 
 	/* As they were at the last two samples. */

@@ -46,13 +46,13 @@ static int busier_first(const void *one, const void *other)
 }
 
 static void add_accessors(struct json_object *root, const struct io_source *source,
-			  const struct census *census)
+			  const struct io_stats *stats)
 {
 	struct json_object *list = json_add_array(root, "accessors");
 
-	for (uint32_t i = 0; i < census->accessors.nr; i++) {
-		const char *name = names_text(&source->info.accessors, census->accessors.keys[i]);
-		const struct counts *counts = index_at(&census->accessors, i);
+	for (uint32_t i = 0; i < stats->accessors.nr; i++) {
+		const char *name = names_text(&source->info.accessors, stats->accessors.keys[i]);
+		const struct counts *counts = index_at(&stats->accessors, i);
 		struct json_object *object = json_append_object(list);
 
 		json_add_text(object, "name", *name ? name : NULL);
@@ -64,24 +64,24 @@ static void add_accessors(struct json_object *root, const struct io_source *sour
 	json_object_array_sort(list, busier_first);
 }
 
-struct json_object *heat_describe(const struct io_source *source, const struct census *census,
+struct json_object *heat_describe(const struct io_source *source, const struct io_stats *stats,
 				  uint64_t limit)
 {
-	AUTO_FREE struct hot_extent *ranking = census_ranking(census);
-	struct json_object *root = io_source_describe(source, census), *list;
-	uint32_t nr = census->extents.nr;
+	AUTO_FREE struct hot_extent *ranking = stats_ranking(stats);
+	struct json_object *root = io_source_describe(source, stats), *list;
+	uint32_t nr = stats->extents.nr;
 
-	json_add_u64(root, "extent_bytes", census->extent_bytes);
+	json_add_u64(root, "extent_bytes", stats->extent_bytes);
 	json_add_real(root, "hottest_1_percent_share", share_of_hottest(ranking, nr, 0.01));
 	json_add_real(root, "hottest_10_percent_share", share_of_hottest(ranking, nr, 0.1));
 	json_add_u64(root, "bytes_with_80_percent",
-		     extents_for(ranking, nr, 0.8) * census->extent_bytes << census->sample_bits);
-	add_accessors(root, source, census);
+		     extents_for(ranking, nr, 0.8) * stats->extent_bytes << stats->sample_bits);
+	add_accessors(root, source, stats);
 	list = json_add_array(root, "extents");
 	for (uint32_t i = 0; i < MIN(nr, limit); i++) {
 		struct json_object *object = json_append_object(list);
 
-		if (census->devices.nr > 1)
+		if (stats->devices.nr > 1)
 			json_add_text(object, "device",
 				      names_text(&source->info.devices, ranking[i].device));
 		json_add_u64(object, "offset", ranking[i].offset);
@@ -133,17 +133,17 @@ static const struct column accessor_columns[] = {
 	{ "WRITTEN", "write_bytes", COLUMN_BYTES }, {},
 };
 
-static void print_tables(struct json_object *root, const struct census *census, uint64_t limit)
+static void print_tables(struct json_object *root, const struct io_stats *stats, uint64_t limit)
 {
 	struct json_object *accessors = json_get(root, "accessors");
 
 	output_fields(root, fields);
-	if (!census->extents.nr) {
+	if (!stats->extents.nr) {
 		printf("\nThere were no reads or writes.\n");
 		return;
 	}
 	putchar('\n');
-	output_table(json_get(root, "extents"), extent_columns + (census->devices.nr == 1));
+	output_table(json_get(root, "extents"), extent_columns + (stats->devices.nr == 1));
 	putchar('\n');
 	if (json_length(accessors) > limit)
 		json_object_array_del_idx(accessors, limit, json_length(accessors) - limit);
@@ -151,7 +151,7 @@ static void print_tables(struct json_object *root, const struct census *census, 
 }
 
 struct heat {
-	struct census census;
+	struct io_stats stats;
 	struct heatmap *map; /* NULL without --svg */
 };
 
@@ -161,7 +161,7 @@ static int take_request(void *context, const struct request *request)
 
 	if (heat->map)
 		heatmap_add(heat->map, request);
-	return census_add(&heat->census, request);
+	return stats_add(&heat->stats, request);
 }
 
 static int draw(const struct io_source *source, struct heatmap *map, struct outfile *file)
@@ -192,19 +192,19 @@ static int run_heat(const struct arguments *args)
 	err = err ?: heat_extent_bytes(&source, args, &extent_bytes);
 	if (!err && svg)
 		err = outfile_open(&file, svg, source.name);
-	census_init(&heat.census, extent_bytes);
+	stats_init(&heat.stats, extent_bytes);
 	err = err ?: io_source_read(&source, args, take_request, &heat);
-	if (!err && heat.census.sample_bits)
+	if (!err && heat.stats.sample_bits)
 		log_warning(
 			"over 2^22 extents were touched, so the figures on extents come from a sample");
 	if (!err && !(svg && !strcmp(svg, "-"))) {
-		root = heat_describe(&source, &heat.census, limit);
+		root = heat_describe(&source, &heat.stats, limit);
 		if (arg_flag(args, "json"))
 			json_print(root);
 		else
-			print_tables(root, &heat.census, limit);
+			print_tables(root, &heat.stats, limit);
 	}
-	census_destroy(&heat.census);
+	stats_destroy(&heat.stats);
 	return !err && svg ? draw(&source, map, &file) : err;
 }
 

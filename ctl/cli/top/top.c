@@ -15,7 +15,7 @@
 
 struct top {
 	struct frame frame; /* the last interval */
-	struct census census; /* the one that is going on */
+	struct io_stats stats; /* the one that is going on */
 	struct recorder recorder;
 	SCREEN *screen; /* NULL if frames are printed one after another */
 	bool coloured;
@@ -92,10 +92,10 @@ static int watch_interval(struct top *top, uint64_t interval_ns)
 		else if (key != ERR)
 			show(top);
 	}
-	census_destroy(&top->frame.census);
-	top->frame.census = top->census;
+	stats_destroy(&top->frame.stats);
+	top->frame.stats = top->stats;
 	top->frame.elapsed_ns = elapsed_ns;
-	census_init(&top->census, top->census.extent_bytes);
+	stats_init(&top->stats, top->stats.extent_bytes);
 	return err;
 }
 
@@ -150,7 +150,7 @@ static int run_top(const struct arguments *args)
 	uint64_t interval_ns = SECOND_NS, nr_frames = UINT64_MAX, extent_bytes = 0;
 	AUTO_IO_SOURCE struct io_source source = {};
 	struct top top = { .frame.source = &source,
-			   .recorder = { &source.info, census_add, &top.census,
+			   .recorder = { &source.info, stats_add, &top.stats,
 					 RECORDER_RING_BYTES } };
 	const char *name = arg_operand(args, 0);
 	struct device_path chosen = {};
@@ -165,13 +165,13 @@ static int run_top(const struct arguments *args)
 		      io_source_find(&source, args, name ?: chosen.text, IO_SOURCE_DEVICE,
 				     UINT64_MAX);
 	err = err ?: heat_extent_bytes(&source, args, &extent_bytes);
-	census_init(&top.census, extent_bytes);
-	census_init(&top.frame.census, extent_bytes);
+	stats_init(&top.stats, extent_bytes);
+	stats_init(&top.frame.stats, extent_bytes);
 	catch_interrupts();
 	err = err ?: recorder_start(&top.recorder, source.devno) ?: frame_sample(&top.frame);
 	err = err ?: run_frames(&top, interval_ns, nr_frames);
 	recorder_close(&top.recorder);
-	census_destroy(&top.census);
+	stats_destroy(&top.stats);
 	frame_destroy(&top.frame);
 	return err;
 }

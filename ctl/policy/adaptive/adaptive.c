@@ -210,11 +210,6 @@ static bool admit(struct adaptive *self, struct action *action, bool shared)
 	return true;
 }
 
-static bool admit_alone(struct adaptive *self, struct action *action)
-{
-	return admit(self, action, false);
-}
-
 /* A copy after a write displaces only one that would not be made again. */
 static bool admit_written(struct adaptive *self, struct action *action)
 {
@@ -236,15 +231,14 @@ static bool admit_written(struct adaptive *self, struct action *action)
 	return true;
 }
 
-static bool place(struct adaptive *self, struct action *action,
-		  bool (*admits)(struct adaptive *self, struct action *action))
+static bool place(struct adaptive *self, struct action *action, bool written)
 {
-	uint32_t stores[HOTBLK_MAX_DEVICES],
-		nr = view_rank_stores(self->view, action->extent, stores);
+	uint32_t stores[HOTBLK_MAX_DEVICES];
+	uint32_t nr = view_rank_stores(self->view, action->extent, stores);
 
 	for (uint32_t i = 0; i < nr; i++) {
 		action->device = stores[i];
-		if (admits(self, action))
+		if (written ? admit_written(self, action) : admit(self, action, false))
 			return true;
 	}
 	return false;
@@ -279,11 +273,11 @@ static bool adaptive_propose(void *policy, struct action *action)
 	while (self->nr_candidates) {
 		self->nr_candidates--;
 		action->extent = self->candidates[--self->top % NR_CANDIDATES];
-		if (evict(self, action) || place(self, action, admit_alone))
+		if (evict(self, action) || place(self, action, false))
 			return true;
 	}
 	while ((action->extent = write_allocate_next(&self->written, self->view)) != NO_EXTENT) {
-		if (place(self, action, admit_written))
+		if (place(self, action, true))
 			return true;
 	}
 	return false;

@@ -3,23 +3,12 @@
 
 #include "policy/adaptive/burst.h"
 
-#define RING_SAMPLES (1U << 13)
 #define MOST_READS 24 /* more would change no decision */
 #define FIRST_LOG_ODDS (-3)
 
 /* A weight moves fast while it is new, and never stops moving. */
 #define FIRST_STEP 0.3f
 #define LAST_STEP 0.015f
-
-void burst_init(struct burst *burst)
-{
-	*burst = (struct burst){ .ring = xcalloc(RING_SAMPLES, sizeof(*burst->ring)) };
-}
-
-void burst_destroy(struct burst *burst)
-{
-	free(burst->ring);
-}
 
 static float share_expected(const struct burst *burst, const uint8_t *features)
 {
@@ -32,15 +21,15 @@ static float share_expected(const struct burst *burst, const uint8_t *features)
 
 float burst_predict(struct burst *burst, const struct burst_sample *sample)
 {
-	if (burst->next - burst->oldest < RING_SAMPLES)
-		burst->ring[burst->next++ % RING_SAMPLES] = *sample;
+	if (burst->next - burst->oldest < BURST_SAMPLES)
+		burst->ring[burst->next++ % BURST_SAMPLES] = *sample;
 	return MOST_READS * share_expected(burst, sample->features);
 }
 
 void burst_learn(struct burst *burst, const struct popularity *popularity, uint32_t clock)
 {
 	for (; burst->oldest != burst->next; burst->oldest++) {
-		const struct burst_sample *sample = &burst->ring[burst->oldest % RING_SAMPLES];
+		const struct burst_sample *sample = &burst->ring[burst->oldest % BURST_SAMPLES];
 		const struct popularity_entry *entry;
 		uint8_t reads;
 		float error;

@@ -10,6 +10,7 @@
 #include "policy/popularity.h"
 
 #define BURST_READS 256
+#define BURST_SAMPLES (1U << 13)
 #define BURST_NR_FEATURES 8
 #define BURST_MAX_FEATURE 256
 
@@ -25,14 +26,12 @@ struct burst_weight {
 	float nr_samples;
 };
 
+/* It starts zeroed. */
 struct burst {
 	struct burst_weight weights[BURST_NR_FEATURES][BURST_MAX_FEATURE];
-	struct burst_sample *ring;
+	struct burst_sample ring[BURST_SAMPLES];
 	uint32_t oldest, next;
 };
-
-void burst_init(struct burst *burst);
-void burst_destroy(struct burst *burst);
 
 float burst_predict(struct burst *burst, const struct burst_sample *sample);
 /* @clock counts the volume's reads, and each entry's tally those of its extent. */

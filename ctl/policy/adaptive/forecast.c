@@ -51,11 +51,10 @@ void forecast_init(struct forecast *forecast, const struct view *view)
 {
 	uint64_t nr_slots = MAX(view->map->nr_slots, 1);
 
-	*forecast = (struct forecast){ .view = view };
+	forecast->view = view;
 	popularity_init(&forecast->popularity,
 			CLAMP(nr_slots * ENTRIES_PER_SLOT, MIN_ENTRIES, MAX_ENTRIES),
 			nr_slots * HALF_LIFE_READS_PER_SLOT);
-	burst_init(&forecast->burst);
 	hit_rate_init(&forecast->hit_rate, MIN(nr_slots * HALF_LIFE_READS_PER_SLOT, HORIZON_READS));
 	for (uint32_t i = 0; i < FORECAST_PREDICTIONS; i++)
 		forecast->predictions[i].extent = NO_EXTENT;
@@ -64,8 +63,6 @@ void forecast_init(struct forecast *forecast, const struct view *view)
 void forecast_destroy(struct forecast *forecast)
 {
 	popularity_destroy(&forecast->popularity);
-	burst_destroy(&forecast->burst);
-	hit_rate_destroy(&forecast->hit_rate);
 }
 
 /* 0, 1, 2 to 3, 4 to 7 and so on. */

@@ -31,6 +31,7 @@ struct forecast {
 	uint32_t sample_clock;
 };
 
+/* The forecast must be zeroed first. */
 void forecast_init(struct forecast *forecast, const struct view *view);
 void forecast_destroy(struct forecast *forecast);
 

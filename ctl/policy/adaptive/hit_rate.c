@@ -3,38 +3,27 @@
 
 #include "policy/adaptive/hit_rate.h"
 
-#define RING_TRIALS (1U << 16)
 #define MAX_CHAIN 8
 #define MEMORY_READS 2048
 #define FADE_STEP_READS 64
 
 void hit_rate_init(struct hit_rate *self, uint32_t horizon)
 {
-	*self = (struct hit_rate){ .horizon = MAX(horizon, 4 * BURST_READS),
-				   .oldest = 1,
-				   .early = 1,
-				   .next = 1 };
-	self->ring = xcalloc(RING_TRIALS, sizeof(*self->ring));
-	self->buckets = xcalloc(RING_TRIALS, sizeof(*self->buckets));
+	self->horizon = MAX(horizon, 4 * BURST_READS);
+	self->oldest = self->early = self->next = 1;
 }
 
-void hit_rate_destroy(struct hit_rate *self)
+static uint32_t *bucket(struct hit_rate *self, uint32_t extent)
 {
-	free(self->ring);
-	free(self->buckets);
-}
-
-static uint32_t *bucket(const struct hit_rate *self, uint32_t extent)
-{
-	return &self->buckets[hash_below(extent, RING_TRIALS)];
+	return &self->buckets[hash_below(extent, NR_TRIALS)];
 }
 
 /* Trials end in order, so a chain needs no unlinking: it stops at the first that has ended. */
-static struct trial *live_trial(const struct hit_rate *self, uint32_t number)
+static const struct trial *live_trial(const struct hit_rate *self, uint32_t number)
 {
-	return number - self->oldest < self->next - self->oldest ?
-		       &self->ring[number % RING_TRIALS] :
-		       NULL;
+	if (number - self->oldest >= self->next - self->oldest)
+		return NULL;
+	return &self->ring[number % NR_TRIALS];
 }
 
 static struct hit_rate_kind *kind_now(struct hit_rate *self, uint8_t number)
@@ -88,10 +77,10 @@ void hit_rate_count_reads(struct hit_rate *self, uint32_t extent, uint32_t reads
 
 void hit_rate_start_trial(struct hit_rate *self, uint32_t extent, uint8_t kind)
 {
-	if (self->next - self->oldest == RING_TRIALS)
+	if (self->next - self->oldest == NR_TRIALS)
 		end_one(self);
-	self->ring[self->next % RING_TRIALS] = (struct trial){ extent, *bucket(self, extent),
-							       self->clock, kind };
+	self->ring[self->next % NR_TRIALS] = (struct trial){ extent, *bucket(self, extent),
+							     self->clock, kind };
 	*bucket(self, extent) = self->next++;
 }
 

@@ -10,6 +10,7 @@
 
 #include "policy/adaptive/burst.h"
 
+#define NR_TRIALS (1U << 16)
 #define HIT_RATE_MAX_KINDS 256
 
 struct trial {
@@ -25,19 +26,18 @@ struct hit_rate_kind {
 	uint32_t stamp;
 };
 
+/* It must be zeroed before hit_rate_init(). */
 struct hit_rate {
 	uint32_t clock;
 	uint32_t horizon; /* the age at which a trial ends */
-	struct trial *ring;
-	uint32_t *buckets;
+	struct trial ring[NR_TRIALS];
+	uint32_t buckets[NR_TRIALS];
 	/* The numbers of the oldest running trial, the oldest still in its burst, and the next. */
 	uint32_t oldest, early, next;
 	struct hit_rate_kind kinds[HIT_RATE_MAX_KINDS];
 };
 
 void hit_rate_init(struct hit_rate *self, uint32_t horizon);
-void hit_rate_destroy(struct hit_rate *self);
-
 void hit_rate_count_reads(struct hit_rate *self, uint32_t extent, uint32_t reads);
 void hit_rate_start_trial(struct hit_rate *self, uint32_t extent, uint8_t kind);
 

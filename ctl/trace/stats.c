@@ -1,61 +1,61 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "trace/census.h"
+#include "trace/stats.h"
 
 #define DEVICE_SHIFT 48
 
-void census_init(struct census *census, uint64_t extent_bytes)
+void stats_init(struct io_stats *stats, uint64_t extent_bytes)
 {
-	*census = (struct census){
+	*stats = (struct io_stats){
 		.extent_bytes = extent_bytes,
-		.max_extents = CENSUS_MAX_EXTENTS,
-		.extents.entry_bytes = sizeof(struct census_extent),
+		.max_extents = STATS_MAX_EXTENTS,
+		.extents.entry_bytes = sizeof(struct extent_stats),
 		.accessors.entry_bytes = sizeof(struct counts),
 		.devices.entry_bytes = sizeof(uint64_t),
 	};
 }
 
-void census_destroy(struct census *census)
+void stats_destroy(struct io_stats *stats)
 {
-	index_clear(&census->extents);
-	index_clear(&census->accessors);
-	index_clear(&census->devices);
+	index_clear(&stats->extents);
+	index_clear(&stats->accessors);
+	index_clear(&stats->devices);
 }
 
 /* The index hashes with the high bits of the same number. */
-static bool in_sample(const struct census *census, uint64_t key)
+static bool in_sample(const struct io_stats *stats, uint64_t key)
 {
-	return !census->sample_bits ||
-	       !(random_next(&key) & ((UINT64_C(1) << census->sample_bits) - 1));
+	return !stats->sample_bits ||
+	       !(random_next(&key) & ((UINT64_C(1) << stats->sample_bits) - 1));
 }
 
-static void thin_out(struct census *census)
+static void thin_out(struct io_stats *stats)
 {
-	struct index old = census->extents;
+	struct index old = stats->extents;
 
-	census->sample_bits++;
-	census->extents = (struct index){ .entry_bytes = old.entry_bytes };
+	stats->sample_bits++;
+	stats->extents = (struct index){ .entry_bytes = old.entry_bytes };
 	for (uint32_t i = 0; i < old.nr; i++) {
-		if (in_sample(census, old.keys[i]))
-			memcpy(index_entry(&census->extents, old.keys[i]), index_at(&old, i),
+		if (in_sample(stats, old.keys[i]))
+			memcpy(index_entry(&stats->extents, old.keys[i]), index_at(&old, i),
 			       old.entry_bytes);
 	}
 	index_clear(&old);
 }
 
-static void credit_extents(struct census *census, const struct request *request)
+static void credit_extents(struct io_stats *stats, const struct request *request)
 {
-	uint32_t shift = __builtin_ctzll(census->extent_bytes / 64);
+	uint32_t shift = __builtin_ctzll(stats->extent_bytes / 64);
 	uint64_t part = request->offset >> shift, last = request_last(request, shift);
 
 	for (; part <= last; part = (part | 63) + 1) {
 		uint64_t key = (uint64_t)request->device << DEVICE_SHIFT | part / 64;
-		struct census_extent *extent;
+		struct extent_stats *extent;
 
-		if (census->extents.nr + 1 >= census->max_extents)
-			thin_out(census);
-		if (!in_sample(census, key))
+		if (stats->extents.nr + 1 >= stats->max_extents)
+			thin_out(stats);
+		if (!in_sample(stats, key))
 			continue;
-		extent = index_entry(&census->extents, key);
+		extent = index_entry(&stats->extents, key);
 		extent->reads += request->op == OP_READ;
 		extent->writes += request->op == OP_WRITE;
 		extent->touched |= UINT64_MAX << part % 64 &
@@ -71,15 +71,15 @@ static void count(struct counts *counts, const struct request *request)
 	*(read ? &counts->read_bytes : &counts->write_bytes) += request->bytes;
 }
 
-static uint64_t *stream_at(struct census *census, uint64_t position)
+static uint64_t *stream_at(struct io_stats *stats, uint64_t position)
 {
-	return &census->stream_ends[random_below(&position, CENSUS_STREAMS)];
+	return &stats->stream_ends[random_below(&position, STATS_STREAMS)];
 }
 
-int census_add(void *census, const struct request *request)
+int stats_add(void *stats, const struct request *request)
 {
 	uint64_t position = request->offset + ((uint64_t)request->device << DEVICE_SHIFT), *end;
-	struct census *self = census;
+	struct io_stats *self = stats;
 
 	self->duration_ns = MAX(self->duration_ns, request->time_ns);
 	if (!request_moves_data(request)) {
@@ -110,34 +110,34 @@ static int hotter_first(const void *one, const void *other)
 								     COMPARE(a->offset, b->offset);
 }
 
-struct hot_extent *census_ranking(const struct census *census)
+struct hot_extent *stats_ranking(const struct io_stats *stats)
 {
-	struct hot_extent *ranking = xcalloc(census->extents.nr, sizeof(*ranking));
+	struct hot_extent *ranking = xcalloc(stats->extents.nr, sizeof(*ranking));
 
-	for (uint32_t i = 0; i < census->extents.nr; i++) {
-		const struct census_extent *extent = index_at(&census->extents, i);
-		uint64_t key = census->extents.keys[i];
+	for (uint32_t i = 0; i < stats->extents.nr; i++) {
+		const struct extent_stats *extent = index_at(&stats->extents, i);
+		uint64_t key = stats->extents.keys[i];
 
 		ranking[i] = (struct hot_extent){ key >> DEVICE_SHIFT,
 						  key % (UINT64_C(1) << DEVICE_SHIFT) *
-							  census->extent_bytes,
+							  stats->extent_bytes,
 						  extent->reads, extent->writes };
 	}
-	qsort(ranking, census->extents.nr, sizeof(*ranking), hotter_first);
+	qsort(ranking, stats->extents.nr, sizeof(*ranking), hotter_first);
 	return ranking;
 }
 
-uint64_t census_working_set_bytes(const struct census *census)
+uint64_t stats_working_set_bytes(const struct io_stats *stats)
 {
-	return census->extents.nr * census->extent_bytes << census->sample_bits;
+	return stats->extents.nr * stats->extent_bytes << stats->sample_bits;
 }
 
-uint64_t census_footprint_bytes(const struct census *census)
+uint64_t stats_footprint_bytes(const struct io_stats *stats)
 {
-	const struct census_extent *extents = census->extents.entries;
+	const struct extent_stats *extents = stats->extents.entries;
 	uint64_t nr = 0;
 
-	for (uint32_t i = 0; i < census->extents.nr; i++)
+	for (uint32_t i = 0; i < stats->extents.nr; i++)
 		nr += __builtin_popcountll(extents[i].touched);
-	return nr * (census->extent_bytes / 64) << census->sample_bits;
+	return nr * (stats->extent_bytes / 64) << stats->sample_bits;
 }
