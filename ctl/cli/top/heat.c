@@ -186,7 +186,7 @@ static int run_heat(const struct arguments *args)
 	AUTO_JSON struct json_object *root = NULL;
 	AUTO_OUTFILE struct outfile file = {};
 	struct heat heat = { .map = map };
-	int err = arg_count_within(args, "top", 1, CENSUS_MAX_EXTENTS, &limit);
+	int err = arg_count_within(args, "top", 1, STATS_MAX_EXTENTS, &limit);
 
 	err = err ?: io_source_find(&source, args, name, kinds, 10 * SECOND_NS);
 	err = err ?: heat_extent_bytes(&source, args, &extent_bytes);
