@@ -8,6 +8,7 @@
 #                  with TRACE=file, a trace does; VM_KERNEL=6.1 or 6.12 takes an older kernel
 # make test        unit tests, and samples of the compatibility and VM suites; test-all runs all of them
 # make test-compat the released program and module against today's
+# make mutants     one-line breaks of the safety code, each of which a test must catch; MUTANTS names some
 # make test-debug  a larger sample under KASAN, lockdep and kmemleak
 # make test-install  the packages on a Debian with systemd, through reboots and power cuts
 # make bench       the speed and memory figures of docs/performance.md

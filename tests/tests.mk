@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-2.0
 # The targets for tests, the demo and the linters. The top Makefile includes this.
 
-.PHONY: test test-all test-compat test-debug test-install soak demo bench experiments predict fuzz lint guest unit-programs selftests print-includes
+.PHONY: test test-all test-compat mutants test-debug test-install soak demo bench experiments predict fuzz lint guest unit-programs selftests print-includes
 
 TOOLS := $(patsubst %.c,build/%,$(wildcard tests/tools/*.c))
 UNIT_TESTS := $(patsubst %.c,build/%,$(wildcard tests/unit/*.c))
@@ -29,6 +29,9 @@ test-all:
 
 test-compat:
 	+@tests/run-tests compat
+
+mutants:
+	@tests/mutants/run $(MUTANTS)
 
 test-debug:
 	+@tests/run-tests --sample debug
@@ -85,7 +88,7 @@ build/asan/libhotblk.a: $(LIB_SOURCES:%.c=build/asan/%.o)
 
 build/tests/unit/%: build/asan/tests/unit/%.o build/asan/libhotblk.a
 	@mkdir -p $(@D)
-	$(CC) $(SANITIZE) -o $@ $^ $(LDLIBS) -lcmocka
+	$(CC) $(SANITIZE) -o $@ $(filter %.o,$^) $(filter %.a,$^) $(LDLIBS) -lcmocka
 
 # The pool's logic and the module's among models: plain for the number of schedules, and with the sanitizers.
 SHARED_KMOD := $(addprefix kmod/,cache copy deferred device map order pool pool_change provision route)
@@ -98,13 +101,15 @@ build/empty-headers: $(wildcard kmod/*.[ch])
 		[ -e $@/$$name ] || install -Dm644 /dev/null $@/$$name; done
 	@touch $@
 
-FAULTS_OBJECTS := $(FAULTS:%=build/%) $(FAULTS:%=build/asan/%)
+FAULTS_OBJECTS := $(FAULTS:%=build/%) $(FAULTS:%=build/asan/%) build/asan/tests/unit/module.o
 $(FAULTS_OBJECTS): | build/empty-headers
 $(FAULTS_OBJECTS): private WARNINGS += -Wno-missing-field-initializers
 $(FAULTS_OBJECTS): private INCLUDES += -idirafter build/empty-headers
 build/kmod/%.o build/asan/kmod/%.o: private WARNINGS += -Wno-sign-compare
 build/kmod/%.o build/asan/kmod/%.o: private INCLUDES += -include tests/faults/kernel/kernel.h
 -include $(wildcard build/kmod/*.d)
+
+build/tests/unit/module: $(SHARED_KMOD:%=build/asan/%.o)
 
 build/tests/faults/faults: $(FAULTS:%=build/%) build/libhotblk.a
 	$(CC) $(FAULTS_LDFLAGS) -o $@ $^ $(LDLIBS)
