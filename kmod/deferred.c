@@ -214,7 +214,7 @@ static void expire(struct work_struct *work)
 }
 
 void hotblk_deferred_init(struct hotblk_deferrals *queue, struct hotblk_volume *vol,
-			  spinlock_t *lock, hotblk_resume_fn *resume)
+			  spinlock_t *lock, hotblk_resume_t resume)
 {
 	queue->vol = vol;
 	queue->lock = lock;

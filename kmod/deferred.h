@@ -18,11 +18,11 @@ struct hotblk_deferral {
  * Starts the bio again if @verdict is 0, and may sleep. Otherwise it ends the bio with
  * that error, or for -EAGAIN gives it back to device-mapper.
  */
-typedef void hotblk_resume_fn(struct hotblk_deferral *io, int verdict);
+typedef void (*hotblk_resume_t)(struct hotblk_deferral *io, int verdict);
 
 struct hotblk_deferrals {
 	struct hotblk_volume *vol;
-	hotblk_resume_fn *resume;
+	hotblk_resume_t resume;
 	struct work_struct retry_work;
 	struct delayed_work expiry_work;
 
@@ -48,7 +48,7 @@ static inline void hotblk_deferred_reset(struct hotblk_deferral *io)
 }
 
 void hotblk_deferred_init(struct hotblk_deferrals *queue, struct hotblk_volume *vol,
-			  spinlock_t *lock, hotblk_resume_fn *resume);
+			  spinlock_t *lock, hotblk_resume_t resume);
 void hotblk_deferred_destroy(struct hotblk_deferrals *queue);
 void hotblk_deferred_retry_all(struct hotblk_deferrals *queue);
 

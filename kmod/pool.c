@@ -10,7 +10,7 @@
 #include "pool.h"
 #include "route.h"
 
-void hotblk_pool_init(struct hotblk_pool *pool, hotblk_resume_fn *resume)
+void hotblk_pool_init(struct hotblk_pool *pool, hotblk_resume_t resume)
 {
 	spin_lock_init(&pool->lock);
 	hotblk_deferred_init(&pool->deferrals, &pool->vol, &pool->lock, resume);

@@ -62,7 +62,7 @@ static inline struct hotblk_pool *hotblk_pool(struct hotblk_volume *vol)
 	return container_of(vol, struct hotblk_pool, vol);
 }
 
-void hotblk_pool_init(struct hotblk_pool *pool, hotblk_resume_fn *resume);
+void hotblk_pool_init(struct hotblk_pool *pool, hotblk_resume_t resume);
 void hotblk_pool_inherit(struct hotblk_pool *pool, struct hotblk_pool *old);
 int hotblk_pool_set(struct hotblk_pool *pool, u32 mode, u64 generation, u64 activation);
 u32 hotblk_pool_list(struct hotblk_pool *pool, struct hotblk_deferred *list, bool again);
@@ -71,7 +71,7 @@ u32 hotblk_pool_list(struct hotblk_pool *pool, struct hotblk_deferred *list, boo
 void hotblk_pool_lose(struct hotblk_pool *pool);
 void hotblk_pool_demote(struct hotblk_pool *pool, struct hotblk_slot *slot);
 
-/* Where one of these returns false, the bio has been deferred, and is not the caller's to touch. */
+/* Where one of these returns false, the bio has been deferred, and the caller must leave it. */
 void hotblk_pool_io_init(struct hotblk_pool_io *io, struct hotblk_pool *pool,
 			 enum hotblk_deferred_kind kind, sector_t sector, u32 sectors);
 bool hotblk_pool_read_start(struct hotblk_pool_io *io);

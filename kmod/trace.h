@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* In each event @dev is the volume, and @device an index in its table, of which the origin has 0. */
+/* In each event @dev is the volume, and @device an index in its table; the origin's is 0. */
 #undef TRACE_SYSTEM
 #define TRACE_SYSTEM hotblk
 

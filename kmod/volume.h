@@ -33,11 +33,11 @@ struct hotblk_volume_ops {
 	void (*destroy)(struct hotblk_volume *vol); /* follows init(), even if that has failed */
 	void (*retry_all)(struct hotblk_volume *vol); /* of the bios that wait for the controller */
 
-	/* These run under hotblk_volumes_lock(). */
-	u64 (*inherit)(struct hotblk_volume *vol, struct hotblk_volume *old); /* those kept */
+	/* These run under hotblk_volumes_lock(). inherit() returns the devices that it kept. */
+	u64 (*inherit)(struct hotblk_volume *vol, struct hotblk_volume *old);
 	int (*change)(struct hotblk_volume *vol, const struct hotblk_change *change);
-	bool (*put_status)(struct hotblk_volume *vol, struct sk_buff *skb);
-	int (*command)(struct hotblk_volume *vol, struct genl_info *info); /* that is not common */
+	bool (*put_status)(struct hotblk_volume *vol, struct sk_buff *skb); /* true if it is full */
+	int (*command)(struct hotblk_volume *vol, struct genl_info *info); /* one of its own */
 
 	/* These are optional. */
 	const char *(*check_reload)(struct hotblk_volume *vol, struct hotblk_volume *old);
