@@ -7,6 +7,10 @@ const struct policy_ops *const policies[] = {
 	&adaptive_policy, &ecs_policy, &wdrm_policy, &crs_policy, &lrm_policy, &rpcc_policy, NULL
 };
 
+const struct policy_ops *const baseline_policies[] = { &static_policy,	   &lalw_policy,
+						       &greedy_add_policy, &greedy_remove_policy,
+						       &locality_policy,   NULL };
+
 const struct policy_ops *policy_find_in(const struct policy_ops *const *ops, const char *name)
 {
 	while (*ops && strcasecmp((*ops)->name, name) != 0)

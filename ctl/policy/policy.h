@@ -77,8 +77,10 @@ struct policy_ops {
 };
 
 extern const struct policy_ops adaptive_policy, ecs_policy, wdrm_policy, crs_policy, lrm_policy,
-	rpcc_policy;
-extern const struct policy_ops *const policies[]; /* ends in NULL */
+	rpcc_policy, static_policy, lalw_policy, greedy_add_policy, greedy_remove_policy,
+	locality_policy;
+/* Both end in NULL. Only the simulator runs the baselines, to compare the others with. */
+extern const struct policy_ops *const policies[], *const baseline_policies[];
 
 const struct policy_ops *policy_find_in(const struct policy_ops *const *ops, const char *name);
 #define policy_find(name) policy_find_in(policies, name)

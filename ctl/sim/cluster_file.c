@@ -79,9 +79,9 @@ struct parser {
 	struct index names;
 };
 
-uint64_t span_draw(struct span span, uint64_t *random)
+uint64_t range_draw(struct value_range range, uint64_t *random)
 {
-	return span.low + random_next(random) % (span.high - span.low + 1);
+	return range.low + random_next(random) % (range.high - range.low + 1);
 }
 
 uint64_t name_key(const char *name)

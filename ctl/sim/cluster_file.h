@@ -10,7 +10,7 @@
 #define NO_KIND UINT32_MAX
 
 /* Each node, file or job draws its own value from this range. */
-struct span {
+struct value_range {
 	uint64_t low, high;
 };
 
@@ -21,8 +21,9 @@ struct node_kind {
 	char rack[CONFIG_TEXT_BYTES];
 	uint64_t count;
 	uint64_t nr_clients; /* on each */
-	struct span capacity_bytes, latency_ns, bytes_per_second, link_ns, link_bytes_per_second;
-	struct span workload, bound_ns;
+	struct value_range capacity_bytes, latency_ns, bytes_per_second, link_ns,
+		link_bytes_per_second;
+	struct value_range workload, bound_ns;
 	double failure_probability[2];
 
 	uint32_t parent_kind; /* or NO_KIND */
@@ -40,7 +41,7 @@ enum pattern {
 struct workload_config {
 	enum pattern pattern;
 	uint64_t nr_files, nr_jobs;
-	struct span file_bytes, files_per_job;
+	struct value_range file_bytes, files_per_job;
 	uint64_t interval_ns; /* between jobs, on average */
 	uint64_t shift_ns;
 	double skew, write_share;
@@ -68,6 +69,6 @@ extern const char *const pattern_names[]; /* ends in NULL */
 
 /* Hashes a name without regard to case. */
 uint64_t name_key(const char *name);
-uint64_t span_draw(struct span span, uint64_t *random);
+uint64_t range_draw(struct value_range range, uint64_t *random);
 
 #endif

@@ -27,8 +27,8 @@ static uint32_t add_vertex(struct builder *self, uint32_t parent, const struct n
 
 	vertices[self->topology->nr_vertices] =
 		(struct vertex){ parent, vertices[parent].depth + 1, NO_DEVICE,
-				 span_draw(kind->link_ns, &self->random),
-				 span_draw(kind->link_bytes_per_second, &self->random) * width };
+				 range_draw(kind->link_ns, &self->random),
+				 range_draw(kind->link_bytes_per_second, &self->random) * width };
 	return self->topology->nr_vertices++;
 }
 
@@ -43,10 +43,10 @@ static double draw_failure_probability(struct builder *self, const struct node_k
 static void add_device(struct builder *self, const struct node_kind *kind, uint32_t vertex,
 		       uint32_t rack)
 {
-	uint64_t nr_slots = span_draw(kind->capacity_bytes, &self->random) /
+	uint64_t nr_slots = range_draw(kind->capacity_bytes, &self->random) /
 			    self->file->extent_bytes;
 	uint32_t device = vertex ? self->nr_devices : HOTBLK_ORIGIN;
-	uint32_t latency_ns = span_draw(kind->latency_ns, &self->random);
+	uint32_t latency_ns = range_draw(kind->latency_ns, &self->random);
 
 	if (vertex && !nr_slots)
 		return;
@@ -58,12 +58,12 @@ static void add_device(struct builder *self, const struct node_kind *kind, uint3
 		.readable = true,
 		.idle_latency_ns = latency_ns,
 		.latency_ns = latency_ns,
-		.bytes_per_second = span_draw(kind->bytes_per_second, &self->random),
+		.bytes_per_second = range_draw(kind->bytes_per_second, &self->random),
 		.node = vertex + 1,
 		.rack = rack,
 		.failure_probability = (float)draw_failure_probability(self, kind),
 		.vertex = vertex,
-		.workload = vertex ? span_draw(kind->workload, &self->random) : 0,
+		.workload = vertex ? range_draw(kind->workload, &self->random) : 0,
 	};
 }
 
@@ -78,7 +78,7 @@ static void add_clients(struct builder *self, const struct node_kind *kind, uint
 		topology->clients[topology->nr_clients++] = (struct client){
 			.node = vertex + 1,
 			.vertex = vertex,
-			.bound_ns = span_draw(kind->bound_ns, &self->random) ?:
+			.bound_ns = range_draw(kind->bound_ns, &self->random) ?:
 					    self->file->constants.latency_bound_ns,
 		};
 	}

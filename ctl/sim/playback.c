@@ -1,11 +1,23 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "load/health.h"
 #include "sim/playback.h"
+#include "util/log.h"
+#include "util/units.h"
 
 #define PROGRESS_REQUESTS (1U << 16)
 
-void playback_init(struct playback *self, const struct spool *spool,
-		   const struct sim_options *options, struct sim_result *result, bool mapped)
+const struct sim_options sim_defaults = {
+	.policy = POLICY_DEFAULT,
+	.nr_stores = 1,
+	.extent_bytes = 256 * KIB,
+	.depth = 32,
+	.origin = { 4 * MS_NS, 4, 150 * MIB, MIB },
+	.store = { 80 * US_NS, 64, 2 * GIB, MIB },
+};
+
+/* The map has slots only if @mapped, as a cache without a policy tracks its own copies. */
+static void playback_init(struct playback *self, const struct spool *spool,
+			  const struct sim_options *options, struct sim_result *result, bool mapped)
 {
 	uint32_t nr_slots[HOTBLK_MAX_DEVICES] = {};
 	struct view *view = &self->engine.view;
@@ -32,14 +44,6 @@ void playback_init(struct playback *self, const struct spool *spool,
 		};
 	}
 	engine_init(&self->engine);
-}
-
-void playback_destroy(struct playback *self)
-{
-	for (uint32_t i = 1; i <= self->options->nr_stores; i++)
-		self->result->store_write_bytes += self->engine.devices[i].write_bytes;
-	heap_clear(&self->in_flight);
-	engine_destroy(&self->engine);
 }
 
 /* As in a real replay, a request that waits for room does not move the times of the later ones. */
@@ -101,4 +105,66 @@ void playback_complete(struct playback *self)
 	result->duration_ns = MAX(result->duration_ns, self->end_ns);
 	if (self->options->progress && self->cursor.position % PROGRESS_REQUESTS == 0)
 		self->options->progress(self->options, self->cursor.position);
+}
+
+static void serve_uncached(struct engine *engine)
+{
+	struct playback *playback = engine->context;
+
+	playback_submit(playback, HOTBLK_ORIGIN, playback->request->bytes);
+	playback_complete(playback);
+}
+
+static int uncached_play(struct playback *playback)
+{
+	static const struct engine_ops ops = { .next_request = playback_next,
+					       .serve = serve_uncached };
+
+	engine_run(&playback->engine, &ops, playback, NULL, 0);
+	return 0;
+}
+
+static const struct cache {
+	const char *name;
+	int (*play)(struct playback *playback);
+} caches[] = { { "none", uncached_play }, { "lru", lru_play }, { "offline", offline_play } };
+
+static const struct cache *find_cache(const char *name)
+{
+	for (size_t i = 0; i < ARRAY_SIZE(caches); i++) {
+		if (!strcasecmp(name, caches[i].name))
+			return &caches[i];
+	}
+	return NULL;
+}
+
+const struct policy_ops *sim_policy_ops(const char *name)
+{
+	return policy_find_in(baseline_policies, name) ?: policy_find(name);
+}
+
+const char *sim_find_policy(const char *name)
+{
+	if (find_cache(name))
+		return find_cache(name)->name;
+	return sim_policy_ops(name) ? sim_policy_ops(name)->name : NULL;
+}
+
+int sim_run(const struct spool *spool, const struct sim_options *options, struct sim_result *result)
+{
+	const struct policy_ops *policy = sim_policy_ops(options->policy);
+	struct playback playback;
+	int err;
+
+	if (options->store_bytes / options->extent_bytes > SIM_MAX_SLOTS)
+		return fail(-E2BIG, "a store of %s has over 2^26 slots; use a larger --extent",
+			    format_size(options->store_bytes).text);
+	playback_init(&playback, spool, options, result, policy);
+	err = policy ? volume_play(&playback, policy) :
+		       find_cache(options->policy)->play(&playback);
+	for (uint32_t i = 1; i <= options->nr_stores; i++)
+		result->store_write_bytes += playback.engine.devices[i].write_bytes;
+	heap_clear(&playback.in_flight);
+	engine_destroy(&playback.engine);
+	return err;
 }

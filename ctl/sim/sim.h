@@ -3,10 +3,66 @@
 #ifndef HOTBLK_SIM_SIM_H
 #define HOTBLK_SIM_SIM_H
 
-#include "sim/playback.h"
-#include "sim/score.h"
+#include "policy/policy.h"
+#include "sim/cluster_file.h"
+#include "trace/spool.h"
+#include "util/histogram.h"
 
+#define SIM_MAX_SLOTS (1U << 26)
+#define MODEL_MAX_DEPTH 1024
 #define SIM_BASELINES "none, lru, offline, static, lalw, greedy-add, greedy-remove, locality"
+
+struct device_model {
+	uint64_t latency_ns;
+	uint64_t depth;
+	uint64_t bytes_per_second;
+	uint64_t request_bytes; /* a longer I/O is split */
+};
+
+struct sim_options {
+	const char *policy; /* or a baseline */
+	uint64_t store_bytes; /* of all stores together */
+	uint64_t nr_stores;
+	uint64_t extent_bytes;
+	uint64_t write_budget_bytes; /* as the setting */
+	uint64_t max_copies; /* as the setting; 0 for its default */
+	const struct policy_constants *constants; /* NULL for the defaults */
+	uint64_t depth; /* requests in flight at most */
+	bool flat_out;
+	struct device_model origin, store;
+	void (*progress)(const struct sim_options *options, uint64_t nr_done); /* optional */
+};
+
+struct sim_result {
+	struct histogram reads, writes;
+	uint64_t parts, parts_from_stores; /* of reads, split as a volume splits them */
+	uint64_t copied_bytes;
+	uint64_t store_write_bytes; /* copies, and writes to what has a copy */
+	uint64_t duration_ns;
+};
+
+/* docs/policies.md defines these. */
+enum metric {
+	/* Means over the time slots. */
+	METRIC_COPIES,
+	METRIC_STORED_BYTES,
+	METRIC_STORAGE_COST,
+	METRIC_DISK_BALANCE,
+	METRIC_AVAILABILITY,
+	METRIC_ACTIVE_NODES,
+
+	METRIC_RESPONSE,
+	METRIC_NETWORK_USE,
+	METRIC_NETWORK_BYTES,
+	METRIC_REPLICATION_FREQUENCY,
+	METRIC_IMBALANCE,
+	METRIC_MESSAGES,
+	METRIC_QOS_SATISFACTION,
+	METRIC_NODES_PER_INQUIRY,
+	METRIC_COPIED_BYTES,
+	METRIC_HIT_RATIO,
+	NR_METRICS
+};
 
 struct cluster_run {
 	const struct cluster_file *file;
@@ -17,6 +73,7 @@ struct cluster_run {
 };
 
 extern const struct sim_options sim_defaults;
+extern const char *const metric_keys[NR_METRICS];
 
 /* Returns the proper spelling of a policy or baseline, or NULL. */
 const char *sim_find_policy(const char *name);

@@ -116,15 +116,16 @@ static uint32_t choose_copy(const struct engine *engine, uint32_t extent)
 }
 
 /*
- * Has a read wait for a copy that is under way, and returns that copy's store or else the origin.
- * The read's end has to be known now, so a write that is still to come is taken to find it idle.
+ * Returns the device for a read. Without a live copy, it may wait for one that is under way.
+ * The read's end has to be known now, so a write that is still to come is taken to find the store idle.
  */
-static uint32_t await_copy(struct playback *playback, uint32_t extent, uint64_t bytes)
+static uint32_t route_read(struct playback *playback, uint32_t extent, uint64_t bytes)
 {
 	const struct engine *engine = &playback->engine;
+	uint32_t device = choose_copy(engine, extent);
 
-	if (map_first(&engine->map, extent) == NO_SLOT)
-		return HOTBLK_ORIGIN;
+	if (device != HOTBLK_ORIGIN || map_first(&engine->map, extent) == NO_SLOT)
+		return device;
 	for (uint32_t i = 0; i < engine->nr_jobs; i++) {
 		const struct cache_job *job = &engine->jobs[i].job;
 		const struct sim_device *store = &engine->devices[job->device];
@@ -179,10 +180,7 @@ static void serve(struct engine *engine)
 		if (request->op == OP_WRITE)
 			write_copies(playback, extent, bytes);
 		else
-			playback_submit(playback,
-					choose_copy(engine, extent) ?:
-						await_copy(playback, extent, bytes),
-					bytes);
+			playback_submit(playback, route_read(playback, extent, bytes), bytes);
 		sim_feed_count(&self->feed, extent, request, playback->end_ns);
 	}
 	if (self->feed.woken)

@@ -65,7 +65,9 @@ int workload_open(struct workload *self, const struct cluster_file *cluster,
 {
 	const struct workload_config *wanted = &cluster->workload;
 	uint32_t nr = wanted->nr_files;
+	bool gaussian = wanted->pattern == PATTERN_GAUSSIAN;
 	uint64_t end = 0;
+	double sum = 0;
 
 	*self = (struct workload){ .config = wanted,
 				   .extent_bytes = cluster->extent_bytes,
@@ -82,14 +84,13 @@ int workload_open(struct workload *self, const struct cluster_file *cluster,
 	for (uint32_t i = 0; i < nr; i++) {
 		double distance = (i + 0.5 - nr / 2.0) / nr * GAUSSIAN_WIDTHS;
 
-		end += howmany(span_draw(wanted->file_bytes, &self->random), cluster->extent_bytes);
+		end += howmany(range_draw(wanted->file_bytes, &self->random),
+			       cluster->extent_bytes);
 		if (end > WORKLOAD_MAX_EXTENTS)
 			return too_many_extents();
 		self->first_extents[i + 1] = end;
-		self->sums[i] = (i ? self->sums[i - 1] : 0) +
-				(wanted->pattern == PATTERN_GAUSSIAN ?
-					 exp(-distance * distance / 2) :
-					 pow(i + 1, -wanted->skew));
+		sum += gaussian ? exp(-distance * distance / 2) : pow(i + 1, -wanted->skew);
+		self->sums[i] = sum;
 		self->files[i] = i;
 		trade_files(self, i, random_below(&self->random, i + 1));
 	}
@@ -138,7 +139,7 @@ static void add_group(struct workload *self)
 {
 	const struct workload_config *wanted = self->config;
 	uint64_t group = self->seed << 32 | draw_rank(self);
-	uint32_t nr = span_draw(wanted->files_per_job, &group);
+	uint32_t nr = range_draw(wanted->files_per_job, &group);
 
 	if (random_below(&self->random, 100) < PARTIAL_PERCENT)
 		nr -= random_below(&self->random, nr);
@@ -169,7 +170,7 @@ bool workload_next(struct workload *self)
 	if (wanted->pattern == PATTERN_GROUPED)
 		add_group(self);
 	else
-		for (uint64_t i = span_draw(wanted->files_per_job, &self->random); i--;)
+		for (uint64_t i = range_draw(wanted->files_per_job, &self->random); i--;)
 			add_file(self, self->files[draw_rank(self)]);
 	return true;
 }

@@ -117,11 +117,10 @@ struct hot_extent *stats_ranking(const struct io_stats *stats)
 	for (uint32_t i = 0; i < stats->extents.nr; i++) {
 		const struct extent_stats *extent = index_at(&stats->extents, i);
 		uint64_t key = stats->extents.keys[i];
+		uint64_t offset = key % (UINT64_C(1) << DEVICE_SHIFT) * stats->extent_bytes;
 
-		ranking[i] = (struct hot_extent){ key >> DEVICE_SHIFT,
-						  key % (UINT64_C(1) << DEVICE_SHIFT) *
-							  stats->extent_bytes,
-						  extent->reads, extent->writes };
+		ranking[i] = (struct hot_extent){ key >> DEVICE_SHIFT, offset, extent->reads,
+						  extent->writes };
 	}
 	qsort(ranking, stats->extents.nr, sizeof(*ranking), hotter_first);
 	return ranking;

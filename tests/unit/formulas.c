@@ -2,7 +2,6 @@
 /* The published policies' test values. */
 #include <math.h>
 
-#include "sim/score.h"
 #include "policy/published/formulas.h"
 #include "unit.h"
 
@@ -56,7 +55,7 @@ static void a_stripe_is_lost_as_often_as_counting_the_cases_says(void **state)
 
 		loss += nr > 4 ? pow(0.2, nr) * pow(0.8, 10 - nr) : 0;
 	}
-	assert_float_equal(score_stripe_loss(0.2), loss, 1e-7);
+	assert_float_equal(wdrm_stripe_loss(0.2), loss, 1e-7);
 }
 
 static void crs_forecast_has_the_published_values(void **state)

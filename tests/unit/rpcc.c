@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <math.h>
 
-#include "policy/baselines/baselines.h"
+#include "policy/rpcc/problem.h"
 #include "unit.h"
 
 #define MAX_POINTS 10
@@ -57,11 +57,11 @@ static double cost_of(const struct problem *problem, uint32_t copies)
 	return cost;
 }
 
-static double cost_with(struct problem *problem, solver_fn *solve)
+static double cost_with(struct problem *problem, enum solver solver)
 {
 	uint32_t copies = 0;
 
-	solve(problem);
+	problem_solve(problem, solver);
 	for (uint32_t i = 1; i < problem->nr; i++)
 		copies |= (uint32_t)problem->points[i].copy << i;
 	assert_true(problem_cost(problem) == cost_of(problem, copies));
@@ -93,10 +93,10 @@ static void it_equals_brute_force_and_the_greedy_ones_do_not(void **state)
 		make_tree(&problem, &random);
 		for (uint32_t copies = 0; copies < 1U << problem.nr; copies += 2)
 			least = fmin(least, cost_of(&problem, copies));
-		assert_true(cost_with(&problem, problem_solve) == least);
+		assert_true(cost_with(&problem, SOLVER_EXACT) == least);
 		for (uint32_t adding = 0; adding < 2; adding++) {
 			double cost = cost_with(&problem,
-						adding ? greedy_add_solve : greedy_remove_solve);
+						adding ? SOLVER_GREEDY_ADD : SOLVER_GREEDY_REMOVE);
 
 			check_greedy(&problem, adding, cost);
 			nr_worse[adding] += cost > least;

@@ -60,11 +60,10 @@ static int parse_sizes(const struct words *words, const struct sim_options *opti
 	for (uint32_t i = 0; i < words->nr; i++) {
 		char *end;
 		double percent = strtod(words->at[i], &end);
+		double share_bytes = percent / 100 * (double)footprint_bytes;
 
 		if (!strcmp(end, "%") && percent > 0 && percent <= 10000)
-			sizes[i] = MAX((uint64_t)(percent / 100 * (double)footprint_bytes) / least,
-				       1) *
-				   least;
+			sizes[i] = MAX((uint64_t)share_bytes / least, 1) * least;
 		else if (!parse_size(words->at[i], &sizes[i]) || sizes[i] < least)
 			return fail(
 				ERR_USAGE,

@@ -148,10 +148,9 @@ static struct prediction *recent_prediction(struct forecast *self, uint32_t exte
 {
 	struct prediction *prediction = &self->predictions[extent % FORECAST_PREDICTIONS];
 
-	return prediction->extent == extent &&
-			       self->hit_rate.clock - prediction->clock < BURST_READS ?
-		       prediction :
-		       NULL;
+	if (prediction->extent != extent || self->hit_rate.clock - prediction->clock >= BURST_READS)
+		return NULL;
+	return prediction;
 }
 
 /* Gives the extent at @distance from the one that was read a prediction, if it lacks a copy. */

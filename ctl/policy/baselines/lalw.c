@@ -5,7 +5,7 @@
  */
 #include <math.h>
 
-#include "policy/baselines/baselines.h"
+#include "policy/published/periodic.h"
 
 struct lalw {
 	struct periodic base;

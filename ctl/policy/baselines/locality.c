@@ -6,7 +6,7 @@
  */
 #include <math.h>
 
-#include "policy/baselines/baselines.h"
+#include "policy/policy.h"
 #include "policy/popularity.h"
 
 #define NR_CANDIDATES 4096

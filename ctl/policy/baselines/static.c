@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* static: three copies of each extent, spread over racks, for as long as there is room. */
-#include "policy/baselines/baselines.h"
+#include "policy/published/periodic.h"
 
 #define NR_COPIES 3
 

@@ -25,6 +25,8 @@ enum wdrm_class {
 uint32_t wdrm_weight(uint32_t nr_readers, uint32_t nr_nodes);
 double wdrm_popularity(uint32_t accesses, uint32_t nr_readers, uint32_t weight, uint32_t copies);
 enum wdrm_class wdrm_classify(double popularity, double threshold, uint32_t weight);
+/* The chance that a coded extent cannot be read, if each node fails with this probability. */
+double wdrm_stripe_loss(double failure);
 
 /* Both take the counts of @nr intervals, the oldest first. */
 double crs_growth(const uint32_t *counts, uint32_t nr);

@@ -7,11 +7,27 @@
 #ifndef HOTBLK_POLICY_PUBLISHED_PERIODIC_H
 #define HOTBLK_POLICY_PUBLISHED_PERIODIC_H
 
-#include "policy/published/backlog.h"
 #include "policy/published/history.h"
 
 #define NR_VICTIMS 8
 #define ARGUMENT_EVICT (1U << 31) /* with a device, for periodic_apply() */
+#define RANKS_FOR_READS 66
+#define RANK_EVICT RANKS_FOR_READS /* evictions come before copies, as they make room */
+#define RANK_URGENT (RANK_EVICT + 1) /* this rank drops its oldest items to stay short */
+
+struct item {
+	uint32_t extent;
+	uint32_t argument;
+};
+
+/* A priority queue of what a policy means to do. Within a rank, the latest item comes first. */
+struct backlog {
+	struct {
+		struct item *at;
+		uint32_t nr, room;
+	} ranks[RANK_URGENT + 1];
+	uint32_t top; /* no higher rank has anything */
+};
 
 struct periodic;
 
@@ -63,6 +79,14 @@ struct periodic {
 	bool acted; /* on that item */
 	uint32_t map_before; /* the map's number of changes at that time */
 };
+
+void backlog_destroy(struct backlog *backlog);
+void backlog_push(struct backlog *backlog, uint32_t rank, uint32_t extent, uint32_t argument);
+bool backlog_pop(struct backlog *backlog, uint32_t lowest_rank, struct item *item);
+/* Drops all items but the urgent ones. */
+void backlog_forget(struct backlog *backlog);
+/* The rank rises by two with each doubling of the reads. */
+uint32_t backlog_rank(uint32_t reads);
 
 void *periodic_create(const struct view *view, const struct periodic_ops *ops, size_t bytes);
 

@@ -66,6 +66,7 @@ static void search(struct periodic *self, uint32_t device, struct victims *victi
 static const struct victim_entry *least_worth(struct periodic *self, uint32_t device,
 					      uint8_t tenant)
 {
+	static const struct victim_entry none = { .slot = NO_SLOT, .worth = INFINITY };
 	struct victims *victims = &self->victims[device];
 
 	while (victims->nr && victims->tenant == tenant) {
@@ -80,14 +81,12 @@ static const struct victim_entry *least_worth(struct periodic *self, uint32_t de
 	}
 	victims->tenant = tenant;
 	search(self, device, victims);
-	return victims->nr ? &victims->at[victims->nr - 1] : NULL;
+	return victims->nr ? &victims->at[victims->nr - 1] : &none;
 }
 
 uint32_t periodic_victim_for(struct periodic *self, uint32_t device, uint8_t tenant)
 {
-	const struct victim_entry *entry = least_worth(self, device, tenant);
-
-	return entry ? entry->slot : NO_SLOT;
+	return least_worth(self, device, tenant)->slot;
 }
 
 uint32_t periodic_victim(void *policy, uint32_t device)
@@ -171,8 +170,8 @@ bool periodic_copy(struct periodic *self, struct action *action, uint32_t device
 	if (view_has_room(view, tenant, device))
 		return true;
 	victim = least_worth(self, device, tenant);
-	action->victim = victim ? victim->slot : NO_SLOT;
-	return victim && (victim->worth < worth || victim->claim == CLAIM_BY_RIGHT);
+	action->victim = victim->slot;
+	return victim->worth < worth || victim->claim == CLAIM_BY_RIGHT;
 }
 
 static bool evict(const struct periodic *self, struct action *action, uint32_t device)

@@ -3,6 +3,8 @@
  * wdrm: after each time slot an extent is hot, warm or cold, by its reads and by how
  * many nodes they came from. A cold one keeps one copy, and is coded.
  */
+#include <math.h>
+
 #include "policy/published/formulas.h"
 #include "policy/published/periodic.h"
 
@@ -35,6 +37,20 @@ enum wdrm_class wdrm_classify(double popularity, double threshold, uint32_t weig
 	if (!popularity || popularity < threshold)
 		return WDRM_COLD;
 	return weight >= 3 ? WDRM_HOT : WDRM_WARM;
+}
+
+/* The extent's own node must fail, and as many of the others as there are parity slots. */
+double wdrm_stripe_loss(double failure)
+{
+	uint32_t nr = WDRM_DATA_SLOTS + WDRM_PARITY_SLOTS - 1;
+	double ways = 1, loss = 0;
+
+	for (uint32_t lost = 0; lost <= nr; lost++) {
+		if (lost >= WDRM_PARITY_SLOTS)
+			loss += ways * pow(failure, lost) * pow(1 - failure, nr - lost);
+		ways = ways * (nr - lost) / (lost + 1);
+	}
+	return failure * loss;
 }
 
 static uint32_t count_readers(struct wdrm *self, const struct tally *tally)

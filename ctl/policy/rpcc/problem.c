@@ -53,10 +53,8 @@ static enum choice choose(const struct problem *problem, const struct table *tab
 	const struct point *point = &problem->points[i];
 	double own = problem_read_cost(problem, i, server);
 	double below = point->link_cost + own + sums[problem->points[server].depth].best;
-	double here = point->open ?
-			      point->link_cost + point->storage_cost +
-				      problem_read_cost(problem, i, i) + sums[point->depth].best :
-			      INFINITY;
+	double upkeep = point->open ? point->link_cost + point->storage_cost : INFINITY;
+	double here = upkeep + problem_read_cost(problem, i, i) + sums[point->depth].best;
 
 	costs->bare = own + sums[problem->points[server].depth].bare;
 	costs->best = fmin(costs->bare, fmin(below, here));
@@ -81,7 +79,7 @@ static struct table make_table(struct problem *problem)
  * with no copy in it, and the best of all. One that pays for its link and then has no
  * copy is never the best, so nothing has to rule that out.
  */
-void problem_solve(struct problem *problem)
+static void solve_exactly(struct problem *problem)
 {
 	struct point *points = problem->points;
 	struct table table = make_table(problem);
@@ -109,4 +107,62 @@ void problem_solve(struct problem *problem)
 		points[i].copy = choice == HERE;
 		points[i].server = choice == HERE ? i : choice == BELOW ? server : UINT32_MAX;
 	}
+}
+
+struct change {
+	double cost; /* of adding the point's copy, or removing it */
+	uint32_t nr_copies; /* in its subtree */
+};
+
+static void weigh_reads(const struct problem *problem, uint32_t client, bool adding,
+			struct change *changes)
+{
+	uint32_t server = problem_server(problem, client);
+	uint32_t above = problem_server(problem, problem->points[server].parent);
+	double now = problem_read_cost(problem, client, server);
+
+	for (uint32_t at = client; adding && at != server; at = problem->points[at].parent)
+		changes[at].cost += problem_read_cost(problem, client, at) - now;
+	if (!adding && server)
+		changes[server].cost += problem_read_cost(problem, client, above) - now;
+}
+
+static bool take_best_step(struct problem *problem, bool adding)
+{
+	struct change *changes = problem_scratch(problem, problem->nr * sizeof(*changes));
+	struct point *points = problem->points;
+	uint32_t best = 0;
+
+	for (uint32_t i = problem->nr; --i;) {
+		changes[i].nr_copies += points[i].copy;
+		changes[points[i].parent].nr_copies += changes[i].nr_copies;
+		weigh_reads(problem, i, adding, changes);
+	}
+	for (uint32_t i = 1; i < problem->nr; i++) {
+		double upkeep = points[i].storage_cost;
+
+		if (!points[i].open || points[i].copy == adding)
+			continue;
+		for (uint32_t at = i; at && changes[at].nr_copies == !adding;
+		     at = points[at].parent)
+			upkeep += points[at].link_cost;
+		changes[i].cost += adding ? upkeep : -upkeep;
+		if (changes[i].cost < changes[best].cost)
+			best = i;
+	}
+	points[best].copy = best && adding;
+	return best;
+}
+
+/* The greedy solvers take the one step that saves most, until none does. */
+void problem_solve(struct problem *problem, enum solver solver)
+{
+	if (solver == SOLVER_EXACT) {
+		solve_exactly(problem);
+		return;
+	}
+	for (uint32_t i = 1; i < problem->nr; i++)
+		problem->points[i].copy = problem->points[i].open && solver == SOLVER_GREEDY_REMOVE;
+	while (take_best_step(problem, solver == SOLVER_GREEDY_ADD))
+		;
 }

@@ -33,7 +33,11 @@ struct problem {
 	size_t scratch_bytes;
 };
 
-typedef void solver_fn(struct problem *problem);
+enum solver {
+	SOLVER_EXACT,
+	SOLVER_GREEDY_ADD, /* begins with the root alone */
+	SOLVER_GREEDY_REMOVE, /* begins with a copy everywhere */
+};
 
 static inline double problem_delay(const struct problem *problem, uint32_t client, uint32_t server)
 {
@@ -68,7 +72,7 @@ static inline uint32_t problem_server(const struct problem *problem, uint32_t po
 void *problem_scratch(struct problem *problem, size_t bytes);
 /* Returns the cost of the copies that the points have. */
 double problem_cost(struct problem *problem);
-/* Gives the points the copies of least cost. */
-solver_fn problem_solve;
+/* Gives the points their copies. The exact solver finds those of least cost. */
+void problem_solve(struct problem *problem, enum solver solver);
 
 #endif

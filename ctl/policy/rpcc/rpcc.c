@@ -2,11 +2,13 @@
 /*
  * rpcc: after each time slot, each extent that was read gets the cheapest copies on
  * the tree that meet its clients' bounds. The most read go first, and a store that
- * is then full, or at its workload limit, is closed to the rest.
+ * is then full, or at its workload limit, is closed to the rest. The baselines greedy-add
+ * and greedy-remove differ only in their solver.
  */
 #include <math.h>
 
-#include "policy/rpcc/rpcc.h"
+#include "policy/published/periodic.h"
+#include "policy/rpcc/problem.h"
 
 #define NR_MEMOS 4096
 #define MEMO_COPIES 4
@@ -37,7 +39,7 @@ struct usage {
 
 struct rpcc {
 	struct periodic base;
-	solver_fn *solve;
+	enum solver solver;
 	struct backlog waiting;
 	struct problem problem;
 	uint32_t *point_of; /* for each vertex, plus 1 */
@@ -141,7 +143,7 @@ static struct placement solve(struct rpcc *self, const struct tally *tally)
 
 	build_problem(self, tally);
 	do {
-		self->solve(problem);
+		problem_solve(problem, self->solver);
 		self->base.nr_steps += problem->nr * problem->nr / POINTS_PER_STEP;
 	} while (!within_limits(self));
 	for (uint32_t i = 0; i < problem->nr; i++) {
@@ -289,7 +291,7 @@ static void destroy(struct periodic *base)
 	free(self->devices);
 }
 
-void *rpcc_create_with(const struct view *view, solver_fn solver)
+static void *create(const struct view *view, enum solver solver)
 {
 	static const struct periodic_ops ops = { .nr_passes = 1,
 						 .destroy = destroy,
@@ -300,7 +302,7 @@ void *rpcc_create_with(const struct view *view, solver_fn solver)
 						 .worth = worth };
 	struct rpcc *self = periodic_create(view, &ops, sizeof(*self));
 
-	self->solve = solver;
+	self->solver = solver;
 	self->problem.points = xcalloc(view->topology.nr_vertices, sizeof(*self->problem.points));
 	self->point_of = xcalloc(view->topology.nr_vertices, sizeof(*self->point_of));
 	self->planned = xcalloc(view->map->nr_devices, sizeof(*self->planned));
@@ -310,7 +312,7 @@ void *rpcc_create_with(const struct view *view, solver_fn solver)
 
 static void *rpcc_create(const struct view *view)
 {
-	return rpcc_create_with(view, problem_solve);
+	return create(view, SOLVER_EXACT);
 }
 
 static void rpcc_explain(void *policy, uint32_t extent, struct explanation *explanation)
@@ -350,3 +352,23 @@ const struct policy_ops rpcc_policy = {
 	.needs_origin = true,
 	PERIODIC_OPS,
 };
+
+static void *add_create(const struct view *view)
+{
+	return create(view, SOLVER_GREEDY_ADD);
+}
+
+static void *remove_create(const struct view *view)
+{
+	return create(view, SOLVER_GREEDY_REMOVE);
+}
+
+const struct policy_ops greedy_add_policy = { .name = "greedy-add",
+					      .create = add_create,
+					      .needs_origin = true,
+					      PERIODIC_OPS };
+
+const struct policy_ops greedy_remove_policy = { .name = "greedy-remove",
+						 .create = remove_create,
+						 .needs_origin = true,
+						 PERIODIC_OPS };
