@@ -1,9 +1,8 @@
 # SPDX-License-Identifier: GPL-2.0
 obj-m := dm-hotblk.o
-dm-hotblk-y := $(addprefix kmod/,bounce.o bypass.o cache.o controller.o copy.o deferred.o device.o \
-				 dump.o event.o map.o mirror.o mirror_read.o mirror_write.o netlink.o \
-				 order.o pool.o pool_bio.o pool_change.o pool_ops.o provision.o \
-				 request.o route.o table.o target.o volume.o wait.o)
+dm-hotblk-y := $(addprefix kmod/,bypass.o controller.o copy.o deferred.o device.o dump.o event.o map.o \
+				 mirror.o mirror_io.o netlink.o order.o pool.o pool_io.o request.o \
+				 route.o target.o volume.o)
 ccflags-y := -I$(src)/include -I$(src)/kmod
 
 # Interfaces get backported, so what the preprocessor cannot see is looked up in the headers.

@@ -7,7 +7,6 @@
  *
  * This is in the module because a copy must not need the controller to be right.
  */
-#include <linux/device-mapper.h>
 #include <linux/hashtable.h>
 #include <linux/tracepoint.h>
 
@@ -34,17 +33,15 @@ static bool recent(const struct hotblk_bypass *bypass)
 
 static void note(struct hotblk_bypass *bypass, u32 first, u32 last, u64 nr_writes)
 {
-	unsigned long flags;
 	bool more;
 
-	spin_lock_irqsave(&bypass->lock, flags);
+	guard(spinlock_irqsave)(&bypass->lock);
 	more = recent(bypass);
 	bypass->first_extent = more ? min(bypass->first_extent, first) : first;
 	bypass->last_extent = more ? max(bypass->last_extent, last) : last;
 	bypass->landed = get_jiffies_64() + LANDING;
 	WRITE_ONCE(bypass->undropped, true);
 	bypass->nr_writes += nr_writes;
-	spin_unlock_irqrestore(&bypass->lock, flags);
 	schedule_delayed_work(&bypass->drop_work, more ? GATHERING : 0);
 }
 
@@ -66,7 +63,8 @@ static bool is_own(struct hotblk_volume *vol, sector_t first, sector_t last)
 	}
 	while (nr--)
 		hotblk_slot_put(slots[nr]);
-	return extent > hotblk_extent(vol, last) || hotblk_order_covers(&vol->order, first, last);
+	return extent > hotblk_extent(vol, last) ||
+	       hotblk_order_granted(&vol->order, first, last, true);
 }
 
 static void examine(const struct hotblk_watch *watch, const struct bio *bio)
@@ -95,12 +93,11 @@ static void probe(void *unused, struct bio *bio)
 	if (IS_ENABLED(CONFIG_PREEMPT_RT) || !op_is_write(bio_op(bio)))
 		return;
 	diskseq = bio->bi_bdev->bd_disk->diskseq;
-	rcu_read_lock();
+	guard(rcu)();
 	hash_for_each_possible_rcu(watches, watch, link, diskseq) {
 		if (watch->alias.diskseq == diskseq)
 			examine(watch, bio);
 	}
-	rcu_read_unlock();
 }
 
 /* The lock keeps transactions from beginning or being committed meanwhile. */
@@ -111,36 +108,30 @@ static void drop_copies(struct work_struct *work)
 	u32 first, last;
 	u64 nr_writes;
 
-	hotblk_volumes_lock();
+	guard(hotblk_volumes)();
+	if (hotblk_volume_find(vol->events.dev) != vol)
+		return;
 	spin_lock_irq(&bypass->lock);
 	first = bypass->first_extent;
 	last = bypass->last_extent;
 	nr_writes = bypass->nr_writes;
 	spin_unlock_irq(&bypass->lock);
 
-	if (hotblk_volume_find(vol->events.dev) == vol) {
-		DMWARN_LIMIT("%s: something else has written to the origin", vol->events.name);
-		if (hotblk_map_sweep(&vol->map, first, last, HOTBLK_ON_BYPASS))
-			hotblk_event_copies(&vol->events, HOTBLK_EVENT_INVALIDATED, HOTBLK_ORIGIN,
-					    first, last - first + 1);
-		hotblk_event_copies(&vol->events, HOTBLK_EVENT_BYPASSED, HOTBLK_ORIGIN, first,
+	DMWARN_LIMIT("%s: something else has written to the origin",
+		     dm_table_device_name(vol->ti->table));
+	if (hotblk_map_sweep(&vol->map, first, last, HOTBLK_ON_BYPASS))
+		hotblk_event_copies(&vol->events, HOTBLK_EVENT_INVALIDATED, HOTBLK_ORIGIN, first,
 				    last - first + 1);
-		spin_lock_irq(&bypass->lock);
-		WRITE_ONCE(bypass->undropped, nr_writes != bypass->nr_writes);
-		spin_unlock_irq(&bypass->lock);
-	}
-	hotblk_volumes_unlock();
+	hotblk_event_copies(&vol->events, HOTBLK_EVENT_BYPASSED, HOTBLK_ORIGIN, first,
+			    last - first + 1);
+	guard(spinlock_irq)(&bypass->lock);
+	WRITE_ONCE(bypass->undropped, nr_writes != bypass->nr_writes);
 }
 
 bool hotblk_bypass_in_flight(struct hotblk_bypass *bypass, u32 extent)
 {
-	bool in_flight;
-
-	spin_lock_irq(&bypass->lock);
-	in_flight = recent(bypass) && extent >= bypass->first_extent &&
-		    extent <= bypass->last_extent;
-	spin_unlock_irq(&bypass->lock);
-	return in_flight;
+	guard(spinlock_irq)(&bypass->lock);
+	return recent(bypass) && extent >= bypass->first_extent && extent <= bypass->last_extent;
 }
 
 /* The new ones are in before the old ones go, so that no write is missed. */
@@ -209,9 +200,8 @@ void hotblk_bypass_inherit(struct hotblk_bypass *bypass, struct hotblk_bypass *o
 
 	if (hotblk_bypass_in_flight(old, old->first_extent))
 		note(bypass, old->first_extent, old->last_extent, 0);
-	spin_lock_irq(&bypass->lock);
+	guard(spinlock_irq)(&bypass->lock);
 	bypass->nr_writes += old->nr_writes;
-	spin_unlock_irq(&bypass->lock);
 }
 
 void hotblk_bypass_init(struct hotblk_bypass *bypass, struct hotblk_volume *vol)

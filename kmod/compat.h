@@ -13,10 +13,12 @@
 #define BLK_OPEN_WRITE FMODE_WRITE
 #endif
 
-static inline bool hotblk_read_only(struct dm_target *ti)
-{
-	return !(dm_table_get_mode(ti->table) & BLK_OPEN_WRITE);
-}
+/* Sparse does not know the cleanup attribute, and so misses the unlock of a guard. */
+#ifdef __CHECKER__
+#undef guard
+#define guard(...) hotblk_no_guard
+#define hotblk_no_guard(...)
+#endif
 
 /* A plain, shared open of a device. The handle may be an error pointer. */
 #if defined(HOTBLK_HAVE_bdev_file_open_by_dev)

@@ -14,65 +14,88 @@
 #include <linux/delay.h>
 #include <linux/freezer.h>
 #include <linux/kthread.h>
-#include <linux/sched/signal.h>
+#include <linux/netlink.h>
+#include <net/net_namespace.h>
 
 #include "controller.h"
+#include "copy.h"
+#include "pool.h"
 
 static struct task_struct *sentinel; /* the second round lasts until this is frozen */
-static DEFINE_MUTEX(unfrozen_mutex);
-static u32 nr_unfrozen;
 
-static void set_unfrozen(struct hotblk_controller *controller, bool unfrozen)
+static void let_freeze(struct hotblk_controller *controller)
 {
-	lockdep_assert_held(&unfrozen_mutex);
-	nr_unfrozen += unfrozen - controller->unfrozen;
-	if (unfrozen) {
-		current->flags |= PF_NOFREEZE;
-	} else if (controller->unfrozen && task_tgid_nr(current) == controller->pid) {
+	if (controller->unfrozen && task_tgid_nr(current) == controller->pid) {
 		current->flags &= ~PF_NOFREEZE;
 		/* The freezer may have passed it by for the last time. */
 		if (freezing(current))
 			set_thread_flag(TIF_SIGPENDING);
 	}
-	controller->unfrozen = unfrozen;
+	controller->unfrozen = false;
 }
 
-/* For each request of a controller that bios can wait for. With @awaited some are waiting. */
-void hotblk_controller_meet(struct hotblk_controller *controller, bool awaited)
+void hotblk_controller_meet(struct hotblk_volume *vol)
 {
-	mutex_lock(&unfrozen_mutex);
-	if (!freezing(sentinel))
-		set_unfrozen(controller, true);
-	else if (!awaited)
-		set_unfrozen(controller, false);
-	mutex_unlock(&unfrozen_mutex);
+	if (vol->ops != &hotblk_pool_ops)
+		return;
+	if (!freezing(sentinel)) {
+		vol->controller.unfrozen = true;
+		current->flags |= PF_NOFREEZE;
+	} else if (!hotblk_deferred_count(&hotblk_pool(vol)->deferrals)) {
+		let_freeze(&vol->controller);
+	}
 }
 
-void hotblk_controller_attach(struct hotblk_controller *controller, u32 port)
+void hotblk_controller_attach(struct hotblk_volume *vol, u32 port)
 {
-	controller->port = port;
-	controller->pid = task_tgid_nr(current);
-	controller->stale = false;
+	if (vol->controller.port)
+		hotblk_copy_abort_all(vol);
+	else
+		hotblk_event(&vol->events, HOTBLK_EVENT_ATTACHED);
+	vol->controller.port = port;
+	vol->controller.pid = task_tgid_nr(current);
+	vol->controller.stale = false;
+	hotblk_controller_meet(vol);
 }
 
-void hotblk_controller_detach(struct hotblk_controller *controller)
+/* However a controller ends, its socket is closed. */
+static int socket_released(struct notifier_block *block, unsigned long event, void *data)
 {
-	mutex_lock(&unfrozen_mutex);
-	set_unfrozen(controller, false);
-	mutex_unlock(&unfrozen_mutex);
-	controller->port = 0;
+	struct netlink_notify *notify = data;
+	struct hotblk_volume *vol;
+
+	if (event != NETLINK_URELEASE || notify->protocol != NETLINK_GENERIC ||
+	    !net_eq(notify->net, &init_net))
+		return NOTIFY_DONE;
+
+	guard(hotblk_volumes)();
+	list_for_each_entry(vol, &hotblk_volume_list, link) {
+		if (vol->controller.port != notify->portid)
+			continue;
+		hotblk_copy_abort_all(vol);
+		let_freeze(&vol->controller);
+		vol->controller.port = 0;
+		hotblk_event(&vol->events, HOTBLK_EVENT_DETACHED);
+	}
+	return NOTIFY_DONE;
 }
 
-void hotblk_controller_inherit(struct hotblk_controller *controller, struct hotblk_controller *old)
+static struct notifier_block release_notifier = { .notifier_call = socket_released };
+
+static bool any_unfrozen(void)
 {
-	swap(*controller, *old);
-	controller->stale = true;
+	struct hotblk_volume *vol;
+
+	guard(hotblk_volumes)();
+	list_for_each_entry(vol, &hotblk_volume_list, link) {
+		if (vol->controller.unfrozen)
+			return true;
+	}
+	return false;
 }
 
 static int outlast_controllers(void *unused)
 {
-	bool awaited;
-
 	set_freezable();
 	while (!kthread_should_stop()) {
 		set_current_state(TASK_IDLE);
@@ -82,10 +105,7 @@ static int outlast_controllers(void *unused)
 
 		if (!freezing(current))
 			continue;
-		mutex_lock(&unfrozen_mutex);
-		awaited = nr_unfrozen;
-		mutex_unlock(&unfrozen_mutex);
-		if (awaited)
+		if (any_unfrozen())
 			msleep(20);
 		else
 			try_to_freeze();
@@ -95,11 +115,19 @@ static int outlast_controllers(void *unused)
 
 int __init hotblk_controller_module_init(void)
 {
+	int err;
+
 	sentinel = kthread_run(outlast_controllers, NULL, "hotblk-freezer");
-	return PTR_ERR_OR_ZERO(sentinel);
+	if (IS_ERR(sentinel))
+		return PTR_ERR(sentinel);
+	err = netlink_register_notifier(&release_notifier);
+	if (err)
+		kthread_stop(sentinel);
+	return err;
 }
 
 void hotblk_controller_module_exit(void)
 {
+	netlink_unregister_notifier(&release_notifier);
 	kthread_stop(sentinel);
 }

@@ -5,9 +5,6 @@
  * Only requests change a slot's extent or take it out of the free state, and they
  * run one at a time, so both can be read here without the map's lock.
  */
-#include <linux/device-mapper.h>
-#include <linux/percpu.h>
-
 #include "copy.h"
 
 static const struct rule {
@@ -60,25 +57,40 @@ const char *hotblk_copy_check(struct hotblk_volume *vol, u8 cmd, const struct ho
 	return NULL;
 }
 
-/* The first half of BEGIN. */
-int hotblk_copy_open(struct hotblk_volume *vol, const struct hotblk_copy *copy)
-{
-	if (hotblk_device_failed(&vol->devices[copy->device]))
-		return -EIO;
-	return hotblk_map_open(&vol->map, copy);
-}
-
-/*
- * The second half, for a slot that has just been opened or watched. Later writes
- * will show on it, and this makes those that are in flight show too.
- */
-int hotblk_copy_quiesce(struct hotblk_volume *vol, struct hotblk_slot *slot, u32 hold_ms)
+/* Later writes show on a slot that is open or watched. This makes those in flight show too. */
+static int quiesce(struct hotblk_volume *vol, struct hotblk_slot *slot, u32 hold_ms)
 {
 	int err = hotblk_order_quiesce(&vol->order, slot->extent, hold_ms);
 
 	if (err)
 		hotblk_map_apply(&vol->map, slot, HOTBLK_ON_WRITE);
 	return err;
+}
+
+int hotblk_copy_begin(struct hotblk_volume *vol, const struct hotblk_change *change)
+{
+	u32 hold_ms = change->flags & HOTBLK_CHANGE_F_READS ? 0 : change->hold_ms;
+
+	if (hotblk_device_failed(&vol->devices[change->copy.device]))
+		return -EIO;
+	return hotblk_map_open(&vol->map, &change->copy, 0) ?:
+		       quiesce(vol, hotblk_map_slot(&vol->map, &change->copy), hold_ms);
+}
+
+/* Applies @event to the copy's slot. -ENOENT: that has another extent, or refuses the event. */
+int hotblk_copy_apply(struct hotblk_volume *vol, const struct hotblk_copy *copy,
+		      enum hotblk_slot_event event)
+{
+	struct hotblk_slot *slot = hotblk_map_slot(&vol->map, copy);
+
+	return slot->extent == copy->extent && hotblk_map_apply(&vol->map, slot, event) ? 0 :
+											  -ENOENT;
+}
+
+int hotblk_copy_watch(struct hotblk_volume *vol, const struct hotblk_change *change)
+{
+	return hotblk_copy_apply(vol, &change->copy, HOTBLK_ON_WATCH) ?:
+		       quiesce(vol, hotblk_map_slot(&vol->map, &change->copy), change->hold_ms);
 }
 
 /* For this and the next, the caller has checked the slot's extent, and ends its hold. */
@@ -107,30 +119,11 @@ int hotblk_copy_drop(struct hotblk_volume *vol, struct hotblk_slot *slot)
 	return hotblk_map_apply(&vol->map, slot, HOTBLK_ON_DROP) ? 0 : -ENOENT;
 }
 
-int hotblk_copy_watch(struct hotblk_volume *vol, const struct hotblk_change *change)
-{
-	struct hotblk_slot *slot = hotblk_map_slot(&vol->map, &change->copy);
-
-	if (slot->extent != change->copy.extent ||
-	    !hotblk_map_apply(&vol->map, slot, HOTBLK_ON_WATCH))
-		return -ENOENT;
-	return hotblk_copy_quiesce(vol, slot, change->hold_ms);
-}
-
-/* The caller acts on a mismatch, and then ends the extent's hold. */
-int hotblk_copy_unwatch(struct hotblk_volume *vol, const struct hotblk_copy *copy)
-{
-	struct hotblk_slot *slot = hotblk_map_slot(&vol->map, copy);
-
-	if (slot->extent != copy->extent || !hotblk_map_apply(&vol->map, slot, HOTBLK_ON_UNWATCH))
-		return -EAGAIN;
-	return 0;
-}
-
 void hotblk_copy_abort_all(struct hotblk_volume *vol)
 {
 	hotblk_order_end_holds(&vol->order, HOTBLK_ALL_EXTENTS);
 	hotblk_map_sweep(&vol->map, 0, HOTBLK_MAX_EXTENTS, HOTBLK_ON_ABORT);
+	vol->ops->retry_all(vol);
 }
 
 /* The HOTBLK_MARK_* of a live copy. */

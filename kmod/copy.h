@@ -4,15 +4,15 @@
 
 #include "volume.h"
 
-/* All of these run under hotblk_volumes_lock(). Their results are those of the HOTBLK_OP_*. */
+/* All of these run under hotblk_volumes_lock(). */
 const char *hotblk_copy_check(struct hotblk_volume *vol, u8 cmd,
 			      const struct hotblk_change *change);
-int hotblk_copy_open(struct hotblk_volume *vol, const struct hotblk_copy *copy);
-int hotblk_copy_quiesce(struct hotblk_volume *vol, struct hotblk_slot *slot, u32 hold_ms);
+int hotblk_copy_apply(struct hotblk_volume *vol, const struct hotblk_copy *copy,
+		      enum hotblk_slot_event event);
+int hotblk_copy_begin(struct hotblk_volume *vol, const struct hotblk_change *change);
 int hotblk_copy_commit(struct hotblk_volume *vol, const struct hotblk_change *change);
 int hotblk_copy_drop(struct hotblk_volume *vol, struct hotblk_slot *slot);
 int hotblk_copy_watch(struct hotblk_volume *vol, const struct hotblk_change *change);
-int hotblk_copy_unwatch(struct hotblk_volume *vol, const struct hotblk_copy *copy);
 void hotblk_copy_abort_all(struct hotblk_volume *vol);
 u32 hotblk_copy_marks(struct hotblk_volume *vol, const struct hotblk_slot *slot);
 

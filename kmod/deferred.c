@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The bios that wait for the controller. They have no claim, reference or page meanwhile. */
-#include <linux/device-mapper.h>
 #include <linux/moduleparam.h>
 
 #include "deferred.h"
@@ -29,7 +28,7 @@ static void count(struct hotblk_deferrals *queue, struct hotblk_deferral *io, in
 	WRITE_ONCE(*nr, *nr + change);
 }
 
-static void wake(struct hotblk_deferrals *queue, struct hotblk_deferral *io, int verdict)
+static void wake(struct hotblk_deferrals *queue, struct hotblk_deferral *io, blk_status_t verdict)
 {
 	lockdep_assert_held(queue->lock);
 	io->verdict = verdict;
@@ -45,21 +44,17 @@ static void wake(struct hotblk_deferrals *queue, struct hotblk_deferral *io, int
  */
 void hotblk_defer(struct hotblk_deferrals *queue, struct hotblk_deferral *io)
 {
-	static const char *const kinds[] = {
-		[HOTBLK_DEFERRED_READ] = "read",
-		[HOTBLK_DEFERRED_WRITE] = "write",
-		[HOTBLK_DEFERRED_DISCARD] = "discard",
-		[HOTBLK_DEFERRED_FLUSH] = "flush",
-	};
+	static const char *const kinds[] = { "read", "write", "discard", "flush" };
 
-	trace_hotblk_defer(queue->vol->events.dev, &io->info, kinds[io->info.kind]);
+	trace_hotblk_defer(queue->vol->events.dev, io->info.device, io->info.extent,
+			   kinds[io->info.kind]);
 	io->since = io->since ?: jiffies | 1;
 	io->listed = false;
 	io->had_turn |= !queue->nr_backlog && queue->nr_front < MAX_FRONT;
 	list_add_tail(&io->link, io->had_turn ? &queue->front : &queue->backlog);
 	count(queue, io, 1);
 	if (dm_noflush_suspending(queue->vol->ti)) {
-		wake(queue, io, -EAGAIN);
+		wake(queue, io, BLK_STS_DM_REQUEUE);
 	} else {
 		hotblk_deferred_announce(queue);
 		queue_delayed_work(queue->vol->wq, &queue->expiry_work, HZ);
@@ -79,13 +74,13 @@ void hotblk_deferred_wake(struct hotblk_deferrals *queue, u32 extent, bool flush
 	list_for_each_entry_safe(io, next, &queue->front, link) {
 		if (concerns(&io->info, extent) ||
 		    (flushes && io->info.kind == HOTBLK_DEFERRED_FLUSH)) {
-			wake(queue, io, 0);
+			wake(queue, io, BLK_STS_OK);
 			queue->progress = jiffies;
 		}
 	}
 }
 
-void hotblk_deferred_refuse(struct hotblk_deferrals *queue, u32 extent, int err)
+void hotblk_deferred_refuse(struct hotblk_deferrals *queue, u32 extent, blk_status_t status)
 {
 	struct hotblk_deferral *io, *next;
 
@@ -94,8 +89,8 @@ void hotblk_deferred_refuse(struct hotblk_deferrals *queue, u32 extent, int err)
 			continue;
 		/* A read is never short of space, and may have waited for something else. */
 		if (io->info.kind == HOTBLK_DEFERRED_WRITE ||
-		    (io->info.kind == HOTBLK_DEFERRED_READ && err != -ENOSPC))
-			wake(queue, io, err);
+		    (io->info.kind == HOTBLK_DEFERRED_READ && status != BLK_STS_NOSPC))
+			wake(queue, io, status);
 	}
 }
 
@@ -114,12 +109,11 @@ void hotblk_deferred_retry_all(struct hotblk_deferrals *queue)
 {
 	struct hotblk_deferral *io, *next;
 
-	spin_lock_irq(queue->lock);
+	guard(spinlock_irq)(queue->lock);
 	list_for_each_entry_safe(io, next, &queue->front, link)
-		wake(queue, io, 0);
+		wake(queue, io, BLK_STS_OK);
 	list_for_each_entry_safe(io, next, &queue->backlog, link)
-		wake(queue, io, 0);
-	spin_unlock_irq(queue->lock);
+		wake(queue, io, BLK_STS_OK);
 }
 
 /* Lists those that it has not listed yet, or with @again all, as far as there is @room. */
@@ -146,13 +140,12 @@ static void serve_backlog(struct hotblk_deferrals *queue)
 	struct hotblk_deferral *io;
 	u32 nr;
 
-	spin_lock_irq(queue->lock);
+	guard(spinlock_irq)(queue->lock);
 	for (nr = queue->nr_front; nr < MAX_FRONT && queue->nr_backlog; nr++) {
 		io = list_first_entry(&queue->backlog, struct hotblk_deferral, link);
-		wake(queue, io, 0);
+		wake(queue, io, BLK_STS_OK);
 		io->had_turn = true;
 	}
-	spin_unlock_irq(queue->lock);
 }
 
 /* In the order in which they were deferred, so that sequential writes stay sequential. */
@@ -168,9 +161,9 @@ static void retry_woken(struct work_struct *work)
 	list_for_each_entry_safe(io, next, &woken, link) {
 		io->info.device = 0;
 		/* A suspension that a signal has ended takes nothing back. */
-		if (io->verdict == -EAGAIN && !dm_noflush_suspending(queue->vol->ti))
-			io->verdict = 0;
-		queue->resume(io, io->verdict);
+		if (io->verdict == BLK_STS_DM_REQUEUE && !dm_noflush_suspending(queue->vol->ti))
+			io->verdict = BLK_STS_OK;
+		io->resume(io);
 		cond_resched();
 	}
 	serve_backlog(queue);
@@ -190,7 +183,7 @@ static u32 expire_among(struct hotblk_deferrals *queue, struct list_head *list)
 	}
 	list_for_each_entry_safe(io, next, list, link) {
 		if (time_after(jiffies, io->since + limit)) {
-			wake(queue, io, -EIO);
+			wake(queue, io, BLK_STS_IOERR);
 			nr++;
 		}
 	}
@@ -210,15 +203,14 @@ static void expire(struct work_struct *work)
 	spin_unlock_irq(queue->lock);
 	if (nr)
 		DMERR_LIMIT("%s: failing %u I/Os that waited too long for the controller",
-			    queue->vol->events.name, nr);
+			    dm_table_device_name(queue->vol->ti->table), nr);
 }
 
 void hotblk_deferred_init(struct hotblk_deferrals *queue, struct hotblk_volume *vol,
-			  spinlock_t *lock, hotblk_resume_t resume)
+			  spinlock_t *lock)
 {
 	queue->vol = vol;
 	queue->lock = lock;
-	queue->resume = resume;
 	INIT_LIST_HEAD(&queue->front);
 	INIT_LIST_HEAD(&queue->backlog);
 	INIT_LIST_HEAD(&queue->woken);

@@ -6,23 +6,17 @@
 
 /* A bio, as far as waiting for the controller goes. */
 struct hotblk_deferral {
+	void (*resume)(struct hotblk_deferral *io); /* ends it if it has a verdict; may sleep */
 	struct hotblk_deferred info; /* what the controller is told; its owner's to fill in */
 	struct list_head link;
-	unsigned long since; /* in jiffies; 0 until it is deferred */
+	unsigned long since; /* in jiffies; 0 until it is deferred, and again after a store */
 	bool listed;
 	bool had_turn; /* it has left the backlog, and does not go back */
-	int verdict;
+	blk_status_t verdict;
 };
-
-/*
- * Starts the bio again if @verdict is 0, and may sleep. Otherwise it ends the bio with
- * that error, or for -EAGAIN gives it back to device-mapper.
- */
-typedef void (*hotblk_resume_t)(struct hotblk_deferral *io, int verdict);
 
 struct hotblk_deferrals {
 	struct hotblk_volume *vol;
-	hotblk_resume_t resume;
 	struct work_struct retry_work;
 	struct delayed_work expiry_work;
 
@@ -41,14 +35,8 @@ static inline u32 hotblk_deferred_count(const struct hotblk_deferrals *queue)
 	return READ_ONCE(queue->nr_front) + READ_ONCE(queue->nr_backlog);
 }
 
-/* For a bio that goes to a store. If it is deferred again, its time-out starts anew. */
-static inline void hotblk_deferred_reset(struct hotblk_deferral *io)
-{
-	io->since = 0;
-}
-
 void hotblk_deferred_init(struct hotblk_deferrals *queue, struct hotblk_volume *vol,
-			  spinlock_t *lock, hotblk_resume_t resume);
+			  spinlock_t *lock);
 void hotblk_deferred_destroy(struct hotblk_deferrals *queue);
 void hotblk_deferred_retry_all(struct hotblk_deferrals *queue);
 
@@ -56,7 +44,7 @@ void hotblk_deferred_retry_all(struct hotblk_deferrals *queue);
 void hotblk_defer(struct hotblk_deferrals *queue, struct hotblk_deferral *io);
 void hotblk_deferred_announce(struct hotblk_deferrals *queue);
 void hotblk_deferred_wake(struct hotblk_deferrals *queue, u32 extent, bool flushes);
-void hotblk_deferred_refuse(struct hotblk_deferrals *queue, u32 extent, int err);
+void hotblk_deferred_refuse(struct hotblk_deferrals *queue, u32 extent, blk_status_t status);
 bool hotblk_deferred_discards(struct hotblk_deferrals *queue, u32 extent);
 u32 hotblk_deferred_list(struct hotblk_deferrals *queue, struct hotblk_deferred *list, u32 room,
 			 bool again);

@@ -1,8 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The health of a volume's devices. */
-#include <linux/device-mapper.h>
-#include <linux/percpu.h>
-
+/* The health of a volume's devices, and what their write caches hold. */
 #include "device.h"
 #include "trace.h"
 
@@ -15,27 +12,6 @@ const char *const hotblk_state_names[] = {
 	[HOTBLK_STATE_JOINING] = "joining",
 };
 
-int hotblk_device_init(struct hotblk_device *dev, u32 index, struct hotblk_events *events)
-{
-	dev->index = index;
-	dev->events = events;
-	dev->cost_ns = 1;
-	dev->reads = alloc_percpu(u64);
-	return dev->reads ? 0 : -ENOMEM;
-}
-
-/* Gives a store the state that it has in a new table, which nobody is told of yet. */
-void hotblk_device_start(struct hotblk_device *dev, u32 state)
-{
-	dev->state = state;
-}
-
-void hotblk_device_destroy(struct hotblk_device *dev)
-{
-	free_percpu(dev->reads);
-	hotblk_cache_destroy(&dev->cache);
-}
-
 /* On whatever device, or on none, and with however many slots. */
 bool hotblk_store_same(const struct hotblk_device *a, const struct hotblk_device *b)
 {
@@ -47,14 +23,22 @@ bool hotblk_device_same(const struct hotblk_device *a, const struct hotblk_devic
 	return a->bdev && a->bdev == b->bdev && hotblk_store_same(a, b);
 }
 
+/* @dev is new, and has at least as many slots. */
 void hotblk_device_inherit(struct hotblk_device *dev, struct hotblk_device *old)
 {
 	if (!hotblk_device_failed(dev) && hotblk_device_same(dev, old))
 		dev->state = old->state;
-	hotblk_cache_inherit(&dev->cache, &old->cache);
 	dev->cost_ns = old->cost_ns;
 	atomic64_set(&dev->errors, atomic64_read(&old->errors));
 	swap(dev->reads, old->reads);
+	if (!old->cache.nr_slots)
+		return;
+	atomic64_set(&dev->cache.nr_written, atomic64_read(&old->cache.nr_written));
+	atomic64_set(&dev->cache.nr_flushed, atomic64_read(&old->cache.nr_flushed));
+	dev->cache.age = old->cache.age;
+	dev->cache.nr_before_age = old->cache.nr_before_age;
+	bitmap_copy(dev->cache.slots[0], old->cache.slots[0], old->cache.nr_slots);
+	bitmap_copy(dev->cache.slots[1], old->cache.slots[1], old->cache.nr_slots);
 }
 
 void hotblk_device_set_state(struct hotblk_device *dev, u32 state)
@@ -66,10 +50,11 @@ void hotblk_device_set_state(struct hotblk_device *dev, u32 state)
 			return;
 	} while (!try_cmpxchg(&dev->state, &old, state));
 	if (state == HOTBLK_STATE_FAILED) {
-		DMERR("%s: store %pg has failed", dev->events->name, dev->bdev);
+		DMERR("%s: store %pg has failed", dm_table_device_name(dev->events->table),
+		      dev->bdev);
 		hotblk_requests_fail(dev->requests);
 	}
-	trace_hotblk_store(dev->events->dev, dev->index, hotblk_state_names[state]);
+	trace_hotblk_store(dev->events->dev, dev->index, 0, hotblk_state_names[state]);
 	hotblk_event_state(dev->events, dev->index, state);
 }
 
@@ -79,4 +64,54 @@ void hotblk_device_error(struct hotblk_device *dev)
 	if (dev->index != HOTBLK_ORIGIN &&
 	    atomic_inc_return(&dev->errors_in_a_row) >= ERRORS_TO_FAIL)
 		hotblk_device_set_state(dev, HOTBLK_STATE_FAILED);
+}
+
+int hotblk_cache_init(struct hotblk_cache *cache, u32 nr_slots)
+{
+	cache->nr_slots = nr_slots;
+	cache->slots[0] = kvcalloc(2 * BITS_TO_LONGS(nr_slots), sizeof(long), GFP_KERNEL);
+	if (!cache->slots[0])
+		return -ENOMEM;
+	cache->slots[1] = cache->slots[0] + BITS_TO_LONGS(nr_slots);
+	return 0;
+}
+
+/*
+ * For a write that has ended. If its store is still present after this, a dump
+ * that follows the store's failure has the slot.
+ */
+void hotblk_cache_note(struct hotblk_cache *cache, u32 slot)
+{
+	/* Counted first: a write that is marked in an age is counted before that age ends. */
+	atomic64_inc_return(&cache->nr_written);
+	set_bit(slot, cache->slots[smp_load_acquire(&cache->age)]); /* see hotblk_cache_age() */
+	smp_mb__after_atomic(); /* pairs with the dump of the map */
+}
+
+/* For a flush that began when there had been @nr_written writes. */
+void hotblk_cache_flushed(struct hotblk_cache *cache, u64 nr_written)
+{
+	s64 old = atomic64_read(&cache->nr_flushed);
+
+	while (old < nr_written && !atomic64_try_cmpxchg(&cache->nr_flushed, &old, nr_written))
+		;
+}
+
+bool hotblk_cache_may_hold(const struct hotblk_cache *cache, u32 slot)
+{
+	return hotblk_cache_dirty(cache) &&
+	       (test_bit(slot, cache->slots[0]) || test_bit(slot, cache->slots[1]));
+}
+
+/* Begins an age if the last one is durable. With @flushed the caller knows that it is. */
+void hotblk_cache_age(struct hotblk_cache *cache, bool flushed)
+{
+	if (flushed)
+		hotblk_cache_flushed(cache, cache->nr_before_age);
+	if (atomic64_read(&cache->nr_flushed) < cache->nr_before_age)
+		return;
+	bitmap_zero(cache->slots[!cache->age], cache->nr_slots);
+	smp_store_release(&cache->age, !cache->age); /* no mark is wiped */
+	smp_mb(); /* pairs with the count in hotblk_cache_note() */
+	cache->nr_before_age = atomic64_read(&cache->nr_written);
 }

@@ -2,7 +2,6 @@
 #ifndef HOTBLK_DEVICE_H
 #define HOTBLK_DEVICE_H
 
-#include "cache.h"
 #include "event.h"
 #include "request.h"
 
@@ -10,18 +9,30 @@
 #define HOTBLK_ANSWERING (BIT(HOTBLK_STATE_HEALTHY) | BIT(HOTBLK_STATE_STANDBY))
 #define HOTBLK_PRESENT (HOTBLK_ANSWERING | BIT(HOTBLK_STATE_SUSPECT))
 
+/*
+ * The writes that have ended, but that a store would lose with its power. This bounds
+ * which slots that can concern, so that the others need not be copied again.
+ */
+struct hotblk_cache {
+	atomic64_t nr_written;
+	atomic64_t nr_flushed; /* of those */
+	unsigned long *slots[2]; /* written in this age and in the last, a bit for each */
+	u32 age; /* which of the two is this one */
+	u32 nr_slots;
+	u64 nr_before_age; /* writes */
+};
+
 /* The origin or a store. The origin has no slots and is always healthy. */
 struct hotblk_device {
-	/* The table's parser fills these in, and then they are fixed. */
+	/* These are fixed once the table is parsed. */
+	struct hotblk_events *events;
+	u32 index;
 	struct dm_dev *dm; /* NULL for the origin of a pool, and for its missing stores */
 	struct block_device *bdev; /* likewise */
 	struct hotblk_requests *requests; /* of a store that has a device */
 	sector_t start_sector;
 	u8 id[HOTBLK_ID_BYTES];
 	bool fua;
-
-	struct hotblk_events *events;
-	u32 index;
 
 	/* None of these needs a lock. In a mirror volume no copy's contents depend on them. */
 	u32 state;
@@ -35,19 +46,22 @@ struct hotblk_device {
 
 extern const char *const hotblk_state_names[];
 
-int hotblk_device_init(struct hotblk_device *dev, u32 index, struct hotblk_events *events);
-void hotblk_device_start(struct hotblk_device *dev, u32 state);
 void hotblk_device_inherit(struct hotblk_device *dev, struct hotblk_device *old);
-void hotblk_device_destroy(struct hotblk_device *dev);
 
 bool hotblk_store_same(const struct hotblk_device *a, const struct hotblk_device *b);
 bool hotblk_device_same(const struct hotblk_device *a, const struct hotblk_device *b);
 void hotblk_device_set_state(struct hotblk_device *dev, u32 state);
 void hotblk_device_error(struct hotblk_device *dev);
 
-static inline void hotblk_device_set_cost(struct hotblk_device *dev, u32 cost_ns)
+int hotblk_cache_init(struct hotblk_cache *cache, u32 nr_slots);
+void hotblk_cache_note(struct hotblk_cache *cache, u32 slot);
+void hotblk_cache_flushed(struct hotblk_cache *cache, u64 nr_written);
+bool hotblk_cache_may_hold(const struct hotblk_cache *cache, u32 slot);
+void hotblk_cache_age(struct hotblk_cache *cache, bool flushed);
+
+static inline bool hotblk_cache_dirty(const struct hotblk_cache *cache)
 {
-	WRITE_ONCE(dev->cost_ns, cost_ns);
+	return atomic64_read(&cache->nr_flushed) != atomic64_read(&cache->nr_written);
 }
 
 static inline void hotblk_device_success(struct hotblk_device *dev)

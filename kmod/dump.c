@@ -63,12 +63,6 @@ static void step_by_extent(struct dump *dump)
 		append(dump, slots[nr], hotblk_slot_device(slots[nr]));
 }
 
-static bool has_room(const struct sk_buff *skb)
-{
-	return skb->len <= U16_MAX / 2 &&
-	       skb_tailroom(skb) >= HOTBLK_MAX_COPIES * sizeof(struct hotblk_marked);
-}
-
 int hotblk_dump(const struct genl_family *family, struct sk_buff *skb, struct netlink_callback *cb,
 		struct hotblk_volume *vol, struct nlattr **attrs)
 {
@@ -103,8 +97,10 @@ int hotblk_dump(const struct genl_family *family, struct sk_buff *skb, struct ne
 	genl_dump_check_consistent(cb, header);
 
 	smp_mb(); /* pairs with hotblk_cache_note() */
-	for (steps = 0; steps < STEPS_PER_MESSAGE && dump.at->major < end && has_room(skb);
-	     steps++) {
+	for (steps = 0; steps < STEPS_PER_MESSAGE && dump.at->major < end; steps++) {
+		if (skb->len > U16_MAX / 2 ||
+		    skb_tailroom(skb) < HOTBLK_MAX_COPIES * sizeof(struct hotblk_marked))
+			break;
 		if (by_extent)
 			step_by_extent(&dump);
 		else

@@ -3,7 +3,6 @@
  * Netlink's events and device-mapper's. I/O ends in interrupts, where neither can be
  * sent, so workers send them.
  */
-#include <linux/device-mapper.h>
 #include <net/genetlink.h>
 
 #include "event.h"
@@ -73,17 +72,11 @@ void hotblk_event(struct hotblk_events *events, enum hotblk_event event)
 		queue_event(skb);
 }
 
-/* Wakes those who wait in 'dmsetup wait'. */
-void hotblk_event_dm(struct hotblk_events *events)
-{
-	schedule_work(&events->dm_work);
-}
-
 void hotblk_event_state(struct hotblk_events *events, u32 index, u32 state)
 {
 	struct sk_buff *skb = start_event(events, HOTBLK_EVENT_STATE, 0);
 
-	hotblk_event_dm(events);
+	schedule_work(&events->dm_work);
 	if (!skb)
 		return;
 	nla_put_u32(skb, HOTBLK_A_INDEX, index);
@@ -122,14 +115,8 @@ static void send_dm_event(struct work_struct *work)
 void hotblk_events_init(struct hotblk_events *events, struct dm_table *table)
 {
 	events->dev = disk_devt(dm_disk(dm_table_get_md(table)));
-	events->name = dm_table_device_name(table);
 	events->table = table;
 	INIT_WORK(&events->dm_work, send_dm_event);
-}
-
-void hotblk_events_destroy(struct hotblk_events *events)
-{
-	flush_work(&events->dm_work);
 }
 
 void hotblk_event_module_init(const struct genl_family *sender)

@@ -2,13 +2,11 @@
 #ifndef HOTBLK_EVENT_H
 #define HOTBLK_EVENT_H
 
-#include <linux/workqueue.h>
-
+#include "compat.h"
 #include "hotblk_netlink.h"
 
 #define DM_MSG_PREFIX "hotblk"
 
-struct dm_table;
 struct genl_family;
 
 enum hotblk_group {
@@ -16,20 +14,17 @@ enum hotblk_group {
 	HOTBLK_MCGRP_CHANGES,
 };
 
-/* What a volume's events and messages come from. It is fixed once it is set up. */
+/* What a volume's events come from. It is fixed once it is set up. */
 struct hotblk_events {
 	dev_t dev;
-	const char *name;
 	struct dm_table *table;
-	struct work_struct dm_work;
+	struct work_struct dm_work; /* wakes those who wait in 'dmsetup wait' */
 };
 
 void hotblk_events_init(struct hotblk_events *events, struct dm_table *table);
-void hotblk_events_destroy(struct hotblk_events *events);
 
-/* These five may be called in any context. */
+/* These four may be called in any context. */
 void hotblk_event(struct hotblk_events *events, enum hotblk_event event);
-void hotblk_event_dm(struct hotblk_events *events);
 void hotblk_event_state(struct hotblk_events *events, u32 index, u32 state);
 void hotblk_event_copies(struct hotblk_events *events, enum hotblk_event event, u32 index,
 			 u32 extent, u32 nr_extents);

@@ -1,8 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The replica map, and the states of its slots. */
 #include <linux/hash.h>
-#include <linux/sched.h>
-#include <linux/slab.h>
 #include <linux/vmalloc.h>
 
 #include "map.h"
@@ -23,57 +21,41 @@
 #define NO U8_MAX
 #define IS(mark) HOTBLK_SLOT_##mark
 
-/* clang-format off */
 static const struct transition {
 	const char *name;
 	u8 to[4]; /* the state that follows FREE, OPEN, SPOILED and LIVE; NO refuses the event */
-	u32 set, clear, require;
+	u32 set, clear, require; /* marks */
 } transitions[] = {
-	[HOTBLK_ON_BEGIN]     = { "begin",   { OPEN, OPEN,    OPEN,    NO   } },
-	[HOTBLK_ON_WRITE]     = { "write",   { NO,   SPOILED, SPOILED, LIVE }, .clear = IS(WATCHED) },
-	[HOTBLK_ON_COMMIT]    = { "commit",  { NO,   LIVE,    NO,      NO   }, .clear = IS(DOUBTFUL) },
-	[HOTBLK_ON_DROP]      = { "drop",    { NO,   FREE,    FREE,    FREE } },
-	[HOTBLK_ON_ABORT]     = { "abort",   { NO,   FREE,    FREE,    NO   }, .set = IS(DOUBTFUL) },
-	[HOTBLK_ON_BYPASS]    = { "bypass",  { NO,   SPOILED, SPOILED, FREE } },
-	[HOTBLK_ON_DOUBT]     = { "doubt",   { FREE, OPEN,    SPOILED, LIVE }, .set = IS(DOUBTFUL) },
-	[HOTBLK_ON_AWAIT]     = { "await",   { NO,   OPEN,    SPOILED, NO   }, .set = IS(AWAITED) },
-	[HOTBLK_ON_UNAWAIT]   = { "unawait", { NO,   OPEN,    SPOILED, NO   }, .clear = IS(AWAITED) },
-	[HOTBLK_ON_WATCH]     = { "watch",   { NO,   NO,      NO,      LIVE }, .set = IS(WATCHED) },
-	[HOTBLK_ON_UNWATCH]   = { "unwatch", { NO,   NO,      NO,      LIVE },
-				  .require = IS(WATCHED), .clear = IS(WATCHED) },
-	[HOTBLK_ON_SYNC]      = { "sync",    { NO,   NO,      NO,      LIVE },
-				  .require = IS(WATCHED), .clear = IS(WATCHED) | IS(UNSYNCED) },
-	[HOTBLK_ON_DEMOTE]    = { "demote",  { FREE, NO,      NO,      LIVE },
-				  .set = IS(UNSYNCED), .clear = IS(WATCHED) },
-	[HOTBLK_ON_PROMOTE]   = { "promote", { NO,   NO,      NO,      LIVE },
-				  .clear = IS(WATCHED) | IS(UNSYNCED) },
-	[HOTBLK_ON_FREEZE]    = { "freeze",  { NO,   NO,      NO,      LIVE }, .set = IS(FROZEN) },
-	[HOTBLK_ON_SEAL]      = { "seal",    { NO,   NO,      NO,      LIVE }, .set = IS(ZEROING) },
-	[HOTBLK_ON_UNSEAL]    = { "unseal",  { NO,   NO,      NO,      LIVE }, .clear = IS(ZEROING) },
-	[HOTBLK_ON_FINISH]    = { "finish",  { NO,   NO,      NO,      LIVE },
-				  .clear = IS(PROVISIONING) | IS(ZEROING) },
-	[HOTBLK_ON_CODE]      = { "code",    { NO,   NO,      NO,      LIVE }, .set = IS(CODED) },
-	[HOTBLK_ON_UNCODE]    = { "uncode",  { NO,   NO,      NO,      LIVE }, .clear = IS(CODED) },
-	[HOTBLK_ON_CORRUPT]   = { "corrupt", { NO,   NO,      NO,      LIVE }, .set = IS(CORRUPT) },
+	[HOTBLK_ON_BEGIN] = { "begin", { OPEN, OPEN, OPEN, NO }, 0, 0 },
+	[HOTBLK_ON_WRITE] = { "write", { NO, SPOILED, SPOILED, LIVE }, 0, IS(WATCHED) },
+	[HOTBLK_ON_COMMIT] = { "commit", { NO, LIVE, NO, NO }, 0, IS(DOUBTFUL) },
+	[HOTBLK_ON_DROP] = { "drop", { NO, FREE, FREE, FREE }, 0, 0 },
+	[HOTBLK_ON_ABORT] = { "abort", { NO, FREE, FREE, NO }, IS(DOUBTFUL), 0 },
+	[HOTBLK_ON_BYPASS] = { "bypass", { NO, SPOILED, SPOILED, FREE }, 0, 0 },
+	[HOTBLK_ON_DOUBT] = { "doubt", { FREE, OPEN, SPOILED, LIVE }, IS(DOUBTFUL), 0 },
+	[HOTBLK_ON_AWAIT] = { "await", { NO, OPEN, SPOILED, NO }, IS(AWAITED), 0 },
+	[HOTBLK_ON_UNAWAIT] = { "unawait", { NO, OPEN, SPOILED, NO }, 0, IS(AWAITED) },
+	[HOTBLK_ON_WATCH] = { "watch", { NO, NO, NO, LIVE }, IS(WATCHED), 0 },
+	[HOTBLK_ON_UNWATCH] = { "unwatch", { NO, NO, NO, LIVE }, 0, IS(WATCHED), IS(WATCHED) },
+	[HOTBLK_ON_DEMOTE] = { "demote", { FREE, NO, NO, LIVE }, IS(UNSYNCED), IS(WATCHED) },
+	[HOTBLK_ON_PROMOTE] = { "promote", { NO, NO, NO, LIVE }, 0, IS(WATCHED) | IS(UNSYNCED) },
+	[HOTBLK_ON_FREEZE] = { "freeze", { NO, NO, NO, LIVE }, IS(FROZEN), 0 },
+	[HOTBLK_ON_SEAL] = { "seal", { NO, NO, NO, LIVE }, IS(ZEROING), 0 },
+	[HOTBLK_ON_UNSEAL] = { "unseal", { NO, NO, NO, LIVE }, 0, IS(ZEROING) },
+	[HOTBLK_ON_FINISH] = { "finish", { NO, NO, NO, LIVE }, 0, IS(PROVISIONING) | IS(ZEROING) },
+	[HOTBLK_ON_CODE] = { "code", { NO, NO, NO, LIVE }, IS(CODED), 0 },
+	[HOTBLK_ON_UNCODE] = { "uncode", { NO, NO, NO, LIVE }, 0, IS(CODED) },
+	[HOTBLK_ON_CORRUPT] = { "corrupt", { NO, NO, NO, LIVE }, IS(CORRUPT), 0 },
 };
-
-/* clang-format on */
 
 static struct hotblk_slot **bucket(struct hotblk_map *map, u32 extent)
 {
 	return &map->buckets[reciprocal_scale(hash_32(extent, 32), map->nr_buckets)];
 }
 
-void hotblk_map_init(struct hotblk_map *map, dev_t dev, bool twins)
-{
-	map->dev = dev;
-	map->twins = twins;
-	spin_lock_init(&map->lock);
-	seqcount_spinlock_init(&map->seq, &map->lock);
-}
-
 /* Returns -E2BIG if the devices have more than HOTBLK_MAX_SLOTS together. */
-int hotblk_map_alloc(struct hotblk_map *map, const u32 nr_slots[HOTBLK_MAX_DEVICES])
+int hotblk_map_init(struct hotblk_map *map, const u32 nr_slots[HOTBLK_MAX_DEVICES], dev_t dev,
+		    bool twins)
 {
 	u64 total_slots = 0;
 	u32 i;
@@ -83,6 +65,10 @@ int hotblk_map_alloc(struct hotblk_map *map, const u32 nr_slots[HOTBLK_MAX_DEVIC
 	if (total_slots > HOTBLK_MAX_SLOTS)
 		return -E2BIG;
 
+	map->dev = dev;
+	map->twins = twins;
+	spin_lock_init(&map->lock);
+	seqcount_spinlock_init(&map->seq, &map->lock);
 	for (i = 1; i < HOTBLK_MAX_DEVICES && nr_slots[i]; i++) {
 		map->slots[i] = vcalloc(nr_slots[i], sizeof(struct hotblk_slot));
 		if (!map->slots[i])
@@ -150,12 +136,6 @@ void hotblk_map_inherit(struct hotblk_map *map, u32 device, struct hotblk_map *o
 	}
 }
 
-/* A dump that spans the reload sees that the map has changed. */
-void hotblk_map_succeed(struct hotblk_map *map, const struct hotblk_map *old)
-{
-	map->generation = old->generation + 1;
-}
-
 /*
  * Counts the slots that @extent had at one instant, in any state, and lists
  * them in @found unless that is NULL. It takes no lock and no reference.
@@ -196,12 +176,11 @@ u32 hotblk_map_next_extent(struct hotblk_map *map, u32 bucket_index, u32 first)
 	u32 lowest = HOTBLK_MAX_EXTENTS;
 	struct hotblk_slot *slot;
 
-	spin_lock_irq(&map->lock);
+	guard(spinlock_irq)(&map->lock);
 	for (slot = map->buckets[bucket_index]; slot; slot = slot->next) {
 		if (slot->extent >= first)
 			lowest = min(lowest, slot->extent);
 	}
-	spin_unlock_irq(&map->lock);
 	return lowest;
 }
 
@@ -231,18 +210,10 @@ bool hotblk_slot_get(struct hotblk_slot *slot, u32 extent)
 	return false;
 }
 
-static void trace_slot(struct hotblk_map *map, struct hotblk_slot *slot, const char *event)
-{
-	static const char *const states[] = { "free", "open", "spoiled", "live" };
-	struct hotblk_copy copy = { slot->extent, hotblk_slot_device(slot),
-				    hotblk_slot_number(map, slot) };
-
-	trace_hotblk_slot(map->dev, &copy, event, states[hotblk_slot_state(slot)]);
-}
-
 /* Each change to a linked slot's state or marks is made here. */
 static bool apply(struct hotblk_map *map, struct hotblk_slot *slot, enum hotblk_slot_event event)
 {
+	static const char *const states[] = { "free", "open", "spoiled", "live" };
 	const struct transition *transition = &transitions[event];
 	u32 word = atomic_read(&slot->word), from = FIELD_GET(HOTBLK_SLOT_STATE, word);
 	u32 to = transition->to[from], next;
@@ -262,7 +233,8 @@ static bool apply(struct hotblk_map *map, struct hotblk_slot *slot, enum hotblk_
 	}
 	if (from != FREE && to == FREE)
 		unlink_slot(map, slot);
-	trace_slot(map, slot, transition->name);
+	trace_hotblk_slot(map->dev, hotblk_slot_device(slot), slot->extent,
+			  from == to ? transition->name : states[to]);
 	return true;
 }
 
@@ -270,13 +242,8 @@ static bool apply(struct hotblk_map *map, struct hotblk_slot *slot, enum hotblk_
 bool hotblk_map_apply(struct hotblk_map *map, struct hotblk_slot *slot,
 		      enum hotblk_slot_event event)
 {
-	unsigned long flags;
-	bool applied;
-
-	spin_lock_irqsave(&map->lock, flags);
-	applied = apply(map, slot, event);
-	spin_unlock_irqrestore(&map->lock, flags);
-	return applied;
+	guard(spinlock_irqsave)(&map->lock);
+	return apply(map, slot, event);
 }
 
 void hotblk_map_apply_live(struct hotblk_map *map, u32 extent, enum hotblk_slot_event event)
@@ -320,13 +287,12 @@ bool hotblk_map_sweep(struct hotblk_map *map, u32 first, u32 last, enum hotblk_s
 u32 hotblk_map_start_write(struct hotblk_map *map, u32 extent, struct hotblk_slot **live)
 {
 	struct hotblk_slot *slot;
-	unsigned long flags;
 	u32 nr = 0;
 
 	if (!hotblk_map_find(map, extent, NULL))
 		return 0;
 
-	spin_lock_irqsave(&map->lock, flags);
+	guard(spinlock_irqsave)(&map->lock);
 	for_each_slot(slot, map, extent) {
 		if (slot->extent != extent)
 			continue;
@@ -334,17 +300,19 @@ u32 hotblk_map_start_write(struct hotblk_map *map, u32 extent, struct hotblk_slo
 		if (hotblk_slot_get(slot, extent))
 			live[nr++] = slot;
 	}
-	spin_unlock_irqrestore(&map->lock, flags);
 	return nr;
 }
 
-static int open_slot(struct hotblk_map *map, const struct hotblk_copy *copy, u32 marks)
+/* Opens a transaction, or restarts one. The results are those of HOTBLK_OP_BEGIN. */
+int hotblk_map_open(struct hotblk_map *map, const struct hotblk_copy *copy, u32 marks)
 {
 	struct hotblk_slot *slot = hotblk_map_slot(map, copy), *other;
 	u32 nr = 0;
 
+	guard(spinlock_irqsave)(&map->lock);
 	if (hotblk_slot_state(slot) != FREE)
-		return -EEXIST;
+		return slot->extent == copy->extent && apply(map, slot, HOTBLK_ON_BEGIN) ? 0 :
+											   -EEXIST;
 	/* Only live slots gain references, so a count of zero stays zero. */
 	if ((u32)atomic_read_acquire(&slot->word) >= HOTBLK_SLOT_REF)
 		return -EBUSY;
@@ -362,34 +330,4 @@ static int open_slot(struct hotblk_map *map, const struct hotblk_copy *copy, u32
 	write_seqcount_end(&map->seq);
 	apply(map, slot, HOTBLK_ON_BEGIN);
 	return 0;
-}
-
-/* Opens a transaction, or restarts one. The results are those of HOTBLK_OP_BEGIN. */
-int hotblk_map_open(struct hotblk_map *map, const struct hotblk_copy *copy)
-{
-	struct hotblk_slot *slot = hotblk_map_slot(map, copy);
-	unsigned long flags;
-	int err;
-
-	spin_lock_irqsave(&map->lock, flags);
-	if (hotblk_slot_state(slot) != FREE && slot->extent == copy->extent)
-		err = apply(map, slot, HOTBLK_ON_BEGIN) ? 0 : -EEXIST;
-	else
-		err = open_slot(map, copy, 0);
-	spin_unlock_irqrestore(&map->lock, flags);
-	return err;
-}
-
-/* Makes a free slot live at once. */
-int hotblk_map_enter(struct hotblk_map *map, const struct hotblk_copy *copy, u32 marks)
-{
-	unsigned long flags;
-	int err;
-
-	spin_lock_irqsave(&map->lock, flags);
-	err = open_slot(map, copy, marks);
-	if (!err)
-		apply(map, hotblk_map_slot(map, copy), HOTBLK_ON_COMMIT);
-	spin_unlock_irqrestore(&map->lock, flags);
-	return err;
 }

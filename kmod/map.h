@@ -2,10 +2,10 @@
 #ifndef HOTBLK_MAP_H
 #define HOTBLK_MAP_H
 
-#include <linux/atomic.h>
 #include <linux/bitfield.h>
 #include <linux/seqlock.h>
 
+#include "compat.h"
 #include "hotblk_netlink.h"
 
 #define HOTBLK_ALL_EXTENTS HOTBLK_MAX_EXTENTS /* which is the number of none */
@@ -43,7 +43,6 @@ enum hotblk_slot_event {
 	HOTBLK_ON_UNAWAIT,
 	HOTBLK_ON_WATCH,
 	HOTBLK_ON_UNWATCH,
-	HOTBLK_ON_SYNC,
 	HOTBLK_ON_DEMOTE,
 	HOTBLK_ON_PROMOTE,
 	HOTBLK_ON_FREEZE,
@@ -99,7 +98,7 @@ static inline u32 hotblk_slot_device(const struct hotblk_slot *slot)
 
 static inline void hotblk_slot_put(struct hotblk_slot *slot)
 {
-	/* Pairs with the acquire in open_slot(). */
+	/* Pairs with the acquire in hotblk_map_open(). */
 	atomic_sub_return_release(HOTBLK_SLOT_REF, &slot->word);
 }
 
@@ -117,19 +116,17 @@ static inline struct hotblk_slot *hotblk_map_slot(struct hotblk_map *map,
 bool hotblk_slot_doubtful(const struct hotblk_slot *slot);
 bool hotblk_slot_get(struct hotblk_slot *slot, u32 extent);
 
-void hotblk_map_init(struct hotblk_map *map, dev_t dev, bool twins);
-int hotblk_map_alloc(struct hotblk_map *map, const u32 nr_slots[HOTBLK_MAX_DEVICES]);
+int hotblk_map_init(struct hotblk_map *map, const u32 nr_slots[HOTBLK_MAX_DEVICES], dev_t dev,
+		    bool twins);
 void hotblk_map_destroy(struct hotblk_map *map);
 void hotblk_map_inherit(struct hotblk_map *map, u32 device, struct hotblk_map *old, u32 old_device,
 			u32 nr_extents);
-void hotblk_map_succeed(struct hotblk_map *map, const struct hotblk_map *old);
 
 u32 hotblk_map_find(struct hotblk_map *map, u32 extent, struct hotblk_slot **found);
 u32 hotblk_map_find_live(struct hotblk_map *map, u32 extent, struct hotblk_slot **found);
 u32 hotblk_map_next_extent(struct hotblk_map *map, u32 bucket_index, u32 first);
 
-int hotblk_map_open(struct hotblk_map *map, const struct hotblk_copy *copy);
-int hotblk_map_enter(struct hotblk_map *map, const struct hotblk_copy *copy, u32 marks);
+int hotblk_map_open(struct hotblk_map *map, const struct hotblk_copy *copy, u32 marks);
 u32 hotblk_map_start_write(struct hotblk_map *map, u32 extent, struct hotblk_slot **live);
 bool hotblk_map_apply(struct hotblk_map *map, struct hotblk_slot *slot,
 		      enum hotblk_slot_event event);

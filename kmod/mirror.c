@@ -2,8 +2,6 @@
 /* A mirror volume's operations. Its origin has every byte, so a copy can be dropped at any time. */
 #include "copy.h"
 #include "mirror.h"
-#include "netlink.h"
-#include "table.h"
 
 /* For a copy that cannot be trusted. The caller keeps its slot from being reused. */
 void hotblk_mirror_invalidate(struct hotblk_volume *vol, struct hotblk_slot *slot)
@@ -13,20 +11,92 @@ void hotblk_mirror_invalidate(struct hotblk_volume *vol, struct hotblk_slot *slo
 				    hotblk_slot_device(slot), slot->extent, 1);
 }
 
-static int begin(struct hotblk_mirror *mirror, const struct hotblk_change *change,
-		 struct hotblk_slot *slot)
+static struct hotblk_slot *awaited_slot(struct hotblk_map *map, u32 extent)
 {
-	bool on_reads = change->flags & HOTBLK_CHANGE_F_READS;
-	int err = hotblk_copy_open(&mirror->vol, &change->copy);
+	struct hotblk_slot *slots[HOTBLK_MAX_COPIES];
+	u32 nr = hotblk_map_find(map, extent, slots);
 
+	while (nr--) {
+		if ((atomic_read(&slots[nr]->word) & (HOTBLK_SLOT_AWAITED | HOTBLK_SLOT_STATE)) ==
+		    (HOTBLK_SLOT_AWAITED | HOTBLK_SLOT_OPEN))
+			return slots[nr];
+	}
+	return NULL;
+}
+
+/*
+ * Lets a read wait for a copy that is being made, so that the origin is not asked for the
+ * same data twice. It is routed again afterwards, so a wait that ends early or late costs
+ * only time. Returns true if @resume will run, which must call hotblk_wait_end() first.
+ */
+bool hotblk_wait_start(struct hotblk_mirror *mirror, struct hotblk_waiter *waiter, u32 extent,
+		       work_func_t resume)
+{
+	long left;
+
+	if (likely(!awaited_slot(&mirror->vol.map, extent)))
+		return false;
+
+	/* A transaction that ends after the second look finds the waiter in the list. */
+	guard(spinlock)(&mirror->wait_lock);
+	left = READ_ONCE(mirror->wait_deadline) - jiffies;
+	if (left <= 0 || !awaited_slot(&mirror->vol.map, extent))
+		return false;
+	waiter->extent = extent;
+	list_add_tail(&waiter->link, &mirror->waiters);
+	INIT_DELAYED_WORK(&waiter->resume, resume);
+	queue_delayed_work(mirror->vol.wq, &waiter->resume, left);
+	return true;
+}
+
+void hotblk_wait_end(struct hotblk_mirror *mirror, struct hotblk_waiter *waiter)
+{
+	struct hotblk_slot *overdue;
+
+	guard(spinlock)(&mirror->wait_lock);
+	/* Other copies may put the deadline off, but one that is stuck delays its extent only once. */
+	overdue = list_empty(&waiter->link) ? NULL : awaited_slot(&mirror->vol.map, waiter->extent);
+	if (overdue)
+		hotblk_map_apply(&mirror->vol.map, overdue, HOTBLK_ON_UNAWAIT);
+	list_del(&waiter->link);
+}
+
+/* @extent may be HOTBLK_ALL_EXTENTS. */
+static void wake_waiters(struct hotblk_mirror *mirror, u32 extent)
+{
+	struct hotblk_waiter *waiter, *next;
+
+	guard(spinlock)(&mirror->wait_lock);
+	list_for_each_entry_safe(waiter, next, &mirror->waiters, link) {
+		if (extent != HOTBLK_ALL_EXTENTS && waiter->extent != extent)
+			continue;
+		list_del_init(&waiter->link);
+		/* If that fails it is running already, and must not run again. */
+		if (cancel_delayed_work(&waiter->resume))
+			queue_delayed_work(mirror->vol.wq, &waiter->resume, 0);
+	}
+}
+
+static int begin(struct hotblk_mirror *mirror, struct hotblk_change change)
+{
+	bool awaited = change.flags & HOTBLK_CHANGE_F_READS && change.hold_ms;
+	bool bypassed = hotblk_bypass_in_flight(&mirror->bypass, change.copy.extent);
+	int err;
+
+	if (bypassed)
+		change.hold_ms = 0;
+	err = hotblk_copy_begin(&mirror->vol, &change);
 	if (err)
 		return err;
-	hotblk_waits_allow(&mirror->waits, slot, on_reads ? change->hold_ms : 0);
-	if (hotblk_bypass_in_flight(&mirror->bypass, slot->extent)) {
-		hotblk_map_apply(&mirror->vol.map, slot, HOTBLK_ON_WRITE);
+	if (bypassed) {
+		hotblk_copy_apply(&mirror->vol, &change.copy, HOTBLK_ON_WRITE);
 		return -EAGAIN;
 	}
-	return hotblk_copy_quiesce(&mirror->vol, slot, on_reads ? 0 : change->hold_ms);
+	if (awaited)
+		WRITE_ONCE(mirror->wait_deadline, jiffies + msecs_to_jiffies(change.hold_ms));
+	hotblk_copy_apply(&mirror->vol, &change.copy,
+			  awaited ? HOTBLK_ON_AWAIT : HOTBLK_ON_UNAWAIT);
+	return 0;
 }
 
 static int mirror_change(struct hotblk_volume *vol, const struct hotblk_change *change)
@@ -36,12 +106,12 @@ static int mirror_change(struct hotblk_volume *vol, const struct hotblk_change *
 	int err;
 
 	if (change->op == HOTBLK_OP_BEGIN)
-		return begin(hotblk_mirror(vol), change, slot);
+		return begin(hotblk_mirror(vol), *change);
 	if (change->op == HOTBLK_OP_WATCH)
 		return hotblk_copy_watch(vol, change);
 
 	if (change->op == HOTBLK_OP_UNWATCH) {
-		err = hotblk_copy_unwatch(vol, &change->copy);
+		err = hotblk_copy_apply(vol, &change->copy, HOTBLK_ON_UNWATCH) ? -EAGAIN : 0;
 		if (!err && change->flags & HOTBLK_CHANGE_F_MISMATCH)
 			hotblk_mirror_invalidate(vol, slot);
 	} else if (slot->extent != extent) {
@@ -53,31 +123,8 @@ static int mirror_change(struct hotblk_volume *vol, const struct hotblk_change *
 	}
 	if (!err || change->op == HOTBLK_OP_UNWATCH)
 		hotblk_order_end_holds(&vol->order, extent);
-	hotblk_waits_wake(&hotblk_mirror(vol)->waits, extent);
+	wake_waiters(hotblk_mirror(vol), extent);
 	return err;
-}
-
-static int mirror_command(struct hotblk_volume *vol, struct genl_info *info)
-{
-	struct nlattr *list = info->attrs[HOTBLK_A_ALIAS_LIST];
-	u32 nr = hotblk_list_length(list, sizeof(struct hotblk_alias), HOTBLK_MAX_ALIASES);
-	int err;
-
-	if (info->genlhdr->cmd != HOTBLK_CMD_SET_ALIASES)
-		return hotblk_refuse(info->extack, -EINVAL, "volume is not a pool");
-	if (!nr)
-		return hotblk_refuse(info->extack, -EINVAL,
-				     "alias list needs 1 to 2000 whole entries");
-	err = hotblk_bypass_watch(&hotblk_mirror(vol)->bypass, nla_data(list), nr);
-	if (err == -EINVAL)
-		return hotblk_refuse(info->extack, err, "alias is beyond the end of the volume");
-	return err;
-}
-
-static bool mirror_put_status(struct hotblk_volume *vol, struct sk_buff *skb)
-{
-	return hotblk_put_u64(skb, HOTBLK_A_BYPASSES,
-			      READ_ONCE(hotblk_mirror(vol)->bypass.nr_writes));
 }
 
 static u64 mirror_inherit(struct hotblk_volume *vol, struct hotblk_volume *old)
@@ -100,18 +147,14 @@ static u64 mirror_inherit(struct hotblk_volume *vol, struct hotblk_volume *old)
 
 static void mirror_retry_all(struct hotblk_volume *vol)
 {
-	hotblk_waits_wake(&hotblk_mirror(vol)->waits, HOTBLK_ALL_EXTENTS);
+	wake_waiters(hotblk_mirror(vol), HOTBLK_ALL_EXTENTS);
 }
 
-static int mirror_init(struct hotblk_volume *vol, const char *origin)
+static void mirror_init(struct hotblk_volume *vol)
 {
-	int err = hotblk_table_open(vol, &vol->devices[HOTBLK_ORIGIN], origin);
-
-	hotblk_waits_init(&hotblk_mirror(vol)->waits, &vol->map, vol->wq);
+	spin_lock_init(&hotblk_mirror(vol)->wait_lock);
+	INIT_LIST_HEAD(&hotblk_mirror(vol)->waiters);
 	hotblk_bypass_init(&hotblk_mirror(vol)->bypass, vol);
-	if (!err)
-		vol->sector_bytes = bdev_logical_block_size(vol->devices[HOTBLK_ORIGIN].bdev);
-	return err;
 }
 
 static void mirror_destroy(struct hotblk_volume *vol)
@@ -122,7 +165,6 @@ static void mirror_destroy(struct hotblk_volume *vol)
 const struct hotblk_volume_ops hotblk_mirror_ops = {
 	.name = "mirror",
 	.volume_bytes = sizeof(struct hotblk_mirror),
-	.io_bytes = sizeof(struct hotblk_io),
 	.has_origin = true,
 	.change_ops = BIT(HOTBLK_OP_BEGIN) | BIT(HOTBLK_OP_COMMIT) | BIT(HOTBLK_OP_DROP) |
 		      BIT(HOTBLK_OP_WATCH) | BIT(HOTBLK_OP_UNWATCH),
@@ -133,6 +175,4 @@ const struct hotblk_volume_ops hotblk_mirror_ops = {
 	.retry_all = mirror_retry_all,
 	.inherit = mirror_inherit,
 	.change = mirror_change,
-	.put_status = mirror_put_status,
-	.command = mirror_command,
 };

@@ -2,10 +2,12 @@
 /* The generic netlink family. hotblk_netlink.h describes its commands. */
 #include <linux/module.h>
 
-#include "compat.h"
+#include "controller.h"
 #include "copy.h"
 #include "dump.h"
+#include "mirror.h"
 #include "netlink.h"
+#include "pool.h"
 
 #define DEVICE_REPLY_BYTES 192
 
@@ -27,7 +29,7 @@ static const struct nla_policy policy[HOTBLK_A_MAX + 1] = {
 	[HOTBLK_A_ALIAS_LIST] = { .type = NLA_BINARY },
 };
 
-int hotblk_refuse(struct netlink_ext_ack *extack, int err, const char *reason)
+static int refuse(struct netlink_ext_ack *extack, int err, const char *reason)
 {
 	extack->_msg = reason;
 	return err;
@@ -38,14 +40,17 @@ static struct hotblk_volume *find_volume(struct nlattr **attrs, struct netlink_e
 	struct hotblk_volume *vol;
 
 	if (!attrs[HOTBLK_A_VOLUME])
-		return ERR_PTR(hotblk_refuse(extack, -EINVAL, "request names no volume"));
+		return ERR_PTR(refuse(extack, -EINVAL, "request names no volume"));
 	vol = hotblk_volume_find(new_decode_dev(nla_get_u32(attrs[HOTBLK_A_VOLUME])));
-	return vol   ?:
-		       ERR_PTR(hotblk_refuse(extack, -ENODEV,
-					     "device is not an active hotblk volume"));
+	return vol ?: ERR_PTR(refuse(extack, -ENODEV, "device is not an active hotblk volume"));
 }
 
-int hotblk_put_u64(struct sk_buff *skb, int type, u64 value)
+static bool is_read_only(struct hotblk_volume *vol)
+{
+	return !(dm_table_get_mode(vol->ti->table) & BLK_OPEN_WRITE);
+}
+
+static int put_u64(struct sk_buff *skb, int type, u64 value)
 {
 	return nla_put_u64_64bit(skb, type, value, HOTBLK_A_PAD);
 }
@@ -58,17 +63,26 @@ static int put_member(struct sk_buff *skb, struct hotblk_volume *vol, struct hot
 	    nla_put_u32(skb, HOTBLK_A_DEVNO, dev->bdev ? new_encode_dev(dev->bdev->bd_dev) : 0) ||
 	    (dev->fua && nla_put_flag(skb, HOTBLK_A_FUA)) ||
 	    nla_put(skb, HOTBLK_A_ID, sizeof(dev->id), dev->id) ||
-	    hotblk_put_u64(skb, HOTBLK_A_START_SECTOR, dev->start_sector) ||
+	    put_u64(skb, HOTBLK_A_START_SECTOR, dev->start_sector) ||
 	    nla_put_u32(skb, HOTBLK_A_SLOTS, vol->map.nr_slots[dev->index]) ||
 	    nla_put_u32(skb, HOTBLK_A_COPIES, READ_ONCE(vol->map.nr_live[dev->index])) ||
 	    nla_put_u32(skb, HOTBLK_A_STATE, READ_ONCE(dev->state)) ||
 	    nla_put_u32(skb, HOTBLK_A_COST_NS, dev->cost_ns) ||
 	    nla_put_u32(skb, HOTBLK_A_READS_IN_FLIGHT, atomic_read(&dev->reads_in_flight)) ||
-	    hotblk_put_u64(skb, HOTBLK_A_READS, hotblk_counter_sum(dev->reads)) ||
-	    hotblk_put_u64(skb, HOTBLK_A_ERRORS, atomic64_read(&dev->errors)))
+	    put_u64(skb, HOTBLK_A_READS, hotblk_counter_sum(dev->reads)) ||
+	    put_u64(skb, HOTBLK_A_ERRORS, atomic64_read(&dev->errors)))
 		return -EMSGSIZE;
 	nla_nest_end(skb, nest);
 	return 0;
+}
+
+static bool put_pool(struct sk_buff *skb, struct hotblk_pool *pool)
+{
+	return nla_put_u32(skb, HOTBLK_A_MODE, pool->mode) ||
+	       put_u64(skb, HOTBLK_A_GENERATION, pool->generation) ||
+	       put_u64(skb, HOTBLK_A_ACTIVATION, pool->activation) ||
+	       nla_put_u32(skb, HOTBLK_A_SECTOR_BYTES, pool->vol.sector_bytes) ||
+	       nla_put_u32(skb, HOTBLK_A_NR_DEFERRED, hotblk_deferred_count(&pool->deferrals));
 }
 
 static int put_volume(struct sk_buff *skb, struct hotblk_volume *vol)
@@ -83,23 +97,26 @@ static int put_volume(struct sk_buff *skb, struct hotblk_volume *vol)
 			return -EMSGSIZE;
 	}
 	if (nla_put_u32(skb, HOTBLK_A_VOLUME, new_encode_dev(vol->events.dev)) ||
-	    hotblk_put_u64(skb, HOTBLK_A_SECTORS, vol->sectors) ||
+	    put_u64(skb, HOTBLK_A_SECTORS, vol->sectors) ||
 	    nla_put_u32(skb, HOTBLK_A_EXTENT_SECTORS, BIT(vol->extent_shift)) ||
-	    (hotblk_read_only(vol->ti) && nla_put_flag(skb, HOTBLK_A_READ_ONLY)) ||
+	    (is_read_only(vol) && nla_put_flag(skb, HOTBLK_A_READ_ONLY)) ||
 	    (vol->controller.port &&
 	     nla_put_u32(skb, HOTBLK_A_CONTROLLER_PID, vol->controller.pid)) ||
-	    hotblk_put_u64(skb, HOTBLK_A_READS_FROM_STORES,
-			   hotblk_counter_sum(&counters->reads_from_stores)) ||
-	    hotblk_put_u64(skb, HOTBLK_A_READS, hotblk_counter_sum(&counters->reads)) ||
-	    hotblk_put_u64(skb, HOTBLK_A_WRITES, hotblk_counter_sum(&counters->writes)) ||
-	    hotblk_put_u64(skb, HOTBLK_A_COPIED_BYTES,
-			   hotblk_counter_sum(&counters->copied_bytes)) ||
-	    hotblk_put_u64(skb, HOTBLK_A_MAP_BYTES, map_bytes) || vol->ops->put_status(vol, skb))
+	    put_u64(skb, HOTBLK_A_READS_FROM_STORES,
+		    hotblk_counter_sum(&counters->reads_from_stores)) ||
+	    put_u64(skb, HOTBLK_A_READS, hotblk_counter_sum(&counters->reads)) ||
+	    put_u64(skb, HOTBLK_A_WRITES, hotblk_counter_sum(&counters->writes)) ||
+	    put_u64(skb, HOTBLK_A_COPIED_BYTES, hotblk_counter_sum(&counters->copied_bytes)) ||
+	    put_u64(skb, HOTBLK_A_MAP_BYTES, map_bytes) ||
+	    (vol->ops == &hotblk_pool_ops ?
+		     put_pool(skb, hotblk_pool(vol)) :
+		     put_u64(skb, HOTBLK_A_BYPASSES,
+			     READ_ONCE(hotblk_mirror(vol)->bypass.nr_writes))))
 		return -EMSGSIZE;
 	return 0;
 }
 
-struct sk_buff *hotblk_start_reply(struct genl_info *info, size_t bytes)
+static struct sk_buff *start_reply(struct genl_info *info, size_t bytes)
 {
 	struct sk_buff *skb = genlmsg_new(bytes, GFP_KERNEL);
 
@@ -108,7 +125,7 @@ struct sk_buff *hotblk_start_reply(struct genl_info *info, size_t bytes)
 	return skb;
 }
 
-int hotblk_send_reply(struct sk_buff *skb, struct genl_info *info)
+static int send_reply(struct sk_buff *skb, struct genl_info *info)
 {
 	nlmsg_end(skb, nlmsg_hdr(skb));
 	return genlmsg_reply(skb, info);
@@ -116,7 +133,7 @@ int hotblk_send_reply(struct sk_buff *skb, struct genl_info *info)
 
 static int cmd_get(struct hotblk_volume *vol, struct genl_info *info)
 {
-	struct sk_buff *skb = hotblk_start_reply(info, (vol->nr_devices + 1) * DEVICE_REPLY_BYTES);
+	struct sk_buff *skb = start_reply(info, (vol->nr_devices + 1) * DEVICE_REPLY_BYTES);
 
 	if (!skb)
 		return -ENOMEM;
@@ -124,40 +141,14 @@ static int cmd_get(struct hotblk_volume *vol, struct genl_info *info)
 		nlmsg_free(skb);
 		return -EMSGSIZE;
 	}
-	return hotblk_send_reply(skb, info);
-}
-
-/* Returns 0 unless there are from 1 to @max whole entries. */
-u32 hotblk_list_length(const struct nlattr *list, size_t entry_bytes, u32 max)
-{
-	if (!list || nla_len(list) % entry_bytes || nla_len(list) / entry_bytes > max)
-		return 0;
-	return nla_len(list) / entry_bytes;
-}
-
-static void meet_controller(struct hotblk_volume *vol)
-{
-	if (vol->ops->nr_deferred)
-		hotblk_controller_meet(&vol->controller, vol->ops->nr_deferred(vol));
-}
-
-static void abort_transactions(struct hotblk_volume *vol)
-{
-	hotblk_copy_abort_all(vol);
-	vol->ops->retry_all(vol);
+	return send_reply(skb, info);
 }
 
 static int cmd_attach(struct hotblk_volume *vol, struct genl_info *info)
 {
 	if (vol->controller.port && vol->controller.port != info->snd_portid)
-		return hotblk_refuse(info->extack, -EBUSY, "volume already has a controller");
-
-	if (vol->controller.port)
-		abort_transactions(vol);
-	else
-		hotblk_event(&vol->events, HOTBLK_EVENT_ATTACHED);
-	hotblk_controller_attach(&vol->controller, info->snd_portid);
-	meet_controller(vol);
+		return refuse(info->extack, -EBUSY, "volume already has a controller");
+	hotblk_controller_attach(vol, info->snd_portid);
 	return cmd_get(vol, info);
 }
 
@@ -170,19 +161,18 @@ static int cmd_change(struct hotblk_volume *vol, struct genl_info *info)
 
 	if (!list)
 		return 0;
-	nr = hotblk_list_length(list, sizeof(*changes), HOTBLK_MAX_CHANGES);
-	if (!nr)
-		return hotblk_refuse(info->extack, -EINVAL,
-				     "change list needs 1 to 256 whole entries");
+	nr = nla_len(list) / sizeof(*changes);
+	if (!nr || nr > HOTBLK_MAX_CHANGES || nla_len(list) % sizeof(*changes))
+		return refuse(info->extack, -EINVAL, "change list needs 1 to 256 whole entries");
 	changes = nla_data(list);
 	for (i = 0; i < nr; i++) {
 		const char *reason = hotblk_copy_check(vol, info->genlhdr->cmd, &changes[i]);
 
 		if (reason)
-			return hotblk_refuse(info->extack, -EINVAL, reason);
+			return refuse(info->extack, -EINVAL, reason);
 	}
 
-	skb = hotblk_start_reply(info, nla_total_size(nla_len(list)));
+	skb = start_reply(info, nla_total_size(nla_len(list)));
 	if (!skb)
 		return -ENOMEM;
 	changes = memcpy(nla_data(nla_reserve(skb, HOTBLK_A_CHANGE_LIST, nla_len(list))), changes,
@@ -191,7 +181,7 @@ static int cmd_change(struct hotblk_volume *vol, struct genl_info *info)
 		changes[i].result = vol->ops->change(vol, &changes[i]);
 	if (info->genlhdr->cmd == HOTBLK_CMD_CHANGE)
 		hotblk_event_changed(&vol->events, changes, nr);
-	return hotblk_send_reply(skb, info);
+	return send_reply(skb, info);
 }
 
 static int cmd_set_store(struct hotblk_volume *vol, struct genl_info *info)
@@ -201,15 +191,64 @@ static int cmd_set_store(struct hotblk_volume *vol, struct genl_info *info)
 	struct hotblk_device *store;
 
 	if (index == HOTBLK_ORIGIN || index >= vol->nr_devices)
-		return hotblk_refuse(info->extack, -EINVAL, "device is not a store of this volume");
+		return refuse(info->extack, -EINVAL, "device is not a store of this volume");
 	store = &vol->devices[index];
 	if (attrs[HOTBLK_A_COST_NS])
-		hotblk_device_set_cost(store, nla_get_u32(attrs[HOTBLK_A_COST_NS]));
+		WRITE_ONCE(store->cost_ns, nla_get_u32(attrs[HOTBLK_A_COST_NS]));
 	if (attrs[HOTBLK_A_STATE]) {
 		hotblk_device_set_state(store, nla_get_u32(attrs[HOTBLK_A_STATE]));
 		vol->ops->retry_all(vol);
 	}
 	return 0;
+}
+
+static int cmd_get_deferred(struct hotblk_volume *vol, struct genl_info *info)
+{
+	size_t bytes = HOTBLK_MAX_DEFERRED * sizeof(struct hotblk_deferred);
+	struct sk_buff *skb = start_reply(info, nla_total_size(bytes));
+	struct nlattr *list;
+	u32 nr;
+
+	if (!skb)
+		return -ENOMEM;
+	list = nla_reserve(skb, HOTBLK_A_DEFERRED_LIST, bytes);
+	nr = hotblk_pool_list(hotblk_pool(vol), nla_data(list), info->attrs[HOTBLK_A_AGAIN]);
+	nlmsg_trim(skb, (struct hotblk_deferred *)nla_data(list) + nr);
+	nla_nest_end(skb, list);
+	return send_reply(skb, info);
+}
+
+static int cmd_set_pool(struct hotblk_volume *vol, struct genl_info *info)
+{
+	struct nlattr **attrs = info->attrs;
+	struct hotblk_pool *pool = hotblk_pool(vol);
+	u32 mode = attrs[HOTBLK_A_MODE] ? nla_get_u32(attrs[HOTBLK_A_MODE]) : HOTBLK_MODE_RUNNING;
+
+	if (mode == HOTBLK_MODE_LOADING && pool->mode != mode)
+		return refuse(info->extack, -EBUSY, "pool has been loaded already");
+	/* Its map, which may be partial, would pass for the truth. */
+	if (mode == HOTBLK_MODE_PAUSED && pool->mode == HOTBLK_MODE_LOADING && !is_read_only(vol))
+		return refuse(info->extack, -EBUSY, "pool is still loading");
+	if (attrs[HOTBLK_A_GENERATION])
+		pool->generation = nla_get_u64(attrs[HOTBLK_A_GENERATION]);
+	if (attrs[HOTBLK_A_ACTIVATION])
+		pool->activation = nla_get_u64(attrs[HOTBLK_A_ACTIVATION]);
+	return attrs[HOTBLK_A_MODE] ? hotblk_pool_set_mode(pool, mode) : 0;
+}
+
+static int cmd_set_aliases(struct hotblk_volume *vol, struct genl_info *info)
+{
+	struct nlattr *list = info->attrs[HOTBLK_A_ALIAS_LIST];
+	u32 nr = list ? nla_len(list) / sizeof(struct hotblk_alias) : 0;
+	int err;
+
+	if (!vol->ops->has_origin)
+		return refuse(info->extack, -EINVAL, "a pool has no origin");
+	if (!nr || nr > HOTBLK_MAX_ALIASES || nla_len(list) % sizeof(struct hotblk_alias))
+		return refuse(info->extack, -EINVAL, "alias list needs 1 to 2000 whole entries");
+	err = hotblk_bypass_watch(&hotblk_mirror(vol)->bypass, nla_data(list), nr);
+	return err == -EINVAL ? refuse(info->extack, err, "alias is beyond the end of the volume") :
+				err;
 }
 
 static int cmd_notify(struct hotblk_volume *vol, struct genl_info *info)
@@ -219,15 +258,16 @@ static int cmd_notify(struct hotblk_volume *vol, struct genl_info *info)
 
 	if (event != HOTBLK_EVENT_RECONFIGURE && event != HOTBLK_EVENT_STOPPING &&
 	    event != HOTBLK_EVENT_LOW_SPACE)
-		return hotblk_refuse(info->extack, -EINVAL, "only the kernel sends this event");
+		return refuse(info->extack, -EINVAL, "only the kernel sends this event");
 	hotblk_event(&vol->events, event);
 	return 0;
 }
 
 static const struct {
-	int (*run)(struct hotblk_volume *vol, struct genl_info *info); /* NULL: ops->command() */
+	int (*run)(struct hotblk_volume *vol, struct genl_info *info);
 	bool unprivileged;
 	bool controller_only;
+	bool pool_only;
 } commands[] = {
 	[HOTBLK_CMD_GET] = { cmd_get, .unprivileged = true },
 	[HOTBLK_CMD_ATTACH] = { cmd_attach },
@@ -235,9 +275,10 @@ static const struct {
 	[HOTBLK_CMD_SET_STORE] = { cmd_set_store, .controller_only = true },
 	[HOTBLK_CMD_NOTIFY] = { cmd_notify },
 	[HOTBLK_CMD_CHECK] = { cmd_change },
-	[HOTBLK_CMD_GET_DEFERRED] = { NULL, .controller_only = true },
-	[HOTBLK_CMD_SET_POOL] = { NULL, .controller_only = true },
-	[HOTBLK_CMD_SET_ALIASES] = { NULL },
+	[HOTBLK_CMD_GET_DEFERRED] = { cmd_get_deferred, .controller_only = true,
+				      .pool_only = true },
+	[HOTBLK_CMD_SET_POOL] = { cmd_set_pool, .controller_only = true, .pool_only = true },
+	[HOTBLK_CMD_SET_ALIASES] = { cmd_set_aliases },
 };
 
 /* It may happen at any time anyway. A command needs it to get past a store that hangs. */
@@ -249,37 +290,30 @@ static bool only_fails_a_store(struct genl_info *info)
 	       attrs[HOTBLK_A_STATE] && nla_get_u32(attrs[HOTBLK_A_STATE]) == HOTBLK_STATE_FAILED;
 }
 
-static int run_command(struct genl_info *info)
+static int doit(struct sk_buff *skb, struct genl_info *info)
 {
-	struct hotblk_volume *vol = find_volume(info->attrs, info->extack);
 	u8 cmd = info->genlhdr->cmd;
+	struct hotblk_volume *vol;
 
+	if (!commands[cmd].unprivileged && !netlink_capable(skb, CAP_SYS_ADMIN))
+		return refuse(info->extack, -EPERM, "changes need CAP_SYS_ADMIN");
+
+	guard(hotblk_volumes)();
+	vol = find_volume(info->attrs, info->extack);
 	if (IS_ERR(vol))
 		return PTR_ERR(vol);
 	if (commands[cmd].controller_only &&
 	    (vol->controller.port == info->snd_portid || !only_fails_a_store(info))) {
 		if (vol->controller.port != info->snd_portid)
-			return hotblk_refuse(info->extack, -EPERM,
-					     "socket is not the volume's controller");
-		meet_controller(vol);
+			return refuse(info->extack, -EPERM,
+				      "socket is not the volume's controller");
+		hotblk_controller_meet(vol);
 		if (vol->controller.stale)
-			return hotblk_refuse(info->extack, -ESTALE,
-					     "table was reloaded; attach again");
+			return refuse(info->extack, -ESTALE, "table was reloaded; attach again");
 	}
-	return (commands[cmd].run ?: vol->ops->command)(vol, info);
-}
-
-static int doit(struct sk_buff *skb, struct genl_info *info)
-{
-	int err;
-
-	if (!commands[info->genlhdr->cmd].unprivileged && !netlink_capable(skb, CAP_SYS_ADMIN))
-		return hotblk_refuse(info->extack, -EPERM, "changes need CAP_SYS_ADMIN");
-
-	hotblk_volumes_lock();
-	err = run_command(info);
-	hotblk_volumes_unlock();
-	return err;
+	if (commands[cmd].pool_only && vol->ops != &hotblk_pool_ops)
+		return refuse(info->extack, -EINVAL, "volume is not a pool");
+	return commands[cmd].run(vol, info);
 }
 
 static int dump_map(struct sk_buff *skb, struct netlink_callback *cb)
@@ -291,11 +325,9 @@ static int dump_map(struct sk_buff *skb, struct netlink_callback *cb)
 	err = nlmsg_parse(cb->nlh, GENL_HDRLEN, attrs, HOTBLK_A_MAX, policy, cb->extack);
 	if (err)
 		return err;
-	hotblk_volumes_lock();
+	guard(hotblk_volumes)();
 	vol = find_volume(attrs, cb->extack);
-	err = IS_ERR(vol) ? PTR_ERR(vol) : hotblk_dump(&family, skb, cb, vol, attrs);
-	hotblk_volumes_unlock();
-	return err;
+	return IS_ERR(vol) ? PTR_ERR(vol) : hotblk_dump(&family, skb, cb, vol, attrs);
 }
 
 static const struct genl_small_ops ops[] = {
@@ -329,45 +361,14 @@ static struct genl_family family __ro_after_init = {
 	.n_mcgrps = ARRAY_SIZE(groups),
 };
 
-/* However a controller ends, its socket is closed. */
-static int socket_released(struct notifier_block *block, unsigned long event, void *data)
-{
-	struct netlink_notify *notify = data;
-	struct hotblk_volume *vol;
-
-	if (event != NETLINK_URELEASE || notify->protocol != NETLINK_GENERIC ||
-	    !net_eq(notify->net, &init_net))
-		return NOTIFY_DONE;
-
-	hotblk_volumes_lock();
-	while ((vol = hotblk_volume_controlled_by(notify->portid))) {
-		abort_transactions(vol);
-		hotblk_controller_detach(&vol->controller);
-		hotblk_event(&vol->events, HOTBLK_EVENT_DETACHED);
-	}
-	hotblk_volumes_unlock();
-	return NOTIFY_DONE;
-}
-
-static struct notifier_block release_notifier = { .notifier_call = socket_released };
-
 int __init hotblk_netlink_init(void)
 {
-	int err;
-
 	hotblk_event_module_init(&family);
-	err = netlink_register_notifier(&release_notifier);
-	if (err)
-		return err;
-	err = genl_register_family(&family);
-	if (err)
-		netlink_unregister_notifier(&release_notifier);
-	return err;
+	return genl_register_family(&family);
 }
 
 void hotblk_netlink_exit(void)
 {
 	hotblk_event_module_exit();
 	genl_unregister_family(&family);
-	netlink_unregister_notifier(&release_notifier);
 }

@@ -50,51 +50,29 @@ static void release(struct hotblk_order *order, struct hotblk_range *range)
 bool hotblk_order_claim(struct hotblk_order *order, struct hotblk_range *range, sector_t first,
 			u32 sectors, struct work_struct *resume)
 {
-	unsigned long flags;
-	bool granted;
-
 	range->resume = resume;
-	spin_lock_irqsave(&order->lock, flags);
-	granted = claim(order, range, first, sectors);
-	spin_unlock_irqrestore(&order->lock, flags);
-	return granted;
+	guard(spinlock_irqsave)(&order->lock);
+	return claim(order, range, first, sectors);
 }
 
 void hotblk_order_release(struct hotblk_order *order, struct hotblk_range *range)
 {
-	unsigned long flags;
-
-	spin_lock_irqsave(&order->lock, flags);
+	guard(spinlock_irqsave)(&order->lock);
 	release(order, range);
-	spin_unlock_irqrestore(&order->lock, flags);
 }
 
 /* Has one write been granted some of these sectors, or with @all each of them? */
-static bool is_granted(struct hotblk_order *order, sector_t first, sector_t last, bool all)
+bool hotblk_order_granted(struct hotblk_order *order, sector_t first, sector_t last, bool all)
 {
 	struct hotblk_range *range;
-	bool granted = false;
-	unsigned long flags;
 
-	spin_lock_irqsave(&order->lock, flags);
+	guard(spinlock_irqsave)(&order->lock);
 	for_each_overlap(range, order, first, last) {
-		if (range->resume && !range->nr_blockers)
-			granted |= !all || (range->first <= first && range->last >= last);
+		if (range->resume && !range->nr_blockers &&
+		    (!all || (range->first <= first && range->last >= last)))
+			return true;
 	}
-	spin_unlock_irqrestore(&order->lock, flags);
-	return granted;
-}
-
-bool hotblk_order_claimed(struct hotblk_order *order, u32 extent)
-{
-	sector_t first = (sector_t)extent << order->extent_shift;
-
-	return is_granted(order, first, first + BIT(order->extent_shift) - 1, false);
-}
-
-bool hotblk_order_covers(struct hotblk_order *order, sector_t first, sector_t last)
-{
-	return is_granted(order, first, last, true);
+	return false;
 }
 
 static void end_hold(struct hotblk_hold *hold)
@@ -107,21 +85,19 @@ static void end_hold(struct hotblk_hold *hold)
 static void expire_hold(struct timer_list *timer)
 {
 	struct hotblk_hold *hold = container_of(timer, struct hotblk_hold, expiry);
-	unsigned long flags;
 
-	spin_lock_irqsave(&hold->order->lock, flags);
+	guard(spinlock_irqsave)(&hold->order->lock);
 	if (hold->taken && time_after_eq(jiffies, hold->deadline))
 		end_hold(hold);
-	spin_unlock_irqrestore(&hold->order->lock, flags);
 }
 
 /* Holding an extent that is already held does not move its deadline. */
-static int take_hold(struct hotblk_order *order, u32 extent, unsigned long delay)
+static int take_hold(struct hotblk_order *order, sector_t first, u32 sectors, unsigned long delay)
 {
-	sector_t first = (sector_t)extent << order->extent_shift;
 	struct hotblk_hold *hold = NULL;
 	u32 i;
 
+	guard(spinlock_irqsave)(&order->lock);
 	for (i = 0; i < HOTBLK_MAX_HOLDS; i++) {
 		if (!order->holds[i].taken)
 			hold = &order->holds[i];
@@ -133,7 +109,7 @@ static int take_hold(struct hotblk_order *order, u32 extent, unsigned long delay
 
 	hold->taken = true;
 	hold->deadline = jiffies + delay;
-	claim(order, &hold->range, first, BIT(order->extent_shift));
+	claim(order, &hold->range, first, sectors);
 	WRITE_ONCE(order->nr_holds, order->nr_holds + 1);
 	mod_timer(&hold->expiry, hold->deadline);
 	return 0;
@@ -145,35 +121,28 @@ static int take_hold(struct hotblk_order *order, u32 extent, unsigned long delay
  */
 int hotblk_order_quiesce(struct hotblk_order *order, u32 extent, u32 hold_ms)
 {
-	unsigned long flags;
-	int err;
+	sector_t first = (sector_t)extent << order->extent_shift;
+	u32 sectors = BIT(order->extent_shift);
 
-	if (hold_ms) {
-		spin_lock_irqsave(&order->lock, flags);
-		err = take_hold(order, extent, msecs_to_jiffies(hold_ms));
-		spin_unlock_irqrestore(&order->lock, flags);
-		if (err)
-			return err;
-	}
-	smp_mb(); /* pairs with hotblk_order_enter(): the slot first, then the gate */
+	if (hold_ms && take_hold(order, first, sectors, msecs_to_jiffies(hold_ms)))
+		return -EBUSY;
+	smp_mb(); /* pairs with enter_gates(): the slot first, then the gate */
 	if (atomic_read_acquire(hotblk_order_gate(order, extent)))
 		return -EAGAIN;
-	return hotblk_order_claimed(order, extent) ? -EAGAIN : 0;
+	return hotblk_order_granted(order, first, first + sectors - 1, false) ? -EAGAIN : 0;
 }
 
 /* @extent may be HOTBLK_ALL_EXTENTS. */
 void hotblk_order_end_holds(struct hotblk_order *order, u32 extent)
 {
 	struct hotblk_hold *hold;
-	unsigned long flags;
 
-	spin_lock_irqsave(&order->lock, flags);
+	guard(spinlock_irqsave)(&order->lock);
 	for (hold = order->holds; hold < order->holds + HOTBLK_MAX_HOLDS; hold++) {
 		if (hold->taken && (extent == HOTBLK_ALL_EXTENTS ||
 				    extent == hold->range.first >> order->extent_shift))
 			end_hold(hold);
 	}
-	spin_unlock_irqrestore(&order->lock, flags);
 }
 
 void hotblk_order_init(struct hotblk_order *order, struct workqueue_struct *wq, u32 extent_shift)

@@ -3,10 +3,6 @@
 #define HOTBLK_ORDER_H
 
 #include <linux/hash.h>
-#include <linux/rbtree.h>
-#include <linux/spinlock.h>
-#include <linux/timer.h>
-#include <linux/workqueue.h>
 
 #include "map.h"
 
@@ -50,31 +46,13 @@ static inline atomic_t *hotblk_order_gate(struct hotblk_order *order, u32 extent
 	return &order->gates[hash_32(extent, HOTBLK_GATE_BITS)];
 }
 
-/* Returns false if the write must claim its range: a held extent's gate has to run empty. */
-static inline bool hotblk_order_enter(struct hotblk_order *order, u32 first, u32 last)
-{
-	if (READ_ONCE(order->nr_holds))
-		return false;
-	for (; first <= last; first++)
-		atomic_inc(hotblk_order_gate(order, first));
-	smp_mb__after_atomic(); /* pairs with hotblk_order_quiesce() */
-	return true;
-}
-
-static inline void hotblk_order_leave(struct hotblk_order *order, u32 first, u32 last)
-{
-	for (; first <= last; first++)
-		atomic_dec_return_release(hotblk_order_gate(order, first));
-}
-
 void hotblk_order_init(struct hotblk_order *order, struct workqueue_struct *wq, u32 extent_shift);
 void hotblk_order_destroy(struct hotblk_order *order);
 
 bool hotblk_order_claim(struct hotblk_order *order, struct hotblk_range *range, sector_t first,
 			u32 sectors, struct work_struct *resume);
 void hotblk_order_release(struct hotblk_order *order, struct hotblk_range *range);
-bool hotblk_order_claimed(struct hotblk_order *order, u32 extent);
-bool hotblk_order_covers(struct hotblk_order *order, sector_t first, sector_t last);
+bool hotblk_order_granted(struct hotblk_order *order, sector_t first, sector_t last, bool all);
 
 int hotblk_order_quiesce(struct hotblk_order *order, u32 extent, u32 hold_ms);
 void hotblk_order_end_holds(struct hotblk_order *order, u32 extent);

@@ -1,70 +1,56 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The rules of a pool's I/O, apart from the bios that carry it out. A pool has no origin,
- * so no copy can simply be dropped. A bio that cannot go on with the map as it is gets
- * deferred, and starts again when the map has changed.
- *
- * A write ends well only when it has reached every copy in the map. Otherwise it is made
- * again once the controller has durably forgotten the copy that was in its way.
+ * A pool's state, and the controller's changes to it, which hotblk_netlink.h describes.
+ * A pool has no origin, so no copy can simply be dropped.
  */
+#include "copy.h"
 #include "pool.h"
-#include "route.h"
 
-void hotblk_pool_init(struct hotblk_pool *pool, hotblk_resume_t resume)
+struct hotblk_provision *hotblk_pool_provision(struct hotblk_pool *pool, u32 extent)
 {
-	spin_lock_init(&pool->lock);
-	hotblk_deferred_init(&pool->deferrals, &pool->vol, &pool->lock, resume);
+	u32 i;
+
+	lockdep_assert_held(&pool->lock);
+	for (i = 0; i < HOTBLK_MAX_PROVISIONING; i++) {
+		struct hotblk_provision *at =
+			&pool->provisions[(extent + i) % HOTBLK_MAX_PROVISIONING];
+
+		if (at->used && at->extent == extent)
+			return at;
+	}
+	return NULL;
 }
 
-/* Neither has I/O. */
-void hotblk_pool_inherit(struct hotblk_pool *pool, struct hotblk_pool *old)
+int hotblk_pool_set_mode(struct hotblk_pool *pool, u32 mode)
 {
-	pool->mode = old->mode;
-	pool->generation = old->generation;
-	pool->activation = old->activation;
-	pool->nr_losses = old->nr_losses;
-	pool->nr_losses_told = old->nr_losses_told;
-	hotblk_provision_inherit(&pool->provisions, &old->provisions);
-}
-
-/* HOTBLK_CMD_SET_POOL. @mode may be HOTBLK_KEEP_MODE. */
-int hotblk_pool_set(struct hotblk_pool *pool, u32 mode, u64 generation, u64 activation)
-{
-	u32 old_mode = pool->mode;
 	int err;
 
-	pool->generation = generation;
-	pool->activation = activation;
-	if (mode == HOTBLK_KEEP_MODE)
-		return 0;
 	if (mode == HOTBLK_MODE_LOADING)
 		hotblk_map_sweep(&pool->vol.map, 0, HOTBLK_MAX_EXTENTS, HOTBLK_ON_DROP);
 	spin_lock_irq(&pool->lock);
+	if (mode != pool->mode)
+		schedule_work(&pool->vol.events.dm_work);
 	smp_store_release(&pool->mode, mode); /* a read that sees it sees the map */
 	err = mode == HOTBLK_MODE_PAUSED && pool->nr_writing ? -EAGAIN : 0;
 	spin_unlock_irq(&pool->lock);
 	hotblk_deferred_retry_all(&pool->deferrals);
-	if (mode != old_mode)
-		hotblk_event_dm(&pool->vol.events);
 	return err;
 }
 
 /* HOTBLK_CMD_GET_DEFERRED. @list has room for HOTBLK_MAX_DEFERRED. */
 u32 hotblk_pool_list(struct hotblk_pool *pool, struct hotblk_deferred *list, bool again)
 {
-	u32 nr;
+	const struct hotblk_provision *at;
+	u32 nr = 0;
 
-	spin_lock_irq(&pool->lock);
-	nr = hotblk_provision_list(&pool->provisions, list);
-	nr += hotblk_deferred_list(&pool->deferrals, list + nr, HOTBLK_MAX_DEFERRED - nr, again);
-	spin_unlock_irq(&pool->lock);
-	return nr;
-}
-
-/* Writes that had ended may be lost, so the next flush fails. */
-void hotblk_pool_lose(struct hotblk_pool *pool)
-{
-	pool->nr_losses++;
+	guard(spinlock_irq)(&pool->lock);
+	for (at = pool->provisions; at < pool->provisions + HOTBLK_MAX_PROVISIONING; at++) {
+		if (at->used)
+			list[nr++] = (struct hotblk_deferred){ HOTBLK_DEFERRED_PROVISIONING,
+							       at->extent, at->filled_sectors, 0 };
+	}
+	return nr +
+	       hotblk_deferred_list(&pool->deferrals, list + nr, HOTBLK_MAX_DEFERRED - nr, again);
 }
 
 /* Makes a copy unsynced, unless no other is synced. */
@@ -84,306 +70,314 @@ void hotblk_pool_demote(struct hotblk_pool *pool, struct hotblk_slot *slot)
 			    slot->extent, 1);
 }
 
-/* The copy has failed this bio. In any context. */
-static void blame(struct hotblk_pool_io *io, struct hotblk_slot *slot)
+/* Makes a free slot live at once. */
+static int enter(struct hotblk_volume *vol, const struct hotblk_copy *copy, u32 marks)
 {
-	unsigned long flags;
-
-	spin_lock_irqsave(&io->pool->lock, flags);
-	io->deferral.info.device = hotblk_slot_device(slot);
-	hotblk_pool_demote(io->pool, slot);
-	spin_unlock_irqrestore(&io->pool->lock, flags);
+	if (hotblk_slot_state(hotblk_map_slot(&vol->map, copy)) != HOTBLK_SLOT_FREE)
+		return -EEXIST;
+	return hotblk_map_open(&vol->map, copy, marks) ?:
+		       hotblk_copy_apply(vol, copy, HOTBLK_ON_COMMIT);
 }
 
-static void defer(struct hotblk_pool_io *io)
+static int load(struct hotblk_pool *pool, const struct hotblk_change *change)
 {
-	hotblk_defer(&io->pool->deferrals, &io->deferral);
+	u32 marks = change->flags & HOTBLK_CHANGE_F_UNSYNCED ? HOTBLK_SLOT_UNSYNCED : 0;
+
+	if (pool->mode != HOTBLK_MODE_LOADING)
+		return -EBUSY;
+	marks |= change->flags & HOTBLK_CHANGE_F_CODED ? HOTBLK_SLOT_CODED : 0;
+	marks |= change->flags & HOTBLK_CHANGE_F_CORRUPT ? HOTBLK_SLOT_CORRUPT : 0;
+	return enter(&pool->vol, &change->copy, marks);
 }
 
-/* A discard is of whole extents, of which the volume's last may be short. */
-void hotblk_pool_io_init(struct hotblk_pool_io *io, struct hotblk_pool *pool,
-			 enum hotblk_deferred_kind kind, sector_t sector, u32 sectors)
+/* An extent can get more slots until its first write starts. */
+static int provide(struct hotblk_pool *pool, const struct hotblk_copy *copy)
 {
-	struct hotblk_deferred *info = &io->deferral.info;
+	struct hotblk_provision *entry = hotblk_pool_provision(pool, copy->extent);
+	int err;
+	u32 i;
 
-	*io = (struct hotblk_pool_io){ .pool = pool, .sectors = sectors };
-	io->offset_sectors = hotblk_extent_offset(&pool->vol, sector);
-	info->kind = kind;
-	info->extent = hotblk_extent(&pool->vol, sector);
-	if (kind == HOTBLK_DEFERRED_WRITE)
-		info->amount = io->offset_sectors;
-	else if (kind == HOTBLK_DEFERRED_DISCARD)
-		info->amount = hotblk_extent(&pool->vol, sectors - 1) + 1;
-}
-
-/* For a read that has found no copy: may one yet become readable, or be decoded? */
-static bool read_must_wait(struct hotblk_pool_io *io)
-{
-	struct hotblk_deferred *info = &io->deferral.info;
-	struct hotblk_slot *slots[HOTBLK_MAX_COPIES];
-	u32 nr = hotblk_map_find_live(&io->pool->vol.map, info->extent, slots);
-	bool wait = false;
-
-	while (nr--) {
-		struct hotblk_device *store = hotblk_store(&io->pool->vol, slots[nr]);
-
-		if (hotblk_store_present(store) && hotblk_slot_has(slots[nr], HOTBLK_SLOT_CORRUPT))
-			info->device = info->device ?: store->index;
-		/* One that has not been tried was absent a moment ago, and a retry is due. */
-		wait |= hotblk_slot_has(slots[nr], HOTBLK_SLOT_CODED | HOTBLK_SLOT_CORRUPT) ||
-			!hotblk_store_present(store) || !(io->tried & BIT_ULL(store->index));
+	if (entry ? !entry->sealed || entry->started_sectors :
+		    hotblk_map_find(&pool->vol.map, copy->extent, NULL))
+		return -EEXIST;
+	if (!hotblk_store_present(&pool->vol.devices[copy->device]))
+		return -EIO;
+	for (i = 0; !entry && i < HOTBLK_MAX_PROVISIONING; i++) {
+		if (!pool->provisions[(copy->extent + i) % HOTBLK_MAX_PROVISIONING].used)
+			entry = &pool->provisions[(copy->extent + i) % HOTBLK_MAX_PROVISIONING];
 	}
-	return wait;
+	if (!entry)
+		return -ENOSPC;
+	err = enter(&pool->vol, copy, HOTBLK_SLOT_PROVISIONING | HOTBLK_SLOT_ZEROING);
+	if (err)
+		return err;
+	*entry = (struct hotblk_provision){ .extent = copy->extent, .used = true, .sealed = true };
+	INIT_LIST_HEAD(&entry->appends);
+	return 0;
 }
 
-/* For what the look without a lock cannot settle. */
-static bool read_start_locked(struct hotblk_pool_io *io)
+static int change_provision(struct hotblk_pool *pool, const struct hotblk_change *change)
 {
-	u32 extent = io->deferral.info.extent, offset = io->offset_sectors;
-	struct hotblk_pool *pool = io->pool;
-	struct hotblk_provision *provision = hotblk_provision_find(&pool->provisions, extent);
+	struct hotblk_provision *provision = hotblk_pool_provision(pool, change->copy.extent);
+	struct hotblk_map *map = &pool->vol.map;
 
-	io->slot = NULL;
-	if (provision && provision->filled_sectors <= offset)
-		return true;
-	if (provision)
-		io->slot_sectors = min(io->sectors, provision->filled_sectors - offset);
-	if (pool->mode != HOTBLK_MODE_LOADING) {
-		io->slot = hotblk_route_get(&pool->vol, extent, io->tried, HOTBLK_PRESENT);
-		if (io->slot || !read_must_wait(io))
-			return true;
+	if (!provision)
+		return -ENOENT;
+	if (change->op == HOTBLK_OP_UNSEAL) {
+		provision->sealed = provision->broken;
+		hotblk_map_apply_live(map, provision->extent, HOTBLK_ON_UNSEAL);
+		return 0;
 	}
-	io->tried = 0;
-	io->err = 0;
-	defer(io);
-	return false;
+	provision->sealed = true;
+	if (!list_empty(&provision->appends))
+		return -EAGAIN;
+	if (change->op == HOTBLK_OP_SEAL) {
+		if (provision->filled_sectors || !(change->flags & HOTBLK_CHANGE_F_UNCHANGED))
+			hotblk_map_apply_live(map, provision->extent, HOTBLK_ON_SEAL);
+		return provision->filled_sectors;
+	}
+	hotblk_map_apply_live(map, provision->extent, HOTBLK_ON_FINISH);
+	provision->used = false;
+	return 0;
 }
 
-/*
- * Chooses @io->slot, which the caller reads and gives to hotblk_route_put(). Without
- * a slot the read ends at once: with @io->err, or else with zeros.
- */
-bool hotblk_pool_read_start(struct hotblk_pool_io *io)
+/* The provisioning of an extent ends with its last slot. */
+static int drop(struct hotblk_pool *pool, struct hotblk_slot *slot)
 {
-	struct hotblk_pool *pool = io->pool;
+	struct hotblk_provision *provision = NULL;
+	int err = -EAGAIN;
+
+	if (hotblk_slot_has(slot, HOTBLK_SLOT_PROVISIONING) &&
+	    hotblk_map_find(&pool->vol.map, slot->extent, NULL) == 1)
+		provision = hotblk_pool_provision(pool, slot->extent);
+	if (!provision || list_empty(&provision->appends))
+		err = hotblk_copy_drop(&pool->vol, slot);
+	if (provision && !err)
+		provision->used = false;
+	hotblk_deferred_wake(&pool->deferrals, slot->extent, provision);
+	return err;
+}
+
+/* Writes start under the lock, so none can fall between the two events that sync a copy. */
+static int commit(struct hotblk_pool *pool, const struct hotblk_change *change, bool unsynced)
+{
+	int err = -EAGAIN;
+
+	if (!unsynced)
+		err = hotblk_copy_commit(&pool->vol, change);
+	else if (!hotblk_copy_apply(&pool->vol, &change->copy, HOTBLK_ON_UNWATCH))
+		err = hotblk_copy_apply(&pool->vol, &change->copy, HOTBLK_ON_PROMOTE);
+	if (!err)
+		hotblk_deferred_wake(&pool->deferrals, change->copy.extent, false);
+	return err;
+}
+
+/* A write in flight has a claim. Once a copy is coded, one with a claim is about to be deferred. */
+static int code(struct hotblk_volume *vol, const struct hotblk_copy *copy)
+{
+	struct hotblk_slot *others[HOTBLK_MAX_COPIES];
+	u32 nr = hotblk_map_find_live(&vol->map, copy->extent, others);
+	bool coded = false;
+
+	while (nr--)
+		coded |= hotblk_slot_has(others[nr], HOTBLK_SLOT_CODED);
+	if (!coded && hotblk_order_granted(&vol->order, hotblk_first_sector(vol, copy->extent),
+					   hotblk_last_sector(vol, copy->extent), false))
+		return -EAGAIN;
+	return hotblk_copy_apply(vol, copy, HOTBLK_ON_CODE);
+}
+
+/* Reads take no lock, so the others are demoted only once this one is synced. */
+static int promote(struct hotblk_volume *vol, const struct hotblk_copy *copy)
+{
+	struct hotblk_slot *others[HOTBLK_MAX_COPIES];
+	u32 nr = hotblk_map_find_live(&vol->map, copy->extent, others);
+	int err = hotblk_copy_apply(vol, copy, HOTBLK_ON_PROMOTE);
+
+	while (!err && nr--) {
+		if (others[nr] != hotblk_map_slot(&vol->map, copy))
+			hotblk_map_apply(&vol->map, others[nr], HOTBLK_ON_DEMOTE);
+	}
+	return err;
+}
+
+static int change_slot(struct hotblk_pool *pool, const struct hotblk_change *change)
+{
+	const struct hotblk_copy *copy = &change->copy;
 	struct hotblk_volume *vol = &pool->vol;
-	u32 extent = io->deferral.info.extent;
-	bool started;
+	struct hotblk_device *store = &vol->devices[copy->device];
+	struct hotblk_slot *slot = hotblk_map_slot(&vol->map, copy);
+	bool live = hotblk_slot_state(slot) == HOTBLK_SLOT_LIVE && slot->extent == copy->extent;
+	bool unsynced = live && hotblk_slot_has(slot, HOTBLK_SLOT_UNSYNCED);
+	bool source = live && !unsynced && hotblk_store_present(store);
 
-	io->slot_sectors = io->sectors;
-	if (smp_load_acquire(&pool->mode) != HOTBLK_MODE_LOADING) { /* then the map */
-		io->slot = hotblk_route_get(vol, extent, io->tried, HOTBLK_PRESENT);
-		/*
-		 * A slot that is dropped keeps this mark. And an extent that moves can seem
-		 * to have no live copy, so it is unwritten only if it has no slot at all.
-		 */
-		if (io->slot ? !hotblk_slot_has(io->slot, HOTBLK_SLOT_PROVISIONING) :
-			       !hotblk_map_find(&vol->map, extent, NULL))
-			return true;
-		if (io->slot)
-			hotblk_route_put(vol, io->slot);
-	}
-	spin_lock_irq(&pool->lock);
-	started = read_start_locked(io);
-	spin_unlock_irq(&pool->lock);
-	return started;
-}
-
-/* The caller then puts the slot, and starts the read again. */
-void hotblk_pool_read_failed(struct hotblk_pool_io *io, int err)
-{
-	io->tried |= BIT_ULL(hotblk_slot_device(io->slot));
-	io->err = err;
-	hotblk_device_error(hotblk_store(&io->pool->vol, io->slot));
-	blame(io, io->slot);
-}
-
-static enum hotblk_admission admit(struct hotblk_pool_io *io, bool fua, bool zeroes)
-{
-	u32 extent = io->deferral.info.extent, nr, i;
-	struct hotblk_provision *provision;
-	struct hotblk_pool *pool = io->pool;
-
-	if (pool->mode != HOTBLK_MODE_RUNNING)
-		return HOTBLK_NOT_YET;
-	nr = hotblk_map_find_live(&pool->vol.map, extent, io->slots);
-	if (!nr)
-		return zeroes ? HOTBLK_NOTHING_TO_DO : HOTBLK_NOT_YET;
-	for (i = 0; i < nr; i++) {
-		if (hotblk_slot_has(io->slots[i], HOTBLK_SLOT_FROZEN | HOTBLK_SLOT_CODED) ||
-		    !hotblk_store_present(hotblk_store(&pool->vol, io->slots[i])))
-			return HOTBLK_NOT_YET;
-	}
-	if (!hotblk_slot_has(io->slots[0], HOTBLK_SLOT_PROVISIONING))
-		return HOTBLK_ADMITTED;
-
-	/* Nothing is durable before the extent is recorded, so a FUA write waits for that. */
-	provision = hotblk_provision_find(&pool->provisions, extent);
-	if (WARN_ON_ONCE(!provision) || fua ||
-	    !hotblk_provision_admit(provision, &io->append, io->offset_sectors, io->sectors))
-		return HOTBLK_NOT_YET;
-	return HOTBLK_ADMITTED;
-}
-
-/* For a write whose range has been granted. If it is admitted, it goes to each of @io->slots. */
-enum hotblk_admission hotblk_pool_write_start(struct hotblk_pool_io *io, bool fua, bool zeroes)
-{
-	struct hotblk_pool *pool = io->pool;
-	enum hotblk_admission admission;
-
-	spin_lock_irq(&pool->lock);
-	admission = admit(io, fua, zeroes);
-	if (admission == HOTBLK_ADMITTED) {
-		io->nr_slots = hotblk_map_start_write(&pool->vol.map, io->deferral.info.extent,
-						      io->slots);
-		hotblk_deferred_reset(&io->deferral);
-		pool->nr_writing++;
-	} else {
-		hotblk_order_release(&pool->vol.order, &io->range);
-	}
-	if (admission == HOTBLK_NOT_YET)
-		defer(io);
-	spin_unlock_irq(&pool->lock);
-	return admission;
-}
-
-/* For each of those, when its write has ended. With @cached it may be only in the store's cache. */
-void hotblk_pool_written(struct hotblk_pool_io *io, struct hotblk_slot *slot, int err, bool cached)
-{
-	struct hotblk_volume *vol = &io->pool->vol;
-	struct hotblk_device *store = hotblk_store(vol, slot);
-
-	hotblk_route_written(vol, slot, err);
-	if (!err && cached && hotblk_store_present(store))
-		hotblk_cache_note(&store->cache, hotblk_slot_number(&vol->map, slot));
-	/* What a failed store has taken may be gone, and the controller may have looked already. */
-	if (unlikely(err || !hotblk_store_present(store)))
-		blame(io, slot);
-	hotblk_slot_put(slot);
-}
-
-static void conclude(struct hotblk_pool_io *io, bool failed, struct list_head *done)
-{
-	if (failed)
-		defer(io);
-	else
-		list_add_tail(&io->link, done);
-}
-
-static void conclude_appends(struct hotblk_pool *pool, struct hotblk_provision *provision,
-			     struct list_head *done)
-{
-	u64 old_ticket = provision->ticket;
-	struct hotblk_append *append;
-
-	while ((append = hotblk_provision_pop(&pool->provisions, provision)))
-		conclude(container_of(append, struct hotblk_pool_io, append), provision->broken,
-			 done);
-	if (provision->ticket != old_ticket)
-		hotblk_deferred_announce(&pool->deferrals);
-}
-
-/* After the last of them. The writes that have now ended well, @io or others, go to @done. */
-void hotblk_pool_write_end(struct hotblk_pool_io *io, struct list_head *done)
-{
-	bool failed = io->deferral.info.device;
-	struct hotblk_pool *pool = io->pool;
-	unsigned long flags;
-
-	spin_lock_irqsave(&pool->lock, flags);
-	pool->nr_writing--;
-	hotblk_order_release(&pool->vol.order, &io->range);
-	if (io->append.to) {
-		hotblk_append_end(&io->append, failed);
-		conclude_appends(pool, io->append.to, done);
-	} else {
-		conclude(io, failed, done);
-	}
-	spin_unlock_irqrestore(&pool->lock, flags);
-}
-
-/* It ends once it has seen each of its extents without slots, and so without data in the map. */
-bool hotblk_pool_discard(struct hotblk_pool_io *io)
-{
-	struct hotblk_deferred *info = &io->deferral.info;
-	struct hotblk_pool *pool = io->pool;
-	bool done;
-
-	spin_lock_irq(&pool->lock);
-	while (pool->mode == HOTBLK_MODE_RUNNING && info->amount &&
-	       !hotblk_map_find(&pool->vol.map, info->extent, NULL)) {
-		info->extent++;
-		info->amount--;
-	}
-	done = !info->amount;
-	if (!done)
-		defer(io);
-	spin_unlock_irq(&pool->lock);
-	return done;
-}
-
-/* It waits for stores that went with writes in their caches, and for unfinished extents. */
-static bool defer_flush(struct hotblk_pool_io *io)
-{
-	struct hotblk_volume *vol = &io->pool->vol;
-	struct hotblk_device *store;
-
-	for (store = vol->devices + 1; store < vol->devices + vol->nr_devices; store++) {
-		if (!hotblk_store_present(store) && hotblk_cache_dirty(&store->cache)) {
-			io->deferral.info.device = store->index;
-			defer(io);
-			return true;
-		}
-	}
-	if (!hotblk_provision_pending(&io->pool->provisions, io->ticket))
-		return false;
-	defer(io);
-	return true;
-}
-
-/* The caller then flushes each present store whose cache is dirty. */
-bool hotblk_pool_flush_start(struct hotblk_pool_io *io)
-{
-	struct hotblk_pool *pool = io->pool;
-	bool started;
-
-	spin_lock_irq(&pool->lock);
-	if (!io->begun) {
-		io->begun = true;
-		io->ticket = pool->provisions.last_ticket;
-		io->nr_losses = pool->nr_losses_told;
-	}
-	started = !defer_flush(io);
-	if (started)
-		hotblk_deferred_reset(&io->deferral);
-	spin_unlock_irq(&pool->lock);
-	return started;
-}
-
-/* For each of those. @nr_written is the count that its cache had before the flush. */
-void hotblk_pool_flushed(struct hotblk_device *store, u64 nr_written, int err)
-{
-	if (err) {
-		hotblk_device_set_state(store, HOTBLK_STATE_FAILED);
-		hotblk_device_error(store);
-	} else if (hotblk_store_present(store)) {
-		hotblk_cache_flushed(&store->cache, nr_written);
+	switch (change->op) {
+	case HOTBLK_OP_BEGIN:
+		if (unsynced && !hotblk_device_failed(store))
+			return hotblk_copy_watch(vol, change);
+		return hotblk_copy_begin(vol, change);
+	case HOTBLK_OP_COMMIT:
+	case HOTBLK_OP_DROP:
+		if (slot->extent != copy->extent)
+			return -ENOENT;
+		hotblk_order_end_holds(&vol->order, copy->extent);
+		return change->op == HOTBLK_OP_DROP ? drop(pool, slot) :
+						      commit(pool, change, unsynced);
+	case HOTBLK_OP_WATCH:
+		/* The controller alone watches what is unsynced, or two would share one mark. */
+		if (hotblk_slot_has(slot, HOTBLK_SLOT_UNSYNCED | HOTBLK_SLOT_FROZEN |
+						  HOTBLK_SLOT_PROVISIONING | HOTBLK_SLOT_CODED))
+			return -ENOENT;
+		return hotblk_copy_watch(vol, change);
+	case HOTBLK_OP_UNWATCH:
+		hotblk_order_end_holds(&vol->order, copy->extent);
+		if (hotblk_copy_apply(vol, copy, HOTBLK_ON_UNWATCH))
+			return -EAGAIN;
+		if (change->flags & HOTBLK_CHANGE_F_MISMATCH)
+			hotblk_pool_demote(pool, slot);
+		return 0;
+	case HOTBLK_OP_LOAD:
+		return load(pool, change);
+	case HOTBLK_OP_PROVIDE:
+		return provide(pool, copy);
+	case HOTBLK_OP_SOURCE:
+		return source ? 0 : -ENOENT;
+	case HOTBLK_OP_CODE:
+		if (change->flags & HOTBLK_CHANGE_F_SET_CORRUPT)
+			return hotblk_copy_apply(vol, copy, HOTBLK_ON_CORRUPT);
+		return source ? code(vol, copy) : -ENOENT;
+	case HOTBLK_OP_UNCODE:
+		hotblk_deferred_wake(&pool->deferrals, copy->extent, false);
+		return hotblk_copy_apply(vol, copy, HOTBLK_ON_UNCODE);
+	case HOTBLK_OP_PROMOTE:
+		return promote(vol, copy);
+	default:
+		return -EOPNOTSUPP;
 	}
 }
 
-/* After the last of them. The flush ends with @io->err. */
-bool hotblk_pool_flush_end(struct hotblk_pool_io *io)
+/* This takes long for a large store, so it runs without the lock. */
+static int change_store(struct hotblk_pool *pool, const struct hotblk_change *change)
 {
-	struct hotblk_pool *pool = io->pool;
-	unsigned long flags;
-	bool ended;
+	struct hotblk_device *store = &pool->vol.devices[change->copy.device];
 
-	spin_lock_irqsave(&pool->lock, flags);
-	ended = !defer_flush(io);
-	if (ended && io->nr_losses != pool->nr_losses) {
-		pool->nr_losses_told = pool->nr_losses;
-		io->err = -EIO;
+	if (hotblk_store_present(store) != (change->op == HOTBLK_OP_AGE))
+		return -EIO;
+	if (change->op == HOTBLK_OP_AGE) {
+		hotblk_cache_age(&store->cache, change->flags & HOTBLK_CHANGE_F_FLUSHED);
+		return hotblk_cache_dirty(&store->cache);
 	}
-	spin_unlock_irqrestore(&pool->lock, flags);
-	return ended;
+	hotblk_cache_flushed(&store->cache, atomic64_read(&store->cache.nr_written));
+	hotblk_deferred_retry_all(&pool->deferrals);
+	return 0;
 }
+
+/* A bio that is woken, or whose hold ends, starts under the lock, and so after the change. */
+static int pool_change(struct hotblk_volume *vol, const struct hotblk_change *change)
+{
+	struct hotblk_pool *pool = hotblk_pool(vol);
+	u32 extent = change->copy.extent;
+
+	if (change->op == HOTBLK_OP_AGE || change->op == HOTBLK_OP_SETTLE)
+		return change_store(pool, change);
+
+	guard(spinlock_irq)(&pool->lock);
+	switch (change->op) {
+	case HOTBLK_OP_UNSEAL:
+	case HOTBLK_OP_FINISH:
+		hotblk_deferred_wake(&pool->deferrals, extent, change->op == HOTBLK_OP_FINISH);
+		fallthrough;
+	case HOTBLK_OP_SEAL:
+		return change_provision(pool, change);
+	case HOTBLK_OP_FREEZE:
+		/* After a discard has timed out, the extent may have writes that came later. */
+		if (!hotblk_deferred_discards(&pool->deferrals, extent))
+			return -ENOENT;
+		hotblk_map_apply_live(&vol->map, extent, HOTBLK_ON_FREEZE);
+		return 0;
+	case HOTBLK_OP_RETRY:
+		hotblk_order_end_holds(&vol->order, extent);
+		hotblk_deferred_wake(&pool->deferrals, extent, false);
+		return 0;
+	case HOTBLK_OP_LOSE:
+		pool->nr_losses++;
+		return 0;
+	case HOTBLK_OP_REFUSE:
+		hotblk_deferred_refuse(&pool->deferrals, extent,
+				       change->flags & HOTBLK_CHANGE_F_NO_SPACE ? BLK_STS_NOSPC :
+										  BLK_STS_IOERR);
+		return 0;
+	default:
+		return change_slot(pool, change);
+	}
+}
+
+/* Returns why @vol cannot go on from @old, of which one is a pool, or NULL. */
+const char *hotblk_pool_check_reload(struct hotblk_volume *vol, struct hotblk_volume *old)
+{
+	u32 i;
+
+	if (vol->ops != old->ops || vol->extent_shift != old->extent_shift ||
+	    vol->sector_bytes != old->sector_bytes || vol->sectors < old->sectors)
+		return "A pool cannot shrink, or change its kind, extent size or sector size";
+	for (i = 1; i < old->nr_devices; i++) {
+		if (READ_ONCE(old->map.nr_live[i]) && !hotblk_volume_heir(vol, old, i))
+			return "A store with copies cannot leave a pool";
+	}
+	return NULL;
+}
+
+/* A pool that inherits nothing is loading, and so defers its bios. */
+static u64 pool_inherit(struct hotblk_volume *vol, struct hotblk_volume *old)
+{
+	struct hotblk_pool *pool = hotblk_pool(vol), *was = hotblk_pool(old);
+	u32 i;
+
+	if (hotblk_pool_check_reload(vol, old)) {
+		DMERR("%s: the new table cannot take over; unflushed writes may be lost",
+		      dm_table_device_name(vol->ti->table));
+		pool->nr_losses++;
+		return 0;
+	}
+	pool->mode = was->mode;
+	pool->generation = was->generation;
+	pool->activation = was->activation;
+	pool->nr_losses = was->nr_losses;
+	pool->nr_losses_told = was->nr_losses_told;
+	pool->last_ticket = was->last_ticket;
+	for (i = 0; i < HOTBLK_MAX_PROVISIONING; i++) {
+		pool->provisions[i] = was->provisions[i];
+		INIT_LIST_HEAD(&pool->provisions[i].appends);
+	}
+	return hotblk_volume_inherit_devices(vol, old, HOTBLK_MAX_EXTENTS);
+}
+
+static void pool_retry_all(struct hotblk_volume *vol)
+{
+	hotblk_deferred_retry_all(&hotblk_pool(vol)->deferrals);
+}
+
+static void pool_init(struct hotblk_volume *vol)
+{
+	spin_lock_init(&hotblk_pool(vol)->lock);
+	hotblk_deferred_init(&hotblk_pool(vol)->deferrals, vol, &hotblk_pool(vol)->lock);
+}
+
+static void pool_destroy(struct hotblk_volume *vol)
+{
+	hotblk_deferred_destroy(&hotblk_pool(vol)->deferrals);
+}
+
+const struct hotblk_volume_ops hotblk_pool_ops = {
+	.name = "pool",
+	.volume_bytes = sizeof(struct hotblk_pool),
+	.change_ops = U32_MAX,
+	.change_flags = HOTBLK_CHANGE_F_UNCHANGED | HOTBLK_CHANGE_F_READS |
+			HOTBLK_CHANGE_F_CORRUPT | HOTBLK_CHANGE_F_UNSYNCED |
+			HOTBLK_CHANGE_F_FLUSHED | HOTBLK_CHANGE_F_NO_SPACE | HOTBLK_CHANGE_F_CODED,
+	.init = pool_init,
+	.destroy = pool_destroy,
+	.retry_all = pool_retry_all,
+	.inherit = pool_inherit,
+	.change = pool_change,
+};

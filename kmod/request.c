@@ -1,8 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Writes and flushes to stores. A store that hangs must not keep them for ever, so
- * soon after it has failed they are abandoned: they end with an error, as if its
- * driver had given up. That is possible because they use none of the writer's pages.
+ * Writes and flushes to stores. A writer may change its pages while they are in flight,
+ * and then each device would get other bytes. So all are written from one private
+ * snapshot, the bounce bio.
+ *
+ * A store that hangs must not keep them for ever, so soon after it has failed they are
+ * abandoned: they end with an error, as if its driver had given up. That is possible
+ * because they use none of the writer's pages.
  *
  * The bio stays with the store, as an orphan. Until it comes back it pins its pages,
  * its set of bios and the module, but not the table. It also keeps the store open,
@@ -10,10 +14,11 @@
  */
 #include <linux/module.h>
 
-#include "bounce.h"
-#include "compat.h"
+#include "hotblk_netlink.h"
 #include "request.h"
 
+#define GFP_PAGE (GFP_NOIO | __GFP_NORETRY | __GFP_NOMEMALLOC | __GFP_NOWARN)
+#define MAX_SPARE (SZ_8M / PAGE_SIZE)
 #define GRACE HZ /* for what a store that still answers has in flight */
 
 /* A store's writes and flushes in flight. */
@@ -29,7 +34,9 @@ struct hotblk_requests {
 	struct list_head list;
 };
 
+/* The front of each bio from a volume's own sets. */
 struct hotblk_request {
+	atomic_t nr_users; /* all that a bounce bio has */
 	struct hotblk_requests *requests;
 	struct hotblk_outcome outcome;
 	struct bio *bounce; /* that has its pages, or NULL */
@@ -39,29 +46,155 @@ struct hotblk_request {
 	struct bio bio;
 };
 
-const size_t hotblk_request_front_bytes = offsetof(struct hotblk_request, bio);
-
 static void reap(struct work_struct *work);
 
 static DEFINE_MUTEX(orphans_mutex); /* its holder neither allocates nor waits for I/O */
 static LIST_HEAD(orphans);
 static DECLARE_WORK(reap_work, reap);
 
+static struct hotblk_request *request_of(struct bio *bio)
+{
+	return container_of(bio, struct hotblk_request, bio);
+}
+
+struct hotblk_bios *hotblk_bios_alloc(bool reserved)
+{
+	struct hotblk_bios *bios = kzalloc(sizeof(*bios), GFP_KERNEL);
+	size_t pad = offsetof(struct hotblk_request, bio);
+	int err;
+
+	if (!bios)
+		return NULL;
+	kref_init(&bios->users);
+	bios->reserved = reserved;
+	mutex_init(&bios->reserve_mutex);
+	spin_lock_init(&bios->lock);
+	INIT_LIST_HEAD(&bios->spare);
+	err = bioset_init(&bios->writes, HOTBLK_MAX_COPIES + 1, pad, BIOSET_NEED_BVECS);
+	if (!err && reserved)
+		err = bioset_init(&bios->singles, HOTBLK_MAX_DEVICES, pad, BIOSET_NEED_RESCUER) ?:
+			      mempool_init_page_pool(&bios->reserve, BIO_MAX_VECS, 0);
+	if (!err)
+		return bios;
+	hotblk_bios_put(bios);
+	return NULL;
+}
+
+static void free_bios(struct kref *users)
+{
+	struct hotblk_bios *bios = container_of(users, struct hotblk_bios, users);
+	struct page *page, *next;
+
+	list_for_each_entry_safe(page, next, &bios->spare, lru)
+		__free_page(page);
+	mempool_exit(&bios->reserve);
+	bioset_exit(&bios->singles);
+	bioset_exit(&bios->writes);
+	kfree(bios);
+}
+
+void hotblk_bios_put(struct hotblk_bios *bios)
+{
+	kref_put(&bios->users, free_bios);
+}
+
+static void add_page(struct bio *bounce, struct page *page, u32 total_bytes)
+{
+	__bio_add_page(bounce, page, min_t(u32, total_bytes - bounce->bi_iter.bi_size, PAGE_SIZE),
+		       0);
+}
+
+static void add_spare_pages(struct bio *bounce, struct hotblk_bios *bios, u32 bytes)
+{
+	guard(spinlock_irq)(&bios->lock);
+	for (; bios->nr_spare && bounce->bi_iter.bi_size < bytes; bios->nr_spare--) {
+		struct page *page = list_first_entry(&bios->spare, struct page, lru);
+
+		list_del(&page->lru);
+		add_page(bounce, page, bytes);
+	}
+}
+
+/*
+ * It may fail, unless it is to @wait for the reserve, which needs the reserve's
+ * mutex. A write-zeroes becomes a write of zeros.
+ */
+struct bio *hotblk_bounce_alloc(struct hotblk_bios *bios, struct bio *bio, bool wait)
+{
+	blk_opf_t opf = (bio->bi_opf & ~(REQ_OP_MASK | REQ_NOUNMAP)) | REQ_OP_WRITE;
+	u32 bytes = bio->bi_iter.bi_size;
+	struct bio *bounce;
+
+	bounce = bio_alloc_bioset(bio->bi_bdev, DIV_ROUND_UP(bytes, PAGE_SIZE), opf,
+				  wait ? GFP_NOIO : HOTBLK_GFP_BIO, &bios->writes);
+	if (!bounce)
+		return NULL;
+	atomic_set(&request_of(bounce)->nr_users, 1);
+	if (bios->reserved)
+		add_spare_pages(bounce, bios, bytes);
+	while (bounce->bi_iter.bi_size < bytes) {
+		struct page *page = wait ? mempool_alloc(&bios->reserve, GFP_NOIO) :
+					   alloc_page(GFP_PAGE);
+
+		if (!page) {
+			hotblk_bounce_put(bounce);
+			return NULL;
+		}
+		add_page(bounce, page, bytes);
+	}
+	if (bio_op(bio) == REQ_OP_WRITE)
+		bio_copy_data(bounce, bio);
+	else
+		zero_fill_bio(bounce);
+	bounce->bi_iter.bi_sector = bio->bi_iter.bi_sector;
+	bounce->bi_ioprio = bio->bi_ioprio;
+	return bounce;
+}
+
+/* The reserve is refilled first. Whoever has taken from it frees as many pages after that. */
+static void keep_pages(struct bio *bounce, struct hotblk_bios *bios)
+{
+	struct bvec_iter_all iter;
+	struct bio_vec *vec;
+
+	guard(spinlock_irqsave)(&bios->lock);
+	bio_for_each_segment_all(vec, bounce, iter) {
+		if (bios->nr_spare == MAX_SPARE ||
+		    READ_ONCE(bios->reserve.curr_nr) < bios->reserve.min_nr) {
+			mempool_free(vec->bv_page, &bios->reserve);
+		} else {
+			list_add(&vec->bv_page->lru, &bios->spare);
+			bios->nr_spare++;
+		}
+	}
+}
+
+void hotblk_bounce_put(struct bio *bounce)
+{
+	struct hotblk_bios *bios = container_of(bounce->bi_pool, struct hotblk_bios, writes);
+
+	if (!atomic_dec_and_test(&request_of(bounce)->nr_users))
+		return;
+	if (bios->reserved)
+		keep_pages(bounce, bios);
+	else
+		bio_free_pages(bounce);
+	bio_put(bounce);
+}
+
 /* The bio goes first: once its owner's I/O has ended, the set that it is from may go. */
 static void finish(struct hotblk_request *request, blk_status_t status)
 {
 	struct hotblk_outcome outcome = request->outcome;
 
-	if (unlikely(status))
-		outcome.err = status == BLK_STS_MEDIUM ? -ENODATA : -EIO;
 	if (!request->orphaned)
 		bio_put(&request->bio);
-	outcome.done(&outcome);
+	outcome.done(&outcome, status);
 }
 
 static void request_end_io(struct bio *bio)
 {
-	struct hotblk_request *request = container_of(bio, struct hotblk_request, bio);
+	struct hotblk_request *request = request_of(bio);
 	struct hotblk_requests *requests = request->requests;
 	unsigned long flags;
 	bool orphaned;
@@ -88,7 +221,7 @@ static void request_end_io(struct bio *bio)
 bool hotblk_request_start(struct hotblk_requests *requests, struct bio *bio, struct bio *bounce,
 			  const struct hotblk_outcome *outcome)
 {
-	struct hotblk_request *request = container_of(bio, struct hotblk_request, bio);
+	struct hotblk_request *request = request_of(bio);
 	bool failed;
 
 	request->requests = requests;
@@ -113,13 +246,12 @@ static struct hotblk_request *orphan_first(struct hotblk_requests *requests)
 {
 	struct hotblk_request *request;
 
-	spin_lock_irq(&requests->lock);
+	guard(spinlock_irq)(&requests->lock);
 	request = list_first_entry_or_null(&requests->list, struct hotblk_request, link);
 	if (request) {
 		request->orphaned = true;
 		list_move_tail(&request->link, &orphans);
 	}
-	spin_unlock_irq(&requests->lock);
 	return request;
 }
 
@@ -130,15 +262,14 @@ static void abandon(struct work_struct *work)
 							abandon_work.work);
 	struct hotblk_request *request;
 
-	mutex_lock(&orphans_mutex);
+	guard(mutex)(&orphans_mutex);
 	while ((request = orphan_first(requests))) {
 		__module_get(THIS_MODULE);
 		refcount_inc(&requests->nr_users);
 		if (request->bounce)
-			hotblk_bounce_get(request->bounce);
+			atomic_inc(&request_of(request->bounce)->nr_users);
 		finish(request, BLK_STS_TIMEOUT);
 	}
-	mutex_unlock(&orphans_mutex);
 }
 
 static void put_requests(struct hotblk_requests *requests)
@@ -152,17 +283,6 @@ static void put_requests(struct hotblk_requests *requests)
 	kfree(requests);
 }
 
-static void free_orphan(struct hotblk_request *request)
-{
-	struct hotblk_requests *requests = request->requests;
-
-	if (request->bounce)
-		hotblk_bounce_put(request->bounce);
-	bio_put(&request->bio);
-	put_requests(requests);
-	module_put(THIS_MODULE);
-}
-
 static void reap(struct work_struct *work)
 {
 	struct hotblk_request *request, *next;
@@ -174,8 +294,15 @@ static void reap(struct work_struct *work)
 			list_move_tail(&request->link, &ended);
 	}
 	mutex_unlock(&orphans_mutex);
-	list_for_each_entry_safe(request, next, &ended, link)
-		free_orphan(request);
+	list_for_each_entry_safe(request, next, &ended, link) {
+		struct hotblk_requests *requests = request->requests;
+
+		if (request->bounce)
+			hotblk_bounce_put(request->bounce);
+		bio_put(&request->bio);
+		put_requests(requests);
+		module_put(THIS_MODULE);
+	}
 }
 
 struct hotblk_requests *hotblk_requests_alloc(struct block_device *bdev, struct hotblk_bios *bios)
@@ -189,7 +316,8 @@ struct hotblk_requests *hotblk_requests_alloc(struct block_device *bdev, struct 
 	get_device(&bdev->bd_device);
 	/* Only a disk that is being deleted refuses, and that waits for its own I/O. */
 	requests->handle = hotblk_open(bdev->bd_dev);
-	requests->bios = hotblk_bios_get(bios);
+	requests->bios = bios;
+	kref_get(&bios->users);
 	INIT_DELAYED_WORK(&requests->abandon_work, abandon);
 	spin_lock_init(&requests->lock);
 	INIT_LIST_HEAD(&requests->list);
@@ -213,13 +341,13 @@ void hotblk_requests_fail(struct hotblk_requests *requests)
 bool hotblk_orphans_on(struct block_device *bdev)
 {
 	struct hotblk_request *request;
-	bool found = false;
 
-	mutex_lock(&orphans_mutex);
-	list_for_each_entry(request, &orphans, link)
-		found |= request->requests->bdev == bdev && !READ_ONCE(request->ended);
-	mutex_unlock(&orphans_mutex);
-	return found;
+	guard(mutex)(&orphans_mutex);
+	list_for_each_entry(request, &orphans, link) {
+		if (request->requests->bdev == bdev && !READ_ONCE(request->ended))
+			return true;
+	}
+	return false;
 }
 
 /* The last orphan's end, and the work that has freed it, may still be running. */

@@ -2,26 +2,42 @@
 #ifndef HOTBLK_REQUEST_H
 #define HOTBLK_REQUEST_H
 
-#include <linux/types.h>
+#include "compat.h"
 
-struct bio;
-struct block_device;
-struct hotblk_bios;
-struct hotblk_requests;
+#define HOTBLK_BOUNCE_SECTORS (BIO_MAX_VECS * PAGE_SECTORS)
+#define HOTBLK_GFP_BIO (GFP_NOWAIT | __GFP_NOWARN)
+
+/* Where a volume's own bios and pages come from. A store that hangs keeps it beyond the table. */
+struct hotblk_bios {
+	struct kref users;
+	struct bio_set writes;
+
+	/* The rest is for a volume whose I/O must go on when memory is short. */
+	bool reserved;
+	struct bio_set singles; /* for those who submit each before they take the next */
+	mempool_t reserve; /* of pages */
+	struct mutex reserve_mutex; /* to wait for @reserve and @writes, which cover one write */
+
+	spinlock_t lock; /* all below; taken in interrupts */
+	struct list_head spare; /* pages that have been used, and need no allocating or clearing */
+	u32 nr_spare;
+};
 
 /* What the owner of a request is told at its end. */
 struct hotblk_outcome {
-	void (*done)(const struct hotblk_outcome *outcome);
+	void (*done)(const struct hotblk_outcome *outcome, blk_status_t status);
 	void *io;
 	struct hotblk_device *store;
 	union {
 		struct hotblk_slot *slot;
 		u64 nr_written; /* before a flush */
 	};
-	int err; /* -ENODATA if the medium refused it; after any other it may yet land */
 };
 
-extern const size_t hotblk_request_front_bytes; /* that a request needs before its bio */
+struct hotblk_bios *hotblk_bios_alloc(bool reserved);
+void hotblk_bios_put(struct hotblk_bios *bios);
+struct bio *hotblk_bounce_alloc(struct hotblk_bios *bios, struct bio *bio, bool wait);
+void hotblk_bounce_put(struct bio *bounce);
 
 struct hotblk_requests *hotblk_requests_alloc(struct block_device *bdev, struct hotblk_bios *bios);
 void hotblk_requests_free(struct hotblk_requests *requests);

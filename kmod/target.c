@@ -1,34 +1,198 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The device-mapper target. */
+/*
+ * The device-mapper target. Its arguments are:
+ *
+ *   mirror <extent sectors> <origin> <#stores> [<store> <id> <start sector> <#slots>]...
+ *   pool <extent sectors> <sector bytes> <#stores>
+ *        [<store>|- <id> <start sector> <#slots> cached|fua]...
+ *
+ * docs/formats.md says what a reload keeps.
+ */
 #include <linux/module.h>
 
-#include "mirror_read.h"
-#include "mirror_write.h"
+#include "controller.h"
+#include "mirror_io.h"
 #include "netlink.h"
-#include "pool_bio.h"
-#include "pool_ops.h"
-#include "table.h"
+#include "pool_io.h"
+
+#define MAX_ZEROED_EXTENTS 1024
+#define NR_VOLUME_ARGS 4
+#define NR_STORE_ARGS 4 /* and one more without an origin */
+#define NO_DEVICE "-"
+
+static int invalid(struct dm_target *ti, const char *reason)
+{
+	ti->error = (char *)reason;
+	return -EINVAL;
+}
+
+static int open_device(struct hotblk_volume *vol, struct hotblk_device *dev, const char *path)
+{
+	struct dm_target *ti = vol->ti;
+	struct hotblk_device *other;
+	int err;
+
+	err = dm_get_device(ti, path, dm_table_get_mode(ti->table), &dev->dm);
+	if (err) {
+		ti->error = "Cannot open device";
+		return err;
+	}
+	dev->bdev = dev->dm->bdev;
+	if (dev->index == HOTBLK_ORIGIN)
+		vol->sector_bytes = bdev_logical_block_size(dev->bdev);
+	if (bdev_is_zoned(dev->bdev))
+		return invalid(ti, "Zoned devices are not supported");
+	for (other = vol->devices; other < dev; other++) {
+		if (other->bdev == dev->bdev)
+			return invalid(ti, "Device is listed twice");
+	}
+	return 0;
+}
+
+static int open_store(struct hotblk_volume *vol, struct hotblk_device *store, const char *path)
+{
+	int err;
+
+	if (!vol->ops->has_origin && !strcmp(path, NO_DEVICE))
+		return 0;
+	err = open_device(vol, store, path);
+	if (err)
+		return err;
+	if (bdev_logical_block_size(store->bdev) > vol->sector_bytes)
+		return invalid(vol->ti, "Store has larger sectors than the volume");
+	vol->ti->error = "Cannot allocate a store";
+	store->requests = hotblk_requests_alloc(store->bdev, vol->bios);
+	return store->requests ? 0 : -ENOMEM;
+}
+
+/* A store that may have the only copies is known by its id, and waits for the controller. */
+static int parse_member(struct hotblk_volume *vol, struct hotblk_device *store, const char *arg)
+{
+	struct hotblk_device *other;
+
+	store->state = HOTBLK_STATE_JOINING;
+	store->fua = !strcmp(arg, "fua");
+	if (!store->fua && strcmp(arg, "cached"))
+		return invalid(vol->ti, "Store must be cached or fua");
+	for (other = vol->devices; other < store; other++) {
+		if (hotblk_store_same(other, store))
+			return invalid(vol->ti, "Store is listed twice");
+	}
+	return 0;
+}
+
+static int parse_store(struct hotblk_volume *vol, struct hotblk_device *store, char **argv,
+		       u32 *nr_slots)
+{
+	int err = open_store(vol, store, argv[0]);
+	struct dm_target *ti = vol->ti;
+	sector_t sectors;
+
+	if (err)
+		return err;
+	if (strlen(argv[1]) != 2 * sizeof(store->id) ||
+	    hex2bin(store->id, argv[1], sizeof(store->id)))
+		return invalid(ti, "Store id must be 32 hex digits");
+	if (kstrtou64(argv[2], 10, &store->start_sector) ||
+	    store->start_sector & (to_sector(vol->sector_bytes) - 1))
+		return invalid(ti, "Store start must be a multiple of the volume's sector size");
+	if (kstrtou32(argv[3], 10, nr_slots) || !*nr_slots)
+		return invalid(ti, "Invalid number of slots");
+	err = vol->ops->has_origin ? 0 : parse_member(vol, store, argv[4]);
+	if (err)
+		return err;
+
+	/* A device that is gone has no sectors, and must not stand in the way of a reload. */
+	sectors = store->bdev ? bdev_nr_sectors(store->bdev) : 0;
+	if (!sectors || hotblk_orphans_on(store->bdev))
+		store->state = HOTBLK_STATE_FAILED;
+	else if (store->start_sector > sectors ||
+		 hotblk_first_sector(vol, *nr_slots) > sectors - store->start_sector)
+		return invalid(ti, "Store is too small for its slots");
+	return 0;
+}
+
+static int parse_sector_bytes(struct hotblk_volume *vol, const char *arg)
+{
+	if (kstrtou32(arg, 10, &vol->sector_bytes) || !is_power_of_2(vol->sector_bytes) ||
+	    vol->sector_bytes < SECTOR_SIZE || vol->sector_bytes > SZ_4K ||
+	    vol->sectors & (to_sector(vol->sector_bytes) - 1))
+		return invalid(vol->ti,
+			       "Sector size must be from 512 to 4096, and divide the size");
+	return 0;
+}
+
+static int parse_devices(struct hotblk_volume *vol, char **argv)
+{
+	u32 nr_slots[HOTBLK_MAX_DEVICES] = {}, i;
+	int err = vol->ops->has_origin ? open_device(vol, &vol->devices[HOTBLK_ORIGIN], argv[2]) :
+					 parse_sector_bytes(vol, argv[2]);
+	const char *obstacle = NULL;
+	struct hotblk_volume *old;
+
+	argv += NR_VOLUME_ARGS;
+	for (i = 1; !err && i < vol->nr_devices; i++, argv += NR_STORE_ARGS + !vol->ops->has_origin)
+		err = parse_store(vol, &vol->devices[i], argv, &nr_slots[i]);
+	if (err)
+		return err;
+
+	vol->ti->error = "Cannot allocate the replica map";
+	err = hotblk_map_init(&vol->map, nr_slots, vol->events.dev, !vol->ops->has_origin);
+	if (err == -E2BIG)
+		return invalid(vol->ti, "Too many slots; use larger extents");
+	for (i = 1; !err && !vol->ops->has_origin && i < vol->nr_devices; i++)
+		err = hotblk_cache_init(&vol->devices[i].cache, nr_slots[i]);
+	if (err)
+		return err;
+
+	guard(hotblk_volumes)();
+	old = hotblk_volume_find(vol->events.dev);
+	if (old && (old->ops == &hotblk_pool_ops || vol->ops == &hotblk_pool_ops))
+		obstacle = hotblk_pool_check_reload(vol, old);
+	return obstacle ? invalid(vol->ti, obstacle) : 0;
+}
 
 static int hotblk_ctr(struct dm_target *ti, unsigned int argc, char **argv)
 {
-	const struct hotblk_volume_ops *ops = NULL;
+	bool pool = argc && !strcmp(argv[0], hotblk_pool_ops.name);
+	const struct hotblk_volume_ops *ops = pool ? &hotblk_pool_ops : &hotblk_mirror_ops;
+	u32 extent_sectors, nr_stores;
 	struct hotblk_volume *vol;
+	int err;
 
-	if (argc && !strcmp(argv[0], hotblk_mirror_ops.name))
-		ops = &hotblk_mirror_ops;
-	else if (argc && !strcmp(argv[0], hotblk_pool_ops.name))
-		ops = &hotblk_pool_ops;
-	vol = hotblk_table_parse(ti, ops, argc, argv);
-	if (IS_ERR(vol))
-		return PTR_ERR(vol);
+	if (argc < NR_VOLUME_ARGS || strcmp(argv[0], ops->name))
+		return invalid(ti,
+			       "Expected: mirror <extent sectors> <origin> <#stores> ..., or pool");
+	if (kstrtou32(argv[1], 10, &extent_sectors) || !is_power_of_2(extent_sectors) ||
+	    extent_sectors < HOTBLK_MIN_EXTENT_SECTORS ||
+	    extent_sectors > HOTBLK_MAX_EXTENT_SECTORS)
+		return invalid(ti, "Extent size must be a power of two from 64 to 131072 sectors");
+	if (ti->len > (sector_t)HOTBLK_MAX_EXTENTS * extent_sectors)
+		return invalid(ti, "Too many extents; use larger ones");
+	if (kstrtou32(argv[3], 10, &nr_stores) || nr_stores >= HOTBLK_MAX_DEVICES)
+		return invalid(ti, "Number of stores must be from 0 to 63");
+	if (argc != NR_VOLUME_ARGS + nr_stores * (NR_STORE_ARGS + pool))
+		return invalid(
+			ti,
+			"Each store needs: <device> <id> <start sector> <#slots>, and in a pool cached|fua");
+
+	ti->error = "Cannot allocate the volume";
+	vol = hotblk_volume_alloc(ti, ops, ilog2(extent_sectors), nr_stores + 1);
+	if (!vol)
+		return -ENOMEM;
+	err = parse_devices(vol, argv);
+	if (err) {
+		hotblk_volume_free(vol);
+		return err;
+	}
 	ti->private = vol;
-	ti->per_io_data_size = ops->io_bytes;
+	ti->per_io_data_size = pool ? sizeof(struct hotblk_pool_io) : sizeof(struct hotblk_io);
 	ti->accounts_remapped_io = true;
 	ti->num_flush_bios = 1;
 	ti->num_discard_bios = 1;
 	ti->num_write_zeroes_bios = 1;
-	ti->flush_supported = !ops->has_origin;
-	ti->discards_supported = !ops->has_origin;
+	ti->flush_supported = pool;
+	ti->discards_supported = pool;
 	return 0;
 }
 
@@ -53,50 +217,68 @@ static int hotblk_preresume(struct dm_target *ti)
 static int hotblk_map(struct dm_target *ti, struct bio *bio)
 {
 	struct hotblk_volume *vol = ti->private;
-	struct hotblk_io *io;
 
 	/* Later parts of a polled bio inherit this mark from dm. A driver would misread it. */
 	bio->bi_opf &= ~REQ_DRV;
 	if (vol->ops == &hotblk_pool_ops)
 		return hotblk_pool_map(hotblk_pool(vol), bio);
-	io = dm_per_bio_data(bio, sizeof(*io));
-
-	/* A flush comes without data. Stores need none, as each write to them is FUA. */
-	if (unlikely(!bio->bi_iter.bi_size)) {
-		io->kind = HOTBLK_IO_DONE;
-		bio_set_dev(bio, vol->devices[HOTBLK_ORIGIN].bdev);
-		return DM_MAPIO_REMAPPED;
-	}
-	/* The target is the whole table, so the volume's sectors are the origin's. */
-	io->vol = vol;
-	io->iter = bio->bi_iter;
-	if (bio_op(bio) == REQ_OP_READ)
-		return hotblk_mirror_read(io, bio);
-	return hotblk_mirror_write(io, bio);
+	return hotblk_mirror_map(vol, bio);
 }
 
 static int hotblk_end_io(struct dm_target *ti, struct bio *bio, blk_status_t *status)
 {
 	struct hotblk_volume *vol = ti->private;
-	struct hotblk_io *io;
 
-	if (vol->ops == &hotblk_pool_ops)
-		return DM_ENDIO_DONE;
-	io = dm_per_bio_data(bio, sizeof(*io));
-	if (io->kind == HOTBLK_IO_READ)
-		return hotblk_mirror_read_end(io, *status);
-	if (io->kind != HOTBLK_IO_DONE)
-		hotblk_mirror_write_end(io, *status);
-	return DM_ENDIO_DONE;
+	return vol->ops == &hotblk_pool_ops ? DM_ENDIO_DONE : hotblk_mirror_end_io(bio, *status);
+}
+
+static const char *name_of(const struct hotblk_device *dev)
+{
+	return dev->dm ? dev->dm->name : NO_DEVICE;
+}
+
+static void print_table(struct hotblk_volume *vol, char *result, unsigned int maxlen)
+{
+	struct hotblk_device *store;
+	unsigned int sz = 0;
+
+	DMEMIT("%s %u", vol->ops->name, 1U << vol->extent_shift);
+	if (vol->ops->has_origin)
+		DMEMIT(" %s", name_of(&vol->devices[HOTBLK_ORIGIN]));
+	else
+		DMEMIT(" %u", vol->sector_bytes);
+	DMEMIT(" %u", vol->nr_devices - 1);
+	for (store = vol->devices + 1; store < vol->devices + vol->nr_devices; store++) {
+		DMEMIT(" %s %*phN %llu %u", name_of(store), HOTBLK_ID_BYTES, store->id,
+		       store->start_sector, vol->map.nr_slots[store->index]);
+		if (!vol->ops->has_origin)
+			DMEMIT(" %s", store->fua ? "fua" : "cached");
+	}
+}
+
+static void print_status(struct hotblk_volume *vol, char *result, unsigned int maxlen)
+{
+	struct hotblk_device *store;
+	unsigned int sz = 0;
+
+	guard(hotblk_volumes)(); /* a reload swaps the counters */
+	DMEMIT("%llu %llu %llu %u", hotblk_counter_sum(&vol->counters->reads),
+	       hotblk_counter_sum(&vol->counters->reads_from_stores),
+	       hotblk_counter_sum(&vol->counters->writes), vol->nr_devices - 1);
+	for (store = vol->devices + 1; store < vol->devices + vol->nr_devices; store++)
+		DMEMIT(" %s %s %u/%u %lld", name_of(store),
+		       hotblk_state_names[READ_ONCE(store->state)],
+		       READ_ONCE(vol->map.nr_live[store->index]), vol->map.nr_slots[store->index],
+		       atomic64_read(&store->errors));
 }
 
 static void hotblk_status(struct dm_target *ti, status_type_t type, unsigned int flags,
 			  char *result, unsigned int maxlen)
 {
 	if (type == STATUSTYPE_INFO)
-		hotblk_table_status(ti->private, result, maxlen);
+		print_status(ti->private, result, maxlen);
 	else if (type == STATUSTYPE_TABLE)
-		hotblk_table_print(ti->private, result, maxlen);
+		print_table(ti->private, result, maxlen);
 	else
 		*result = '\0';
 }
@@ -120,8 +302,18 @@ static void hotblk_io_hints(struct dm_target *ti, struct queue_limits *limits)
 			limits->dma_alignment = max_t(u32, limits->dma_alignment,
 						      bdev_dma_alignment(vol->devices[i].bdev));
 	}
-	if (vol->ops->io_hints)
-		vol->ops->io_hints(vol, limits);
+	if (vol->ops->has_origin)
+		return;
+	/* Device-mapper keeps these through reloads, so they must suit any store to come. */
+	limits->dma_alignment = max(limits->dma_alignment, vol->sector_bytes - 1);
+	limits->logical_block_size = vol->sector_bytes;
+	limits->physical_block_size = SZ_4K;
+	limits->io_min = SZ_4K;
+	limits->discard_granularity = to_bytes(BIT(vol->extent_shift));
+	limits->max_hw_discard_sectors = min_t(u64, hotblk_first_sector(vol, MAX_ZEROED_EXTENTS),
+					       to_sector(SZ_1G));
+	limits->max_discard_sectors = limits->max_hw_discard_sectors;
+	hotblk_limit_write_zeroes(limits, limits->max_hw_discard_sectors);
 }
 
 static struct target_type hotblk_target = {

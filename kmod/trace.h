@@ -6,13 +6,8 @@
 #if !defined(HOTBLK_TRACE_H) || defined(TRACE_HEADER_MULTI_READ)
 #define HOTBLK_TRACE_H
 
+#include <linux/bio.h>
 #include <linux/tracepoint.h>
-
-#define HOTBLK_TRACE_NAME_BYTES 8
-
-struct bio;
-struct hotblk_copy;
-struct hotblk_deferred;
 
 /* clang-format off */
 TRACE_EVENT(hotblk_route,
@@ -36,56 +31,29 @@ TRACE_EVENT(hotblk_route,
 		  MINOR(__entry->dev), __entry->write ? "write" : "read", __entry->sector,
 		  __entry->sectors, __entry->device, __entry->device_sector));
 
-TRACE_EVENT(hotblk_slot,
-	TP_PROTO(dev_t dev, const struct hotblk_copy *copy, const char *event, const char *state),
-	TP_ARGS(dev, copy, event, state),
+DECLARE_EVENT_CLASS(hotblk_news,
+	TP_PROTO(dev_t dev, u32 device, u32 extent, const char *what),
+	TP_ARGS(dev, device, extent, what),
 	TP_STRUCT__entry(
 		__field(dev_t, dev)
+		__field(u32, device)
 		__field(u32, extent)
-		__field(u32, device)
-		__field(u32, slot)
-		__array(char, event, HOTBLK_TRACE_NAME_BYTES)
-		__array(char, state, HOTBLK_TRACE_NAME_BYTES)),
-	TP_fast_assign(
-		__entry->dev = dev;
-		__entry->extent = copy->extent;
-		__entry->device = copy->device;
-		__entry->slot = copy->slot;
-		strscpy_pad(__entry->event, event, HOTBLK_TRACE_NAME_BYTES);
-		strscpy_pad(__entry->state, state, HOTBLK_TRACE_NAME_BYTES);),
-	TP_printk("%d,%d extent %u device %u slot %u: %s -> %s", MAJOR(__entry->dev),
-		  MINOR(__entry->dev), __entry->extent, __entry->device, __entry->slot,
-		  __entry->event, __entry->state));
-
-TRACE_EVENT(hotblk_defer,
-	TP_PROTO(dev_t dev, const struct hotblk_deferred *info, const char *kind),
-	TP_ARGS(dev, info, kind),
-	TP_STRUCT__entry(
-		__field(dev_t, dev)
-		__field(u32, extent)
-		__field(u32, device)
-		__array(char, kind, HOTBLK_TRACE_NAME_BYTES)),
-	TP_fast_assign(
-		__entry->dev = dev;
-		__entry->extent = info->extent;
-		__entry->device = info->device;
-		strscpy_pad(__entry->kind, kind, HOTBLK_TRACE_NAME_BYTES);),
-	TP_printk("%d,%d %s extent %u device %u", MAJOR(__entry->dev), MINOR(__entry->dev),
-		  __entry->kind, __entry->extent, __entry->device));
-
-TRACE_EVENT(hotblk_store,
-	TP_PROTO(dev_t dev, u32 device, const char *state),
-	TP_ARGS(dev, device, state),
-	TP_STRUCT__entry(
-		__field(dev_t, dev)
-		__field(u32, device)
-		__array(char, state, HOTBLK_TRACE_NAME_BYTES)),
+		__array(char, what, 8)),
 	TP_fast_assign(
 		__entry->dev = dev;
 		__entry->device = device;
-		strscpy_pad(__entry->state, state, HOTBLK_TRACE_NAME_BYTES);),
-	TP_printk("%d,%d device %u -> %s", MAJOR(__entry->dev), MINOR(__entry->dev),
-		  __entry->device, __entry->state));
+		__entry->extent = extent;
+		strscpy_pad(__entry->what, what, sizeof(__entry->what));),
+	TP_printk("%d,%d device %u extent %u: %s", MAJOR(__entry->dev), MINOR(__entry->dev),
+		  __entry->device, __entry->extent, __entry->what));
+
+#define HOTBLK_NEWS(name) DEFINE_EVENT(hotblk_news, name, \
+	TP_PROTO(dev_t dev, u32 device, u32 extent, const char *what), \
+	TP_ARGS(dev, device, extent, what))
+
+HOTBLK_NEWS(hotblk_slot); /* its new state, or the event that has changed its marks */
+HOTBLK_NEWS(hotblk_defer); /* the kind of bio; @device is one that has failed it, or 0 */
+HOTBLK_NEWS(hotblk_store); /* its new state; @extent is 0 */
 /* clang-format on */
 
 #endif

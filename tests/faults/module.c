@@ -1,33 +1,21 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * The module's map, transactions and rules are its own code. This file stands in for what needs
- * device-mapper or netlink: kmod/table.c, volume.c, netlink.c, pool_ops.c, dump.c and event.c.
+ * a table line or netlink: kmod/target.c, netlink.c, controller.c, dump.c and event.c.
  */
 #include "module.h"
 
-struct block_device {
-	char unused;
-};
-
-struct table_of_pool {
-	struct hotblk_pool pool;
-	struct dm_target ti;
-	struct hotblk_counters counters;
-	struct hotblk_device devices[MAX_DISKS];
-};
-
-static const struct hotblk_volume_ops volume_ops = { .change_ops = U32_MAX,
-						     .change_flags = HOTBLK_POOL_CHANGE_FLAGS };
-
 struct hotblk_pool *module;
+static struct dm_target target;
 
 /* A store comes back as another block device, or it would stay failed. */
-static struct block_device block_devices[2];
+static struct block_device block_devices[2][MAX_DISKS];
 static uint64_t on_second_device;
 
 void hotblk_event(struct hotblk_events *events, enum hotblk_event event)
 {
-	process_event(event, 0, 0);
+	if (event != HOTBLK_EVENT_REMOVED)
+		process_event(event, 0, 0);
 }
 
 void hotblk_event_state(struct hotblk_events *events, u32 index, u32 state)
@@ -41,60 +29,41 @@ void hotblk_event_copies(struct hotblk_events *events, enum hotblk_event event, 
 	process_event(event, index, extent);
 }
 
-/* The controller does not listen to device-mapper's events. */
-void hotblk_event_dm(struct hotblk_events *events)
+void hotblk_events_init(struct hotblk_events *events, struct dm_table *table)
 {
-}
-
-/* A disk ends its I/O within a second of its failure, which is before the module abandons any. */
-void hotblk_requests_fail(struct hotblk_requests *requests)
-{
+	events->table = table;
 }
 
 static void add_store(struct hotblk_volume *vol, uint32_t device, bool online)
 {
 	struct hotblk_device *store = &vol->devices[device];
 
-	hotblk_device_init(store, device, &vol->events);
-	hotblk_device_start(store, online ? HOTBLK_STATE_JOINING : HOTBLK_STATE_FAILED);
+	store->state = online ? HOTBLK_STATE_JOINING : HOTBLK_STATE_FAILED;
 	hotblk_cache_init(&store->cache, world.geometry.stores[device].nr_slots);
-	store->bdev = &block_devices[on_second_device >> device & 1];
+	store->bdev = &block_devices[on_second_device >> device & 1][device];
+	store->bdev->device = device;
+	store->id[0] = device;
 	store->start_sector = world.geometry.stores[device].start_sector;
 	store->fua = world.networked >> device & 1;
 }
 
-static struct hotblk_pool *create_table(uint64_t online)
+/* It takes over from the active table, if there is one. */
+static void start_table(uint64_t online)
 {
-	struct table_of_pool *table = xcalloc(1, sizeof(*table));
-	struct hotblk_volume *vol = &table->pool.vol;
 	u32 nr_slots[HOTBLK_MAX_DEVICES] = {};
+	struct hotblk_volume *vol;
 
-	vol->ops = &volume_ops;
-	vol->ti = &table->ti;
-	vol->sectors = world.geometry.sectors;
-	vol->extent_shift = __builtin_ctz(world.geometry.extent_sectors);
-	vol->nr_devices = world.geometry.nr_devices;
-	vol->devices = table->devices;
-	vol->counters = &table->counters;
+	target = (struct dm_target){ .len = world.geometry.sectors };
+	vol = hotblk_volume_alloc(&target, &hotblk_pool_ops,
+				  __builtin_ctz(world.geometry.extent_sectors),
+				  world.geometry.nr_devices);
 	for_each_device(device, geometry_all(&world.geometry)) {
 		add_store(vol, device, online >> device & 1);
 		nr_slots[device] = world.geometry.stores[device].nr_slots;
 	}
-	hotblk_map_init(&vol->map, 0, true);
-	hotblk_map_alloc(&vol->map, nr_slots);
-	hotblk_order_init(&vol->order, NULL, vol->extent_shift);
-	hotblk_pool_init(&table->pool, module_resume_io);
-	return &table->pool;
-}
-
-static void destroy_table(struct hotblk_pool *pool)
-{
-	hotblk_deferred_destroy(&pool->deferrals);
-	hotblk_order_destroy(&pool->vol.order);
-	for (uint32_t i = 1; i < pool->vol.nr_devices; i++)
-		hotblk_device_destroy(&pool->vol.devices[i]);
-	hotblk_map_destroy(&pool->vol.map);
-	free(pool);
+	hotblk_map_init(&vol->map, nr_slots, 0, true);
+	module = hotblk_pool(vol);
+	hotblk_volume_publish(vol);
 }
 
 void module_unload(void)
@@ -102,13 +71,13 @@ void module_unload(void)
 	timers_forget();
 	module_forget_io();
 	if (module)
-		destroy_table(module);
+		hotblk_volume_free(&module->vol);
 	module = NULL;
 }
 
 void module_load(uint64_t online)
 {
-	module = create_table(online);
+	start_table(online);
 }
 
 void module_suspend(void)
@@ -124,17 +93,8 @@ void module_resume(uint64_t returning)
 	old->vol.ti->suspending = false;
 	if (returning) {
 		on_second_device ^= returning;
-		module = create_table(UINT64_MAX);
-		hotblk_pool_inherit(module, old);
-		for_each_device(device, geometry_all(&world.geometry)) {
-			hotblk_device_inherit(&module->vol.devices[device],
-					      &old->vol.devices[device]);
-			hotblk_map_inherit(&module->vol.map, device, &old->vol.map, device,
-					   HOTBLK_MAX_EXTENTS);
-		}
-		module->vol.controller.stale = true;
-		destroy_table(old);
-		hotblk_event(&module->vol.events, HOTBLK_EVENT_RELOADED);
+		start_table(UINT64_MAX);
+		hotblk_volume_free(&old->vol);
 	}
 	module_restart_io();
 }
@@ -142,7 +102,6 @@ void module_resume(uint64_t returning)
 void module_detach(void)
 {
 	hotblk_copy_abort_all(&module->vol);
-	hotblk_deferred_retry_all(&module->deferrals);
 }
 
 struct pool_state module_attach(void)
@@ -166,8 +125,7 @@ bool module_loaded(void)
 
 bool module_pause(void)
 {
-	return !module_loaded() ||
-	       !hotblk_pool_set(module, HOTBLK_MODE_PAUSED, module->generation, module->activation);
+	return !module_loaded() || !hotblk_pool_set_mode(module, HOTBLK_MODE_PAUSED);
 }
 
 static uint64_t stores_in(uint32_t states)
@@ -254,7 +212,7 @@ static int change(void *host, struct hotblk_change *changes, uint32_t nr)
 
 		if (objection)
 			broken_promise("the module refuses operation %u: %s", one->op, objection);
-		one->result = hotblk_pool_change(&module->vol, one);
+		one->result = hotblk_pool_ops.change(&module->vol, one);
 		say("op %u: extent %u on %u/%u gives %d", one->op, one->copy.extent,
 		    one->copy.device, one->copy.slot, one->result);
 		judge(one);
@@ -304,8 +262,9 @@ static int set_pool(void *host, const struct pool_state *state)
 	say("generation %" PRIu64, state->generation);
 	if (state->mode == (module_loaded() ? HOTBLK_MODE_LOADING : HOTBLK_MODE_PAUSED))
 		return -EBUSY;
-	return hotblk_pool_set(module, state->mode == KEEP_MODE ? HOTBLK_KEEP_MODE : state->mode,
-			       state->generation, state->activation);
+	module->generation = state->generation;
+	module->activation = state->activation;
+	return state->mode == KEEP_MODE ? 0 : hotblk_pool_set_mode(module, state->mode);
 }
 
 const struct link_ops module_ops = { disks_read, NULL,	     change,	get_deferred,

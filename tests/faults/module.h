@@ -8,12 +8,10 @@
 #include "kernel/kernel.h"
 
 #include "../../kmod/copy.h"
-#include "../../kmod/pool_change.h"
-#include "../../kmod/route.h"
+#include "../../kmod/pool_io.h"
 
 extern struct hotblk_pool *module; /* the active table */
 
-void module_resume_io(struct hotblk_deferral *deferral, int verdict);
 /* Starts the requests that a suspension has sent back to device-mapper. */
 void module_restart_io(void);
 void module_forget_io(void);

@@ -1,264 +1,186 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Stands in for kmod/pool_bio.c, function by function, with requests to the disks in place of bios. */
+/* Stands in for device-mapper, the block layer and kmod/request.c, between requests and the disks. */
 #include "module.h"
 
 #define MAX_REQUESTS 16
 
-struct part {
-	struct io *io;
-	struct hotblk_slot *slot;
-};
-
 static struct io {
+	struct hotblk_pool_io per_bio_data;
+	struct bio bio;
 	struct request *request; /* NULL if it is unused */
 	bool requeued;
-	struct hotblk_pool_io rules;
-	struct work_struct work;
-	uint32_t nr_pending;
-	struct part parts[HOTBLK_MAX_COPIES];
-	uint64_t nr_written[MAX_DISKS]; /* before a flush */
 } ios[MAX_REQUESTS];
 
-static void end(struct io *io, int err)
+/* The module's own bios. A power cut leaves some in use, so they are not allocated. */
+static struct clone {
+	struct bio bio;
+	struct hotblk_outcome outcome;
+	const struct hotblk_slot *slot; /* NULL for a flush */
+	uint32_t extent;
+	bool used;
+} clones[MAX_REQUESTS * (MAX_DISKS + 1)];
+
+struct bio *bio_create(struct block_device *bdev, struct bio model)
 {
+	struct clone *clone = clones;
+
+	while (clone->used)
+		clone++;
+	*clone = (struct clone){ .bio = model, .used = true };
+	clone->bio.bi_bdev = bdev;
+	return &clone->bio;
+}
+
+void bio_put(struct bio *bio)
+{
+	container_of(bio, struct clone, bio)->used = false;
+}
+
+void bio_endio(struct bio *bio)
+{
+	struct io *io = container_of(bio, struct io, bio);
 	struct request *request = io->request;
 
+	io->requeued = bio->bi_status == BLK_STS_DM_REQUEUE;
+	if (io->requeued)
+		return;
 	io->request = NULL;
-	request->done(request, err);
+	request->done(request, -bio->bi_status);
 }
 
-static void go_on_slowly(struct io *io, void (*function)(struct work_struct *work))
+void zero_fill_bio(struct bio *bio)
 {
-	INIT_WORK(&io->work, function);
-	queue_work(module->vol.slow_wq, &io->work);
+	struct request *request = container_of(bio, struct io, bio)->request;
+
+	memset(request->data, 0, sizeof(request->data));
+	request->unsynced = false;
 }
 
-static struct disk_io aim(struct io *io, struct hotblk_slot *slot, uint32_t sectors)
+static void disk_done(void *context, uint32_t device, int err)
 {
-	sector_t sector = (sector_t)io->request->block * BLOCK_SECTORS;
+	struct clone *clone = container_of(context, struct clone, bio);
+	struct bio *bio = context;
 
-	return (struct disk_io){ .device = hotblk_slot_device(slot),
-				 .data = io->request->data,
-				 .stride = sizeof(*io->request->data),
-				 .offset = hotblk_store_sector(&module->vol, slot, sector) *
-					   SECTOR_BYTES,
-				 .bytes = sectors * SECTOR_BYTES };
+	/* The disks would seldom show it, as the new copy is usually written later. */
+	if (clone->slot && clone->slot->extent != clone->extent)
+		broken_promise("extent %u gets a slot that still has I/O in flight",
+			       clone->slot->extent);
+	bio->bi_status = -err;
+	bio->bi_end_io(bio);
 }
 
-/* The disks would seldom show it, as the new copy is usually written later. */
-static void check_not_reused(const struct io *io, const struct hotblk_slot *slot)
+void submit_bio_noacct(struct bio *bio)
 {
-	if (slot->extent != io->request->block / EXTENT_BLOCKS)
-		broken_promise("extent %u gets a slot that still has I/O in flight", slot->extent);
-}
-
-static void start_read(struct io *io);
-
-static void read_again(struct work_struct *work)
-{
-	start_read(container_of(work, struct io, work));
-}
-
-static void read_ended(void *context, uint32_t device, int err)
-{
-	struct io *io = context;
-
-	check_not_reused(io, io->rules.slot);
-	if (err)
-		hotblk_pool_read_failed(&io->rules, err);
-	else
-		hotblk_route_count(&module->vol, &module->vol.devices[device]);
-	hotblk_route_put(&module->vol, io->rules.slot);
-	if (err)
-		go_on_slowly(io, read_again);
-	else
-		end(io, 0);
+	disks_submit((struct disk_io){ .device = bio->bi_bdev->device,
+				       .write = bio_op(bio) == REQ_OP_WRITE,
+				       .fua = bio->bi_opf & REQ_FUA,
+				       .data = bio->data,
+				       .stride = sizeof(*bio->data),
+				       .offset = bio->bi_iter.bi_sector * SECTOR_BYTES,
+				       .bytes = bio->bi_iter.bi_size,
+				       .done = disk_done,
+				       .context = bio });
 }
 
 /* The application excuses what an unsynced copy gives, so that must have been the last resort. */
-static void check_choice(const struct hotblk_pool_io *rules)
+static void check_choice(const struct hotblk_pool_io *read)
 {
-	uint32_t extent = rules->slot->extent;
+	uint32_t extent = read->slot->extent;
 	uint64_t synced = module_holders(extent, 0) &
 			  ~module_holders(extent, HOTBLK_MARK_UNSYNCED) &
 			  ~module_holders(extent, HOTBLK_MARK_CORRUPT);
 
-	if (hotblk_slot_has(rules->slot, HOTBLK_SLOT_CORRUPT))
+	if (hotblk_slot_has(read->slot, HOTBLK_SLOT_CORRUPT))
 		broken_promise("a copy of extent %u is read after it has failed its checksum",
 			       extent);
-	if (hotblk_slot_has(rules->slot, HOTBLK_SLOT_UNSYNCED) &&
-	    synced & ~module_absent() & ~rules->tried)
+	if (hotblk_slot_has(read->slot, HOTBLK_SLOT_UNSYNCED) &&
+	    synced & ~module_absent() & ~read->tried)
 		broken_promise("an unsynced copy of extent %u is read before a synced one", extent);
 }
 
-static void start_read(struct io *io)
+void dm_submit_bio_remap(struct bio *bio, struct bio *sent)
 {
-	struct hotblk_pool_io *rules = &io->rules;
-	struct disk_io read;
+	struct clone *clone = container_of(sent, struct clone, bio);
+	struct io *io = container_of(bio, struct io, bio);
 
-	/* The controller sets the stores' costs by their load, so any synced copy may be read. */
-	hotblk_device_set_cost(&module->vol.devices[any_of(geometry_all(&world.geometry))],
-			       1 + below(100));
-	if (!hotblk_pool_read_start(rules))
-		return;
-	memset(io->request->data, 0, sizeof(io->request->data));
-	io->request->unsynced = rules->slot && hotblk_slot_has(rules->slot, HOTBLK_SLOT_UNSYNCED);
-	if (!rules->slot) {
-		end(io, rules->err);
-		return;
+	clone->extent = io->request->block / EXTENT_BLOCKS;
+	clone->slot = clone->outcome.slot;
+	if (bio_op(bio) == REQ_OP_READ) {
+		clone->slot = io->per_bio_data.slot;
+		io->request->unsynced = hotblk_slot_has(clone->slot, HOTBLK_SLOT_UNSYNCED);
+		check_choice(&io->per_bio_data);
 	}
-	check_choice(rules);
-	read = aim(io, rules->slot, rules->slot_sectors);
-	read.done = read_ended;
-	read.context = io;
-	disks_submit(read);
+	submit_bio_noacct(sent);
 }
 
-static void put_write(struct io *io)
+struct hotblk_bios *hotblk_bios_alloc(bool reserved)
 {
-	struct io *next;
-	LIST_HEAD(done);
-
-	if (--io->nr_pending)
-		return;
-	hotblk_pool_write_end(&io->rules, &done);
-	list_for_each_entry_safe(io, next, &done, rules.link)
-		end(io, 0);
+	return xcalloc(1, sizeof(struct hotblk_bios));
 }
 
-static bool is_fua(const struct io *io, uint32_t device)
+void hotblk_bios_put(struct hotblk_bios *bios)
 {
-	return io->request->fua || module->vol.devices[device].fua;
+	free(bios);
 }
 
-static void write_ended(void *context, uint32_t device, int err)
+/* Now and then memory is short. */
+struct bio *hotblk_bounce_alloc(struct hotblk_bios *bios, struct bio *bio, bool wait)
 {
-	struct part *part = context;
-
-	check_not_reused(part->io, part->slot);
-	hotblk_pool_written(&part->io->rules, part->slot, err, !is_fua(part->io, device));
-	put_write(part->io);
+	return !wait && chance(5) ? NULL : bio_create(NULL, *bio);
 }
 
-/* As in kmod/request.c, nothing is written to a store that has failed. */
-static void start_request(struct disk_io write)
+void hotblk_bounce_put(struct bio *bounce)
 {
-	write.write = true;
-	if (hotblk_device_failed(&module->vol.devices[write.device]))
-		write.done(write.context, write.device, -EIO);
-	else
-		disks_submit(write);
+	bio_put(bounce);
 }
 
-static void submit(struct work_struct *work)
+/* A disk ends its I/O within a second of its failure, which is before the module abandons any. */
+void hotblk_requests_fail(struct hotblk_requests *requests)
 {
-	struct io *io = container_of(work, struct io, work);
-
-	io->nr_pending = io->rules.nr_slots + 1;
-	for (uint32_t i = 0; i < io->rules.nr_slots; i++) {
-		struct disk_io write = aim(io, io->rules.slots[i], io->rules.sectors);
-
-		io->parts[i] = (struct part){ io, io->rules.slots[i] };
-		write.fua = is_fua(io, write.device);
-		write.done = write_ended;
-		write.context = &io->parts[i];
-		start_request(write);
-	}
-	put_write(io);
 }
 
-static void write_granted(struct work_struct *work)
+void hotblk_requests_free(struct hotblk_requests *requests)
 {
-	struct io *io = container_of(work, struct io, work);
-	bool short_of_memory = chance(5);
-
-	if (hotblk_pool_write_start(&io->rules, io->request->fua, false) != HOTBLK_ADMITTED)
-		return;
-	if (short_of_memory)
-		go_on_slowly(io, submit);
-	else
-		submit(work);
 }
 
-static void start_write(struct io *io)
+static void end_request(struct bio *bio)
 {
-	INIT_WORK(&io->work, write_granted);
-	if (hotblk_order_claim(&module->vol.order, &io->rules.range,
-			       (sector_t)io->request->block * BLOCK_SECTORS, io->rules.sectors,
-			       &io->work))
-		write_granted(&io->work);
+	struct hotblk_outcome outcome = container_of(bio, struct clone, bio)->outcome;
+	blk_status_t status = bio->bi_status;
+
+	bio_put(bio);
+	outcome.done(&outcome, status);
 }
 
-static void put_flush(struct io *io)
+/* Nothing is written to a store that has failed. */
+bool hotblk_request_start(struct hotblk_requests *requests, struct bio *bio, struct bio *bounce,
+			  const struct hotblk_outcome *outcome)
 {
-	if (!--io->nr_pending && hotblk_pool_flush_end(&io->rules))
-		end(io, io->rules.err);
-}
-
-static void flush_ended(void *context, uint32_t device, int err)
-{
-	struct io *io = context;
-
-	hotblk_pool_flushed(&module->vol.devices[device], io->nr_written[device], err);
-	put_flush(io);
-}
-
-static void start_flush(struct io *io)
-{
-	if (!hotblk_pool_flush_start(&io->rules))
-		return;
-	io->nr_pending = 1;
-	for_each_device(device, geometry_all(&world.geometry)) {
-		struct hotblk_device *store = &module->vol.devices[device];
-
-		if (!hotblk_store_present(store) || !hotblk_cache_dirty(&store->cache))
-			continue;
-		io->nr_written[device] = atomic64_read(&store->cache.nr_written);
-		io->nr_pending++;
-		start_request(
-			(struct disk_io){ .device = device, .done = flush_ended, .context = io });
-	}
-	put_flush(io);
-}
-
-static void start(struct io *io)
-{
-	if (io->request->kind == READ)
-		start_read(io);
-	else if (io->request->kind == WRITE)
-		start_write(io);
-	else if (io->request->kind == FLUSH)
-		start_flush(io);
-	else if (hotblk_pool_discard(&io->rules))
-		end(io, 0);
-}
-
-void module_resume_io(struct hotblk_deferral *deferral, int verdict)
-{
-	struct io *io = container_of(deferral, struct io, rules.deferral);
-
-	if (verdict == -EAGAIN)
-		io->requeued = true;
-	else if (verdict)
-		end(io, verdict);
-	else
-		start(io);
+	container_of(bio, struct clone, bio)->outcome = *outcome;
+	bio->bi_end_io = end_request;
+	if (!hotblk_device_failed(outcome->store))
+		return true;
+	disk_done(bio, 0, -EIO);
+	return false;
 }
 
 static void map(struct io *io)
 {
-	static const enum hotblk_deferred_kind kinds[] = { [READ] = HOTBLK_DEFERRED_READ,
-							   [WRITE] = HOTBLK_DEFERRED_WRITE,
-							   [DISCARD] = HOTBLK_DEFERRED_DISCARD,
-							   [FLUSH] = HOTBLK_DEFERRED_FLUSH };
-	const struct request *request = io->request;
+	static const uint32_t ops[] = { [READ] = REQ_OP_READ,
+					[WRITE] = REQ_OP_WRITE,
+					[DISCARD] = REQ_OP_DISCARD,
+					[FLUSH] = REQ_OP_WRITE | REQ_PREFLUSH };
+	struct request *request = io->request;
 
+	io->bio = (struct bio){ .bi_opf = ops[request->kind] | (request->fua ? REQ_FUA : 0),
+				.data = request->data };
+	io->bio.bi_iter.bi_sector = (sector_t)request->block * BLOCK_SECTORS;
+	io->bio.bi_iter.bi_size = request->kind == FLUSH ? 0 : request->nr_blocks * BLOCK_BYTES;
+	/* The controller sets the stores' costs by their load, so any synced copy may be read. */
+	module->vol.devices[any_of(geometry_all(&world.geometry))].cost_ns = 1 + below(100);
 	io->requeued = module->vol.ti->suspending;
-	hotblk_pool_io_init(&io->rules, module, kinds[request->kind],
-			    (sector_t)request->block * BLOCK_SECTORS,
-			    request->nr_blocks * BLOCK_SECTORS);
 	if (!io->requeued)
-		start(io);
+		hotblk_pool_map(module, &io->bio);
 }
 
 void module_submit(struct request *request)
@@ -282,6 +204,7 @@ void module_restart_io(void)
 void module_forget_io(void)
 {
 	memset(ios, 0, sizeof(ios));
+	memset(clones, 0, sizeof(clones));
 }
 
 bool module_suspended(void)
@@ -296,7 +219,8 @@ bool module_suspended(void)
 bool module_has_failed_write(void)
 {
 	for (const struct io *io = ios; io < ios + MAX_REQUESTS; io++) {
-		if (io->request && io->request->kind == WRITE && io->rules.deferral.info.device)
+		if (io->request && io->request->kind == WRITE && !io->requeued &&
+		    io->per_bio_data.deferral.info.device)
 			return true;
 	}
 	return false;

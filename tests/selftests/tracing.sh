@@ -64,17 +64,17 @@ test_a_slot_shows_its_states() {
 	two_disks
 	create
 	traced hotblkctl pin v 256K 256K
-	saw slot 'extent 1 device 1 slot [0-9]+: begin -> open'
-	saw slot 'extent 1 device 1 slot [0-9]+: commit -> live'
+	saw slot 'device 1 extent 1: open'
+	saw slot 'device 1 extent 1: live'
 	traced blkdiscard -f -o 256K -l 256K $volume
-	saw slot 'extent 1 device 1 slot [0-9]+: drop -> free'
+	saw slot 'device 1 extent 1: free'
 }
 
 test_a_store_that_fails_is_traced_and_wakes_dmsetup() {
 	doomed_store
 	wakes traced scramble $volume 0 4K
-	saw store 'device 1 -> failed'
-	saw slot 'extent 0 device 1 slot [0-9]+: doubt -> live'
+	saw store 'device 1 extent 0: failed'
+	saw slot 'device 1 extent 0: doubt'
 }
 
 test_a_first_write_shows_as_deferred() {
@@ -82,7 +82,7 @@ test_a_first_write_shows_as_deferred() {
 	pool 8M a b
 	run_pool
 	traced scramble $volume 1M 4K
-	saw defer 'write extent 4 device 0'
+	saw defer 'device 0 extent 4: write'
 	saw route 'write 2048 \+ 8 -> device 1 sector [0-9]+'
 	saw route 'write 2048 \+ 8 -> device 2 sector [0-9]+'
 }

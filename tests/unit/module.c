@@ -8,8 +8,7 @@
 #include "../faults/kernel/kernel.h"
 
 #include "../../kmod/copy.h"
-#include "../../kmod/pool_change.h"
-#include "../../kmod/route.h"
+#include "../../kmod/pool_io.h"
 
 #define EXTENT_SHIFT 6
 #define NR_DEVICES 3
@@ -19,15 +18,20 @@
 /* All tests use extent 0. */
 static const struct hotblk_copy first = { .device = 1 }, second = { .device = 2 };
 
-static struct hotblk_pool pool;
-static struct hotblk_device devices[NR_DEVICES];
-static struct hotblk_pool_io io, other_io;
+struct io {
+	struct hotblk_pool_io per_bio_data;
+	struct bio bio;
+};
+
+static struct hotblk_pool *pool;
+static struct block_device disks[NR_DEVICES] = { { 0 }, { 1 }, { 2 } };
+static struct io io, other_io;
+
+/* The last bio that has been sent to a store. */
+static struct bio clone_bio, *sent_bio;
+static struct hotblk_outcome sent_outcome;
 
 void hotblk_event(struct hotblk_events *events, enum hotblk_event event)
-{
-}
-
-void hotblk_event_dm(struct hotblk_events *events)
 {
 }
 
@@ -42,6 +46,71 @@ void hotblk_event_copies(struct hotblk_events *events, enum hotblk_event event, 
 
 void hotblk_requests_fail(struct hotblk_requests *requests)
 {
+}
+
+void hotblk_requests_free(struct hotblk_requests *requests)
+{
+}
+
+void hotblk_events_init(struct hotblk_events *events, struct dm_table *table)
+{
+}
+
+struct hotblk_bios *hotblk_bios_alloc(bool reserved)
+{
+	static struct hotblk_bios bios;
+
+	return &bios;
+}
+
+void hotblk_bios_put(struct hotblk_bios *bios)
+{
+}
+
+struct bio *hotblk_bounce_alloc(struct hotblk_bios *bios, struct bio *bio, bool wait)
+{
+	return bio;
+}
+
+void hotblk_bounce_put(struct bio *bounce)
+{
+}
+
+bool hotblk_request_start(struct hotblk_requests *requests, struct bio *bio, struct bio *bounce,
+			  const struct hotblk_outcome *outcome)
+{
+	sent_outcome = *outcome;
+	return true;
+}
+
+struct bio *bio_create(struct block_device *bdev, struct bio model)
+{
+	clone_bio = model;
+	clone_bio.bi_bdev = bdev;
+	return &clone_bio;
+}
+
+void bio_put(struct bio *bio)
+{
+}
+
+void bio_endio(struct bio *bio)
+{
+	assert_int_equal(bio->bi_status, BLK_STS_OK);
+}
+
+void zero_fill_bio(struct bio *bio)
+{
+}
+
+void submit_bio_noacct(struct bio *bio)
+{
+	sent_bio = bio;
+}
+
+void dm_submit_bio_remap(struct bio *bio, struct bio *sent)
+{
+	sent_bio = sent;
 }
 
 unsigned long current_jiffies(void)
@@ -68,41 +137,32 @@ void flush_work(struct work_struct *work)
 static int set_up(void **state)
 {
 	static const u32 nr_slots[HOTBLK_MAX_DEVICES] = { 0, NR_SLOTS, NR_SLOTS };
-	static struct hotblk_counters counters;
-	static struct dm_target target;
+	static struct dm_target target = { .len = NR_SLOTS << EXTENT_SHIFT };
 
-	pool = (struct hotblk_pool){ .vol = { .ti = &target,
-					      .sectors = NR_SLOTS << EXTENT_SHIFT,
-					      .extent_shift = EXTENT_SHIFT,
-					      .nr_devices = NR_DEVICES,
-					      .devices = memset(devices, 0, sizeof(devices)),
-					      .counters = &counters } };
+	pool = hotblk_pool(
+		hotblk_volume_alloc(&target, &hotblk_pool_ops, EXTENT_SHIFT, NR_DEVICES));
 	for (u32 i = 1; i < NR_DEVICES; i++) {
-		hotblk_device_init(&devices[i], i, &pool.vol.events);
-		hotblk_cache_init(&devices[i].cache, NR_SLOTS);
+		pool->vol.devices[i].bdev = &disks[i];
+		hotblk_cache_init(&pool->vol.devices[i].cache, NR_SLOTS);
 	}
-	hotblk_map_init(&pool.vol.map, 0, true);
-	hotblk_order_init(&pool.vol.order, NULL, EXTENT_SHIFT);
-	hotblk_pool_init(&pool, NULL);
-	return hotblk_map_alloc(&pool.vol.map, nr_slots);
+	return hotblk_map_init(&pool->vol.map, nr_slots, 0, true);
 }
 
 static int tear_down(void **state)
 {
-	for (u32 i = 1; i < NR_DEVICES; i++)
-		hotblk_device_destroy(&devices[i]);
-	hotblk_map_destroy(&pool.vol.map);
+	hotblk_volume_free(&pool->vol);
 	return 0;
 }
 
 static int change(enum hotblk_op op, struct hotblk_copy copy, u8 flags)
 {
-	return hotblk_pool_change(&pool.vol, &(struct hotblk_change){ copy, op, .flags = flags });
+	return hotblk_pool_ops.change(&pool->vol,
+				      &(struct hotblk_change){ copy, op, .flags = flags });
 }
 
 static void run(void)
 {
-	assert_int_equal(hotblk_pool_set(&pool, HOTBLK_MODE_RUNNING, 0, 0), 0);
+	assert_int_equal(hotblk_pool_set_mode(pool, HOTBLK_MODE_RUNNING), 0);
 }
 
 static void run_with_one_copy(void)
@@ -111,41 +171,44 @@ static void run_with_one_copy(void)
 	run();
 }
 
+/* Returns false if the bio is deferred. */
+static bool submit(struct io *self, u32 op, sector_t sector, u32 sectors)
+{
+	u32 nr_deferred = hotblk_deferred_count(&pool->deferrals);
+
+	self->bio = (struct bio){ .bi_opf = op, .bi_iter = { sector, to_bytes(sectors) } };
+	sent_bio = NULL;
+	hotblk_pool_map(pool, &self->bio);
+	return hotblk_deferred_count(&pool->deferrals) == nr_deferred;
+}
+
 /* The device that a read goes to, or 0 if it gives zeros. */
 static u32 start_read(sector_t sector)
 {
-	hotblk_pool_io_init(&io, &pool, HOTBLK_DEFERRED_READ, sector, IO_SECTORS);
-	assert_true(hotblk_pool_read_start(&io));
-	return io.slot ? hotblk_slot_device(io.slot) : 0;
+	assert_true(submit(&io, REQ_OP_READ, sector, IO_SECTORS));
+	return sent_bio ? sent_bio->bi_bdev->device : 0;
 }
 
-static enum hotblk_admission start_write(void)
+static bool start_write(void)
 {
-	static struct work_struct resume;
-
-	hotblk_pool_io_init(&io, &pool, HOTBLK_DEFERRED_WRITE, 0, IO_SECTORS);
-	assert_true(hotblk_order_claim(&pool.vol.order, &io.range, 0, IO_SECTORS, &resume));
-	return hotblk_pool_write_start(&io, false, false);
+	return submit(&io, REQ_OP_WRITE, 0, IO_SECTORS);
 }
 
-/* It has reached only the stores' caches. */
+/* Of an extent with one copy. It has reached only the store's cache. */
 static void end_write(void)
 {
-	LIST_HEAD(done);
-
-	for (u32 i = 0; i < io.nr_slots; i++)
-		hotblk_pool_written(&io, io.slots[i], 0, true);
-	hotblk_pool_write_end(&io, &done);
-	assert_false(list_empty(&done));
+	sent_outcome.done(&sent_outcome, BLK_STS_OK);
+	assert_int_equal(pool->nr_writing, 0);
+	assert_int_equal(hotblk_deferred_count(&pool->deferrals), 0);
 }
 
 static void an_unsynced_copy_is_read_last_however_cheap(void **state)
 {
 	assert_int_equal(change(HOTBLK_OP_LOAD, second, HOTBLK_CHANGE_F_UNSYNCED), 0);
 	run_with_one_copy();
-	hotblk_device_set_cost(&devices[first.device], 1000);
+	pool->vol.devices[first.device].cost_ns = 1000;
 	assert_int_equal(start_read(0), first.device);
-	hotblk_device_set_state(&devices[first.device], HOTBLK_STATE_FAILED);
+	hotblk_device_set_state(&pool->vol.devices[first.device], HOTBLK_STATE_FAILED);
 	assert_int_equal(start_read(0), second.device);
 }
 
@@ -153,17 +216,15 @@ static void a_corrupt_copy_is_never_read(void **state)
 {
 	run_with_one_copy();
 	assert_int_equal(change(HOTBLK_OP_CODE, first, HOTBLK_CHANGE_F_SET_CORRUPT), 0);
-	hotblk_pool_io_init(&io, &pool, HOTBLK_DEFERRED_READ, 0, IO_SECTORS);
-	assert_false(hotblk_pool_read_start(&io));
+	assert_false(submit(&io, REQ_OP_READ, 0, IO_SECTORS));
 }
 
 static void a_write_waits_behind_a_discard_that_is_being_logged(void **state)
 {
 	run_with_one_copy();
-	hotblk_pool_io_init(&other_io, &pool, HOTBLK_DEFERRED_DISCARD, 0, BIT(EXTENT_SHIFT));
-	assert_false(hotblk_pool_discard(&other_io));
+	assert_false(submit(&other_io, REQ_OP_DISCARD, 0, BIT(EXTENT_SHIFT)));
 	assert_int_equal(change(HOTBLK_OP_FREEZE, first, 0), 0);
-	assert_int_equal(start_write(), HOTBLK_NOT_YET);
+	assert_false(start_write());
 }
 
 static void a_dropped_slot_is_not_reused_under_a_read(void **state)
@@ -174,16 +235,16 @@ static void a_dropped_slot_is_not_reused_under_a_read(void **state)
 	assert_int_equal(start_read(0), first.device);
 	assert_int_equal(change(HOTBLK_OP_DROP, first, 0), 0);
 	assert_int_equal(change(HOTBLK_OP_BEGIN, reused, 0), -EBUSY);
-	hotblk_route_put(&pool.vol, io.slot);
+	sent_bio->bi_end_io(sent_bio);
 	assert_int_equal(change(HOTBLK_OP_BEGIN, reused, 0), 0);
 }
 
 static void a_write_that_is_only_counted_spoils_a_transaction(void **state)
 {
 	run();
-	assert_true(hotblk_order_enter(&pool.vol.order, 0, 0));
+	atomic_inc(hotblk_order_gate(&pool->vol.order, 0));
 	assert_int_equal(change(HOTBLK_OP_BEGIN, first, 0), -EAGAIN);
-	hotblk_order_leave(&pool.vol.order, 0, 0);
+	atomic_dec(hotblk_order_gate(&pool->vol.order, 0));
 	assert_int_equal(change(HOTBLK_OP_COMMIT, first, 0), -EAGAIN);
 	assert_int_equal(change(HOTBLK_OP_BEGIN, first, 0), 0);
 }
@@ -191,7 +252,7 @@ static void a_write_that_is_only_counted_spoils_a_transaction(void **state)
 static void an_extent_is_not_coded_under_a_write(void **state)
 {
 	run_with_one_copy();
-	assert_int_equal(start_write(), HOTBLK_ADMITTED);
+	assert_true(start_write());
 	assert_int_equal(change(HOTBLK_OP_CODE, first, 0), -EAGAIN);
 	end_write();
 	assert_int_equal(change(HOTBLK_OP_CODE, first, 0), 0);
@@ -202,7 +263,7 @@ static void a_new_slot_is_sealed_and_read_only_as_far_as_it_is_written(void **st
 	run();
 	assert_int_equal(change(HOTBLK_OP_PROVIDE, first, 0), 0);
 	assert_int_equal(change(HOTBLK_OP_UNSEAL, first, 0), 0);
-	assert_int_equal(start_write(), HOTBLK_ADMITTED);
+	assert_true(start_write());
 	assert_int_equal(change(HOTBLK_OP_SEAL, first, 0), -EAGAIN);
 	end_write();
 	assert_int_equal(change(HOTBLK_OP_SEAL, first, 0), IO_SECTORS);
@@ -212,14 +273,14 @@ static void a_new_slot_is_sealed_and_read_only_as_far_as_it_is_written(void **st
 
 static bool is_unflushed(struct hotblk_copy copy)
 {
-	return hotblk_copy_marks(&pool.vol, hotblk_map_slot(&pool.vol.map, &copy)) &
+	return hotblk_copy_marks(&pool->vol, hotblk_map_slot(&pool->vol.map, &copy)) &
 	       HOTBLK_MARK_UNFLUSHED;
 }
 
 static void a_write_stays_unflushed_through_any_number_of_ages(void **state)
 {
 	run_with_one_copy();
-	assert_int_equal(start_write(), HOTBLK_ADMITTED);
+	assert_true(start_write());
 	end_write();
 	for (int age = 0; age < 3; age++) {
 		assert_int_equal(change(HOTBLK_OP_AGE, first, 0), 1);
@@ -232,14 +293,12 @@ static void a_write_stays_unflushed_through_any_number_of_ages(void **state)
 static void a_flush_waits_for_a_store_that_failed_with_unflushed_writes(void **state)
 {
 	run_with_one_copy();
-	assert_int_equal(start_write(), HOTBLK_ADMITTED);
+	assert_true(start_write());
 	end_write();
-	hotblk_device_set_state(&devices[first.device], HOTBLK_STATE_FAILED);
-	hotblk_pool_io_init(&io, &pool, HOTBLK_DEFERRED_FLUSH, 0, 0);
-	assert_false(hotblk_pool_flush_start(&io));
+	hotblk_device_set_state(&pool->vol.devices[first.device], HOTBLK_STATE_FAILED);
+	assert_false(submit(&io, REQ_OP_WRITE | REQ_PREFLUSH, 0, 0));
 	assert_int_equal(change(HOTBLK_OP_SETTLE, first, 0), 0);
-	hotblk_pool_io_init(&other_io, &pool, HOTBLK_DEFERRED_FLUSH, 0, 0);
-	assert_true(hotblk_pool_flush_start(&other_io));
+	assert_true(submit(&other_io, REQ_OP_WRITE | REQ_PREFLUSH, 0, 0));
 }
 
 int main(void)

@@ -25,10 +25,10 @@ typedef int64_t atomic64_t;
 #define atomic_sub_return_release(nr, atomic) (*(atomic) -= (nr))
 #define atomic_inc(atomic) (++*(atomic))
 #define atomic_dec(atomic) (--*(atomic))
+#define atomic_dec_and_test(atomic) (!atomic_dec(atomic))
 #define atomic_try_cmpxchg try_cmpxchg
 #define atomic_read_acquire atomic_read
 #define atomic_inc_return atomic_inc
-#define atomic_dec_return_release atomic_dec
 #define atomic64_read atomic_read
 #define atomic64_set atomic_set
 #define atomic64_inc atomic_inc
@@ -48,7 +48,32 @@ static inline void set_lock(spinlock_t *lock, bool held)
 #define spin_unlock_irq(lock) set_lock(lock, false)
 #define spin_lock_irqsave(lock, flags) ((flags) = 0, set_lock(lock, true))
 #define spin_unlock_irqrestore(lock, flags) ((void)(flags), set_lock(lock, false))
-#define lockdep_assert_held(lock) assert(*(lock))
+#define lockdep_assert_held(lock) assert(*(spinlock_t *)(lock))
+
+struct mutex {
+	spinlock_t held;
+};
+
+#define DEFINE_MUTEX(name) struct mutex name
+#define mutex_lock(mutex) set_lock(&(mutex)->held, true)
+#define mutex_unlock(mutex) set_lock(&(mutex)->held, false)
+
+static inline void end_guard(spinlock_t **lock)
+{
+	set_lock(*lock, false);
+}
+
+#define guard(class) guard_##class
+#define guard_spinlock_irq guard_spinlock_irqsave
+#define guard_spinlock_irqsave(lock) \
+	__attribute__((cleanup(end_guard))) spinlock_t *guarded = (set_lock(lock, true), lock)
+#define guard_hotblk_volumes() \
+	__attribute__((cleanup(end_hotblk_volumes))) int guarded = (hotblk_volumes_lock(), 0)
+#define DEFINE_LOCK_GUARD_0(class, ...)              \
+	static inline void end_##class(int *guarded) \
+	{                                            \
+		class##_unlock();                    \
+	}
 
 typedef uint8_t *seqcount_spinlock_t; /* its lock */
 

@@ -8,7 +8,10 @@
 
 #include <assert.h>
 
+#define HOTBLK_COMPAT_H /* these headers take its place */
+
 #include "atomic.h"
+#include "block.h"
 #include "list.h"
 #include "work.h"
 
@@ -16,7 +19,6 @@ typedef uint8_t u8;
 typedef uint32_t u32;
 typedef uint64_t u64;
 typedef int64_t s64;
-typedef uint64_t sector_t;
 
 #define U8_MAX UINT8_MAX
 #define U32_MAX UINT32_MAX
@@ -28,6 +30,9 @@ typedef uint64_t sector_t;
 #define fallthrough __attribute__((__fallthrough__))
 #define WARN_ON_ONCE(condition) (assert(!(condition)), false)
 #define min(a, b) MIN(a, b)
+#define max(a, b) MAX(a, b)
+#define round_up(value, unit) roundup(value, unit)
+#define round_down(value, unit) ((value) / (unit) * (unit))
 #define min_t(type, a, b) MIN((type)(a), (type)(b))
 #define swap(a, b)                       \
 	do {                             \
@@ -52,12 +57,17 @@ typedef uint64_t sector_t;
 
 #define vcalloc(nr, bytes) xcalloc(nr, bytes)
 #define kvcalloc(nr, bytes, ...) xcalloc(nr, bytes)
+#define kvzalloc(bytes, ...) xcalloc(1, bytes)
+#define memalloc_noio_save() 0
+#define memalloc_noio_restore(flags) ((void)(flags))
 #define vfree(memory) free(memory)
 #define kvfree(memory) free(memory)
 
 #define __percpu
 #define alloc_percpu(type) xcalloc(1, sizeof(type))
 #define free_percpu(memory) free(memory)
+#define for_each_possible_cpu(cpu) for ((cpu) = 0; (cpu) < 1; (cpu)++)
+#define per_cpu_ptr(counter, cpu) ((counter) + (cpu))
 #define this_cpu_inc(counter) ((counter)++)
 #define this_cpu_add(counter, nr) ((counter) += (nr))
 
@@ -68,18 +78,11 @@ typedef uint64_t sector_t;
 #define DMERR_LIMIT(...) ((void)0)
 
 #define TP_PROTO(...) __VA_ARGS__
+#define DECLARE_EVENT_CLASS(...)
+#define DEFINE_EVENT(class, name, parameters, ...) TRACE_EVENT(name, TP_PROTO(parameters), class)
 #define TRACE_EVENT(name, parameters, ...)          \
 	static inline void trace_##name(parameters) \
 	{                                           \
 	}
-
-struct bio;
-struct block_device;
-
-struct dm_target {
-	bool suspending;
-};
-
-#define dm_noflush_suspending(ti) ((ti)->suspending)
 
 #endif

@@ -33,6 +33,12 @@ static inline void list_del(struct list_head *link)
 	*link = (struct list_head){};
 }
 
+static inline void list_del_init(struct list_head *link)
+{
+	list_del(link);
+	INIT_LIST_HEAD(link);
+}
+
 static inline void list_move_tail(struct list_head *link, struct list_head *head)
 {
 	list_del(link);

@@ -23,6 +23,8 @@ struct work_struct {
 	struct timer_list timer;
 };
 
+typedef void (*work_func_t)(struct work_struct *work);
+
 struct delayed_work {
 	struct work_struct work;
 };
@@ -38,6 +40,9 @@ void timers_forget(void);
 #define timer_setup(timer, run, ...) (*(timer) = (struct timer_list){ .function = (run) })
 #define INIT_WORK(work, run) (*(work) = (struct work_struct){ .function = (run) })
 #define INIT_DELAYED_WORK(delayed, run) INIT_WORK(&(delayed)->work, run)
+#define alloc_workqueue(...) xcalloc(1, 1)
+#define destroy_workqueue(queue) free(queue)
+#define schedule_work(work) ((void)(work)) /* it sends dm events, which nobody awaits */
 #define queue_work(queue, work) ((void)(queue), work_queue(work, 0))
 #define queue_delayed_work(queue, delayed, delay) \
 	((void)(queue), work_queue(&(delayed)->work, delay))

@@ -1,0 +1,36 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+#ifndef HOTBLK_MIRROR_IO_H
+#define HOTBLK_MIRROR_IO_H
+
+#include "mirror.h"
+
+enum hotblk_io_kind {
+	HOTBLK_IO_DONE, /* nothing is left to do at its end */
+	HOTBLK_IO_READ,
+	HOTBLK_IO_COUNTED_WRITE, /* counted in the gates */
+	HOTBLK_IO_ORDERED_WRITE, /* has claimed its range */
+};
+
+/* Device-mapper's per-bio data. It comes uninitialised. */
+struct hotblk_io {
+	enum hotblk_io_kind kind;
+	struct hotblk_volume *vol;
+	struct bvec_iter iter; /* as the bio was before a device advanced it */
+	struct work_struct work;
+	union {
+		struct {
+			struct hotblk_slot *slot; /* that a read is using; NULL for the origin */
+			struct hotblk_waiter waiter;
+		};
+		struct {
+			struct hotblk_range range;
+			struct bio *bounce;
+			atomic_t nr_pending;
+		};
+	};
+};
+
+int hotblk_mirror_map(struct hotblk_volume *vol, struct bio *bio);
+int hotblk_mirror_end_io(struct bio *bio, blk_status_t status);
+
+#endif
