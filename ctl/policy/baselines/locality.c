@@ -209,11 +209,11 @@ static bool place(struct locality *self, const struct candidate *candidate, stru
 
 	for (uint32_t i = 0; i < sites->nr; i++) {
 		uint32_t device = sites->devices[i], victim;
-		float gain = worth(self, action->extent, device);
+		float gain = 0;
 
-		if (gain <= highest ||
-		    !popularity_reads(&self->savings, key_of(action->extent, device)) ||
-		    !view_can_copy(self->view, action->extent, device))
+		if (popularity_reads(&self->savings, key_of(action->extent, device)))
+			gain = worth(self, action->extent, device);
+		if (gain <= highest || !view_can_copy(self->view, action->extent, device))
 			continue;
 		gain -= COPY_COST * candidate->seconds;
 		gain -= MARGIN * weigh_site(self, device, &victim);
