@@ -8,8 +8,10 @@ released() {
 
 # keeps OLD NEW: the file NEW has each line of the file OLD, which must have some.
 keeps() {
+	local lost
 	[ -s "$1" ] || fail "the release gave nothing for ${1##*/}"
-	! grep -vxFf "$2" "$1" | sed "s|^|${1##*/} has lost: |" | grep . >&2
+	lost=$(grep -vxFf "$2" "$1") || (($? == 1)) || fail "cannot compare $1 with $2"
+	[ -z "$lost" ] || ! echo "${1##*/} has lost:"$'\n'"$lost" >&2
 }
 
 # Lists each key of the JSON on its input by its path, and again with its type unless it is null.
