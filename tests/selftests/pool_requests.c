@@ -14,11 +14,9 @@ FIXTURE(pool)
 FIXTURE_SETUP(pool)
 {
 	const struct mapper_segment segment = { 0, 1024, "hotblk", POOL_TABLE };
-	struct mapper_device device;
 
 	ASSERT_EQ(0, mapper_set_segment(VOLUME_NAME, DM_UUID_PREFIX "pool", &segment, false));
-	ASSERT_TRUE(mapper_find(VOLUME_NAME, &device));
-	ASSERT_EQ(0, netlink_open(&self->link, device.devno) ?: attach(&self->link));
+	ASSERT_EQ(0, netlink_open(&self->link, mapper_find(VOLUME_NAME)) ?: attach(&self->link));
 }
 
 FIXTURE_TEARDOWN(pool)
