@@ -1,0 +1,197 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * The controller's rules for a pool's log and copies, each at a moment that chance rarely finds.
+ * The pool has three stores, and extent 0 has a copy on the first two.
+ */
+#include "unit.h"
+
+#include "pool/copies.h"
+#include "pool/copy_job.h"
+
+#define NR_STORES 3
+#define NR_SLOTS 4
+
+static struct pool pool;
+static struct view view;
+static struct budget budget;
+
+static struct loop_transfer *transfers[NR_STORES + 1]; /* in flight, by device */
+static uint32_t worn_store; /* its medium refuses each write; or 0 */
+static bool source_is_lost; /* the kernel has made the copy that is being read unsynced */
+static uint32_t nr_commits;
+static uint64_t recorded_on; /* the members of the log when it last reported a slot */
+
+static void submit(void *context, uint32_t device, struct loop_transfer *transfer)
+{
+	assert_null(transfers[device]);
+	transfers[device] = transfer;
+}
+
+static int change(void *context, struct hotblk_change *changes, uint32_t nr)
+{
+	for (uint32_t i = 0; i < nr; i++) {
+		changes[i].result = changes[i].op == HOTBLK_OP_SOURCE && source_is_lost ? -ENOENT :
+											  0;
+		nr_commits += changes[i].op == HOTBLK_OP_COMMIT;
+	}
+	return 0;
+}
+
+static int get_failed(void *context, uint64_t *stores)
+{
+	*stores = 0;
+	return 0;
+}
+
+static int set_state(void *context, uint32_t device, enum hotblk_state state)
+{
+	return 0;
+}
+
+static int set_pool(void *context, const struct pool_state *state)
+{
+	return 0;
+}
+
+static void begin_pass(void *context)
+{
+}
+
+static const struct link_ops link_ops = { .submit = submit,
+					  .change = change,
+					  .get_failed = get_failed,
+					  .set_state = set_state,
+					  .set_pool = set_pool };
+static const struct sweep_ops sweep_ops = { .begin_pass = begin_pass };
+
+static void recorded(struct journal *journal, uint32_t slot)
+{
+	recorded_on = journal->state.members;
+	copies_recorded(&pool, slot);
+}
+
+static void run_until_idle(void)
+{
+	do {
+		for_each_device(device, geometry_all(&pool.geometry)) {
+			struct loop_transfer *transfer = transfers[device];
+
+			transfers[device] = NULL;
+			if (transfer)
+				transfer->done(transfer, transfer->write && device == worn_store ?
+								 ERR_MEDIUM :
+								 0);
+		}
+		job_queue_step(&pool.copy_jobs);
+		journal_hurry(&pool.journal);
+		journal_step(&pool.journal);
+	} while (pool.link.nr_transfers);
+}
+
+static uint32_t slot_on(uint32_t device)
+{
+	return map_slot(&pool.table.map, device, 0);
+}
+
+static void open_journal(void)
+{
+	AUTO_FREE struct log_scan *logs = xcalloc(1, sizeof(*logs));
+
+	logs->geometry = &pool.geometry;
+	logs->newest = &logs->stores[1];
+	logs->stores[1].members.geometry = pool.geometry;
+	logs->members = logs->agreed = geometry_all(&pool.geometry);
+	journal_open(&pool.journal, logs, 1, false, recorded);
+}
+
+static int set_up(void **state)
+{
+	struct geometry geometry = { { 1 }, 4096, 64, .copies = 2, .nr_devices = NR_STORES + 1 };
+	struct pool_options options = { &link_ops, .present = geometry_all(&geometry),
+					.copies_in_flight = 1 };
+
+	worn_store = nr_commits = recorded_on = 0;
+	source_is_lost = false;
+	for_each_device(device, geometry_all(&geometry))
+		geometry.stores[device] =
+			(struct geometry_store){ { device }, 4096, NR_SLOTS, device };
+	memset(&pool, 0, sizeof(pool));
+	pool_init(&pool, &geometry);
+	view = (struct view){ .map = &pool.table.map };
+	view_init(&view);
+	sweep_init(&pool.recovery, &sweep_ops, NULL);
+	pool_connect(&pool, &options, &view, &budget);
+	copy_jobs_init(&pool);
+	for (uint32_t device = 1; device <= geometry.copies; device++) {
+		map_assign(&pool.table.map, slot_on(device), 0, EV_LOAD);
+		table_apply(&pool.table, slot_on(device), EV_RECORD);
+	}
+	open_journal();
+	run_until_idle();
+	return !journal_idle(&pool.journal);
+}
+
+static int tear_down(void **state)
+{
+	view_destroy(&view);
+	pool_destroy(&pool);
+	return 0;
+}
+
+static void a_change_that_one_log_refuses_counts_only_once_that_store_is_no_member(void **state)
+{
+	worn_store = 3;
+	journal_note(&pool.journal, slot_on(1));
+	run_until_idle();
+	assert_int_equal(pool.stores.failed, DEVICE_BIT(3));
+	assert_int_equal(recorded_on, DEVICE_BIT(1) | DEVICE_BIT(2));
+}
+
+static void copy_to_the_third_store(void)
+{
+	assert_true(copy_jobs_start(&pool, (struct copy_plan){ .device = 3, .slot = NO_SLOT }));
+	run_until_idle();
+}
+
+static void a_copy_is_not_committed_if_its_source_has_been_lost_meanwhile(void **state)
+{
+	source_is_lost = true;
+	copy_to_the_third_store();
+	assert_int_equal(nr_commits, 0);
+	source_is_lost = false;
+	copy_to_the_third_store();
+	assert_int_equal(nr_commits, 1);
+}
+
+static void a_copy_goes_only_once_the_log_has_the_one_that_replaces_it(void **state)
+{
+	assert_int_equal(copies_commit(&pool, copies_reserve(&pool, 0, 3)), 0);
+	copies_replace(&pool, slot_on(1));
+	assert_false(table_is(&pool.table, slot_on(1), ANY_LEAVING));
+	run_until_idle();
+	copies_tidy(&pool, 0);
+	assert_true(table_is(&pool.table, slot_on(1), ANY_LEAVING));
+}
+
+static void a_slot_that_a_late_write_may_reach_is_not_reused(void **state)
+{
+	table_apply(&pool.table, slot_on(1), EV_DOUBT);
+	table_apply(&pool.table, slot_on(1), EV_RESOLVE);
+	copies_drop(&pool, slot_on(1));
+	copies_drop(&pool, slot_on(2));
+	assert_int_equal(pool.table.map.stores[1].nr_free, NR_SLOTS - 1);
+	assert_int_equal(pool.table.map.stores[2].nr_free, NR_SLOTS);
+}
+
+int main(void)
+{
+	const struct CMUnitTest tests[] = {
+		FIXTURE_TEST(
+			a_change_that_one_log_refuses_counts_only_once_that_store_is_no_member),
+		FIXTURE_TEST(a_copy_is_not_committed_if_its_source_has_been_lost_meanwhile),
+		FIXTURE_TEST(a_copy_goes_only_once_the_log_has_the_one_that_replaces_it),
+		FIXTURE_TEST(a_slot_that_a_late_write_may_reach_is_not_reused),
+	};
+
+	return RUN_TESTS(tests);
+}
