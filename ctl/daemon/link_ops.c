@@ -33,21 +33,11 @@ static int get_deferred(void *context, bool again, struct hotblk_deferred *list,
 	return netlink_get_deferred(netlink_of(context), again, list, nr);
 }
 
-/* Anyone may ask for these two, so a reload shows only in a check. */
+/* Anyone may ask for a dump, so a reload shows only in a check. */
 static int dump(void *context, uint32_t device, marked_fn *each, void *each_context)
 {
 	return netlink_dump_marked(netlink_of(context), device, each, each_context) ?:
 		       netlink_check(netlink_of(context));
-}
-
-static int get_failed(void *context, uint64_t *stores)
-{
-	struct kernel_volume now;
-	int err = netlink_get(netlink_of(context), &now) ?: netlink_check(netlink_of(context));
-
-	for (uint32_t i = 1; !err && i < now.nr_devices; i++)
-		*stores |= now.devices[i].state == HOTBLK_STATE_FAILED ? DEVICE_BIT(i) : 0;
-	return err;
 }
 
 static int set_state(void *context, uint32_t device, enum hotblk_state state)
@@ -65,5 +55,6 @@ static int set_pool(void *context, const struct pool_state *state)
 	return netlink_set_pool(netlink_of(context), state);
 }
 
-const struct link_ops controller_link_ops = { read_store, submit,     change,	 get_deferred,
-					      dump,	  get_failed, set_state, set_pool };
+const struct link_ops controller_link_ops = { read_store,   submit,  change,
+					      get_deferred, dump,    stores_get_failed,
+					      set_state,    set_pool };

@@ -118,13 +118,10 @@ static void slot_changing(void *context, uint32_t slot, enum slot_state state)
 		feed_watch(&self->feed, entry->extent);
 }
 
-static void take_copy(void *context, const struct hotblk_copy *copy)
+static void take_copy(void *map, const struct hotblk_copy *copy)
 {
-	struct map *map = context;
-
-	/* A reload during the dump is noticed right after it. */
-	if (copy->device < map->nr_devices && copy->slot < map->stores[copy->device].nr_slots)
-		map_assign(map, map_slot(map, copy->device, copy->slot), copy->extent, EV_LOAD);
+	if (map_slot_of(map, copy) != NO_SLOT)
+		map_assign(map, map_slot_of(map, copy), copy->extent, EV_LOAD);
 }
 
 static struct map *make_map(struct controller *self)

@@ -283,16 +283,26 @@ int stores_count_write(struct controller *self, uint32_t device, int err)
 	return err && err != -ENODATA ? set_state(self, device, HOTBLK_STATE_FAILED) : 0;
 }
 
+int stores_get_failed(void *context, uint64_t *stores)
+{
+	struct netlink *link = &((struct controller *)context)->volume->link;
+	struct kernel_volume now;
+	int err = netlink_get(link, &now) ?: netlink_check(link);
+
+	for (uint32_t i = 1; !err && i < now.nr_devices; i++)
+		*stores |= now.devices[i].state == HOTBLK_STATE_FAILED ? DEVICE_BIT(i) : 0;
+	return err;
+}
+
 /* An event's index may be that of an earlier table, so the kernel is asked. */
 int stores_notice_failures(struct controller *self)
 {
-	struct kernel_volume now;
-	int err = netlink_get(&self->volume->link, &now) ?: netlink_check(&self->volume->link);
+	uint64_t failed = 0;
+	int err = stores_get_failed(self, &failed);
 
-	for (uint32_t i = 1; !err && i < now.nr_devices; i++) {
-		if (now.devices[i].state == HOTBLK_STATE_FAILED &&
-		    self->volume->kernel.devices[i].state != HOTBLK_STATE_FAILED)
-			err = stores_fail(self, i);
+	for_each_device(device, failed) {
+		if (!err && self->volume->kernel.devices[device].state != HOTBLK_STATE_FAILED)
+			err = stores_fail(self, device);
 	}
 	return err;
 }

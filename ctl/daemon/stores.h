@@ -19,6 +19,7 @@ int stores_steer(struct controller *self);
 /* At each tick. A store that hangs is failed, and if it has I/O of this controller, that ends. */
 int stores_give_up_hung(struct controller *self);
 int stores_count_write(struct controller *self, uint32_t device, int err);
+int stores_get_failed(void *context, uint64_t *stores); /* for a struct controller */
 int stores_notice_failures(struct controller *self);
 int stores_fail(struct controller *self, uint32_t device);
 

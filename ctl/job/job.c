@@ -60,7 +60,8 @@ static uint64_t live_targets(struct job *job)
 {
 	uint64_t live = 0;
 
-	for_each_target(target, job) live |= (uint64_t)!target->err << (target - job->targets);
+	for_each_target(target, job)
+		live |= (uint64_t)!target->err << (target - job->targets);
 	return live;
 }
 
@@ -69,8 +70,7 @@ static int targets_err(struct job *job)
 {
 	if (job->run && live_targets(job))
 		return 0;
-	for_each_target(target, job)
-	{
+	for_each_target(target, job) {
 		if (target->err)
 			return target->err;
 	}
@@ -87,16 +87,14 @@ static int begin(struct job *job)
 	if (!link_due(link, job->retry_ns))
 		return -EINPROGRESS;
 	answer = link_batch(link, job->nr_targets);
-	for_each_target(target, job)
-	{
+	for_each_target(target, job) {
 		struct hotblk_change *change = link_tell_slot(link, HOTBLK_OP_BEGIN, target->slot);
 
 		change->hold_ms = job->awaited ? JOB_MAX_AWAIT_NS / MS_NS : job->hold_ms;
 		change->flags = job->awaited ? HOTBLK_CHANGE_F_READS : 0;
 	}
 	link_ask(link);
-	for_each_target(target, job)
-	{
+	for_each_target(target, job) {
 		target->err = answer->result == -EBUSY ? -EAGAIN : answer->result;
 		waiting |= target->err == -EAGAIN;
 		answer++;
@@ -123,8 +121,7 @@ static int check_sources(struct job *job)
 {
 	int err = 0;
 
-	for_each_source(source, job)
-	{
+	for_each_source(source, job) {
 		uint32_t bytes = chunk_bytes(job, source);
 		bool last = job->done_bytes + bytes == source->bytes;
 
@@ -158,8 +155,7 @@ static int write_chunk(struct job *job)
 		err = ops->transform(job);
 	if (err)
 		return err;
-	for_each_target(target, job)
-	{
+	for_each_target(target, job) {
 		if (job->summed)
 			target->sum = code_sum(target->sum, job_buffer(job, target->buffer),
 					       chunk_bytes(job, target));
@@ -180,8 +176,7 @@ static int write_chunk(struct job *job)
 
 static int advance(struct job *job)
 {
-	for_each_target(target, job)
-	{
+	for_each_target(target, job) {
 		if (target->io_err)
 			target->err = -EIO;
 	}
@@ -213,8 +208,10 @@ static void begin_try(struct job *job)
 	job->retry_ns = job->done_bytes = 0;
 	job->give_up_ns = link_now(job->queue->link) +
 			  (job->hold_ms ? job->hold_ms * MS_NS / 2 : job->patience_ns);
-	for_each_source(source, job) source->sum = source->err = source->io_err = 0;
-	for_each_target(target, job) target->sum = target->err = target->io_err = 0;
+	for_each_source(source, job)
+		source->sum = source->err = source->io_err = 0;
+	for_each_target(target, job)
+		target->sum = target->err = target->io_err = 0;
 }
 
 static void end(struct job *job, int err)
@@ -323,8 +320,7 @@ struct job *job_next(const struct job_queue *queue, const struct job *job)
 
 struct job *job_find(const struct job_queue *queue, uint32_t key)
 {
-	for_each_job(job, queue)
-	{
+	for_each_job(job, queue) {
 		if (job->key == key)
 			return job;
 	}
@@ -333,12 +329,14 @@ struct job *job_find(const struct job_queue *queue, uint32_t key)
 
 void job_queue_step(struct job_queue *queue)
 {
-	for_each_job(job, queue) run(job);
+	for_each_job(job, queue)
+		run(job);
 }
 
 void job_queue_forget(struct job_queue *queue, uint32_t slot)
 {
-	for_each_job(job, queue) queue->ops->forget(job, slot);
+	for_each_job(job, queue)
+		queue->ops->forget(job, slot);
 }
 
 void job_queue_init(struct job_queue *queue, const struct job_ops *ops, struct link *link,

@@ -7,7 +7,6 @@ static void begin_pass(struct sweep *sweep, uint32_t pass)
 	sweep->cursor = 0;
 	sweep->nr_left = 0;
 	sweep->settled = false;
-	sweep->ops->begin_pass(sweep->context);
 }
 
 static void begin_round(struct sweep *sweep, uint32_t round)

@@ -27,8 +27,7 @@ enum pass_end {
 };
 
 struct sweep_ops {
-	void (*begin_pass)(void *context);
-	/* The first thing to visit from @from on, or SWEEP_END. */
+	/* The first thing to visit from @from on, or SWEEP_END. A pass begins with a @from of 0. */
 	uint32_t (*next)(void *context, uint32_t from);
 	enum visit (*visit)(void *context, uint32_t at);
 	enum pass_end (*end_pass)(void *context);

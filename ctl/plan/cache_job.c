@@ -37,15 +37,13 @@ static int commit(struct job *job)
 	struct link *link = job->queue->link;
 	const struct hotblk_change *answer = link_batch(link, job->nr_targets);
 
-	for_each_target(target, job)
-	{
+	for_each_target(target, job) {
 		if (!target->err)
 			link_tell_slot(link, HOTBLK_OP_COMMIT, target->slot)->flags =
 				target->written ? 0 : HOTBLK_CHANGE_F_UNCHANGED;
 	}
 	link_ask(link);
-	for_each_target(target, job)
-	{
+	for_each_target(target, job) {
 		if (!target->err)
 			target->err = answer++->result;
 	}
@@ -56,8 +54,7 @@ static void end(struct job *job, int err)
 {
 	struct cache_job *plan = &container_of(job, struct running, job)->plan;
 
-	for_each_target(target, job)
-	{
+	for_each_target(target, job) {
 		struct cache_item *item = &plan->items[target - job->targets];
 
 		item->err = target->err ?: err;

@@ -102,27 +102,22 @@ static bool plan(struct drain *drain, uint32_t slot, struct action *action)
 	return view_evictable(view, slot);
 }
 
-static void begin_pass(void *context)
-{
-	struct drain *drain = context;
-
-	drain->blocked_ns = 0;
-}
-
 static uint32_t next_copy(void *context, uint32_t slot)
 {
-	const struct view *view = ((struct drain *)context)->view;
-	const struct map *map = view->map;
+	struct drain *drain = context;
+	const struct map *map = drain->view->map;
 
+	if (!slot)
+		drain->blocked_ns = 0;
 	while (slot < map->nr_slots) {
 		uint32_t device = map->slots[slot].device;
 
-		if (!view->devices[device].draining)
+		if (!drain->view->devices[device].draining)
 			slot = map_slot(map, device, map->stores[device].nr_slots);
-		else if (slot_has_extent(&map->slots[slot]))
-			return slot;
-		else
+		else if (!slot_has_extent(&map->slots[slot]))
 			slot++;
+		else
+			return slot;
 	}
 	return SWEEP_END;
 }
@@ -152,7 +147,7 @@ static enum pass_end end_pass(void *context)
 void drain_init(struct drain *drain, const struct view *view, const struct policy_ops *ops,
 		void *policy)
 {
-	static const struct sweep_ops sweep_ops = { begin_pass, next_copy, visit, end_pass };
+	static const struct sweep_ops sweep_ops = { next_copy, visit, end_pass };
 
 	*drain = (struct drain){ .view = view,
 				 .ops = ops,

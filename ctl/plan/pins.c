@@ -97,19 +97,14 @@ static bool plan(struct pins *pins, struct action *action, bool *missing)
 	}
 }
 
-static void begin_pass(void *context)
-{
-	struct pins *pins = context;
-
-	pins->full_stores = 0;
-}
-
 static uint32_t next_pinned(void *context, uint32_t from)
 {
-	const struct view *view = ((struct pins *)context)->view;
-	uint32_t extent = ranges_next(&view->pins, from);
+	struct pins *pins = context;
+	uint32_t extent = ranges_next(&pins->view->pins, from);
 
-	return extent < view->nr_extents ? extent : SWEEP_END;
+	if (!from)
+		pins->full_stores = 0;
+	return extent < pins->view->nr_extents ? extent : SWEEP_END;
 }
 
 static enum visit visit(void *context, uint32_t extent)
@@ -137,7 +132,7 @@ static enum pass_end end_pass(void *context)
 void pins_init(struct pins *pins, const struct view *view, const struct policy_ops *ops,
 	       void *policy)
 {
-	static const struct sweep_ops sweep_ops = { begin_pass, next_pinned, visit, end_pass };
+	static const struct sweep_ops sweep_ops = { next_pinned, visit, end_pass };
 
 	*pins = (struct pins){ .view = view, .ops = ops, .policy = policy };
 	sweep_init(&pins->sweep, &sweep_ops, pins);

@@ -157,7 +157,7 @@ static bool reserve_neighbour(struct planner *planner, const struct cache_job *j
 				 .victim = NO_SLOT };
 	bool wanted = true;
 
-	if (extent >= planner->view->nr_extents ||
+	if (extent >= planner->view->nr_extents || job->nr_items == JOB_MAX_EXTENTS ||
 	    (job->nr_items + UINT64_C(1)) * planner->view->extent_bytes > JOB_MAX_BYTES)
 		return false;
 	if (job->source == SOURCE_PINS)
@@ -220,55 +220,35 @@ static bool start_job(struct planner *planner, struct cache_job *job, enum job_s
 	return true;
 }
 
-static bool next_for_pins(struct planner *planner, struct cache_job *job)
+static bool propose(struct planner *planner, enum job_source source, struct action *action)
+{
+	*action = (struct action){ .victim = NO_SLOT };
+	switch (source) {
+	case SOURCE_PINS:
+		return pins_propose(&planner->pins, action, !planner->nr_jobs);
+	case SOURCE_DRAIN:
+		return planner->nr_drain_jobs < MAX_DRAIN_JOBS &&
+		       drain_propose(&planner->drain, action, !planner->nr_drain_jobs);
+	case SOURCE_POLICY:
+		return planner->ops->propose(planner->policy, action);
+	case SOURCE_RESTORE:
+		return restore_propose(&planner->restore, planner->map, action);
+	default:
+		if (!planner->nr_surplus)
+			return false;
+		*action = planner->surplus[--planner->nr_surplus];
+		return true;
+	}
+}
+
+/* It gives up after @nr_tries proposals that break a rule. */
+static bool next_from(struct planner *planner, enum job_source source, uint32_t nr_tries,
+		      struct cache_job *job)
 {
 	struct action action;
 
-	while (pins_propose(&planner->pins, &action, !planner->nr_jobs)) {
-		if (start_job(planner, job, SOURCE_PINS, &action))
-			return true;
-	}
-	return false;
-}
-
-static bool next_for_drain(struct planner *planner, struct cache_job *job)
-{
-	struct action action;
-
-	while (planner->nr_drain_jobs < MAX_DRAIN_JOBS &&
-	       drain_propose(&planner->drain, &action, !planner->nr_drain_jobs)) {
-		if (start_job(planner, job, SOURCE_DRAIN, &action))
-			return true;
-	}
-	return false;
-}
-
-static bool next_for_policy(struct planner *planner, struct cache_job *job)
-{
-	for (uint32_t i = 0; i < MAX_REFUSED_PROPOSALS; i++) {
-		struct action action = { .victim = NO_SLOT };
-
-		if (!planner->ops->propose(planner->policy, &action))
-			break;
-		if (start_job(planner, job, SOURCE_POLICY, &action))
-			return true;
-	}
-	return false;
-}
-
-static bool next_for_restore(struct planner *planner, struct cache_job *job)
-{
-	struct action action;
-
-	return restore_propose(&planner->restore, planner->map, &action) &&
-	       start_job(planner, job, SOURCE_RESTORE, &action);
-}
-
-static bool next_for_limits(struct planner *planner, struct cache_job *job)
-{
-	while (planner->nr_surplus) {
-		if (start_job(planner, job, SOURCE_LIMITS,
-			      &planner->surplus[--planner->nr_surplus]))
+	for (; nr_tries && propose(planner, source, &action); nr_tries--) {
+		if (start_job(planner, job, source, &action))
 			return true;
 	}
 	return false;
@@ -296,16 +276,18 @@ uint32_t planner_unmet_bounds(const struct planner *planner)
 bool planner_next(struct planner *planner, struct cache_job *job)
 {
 	budget_update(&planner->budget, planner->view);
-	if (next_for_limits(planner, job))
+	if (next_from(planner, SOURCE_LIMITS, UINT32_MAX, job))
 		return true;
 	if (!budget_allows_transfer(&planner->budget, planner->view))
 		return false;
-	if (next_for_pins(planner, job) || next_for_drain(planner, job))
+	if (next_from(planner, SOURCE_PINS, UINT32_MAX, job) ||
+	    next_from(planner, SOURCE_DRAIN, UINT32_MAX, job))
 		return true;
 	if (planner->pins_only || !planner->pins.sweep.settled)
 		return false;
-	return (planner->restore.nr_urgent && next_for_restore(planner, job)) ||
-	       next_for_policy(planner, job) || next_for_restore(planner, job);
+	return (planner->restore.nr_urgent && next_from(planner, SOURCE_RESTORE, 1, job)) ||
+	       next_from(planner, SOURCE_POLICY, MAX_REFUSED_PROPOSALS, job) ||
+	       next_from(planner, SOURCE_RESTORE, 1, job);
 }
 
 static void drop_drained(struct planner *planner, uint32_t extent)

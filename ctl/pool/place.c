@@ -50,6 +50,15 @@ uint32_t place_choose(const struct pool *pool, const struct wish *wish)
 	return best;
 }
 
+uint32_t place_several(const struct pool *pool, struct wish *wish, uint32_t nr)
+{
+	uint32_t found = 0;
+
+	for (uint32_t device; found < nr && (device = place_choose(pool, wish)); found++)
+		wish->beside |= DEVICE_BIT(device);
+	return found;
+}
+
 uint32_t place_least_copies(const struct pool *pool)
 {
 	uint64_t intact = presence_writable(&pool->stores) &

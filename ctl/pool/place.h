@@ -15,6 +15,8 @@ struct wish {
 
 /* The emptiest store that fits, or 0. */
 uint32_t place_choose(const struct pool *pool, const struct wish *wish);
+/* Adds up to @nr stores to those that it is @beside, and returns how many. */
+uint32_t place_several(const struct pool *pool, struct wish *wish, uint32_t nr);
 /* How many copies new data must have: fewer only for lack of domains that have all their stores. */
 uint32_t place_least_copies(const struct pool *pool);
 /* How much worse than ideal the store is, apart from its use. */

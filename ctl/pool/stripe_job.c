@@ -70,7 +70,8 @@ static bool prepare_decoding(struct stripe_job *self)
 		source->checked = true;
 		source->expected_sum = stripe->sums[in[i]];
 	}
-	for_each_target(target, job) target->buffer = direct ? 0 : nr;
+	for_each_target(target, job)
+		target->buffer = direct ? 0 : nr;
 	if (!direct)
 		coder_init(&self->coder, stripe->code, in, &self->plan.position, 1);
 	return true;
@@ -137,8 +138,7 @@ static bool retry(struct job *job, int err)
 {
 	bool encoding = stripe_job(job)->plan.task == STRIPE_ENCODE, bad_source = false;
 
-	for_each_source(source, job)
-	{
+	for_each_source(source, job) {
 		bad_source |= source->err != 0;
 		if (source->err && !encoding)
 			members_condemn(pool_of(job), source->slot, source->err == ERR_DIFFERS);
@@ -162,21 +162,18 @@ static int commit_stripe(struct pool *pool, struct job *job, const struct stripe
 	const struct job_place *places[CODE_MAX_WIDTH] = {};
 	int err = 0;
 
-	for_each_source(source, job)
-	{
+	for_each_source(source, job) {
 		places[source - job->sources] = source;
 		if (link_ask_slot(&pool->link, HOTBLK_OP_SOURCE, source->slot) ||
 		    table_is(&pool->table, source->slot, ANY_GOING | ANY_AT_RISK))
 			return -EAGAIN;
 	}
-	for_each_target(target, job)
-	{
+	for_each_target(target, job) {
 		places[target->buffer] = target;
 		if (!err && target->buffer < stripe->code.k)
 			err = commit_copy(pool, target->slot);
 	}
-	for_each_target(target, job)
-	{
+	for_each_target(target, job) {
 		if (!err && target->buffer < stripe->code.k)
 			err = members_code(pool, target->slot);
 	}
@@ -195,8 +192,7 @@ static int commit_position(struct pool *pool, struct job *job, const struct stri
 	if (member != NO_SLOT && job->nr_targets &&
 	    job->targets->sum != plan->stripe.sums[plan->position])
 		return -EBADMSG;
-	for_each_target(target, job)
-	{
+	for_each_target(target, job) {
 		if (!err && live)
 			err = commit_copy(pool, target->slot);
 	}
@@ -229,8 +225,7 @@ static void end(struct job *job, int err)
 	struct pool *pool = pool_of(job);
 	const struct stripe_plan *plan = &stripe_job(job)->plan;
 
-	for_each_target(target, job)
-	{
+	for_each_target(target, job) {
 		members_uncode(pool, target->slot);
 		copies_abandon(pool, target);
 	}
@@ -298,8 +293,7 @@ void stripe_jobs_start(struct pool *pool, const struct stripe_plan *plan)
 
 bool stripe_jobs_yield(struct pool *pool, uint32_t extent)
 {
-	for_each_job(job, &pool->stripe_jobs)
-	{
+	for_each_job(job, &pool->stripe_jobs) {
 		const struct stripe_plan *plan = &stripe_job(job)->plan;
 
 		for_each_member(position, &plan->stripe) {

@@ -105,6 +105,14 @@ static inline uint32_t map_slot(const struct map *map, uint32_t device, uint32_t
 	return map->stores[device].first_slot + store_slot;
 }
 
+/* NO_SLOT if it is not in this map. A reload during a dump can cause that, and is noticed right after. */
+static inline uint32_t map_slot_of(const struct map *map, const struct hotblk_copy *copy)
+{
+	if (copy->device >= map->nr_devices || copy->slot >= map->stores[copy->device].nr_slots)
+		return NO_SLOT;
+	return map_slot(map, copy->device, copy->slot);
+}
+
 static inline uint32_t map_store_slot(const struct map *map, uint32_t slot)
 {
 	return slot - map->stores[map->slots[slot].device].first_slot;

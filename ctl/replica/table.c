@@ -35,17 +35,14 @@ static const struct {
 	{ HOTBLK_MARK_CORRUPT, EV_BAD_SUM },
 };
 
-/* A reload during a dump may give slots that are not this table's. It is noticed right after. */
-void table_add(struct table *table, const struct hotblk_marked *marked)
+void table_add(void *table, const struct hotblk_marked *marked)
 {
-	const struct hotblk_copy *copy = &marked->copy;
-	struct map *map = &table->map;
-	uint32_t slot;
+	struct map *map = &((struct table *)table)->map;
+	uint32_t slot = map_slot_of(map, &marked->copy);
 
-	if (copy->device >= map->nr_devices || copy->slot >= map->stores[copy->device].nr_slots)
+	if (slot == NO_SLOT)
 		return;
-	slot = map_slot(map, copy->device, copy->slot);
-	map_assign(map, slot, copy->extent, EV_LOAD);
+	map_assign(map, slot, marked->copy.extent, EV_LOAD);
 	for (uint32_t i = 0; i < ARRAY_SIZE(kernel_marks); i++) {
 		if (marked->marks & kernel_marks[i].mark)
 			map_apply(map, slot, kernel_marks[i].event);

@@ -34,7 +34,8 @@ struct table {
 
 void table_init(struct table *table, const struct geometry *geometry);
 void table_destroy(struct table *table);
-void table_add(struct table *table, const struct hotblk_marked *marked);
+/* Takes in a copy from the kernel's dump. */
+void table_add(void *table, const struct hotblk_marked *marked);
 
 void table_apply_to_copies(struct table *table, uint32_t extent, enum slot_event event);
 

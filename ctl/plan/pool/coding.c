@@ -1,5 +1,4 @@
 // SPDX-License-Identifier: GPL-2.0
-
 #include "plan/pool/coding.h"
 #include "pool/copies.h"
 #include "pool/place.h"
@@ -113,9 +112,7 @@ static bool is_candidate(const struct pool *pool, uint32_t slot, const struct st
 
 	if (!table_is(&pool->table, slot, IS_COLD) || table_is(&pool->table, slot, IS_FENCED) ||
 	    !copies_steady(pool, extent) || ranges_contain(&pool->view->pins, extent) ||
-	    table_any(&pool->table, extent, IS_UNSYNCED) ||
-	    table_any(&pool->table, extent, IS_SURPLUS) ||
-	    table_any(&pool->table, extent, IS_ACTIVE) ||
+	    table_any(&pool->table, extent, IS_UNSYNCED | IS_SURPLUS | IS_ACTIVE) ||
 	    table_stores(&pool->table, extent) & ~pool->stores.present)
 		return false;
 	for_each_member(position, stripe) {
@@ -154,16 +151,14 @@ static uint32_t take_data(struct coding *self, struct stripe *stripe, uint32_t n
 			  bool staying, uint32_t *nr_steps)
 {
 	while (nr < stripe->code.k && *nr_steps < STEPS_AT_ONCE) {
-		uint64_t taken =
-			staying ? geometry_domain_mates(&self->pool->geometry,
-							stripe_stores(&self->pool->table, stripe)) :
-				  0;
+		uint64_t used = staying ? stripe_stores(&self->pool->table, stripe) : 0;
+		uint64_t taken = geometry_domain_mates(&self->pool->geometry, used);
 		uint32_t next = 0;
 
-		for_each_device(device, stores & self->unsearched & ~taken)
-			next = next && claim_to_data(self, next) >= claim_to_data(self, device) ?
-				       next :
-				       device;
+		for_each_device(device, stores & self->unsearched & ~taken) {
+			if (!next || claim_to_data(self, device) > claim_to_data(self, next))
+				next = device;
+		}
 		if (!next)
 			break;
 		stripe->slots[nr] = next_candidate(self, next, stripe, nr_steps);
@@ -179,9 +174,7 @@ static bool gather(struct coding *self, uint64_t stores, struct stripe_plan *pla
 	struct pool *pool = self->pool;
 	struct stripe *stripe = &plan->stripe;
 	uint32_t nr = take_data(self, stripe, 0, stores, true, nr_steps);
-	struct wish wish = { .among = stores,
-			     .beside = stripe_stores(&pool->table, stripe),
-			     .liked = UINT64_MAX };
+	struct wish wish = { stores, stripe_stores(&pool->table, stripe), .liked = UINT64_MAX };
 
 	if (take_data(self, stripe, nr, pool->stores.present, false, nr_steps) < stripe->code.k)
 		return false;
@@ -229,11 +222,11 @@ void coding_step(struct coding *self)
 		}
 		/* If this fails, they wait for the next look. */
 		for_each_member(position, &plan.stripe) {
-			table_apply_to_copies(&pool->table,
-					      table_extent(&pool->table,
-							   plan.stripe.slots[position]),
-					      EV_TAKE_COLD);
-			self->nr_taken[table_device(&pool->table, plan.stripe.slots[position])]++;
+			const struct slot *slot =
+				&pool->table.map.slots[plan.stripe.slots[position]];
+
+			table_apply_to_copies(&pool->table, slot->extent, EV_TAKE_COLD);
+			self->nr_taken[slot->device]++;
 		}
 		plan.stripe.number = stripes_new_number(&pool->table);
 		stripe_jobs_start(pool, &plan);

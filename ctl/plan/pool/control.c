@@ -27,15 +27,10 @@ static int load_from_stores(struct pool *pool, struct log_scan *logs, int err)
 	return 0;
 }
 
-static void take_copy(void *table, const struct hotblk_marked *marked)
-{
-	table_add(table, marked);
-}
-
 /* The kernel knows nothing of stripes, so those come from the log. */
 static int load_from_kernel(struct pool *pool, struct log_scan *logs, int err)
 {
-	link_dump(&pool->link, 0, take_copy, &pool->table);
+	link_dump(&pool->link, 0, table_add, &pool->table);
 	if (err || pool->link.err)
 		return err;
 	if (logs->newest->state.generation < pool->options.kernel.generation)

@@ -149,9 +149,7 @@ static void serve_list(struct deferred *self, bool again)
 
 void deferred_init(struct deferred *self, struct provision *provision)
 {
-	*self = (struct deferred){ .pool = provision->pool,
-				   .provision = provision,
-				   .postponed = true };
+	*self = (struct deferred){ provision->pool, provision, .postponed = true };
 }
 
 void deferred_step(struct deferred *self)

@@ -13,17 +13,12 @@ void failover_init(struct failover *self, struct provision *provision)
 
 static void take_marks(void *context, const struct hotblk_marked *marked)
 {
-	struct pool *pool = context;
-	const struct hotblk_copy *copy = &marked->copy;
-	struct map *map = &pool->table.map;
-	uint32_t slot;
+	struct map *map = context;
+	uint32_t slot = map_slot_of(map, &marked->copy);
 
-	if (!(marked->marks & (HOTBLK_MARK_DOUBTFUL | HOTBLK_MARK_UNFLUSHED)) ||
-	    copy->device >= map->nr_devices || copy->slot >= map->stores[copy->device].nr_slots)
-		return;
-	slot = map_slot(map, copy->device, copy->slot);
-	if (map->slots[slot].state != SLOT_LIVE || map->slots[slot].extent != copy->extent ||
-	    table_is(&pool->table, slot, ANY_MEMBER)) /* it was flushed before it became one */
+	/* A member was flushed before it became one. */
+	if (slot == NO_SLOT || map->slots[slot].state != SLOT_LIVE ||
+	    map->slots[slot].extent != marked->copy.extent || map_states(map, slot) & ANY_MEMBER)
 		return;
 	if (marked->marks & HOTBLK_MARK_DOUBTFUL)
 		map_apply(map, slot, EV_DOUBT);
@@ -101,7 +96,7 @@ static void settle_absent(struct failover *self)
 		   pool_now(pool) >= self->judge_ns + SECOND_NS;
 
 	for_each_device(device, stores->unexamined)
-		link_dump(&pool->link, device, take_marks, pool);
+		link_dump(&pool->link, device, take_marks, &pool->table.map);
 	presence_examined(stores);
 	for_each_device(device, due ? stores->unsettled : 0) {
 		judge_all(self, device);

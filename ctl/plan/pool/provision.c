@@ -50,19 +50,14 @@ static struct allocation *find(struct provision *self, uint32_t extent)
 
 static struct allocation *add(struct provision *self, uint32_t extent, enum allocation_phase phase)
 {
-	uint32_t at = extent;
+	uint32_t at = extent % HOTBLK_MAX_PROVISIONING;
 
-	while (self->at[at % HOTBLK_MAX_PROVISIONING].phase)
-		at++;
+	while (self->at[at].phase)
+		at = (at + 1) % HOTBLK_MAX_PROVISIONING;
 	self->nr++;
-	self->at[at % HOTBLK_MAX_PROVISIONING] =
-		(struct allocation){ .owner = self,
-				     .phase = phase,
-				     .extent = extent,
-				     .round = self->round,
-				     .since_ns = pool_now(self->pool),
-				     .changed_ns = pool_now(self->pool) };
-	return &self->at[at % HOTBLK_MAX_PROVISIONING];
+	self->at[at] = (struct allocation){ self, phase, extent, .round = self->round };
+	self->at[at].since_ns = self->at[at].changed_ns = pool_now(self->pool);
+	return &self->at[at];
 }
 
 static void end(struct provision *self, struct allocation *alloc)
@@ -72,58 +67,46 @@ static void end(struct provision *self, struct allocation *alloc)
 	link_note_progress(&self->pool->link);
 }
 
-/* Drops its copies that are not recorded yet: all, or those that are not good. */
-static void drop(struct pool *pool, struct allocation *alloc, bool all)
+/* Drops its copies that are not on the @stores. It ends if that leaves none. */
+static void keep_only(struct provision *self, struct allocation *alloc, uint64_t stores)
 {
+	uint32_t nr = 0;
+
 	for (uint32_t i = 0; i < alloc->nr_copies; i++) {
-		if (alloc->copies[i].slot != NO_SLOT && (all || !alloc->copies[i].good)) {
-			copies_drop(pool, alloc->copies[i].slot);
-			alloc->copies[i].slot = NO_SLOT;
-		}
+		if (table_on(&self->pool->table, alloc->copies[i].slot, stores))
+			alloc->copies[nr++] = alloc->copies[i];
+		else
+			copies_drop(self->pool, alloc->copies[i].slot);
 	}
+	alloc->nr_copies = nr;
+	if (!nr)
+		end(self, alloc);
 }
 
 /* A copy that may have lost what was appended to it would show the store's old contents. */
 static void conclude(struct provision *self, struct allocation *alloc)
 {
 	struct pool *pool = self->pool;
-	uint64_t hopeful = 0;
-	bool any_good = false;
+	uint64_t good = 0,
+		 hopeful = table_holders(&pool->table, alloc->extent, ANY_LIVE, IS_UNFLUSHED) &
+			   ~pool->stores.present;
 
 	for (uint32_t i = 0; i < alloc->nr_copies; i++) {
-		struct new_copy *copy = &alloc->copies[i];
-		uint64_t store = DEVICE_BIT(table_device(&pool->table, copy->slot));
-
-		copy->good &= (store & pool->stores.present) != 0;
-		any_good |= copy->good;
-		if (store & ~pool->stores.present &&
-		    !table_is(&pool->table, copy->slot, IS_UNFLUSHED))
-			hopeful |= store;
+		if (alloc->copies[i].good)
+			good |= DEVICE_BIT(table_device(&pool->table, alloc->copies[i].slot)) &
+				pool->stores.present;
 	}
-	if (any_good) {
-		drop(pool, alloc, false);
-		alloc->phase = ALLOC_RECORDING;
-	} else if (alloc->filled_sectors && presence_hopeful(&pool->stores, hopeful)) {
-		for (uint32_t i = 0; i < alloc->nr_copies; i++)
-			alloc->copies[i].good = table_on(&pool->table, alloc->copies[i].slot,
-							 hopeful);
-		drop(pool, alloc, false);
-		alloc->phase = ALLOC_STRANDED;
-	} else {
-		if (alloc->filled_sectors)
-			pool_report_loss(pool);
-		drop(pool, alloc, true);
-		end(self, alloc);
-	}
-	for (uint32_t i = 0; alloc->phase && i < alloc->nr_copies; i++) {
-		uint32_t slot = alloc->copies[i].slot;
-
-		if (slot == NO_SLOT)
-			continue;
-		table_apply(&pool->table, slot, EV_RESOLVE);
-		if (alloc->phase == ALLOC_RECORDING) {
-			table_apply(&pool->table, slot, EV_ZERO);
-			journal_note(&pool->journal, slot);
+	if (!alloc->filled_sectors || !presence_hopeful(&pool->stores, hopeful))
+		hopeful = 0;
+	if (alloc->filled_sectors && !good && !hopeful)
+		pool_report_loss(pool);
+	alloc->phase = good ? ALLOC_RECORDING : ALLOC_STRANDED;
+	keep_only(self, alloc, good ?: hopeful);
+	for (uint32_t i = 0; i < alloc->nr_copies; i++) {
+		table_apply(&pool->table, alloc->copies[i].slot, EV_RESOLVE);
+		if (good) {
+			table_apply(&pool->table, alloc->copies[i].slot, EV_ZERO);
+			journal_note(&pool->journal, alloc->copies[i].slot);
 		}
 	}
 	if (alloc->awaited)
@@ -209,8 +192,7 @@ static void seal(struct provision *self, struct allocation *alloc)
 		return;
 	}
 	list_copies(pool, alloc);
-	drop(pool, alloc, true);
-	end(self, alloc);
+	keep_only(self, alloc, 0);
 }
 
 static uint64_t choose_stores(const struct pool *pool, uint32_t extent, uint32_t run)
@@ -222,14 +204,9 @@ static uint64_t choose_stores(const struct pool *pool, uint32_t extent, uint32_t
 		wish.liked = place_roomy(pool) ?: wish.liked;
 	if (run && extent * extent_bytes % BULK_BYTES && !pool->low_on_space)
 		wish.usual = table_stores(&pool->table, extent - 1);
-	for (uint32_t i = 0; i < pool->geometry.copies; i++) {
-		uint32_t device = place_choose(pool, &wish);
-
-		if (!device)
-			return i < place_least_copies(pool) ? 0 : wish.beside;
-		wish.beside |= DEVICE_BIT(device);
-	}
-	return wish.beside;
+	return place_several(pool, &wish, pool->geometry.copies) < place_least_copies(pool) ?
+		       0 :
+		       wish.beside;
 }
 
 /* The kernel refuses a slot that still has I/O to its last copy in flight. */
@@ -246,7 +223,6 @@ static int provide(struct pool *pool, uint32_t extent, uint64_t stores)
 		map_apply(map, slots[nr], EV_TOUCH);
 		link_tell_slot(&pool->link, HOTBLK_OP_PROVIDE, slots[nr++]);
 	}
-
 	link_ask(&pool->link);
 	for (uint32_t i = 0; i < nr; i++)
 		err = err ?: changes[i].result;
@@ -254,7 +230,7 @@ static int provide(struct pool *pool, uint32_t extent, uint64_t stores)
 		copies_drop(pool, slots[i]);
 		map_skip_slot(map, slots[i]);
 	}
-	return err ? -EAGAIN : 0;
+	return err;
 }
 
 static int begin(struct provision *self, uint32_t extent, uint32_t run, bool fillable)
@@ -265,8 +241,10 @@ static int begin(struct provision *self, uint32_t extent, uint32_t run, bool fil
 
 	if (self->nr == HOTBLK_MAX_PROVISIONING || !pool->stores.present)
 		return -EAGAIN;
-	if (!stores || provide(pool, extent, stores))
-		return stores ? -EAGAIN : -ENOSPC;
+	if (!stores)
+		return -ENOSPC;
+	if (provide(pool, extent, stores))
+		return -EAGAIN;
 	alloc = add(self, extent, ALLOC_FILLING);
 	alloc->run = run;
 	alloc->awaited = !fillable;
@@ -349,8 +327,7 @@ bool provision_finish(struct provision *self, uint32_t extent)
 
 void provision_finish_all(struct provision *self, bool blank)
 {
-	for_each_allocation(alloc, self)
-	{
+	for_each_allocation(alloc, self) {
 		if (alloc->phase && (blank || alloc->filled_sectors))
 			finish(self, alloc, alloc->filled_sectors);
 	}
@@ -387,8 +364,7 @@ bool provision_step(struct provision *self)
 	for_each_allocation(alloc, self)
 		nr_full += alloc->phase == ALLOC_FILLING &&
 			   alloc->filled_sectors == pool->geometry.extent_sectors;
-	for_each_allocation(alloc, self)
-	{
+	for_each_allocation(alloc, self) {
 		uint64_t stores = alloc->phase ? table_stores(&pool->table, alloc->extent) : 0;
 
 		if (alloc->phase == ALLOC_FILLING && (stores & ~presence_writable(&pool->stores) ||
@@ -415,8 +391,7 @@ bool provision_step(struct provision *self)
 
 bool provision_idle(const struct provision *self)
 {
-	for_each_allocation(alloc, self)
-	{
+	for_each_allocation(alloc, self) {
 		if (alloc->phase && alloc->phase != ALLOC_STRANDED)
 			return false;
 	}

@@ -1,10 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0
-
 #include "plan/pool/rebuild.h"
 #include "plan/pool/thaw.h"
 #include "pool/copies.h"
 #include "pool/members.h"
 #include "pool/place.h"
+
+static const struct stripe_plan for_recovery = { .recovery = true };
 
 static bool is_live(const struct table *table, uint32_t slot)
 {
@@ -52,8 +53,8 @@ static enum visit dissolve(struct pool *pool, const struct stripe *stripe)
 
 	for_each_member(position, stripe) {
 		if (verdict == VISIT_STUCK && is_live(&pool->table, stripe->slots[position]))
-			verdict = as_visit(thaw_member(pool, stripe->slots[position],
-						       (struct stripe_plan){ .recovery = true }));
+			verdict =
+				as_visit(thaw_member(pool, stripe->slots[position], for_recovery));
 	}
 	return verdict;
 }
@@ -61,23 +62,21 @@ static enum visit dissolve(struct pool *pool, const struct stripe *stripe)
 /* Reads of an extent whose member is lost should not depend on the controller. */
 static enum visit copy_lost(struct pool *pool, const struct stripe *stripe)
 {
+	const struct table *table = &pool->table;
+
 	for_each_member(position, stripe) {
 		uint32_t slot = stripe->slots[position];
 
-		if (is_live(&pool->table, slot) && needs_new_slot(pool, slot) &&
-		    !pool->low_on_space &&
-		    !(table_holders(&pool->table, table_extent(&pool->table, slot), ANY_LIVE,
-				    ANY_DAMAGED) &
+		if (is_live(table, slot) && needs_new_slot(pool, slot) && !pool->low_on_space &&
+		    !(table_holders(table, table_extent(table, slot), IS_INTACT, 0) &
 		      pool->stores.present))
-			return as_visit(thaw_copy_out(pool, slot,
-						      (struct stripe_plan){ .recovery = true }));
+			return as_visit(thaw_copy_out(pool, slot, for_recovery));
 	}
 	return VISIT_STUCK;
 }
 
 static enum visit repair_idle(struct pool *pool, const struct stripe *stripe, uint32_t nr_live)
 {
-	const struct table *table = &pool->table;
 	uint64_t lasting = presence_lasting(&pool->stores);
 	enum visit verdict = VISIT_FINE;
 
@@ -95,8 +94,8 @@ static enum visit repair_idle(struct pool *pool, const struct stripe *stripe, ui
 	}
 	if (!verdict)
 		return verdict;
-	if (stripe_protection(table, stripe, lasting) < pool->geometry.copies ||
-	    stripe_stores(table, stripe) & pool->stores.draining)
+	if (stripe_protection(&pool->table, stripe, lasting) < pool->geometry.copies ||
+	    stripe_stores(&pool->table, stripe) & pool->stores.draining)
 		verdict = dissolve(pool, stripe);
 	return verdict == VISIT_STUCK ? copy_lost(pool, stripe) : verdict;
 }
@@ -105,6 +104,7 @@ static enum visit repair(struct pool *pool, uint32_t number)
 {
 	const struct stripe *found = stripe_find(&pool->table, number);
 	struct stripe stripe = found ? *found : (struct stripe){};
+	uint64_t gone = pool->stores.written_off & ~pool->stores.present;
 	uint32_t nr_live = 0;
 
 	if (!found || !stripe_is_idle(pool, &stripe))
@@ -118,9 +118,8 @@ static enum visit repair(struct pool *pool, uint32_t number)
 	for_each_member(position, &stripe) {
 		uint32_t slot = stripe.slots[position];
 
-		if (!nr_live || (!is_live(&pool->table, slot) &&
-				 table_on(&pool->table, slot,
-					  pool->stores.written_off & ~pool->stores.present)))
+		if (!nr_live ||
+		    (!is_live(&pool->table, slot) && table_on(&pool->table, slot, gone)))
 			members_dismiss(pool, slot);
 	}
 	found = stripe_find(&pool->table, number);

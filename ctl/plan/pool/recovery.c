@@ -51,11 +51,11 @@ uint64_t recovery_imbalance(const struct recovery *self)
 
 static enum visit start(struct pool *pool, uint32_t extent, uint32_t device, uint32_t slot)
 {
+	struct copy_plan plan = { extent, device, slot, .recovery = true };
+
 	if (!copy_jobs_have_room(pool, true))
 		return VISIT_WAIT;
-	return copy_jobs_start(pool, (struct copy_plan){ extent, device, slot, .recovery = true }) ?
-		       VISIT_STARTED :
-		       VISIT_STUCK;
+	return copy_jobs_start(pool, plan) ? VISIT_STARTED : VISIT_STUCK;
 }
 
 /* A store that is away counts for a while, as it may come back with the copy. */
@@ -103,19 +103,17 @@ static enum visit resync(struct pool *pool, uint32_t extent)
 /* A copy moves if its store is fuller than most, and stays fuller than the one it goes to. */
 static enum visit balance(struct pool *pool, uint32_t slot, uint64_t stores)
 {
-	uint32_t extent = table_extent(&pool->table, slot), from = table_device(&pool->table, slot),
-		 to;
-
+	uint32_t extent = table_extent(&pool->table, slot), from = table_device(&pool->table, slot);
 	struct wish wish = { .among = stores & ~table_stores(&pool->table, extent),
 			     .beside = copies_kept(pool, extent) & ~DEVICE_BIT(from),
 			     .liked = UINT64_MAX };
 	float after = (float)(pool_used_slots(pool, from) - copy_jobs_replacing(pool, from) - 1) /
 		      (float)pool->geometry.stores[from].nr_slots;
+	uint32_t to = place_choose(pool, &wish);
 
 	if (!(stores >> from & 1) || table_is(&pool->table, slot, ANY_GOING) ||
 	    after < mean_use(pool, stores))
 		return VISIT_FINE;
-	to = place_choose(pool, &wish);
 	if (!to || place_penalty(pool, &wish, to) > place_penalty(pool, &wish, from) ||
 	    place_use(pool, to) + 1 / (float)pool->geometry.stores[to].nr_slots > after)
 		return VISIT_FINE;
@@ -198,23 +196,16 @@ static enum visit visit(void *context, uint32_t slot)
 static uint32_t next_used(void *context, uint32_t slot)
 {
 	struct recovery *self = context;
+	const struct sweep *sweep = &self->pool->recovery;
 	const struct map *map = &self->pool->table.map;
 
-	/* A round keeps to the stores that it began to balance, since they will seem even before they are. */
-	if (!slot && !self->pool->recovery.pass)
-		self->balancing = self->balancing ?: uneven_stores(self->pool);
+	if (!slot)
+		self->nr_unpinned = 0;
+	/* Later rounds keep to the same stores, since those will seem even before they are. */
+	if (!slot && !sweep->pass && !(sweep->round && self->balancing))
+		self->balancing = uneven_stores(self->pool);
 	slot = map_next_used(map, slot, map->nr_slots);
 	return slot < map->nr_slots ? slot : SWEEP_END;
-}
-
-static void begin_pass(void *context)
-{
-	struct recovery *self = context;
-	const struct sweep *sweep = &self->pool->recovery;
-
-	self->nr_unpinned = 0;
-	if (!sweep->round && !sweep->pass)
-		self->balancing = 0;
 }
 
 static enum pass_end end_pass(void *context)
@@ -242,7 +233,7 @@ static enum pass_end end_pass(void *context)
 
 void recovery_init(struct recovery *self, struct tiering *tiering)
 {
-	static const struct sweep_ops ops = { begin_pass, next_used, visit, end_pass };
+	static const struct sweep_ops ops = { next_used, visit, end_pass };
 
 	*self = (struct recovery){ .pool = tiering->pool, .tiering = tiering };
 	sweep_init(&self->pool->recovery, &ops, self);

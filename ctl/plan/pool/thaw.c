@@ -19,55 +19,55 @@ bool stripe_can_decode(const struct pool *pool, const struct stripe *stripe, uin
 	       stripe_protection(&pool->table, stripe, pool->stores.present);
 }
 
-static uint64_t plain_holders(const struct pool *pool, uint32_t extent)
-{
-	return table_holders(&pool->table, extent, ANY_LIVE,
-			     ANY_CODED | IS_UNSYNCED | ANY_DAMAGED | ANY_GOING) &
-	       pool->stores.present;
-}
-
 static int wait_or_fail(const struct pool *pool, const struct stripe *stripe)
 {
-	return presence_hopeful(&pool->stores,
-				stripe_stores(&pool->table, stripe) & ~pool->stores.present) ?
-		       -EAGAIN :
-		       -EIO;
+	uint64_t away = stripe_stores(&pool->table, stripe) & ~pool->stores.present;
+
+	return presence_hopeful(&pool->stores, away) ? -EAGAIN : -EIO;
+}
+
+/* Returns false if the member's contents cannot be had. */
+static bool aim(const struct pool *pool, struct stripe_plan *plan, enum stripe_task task,
+		uint32_t member)
+{
+	plan->task = task;
+	plan->stripe = *stripe_at(&pool->table, member);
+	plan->position = stripe_position(&plan->stripe, member);
+	return stripe_can_decode(pool, &plan->stripe, plan->position);
+}
+
+static int start(struct pool *pool, const struct stripe_plan *plan)
+{
+	if (!stripe_jobs_have_room(pool, plan->awaited))
+		return plan->awaited ? -EAGAIN : -EBUSY;
+	stripe_jobs_start(pool, plan);
+	return -EINPROGRESS;
 }
 
 int thaw_member(struct pool *pool, uint32_t member, struct stripe_plan plan)
 {
-	uint32_t extent = table_extent(&pool->table, member),
-		 room = HOTBLK_MAX_COPIES - map_count(&pool->table.map, extent);
-	uint64_t plain = plain_holders(pool, extent) & ~pool->stores.draining;
-	struct wish wish = { .among = UINT64_MAX,
-			     .beside = plain,
-			     .urgent = plan.awaited,
-			     .liked = (plan.awaited ? place_roomy(pool) : 0) ?: ~pool->fast };
+	const state_set unfit = ANY_CODED | IS_UNSYNCED | ANY_DAMAGED | ANY_GOING;
+	uint32_t extent = table_extent(&pool->table, member);
+	uint32_t room = HOTBLK_MAX_COPIES - map_count(&pool->table.map, extent);
+	uint64_t plain = table_holders(&pool->table, extent, ANY_LIVE, unfit) &
+			 presence_writable(&pool->stores);
+	struct wish wish = { UINT64_MAX, plain, ~pool->fast, .urgent = plan.awaited };
 	uint32_t nr = geometry_count_domains(&pool->geometry, plain);
+	bool decodable = aim(pool, &plan, STRIPE_THAW, member);
 
-	plan.task = STRIPE_THAW;
-	plan.stripe = *stripe_at(&pool->table, member);
-	plan.position = stripe_position(&plan.stripe, member);
 	if (!stripe_is_idle(pool, &plan.stripe))
 		return -EAGAIN;
-	if (!stripe_can_decode(pool, &plan.stripe, plan.position) && !plain)
+	if (!decodable && !plain)
 		return wait_or_fail(pool, &plan.stripe);
-	for (uint32_t device; stripe_can_decode(pool, &plan.stripe, plan.position) &&
-			      nr < pool->geometry.copies && room;
-	     nr++, room--) {
-		device = place_choose(pool, &wish);
-		if (!device)
-			break;
-		wish.beside |= DEVICE_BIT(device);
-	}
+	if (plan.awaited)
+		wish.liked = place_roomy(pool) ?: wish.liked;
+	if (decodable && nr < pool->geometry.copies)
+		nr += place_several(pool, &wish, MIN(pool->geometry.copies - nr, room));
 	plan.stores = wish.beside & ~plain;
 	if (!nr || (nr < place_least_copies(pool) && !(plain && plan.awaited) &&
 		    !table_on(&pool->table, member, pool->stores.evicted)))
 		return -ENOSPC;
-	if (!stripe_jobs_have_room(pool, plan.awaited))
-		return plan.awaited ? -EAGAIN : -EBUSY;
-	stripe_jobs_start(pool, &plan);
-	return -EINPROGRESS;
+	return start(pool, &plan);
 }
 
 int thaw_extent(struct pool *pool, uint32_t extent, bool awaited)
@@ -83,33 +83,25 @@ int thaw_extent(struct pool *pool, uint32_t extent, bool awaited)
 	return err == -EINPROGRESS ? -EAGAIN : err;
 }
 
+/* Another store than the member's is better, but any will do. */
 int thaw_copy_out(struct pool *pool, uint32_t member, struct stripe_plan plan)
 {
-	uint32_t device =
-		place_choose(pool, &(struct wish){
-					   .among = ~DEVICE_BIT(table_device(&pool->table, member)),
-					   .liked = ~pool->fast,
-					   .urgent = true });
+	uint64_t others = ~DEVICE_BIT(table_device(&pool->table, member));
+	struct wish elsewhere = { .among = others, .liked = ~pool->fast, .urgent = true };
+	struct wish anywhere = { .among = UINT64_MAX, .urgent = true };
+	uint32_t device = place_choose(pool, &elsewhere) ?: place_choose(pool, &anywhere);
 
-	device = device ?:
-			  place_choose(pool, &(struct wish){ .among = UINT64_MAX, .urgent = true });
-	plan.task = STRIPE_COPY;
-	plan.stripe = *stripe_at(&pool->table, member);
-	plan.position = stripe_position(&plan.stripe, member);
 	plan.stores = DEVICE_BIT(device);
-	if (!device || !stripe_can_decode(pool, &plan.stripe, plan.position))
+	if (!aim(pool, &plan, STRIPE_COPY, member) || !device)
 		return wait_or_fail(pool, &plan.stripe);
-	if (!stripe_jobs_have_room(pool, plan.awaited))
-		return -EBUSY;
-	stripe_jobs_start(pool, &plan);
-	return -EINPROGRESS;
+	return start(pool, &plan);
 }
 
 int thaw_degraded_read(struct pool *pool, uint32_t extent, uint32_t device)
 {
 	struct table *table = &pool->table;
 	uint32_t member = stripes_member(table, extent), slot;
-	int err;
+	struct stripe_plan plan = { .awaited = true };
 
 	if (pool->options.read_only || stripe_jobs_yield(pool, extent))
 		return pool->options.read_only ? -EIO : -EAGAIN;
@@ -121,9 +113,8 @@ int thaw_degraded_read(struct pool *pool, uint32_t extent, uint32_t device)
 			continue;
 		if (table_is(table, member, ANY_LEAVING))
 			return -EAGAIN;
-		if (!stripe_can_decode(pool, stripe_at(table, member),
-				       stripe_position(stripe_at(table, member), member)))
-			return wait_or_fail(pool, stripe_at(table, member));
+		if (!aim(pool, &plan, STRIPE_COPY, member))
+			return wait_or_fail(pool, &plan.stripe);
 		table_apply(table, slot, EV_FENCE);
 		copies_doom(pool, slot);
 	}
@@ -134,6 +125,5 @@ int thaw_degraded_read(struct pool *pool, uint32_t extent, uint32_t device)
 	}
 	if (member == NO_SLOT || table_is(table, member, ANY_LEAVING))
 		return -EAGAIN;
-	err = thaw_copy_out(pool, member, (struct stripe_plan){ .awaited = true });
-	return err == -EIO ? err : -EAGAIN;
+	return thaw_copy_out(pool, member, plan) == -EIO ? -EIO : -EAGAIN;
 }

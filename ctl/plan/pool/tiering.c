@@ -29,10 +29,7 @@ void tiering_init(struct tiering *self, struct coding *coding, struct planner *p
 	struct pool *pool = coding->pool;
 	uint32_t nr_entries = MIN(geometry_nr_extents(&pool->geometry), pool->table.map.nr_slots);
 
-	*self = (struct tiering){ .pool = pool,
-				  .coding = coding,
-				  .planner = planner,
-				  .leading = coding->by_age };
+	*self = (struct tiering){ pool, coding, planner, .leading = coding->by_age };
 	popularity_init(&self->heat, CLAMP(2 * nr_entries, MIN_ENTRIES, MAX_ENTRIES), MIN_ENTRIES);
 }
 
@@ -90,14 +87,16 @@ static float copy_worth(const struct tiering *self, uint32_t extent, uint64_t ot
 	return visits * entry->writes / MAX(entry->reads, entry->writes);
 }
 
+static uint64_t kept_beside(const struct pool *pool, uint32_t slot)
+{
+	return copies_kept(pool, table_extent(&pool->table, slot)) &
+	       ~DEVICE_BIT(table_device(&pool->table, slot));
+}
+
 static float slot_worth(const struct tiering *self, uint32_t slot)
 {
-	const struct pool *pool = self->pool;
-	uint32_t extent = table_extent(&pool->table, slot);
-
-	return copy_worth(self, extent,
-			  copies_kept(pool, extent) &
-				  ~DEVICE_BIT(table_device(&pool->table, slot)));
+	return copy_worth(self, table_extent(&self->pool->table, slot),
+			  kept_beside(self->pool, slot));
 }
 
 /* For a copy on the @stores, away from those that are @staying. */
@@ -120,11 +119,8 @@ static uint32_t place_among(const struct pool *pool, uint32_t extent, uint64_t s
 
 static uint32_t place_below(const struct pool *pool, uint32_t slot)
 {
-	uint32_t extent = table_extent(&pool->table, slot);
-	uint64_t staying = copies_kept(pool, extent) &
-			   ~DEVICE_BIT(table_device(&pool->table, slot));
-
-	return place_beside(pool, extent, ~pool->fast, staying);
+	return place_beside(pool, table_extent(&pool->table, slot), ~pool->fast,
+			    kept_beside(pool, slot));
 }
 
 /* The least worthy of a few copies that could leave the store, or NO_SLOT. */
@@ -185,8 +181,7 @@ static uint32_t spare_slow_copy(const struct pool *pool, uint32_t extent)
 
 	for_each_live(slot, &pool->table, extent) {
 		uint32_t device = table_device(&pool->table, slot);
-		struct wish wish = { .beside = copies_kept(pool, extent) & ~DEVICE_BIT(device),
-				     .liked = UINT64_MAX };
+		struct wish wish = { .beside = kept_beside(pool, slot), .liked = UINT64_MAX };
 		float rank = place_penalty(pool, &wish, device) + place_use(pool, device);
 
 		if (table_on(&pool->table, slot, presence_writable(&pool->stores) & ~pool->fast) &&
@@ -218,8 +213,9 @@ static void leave_slow_stores(struct tiering *self, uint32_t extent)
 enum visit tiering_pin(struct tiering *self, uint32_t extent)
 {
 	struct pool *pool = self->pool;
-
 	struct copy_plan plan = { .extent = extent, .slot = NO_SLOT, .recovery = true };
+	uint64_t taken = geometry_domain_mates(&pool->geometry,
+					       copies_kept(pool, extent) & pool->fast);
 
 	if (!fast_copies_lacking(self, extent)) {
 		leave_slow_stores(self, extent);
@@ -230,13 +226,12 @@ enum visit tiering_pin(struct tiering *self, uint32_t extent)
 	plan.device = place_among(pool, extent, pool->fast);
 	if (start(self, plan))
 		return VISIT_STARTED;
-	for_each_device(device, pool->fast & ~geometry_domain_mates(&pool->geometry,
-								    copies_kept(pool, extent) &
-									    pool->fast)) {
-		if (!pool->squeezed &&
-		    pool->table.map.stores[device].nr_free <= table_reserve(&pool->table, device) &&
+	for_each_device(device, pool->squeezed ? 0 : pool->fast & ~taken) {
+		const struct map_store *store = &pool->table.map.stores[device];
+
+		if (store->nr_free <= table_reserve(&pool->table, device) &&
 		    (copy_jobs_replacing(pool, device) ||
-		     (pool->table.map.stores[device].nr_going && !journal_idle(&pool->journal))))
+		     (store->nr_going && !journal_idle(&pool->journal))))
 			return VISIT_WAIT;
 	}
 	return VISIT_STUCK;
@@ -490,39 +485,36 @@ void tiering_tick(struct tiering *self)
 		patrol(self);
 }
 
+static const char *reason_for(const struct tiering *self, uint32_t extent)
+{
+	const struct pool *pool = self->pool;
+	uint64_t kept = copies_kept(pool, extent);
+
+	if (map_first(&pool->table.map, extent) == NO_SLOT)
+		return "It has not been written, so it takes no room.";
+	if (stripes_member(&pool->table, extent) != NO_SLOT)
+		return "It is cold, so it has one plain copy, in a stripe.";
+	if (!pool->fast)
+		return "No store is much faster than the others, so it stays where there was most room.";
+	if (!(kept & pool->fast))
+		return "It is not used enough to take a place on the fast stores.";
+	if (!(kept & ~pool->fast))
+		return "All its copies are fast, for its writes too, until a hotter extent needs those slots.";
+	if (wants_all_fast(self, extent))
+		return "It has a fast copy for its reads, and too few writes to earn more.";
+	return "It has a fast copy for its reads, until a hotter extent needs that slot.";
+}
+
 void tiering_explain(struct tiering *self, uint32_t extent, struct explanation *explanation)
 {
-	struct pool *pool = self->pool;
 	const struct popularity_entry *entry = popularity_find(&self->heat, extent);
-	uint64_t kept = copies_kept(pool, extent), fast = pool->fast;
 
 	*explanation = (struct explanation){};
 	if (!self->leading)
 		planner_explain(self->planner, extent, explanation);
-	else if (ranges_contain(&pool->view->pins, extent))
+	else if (ranges_contain(&self->pool->view->pins, extent))
 		explain_say(explanation, "It is pinned.");
-	if (map_first(&pool->table.map, extent) == NO_SLOT)
-		explain_say(explanation, "It has not been written, so it takes no room.");
-	else if (stripes_member(&pool->table, extent) != NO_SLOT)
-		explain_say(explanation, "It is cold, so it has one plain copy, in a stripe.");
-	else if (!fast)
-		explain_say(
-			explanation,
-			"No store is much faster than the others, so it stays where there was most room.");
-	else if (!(kept & fast))
-		explain_say(explanation,
-			    "It is not used enough to take a place on the fast stores.");
-	else if (kept & ~fast && wants_all_fast(self, extent))
-		explain_say(explanation,
-			    "It has a fast copy for its reads, and too few writes to earn more.");
-	else if (kept & ~fast)
-		explain_say(
-			explanation,
-			"It has a fast copy for its reads, until a hotter extent needs that slot.");
-	else
-		explain_say(
-			explanation,
-			"All its copies are fast, for its writes too, until a hotter extent needs those slots.");
+	explain_say(explanation, "%s", reason_for(self, extent));
 	explain_fact(explanation, "recent_reads", popularity_reads(&self->heat, extent));
 	explain_fact(explanation, "recent_writes", entry ? entry->writes : 0);
 	explain_fact(explanation, "visits", visits_of(self, extent));
