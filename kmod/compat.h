@@ -18,6 +18,8 @@
 #undef guard
 #define guard(...) hotblk_no_guard
 #define hotblk_no_guard(...)
+#elif !defined(guard)
+#error "hotblk needs the lock guards of linux/cleanup.h: use Linux 6.5 or later, or a current 6.1"
 #endif
 
 /* A plain, shared open of a device. The handle may be an error pointer. */

@@ -55,7 +55,7 @@ struct policy_ops {
 	bool (*access)(void *policy, const struct access *access);
 	/* Optional. Does a millisecond or so of planning. Returns true to be called again at once. */
 	bool (*think)(void *policy);
-	/* Called whenever the mover has room. The view shows all earlier actions. */
+	/* Called whenever the job queue has room. The view shows all earlier actions. */
 	bool (*propose)(void *policy, struct action *action);
 	/*
 	 * Optional. The action's extent lies next to a copy that is about to be made,

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * A planner on a fake mover. The mover keeps the kernel's side of the map in plain
+ * A planner on a fake job queue, which keeps the kernel's side of the map in plain
  * arrays, and fails the test at any job that the kernel would refuse or that
  * breaks a promise. Time is made up, and jobs end in random order.
  */
@@ -208,10 +208,10 @@ static inline void rig_end_item(const struct cache_job *job, struct cache_item *
 
 static inline void rig_end_one(void)
 {
-	uint32_t lane = random_below(&rig.random, rig.nr_jobs);
-	struct cache_job job = rig.jobs[lane];
+	uint32_t index = random_below(&rig.random, rig.nr_jobs);
+	struct cache_job job = rig.jobs[index];
 
-	rig.jobs[lane] = rig.jobs[--rig.nr_jobs];
+	rig.jobs[index] = rig.jobs[--rig.nr_jobs];
 	for (uint32_t i = 0; i < job.nr_items; i++)
 		rig_end_item(&job, &job.items[i]);
 	rig.view.now_ns += MS_NS;
