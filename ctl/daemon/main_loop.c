@@ -308,7 +308,10 @@ void controller_run(struct controller *self)
 		err = loop_turn(&self->loop);
 	if (!err && self->outcome == OUTCOME_FINISHED && self->ops->finish)
 		err = self->ops->finish(self);
-	while (self->loop.nr_transfers && !loop_turn(&self->loop))
-		;
+	/* Beside a store that hangs, a mirror volume's other jobs still close their transactions. */
+	do {
+		if (self->hung && !self->ops->defers_io)
+			dispatch(self);
+	} while (self->loop.nr_transfers && !loop_turn(&self->loop));
 	controller_check(self, err);
 }

@@ -358,6 +358,12 @@ int job_queue_register(struct job_queue *queue, struct loop *loop)
 	return loop_register(loop, queue->registered, queue->nr_jobs * queue->buffer_bytes);
 }
 
+void job_queue_reserve(struct job_queue *queue)
+{
+	for (uint32_t i = 0; i < queue->nr_jobs; i++)
+		job_at(queue, i)->buffers = xaligned(queue->buffer_bytes);
+}
+
 void job_queue_destroy(struct job_queue *queue)
 {
 	for (uint32_t i = 0; !queue->registered && i < queue->nr_jobs; i++)

@@ -102,7 +102,7 @@ struct job_queue {
 	size_t buffer_bytes; /* for each job */
 	uint8_t *jobs;
 	uint8_t *
-		registered; /* the buffers of all, unless each job makes its own when it is first used */
+		registered; /* the buffers of all; or NULL, and a job makes its own if it has none */
 };
 
 /* NOLINTBEGIN(bugprone-macro-parentheses): they declare their variables */
@@ -119,7 +119,8 @@ struct job_queue {
 /* Each job has @nr_buffers of @chunk_bytes, which is no more than an extent. */
 void job_queue_init(struct job_queue *queue, const struct job_ops *ops, struct link *link,
 		    uint32_t nr_jobs, uint32_t chunk_bytes, uint32_t nr_buffers);
-/* Makes all of its buffers at once, and registers them with the loop. */
+/* Each of these makes all of its buffers at once. The second registers them with the loop. */
+void job_queue_reserve(struct job_queue *queue);
 int job_queue_register(struct job_queue *queue, struct loop *loop);
 void job_queue_destroy(struct job_queue *queue);
 /* Call it after any transfer has ended, and when the link says. */

@@ -147,6 +147,8 @@ void copy_jobs_init(struct pool *pool)
 
 	job_queue_init(&pool->copy_jobs, &copy_job_ops, &pool->link, pool->options.copies_in_flight,
 		       chunk_bytes, 2);
+	/* Recovery must not have to wait for memory. */
+	job_queue_reserve(&pool->copy_jobs);
 }
 
 /* Recovery takes half of the queue at most, so that hot extents still move. */

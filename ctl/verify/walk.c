@@ -9,12 +9,17 @@
 static uint32_t present_number(const struct verify_walk *walk, uint32_t device)
 {
 	const struct kernel_volume *now = &walk->volume->kernel, *then = &walk->table;
-	uint32_t number = kernel_find_store(now, then->devices[device].id);
+	const struct kernel_device *store = &then->devices[device];
 
-	if (now->devices[HOTBLK_ORIGIN].devno != then->devices[HOTBLK_ORIGIN].devno ||
-	    now->devices[number].devno != then->devices[device].devno)
+	if (now->devices[HOTBLK_ORIGIN].devno != then->devices[HOTBLK_ORIGIN].devno)
 		return 0;
-	return kernel_store_present(&now->devices[number]) ? number : 0;
+	/* In a table that was made by hand, two stores may have the same id. */
+	for (uint32_t i = 1; i < now->nr_devices; i++) {
+		if (now->devices[i].devno == store->devno &&
+		    !uuid_compare(now->devices[i].id, store->id))
+			return kernel_store_present(&now->devices[i]) ? i : 0;
+	}
+	return 0;
 }
 
 static int watch(struct verify_walk *walk, struct hotblk_copy copy, struct hotblk_change change)
