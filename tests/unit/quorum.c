@@ -20,7 +20,7 @@ enum {
 
 static struct geometry geometry;
 static uint64_t unreadable; /* the stores on which the new log's members block is */
-static uint8_t logs[8][2][NR_BLOCKS][LOG_BLOCK_BYTES];
+static uint8_t areas[8][2][NR_BLOCKS][LOG_BLOCK_BYTES];
 
 static int read_logs(void *context, uint32_t device, void *data, size_t bytes, uint64_t offset)
 {
@@ -32,7 +32,7 @@ static int read_logs(void *context, uint32_t device, void *data, size_t bytes, u
 		return -EIO;
 	memset(data, 0, bytes);
 	if (first < NR_BLOCKS)
-		memcpy(data, logs[device][place][first],
+		memcpy(data, areas[device][place][first],
 		       MIN(bytes, (NR_BLOCKS - first) * LOG_BLOCK_BYTES));
 	return 0;
 }
@@ -46,8 +46,8 @@ static void write_log(uint64_t begun, uint64_t sealed, uint64_t id, struct log_s
 	for_each_device(device, begun) {
 		struct log_head head = { id, 1, state, sealed >> device & 1 ? LOG_FIRST_BLOCK : 0 };
 
-		log_encode_head(&head, geometry.id, logs[device][id == NEW_LOG][0]);
-		log_encode_members(&members, id, logs[device][id == NEW_LOG][LOG_MEMBERS_BLOCK]);
+		log_encode_head(&head, geometry.id, areas[device][id == NEW_LOG][0]);
+		log_encode_members(&members, id, areas[device][id == NEW_LOG][LOG_MEMBERS_BLOCK]);
 	}
 }
 
@@ -58,7 +58,7 @@ static void write_block(uint64_t stores, uint64_t generation, uint64_t members)
 	struct log_block block = { .state = { generation, members, false } };
 
 	for_each_device(device, stores)
-		log_encode_block(&block, OLD_LOG, number, logs[device][0][number]);
+		log_encode_block(&block, OLD_LOG, number, areas[device][0][number]);
 }
 
 static void make_pool(uint64_t all)
@@ -70,7 +70,7 @@ static void make_pool(uint64_t all)
 				      .nr_devices = __builtin_popcountll(all) + 1 };
 	for_each_device(device, all)
 		geometry.stores[device] = (struct geometry_store){ { device }, 4096, 32, device };
-	memset(logs, 0, sizeof(logs));
+	memset(areas, 0, sizeof(areas));
 	unreadable = 0;
 	write_log(all, all, OLD_LOG, (struct log_state){ 10, all, false }, 0);
 }
