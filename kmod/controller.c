@@ -48,14 +48,14 @@ void hotblk_controller_meet(struct hotblk_volume *vol)
 
 void hotblk_controller_attach(struct hotblk_volume *vol, u32 port)
 {
+	vol->controller.pid = task_tgid_nr(current);
+	vol->controller.stale = false;
+	hotblk_controller_meet(vol); /* first, since a bio that is woken is no longer deferred */
 	if (vol->controller.port)
 		hotblk_copy_abort_all(vol);
 	else
 		hotblk_event(&vol->events, HOTBLK_EVENT_ATTACHED);
 	vol->controller.port = port;
-	vol->controller.pid = task_tgid_nr(current);
-	vol->controller.stale = false;
-	hotblk_controller_meet(vol);
 }
 
 /* However a controller ends, its socket is closed. */
