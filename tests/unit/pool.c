@@ -53,16 +53,11 @@ static int set_pool(void *context, const struct pool_state *state)
 	return 0;
 }
 
-static void begin_pass(void *context)
-{
-}
-
 static const struct link_ops link_ops = { .submit = submit,
 					  .change = change,
 					  .get_failed = get_failed,
 					  .set_state = set_state,
 					  .set_pool = set_pool };
-static const struct sweep_ops sweep_ops = { .begin_pass = begin_pass };
 
 static void recorded(struct journal *journal, uint32_t slot)
 {
@@ -119,7 +114,6 @@ static int set_up(void **state)
 	pool_init(&pool, &geometry);
 	view = (struct view){ .map = &pool.table.map };
 	view_init(&view);
-	sweep_init(&pool.recovery, &sweep_ops, NULL);
 	pool_connect(&pool, &options, &view, &budget);
 	copy_jobs_init(&pool);
 	for (uint32_t device = 1; device <= geometry.copies; device++) {
