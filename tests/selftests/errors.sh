@@ -35,6 +35,8 @@ test_a_store_that_loses_its_write_cache_serves_nothing_old() {
 	wrap wrapped /dev/store
 	hotblkctl create v --origin /dev/origin --store /dev/mapper/wrapped
 	hotblkctl pin v 0 8M
+	# null_blk caches a write only where it has no data yet. The discarded slot is written again whole.
+	blkdiscard -f -o $((slots * 512)) -l 256K /dev/store
 	scramble $volume 0 1M
 	rewire wrapped error
 	echo 0 >"$nullb/store/power"
