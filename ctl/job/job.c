@@ -4,7 +4,7 @@
 
 #define RETRY_NS MS_NS
 
-typedef int phase_fn(struct job *job);
+typedef int (*phase_fn)(struct job *job);
 
 static void transfer_ended(struct link_transfer *io, int err)
 {
@@ -229,7 +229,7 @@ static void end(struct job *job, int err)
 static void run(struct job *job)
 {
 	const struct job_ops *ops = job->queue->ops;
-	phase_fn *const phases[] = {
+	const phase_fn phases[] = {
 		[JOB_BEGIN] = begin,	 [JOB_READ] = read_chunk, [JOB_WRITE] = write_chunk,
 		[JOB_ADVANCE] = advance, [JOB_FLUSH] = flush,	  [JOB_COMMIT] = ops->commit,
 	};
