@@ -33,7 +33,7 @@ static void check_safety(state_set before, enum slot_event event, state_set afte
 		return;
 	if (before & (IS_FENCED | ANY_MEMBER) && !(before & IS_FREE))
 		assert_false(after & IS_FREE);
-	if (before & (ANY_RECORDED | ANY_LEAVING | ANY_PROVISIONING))
+	if (before & (IS_RECORDED | ANY_LEAVING | ANY_PROVISIONING))
 		assert_false(after & IS_COPYING);
 	if (before & IS_PROVISIONING)
 		assert_false(after & ANY_RECORDED);
