@@ -33,7 +33,7 @@ test_a_pool_is_healthy_degraded_at_risk_and_unknown() {
 	go a
 	go b
 	run_pool
-	eventually health_is 2 '^CRITICAL: .*2 MiB is on no store'
+	eventually health_is 2 '^CRITICAL: .*2 MiB is on no online store'
 }
 
 test_what_verify_has_found_shows_until_it_is_put_right() {
