@@ -11,7 +11,8 @@
 # make mutants     one-line breaks of the safety code, each of which a test must catch; MUTANTS names some
 # make test-debug  a larger sample under KASAN, lockdep and kmemleak
 # make test-install  the packages on a Debian with systemd, through reboots and power cuts
-# make bench       the speed and memory figures of docs/performance.md
+# make bench       the speed and memory figures of docs/performance.md; CASES and CONTENDERS name some
+# make bench-quick the main ones in under 20 minutes: hotblk beside the latest figures of its peers
 # make experiments the published policies' claims, in the simulator
 # make predict     TRACE=file on a live volume and in the simulator
 # make fuzz        libFuzzer on the readers of traces, labels and maps

@@ -13,9 +13,12 @@
 #include <bpf/bpf_tracing.h>
 
 #include "hotblk_heat.h"
+#include "hotblk_netlink.h"
 #include "kernel.h"
 
 #define ACCESSOR_PROBES 8
+#define PART_SHIFT __builtin_ctz(HOTBLK_MIN_PART_SECTORS)
+#define PARTS_SHIFT __builtin_ctz(HOTBLK_MAX_PARTS)
 
 char LICENSE[] SEC("license") = "GPL";
 
@@ -27,6 +30,13 @@ struct {
 	__type(key, __u32);
 	__type(value, struct hotblk_heat);
 } heat SEC(".maps");
+
+struct {
+	__uint(type, BPF_MAP_TYPE_ARRAY);
+	__uint(map_flags, BPF_F_MMAPABLE);
+	__type(key, __u32);
+	__type(value, struct hotblk_heat_parts);
+} parts SEC(".maps");
 
 struct {
 	__uint(type, BPF_MAP_TYPE_ARRAY);
@@ -52,6 +62,7 @@ static __u64 woken_at = -1; /* how far the listener had read at its last wake-up
 struct access {
 	struct hotblk_totals *totals;
 	__u64 now_ns;
+	__u64 first_sector, last_sector;
 	__u32 first_extent;
 	__u32 accessor;
 	bool write;
@@ -114,17 +125,33 @@ static __always_inline bool needs_waking(void)
 	return true;
 }
 
+static __always_inline __u64 parts_in(const struct access *access, __u32 extent)
+{
+	__u64 start = (__u64)extent << config.extent_shift, sectors = 1ULL << config.extent_shift;
+	__u64 first = access->first_sector > start ? access->first_sector - start : 0;
+	__u64 last = access->last_sector - start < sectors ? access->last_sector - start :
+							     sectors - 1;
+	__u32 shift = config.extent_shift > PART_SHIFT + PARTS_SHIFT ?
+			      config.extent_shift - PARTS_SHIFT :
+			      PART_SHIFT;
+
+	return (2ULL << (last >> shift)) - (1ULL << (first >> shift));
+}
+
 static __always_inline bool report(struct access *access, __u32 extent, bool uncounted, bool quiet)
 {
-	struct hotblk_heat_event *event = bpf_ringbuf_reserve(&events, sizeof(*event), 0);
+	struct hotblk_heat_record *record = bpf_ringbuf_reserve(&events, sizeof(*record), 0);
 
-	if (!event) {
+	if (!record) {
 		access->totals->dropped_events++;
 		return false;
 	}
-	*event = (struct hotblk_heat_event){ extent, access->write, uncounted, access->accessor };
-	bpf_ringbuf_submit(event, !quiet && !access->write && needs_waking() ? BPF_RB_FORCE_WAKEUP :
-									       BPF_RB_NO_WAKEUP);
+	record->event = (struct hotblk_heat_event){ extent, access->write, uncounted,
+						    access->accessor };
+	record->parts = parts_in(access, extent);
+	bpf_ringbuf_submit(record, !quiet && !access->write && needs_waking() ?
+					   BPF_RB_FORCE_WAKEUP :
+					   BPF_RB_NO_WAKEUP);
 	return true;
 }
 
@@ -144,11 +171,28 @@ static __always_inline bool take_entry(struct hotblk_heat *entry, __u32 owner, _
 	return true;
 }
 
+/* Returns true if the listener wants to hear of this read at once. */
+static __always_inline bool note_parts(const struct access *access, __u32 extent, __u32 index)
+{
+	struct hotblk_heat_parts *entry = bpf_map_lookup_elem(&parts, &index);
+	__u64 read = parts_in(access, extent);
+
+	if (!entry)
+		return false;
+	entry->read |= read; /* a bit that a race loses is only a hint */
+	entry->latest = read;
+	if (!(entry->wanted & read))
+		return false;
+	entry->wanted = 0;
+	return true;
+}
+
 static __always_inline void credit(struct access *access, __u32 extent)
 {
 	__u32 index = hotblk_heat_index(extent, config.nr_entries);
 	struct hotblk_heat *entry = bpf_map_lookup_elem(&heat, &index);
 	__u64 bit = 1ULL << access->accessor;
+	bool wanted;
 	__u32 owner;
 
 	if (!entry)
@@ -163,12 +207,13 @@ static __always_inline void credit(struct access *access, __u32 extent)
 	entry->last_access_ns = access->now_ns;
 	if (!(entry->accessors & bit))
 		__sync_fetch_and_or(&entry->accessors, bit);
+	wanted = !access->write && note_parts(access, extent, index);
 	__sync_fetch_and_add(access->write ? &entry->writes : &entry->reads, 1);
 
 	/* Set first: the listener may clear it as soon as the event is out. */
-	if (!entry->reported) {
+	if (!entry->reported || wanted) {
 		entry->reported = 1;
-		if (!report(access, extent, false, entry->quiet))
+		if (!report(access, extent, false, entry->quiet && !wanted))
 			entry->reported = 0;
 	}
 }
@@ -211,7 +256,9 @@ int BPF_PROG(count_bio, struct bio *bio)
 	access.now_ns = bpf_ktime_get_ns();
 	access.accessor = find_accessor(bio, &access);
 	access.first_extent = sector >> config.extent_shift;
-	last_extent = (sector + sectors - 1) >> config.extent_shift;
+	access.first_sector = sector;
+	access.last_sector = sector + sectors - 1;
+	last_extent = access.last_sector >> config.extent_shift;
 	credit(&access, access.first_extent);
 	if (last_extent != access.first_extent)
 		bpf_loop(last_extent - access.first_extent, credit_next, &access, 0);

@@ -8,7 +8,7 @@
 
 #include <linux/types.h>
 
-#define HOTBLK_MAX_HEAT_ENTRIES (1U << 20)
+#define HOTBLK_MAX_HEAT_ENTRIES (1U << 20) /* unless the volume has more slots than that */
 #define HOTBLK_MAX_ACCESSORS 64
 
 /*
@@ -24,6 +24,16 @@ struct hotblk_heat {
 	__u16 quiet; /* set by the listener: report it, but without a wake-up */
 	__u64 last_access_ns;
 	__u64 accessors; /* bit i stands for entry i of "accessors" */
+};
+
+/*
+ * "parts": an array beside "heat", which can be mapped. Each field has a bit for each part of the
+ * extent, as hotblk_netlink.h defines those.
+ */
+struct hotblk_heat_parts {
+	__u64 read; /* since the listener cleared this */
+	__u64 latest; /* by the last read */
+	__u64 wanted; /* set by the listener: a read of these is reported, once, with a wake-up */
 };
 
 #define HOTBLK_HEAT_TENURE_NS 10000000000ULL
@@ -64,6 +74,12 @@ struct hotblk_heat_event {
 	__u8 write;
 	__u8 uncounted; /* this access is in no entry of "heat" */
 	__u16 accessor;
+};
+
+/* What a record of "events" has in all. One of version 0.1.0 ends after the event. */
+struct hotblk_heat_record {
+	struct hotblk_heat_event event;
+	__u64 parts; /* that the access touched */
 };
 
 /* "config": what the program watches. */

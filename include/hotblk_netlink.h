@@ -35,6 +35,11 @@
 #define HOTBLK_MIN_EXTENT_SECTORS 64
 #define HOTBLK_MAX_EXTENT_SECTORS 131072
 #define HOTBLK_ID_BYTES 16
+#define HOTBLK_MAX_PARTS 64 /* of an extent: they are as small as that allows, */
+#define HOTBLK_MIN_PART_SECTORS 8 /* but no smaller than this */
+#define HOTBLK_MAX_PIECES 16 /* of one extent, on all stores together */
+#define HOTBLK_MAX_PIECE_BUCKETS (1U << 28)
+#define HOTBLK_MAX_KEEP_SECTORS 2048
 
 /**
  * enum hotblk_cmd - requests and messages
@@ -47,7 +52,8 @@
  *	With %HOTBLK_A_MARKED it lists a pool's copies, readable or not, in
  *	%HOTBLK_A_MARKED_LIST attributes: those of the store %HOTBLK_A_INDEX, or all.
  *	Then anyone but the controller gets each extent's copies together, as they
- *	were at one instant. A list may be empty.
+ *	were at one instant. A list may be empty. With %HOTBLK_A_PIECES it lists a mirror
+ *	volume's readable pieces instead of its copies, in %HOTBLK_A_COPY_LIST attributes.
  * @HOTBLK_CMD_ATTACH: makes this socket the volume's controller until it is
  *	closed, aborts open transactions, and replies as %HOTBLK_CMD_GET does.
  *	Fails with EBUSY if another socket is the controller. After a table
@@ -58,7 +64,8 @@
  * @HOTBLK_CMD_SET_STORE: sets %HOTBLK_A_STATE, %HOTBLK_A_COST_NS or both for the
  *	store %HOTBLK_A_INDEX. A failed store stays failed, and a second later the
  *	writes that it still has end as if they had timed out. Controller only, but
- *	for failing a store.
+ *	for failing a store. A mirror volume also takes %HOTBLK_A_LOCAL and
+ *	%HOTBLK_A_MAX_IN_FLIGHT.
  * @HOTBLK_CMD_NOTIFY: sends %HOTBLK_A_EVENT, which is %HOTBLK_EVENT_RECONFIGURE,
  *	%HOTBLK_EVENT_STOPPING or %HOTBLK_EVENT_LOW_SPACE, to the listeners
  * @HOTBLK_CMD_EVENT: a multicast message from the kernel
@@ -75,6 +82,8 @@
  * @HOTBLK_CMD_SET_ALIASES: replaces a mirror volume's %HOTBLK_A_ALIAS_LIST, which is
  *	empty at first. A write to an alias that is not the volume's own bypasses it:
  *	the copies that it touches are dropped. A reload with the same origin keeps the list.
+ * @HOTBLK_CMD_SET_MIRROR: sets %HOTBLK_A_KEEP_SECTORS, %HOTBLK_A_PIECE_BUCKETS or both.
+ *	Controller only.
  */
 enum hotblk_cmd {
 	HOTBLK_CMD_UNSPEC,
@@ -89,6 +98,7 @@ enum hotblk_cmd {
 	HOTBLK_CMD_GET_DEFERRED,
 	HOTBLK_CMD_SET_POOL,
 	HOTBLK_CMD_SET_ALIASES,
+	HOTBLK_CMD_SET_MIRROR,
 };
 
 enum hotblk_attr {
@@ -143,6 +153,24 @@ enum hotblk_attr {
 	HOTBLK_A_BYPASSES, /* u64: writes that have reached the origin by another way */
 
 	HOTBLK_A_READS_IN_FLIGHT, /* u32, of a store */
+
+	/* Only a mirror volume has these. */
+	HOTBLK_A_PIECES, /* u32, of a store: its readable pieces; any value in a request */
+	HOTBLK_A_SPLIT_SLOTS, /* u32, of a store: those that have readable pieces */
+	/*
+	 * u32: the size of the hash table for pieces. It is 0 at first, and then no piece can
+	 * begin. It can be set once, and later values are ignored. A reload keeps it.
+	 */
+	HOTBLK_A_PIECE_BUCKETS,
+	/*
+	 * u32: a miss of up to this size is read into private pages, and kept for about a second
+	 * for HOTBLK_CHANGE_F_FILL if there is room. It is 0 at first, and when a controller goes.
+	 */
+	HOTBLK_A_KEEP_SECTORS,
+	/* u32, of a store: 1 if it cannot lose its write cache unnoticed, so writes need no FUA */
+	HOTBLK_A_LOCAL,
+	/* u32, of a store: the origin takes the reads beyond so many; 0, as at first, is no limit */
+	HOTBLK_A_MAX_IN_FLIGHT,
 
 	__HOTBLK_A_MAX
 };
@@ -201,6 +229,26 @@ struct hotblk_copy {
 	__u32 device;
 	__u32 slot;
 };
+
+/*
+ * A piece is a copy of a run of an extent's parts, in a mirror volume. A slot that has no copy
+ * can be split into pieces of one size, which is a power of two parts; a piece takes the smallest
+ * size that it fits. A piece is named like a copy, with these fields in @device. Pieces of an
+ * extent may overlap, and a read uses them only if they have all that it needs of that extent.
+ *
+ * BEGIN, COMMIT, DROP, WATCH and UNWATCH work on pieces too, but reads cannot wait for one. BEGIN
+ * splits the slot or joins it again as needed: -EEXIST if it has a copy or a piece of another
+ * size, -EBUSY while I/O to such a one is in flight, and -EMLINK beyond HOTBLK_MAX_PIECES. It
+ * gives -ENOSPC without HOTBLK_A_PIECE_BUCKETS, and -ENOMEM if it cannot split the slot.
+ * HOTBLK_EVENT_CHANGED leaves pieces out. HOTBLK_EVENT_INVALIDATED covers them, but if it names a
+ * store, only one of the extent's copies and pieces there is gone, and it does not say which.
+ */
+#define HOTBLK_COPY_DEVICE(device) (0xff & (device))
+#define HOTBLK_PIECE_OFFSET(device) ((device) >> 8 & 0xff) /* in parts; a multiple of its size */
+#define HOTBLK_PIECE_FIRST_PART(device) ((device) >> 16 & 0xff)
+#define HOTBLK_PIECE_NR_PARTS(device) ((device) >> 24) /* 0 in a copy of the whole extent */
+#define HOTBLK_PIECE(device, offset, first_part, nr_parts) \
+	((device) | (offset) << 8 | (first_part) << 16 | (__u32)(nr_parts) << 24)
 
 #define HOTBLK_MARK_UNSYNCED 1 /* it gets each write, but may differ where one did not end well */
 #define HOTBLK_MARK_FROZEN 2 /* writes to its extent are deferred */
@@ -323,12 +371,26 @@ enum hotblk_op {
 #define HOTBLK_CHANGE_F_FLUSHED 16 /* AGE: the caller has flushed the store since its last AGE */
 #define HOTBLK_CHANGE_F_NO_SPACE 32 /* REFUSE: with ENOSPC instead of EIO */
 #define HOTBLK_CHANGE_F_CODED 64 /* LOAD */
+/*
+ * COMMIT, in a mirror volume: the caller has written all but the parts that @fill names, and the
+ * kernel writes those from a miss that it has kept, which may still be in flight. The copy is
+ * readable when that write has ended well, unless a write to the extent comes first; otherwise it
+ * is invalidated. Meanwhile BEGIN and COMMIT give -EBUSY. -ENODATA: no kept miss has all of those
+ * parts, or the extent may have been written since; the transaction stays open.
+ */
+#define HOTBLK_CHANGE_F_FILL 128
 
 struct hotblk_change {
 	struct hotblk_copy copy;
 	__u8 op;
 	__u8 flags;
-	__u16 hold_ms; /* BEGIN, WATCH: how long new writes, or reads, of the extent may wait */
+	union {
+		/* BEGIN, WATCH: how long new writes, or reads, of the extent may wait */
+		__u16 hold_ms;
+		struct {
+			__u8 first_part, nr_parts; /* of the extent */
+		} fill;
+	};
 	__s32 result; /* 0 in a request */
 };
 

@@ -48,10 +48,11 @@ static void note(struct hotblk_bypass *bypass, u32 first, u32 last, u64 nr_write
 /*
  * Extents share gates, so a gate proves nothing. But a write to an extent that has a copy
  * always claims its sectors, and for one that has none it is enough to spoil its transactions.
+ * The write that is in the gate makes its kept misses useless when it ends.
  */
 static bool is_own(struct hotblk_volume *vol, sector_t first, sector_t last)
 {
-	struct hotblk_slot *slots[HOTBLK_MAX_COPIES];
+	struct hotblk_slot *slots[HOTBLK_MAX_FOUND];
 	u32 extent, nr = 0;
 
 	for (extent = hotblk_extent(vol, first); extent <= hotblk_extent(vol, last); extent++) {
@@ -100,7 +101,7 @@ static void probe(void *unused, struct bio *bio)
 	}
 }
 
-/* The lock keeps transactions from beginning or being committed meanwhile. */
+/* The lock keeps transactions from beginning meanwhile. One that commits is met in either state. */
 static void drop_copies(struct work_struct *work)
 {
 	struct hotblk_bypass *bypass = container_of(work, struct hotblk_bypass, drop_work.work);
@@ -132,6 +133,13 @@ bool hotblk_bypass_in_flight(struct hotblk_bypass *bypass, u32 extent)
 {
 	guard(spinlock_irq)(&bypass->lock);
 	return recent(bypass) && extent >= bypass->first_extent && extent <= bypass->last_extent;
+}
+
+/* In jiffies: a read of the origin that began before this may have missed such a write. */
+u64 hotblk_bypass_landed(struct hotblk_bypass *bypass)
+{
+	guard(spinlock_irq)(&bypass->lock);
+	return bypass->landed;
 }
 
 /* The new ones are in before the old ones go, so that no write is missed. */

@@ -21,10 +21,11 @@ struct hotblk_bypass {
 void hotblk_bypass_init(struct hotblk_bypass *bypass, struct hotblk_volume *vol);
 void hotblk_bypass_destroy(struct hotblk_bypass *bypass);
 
-/* These three run under hotblk_volumes_lock(). */
+/* These four run under hotblk_volumes_lock(). */
 int hotblk_bypass_watch(struct hotblk_bypass *bypass, const void *aliases, u32 nr);
 void hotblk_bypass_inherit(struct hotblk_bypass *bypass, struct hotblk_bypass *old);
 bool hotblk_bypass_in_flight(struct hotblk_bypass *bypass, u32 extent);
+u64 hotblk_bypass_landed(struct hotblk_bypass *bypass);
 
 int hotblk_bypass_module_init(void);
 void hotblk_bypass_module_exit(void);

@@ -19,6 +19,7 @@
 
 #include "controller.h"
 #include "copy.h"
+#include "mirror.h"
 #include "pool.h"
 
 static struct task_struct *sentinel; /* the second round lasts until this is frozen */
@@ -73,6 +74,8 @@ static int socket_released(struct notifier_block *block, unsigned long event, vo
 		if (vol->controller.port != notify->portid)
 			continue;
 		hotblk_copy_abort_all(vol);
+		if (vol->ops == &hotblk_mirror_ops)
+			hotblk_mirror_detach(hotblk_mirror(vol));
 		let_freeze(&vol->controller);
 		vol->controller.port = 0;
 		hotblk_event(&vol->events, HOTBLK_EVENT_DETACHED);

@@ -34,27 +34,58 @@ static const struct rule {
 	[HOTBLK_OP_REFUSE] = { HOTBLK_CMD_CHANGE },
 };
 
+/* Are these some parts of the extent, which begin within the volume and split no sector of it? */
+static bool valid_parts(struct hotblk_volume *vol, u32 extent, u32 first_part, u32 nr_parts)
+{
+	return nr_parts && first_part + nr_parts <= BIT(vol->extent_shift - vol->part_shift) &&
+	       hotblk_part_sector(vol, extent, first_part) < vol->sectors &&
+	       !(to_bytes((first_part | nr_parts) << vol->part_shift) & (vol->sector_bytes - 1));
+}
+
+static const char *check_parts(struct hotblk_volume *vol, const struct hotblk_change *change)
+{
+	u32 name = change->copy.device, extent = change->copy.extent;
+	u32 first_part = HOTBLK_PIECE_FIRST_PART(name), nr_parts = HOTBLK_PIECE_NR_PARTS(name);
+	u32 offset = HOTBLK_PIECE_OFFSET(name);
+
+	if (nr_parts && !valid_parts(vol, extent, first_part, nr_parts))
+		return "piece is not within its extent";
+	if (nr_parts && (offset & (roundup_pow_of_two(nr_parts) - 1) ||
+			 offset >= BIT(vol->extent_shift - vol->part_shift)))
+		return "piece is misaligned, or beyond the end of its slot";
+	if (change->flags & HOTBLK_CHANGE_F_FILL &&
+	    (!valid_parts(vol, extent, change->fill.first_part, change->fill.nr_parts) ||
+	     change->fill.first_part < first_part ||
+	     (nr_parts && change->fill.first_part + change->fill.nr_parts > first_part + nr_parts)))
+		return "fill is not within its copy";
+	return NULL;
+}
+
 /* Returns why the change makes no sense for this volume, or NULL. */
 const char *hotblk_copy_check(struct hotblk_volume *vol, u8 cmd, const struct hotblk_change *change)
 {
 	const struct hotblk_copy *copy = &change->copy;
+	bool piece = vol->ops->has_origin && HOTBLK_PIECE_NR_PARTS(copy->device);
+	u32 device = piece ? HOTBLK_COPY_DEVICE(copy->device) : copy->device;
+	bool fill = change->flags & HOTBLK_CHANGE_F_FILL;
 	const struct rule *rule;
 
 	if (change->op >= ARRAY_SIZE(rules) || rules[change->op].cmd != cmd ||
 	    !(vol->ops->change_ops & BIT(change->op)))
 		return "unknown operation";
 	rule = &rules[change->op];
-	if (change->result || change->flags & ~vol->ops->change_flags)
+	if (change->result || change->flags & ~vol->ops->change_flags ||
+	    (fill && change->op != HOTBLK_OP_COMMIT))
 		return "unknown flags, or a result in a request";
-	if (change->hold_ms > (rule->may_hold ? HOTBLK_MAX_HOLD_MS : 0))
+	if (!fill && change->hold_ms > (rule->may_hold ? HOTBLK_MAX_HOLD_MS : 0))
 		return "hold is too long for this operation";
 	if (hotblk_first_sector(vol, copy->extent) >= vol->sectors)
 		return "extent is beyond the end of the volume";
-	if (rule->on_store && (copy->device == HOTBLK_ORIGIN || copy->device >= vol->nr_devices))
+	if (rule->on_store && (device == HOTBLK_ORIGIN || device >= vol->nr_devices))
 		return "device is not a store of this volume";
-	if (rule->on_store && copy->slot >= vol->map.nr_slots[copy->device])
+	if (rule->on_store && copy->slot >= vol->map.nr_slots[device])
 		return "slot is beyond the end of the store";
-	return NULL;
+	return piece || fill ? check_parts(vol, change) : NULL;
 }
 
 /* Later writes show on a slot that is open or watched. This makes those in flight show too. */
@@ -71,7 +102,7 @@ int hotblk_copy_begin(struct hotblk_volume *vol, const struct hotblk_change *cha
 {
 	u32 hold_ms = change->flags & HOTBLK_CHANGE_F_READS ? 0 : change->hold_ms;
 
-	if (hotblk_device_failed(&vol->devices[change->copy.device]))
+	if (hotblk_device_failed(&vol->devices[HOTBLK_COPY_DEVICE(change->copy.device)]))
 		return -EIO;
 	return hotblk_map_open(&vol->map, &change->copy, 0) ?:
 		       quiesce(vol, hotblk_map_slot(&vol->map, &change->copy), hold_ms);
@@ -94,15 +125,13 @@ int hotblk_copy_watch(struct hotblk_volume *vol, const struct hotblk_change *cha
 }
 
 /* For this and the next, the caller has checked the slot's extent, and ends its hold. */
-int hotblk_copy_commit(struct hotblk_volume *vol, const struct hotblk_change *change)
+int hotblk_copy_commit(struct hotblk_volume *vol, struct hotblk_slot *slot, u8 flags)
 {
-	struct hotblk_slot *slot = hotblk_map_slot(&vol->map, &change->copy);
-	sector_t sectors = min_t(sector_t, BIT(vol->extent_shift),
-				 vol->sectors - hotblk_first_sector(vol, slot->extent));
+	sector_t sectors = hotblk_slot_end(vol, slot) - hotblk_slot_start(vol, slot);
 
 	if (!hotblk_map_apply(&vol->map, slot, HOTBLK_ON_COMMIT))
 		return hotblk_slot_state(slot) == HOTBLK_SLOT_SPOILED ? -EAGAIN : -ENOENT;
-	if (!(change->flags & HOTBLK_CHANGE_F_UNCHANGED))
+	if (!(flags & HOTBLK_CHANGE_F_UNCHANGED))
 		this_cpu_add(vol->counters->copied_bytes, to_bytes(sectors));
 	return 0;
 }

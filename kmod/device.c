@@ -29,6 +29,8 @@ void hotblk_device_inherit(struct hotblk_device *dev, struct hotblk_device *old)
 	if (!hotblk_device_failed(dev) && hotblk_device_same(dev, old))
 		dev->state = old->state;
 	dev->cost_ns = old->cost_ns;
+	dev->max_in_flight = old->max_in_flight;
+	dev->local = old->local;
 	atomic64_set(&dev->errors, atomic64_read(&old->errors));
 	swap(dev->reads, old->reads);
 	if (!old->cache.nr_slots)

@@ -34,9 +34,11 @@ struct hotblk_device {
 	u8 id[HOTBLK_ID_BYTES];
 	bool fua;
 
-	/* None of these needs a lock. In a mirror volume no copy's contents depend on them. */
+	/* None of these needs a lock. */
 	u32 state;
 	u32 cost_ns;
+	u32 max_in_flight; /* this and the next are as HOTBLK_A_* describes */
+	bool local;
 	atomic_t reads_in_flight;
 	atomic_t errors_in_a_row;
 	atomic64_t errors;
@@ -73,6 +75,20 @@ static inline void hotblk_device_success(struct hotblk_device *dev)
 static inline bool hotblk_device_in(const struct hotblk_device *dev, u32 states)
 {
 	return BIT(READ_ONCE(dev->state)) & states;
+}
+
+/* Is that many reads in flight more than the store is to have? */
+static inline bool hotblk_store_overfull(const struct hotblk_device *dev, u32 nr_reads)
+{
+	u32 limit = READ_ONCE(dev->max_in_flight);
+
+	return limit && nr_reads > limit;
+}
+
+/* In a mirror volume. A networked store can lose its write cache and reconnect, without an error. */
+static inline blk_opf_t hotblk_store_fua(const struct hotblk_device *dev)
+{
+	return READ_ONCE(dev->local) ? 0 : REQ_FUA;
 }
 
 static inline bool hotblk_store_present(const struct hotblk_device *dev)

@@ -16,22 +16,41 @@ struct dump {
 	struct hotblk_volume *vol;
 	struct position *at;
 	u32 only_device; /* or 0 */
-	bool doubtful, marked;
+	bool doubtful, marked, pieces;
 };
 
-/* If the dump asks for it. There is room. */
-static void append(struct dump *dump, struct hotblk_slot *slot, u32 device)
+/* There is room. */
+static void append(struct dump *dump, struct hotblk_slot *slot, u32 device, u32 number)
 {
-	struct hotblk_marked entry = {
-		.copy = { slot->extent, device, slot - dump->vol->map.slots[device] },
-	};
+	struct hotblk_marked entry = { .copy = { slot->extent, device, number } };
+	const struct hotblk_piece *piece = hotblk_piece(slot);
 
-	if (dump->doubtful ? !hotblk_slot_doubtful(slot) :
-			     hotblk_slot_state(slot) != HOTBLK_SLOT_LIVE)
-		return;
+	if (piece)
+		entry.copy.device = HOTBLK_PIECE(device, piece->offset, piece->first_part,
+						 piece->nr_parts);
 	if (!dump->doubtful)
 		entry.marks = hotblk_copy_marks(dump->vol, slot);
 	nla_append(dump->skb, dump->marked ? sizeof(entry) : sizeof(entry.copy), &entry);
+}
+
+/* Appends what the dump asks for of this slot. */
+static void visit(struct dump *dump, u32 device, u32 number)
+{
+	struct hotblk_split *split = hotblk_map_split(&dump->vol->map, device, number);
+	struct hotblk_slot *slot = &dump->vol->map.slots[device][number];
+	bool doubtful = hotblk_slot_doubtful(slot);
+	u32 i;
+
+	for (i = 0; split && (dump->doubtful || dump->pieces) && i < split->nr_pieces; i++) {
+		struct hotblk_slot *piece = &split->pieces[i].slot;
+
+		doubtful |= hotblk_slot_doubtful(piece);
+		if (!dump->doubtful && hotblk_slot_state(piece) == HOTBLK_SLOT_LIVE)
+			append(dump, piece, device, number);
+	}
+	if (dump->doubtful ? doubtful :
+			     !dump->pieces && hotblk_slot_state(slot) == HOTBLK_SLOT_LIVE)
+		append(dump, slot, device, number);
 }
 
 static void step_by_slot(struct dump *dump)
@@ -42,7 +61,7 @@ static void step_by_slot(struct dump *dump)
 	    (dump->only_device && dump->only_device != at->major))
 		*at = (struct position){ at->major + 1, 0 };
 	else
-		append(dump, &dump->vol->map.slots[at->major][at->minor++], at->major);
+		visit(dump, at->major, at->minor++);
 }
 
 /* Slot by slot, an extent that moves or is first written would seem to lack a copy. */
@@ -60,7 +79,7 @@ static void step_by_extent(struct dump *dump)
 	at->minor = extent + 1;
 	nr = hotblk_map_find_live(map, extent, slots);
 	while (nr--)
-		append(dump, slots[nr], hotblk_slot_device(slots[nr]));
+		visit(dump, hotblk_slot_device(slots[nr]), hotblk_slot_number(map, slots[nr]));
 }
 
 int hotblk_dump(const struct genl_family *family, struct sk_buff *skb, struct netlink_callback *cb,
@@ -73,6 +92,7 @@ int hotblk_dump(const struct genl_family *family, struct sk_buff *skb, struct ne
 		.only_device = attrs[HOTBLK_A_INDEX] ? nla_get_u32(attrs[HOTBLK_A_INDEX]) : 0,
 		.doubtful = attrs[HOTBLK_A_DOUBTFUL],
 		.marked = attrs[HOTBLK_A_MARKED],
+		.pieces = attrs[HOTBLK_A_PIECES],
 	};
 	u32 port = NETLINK_CB(cb->skb).portid, steps, end;
 	/* Under the controller the map does not change, and the order of slots is quicker. */
@@ -83,7 +103,7 @@ int hotblk_dump(const struct genl_family *family, struct sk_buff *skb, struct ne
 
 	/* Never 0, which netlink takes for "no earlier message". */
 	cb->seq = READ_ONCE(vol->map.generation) << 1 | 1;
-	end = by_extent ? vol->map.nr_buckets : vol->nr_devices;
+	end = by_extent ? vol->map.copies.nr_buckets : vol->nr_devices;
 	if (dump.at->major >= end)
 		return 0;
 
@@ -99,7 +119,7 @@ int hotblk_dump(const struct genl_family *family, struct sk_buff *skb, struct ne
 	smp_mb(); /* pairs with hotblk_cache_note() */
 	for (steps = 0; steps < STEPS_PER_MESSAGE && dump.at->major < end; steps++) {
 		if (skb->len > U16_MAX / 2 ||
-		    skb_tailroom(skb) < HOTBLK_MAX_COPIES * sizeof(struct hotblk_marked))
+		    skb_tailroom(skb) < HOTBLK_MAX_PARTS * sizeof(struct hotblk_marked))
 			break;
 		if (by_extent)
 			step_by_extent(&dump);

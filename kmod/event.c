@@ -97,13 +97,24 @@ void hotblk_event_copies(struct hotblk_events *events, enum hotblk_event event, 
 	queue_event(skb);
 }
 
+/* It leaves pieces out, which earlier listeners would take for copies on unknown stores. */
 void hotblk_event_changed(struct hotblk_events *events, const struct hotblk_change *changes, u32 nr)
 {
-	struct sk_buff *skb = start_event(events, HOTBLK_EVENT_CHANGED, nr * sizeof(*changes));
+	struct hotblk_change *list;
+	struct sk_buff *skb;
+	size_t bytes = 0;
+	u32 i;
 
+	for (i = 0; i < nr; i++)
+		bytes += HOTBLK_PIECE_NR_PARTS(changes[i].copy.device) ? 0 : sizeof(*changes);
+	skb = bytes ? start_event(events, HOTBLK_EVENT_CHANGED, bytes) : NULL;
 	if (!skb)
 		return;
-	nla_put(skb, HOTBLK_A_CHANGE_LIST, nr * sizeof(*changes), changes);
+	list = nla_data(nla_reserve(skb, HOTBLK_A_CHANGE_LIST, bytes));
+	for (i = 0; i < nr; i++) {
+		if (!HOTBLK_PIECE_NR_PARTS(changes[i].copy.device))
+			*list++ = changes[i];
+	}
 	queue_event(skb);
 }
 

@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The replica map, and the states of its slots. */
-#include <linux/hash.h>
 #include <linux/vmalloc.h>
 
 #include "map.h"
@@ -10,9 +9,6 @@
 #define LASTING_MARKS                                                       \
 	(HOTBLK_SLOT_DOUBTFUL | HOTBLK_SLOT_UNSYNCED | HOTBLK_SLOT_FROZEN | \
 	 HOTBLK_SLOT_PROVISIONING | HOTBLK_SLOT_ZEROING | HOTBLK_SLOT_CODED | HOTBLK_SLOT_CORRUPT)
-
-#define for_each_slot(slot, map, extent) \
-	for (slot = READ_ONCE(*bucket(map, extent)); slot; slot = READ_ONCE(slot->next))
 
 #define FREE HOTBLK_SLOT_FREE
 #define OPEN HOTBLK_SLOT_OPEN
@@ -48,9 +44,9 @@ static const struct transition {
 	[HOTBLK_ON_CORRUPT] = { "corrupt", { NO, NO, NO, LIVE }, IS(CORRUPT), 0 },
 };
 
-static struct hotblk_slot **bucket(struct hotblk_map *map, u32 extent)
+static struct hotblk_table *table_of(struct hotblk_map *map, const struct hotblk_slot *slot)
 {
-	return &map->buckets[reciprocal_scale(hash_32(extent, 32), map->nr_buckets)];
+	return hotblk_piece(slot) ? &map->pieces : &map->copies;
 }
 
 /* Returns -E2BIG if the devices have more than HOTBLK_MAX_SLOTS together. */
@@ -75,9 +71,9 @@ int hotblk_map_init(struct hotblk_map *map, const u32 nr_slots[HOTBLK_MAX_DEVICE
 			return -ENOMEM;
 		map->nr_slots[i] = nr_slots[i];
 	}
-	map->nr_buckets = total_slots / SLOTS_PER_BUCKET + 1;
-	map->buckets = vcalloc(map->nr_buckets, sizeof(*map->buckets));
-	return map->buckets ? 0 : -ENOMEM;
+	map->copies.nr_buckets = total_slots / SLOTS_PER_BUCKET + 1;
+	map->copies.buckets = vcalloc(map->copies.nr_buckets, sizeof(*map->copies.buckets));
+	return map->copies.buckets ? 0 : -ENOMEM;
 }
 
 void hotblk_map_destroy(struct hotblk_map *map)
@@ -86,24 +82,24 @@ void hotblk_map_destroy(struct hotblk_map *map)
 
 	for (i = 0; i < HOTBLK_MAX_DEVICES; i++)
 		vfree(map->slots[i]);
-	vfree(map->buckets);
+	vfree(map->copies.buckets);
 }
 
 static void link_slot(struct hotblk_map *map, struct hotblk_slot *slot, u32 extent, u32 device,
 		      u32 state_and_marks)
 {
-	struct hotblk_slot **head = bucket(map, extent);
+	struct hotblk_slot **head = hotblk_bucket(table_of(map, slot), extent);
+	u32 kept = atomic_read(&slot->word) & (HOTBLK_SLOT_DOUBTFUL | HOTBLK_SLOT_PIECE);
 
 	WRITE_ONCE(slot->extent, extent);
-	atomic_set(&slot->word, (atomic_read(&slot->word) & HOTBLK_SLOT_DOUBTFUL) |
-					FIELD_PREP(HOTBLK_SLOT_DEVICE, device) | state_and_marks);
+	atomic_set(&slot->word, kept | FIELD_PREP(HOTBLK_SLOT_DEVICE, device) | state_and_marks);
 	WRITE_ONCE(slot->next, *head);
 	WRITE_ONCE(*head, slot);
 }
 
 static void unlink_slot(struct hotblk_map *map, struct hotblk_slot *slot)
 {
-	struct hotblk_slot **link = bucket(map, slot->extent);
+	struct hotblk_slot **link = hotblk_bucket(table_of(map, slot), slot->extent);
 
 	while (*link != slot)
 		link = &(*link)->next;
@@ -112,35 +108,66 @@ static void unlink_slot(struct hotblk_map *map, struct hotblk_slot *slot)
 	write_seqcount_end(&map->seq);
 }
 
-/*
- * Takes over a store's live copies of the extents below @nr_extents from the
- * table that this one replaces. Neither table has I/O.
- */
-void hotblk_map_inherit(struct hotblk_map *map, u32 device, struct hotblk_map *old, u32 old_device,
-			u32 nr_extents)
+static void count_live(struct hotblk_map *map, struct hotblk_slot *slot, int change)
 {
-	u32 i;
+	struct hotblk_piece *piece = hotblk_piece(slot);
+	u32 device = hotblk_slot_device(slot);
+	struct hotblk_split *split;
 
-	for (i = 0; i < old->nr_slots[old_device]; i++) {
-		struct hotblk_slot *slot = &map->slots[device][i];
-		struct hotblk_slot *was = &old->slots[old_device][i];
+	if (!piece) {
+		map->nr_live[device] += change;
+		return;
+	}
+	split = container_of(piece - piece->index, struct hotblk_split, pieces[0]);
+	map->nr_live_splits[device] += !!(split->nr_live + change) - !!split->nr_live;
+	split->nr_live += change;
+	map->nr_live_pieces[device] += change;
+}
 
-		if (hotblk_slot_state(was) == LIVE && was->extent < nr_extents) {
-			link_slot(map, slot, was->extent, device,
-				  LIVE | (atomic_read(&was->word) & LASTING_MARKS));
-			map->nr_live[device]++;
-		} else if (hotblk_slot_doubtful(was)) {
-			atomic_set(&slot->word, HOTBLK_SLOT_DOUBTFUL);
-		}
-		cond_resched();
+/* @was may be @slot itself. */
+static void inherit_slot(struct hotblk_map *map, struct hotblk_slot *slot,
+			 const struct hotblk_slot *was, u32 device, u32 nr_extents)
+{
+	u32 word = atomic_read(&was->word);
+
+	if (hotblk_slot_state(was) == LIVE && was->extent < nr_extents) {
+		link_slot(map, slot, was->extent, device, LIVE | (word & LASTING_MARKS));
+		count_live(map, slot, 1);
+	} else {
+		atomic_set(&slot->word,
+			   (word & IS(PIECE)) | (hotblk_slot_doubtful(was) ? IS(DOUBTFUL) : 0));
 	}
 }
 
 /*
- * Counts the slots that @extent had at one instant, in any state, and lists
- * them in @found unless that is NULL. It takes no lock and no reference.
+ * Takes over a store's live copies of the extents below @nr_extents from the
+ * table that this one replaces. Neither table has I/O. Pieces move here as they
+ * are, since a resume cannot fail for want of memory.
  */
-u32 hotblk_map_find(struct hotblk_map *map, u32 extent, struct hotblk_slot **found)
+void hotblk_map_inherit(struct hotblk_map *map, u32 device, struct hotblk_map *old, u32 old_device,
+			u32 nr_extents)
+{
+	u32 i, j;
+
+	swap(map->splits[device], old->splits[old_device]);
+	for (i = 0; i < old->nr_slots[old_device]; i++) {
+		struct hotblk_split *split = hotblk_map_split(map, device, i);
+
+		cond_resched();
+		inherit_slot(map, &map->slots[device][i], &old->slots[old_device][i], device,
+			     nr_extents);
+		if (!split)
+			continue;
+		map->split_bytes += split->bytes;
+		split->nr_live = 0;
+		for (j = 0; j < split->nr_pieces; j++)
+			inherit_slot(map, &split->pieces[j].slot, &split->pieces[j].slot, device,
+				     nr_extents);
+	}
+}
+
+static u32 find(struct hotblk_map *map, struct hotblk_table *table, u32 extent,
+		struct hotblk_slot **found, u32 room)
 {
 	struct hotblk_slot *slot;
 	u32 seq, nr;
@@ -148,8 +175,8 @@ u32 hotblk_map_find(struct hotblk_map *map, u32 extent, struct hotblk_slot **fou
 	do {
 		seq = read_seqcount_begin(&map->seq);
 		nr = 0;
-		for_each_slot(slot, map, extent) {
-			if (READ_ONCE(slot->extent) != extent || nr == HOTBLK_MAX_COPIES)
+		hotblk_for_each_in_bucket(slot, table, extent) {
+			if (READ_ONCE(slot->extent) != extent || nr == room)
 				continue;
 			if (found)
 				found[nr] = slot;
@@ -157,6 +184,28 @@ u32 hotblk_map_find(struct hotblk_map *map, u32 extent, struct hotblk_slot **fou
 		}
 	} while (read_seqcount_retry(&map->seq, seq));
 	return nr;
+}
+
+/*
+ * Counts the whole slots that @extent had at one instant, in any state, and lists
+ * them in @found unless that is NULL. It takes no lock and no reference.
+ */
+u32 hotblk_map_find(struct hotblk_map *map, u32 extent, struct hotblk_slot **found)
+{
+	return find(map, &map->copies, extent, found, HOTBLK_MAX_COPIES);
+}
+
+/* The same for its pieces. */
+u32 hotblk_map_find_pieces(struct hotblk_map *map, u32 extent, struct hotblk_slot **found)
+{
+	if (!smp_load_acquire(&map->pieces.buckets)) /* pairs with hotblk_pieces_enable() */
+		return 0;
+	return find(map, &map->pieces, extent, found, HOTBLK_MAX_PIECES);
+}
+
+bool hotblk_map_has(struct hotblk_map *map, u32 extent)
+{
+	return hotblk_map_find(map, extent, NULL) || hotblk_map_find_pieces(map, extent, NULL);
 }
 
 u32 hotblk_map_find_live(struct hotblk_map *map, u32 extent, struct hotblk_slot **found)
@@ -177,7 +226,7 @@ u32 hotblk_map_next_extent(struct hotblk_map *map, u32 bucket_index, u32 first)
 	struct hotblk_slot *slot;
 
 	guard(spinlock_irq)(&map->lock);
-	for (slot = map->buckets[bucket_index]; slot; slot = slot->next) {
+	for (slot = map->copies.buckets[bucket_index]; slot; slot = slot->next) {
 		if (slot->extent >= first)
 			lowest = min(lowest, slot->extent);
 	}
@@ -191,23 +240,6 @@ bool hotblk_slot_doubtful(const struct hotblk_slot *slot)
 
 	return word & HOTBLK_SLOT_DOUBTFUL || word >= HOTBLK_SLOT_REF ||
 	       (state == LIVE && word & HOTBLK_SLOT_ZEROING) || state == OPEN || state == SPOILED;
-}
-
-/* Keeps the slot from being reused, if it is a live copy of @extent. */
-bool hotblk_slot_get(struct hotblk_slot *slot, u32 extent)
-{
-	int word = atomic_read(&slot->word);
-
-	do {
-		if (FIELD_GET(HOTBLK_SLOT_STATE, word) != LIVE)
-			return false;
-	} while (!atomic_try_cmpxchg(&slot->word, &word, word + HOTBLK_SLOT_REF));
-
-	/* It may have been dropped, refilled and committed since the lookup. */
-	if (likely(READ_ONCE(slot->extent) == extent))
-		return true;
-	hotblk_slot_put(slot);
-	return false;
 }
 
 /* Each change to a linked slot's state or marks is made here. */
@@ -228,7 +260,7 @@ static bool apply(struct hotblk_map *map, struct hotblk_slot *slot, enum hotblk_
 	/* An addition keeps the count. It is fully ordered, so a live slot shows its extent. */
 	atomic_add_return(next - word, &slot->word);
 	if ((from == LIVE) != (to == LIVE)) {
-		map->nr_live[hotblk_slot_device(slot)] += to == LIVE ? 1 : -1;
+		count_live(map, slot, to == LIVE ? 1 : -1);
 		map->generation++;
 	}
 	if (from != FREE && to == FREE)
@@ -255,45 +287,46 @@ void hotblk_map_apply_live(struct hotblk_map *map, u32 extent, enum hotblk_slot_
 		hotblk_map_apply(map, slots[nr], event);
 }
 
+static bool sweep_slot(struct hotblk_map *map, struct hotblk_slot *slot, u32 first, u32 last,
+		       enum hotblk_slot_event event)
+{
+	u32 state = hotblk_slot_state(slot);
+
+	return state != FREE && transitions[event].to[state] != NO && slot->extent >= first &&
+	       slot->extent <= last && hotblk_map_apply(map, slot, event) &&
+	       hotblk_slot_state(slot) == FREE;
+}
+
 /*
- * Applies @event to each slot of the extents from @first to @last, and says whether that
- * freed any. It may sleep. The caller keeps slots from being opened meanwhile.
+ * Applies @event to each slot and piece of the extents from @first to @last, and says whether
+ * that freed any. It may sleep. The caller keeps slots from being opened meanwhile.
  */
 bool hotblk_map_sweep(struct hotblk_map *map, u32 first, u32 last, enum hotblk_slot_event event)
 {
 	bool freed = false;
-	u32 device, i;
+	u32 device, i, j;
 
 	for (device = 1; device < HOTBLK_MAX_DEVICES; device++) {
 		for (i = 0; i < map->nr_slots[device]; i++) {
-			struct hotblk_slot *slot = &map->slots[device][i];
-			u32 state = hotblk_slot_state(slot);
+			struct hotblk_split *split = hotblk_map_split(map, device, i);
 
-			if (state != FREE && transitions[event].to[state] != NO &&
-			    slot->extent >= first && slot->extent <= last &&
-			    hotblk_map_apply(map, slot, event))
-				freed |= hotblk_slot_state(slot) == FREE;
+			freed |= sweep_slot(map, &map->slots[device][i], first, last, event);
+			for (j = 0; split && j < split->nr_pieces; j++)
+				freed |= sweep_slot(map, &split->pieces[j].slot, first, last,
+						    event);
 			cond_resched();
 		}
 	}
 	return freed;
 }
 
-/*
- * Spoils the open transactions of @extent and references its live copies. Both
- * happen under the lock, so a commit falls either before, and its copy gets the
- * write, or after, and is refused.
- */
-u32 hotblk_map_start_write(struct hotblk_map *map, u32 extent, struct hotblk_slot **live)
+static u32 start_write(struct hotblk_map *map, struct hotblk_table *table, u32 extent,
+		       struct hotblk_slot **live)
 {
 	struct hotblk_slot *slot;
 	u32 nr = 0;
 
-	if (!hotblk_map_find(map, extent, NULL))
-		return 0;
-
-	guard(spinlock_irqsave)(&map->lock);
-	for_each_slot(slot, map, extent) {
+	hotblk_for_each_in_bucket(slot, table, extent) {
 		if (slot->extent != extent)
 			continue;
 		apply(map, slot, HOTBLK_ON_WRITE);
@@ -303,30 +336,52 @@ u32 hotblk_map_start_write(struct hotblk_map *map, u32 extent, struct hotblk_slo
 	return nr;
 }
 
+/*
+ * Spoils the open transactions of @extent and references its live copies and pieces,
+ * for which @live needs room. Both happen under the lock, so a commit falls either
+ * before, and its copy gets the write, or after, and is refused.
+ */
+u32 hotblk_map_start_write(struct hotblk_map *map, u32 extent, struct hotblk_slot **live)
+{
+	u32 nr;
+
+	if (!hotblk_map_has(map, extent))
+		return 0;
+
+	guard(spinlock_irqsave)(&map->lock);
+	nr = start_write(map, &map->copies, extent, live);
+	if (map->pieces.buckets)
+		nr += start_write(map, &map->pieces, extent, live + nr);
+	return nr;
+}
+
 /* Opens a transaction, or restarts one. The results are those of HOTBLK_OP_BEGIN. */
 int hotblk_map_open(struct hotblk_map *map, const struct hotblk_copy *copy, u32 marks)
 {
 	struct hotblk_slot *slot = hotblk_map_slot(map, copy), *other;
-	u32 nr = 0;
+	u32 device = HOTBLK_COPY_DEVICE(copy->device), nr = 0;
+	bool piece = hotblk_piece(slot);
 
 	guard(spinlock_irqsave)(&map->lock);
+	/* A restart would forget the writes that came since the fill's data was read. */
+	if (hotblk_slot_filling(slot))
+		return -EBUSY;
 	if (hotblk_slot_state(slot) != FREE)
 		return slot->extent == copy->extent && apply(map, slot, HOTBLK_ON_BEGIN) ? 0 :
 											   -EEXIST;
-	/* Only live slots gain references, so a count of zero stays zero. */
-	if ((u32)atomic_read_acquire(&slot->word) >= HOTBLK_SLOT_REF)
+	if (hotblk_slot_busy(slot))
 		return -EBUSY;
 
-	for_each_slot(other, map, copy->extent) {
+	hotblk_for_each_in_bucket(other, table_of(map, slot), copy->extent) {
 		if (other->extent != copy->extent)
 			continue;
-		if (hotblk_slot_device(other) == copy->device && !map->twins)
+		if (hotblk_slot_device(other) == device && !map->twins && !piece)
 			return -EEXIST;
-		if (++nr == HOTBLK_MAX_COPIES)
+		if (++nr == (piece ? HOTBLK_MAX_PIECES : HOTBLK_MAX_COPIES))
 			return -EMLINK;
 	}
 	write_seqcount_begin(&map->seq);
-	link_slot(map, slot, copy->extent, copy->device, FREE | marks);
+	link_slot(map, slot, copy->extent, device, FREE | marks);
 	write_seqcount_end(&map->seq);
 	apply(map, slot, HOTBLK_ON_BEGIN);
 	return 0;

@@ -2,6 +2,7 @@
 /* A mirror volume's operations. Its origin has every byte, so a copy can be dropped at any time. */
 #include "copy.h"
 #include "mirror.h"
+#include "piece.h"
 
 /* For a copy that cannot be trusted. The caller keeps its slot from being reused. */
 void hotblk_mirror_invalidate(struct hotblk_volume *vol, struct hotblk_slot *slot)
@@ -38,7 +39,7 @@ bool hotblk_wait_start(struct hotblk_mirror *mirror, struct hotblk_waiter *waite
 		return false;
 
 	/* A transaction that ends after the second look finds the waiter in the list. */
-	guard(spinlock)(&mirror->wait_lock);
+	guard(spinlock_irqsave)(&mirror->wait_lock);
 	left = READ_ONCE(mirror->wait_deadline) - jiffies;
 	if (left <= 0 || !awaited_slot(&mirror->vol.map, extent))
 		return false;
@@ -53,7 +54,7 @@ void hotblk_wait_end(struct hotblk_mirror *mirror, struct hotblk_waiter *waiter)
 {
 	struct hotblk_slot *overdue;
 
-	guard(spinlock)(&mirror->wait_lock);
+	guard(spinlock_irqsave)(&mirror->wait_lock);
 	/* Other copies may put the deadline off, but one that is stuck delays its extent only once. */
 	overdue = list_empty(&waiter->link) ? NULL : awaited_slot(&mirror->vol.map, waiter->extent);
 	if (overdue)
@@ -66,7 +67,7 @@ static void wake_waiters(struct hotblk_mirror *mirror, u32 extent)
 {
 	struct hotblk_waiter *waiter, *next;
 
-	guard(spinlock)(&mirror->wait_lock);
+	guard(spinlock_irqsave)(&mirror->wait_lock);
 	list_for_each_entry_safe(waiter, next, &mirror->waiters, link) {
 		if (extent != HOTBLK_ALL_EXTENTS && waiter->extent != extent)
 			continue;
@@ -79,13 +80,15 @@ static void wake_waiters(struct hotblk_mirror *mirror, u32 extent)
 
 static int begin(struct hotblk_mirror *mirror, struct hotblk_change change)
 {
-	bool awaited = change.flags & HOTBLK_CHANGE_F_READS && change.hold_ms;
+	bool awaited = change.flags & HOTBLK_CHANGE_F_READS && change.hold_ms &&
+		       !HOTBLK_PIECE_NR_PARTS(change.copy.device);
 	bool bypassed = hotblk_bypass_in_flight(&mirror->bypass, change.copy.extent);
 	int err;
 
 	if (bypassed)
 		change.hold_ms = 0;
-	err = hotblk_copy_begin(&mirror->vol, &change);
+	err = hotblk_pieces_arrange(&mirror->vol, &change.copy) ?:
+		      hotblk_copy_begin(&mirror->vol, &change);
 	if (err)
 		return err;
 	if (bypassed) {
@@ -99,27 +102,56 @@ static int begin(struct hotblk_mirror *mirror, struct hotblk_change change)
 	return 0;
 }
 
+static void filled(struct hotblk_volume *vol, struct hotblk_slot *slot, bool written)
+{
+	if (!written || hotblk_copy_commit(vol, slot, 0))
+		hotblk_mirror_invalidate(vol, slot);
+	hotblk_order_end_holds(&vol->order, slot->extent);
+	wake_waiters(hotblk_mirror(vol), slot->extent);
+}
+
+static int fill(struct hotblk_mirror *mirror, struct hotblk_slot *slot,
+		const struct hotblk_change *change)
+{
+	struct hotblk_volume *vol = &mirror->vol;
+	sector_t first = hotblk_part_sector(vol, slot->extent, change->fill.first_part);
+	sector_t end = min(first + (change->fill.nr_parts << vol->part_shift), vol->sectors);
+	u32 state = hotblk_slot_state(slot);
+
+	if (state != HOTBLK_SLOT_OPEN)
+		return state == HOTBLK_SLOT_SPOILED ? -EAGAIN : -ENOENT;
+	return hotblk_miss_fill(&mirror->misses, slot, first, end,
+				hotblk_bypass_landed(&mirror->bypass));
+}
+
 static int mirror_change(struct hotblk_volume *vol, const struct hotblk_change *change)
 {
-	struct hotblk_slot *slot = hotblk_map_slot(&vol->map, &change->copy);
+	struct hotblk_slot *slot = hotblk_pieces_resolve(&vol->map, &change->copy);
 	u32 extent = change->copy.extent;
 	int err;
 
 	if (change->op == HOTBLK_OP_BEGIN)
 		return begin(hotblk_mirror(vol), *change);
 	if (change->op == HOTBLK_OP_WATCH)
-		return hotblk_copy_watch(vol, change);
+		return slot ? hotblk_copy_watch(vol, change) : -ENOENT;
 
 	if (change->op == HOTBLK_OP_UNWATCH) {
-		err = hotblk_copy_apply(vol, &change->copy, HOTBLK_ON_UNWATCH) ? -EAGAIN : 0;
+		err = !slot || hotblk_copy_apply(vol, &change->copy, HOTBLK_ON_UNWATCH) ? -EAGAIN :
+											  0;
 		if (!err && change->flags & HOTBLK_CHANGE_F_MISMATCH)
 			hotblk_mirror_invalidate(vol, slot);
-	} else if (slot->extent != extent) {
+	} else if (!slot || slot->extent != extent) {
 		return -ENOENT;
-	} else if (change->op == HOTBLK_OP_COMMIT) {
-		err = hotblk_copy_commit(vol, change);
-	} else {
+	} else if (change->op == HOTBLK_OP_DROP) {
 		err = hotblk_copy_drop(vol, slot);
+	} else if (hotblk_slot_filling(slot)) {
+		return -EBUSY;
+	} else if (change->flags & HOTBLK_CHANGE_F_FILL) {
+		err = fill(hotblk_mirror(vol), slot, change);
+		if (!err || err == -ENODATA)
+			return err; /* the transaction goes on */
+	} else {
+		err = hotblk_copy_commit(vol, slot, change->flags);
 	}
 	if (!err || change->op == HOTBLK_OP_UNWATCH)
 		hotblk_order_end_holds(&vol->order, extent);
@@ -132,7 +164,11 @@ static u64 mirror_inherit(struct hotblk_volume *vol, struct hotblk_volume *old)
 	u32 nr_extents = HOTBLK_MAX_EXTENTS;
 	u64 kept;
 
-	if (vol->ops != old->ops || vol->extent_shift != old->extent_shift)
+	if (vol->ops != old->ops)
+		return 0;
+	hotblk_mirror(vol)->misses.keep_sectors = hotblk_mirror(old)->misses.keep_sectors;
+	hotblk_pieces_inherit(&vol->map, &old->map);
+	if (vol->extent_shift != old->extent_shift)
 		return 0;
 	/* With another origin the stores keep their states and their doubtful slots, but no copy. */
 	if (!hotblk_device_same(&vol->devices[HOTBLK_ORIGIN], &old->devices[HOTBLK_ORIGIN]))
@@ -145,6 +181,16 @@ static u64 mirror_inherit(struct hotblk_volume *vol, struct hotblk_volume *old)
 	return kept;
 }
 
+/* Undoes the settings that are of use only while a controller attends to them. */
+void hotblk_mirror_detach(struct hotblk_mirror *mirror)
+{
+	u32 i;
+
+	WRITE_ONCE(mirror->misses.keep_sectors, 0);
+	for (i = 1; i < mirror->vol.nr_devices; i++)
+		WRITE_ONCE(mirror->vol.devices[i].max_in_flight, 0);
+}
+
 static void mirror_retry_all(struct hotblk_volume *vol)
 {
 	wake_waiters(hotblk_mirror(vol), HOTBLK_ALL_EXTENTS);
@@ -155,11 +201,13 @@ static void mirror_init(struct hotblk_volume *vol)
 	spin_lock_init(&hotblk_mirror(vol)->wait_lock);
 	INIT_LIST_HEAD(&hotblk_mirror(vol)->waiters);
 	hotblk_bypass_init(&hotblk_mirror(vol)->bypass, vol);
+	hotblk_misses_init(&hotblk_mirror(vol)->misses, vol, filled);
 }
 
 static void mirror_destroy(struct hotblk_volume *vol)
 {
 	hotblk_bypass_destroy(&hotblk_mirror(vol)->bypass);
+	hotblk_pieces_destroy(&vol->map);
 }
 
 const struct hotblk_volume_ops hotblk_mirror_ops = {
@@ -169,7 +217,7 @@ const struct hotblk_volume_ops hotblk_mirror_ops = {
 	.change_ops = BIT(HOTBLK_OP_BEGIN) | BIT(HOTBLK_OP_COMMIT) | BIT(HOTBLK_OP_DROP) |
 		      BIT(HOTBLK_OP_WATCH) | BIT(HOTBLK_OP_UNWATCH),
 	.change_flags = HOTBLK_CHANGE_F_UNCHANGED | HOTBLK_CHANGE_F_READS |
-			HOTBLK_CHANGE_F_MISMATCH,
+			HOTBLK_CHANGE_F_MISMATCH | HOTBLK_CHANGE_F_FILL,
 	.init = mirror_init,
 	.destroy = mirror_destroy,
 	.retry_all = mirror_retry_all,

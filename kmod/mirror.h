@@ -3,6 +3,7 @@
 #define HOTBLK_MIRROR_H
 
 #include "bypass.h"
+#include "miss.h"
 
 /* A read that waits for a copy which is being made. */
 struct hotblk_waiter {
@@ -14,9 +15,10 @@ struct hotblk_waiter {
 struct hotblk_mirror {
 	struct hotblk_volume vol;
 	struct hotblk_bypass bypass;
+	struct hotblk_misses misses;
 	unsigned long wait_deadline; /* in jiffies; the latest BEGIN sets it for all */
 
-	spinlock_t wait_lock; /* the list; never taken in interrupts */
+	spinlock_t wait_lock; /* the list; taken in interrupts */
 	struct list_head waiters;
 };
 
@@ -27,6 +29,7 @@ static inline struct hotblk_mirror *hotblk_mirror(struct hotblk_volume *vol)
 	return container_of(vol, struct hotblk_mirror, vol);
 }
 
+void hotblk_mirror_detach(struct hotblk_mirror *mirror);
 void hotblk_mirror_invalidate(struct hotblk_volume *vol, struct hotblk_slot *slot);
 bool hotblk_wait_start(struct hotblk_mirror *mirror, struct hotblk_waiter *waiter, u32 extent,
 		       work_func_t resume);

@@ -18,9 +18,14 @@ static u32 first_extent(const struct hotblk_io *io)
 	return hotblk_extent(io->vol, io->iter.bi_sector);
 }
 
+static sector_t last_sector(const struct hotblk_io *io)
+{
+	return io->iter.bi_sector + to_sector(io->iter.bi_size) - 1;
+}
+
 static u32 last_extent(const struct hotblk_io *io)
 {
-	return hotblk_extent(io->vol, io->iter.bi_sector + to_sector(io->iter.bi_size) - 1);
+	return hotblk_extent(io->vol, last_sector(io));
 }
 
 /* Leaves all beyond the first @sectors for device-mapper to send again. */
@@ -32,14 +37,33 @@ static void limit(struct hotblk_io *io, struct bio *bio, sector_t sectors)
 	}
 }
 
-/* Stores that are not healthy come into it only after the origin has failed. */
-static struct hotblk_slot *choose_copy(struct hotblk_volume *vol, u32 extent, u64 tried)
+/*
+ * References a copy or piece that has the read's sectors up to @needed, for a read within one
+ * extent. Stores that are not healthy come into it only after the origin has failed.
+ */
+static struct hotblk_slot *choose_copy(struct hotblk_io *io, sector_t needed, u64 tried)
 {
 	u32 states = tried & BIT_ULL(HOTBLK_ORIGIN) ? U32_MAX : BIT(HOTBLK_STATE_HEALTHY);
+	struct hotblk_volume *vol = io->vol;
+	sector_t first = io->iter.bi_sector;
+	struct hotblk_slot *slot;
 
 	if (unlikely(READ_ONCE(hotblk_mirror(vol)->bypass.undropped)))
 		return NULL;
-	return hotblk_route_get(vol, extent, tried, states);
+	slot = hotblk_route_get(vol, first_extent(io), tried, states);
+	if (slot)
+		return slot;
+
+	slot = hotblk_route_find_piece(vol, first, last_sector(io), tried, states);
+	if (!slot || !hotblk_slot_get(slot, first_extent(io)))
+		return NULL;
+	/* Only now does its range stand still. */
+	if (first < hotblk_slot_start(vol, slot) || needed >= hotblk_slot_end(vol, slot)) {
+		hotblk_slot_put(slot);
+		return NULL;
+	}
+	atomic_inc(&hotblk_store(vol, slot)->reads_in_flight);
+	return slot;
 }
 
 static struct hotblk_device *source(struct hotblk_io *io)
@@ -51,7 +75,7 @@ static void aim(struct hotblk_io *io, struct bio *bio)
 {
 	bio_set_dev(bio, source(io)->bdev);
 	if (io->slot)
-		hotblk_route_read(io->vol, bio, io->slot);
+		hotblk_route_read(io->vol, bio, source(io), io->slot);
 	else
 		trace_hotblk_route(io->vol->events.dev, bio, HOTBLK_ORIGIN, bio->bi_iter.bi_sector);
 }
@@ -65,32 +89,88 @@ static void wait_ended(struct work_struct *work)
 	/* Nobody polls for it from here, and its submitter cannot take EAGAIN any more. */
 	bio_clear_polled(bio);
 	bio->bi_opf &= ~REQ_NOWAIT;
-	io->slot = choose_copy(io->vol, first_extent(io), 0);
+	io->slot = choose_copy(io, last_sector(io), 0);
 	aim(io, bio);
 	dm_submit_bio_remap(bio, NULL);
 }
 
-static int map_read(struct hotblk_io *io, struct bio *bio)
+/* Is there no hope that the stores have what the read needs of @extent? */
+static bool misses(struct hotblk_io *io, u32 extent)
 {
 	struct hotblk_volume *vol = io->vol;
+	sector_t first = max(io->iter.bi_sector, hotblk_first_sector(vol, extent));
+	sector_t last = min(last_sector(io), hotblk_last_sector(vol, extent));
+
+	return !hotblk_map_find(&vol->map, extent, NULL) &&
+	       !hotblk_route_find_piece(vol, first, last, 0, BIT(HOTBLK_STATE_HEALTHY));
+}
+
+static noinline int map_read(struct hotblk_io *io, struct bio *bio)
+{
 	u32 first = first_extent(io), last = last_extent(io), extent = first;
+	struct hotblk_mirror *mirror = hotblk_mirror(io->vol);
+	struct hotblk_volume *vol = io->vol;
+	bool stored;
 
 	/* A run of extents without copies stays one bio, so that it costs one seek. */
 	if (first < last) {
-		if (!hotblk_map_find(&vol->map, first, NULL)) {
-			while (extent < last && !hotblk_map_find(&vol->map, extent + 1, NULL))
+		if (misses(io, first)) {
+			while (extent < last && misses(io, extent + 1))
 				extent++;
 		}
 		limit(io, bio, hotblk_last_sector(vol, extent) + 1 - io->iter.bi_sector);
 	}
-	io->kind = HOTBLK_IO_READ;
-	io->slot = extent == first ? choose_copy(vol, first, 0) : NULL;
+	io->slot = extent == first ? choose_copy(io, io->iter.bi_sector, 0) : NULL;
+	stored = io->slot;
+	if (stored &&
+	    hotblk_store_overfull(source(io), atomic_read(&source(io)->reads_in_flight))) {
+		hotblk_route_end_read(vol, io->slot, BLK_STS_AGAIN);
+		io->slot = NULL;
+	}
+	if (io->slot)
+		limit(io, bio, hotblk_slot_end(vol, io->slot) - io->iter.bi_sector);
 	/* Before any wait, because this also ties the bio to its submitter's cgroup. */
 	aim(io, bio);
-	if (!io->slot && extent == first &&
-	    hotblk_wait_start(hotblk_mirror(vol), &io->waiter, first, wait_ended))
+	if (stored)
+		return DM_MAPIO_REMAPPED;
+	if (extent == first && hotblk_wait_start(mirror, &io->waiter, first, wait_ended))
 		return DM_MAPIO_SUBMITTED;
-	return DM_MAPIO_REMAPPED;
+	return hotblk_miss_keep(&mirror->misses, bio) ? DM_MAPIO_SUBMITTED : DM_MAPIO_REMAPPED;
+}
+
+/*
+ * The short way for the commonest read, whose extent has just one whole copy. The reference
+ * proves that the lookup was right, so it needs no sequence count.
+ */
+static __always_inline bool map_hit(struct hotblk_volume *vol, struct hotblk_io *io,
+				    struct bio *bio)
+{
+	u32 extent = hotblk_extent(vol, bio->bi_iter.bi_sector);
+	struct hotblk_slot *slot, *only = NULL;
+	struct hotblk_device *store;
+
+	if (hotblk_extent(vol, bio_end_sector(bio) - 1) != extent ||
+	    READ_ONCE(hotblk_mirror(vol)->bypass.undropped))
+		return false;
+	hotblk_for_each_in_bucket(slot, &vol->map.copies, extent) {
+		if (READ_ONCE(slot->extent) != extent)
+			continue;
+		if (only)
+			return false;
+		only = slot;
+	}
+	if (!only || !hotblk_slot_get(only, extent))
+		return false;
+	store = hotblk_store(vol, only);
+	if (hotblk_store_overfull(store, atomic_inc_return(&store->reads_in_flight)) ||
+	    READ_ONCE(store->state) != HOTBLK_STATE_HEALTHY) {
+		hotblk_route_end_read(vol, only, BLK_STS_AGAIN);
+		return false;
+	}
+	io->slot = only;
+	hotblk_route_read(vol, bio, store, only);
+	bio_set_dev(bio, store->bdev);
+	return true;
 }
 
 /* The device that failed has left its mark on the bio, so each try gets a clone. */
@@ -112,7 +192,7 @@ static blk_status_t read_again(struct hotblk_io *io)
 
 static void retry(struct work_struct *work)
 {
-	struct hotblk_io *io = container_of(work, struct hotblk_io, work);
+	struct hotblk_io *io = container_of(work, struct hotblk_io, retry);
 	struct bio *bio = bio_of(io);
 	blk_status_t status = bio->bi_status;
 	u64 tried = 0;
@@ -120,6 +200,7 @@ static void retry(struct work_struct *work)
 	/*
 	 * The device would have blocked. The bio may be one part of several, and
 	 * then io_uring could only pass EAGAIN on to its user, so we wait instead.
+	 * A kept miss that has failed comes this way too.
 	 */
 	if (status == BLK_STS_AGAIN)
 		status = read_again(io);
@@ -136,7 +217,7 @@ static void retry(struct work_struct *work)
 
 		io->slot = NULL;
 		if (first_extent(io) == last_extent(io))
-			io->slot = choose_copy(io->vol, first_extent(io), tried);
+			io->slot = choose_copy(io, last_sector(io), tried);
 		if (!io->slot && tried & BIT_ULL(HOTBLK_ORIGIN))
 			goto done;
 		status = read_again(io);
@@ -147,6 +228,14 @@ static void retry(struct work_struct *work)
 done:
 	io->kind = HOTBLK_IO_DONE;
 	bio_endio(bio);
+}
+
+static void outdate_misses(struct hotblk_io *io)
+{
+	u32 extent;
+
+	for (extent = first_extent(io); extent <= last_extent(io); extent++)
+		atomic_inc_return_release(hotblk_order_ended(&io->vol->order, extent));
 }
 
 static void leave_gates(struct hotblk_io *io)
@@ -174,7 +263,9 @@ static bool enter_gates(struct hotblk_io *io)
 		atomic_inc(hotblk_order_gate(&vol->order, extent));
 	smp_mb__after_atomic(); /* pairs with hotblk_order_quiesce() */
 	for (extent = first; extent <= last; extent++) {
-		if (hotblk_map_find(&vol->map, extent, NULL)) {
+		if (hotblk_map_has(&vol->map, extent)) {
+			/* A bypassing write may have been taken for this one meanwhile. */
+			outdate_misses(io);
 			leave_gates(io);
 			return false;
 		}
@@ -186,7 +277,7 @@ static bool enter_gates(struct hotblk_io *io)
 static void invalidate_range(struct hotblk_io *io)
 {
 	u32 first = first_extent(io), last = last_extent(io), extent;
-	struct hotblk_slot *slots[HOTBLK_MAX_COPIES];
+	struct hotblk_slot *slots[HOTBLK_MAX_FOUND];
 	struct hotblk_volume *vol = io->vol;
 	bool dropped = false;
 
@@ -230,16 +321,20 @@ static void copy_done(const struct hotblk_outcome *outcome, blk_status_t status)
 	put_pending(io);
 }
 
-/* On success the reference to @slot passes to the write. */
+/* On success it takes over the reference to @slot. */
 static bool write_copy(struct hotblk_io *io, struct bio *bio, struct hotblk_slot *slot)
 {
 	struct hotblk_volume *vol = io->vol;
 	struct hotblk_device *store = hotblk_store(vol, slot);
-	sector_t first = max(io->range.first, hotblk_first_sector(vol, slot->extent));
-	sector_t last = min(io->range.last, hotblk_last_sector(vol, slot->extent));
+	sector_t first = max(io->range.first, hotblk_slot_start(vol, slot));
+	sector_t last = min(io->range.last, hotblk_slot_end(vol, slot) - 1);
 	struct hotblk_outcome outcome = { copy_done, io, store, .slot = slot };
 	struct bio *clone;
 
+	if (first > last) {
+		hotblk_slot_put(slot); /* a piece that the write does not touch */
+		return true;
+	}
 	if (!hotblk_device_in(store, HOTBLK_ANSWERING))
 		return false;
 	if (!io->bounce)
@@ -253,8 +348,7 @@ static bool write_copy(struct hotblk_io *io, struct bio *bio, struct hotblk_slot
 		return false;
 
 	bio_trim(clone, first - io->range.first, last - first + 1);
-	/* A networked store can lose its write cache and reconnect, without an error. */
-	clone->bi_opf |= REQ_FUA;
+	clone->bi_opf = (clone->bi_opf & ~REQ_FUA) | hotblk_store_fua(store);
 	atomic_inc(&io->nr_pending);
 	hotblk_route_write(vol, bio, clone, io->bounce, &outcome);
 	return true;
@@ -262,7 +356,7 @@ static bool write_copy(struct hotblk_io *io, struct bio *bio, struct hotblk_slot
 
 static void write_copies(struct hotblk_io *io, struct bio *bio)
 {
-	struct hotblk_slot *slots[HOTBLK_MAX_COPIES];
+	struct hotblk_slot *slots[HOTBLK_MAX_FOUND];
 	u32 extent;
 
 	for (extent = first_extent(io); extent <= last_extent(io); extent++) {
@@ -294,7 +388,7 @@ static void start(struct work_struct *work)
 	dm_submit_bio_remap(bio, io->bounce);
 }
 
-static int map_write(struct hotblk_io *io, struct bio *bio)
+static noinline int map_write(struct hotblk_io *io, struct bio *bio)
 {
 	struct hotblk_volume *vol = io->vol;
 	bool may_block = !(bio->bi_opf & REQ_NOWAIT);
@@ -332,8 +426,10 @@ static int map_write(struct hotblk_io *io, struct bio *bio)
 	return DM_MAPIO_SUBMITTED;
 }
 
-static void end_write(struct hotblk_io *io, blk_status_t status)
+static noinline void end_write(struct hotblk_io *io, blk_status_t status)
 {
+	/* While BEGIN can still see the write, so that a fill which follows that sees this. */
+	outdate_misses(io);
 	if (unlikely(status) && status != BLK_STS_AGAIN && status != BLK_STS_NOTSUPP &&
 	    !hotblk_callers_fault(status))
 		hotblk_device_error(&io->vol->devices[HOTBLK_ORIGIN]);
@@ -351,7 +447,7 @@ int hotblk_mirror_map(struct hotblk_volume *vol, struct bio *bio)
 {
 	struct hotblk_io *io = dm_per_bio_data(bio, sizeof(*io));
 
-	/* A flush comes without data. Stores need none, as each write to them is FUA. */
+	/* A flush comes without data. Stores need none, as a power cut ends all copies. */
 	if (unlikely(!bio->bi_iter.bi_size)) {
 		io->kind = HOTBLK_IO_DONE;
 		bio_set_dev(bio, vol->devices[HOTBLK_ORIGIN].bdev);
@@ -360,7 +456,10 @@ int hotblk_mirror_map(struct hotblk_volume *vol, struct bio *bio)
 	/* The target is the whole table, so the volume's sectors are the origin's. */
 	io->vol = vol;
 	io->iter = bio->bi_iter;
-	return bio_op(bio) == REQ_OP_READ ? map_read(io, bio) : map_write(io, bio);
+	if (bio_op(bio) != REQ_OP_READ)
+		return map_write(io, bio);
+	io->kind = HOTBLK_IO_READ;
+	return map_hit(vol, io, bio) ? DM_MAPIO_REMAPPED : map_read(io, bio);
 }
 
 int hotblk_mirror_end_io(struct bio *bio, blk_status_t status)
@@ -368,8 +467,8 @@ int hotblk_mirror_end_io(struct bio *bio, blk_status_t status)
 	struct hotblk_io *io = dm_per_bio_data(bio, sizeof(*io));
 
 	if (unlikely(status) && io->kind == HOTBLK_IO_READ) {
-		INIT_WORK(&io->work, retry);
-		queue_work(io->vol->slow_wq, &io->work);
+		INIT_WORK(&io->retry, retry);
+		queue_work(io->vol->slow_wq, &io->retry);
 		return DM_ENDIO_INCOMPLETE;
 	}
 	if (io->kind == HOTBLK_IO_READ)

@@ -13,16 +13,19 @@ enum hotblk_io_kind {
 
 /* Device-mapper's per-bio data. It comes uninitialised. */
 struct hotblk_io {
-	enum hotblk_io_kind kind;
 	struct hotblk_volume *vol;
 	struct bvec_iter iter; /* as the bio was before a device advanced it */
-	struct work_struct work;
+	enum hotblk_io_kind kind;
 	union {
 		struct {
 			struct hotblk_slot *slot; /* that a read is using; NULL for the origin */
-			struct hotblk_waiter waiter;
+			union {
+				struct hotblk_waiter waiter;
+				struct work_struct retry;
+			};
 		};
 		struct {
+			struct work_struct work;
 			struct hotblk_range range;
 			struct bio *bounce;
 			atomic_t nr_pending;

@@ -7,6 +7,7 @@
 #include "dump.h"
 #include "mirror.h"
 #include "netlink.h"
+#include "piece.h"
 #include "pool.h"
 
 #define DEVICE_REPLY_BYTES 192
@@ -27,12 +28,22 @@ static const struct nla_policy policy[HOTBLK_A_MAX + 1] = {
 	[HOTBLK_A_MARKED] = { .type = NLA_FLAG },
 	[HOTBLK_A_AGAIN] = { .type = NLA_FLAG },
 	[HOTBLK_A_ALIAS_LIST] = { .type = NLA_BINARY },
+	[HOTBLK_A_PIECES] = { .type = NLA_U32 },
+	[HOTBLK_A_PIECE_BUCKETS] = { .type = NLA_U32 },
+	[HOTBLK_A_KEEP_SECTORS] = NLA_POLICY_MAX(NLA_U32, HOTBLK_MAX_KEEP_SECTORS),
+	[HOTBLK_A_LOCAL] = NLA_POLICY_MAX(NLA_U32, 1),
+	[HOTBLK_A_MAX_IN_FLIGHT] = { .type = NLA_U32 },
 };
 
 static int refuse(struct netlink_ext_ack *extack, int err, const char *reason)
 {
 	extack->_msg = reason;
 	return err;
+}
+
+static bool concerns_a_mirror(struct nlattr **attrs)
+{
+	return attrs[HOTBLK_A_PIECES] || attrs[HOTBLK_A_LOCAL] || attrs[HOTBLK_A_MAX_IN_FLIGHT];
 }
 
 static struct hotblk_volume *find_volume(struct nlattr **attrs, struct netlink_ext_ack *extack)
@@ -42,6 +53,8 @@ static struct hotblk_volume *find_volume(struct nlattr **attrs, struct netlink_e
 	if (!attrs[HOTBLK_A_VOLUME])
 		return ERR_PTR(refuse(extack, -EINVAL, "request names no volume"));
 	vol = hotblk_volume_find(new_decode_dev(nla_get_u32(attrs[HOTBLK_A_VOLUME])));
+	if (vol && !vol->ops->has_origin && concerns_a_mirror(attrs))
+		return ERR_PTR(refuse(extack, -EINVAL, "volume is not a mirror volume"));
 	return vol ?: ERR_PTR(refuse(extack, -ENODEV, "device is not an active hotblk volume"));
 }
 
@@ -53,6 +66,15 @@ static bool is_read_only(struct hotblk_volume *vol)
 static int put_u64(struct sk_buff *skb, int type, u64 value)
 {
 	return nla_put_u64_64bit(skb, type, value, HOTBLK_A_PAD);
+}
+
+static bool put_mirror_member(struct sk_buff *skb, struct hotblk_map *map,
+			      struct hotblk_device *dev)
+{
+	return nla_put_u32(skb, HOTBLK_A_PIECES, READ_ONCE(map->nr_live_pieces[dev->index])) ||
+	       nla_put_u32(skb, HOTBLK_A_SPLIT_SLOTS, READ_ONCE(map->nr_live_splits[dev->index])) ||
+	       nla_put_u32(skb, HOTBLK_A_LOCAL, dev->local) ||
+	       nla_put_u32(skb, HOTBLK_A_MAX_IN_FLIGHT, dev->max_in_flight);
 }
 
 static int put_member(struct sk_buff *skb, struct hotblk_volume *vol, struct hotblk_device *dev)
@@ -70,7 +92,8 @@ static int put_member(struct sk_buff *skb, struct hotblk_volume *vol, struct hot
 	    nla_put_u32(skb, HOTBLK_A_COST_NS, dev->cost_ns) ||
 	    nla_put_u32(skb, HOTBLK_A_READS_IN_FLIGHT, atomic_read(&dev->reads_in_flight)) ||
 	    put_u64(skb, HOTBLK_A_READS, hotblk_counter_sum(dev->reads)) ||
-	    put_u64(skb, HOTBLK_A_ERRORS, atomic64_read(&dev->errors)))
+	    put_u64(skb, HOTBLK_A_ERRORS, atomic64_read(&dev->errors)) ||
+	    (vol->ops->has_origin && put_mirror_member(skb, &vol->map, dev)))
 		return -EMSGSIZE;
 	nla_nest_end(skb, nest);
 	return 0;
@@ -85,14 +108,23 @@ static bool put_pool(struct sk_buff *skb, struct hotblk_pool *pool)
 	       nla_put_u32(skb, HOTBLK_A_NR_DEFERRED, hotblk_deferred_count(&pool->deferrals));
 }
 
+static bool put_mirror(struct sk_buff *skb, struct hotblk_mirror *mirror)
+{
+	return put_u64(skb, HOTBLK_A_BYPASSES, READ_ONCE(mirror->bypass.nr_writes)) ||
+	       nla_put_u32(skb, HOTBLK_A_PIECE_BUCKETS, mirror->vol.map.pieces.nr_buckets) ||
+	       nla_put_u32(skb, HOTBLK_A_KEEP_SECTORS, mirror->misses.keep_sectors);
+}
+
 static int put_volume(struct sk_buff *skb, struct hotblk_volume *vol)
 {
 	struct hotblk_counters __percpu *counters = vol->counters;
-	u64 map_bytes = vol->map.nr_buckets * sizeof(*vol->map.buckets);
+	u64 nr_buckets = (u64)vol->map.copies.nr_buckets + vol->map.pieces.nr_buckets;
+	u64 map_bytes = nr_buckets * sizeof(void *) + vol->map.split_bytes;
 	u32 i;
 
 	for (i = 0; i < vol->nr_devices; i++) {
 		map_bytes += vol->map.nr_slots[i] * sizeof(struct hotblk_slot);
+		map_bytes += vol->map.splits[i] ? vol->map.nr_slots[i] * sizeof(void *) : 0;
 		if (put_member(skb, vol, &vol->devices[i]))
 			return -EMSGSIZE;
 	}
@@ -108,10 +140,8 @@ static int put_volume(struct sk_buff *skb, struct hotblk_volume *vol)
 	    put_u64(skb, HOTBLK_A_WRITES, hotblk_counter_sum(&counters->writes)) ||
 	    put_u64(skb, HOTBLK_A_COPIED_BYTES, hotblk_counter_sum(&counters->copied_bytes)) ||
 	    put_u64(skb, HOTBLK_A_MAP_BYTES, map_bytes) ||
-	    (vol->ops == &hotblk_pool_ops ?
-		     put_pool(skb, hotblk_pool(vol)) :
-		     put_u64(skb, HOTBLK_A_BYPASSES,
-			     READ_ONCE(hotblk_mirror(vol)->bypass.nr_writes))))
+	    (vol->ops == &hotblk_pool_ops ? put_pool(skb, hotblk_pool(vol)) :
+					    put_mirror(skb, hotblk_mirror(vol))))
 		return -EMSGSIZE;
 	return 0;
 }
@@ -195,6 +225,10 @@ static int cmd_set_store(struct hotblk_volume *vol, struct genl_info *info)
 	store = &vol->devices[index];
 	if (attrs[HOTBLK_A_COST_NS])
 		WRITE_ONCE(store->cost_ns, nla_get_u32(attrs[HOTBLK_A_COST_NS]));
+	if (attrs[HOTBLK_A_LOCAL])
+		WRITE_ONCE(store->local, nla_get_u32(attrs[HOTBLK_A_LOCAL]));
+	if (attrs[HOTBLK_A_MAX_IN_FLIGHT])
+		WRITE_ONCE(store->max_in_flight, nla_get_u32(attrs[HOTBLK_A_MAX_IN_FLIGHT]));
 	if (attrs[HOTBLK_A_STATE]) {
 		hotblk_device_set_state(store, nla_get_u32(attrs[HOTBLK_A_STATE]));
 		vol->ops->retry_all(vol);
@@ -251,6 +285,22 @@ static int cmd_set_aliases(struct hotblk_volume *vol, struct genl_info *info)
 				err;
 }
 
+static int cmd_set_mirror(struct hotblk_volume *vol, struct genl_info *info)
+{
+	struct nlattr *buckets = info->attrs[HOTBLK_A_PIECE_BUCKETS];
+	struct nlattr *keep = info->attrs[HOTBLK_A_KEEP_SECTORS];
+
+	if (!vol->ops->has_origin)
+		return refuse(info->extack, -EINVAL, "volume is not a mirror volume");
+	if (buckets && nla_get_u32(buckets) > HOTBLK_MAX_PIECE_BUCKETS)
+		return refuse(info->extack, -EINVAL, "too many buckets for pieces");
+	if (buckets && hotblk_pieces_enable(&vol->map, nla_get_u32(buckets)))
+		return refuse(info->extack, -ENOMEM, "no memory for so many buckets");
+	if (keep)
+		WRITE_ONCE(hotblk_mirror(vol)->misses.keep_sectors, nla_get_u32(keep));
+	return 0;
+}
+
 static int cmd_notify(struct hotblk_volume *vol, struct genl_info *info)
 {
 	struct nlattr *attr = info->attrs[HOTBLK_A_EVENT];
@@ -279,6 +329,7 @@ static const struct {
 				      .pool_only = true },
 	[HOTBLK_CMD_SET_POOL] = { cmd_set_pool, .controller_only = true, .pool_only = true },
 	[HOTBLK_CMD_SET_ALIASES] = { cmd_set_aliases },
+	[HOTBLK_CMD_SET_MIRROR] = { cmd_set_mirror, .controller_only = true },
 };
 
 /* It may happen at any time anyway. A command needs it to get past a store that hangs. */
@@ -287,7 +338,8 @@ static bool only_fails_a_store(struct genl_info *info)
 	struct nlattr **attrs = info->attrs;
 
 	return info->genlhdr->cmd == HOTBLK_CMD_SET_STORE && !attrs[HOTBLK_A_COST_NS] &&
-	       attrs[HOTBLK_A_STATE] && nla_get_u32(attrs[HOTBLK_A_STATE]) == HOTBLK_STATE_FAILED;
+	       !concerns_a_mirror(attrs) && attrs[HOTBLK_A_STATE] &&
+	       nla_get_u32(attrs[HOTBLK_A_STATE]) == HOTBLK_STATE_FAILED;
 }
 
 static int doit(struct sk_buff *skb, struct genl_info *info)
@@ -341,6 +393,7 @@ static const struct genl_small_ops ops[] = {
 	{ .cmd = HOTBLK_CMD_GET_DEFERRED, .doit = doit },
 	{ .cmd = HOTBLK_CMD_SET_POOL, .doit = doit },
 	{ .cmd = HOTBLK_CMD_SET_ALIASES, .doit = doit },
+	{ .cmd = HOTBLK_CMD_SET_MIRROR, .doit = doit },
 };
 
 static const struct genl_multicast_group groups[] = {

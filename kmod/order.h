@@ -2,8 +2,6 @@
 #ifndef HOTBLK_ORDER_H
 #define HOTBLK_ORDER_H
 
-#include <linux/hash.h>
-
 #include "map.h"
 
 #define HOTBLK_GATE_BITS 10
@@ -33,6 +31,7 @@ struct hotblk_order {
 	struct workqueue_struct *wq;
 	u32 extent_shift;
 	atomic_t gates[1 << HOTBLK_GATE_BITS];
+	atomic_t nr_ended[1 << HOTBLK_GATE_BITS]; /* by gate; see miss.c */
 
 	spinlock_t lock; /* all below; taken in interrupts */
 	struct rb_root_cached ranges;
@@ -44,6 +43,11 @@ struct hotblk_order {
 static inline atomic_t *hotblk_order_gate(struct hotblk_order *order, u32 extent)
 {
 	return &order->gates[hash_32(extent, HOTBLK_GATE_BITS)];
+}
+
+static inline atomic_t *hotblk_order_ended(struct hotblk_order *order, u32 extent)
+{
+	return &order->nr_ended[hash_32(extent, HOTBLK_GATE_BITS)];
 }
 
 void hotblk_order_init(struct hotblk_order *order, struct workqueue_struct *wq, u32 extent_shift);

@@ -164,7 +164,8 @@ static int commit(struct hotblk_pool *pool, const struct hotblk_change *change, 
 	int err = -EAGAIN;
 
 	if (!unsynced)
-		err = hotblk_copy_commit(&pool->vol, change);
+		err = hotblk_copy_commit(&pool->vol, hotblk_map_slot(&pool->vol.map, &change->copy),
+					 change->flags);
 	else if (!hotblk_copy_apply(&pool->vol, &change->copy, HOTBLK_ON_UNWATCH))
 		err = hotblk_copy_apply(&pool->vol, &change->copy, HOTBLK_ON_PROMOTE);
 	if (!err)

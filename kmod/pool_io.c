@@ -149,7 +149,7 @@ static void start_read(struct hotblk_pool_io *io)
 	clone->bi_opf &= ~REQ_FAILFAST_MASK;
 	clone->bi_end_io = read_end_io;
 	clone->bi_private = io;
-	hotblk_route_read(vol, clone, io->slot);
+	hotblk_route_read(vol, clone, hotblk_store(vol, io->slot), io->slot);
 	dm_submit_bio_remap(bio, clone);
 }
 

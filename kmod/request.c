@@ -66,7 +66,6 @@ struct hotblk_bios *hotblk_bios_alloc(bool reserved)
 	if (!bios)
 		return NULL;
 	kref_init(&bios->users);
-	bios->reserved = reserved;
 	mutex_init(&bios->reserve_mutex);
 	spin_lock_init(&bios->lock);
 	INIT_LIST_HEAD(&bios->spare);
@@ -80,13 +79,25 @@ struct hotblk_bios *hotblk_bios_alloc(bool reserved)
 	return NULL;
 }
 
+/* Frees the spare pages. */
+void hotblk_bios_shrink(struct hotblk_bios *bios)
+{
+	struct page *page, *next;
+	LIST_HEAD(spare);
+
+	spin_lock_irq(&bios->lock);
+	list_splice_init(&bios->spare, &spare);
+	bios->nr_spare = 0;
+	spin_unlock_irq(&bios->lock);
+	list_for_each_entry_safe(page, next, &spare, lru)
+		__free_page(page);
+}
+
 static void free_bios(struct kref *users)
 {
 	struct hotblk_bios *bios = container_of(users, struct hotblk_bios, users);
-	struct page *page, *next;
 
-	list_for_each_entry_safe(page, next, &bios->spare, lru)
-		__free_page(page);
+	hotblk_bios_shrink(bios);
 	mempool_exit(&bios->reserve);
 	bioset_exit(&bios->singles);
 	bioset_exit(&bios->writes);
@@ -115,26 +126,21 @@ static void add_spare_pages(struct bio *bounce, struct hotblk_bios *bios, u32 by
 	}
 }
 
-/*
- * It may fail, unless it is to @wait for the reserve, which needs the reserve's
- * mutex. A write-zeroes becomes a write of zeros.
- */
-struct bio *hotblk_bounce_alloc(struct hotblk_bios *bios, struct bio *bio, bool wait)
+/* With a @gfp of GFP_NOIO it waits for the reserve, and cannot fail. */
+static struct bio *alloc_bounce(struct hotblk_bios *bios, struct block_device *bdev, blk_opf_t opf,
+				u32 bytes, gfp_t gfp)
 {
-	blk_opf_t opf = (bio->bi_opf & ~(REQ_OP_MASK | REQ_NOUNMAP)) | REQ_OP_WRITE;
-	u32 bytes = bio->bi_iter.bi_size;
+	bool wait = gfp == GFP_NOIO;
 	struct bio *bounce;
 
-	bounce = bio_alloc_bioset(bio->bi_bdev, DIV_ROUND_UP(bytes, PAGE_SIZE), opf,
+	bounce = bio_alloc_bioset(bdev, DIV_ROUND_UP(bytes, PAGE_SIZE), opf,
 				  wait ? GFP_NOIO : HOTBLK_GFP_BIO, &bios->writes);
 	if (!bounce)
 		return NULL;
 	atomic_set(&request_of(bounce)->nr_users, 1);
-	if (bios->reserved)
-		add_spare_pages(bounce, bios, bytes);
+	add_spare_pages(bounce, bios, bytes);
 	while (bounce->bi_iter.bi_size < bytes) {
-		struct page *page = wait ? mempool_alloc(&bios->reserve, GFP_NOIO) :
-					   alloc_page(GFP_PAGE);
+		struct page *page = wait ? mempool_alloc(&bios->reserve, gfp) : alloc_page(gfp);
 
 		if (!page) {
 			hotblk_bounce_put(bounce);
@@ -142,6 +148,27 @@ struct bio *hotblk_bounce_alloc(struct hotblk_bios *bios, struct bio *bio, bool 
 		}
 		add_page(bounce, page, bytes);
 	}
+	return bounce;
+}
+
+/* Pages to read into. It never waits, and only its clones may be submitted. */
+struct bio *hotblk_bounce_blank(struct hotblk_bios *bios, u32 bytes)
+{
+	return alloc_bounce(bios, NULL, REQ_OP_WRITE, bytes, HOTBLK_GFP_BIO | __GFP_NOMEMALLOC);
+}
+
+/*
+ * It may fail, unless it is to @wait for the reserve, which needs the reserve's
+ * mutex. A write-zeroes becomes a write of zeros.
+ */
+struct bio *hotblk_bounce_alloc(struct hotblk_bios *bios, struct bio *bio, bool wait)
+{
+	blk_opf_t opf = (bio->bi_opf & ~(REQ_OP_MASK | REQ_NOUNMAP)) | REQ_OP_WRITE;
+	struct bio *bounce = alloc_bounce(bios, bio->bi_bdev, opf, bio->bi_iter.bi_size,
+					  wait ? GFP_NOIO : GFP_PAGE);
+
+	if (!bounce)
+		return NULL;
 	if (bio_op(bio) == REQ_OP_WRITE)
 		bio_copy_data(bounce, bio);
 	else
@@ -159,9 +186,10 @@ static void keep_pages(struct bio *bounce, struct hotblk_bios *bios)
 
 	guard(spinlock_irqsave)(&bios->lock);
 	bio_for_each_segment_all(vec, bounce, iter) {
-		if (bios->nr_spare == MAX_SPARE ||
-		    READ_ONCE(bios->reserve.curr_nr) < bios->reserve.min_nr) {
+		if (READ_ONCE(bios->reserve.curr_nr) < bios->reserve.min_nr) {
 			mempool_free(vec->bv_page, &bios->reserve);
+		} else if (bios->nr_spare == MAX_SPARE) {
+			__free_page(vec->bv_page);
 		} else {
 			list_add(&vec->bv_page->lru, &bios->spare);
 			bios->nr_spare++;
@@ -175,10 +203,7 @@ void hotblk_bounce_put(struct bio *bounce)
 
 	if (!atomic_dec_and_test(&request_of(bounce)->nr_users))
 		return;
-	if (bios->reserved)
-		keep_pages(bounce, bios);
-	else
-		bio_free_pages(bounce);
+	keep_pages(bounce, bios);
 	bio_put(bounce);
 }
 

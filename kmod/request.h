@@ -12,12 +12,12 @@ struct hotblk_bios {
 	struct kref users;
 	struct bio_set writes;
 
-	/* The rest is for a volume whose I/O must go on when memory is short. */
-	bool reserved;
+	/* These are for a volume whose I/O must go on when memory is short. */
 	struct bio_set singles; /* for those who submit each before they take the next */
 	mempool_t reserve; /* of pages */
 	struct mutex reserve_mutex; /* to wait for @reserve and @writes, which cover one write */
 
+	/* This is for any volume. */
 	spinlock_t lock; /* all below; taken in interrupts */
 	struct list_head spare; /* pages that have been used, and need no allocating or clearing */
 	u32 nr_spare;
@@ -36,6 +36,8 @@ struct hotblk_outcome {
 
 struct hotblk_bios *hotblk_bios_alloc(bool reserved);
 void hotblk_bios_put(struct hotblk_bios *bios);
+void hotblk_bios_shrink(struct hotblk_bios *bios);
+struct bio *hotblk_bounce_blank(struct hotblk_bios *bios, u32 bytes);
 struct bio *hotblk_bounce_alloc(struct hotblk_bios *bios, struct bio *bio, bool wait);
 void hotblk_bounce_put(struct bio *bounce);
 

@@ -2,7 +2,7 @@
 /* What mirror volumes and pools share in choosing copies and sending bios to them. */
 #include "route.h"
 
-#define RANK_NOT_HEALTHY BIT_ULL(61)
+#define RANK_LAST_RESORT BIT_ULL(61)
 #define RANK_UNSYNCED BIT_ULL(62)
 #define RANK_UNREADABLE U64_MAX
 
@@ -10,7 +10,8 @@ static u64 rank(struct hotblk_volume *vol, const struct hotblk_slot *slot, u64 t
 {
 	u32 word = atomic_read(&slot->word);
 	struct hotblk_device *store = &vol->devices[FIELD_GET(HOTBLK_SLOT_DEVICE, word)];
-	u32 state = READ_ONCE(store->state);
+	u32 state = READ_ONCE(store->state), nr_reads = atomic_read(&store->reads_in_flight) + 1;
+	bool willing = state == HOTBLK_STATE_HEALTHY && !hotblk_store_overfull(store, nr_reads);
 
 	if ((word & (HOTBLK_SLOT_STATE | HOTBLK_SLOT_CORRUPT)) != HOTBLK_SLOT_LIVE ||
 	    tried & BIT_ULL(store->index) || !(states & BIT(state)))
@@ -18,8 +19,7 @@ static u64 rank(struct hotblk_volume *vol, const struct hotblk_slot *slot, u64 t
 	/* Unsynced copies may differ, so they are always tried in one order. */
 	if (word & HOTBLK_SLOT_UNSYNCED)
 		return RANK_UNSYNCED + store->index;
-	return (u64)READ_ONCE(store->cost_ns) * (atomic_read(&store->reads_in_flight) + 1) +
-	       (state == HOTBLK_STATE_HEALTHY ? 0 : RANK_NOT_HEALTHY);
+	return (u64)READ_ONCE(store->cost_ns) * nr_reads + (willing ? 0 : RANK_LAST_RESORT);
 }
 
 /*
@@ -49,52 +49,50 @@ struct hotblk_slot *hotblk_route_get(struct hotblk_volume *vol, u32 extent, u64 
 	return best;
 }
 
-/* Counts a read that has ended well, and lets go of its @slot, which is NULL for the origin. */
-void hotblk_route_end_read(struct hotblk_volume *vol, struct hotblk_slot *slot, blk_status_t status)
+/*
+ * If pieces on such stores have all from @first to @last, which are in one extent, returns the
+ * one that goes furthest from @first. It takes no reference, so this is only a hint.
+ */
+struct hotblk_slot *hotblk_route_find_piece(struct hotblk_volume *vol, sector_t first,
+					    sector_t last, u64 tried, u32 states)
 {
-	struct hotblk_device *dev = slot ? hotblk_store(vol, slot) : &vol->devices[HOTBLK_ORIGIN];
+	u32 first_part = hotblk_extent_offset(vol, first) >> vol->part_shift;
+	u32 last_part = hotblk_extent_offset(vol, last) >> vol->part_shift;
+	struct hotblk_slot *slots[HOTBLK_MAX_PIECES], *best = NULL;
+	u64 lacking = GENMASK_ULL(last_part, first_part), most = 0, lowest = 0;
+	u32 nr = hotblk_map_find_pieces(&vol->map, hotblk_extent(vol, first), slots);
 
-	if (likely(!status)) {
-		hotblk_device_success(dev);
-		this_cpu_inc(*dev->reads);
-		this_cpu_inc(vol->counters->reads);
-		if (slot)
-			this_cpu_inc(vol->counters->reads_from_stores);
+	while (nr--) {
+		const struct hotblk_piece *piece = container_of(slots[nr], typeof(*piece), slot);
+		u64 parts = GENMASK_ULL(READ_ONCE(piece->nr_parts) - 1, 0)
+			    << READ_ONCE(piece->first_part);
+		u64 its_rank = rank(vol, slots[nr], tried, states);
+
+		if (its_rank == RANK_UNREADABLE)
+			continue;
+		parts &= GENMASK_ULL(last_part, first_part);
+		lacking &= ~parts;
+		if (parts & BIT_ULL(first_part) &&
+		    (parts > most || (parts == most && its_rank < lowest))) {
+			best = slots[nr];
+			most = parts;
+			lowest = its_rank;
+		}
 	}
-	if (slot) {
-		atomic_dec(&dev->reads_in_flight);
-		hotblk_slot_put(slot);
-	}
+	return lacking ? NULL : best;
 }
 
-/* Moves a bio from its sector in the volume to the one in @slot. */
-static void aim(struct hotblk_volume *vol, struct bio *bio, struct hotblk_slot *slot)
-{
-	sector_t sector = hotblk_store(vol, slot)->start_sector +
-			  hotblk_first_sector(vol, hotblk_slot_number(&vol->map, slot)) +
-			  hotblk_extent_offset(vol, bio->bi_iter.bi_sector);
-
-	trace_hotblk_route(vol->events.dev, bio, hotblk_slot_device(slot), sector);
-	bio->bi_iter.bi_sector = sector;
-}
-
-void hotblk_route_read(struct hotblk_volume *vol, struct bio *bio, struct hotblk_slot *slot)
-{
-	aim(vol, bio, slot);
-	/* The store may refuse these, and that would look like a bad copy. */
-	bio_clear_polled(bio);
-	bio->bi_opf &= ~REQ_RAHEAD;
-	if (!bdev_nowait(bio->bi_bdev))
-		bio->bi_opf &= ~REQ_NOWAIT;
-}
-
-/* Sends @clone, which has the pages of @bounce, to the outcome's slot on behalf of @bio. */
+/* Sends @clone, which has the pages of @bounce, to the outcome's slot on behalf of any @bio. */
 void hotblk_route_write(struct hotblk_volume *vol, struct bio *bio, struct bio *clone,
 			struct bio *bounce, const struct hotblk_outcome *outcome)
 {
-	aim(vol, clone, outcome->slot);
-	if (hotblk_request_start(outcome->store->requests, clone, bounce, outcome))
+	hotblk_route_aim(vol, clone, outcome->store, outcome->slot);
+	if (!hotblk_request_start(outcome->store->requests, clone, bounce, outcome))
+		return;
+	if (bio)
 		dm_submit_bio_remap(bio, clone);
+	else
+		submit_bio_noacct(clone);
 }
 
 /* Unless the medium itself refused, a write that failed may yet land, perhaps in a reused slot. */

@@ -208,6 +208,15 @@ static void hotblk_presuspend(struct dm_target *ti)
 	vol->ops->retry_all(vol);
 }
 
+/* Device-mapper also calls this before it removes a table that is in use. */
+static void hotblk_postsuspend(struct dm_target *ti)
+{
+	struct hotblk_volume *vol = ti->private;
+
+	if (vol->ops == &hotblk_mirror_ops)
+		hotblk_misses_drain(&hotblk_mirror(vol)->misses);
+}
+
 static int hotblk_preresume(struct dm_target *ti)
 {
 	hotblk_volume_publish(ti->private);
@@ -324,6 +333,7 @@ static struct target_type hotblk_target = {
 	.ctr = hotblk_ctr,
 	.dtr = hotblk_dtr,
 	.presuspend = hotblk_presuspend,
+	.postsuspend = hotblk_postsuspend,
 	.preresume = hotblk_preresume,
 	.map = hotblk_map,
 	.end_io = hotblk_end_io,

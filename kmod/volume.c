@@ -60,6 +60,8 @@ struct hotblk_volume *hotblk_volume_alloc(struct dm_target *ti, const struct hot
 	vol->ti = ti;
 	vol->sectors = ti->len;
 	vol->extent_shift = extent_shift;
+	vol->part_shift = max_t(int, extent_shift - ilog2(HOTBLK_MAX_PARTS),
+				ilog2(HOTBLK_MIN_PART_SECTORS));
 	vol->nr_devices = nr_devices;
 	vol->devices = (void *)vol + ops->volume_bytes;
 	vol->wq = alloc_workqueue("hotblk", WQ_MEM_RECLAIM | WQ_UNBOUND, 0);

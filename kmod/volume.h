@@ -47,6 +47,7 @@ struct hotblk_volume {
 	sector_t sectors;
 	u32 sector_bytes;
 	u32 extent_shift; /* from sectors to extents */
+	u32 part_shift; /* and to their parts */
 	u32 nr_devices;
 	struct hotblk_device *devices;
 	struct workqueue_struct *wq; /* starts I/O that has waited */
@@ -81,6 +82,30 @@ static inline sector_t hotblk_first_sector(const struct hotblk_volume *vol, u32 
 static inline sector_t hotblk_last_sector(const struct hotblk_volume *vol, u32 extent)
 {
 	return hotblk_first_sector(vol, extent) + BIT(vol->extent_shift) - 1;
+}
+
+static inline sector_t hotblk_part_sector(const struct hotblk_volume *vol, u32 extent, u32 part)
+{
+	return hotblk_first_sector(vol, extent) + (part << vol->part_shift);
+}
+
+/* The first sector of the volume that @slot has. The caller keeps it from being reused. */
+static inline sector_t hotblk_slot_start(const struct hotblk_volume *vol,
+					 const struct hotblk_slot *slot)
+{
+	const struct hotblk_piece *piece = hotblk_piece(slot);
+
+	return hotblk_part_sector(vol, slot->extent, piece ? piece->first_part : 0);
+}
+
+/* Likewise, the one after its last. */
+static inline sector_t hotblk_slot_end(const struct hotblk_volume *vol,
+				       const struct hotblk_slot *slot)
+{
+	const struct hotblk_piece *piece = hotblk_piece(slot);
+	u32 sectors = piece ? (u32)piece->nr_parts << vol->part_shift : BIT(vol->extent_shift);
+
+	return min(hotblk_slot_start(vol, slot) + sectors, vol->sectors);
 }
 
 static inline struct hotblk_device *hotblk_store(struct hotblk_volume *vol,

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-2.0
 # The targets for tests, the demo and the linters. The top Makefile includes this.
 
-.PHONY: test test-all test-compat mutants test-debug test-install soak demo bench experiments predict fuzz lint guest unit-programs selftests print-includes
+.PHONY: test test-all test-compat mutants test-debug test-install soak demo bench bench-quick replay-programs experiments predict fuzz lint guest unit-programs selftests print-includes
 
 TOOLS := $(patsubst %.c,build/%,$(wildcard tests/tools/*.c))
 UNIT_TESTS := $(patsubst %.c,build/%,$(wildcard tests/unit/*.c))
@@ -44,6 +44,19 @@ demo:
 
 bench:
 	@tests/bench/run
+
+bench-quick:
+	@tests/bench/run --quick
+
+# What tests/bench/measure needs for a replay. The modelled disk builds only for Linux 6.12.
+MODEL_DIR := build/model-disk/$(KERNEL)
+replay-programs: build/tests/tools/loads build/tests/tools/trace-rows $(MODEL_DIR)/model_disk.ko
+
+$(MODEL_DIR)/model_disk.ko: tests/bench/model_disk.c
+	@mkdir -p $(@D)
+	@ln -sf "$(CURDIR)/$<" $(@D)
+	@echo 'obj-m := model_disk.o' >$(@D)/Kbuild
+	+$(KBUILD_MAKE) -C $(KDIR) M=$(abspath $(@D)) $(KBUILD_FLAGS) modules
 
 experiments: build/hotblkctl build/tests/tools/rounds
 	@tests/experiments/run

@@ -3,16 +3,11 @@
 
 #include "cli/command.h"
 #include "policy/policy.h"
-#include "util/log.h"
 #include "util/units.h"
 #include "volume/store.h"
 
-#define MAX_OPTIONS 48
 #define FIRST_OPTION 256 /* beyond what getopt uses itself */
 #define OPERAND 1
-
-#define misuse(command, format, ...) \
-	fail(ERR_USAGE, format "; see 'hotblkctl help %s'", ##__VA_ARGS__, (command)->name)
 
 static bool is_list(const struct command_option *option)
 {
@@ -22,13 +17,12 @@ static bool is_list(const struct command_option *option)
 void command_help(const struct command *command)
 {
 	printf("Usage: hotblkctl %s%s%s%s\n\n%s.\n", command->name, command->operands[0] ? " " : "",
-	       command->operands, command->options ? " [OPTION]..." : "", command->summary);
+	       command->operands, command->options->name ? " [OPTION]..." : "", command->summary);
 	if (command->details)
 		printf("\n%s", command->details);
-	if (command->options)
+	if (command->options->name)
 		printf("\nOptions:\n");
-	for (const struct command_option *option = command->options; option && option->name;
-	     option++) {
+	for (const struct command_option *option = command->options; option->name; option++) {
 		AUTO_FREE char *usage = xasprintf("--%s %s", option->name, option->value ?: "");
 
 		printf("  %-22s%s%s\n", usage,
@@ -72,7 +66,7 @@ static int parse(struct arguments *args, int argc, char **argv)
 	struct option table[MAX_OPTIONS + 2] = { { "help", no_argument, NULL, 'h' } };
 	int code, output = 0; /* the one option that has a letter too */
 
-	for (int i = 0; options && options[i].name; i++) {
+	for (int i = 0; options[i].name; i++) {
 		table[i + 1] = (struct option){ options[i].name, options[i].value != NULL, NULL,
 						FIRST_OPTION + i };
 		output = strcmp(options[i].name, "output") ? output : FIRST_OPTION + i;
@@ -81,7 +75,7 @@ static int parse(struct arguments *args, int argc, char **argv)
 		if (code == 'h')
 			return 1;
 		code = code == 'o' ? output : code;
-		if (code >= FIRST_OPTION && options) {
+		if (code >= FIRST_OPTION) {
 			last = &options[code - FIRST_OPTION];
 			if (last->value && !is_list(last) && arg_flag(args, last->name))
 				return misuse(args->command, "--%s is given twice", last->name);

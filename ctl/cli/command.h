@@ -3,9 +3,10 @@
 #ifndef HOTBLK_CLI_COMMAND_H
 #define HOTBLK_CLI_COMMAND_H
 
-#include "util/base.h"
+#include "util/log.h"
 
 #define EXIT_USAGE 2 /* for ERR_USAGE */
+#define MAX_OPTIONS 32
 
 struct command_option {
 	const char *name;
@@ -47,11 +48,14 @@ struct command {
 	const char *summary;
 	const char *details;
 	const char *examples;
-	const struct command_option *options; /* ends in an empty one; may be NULL */
+	struct command_option options[MAX_OPTIONS + 1]; /* ends in an empty one */
 	int (*run)(const struct arguments *args);
 	/* If this is set, @run may return an exit status. Each error gives this one, bad usage too. */
 	int failure_status;
 };
+
+#define misuse(command, format, ...) \
+	fail(ERR_USAGE, format "; see 'hotblkctl help %s'", ##__VA_ARGS__, (command)->name)
 
 /* Parses, and then runs or shows help. @argv[0] is the command's last word. */
 int command_run(const struct command *command, int argc, char **argv);

@@ -5,8 +5,6 @@
 #include "cli/io_source.h"
 #include "device/device.h"
 #include "kernel/mapper.h"
-#include "kernel/sysfs.h"
-#include "trace/reader.h"
 #include "trace/recorder.h"
 #include "util/log.h"
 #include "util/units.h"
@@ -45,24 +43,22 @@ static void find_device(struct io_source *source, bool bare_name)
 		SYSFS_TEXT(source->devno, "dm/name", source->volume);
 }
 
-int io_source_find(struct io_source *source, const struct arguments *args, const char *name,
-		   uint32_t kinds, uint64_t default_ns)
+int io_source_find(struct io_source *source, const struct arguments *args)
 {
-	bool exists = !access(name, F_OK);
-	int err = arg_duration("--duration", arg_value(args, "duration"), &default_ns);
+	bool exists = !access(source->name, F_OK);
+	int err = arg_duration("--duration", arg_value(args, "duration"), &source->duration_ns);
 
-	source->name = name;
-	source->duration_ns = default_ns;
-	if (err || kinds == IO_SOURCE_TRACE)
+	if (err)
 		return err;
-	if (!default_ns)
+	if (!source->duration_ns)
 		return fail(ERR_USAGE, "--duration must be more than 0");
-	find_device(source, !exists || kinds == IO_SOURCE_DEVICE);
-	if (source->devno || kinds & IO_SOURCE_TRACE)
+	find_device(source, !exists || !source->may_be_trace);
+	if (source->devno || source->may_be_trace)
 		return 0;
 	if (!exists)
-		return fail(-ENOENT, "there is no block device or active volume '%s'", name);
-	return device_resolve(name, &source->devno);
+		return fail(-ENOENT, "there is no block device or active volume '%s'",
+			    source->name);
+	return device_resolve(source->name, &source->devno);
 }
 
 void io_source_close(struct io_source *source)

@@ -21,22 +21,17 @@
 #define OPTION_MAX_GAP { "max-gap", "TIME", "cut idle gaps to this (1s)" }
 /* clang-format on */
 
-enum io_source_kinds {
-	IO_SOURCE_TRACE = 1,
-	IO_SOURCE_DEVICE = 2,
-};
-
 struct io_source {
 	const char *name;
+	bool may_be_trace; /* for io_source_find() */
 	dev_t devno; /* 0 for a trace */
 	char volume[128]; /* its name, if the device is one */
 	uint64_t duration_ns; /* to watch for at most; afterwards, how long it was */
 	struct trace_info info;
 };
 
-/* It starts zeroed. A device's duration is @default_ns unless there is a --duration. */
-int io_source_find(struct io_source *source, const struct arguments *args, const char *name,
-		   uint32_t kinds, uint64_t default_ns);
+/* Set its name and duration first, and zero the rest. A --duration replaces that one. */
+int io_source_find(struct io_source *source, const struct arguments *args);
 void io_source_close(struct io_source *source);
 
 /* A watch also ends at SIGINT or SIGTERM, and that is no failure. */

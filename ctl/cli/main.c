@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "cli/command.h"
 #include "hotblk_netlink.h"
-#include "util/log.h"
 #include "util/text.h"
 
 #define MAX_TYPOS 2

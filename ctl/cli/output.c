@@ -45,11 +45,6 @@ char *output_cell(struct json_object *object, const struct column *column)
 	}
 }
 
-void output_table(struct json_object *rows, const struct column *columns)
-{
-	output_table_to(stdout, rows, columns);
-}
-
 /* libsmartcols pads for ever after a character that has no width in the thread's locale. */
 static char *make_measurable(char *cell)
 {
@@ -66,7 +61,7 @@ static char *make_measurable(char *cell)
 }
 
 /* Cells are UTF-8, whatever the user's locale is. */
-void output_table_to(FILE *out, struct json_object *rows, const struct column *columns)
+void output_table(FILE *out, struct json_object *rows, const struct column *columns)
 {
 	locale_t utf8 = newlocale(LC_CTYPE_MASK, "C.UTF-8", NULL), before = uselocale(utf8);
 	struct libscols_table *table = must(scols_new_table());

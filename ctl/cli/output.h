@@ -23,8 +23,7 @@ struct column {
 };
 
 /* The columns end in an empty one. */
-void output_table(struct json_object *rows, const struct column *columns);
-void output_table_to(FILE *out, struct json_object *rows, const struct column *columns);
+void output_table(FILE *out, struct json_object *rows, const struct column *columns);
 void output_fields(struct json_object *object, const struct column *columns);
 /* As JSON. If it has just one of "results", its keys are at the top too. */
 void output_results(struct json_object *root);

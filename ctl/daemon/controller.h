@@ -6,13 +6,10 @@
 #ifndef HOTBLK_DAEMON_CONTROLLER_H
 #define HOTBLK_DAEMON_CONTROLLER_H
 
+#include "daemon/controller.h"
 #include "daemon/nodes.h"
-#include "daemon/reconnector.h"
-#include "daemon/reload.h"
-
-#include "daemon/tenants.h"
+#include "daemon/options.h"
 #include "heat/feed.h"
-#include "kernel/stall.h"
 #include "load/load.h"
 #include "plan/planner.h"
 
@@ -23,6 +20,29 @@ enum outcome {
 	OUTCOME_STALE, /* the table is another, or events were lost */
 	OUTCOME_GONE, /* the volume is */
 	OUTCOME_FAILED,
+};
+
+struct lost_device {
+	bool known;
+	uuid_t id; /* all zeros for the origin */
+	uint64_t lost_ns; /* 0 while it is well */
+	uint64_t back_ns;
+	uint64_t next_ns; /* no attempt begins before */
+	uint32_t nr_relapses; /* soon after it was back */
+	uint64_t last_uevent;
+	pid_t pid; /* 0 between attempts */
+	int output_fd;
+	char problem[512]; /* as the last attempt gave it */
+};
+
+/*
+ * Has lost devices brought back. Each attempt is a process, "hotblkctl reconnect", so
+ * no server and no lock can hold up the loop. It lasts through reloads.
+ * It starts zeroed, but for @program. Without that it does nothing.
+ */
+struct reconnector {
+	const char *program;
+	struct lost_device devices[HOTBLK_MAX_DEVICES];
 };
 
 struct controller;
@@ -38,7 +58,8 @@ struct controller_ops {
 	int (*open)(struct controller *self);
 	void (*close)(struct controller *self);
 	void (*event)(struct controller *self, const struct kernel_event *event);
-	bool (*access)(struct controller *self, const struct access *access);
+	/* Returns what planner_access() does. */
+	uint64_t (*access)(struct controller *self, const struct access *access);
 	void (*explain)(struct controller *self, uint32_t extent, struct explanation *explanation);
 	/* The kernel has been told. */
 	int (*store_failed)(struct controller *self, uint32_t device);
@@ -52,6 +73,7 @@ struct controller_ops {
 };
 
 extern const struct controller_ops mirror_controller, pool_controller;
+extern const struct link_ops controller_link_ops;
 
 struct controller {
 	/* The daemon's to set. */
@@ -82,8 +104,10 @@ struct controller {
 	struct planner planner;
 	struct tracer tracer;
 	struct feed feed;
-	struct tenants tenants;
 	struct load load;
+	uint64_t
+		known_accessors; /* a bit for each; cleared now and then, as one can change cgroup */
+	uint64_t cgroup_ids[HOTBLK_MAX_ACCESSORS];
 
 	struct loop_op heat_op, event_op, signal_op, question_op;
 	struct loop_timer tick, thought;
@@ -96,11 +120,30 @@ struct controller {
 	bool measured; /* the devices are, or the wait for them is over */
 };
 
+int controller_open(struct controller *self);
+void controller_run(struct controller *self);
+/* After a failure too. If a store still has some of its memory, the rest of this happens later. */
+void controller_free(struct controller *self);
+
 void controller_end(struct controller *self, enum outcome outcome);
 /* Ends it as an error of netlink's demands, if there is one. */
 void controller_check(struct controller *self, int err);
 
 /* Sees to another turn of the loop, soon after that time at the latest. */
 void controller_wake(struct controller *self, uint64_t ns);
+
+void tenants_init(struct controller *self);
+/* Looks up the cgroups of those of @accessors that are not known. */
+void tenants_resolve(struct controller *self, uint64_t accessors);
+
+/* Call these at each tick. */
+void reconnector_tend_origin(struct reconnector *reconnector, const struct volume *volume,
+			     bool silent, uint64_t now_ns);
+void reconnector_tend_stores(struct reconnector *reconnector, const struct volume *volume,
+			     uint64_t now_ns);
+/* Since when the store has been lost, or 0. */
+uint64_t reconnector_lost_ns(const struct reconnector *reconnector, const uuid_t id);
+/* Attempts that are under way go on by themselves. */
+void reconnector_close(struct reconnector *reconnector);
 
 #endif

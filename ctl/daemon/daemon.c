@@ -1,12 +1,14 @@
 // SPDX-License-Identifier: GPL-2.0
+#include <fcntl.h>
 #include <signal.h>
+#include <sys/mman.h>
+#include <sys/prctl.h>
 #include <sys/signalfd.h>
 #include <systemd/sd-daemon.h>
+#include <unistd.h>
 
+#include "daemon/controller.h"
 #include "daemon/daemon.h"
-#include "daemon/main_loop.h"
-#include "daemon/questions.h"
-#include "daemon/reserves.h"
 #include "daemon/report.h"
 #include "util/log.h"
 
@@ -14,6 +16,71 @@
 #define STOP_TIMEOUT_NS (10 * SECOND_NS)
 #define DYING_TIMEOUT_NS (500 * MS_NS)
 #define PROGRESS_TIMEOUT_NS (60 * SECOND_NS)
+#define STACK_BYTES (256 * KIB) /* of each thread, as all of it is locked */
+
+/* Writeback may be waiting for a pool's controller, so the controller must not wait for writeback. */
+struct reserves {
+	bool relaying;
+	pthread_t relay;
+	int pipe_fd, log_fd;
+};
+
+static void *relay(void *context)
+{
+	const struct reserves *self = context;
+	char text[4 * KIB];
+	ssize_t bytes;
+
+	while ((bytes = read(self->pipe_fd, text, sizeof(text))) > 0 &&
+	       write(self->log_fd, text, bytes))
+		;
+	return NULL;
+}
+
+/* The log may be a file on the pool itself. What a full pipe cannot take is lost. */
+static void relay_messages(struct reserves *self)
+{
+	int ends[2];
+
+	if (pipe2(ends, O_CLOEXEC))
+		return;
+	self->pipe_fd = ends[0];
+	self->log_fd = fcntl(STDERR_FILENO, F_DUPFD_CLOEXEC, 0);
+	self->relaying = self->log_fd >= 0 && !pthread_create(&self->relay, NULL, relay, self);
+	fcntl(ends[1], F_SETFL, O_NONBLOCK);
+	if (self->relaying)
+		dup2(ends[1], STDERR_FILENO);
+	close(ends[1]);
+}
+
+/* If it is @lasting it also locks its memory, and has a thread write its messages. */
+static void reserves_take(struct reserves *reserves, bool lasting)
+{
+	pthread_attr_t attributes;
+
+	if (prctl(PR_SET_IO_FLUSHER, 1, 0, 0, 0))
+		log_warning(
+			"cannot become an I/O flusher, so a shortage of memory may stall the pool: %m");
+	if (!lasting)
+		return;
+	pthread_attr_init(&attributes);
+	pthread_attr_setstacksize(&attributes, STACK_BYTES);
+	pthread_setattr_default_np(&attributes);
+	pthread_attr_destroy(&attributes);
+	relay_messages(reserves);
+	if (mlockall(MCL_CURRENT | MCL_FUTURE))
+		log_warning("cannot lock memory, so a shortage of it may stall the pool: %m");
+}
+
+static void reserves_return(struct reserves *reserves)
+{
+	if (!reserves->relaying)
+		return;
+	dup2(reserves->log_fd, STDERR_FILENO);
+	pthread_join(reserves->relay, NULL);
+	close(reserves->pipe_fd);
+	close(reserves->log_fd);
+}
 
 static const struct controller_ops *ops_for(const struct volume *volume)
 {

@@ -4,7 +4,6 @@
 #define HOTBLK_DAEMON_DAEMON_H
 
 #include "daemon/options.h"
-#include "volume/volume.h"
 
 #define DAEMON_DISMISSED 1 /* what a supervised one returns when a command has ended it */
 

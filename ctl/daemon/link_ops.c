@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "daemon/link_ops.h"
+/* A link to the real kernel and the real devices. Its context is a struct controller. */
 #include "daemon/stores.h"
 
 static int read_store(void *context, uint32_t device, void *data, size_t bytes, uint64_t offset)
@@ -12,8 +12,6 @@ static void submit(void *context, uint32_t device, struct loop_transfer *transfe
 	struct controller *self = context;
 
 	transfer->fd = self->devices[device].fd;
-	/* A server's cache could take so long to flush that it would seem dead. */
-	transfer->unsynced &= !self->volume->kernel.devices[device].fua;
 	transfer->may_block = device_may_block(&self->devices[device]);
 	loop_transfer(&self->loop, transfer);
 }

@@ -1,11 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
+/* A controller's event loop: it hands events, heat, signals and ticks to the controller's ops. */
 #include <signal.h>
 #include <sys/signalfd.h>
 #include <systemd/sd-daemon.h>
 #include <unistd.h>
 
-#include "daemon/main_loop.h"
-#include "daemon/questions.h"
 #include "daemon/report.h"
 #include "daemon/stores.h"
 #include "util/log.h"
@@ -196,16 +195,16 @@ static void tick(struct loop_op *op, int32_t result)
 	self->ops->tick(self);
 	if (now_ns >= self->report_ns) {
 		report_update(self);
-		tenants_expire(&self->tenants);
+		self->known_accessors = 0;
 	}
 }
 
-static bool take_access(void *context, const struct access *access)
+static part_set take_access(void *context, const struct access *access)
 {
 	struct controller *self = context;
 
 	self->view.now_ns = self->loop.now_ns;
-	tenants_resolve(&self->tenants, access->reader);
+	tenants_resolve(self, access->reader);
 	return self->ops->access(self, access);
 }
 
@@ -225,12 +224,13 @@ static void open_planner(struct controller *self)
 				  HOTBLK_MAX_COPIES),
 		.write_budget_bytes = self->options->settings.write_budget_bytes,
 		.copy_bytes_per_second = self->options->settings.copy_bytes_per_second,
+		.memory_bytes = self->options->settings.memory_bytes,
+		.takes_pieces = kernel->takes_pieces,
 		.threads = true,
 	};
 	view_init(&self->view);
 	self->view.constants = self->options->settings.constants;
-	tenants_init(&self->tenants, &self->options->settings, &self->tracer, self->nodes,
-		     &self->view);
+	tenants_init(self);
 	planner_init(&self->planner, self->map, &self->view, choose_policy(self));
 	self->planner.pins_only = self->options->goal != DAEMON_RUN;
 	self->view.pins = self->volume->record.pins;
@@ -241,23 +241,13 @@ static void open_tracer(struct controller *self)
 {
 	struct hotblk_heat_config config;
 
-	tracer_configure(&config, self->volume->link.volume, self->view.extent_bytes);
+	tracer_configure(&config, self->volume->link.volume, self->view.extent_bytes,
+			 kernel_cache_slots(&self->volume->kernel));
 	if (self->options->goal != DAEMON_RUN && self->options->goal != DAEMON_ADMIT)
 		tracer_open_pinned(&self->tracer, self->volume->name);
 	else if (self->options->goal == DAEMON_RUN &&
 		 tracer_start_pinned(&self->tracer, &config, self->volume->name))
 		log_warning("running without heat: nothing is copied, moved or coded for its use");
-}
-
-static void connect_parts(struct controller *self)
-{
-	self->load = (struct load){ .loop = &self->loop, .view = &self->view };
-	self->heat_op.done = heat_ready;
-	self->event_op.done = events_ready;
-	self->signal_op.done = signal_ready;
-	self->question_op.done = question_ready;
-	self->tick.op.done = tick;
-	self->thought.op.done = think_again;
 }
 
 int controller_open(struct controller *self)
@@ -266,7 +256,13 @@ int controller_open(struct controller *self)
 
 	for (uint32_t i = 0; i < HOTBLK_MAX_DEVICES; i++)
 		self->devices[i] = DEVICE_CLOSED;
-	connect_parts(self);
+	self->load = (struct load){ .loop = &self->loop, .view = &self->view };
+	self->heat_op.done = heat_ready;
+	self->event_op.done = events_ready;
+	self->signal_op.done = signal_ready;
+	self->question_op.done = question_ready;
+	self->tick.op.done = tick;
+	self->thought.op.done = think_again;
 	open_planner(self);
 	stores_describe(self);
 	reap_retired();

@@ -1,16 +1,15 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The controller of a mirror volume. */
-#include "daemon/link_ops.h"
-#include "daemon/saver.h"
-#include "plan/cache_job.h"
-#include "volume/hung.h"
 #include "daemon/report.h"
+#include "daemon/saver.h"
 #include "daemon/stores.h"
+#include "daemon/trimmer.h"
+#include "plan/cache_job.h"
 #include "util/log.h"
 #include "volume/mirror/origin.h"
 
 #define JOBS_AT_ONCE 64
-#define ALIASES_NS (10 * SECOND_NS) /* the tables below the origin may change at any time */
+#define ALIASES_NS (10 * SECOND_NS) /* the tables below a device may change at any time */
 #define BYPASS_NS (10 * SECOND_NS) /* for so long the module takes no copy of what was written */
 #define PINS_RETRY_NS (60 * SECOND_NS)
 
@@ -21,6 +20,9 @@ struct mirror_controller {
 	struct link link;
 	struct cache_jobs jobs;
 	struct saver saver;
+	struct trim trim;
+	struct hotblk_copy *strays; /* pieces to drop once the dump has ended */
+	size_t nr_strays;
 	uint64_t save_ns, pins_ns, aliases_ns;
 	bool was_bypassed;
 	bool was_settled; /* the pins and the drain */
@@ -63,6 +65,7 @@ static void drop_extents(struct controller *self, uint32_t device, uint32_t exte
 			    (device == HOTBLK_ORIGIN || device == self->map->slots[slot].device))
 				drop(self, slot);
 		}
+		pieces_clear_extent(&self->planner.pieces, extent + i, device);
 	}
 }
 
@@ -76,6 +79,7 @@ static int store_failed(struct controller *self, uint32_t device)
 		if (map_states(self->map, slot) & (ANY_LIVE | IS_SAVED))
 			drop(self, slot);
 	}
+	pieces_clear_store(&self->planner.pieces, device);
 	return 0;
 }
 
@@ -85,6 +89,11 @@ static void restart_pins(struct controller *self)
 	own(self)->pins_ns = UINT64_MAX;
 	sweep_restart(&self->planner.pins.sweep);
 	sweep_restart(&self->planner.drain.sweep);
+	/* Pieces are not moved. They come back at their next miss. */
+	for (uint32_t device = 1; device < self->map->nr_devices; device++) {
+		if (self->view.devices[device].draining)
+			pieces_clear_store(&self->planner.pieces, device);
+	}
 }
 
 static bool settled(const struct controller *self)
@@ -114,6 +123,7 @@ static void slot_changing(void *context, uint32_t slot, enum slot_state state)
 	const struct slot *entry = &self->map->slots[slot];
 
 	saver_touch(&own(self)->saver, slot);
+	trim_note(&own(self)->trim, slot, state);
 	if (self->feed.ring && slot_has_extent(entry) && state != SLOT_LIVE)
 		feed_watch(&self->feed, entry->extent);
 }
@@ -122,6 +132,65 @@ static void take_copy(void *map, const struct hotblk_copy *copy)
 {
 	if (map_slot_of(map, copy) != NO_SLOT)
 		map_assign(map, map_slot_of(map, copy), copy->extent, EV_LOAD);
+}
+
+static void drop_piece(struct controller *self, struct hotblk_copy piece)
+{
+	link_tell(&own(self)->link, HOTBLK_OP_DROP, piece.extent)->copy = piece;
+	if (self->feed.ring)
+		feed_watch(&self->feed, piece.extent);
+}
+
+static void piece_leaving(void *context, uint32_t piece)
+{
+	struct controller *self = context;
+
+	drop_piece(self, pieces_name(&self->planner.pieces, piece));
+}
+
+static void take_piece(void *context, const struct hotblk_copy *piece)
+{
+	struct controller *self = context;
+
+	if (!pieces_load(&self->planner.pieces, piece)) {
+		own(self)->strays = array_grow(own(self)->strays, own(self)->nr_strays,
+					       sizeof(*piece));
+		own(self)->strays[own(self)->nr_strays++] = *piece;
+	}
+}
+
+/* Those that do not suit the policy or the settings go. */
+static int open_pieces(struct controller *self)
+{
+	struct pieces *pieces = &self->planner.pieces;
+	int err;
+
+	if (!self->view.takes_pieces)
+		return 0;
+	pieces->leaving = piece_leaving;
+	pieces->listener = self;
+	err = netlink_dump_pieces(&self->volume->link, take_piece, self);
+	while (own(self)->nr_strays)
+		drop_piece(self, own(self)->strays[--own(self)->nr_strays]);
+	if (err || !pieces->max_entries || self->planner.pins_only)
+		return err;
+	err = netlink_set_mirror(&self->volume->link, HOTBLK_A_PIECE_BUCKETS, pieces->nr_buckets);
+	if (err != -ENOMEM)
+		return err;
+	log_warning("the kernel has no memory for pieces, so only whole extents are copied");
+	pieces_forbid(pieces);
+	return 0;
+}
+
+static int steer_keeping(struct controller *self)
+{
+	struct kernel_volume *kernel = &self->volume->kernel;
+
+	self->view.keep_bytes = kernel->read_only ? 0 : planner_keep_bytes(&self->planner);
+	if (kernel->keep_sectors == self->view.keep_bytes / SECTOR_BYTES)
+		return 0;
+	kernel->keep_sectors = self->view.keep_bytes / SECTOR_BYTES;
+	return netlink_set_mirror(&self->volume->link, HOTBLK_A_KEEP_SECTORS, kernel->keep_sectors);
 }
 
 static struct map *make_map(struct controller *self)
@@ -146,24 +215,26 @@ static int open_mirror(struct controller *self)
 					   .kernel = &self->volume->kernel,
 					   .devices = self->devices };
 	volume_geometry(self->volume, &own(self)->geometry);
-	own(self)->geometry.extent_sectors =
-		self->volume->kernel.extent_sectors; /* it may have no record */
+	/* The volume may have no record. */
+	own(self)->geometry.extent_sectors = self->volume->kernel.extent_sectors;
 	own(self)->link = (struct link){ &controller_link_ops, self, &own(self)->geometry,
 					 &self->view, .transfer_ended = transfer_ended };
 	own(self)->jobs = (struct cache_jobs){ settings->hold_time_ns / MS_NS,
 					       self->volume->kernel.read_only, .ended = job_ended };
 	cache_jobs_init(&own(self)->jobs, &own(self)->link, settings->copies_in_flight);
+	trim_init(&own(self)->trim, &own(self)->link, self->map);
 	own(self)->save_ns = clock_now_ns() + settings->save_interval_ns;
 	own(self)->was_bypassed = self->volume->kernel.nr_bypasses;
 	own(self)->aliases_ns = clock_now_ns() + ALIASES_NS;
-	restart_pins(self);
 	/* Only drops can disturb the dump, and each of them is an event too. */
 	err = netlink_dump(&self->volume->link, take_copy, self->map, &consistent);
-	err = err ?: origin_watch(self->volume);
+	err = err ?: open_pieces(self) ?: origin_watch(self->volume);
+	restart_pins(self);
 	/* The saved maps are read outside the loop. */
 	if (!err)
 		volume_fail_hung_stores(self->volume, settings->store_timeout_ns);
 	err = err ?: stores_open_origin(self) ?: stores_open(self) ?: link_ask(&own(self)->link);
+	err = err ?: stores_mark_local(self, &own(self)->jobs.local_stores);
 	err = err ?: netlink_check(&self->volume->link);
 	err = err ?: job_queue_register(&own(self)->jobs.queue, &self->loop);
 	if (err)
@@ -179,6 +250,8 @@ static void close_mirror(struct controller *self)
 {
 	job_queue_destroy(&own(self)->jobs.queue);
 	saver_destroy(&own(self)->saver);
+	trim_destroy(&own(self)->trim);
+	free(own(self)->strays);
 	map_destroy(self->map);
 }
 
@@ -203,7 +276,7 @@ static void take_event(struct controller *self, const struct kernel_event *event
 		controller_end(self, OUTCOME_STALE);
 }
 
-static bool take_access(struct controller *self, const struct access *access)
+static part_set take_access(struct controller *self, const struct access *access)
 {
 	return planner_access(&self->planner, access);
 }
@@ -234,11 +307,16 @@ static void tick(struct controller *self)
 {
 	uint64_t now_ns = self->loop.now_ns;
 
+	controller_check(self, steer_keeping(self));
+	trim_age(&own(self)->trim, own(self)->saver.begun_round, own(self)->saver.saved_round);
+	if (self->outcome == OUTCOME_RUNNING && settled(self))
+		trimmer_start(self, &own(self)->trim);
 	if (now_ns >= own(self)->pins_ns && settled(self))
 		restart_pins(self);
 	if (now_ns >= own(self)->aliases_ns) {
 		own(self)->aliases_ns = now_ns + ALIASES_NS;
 		controller_check(self, origin_watch(self->volume));
+		controller_check(self, stores_mark_local(self, &own(self)->jobs.local_stores));
 	}
 	if (now_ns >= own(self)->save_ns) {
 		own(self)->save_ns = now_ns + self->options->settings.save_interval_ns;
@@ -266,7 +344,9 @@ static bool dispatch(struct controller *self)
 
 	link_set_wake(&own(self)->link, UINT64_MAX);
 	job_queue_step(&own(self)->jobs.queue);
-	if (stores_measured(self) && plan_and_start(self))
+	trimmer_collect(self, &own(self)->trim);
+	/* A pin or a drain would take the slots that are being trimmed for a lack of room. */
+	if (stores_measured(self) && (settled(self) || !own(self)->trim.nr) && plan_and_start(self))
 		link_set_wake(&own(self)->link, 0);
 	link_ask(&own(self)->link);
 	controller_check(self, own(self)->link.err);

@@ -1,9 +1,11 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* What a controller is for, and how it was started. */
+/* What a controller is for, how it was started, and how it gets its settings. */
 #ifndef HOTBLK_DAEMON_OPTIONS_H
 #define HOTBLK_DAEMON_OPTIONS_H
 
 #include "settings/settings.h"
+#include "util/task.h"
+#include "volume/volume.h"
 
 /* With all but the first a command stands in for a controller that is not running. */
 enum daemon_goal {
@@ -24,5 +26,25 @@ struct daemon_options {
 	void (*progress)(void *context); /* optional: called about once a second */
 	void *context;
 };
+
+/* Reads the settings again, beside the controller: their file may be on the volume itself. */
+struct reload {
+	struct daemon_options *options;
+	const struct volume *volume;
+	bool wanted; /* a signal has come since the last reading began */
+	bool reading;
+	bool changed; /* @settings are good, and wait for the next controller */
+	struct task task;
+	int err;
+	struct settings settings;
+};
+
+/* Takes the settings as the options say. A bad file leaves them as they were. */
+int reload_read(struct settings *settings, const char *name, const struct daemon_options *options);
+/* Do they suit the volume? The @record of one whose table was made by hand is blank. */
+int reload_check(const struct settings *settings, const struct record *record);
+
+void reload_step(struct reload *reload);
+void reload_close(struct reload *reload);
 
 #endif

@@ -4,13 +4,11 @@
 #include <sys/ioctl.h>
 #include <sys/random.h>
 
-#include "daemon/link_ops.h"
 #include "daemon/report.h"
-#include "plan/pool/control.h"
-#include "pool/members.h"
-#include "pool/stripe_job.h"
-#include "volume/hung.h"
 #include "daemon/stores.h"
+#include "plan/pool/control.h"
+#include "pool/copies.h"
+#include "pool/jobs.h"
 #include "util/log.h"
 #include "verify/verify.h"
 
@@ -166,9 +164,9 @@ static void take_event(struct controller *self, const struct kernel_event *event
 	take_suspects(self);
 }
 
-static bool take_access(struct controller *self, const struct access *access)
+static part_set take_access(struct controller *self, const struct access *access)
 {
-	return tiering_access(&own(self)->control.tiering, access);
+	return tiering_access(&own(self)->control.tiering, access) ? ALL_PARTS : 0;
 }
 
 static void explain(struct controller *self, uint32_t extent, struct explanation *explanation)

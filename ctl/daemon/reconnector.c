@@ -5,7 +5,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "daemon/reconnector.h"
+#include "daemon/controller.h"
 #include "util/file.h"
 #include "util/log.h"
 

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "daemon/reload.h"
+#include "daemon/options.h"
 #include "util/log.h"
 #include "volume/pool/domains.h"
 

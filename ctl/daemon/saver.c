@@ -133,7 +133,11 @@ static void write_next(struct loop_transfer *transfer, int err)
 	if (err) {
 		log_warning("cannot save the map on %s: %s; its next start may be cold",
 			    saver->devices[saver->device].path, strerror(-err));
+		/* The next round writes all of it again. */
+		if (saver->dirty[saver->device])
+			memset(saver->dirty[saver->device], true, nr_blocks(saver, saver->device));
 		saver->block = nr_blocks(saver, saver->device);
+		saver->failed = true;
 	}
 	while (saver->device < saver->kernel->nr_devices && !at_dirty_block(saver)) {
 		if (++saver->block >= nr_blocks(saver, saver->device)) {
@@ -142,6 +146,8 @@ static void write_next(struct loop_transfer *transfer, int err)
 		}
 	}
 	saver->busy = saver->device < saver->kernel->nr_devices;
+	if (!saver->busy && !saver->failed)
+		saver->saved_round = saver->begun_round;
 	if (!saver->busy)
 		return;
 
@@ -165,6 +171,8 @@ void saver_start(struct saver *saver)
 {
 	if (saver->busy)
 		return;
+	saver->begun_round++;
+	saver->failed = false;
 	saver->device = 0;
 	saver->block = 0;
 	write_next(&saver->transfer, 0);

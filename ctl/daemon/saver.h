@@ -18,7 +18,8 @@ struct saver {
 	bool *dirty[HOTBLK_MAX_DEVICES]; /* for each block; NULL if the store is not saved */
 	uint8_t *buffer;
 	struct loop_transfer transfer;
-	bool busy;
+	bool busy, failed;
+	uint32_t begun_round, saved_round; /* the second has ended without an error */
 	uint32_t device; /* where the round has got to */
 	uint32_t block;
 };

@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "daemon/stores.h"
+#include "device/local.h"
 #include "util/log.h"
 #include "util/units.h"
 #include "volume/fence.h"
-#include "volume/hung.h"
 
 #define LOCK_TIMEOUT_NS (2 * SECOND_NS)
 #define MEASURE_TIMEOUT_NS (2 * SECOND_NS)
@@ -97,7 +97,6 @@ int stores_open(struct controller *self)
 
 	for (uint32_t i = 1; !err && i < kernel->nr_devices; i++) {
 		if (kernel->devices[i].state == HOTBLK_STATE_FAILED) {
-			STRING_SET(self->devices[i].path, volume_device_name(self->volume, i).text);
 			err = stores_fail(self, i);
 			continue;
 		}
@@ -110,6 +109,25 @@ int stores_open(struct controller *self)
 				self->devices[i].path);
 		if (self->devices[i].fd < 0 && (!self->awaiting_lock[i] || self->ops->defers_io))
 			err = stores_fail(self, i);
+	}
+	return err;
+}
+
+int stores_mark_local(struct controller *self, uint64_t *stores)
+{
+	const struct kernel_volume *kernel = &self->volume->kernel;
+	int err = 0;
+
+	*stores = 0;
+	for (uint32_t i = 1; !err && kernel->takes_pieces && i < kernel->nr_devices; i++) {
+		bool local;
+
+		if (kernel->devices[i].state == HOTBLK_STATE_FAILED)
+			continue;
+		local = !volume_device_uri(self->volume, i) &&
+			device_is_local(kernel->devices[i].devno);
+		*stores |= local ? DEVICE_BIT(i) : 0;
+		err = netlink_set_store(&self->volume->link, i, HOTBLK_A_LOCAL, local);
 	}
 	return err;
 }
@@ -179,9 +197,25 @@ static int steer(struct controller *self, uint32_t index)
 	err = set_state(self, index, state);
 	if (!err && answers && cost_ns != store->cost_ns) {
 		store->cost_ns = cost_ns;
-		err = netlink_set_cost(&self->volume->link, index, cost_ns);
+		err = netlink_set_store(&self->volume->link, index, HOTBLK_A_COST_NS, cost_ns);
 	}
 	return err;
+}
+
+/* An origin that does not answer gets no more reads than it must. */
+static int shed(struct controller *self, uint32_t index)
+{
+	const struct health *origin = &self->load.devices[HOTBLK_ORIGIN].health;
+	struct kernel_device *store = &self->volume->kernel.devices[index];
+	uint32_t limit = self->load.devices[index].read_limit;
+
+	if (origin->stalled || origin->nr_errors || self->load.devices[HOTBLK_ORIGIN].stuck)
+		limit = 0;
+	if (!self->volume->kernel.takes_pieces || store->state == HOTBLK_STATE_FAILED ||
+	    limit == store->max_in_flight)
+		return 0;
+	store->max_in_flight = limit;
+	return netlink_set_store(&self->volume->link, index, HOTBLK_A_MAX_IN_FLIGHT, limit);
 }
 
 int stores_steer(struct controller *self)
@@ -189,7 +223,7 @@ int stores_steer(struct controller *self)
 	int err = 0;
 
 	for (uint32_t i = 1; !err && i < self->volume->kernel.nr_devices; i++)
-		err = steer(self, i);
+		err = steer(self, i) ?: shed(self, i);
 	return err;
 }
 

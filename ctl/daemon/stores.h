@@ -16,6 +16,8 @@ void stores_describe(struct controller *self);
 
 /* These return netlink's errors. */
 int stores_steer(struct controller *self);
+/* Finds a mirror volume's stores whose writes need not be durable, and tells the kernel. */
+int stores_mark_local(struct controller *self, uint64_t *stores);
 /* At each tick. A store that hangs is failed, and if it has I/O of this controller, that ends. */
 int stores_give_up_hung(struct controller *self);
 int stores_count_write(struct controller *self, uint32_t device, int err);

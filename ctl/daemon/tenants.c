@@ -1,16 +1,14 @@
 // SPDX-License-Identifier: GPL-2.0
+/* Tells the planner which of the settings' cgroups each accessor is in, and so its node and its bound. */
 #include <bpf/bpf.h>
 
-#include "daemon/tenants.h"
-#include "kernel/cgroup.h"
+#include "daemon/controller.h"
 
-void tenants_init(struct tenants *tenants, const struct settings *settings,
-		  const struct tracer *tracer, const struct nodes *nodes, struct view *view)
+void tenants_init(struct controller *self)
 {
-	*tenants = (struct tenants){ .settings = settings,
-				     .tracer = tracer,
-				     .nodes = nodes,
-				     .view = view };
+	const struct settings *settings = &self->options->settings;
+	struct view *view = &self->view;
+
 	for (uint32_t i = 0; i < view->topology.nr_clients; i++)
 		view->topology.clients[i].bound_ns = settings->constants.latency_bound_ns;
 	view->shares.nr_tenants = settings->nr_cgroups;
@@ -19,40 +17,39 @@ void tenants_init(struct tenants *tenants, const struct settings *settings,
 
 		view->shares.tenants[i] = (struct tenant){
 			.weight = cgroup->weight,
-			.max_slots = MIN((cgroup->limit_bytes ?: UINT64_MAX) / view->extent_bytes,
-					 UINT32_MAX),
+			.max_slots = MIN(cgroup->limit_bytes / view->extent_bytes, UINT32_MAX),
 		};
 	}
 }
 
-static void assign(struct tenants *tenants, uint32_t accessor, uint32_t tenant)
+static void assign(struct controller *self, uint32_t accessor, uint32_t tenant)
 {
-	const struct cgroup_settings *cgroup = &tenants->settings->cgroups[tenant];
-	struct view *view = tenants->view;
+	const struct cgroup_settings *cgroup = &self->options->settings.cgroups[tenant];
+	struct view *view = &self->view;
 	struct client *client = &view->topology.clients[accessor];
 
 	view->shares.tenant_of[accessor] = tenant;
-	client->node = nodes_number(tenants->nodes, cgroup->node);
+	client->node = nodes_number(self->nodes, cgroup->node);
 	client->bound_ns = cgroup->latency_bound_ns ?: view->constants.latency_bound_ns;
-	topology_arrange(&view->topology, view->devices, tenants->nodes->parents,
-			 tenants->nodes->nr_in_settings);
+	topology_arrange(&view->topology, view->devices, self->nodes->parents,
+			 self->nodes->nr_in_settings);
 }
 
-void tenants_resolve(struct tenants *tenants, uint64_t accessors)
+void tenants_resolve(struct controller *self, uint64_t accessors)
 {
-	if (!tenants->view->shares.nr_tenants)
+	if (!self->view.shares.nr_tenants)
 		return;
-	for (accessors &= ~tenants->known; accessors; accessors &= accessors - 1) {
+	for (accessors &= ~self->known_accessors; accessors; accessors &= accessors - 1) {
 		uint32_t index = __builtin_ctzll(accessors);
 		struct hotblk_accessor entry;
 		AUTO_FREE char *name = NULL;
 
-		tenants->known |= UINT64_C(1) << index;
-		if (bpf_map_lookup_elem(tenants->tracer->fds[TRACER_ACCESSORS], &index, &entry) ||
-		    entry.cgroup_id == tenants->cgroup_ids[index])
+		self->known_accessors |= UINT64_C(1) << index;
+		if (bpf_map_lookup_elem(self->tracer.fds[TRACER_ACCESSORS], &index, &entry) ||
+		    entry.cgroup_id == self->cgroup_ids[index])
 			continue;
 		name = cgroup_name(entry.cgroup_id);
-		tenants->cgroup_ids[index] = entry.cgroup_id;
-		assign(tenants, index, settings_find_cgroup(tenants->settings, name));
+		self->cgroup_ids[index] = entry.cgroup_id;
+		assign(self, index, settings_find_cgroup(&self->options->settings, name));
 	}
 }

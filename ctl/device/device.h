@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* An open block device. All its I/O bypasses the page cache. */
+/* Block devices: their I/O, which bypasses the page cache, and what they are and hold. */
 #ifndef HOTBLK_DEVICE_DEVICE_H
 #define HOTBLK_DEVICE_DEVICE_H
 
@@ -80,5 +80,55 @@ int device_check_apart(dev_t a, dev_t b);
 int device_check_distinct(const struct device *a, const struct device *b);
 /* Does I/O to @devno end up on the disk @base? */
 bool device_rests_on(dev_t devno, dev_t base);
+
+/* Follows a stacked block device down to its disks. These print nothing. */
+
+/* Would the loss of one disk take both? A file behind a loop device counts as a disk. */
+bool stack_share_disk(dev_t a, dev_t b);
+/* Does its data pass through dm-crypt? */
+bool stack_is_encrypted(dev_t devno);
+
+/*
+ * Where its first @sectors can be written: on its own disk, and on each below as long as the
+ * layers keep the sectors in order. The upper ones come first. The caller frees the list.
+ */
+uint32_t stack_aliases(dev_t devno, uint64_t sectors, struct hotblk_alias **aliases);
+
+/* What libblkid finds on a device: filesystems, partition tables, RAID members. */
+
+struct signature {
+	char description[64]; /* such as "ext4 filesystem"; empty if there is none */
+	char type[32]; /* as libblkid names it; empty for a partition table */
+	char uuid[64]; /* of that */
+	char label[128];
+	char partition_uuid[64]; /* of the device, if it is a partition */
+};
+
+struct partition {
+	uint32_t number;
+	uint64_t start_sector, sectors;
+};
+
+/* These two print nothing. The caller frees the list, which has no extended partition. */
+int signature_probe(dev_t devno, struct signature *signature);
+uint32_t signature_partitions(dev_t devno, struct partition **partitions);
+int signature_wipe(const struct device *device);
+
+/* Without udev, makes mount choose this device and its holders over others with the same UUID. */
+void signature_prefer(dev_t devno);
+
+/* Identifies an origin, which carries no label. Any of the fields may be empty. */
+
+struct identity {
+	char hardware[192]; /* WWID, serial number, or the UUID of a dm or md device */
+	char content[64]; /* UUID of the filesystem or partition table on it */
+	char instance[80]; /* this very device, until it goes or the machine reboots */
+	char name[256]; /* a loop device's file, a dm name, an NBD export or a partition's UUID */
+};
+
+void identity_read(dev_t devno, struct identity *identity);
+
+/* How surely @seen is the device that @known was read from; 0 if there is no telling. */
+uint32_t identity_match(const struct identity *known, const struct identity *seen);
 
 #endif

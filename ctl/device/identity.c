@@ -1,31 +1,24 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "device/identity.h"
-#include "device/signature.h"
+#include "device/device.h"
 #include "util/file.h"
 
-static void read_hardware(dev_t disk, uint64_t start_sector, struct identity *identity)
-{
-	static const char *const attributes[] = {
-		"dm/uuid", "md/uuid", "wwid", "device/wwid", "serial", "device/serial",
-	};
-	char text[160];
-
-	for (size_t i = 0; i < ARRAY_SIZE(attributes) && !identity->hardware[0]; i++) {
-		if (SYSFS_TEXT(disk, attributes[i], text))
-			snprintf(identity->hardware, sizeof(identity->hardware), "%s@%" PRIu64,
-				 text, start_sector);
-	}
-}
+static const char *const hardware_ids[] = {
+	"dm/uuid", "md/uuid", "wwid", "device/wwid", "serial", "device/serial",
+};
 
 void identity_read(dev_t devno, struct identity *identity)
 {
 	uint64_t start_sector = sysfs_number(devno, "start");
 	dev_t disk = sysfs_disk(devno);
 	struct signature signature;
-	char boot[38], name[208];
+	char boot[38], id[160], name[208];
 
 	*identity = (struct identity){};
-	read_hardware(disk, start_sector, identity);
+	for (size_t i = 0; i < ARRAY_SIZE(hardware_ids) && !identity->hardware[0]; i++) {
+		if (SYSFS_TEXT(disk, hardware_ids[i], id))
+			snprintf(identity->hardware, sizeof(identity->hardware), "%s@%" PRIu64, id,
+				 start_sector);
+	}
 	signature_probe(devno, &signature);
 	STRING_SET(identity->content, signature.uuid);
 

@@ -5,12 +5,13 @@
 #include <sys/ioctl.h>
 #include <unistd.h>
 
-#include "device/signature.h"
+#include "device/device.h"
 #include "util/log.h"
 
 #define BLKID_CACHE "/run/blkid/blkid.tab"
 #define END_BYTES ((off_t)(512 * KIB))
 #define ADVICE_BYTES ((off_t)(64 * KIB)) /* the kernel cuts a longer one short */
+#define AUTO_PROBE CLEANUP(free_probe)
 
 static void free_probe(blkid_probe *probe)
 {
@@ -32,7 +33,7 @@ static blkid_probe start_probe(int fd, int superblock_flags, int partition_flags
 	blkid_probe probe = must(blkid_new_probe());
 
 	ioctl(fd, BLKFLSBUF, 0);
-	if (blkid_probe_set_device(probe, fd, 0, 0)) {
+	if (fd < 0 || blkid_probe_set_device(probe, fd, 0, 0)) {
 		blkid_free_probe(probe);
 		return NULL;
 	}
@@ -54,15 +55,11 @@ static const char *value(blkid_probe probe, const char *name)
 int signature_probe(dev_t devno, struct signature *signature)
 {
 	AUTO_CLOSE int fd = open(sysfs_node(devno).text, O_RDONLY | O_CLOEXEC);
-	CLEANUP(free_probe) blkid_probe probe = NULL;
+	int flags = BLKID_SUBLKS_TYPE | BLKID_SUBLKS_USAGE | BLKID_SUBLKS_UUID | BLKID_SUBLKS_LABEL;
+	AUTO_PROBE blkid_probe probe = start_probe(fd, flags, BLKID_PARTS_ENTRY_DETAILS);
 	const char *type, *usage;
 
 	*signature = (struct signature){};
-	if (fd >= 0)
-		probe = start_probe(fd,
-				    BLKID_SUBLKS_TYPE | BLKID_SUBLKS_USAGE | BLKID_SUBLKS_UUID |
-					    BLKID_SUBLKS_LABEL,
-				    BLKID_PARTS_ENTRY_DETAILS);
 	if (!probe || blkid_do_fullprobe(probe) < 0)
 		return -EIO;
 
@@ -85,8 +82,7 @@ int signature_probe(dev_t devno, struct signature *signature)
 uint32_t signature_partitions(dev_t devno, struct partition **partitions)
 {
 	AUTO_CLOSE int fd = open(sysfs_node(devno).text, O_RDONLY | O_CLOEXEC);
-	CLEANUP(free_probe)
-	blkid_probe probe = fd < 0 ? NULL : start_probe(fd, BLKID_SUBLKS_TYPE, 0);
+	AUTO_PROBE blkid_probe probe = start_probe(fd, BLKID_SUBLKS_TYPE, 0);
 	blkid_partlist list = NULL;
 	uint32_t nr = 0;
 
@@ -123,12 +119,10 @@ void signature_prefer(dev_t devno)
 int signature_wipe(const struct device *device)
 {
 	AUTO_CLOSE int fd = open(sysfs_node(device->devno).text, O_RDWR | O_CLOEXEC);
-	CLEANUP(free_probe) blkid_probe probe = NULL;
+	AUTO_PROBE blkid_probe probe = start_probe(fd, BLKID_SUBLKS_MAGIC, BLKID_PARTS_MAGIC);
 	bool had_table = false;
 	int result = -1;
 
-	if (fd >= 0)
-		probe = start_probe(fd, BLKID_SUBLKS_MAGIC, BLKID_PARTS_MAGIC);
 	while (probe && !(result = blkid_do_probe(probe))) {
 		had_table |= value(probe, "PTTYPE") != NULL;
 		result = blkid_do_wipe(probe, 0);

@@ -2,7 +2,6 @@
 #include <sys/stat.h>
 
 #include "device/device.h"
-#include "device/stack.h"
 #include "kernel/mapper.h"
 
 /* The targets that pass a segment on to one device, in order. The numbers count its arguments from 0. */

@@ -17,6 +17,16 @@ struct feed_seen {
 	uint8_t reader : 7; /* of the last read that was reported, counted from 1 */
 } __attribute__((packed));
 
+/* An entry may change hands while it is read, and the last extent may be short. */
+static part_set parts_within(const struct hotblk_heat_config *config, uint64_t extent)
+{
+	uint64_t sectors = config->sectors - MIN(extent << config->extent_shift, config->sectors);
+	uint64_t nr = howmany(sectors * SECTOR_BYTES,
+			      part_bytes(SECTOR_BYTES << config->extent_shift));
+
+	return parts_of((struct part_run){ 0, MIN(nr, HOTBLK_MAX_PARTS) });
+}
+
 /* What the entry has counted since the last call. */
 static struct access take_counts(struct feed *feed, uint32_t index)
 {
@@ -29,6 +39,13 @@ static struct access take_counts(struct feed *feed, uint32_t index)
 				.reader = seen->reader ? UINT64_C(1) << (seen->reader - 1) : 0,
 				.client = MAX(seen->reader, 1) - 1 };
 	struct access access = total;
+
+	if (feed->tracer->parts) {
+		access.parts = __atomic_exchange_n(&feed->tracer->parts[index].read, 0,
+						   __ATOMIC_RELAXED);
+		access.latest = feed->tracer->parts[index].latest &
+				parts_within(&feed->tracer->config, total.extent);
+	}
 
 	/* Counts start again from 0 when an entry changes hands, and it may have changed back. */
 	if (seen->extent == total.extent && (int32_t)(total.reads - seen->reads) >= 0 &&
@@ -49,8 +66,11 @@ static bool visit(struct feed *feed, uint32_t index)
 	struct access access = take_counts(feed, index);
 
 	if (access.reads || access.writes) {
-		bool eager = feed->access(feed->context, &access);
+		part_set wanted = feed->access(feed->context, &access);
+		bool eager = wanted == ALL_PARTS && access.reads;
 
+		if (feed->tracer->parts)
+			feed->tracer->parts[index].wanted = eager ? 0 : wanted;
 		entry->quiet = !eager && access.reads;
 		if (!eager)
 			return true;
@@ -61,8 +81,10 @@ static bool visit(struct feed *feed, uint32_t index)
 
 static int take_event(void *context, void *data, size_t bytes)
 {
-	const struct hotblk_heat_event *event = data;
+	const struct hotblk_heat_record *record = data;
+	const struct hotblk_heat_event *event = &record->event;
 	struct feed *feed = context;
+	part_set parts = bytes < sizeof(*record) ? 0 : record->parts;
 	uint32_t index = hotblk_heat_index(event->extent, feed->tracer->config.nr_entries);
 	uint64_t accessor = UINT64_C(1) << event->accessor;
 
@@ -71,7 +93,7 @@ static int take_event(void *context, void *data, size_t bytes)
 	if (event->uncounted) {
 		feed->access(feed->context,
 			     &(struct access){ event->extent, !event->write, event->write, accessor,
-					       accessor, event->accessor });
+					       accessor, event->accessor, parts, parts });
 	} else if (visit(feed, index) && !feed->seen[index].active) {
 		feed->seen[index].active = true;
 		feed->active[feed->nr_active++] = index;
@@ -129,12 +151,13 @@ static void take_history(struct feed *feed)
 		scale = MAX(access.reads, access.writes) / MAX_RECENT_COUNT + 1;
 		access.reads /= scale;
 		access.writes /= scale;
+		access.latest = 0;
 		if (entry->last_access_ns + RECENT_NS > now_ns)
 			feed->access(feed->context, &access);
 	}
 }
 
-int feed_open(struct feed *feed, struct tracer *tracer, feed_access_fn *access, void *context)
+int feed_open(struct feed *feed, struct tracer *tracer, feed_access_fn access, void *context)
 {
 	*feed = (struct feed){ .tracer = tracer, .access = access, .context = context };
 	feed->ring = ring_buffer__new(feed_fd(feed), take_event, feed, NULL);

@@ -13,13 +13,13 @@
 #include "heat/tracer.h"
 #include "policy/policy.h"
 
-/* Returns true to hear of the extent's next access at once. */
-typedef bool feed_access_fn(void *context, const struct access *access);
+/* Returns what planner_access() does. */
+typedef uint64_t (*feed_access_fn)(void *context, const struct access *access);
 
 struct feed {
 	struct tracer *tracer;
 	struct ring_buffer *ring;
-	feed_access_fn *access;
+	feed_access_fn access;
 	void *context;
 	struct feed_seen *seen; /* for each entry */
 	uint32_t *active; /* the entries that the next tick reads */
@@ -29,7 +29,7 @@ struct feed {
 };
 
 /* Opening the feed also passes on the accesses of the last minute. */
-int feed_open(struct feed *feed, struct tracer *tracer, feed_access_fn *access, void *context);
+int feed_open(struct feed *feed, struct tracer *tracer, feed_access_fn access, void *context);
 void feed_close(struct feed *feed);
 
 int feed_fd(const struct feed *feed);

@@ -17,13 +17,17 @@
 #include "heat.skel.h"
 
 #define BPF_ROOT "/sys/fs/bpf"
+#define MOST_ENTRIES (1U << 26) /* in 2 GiB */
 
 static const char *const pin_names[TRACER_NR_OBJECTS] = {
-	"heat", "accessors", "totals", "events", "config", "link",
+	"heat", "accessors", "totals", "events", "config", "parts", "link",
 };
 
-void tracer_configure(struct hotblk_heat_config *config, dev_t devno, uint64_t extent_bytes)
+void tracer_configure(struct hotblk_heat_config *config, dev_t devno, uint64_t extent_bytes,
+		      uint64_t nr_slots)
 {
+	uint64_t most = CLAMP(nr_slots, HOTBLK_MAX_HEAT_ENTRIES, MOST_ENTRIES);
+
 	*config = (struct hotblk_heat_config){
 		.diskseq = sysfs_number(sysfs_disk(devno), "diskseq"),
 		.start_sector = sysfs_number(devno, "start"),
@@ -31,7 +35,7 @@ void tracer_configure(struct hotblk_heat_config *config, dev_t devno, uint64_t e
 		.extent_shift = __builtin_ctzll(extent_bytes / SECTOR_BYTES),
 		.nr_entries = 1,
 	};
-	while (config->nr_entries < HOTBLK_MAX_HEAT_ENTRIES &&
+	while (config->nr_entries <= most / 2 &&
 	       (uint64_t)config->nr_entries << config->extent_shift < config->sectors)
 		config->nr_entries *= 2;
 }
@@ -39,18 +43,16 @@ void tracer_configure(struct hotblk_heat_config *config, dev_t devno, uint64_t e
 static void reset(struct tracer *tracer)
 {
 	tracer->entries = NULL;
+	tracer->parts = NULL;
 	memset(tracer->fds, 0xff, sizeof(tracer->fds));
-}
-
-static size_t entries_bytes(const struct tracer *tracer)
-{
-	return tracer->config.nr_entries * sizeof(*tracer->entries);
 }
 
 static void release(struct tracer *tracer)
 {
 	if (tracer->entries)
-		munmap(tracer->entries, entries_bytes(tracer));
+		munmap(tracer->entries, tracer->config.nr_entries * sizeof(*tracer->entries));
+	if (tracer->parts)
+		munmap(tracer->parts, tracer->config.nr_entries * sizeof(*tracer->parts));
 	for (uint32_t i = 0; i < TRACER_NR_OBJECTS; i++)
 		close_at(&tracer->fds[i]);
 	reset(tracer);
@@ -62,15 +64,20 @@ void tracer_close(struct tracer *tracer)
 		release(tracer);
 }
 
+static void *map_array(const struct tracer *tracer, enum tracer_object object, size_t entry_bytes)
+{
+	void *entries = mmap(NULL, tracer->config.nr_entries * entry_bytes, PROT_READ | PROT_WRITE,
+			     MAP_SHARED, tracer->fds[object], 0);
+
+	return entries == MAP_FAILED ? NULL : entries;
+}
+
 static int map_entries(struct tracer *tracer)
 {
-	void *entries = mmap(NULL, entries_bytes(tracer), PROT_READ | PROT_WRITE, MAP_SHARED,
-			     tracer->fds[TRACER_HEAT], 0);
-
-	if (entries == MAP_FAILED)
-		return negative_errno();
-	tracer->entries = entries;
-	return 0;
+	if (tracer->fds[TRACER_PARTS] >= 0)
+		tracer->parts = map_array(tracer, TRACER_PARTS, sizeof(*tracer->parts));
+	tracer->entries = map_array(tracer, TRACER_HEAT, sizeof(*tracer->entries));
+	return tracer->entries ? 0 : negative_errno();
 }
 
 void tracer_quiet_libbpf(void)
@@ -89,7 +96,8 @@ static struct heat_bpf *load(const struct hotblk_heat_config *config)
 	if (!skeleton)
 		return NULL;
 	skeleton->rodata->config = *config;
-	err = bpf_map__set_max_entries(skeleton->maps.heat, config->nr_entries) ?:
+	err = bpf_map__set_max_entries(skeleton->maps.heat, config->nr_entries)		 ?:
+		      bpf_map__set_max_entries(skeleton->maps.parts, config->nr_entries) ?:
 		      heat_bpf__load(skeleton);
 	if (!err)
 		return skeleton;
@@ -112,7 +120,7 @@ static int attach(struct tracer *tracer, struct heat_bpf *skeleton)
 {
 	const struct bpf_map *maps[TRACER_LINK] = {
 		skeleton->maps.heat,   skeleton->maps.accessors, skeleton->maps.totals,
-		skeleton->maps.events, skeleton->maps.rodata,
+		skeleton->maps.events, skeleton->maps.rodata,	 skeleton->maps.parts,
 	};
 	int err;
 
@@ -168,7 +176,8 @@ int tracer_open_pinned(struct tracer *tracer, const char *name)
 		AUTO_FREE char *path = pin_path(name, i);
 
 		tracer->fds[i] = bpf_obj_get(path);
-		err = MIN(tracer->fds[i], 0);
+		/* The program of version 0.1.0 counts no parts. */
+		err = i == TRACER_PARTS ? 0 : MIN(tracer->fds[i], 0);
 	}
 	/* Another release may have pinned them. */
 	if (!err && !(has_values_of(tracer->fds[TRACER_CONFIG], sizeof(tracer->config)) &&
@@ -233,7 +242,8 @@ int tracer_start_pinned(struct tracer *tracer, const struct hotblk_heat_config *
 	reset(tracer);
 	if (lock < 0)
 		return lock;
-	if (!tracer_open_pinned(tracer, name) && !memcmp(&tracer->config, config, sizeof(*config)))
+	if (!tracer_open_pinned(tracer, name) && tracer->parts &&
+	    !memcmp(&tracer->config, config, sizeof(*config)))
 		return 0;
 	tracer_close(tracer);
 	tracer_unpin(name);

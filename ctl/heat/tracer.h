@@ -16,6 +16,7 @@ enum tracer_object {
 	TRACER_TOTALS,
 	TRACER_EVENTS,
 	TRACER_CONFIG,
+	TRACER_PARTS,
 	TRACER_LINK, /* last, so that it is pinned only when all else is */
 	TRACER_NR_OBJECTS
 };
@@ -23,12 +24,15 @@ enum tracer_object {
 struct tracer {
 	struct hotblk_heat_config config;
 	struct hotblk_heat *entries; /* the "heat" map itself; NULL when closed */
+	struct hotblk_heat_parts *parts; /* likewise, and NULL if the program is an older one */
 	int fds[TRACER_NR_OBJECTS];
 };
 
 /* Keeps libbpf quiet, unless HOTBLK_BPF_LOG is set. */
 void tracer_quiet_libbpf(void);
-void tracer_configure(struct hotblk_heat_config *config, dev_t devno, uint64_t extent_bytes);
+/* A device that is no volume has no slots. */
+void tracer_configure(struct hotblk_heat_config *config, dev_t devno, uint64_t extent_bytes,
+		      uint64_t nr_slots);
 
 /* Counts until it is closed. */
 int tracer_start(struct tracer *tracer, const struct hotblk_heat_config *config);

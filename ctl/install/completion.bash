@@ -19,6 +19,7 @@ _hotblkctl_values() {
 	NAME | '[NAME]' | *'|NAME'* | *'NAME|'*) _hotblkctl_volumes ;;
 	*POLICY*) "$1" run any --policy '' 2>&1 | sed -n 's/.*choose from: //p' | tr -d , ;;
 	KIND) echo device node rack ;;
+	MODEL) echo flat hdd cloud ;;
 	esac
 }
 
@@ -38,6 +39,7 @@ _hotblkctl_arguments() {
 			kind=''
 			[[ ! $help =~ $'\n  '"$word "([A-Z]+) ]] || kind=${BASH_REMATCH[1]}
 			[ "$word" != --policy ] || kind=POLICY
+			[ "$word" != --origin-model ] || kind=MODEL
 		elif [ "$word" != = ]; then
 			[ -n "$kind" ] || nr=$((nr + 1))
 			kind=''

@@ -23,6 +23,8 @@ static void submit(struct job *job, struct job_place *place, struct loop_transfe
 	place->job = job;
 	place->io.done = transfer_ended;
 	transfer.registered = transfer.data && job->queue->registered;
+	transfer.background = job->background && !transfer.write;
+	transfer.unsynced = job->unsynced;
 	link_submit(job->queue->link, &place->io, place->device, transfer);
 }
 
@@ -47,6 +49,8 @@ static void transfer_chunk(struct job *job, struct job_place *places, uint64_t c
 			bytes += chunk_bytes(job, &place[nr++]);
 		chosen &= UINT64_MAX << (first + nr);
 		place->nr_merged = nr;
+		if (!bytes)
+			continue;
 		submit(job, place,
 		       (struct loop_transfer){
 			       .write = write,
@@ -79,6 +83,15 @@ static int targets_err(struct job *job)
 	return 0;
 }
 
+struct hotblk_change *job_tell(struct job *job, enum hotblk_op op, const struct job_place *target)
+{
+	struct hotblk_change *change = link_tell_slot(job->queue->link, op, target->slot);
+
+	if (copy_run(&job->piece).nr)
+		change->copy = job->piece;
+	return change;
+}
+
 /* The kernel does not wait for writes in flight, or for a slot's last reads. This does. */
 static int begin(struct job *job)
 {
@@ -90,7 +103,7 @@ static int begin(struct job *job)
 		return -EINPROGRESS;
 	answer = link_batch(link, job->nr_targets);
 	for_each_target(target, job) {
-		struct hotblk_change *change = link_tell_slot(link, HOTBLK_OP_BEGIN, target->slot);
+		struct hotblk_change *change = job_tell(job, HOTBLK_OP_BEGIN, target);
 
 		change->hold_ms = job->awaited ? JOB_MAX_AWAIT_NS / MS_NS : job->hold_ms;
 		change->flags = job->awaited ? HOTBLK_CHANGE_F_READS : 0;
@@ -207,8 +220,9 @@ static void begin_try(struct job *job)
 {
 	job->phase = job->nr_targets ? JOB_BEGIN : JOB_COMMIT;
 	job->nr_tries++;
-	job->retry_ns = job->done_bytes = 0;
-	job->give_up_ns = link_now(job->queue->link) +
+	job->done_bytes = 0;
+	job->retry_ns = link_now(job->queue->link) + job->pause_ns;
+	job->give_up_ns = job->retry_ns +
 			  (job->hold_ms ? job->hold_ms * MS_NS / 2 : job->patience_ns);
 	for_each_source(source, job)
 		source->sum = source->err = source->io_err = 0;
@@ -278,13 +292,14 @@ struct job_place *job_add_target(struct job *job, uint32_t slot)
 	return set_place(job, &job->targets[job->nr_targets++], slot);
 }
 
-void job_add_from_origin(struct job *job, uint32_t slot)
+void job_add_from_origin(struct job *job, uint32_t slot, uint64_t slot_offset, uint64_t offset,
+			 uint64_t bytes)
 {
-	const struct link *link = job->queue->link;
+	uint64_t end = job->queue->link->geometry->sectors * SECTOR_BYTES;
 	struct job_place *target = job_add_target(job, slot);
-	uint64_t offset = link->view->map->slots[slot].extent * target->bytes;
 
-	target->bytes = MIN(target->bytes, link->geometry->sectors * SECTOR_BYTES - offset);
+	target->offset += slot_offset;
+	target->bytes = MIN(bytes, end - MIN(offset, end));
 	target->buffer = job->nr_sources;
 	job->sources[job->nr_sources++] = (struct job_place){ .slot = NO_SLOT,
 							      .device = HOTBLK_ORIGIN,

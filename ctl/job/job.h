@@ -60,7 +60,11 @@ struct job {
 	bool recovery; /* a sweep has started it */
 	uint32_t hold_ms; /* writes to its extents wait meanwhile, for so long at most */
 	bool awaited; /* or else reads do */
+	uint64_t pause_ns; /* before each try */
 	uint64_t patience_ns; /* for I/O in flight to end, without a hold */
+	bool background; /* its reads have a low I/O priority */
+	bool unsynced; /* its writes need not be durable */
+	struct hotblk_copy piece; /* the name of its targets, if they are a piece */
 	uint64_t to_flush; /* stores, before the commit */
 
 	enum job_phase phase;
@@ -101,8 +105,7 @@ struct job_queue {
 	uint32_t chunk_bytes;
 	size_t buffer_bytes; /* for each job */
 	uint8_t *jobs;
-	uint8_t *
-		registered; /* the buffers of all; or NULL, and a job makes its own if it has none */
+	uint8_t *registered; /* the buffers of all jobs; if it is NULL, each makes its own */
 };
 
 /* NOLINTBEGIN(bugprone-macro-parentheses): they declare their variables */
@@ -135,8 +138,14 @@ struct job *job_find(const struct job_queue *queue, uint32_t key);
 struct job *job_new(struct job_queue *queue);
 struct job_place *job_add_source(struct job *job, uint32_t slot);
 struct job_place *job_add_target(struct job *job, uint32_t slot);
-/* A target, and its extent on the origin as its source. */
-void job_add_from_origin(struct job *job, uint32_t slot);
+/*
+ * A target that starts @slot_offset into the slot, and up to @bytes of the origin as its source.
+ * It may have none, so that there is only a transaction.
+ */
+void job_add_from_origin(struct job *job, uint32_t slot, uint64_t slot_offset, uint64_t offset,
+			 uint64_t bytes);
+/* Queues a change to the target's copy. */
+struct hotblk_change *job_tell(struct job *job, enum hotblk_op op, const struct job_place *target);
 /* It may end before this returns. */
 void job_start(struct job *job);
 
@@ -149,6 +158,11 @@ static inline uint8_t *job_buffer(const struct job *job, uint32_t index)
 static inline void job_clear_sources(struct job *job)
 {
 	job->nr_sources = 0;
+}
+
+static inline void job_clear_places(struct job *job)
+{
+	job->nr_sources = job->nr_targets = 0;
 }
 
 /* It ends once its transfers have. */

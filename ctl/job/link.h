@@ -65,7 +65,7 @@ void link_set_pool(struct link *link, struct pool_state state);
 void link_dump(struct link *link, uint32_t device, marked_fn *each, void *context);
 uint32_t link_get_deferred(struct link *link, bool again, struct hotblk_deferred *list);
 
-/* A write is durable when it ends, and one of no bytes is a flush. After link->err none ends well. */
+/* It takes the transfer as a loop does. After link->err none ends well. */
 void link_submit(struct link *link, struct link_transfer *io, uint32_t device,
 		 struct loop_transfer transfer);
 

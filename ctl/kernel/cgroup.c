@@ -3,7 +3,7 @@
 #include <mntent.h>
 #include <sys/stat.h>
 
-#include "kernel/cgroup.h"
+#include "kernel/sysfs.h"
 
 /* The controller is in the unified hierarchy unless an old one has taken it. */
 static char *mount_point(void)

@@ -13,6 +13,7 @@ struct exchange {
 	void (*parse)(struct exchange *exchange, struct nlmsghdr *message, struct nlattr **attrs);
 	void *result;
 	void *context;
+	dev_t volume; /* whose events are wanted */
 	bool interrupted;
 	bool ended;
 	int err;
@@ -25,14 +26,12 @@ int netlink_open(struct netlink *link, dev_t volume)
 
 	*link = (struct netlink){ .socket = must(nl_socket_alloc()), .volume = volume };
 	err = genl_connect(link->socket);
-	if (!err)
-		link->family = genl_ctrl_resolve(link->socket, HOTBLK_GENL_NAME);
-	if (err || link->family < 0) {
-		err = fail(-ENOENT,
-			   "cannot reach the module over netlink: %s; see 'hotblkctl doctor'",
-			   nl_geterror(err ?: link->family));
+	link->family = err ?: genl_ctrl_resolve(link->socket, HOTBLK_GENL_NAME);
+	if (link->family < 0) {
 		netlink_close(link);
-		return err;
+		return fail(-ENOENT,
+			    "cannot reach the module over netlink: %s; see 'hotblkctl doctor'",
+			    nl_geterror(link->family));
 	}
 	setsockopt(netlink_fd(link), SOL_NETLINK, NETLINK_EXT_ACK, &on, sizeof(on));
 	setsockopt(netlink_fd(link), SOL_NETLINK, NETLINK_CAP_ACK, &on, sizeof(on));
@@ -143,6 +142,9 @@ static void parse_device(struct kernel_volume *volume, struct nlattr *nest)
 	device->reads = get_u64(attrs, HOTBLK_A_READS);
 	device->errors = get_u64(attrs, HOTBLK_A_ERRORS);
 	device->reads_in_flight = get_u32(attrs, HOTBLK_A_READS_IN_FLIGHT);
+	device->max_in_flight = get_u32(attrs, HOTBLK_A_MAX_IN_FLIGHT);
+	device->nr_pieces = get_u32(attrs, HOTBLK_A_PIECES);
+	device->nr_split_slots = get_u32(attrs, HOTBLK_A_SPLIT_SLOTS);
 }
 
 static void parse_volume(struct exchange *exchange, struct nlmsghdr *message, struct nlattr **attrs)
@@ -166,6 +168,8 @@ static void parse_volume(struct exchange *exchange, struct nlmsghdr *message, st
 			  get_u64(attrs, HOTBLK_A_ACTIVATION) },
 		.nr_deferred = get_u32(attrs, HOTBLK_A_NR_DEFERRED),
 		.takes_aliases = attrs[HOTBLK_A_BYPASSES],
+		.takes_pieces = attrs[HOTBLK_A_PIECE_BUCKETS],
+		.keep_sectors = get_u32(attrs, HOTBLK_A_KEEP_SECTORS),
 		.nr_bypasses = get_u64(attrs, HOTBLK_A_BYPASSES),
 	};
 	nla_for_each_attr(attr, nlmsg_attrdata(message, GENL_HDRLEN),
@@ -231,7 +235,7 @@ int netlink_check(struct netlink *link)
 	return transact(link, start_request(link, HOTBLK_CMD_CHANGE), &(struct exchange){});
 }
 
-static int set_store(struct netlink *link, uint32_t device, enum hotblk_attr type, uint32_t value)
+int netlink_set_store(struct netlink *link, uint32_t device, enum hotblk_attr type, uint32_t value)
 {
 	struct nl_msg *request = start_request(link, HOTBLK_CMD_SET_STORE);
 
@@ -240,14 +244,17 @@ static int set_store(struct netlink *link, uint32_t device, enum hotblk_attr typ
 	return transact(link, request, &(struct exchange){});
 }
 
-int netlink_set_cost(struct netlink *link, uint32_t device, uint32_t cost_ns)
+int netlink_set_mirror(struct netlink *link, enum hotblk_attr type, uint32_t value)
 {
-	return set_store(link, device, HOTBLK_A_COST_NS, cost_ns);
+	struct nl_msg *request = start_request(link, HOTBLK_CMD_SET_MIRROR);
+
+	nla_put_u32(request, type, value);
+	return transact(link, request, &(struct exchange){});
 }
 
 int netlink_set_state(struct netlink *link, uint32_t device, enum hotblk_state state)
 {
-	return set_store(link, device, HOTBLK_A_STATE, state);
+	return netlink_set_store(link, device, HOTBLK_A_STATE, state);
 }
 
 int netlink_set_aliases(struct netlink *link, const struct hotblk_alias *aliases, uint32_t nr)
@@ -283,6 +290,15 @@ int netlink_dump(struct netlink *link, netlink_copy_fn *each, void *context, boo
 
 	*consistent = !exchange.interrupted;
 	return err;
+}
+
+int netlink_dump_pieces(struct netlink *link, netlink_copy_fn *each, void *context)
+{
+	struct exchange exchange = { .parse = parse_copies, .result = &each, .context = context };
+	struct nl_msg *request = start_request(link, HOTBLK_CMD_GET_MAP);
+
+	nla_put_u32(request, HOTBLK_A_PIECES, 1);
+	return transact(link, request, &exchange);
 }
 
 int netlink_dump_doubtful(struct netlink *link, netlink_copy_fn *each, void *context)
@@ -325,15 +341,13 @@ static void parse_deferred(struct exchange *exchange, struct nlmsghdr *message,
 int netlink_get_deferred(struct netlink *link, bool again, struct hotblk_deferred *list,
 			 uint32_t *nr)
 {
+	struct exchange exchange = { .parse = parse_deferred, .result = list, .context = nr };
 	struct nl_msg *request = start_request(link, HOTBLK_CMD_GET_DEFERRED);
 
 	*nr = 0;
 	if (again)
 		nla_put_flag(request, HOTBLK_A_AGAIN);
-	return transact(link, request,
-			&(struct exchange){ .parse = parse_deferred,
-					    .result = list,
-					    .context = nr });
+	return transact(link, request, &exchange);
 }
 
 int netlink_set_pool(struct netlink *link, const struct pool_state *state)
@@ -360,15 +374,10 @@ int netlink_listen(struct netlink *link, const char *group)
 	return 0;
 }
 
-struct listener {
-	dev_t volume;
-	netlink_event_fn *each;
-};
-
 static void parse_event(struct exchange *exchange, struct nlmsghdr *message, struct nlattr **attrs)
 {
 	struct nlattr *changes = attrs[HOTBLK_A_CHANGE_LIST];
-	struct listener *listener = exchange->result;
+	netlink_event_fn **each = exchange->result;
 	struct kernel_event event = {
 		.type = get_u32(attrs, HOTBLK_A_EVENT),
 		.device = get_u32(attrs, HOTBLK_A_INDEX),
@@ -379,16 +388,16 @@ static void parse_event(struct exchange *exchange, struct nlmsghdr *message, str
 		.nr_changes = changes ? nla_len(changes) / sizeof(struct hotblk_change) : 0,
 	};
 
-	if (get_u32(attrs, HOTBLK_A_VOLUME) == listener->volume)
-		listener->each(exchange->context, &event);
+	if (get_u32(attrs, HOTBLK_A_VOLUME) == exchange->volume)
+		(*each)(exchange->context, &event);
 }
 
 void netlink_read_events(struct netlink *link, netlink_event_fn *each, void *context)
 {
-	struct listener listener = { link->volume, each };
 	struct exchange exchange = { .parse = parse_event,
-				     .result = &listener,
-				     .context = context };
+				     .result = &each,
+				     .context = context,
+				     .volume = link->volume };
 	int err = 0;
 
 	nl_socket_set_nonblocking(link->socket);

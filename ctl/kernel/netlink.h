@@ -3,8 +3,6 @@
 #ifndef HOTBLK_KERNEL_NETLINK_H
 #define HOTBLK_KERNEL_NETLINK_H
 
-#include <sys/types.h>
-
 #include "hotblk_netlink.h"
 #include "util/base.h"
 
@@ -31,6 +29,8 @@ struct kernel_device {
 	uint64_t reads;
 	uint64_t errors;
 	uint32_t reads_in_flight;
+	uint32_t nr_pieces, nr_split_slots;
+	uint32_t max_in_flight; /* as it was last set */
 };
 
 /* A volume as the kernel has it. The first part of each struct is also its table. */
@@ -52,6 +52,8 @@ struct kernel_volume {
 	uint32_t nr_deferred;
 	bool takes_aliases; /* a module from before an upgrade may not */
 	uint64_t nr_bypasses;
+	bool takes_pieces; /* likewise */
+	uint32_t keep_sectors;
 };
 
 struct kernel_event {
@@ -85,11 +87,13 @@ int netlink_attach(struct netlink *link, struct kernel_volume *volume);
 int netlink_check(struct netlink *link); /* fails if the table has changed since the attach */
 int netlink_change(struct netlink *link, struct hotblk_change *changes, uint32_t nr);
 int netlink_watch(struct netlink *link, struct hotblk_change change); /* or its result */
-int netlink_set_cost(struct netlink *link, uint32_t device, uint32_t cost_ns);
+int netlink_set_store(struct netlink *link, uint32_t device, enum hotblk_attr type, uint32_t value);
+int netlink_set_mirror(struct netlink *link, enum hotblk_attr type, uint32_t value);
 int netlink_set_state(struct netlink *link, uint32_t device, enum hotblk_state state);
 int netlink_set_aliases(struct netlink *link, const struct hotblk_alias *aliases, uint32_t nr);
 int netlink_notify(struct netlink *link, enum hotblk_event event);
 int netlink_dump(struct netlink *link, netlink_copy_fn *each, void *context, bool *consistent);
+int netlink_dump_pieces(struct netlink *link, netlink_copy_fn *each, void *context);
 int netlink_dump_doubtful(struct netlink *link, netlink_copy_fn *each, void *context);
 /* For a pool. The first takes a @device of 0 for all. Pausing may give -EAGAIN, which is not printed. */
 int netlink_dump_marked(struct netlink *link, uint32_t device, marked_fn *each, void *context);
@@ -138,6 +142,16 @@ static inline uint64_t kernel_extent_bytes(const struct kernel_volume *volume)
 static inline uint32_t kernel_nr_extents(const struct kernel_volume *volume)
 {
 	return howmany(volume->sectors, volume->extent_sectors);
+}
+
+/* A pool has none. */
+static inline uint64_t kernel_cache_slots(const struct kernel_volume *volume)
+{
+	uint64_t nr = 0;
+
+	for (uint32_t i = 1; !kernel_is_pool(volume) && i < volume->nr_devices; i++)
+		nr += volume->devices[i].nr_slots;
+	return nr;
 }
 
 static inline uint64_t kernel_slot_offset(const struct kernel_volume *volume, uint32_t device,

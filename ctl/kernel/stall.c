@@ -1,5 +1,4 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "kernel/stall.h"
 #include "kernel/sysfs.h"
 #include "util/file.h"
 #include "util/text.h"

@@ -3,8 +3,6 @@
 #ifndef HOTBLK_KERNEL_SYSFS_H
 #define HOTBLK_KERNEL_SYSFS_H
 
-#include <sys/types.h>
-
 #include "util/base.h"
 
 #define DEVICE_PATH_BYTES 512 /* a URI has to fit too */
@@ -58,5 +56,32 @@ void sysfs_announce(dev_t devno, const char *action);
 /* The node that the kernel makes, and the name that people know the device by. */
 struct device_path sysfs_node(dev_t devno);
 struct device_path sysfs_path(dev_t devno);
+
+/* Tells a stalled device from a slow one, which still completes requests. */
+
+/* Each has reads first, and then writes and flushes. */
+struct progress_sample {
+	uint64_t ended[2], taken_ms[2]; /* since the device appeared */
+	uint64_t in_flight[2];
+	uint64_t oldest[2]; /* optional: a number for the caller's own oldest request */
+};
+
+/* It starts zeroed. */
+struct stall {
+	struct progress_sample last;
+	uint64_t ns[2];
+};
+
+/* From sysfs; zeros if the device is gone. */
+struct progress_sample stall_sample(dev_t devno);
+/* Returns for how long some requests have been waiting with nothing to explain it. */
+uint64_t stall_update(struct stall *stall, const struct progress_sample *sample,
+		      uint64_t elapsed_ns);
+
+/*
+ * A block cgroup's name, by the id that BPF programs see: such as "/system.slice/db.service",
+ * or "cgroup 123" if it is gone. The caller frees it.
+ */
+char *cgroup_name(uint64_t id);
 
 #endif

@@ -3,7 +3,7 @@
 #include <unistd.h>
 
 #include "load/load.h"
-#include "meta/label.h"
+#include "meta/record.h"
 #include "util/text.h"
 
 #define SMALL_PROBE_BYTES (4 * KIB)
@@ -16,6 +16,9 @@
 #define MIN_READS_TO_JUDGE 16
 #define MAX_FULLNESS_LOAD 0.75
 #define MAX_BYTES_PER_SECOND (64 * GIB)
+#define MIN_READ_LIMIT 2 /* one read may lie across two extents */
+#define MAX_READ_LIMIT 1024
+#define NEARLY 0.75
 
 void load_update(struct device_load *result, const struct disk_counters *before,
 		 const struct disk_counters *after, uint64_t elapsed_ns)
@@ -44,6 +47,35 @@ void load_update(struct device_load *result, const struct disk_counters *before,
 	result->used_bytes_per_second = (read_bytes + write_bytes) * SECOND_NS / (double)elapsed_ns;
 }
 
+/*
+ * By Little's law it is the store's rate times the origin's latency. The rate is what the store
+ * can do only while it is the bottleneck: its queue is full or at the limit, or its reads wait
+ * until they are as slow as the origin's. Otherwise a limit would only send bursts astray.
+ */
+uint32_t load_read_limit(const struct device_load *store, const struct device_load *origin,
+			 const struct disk_counters *before, const struct disk_counters *after,
+			 uint32_t limit)
+{
+	uint64_t reads = after->reads - before->reads;
+	uint64_t bytes = (after->read_sectors - before->read_sectors) * SECTOR_BYTES;
+	double busy_ns = (double)(uint32_t)(after->busy_ms - before->busy_ms) * MS_NS;
+	double queued_ns = (double)(uint32_t)(after->queue_ms - before->queue_ms) * MS_NS;
+	double taken_ns = (double)(uint32_t)(after->read_ms - before->read_ms) * MS_NS;
+	double room = MIN(limit ?: UINT32_MAX, store->queue_depth ?: UINT32_MAX), origin_ns, best;
+
+	if (reads < MIN_READS_TO_JUDGE || !busy_ns || !origin->latency_ns)
+		return 0;
+	origin_ns =
+		(double)(origin->latency_ns + transfer_ns(bytes / reads, origin->bytes_per_second));
+	if (queued_ns < NEARLY * room * busy_ns &&
+	    (taken_ns < (double)reads * origin_ns || store->load < 1 - NEARLY))
+		return 0;
+	best = MAX((double)reads / busy_ns * origin_ns + 0.5, MIN_READ_LIMIT);
+	if (best > MAX_READ_LIMIT)
+		return 0;
+	return best > NEARLY * limit && NEARLY * best < limit ? limit : (uint32_t)best;
+}
+
 static bool reread(int fd, char *text, size_t bytes)
 {
 	ssize_t length = pread(fd, text, bytes - 1, 0);
@@ -63,30 +95,28 @@ static bool read_counters(const struct load_device *device, struct disk_counters
 static void take_probe(struct load_device *device)
 {
 	uint64_t taken_ns = CLAMP(device->probe.taken_ns, 1, UINT32_MAX);
-	struct device_load *result = device->result;
-	uint64_t idle_ns = result->idle_latency_ns;
+	bool origin = device == &device->load->devices[HOTBLK_ORIGIN];
+	struct estimate *estimate = &device->estimate;
+	uint64_t idle_ns = estimate->probed_ns;
 
 	if (device->transfer.bytes > SMALL_PROBE_BYTES) {
 		uint64_t moving_ns = MAX(taken_ns - MIN(idle_ns, taken_ns), taken_ns / 16) + 1;
 
-		result->bytes_per_second = CLAMP(device->transfer.bytes * SECOND_NS / moving_ns,
-						 result->bytes_per_second, MAX_BYTES_PER_SECOND);
+		/* One that is far quicker than a small one has read a hole. */
+		if (!origin || taken_ns > idle_ns / 4)
+			estimate->probed_bytes_per_second =
+				CLAMP(device->transfer.bytes * SECOND_NS / moving_ns,
+				      estimate->probed_bytes_per_second, MAX_BYTES_PER_SECOND);
 		return;
 	}
 	device->seen_idle_ns = health_take_probe(&device->health, &device->probe,
 						 device->seen_idle_ns);
 	if (!idle_ns || taken_ns < idle_ns)
-		result->idle_latency_ns = result->latency_ns = taken_ns;
-	else if (device != &device->load->devices[HOTBLK_ORIGIN])
-		result->idle_latency_ns = device->seen_idle_ns;
+		estimate->probed_ns = taken_ns;
+	else if (!origin)
+		estimate->probed_ns = device->seen_idle_ns;
 	else if (!device->probe.in_flight)
-		result->idle_latency_ns += (MIN(taken_ns, 4 * idle_ns) - idle_ns) / 8;
-
-	/* What has turned out to be slowness is no longer load. */
-	if (idle_ns && result->idle_latency_ns > idle_ns) {
-		result->latency_ns = MAX(result->latency_ns, result->idle_latency_ns);
-		result->load = 1 - (float)result->idle_latency_ns / (float)result->latency_ns;
-	}
+		estimate->probed_ns += (MIN(taken_ns, 4 * idle_ns) - idle_ns) / 8;
 }
 
 static void start_probe(struct load_device *device);
@@ -100,6 +130,7 @@ static void probe_ended(struct loop_transfer *transfer, int err)
 	health_count(&device->health, err);
 	if (!err)
 		take_probe(device);
+	estimate_apply(&device->estimate, device->result);
 	if (++device->nr_probes < NR_FIRST_PROBES && !device->given_up && !device->load->stopping)
 		start_probe(device);
 }
@@ -158,7 +189,15 @@ static void sample_device(struct load_device *device, uint64_t elapsed_ns)
 
 	if (!read_counters(device, &now))
 		return;
+	if (device == &device->load->devices[HOTBLK_ORIGIN]) {
+		estimate_count(&device->estimate, device->result, before, &now);
+		estimate_apply(&device->estimate, device->result);
+	}
 	load_update(device->result, before, &now, elapsed_ns);
+	if (device != &device->load->devices[HOTBLK_ORIGIN])
+		device->read_limit = load_read_limit(device->result,
+						     &device->load->view->devices[HOTBLK_ORIGIN],
+						     before, &now, device->read_limit);
 	sectors = now.read_sectors - before->read_sectors + now.write_sectors -
 		  before->write_sectors;
 	device->weight = (float)(sectors * SECTOR_BYTES) / SMALL_READ_BYTES /
@@ -324,6 +363,8 @@ void load_start(struct load *load, const struct device *devices, uint32_t nr_dev
 								 "queue/nr_requests");
 		device->result->request_bytes =
 			sysfs_queue_number(devices[i].devno, "queue/max_sectors_kb") * KIB;
+		device->result->seeks = sysfs_queue_number(devices[i].devno, "queue/rotational");
+		device->discards = sysfs_queue_number(devices[i].devno, "queue/discard_max_bytes");
 		device->stat_fd = open(stat_path, O_RDONLY | O_CLOEXEC);
 		read_counters(device, &device->counters);
 		start_probe(device);

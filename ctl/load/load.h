@@ -7,6 +7,7 @@
 #define HOTBLK_LOAD_LOAD_H
 
 #include "device/device.h"
+#include "load/estimate.h"
 #include "load/health.h"
 #include "policy/policy.h"
 #include "util/loop.h"
@@ -19,12 +20,15 @@ struct load_device {
 	struct disk_counters counters;
 
 	float busy; /* the share of the time that it has had I/O, of late */
+	uint32_t read_limit; /* of a store, by load_read_limit() */
 	float weight; /* as in struct probe */
 	bool watched; /* it is probed even while it is idle; the caller's to set */
 	bool given_up; /* it is not probed at all; the caller's too */
 	const uint8_t *store_id; /* that its label must have, or NULL; the caller's too */
+	bool discards; /* it supports that */
 	bool overwritten; /* its label lacks that id */
 	struct health health;
+	struct estimate estimate;
 	uint32_t seen_idle_ns; /* by the health's rule, which the origin's result does not follow */
 
 	struct loop_transfer transfer, keepalive, label_check;
@@ -68,5 +72,12 @@ bool load_measured(const struct load *load, uint32_t device);
 /* The arithmetic, apart from the files. */
 void load_update(struct device_load *result, const struct disk_counters *before,
 		 const struct disk_counters *after, uint64_t elapsed_ns);
+/*
+ * With how many reads in flight does one of the store take as long as one of the origin does now?
+ * 0 if the store is not that busy. It returns the present @limit unless the change matters.
+ */
+uint32_t load_read_limit(const struct device_load *store, const struct device_load *origin,
+			 const struct disk_counters *before, const struct disk_counters *after,
+			 uint32_t limit);
 
 #endif

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "meta/label.h"
+#include "meta/record.h"
 #include "util/log.h"
 
 int label_read(const struct device *device, struct label *label)

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The URI of a networked device. It has no secrets, only the names of their files. */
+/* The URI of a networked device, which names the files of its secrets but has none itself. */
 #ifndef HOTBLK_NET_ADDRESS_H
 #define HOTBLK_NET_ADDRESS_H
 
@@ -45,5 +45,17 @@ struct device_path address_shown(const char *text);
 bool nqn_valid(const char *text);
 /* This machine's NQN: the one in /etc/nvme/hostnqn, or else one made from its host id. */
 void host_nqn(char nqn[ADDRESS_FIELD_BYTES]);
+
+/* NVMe's DH-HMAC-CHAP keys, from files. */
+
+#define AUTO_SECRET CLEANUP(secret_forget)
+
+struct secret {
+	char text[128]; /* empty if there is none */
+};
+
+/* @path may be NULL or empty. No message shows what the file holds. */
+int secret_read(struct secret *secret, const char *path);
+void secret_forget(struct secret *secret);
 
 #endif

@@ -4,7 +4,6 @@
 
 #include "kernel/module.h"
 #include "net/export.h"
-#include "net/secret.h"
 #include "util/file.h"
 #include "util/log.h"
 

@@ -4,18 +4,15 @@
 #include <poll.h>
 #include <unistd.h>
 
-#include "net/nbd_client.h"
+#include "net/nbd_relay.h"
 #include "util/process.h"
 
 #define COMMAND_MASK 0xffff
 
-struct relay {
-	struct nbd_handle *handle;
-	int fd; /* to the kernel */
-};
+struct libnbd libnbd;
 
 struct relayed {
-	struct relay *relay;
+	int kernel_fd;
 	uint32_t read_bytes;
 	struct nbd_reply reply;
 	uint8_t data[]; /* follows the reply without a gap */
@@ -34,26 +31,25 @@ static int send_reply(void *context, int *error)
 	if (*error == ENOTCONN || *error == ESHUTDOWN)
 		_exit(EXIT_FAILURE);
 	relayed->reply.error = htobe32(*error ? EIO : 0);
-	if (send(relayed->relay->fd, &relayed->reply, bytes, MSG_NOSIGNAL) != (ssize_t)bytes)
+	if (send(relayed->kernel_fd, &relayed->reply, bytes, MSG_NOSIGNAL) != (ssize_t)bytes)
 		_exit(EXIT_FAILURE);
 	return 1;
 }
 
-static bool receive(const struct relay *relay, void *data, size_t bytes)
+static bool receive(int fd, void *data, size_t bytes)
 {
-	return recv(relay->fd, data, bytes, MSG_WAITALL) == (ssize_t)bytes;
+	return recv(fd, data, bytes, MSG_WAITALL) == (ssize_t)bytes;
 }
 
-static bool pass_request(struct relay *relay)
+static bool pass_request(struct nbd_handle *handle, int kernel_fd)
 {
 	nbd_completion_callback done = { .callback = send_reply, .free = free };
-	struct nbd_handle *handle = relay->handle;
 	struct nbd_request request;
 	struct relayed *relayed;
 	uint32_t command, bytes, flags;
 	uint64_t offset;
 
-	if (!receive(relay, &request, sizeof(request)))
+	if (!receive(kernel_fd, &request, sizeof(request)))
 		return false;
 	command = be32toh(request.type) & COMMAND_MASK;
 	flags = be32toh(request.type) & NBD_CMD_FLAG_FUA ? LIBNBD_CMD_FLAG_FUA : 0;
@@ -61,7 +57,7 @@ static bool pass_request(struct relay *relay)
 	bytes = be32toh(request.len);
 	relayed = done.user_data =
 		xcalloc(1, sizeof(*relayed) + (command == NBD_CMD_TRIM ? 0 : bytes));
-	relayed->relay = relay;
+	relayed->kernel_fd = kernel_fd;
 	relayed->reply.magic = htobe32(NBD_REPLY_MAGIC);
 	memcpy(relayed->reply.handle, request.handle, sizeof(request.handle));
 
@@ -74,7 +70,7 @@ static bool pass_request(struct relay *relay)
 	case NBD_CMD_TRIM:
 		return libnbd.nbd_aio_trim(handle, bytes, offset, done, flags) >= 0;
 	case NBD_CMD_WRITE:
-		if (receive(relay, relayed->data, bytes))
+		if (receive(kernel_fd, relayed->data, bytes))
 			return libnbd.nbd_aio_pwrite(handle, relayed->data, bytes, offset, done,
 						     flags) >= 0;
 	}
@@ -82,12 +78,12 @@ static bool pass_request(struct relay *relay)
 	return false;
 }
 
-static bool relay_once(struct relay *relay)
+static bool relay_once(struct nbd_handle *handle, int kernel_fd)
 {
-	uint32_t direction = libnbd.nbd_aio_get_direction(relay->handle);
+	uint32_t direction = libnbd.nbd_aio_get_direction(handle);
 	struct pollfd ready[] = {
-		{ relay->fd, POLLIN | POLLRDHUP, 0 },
-		{ libnbd.nbd_aio_get_fd(relay->handle),
+		{ kernel_fd, POLLIN | POLLRDHUP, 0 },
+		{ libnbd.nbd_aio_get_fd(handle),
 		  (direction & LIBNBD_AIO_DIRECTION_READ ? POLLIN : 0) |
 			  (direction & LIBNBD_AIO_DIRECTION_WRITE ? POLLOUT : 0),
 		  0 },
@@ -99,12 +95,12 @@ static bool relay_once(struct relay *relay)
 	if (ready[0].revents & ~POLLIN || ready[1].revents & ~(POLLIN | POLLOUT))
 		return false;
 	if (ready[1].revents & POLLIN)
-		libnbd.nbd_aio_notify_read(relay->handle);
+		libnbd.nbd_aio_notify_read(handle);
 	else if (ready[1].revents & POLLOUT)
-		libnbd.nbd_aio_notify_write(relay->handle);
-	if (libnbd.nbd_aio_is_dead(relay->handle) || libnbd.nbd_aio_is_closed(relay->handle))
+		libnbd.nbd_aio_notify_write(handle);
+	if (libnbd.nbd_aio_is_dead(handle) || libnbd.nbd_aio_is_closed(handle))
 		return false;
-	return !ready[0].revents || pass_request(relay);
+	return !ready[0].revents || pass_request(handle, kernel_fd);
 }
 
 int nbd_relay_start(struct nbd_handle *handle)
@@ -115,11 +111,9 @@ int nbd_relay_start(struct nbd_handle *handle)
 		return -1;
 	result = process_fork_helper("hotblk-tls", server_fd, ends[1]);
 	if (!result) {
-		struct relay relay = { handle, ends[1] };
-
 		setsockopt(server_fd, SOL_SOCKET, SO_LINGER, &(struct linger){ 1, 0 },
 			   sizeof(struct linger));
-		while (relay_once(&relay))
+		while (relay_once(handle, ends[1]))
 			;
 		_exit(EXIT_SUCCESS);
 	}

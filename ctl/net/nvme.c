@@ -3,12 +3,13 @@
 #include <fcntl.h>
 #include <libnvme.h>
 #include <netdb.h>
+#include <sys/file.h>
 #include <syslog.h>
 #include <unistd.h>
+#include <xxhash.h>
 
 #include "kernel/module.h"
-#include "net/secret.h"
-#include "net/watchdog.h"
+#include "net/remote.h"
 #include "util/file.h"
 #include "util/host.h"
 #include "util/log.h"
@@ -195,13 +196,12 @@ static int await_namespace(struct remote *remote, const char *controller)
 static int set_timeouts(const struct remote *remote, const char *controller)
 {
 	AUTO_FREE char *queue = sysfs_queue_path(remote->devno, "queue");
-	uint32_t seconds = remote_step_seconds(remote);
 	int err = file_set(queue, "io_timeout", "%u", remote_request_seconds(remote) * 1000);
 
 	err = err ?: file_set(controller, "reconnect_delay", "1");
 	err = err ?: file_set(controller, "ctrl_loss_tmo", remote->origin ? "-1" : "0");
 	if (!err && remote->origin)
-		err = file_set(controller, "fast_io_fail_tmo", "%u", seconds);
+		err = file_set(controller, "fast_io_fail_tmo", "%u", remote_step_seconds(remote));
 	return err ? refuse(remote, err, "cannot set its time-outs: %s", strerror(-err)) : 0;
 }
 
@@ -233,14 +233,28 @@ static void nvme_abort(const struct remote *remote)
 	nvme_submit_admin_passthru(fd, &command, NULL);
 }
 
+/* Of two that both find no controller, the kernel would refuse the second. */
+static int lock_subsystem(const char *nqn)
+{
+	AUTO_FREE char *path = xasprintf(RUN_FOLDER "/%016" PRIx64 ".nvme.lock",
+					 (uint64_t)XXH3_64bits(nqn, strlen(nqn)));
+	int fd = open(path, O_RDWR | O_CREAT | O_CLOEXEC, 0600);
+
+	flock(fd, LOCK_EX);
+	return fd;
+}
+
 static int nvme_connect(struct remote *remote, dev_t dead)
 {
+	AUTO_CLOSE int lock_fd = -1;
 	AUTO_FREE char *controller = NULL;
 	struct server server;
 	int err = module_require("nvme-tcp", "/sys/module/nvme_tcp") ?: reach(remote, &server);
 
 	if (err)
 		return err;
+	/* NOLINTNEXTLINE(clang-analyzer-deadcode.DeadStores): closing it unlocks */
+	lock_fd = lock_subsystem(remote->address.name);
 	controller = await_last_controller(remote);
 	if (controller && !leads_to(controller, &server))
 		return refuse(

@@ -51,4 +51,15 @@ uint64_t remote_timeout_ns(const struct remote *remote);
 uint64_t remote_handshake_ns(const struct remote *remote);
 bool remote_claimed(dev_t devno);
 
+/* A process that watches one connection to a store. It breaks it if the store is dead, but not if it is slow. */
+struct watchdog {
+	const struct remote *remote;
+	const char *alive_attribute; /* of the device; it goes when the connection does */
+	int socket_fd; /* to the server; or -1 if the driver itself notices a dead link */
+	void (*abort)(const struct remote *remote); /* ends the connection, and the I/O in it */
+};
+
+/* It needs no controller, and ends with the connection. A failure is only warned of. */
+void watchdog_start(const struct watchdog *watchdog);
+
 #endif

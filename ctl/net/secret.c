@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <ctype.h>
 
-#include "net/secret.h"
+#include "net/address.h"
 #include "util/file.h"
 #include "util/log.h"
 #include "util/text.h"

@@ -5,8 +5,7 @@
 #include <unistd.h>
 
 #include "kernel/netlink.h"
-#include "kernel/stall.h"
-#include "net/watchdog.h"
+#include "net/remote.h"
 #include "util/log.h"
 #include "util/process.h"
 

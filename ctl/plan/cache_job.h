@@ -11,6 +11,7 @@ struct cache_jobs {
 	uint32_t hold_ms;
 	bool read_only;
 	void (*ended)(struct cache_jobs *self, const struct cache_job *job);
+	uint64_t local_stores; /* which cannot lose their write cache unnoticed: a bit for each */
 
 	struct job_queue queue;
 	bool stopping;

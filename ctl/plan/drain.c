@@ -22,6 +22,9 @@ static uint32_t choose_victim(struct drain *drain, uint32_t device, float limit)
 			map_slot(map, device,
 				 random_below(&drain->random, map->stores[device].nr_slots));
 
+		/* The heat of pieces is not known here, so only a pin displaces them. */
+		if (!slot_has_extent(&map->slots[slot]) && isfinite(limit))
+			continue;
 		if (view_evictable(drain->view, slot) &&
 		    heat(drain, map->slots[slot].extent) < limit) {
 			victim = slot;

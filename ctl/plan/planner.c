@@ -2,12 +2,17 @@
 #include "plan/planner.h"
 
 #define MAX_REFUSED_PROPOSALS 64
+/* For a policy's copies that can wait. They must not use up a capped origin's allowance. */
+#define BACKGROUND_BYTES_PER_SECOND (64 * MIB)
 #define MAX_DRAIN_JOBS 2 /* so that the policy and the origin's readers go on */
 
 void planner_init(struct planner *planner, struct map *map, struct view *view,
 		  const struct policy_ops *ops)
 {
 	*planner = (struct planner){ .map = map, .view = view, .ops = ops };
+	pieces_init(&planner->pieces, map, view->extent_bytes,
+		    ops->piece_begun ? view_max_pieces(view) : 0);
+	view->pieces = &planner->pieces;
 	planner->policy = ops->create(view);
 	pins_init(&planner->pins, view, ops, planner->policy);
 	drain_init(&planner->drain, view, ops, planner->policy);
@@ -17,6 +22,7 @@ void planner_destroy(struct planner *planner)
 {
 	planner->ops->destroy(planner->policy);
 	restore_destroy(&planner->restore);
+	pieces_destroy(&planner->pieces);
 }
 
 void planner_add_saved(struct planner *planner, uint32_t slot, uint32_t extent, uint8_t rank)
@@ -60,14 +66,16 @@ static void keep_to_budget(struct planner *planner, uint32_t extent)
 				     planner->map->slots[slot].device))
 			drop_later(planner, slot);
 	}
+	for (uint32_t device = 1; device < planner->map->nr_devices; device++) {
+		if (budget_overspent(&planner->budget, planner->view, device))
+			pieces_clear_extent(&planner->pieces, extent, device);
+	}
 }
 
 /* A copy that an earlier controller made goes to the first tenant that reads it. */
-static void keep_to_shares(struct planner *planner, const struct access *access)
+static void keep_to_shares(struct planner *planner, const struct access *access, uint8_t tenant)
 {
 	struct view *view = planner->view;
-	uint8_t tenant = shares_note_read(&view->shares, access->extent, access->reader,
-					  view->now_ns);
 	uint32_t slot;
 
 	if (tenant == NO_TENANT || ranges_contain(&view->pins, access->extent))
@@ -82,17 +90,32 @@ static void keep_to_shares(struct planner *planner, const struct access *access)
 	}
 }
 
-bool planner_access(struct planner *planner, const struct access *access)
+part_set planner_access(struct planner *planner, const struct access *access)
 {
+	part_set cover = pieces_cover(&planner->pieces, access->extent);
+	struct access guessed = *access;
+
+	struct shares *shares = &planner->view->shares;
+	uint8_t tenant = NO_TENANT;
+
 	if (access->extent >= planner->view->nr_extents)
-		return false;
+		return 0;
+	if (access->reads)
+		tenant = shares_note_read(shares, access->extent, access->reader,
+					  planner->view->now_ns);
+	/* The reads of a tenant that may have nothing neither heat an extent nor claim its copies. */
+	if (tenant != NO_TENANT && !shares->tenants[tenant].max_slots && !access->writes)
+		return 0;
 	if (access->reads) {
 		restore_hurry(&planner->restore, planner->map, access->extent);
-		keep_to_shares(planner, access);
+		keep_to_shares(planner, access, tenant);
 	}
-	if (access->writes)
+	if (access->writes && planner->view->write_budget_bytes)
 		keep_to_budget(planner, access->extent);
-	return planner->ops->access(planner->policy, access);
+	/* Reads from before this controller began are taken for hits of the extent's pieces. */
+	if (!access->latest && cover)
+		guessed.parts = guessed.latest = cover;
+	return planner->ops->access(planner->policy, &guessed) ? ~cover : 0;
 }
 
 /* The slot that the action works on, or NO_SLOT if the action breaks a rule. */
@@ -118,6 +141,78 @@ static uint32_t slot_for(struct planner *planner, const struct action *action, u
 	return view_claim(planner->view, tenant, slot) != CLAIM_NONE ? slot : NO_SLOT;
 }
 
+static bool has_room_for_piece(const struct planner *planner, const struct action *action,
+			       uint8_t tenant)
+{
+	const struct split *split = action->victim < planner->map->nr_slots ?
+					    pieces_split(&planner->pieces, action->victim) :
+					    NULL;
+
+	return split && split->order == parts_order(action->piece.nr) &&
+	       planner->map->slots[split->slot].device == action->device &&
+	       planner->map->slots[split->slot].tenant == tenant;
+}
+
+/* Returns a slot that is free or has room for the piece, or NO_SLOT if the action breaks a rule. */
+static uint32_t make_room_for_piece(struct planner *planner, const struct action *action,
+				    uint8_t tenant, struct cache_item *item)
+{
+	struct pieces *pieces = &planner->pieces;
+	uint32_t order = parts_order(action->piece.nr), slot = action->victim;
+	const struct split *split;
+
+	if (has_room_for_piece(planner, action, tenant)) {
+		uint32_t index = action->victim_index % (pieces->nr_parts >> order);
+
+		split = pieces_split(pieces, slot);
+		if (parts_count(split->used) < pieces->nr_parts >> order)
+			return slot;
+		if (!split->pieces[index].live)
+			return NO_SLOT;
+		pieces_remove(pieces, slot * HOTBLK_MAX_PARTS + index);
+		return slot;
+	}
+	slot = slot_for(planner, action, tenant);
+	split = slot == NO_SLOT ? NULL : pieces_split(pieces, slot);
+	if (slot == NO_SLOT ||
+	    !(pieces_may_split(pieces, order) || (split && split->order <= order)))
+		return NO_SLOT;
+	pieces_clear_slot(pieces, slot);
+	if (planner->map->slots[slot].state == SLOT_LIVE)
+		item->evicted = planner->map->slots[slot].extent;
+	map_apply(planner->map, slot, EV_DROP);
+	return slot;
+}
+
+static bool reserve_piece(struct planner *planner, const struct action *action,
+			  struct cache_job *job)
+{
+	struct view *view = planner->view;
+	uint8_t tenant = shares_reader(&view->shares, action->extent);
+	uint32_t bytes = action->piece.nr * part_bytes(view->extent_bytes);
+	struct cache_item *item = job->items;
+
+	if (!planner->pieces.max_entries ||
+	    (action->fill.nr && parts_of(action->fill) != parts_of(action->piece)) ||
+	    action->piece.first + action->piece.nr > planner->pieces.nr_parts ||
+	    !view_can_copy(view, action->extent, action->device) ||
+	    pieces_count(&planner->pieces, action->extent) >= HOTBLK_MAX_PIECES ||
+	    !budget_allows_copy(&planner->budget, view, action->device))
+		return false;
+	*item = (struct cache_item){ .evicted = NO_EXTENT };
+	item->slot = make_room_for_piece(planner, action, tenant, item);
+	if (item->slot == NO_SLOT)
+		return false;
+	budget_pay_for_copy(&planner->budget, view, action->device, bytes);
+	budget_pay_for_transfer(&planner->budget, view, bytes);
+	job->piece_number = pieces_add(&planner->pieces, item->slot, tenant, action->extent,
+				       action->piece);
+	job->piece = pieces_name(&planner->pieces, job->piece_number);
+	planner->ops->piece_begun(planner->policy, pieces_at(&planner->pieces, job->piece_number));
+	view->nr_copying++;
+	return true;
+}
+
 /* Pins are no tenant's. They are copied whatever the budget, but count against it. */
 static bool reserve(struct planner *planner, enum job_source source, const struct action *action,
 		    struct cache_item *item)
@@ -125,7 +220,7 @@ static bool reserve(struct planner *planner, enum job_source source, const struc
 	uint8_t tenant = source == SOURCE_POLICY ?
 				 shares_reader(&planner->view->shares, action->extent) :
 				 NO_TENANT;
-	uint32_t slot = slot_for(planner, action, tenant);
+	uint32_t slot = slot_for(planner, action, tenant), bytes = planner->view->extent_bytes;
 	bool copy = action->kind == ACTION_COPY;
 	const struct slot *entry;
 
@@ -134,9 +229,10 @@ static bool reserve(struct planner *planner, enum job_source source, const struc
 	     !budget_allows_copy(&planner->budget, planner->view, action->device)))
 		return false;
 	if (copy)
-		budget_pay_for_copy(&planner->budget, planner->view, action->device);
+		budget_pay_for_copy(&planner->budget, planner->view, action->device, bytes);
 	if (action->kind != ACTION_EVICT)
-		budget_pay_for_transfer(&planner->budget, planner->view);
+		budget_pay_for_transfer(&planner->budget, planner->view, bytes);
+	pieces_clear_slot(&planner->pieces, slot);
 	entry = &planner->map->slots[slot];
 	*item = (struct cache_item){ .slot = slot,
 				     .evicted = entry->state == SLOT_LIVE ? entry->extent :
@@ -203,7 +299,9 @@ static bool start_job(struct planner *planner, struct cache_job *job, enum job_s
 {
 	if (action->kind == ACTION_CODE)
 		return start_coding(planner, job, action);
-	if (!reserve(planner, source, action, job->items))
+	job->piece = (struct hotblk_copy){};
+	if (!(action->piece.nr ? reserve_piece(planner, action, job) :
+				 reserve(planner, source, action, job->items)))
 		return false;
 	job->kind = action->kind;
 	job->source = source;
@@ -211,10 +309,22 @@ static bool start_job(struct planner *planner, struct cache_job *job, enum job_s
 	job->first_extent = action->extent;
 	job->nr_items = 1;
 	job->hold = action->hold;
-	job->awaited = !job->hold && view_worth_awaiting(planner->view, job->device);
+	/* The reads around a fill must each fit one chunk of a job. */
+	job->fill = action->piece.nr || planner->view->extent_bytes <= JOB_MAX_BYTES ?
+			    action->fill :
+			    (struct part_run){};
+	job->background = !job->hold && (source == SOURCE_RESTORE ?
+						 !planner->restore.hurried :
+						 source != SOURCE_POLICY || action->background);
+	job->awaited = !job->hold && !action->piece.nr &&
+		       view_worth_awaiting(planner->view, job->device);
 	job->write_ns = 0;
-	if (job->kind != ACTION_EVICT && !job->hold)
+	if (job->kind != ACTION_EVICT && !job->hold && !action->piece.nr && !job->fill.nr)
 		add_neighbours(planner, job);
+	job->pause_ns = action->background ?
+				job->nr_items * SECOND_NS * planner->view->extent_bytes /
+					BACKGROUND_BYTES_PER_SECOND :
+				0;
 	planner->nr_jobs++;
 	planner->nr_drain_jobs += source == SOURCE_DRAIN;
 	return true;
@@ -273,6 +383,13 @@ uint32_t planner_unmet_bounds(const struct planner *planner)
 	return planner->ops->unmet_bounds ? planner->ops->unmet_bounds(planner->policy) : 0;
 }
 
+uint32_t planner_keep_bytes(const struct planner *planner)
+{
+	if (!planner->view->takes_pieces || planner->pins_only || !planner->ops->keep_bytes)
+		return 0;
+	return planner->ops->keep_bytes(planner->policy);
+}
+
 bool planner_next(struct planner *planner, struct cache_job *job)
 {
 	budget_update(&planner->budget, planner->view);
@@ -287,7 +404,8 @@ bool planner_next(struct planner *planner, struct cache_job *job)
 		return false;
 	return (planner->restore.nr_urgent && next_from(planner, SOURCE_RESTORE, 1, job)) ||
 	       next_from(planner, SOURCE_POLICY, MAX_REFUSED_PROPOSALS, job) ||
-	       next_from(planner, SOURCE_RESTORE, 1, job);
+	       ((!planner->nr_jobs || !view_origin_busy(planner->view)) &&
+		next_from(planner, SOURCE_RESTORE, 1, job));
 }
 
 static void drop_drained(struct planner *planner, uint32_t extent)
@@ -300,6 +418,21 @@ static void drop_drained(struct planner *planner, uint32_t extent)
 	}
 }
 
+/* A piece is of no use beside a whole copy, or on a store that is to be emptied. */
+static void piece_done(struct planner *planner, const struct cache_job *job)
+{
+	if (job->items[0].err || !planner->view->devices[job->device].writable ||
+	    view_count_settled_copies(planner->view, job->first_extent) > 1)
+		pieces_remove(&planner->pieces, job->piece_number);
+	else
+		pieces_commit(&planner->pieces, job->piece_number);
+	/* The next piece would take the same place. A slot with others under way stays split. */
+	if (job->items[0].bad_slot) {
+		pieces_clear_slot(&planner->pieces, job->items[0].slot);
+		map_apply(planner->map, job->items[0].slot, EV_FENCE);
+	}
+}
+
 void planner_done(struct planner *planner, const struct cache_job *job)
 {
 	struct device_load *store = &planner->view->devices[job->device];
@@ -307,6 +440,13 @@ void planner_done(struct planner *planner, const struct cache_job *job)
 	planner->nr_jobs--;
 	planner->nr_drain_jobs -= job->source == SOURCE_DRAIN;
 	planner->view->nr_copying -= job->nr_items;
+	if (copy_run(&job->piece).nr) {
+		if (job->items[0].err == -ENODATA)
+			budget_refund_copy(&planner->budget, job->device,
+					   job->fill.nr * part_bytes(planner->view->extent_bytes));
+		piece_done(planner, job);
+		return;
+	}
 	if (job->write_ns)
 		store->write_ns = (7 * (uint64_t)store->write_ns + MIN(job->write_ns, SECOND_NS)) /
 				  8;
@@ -315,6 +455,7 @@ void planner_done(struct planner *planner, const struct cache_job *job)
 
 		if (job->kind != ACTION_EVICT && !item->err) {
 			map_apply(planner->map, item->slot, EV_COMMIT);
+			pieces_clear_extent(&planner->pieces, job->first_extent + i, HOTBLK_ORIGIN);
 			if (job->source == SOURCE_DRAIN)
 				drop_drained(planner, job->first_extent + i);
 			continue;

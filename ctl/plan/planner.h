@@ -38,6 +38,11 @@ struct cache_job {
 	uint32_t first_extent;
 	uint32_t nr_items;
 	bool hold;
+	bool background; /* no reader is expected soon */
+	uint64_t pause_ns; /* before it begins */
+	struct part_run fill; /* of its only item: the kernel has these parts from a miss */
+	struct hotblk_copy piece; /* what its only item is, if that has parts */
+	uint32_t piece_number;
 	bool awaited; /* reads of its extents wait for it */
 	uint64_t write_ns; /* set by whoever does the job: how long the store took to write */
 	struct cache_item items[JOB_MAX_EXTENTS];
@@ -45,6 +50,7 @@ struct cache_job {
 
 struct planner {
 	struct map *map;
+	struct pieces pieces;
 	struct view *view;
 	const struct policy_ops *ops;
 	void *policy;
@@ -68,12 +74,14 @@ void planner_destroy(struct planner *planner);
 void planner_add_saved(struct planner *planner, uint32_t slot, uint32_t extent, uint8_t rank);
 uint8_t planner_rank(struct planner *planner, uint32_t extent);
 
-/* Returns what the policy's access() does. */
-bool planner_access(struct planner *planner, const struct access *access);
+/* Returns the parts of the extent whose next read the policy wants to hear of at once. */
+part_set planner_access(struct planner *planner, const struct access *access);
 /* Call it before planner_next(), and again soon while it returns true. */
 bool planner_think(struct planner *planner);
 void planner_explain(struct planner *planner, uint32_t extent, struct explanation *explanation);
 uint32_t planner_unmet_bounds(const struct planner *planner);
+/* The longest miss that the kernel should keep. */
+uint32_t planner_keep_bytes(const struct planner *planner);
 bool planner_next(struct planner *planner, struct cache_job *job);
 void planner_done(struct planner *planner, const struct cache_job *job);
 

@@ -61,10 +61,12 @@ bool restore_propose(struct restore *restore, const struct map *map, struct acti
 		restore->sorted = true;
 	}
 	while (restore->nr_urgent || restore->cursor < restore->nr_entries) {
-		uint32_t extent = restore->nr_urgent ? restore->urgent[--restore->nr_urgent] :
-						       restore->entries[restore->cursor++].extent;
-		uint32_t slot = saved_slot(map, extent);
+		uint32_t extent, slot;
 
+		restore->hurried = restore->nr_urgent;
+		extent = restore->hurried ? restore->urgent[--restore->nr_urgent] :
+					    restore->entries[restore->cursor++].extent;
+		slot = saved_slot(map, extent);
 		if (slot != NO_SLOT) {
 			*action = (struct action){ .kind = ACTION_VERIFY,
 						   .extent = extent,

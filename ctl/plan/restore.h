@@ -20,6 +20,7 @@ struct restore {
 	bool sorted;
 	uint32_t urgent[RESTORE_NR_URGENT];
 	uint32_t nr_urgent;
+	bool hurried; /* the last proposal was one of those */
 };
 
 /* Ranks are coarse, so that neighbours tend to share one and are read in one run. */

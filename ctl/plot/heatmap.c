@@ -1,8 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <math.h>
 
-#include "plot/heatmap.h"
-#include "plot/svg.h"
+#include "plot/plot.h"
 #include "util/units.h"
 
 static const char *const colours[] = { "#f6d05a", "#f39c34", "#e2592c",

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <math.h>
 
-#include "plot/svg.h"
+#include "plot/plot.h"
 #include "util/text.h"
 #include "util/units.h"
 

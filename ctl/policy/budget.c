@@ -34,12 +34,21 @@ bool budget_allows_copy(const struct budget *budget, const struct view *view, ui
 		budget->stores[device].left_bytes >= view->extent_bytes);
 }
 
-void budget_pay_for_copy(struct budget *budget, const struct view *view, uint32_t device)
+void budget_pay_for_copy(struct budget *budget, const struct view *view, uint32_t device,
+			 uint32_t bytes)
 {
 	if (!view->write_budget_bytes)
 		return;
-	budget->stores[device].left_bytes -= view->extent_bytes;
-	budget->stores[device].prepaid_bytes += view->extent_bytes;
+	budget->stores[device].left_bytes -= bytes;
+	budget->stores[device].prepaid_bytes += bytes;
+}
+
+void budget_refund_copy(struct budget *budget, uint32_t device, uint32_t bytes)
+{
+	uint64_t refund = MIN(bytes, budget->stores[device].prepaid_bytes);
+
+	budget->stores[device].left_bytes += (double)refund;
+	budget->stores[device].prepaid_bytes -= refund;
 }
 
 bool budget_allows_transfer(const struct budget *budget, const struct view *view)
@@ -47,12 +56,11 @@ bool budget_allows_transfer(const struct budget *budget, const struct view *view
 	return budget->busy_until_ns <= view->now_ns + PLANNER_TICK_NS;
 }
 
-void budget_pay_for_transfer(struct budget *budget, const struct view *view)
+void budget_pay_for_transfer(struct budget *budget, const struct view *view, uint32_t bytes)
 {
 	if (view->copy_bytes_per_second)
 		budget->busy_until_ns = MAX(budget->busy_until_ns, view->now_ns) +
-					view->extent_bytes * SECOND_NS /
-						view->copy_bytes_per_second;
+					bytes * SECOND_NS / view->copy_bytes_per_second;
 }
 
 bool budget_overspent(const struct budget *budget, const struct view *view, uint32_t device)

@@ -25,10 +25,13 @@ struct budget {
 /* Takes in the time that has passed, and what the stores have been written meanwhile. */
 void budget_update(struct budget *budget, const struct view *view);
 bool budget_allows_copy(const struct budget *budget, const struct view *view, uint32_t device);
-void budget_pay_for_copy(struct budget *budget, const struct view *view, uint32_t device);
-/* These two limit the bandwidth. A transfer is one extent that is copied or compared. */
+void budget_pay_for_copy(struct budget *budget, const struct view *view, uint32_t device,
+			 uint32_t bytes);
+/* For one of which nothing was written after all. */
+void budget_refund_copy(struct budget *budget, uint32_t device, uint32_t bytes);
+/* These two limit the bandwidth. A transfer is what is copied or compared. */
 bool budget_allows_transfer(const struct budget *budget, const struct view *view);
-void budget_pay_for_transfer(struct budget *budget, const struct view *view);
+void budget_pay_for_transfer(struct budget *budget, const struct view *view, uint32_t bytes);
 /* Have writes to the store's copies used more than its budget? */
 bool budget_overspent(const struct budget *budget, const struct view *view, uint32_t device);
 

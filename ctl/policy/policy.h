@@ -19,6 +19,7 @@ struct access {
 	uint64_t accessors; /* all that the extent has ever had, a bit for each */
 	uint64_t reader; /* the bit of its latest reader; 0 if that is not known */
 	uint32_t client; /* that reader's number in the topology */
+	part_set parts, latest; /* what the reads touched, and the last of them; 0 if not known */
 };
 
 enum action_kind {
@@ -34,6 +35,12 @@ struct action {
 	uint32_t device;
 	uint32_t victim; /* COPY: the slot to take, or NO_SLOT for a free one */
 	bool hold; /* COPY: make writes to the extent wait meanwhile */
+	bool background; /* COPY: no reader is expected soon */
+	struct part_run fill; /* COPY: these parts come from a miss that the kernel has kept */
+
+	/* COPY: a piece of the extent, if it has parts. Its victim may be split, and have room. */
+	struct part_run piece;
+	uint8_t victim_index; /* the piece to replace, if the victim is full of ones like it */
 };
 
 struct explanation {
@@ -62,6 +69,10 @@ struct policy_ops {
 	 * and can share its read. Returns true to take it along, and may set a victim.
 	 */
 	bool (*propose_neighbour)(void *policy, struct action *action);
+	/* Optional; only a policy that has it gets pieces. It is told of each that it has proposed. */
+	void (*piece_begun)(void *policy, struct piece *piece);
+	/* Optional. The longest miss that the kernel should keep for it. */
+	uint32_t (*keep_bytes)(void *policy);
 	/* Optional. A copy was not made: -EAGAIN if writes came between. */
 	void (*copy_failed)(void *policy, uint32_t extent, int err);
 	/* Optional. The slot that the policy would miss least, or NO_SLOT. Pins take it. */

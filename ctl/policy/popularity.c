@@ -7,13 +7,29 @@
 #define STEPS_PER_HALF_LIFE 64
 #define STAMP_MASK ((1U << 28) - 1)
 
-void popularity_init(struct popularity *table, uint32_t nr_entries, uint64_t half_life_reads)
+static float fade(const struct popularity *table, const struct popularity_entry *entry)
 {
+	uint32_t steps = (table->step - entry->stamp) & STAMP_MASK;
+
+	return steps ? exp2f(-(float)steps / STEPS_PER_HALF_LIFE) : 1;
+}
+
+static float heat(const struct popularity *table, const struct popularity_entry *entry)
+{
+	return (entry->reads + entry->writes / 16) * fade(table, entry);
+}
+
+void popularity_init(struct popularity *table, const struct popularity_ops *ops,
+		     uint32_t nr_entries, uint64_t half_life_reads)
+{
+	static const struct popularity_ops plain = { sizeof(struct popularity_entry), heat, NULL };
+
 	*table = (struct popularity){
+		.ops = ops ?: &plain,
 		.nr_sets = howmany(nr_entries, WAYS),
 		.reads_per_step = howmany(half_life_reads, STEPS_PER_HALF_LIFE),
 	};
-	table->entries = xcalloc(table->nr_sets, WAYS * sizeof(*table->entries));
+	table->entries = xcalloc(table->nr_sets, WAYS * table->ops->entry_bytes);
 }
 
 void popularity_destroy(struct popularity *table)
@@ -29,44 +45,41 @@ void popularity_advance(struct popularity *table, uint32_t reads)
 	table->reads_in_step = total % table->reads_per_step;
 }
 
-static float fade(const struct popularity *table, const struct popularity_entry *entry)
+static struct popularity_entry *way_of(const struct popularity *table, uint32_t extent,
+				       uint32_t way)
 {
-	uint32_t steps = (table->step - entry->stamp) & STAMP_MASK;
+	size_t index = (size_t)hash_below(extent, table->nr_sets) * WAYS + way;
 
-	return steps ? exp2f(-(float)steps / STEPS_PER_HALF_LIFE) : 1;
-}
-
-static struct popularity_entry *set_of(const struct popularity *table, uint32_t extent)
-{
-	return &table->entries[(size_t)hash_below(extent, table->nr_sets) * WAYS];
+	return (struct popularity_entry *)(table->entries + index * table->ops->entry_bytes);
 }
 
 /* An unused entry passes for extent 0 with no reads, which is as good as true. */
 struct popularity_entry *popularity_find(const struct popularity *table, uint32_t extent)
 {
-	struct popularity_entry *set = set_of(table, extent);
-
 	for (uint32_t way = 0; way < WAYS; way++) {
-		if (set[way].extent == extent)
-			return &set[way];
+		if (way_of(table, extent, way)->extent == extent)
+			return way_of(table, extent, way);
 	}
 	return NULL;
 }
 
 static struct popularity_entry *replace_coldest(struct popularity *table, uint32_t extent)
 {
-	struct popularity_entry *set = set_of(table, extent), *coldest = set;
+	struct popularity_entry *coldest = way_of(table, extent, 0);
 	float lowest = INFINITY;
 
 	for (uint32_t way = 0; way < WAYS; way++) {
-		float heat = (set[way].reads + set[way].writes / 16) * fade(table, &set[way]);
+		float worth = table->ops->worth(table, way_of(table, extent, way));
 
-		if (heat < lowest) {
-			lowest = heat;
-			coldest = &set[way];
+		if (worth < lowest) {
+			lowest = worth;
+			coldest = way_of(table, extent, way);
 		}
 	}
-	*coldest = (struct popularity_entry){ .extent = extent };
+	if (table->ops->forget)
+		table->ops->forget(table, coldest);
+	memset(coldest, 0, table->ops->entry_bytes);
+	coldest->extent = extent;
 	return coldest;
 }
 

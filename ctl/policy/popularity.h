@@ -16,27 +16,31 @@ struct popularity_entry {
 	float reads;
 	float writes;
 	float visits; /* reads, of which those that come close together count as one */
+};
 
-	/* These do not fade, and are the caller's. */
-	uint32_t last_read;
-	uint16_t run;
-	uint8_t burst; /* reads in the latest visit */
-	uint8_t last_second;
-	uint8_t tally; /* of reads; it wraps */
-	uint8_t gap_before; /* before the latest visit, as is the next */
-	uint8_t burst_before;
-	bool unread; /* since it was written without a copy */
+struct popularity;
+
+/* For an owner whose entries have more in them. Each begins with a struct popularity_entry. */
+struct popularity_ops {
+	size_t entry_bytes;
+	/* Of a few entries, the one that is worth least makes way for a new one. */
+	float (*worth)(const struct popularity *table, const struct popularity_entry *entry);
+	void (*forget)(struct popularity *table,
+		       const struct popularity_entry *entry); /* optional */
 };
 
 struct popularity {
-	struct popularity_entry *entries;
+	const struct popularity_ops *ops;
+	uint8_t *entries;
 	uint32_t nr_sets;
 	uint32_t reads_per_step;
 	uint32_t reads_in_step;
 	uint32_t step;
 };
 
-void popularity_init(struct popularity *table, uint32_t nr_entries, uint64_t half_life_reads);
+/* Without @ops, its entries are plain, and are worth their recent reads. */
+void popularity_init(struct popularity *table, const struct popularity_ops *ops,
+		     uint32_t nr_entries, uint64_t half_life_reads);
 void popularity_destroy(struct popularity *table);
 void popularity_advance(struct popularity *table, uint32_t reads);
 

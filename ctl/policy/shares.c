@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "policy/shares.h"
+#include "policy/view.h"
 
 #define REACH 48 /* from a read to the furthest copy that it leads to */
 

@@ -2,31 +2,6 @@
 #include "hotblk_netlink.h"
 #include "policy/topology.h"
 
-void topology_init(struct topology *topology, uint32_t nr_vertices, uint32_t nr_clients)
-{
-	*topology = (struct topology){
-		.nr_vertices = nr_vertices,
-		.nr_clients = nr_clients,
-		.vertices = xcalloc(nr_vertices, sizeof(*topology->vertices)),
-		.clients = xcalloc(nr_clients, sizeof(*topology->clients)),
-	};
-}
-
-void topology_destroy(struct topology *topology)
-{
-	free(topology->vertices);
-	free(topology->clients);
-}
-
-bool topology_reaches(const struct topology *topology, uint32_t client, uint32_t vertex)
-{
-	uint32_t at = topology->clients[client].vertex;
-
-	while (topology->upward && at > vertex)
-		at = topology->vertices[at].parent;
-	return !topology->upward || at == vertex;
-}
-
 uint64_t topology_transfer_ns(const struct topology *topology, uint32_t a, uint32_t b,
 			      uint64_t bytes)
 {

@@ -18,6 +18,7 @@ struct device_load {
 	bool writable; /* it can take copies now */
 	bool readable; /* it answers, and is not so slow that reads pass it by */
 	bool draining; /* its copies are to go elsewhere */
+	bool seeks; /* it is a disk that turns */
 	uint32_t idle_latency_ns; /* of a small read; 0 until it is measured */
 	uint32_t latency_ns; /* the same at the present load */
 	uint32_t write_ns; /* of a job, as the planner has seen it of late */
@@ -62,9 +63,6 @@ struct topology {
 	struct client *clients;
 };
 
-void topology_init(struct topology *topology, uint32_t nr_vertices, uint32_t nr_clients);
-void topology_destroy(struct topology *topology);
-
 /*
  * Builds a volume's tree, once each client has its node. The stores of a node hang in a chain
  * below its parent's, the slowest first. Those of all nodes without a parent make one such
@@ -90,8 +88,6 @@ static inline uint64_t transfer_ns(uint64_t bytes, uint64_t bytes_per_second)
 		       0;
 }
 
-/* Can the client's reads be served at @vertex? */
-bool topology_reaches(const struct topology *topology, uint32_t client, uint32_t vertex);
 /* How long the bytes take from @a to @b, over idle links one after the other. */
 uint64_t topology_transfer_ns(const struct topology *topology, uint32_t a, uint32_t b,
 			      uint64_t bytes);

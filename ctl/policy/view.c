@@ -3,23 +3,45 @@
 
 #define WAKE_UP_NS (50 * US_NS)
 #define LATENCY_NOISE_NS (200 * US_NS)
+#define IDLE_LOAD 0.3f
 #define HARMLESS_NODE_LOAD 0.5f
 #define COST_OF_FULL_NODE 10
 #define SPREAD 0.3f /* stores whose costs differ by less share the extents */
 #define COST_OF_SAME_RACK 1.3f
+#define MEMORY_PER_STORE 0.0014 /* the maps and the heat table take up to 0.0005 more */
+#define USUAL_MEMORY_BYTES (128 * MIB) /* at least */
+#define PIECE_BYTES 60 /* in the kernel and here */
 #define USUAL_FAILURE_PROBABILITY 0.01
 
 void view_init(struct view *view)
 {
 	view->devices = xcalloc(view->map->nr_devices, sizeof(*view->devices));
 	config_defaults(policy_constant_keys, &view->constants);
-	topology_init(&view->topology, view->map->nr_devices, TOPOLOGY_VOLUME_CLIENTS);
+	view->topology = (struct topology){
+		.nr_vertices = view->map->nr_devices,
+		.nr_clients = TOPOLOGY_VOLUME_CLIENTS,
+		.vertices = xcalloc(view->map->nr_devices, sizeof(struct vertex)),
+		.clients = xcalloc(TOPOLOGY_VOLUME_CLIENTS, sizeof(struct client)),
+	};
 }
 
 void view_destroy(struct view *view)
 {
 	free(view->devices);
-	topology_destroy(&view->topology);
+	free(view->topology.vertices);
+	free(view->topology.clients);
+}
+
+uint64_t view_history_bytes(const struct view *view)
+{
+	double store_bytes = (double)view->map->nr_slots * view->extent_bytes;
+
+	return (view->memory_bytes ?: MAX(store_bytes * MEMORY_PER_STORE, USUAL_MEMORY_BYTES)) / 2;
+}
+
+uint32_t view_max_pieces(const struct view *view)
+{
+	return view->takes_pieces ? MIN(view_history_bytes(view) / PIECE_BYTES, INT32_MAX) : 0;
 }
 
 uint64_t view_delay_ns(const struct view *view, uint32_t client, uint32_t device)
@@ -152,6 +174,11 @@ uint32_t view_rank_stores(const struct view *view, uint32_t extent, uint32_t *st
 	return nr;
 }
 
+bool view_origin_busy(const struct view *view)
+{
+	return view->devices[HOTBLK_ORIGIN].load > IDLE_LOAD;
+}
+
 bool view_can_wait(const struct view *view)
 {
 	for (uint32_t device = 1; device < view->map->nr_devices; device++) {
@@ -170,7 +197,7 @@ bool view_worth_awaiting(const struct view *view, uint32_t device)
 
 	return store->readable && view->extent_bytes <= JOB_MAX_BYTES &&
 	       (uint64_t)store->write_ns + store->latency_ns + WAKE_UP_NS <
-		       view->devices[HOTBLK_ORIGIN].latency_ns;
+		       view->devices[HOTBLK_ORIGIN].latency_ns / 2;
 }
 
 /* A pinned extent keeps the copy on its fastest store that is not draining. */
@@ -178,8 +205,11 @@ bool view_evictable(const struct view *view, uint32_t slot)
 {
 	const struct slot *slots = view->map->slots;
 	const struct device_load *store = &view->devices[slots[slot].device];
+	const struct split *split = view->pieces ? pieces_split(view->pieces, slot) : NULL;
 	uint32_t other;
 
+	if (split)
+		return !split->nr_copying;
 	if (slots[slot].state != SLOT_LIVE && slots[slot].state != SLOT_SAVED)
 		return false;
 	if (view->min_copies &&

@@ -3,17 +3,60 @@
 #ifndef HOTBLK_POLICY_VIEW_H
 #define HOTBLK_POLICY_VIEW_H
 
+#include "replica/pieces.h"
 #include "replica/ranges.h"
 #include "policy/constants.h"
-#include "policy/shares.h"
+#include "replica/map.h"
 #include "policy/topology.h"
 
 #define PLANNER_TICK_NS (250 * MS_NS) /* how often loads, and accesses that can wait, come in */
 #define FAR_SLOWER 3 /* times, for a store to be in another tier */
 #define JOB_MAX_BYTES MIB /* of a run; a larger extent is a job by itself */
+#define SHARES_READERS 4096
+#define SHARES_IDLE_NS (60 * SECOND_NS) /* without a read, after which a share is lent out */
+
+struct tenant {
+	uint32_t weight;
+	uint32_t max_slots;
+	uint64_t last_read_ns;
+};
+
+/*
+ * Shares the stores out among tenants, which are groups of accessors. A copy
+ * belongs to the tenant whose read led to it. Tenant 0 is everyone else.
+ * It starts zeroed, and does nothing while it has no tenants.
+ */
+struct shares {
+	uint32_t nr_tenants;
+	struct tenant tenants[MAP_MAX_TENANTS];
+	uint8_t tenant_of[64]; /* by accessor */
+
+	struct {
+		uint32_t extent;
+		uint8_t tenant;
+		bool used;
+	} readers[SHARES_READERS];
+};
+
+/* May a new copy have a slot that is in use? */
+enum claim {
+	CLAIM_NONE,
+	CLAIM_IF_BETTER, /* than the copy that is there */
+	CLAIM_BY_RIGHT,
+};
+
+/* Returns the tenant that the read is charged to. */
+uint8_t shares_note_read(struct shares *shares, uint32_t extent, uint64_t reader, uint64_t now_ns);
+/* Returns the owner of a new copy: the tenant that has just read the extent, or one close to it. */
+uint8_t shares_reader(const struct shares *shares, uint32_t extent);
+
+bool shares_below_limit(const struct shares *shares, const struct map *map, uint8_t tenant);
+enum claim shares_claim(const struct shares *shares, const struct map *map, uint8_t tenant,
+			uint32_t slot, uint64_t now_ns);
 
 struct view {
 	const struct map *map;
+	const struct pieces *pieces; /* the planner sets it */
 	uint64_t now_ns;
 	uint64_t sample_ns; /* when the loads last came in */
 	uint32_t extent_bytes;
@@ -23,6 +66,9 @@ struct view {
 	uint32_t max_used_slots; /* 0 for no limit */
 	uint64_t write_budget_bytes; /* a day, for each store; 0 for no limit */
 	uint64_t copy_bytes_per_second; /* for all stores together; 0 for no limit */
+	uint64_t memory_bytes; /* for pieces and a policy's history; 0 for the default */
+	bool takes_pieces; /* the kernel does, and it can keep misses */
+	uint32_t keep_bytes; /* the longest miss that it keeps now */
 	bool *coded; /* for each extent; NULL if none can be */
 	bool (*uncoded)(const void *pool, uint32_t extent); /* a pool has this instead */
 	const void *pool;
@@ -39,6 +85,10 @@ struct view {
 /* Gives a view that has its map its devices, the default constants and a volume's topology. */
 void view_init(struct view *view);
 void view_destroy(struct view *view);
+
+/* The two share the memory. */
+uint32_t view_max_pieces(const struct view *view);
+uint64_t view_history_bytes(const struct view *view);
 
 /* How long a small read of the idle device takes a client. */
 uint64_t view_delay_ns(const struct view *view, uint32_t client, uint32_t device);
@@ -65,9 +115,11 @@ bool view_same_rack(const struct view *view, uint32_t extent, uint32_t device);
 /* Lists the stores that can copy @extent, the best first. @stores has HOTBLK_MAX_DEVICES entries. */
 uint32_t view_rank_stores(const struct view *view, uint32_t extent, uint32_t *stores);
 
+/* Would a copy that can wait be in the way of its readers? */
+bool view_origin_busy(const struct view *view);
 /* No store is much faster than the origin, so a miss is not worth a wake-up. */
 bool view_can_wait(const struct view *view);
-/* Is a read done sooner if it waits for a copy that is being made on @device? */
+/* Is a read done sooner, on average, if it waits for a copy that is being made on @device? */
 bool view_worth_awaiting(const struct view *view, uint32_t device);
 bool view_evictable(const struct view *view, uint32_t slot);
 /* For a new copy that is to be @tenant's: may it have a free slot, and may it have one that is used? */

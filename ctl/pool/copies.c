@@ -72,7 +72,7 @@ uint32_t copies_reserve(struct pool *pool, uint32_t extent, uint32_t device)
 	uint32_t slot = map_free_slot(&pool->table.map, device);
 
 	map_assign(&pool->table.map, slot, extent, EV_RESERVE);
-	budget_pay_for_copy(pool->budget, pool->view, device);
+	budget_pay_for_copy(pool->budget, pool->view, device, pool->view->extent_bytes);
 	return slot;
 }
 

@@ -39,4 +39,47 @@ void copies_tidy(struct pool *pool, uint32_t extent);
 /* The log has caught up with the slot. Returns the extent that it had, or NO_EXTENT. */
 uint32_t copies_recorded(struct pool *pool, uint32_t slot);
 
+/* How a slot joins a stripe, is found bad, and leaves it, in step with the kernel and the log. */
+
+/* From then on the kernel defers the writes to the copy's extent. */
+int members_code(struct pool *pool, uint32_t slot);
+/* Undoes that, unless the copy has become a member. */
+void members_uncode(struct pool *pool, uint32_t slot);
+/* The same for what an earlier controller left behind. */
+void members_clean_up(struct pool *pool, uint32_t slot);
+
+/* The slot that had the position goes. */
+void members_join(struct pool *pool, const struct stripe *stripe, uint32_t position, uint32_t slot,
+		  uint32_t sum);
+/* For a member that is not a copy. Its slot is free once the log says so. */
+void members_dismiss(struct pool *pool, uint32_t slot);
+/* The member cannot be read, or else it is @corrupt and fails its checksum. */
+void members_condemn(struct pool *pool, uint32_t slot, bool corrupt);
+
+/* Chooses the store for a pool's new copy. */
+
+struct wish {
+	uint64_t among;
+	uint64_t beside; /* the copies that stay: it is outside their domains, and far from them */
+	uint64_t liked; /* only if none of these will do is it another */
+	uint64_t usual; /* these win unless they are much fuller */
+	bool urgent; /* it may take a store's reserve */
+};
+
+/* The emptiest store that fits, or 0. */
+uint32_t place_choose(const struct pool *pool, const struct wish *wish);
+/* Adds up to @nr stores to those that it is @beside, and returns how many. */
+uint32_t place_several(const struct pool *pool, struct wish *wish, uint32_t nr);
+/* How many copies new data must have: fewer only for lack of domains that have all their stores. */
+uint32_t place_least_copies(const struct pool *pool);
+/* How much worse than ideal the store is, apart from its use. */
+float place_penalty(const struct pool *pool, const struct wish *wish, uint32_t device);
+
+float place_use(const struct pool *pool, uint32_t device);
+
+/* The slots that a fast store keeps free for hotter extents. */
+uint32_t place_headroom(const struct pool *pool, uint32_t device);
+/* The fast stores that new data may go to. */
+uint64_t place_roomy(const struct pool *pool);
+
 #endif

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "pool/copies.h"
-#include "pool/copy_job.h"
+#include "pool/jobs.h"
 
 #define MAX_TRIES 3 /* all but the first with a hold */
 
@@ -188,7 +188,7 @@ bool copy_jobs_start(struct pool *pool, struct copy_plan plan)
 	job_add_source(job, source);
 	job_add_target(job,
 		       plan.device ? copies_reserve(pool, plan.extent, plan.device) : plan.slot);
-	budget_pay_for_transfer(pool->budget, pool->view);
+	budget_pay_for_transfer(pool->budget, pool->view, pool->view->extent_bytes);
 	pool->view->nr_copying++;
 	job_start(job);
 	return true;

@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "pool/copies.h"
-#include "pool/members.h"
 
 int members_code(struct pool *pool, uint32_t slot)
 {

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <math.h>
 
-#include "pool/place.h"
+#include "pool/copies.h"
 
 /* Each outweighs all below it, and the use, which is at most 1. */
 #define PENALTY_SUSPECT 16

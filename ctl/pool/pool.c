@@ -78,16 +78,24 @@ bool pool_squeeze(struct pool *pool)
 	       !(pool->recovery.settled && journal_idle(&pool->journal));
 }
 
+static void note(struct pool *pool, struct notes *notes, uint32_t number)
+{
+	if (notes->nr && notes->ring[(notes->first + notes->nr - 1) % MAX_NOTES] == number)
+		return;
+	if (notes->nr == MAX_NOTES)
+		sweep_extend(&pool->recovery);
+	else
+		notes->ring[(notes->first + notes->nr++) % MAX_NOTES] = number;
+}
+
 void pool_note_extent(struct pool *pool, uint32_t extent)
 {
-	if (!notes_add(&pool->noted_extents, extent))
-		sweep_extend(&pool->recovery);
+	note(pool, &pool->noted_extents, extent);
 }
 
 void pool_note_stripe(struct pool *pool, uint32_t stripe)
 {
-	if (!notes_add(&pool->noted_stripes, stripe))
-		sweep_extend(&pool->recovery);
+	note(pool, &pool->noted_stripes, stripe);
 }
 
 void pool_report_loss(struct pool *pool)

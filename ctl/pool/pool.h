@@ -12,8 +12,9 @@
 #include "job/job.h"
 #include "policy/budget.h"
 #include "pool/journal.h"
-#include "pool/notes.h"
 #include "replica/stripes.h"
+
+#define MAX_NOTES 4096
 
 enum pool_goal {
 	POOL_RUN,
@@ -39,6 +40,12 @@ struct pool_options {
 	struct code_choice code;
 	uint64_t code_after_ns;
 	uint64_t seed;
+};
+
+/* A queue of the extents, or the stripes, that have changed and need a look. */
+struct notes {
+	uint32_t ring[MAX_NOTES];
+	uint32_t first, nr;
 };
 
 struct pool {
@@ -83,6 +90,17 @@ void pool_note_extent(struct pool *pool, uint32_t extent);
 void pool_note_stripe(struct pool *pool, uint32_t stripe);
 /* Writes that had ended may be gone, so the next flush fails. */
 void pool_report_loss(struct pool *pool);
+
+static inline uint32_t notes_oldest(const struct notes *notes)
+{
+	return notes->ring[notes->first];
+}
+
+static inline void notes_drop_oldest(struct notes *notes)
+{
+	notes->first = (notes->first + 1) % MAX_NOTES;
+	notes->nr--;
+}
 
 static inline void pool_set_measured(struct pool *pool, bool measured)
 {

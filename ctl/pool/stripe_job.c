@@ -6,8 +6,7 @@
 #include <math.h>
 
 #include "pool/copies.h"
-#include "pool/members.h"
-#include "pool/stripe_job.h"
+#include "pool/jobs.h"
 
 #define CHUNK_BYTES (256 * KIB)
 #define PATIENCE_NS SECOND_NS
@@ -284,7 +283,7 @@ void stripe_jobs_start(struct pool *pool, const struct stripe_plan *plan)
 
 		job_add_target(job, copies_reserve(pool, extent, device))->buffer = position;
 		if (!plan->awaited)
-			budget_pay_for_transfer(pool->budget, pool->view);
+			budget_pay_for_transfer(pool->budget, pool->view, pool->view->extent_bytes);
 	}
 	if (plan->stores && !(encoding ? prepare_encoding(self) : prepare_decoding(self)))
 		job_cancel(job);

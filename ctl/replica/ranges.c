@@ -16,7 +16,7 @@ static bool append(struct ranges *set, uint32_t first, uint32_t end)
 }
 
 /* What lies below the range, then the range itself or nothing, then what lies above. */
-static bool splice(struct ranges *set, struct range range, bool member)
+bool ranges_change(struct ranges *set, struct range range, bool member)
 {
 	struct ranges result = {};
 	bool fits = true;
@@ -30,16 +30,6 @@ static bool splice(struct ranges *set, struct range range, bool member)
 	if (fits)
 		*set = result;
 	return fits;
-}
-
-bool ranges_add(struct ranges *set, struct range range)
-{
-	return splice(set, range, true);
-}
-
-bool ranges_remove(struct ranges *set, struct range range)
-{
-	return splice(set, range, false);
 }
 
 uint32_t ranges_next(const struct ranges *set, uint32_t extent)

@@ -17,9 +17,8 @@ struct ranges {
 	struct range at[MAX_RANGES];
 };
 
-/* These return false, and change nothing, if the result needs too many ranges. */
-bool ranges_add(struct ranges *set, struct range range);
-bool ranges_remove(struct ranges *set, struct range range);
+/* Adds or removes the range. Returns false, and changes nothing, if the result needs too many ranges. */
+bool ranges_change(struct ranges *set, struct range range, bool member);
 
 /* The lowest member that is not below @extent, or UINT32_MAX. */
 uint32_t ranges_next(const struct ranges *set, uint32_t extent);

@@ -3,7 +3,6 @@
 
 #include "settings/settings.h"
 #include "device/device.h"
-#include "meta/catalog.h"
 #include "util/file.h"
 #include "util/text.h"
 
@@ -36,15 +35,16 @@ static const struct config_key volume_keys[] = {
 	{ "write_budget", CONFIG_LIMIT, VOLUME(write_budget_bytes), 0, MIB, UINT64_MAX, false },
 	{ "copy_bandwidth", CONFIG_RATE, VOLUME(copy_bytes_per_second), 0, 64 * KIB, UINT64_MAX,
 	  false },
+	{ "memory", CONFIG_LIMIT, VOLUME(memory_bytes), 0, MIB, UINT64_MAX, false },
 	{ "boot", CONFIG_OWN, VOLUME(boot), 0, 0, 0, false },
 	{},
 };
 
-static const char *const boot_names[NR_BOOTS] = { "auto", "local", "network", "manual" };
+static const char *const boot_names[] = { "auto", "local", "network", "manual", NULL };
 
 static const struct config_key cgroup_keys[] = {
 	{ "weight", CONFIG_COUNT, CGROUP(weight), 100, 1, 10000, false },
-	{ "limit", CONFIG_LIMIT, CGROUP(limit_bytes), 0, 1, UINT64_MAX, false },
+	{ "limit", CONFIG_LIMIT, CGROUP(limit_bytes), UINT64_MAX, 0, UINT64_MAX, false },
 	{ "latency_bound", CONFIG_DURATION, CGROUP(latency_bound_ns), 0, 1, MAX_BOUND_NS, false },
 	{ "node", CONFIG_TEXT, CGROUP(node), 0, 0, 0, false },
 	{},
@@ -116,22 +116,16 @@ uint32_t settings_find_cgroup(const struct settings *settings, const char *path)
 	return found;
 }
 
-static void take_boot(struct config *config, struct settings *settings, const char *text)
-{
-	settings->boot = 0;
-	while (settings->boot < NR_BOOTS && strcasecmp(text, boot_names[settings->boot]) != 0)
-		settings->boot++;
-	if (settings->boot == NR_BOOTS)
-		config_refuse(config, "boot is '%s', but must be auto, local, network or manual",
-			      text);
-}
-
 static void take(struct config *config, const struct config_key *key, const char *text)
 {
 	struct settings *settings = config->fields;
 
 	if (key->offset == VOLUME(boot)) {
-		take_boot(config, settings, text);
+		settings->boot = text_find(boot_names, text);
+		if (settings->boot < 0)
+			config_refuse(config,
+				      "boot is '%s', but must be auto, local, network or manual",
+				      text);
 	} else if (key->offset == VOLUME(policy)) {
 		settings->policy = policy_find(text);
 		if (!settings->policy)

@@ -11,8 +11,8 @@
 struct cgroup_settings {
 	char path[SETTINGS_CGROUP_BYTES];
 	uint64_t weight;
-	uint64_t limit_bytes; /* 0: none */
-	uint64_t latency_bound_ns; /* likewise */
+	uint64_t limit_bytes; /* UINT64_MAX: none */
+	uint64_t latency_bound_ns; /* 0: none */
 	char node[CONFIG_TEXT_BYTES]; /* that the policies take it to be on */
 };
 
@@ -38,7 +38,6 @@ enum boot {
 	BOOT_LOCAL,
 	BOOT_NETWORK,
 	BOOT_MANUAL,
-	NR_BOOTS,
 };
 
 struct settings {
@@ -50,6 +49,7 @@ struct settings {
 	uint64_t heal_delay_ns;
 	struct code_choice code;
 	uint64_t code_after_ns;
+	uint64_t memory_bytes; /* 0 for the default */
 	uint64_t write_budget_bytes; /* 0: none */
 	uint64_t nr_cgroups; /* if there are any, the first is "/" */
 	struct cgroup_settings cgroups[MAP_MAX_TENANTS];
@@ -59,7 +59,7 @@ struct settings {
 	struct policy_constants constants;
 	uint64_t store_timeout_ns;
 	uint64_t idle_check_ns; /* 0: none */
-	uint64_t boot; /* enum boot */
+	int64_t boot; /* enum boot */
 };
 
 void settings_defaults(struct settings *settings);

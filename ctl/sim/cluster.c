@@ -2,9 +2,7 @@
 /* Runs a policy on a cluster, and scores the run by the published policies' metrics. */
 #include <math.h>
 
-#include "policy/published/formulas.h"
-#include "sim/layout.h"
-#include "sim/network.h"
+#include "sim/cluster.h"
 #include "sim/sim.h"
 #include "util/log.h"
 
@@ -162,19 +160,26 @@ static const struct engine_ops cluster_ops = {
 
 static void simulate(struct cluster *self, struct engine *engine, const struct cluster_run *run)
 {
-	AUTO_FREE bool *coded = xcalloc(engine->view.nr_extents, sizeof(*coded));
+	struct view *view = &engine->view;
+	AUTO_FREE uint64_t *links = xcalloc(view->topology.nr_vertices, 2 * sizeof(*links));
+	AUTO_FREE struct node_traffic *nodes = xcalloc(engine->map.nr_devices, sizeof(*nodes));
+	AUTO_FREE uint32_t *reads = xcalloc(view->nr_extents, sizeof(*reads));
+	AUTO_FREE bool *coded = xcalloc(view->nr_extents, sizeof(*coded));
 
-	if (engine->view.min_copies && engine->map.nr_devices > WDRM_DATA_SLOTS + WDRM_PARITY_SLOTS)
-		engine->view.coded = coded;
+	if (view->min_copies && engine->map.nr_devices > WDRM_DATA_SLOTS + WDRM_PARITY_SLOTS)
+		view->coded = coded;
 	memset(self->values, 0, NR_METRICS * sizeof(*self->values));
-	network_init(&self->network, engine);
+	self->network = (struct network){ .view = view,
+					  .disks = engine->devices,
+					  .link_free_ns = links,
+					  .nodes = nodes,
+					  .extent_reads = reads };
 	engine_wake_at(engine, 0);
-	engine_tick_at(engine, engine->view.constants.time_slot_ns / SAMPLES_PER_SLOT);
+	engine_tick_at(engine, view->constants.time_slot_ns / SAMPLES_PER_SLOT);
 	engine_run(engine, &cluster_ops, self, run->policy, run->file->copies_in_flight);
 	if (self->nr_samples < SAMPLES_PER_SLOT)
 		score_time_slot(self->values, &self->network);
 	score_finish(self->values, &self->network, MAX(self->nr_samples / SAMPLES_PER_SLOT, 1));
-	network_destroy(&self->network);
 }
 
 int sim_run_cluster(const struct cluster_run *run, double values[NR_METRICS])

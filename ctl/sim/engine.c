@@ -15,6 +15,9 @@ void engine_destroy(struct engine *engine)
 		sim_device_destroy(&engine->devices[i]);
 	free(engine->devices);
 	free(engine->jobs);
+	free(engine->events);
+	heap_clear(&engine->scheduled);
+	heap_clear(&engine->unused);
 	heap_clear(&engine->idle);
 	heap_clear(&engine->running);
 	view_destroy(&engine->view);
@@ -31,6 +34,23 @@ void engine_tick_at(struct engine *engine, uint64_t time_ns)
 	engine->tick_ns = MIN(engine->tick_ns, time_ns);
 }
 
+void engine_schedule(struct engine *engine, struct engine_event *event, uint64_t time_ns)
+{
+	uint32_t number = engine->unused.nr ? heap_pop(&engine->unused).value : engine->nr_events;
+
+	if (number == engine->nr_events)
+		engine->events = array_grow(engine->events, engine->nr_events++,
+					    sizeof(struct engine_event *));
+	engine->events[number] = event;
+	heap_push(&engine->scheduled, time_ns, number);
+}
+
+void engine_resume_job(struct engine *engine, uint32_t number, uint64_t time_ns)
+{
+	if (time_ns != NEVER_NS)
+		heap_push(&engine->running, time_ns, number);
+}
+
 static void free_job(struct engine *engine, uint32_t number)
 {
 	heap_push(&engine->idle, engine->ops->reuse_latest_job ? ~engine->nr_freed++ : 0, number);
@@ -43,7 +63,7 @@ static bool step_job(struct engine *engine, uint32_t number, enum job_step step)
 
 	entry->next = engine->ops->step_job(engine, &entry->job, step);
 	if (entry->next.step != STEP_NONE) {
-		heap_push(&engine->running, entry->next.due_ns, number);
+		engine_resume_job(engine, number, entry->next.due_ns);
 		return false;
 	}
 	planner_done(&engine->planner, &entry->job);
@@ -68,29 +88,47 @@ static void run_planner(struct engine *engine)
 	start_jobs(engine);
 }
 
+static uint64_t first_due(const struct heap *heap)
+{
+	return heap->nr ? heap->at[0].key : NEVER_NS;
+}
+
+bool engine_step(struct engine *engine, uint64_t until_ns)
+{
+	uint64_t job_ns = first_due(&engine->running), event_ns = first_due(&engine->scheduled);
+	uint64_t next_ns = MIN(MIN(job_ns, event_ns), MIN(engine->wake_ns, engine->tick_ns));
+	uint32_t number;
+
+	if (next_ns > until_ns || next_ns == NEVER_NS)
+		return false;
+	engine->view.now_ns = next_ns;
+	if (next_ns == event_ns) {
+		number = heap_pop(&engine->scheduled).value;
+		heap_push(&engine->unused, 0, number);
+		engine->events[number]->run(engine->events[number]);
+		return true;
+	}
+	if (next_ns == job_ns) {
+		number = heap_pop(&engine->running).value;
+		if (!step_job(engine, number, engine->jobs[number].next.step))
+			return true;
+	} else if (next_ns == engine->wake_ns) {
+		engine->wake_ns = NEVER_NS;
+		if (engine->ops->wake)
+			engine->ops->wake(engine);
+	} else {
+		engine->tick_ns = engine->ops->tick(engine);
+	}
+	if (!engine->ending)
+		run_planner(engine);
+	return true;
+}
+
 static void run_until(struct engine *engine, uint64_t until_ns)
 {
-	for (;;) {
-		uint64_t job_ns = engine->running.nr ? engine->running.at[0].key : NEVER_NS;
-		uint64_t event_ns = MIN(job_ns, MIN(engine->wake_ns, engine->tick_ns));
-
-		engine->view.now_ns = MIN(event_ns, until_ns);
-		if (event_ns > until_ns)
-			return;
-		if (event_ns == job_ns) {
-			uint32_t number = heap_pop(&engine->running).value;
-
-			if (!step_job(engine, number, engine->jobs[number].next.step))
-				continue;
-		} else if (event_ns == engine->wake_ns) {
-			engine->wake_ns = NEVER_NS;
-			if (engine->ops->wake)
-				engine->ops->wake(engine);
-		} else {
-			engine->tick_ns = engine->ops->tick(engine);
-		}
-		run_planner(engine);
-	}
+	while (engine_step(engine, until_ns))
+		;
+	engine->view.now_ns = until_ns;
 }
 
 void engine_run(struct engine *engine, const struct engine_ops *ops, void *context,
@@ -110,6 +148,10 @@ void engine_run(struct engine *engine, const struct engine_ops *ops, void *conte
 		ops->serve(engine);
 	}
 	run_until(engine, engine->view.now_ns);
+	engine->ending = true;
+	while (ops->drains &&
+	       (engine->scheduled.nr || engine->running.nr || engine->wake_ns != NEVER_NS))
+		engine_step(engine, NEVER_NS);
 	if (policy)
 		planner_destroy(&engine->planner);
 }

@@ -22,7 +22,7 @@ enum job_step {
 
 struct next_step {
 	enum job_step step;
-	uint64_t due_ns;
+	uint64_t due_ns; /* NEVER_NS until engine_resume_job() */
 };
 
 struct sim_job {
@@ -31,6 +31,10 @@ struct sim_job {
 };
 
 struct engine;
+
+struct engine_event {
+	void (*run)(struct engine_event *event);
+};
 
 /* Without a policy, only the first two are called. */
 struct engine_ops {
@@ -45,6 +49,7 @@ struct engine_ops {
 	uint64_t (*tick)(struct engine *engine);
 	/* Optional. Tells the planner of the accesses that woke the controller. */
 	void (*wake)(struct engine *engine);
+	bool drains; /* after the last request, the I/O and the jobs under way are seen to their end */
 
 	/* These two order what happens at the same instant, so published figures depend on them. */
 	bool jobs_while_thinking; /* jobs start between the policy's steps, not only after the last */
@@ -63,7 +68,12 @@ struct engine {
 	uint32_t nr_jobs;
 	struct heap idle, running; /* numbers in @jobs; the second is by due time */
 	uint64_t nr_freed;
+	bool ending; /* no more jobs start */
 	uint64_t wake_ns, tick_ns;
+
+	struct engine_event **events;
+	uint32_t nr_events;
+	struct heap scheduled, unused; /* numbers in @events; the first is by time */
 };
 
 /* The caller fills in the map and the view first. engine_destroy() frees them too. */
@@ -72,6 +82,11 @@ void engine_destroy(struct engine *engine);
 /* Serves all requests, with up to @nr_jobs in flight. @policy may be NULL. */
 void engine_run(struct engine *engine, const struct engine_ops *ops, void *context,
 		const struct policy_ops *policy, uint32_t nr_jobs);
+
+/* Goes on to whatever is next, if that is due by @until_ns. */
+bool engine_step(struct engine *engine, uint64_t until_ns);
+void engine_schedule(struct engine *engine, struct engine_event *event, uint64_t time_ns);
+void engine_resume_job(struct engine *engine, uint32_t number, uint64_t time_ns);
 
 /* Both do nothing if an earlier one is pending. The planner runs after each wake-up and tick. */
 void engine_wake_at(struct engine *engine, uint64_t time_ns);

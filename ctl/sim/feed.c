@@ -14,20 +14,23 @@ void sim_feed_destroy(struct sim_feed *feed)
 	free(feed->active);
 }
 
-void sim_feed_count(struct sim_feed *feed, uint32_t extent, const struct request *request,
-		    uint64_t end_ns)
+struct sim_extent *sim_feed_count(struct sim_feed *feed, uint32_t extent,
+				  const struct request *request, struct part_run run)
 {
 	uint32_t number = index_add(&feed->extents, extent), accessor = request->accessor % 64;
 	struct sim_extent *entry = index_at(&feed->extents, number);
-	bool write = request->op == OP_WRITE;
+	bool write = request->op == OP_WRITE, wanted = !write && entry->wanted & parts_of(run);
 
-	if (write)
-		entry->written_ns = MAX(entry->written_ns, end_ns);
+	if (!write) {
+		entry->read |= parts_of(run);
+		entry->latest = run;
+		entry->wanted = wanted ? 0 : entry->wanted;
+	}
 	entry->reads += !write;
 	entry->writes += write;
 	entry->accessors |= UINT64_C(1) << accessor;
-	if (entry->reported)
-		return;
+	if (entry->reported && !wanted)
+		return entry;
 	if (MAX(feed->nr_events, feed->extents.nr) >= feed->room) {
 		feed->room = 2 * feed->room + 1024;
 		feed->events = must(realloc(feed->events, feed->room * sizeof(*feed->events)));
@@ -36,7 +39,8 @@ void sim_feed_count(struct sim_feed *feed, uint32_t extent, const struct request
 	entry->reported = true;
 	entry->reader = write ? entry->reader : accessor;
 	feed->events[feed->nr_events++] = number;
-	feed->woken |= !write && !entry->quiet;
+	feed->woken |= !write && (wanted || !entry->quiet);
+	return entry;
 }
 
 struct sim_extent *sim_feed_find(struct sim_feed *feed, uint32_t extent)
@@ -53,12 +57,16 @@ static bool visit(struct sim_feed *feed, uint32_t number)
 				 .reads = entry->reads,
 				 .writes = entry->writes,
 				 .accessors = entry->accessors,
-				 .client = entry->reader };
+				 .client = entry->reader,
+				 .parts = entry->read,
+				 .latest = parts_of(entry->latest) };
 
-	entry->reads = entry->writes = 0;
+	entry->reads = entry->writes = entry->read = 0;
 	if (access.reads || access.writes) {
-		bool eager = planner_access(feed->planner, &access);
+		part_set wanted = planner_access(feed->planner, &access);
+		bool eager = wanted == ALL_PARTS && access.reads;
 
+		entry->wanted = eager ? 0 : wanted;
 		entry->quiet = !eager && access.reads;
 		if (!eager)
 			return true;

@@ -8,10 +8,15 @@
 
 struct sim_extent {
 	uint64_t accessors;
+	part_set read, wanted; /* as in struct hotblk_heat_parts, like the next */
+	struct part_run latest;
 	uint8_t reader;
-	uint64_t written_ns; /* when its last write ends */
-	uint32_t reads, writes; /* that the planner has not heard of */
 	bool reported, quiet, active;
+	uint32_t reads, writes; /* that the planner has not heard of */
+
+	/* These are the module's. */
+	uint16_t nr_writing;
+	bool kept; /* its latest miss is, and no write has come since */
 };
 
 struct sim_feed {
@@ -25,9 +30,9 @@ struct sim_feed {
 void sim_feed_init(struct sim_feed *feed, struct planner *planner);
 void sim_feed_destroy(struct sim_feed *feed);
 
-/* Counts the request's part in the extent, as the BPF program would. That part ends at @end_ns. */
-void sim_feed_count(struct sim_feed *feed, uint32_t extent, const struct request *request,
-		    uint64_t end_ns);
+/* Counts the request's part in the extent, as the BPF program would. */
+struct sim_extent *sim_feed_count(struct sim_feed *feed, uint32_t extent,
+				  const struct request *request, struct part_run run);
 /* Returns NULL if the extent has never been accessed. */
 struct sim_extent *sim_feed_find(struct sim_feed *feed, uint32_t extent);
 

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "sim/layout.h"
+#include "sim/cluster.h"
 #include "util/log.h"
 #include "util/units.h"
 

@@ -11,7 +11,7 @@
 struct node {
 	uint32_t older, newer;
 	uint32_t block; /* its place among the groups' entries */
-	uint32_t ready_us; /* when its read from the origin ends; it wraps */
+	bool ready; /* its read from the origin has ended */
 };
 
 struct lru {
@@ -43,6 +43,7 @@ static void touch(struct lru *self, uint32_t block)
 		unlink_node(nodes, node);
 		node_of[nodes[node].block] = 0;
 	}
+	nodes[node].ready &= !!node_of[block];
 	node_of[block] = node;
 	nodes[node].block = block;
 	nodes[node].older = nodes[HEAD].older;
@@ -51,16 +52,36 @@ static void touch(struct lru *self, uint32_t block)
 	nodes[HEAD].older = node;
 }
 
-/* The blocks that a read has touched are the newest. They serve hits once that read has ended. */
-static void fill(struct lru *self, uint32_t store, uint64_t bytes, uint32_t nr_touched)
+static uint32_t store_of(const struct playback *playback, const struct request *request)
 {
-	struct engine *engine = &self->playback->engine;
+	return 1 + (request->offset >> BLOCK_SHIFT) / GROUP_BLOCKS % playback->options->nr_stores;
+}
 
-	self->playback->result->copied_bytes += bytes;
-	sim_device_submit(&engine->devices[store], engine->view.now_ns, bytes, true);
-	for (uint32_t node = self->nodes[HEAD].older; node && nr_touched--;
-	     node = self->nodes[node].older)
-		self->nodes[node].ready_us = self->playback->end_ns / US_NS;
+/* Its place among the groups' entries. */
+static uint32_t block_of(struct lru *self, uint64_t number)
+{
+	return index_add(&self->groups, number / GROUP_BLOCKS) * GROUP_BLOCKS +
+	       (uint32_t)(number % GROUP_BLOCKS);
+}
+
+/* The blocks that a read has missed serve hits once it has ended. */
+static void fill(struct playback *playback, const struct request *request)
+{
+	struct lru *self = playback->engine.context;
+	uint64_t bytes = 0;
+
+	for (uint64_t number = request->offset >> BLOCK_SHIFT;
+	     request->op == OP_READ && number <= request_last(request, BLOCK_SHIFT); number++) {
+		uint32_t block = block_of(self, number),
+			 node = ((uint32_t *)self->groups.entries)[block];
+
+		if (node && !self->nodes[node].ready) {
+			self->nodes[node].ready = true;
+			bytes += 1 << BLOCK_SHIFT;
+		}
+	}
+	playback->result->copied_bytes += bytes;
+	disk_submit(&playback->disks[store_of(playback, request)], NULL, 0, bytes, true);
 }
 
 static void serve(struct engine *engine)
@@ -69,42 +90,39 @@ static void serve(struct engine *engine)
 	struct playback *playback = self->playback;
 	const struct request *request = playback->request;
 	uint64_t first = request->offset >> BLOCK_SHIFT, last = request_last(request, BLOCK_SHIFT);
-	uint32_t store = 1 + first / GROUP_BLOCKS % playback->options->nr_stores, group = 0;
-	uint64_t hit_bytes = 0, nr_new = 0;
+	uint32_t store = store_of(playback, request);
+	uint64_t hit_bytes = 0;
 
+	playback_begin(playback);
 	if (request->op == OP_WRITE)
 		playback_submit(playback, HOTBLK_ORIGIN, request->bytes);
 	for (uint64_t number = first; number <= last; number++) {
 		uint64_t bytes = request_bytes_in(request, number, BLOCK_SHIFT);
-		uint32_t block, node;
+		uint32_t block = block_of(self, number),
+			 node = ((uint32_t *)self->groups.entries)[block];
 
-		if (number == first || number % GROUP_BLOCKS == 0)
-			group = index_add(&self->groups, number / GROUP_BLOCKS);
-		block = group * GROUP_BLOCKS + (uint32_t)(number % GROUP_BLOCKS);
-		node = ((uint32_t *)self->groups.entries)[block];
 		if (request->op == OP_WRITE) {
 			hit_bytes += node ? bytes : 0;
 			continue;
 		}
-		if (node && time_has_come(self->nodes[node].ready_us, engine->view.now_ns)) {
+		if (node && self->nodes[node].ready) {
 			hit_bytes += bytes;
 		} else {
 			playback_submit(playback, store, hit_bytes);
 			playback_submit(playback, HOTBLK_ORIGIN, bytes);
 			hit_bytes = 0;
-			nr_new += !node;
 		}
 		touch(self, block);
 	}
 	playback_submit(playback, store, hit_bytes);
 	playback_complete(playback);
-	if (nr_new)
-		fill(self, store, nr_new << BLOCK_SHIFT, last - first + 1);
 }
 
 int lru_play(struct playback *playback)
 {
-	static const struct engine_ops ops = { .next_request = playback_next, .serve = serve };
+	static const struct engine_ops ops = { .next_request = playback_next,
+					       .serve = serve,
+					       .drains = true };
 	struct lru self = {
 		.playback = playback,
 		.groups.entry_bytes = GROUP_BLOCKS * sizeof(uint32_t),
@@ -114,6 +132,7 @@ int lru_play(struct playback *playback)
 	if (stats_working_set_bytes(&playback->cursor.spool->stats) >> BLOCK_SHIFT > MAX_BLOCKS)
 		return fail(-E2BIG, "lru can simulate a working set of 4 TiB");
 	self.nodes = array_grow(NULL, HEAD, sizeof(*self.nodes));
+	playback->ended = fill;
 	engine_run(&playback->engine, &ops, &self, NULL, 0);
 	index_clear(&self.groups);
 	free(self.nodes);

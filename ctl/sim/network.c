@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "sim/network.h"
+#include "sim/cluster.h"
 
 #define MESSAGES_PER_TRANSFER 2
 #define MESSAGES_PER_COPY 3 /* the order, the request and the data */
@@ -10,24 +10,6 @@ struct transfer {
 	uint32_t to_vertex, to_device;
 	uint64_t bytes;
 };
-
-void network_init(struct network *self, struct engine *engine)
-{
-	*self = (struct network){
-		.view = &engine->view,
-		.disks = engine->devices,
-		.link_free_ns = xcalloc(engine->view.topology.nr_vertices, 2 * sizeof(uint64_t)),
-		.nodes = xcalloc(engine->map.nr_devices, sizeof(*self->nodes)),
-		.extent_reads = xcalloc(engine->view.nr_extents, sizeof(*self->extent_reads)),
-	};
-}
-
-void network_destroy(struct network *self)
-{
-	free(self->link_free_ns);
-	free(self->nodes);
-	free(self->extent_reads);
-}
 
 /*
  * Returns how long the transfer takes from now, and occupies its disks and links if @real.

@@ -131,6 +131,7 @@ static void serve(struct engine *engine)
 	const struct request *request = playback->request;
 	uint64_t first = request->offset >> self->shift, last = request_last(request, self->shift);
 
+	playback_begin(playback);
 	if (request->op == OP_WRITE)
 		playback_submit(playback, HOTBLK_ORIGIN, request->bytes);
 	for (uint64_t key = first; key <= last; key++) {
@@ -150,7 +151,9 @@ static void serve(struct engine *engine)
 
 int offline_play(struct playback *playback)
 {
-	static const struct engine_ops ops = { .next_request = playback_next, .serve = serve };
+	static const struct engine_ops ops = { .next_request = playback_next,
+					       .serve = serve,
+					       .drains = true };
 	const struct counts *total = &playback->cursor.spool->stats.total;
 	uint64_t extent_bytes = playback->options->extent_bytes;
 	size_t bytes = (2 * total->reads + total->read_bytes / extent_bytes + 1) * sizeof(uint64_t);

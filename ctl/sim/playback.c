@@ -5,13 +5,26 @@
 #include "util/units.h"
 
 #define PROGRESS_REQUESTS (1U << 16)
+#define STALL_NS (10 * MS_NS)
+#define FLAT_ORIGIN                          \
+	{                                    \
+		4 * MS_NS, 4, 150 * MIB, MIB \
+	}
+
+const char *const model_names[] = { "flat", "hdd", "cloud", NULL };
+
+const struct device_model origin_models[] = {
+	[MODEL_FLAT] = FLAT_ORIGIN,
+	[MODEL_HDD] = { 8 * MS_NS, 32, 200000000, MIB, MODEL_HDD },
+	[MODEL_CLOUD] = { 600 * US_NS, 64, 125000000, 256 * KIB, MODEL_CLOUD },
+};
 
 const struct sim_options sim_defaults = {
 	.policy = POLICY_DEFAULT,
 	.nr_stores = 1,
 	.extent_bytes = 256 * KIB,
 	.depth = 32,
-	.origin = { 4 * MS_NS, 4, 150 * MIB, MIB },
+	.origin = FLAT_ORIGIN,
 	.store = { 80 * US_NS, 64, 2 * GIB, MIB },
 };
 
@@ -36,51 +49,84 @@ static void playback_init(struct playback *self, const struct spool *spool,
 			.writable = i != HOTBLK_ORIGIN,
 			.readable = health_store_is_useful(model->latency_ns,
 							   options->origin.latency_ns, false, true),
+			.seeks = model->kind == MODEL_HDD,
 			.idle_latency_ns = model->latency_ns,
 			.latency_ns = model->latency_ns,
 			.request_bytes = MIN(model->request_bytes, UINT32_MAX),
 			.queue_depth = model->depth,
-			.bytes_per_second = model->bytes_per_second,
+			/* A probe does not find the cap. */
+			.bytes_per_second = model->kind == MODEL_CLOUD ?
+						    CLOUD_BURST_BYTES_PER_SECOND :
+						    model->bytes_per_second,
 		};
 	}
 	engine_init(&self->engine);
+	for (uint32_t i = 0; i <= options->nr_stores; i++)
+		disk_init(&self->disks[i], &self->engine, i,
+			  i ? &options->store : &options->origin);
 }
 
-/* As in a real replay, a request that waits for room does not move the times of the later ones. */
+/* As in a real replay, a request that waits for room moves the later ones only if they slip. */
 uint64_t playback_next(struct engine *engine)
 {
 	struct playback *self = container_of(engine, struct playback, engine);
-	uint64_t room_ns = 0;
 
 	self->request = spool_next(&self->cursor);
 	if (!self->request)
 		return NEVER_NS;
-	self->end_ns = 0;
-	if (self->in_flight.nr == self->options->depth)
-		room_ns = heap_pop(&self->in_flight).key;
-	return self->options->flat_out ? room_ns : MAX(room_ns, self->request->time_ns);
+	while (self->nr_in_flight == self->options->depth)
+		engine_step(engine, NEVER_NS);
+	if (self->options->slip &&
+	    engine->view.now_ns > self->request->time_ns + self->slip_ns + STALL_NS)
+		self->slip_ns = engine->view.now_ns - self->request->time_ns;
+	return self->options->flat_out ? 0 : self->request->time_ns + self->slip_ns;
 }
 
-void playback_wait_until(struct playback *self, uint64_t time_ns)
+static void score(struct disk_wait *wait)
 {
-	self->end_ns = MAX(self->end_ns, time_ns);
+	AUTO_FREE struct served *served = container_of(wait, struct served, wait);
+	struct playback *self = served->playback;
+	struct sim_result *result = self->result;
+
+	result->duration_ns = self->engine.view.now_ns;
+	histogram_add(served->request.op == OP_READ ? &result->reads : &result->writes,
+		      result->duration_ns - served->start_ns);
+	self->nr_in_flight--;
+	if (self->ended)
+		self->ended(self, &served->request);
 }
 
-static void issue(struct playback *self, uint32_t device, uint64_t bytes)
+void playback_begin(struct playback *self)
+{
+	self->served = xcalloc(1, sizeof(*self->served));
+	*self->served = (struct served){ { .done = score },
+					 self,
+					 *self->request,
+					 self->engine.view.now_ns };
+	disk_wait_hold(&self->served->wait);
+	self->offset = self->request->offset;
+	self->nr_in_flight++;
+}
+
+void playback_count_part(struct playback *self, uint32_t device)
+{
+	self->result->parts++;
+	self->result->parts_from_stores += device != HOTBLK_ORIGIN;
+}
+
+static void issue(struct playback *self, uint32_t device, uint64_t offset, uint64_t bytes)
 {
 	bool write = self->request->op == OP_WRITE;
-	struct engine *engine = &self->engine;
 
-	self->result->parts += !write;
-	self->result->parts_from_stores += !write && device != HOTBLK_ORIGIN;
-	playback_wait_until(self, sim_device_submit(&engine->devices[device], engine->view.now_ns,
-						    bytes, write));
+	if (!write)
+		playback_count_part(self, device);
+	disk_submit(&self->disks[device], &self->served->wait, offset, bytes, write);
 }
 
 static void issue_misses(struct playback *self)
 {
 	if (self->missed_bytes)
-		issue(self, HOTBLK_ORIGIN, self->missed_bytes);
+		issue(self, HOTBLK_ORIGIN, self->offset - self->missed_bytes, self->missed_bytes);
 	self->missed_bytes = 0;
 }
 
@@ -90,19 +136,15 @@ void playback_submit(struct playback *self, uint32_t device, uint64_t bytes)
 		self->missed_bytes += bytes;
 	} else if (bytes) {
 		issue_misses(self);
-		issue(self, device, bytes);
+		issue(self, device, self->offset, bytes);
 	}
+	self->offset += bytes;
 }
 
 void playback_complete(struct playback *self)
 {
-	struct sim_result *result = self->result;
-
 	issue_misses(self);
-	heap_push(&self->in_flight, self->end_ns, 0);
-	histogram_add(self->request->op == OP_READ ? &result->reads : &result->writes,
-		      self->end_ns - self->engine.view.now_ns);
-	result->duration_ns = MAX(result->duration_ns, self->end_ns);
+	disk_wait_release(&self->served->wait);
 	if (self->options->progress && self->cursor.position % PROGRESS_REQUESTS == 0)
 		self->options->progress(self->options, self->cursor.position);
 }
@@ -111,6 +153,7 @@ static void serve_uncached(struct engine *engine)
 {
 	struct playback *playback = engine->context;
 
+	playback_begin(playback);
 	playback_submit(playback, HOTBLK_ORIGIN, playback->request->bytes);
 	playback_complete(playback);
 }
@@ -118,7 +161,8 @@ static void serve_uncached(struct engine *engine)
 static int uncached_play(struct playback *playback)
 {
 	static const struct engine_ops ops = { .next_request = playback_next,
-					       .serve = serve_uncached };
+					       .serve = serve_uncached,
+					       .drains = true };
 
 	engine_run(&playback->engine, &ops, playback, NULL, 0);
 	return 0;
@@ -164,7 +208,6 @@ int sim_run(const struct spool *spool, const struct sim_options *options, struct
 		       find_cache(options->policy)->play(&playback);
 	for (uint32_t i = 1; i <= options->nr_stores; i++)
 		result->store_write_bytes += playback.engine.devices[i].write_bytes;
-	heap_clear(&playback.in_flight);
 	engine_destroy(&playback.engine);
 	return err;
 }

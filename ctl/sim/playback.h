@@ -3,27 +3,40 @@
 #ifndef HOTBLK_SIM_PLAYBACK_H
 #define HOTBLK_SIM_PLAYBACK_H
 
-#include "sim/engine.h"
-#include "sim/sim.h"
+#include "sim/disk.h"
+
+/* A request that is being served. */
+struct served {
+	struct disk_wait wait;
+	struct playback *playback;
+	struct request request;
+	uint64_t start_ns;
+};
 
 struct playback {
 	struct engine engine;
+	struct disk disks[HOTBLK_MAX_DEVICES];
 	const struct sim_options *options;
 	struct sim_result *result;
 	struct spool_cursor cursor;
-	struct heap in_flight; /* when each request ends */
+	uint32_t nr_in_flight;
+	uint64_t slip_ns; /* by which the requests are later than the trace has them */
+	void (*ended)(struct playback *self, const struct request *request); /* optional */
 
-	const struct request *request; /* the one being served */
-	uint64_t missed_bytes; /* that the origin has yet to be asked for */
-	uint64_t end_ns; /* of its slowest part so far */
+	const struct request *request; /* the next one */
+	struct served *served; /* the same, from playback_begin() on */
+	uint64_t offset; /* of the first byte that a read has yet to submit */
+	uint64_t missed_bytes; /* before that, which the origin has yet to be asked for */
 };
 
 uint64_t playback_next(struct engine *engine);
 
-/* Issues a part of the request. Adjacent reads from the origin are merged into one. */
+void playback_begin(struct playback *self);
+/* Issues a part of the request. A read's parts come in order, and adjacent misses are merged. */
 void playback_submit(struct playback *self, uint32_t device, uint64_t bytes);
-void playback_wait_until(struct playback *self, uint64_t time_ns);
-/* Scores the request, whose end_ns is then final. */
+/* For a part of a read that the caller issues itself. */
+void playback_count_part(struct playback *self, uint32_t device);
+/* The request is scored when its parts have ended. */
 void playback_complete(struct playback *self);
 
 /* The caches, each in the file of its name. They play the whole trace. */

@@ -12,11 +12,18 @@
 #define MODEL_MAX_DEPTH 1024
 #define SIM_BASELINES "none, lru, offline, static, lalw, greedy-add, greedy-remove, locality"
 
+enum model_kind {
+	MODEL_FLAT, /* each request takes the same latency, and they share the bandwidth */
+	MODEL_HDD, /* one head serves the nearest request; the latency is only what a probe finds */
+	MODEL_CLOUD, /* requests and bytes are capped, after a short burst */
+};
+
 struct device_model {
 	uint64_t latency_ns;
 	uint64_t depth;
 	uint64_t bytes_per_second;
 	uint64_t request_bytes; /* a longer I/O is split */
+	enum model_kind kind;
 };
 
 struct sim_options {
@@ -29,6 +36,8 @@ struct sim_options {
 	const struct policy_constants *constants; /* NULL for the defaults */
 	uint64_t depth; /* requests in flight at most */
 	bool flat_out;
+	bool slip; /* a stall delays all later requests */
+	uint64_t memory_bytes; /* as the setting */
 	struct device_model origin, store;
 	void (*progress)(const struct sim_options *options, uint64_t nr_done); /* optional */
 };
@@ -73,6 +82,9 @@ struct cluster_run {
 };
 
 extern const struct sim_options sim_defaults;
+/* Both are by kind, and the names end in NULL. */
+extern const char *const model_names[];
+extern const struct device_model origin_models[];
 extern const char *const metric_keys[NR_METRICS];
 
 /* Returns the proper spelling of a policy or baseline, or NULL. */

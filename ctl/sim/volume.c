@@ -1,16 +1,26 @@
 // SPDX-License-Identifier: GPL-2.0
-/* A model of a mirror volume: the module's routing, and the steps of the controller's copies. */
+/* A model of a mirror volume's controller: its ticks, and the steps of its copies. */
 #include "settings/settings.h"
 #include "load/load.h"
-#include "sim/feed.h"
-#include "sim/playback.h"
+#include "sim/module.h"
 #include "util/log.h"
 
 #define WAKE_NS (50 * US_NS) /* from an event to the controller's answer */
+#define RETRY_NS MS_NS
+
+/* What a job waits for. */
+struct job_wait {
+	struct disk_wait wait;
+	struct engine *engine;
+	uint32_t number;
+	uint64_t since_ns;
+};
 
 struct volume {
 	struct playback *playback;
 	struct sim_feed feed;
+	struct sim_module module;
+	struct job_wait *waits;
 	uint64_t request_ns; /* when the last request arrived */
 	struct disk_counters counters[HOTBLK_MAX_DEVICES];
 };
@@ -24,46 +34,103 @@ static void slot_changing(void *context, uint32_t slot, enum slot_state state)
 		sim_feed_watch(&self->feed, entry->extent);
 }
 
-/* A copy waits for the writes in flight, but not for long. Returns when it can read. */
-static uint64_t wait_for_writes(struct volume *self, struct cache_job *job, uint64_t now_ns)
+static void piece_leaving(void *context, uint32_t piece)
 {
-	uint64_t due_ns = now_ns;
+	struct volume *self = context;
+
+	sim_feed_watch(&self->feed, pieces_at(self->playback->engine.view.pieces, piece)->extent);
+}
+
+static void request_ended(struct playback *playback, const struct request *request)
+{
+	sim_module_request_ended(&((struct volume *)playback->engine.context)->module, request);
+}
+
+static void resume_job(struct disk_wait *wait)
+{
+	struct job_wait *self = container_of(wait, struct job_wait, wait);
+
+	engine_resume_job(self->engine, self->number, self->engine->view.now_ns);
+}
+
+/* A copy waits for the writes in flight, but not for long. Returns true while it does. */
+static bool waits_for_writes(struct volume *self, struct cache_job *job, uint64_t waited_ns)
+{
+	bool waiting = false;
 
 	for (uint32_t i = 0; i < job->nr_items; i++) {
 		const struct sim_extent *extent = sim_feed_find(&self->feed, job->first_extent + i);
 
-		if (extent && !job->hold && extent->written_ns > now_ns + JOB_MAX_WAIT_NS)
-			job->items[i].err = -EAGAIN;
-		else if (extent)
-			due_ns = MAX(due_ns, extent->written_ns);
+		job->items[i].err = extent && extent->nr_writing ? -EAGAIN : 0;
+		waiting |= job->items[i].err;
 	}
-	return due_ns;
+	return waiting && (job->hold || waited_ns < JOB_MAX_WAIT_NS);
+}
+
+/* Reads the job's parts from the origin, or writes them to its store, except those of its fill. */
+static void transfer(struct volume *self, const struct cache_job *job, struct disk_wait *wait,
+		     bool write)
+{
+	struct disk *disk = &self->playback->disks[write ? job->device : HOTBLK_ORIGIN];
+	uint64_t extent_bytes = self->playback->engine.view.extent_bytes,
+		 unit = part_bytes(extent_bytes);
+	struct part_run run = copy_run(&job->piece);
+	uint64_t base = job->first_extent * extent_bytes, first = run.first * unit;
+	uint64_t end = run.nr ? first + run.nr * unit : job->nr_items * extent_bytes;
+
+	disk_wait_hold(wait);
+	if (job->fill.nr) {
+		disk_submit(disk, wait, base + first, job->fill.first * unit - first, write);
+		first = (job->fill.first + job->fill.nr) * unit;
+	}
+	if (job->nr_items > 1 || !job->items[0].err)
+		disk_submit(disk, wait, base + first, end - first, write);
+	disk_wait_release(wait);
+}
+
+/* Returns false if the job has to read its miss after all. */
+static bool commit(struct volume *self, struct cache_job *job)
+{
+	uint32_t extent_bytes = self->playback->engine.view.extent_bytes;
+	uint32_t piece_bytes = copy_run(&job->piece).nr * part_bytes(extent_bytes);
+
+	if (job->fill.nr && !job->items[0].err && !sim_module_fill(&self->module, job)) {
+		job->fill = (struct part_run){};
+		if (!piece_bytes)
+			return false;
+		job->items[0].err = -ENODATA;
+	}
+	for (uint32_t i = 0; job->kind == ACTION_COPY && i < job->nr_items; i++) {
+		if (!job->items[i].err)
+			self->playback->result->copied_bytes += piece_bytes ?: extent_bytes;
+	}
+	return true;
 }
 
 static struct next_step step_job(struct engine *engine, struct cache_job *job, enum job_step step)
 {
-	uint64_t bytes = (uint64_t)job->nr_items * engine->view.extent_bytes;
-	uint64_t now_ns = engine->view.now_ns, end_ns;
 	struct volume *self = engine->context;
+	struct job_wait *wait = &self->waits[container_of(job, struct sim_job, job) - engine->jobs];
+	uint64_t now_ns = engine->view.now_ns;
 
 	switch (step) {
 	case STEP_BEGIN:
-		if (job->kind == ACTION_EVICT)
-			return (struct next_step){ STEP_COMMIT, now_ns };
-		return (struct next_step){ STEP_READ, wait_for_writes(self, job, now_ns) };
+		wait->since_ns = now_ns + job->pause_ns;
+		return (struct next_step){ job->kind == ACTION_EVICT ? STEP_COMMIT : STEP_READ,
+					   wait->since_ns };
 	case STEP_READ:
-		end_ns = sim_device_submit(&engine->devices[HOTBLK_ORIGIN], now_ns, bytes, false);
-		return (struct next_step){ STEP_WRITE, end_ns };
+		if (waits_for_writes(self, job, now_ns - wait->since_ns))
+			return (struct next_step){ STEP_READ, now_ns + RETRY_NS };
+		transfer(self, job, &wait->wait, false);
+		return (struct next_step){ STEP_WRITE, NEVER_NS };
 	case STEP_WRITE:
-		end_ns = sim_device_submit(&engine->devices[job->device], now_ns, bytes, true);
-		job->write_ns = end_ns - now_ns;
-		return (struct next_step){ STEP_COMMIT, end_ns };
+		wait->since_ns = now_ns;
+		transfer(self, job, &wait->wait, true);
+		return (struct next_step){ STEP_COMMIT, NEVER_NS };
 	default:
-		for (uint32_t i = 0; job->kind == ACTION_COPY && i < job->nr_items; i++) {
-			if (!job->items[i].err)
-				self->playback->result->copied_bytes += engine->view.extent_bytes;
-		}
-		return (struct next_step){ STEP_NONE, now_ns };
+		job->write_ns = now_ns - wait->since_ns;
+		engine_wake_at(engine, now_ns + WAKE_NS);
+		return (struct next_step){ commit(self, job) ? STEP_NONE : STEP_READ, now_ns };
 	}
 }
 
@@ -73,12 +140,7 @@ static uint64_t tick(struct engine *engine)
 	struct view *view = &engine->view;
 
 	for (uint32_t i = 0; i < engine->map.nr_devices; i++) {
-		const struct sim_device *device = &engine->devices[i];
-		struct disk_counters now = { .reads = device->reads,
-					     .read_sectors = device->read_bytes / SECTOR_BYTES,
-					     .read_ms = device->read_ns / MS_NS,
-					     .write_sectors = device->write_bytes / SECTOR_BYTES,
-					     .queue_ms = device->queue_ns / MS_NS };
+		struct disk_counters now = disk_count(&self->playback->disks[i]);
 
 		load_update(&view->devices[i], &self->counters[i], &now,
 			    view->now_ns - view->sample_ns);
@@ -86,6 +148,7 @@ static uint64_t tick(struct engine *engine)
 	}
 	view->sample_ns = view->now_ns;
 	sim_feed_tick(&self->feed);
+	view->keep_bytes = planner_keep_bytes(&engine->planner);
 	/* The ticks of an idle volume change nothing that matters, and are left out. */
 	if (!self->feed.nr_active && view->devices[HOTBLK_ORIGIN].load <= 0.05f &&
 	    view->now_ns > self->request_ns + PLANNER_TICK_NS)
@@ -95,98 +158,25 @@ static uint64_t tick(struct engine *engine)
 
 static void wake(struct engine *engine)
 {
-	sim_feed_read(&((struct volume *)engine->context)->feed);
-}
+	struct volume *self = engine->context;
 
-/* The stores are alike, so the cheapest copy is the one with the least in flight. */
-static uint32_t choose_copy(const struct engine *engine, uint32_t extent)
-{
-	uint32_t best = HOTBLK_ORIGIN, slot;
-
-	for_each_copy(slot, &engine->map, extent) {
-		uint32_t device = engine->map.slots[slot].device;
-
-		if (engine->map.slots[slot].state == SLOT_LIVE &&
-		    (best == HOTBLK_ORIGIN ||
-		     sim_device_in_flight(&engine->devices[device], engine->view.now_ns) <
-			     sim_device_in_flight(&engine->devices[best], engine->view.now_ns)))
-			best = device;
-	}
-	return best;
-}
-
-/*
- * Returns the device for a read. Without a live copy, it may wait for one that is under way.
- * The read's end has to be known now, so a write that is still to come is taken to find the store idle.
- */
-static uint32_t route_read(struct playback *playback, uint32_t extent, uint64_t bytes)
-{
-	const struct engine *engine = &playback->engine;
-	uint32_t device = choose_copy(engine, extent);
-
-	if (device != HOTBLK_ORIGIN || map_first(&engine->map, extent) == NO_SLOT)
-		return device;
-	for (uint32_t i = 0; i < engine->nr_jobs; i++) {
-		const struct cache_job *job = &engine->jobs[i].job;
-		const struct sim_device *store = &engine->devices[job->device];
-		uint64_t job_bytes = (uint64_t)job->nr_items * engine->view.extent_bytes;
-		struct next_step next = engine->jobs[i].next;
-
-		if (next.step < STEP_WRITE || !job->awaited ||
-		    extent - job->first_extent >= job->nr_items ||
-		    job->items[extent - job->first_extent].err)
-			continue;
-		if (next.step == STEP_WRITE)
-			next.due_ns += WAKE_NS + sim_device_service_ns(store, job_bytes);
-		playback_wait_until(playback,
-				    next.due_ns + WAKE_NS + sim_device_service_ns(store, bytes));
-		return job->device;
-	}
-	return HOTBLK_ORIGIN;
-}
-
-static void write_copies(struct playback *playback, uint32_t extent, uint64_t bytes)
-{
-	const struct engine *engine = &playback->engine;
-	uint32_t slot;
-
-	for_each_copy(slot, &engine->map, extent) {
-		if (engine->map.slots[slot].state == SLOT_LIVE)
-			playback_submit(playback, engine->map.slots[slot].device, bytes);
-	}
-	for (uint32_t i = 0; i < engine->nr_jobs; i++) {
-		struct cache_job *job = &engine->jobs[i].job;
-
-		if (engine->jobs[i].next.step != STEP_NONE && !job->hold &&
-		    extent - job->first_extent < job->nr_items)
-			job->items[extent - job->first_extent].err = -EAGAIN;
-	}
+	sim_module_wake(&self->module);
+	sim_feed_read(&self->feed);
 }
 
 static void serve(struct engine *engine)
 {
 	struct volume *self = engine->context;
-	struct playback *playback = self->playback;
-	const struct request *request = playback->request;
-	uint32_t shift = __builtin_ctz(engine->view.extent_bytes);
 
+	engine->planner.pieces.leaving = piece_leaving;
+	engine->planner.pieces.listener = self;
+	if (!self->request_ns)
+		engine->view.keep_bytes = planner_keep_bytes(&engine->planner);
 	self->request_ns = engine->view.now_ns;
-	if (request->op == OP_WRITE)
-		playback_submit(playback, HOTBLK_ORIGIN, request->bytes);
-	for (uint64_t extent = request->offset >> shift; extent <= request_last(request, shift);
-	     extent++) {
-		uint64_t bytes = request_bytes_in(request, extent, shift);
-
-		if (request->op == OP_WRITE)
-			write_copies(playback, extent, bytes);
-		else
-			playback_submit(playback, route_read(playback, extent, bytes), bytes);
-		sim_feed_count(&self->feed, extent, request, playback->end_ns);
-	}
+	sim_module_serve(&self->module);
 	if (self->feed.woken)
 		engine_wake_at(engine, self->request_ns + WAKE_NS);
 	engine_tick_at(engine, roundup(self->request_ns + 1, PLANNER_TICK_NS));
-	playback_complete(playback);
 }
 
 static const struct engine_ops volume_ops = {
@@ -195,6 +185,7 @@ static const struct engine_ops volume_ops = {
 	.step_job = step_job,
 	.tick = tick,
 	.wake = wake,
+	.drains = true,
 };
 
 int volume_play(struct playback *playback, const struct policy_ops *policy)
@@ -217,13 +208,21 @@ int volume_play(struct playback *playback, const struct policy_ops *policy)
 	view->nr_extents = nr_extents;
 	view->max_copies = options->max_copies ?: settings.max_copies;
 	view->write_budget_bytes = options->write_budget_bytes;
+	view->memory_bytes = options->memory_bytes;
+	view->takes_pieces = true;
 	if (options->constants)
 		view->constants = *options->constants;
 	for (uint32_t i = 0; i < view->topology.nr_clients; i++)
 		view->topology.clients[i].bound_ns = view->constants.latency_bound_ns;
 	topology_arrange(&view->topology, view->devices, NULL, 0);
 	sim_feed_init(&self.feed, &engine->planner);
+	sim_module_init(&self.module, playback, &self.feed);
+	playback->ended = request_ended;
+	self.waits = xcalloc(settings.copies_in_flight, sizeof(*self.waits));
+	for (uint32_t i = 0; i < settings.copies_in_flight; i++)
+		self.waits[i] = (struct job_wait){ { .done = resume_job }, engine, .number = i };
 	engine_run(engine, &volume_ops, &self, policy, settings.copies_in_flight);
+	free(self.waits);
 	sim_feed_destroy(&self.feed);
 	return 0;
 }

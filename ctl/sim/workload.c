@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <math.h>
 
-#include "sim/workload.h"
+#include "sim/cluster.h"
 #include "util/log.h"
 
 #define GAUSSIAN_WIDTHS 8 /* standard deviations from the first file to the last */
@@ -42,16 +42,6 @@ static bool next_from_trace(struct workload *self)
 	return true;
 }
 
-/* The cluster has only the extents that the trace touches. */
-static int open_trace(struct workload *self)
-{
-	while (self->numbers.nr <= WORKLOAD_MAX_EXTENTS && next_from_trace(self))
-		;
-	self->cursor.position = 0;
-	self->nr_extents = self->numbers.nr;
-	return self->nr_extents > WORKLOAD_MAX_EXTENTS ? too_many_extents() : 0;
-}
-
 static void trade_files(struct workload *self, uint32_t rank, uint32_t other)
 {
 	uint32_t file = self->files[rank];
@@ -76,8 +66,14 @@ int workload_open(struct workload *self, const struct cluster_file *cluster,
 				   .seed = seed,
 				   .cursor.spool = spool,
 				   .next_shift_ns = wanted->shift_ns };
-	if (spool)
-		return open_trace(self);
+	if (spool) {
+		/* The cluster has only the extents that the trace touches. */
+		while (self->numbers.nr <= WORKLOAD_MAX_EXTENTS && next_from_trace(self))
+			;
+		self->cursor.position = 0;
+		self->nr_extents = self->numbers.nr;
+		return self->nr_extents > WORKLOAD_MAX_EXTENTS ? too_many_extents() : 0;
+	}
 	self->first_extents = xcalloc(nr + 1, sizeof(*self->first_extents));
 	self->sums = xcalloc(nr, sizeof(*self->sums));
 	self->files = xcalloc(nr, sizeof(*self->files));

@@ -2,8 +2,7 @@
 #include <unistd.h>
 #include <xxhash.h>
 
-#include "system/exports.h"
-#include "util/file.h"
+#include "system/system.h"
 #include "util/json.h"
 #include "util/log.h"
 #include "volume/scan.h"

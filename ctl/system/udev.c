@@ -3,9 +3,7 @@
 
 #include "kernel/mapper.h"
 #include "meta/catalog.h"
-#include "system/udev.h"
-#include "system/units.h"
-#include "util/file.h"
+#include "system/system.h"
 #include "volume/mirror/origin.h"
 
 /* One that has been active is the controller's to complete, or was stopped on purpose. */
@@ -25,17 +23,6 @@ void udev_print_waiting_volume(dev_t devno)
 static char *released_path(const char *name)
 {
 	return xasprintf(RUN_FOLDER "/%s.released", name);
-}
-
-static bool print_store(dev_t devno)
-{
-	CLEANUP(scan_free) struct scan scan = {};
-
-	scan_device(&scan, devno);
-	if (scan.nr)
-		printf("HOTBLK_STORE=%s\nHOTBLK_STORE_ID=%s\n", scan.entries->label.record.name,
-		       format_uuid(scan.entries->label.store_id).text);
-	return scan.nr;
 }
 
 static void print_if_awaited(dev_t devno, const struct record *record)
@@ -64,8 +51,14 @@ static void print_if_masked(dev_t origin)
 /* An origin's partitions count as the origin. */
 void udev_print_role(dev_t devno)
 {
-	if (print_store(devno))
+	CLEANUP(scan_free) struct scan scan = {};
+
+	scan_device(&scan, devno);
+	if (scan.nr) {
+		printf("HOTBLK_STORE=%s\nHOTBLK_STORE_ID=%s\n", scan.entries->label.record.name,
+		       format_uuid(scan.entries->label.store_id).text);
 		return;
+	}
 	print_if_masked(devno);
 	if (sysfs_disk(devno) != devno)
 		print_if_masked(sysfs_disk(devno));

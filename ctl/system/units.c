@@ -4,11 +4,8 @@
 #include <unistd.h>
 
 #include "meta/catalog.h"
-#include "net/address.h"
 #include "settings/settings.h"
-#include "system/exports.h"
-#include "system/units.h"
-#include "util/file.h"
+#include "system/system.h"
 #include "util/log.h"
 #include "volume/ops.h"
 

@@ -128,7 +128,7 @@ static int add_path(struct inputs *inputs, const char *path)
 static int add_matches(struct inputs *inputs, const char *path, const char *suffix)
 {
 	AUTO_FREE char *pattern = xcalloc(1, 2 * strlen(path) + strlen(suffix) + 1);
-	glob_t found = {};
+	CLEANUP(globfree) glob_t found = {};
 	char *to = pattern;
 	int err = 0, nr = 0;
 
@@ -146,7 +146,6 @@ static int add_matches(struct inputs *inputs, const char *path, const char *suff
 		err = add_path(inputs, found.gl_pathv[i]);
 		nr++;
 	}
-	globfree(&found);
 	return err ?: nr;
 }
 

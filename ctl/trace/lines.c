@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "trace/lines.h"
+#include "trace/input.h"
 #include "util/log.h"
 #include "util/text.h"
 

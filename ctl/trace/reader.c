@@ -1,5 +1,4 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "trace/reader.h"
 #include "trace/source.h"
 #include "util/heap.h"
 #include "util/log.h"

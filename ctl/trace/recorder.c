@@ -3,7 +3,6 @@
 
 #include "../../bpf/record.h"
 #include "heat/tracer.h"
-#include "kernel/cgroup.h"
 #include "kernel/sysfs.h"
 #include "trace/recorder.h"
 #include "util/log.h"
@@ -71,7 +70,7 @@ int recorder_start(struct recorder *recorder, dev_t devno)
 	struct hotblk_heat_config config;
 	int err;
 
-	tracer_configure(&config, devno, MIB);
+	tracer_configure(&config, devno, MIB, 0);
 	if (!config.sectors)
 		return fail(-ENODEV, "%s has no sectors", sysfs_path(devno).text);
 	recorder->sectors = config.sectors;

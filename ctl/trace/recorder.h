@@ -3,8 +3,6 @@
 #ifndef HOTBLK_TRACE_RECORDER_H
 #define HOTBLK_TRACE_RECORDER_H
 
-#include <sys/types.h>
-
 #include "trace/request.h"
 
 #define RECORDER_RING_BYTES (32 * MIB)

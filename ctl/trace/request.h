@@ -73,4 +73,12 @@ static inline uint64_t request_bytes_in(const struct request *request, uint64_t 
 	       MAX(request->offset, number << shift);
 }
 
+/*
+ * Reads a trace of any format, found by its content, as requests in order of time.
+ * Broken lines are reported and left out; if over a tenth are, it fails. @info
+ * starts zeroed, and has the names of each request by the time that it is passed on.
+ */
+int trace_read(const char *path, const struct trace_options *options, struct trace_info *info,
+	       request_fn each, void *context);
+
 #endif

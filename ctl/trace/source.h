@@ -4,7 +4,7 @@
 #define HOTBLK_TRACE_SOURCE_H
 
 #include "trace/columns.h"
-#include "trace/lines.h"
+#include "trace/input.h"
 
 /* blktrace shows a request several times. The earliest stage that a trace has is counted. */
 enum stage {

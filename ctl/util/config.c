@@ -85,7 +85,7 @@ static bool parse_value(const struct config_key *key, char *text, union value *v
 	if (key->kind == CONFIG_REAL)
 		return parse_real(text, &value->real) &&
 		       value->real <= (double)key->highest / MILLION;
-	value->number = 0;
+	value->number = key->kind == CONFIG_LIMIT ? key->initial : 0;
 	if (key->kind >= CONFIG_LIMIT && !strcasecmp(text, "none"))
 		return true;
 	return (key->kind == CONFIG_COUNT    ? parse_count :
@@ -337,7 +337,8 @@ void config_print(const struct config_key *keys, const void *fields, bool change
 		memcpy(&value, field, sizeof(value));
 		if (key->kind == CONFIG_OWN ||
 		    (key->kind >= CONFIG_TEXT ? !field[0] : !value.number && !key->initial) ||
-		    (changed && value.number == initial_value(key).number))
+		    ((changed || key->kind == CONFIG_LIMIT) &&
+		     value.number == initial_value(key).number))
 			continue;
 		if (key->kind == CONFIG_COUNT)
 			printf("%s%" PRIu64 "\n", start, value.number);

@@ -13,8 +13,8 @@ enum config_kind {
 	CONFIG_COUNT,
 	CONFIG_DURATION,
 	CONFIG_SIZE,
-	CONFIG_LIMIT, /* a size, or "none" for 0 */
-	CONFIG_RATE, /* the same, for each second */
+	CONFIG_LIMIT, /* a size, or "none" for its initial value */
+	CONFIG_RATE, /* a size for each second, or "none" for 0 */
 	CONFIG_REAL, /* a double from 0 up; its initial and highest value are in millionths */
 	CONFIG_TEXT, /* CONFIG_TEXT_BYTES characters, like the next */
 	CONFIG_URL,

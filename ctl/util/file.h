@@ -1,9 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Reads and writes small files whole. Only file_temporary() prints its errors. */
+/* Reads and writes files whole. Only file_temporary() and outfiles print their errors. */
 #ifndef HOTBLK_UTIL_FILE_H
 #define HOTBLK_UTIL_FILE_H
-
-#include <sys/types.h>
 
 #include "util/base.h"
 
@@ -42,5 +40,22 @@ int file_replace(const char *path, const void *data, size_t bytes, bool durable)
 int file_temporary(void);
 
 int folder_make(const char *path);
+
+/* A file that a command writes. What was there stays until the new one is whole. */
+
+#define AUTO_OUTFILE CLEANUP(outfile_abandon)
+
+struct outfile {
+	FILE *stream;
+	const char *path;
+	char *partial; /* NULL when writing to a pipe or a terminal */
+	int fd;
+	struct archive *archive;
+};
+
+/* "-" is standard output. A name in .gz, .bz2, .xz, .zst or .lz4 is compressed. */
+int outfile_open(struct outfile *file, const char *path, const char *input_path);
+int outfile_commit(struct outfile *file);
+void outfile_abandon(struct outfile *file);
 
 #endif

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+#include <linux/ioprio.h>
 #include <poll.h>
 
 #include "util/log.h"
@@ -94,6 +95,9 @@ static void queue_transfer(struct loop_transfer *io)
 		io_uring_prep_read(sqe, io->fd, io->data, io->bytes, io->offset);
 	if (io->bytes)
 		sqe->rw_flags = io->write && !io->unsynced ? RWF_DSYNC : 0;
+	/* In the idle class it could starve for seconds, with its transaction open. */
+	if (io->background)
+		sqe->ioprio = IOPRIO_PRIO_VALUE(IOPRIO_CLASS_BE, IOPRIO_BE_NR - 1);
 	io_uring_sqe_set_flags(sqe, io->repeated || io->may_block ? IOSQE_ASYNC : 0);
 	io_uring_sqe_set_data(sqe, &io->op);
 }

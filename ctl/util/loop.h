@@ -32,6 +32,7 @@ struct loop_transfer {
 	int fd;
 	bool write; /* it ends when the data is durable */
 	bool unsynced; /* unless this is set */
+	bool background; /* it has a low I/O priority */
 	bool registered; /* @data lies in the buffer given to loop_register() */
 	bool may_block; /* the driver may sleep while it takes the request */
 	void *data;

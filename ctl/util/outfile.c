@@ -5,8 +5,8 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "util/file.h"
 #include "util/log.h"
-#include "util/outfile.h"
 #include "util/text.h"
 
 static const char *filter_for(const char *path)

@@ -1,13 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Compares each copy of a mirror volume with the origin. */
+/* Compares each copy and each piece of a mirror volume with the origin. */
 #include "verify/walk.h"
-#include "volume/copy_list.h"
 
 #define RUN_BYTES (4 * MIB) /* of the origin, in one read */
 
 struct mirror_walk {
-	struct verify_walk walk; /* its positions are those of @copies */
-	struct copy_list copies;
+	struct verify_walk walk; /* its positions are those of @copies, and then of @pieces */
+	struct copy_list copies, pieces;
 	uint8_t *origin_data, *store_data;
 	uint32_t first_extent, nr_extents; /* that @origin_data has */
 };
@@ -40,24 +39,43 @@ static void gather_copy(struct verify_walk *walk, struct verify_group *group)
 {
 	struct mirror_walk *self = container_of(walk, struct mirror_walk, walk);
 
-	group->copies[group->nr++] = self->copies.list[group->position];
+	group->copies[group->nr++] = group->position < self->copies.nr ?
+					     self->copies.list[group->position] :
+					     self->pieces.list[group->position - self->copies.nr];
+}
+
+/* Returns what the origin has for the group's copy, or NULL. Pieces lie too far apart for runs. */
+static const uint8_t *fetch_origin(struct mirror_walk *self, const struct verify_group *group,
+				   struct copy_span span)
+{
+	uint64_t extent_bytes = kernel_extent_bytes(&self->walk.table);
+	uint32_t extent = group->copies[0].extent;
+
+	if (group->position >= self->copies.nr) {
+		self->nr_extents = 0;
+		if (device_read(&self->walk.devices[HOTBLK_ORIGIN], self->origin_data, span.bytes,
+				span.offset))
+			return NULL;
+		return self->origin_data;
+	}
+	if ((group->watched || extent - self->first_extent >= self->nr_extents) &&
+	    !read_origin(self, group->position, group->watched ? 1 : RUN_BYTES / extent_bytes))
+		return NULL;
+	return self->origin_data + (extent - self->first_extent) * extent_bytes;
 }
 
 static void compare_with_origin(struct verify_walk *walk, struct verify_group *group)
 {
 	struct mirror_walk *self = container_of(walk, struct mirror_walk, walk);
-	const struct hotblk_copy *copy = group->copies;
-	uint64_t extent_bytes = kernel_extent_bytes(&walk->table);
-	uint64_t bytes = bytes_from(&walk->table, copy->extent, 1);
+	struct copy_span span = copy_span(&walk->table, group->copies);
+	const uint8_t *expected = fetch_origin(self, group, span);
 
-	if ((group->watched || copy->extent - self->first_extent >= self->nr_extents) &&
-	    !read_origin(self, group->position, group->watched ? 1 : RUN_BYTES / extent_bytes))
+	if (!expected)
 		group->verdicts[0] = VERDICT_ORIGIN_UNREADABLE;
-	else if (device_read(&walk->devices[copy->device], self->store_data, bytes,
-			     kernel_slot_offset(&walk->table, copy->device, copy->slot)))
+	else if (device_read(&walk->devices[span.device], self->store_data, span.bytes,
+			     span.store_offset))
 		group->verdicts[0] = VERDICT_UNREADABLE;
-	else if (memcmp(self->origin_data + (copy->extent - self->first_extent) * extent_bytes,
-			self->store_data, bytes) != 0)
+	else if (memcmp(expected, self->store_data, span.bytes) != 0)
 		group->verdicts[0] = VERDICT_DIFFERS;
 	else
 		group->verdicts[0] = VERDICT_EQUAL;
@@ -74,6 +92,7 @@ int verify_mirror(struct volume *volume, const struct verify_options *options)
 	struct mirror_walk self = { .origin_data = buffers, .store_data = buffers + bytes };
 	int err = volume_lock(volume) ?: copy_list_read(&self.copies, volume);
 
+	err = err ?: copy_list_read_pieces(&self.pieces, volume);
 	volume_open_devices(volume, UINT64_MAX, devices);
 	volume_unlock(volume);
 	self.walk = (struct verify_walk){ &origin_ops,
@@ -81,10 +100,11 @@ int verify_mirror(struct volume *volume, const struct verify_options *options)
 					  volume,
 					  volume->kernel,
 					  devices,
-					  .nr_positions = self.copies.nr,
-					  .nr_copies = self.copies.nr };
+					  .nr_positions = self.copies.nr + self.pieces.nr,
+					  .nr_copies = self.copies.nr + self.pieces.nr };
 	err = err ?: verify_walk_run(&self.walk);
 	devices_close(devices);
 	copy_list_free(&self.copies);
+	copy_list_free(&self.pieces);
 	return err;
 }

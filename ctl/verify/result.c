@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "meta/catalog.h"
 #include "util/json.h"
-#include "verify/result.h"
+#include "verify/verify.h"
 
 #define RESULT_FILE "%s.findings"
 /* The module counts bypasses anew at each activation, so this has the disk's sequence number too. */

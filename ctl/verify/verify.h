@@ -3,6 +3,7 @@
 #ifndef HOTBLK_VERIFY_VERIFY_H
 #define HOTBLK_VERIFY_VERIFY_H
 
+#include "replica/parts.h"
 #include "volume/pool/snapshot.h"
 
 enum verdict {
@@ -22,6 +23,7 @@ struct verify_report {
 	size_t nr_copies; /* in all */
 	bool kept; /* if it is bad, it has not been dropped, because no other is known to be better */
 	bool parity; /* or another member that is no copy; @extent is then one of its stripe */
+	struct part_run piece; /* the parts that it has, unless it has the whole extent */
 };
 
 struct verify_options {
@@ -54,5 +56,17 @@ struct suspect {
 size_t suspects_read(const char *name, struct suspect **suspects);
 /* NO_SLOT unless it is still that member of that stripe. */
 uint32_t suspect_slot(const struct suspect *suspect, const struct table *table);
+
+/* What the last 'verify' of a volume found. It is kept until the next one, through reboots too. */
+struct verify_result {
+	uint64_t nr_dropped; /* bad copies, which are gone */
+	uint64_t nr_unresolved; /* bad copies that stay, and copies of an unreadable origin */
+	uint64_t nr_bypasses; /* the writes that had bypassed the volume before it began */
+};
+
+/* A run that has not seen every copy, and so is not @whole, clears nothing. */
+void verify_result_save(const struct volume *volume, struct verify_result result, bool whole);
+/* Zeros if there is none. */
+struct verify_result verify_result_load(const struct volume *volume);
 
 #endif

@@ -24,9 +24,11 @@ static uint32_t present_number(const struct verify_walk *walk, uint32_t device)
 
 static int watch(struct verify_walk *walk, struct hotblk_copy copy, struct hotblk_change change)
 {
+	uint32_t then = HOTBLK_COPY_DEVICE(copy.device), now = present_number(walk, then);
+
 	change.copy = copy;
-	change.copy.device = present_number(walk, copy.device);
-	return change.copy.device ? netlink_watch(&walk->volume->link, change) : -ENOENT;
+	change.copy.device = copy.device - then + now; /* a piece has more in this field */
+	return now ? netlink_watch(&walk->volume->link, change) : -ENOENT;
 }
 
 static int check_watched(struct verify_walk *walk, struct verify_group *group)
@@ -78,12 +80,15 @@ int verify_recheck_watched(struct verify_walk *walk, struct verify_group *group)
 void verify_report_group(const struct verify_walk *walk, const struct verify_group *group)
 {
 	for (uint32_t i = 0; i < group->nr; i++) {
-		struct verify_report report = { group->verdicts[i],
-						group->copies[i].extent,
-						walk->devices[group->copies[i].device].path,
-						walk->nr_copies,
-						group->kept,
-						group->parity };
+		struct verify_report report = {
+			group->verdicts[i],
+			group->copies[i].extent,
+			walk->devices[HOTBLK_COPY_DEVICE(group->copies[i].device)].path,
+			walk->nr_copies,
+			group->kept,
+			group->parity,
+			copy_run(&group->copies[i])
+		};
 
 		walk->options->report(walk->options->context, &report);
 	}

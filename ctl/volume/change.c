@@ -3,9 +3,7 @@
 #include "util/log.h"
 #include "util/units.h"
 #include "volume/change.h"
-#include "volume/commit.h"
-#include "volume/hung.h"
-#include "volume/mirror/plaintext.h"
+#include "volume/mirror/origin.h"
 
 int volume_take_out_of_table(struct volume *volume, uint32_t index, struct store_removal *removal)
 {
@@ -242,7 +240,7 @@ int volume_set_pinned(struct volume *volume, uint64_t offset, uint64_t bytes, bo
 			    volume->name, format_size(volume_bytes).text);
 
 	range = (struct range){ offset / extent_bytes, howmany(offset + bytes, extent_bytes) };
-	if (!(pinned ? ranges_add(pins, range) : ranges_remove(pins, range)))
+	if (!ranges_change(pins, range, pinned))
 		return fail(-E2BIG, "a volume can have at most %u separate pinned ranges",
 			    MAX_RANGES);
 	for (uint32_t i = 1; i < volume->kernel.nr_devices; i++) {

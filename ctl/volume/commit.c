@@ -5,8 +5,7 @@
 #include "kernel/mapper.h"
 #include "meta/catalog.h"
 #include "util/log.h"
-#include "volume/commit.h"
-#include "volume/hung.h"
+#include "volume/volume.h"
 
 #define READS_TIMEOUT_NS (10 * SECOND_NS)
 #define SWAP_TIMEOUT_SECONDS 30

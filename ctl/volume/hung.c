@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "util/log.h"
 #include "util/units.h"
-#include "volume/hung.h"
+#include "volume/volume.h"
 
 bool volume_can_spare(struct volume *volume, uint64_t stores)
 {

@@ -4,9 +4,7 @@
 #include "meta/catalog.h"
 #include "util/log.h"
 #include "volume/fence.h"
-#include "volume/lifecycle.h"
-#include "volume/mirror/partitions.h"
-#include "volume/mirror/plaintext.h"
+#include "volume/mirror/origin.h"
 
 static int resolve_apart(struct volume *volume, const struct create_options *options, dev_t *devnos)
 {
@@ -63,10 +61,13 @@ static int label_and_activate(struct volume *volume, struct device *claims)
 		/* Two names for a blank disk show only once one of them has a label. */
 		err = err ?: check_distinct(claims, nr_labelled);
 	}
-	err = err ?: volume_ops(volume)->activate_new(volume, claims);
+	if (!err && volume_ops(volume)->format)
+		err = volume_ops(volume)->format(record, claims);
+	err = err ?: catalog_save(record, volume->transient);
+	devices_close(claims);
+	err = err ?: volume_activate(volume);
 	if (!err || volume->active)
 		return err;
-	devices_close(claims);
 	for (uint32_t i = 1; i <= nr_labelled; i++)
 		store_unformat(claims[i].devno);
 	catalog_forget(volume->name);

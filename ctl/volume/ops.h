@@ -3,7 +3,6 @@
 #ifndef HOTBLK_VOLUME_OPS_H
 #define HOTBLK_VOLUME_OPS_H
 
-#include "device/device.h"
 #include "kernel/netlink.h"
 #include "meta/record.h"
 
@@ -58,8 +57,8 @@ struct volume_ops {
 	/* Claims the @devnos, and completes the record and the table. It writes nothing. */
 	int (*plan)(struct volume *volume, const struct create_options *options,
 		    const dev_t *devnos, struct device *claims);
-	int (*activate_new)(struct volume *volume,
-			    struct device *claims); /* once they have labels */
+	/* Optional. Writes what a new volume's stores need besides their labels. */
+	int (*format)(const struct record *record, const struct device *claims);
 	int (*start)(struct volume *volume, const struct start_options *options,
 		     uint64_t deadline_ns);
 	/* These are optional, and only warn of a failure. */

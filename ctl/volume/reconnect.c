@@ -2,12 +2,10 @@
 #include <fcntl.h>
 #include <sys/file.h>
 
-#include "meta/catalog.h"
+#include "util/file.h"
 #include "util/log.h"
-#include "volume/commit.h"
 #include "volume/fence.h"
 #include "volume/mirror/origin.h"
-#include "volume/reconnect.h"
 
 #define MAX_TRIES (2 * HOTBLK_MAX_DEVICES) /* each other device may come back meanwhile */
 
@@ -193,6 +191,9 @@ int volume_reconnect(struct volume *volume, const uuid_t id)
 		volume_reread_record(volume);
 		err = id ? try_store(volume, id) : try_origin(volume);
 		scan_free(&volume->scan);
+		/* A command such as 'store add' may have found the connection, and be using it. */
+		if (volume->connections.nr && volume->lock_fd < 0)
+			volume_lock(volume);
 		connections_close(&volume->connections);
 		volume_unlock(volume);
 	}

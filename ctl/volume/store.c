@@ -1,5 +1,4 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "device/signature.h"
 #include "meta/saved_map.h"
 #include "util/log.h"
 #include "util/units.h"

@@ -3,7 +3,7 @@
 #ifndef HOTBLK_VOLUME_STORE_H
 #define HOTBLK_VOLUME_STORE_H
 
-#include "meta/label.h"
+#include "meta/record.h"
 
 /* The first offset after the labels and a saved map of @nr_slots. */
 uint64_t store_data_offset(uint64_t nr_slots);

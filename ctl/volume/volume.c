@@ -6,7 +6,6 @@
 
 #include "kernel/mapper.h"
 #include "meta/catalog.h"
-#include "util/file.h"
 #include "util/log.h"
 #include "volume/volume.h"
 
@@ -138,11 +137,11 @@ int volume_open(struct volume *volume, const char *name, uint32_t flags)
 	return err;
 }
 
-int volume_activate(struct volume *volume, bool loads_later)
+int volume_activate(struct volume *volume)
 {
 	AUTO_FREE char *uuid = xasprintf(DM_UUID_PREFIX "%s", format_uuid(volume->record.id).text);
 	int err = mapper_create(volume->name, uuid, &volume->kernel,
-				loads_later ? &volume->cookie : NULL);
+				volume_is_pool(volume) ? &volume->cookie : NULL);
 	dev_t devno;
 
 	if (err)

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Opens a volume by its name, with its record and, if it is active, the kernel's table. */
+/* A volume, opened by its name: its record, the kernel's table, and the operations on them. */
 #ifndef HOTBLK_VOLUME_VOLUME_H
 #define HOTBLK_VOLUME_VOLUME_H
 
@@ -43,8 +43,8 @@ void volume_close(struct volume *volume);
 int volume_lock(struct volume *volume);
 void volume_unlock(struct volume *volume);
 
-/* Creates the device with the table in @kernel. If @loads_later, udev is not waited for yet. */
-int volume_activate(struct volume *volume, bool loads_later);
+/* Creates the device with the table in @kernel. A pool loads later, so udev is not waited for yet. */
+int volume_activate(struct volume *volume);
 /* Reads @kernel again. */
 int volume_refresh(struct volume *volume);
 /* Reads @record again, for an active volume. */
@@ -101,5 +101,71 @@ int volume_open_labelled(struct volume *volume, uint32_t index, uint32_t flags,
 
 /* Opens for reading those of the kernel's devices in the @set that can be opened, and names them all. */
 void volume_open_devices(const struct volume *volume, uint64_t set, struct device *devices);
+
+/* Creates, starts, stops and removes a volume. The caller has it locked. */
+
+/* A pool is active after this and after volume_start(), but not loaded yet. */
+int volume_create(struct volume *volume, const struct create_options *options);
+/* Finds a stopped volume. For @options->wait_ns it looks for the origin, or a pool's stores. */
+int volume_start(struct volume *volume, const struct start_options *options);
+int volume_deactivate(struct volume *volume);
+/* For a stopped volume. It leaves the origin as it is. */
+int volume_erase(struct volume *volume);
+
+/* Steps that the kinds of volume share. The stores are numbered from 1 in both arrays. */
+int volume_claim_new_stores(struct volume *volume, const dev_t *devnos, uint32_t nr_stores,
+			    struct device *claims);
+/* At a start: notes where the record's store @index is and whether it has grown, and adds it to the table. */
+void volume_add_found_store(struct volume *volume, uint32_t index, const struct device *device);
+
+/* Makes a change to a volume take effect: in the kernel's table, the catalog and the labels. */
+
+/* A reload holds all I/O until the old table's has ended, so this refuses if some of that may never end. */
+int volume_reload(struct volume *volume, const struct kernel_volume *table);
+
+/* Writes the record, with a new generation, to the catalog and to each online store. */
+int volume_save_record(struct volume *volume);
+/* The same, and the controller is told. */
+int volume_publish_record(struct volume *volume);
+
+/* Marks stores as failed when they hang, which the module cannot see because they give no error. */
+
+/* Without this set of the kernel's devices, would all data stay online and the map keep its quorum? */
+bool volume_can_spare(struct volume *volume, uint64_t stores);
+/* Call this before anything that waits for each store. It fails if a hung store cannot be spared. */
+int volume_fail_hung_stores(struct volume *volume, uint64_t timeout_ns);
+/* Fails the kernel's @device if it hangs, even if it has the only copies of some data. */
+void volume_fail_if_hung(struct volume *volume, uint32_t device);
+
+/* Brings lost devices back into an active volume. */
+
+/*
+ * Reconnects the store @id, or the origin if that is NULL, unless it works. The volume is locked
+ * only once the device is online, so that a dead server holds up no other command. A mirror
+ * volume's store returns without copies, and a pool's store returns as joining.
+ */
+int volume_reconnect(struct volume *volume, const uuid_t id);
+
+/* The kernel's replica map as a list, sorted by extent and then by store. */
+
+struct copy_list {
+	struct hotblk_copy *list;
+	size_t nr;
+	bool consistent; /* the map did not change while it was read */
+};
+
+/* @copies starts zeroed. The volume's @kernel is read again too. */
+int copy_list_read(struct copy_list *copies, struct volume *volume);
+/* The same for its pieces, by extent and then by first part. It leaves @kernel and @consistent. */
+int copy_list_read_pieces(struct copy_list *pieces, struct volume *volume);
+void copy_list_free(struct copy_list *copies);
+
+/* Where a copy or a piece has its data. The volume's end may cut it short. */
+struct copy_span {
+	uint32_t device;
+	uint64_t offset, store_offset, bytes;
+};
+
+struct copy_span copy_span(const struct kernel_volume *table, const struct hotblk_copy *copy);
 
 #endif

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-2.0
-# Turns the lines of tests/bench/case into rows. A row's runs are those of one case and trace.
+# Turns the lines of tests/bench/case into rows. A row's runs are those of one case, disk and trace.
 
-def latest: group_by([.case, .trace, .contender]) | map(last);
+def latest: group_by([.case, .disk, .trace, .contender]) | map(last);
 def runs($case): map(select(.case == $case));
 def names: ["origin", "dm-cache", "bcache", "hotblk"];
 def short: sub("^pixel6a_|^umass_"; "") | sub("_(vm|first.*|eternity.*)$"; "");
@@ -20,11 +20,11 @@ def line($title; $case; score; figure):
 
 def loads:
 	(["Case"] + names | heading),
-	line("`move`: the first 15 s, IOPS"; "move"; .cold; .cold),
+	line("`move`: the first 30 s, IOPS"; "move"; .cold; .cold),
 	line("the 10 s after the move, IOPS"; "move"; .iops; .iops),
 	line("their p99, µs"; "move"; .iops; .iops_p99_us),
 	line("store written in them, MiB"; "move"; .iops; .store_mib),
-	line("`remote`: the first 15 s, IOPS"; "remote"; .cold; .cold),
+	line("`remote`: the first 30 s, IOPS"; "remote"; .cold; .cold),
 	line("the 10 s after the move, IOPS"; "remote"; .iops; .iops),
 	line("their p99, µs"; "remote"; .iops; .iops_p99_us),
 	line("`uniform`: IOPS"; "uniform"; .iops; .iops),
@@ -47,23 +47,60 @@ def costs:
 	line("hits"; "cpu"; .hits; .hits),
 	line("misses"; "cpu"; .misses; .misses);
 
-def replays($case): runs($case) | group_by(.trace)[] | { title: .[0].trace | short, runs: best(-.mean_us) };
-def lead: .runs | map(.mean_us) | select(all) | (.[1:3] | min) / .[3];
-def hundredths: . * 100 | round / 100 | tostring;
+def disks: ["hdd", "flat", "cloud", "ssd", "whole", "unpaced"];
+def replays:
+	disks[] as $disk | runs("replay") | map(select(.disk == $disk)) | group_by(.trace)[] |
+	{ $disk, load: .[0].trace | short, runs: best(-(.mean_us // 0)) };
+def title: "`\(.disk):\(.load)`";
+
+# A mean of leads is taken over the published traces, but for the Hadoop scan, which no cache can help.
+def is_real: .load | test("^((phases|scatter|uniform|scan)(-|$)|hdfs)") | not;
+def real($disk): replays | select(.disk == $disk and is_real);
+def made_up_or_variant: replays | select(is_real and (.disk | IN("hdd", "flat")) | not);
+
+def ratio($a; $b): if $a and $b and $b > 0 then $a / $b else null end;
+def better_peer: .runs[1:3] | map(select(.mean_us)) | min_by(.mean_us);
+def lead: ratio(better_peer.mean_us; .runs[3].mean_us);
+def against_origin(figure): ratio(.runs[3] | figure; .runs[0] | figure);
+
+def hundredths: if . then . * 100 | round | "\(. / 100 | floor).\(. % 100 + 100 | tostring[1:])" else "–" end;
+def hits: .runs[3].hit_ratio | if . then "\(. * 100 | round)%" else "–" end;
+def cell: if . then [.mean_us, .p99_us, .store_mib] | map(commas) | join(" / ") else "–" end;
+def harm_ratios: against_origin(.mean_us), against_origin(.p99_us), against_origin(.write_us) | hundredths;
+def legend: "Each cell has the mean read in µs, its p99 in µs, and the MiB written to the store.";
+
+def mean_lead($disk):
+	[real($disk) | lead | select(.) | log] | select(length > 0) |
+	"", "geometric mean of the lead on `\($disk)`, over \(length) of the traces: \(add / length | exp | hundredths)";
+
+def table($columns; rows): [rows] | select(length > 0) | ($columns | heading), (.[] | row);
+def replay_table($heading; chosen):
+	table([$heading] + names + ["Hits", "Lead"]; chosen | [title] + (.runs | map(cell)) + [hits, (lead | hundredths)]);
 
 def traces:
-	(["Trace"] + names + ["Lead"] | heading),
-	((replays("trace"), (("whole", "ssd", "flat") as $case | replays($case) | .title += ", `\($case)`")) |
-		[.title] + (.runs | map(select(.) // {} | [.mean_us, .p99_us, .store_mib] | map(commas) | join(" / "))) +
-		[(lead | hundredths) // "–"] | row),
-	([replays("trace") | lead | log] | select(length > 0) |
-		"", "geometric mean of the lead on \(length) traces: \(add / length | exp | hundredths)");
+	replay_table("Traces on a hard disk"; real("hdd")), mean_lead("hdd"),
+	replay_table("Traces on a disk without seeks"; real("flat")), mean_lead("flat"),
+	replay_table("Other loads and disks"; made_up_or_variant);
+
+def harm:
+	table(["hotblk ÷ the bare origin", "Mean read", "p99", "Mean write"];
+		replays | select(.runs[0] and .runs[3]) | [title, harm_ratios]);
 
 def others:
 	"", (runs("mirror", "spread", "slow", "bpf", "native", "small", "large", "activate", "pair", "pair_whole", "pair_ssd", "cold", "cold_slow")[] |
 		"\(.case) on \(.contender): " + (del(.case, .contender, .trace) | to_entries | map("\(.key) \(.value)") | join(", ")));
 
-def tables: loads, costs, traces, others;
+def tables: legend, traces, harm, loads, costs, others;
+
+def brief:
+	legend,
+	table(["Case", "Better peer", "hotblk", "Hits", "Lead", "Read, p99 and write ÷ the origin's"];
+		real("hdd"), made_up_or_variant |
+		[title, (better_peer | cell), (.runs[3] | cell), hits, (lead | hundredths), ([harm_ratios] | join(" / "))]),
+	mean_lead("hdd"),
+	(["IOPS", "origin or dm-linear"] + names[1:] | heading),
+	line("`move`: the 10 s after the move"; "move"; .iops; .iops),
+	line("`cpu`: hits"; "cpu"; .hits; .hits);
 
 def timelines:
 	runs("move") | best(.iops) | select(all) | ["seconds"] + names,
@@ -71,4 +108,4 @@ def timelines:
 
 def speedups:
 	["trace"] + names,
-	(replays("trace") | select(.runs | all) | .runs[0].mean_us as $origin | [.title] + (.runs | map($origin / .mean_us)));
+	(real("hdd") | select(.runs | all) | .runs[0].mean_us as $origin | [.load] + (.runs | map($origin / .mean_us)));

@@ -86,7 +86,8 @@ pool_works() {
 	fallocate --punch-hole --offset 1M --length 128K $work/model
 	sync $volume
 	eventually holds '.health == "healthy"'
-	says 'equal each other' hotblkctl verify v
+	# The release's own scrub may sleep for ever, if the clock passes its deadline between two looks.
+	says 'equal each other' env PATH="$todays_path" hotblkctl verify v
 	unplug "$1"
 	reads_as_model
 }

@@ -5,7 +5,7 @@
 
 #include "fuzz.h"
 #include "trace/stats.h"
-#include "trace/reader.h"
+#include "trace/request.h"
 
 static int take(void *context, const struct request *request)
 {

@@ -48,7 +48,8 @@ test_store_writes_keep_to_the_budget() {
 	before=$(sectors_written store)
 	printf 'write_budget = 96M\nsave_interval = 1h\n' >$work/v.conf
 	start_controller hotblkctl run v --config $work/v.conf
-	eventually copied_while_reading $((4 << 20))
+	# An hour's share is 4 MiB. Pieces come in many sizes, so less than an extent of it may be left.
+	eventually written_while_reading $((before + (8 << 10) - 512 + 1))
 	read_mib 16 16
 	read_mib 16 16
 	check $(($(sectors_written store) - before)) -le $((9 << 10))
@@ -58,9 +59,9 @@ sectors_written() {
 	awk '{ print $7 }' "/sys/block/$1/stat"
 }
 
-copied_while_reading() {
+written_while_reading() {
 	read_mib 0 8
-	status_is copied_bytes -ge "$1"
+	[ "$(sectors_written store)" -ge "$1" ]
 }
 
 # shares_are JSON: the MiB that each cgroup has, after both have read.

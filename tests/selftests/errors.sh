@@ -32,7 +32,9 @@ test_a_store_that_loses_its_write_cache_serves_nothing_old() {
 	disk origin 16
 	disk store 11 cache_size=32
 	scramble /dev/origin
-	wrap wrapped /dev/store
+	# Behind a loop device it does not count as local.
+	modprobe loop
+	wrap wrapped "$(losetup --find --show --direct-io=on /dev/store)"
 	hotblkctl create v --origin /dev/origin --store /dev/mapper/wrapped
 	hotblkctl pin v 0 8M
 	# null_blk caches a write only where it has no data yet. The discarded slot is written again whole.

@@ -122,6 +122,27 @@ static inline int make_copy(FIXTURE_T *self, struct hotblk_copy copy, uint8_t by
 	return begin(self, copy) ?: slot_fill(self, copy, byte) ?: commit(self, copy);
 }
 
+static inline void note_slot(void *slots, const struct hotblk_copy *copy)
+{
+	*(uint32_t *)slots |= 1U << copy->slot;
+}
+
+static inline uint32_t doubtful_slots(FIXTURE_T *self)
+{
+	uint32_t slots = 0;
+
+	return netlink_dump_doubtful(&self->link, note_slot, &slots) ?: slots;
+}
+
+/* From now on the kernel notices the writes that go straight to the origin. */
+static inline int watch_origin(FIXTURE_T *self)
+{
+	struct hotblk_alias alias = { sysfs_number(self->disks[0].devno, "diskseq"), 0,
+				      self->table.sectors, 0 };
+
+	return netlink_set_aliases(&self->link, &alias, 1);
+}
+
 /* Puts a dm-linear device between the volume and a disk. While it is shut, I/O waits in it. */
 static inline int valve_insert(FIXTURE_T *self, uint32_t device)
 {

@@ -190,6 +190,10 @@ test_a_late_write_is_fenced_off_from_a_new_volume() {
 
 test_a_late_write_of_a_killed_controller_is_fenced_off() {
 	volume_behind_a_valve
+	# The default policy would have the module write these copies, and not the controller.
+	stop_controller
+	start_controller hotblkctl run v --policy crs
+	sleep 2
 	# The server answers reads from its cache, so the store does not turn suspect.
 	dd if=/dev/mapper/valve of=/dev/null bs=1M status=none
 	dmsetup suspend --nolockfs valve

@@ -143,8 +143,18 @@ switches() {
 	awk '/^voluntary/ { print $2 }' "/proc/$controller/status"
 }
 
+# The freezer patches the kernel's code as it starts and ends, and QEMU may go on running the
+# breakpoint of such a patch on the other processor. An empty, frozen cgroup keeps the patch in place.
+keep_the_freezer_on() {
+	mkdir -p /run/freezer
+	mountpoint -q /run/freezer || mount -t cgroup -o freezer freezer /run/freezer
+	mkdir -p /run/freezer/empty
+	echo FROZEN >/run/freezer/empty/freezer.state
+}
+
 test_the_system_suspends_under_first_writes_and_the_controller_with_it() {
 	local state before writer
+	keep_the_freezer_on
 	timed_disk a 300 2000 8
 	timed_disk b 300 2000 8
 	pool 256M a b --extent=32K
@@ -167,8 +177,11 @@ test_the_system_suspends_under_first_writes_and_the_controller_with_it() {
 	echo 10 >/sys/module/suspend/parameters/pm_test_delay
 	sleep 5
 	before=$(switches)
+	# On a busy host the spinning takes so long that it would count as a lockup.
+	echo 0 >/proc/sys/kernel/soft_watchdog
 	echo freeze >/sys/power/state
 	check $(($(switches) - before)) -lt 30
+	echo 1 >/proc/sys/kernel/soft_watchdog
 }
 
 run_cases "$@"

@@ -2,7 +2,7 @@
 /* What a pool's controller may ask, and what others see of it. The pool's one store is missing. */
 #include <libdevmapper.h>
 
-#include "fixture.h"
+#include "raw.h"
 
 #define POOL_TABLE "pool 64 512 1 - 000102030405060708090a0b0c0d0e0f 0 8 fua"
 
@@ -77,6 +77,25 @@ TEST_F(pool, each_operation_is_checked_for_what_it_names)
 		change = (struct hotblk_change){ COPY(16, 1, 0), on_extent[i] };
 		EXPECT_EQ(-EINVAL, netlink_change(&self->link, &change, 1));
 	}
+}
+
+TEST_F(pool, what_is_for_a_mirror_volume_is_refused)
+{
+	const struct hotblk_change piece = { { 0, HOTBLK_PIECE(1, 0, 0, 1), 0 }, HOTBLK_OP_BEGIN };
+	struct netlink *link = &self->link;
+	dev_t pool = link->volume;
+
+	EXPECT_REFUSED(link, request(link, HOTBLK_CMD_SET_MIRROR, pool), -EINVAL, "not a mirror");
+	EXPECT_REFUSED(link, with_u32(request(link, HOTBLK_CMD_SET_STORE, pool), HOTBLK_A_LOCAL, 1),
+		       -EINVAL, "not a mirror");
+	EXPECT_REFUSED(link,
+		       with_u32(request(link, HOTBLK_CMD_SET_STORE, pool), HOTBLK_A_MAX_IN_FLIGHT,
+				1),
+		       -EINVAL, "not a mirror");
+	EXPECT_REFUSED(link,
+		       with(request(link, HOTBLK_CMD_CHANGE, pool), HOTBLK_A_CHANGE_LIST, &piece,
+			    sizeof(piece)),
+		       -EINVAL, "not a store");
 }
 
 TEST_HARNESS_MAIN

@@ -1,70 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Who may ask what over netlink, and how a bad request is refused. */
-#include <netlink/genl/genl.h>
-
-#include "fixture.h"
-
-struct refusal {
-	int err;
-	char reason[128];
-};
-
-static struct nl_msg *request(struct netlink *link, enum hotblk_cmd cmd, dev_t volume)
-{
-	struct nl_msg *message = must(nlmsg_alloc_size(16 * KIB));
-
-	genlmsg_put(message, NL_AUTO_PORT, NL_AUTO_SEQ, link->family, 0,
-		    cmd == HOTBLK_CMD_GET_MAP ? NLM_F_DUMP : 0, cmd, HOTBLK_GENL_VERSION);
-	if (volume)
-		nla_put_u32(message, HOTBLK_A_VOLUME, volume);
-	return message;
-}
-
-static struct nl_msg *with(struct nl_msg *message, uint32_t type, const void *data, size_t bytes)
-{
-	nla_put(message, type, bytes, data);
-	return message;
-}
-
-static struct nl_msg *with_u32(struct nl_msg *message, uint32_t type, uint32_t value)
-{
-	return with(message, type, &value, sizeof(value));
-}
-
-/* The first answer to a request that is refused is the refusal. */
-static struct refusal send_raw(struct netlink *link, struct nl_msg *message)
-{
-	AUTO_FREE unsigned char *buffer = NULL;
-	struct refusal refusal = {};
-	struct sockaddr_nl sender;
-	struct nlmsghdr *answer;
-	struct nlattr *reason;
-
-	nl_send_auto(link->socket, message);
-	nlmsg_free(message);
-	if (nl_recv(link->socket, &sender, &buffer, NULL) <= 0)
-		return refusal;
-	answer = (void *)buffer;
-	if (answer->nlmsg_type != NLMSG_ERROR && answer->nlmsg_type != NLMSG_DONE)
-		return refusal;
-	reason = nlmsg_find_attr(answer,
-				 answer->nlmsg_type == NLMSG_DONE ? sizeof(int) :
-								    sizeof(struct nlmsgerr),
-				 NLMSGERR_ATTR_MSG);
-	refusal.err = *(int *)nlmsg_data(answer);
-	STRING_SET(refusal.reason, reason ? nla_get_string(reason) : "");
-	return refusal;
-}
-
-#define REQUEST(link, cmd) request(link, HOTBLK_CMD_##cmd, self->volume.devno)
-
-#define EXPECT_REFUSED(link, message, error, words)               \
-	do {                                                      \
-		struct refusal refusal = send_raw(link, message); \
-		EXPECT_EQ(error, refusal.err);                    \
-		EXPECT_NE(NULL, strstr(refusal.reason, words))    \
-		TH_LOG("the reason was '%s'", refusal.reason);    \
-	} while (0)
+#include "raw.h"
 
 TEST_F(volume, a_request_needs_an_active_volume)
 {
@@ -97,9 +33,23 @@ TEST_F(volume, malformed_attributes_are_refused)
 		       "not a store");
 	EXPECT_REFUSED(link, with_u32(REQUEST(link, SET_STORE), HOTBLK_A_STATE, 99), -ERANGE,
 		       "range");
+	EXPECT_REFUSED(link, with_u32(REQUEST(link, SET_STORE), HOTBLK_A_LOCAL, 2), -ERANGE,
+		       "range");
+	EXPECT_REFUSED(link,
+		       with_u32(REQUEST(link, SET_MIRROR), HOTBLK_A_KEEP_SECTORS,
+				HOTBLK_MAX_KEEP_SECTORS + 1),
+		       -ERANGE, "range");
+	EXPECT_REFUSED(link,
+		       with_u32(REQUEST(link, SET_MIRROR), HOTBLK_A_PIECE_BUCKETS, UINT32_MAX),
+		       -EINVAL, "too many");
 	EXPECT_REFUSED(link, with_u32(REQUEST(link, NOTIFY), HOTBLK_A_EVENT, HOTBLK_EVENT_REMOVED),
 		       -EINVAL, "only the kernel");
 }
+
+#define FILL(device, ...)                                                                         \
+	{                                                                                         \
+		{ 0, device, 0 }, HOTBLK_OP_COMMIT, HOTBLK_CHANGE_F_FILL, .fill = { __VA_ARGS__ } \
+	}
 
 TEST_F(volume, one_bad_change_refuses_the_whole_list)
 {
@@ -117,6 +67,15 @@ TEST_F(volume, one_bad_change_refuses_the_whole_list)
 		{ { { 0, 1, NR_SLOTS }, HOTBLK_OP_DROP }, "end of the store" },
 		{ { { NR_EXTENTS, 1, 0 }, HOTBLK_OP_BEGIN }, "end of the volume" },
 		{ { { UINT32_MAX, 1, 0 }, HOTBLK_OP_BEGIN }, "end of the volume" },
+		{ { { 0, HOTBLK_PIECE(1, 1, 0, 0), 0 }, HOTBLK_OP_BEGIN }, "not a store" },
+		{ { { 0, HOTBLK_PIECE(3, 0, 0, 1), 0 }, HOTBLK_OP_BEGIN }, "not a store" },
+		{ { { 0, HOTBLK_PIECE(1, 0, 7, 2), 0 }, HOTBLK_OP_BEGIN }, "within its extent" },
+		{ { { 0, HOTBLK_PIECE(1, 2, 0, 3), 0 }, HOTBLK_OP_BEGIN }, "misaligned" },
+		{ { { 0, HOTBLK_PIECE(1, 8, 0, 1), 0 }, HOTBLK_OP_DROP }, "end of its slot" },
+		{ FILL(1, 0, 0), "within its copy" },
+		{ FILL(1, 4, 5), "within its copy" },
+		{ FILL(HOTBLK_PIECE(1, 0, 2, 2), 1, 2), "within its copy" },
+		{ FILL(HOTBLK_PIECE(1, 0, 2, 2), 3, 2), "within its copy" },
 	};
 	struct netlink *link = &self->link;
 
@@ -174,6 +133,11 @@ TEST_F(volume, there_is_one_controller_at_a_time)
 	EXPECT_EQ(getpid(), status(self)->controller_pid);
 	EXPECT_REFUSED(&other, REQUEST(&other, ATTACH), -EBUSY, "already has a controller");
 	EXPECT_REFUSED(&other, REQUEST(&other, CHANGE), -EPERM, "not the volume's controller");
+	EXPECT_REFUSED(&other, REQUEST(&other, SET_MIRROR), -EPERM, "not the volume's controller");
+	EXPECT_REFUSED(&other,
+		       with_u32(with_u32(REQUEST(&other, SET_STORE), HOTBLK_A_LOCAL, 1),
+				HOTBLK_A_STATE, HOTBLK_STATE_FAILED),
+		       -EPERM, "not the volume's controller");
 	netlink_close(&self->link);
 	EXPECT_EQ(0, attach(&other));
 }

@@ -184,18 +184,6 @@ TEST_F(volume, a_watched_copy_is_dropped_only_if_no_write_came_between)
 	EXPECT_EQ(0, status(self)->devices[1].nr_copies);
 }
 
-static void note_slot(void *slots, const struct hotblk_copy *copy)
-{
-	*(uint32_t *)slots |= 1U << copy->slot;
-}
-
-static uint32_t doubtful_slots(FIXTURE_T *self)
-{
-	uint32_t slots = 0;
-
-	return netlink_dump_doubtful(&self->link, note_slot, &slots) ?: slots;
-}
-
 TEST_F(volume, a_slot_is_doubtful_until_its_write_is_known_to_have_ended)
 {
 	ASSERT_EQ(0, make_copy(self, COPY(0, 1, 0), 'c') ?: begin(self, COPY(1, 1, 1)));
@@ -264,8 +252,8 @@ TEST_F(volume, there_are_up_to_64_devices_and_8_copies)
 TEST_F(volume, reads_follow_cost_and_state)
 {
 	ASSERT_EQ(0, make_copy(self, COPY(3, 1, 0), 'a') ?: make_copy(self, COPY(3, 2, 0), 'b'));
-	ASSERT_EQ(0,
-		  netlink_set_cost(&self->link, 1, 300) ?: netlink_set_cost(&self->link, 2, 200));
+	ASSERT_EQ(0, netlink_set_store(&self->link, 1, HOTBLK_A_COST_NS, 300) ?:
+			     netlink_set_store(&self->link, 2, HOTBLK_A_COST_NS, 200));
 	EXPECT_EQ('b', extent_read(&self->volume, 3));
 	ASSERT_EQ(0, netlink_set_state(&self->link, 2, HOTBLK_STATE_STANDBY));
 	EXPECT_EQ('a', extent_read(&self->volume, 3));
@@ -282,8 +270,8 @@ TEST_F(volume, a_busy_store_passes_reads_to_a_dearer_one)
 {
 	ASSERT_EQ(0, valve_insert(self, 2));
 	ASSERT_EQ(0, make_copy(self, COPY(3, 1, 0), 'a') ?: make_copy(self, COPY(3, 2, 0), 'b'));
-	ASSERT_EQ(0,
-		  netlink_set_cost(&self->link, 1, 300) ?: netlink_set_cost(&self->link, 2, 200));
+	ASSERT_EQ(0, netlink_set_store(&self->link, 1, HOTBLK_A_COST_NS, 300) ?:
+			     netlink_set_store(&self->link, 2, HOTBLK_A_COST_NS, 200));
 	ASSERT_EQ(0, valve_shut());
 	ASSERT_EQ(0, flight_start(&self->flight, &self->volume, 3, IOCB_CMD_PREAD, 0));
 	EXPECT_EQ('a', extent_read(&self->volume, 3));
@@ -336,10 +324,7 @@ TEST_F(volume, growth_drops_the_copy_of_a_short_last_extent)
 
 TEST_F(volume, a_write_that_bypasses_the_volume_spoils_and_delays_transactions)
 {
-	struct hotblk_alias alias = { sysfs_number(self->disks[0].devno, "diskseq"), 0,
-				      self->table.sectors, 0 };
-
-	ASSERT_EQ(0, netlink_set_aliases(&self->link, &alias, 1));
+	ASSERT_EQ(0, watch_origin(self));
 	ASSERT_EQ(0, make_copy(self, COPY(1, 1, 1), 'c')	 ?:
 			     make_copy(self, COPY(9, 1, 9), 'c') ?:
 								   begin(self, COPY(2, 1, 2)));

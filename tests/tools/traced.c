@@ -43,7 +43,7 @@ int main(int argc, char **argv)
 		return fail(EXIT_FAILURE, "usage: traced [--time] DEV COMMAND...");
 	if (device_resolve(argv[0], &devno))
 		return EXIT_FAILURE;
-	tracer_configure(&config, devno, 256 * KIB);
+	tracer_configure(&config, devno, 256 * KIB, 0);
 	if (tracer_start(&tracer, &config))
 		return EXIT_FAILURE;
 	if (posix_spawnp(&child, argv[1], NULL, NULL, argv + 1, environ) ||

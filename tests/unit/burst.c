@@ -7,10 +7,17 @@ static struct burst burst;
 static struct popularity popularity;
 static uint32_t now, extent;
 
+static float worth(const struct popularity *table, const struct popularity_entry *entry)
+{
+	return entry->reads;
+}
+
 static int set_up(void **state)
 {
+	static const struct popularity_ops ops = { sizeof(struct past), worth, NULL };
+
 	memset(&burst, 0, sizeof(burst));
-	popularity_init(&popularity, 1 << 16, UINT32_MAX);
+	popularity_init(&popularity, &ops, 1 << 16, UINT32_MAX);
 	now = UINT32_MAX - 1000;
 	return 0;
 }
@@ -24,10 +31,10 @@ static int tear_down(void **state)
 /* A new extent with a telling feature and one that is noise gets @reads. Returns what was guessed. */
 static float visit(uint64_t *random, uint8_t feature, uint8_t reads)
 {
-	struct popularity_entry *entry = popularity_touch(&popularity, ++extent);
+	struct past *entry = past_touch(&popularity, ++extent);
 	float guess;
 
-	entry->reads = 1;
+	entry->counts.reads = 1;
 	entry->tally = UINT8_MAX - 2;
 	guess = burst_predict(&burst,
 			      &(struct burst_sample){ extent,

@@ -13,18 +13,21 @@ static int disk;
 
 static struct {
 	bool eager;
+	part_set wanted; /* unless it is eager */
 	uint32_t nr_calls;
+	struct access last;
 	uint32_t reads[NR_EXTENTS];
 	uint32_t writes[NR_EXTENTS];
 } heard;
 
-static bool hear(void *context, const struct access *access)
+static part_set hear(void *context, const struct access *access)
 {
 	assert_in_range(access->extent, 0, NR_EXTENTS - 1);
 	heard.nr_calls++;
 	heard.reads[access->extent] += access->reads;
 	heard.writes[access->extent] += access->writes;
-	return heard.eager;
+	heard.last = *access;
+	return heard.eager ? ALL_PARTS : heard.wanted;
 }
 
 static void listen_anew(void)
@@ -132,6 +135,44 @@ static void a_watched_extent_wakes_the_feed_again(void **state)
 	assert_int_equal(heard.reads[7], 3);
 }
 
+static void read_parts(uint32_t extent, uint32_t first, uint32_t nr)
+{
+	uint64_t bytes = part_bytes(EXTENT_BYTES);
+
+	transfer(disk, false, extent * EXTENT_BYTES + first * bytes, nr * bytes);
+}
+
+static void an_access_has_the_parts_read_since_the_one_before(void **state)
+{
+	read_parts(7, 0, 1);
+	feed_read(&feed);
+	assert_int_equal(heard.last.parts, 0x01);
+	read_parts(7, 6, 2);
+	read_parts(7, 2, 1);
+	feed_tick(&feed);
+	assert_int_equal(heard.last.parts, 0xc4);
+	assert_int_equal(heard.last.latest, 0x04);
+}
+
+static void only_a_read_of_a_wanted_part_wakes_the_feed_again(void **state)
+{
+	AUTO_CLOSE int watch = -1;
+
+	heard.wanted = ~(part_set)0x0c;
+	read_parts(7, 2, 2);
+	feed_read(&feed);
+	watch = watch_for_wake_up();
+	read_parts(7, 2, 2);
+	write_extent(disk, 7);
+	assert_false(woken(watch, 0));
+	read_parts(7, 3, 2);
+	assert_true(woken(watch, WAKE_TIMEOUT_MS));
+	feed_read(&feed);
+	assert_int_equal(heard.reads[7], 3);
+	assert_int_equal(heard.last.latest, 0x18);
+	assert_int_equal(feed.nr_active, 1);
+}
+
 static void a_new_listener_hears_of_recent_reads_and_of_the_next_at_once(void **state)
 {
 	read_extent(disk, 7);
@@ -155,6 +196,7 @@ static void hear_random_io(void)
 		uint32_t dice = random_below(&random, 100);
 
 		heard.eager = random_chance(&random, 50);
+		heard.wanted = random_below(&random, 4);
 		if (dice < 70) {
 			transfer(disk, dice % 2, extent * EXTENT_BYTES, SECTOR_BYTES);
 			set_tenure(entry_of(&tracer, extent), false);
@@ -217,6 +259,8 @@ int main(void)
 		FIXTURE_TEST(other_reads_come_as_one_access_at_the_tick),
 		FIXTURE_TEST(an_idle_extent_costs_no_work_until_it_is_read_again),
 		FIXTURE_TEST(a_watched_extent_wakes_the_feed_again),
+		FIXTURE_TEST(an_access_has_the_parts_read_since_the_one_before),
+		FIXTURE_TEST(only_a_read_of_a_wanted_part_wakes_the_feed_again),
 		FIXTURE_TEST(a_new_listener_hears_of_recent_reads_and_of_the_next_at_once),
 		FIXTURE_TEST(each_access_is_heard_exactly_once),
 		FIXTURE_TEST(accesses_that_collide_are_heard_exactly_once_too),

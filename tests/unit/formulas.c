@@ -2,7 +2,7 @@
 /* The published policies' test values. */
 #include <math.h>
 
-#include "policy/published/formulas.h"
+#include "policy/constants.h"
 #include "unit.h"
 
 static void ecs_growth_has_the_published_values(void **state)

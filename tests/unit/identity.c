@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
+#include "device/device.h"
 #include "unit.h"
-#include "device/identity.h"
 
 #define CLUES(...) (&(struct identity){ __VA_ARGS__ })
 

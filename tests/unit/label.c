@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The two copies of a store's label, on a loop device. */
 #include "loop_device.h"
-#include "meta/label.h"
+#include "meta/record.h"
 #include "util/file.h"
 
 #define FLUSHES_FIELD 15 /* of a block device's "stat", counted from 0 */

@@ -130,6 +130,73 @@ static void any_counters_give_a_load_below_one_and_no_less_than_the_idle_latency
 	}
 }
 
+static struct device_load estimated(struct estimate *estimate, uint32_t nr_ticks,
+				    struct disk_counters tick)
+{
+	struct device_load device = { .seeks = true };
+
+	while (nr_ticks--)
+		estimate_count(estimate, &device, &(struct disk_counters){}, &tick);
+	estimate_apply(estimate, &device);
+	return device;
+}
+
+static void real_reads_overrule_probes_of_holes_while_they_are_slow(void **state)
+{
+	struct estimate thin = { 10 * US_NS, .probed_bytes_per_second = 20 * GIB };
+	struct disk_counters slow = { 40, 320, 248, .busy_ms = 252, .queue_ms = 248 };
+	struct disk_counters fast = { 5000, 40000, 48, .busy_ms = 250, .queue_ms = 48 };
+
+	assert_int_equal(estimated(&thin, 1, slow).idle_latency_ns, 10 * US_NS);
+	assert_in_range(estimated(&thin, 1, slow).idle_latency_ns, 5 * MS_NS, 7 * MS_NS);
+	assert_in_range(estimated(&thin, 1, slow).bytes_per_second, 100 * MIB, 250 * MIB);
+	assert_int_equal(estimated(&thin, 1, fast).idle_latency_ns, 10 * US_NS);
+	assert_int_equal(estimated(&thin, 1, fast).bytes_per_second, 20 * GIB);
+}
+
+static void queues_writes_and_large_reads_do_not_overrule_probes(void **state)
+{
+	static const struct disk_counters ticks[] = {
+		{ 40, 320, 8000, .busy_ms = 250, .queue_ms = 8000 },
+		{ 1, 8, 250, .write_ms = 7750, .busy_ms = 250, .queue_ms = 8000 },
+		{ 4, 65536, 250, .busy_ms = 250, .queue_ms = 250 },
+	};
+
+	for (size_t i = 0; i < ARRAY_SIZE(ticks); i++) {
+		struct estimate disk = { 3 * MS_NS, .probed_bytes_per_second = 150 * MIB };
+
+		assert_int_equal(estimated(&disk, 200, ticks[i]).idle_latency_ns, 3 * MS_NS);
+		assert_int_equal(estimated(&disk, 1, ticks[i]).bytes_per_second, 150 * MIB);
+	}
+}
+
+/* The store takes IDLE_NS when idle. For a second it has had @depth reads in flight. */
+static uint32_t limit_for(uint32_t tags, uint32_t depth, uint32_t reads, uint32_t origin_ns,
+			  uint32_t limit)
+{
+	struct disk_counters second = { reads, .read_ms = depth * UINT64_C(1000), .busy_ms = 1000,
+					.queue_ms = depth * UINT64_C(1000) };
+	struct device_load store = { .idle_latency_ns = IDLE_NS, .queue_depth = tags };
+
+	store = steady(store, second);
+	return load_read_limit(&store, &(struct device_load){ .latency_ns = origin_ns },
+			       &(struct disk_counters){}, &second, limit);
+}
+
+static void a_store_is_limited_only_while_it_is_the_bottleneck(void **state)
+{
+	assert_int_equal(limit_for(256, 1, 1000, 2 * IDLE_NS, 0), 0);
+	assert_int_equal(limit_for(256, 1, 1000, IDLE_NS / 2, 0), 0);
+	assert_int_equal(limit_for(256, 64, 8000, 20 * IDLE_NS, 0), 0);
+	assert_int_equal(limit_for(256, 64, 8000, 2 * IDLE_NS, 0), 16);
+	assert_int_equal(limit_for(256, 16, 8000, 2 * IDLE_NS, 15), 15);
+	assert_int_equal(limit_for(256, 16, 8000, 4 * IDLE_NS, 16), 32);
+	assert_int_equal(limit_for(256, 2, 2000, 2 * IDLE_NS, 16), 0);
+	assert_int_equal(limit_for(4, 4, 4000, IDLE_NS, 0), 4);
+	assert_int_equal(limit_for(1, 1, 1000, IDLE_NS / 2, 0), 2);
+	assert_int_equal(limit_for(4, 4, 4000, 1000 * IDLE_NS, 0), 0);
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -144,6 +211,9 @@ int main(void)
 		cmocka_unit_test(the_sum_of_read_times_may_wrap_at_32_bits),
 		cmocka_unit_test(
 			any_counters_give_a_load_below_one_and_no_less_than_the_idle_latency),
+		cmocka_unit_test(real_reads_overrule_probes_of_holes_while_they_are_slow),
+		cmocka_unit_test(queues_writes_and_large_reads_do_not_overrule_probes),
+		cmocka_unit_test(a_store_is_limited_only_while_it_is_the_bottleneck),
 	};
 
 	return RUN_TESTS(tests);

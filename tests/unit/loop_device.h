@@ -93,7 +93,7 @@ static inline void trace(struct tracer *tracer, int fd)
 {
 	struct hotblk_heat_config config;
 
-	tracer_configure(&config, devno_of(fd), EXTENT_BYTES);
+	tracer_configure(&config, devno_of(fd), EXTENT_BYTES, 0);
 	assert_int_equal(tracer_start(tracer, &config), 0);
 }
 

@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "policy/lrm/directory.h"
-#include "policy/lrm/genetic.h"
+#include "policy/lrm/lrm.h"
 #include "unit.h"
 
 static void groups_and_their_blocks_agree(void **state)

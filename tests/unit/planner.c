@@ -3,6 +3,8 @@
 
 #define BUSY_EXTENTS 200
 
+static uint64_t piece_memory_bytes; /* 0 for a kernel that takes no pieces */
+
 /* A policy that proposes anything at all. The planner has to keep the rules by itself. */
 static void *reckless_create(const struct view *view)
 {
@@ -21,6 +23,16 @@ static uint32_t reckless_victim(void)
 						random_below(&rig.random, rig.map.nr_slots + 2);
 }
 
+/* It may reach beyond the extent. */
+static struct part_run random_run(void)
+{
+	uint32_t nr_parts = parts_in_extent(rig.view.extent_bytes);
+
+	return (struct part_run){ random_below(&rig.random, nr_parts),
+				  random_between(&rig.random, 1,
+						 nr_parts >> random_below(&rig.random, 4)) };
+}
+
 static bool reckless_propose(void *policy, struct action *action)
 {
 	uint32_t *nr_left = policy;
@@ -33,7 +45,15 @@ static bool reckless_propose(void *policy, struct action *action)
 	action->device = random_below(&rig.random, rig.map.nr_devices + 1);
 	action->victim = reckless_victim();
 	action->hold = random_chance(&rig.random, 10);
+	if (piece_memory_bytes && action->kind == ACTION_COPY && random_chance(&rig.random, 70)) {
+		action->piece = random_run();
+		action->victim_index = random_next(&rig.random);
+	}
 	return true;
+}
+
+static void reckless_piece_begun(void *policy, struct piece *piece)
+{
 }
 
 static bool reckless_propose_neighbour(void *policy, struct action *action)
@@ -50,6 +70,7 @@ static const struct policy_ops reckless_policy = {
 	.access = reckless_access,
 	.propose = reckless_propose,
 	.propose_neighbour = reckless_propose_neighbour,
+	.piece_begun = reckless_piece_begun,
 };
 
 static void open_at_random(const struct policy_ops *ops, uint64_t seed)
@@ -58,6 +79,8 @@ static void open_at_random(const struct policy_ops *ops, uint64_t seed)
 	uint32_t nr_stores = random_between(&seed, 1, HOTBLK_MAX_COPIES + 2);
 
 	rig_open(ops, extent_bytes, nr_stores, random_between(&seed, 2, 200 / nr_stores));
+	if (piece_memory_bytes)
+		rig_allow_pieces(piece_memory_bytes);
 	rig.random = seed;
 	rig.view.nr_extents = BUSY_EXTENTS;
 	rig.view.max_copies = random_between(&rig.random, 1, HOTBLK_MAX_COPIES);
@@ -77,6 +100,9 @@ static void access_at_random(void)
 				       random_between(&rig.random, 1, BUSY_EXTENTS + 10));
 	uint32_t count = random_between(&rig.random, 1, 1 << random_below(&rig.random, 8));
 
+	if (piece_memory_bytes)
+		rig.parts = parts_of((struct part_run){ extent % 5, 1 + extent % 3 })
+			    << random_below(&rig.random, 2);
 	if (random_chance(&rig.random, 80))
 		rig_access(extent, count, 0);
 	else
@@ -143,15 +169,17 @@ static uint64_t run_at_random(const struct policy_ops *ops, uint64_t seed)
 
 static void keeps_the_rules(const struct policy_ops *ops)
 {
-	uint32_t nr_evicted = 0, nr_verified = 0;
+	uint32_t nr_evicted = 0, nr_verified = 0, nr_pieces = 0;
 	uint64_t random = test_seed();
 
 	for (uint32_t round = 0; round < 40; round++) {
 		run_at_random(ops, random_next(&random));
 		nr_evicted += rig.nr_evicted;
 		nr_verified += rig.nr_verified;
+		nr_pieces += rig.nr_pieces_begun;
 	}
 	assert_true(nr_evicted && nr_verified);
+	assert_int_equal(!nr_pieces, !piece_memory_bytes);
 }
 
 static void each_policy_keeps_the_rules_amid_random_failures(void **state)
@@ -162,6 +190,21 @@ static void each_policy_keeps_the_rules_amid_random_failures(void **state)
 
 static void a_reckless_policy_cannot_break_the_rules(void **state)
 {
+	keeps_the_rules(&reckless_policy);
+}
+
+static int forbid_pieces(void **state)
+{
+	piece_memory_bytes = 0;
+	return 0;
+}
+
+static void pieces_keep_the_rules_whoever_proposes_them(void **state)
+{
+	piece_memory_bytes = MIB;
+	keeps_the_rules(&adaptive_policy);
+	keeps_the_rules(&reckless_policy);
+	piece_memory_bytes = 16 * KIB;
 	keeps_the_rules(&reckless_policy);
 }
 
@@ -209,6 +252,8 @@ int main(void)
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(each_policy_keeps_the_rules_amid_random_failures),
 		cmocka_unit_test(a_reckless_policy_cannot_break_the_rules),
+		cmocka_unit_test_teardown(pieces_keep_the_rules_whoever_proposes_them,
+					  forbid_pieces),
 		cmocka_unit_test(the_same_seed_gives_the_same_jobs),
 		cmocka_unit_test(no_extent_gets_more_copies_than_the_kernel_takes),
 		cmocka_unit_test(an_access_beyond_the_end_is_ignored),

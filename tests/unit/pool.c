@@ -6,7 +6,7 @@
 #include "unit.h"
 
 #include "pool/copies.h"
-#include "pool/copy_job.h"
+#include "pool/jobs.h"
 
 #define NR_STORES 3
 #define NR_SLOTS 4

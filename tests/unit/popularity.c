@@ -11,7 +11,7 @@ static struct popularity table;
 
 static int set_up(void **state)
 {
-	popularity_init(&table, NR_ENTRIES, HALF_LIFE_READS);
+	popularity_init(&table, NULL, NR_ENTRIES, HALF_LIFE_READS);
 	return 0;
 }
 

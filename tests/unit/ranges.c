@@ -47,8 +47,7 @@ static uint32_t change_at_random(uint32_t max_length)
 		struct model changed = model;
 
 		memset(changed.has + first, add, length);
-		fits = (add ? ranges_add : ranges_remove)(&set,
-							  (struct range){ first, first + length });
+		fits = ranges_change(&set, (struct range){ first, first + length }, add);
 		assert_int_equal(fits, model_nr_ranges(&changed) <= MAX_RANGES);
 		if (fits)
 			model = changed;
@@ -75,14 +74,14 @@ static void a_full_set_takes_only_changes_that_need_no_new_range(void **state)
 	struct ranges set = {}, before;
 
 	for (uint32_t i = 0; i < MAX_RANGES; i++)
-		assert_true(ranges_add(&set, (struct range){ 10 * i, 10 * i + 5 }));
+		assert_true(ranges_change(&set, (struct range){ 10 * i, 10 * i + 5 }, true));
 	before = set;
-	assert_false(ranges_add(&set, (struct range){ 6, 8 }));
-	assert_false(ranges_remove(&set, (struct range){ 1, 2 }));
+	assert_false(ranges_change(&set, (struct range){ 6, 8 }, true));
+	assert_false(ranges_change(&set, (struct range){ 1, 2 }, false));
 	assert_memory_equal(&set, &before, sizeof(set));
 
-	assert_true(ranges_remove(&set, (struct range){ 0, 2 }));
-	assert_true(ranges_add(&set, (struct range){ 5, 10 }));
+	assert_true(ranges_change(&set, (struct range){ 0, 2 }, false));
+	assert_true(ranges_change(&set, (struct range){ 5, 10 }, true));
 	assert_int_equal(set.nr, MAX_RANGES - 1);
 }
 
@@ -90,10 +89,10 @@ static void one_range_can_hold_every_extent(void **state)
 {
 	struct ranges set = {};
 
-	assert_true(ranges_add(&set, (struct range){ 0, UINT32_MAX }));
+	assert_true(ranges_change(&set, (struct range){ 0, UINT32_MAX }, true));
 	assert_int_equal(ranges_total(&set), UINT32_MAX);
 	assert_true(ranges_contain(&set, UINT32_MAX - 1));
-	assert_true(ranges_remove(&set, (struct range){ 0, UINT32_MAX }));
+	assert_true(ranges_change(&set, (struct range){ 0, UINT32_MAX }, false));
 	assert_int_equal(set.nr, 0);
 }
 

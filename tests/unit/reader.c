@@ -4,7 +4,6 @@
 #include <unistd.h>
 
 #include "trace/fields.h"
-#include "trace/reader.h"
 #include "trace/writer.h"
 #include "unit.h"
 

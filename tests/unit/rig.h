@@ -19,19 +19,29 @@ enum {
 	SLOW
 };
 
+/* The kernel's side of a split slot. Its pieces are by their offsets. */
+struct rig_split {
+	part_set taken, live; /* a bit at each piece's offset */
+	uint32_t order;
+	struct hotblk_copy pieces[HOTBLK_MAX_PARTS];
+};
+
 struct rig {
 	struct map map;
 	struct view view;
 	struct planner planner;
 	uint64_t random;
-	uint64_t reader; /* of each access, like the next */
+	uint64_t reader; /* of each access, like the next two */
 	uint32_t client;
+	part_set parts;
 
 	uint32_t refuse_percent; /* of the copies without a hold */
 	uint32_t error_percent;
 	uint32_t bad_slot_permille;
 
 	struct slot kernel[RIG_SLOTS]; /* it has no saved slots */
+	struct rig_split splits[RIG_SLOTS];
+	uint32_t nr_pieces[RIG_EXTENTS];
 	struct cache_job jobs[RIG_LANES];
 	uint32_t nr_jobs;
 
@@ -39,6 +49,7 @@ struct rig {
 	uint32_t nr_verified;
 	uint32_t nr_holds;
 	uint32_t nr_evicted;
+	uint32_t nr_pieces_begun;
 	uint64_t digest; /* of all jobs */
 };
 
@@ -84,6 +95,36 @@ static inline void rig_open(const struct policy_ops *ops, uint64_t extent_bytes,
 	planner_init(&rig.planner, &rig.map, &rig.view, ops);
 }
 
+static inline void rig_drop_piece(void *listener, uint32_t piece)
+{
+	struct hotblk_copy name = pieces_name(&rig.planner.pieces, piece);
+	struct rig_split *split = &rig.splits[piece_slot(piece)];
+	uint32_t offset = HOTBLK_PIECE_OFFSET(name.device);
+
+	assert_true(split->taken >> offset & 1);
+	assert_memory_equal(&name, &split->pieces[offset], sizeof(name));
+	for (uint32_t i = 0; i < rig.nr_jobs; i++)
+		assert_memory_not_equal(&name, &rig.jobs[i].piece, sizeof(name));
+	split->taken &= ~(UINT64_C(1) << offset);
+	split->live &= split->taken;
+	rig.nr_pieces[name.extent]--;
+	if (!split->taken)
+		rig.kernel[piece_slot(piece)].state = SLOT_FREE;
+}
+
+/* Call it right after rig_open(). @memory_bytes is as the setting. */
+static inline void rig_allow_pieces(uint64_t memory_bytes)
+{
+	const struct policy_ops *ops = rig.planner.ops;
+
+	planner_destroy(&rig.planner);
+	rig.view.takes_pieces = true;
+	rig.view.memory_bytes = memory_bytes;
+	planner_init(&rig.planner, &rig.map, &rig.view, ops);
+	rig.view.keep_bytes = planner_keep_bytes(&rig.planner);
+	rig.planner.pieces.leaving = rig_drop_piece;
+}
+
 static inline void rig_close(void)
 {
 	planner_destroy(&rig.planner);
@@ -113,8 +154,26 @@ static inline uint32_t rig_live(uint32_t device, uint32_t first, uint32_t nr)
 	return nr_live;
 }
 
+static inline void rig_check_pieces(void)
+{
+	const struct pieces *pieces = &rig.planner.pieces;
+	uint32_t nr_entries = 0;
+
+	for (uint32_t slot = 0; slot < rig.map.nr_slots; slot++) {
+		const struct split *split = pieces_split(pieces, slot);
+		const struct rig_split *model = &rig.splits[slot];
+
+		assert_int_equal(split ? parts_count(split->used) : 0, parts_count(model->taken));
+		assert_int_equal(split ? split->nr_copying : 0,
+				 parts_count(model->taken & ~model->live));
+		nr_entries += split ? pieces->nr_parts >> model->order : 0;
+	}
+	assert_in_range(nr_entries, 0, view_max_pieces(&rig.view));
+}
+
 static inline void rig_check_map(void)
 {
+	rig_check_pieces();
 	for (uint32_t slot = 0; slot < rig.map.nr_slots; slot++) {
 		const struct slot *entry = &rig.map.slots[slot];
 
@@ -168,6 +227,38 @@ static inline void rig_begin(const struct cache_job *job, uint32_t item)
 	rig.nr_holds += job->hold;
 }
 
+static inline void rig_begin_piece(const struct cache_job *job)
+{
+	uint32_t slot = job->items[0].slot, offset = HOTBLK_PIECE_OFFSET(job->piece.device);
+	uint32_t nr_parts = parts_in_extent(rig.view.extent_bytes);
+	struct part_run run = copy_run(&job->piece);
+	struct rig_split *split = &rig.splits[slot];
+
+	assert_int_equal(job->nr_items, 1);
+	assert_false(job->awaited);
+	assert_int_equal(job->piece.extent, job->first_extent);
+	assert_in_range(job->piece.extent, 0, rig.view.nr_extents - 1);
+	assert_int_equal(HOTBLK_COPY_DEVICE(job->piece.device), job->device);
+	assert_int_equal(map_slot(&rig.map, job->device, job->piece.slot), slot);
+	assert_in_range(run.first + run.nr, 1, nr_parts);
+	assert_false(parts_of(job->fill) & ~parts_of(run));
+	if (!split->taken) {
+		assert_int_equal(rig.kernel[slot].state, SLOT_FREE);
+		rig.kernel[slot].state = SLOT_RETIRED;
+		split->order = parts_order(run.nr);
+	}
+	/* Pieces of one size, at multiples of that, overlap only if they start together. */
+	assert_int_equal(parts_order(run.nr), split->order);
+	assert_int_equal(offset % (1U << split->order), 0);
+	assert_in_range(offset + run.nr, 1, nr_parts);
+	assert_false(split->taken >> offset & 1);
+	assert_true(rig.nr_pieces[job->first_extent] < HOTBLK_MAX_PIECES);
+	split->taken |= UINT64_C(1) << offset;
+	split->pieces[offset] = job->piece;
+	rig.nr_pieces[job->first_extent]++;
+	rig.nr_pieces_begun++;
+}
+
 /* Returns the job, which lasts until the next one ends, or NULL if there is none or no room. */
 static inline const struct cache_job *rig_start(void)
 {
@@ -185,6 +276,11 @@ static inline const struct cache_job *rig_start(void)
 		if (job->items[i].evicted != NO_EXTENT)
 			rig_evict(&job->items[i]);
 	}
+	assert_true(!job->fill.nr || job->nr_items == 1);
+	if (copy_run(&job->piece).nr) {
+		rig_begin_piece(job);
+		return job;
+	}
 	for (uint32_t i = 0; i < job->nr_items; i++)
 		rig_begin(job, i);
 	return job;
@@ -200,7 +296,10 @@ static inline void rig_end_item(const struct cache_job *job, struct cache_item *
 		item->err = -EIO;
 	else if (!job->hold && random_chance(&rig.random, rig.refuse_percent))
 		item->err = -EAGAIN;
-	if (item->bad_slot)
+	if (copy_run(&job->piece).nr)
+		rig.splits[item->slot].live |= (part_set)!item->err
+					       << HOTBLK_PIECE_OFFSET(job->piece.device);
+	else if (item->bad_slot)
 		rig.kernel[item->slot].state = SLOT_RETIRED;
 	else
 		rig.kernel[item->slot].state = item->err ? SLOT_FREE : SLOT_LIVE;
@@ -216,6 +315,8 @@ static inline void rig_end_one(void)
 		rig_end_item(&job, &job.items[i]);
 	rig.view.now_ns += MS_NS;
 	planner_done(&rig.planner, &job);
+	if (job.items[0].bad_slot)
+		rig.kernel[job.items[0].slot].state = SLOT_RETIRED;
 }
 
 /* Runs jobs until the planner has no more, which must come about. */
@@ -235,8 +336,9 @@ static inline void rig_settle(void)
 static inline void rig_access(uint32_t extent, uint32_t reads, uint32_t writes)
 {
 	rig.view.now_ns += 10 * MS_NS;
-	planner_access(&rig.planner, &(struct access){ extent, reads, writes, UINT64_MAX,
-						       rig.reader, rig.client });
+	planner_access(&rig.planner,
+		       &(struct access){ extent, reads, writes, UINT64_MAX, rig.reader, rig.client,
+					 rig.parts, rig.parts });
 }
 
 /* Goes over some extents again and again, and lets the planner answer each round. */
@@ -254,7 +356,7 @@ static inline void rig_pin(uint32_t first, uint32_t nr, bool pinned)
 {
 	struct range range = { first, first + nr };
 
-	assert_true((pinned ? ranges_add : ranges_remove)(&rig.view.pins, range));
+	assert_true(ranges_change(&rig.view.pins, range, pinned));
 	sweep_restart(&rig.planner.pins.sweep);
 }
 

@@ -104,7 +104,6 @@ static void it_equals_brute_force_and_the_greedy_ones_do_not(void **state)
 	}
 	assert_in_range(nr_worse[0], 1, NR_TREES / 2);
 	assert_in_range(nr_worse[1], 1, NR_TREES / 2);
-	free(problem.scratch);
 }
 
 int main(void)

@@ -175,7 +175,10 @@ static void cgroups_are_named_as_people_know_them_and_print_back(void **state)
 
 	takes("[cgroup /a/b]\nweight = 5\n[volume]\nmax_copies = 3\n"
 	      "[CGroup: \"/sys/fs/cgroup/machine.slice/machine-qemu\\x2d1\\x2dwith-a-long-name.scope/\"]\n"
-	      "limit = 1G\n[cgroup a]\n[cgroup /]\nweight = 7\n[cgroup a/b/]\nlimit = 2M");
+	      "limit = 0\n[cgroup a]\nlimit = none\n[cgroup /]\nweight = 7\n[cgroup a/b/]\nlimit = 2M");
+	assert_int_equal(settings.cgroups[0].limit_bytes, UINT64_MAX);
+	assert_int_equal(settings.cgroups[2].limit_bytes, 0);
+	assert_int_equal(settings.cgroups[3].limit_bytes, UINT64_MAX);
 	assert_int_equal(settings.nr_cgroups, 4);
 	assert_int_equal(settings.cgroups[0].weight, 7);
 	assert_memory_equal(&settings.cgroups[1],

@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The simulator against arithmetic and against plain models of its baselines. */
+#include <math.h>
+
 #include "sim/sim.h"
 #include "unit.h"
 
@@ -59,16 +61,18 @@ static void bandwidth_bounds_large_reads_and_idle_gaps_are_cut(void **state)
 	assert_float_equal((double)result.duration_ns / MS_NS, 2000, 10);
 }
 
+/* The reads are all over a few extents, so that those are copied whole. */
 static void a_read_waits_for_its_copy_which_loads_the_origin(void **state)
 {
+	uint64_t random = test_seed();
 	double bare_us;
 
 	options.origin.depth = 1;
-	for (uint32_t i = 0; i < 200; i++)
-		add(5 * MS_NS * i, OP_READ, 4 * KIB * (i % 7), 4 * KIB);
+	for (uint32_t i = 0; i < 2000; i++)
+		add(5 * MS_NS * i, OP_READ, 4 * KIB * random_below(&random, 16 * 64), 4 * KIB);
 	run("none", MIB);
 	bare_us = histogram_percentile_us(&result.reads, 100);
-	assert_in_range(run("adaptive", 64 * EXTENT), 100, 199);
+	assert_in_range(run("adaptive", 64 * EXTENT), 1000, 1999);
 	assert_true(histogram_percentile_us(&result.reads, 100) > bare_us + 1000);
 	assert_in_range(result.copied_bytes, EXTENT, result.store_write_bytes);
 }
@@ -91,7 +95,7 @@ static void lru_hits_as_a_plain_list_does(void **state)
 	assert_int_equal(run("lru", 4 * KIB * 64), nr_hits);
 }
 
-/* The extents lie far apart, so that this is Belady's rule and no more. */
+/* The extents lie far apart and are read whole, so that this is Belady's rule and no more. */
 static void offline_hits_as_a_search_of_the_future_does(void **state)
 {
 	uint32_t extents[NR], next_use[40] = {}, nr_copies = 0;
@@ -99,7 +103,7 @@ static void offline_hits_as_a_search_of_the_future_does(void **state)
 
 	for (uint32_t i = 0; i < NR; i++) {
 		extents[i] = random_below(&random, 1 + random_below(&random, 40));
-		add(i * SECOND_NS, OP_READ, extents[i] * GIB, 4 * KIB);
+		add(i * SECOND_NS, OP_READ, extents[i] * GIB, EXTENT);
 	}
 	for (uint32_t i = 0; i < NR; i++) {
 		uint32_t next = i + 1, furthest = 0;
@@ -191,6 +195,87 @@ static void short_runs_of_small_reads_are_copied_ahead(void **state)
 	assert_in_range(run("adaptive", 500 * EXTENT), 17500, 20000);
 }
 
+static void start_anew(void)
+{
+	spool_close(&spool);
+	assert_int_equal(spool_open(&spool, SECOND_NS), 0);
+}
+
+static uint64_t scatter(uint64_t number, uint64_t nr)
+{
+	number += test_seed() << 40;
+	return random_next(&number) % nr;
+}
+
+/* Pages of 8 KiB that lie anywhere, and are read by Zipf's law, as in a database's index. */
+static void scattered_pages_hit_as_with_lru_for_as_few_writes(void **state)
+{
+	const uint64_t nr_pages = 2 * GIB / (8 * KIB);
+	uint64_t random = test_seed(), lru_hits, lru_bytes;
+
+	options.origin = origin_models[MODEL_HDD];
+	for (uint64_t i = 0; i < 75000; i++) {
+		double rank = pow((double)nr_pages, random_below(&random, 1 << 30) / 0x1p30);
+
+		add(i * SECOND_NS / 300, OP_READ, 8 * KIB * scatter((uint64_t)rank, nr_pages),
+		    8 * KIB);
+	}
+	lru_hits = run("lru", 2 * GIB / 20);
+	lru_bytes = result.store_write_bytes;
+	assert_in_range(run("adaptive", 2 * GIB / 20), lru_hits * 99 / 100, 75000);
+	assert_in_range(result.store_write_bytes, 0, lru_bytes * 115 / 100);
+}
+
+/* 90% of the reads go to 4% of the extents, and to another 4% in each of six phases. */
+static double hit_ratio_in_phases(uint64_t bytes)
+{
+	uint64_t random = test_seed(), nr_extents = bytes / EXTENT, nr = 20 * bytes / MIB;
+
+	start_anew();
+	for (uint64_t i = 0; i < nr; i++) {
+		uint64_t hot = random_below(&random, nr_extents / 25) + i * 6 / nr * nr_extents;
+		uint64_t extent = random_chance(&random, 90) ? scatter(hot, nr_extents) :
+							       random_below(&random, nr_extents);
+
+		add(i * 2 * MS_NS, OP_READ, extent * EXTENT + 4 * KIB * random_below(&random, 64),
+		    4 * KIB);
+	}
+	return (double)run("adaptive", bytes / 20) / (double)nr;
+}
+
+static void a_moving_hot_set_hits_alike_at_sizes_far_apart(void **state)
+{
+	double small = hit_ratio_in_phases(GIB), large = hit_ratio_in_phases(16 * GIB);
+
+	assert_float_equal(small, large, 0.05);
+	assert_true(large >= 0.7);
+}
+
+/* The hot set is read all along, and at the end @nr_probes of its extents are read once each. */
+static uint64_t hits_with_backup(uint32_t nr_files, uint32_t nr_probes)
+{
+	uint64_t random = test_seed();
+
+	start_anew();
+	add_skewed(&random, 10000, 100, 0);
+	for (uint32_t i = 0; i < 32 * nr_files; i++) {
+		add(spool.nr * 2 * MS_NS, OP_READ,
+		    GIB + 4 * MIB * scatter(i / 32, 1 << 20) + 64 * KIB * (i % 32), 64 * KIB);
+		add_skewed(&random, i % 8 == 0, 100, 0);
+	}
+	for (uint32_t i = 0; i < nr_probes; i++)
+		add(spool.nr * 2 * MS_NS, OP_READ, EXTENT * i, 4 * KIB);
+	return run("adaptive", 500 * EXTENT);
+}
+
+/* The backup has hits of its own, so the hot set's are the difference between two runs. */
+static void a_backup_of_small_files_leaves_the_hot_set(void **state)
+{
+	for (uint32_t nr_files = 100; nr_files <= 1600; nr_files *= 4)
+		assert_in_range(hits_with_backup(nr_files, 400) - hits_with_backup(nr_files, 0),
+				361, 400);
+}
+
 static void any_mix_gives_the_same_result_twice(void **state)
 {
 	static const char *const names[] = { "none", "lru", "adaptive", "offline" };
@@ -227,6 +312,9 @@ int main(void)
 		FIXTURE_TEST(reads_without_reuse_write_little_more_than_the_store_holds),
 		FIXTURE_TEST(a_sweep_is_not_copied_and_leaves_the_hot_set),
 		FIXTURE_TEST(short_runs_of_small_reads_are_copied_ahead),
+		FIXTURE_TEST(scattered_pages_hit_as_with_lru_for_as_few_writes),
+		FIXTURE_TEST(a_moving_hot_set_hits_alike_at_sizes_far_apart),
+		FIXTURE_TEST(a_backup_of_small_files_leaves_the_hot_set),
 		FIXTURE_TEST(any_mix_gives_the_same_result_twice),
 	};
 

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "kernel/stall.h"
+#include "kernel/sysfs.h"
 #include "unit.h"
 
 struct flow {

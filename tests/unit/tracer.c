@@ -3,6 +3,7 @@
 #include <pthread.h>
 
 #include "loop_device.h"
+#include "replica/parts.h"
 
 #define NR_EXTENTS 512
 #define DISK_BYTES (NR_EXTENTS * EXTENT_BYTES)
@@ -93,6 +94,62 @@ static void a_bio_credits_each_extent_that_it_spans_and_no_other(void **state)
 		assert_int_equal(__builtin_popcountll(tracer.entries[extent].accessors),
 				 expected[extent]);
 	}
+}
+
+static void check_parts(uint64_t extent_bytes, uint64_t *random)
+{
+	AUTO_CLOSE int disk = loop_open(4 * extent_bytes);
+	part_set read[4] = {}, latest[4] = {};
+	struct hotblk_heat_config config;
+	AUTO_TRACER struct tracer tracer;
+
+	tracer_configure(&config, devno_of(disk), extent_bytes, 0);
+	assert_int_equal(tracer_start(&tracer, &config), 0);
+	for (uint32_t i = 0; i < 100; i++) {
+		uint32_t most = MIN(MAX_IO_BYTES, 3 * extent_bytes) / SECTOR_BYTES;
+		uint64_t bytes = SECTOR_BYTES * random_between(random, 1, i % 8 ? 16 : most);
+		uint64_t offset = SECTOR_BYTES *
+				  random_between(random, 0,
+						 (4 * extent_bytes - bytes) / SECTOR_BYTES);
+		bool write = random_chance(random, 30);
+		part_set touched[4] = {};
+
+		transfer(disk, write, offset, bytes);
+		for (uint64_t at = offset; !write && at < offset + bytes; at += SECTOR_BYTES)
+			touched[at / extent_bytes] |=
+				UINT64_C(1) << (at % extent_bytes / part_bytes(extent_bytes));
+		for (uint32_t extent = 0; extent < 4; extent++) {
+			read[extent] |= touched[extent];
+			latest[extent] = touched[extent] ?: latest[extent];
+			assert_int_equal(tracer.parts[extent].read, read[extent]);
+			assert_int_equal(tracer.parts[extent].latest, latest[extent]);
+			if (i % 10 == 0)
+				tracer.parts[extent].read = read[extent] = 0;
+		}
+	}
+}
+
+static void reads_mark_the_parts_that_they_touch_at_any_extent_size(void **state)
+{
+	uint64_t random = test_seed();
+
+	check_parts(32 * KIB, &random);
+	check_parts(256 * KIB, &random);
+	check_parts(2 * MIB, &random);
+}
+
+static void only_a_read_of_a_wanted_part_uses_up_the_wish(void **state)
+{
+	AUTO_CLOSE int disk = loop_open(DISK_BYTES);
+	AUTO_TRACER struct tracer tracer;
+
+	trace(&tracer, disk);
+	tracer.parts[0].wanted = 0x0a;
+	transfer(disk, true, 0, EXTENT_BYTES);
+	transfer(disk, false, 8 * KIB, 4 * KIB);
+	assert_int_equal(tracer.parts[0].wanted, 0x0a);
+	transfer(disk, false, 12 * KIB, SECTOR_BYTES);
+	assert_int_equal(tracer.parts[0].wanted, 0);
 }
 
 static void a_short_last_extent_has_an_entry_of_its_own(void **state)
@@ -231,6 +288,8 @@ int main(void)
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(counts_equal_the_random_io_issued),
 		cmocka_unit_test(a_bio_credits_each_extent_that_it_spans_and_no_other),
+		cmocka_unit_test(reads_mark_the_parts_that_they_touch_at_any_extent_size),
+		cmocka_unit_test(only_a_read_of_a_wanted_part_uses_up_the_wish),
 		cmocka_unit_test(a_short_last_extent_has_an_entry_of_its_own),
 		cmocka_unit_test(flushes_and_discards_are_ignored),
 		cmocka_unit_test(other_devices_are_not_counted),

@@ -4,11 +4,8 @@
 #include <unistd.h>
 
 #include "cli/command.h"
-#include "device/device.h"
-#include "device/identity.h"
-#include "system/exports.h"
+#include "system/system.h"
 #include "util/host.h"
-#include "util/log.h"
 
 static bool is_one_address(const char *host)
 {
@@ -122,17 +119,14 @@ const struct command serve_command = {
 		   "Do not use the device on this machine meanwhile.\n",
 	.examples =
 		"  hotblkctl serve /dev/nvme0n1 --listen 10.0.0.5 --host \"$(ssh db1 hotblkctl host)\"\n",
-	.options =
-		(const struct command_option[]){
-			{ "listen", "ADDRESS", "an IP address of this machine, and a port (4420)" },
-			{ "host", "NQN...", "the hosts to admit" },
-			{ "nqn", "NQN", "the export's name (one that is made from the device's)" },
-			{ "dhchap-secret-file", "FILE", "the key that the hosts must have" },
-			{ "dhchap-ctrl-secret-file", "FILE",
-			  "the key that proves this server to them" },
-			{ "tls", NULL, "require TLS, from tlshd and the kernel's keyring" },
-			{},
-		},
+	.options = {
+		{ "listen", "ADDRESS", "an IP address of this machine, and a port (4420)" },
+		{ "host", "NQN...", "the hosts to admit" },
+		{ "nqn", "NQN", "the export's name (one that is made from the device's)" },
+		{ "dhchap-secret-file", "FILE", "the key that the hosts must have" },
+		{ "dhchap-ctrl-secret-file", "FILE", "the key that proves this server to them" },
+		{ "tls", NULL, "require TLS, from tlshd and the kernel's keyring" },
+	},
 	.run = run_serve,
 };
 

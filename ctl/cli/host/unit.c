@@ -4,12 +4,9 @@
 #include <systemd/sd-daemon.h>
 
 #include "cli/command.h"
-#include "cli/manage/lifecycle.h"
+#include "cli/manage/manage.h"
 #include "daemon/report.h"
-#include "system/exports.h"
-#include "system/udev.h"
-#include "system/units.h"
-#include "util/log.h"
+#include "system/system.h"
 
 #define WAIT_NS (30 * SECOND_NS) /* well within the 90 s that a mount waits for its device */
 
@@ -100,7 +97,7 @@ static int run_unit(const struct arguments *args)
 	while (action->name && strcmp(action->name, name) != 0)
 		action++;
 	if (!action->name)
-		return fail(ERR_USAGE, "unknown action '%s'; see 'hotblkctl help unit'", name);
+		return misuse(args->command, "unknown action '%s'", name);
 	if (action->on_text)
 		return action->on_text(text);
 	if (action->on_volume)

@@ -1,9 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "cli/kind/kind.h"
-#include "cli/manage/progress.h"
-#include "cli/status/health.h"
+#include "cli/manage/manage.h"
 #include "cli/status/status.h"
-#include "verify/result.h"
+#include "verify/verify.h"
 
 static const struct column fields[] = {
 	{ "Volume", "name", COLUMN_TEXT },
@@ -18,6 +17,7 @@ static const struct column fields[] = {
 	{ "From stores", "hit_ratio", COLUMN_RATIO },
 	{ "Writes", "writes", COLUMN_COUNT },
 	{ "Copies", "copies", COLUMN_COUNT },
+	{ "Pieces", "pieces", COLUMN_COUNT },
 	{ "To verify", "unverified_copies", COLUMN_COUNT },
 	{ "Copied", "copied_bytes", COLUMN_BYTES },
 	{ "Pinned", "pinned_bytes", COLUMN_BYTES },
@@ -25,11 +25,17 @@ static const struct column fields[] = {
 };
 
 static const struct column device_columns[] = {
-	{ "DEVICE", "path", COLUMN_TEXT },	{ "ROLE", "role", COLUMN_TEXT },
-	{ "STATE", "state", COLUMN_TEXT },	{ "SIZE", "size_bytes", COLUMN_BYTES },
-	{ "USED", "used_bytes", COLUMN_BYTES }, { "READS", "reads", COLUMN_COUNT },
-	{ "ERRORS", "errors", COLUMN_COUNT },	{ "LATENCY", "latency_us", COLUMN_MICROSECONDS },
-	{ "LOAD", "load", COLUMN_RATIO },	{},
+	{ "DEVICE", "path", COLUMN_TEXT },
+	{ "ROLE", "role", COLUMN_TEXT },
+	{ "STATE", "state", COLUMN_TEXT },
+	{ "SIZE", "size_bytes", COLUMN_BYTES },
+	{ "USED", "used_bytes", COLUMN_BYTES },
+	{ "PIECES", "pieces", COLUMN_COUNT },
+	{ "READS", "reads", COLUMN_COUNT },
+	{ "ERRORS", "errors", COLUMN_COUNT },
+	{ "LATENCY", "latency_us", COLUMN_MICROSECONDS },
+	{ "LOAD", "load", COLUMN_RATIO },
+	{},
 };
 
 static int mirror_describe(struct volume *volume, struct json_object **root)

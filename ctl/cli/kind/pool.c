@@ -1,13 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "cli/kind/kind.h"
-#include "cli/manage/progress.h"
-#include "cli/status/health.h"
-#include "cli/status/redundancy.h"
+#include "cli/manage/manage.h"
 #include "cli/status/status.h"
 #include "daemon/report.h"
 #include "util/log.h"
 #include "util/units.h"
-#include "volume/hung.h"
 #include "volume/pool/domains.h"
 
 static const struct column fields[] = {

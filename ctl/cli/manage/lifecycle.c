@@ -2,16 +2,15 @@
 /* create, start, stop, remove and resize */
 #include "cli/command.h"
 #include "cli/kind/kind.h"
-#include "cli/manage/lifecycle.h"
+#include "cli/manage/manage.h"
 #include "daemon/nodes.h"
 #include "daemon/report.h"
 #include "heat/tracer.h"
 #include "kernel/mapper.h"
-#include "system/units.h"
-#include "util/log.h"
+#include "system/system.h"
 #include "util/loop.h"
 #include "util/units.h"
-#include "volume/mirror/partitions.h"
+#include "volume/mirror/origin.h"
 
 #define DEFAULT_COPIES 2
 
@@ -21,7 +20,8 @@ static void announce(struct volume *volume)
 	struct hotblk_heat_config config;
 	struct tracer tracer;
 
-	tracer_configure(&config, volume->link.volume, kernel_extent_bytes(&volume->kernel));
+	tracer_configure(&config, volume->link.volume, kernel_extent_bytes(&volume->kernel),
+			 kernel_cache_slots(&volume->kernel));
 	if (tracer_start_pinned(&tracer, &config, volume->name))
 		log_warning(
 			"the volume works, but without heat nothing is copied or moved for its use");
@@ -96,14 +96,12 @@ static int parse_kind(const struct arguments *args, struct create_options *optio
 			if (arg_flag(args, pool_only[i]))
 				return fail(ERR_USAGE, "--%s needs --pool", pool_only[i]);
 		}
-		return options->origin ?
-			       0 :
-			       fail(ERR_USAGE, "--origin is missing; see 'hotblkctl help create'");
+		return options->origin ? 0 : misuse(args->command, "--origin is missing");
 	}
 	if (options->origin)
 		return fail(ERR_USAGE, "a pool has no origin; give --origin or --pool, not both");
 	if (!arg_flag(args, "size"))
-		return fail(ERR_USAGE, "--size is missing; see 'hotblkctl help create'");
+		return misuse(args->command, "--size is missing");
 	err = arg_size("--size", arg_value(args, "size"), &options->pool_bytes);
 	err = err ?: arg_count_within(args, "copies", 1, POOL_MAX_COPIES, &copies);
 	err = err ?: arg_domain_kind(arg_value(args, "domain"), &options->domain_kind);
@@ -129,7 +127,7 @@ static int run_create(const struct arguments *args)
 	if (err)
 		return err;
 	if (!options.nr_stores)
-		return fail(ERR_USAGE, "--store is missing; see 'hotblkctl help create'");
+		return misuse(args->command, "--store is missing");
 	options.stores = stores;
 	options.policy = policy->name;
 
@@ -166,22 +164,19 @@ const struct command create_command = {
 		"  hotblkctl create vms --origin /dev/md0 --store /dev/sdc /dev/sdd --extent 1M\n"
 		"  hotblkctl create far --origin nbd://10.0.0.7/archive --store /dev/nvme0n1\n"
 		"  hotblkctl create tank --pool --size 8T --store /dev/sd[b-e] /dev/nvme[01]n1\n",
-	.options =
-		(const struct command_option[]){
-			{ "origin", "DEV", "the device that has the data" },
-			{ "store", "DEV...", "up to 63 devices for the copies" },
-			{ "pool", NULL, "make a pool of the stores" },
-			{ "size", "SIZE", "of the pool's volume" },
-			{ "copies", "N", "of each of its extents, from 1 to 6 (2)" },
-			{ "domain", "KIND",
-			  "what no two of those share: device, node or rack (device)" },
-			OPTION_CONFIG,
-			{ "extent", "SIZE", "a power of two from 32K to 64M (256K)" },
-			{ "policy", "NAME", "what decides on copies (" POLICY_DEFAULT ")" },
-			{ "force", NULL, "take a store that holds a filesystem or a label" },
-			OPTION_TAKE_OVER,
-			{},
-		},
+	.options = {
+		{ "origin", "DEV", "the device that has the data" },
+		{ "store", "DEV...", "up to 63 devices for the copies" },
+		{ "pool", NULL, "make a pool of the stores" },
+		{ "size", "SIZE", "of the pool's volume" },
+		{ "copies", "N", "of each of its extents, from 1 to 6 (2)" },
+		{ "domain", "KIND", "what no two of those share: device, node or rack (device)" },
+		OPTION_CONFIG,
+		{ "extent", "SIZE", "a power of two from 32K to 64M (256K)" },
+		{ "policy", "NAME", "what decides on copies (" POLICY_DEFAULT ")" },
+		{ "force", NULL, "take a store that holds a filesystem or a label" },
+		OPTION_TAKE_OVER,
+	},
 	.run = run_create,
 };
 
@@ -227,17 +222,15 @@ const struct command start_command = {
 	.examples = "  hotblkctl start data\n"
 		    "  hotblkctl start data --origin /dev/sdc --read-only\n"
 		    "  hotblkctl start tank --wait 1min\n",
-	.options =
-		(const struct command_option[]){
-			{ "origin", "DEV", "use this origin, and remember it" },
-			{ "store", "URI...", "look for stores here too, and remember them" },
-			{ "read-only", NULL, "write to no device" },
-			{ "wait", "TIME", "look this long for the origin, or a pool's stores" },
-			{ "degraded", NULL, "start a pool even if newer data may be on those" },
-			{ "without", "DEV...", "leave these stores of a pool out" },
-			OPTION_TAKE_OVER,
-			{},
-		},
+	.options = {
+		{ "origin", "DEV", "use this origin, and remember it" },
+		{ "store", "URI...", "look for stores here too, and remember them" },
+		{ "read-only", NULL, "write to no device" },
+		{ "wait", "TIME", "look this long for the origin, or a pool's stores" },
+		{ "degraded", NULL, "start a pool even if newer data may be on those" },
+		{ "without", "DEV...", "leave these stores of a pool out" },
+		OPTION_TAKE_OVER,
+	},
 	.run = run_start,
 };
 
@@ -309,7 +302,7 @@ const struct command remove_command = {
 		"A store that has plain text of an encrypted origin is erased. A pool's data is\n"
 		"lost; to move one to another host, use 'stop' and 'start --take-over'.\n",
 	.examples = "  hotblkctl remove data && mount /dev/sdb /srv\n",
-	.options = (const struct command_option[]){ { "force", NULL, "destroy a pool" }, {} },
+	.options = { { "force", NULL, "destroy a pool" } },
 	.run = run_remove,
 };
 
@@ -344,6 +337,6 @@ const struct command resize_command = {
 	.examples =
 		"  lvextend -L +1T vg/slow && hotblkctl resize data && resize2fs /dev/mapper/data\n"
 		"  hotblkctl resize tank 12T\n",
-	.options = (const struct command_option[]){ { "size", "SIZE", "the same as SIZE" }, {} },
+	.options = { { "size", "SIZE", "the same as SIZE" } },
 	.run = run_resize,
 };

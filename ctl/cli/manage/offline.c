@@ -4,63 +4,50 @@
 #include <unistd.h>
 
 #include "cli/command.h"
-#include "cli/status/redundancy.h"
+#include "cli/status/status.h"
+#include "util/file.h"
 #include "util/heap.h"
-#include "util/log.h"
-#include "util/outfile.h"
 #include "util/units.h"
 #include "verify/verify.h"
 #include "volume/pool/assembly.h"
 
-struct offline {
-	struct volume volume;
-	struct assembly assembly;
-};
-
-static void close_offline(struct offline *self)
+static int find_by_name(struct volume *volume, struct assembly *assembly, const char *name)
 {
-	assembly_free(&self->assembly);
-	volume_close(&self->volume);
-}
-
-static int find_by_name(struct offline *self, const char *name)
-{
-	int err = volume_open(&self->volume, name, VOLUME_LOCKED);
+	int err = volume_open(volume, name, VOLUME_LOCKED);
 
 	if (!err)
-		err = require_kind(volume_ops(&self->volume), pool, -EINVAL,
+		err = require_kind(volume_ops(volume), pool, -EINVAL,
 				   "%s is a mirror volume, whose origin has all the data", name);
 	if (err)
 		return err;
-	if (self->volume.active)
+	if (volume->active)
 		return fail(
 			-EBUSY,
 			"%s is active; stop it first, or use 'hotblkctl verify' or /dev/mapper/%s",
 			name, name);
-	self->volume.force = STORE_TAKE_OVER;
-	return assembly_find(&self->assembly, &self->volume, 0, (const char *[]){ NULL }, 0);
+	volume->force = STORE_TAKE_OVER;
+	return assembly_find(assembly, volume, 0, (const char *[]){ NULL }, 0);
 }
 
-static int open_offline(struct offline *self, const struct arguments *args, bool degraded)
+static int open_offline(struct volume *volume, struct assembly *assembly,
+			const struct arguments *args, bool degraded)
 {
 	AUTO_FREE const char **paths = NULL;
 	AUTO_FREE const char **stores = NULL;
 	uint32_t nr_paths = arg_values(args, "", &paths),
 		 nr_stores = arg_values(args, "store", &stores);
 	bool named = nr_paths == 1 && name_valid(paths[0]);
-	struct assembly *assembly = &self->assembly;
 	struct stat status;
 	int err;
 
 	if (nr_stores ? nr_paths > named : !nr_paths)
-		return fail(ERR_USAGE, "give a pool's name or its stores; see 'hotblkctl help %s'",
-			    args->command->name);
+		return misuse(args->command, "give a pool's name or its stores");
 	if (named && !nr_stores && (stat(paths[0], &status) || S_ISDIR(status.st_mode)))
-		err = find_by_name(self, paths[0]);
+		err = find_by_name(volume, assembly, paths[0]);
 	else
 		err = assembly_open_images(assembly, nr_stores ? stores : paths);
-	if (!err && nr_stores && named && strcmp(paths[0], self->volume.record.name) != 0)
-		return fail(-EINVAL, "those are stores of %s, not of %s", self->volume.record.name,
+	if (!err && nr_stores && named && strcmp(paths[0], volume->record.name) != 0)
+		return fail(-EINVAL, "those are stores of %s, not of %s", volume->record.name,
 			    paths[0]);
 	return err ?: assembly_check_quorum(assembly, degraded) ?: assembly_load(assembly);
 }
@@ -157,7 +144,7 @@ static void print_check(struct json_object *root)
 
 	output_fields(root, fields);
 	putchar('\n');
-	output_table(json_get(root, "devices"), columns);
+	output_table(stdout, json_get(root, "devices"), columns);
 	redundancy_print_ranges("A copy cannot be read of", json_get(root, "unreadable"));
 	redundancy_print_ranges("The copies differ of", json_get(root, "differing"));
 	redundancy_print_warnings(root);
@@ -180,19 +167,19 @@ static const char *first_problem(const struct log_scan *logs, struct json_object
 
 static int run_check(const struct arguments *args)
 {
-	CLEANUP(close_offline)
-	struct offline self = { VOLUME_CLOSED, ASSEMBLY_OF(&self.volume.record) };
+	AUTO_VOLUME struct volume volume = VOLUME_CLOSED;
+	AUTO_ASSEMBLY struct assembly assembly = ASSEMBLY_OF(&volume.record);
 	AUTO_JSON struct json_object *root = NULL;
-	int err = open_offline(&self, args, true);
+	int err = open_offline(&volume, &assembly, args, true);
 	const char *problem;
 
 	if (err)
 		return err;
 	root = json_new();
 	if (!arg_flag(args, "quick"))
-		check_copies(&self.assembly.pool, root);
-	describe(&self.assembly, root);
-	problem = first_problem(&self.assembly.logs, root);
+		check_copies(&assembly.pool, root);
+	describe(&assembly, root);
+	problem = first_problem(&assembly.logs, root);
 	json_add_text(root, "problem", problem);
 	(arg_flag(args, "json") ? json_print : print_check)(root);
 	fflush(stdout);
@@ -213,10 +200,11 @@ const struct command check_command = {
 		"module. It exits with 1 if anything is missing or differs.\n",
 	.examples = "  hotblkctl check tank\n"
 		    "  hotblkctl check sdb.img sdc.img --json\n",
-	.options = (const struct command_option[]){ OPTION_STORES,
-						    { "quick", NULL, "read no copies" },
-						    OPTION_JSON,
-						    {} },
+	.options = {
+		OPTION_STORES,
+		{ "quick", NULL, "read no copies" },
+		OPTION_JSON,
+	},
 	.run = run_check,
 };
 
@@ -292,18 +280,18 @@ static int check_not_a_store(const struct assembly *assembly, const char *path)
 
 static int run_export(const struct arguments *args)
 {
-	CLEANUP(close_offline)
-	struct offline self = { VOLUME_CLOSED, ASSEMBLY_OF(&self.volume.record) };
+	AUTO_VOLUME struct volume volume = VOLUME_CLOSED;
+	AUTO_ASSEMBLY struct assembly assembly = ASSEMBLY_OF(&volume.record);
 	const char *path = arg_value(args, "output");
 	AUTO_OUTFILE struct outfile file = {};
 	bool partial = arg_flag(args, "partial");
 	int err;
 
 	if (!path)
-		return fail(ERR_USAGE, "-o is missing; see 'hotblkctl help export'");
-	err = open_offline(&self, args, arg_flag(args, "degraded"));
-	err = err ?: check_not_a_store(&self.assembly, path) ?: outfile_open(&file, path, "");
-	return err ?: write_image(&self.assembly.pool, &file, partial);
+		return misuse(args->command, "-o is missing");
+	err = open_offline(&volume, &assembly, args, arg_flag(args, "degraded"));
+	err = err ?: check_not_a_store(&assembly, path) ?: outfile_open(&file, path, "");
+	return err ?: write_image(&assembly.pool, &file, partial);
 }
 
 const struct command export_command = {
@@ -315,13 +303,11 @@ const struct command export_command = {
 		"module. The image is sparse, or compressed if its name ends in .gz, .xz or .zst.\n",
 	.examples = "  hotblkctl export tank -o tank.img\n"
 		    "  hotblkctl export sdb.img --degraded -o - | dd of=/dev/sdf bs=1M\n",
-	.options =
-		(const struct command_option[]){
-			{ "output", "IMAGE", "or -o; '-' is standard output" },
-			OPTION_STORES,
-			{ "degraded", NULL,
-			  "even if newer data may be on stores that are missing" },
-			{ "partial", NULL, "write zeros for what cannot be read, and exit with 1" },
-			{} },
+	.options = {
+		{ "output", "IMAGE", "or -o; '-' is standard output" },
+		OPTION_STORES,
+		{ "degraded", NULL, "even if newer data may be on stores that are missing" },
+		{ "partial", NULL, "write zeros for what cannot be read, and exit with 1" },
+	},
 	.run = run_export,
 };

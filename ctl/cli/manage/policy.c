@@ -2,11 +2,9 @@
 /* policy and explain */
 #include "cli/command.h"
 #include "cli/kind/kind.h"
-#include "daemon/questions.h"
 #include "daemon/report.h"
-#include "util/log.h"
+#include "policy/policy.h"
 #include "util/units.h"
-#include "volume/commit.h"
 
 #define SWITCH_TIMEOUT_NS (30 * SECOND_NS)
 
@@ -68,7 +66,7 @@ const struct command policy_command = {
 
 struct places {
 	const struct volume *volume;
-	uint32_t extent;
+	uint32_t extent, nr_pieces;
 	struct json_object *list;
 };
 
@@ -80,6 +78,13 @@ static void note_copy(void *context, const struct hotblk_copy *copy)
 		json_object_array_add(places->list,
 				      json_text(volume_device_name(places->volume, copy->device)
 							.text));
+}
+
+static void note_piece(void *context, const struct hotblk_copy *piece)
+{
+	struct places *places = context;
+
+	places->nr_pieces += piece->extent == places->extent;
 }
 
 static void print_explanation(struct json_object *root, const struct kind_ops *kind)
@@ -94,6 +99,8 @@ static void print_explanation(struct json_object *root, const struct kind_ops *k
 			fputs(i + 1 == nr ? " and " : ", ", stdout);
 		fputs(json_object_get_string(json_object_array_get_idx(copies, i)), stdout);
 	}
+	if (json_get_u64(root, "pieces"))
+		printf(", apart from the pieces of it that the stores have");
 	printf(".\n%s: %s\n", json_get_text(root, "policy"), json_get_text(root, "reason"));
 	json_object_object_foreach(json_get(root, "facts"), key, value)
 		printf("  %-20s %g\n", key, json_object_get_double(value));
@@ -126,6 +133,9 @@ static int run_explain(const struct arguments *args)
 	json_add_u64(root, "offset", places.extent * kernel_extent_bytes(&volume.kernel));
 	places.list = json_add_array(root, "copies");
 	err = netlink_dump(&volume.link, note_copy, &places, &consistent);
+	if (!err && volume.kernel.takes_pieces)
+		err = netlink_dump_pieces(&volume.link, note_piece, &places);
+	json_add_u64(root, "pieces", places.nr_pieces);
 	if (!err && arg_flag(args, "json"))
 		json_print(root);
 	else if (!err)
@@ -138,6 +148,6 @@ const struct command explain_command = {
 	.operands = "NAME OFFSET",
 	.summary = "Say why an extent is where it is, in its policy's terms",
 	.examples = "  hotblkctl explain data 1.5G\n",
-	.options = (const struct command_option[]){ OPTION_JSON, {} },
+	.options = { OPTION_JSON },
 	.run = run_explain,
 };

@@ -2,12 +2,10 @@
 /* Following a controller's work: drains, and the command heal. */
 #include "cli/command.h"
 #include "cli/kind/kind.h"
-#include "cli/manage/progress.h"
-#include "cli/status/redundancy.h"
+#include "cli/manage/manage.h"
+#include "cli/status/status.h"
 #include "daemon/report.h"
-#include "util/log.h"
 #include "util/units.h"
-#include "volume/commit.h"
 #include "volume/pool/domains.h"
 
 #define HEALING_ROUNDS 3

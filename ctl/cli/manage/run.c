@@ -1,10 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 /* run, pin and unpin: the commands that act as the controller, or through it */
 #include "cli/command.h"
-#include "cli/manage/lifecycle.h"
-#include "daemon/reload.h"
+#include "cli/manage/manage.h"
+#include "daemon/options.h"
 #include "meta/catalog.h"
-#include "util/log.h"
 #include "volume/change.h"
 
 /* Under systemd a bad file must not leave a pool without a controller. */
@@ -62,14 +61,11 @@ const struct command run_command = {
 		   "SIGHUP has it read its settings again. It takes the place of systemd's.\n",
 	.examples = "  hotblkctl run data\n"
 		    "  hotblkctl run data --config new.conf --check\n",
-	.options =
-		(const struct command_option[]){
-			OPTION_CONFIG,
-			{ "policy", "NAME",
-			  "use this one, whatever the volume and the settings say" },
-			{ "check", NULL, "only print the settings as they are understood" },
-			{},
-		},
+	.options = {
+		OPTION_CONFIG,
+		{ "policy", "NAME", "use this one, whatever the volume and the settings say" },
+		{ "check", NULL, "only print the settings as they are understood" },
+	},
 	.run = run_run,
 };
 

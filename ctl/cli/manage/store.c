@@ -4,11 +4,9 @@
 
 #include "cli/command.h"
 #include "cli/kind/kind.h"
-#include "cli/manage/progress.h"
+#include "cli/manage/manage.h"
 #include "daemon/nodes.h"
-#include "system/units.h"
-#include "util/log.h"
-#include "volume/reconnect.h"
+#include "system/system.h"
 
 static int add_store(const struct arguments *args, struct volume *volume, const char *text)
 {
@@ -33,12 +31,12 @@ static int run_store_add(const struct arguments *args)
 	return err ?: add_store(args, &volume, arg_operand(args, 1));
 }
 
-static const struct command_option new_store_options[] = {
-	{ "force", NULL, "take a device that holds a filesystem or a label" },
-	OPTION_TAKE_OVER,
-	OPTION_CONFIG,
-	{},
-};
+/* clang-format off */
+#define OPTIONS_NEW_STORE \
+	{ "force", NULL, "take a device that holds a filesystem or a label" }, \
+	OPTION_TAKE_OVER, \
+	OPTION_CONFIG
+/* clang-format on */
 
 const struct command store_add_command = {
 	.name = "store add",
@@ -56,7 +54,7 @@ const struct command store_add_command = {
 		"A pool's controller then moves copies to the store; 'hotblkctl heal' follows that.\n",
 	.examples = "  hotblkctl store add data /dev/nvme1n1\n"
 		    "  hotblkctl store add data 'nbd://10.0.0.6/ssd?timeout=10s'\n",
-	.options = new_store_options,
+	.options = { OPTIONS_NEW_STORE },
 	.run = run_store_add,
 };
 
@@ -102,7 +100,7 @@ const struct command store_drain_command = {
 		"goes on.\n",
 	.examples =
 		"  hotblkctl store drain data /dev/nvme0n1 && hotblkctl store remove data /dev/nvme0n1\n",
-	.options = (const struct command_option[]){ { "cancel", NULL, "use the store again" }, {} },
+	.options = { { "cancel", NULL, "use the store again" } },
 	.run = run_store_drain,
 };
 
@@ -132,12 +130,10 @@ const struct command store_remove_command = {
 		"drained first. Name a store that is gone by the path or the id that\n"
 		"'status --json' gives.\n",
 	.examples = "  hotblkctl store remove data /dev/nvme0n1\n",
-	.options =
-		(const struct command_option[]){
-			{ "force", NULL, "even if a pool's extents are left with fewer copies" },
-			{ "lose-data", NULL,
-			  "even if a lost store has their last; they become zeros" },
-			{} },
+	.options = {
+		{ "force", NULL, "even if a pool's extents are left with fewer copies" },
+		{ "lose-data", NULL, "even if a lost store has their last; they become zeros" },
+	},
 	.run = run_store_remove,
 };
 
@@ -168,7 +164,7 @@ const struct command store_replace_command = {
 	.details = "OLD may be lost, and NEW may have its path. If this command is interrupted,\n"
 		   "'hotblkctl store remove' finishes the job.\n",
 	.examples = "  hotblkctl store replace tank /dev/sdc /dev/sdf\n",
-	.options = new_store_options,
+	.options = { OPTIONS_NEW_STORE },
 	.run = run_store_replace,
 };
 
@@ -212,10 +208,9 @@ const struct command reconnect_command = {
 	.details =
 		"A running controller does this by itself. DEV is a store, or the word 'origin'.\n",
 	.examples = "  hotblkctl reconnect data\n",
-	.options =
-		(const struct command_option[]){
-			{ "force", NULL,
-			  "take an origin with another filesystem, or a store with one label" },
-			{} },
+	.options = {
+		{ "force", NULL,
+		  "take an origin with another filesystem, or a store with one label" },
+	},
 	.run = run_reconnect,
 };

@@ -3,10 +3,9 @@
 
 #include "cli/command.h"
 #include "cli/kind/kind.h"
-#include "cli/manage/progress.h"
-#include "util/log.h"
+#include "cli/manage/manage.h"
 #include "util/units.h"
-#include "verify/result.h"
+#include "verify/verify.h"
 
 #define MAX_LISTED 10000
 #define USUAL_RATE (100 * MIB)
@@ -22,7 +21,7 @@ static const char *const problems[NR_VERDICTS] = {
 struct tally {
 	const struct volume *volume;
 	uint64_t counts[NR_VERDICTS];
-	uint64_t nr, nr_kept;
+	uint64_t nr, nr_kept, nr_pieces;
 	struct json_object *list;
 	uint64_t shown_ns; /* UINT64_MAX unless someone watches */
 };
@@ -31,10 +30,12 @@ static void take_report(void *context, const struct verify_report *report)
 {
 	bool bad = verdict_is_bad(report->verdict);
 	struct tally *tally = context;
+	uint64_t extent_bytes = kernel_extent_bytes(&tally->volume->kernel);
 	struct json_object *row;
 
 	tally->counts[report->verdict]++;
 	tally->nr++;
+	tally->nr_pieces += report->piece.nr && report->verdict != VERDICT_GONE;
 	tally->nr_kept += bad && report->kept;
 	if (clock_now_ns() - SECOND_NS > tally->shown_ns) {
 		tally->shown_ns = clock_now_ns();
@@ -43,10 +44,13 @@ static void take_report(void *context, const struct verify_report *report)
 	if (!problems[report->verdict] || json_length(tally->list) == MAX_LISTED)
 		return;
 	row = json_append_object(tally->list);
-	json_add_u64(row, "offset", report->extent * kernel_extent_bytes(&tally->volume->kernel));
+	json_add_u64(row, "offset",
+		     report->extent * extent_bytes +
+			     (uint64_t)report->piece.first * part_bytes(extent_bytes));
 	json_add_text(row, "path", report->path);
 	json_add_text(row, "problem", problems[report->verdict]);
 	json_add_bool(row, "parity", report->parity);
+	json_add_bool(row, "piece", report->piece.nr);
 	json_add_bool(row, "dropped", bad && !report->kept);
 }
 
@@ -88,6 +92,7 @@ static int run_verify(const struct arguments *args)
 	result.nr_unresolved = tally.nr_kept + tally.counts[VERDICT_ORIGIN_UNREADABLE];
 	verify_result_save(&volume, result, !err && !tally.counts[VERDICT_BUSY]);
 	json_add_u64(root, "copies", tally.nr);
+	json_add_u64(root, "pieces", tally.nr_pieces);
 	json_add_u64(root, "equal", tally.counts[VERDICT_EQUAL]);
 	json_add_u64(root, "gone", tally.counts[VERDICT_GONE]);
 	json_add_u64(root, "dropped", result.nr_dropped);
@@ -97,9 +102,12 @@ static int run_verify(const struct arguments *args)
 		json_print(root);
 	} else {
 		if (json_length(tally.list))
-			output_table(tally.list, columns);
+			output_table(stdout, tally.list, columns);
 		printf("%" PRIu64 " of %" PRIu64 " copies equal %s.\n", tally.counts[VERDICT_EQUAL],
 		       tally.nr - tally.counts[VERDICT_GONE], kind_of(&volume)->verified_against);
+		if (tally.nr_pieces)
+			printf("Pieces of extents make up %" PRIu64 " of the copies.\n",
+			       tally.nr_pieces);
 	}
 	fflush(stdout);
 	if (!err && tally.nr_kept)
@@ -124,10 +132,9 @@ const struct command verify_command = {
 		"compared, and lists the first 10,000 of those. In a pool a copy that cannot be\n"
 		"read, is outvoted or fails its checksum is made again.\n",
 	.examples = "  hotblkctl verify data\n",
-	.options =
-		(const struct command_option[]){
-			{ "rate", "SIZE", "of coded slots that it reads in a second (100M)" },
-			OPTION_JSON,
-			{} },
+	.options = {
+		{ "rate", "SIZE", "of coded slots that it reads in a second (100M)" },
+		OPTION_JSON,
+	},
 	.run = run_verify,
 };

@@ -53,11 +53,11 @@ static struct json_object *choose(struct json_object *results)
 {
 	double best = 0;
 
-	for (size_t i = 0; i < json_length(results); i++)
-		best = MAX(best, json_get_real(json_object_array_get_idx(results, i), "speed_up"));
-	for (size_t i = 0; best >= WORTHWHILE_SPEED_UP && i < json_length(results); i++) {
-		struct json_object *result = json_object_array_get_idx(results, i);
-
+	json_for_each(result, results)
+		best = MAX(best, json_get_real(result, "speed_up"));
+	if (best < WORTHWHILE_SPEED_UP)
+		return NULL;
+	json_for_each(result, results) {
 		if (1 - 1 / json_get_real(result, "speed_up") >=
 		    ENOUGH_OF_THE_GAIN * (1 - 1 / best))
 			return result;
@@ -97,7 +97,7 @@ static void print_advice(const struct series *series, struct json_object *root)
 	model_print(&series->options);
 	printf("Without a store, the mean read takes %s.\n\n",
 	       format_duration(json_get_real(root, "origin_mean_read_us") * US_NS).text);
-	output_table(json_get(root, "results"), columns);
+	output_table(stdout, json_get(root, "results"), columns);
 	printf("\n%s\n", json_get_text(root, "recommendation"));
 }
 
@@ -105,13 +105,13 @@ static int run_advise(const struct arguments *args)
 {
 	CLEANUP(spool_close) struct spool spool = {};
 	AUTO_JSON struct json_object *root = NULL;
-	AUTO_IO_SOURCE struct io_source source = {};
+	AUTO_IO_SOURCE struct io_source source = { .name = arg_operand(args, 0),
+						   .may_be_trace = true,
+						   .duration_ns = 60 * SECOND_NS };
 	struct series series = { .spool = &spool };
 	int err = model_parse(args, &series.options);
 
-	err = err   ?:
-		      io_source_find(&source, args, arg_operand(args, 0),
-				     IO_SOURCE_TRACE | IO_SOURCE_DEVICE, 60 * SECOND_NS);
+	err = err ?: io_source_find(&source, args);
 	err = err ?: io_source_spool(&source, args, &spool);
 	if (err)
 		return err;
@@ -139,13 +139,11 @@ const struct command advise_command = {
 		"that start empty. The origin is a modelled hard disk unless you describe yours.\n",
 	.examples = "  hotblkctl advise /dev/sdb --duration 1h\n"
 		    "  hotblkctl advise day.csv.zst --origin-latency 8ms --origin-depth 1\n",
-	.options =
-		(const struct command_option[]){
-			{ "duration", "TIME", "how long to watch (1min)" },
-			OPTIONS_MODEL,
-			OPTIONS_TRACE,
-			OPTION_JSON,
-			{},
-		},
+	.options = {
+		{ "duration", "TIME", "how long to watch (1min)" },
+		OPTIONS_MODEL,
+		OPTIONS_TRACE,
+		OPTION_JSON,
+	},
 	.run = run_advise,
 };

@@ -3,9 +3,9 @@
 #include <unistd.h>
 
 #include "cli/sim/model.h"
-#include "plot/svg.h"
+#include "plot/plot.h"
+#include "util/file.h"
 #include "util/log.h"
-#include "util/outfile.h"
 #include "util/units.h"
 
 #define BAR_CELLS 40
@@ -31,6 +31,19 @@ static int parse_device(const struct arguments *args, const char *role, struct d
 	return err;
 }
 
+static int parse_kind(const struct arguments *args, struct device_model *model)
+{
+	const char *name = arg_value(args, "origin-model") ?: model_names[model->kind];
+
+	for (uint32_t kind = 0; model_names[kind]; kind++) {
+		if (!strcasecmp(name, model_names[kind])) {
+			*model = origin_models[kind];
+			return 0;
+		}
+	}
+	return fail(ERR_USAGE, "--origin-model is '%s', but must be flat, hdd or cloud", name);
+}
+
 int model_parse(const struct arguments *args, struct sim_options *options)
 {
 	const char *budget = arg_value(args, "write-budget");
@@ -38,7 +51,8 @@ int model_parse(const struct arguments *args, struct sim_options *options)
 
 	*options = sim_defaults;
 	options->flat_out = arg_flag(args, "flat-out");
-	err = arg_extent(args, &options->extent_bytes);
+	options->slip = arg_flag(args, "slip");
+	err = parse_kind(args, &options->origin) ?: arg_extent(args, &options->extent_bytes);
 	err = err ?: arg_size("--write-budget", budget, &options->write_budget_bytes);
 	err = err ?: arg_count_within(args, "stores", 1, MAX_STORES, &options->nr_stores);
 	err = err ?: arg_count_within(args, "depth", 1, 65536, &options->depth);
@@ -54,7 +68,10 @@ static void print_device(const char *title, const struct device_model *model)
 
 void model_print(const struct sim_options *options)
 {
-	print_device("Modelled origin:", &options->origin);
+	static const char *const titles[] = { "Modelled origin:", "Modelled hard disk:",
+					      "Modelled cloud volume:" };
+
+	print_device(titles[options->origin.kind], &options->origin);
 	print_device("; store:", &options->store);
 	puts(".");
 }
@@ -63,6 +80,7 @@ static void add_device(struct json_object *root, const char *key, const struct d
 {
 	struct json_object *object = json_add_object(root, key);
 
+	json_add_text(object, "model", model_names[model->kind]);
 	json_add_real(object, "latency_us", (double)model->latency_ns / US_NS);
 	json_add_u64(object, "depth", model->depth);
 	json_add_u64(object, "bytes_per_second", model->bytes_per_second);
@@ -148,9 +166,7 @@ static void fit_axes(struct panel *panel, struct json_object *results,
 	panel->x = (struct axis){ "Store size", AXIS_BYTES, INFINITY, 0, true };
 	panel->y = (struct axis){ measure->title, measure->unit, 0,
 				  measure->unit == AXIS_PERCENT ? 100 : 1024, false };
-	for (size_t i = 0; i < json_length(results); i++) {
-		struct json_object *result = json_object_array_get_idx(results, i);
-
+	json_for_each(result, results) {
 		panel->x.low = MIN(panel->x.low, json_get_real(result, "store_bytes") / 1.5);
 		panel->x.high = MAX(panel->x.high, json_get_real(result, "store_bytes") * 1.5);
 		panel->y.high = MAX(panel->y.high,
@@ -165,8 +181,7 @@ static void draw_lines(const struct panel *panel, struct json_object *results,
 	double last_x = 0, last_y = 0;
 	uint32_t nr_lines = 0;
 
-	for (size_t i = 0; i < json_length(results); i++) {
-		struct json_object *result = json_object_array_get_idx(results, i);
+	json_for_each(result, results) {
 		double x = panel_x(panel, json_get_real(result, "store_bytes"));
 		double y = panel_y(panel, json_get_real(result, measure->key) * measure->factor);
 

@@ -11,6 +11,7 @@
 	{ "extent", "SIZE", "the unit of placement (256K)" }, \
 	{ "stores", "N", "equal stores that share the size (1)" }, \
 	{ "write-budget", "SIZE", "a day, for each store (none)" }, \
+	{ "origin-model", "KIND", "flat, or hdd or cloud, which have other defaults (flat)" }, \
 	{ "origin-latency", "TIME", "of a small request (4ms)" }, \
 	{ "origin-depth", "N", "requests that it serves at once (4)" }, \
 	{ "origin-bandwidth", "SIZE", "for each second (150M)" }, \
@@ -20,6 +21,7 @@
 	{ "store-bandwidth", "SIZE", "(2G)" }, \
 	{ "depth", "N", "requests in flight at most (32)" }, \
 	{ "flat-out", NULL, "ignore the trace's times" }, \
+	{ "slip", NULL, "a stall of over 10ms delays all later requests" }, \
 	{ "svg", "FILE", "draw the results against store size" }, \
 	OPTION_MAX_GAP
 /* clang-format on */
@@ -41,9 +43,5 @@ int series_run(struct series *series, const char *policy, uint64_t store_bytes,
 	       struct json_object *object);
 int series_draw(const struct arguments *args, const struct io_source *source,
 		struct json_object *results);
-
-/* 'sim --cluster' */
-int cluster_command_run(const struct arguments *args, char *const *policy_names,
-			uint32_t nr_policies);
 
 #endif

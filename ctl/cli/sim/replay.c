@@ -182,7 +182,9 @@ static int open_target(const struct arguments *args, const struct spool *spool,
 
 static int run_replay(const struct arguments *args)
 {
-	AUTO_IO_SOURCE struct io_source trace = { .name = arg_operand(args, 0) }, target = {};
+	AUTO_IO_SOURCE struct io_source trace = { .name = arg_operand(args, 0) };
+	AUTO_IO_SOURCE struct io_source target = { .name = arg_operand(args, 1),
+						   .duration_ns = UINT64_MAX };
 	AUTO_FREE struct replay *replay = xcalloc(1, sizeof(*replay));
 	AUTO_DEVICE struct device device = DEVICE_CLOSED;
 	CLEANUP(spool_close) struct spool spool = {};
@@ -192,9 +194,7 @@ static int run_replay(const struct arguments *args)
 	replay->device = &device;
 	replay->flat_out = arg_flag(args, "flat-out");
 	replay->reads_only = arg_flag(args, "reads-only");
-	err = err   ?:
-		      io_source_find(&target, args, arg_operand(args, 1), IO_SOURCE_DEVICE,
-				     UINT64_MAX);
+	err = err ?: io_source_find(&target, args);
 	err = err ?: io_source_spool(&trace, args, &spool);
 	err = err ?: open_target(args, &spool, &target, &device);
 	err = err ?: replay_spool(replay, &spool, depth);
@@ -211,17 +211,15 @@ const struct command trace_replay_command = {
 	.details = "Writes destroy the device's data, so a trace that has any needs --force or\n"
 		   "--reads-only. Flushes and discards are left out.\n",
 	.examples = "  hotblkctl trace replay day.csv.zst /dev/mapper/data --reads-only\n",
-	.options =
-		(const struct command_option[]){
-			{ "force", NULL, "write, unless the device is mounted or in use" },
-			{ "reads-only", NULL, "leave the writes out" },
-			{ "flat-out", NULL, "ignore the trace's times" },
-			{ "depth", "N", "requests in flight at most (32)" },
-			{ "wrap", NULL, "fold offsets beyond the device's end" },
-			OPTION_MAX_GAP,
-			OPTIONS_TRACE,
-			OPTION_JSON,
-			{},
-		},
+	.options = {
+		{ "force", NULL, "write, unless the device is mounted or in use" },
+		{ "reads-only", NULL, "leave the writes out" },
+		{ "flat-out", NULL, "ignore the trace's times" },
+		{ "depth", "N", "requests in flight at most (32)" },
+		{ "wrap", NULL, "fold offsets beyond the device's end" },
+		OPTION_MAX_GAP,
+		OPTIONS_TRACE,
+		OPTION_JSON,
+	},
 	.run = run_replay,
 };

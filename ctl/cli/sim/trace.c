@@ -3,8 +3,8 @@
 #include "cli/io_source.h"
 #include "cli/output.h"
 #include "trace/writer.h"
+#include "util/file.h"
 #include "util/log.h"
-#include "util/outfile.h"
 
 #define MAX_TARGET_BYTES 240 /* fio takes 256 */
 
@@ -28,12 +28,13 @@ static int run_record(const struct arguments *args)
 {
 	const char *path = arg_value(args, "output");
 	struct writer writer = { .format = WRITER_HOTBLK };
-	AUTO_IO_SOURCE struct io_source source = {};
+	AUTO_IO_SOURCE struct io_source source = { .name = arg_operand(args, 0),
+						   .duration_ns = UINT64_MAX };
 	int err;
 
 	if (!path)
-		return fail(ERR_USAGE, "-o FILE is missing; see 'hotblkctl help trace record'");
-	err = io_source_find(&source, args, arg_operand(args, 0), IO_SOURCE_DEVICE, UINT64_MAX);
+		return misuse(args->command, "-o FILE is missing");
+	err = io_source_find(&source, args);
 	err = err ?: write_trace(&source, args, &writer, path);
 	if (!err)
 		log_info("recorded %" PRIu64 " requests in %s; %" PRIu64 " were lost",
@@ -48,12 +49,10 @@ const struct command trace_record_command = {
 	.details =
 		"It needs no module, and does not open the device. Put the file on another one.\n",
 	.examples = "  hotblkctl trace record /dev/sdb -o day.csv.zst --duration 24h\n",
-	.options =
-		(const struct command_option[]){
-			{ "output", "FILE", "also -o; compressed if it ends in .gz, .xz or .zst" },
-			{ "duration", "TIME", "stop after this long (at Ctrl-C)" },
-			{},
-		},
+	.options = {
+		{ "output", "FILE", "also -o; compressed if it ends in .gz, .xz or .zst" },
+		{ "duration", "TIME", "stop after this long (at Ctrl-C)" },
+	},
 	.run = run_record,
 };
 
@@ -120,7 +119,7 @@ const struct command trace_stat_command = {
 	.examples =
 		"  hotblkctl trace stat day.csv.zst\n"
 		"  hotblkctl trace stat mine.tsv --columns time:ms,op,offset:4K,size:4K --read 0\n",
-	.options = (const struct command_option[]){ OPTIONS_TRACE, OPTION_JSON, {} },
+	.options = { OPTIONS_TRACE, OPTION_JSON },
 	.run = run_stat,
 };
 
@@ -146,13 +145,11 @@ const struct command trace_convert_command = {
 	.summary = "Write a trace as a fio iolog, or in hotblk's format",
 	.examples = "  hotblkctl trace convert sdb.blktrace.0 -o sdb.iolog --target /dev/loop0\n"
 		    "  hotblkctl trace convert volumes.csv.gz --device 1063 --to hotblk | head\n",
-	.options =
-		(const struct command_option[]){
-			{ "output", "FILE", "also -o (standard output)" },
-			{ "to", "FORMAT", WRITER_FORMATS " (hotblk for a .csv, else iolog2)" },
-			{ "target", "PATH", "the file that an iolog names (replay.img)" },
-			OPTIONS_TRACE,
-			{},
-		},
+	.options = {
+		{ "output", "FILE", "also -o (standard output)" },
+		{ "to", "FORMAT", WRITER_FORMATS " (hotblk for a .csv, else iolog2)" },
+		{ "target", "PATH", "the file that an iolog names (replay.img)" },
+		OPTIONS_TRACE,
+	},
 	.run = run_convert,
 };

@@ -35,7 +35,8 @@ static void name_devices(struct watch *watch)
 		watch->paths[i] = volume_device_name(&watch->volume, i);
 }
 
-static void print_event(struct watch *watch, const char *name, const struct kernel_event *event)
+static void print_event(struct watch *watch, const char *name, const struct kernel_event *event,
+			bool filling)
 {
 	uint64_t extent_bytes = kernel_extent_bytes(&watch->volume.kernel);
 	AUTO_JSON struct json_object *line = json_new();
@@ -58,6 +59,8 @@ static void print_event(struct watch *watch, const char *name, const struct kern
 		json_add_text(line, "path", watch->paths[event->device].text);
 	if (event->type == HOTBLK_EVENT_STATE)
 		json_add_text(line, "state", kernel_state_name(event->state));
+	if (filling)
+		json_add_bool(line, "filling", true);
 
 	if (watch->json) {
 		puts(json_line(line));
@@ -83,10 +86,12 @@ static void take_event(void *context, const struct kernel_event *event)
 			print_event(watch, change_names[change->op],
 				    &(struct kernel_event){ .device = change->copy.device,
 							    .extent = change->copy.extent,
-							    .nr_extents = 1 });
+							    .nr_extents = 1 },
+				    change->op == HOTBLK_OP_COMMIT &&
+					    change->flags & HOTBLK_CHANGE_F_FILL);
 	}
 	if (event->type < ARRAY_SIZE(event_names) && event_names[event->type])
-		print_event(watch, event_names[event->type], event);
+		print_event(watch, event_names[event->type], event, false);
 	if (event->type == HOTBLK_EVENT_RELOADED || event->type == HOTBLK_EVENT_UNSPEC ||
 	    event->type == HOTBLK_EVENT_RECONFIGURE) {
 		watch->ended |= netlink_get(&watch->volume.link, &watch->volume.kernel) != 0;
@@ -126,15 +131,15 @@ const struct command events_command = {
 	.name = "events",
 	.operands = "NAME",
 	.summary = "Follow what happens to a volume's copies, stores and controller",
-	.details = "It ends when the volume is stopped. After 'lost', ask 'map' and 'status'.\n",
+	.details = "It ends when the volume is stopped. After 'lost', ask 'map' and 'status'.\n"
+		   "A copy that is 'filling' serves reads a moment later, unless it is invalidated.\n"
+		   "The pieces that a controller makes and drops are not shown.\n",
 	.examples = "  hotblkctl events data\n"
 		    "  hotblkctl events data --json --duration 1min\n",
-	.options =
-		(const struct command_option[]){
-			{ "duration", "TIME", "end after this long" },
-			{ "count", "N", "end after this many events" },
-			{ "json", NULL, "print a JSON object on each line" },
-			{},
-		},
+	.options = {
+		{ "duration", "TIME", "end after this long" },
+		{ "count", "N", "end after this many events" },
+		{ "json", NULL, "print a JSON object on each line" },
+	},
 	.run = run_events,
 };

@@ -1,27 +1,34 @@
 // SPDX-License-Identifier: GPL-2.0
+/* Assesses a volume's health, and gives it as a check for Nagios, Icinga and their like. */
 #include <stdarg.h>
 
-#include "cli/status/health.h"
+#include "cli/command.h"
+#include "cli/status/status.h"
 #include "util/text.h"
 #include "util/units.h"
 
-const char *health_level_name(enum health_level level)
-{
-	static const char *const names[] = { "healthy", "degraded", "at risk", "unknown" };
+/* The exit codes of a monitoring plugin. */
+enum health_level {
+	LEVEL_HEALTHY,
+	LEVEL_DEGRADED,
+	LEVEL_AT_RISK,
+	LEVEL_UNKNOWN,
+};
 
-	return names[level];
-}
+static const char *const conditions[] = { "healthy", "degraded", "at risk", "unknown" };
+static const char *const prefixes[] = { "OK", "WARNING", "CRITICAL", "UNKNOWN" };
 
-enum health_level health_level_worse(enum health_level one, enum health_level other)
+/* A known fault is worse than not knowing. */
+static enum health_level worse_of(enum health_level one, enum health_level other)
 {
 	static const uint8_t ranks[] = { 0, 2, 3, 1 };
 
 	return ranks[one] > ranks[other] ? one : other;
 }
 
-static void set(struct json_object *status, enum health_level level)
+static void set_condition(struct json_object *status, enum health_level level)
 {
-	json_add_text(status, "condition", health_level_name(level));
+	json_add_text(status, "condition", conditions[level]);
 	json_add_u64(status, "condition_code", level);
 }
 
@@ -36,7 +43,7 @@ static PRINTF(3, 4) void add_reason(struct json_object *status, enum health_leve
 	va_end(args);
 	text_make_printable(reason);
 	json_object_array_add(json_get(status, "reasons"), json_text(reason));
-	set(status, health_level_worse(json_get_u64(status, "condition_code"), level));
+	set_condition(status, worse_of(json_get_u64(status, "condition_code"), level));
 }
 
 /* A status that lacks these keys passes. */
@@ -97,7 +104,7 @@ void health_assess(struct json_object *status)
 		{ "settings_refused", LEVEL_DEGRADED, "its settings file is not in force" },
 	};
 
-	set(status, LEVEL_HEALTHY);
+	set_condition(status, LEVEL_HEALTHY);
 	json_add_array(status, "reasons");
 	for (size_t i = 0; i < ARRAY_SIZE(signs); i++) {
 		struct json_object *value = json_get(status, signs[i].key);
@@ -117,7 +124,83 @@ void health_assess(struct json_object *status)
 
 void health_set_unknown(struct json_object *status, const char *reason)
 {
-	set(status, LEVEL_HEALTHY);
+	set_condition(status, LEVEL_HEALTHY);
 	json_add_array(status, "reasons");
 	add_reason(status, LEVEL_UNKNOWN, "%s", reason);
 }
+
+/* What follows a '|' would be taken for performance data. */
+static void print_text(const char *text)
+{
+	for (; *text; text++)
+		putchar(*text == '|' ? '?' : *text);
+}
+
+static void print_volume(struct json_object *status)
+{
+	struct json_object *reasons = json_get(status, "reasons");
+
+	printf("%s is %s", json_get_text(status, "name"), json_get_text(status, "condition"));
+	for (size_t i = 0; i < json_length(reasons); i++) {
+		fputs(i ? "; " : " (", stdout);
+		print_text(json_object_get_string(json_object_array_get_idx(reasons, i)));
+	}
+	if (json_length(reasons))
+		putchar(')');
+}
+
+static void print_line(struct json_object *volumes, enum health_level worst)
+{
+	printf("%s: %s", prefixes[worst], json_length(volumes) ? "" : "there are no volumes");
+	for (size_t i = 0; i < json_length(volumes); i++) {
+		fputs(i ? ", " : "", stdout);
+		print_volume(json_object_array_get_idx(volumes, i));
+	}
+	putchar('\n');
+}
+
+static int run_health(const struct arguments *args)
+{
+	static const char *const keys[] = { "name", "condition", "condition_code", "reasons" };
+	AUTO_JSON struct json_object *volumes = must(json_object_new_array()), *root = json_new();
+	struct json_object *rows = json_add_array(root, "volumes");
+	AUTO_FREE char *name = arg_operand(args, 0) ? xasprintf("%s", arg_operand(args, 0)) : NULL;
+	enum health_level worst = LEVEL_HEALTHY;
+
+	overview_add(volumes, name);
+	if (name && !json_length(volumes)) {
+		struct json_object *status = json_append_object(volumes);
+
+		text_make_printable(name);
+		json_add_text(status, "name", name);
+		health_set_unknown(status, "no volume has that name");
+	}
+	json_for_each(status, volumes) {
+		if (!name && !json_get_bool(status, "active") &&
+		    !json_get_bool(status, "starts_at_boot"))
+			continue;
+		worst = worse_of(worst, json_get_u64(status, "condition_code"));
+		json_copy_keys(json_append_object(rows), status, keys, ARRAY_SIZE(keys));
+	}
+	set_condition(root, worst);
+	if (arg_flag(args, "json"))
+		json_print(root);
+	else
+		print_line(rows, worst);
+	return worst;
+}
+
+const struct command health_command = {
+	.name = "health",
+	.operands = "[NAME]",
+	.summary = "Say in one line whether a volume, or each one, is well",
+	.details =
+		"It exits as a monitoring plugin does: with 0 if all is fine, 1 if something is\n"
+		"degraded, 2 if data is at risk or wrong, and 3 if it cannot tell. A stopped\n"
+		"volume gives 3; without NAME, only if it is one that starts at boot.\n",
+	.examples = "  hotblkctl health\n"
+		    "  hotblkctl health tank --json\n",
+	.options = { OPTION_JSON },
+	.run = run_health,
+	.failure_status = LEVEL_UNKNOWN,
+};

@@ -1,12 +1,23 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "cli/command.h"
 #include "cli/output.h"
-#include "util/log.h"
-#include "volume/copy_list.h"
+#include "volume/volume.h"
+
+static void print_json_piece(const struct volume *volume, const struct hotblk_copy *piece,
+			     struct json_object *paths, const char *before)
+{
+	struct copy_span span = copy_span(&volume->kernel, piece);
+
+	printf("%s\n{\"extent\":%u,\"offset\":%" PRIu64 ",\"length\":%" PRIu64 ",", before,
+	       piece->extent, span.offset, span.bytes);
+	printf("\"path\":%s,\"slot\":%u,\"store_offset\":%" PRIu64 "}",
+	       json_line(json_object_array_get_idx(paths, span.device)), piece->slot,
+	       span.store_offset);
+}
 
 /* There may be millions of copies, so this does not build the whole document first. */
 static void print_json(const struct volume *volume, const struct copy_list *copies,
-		       struct json_object *paths)
+		       const struct copy_list *pieces, struct json_object *paths)
 {
 	uint64_t extent_bytes = kernel_extent_bytes(&volume->kernel);
 
@@ -24,7 +35,10 @@ static void print_json(const struct volume *volume, const struct copy_list *copi
 		       json_line(json_object_array_get_idx(paths, copy->device)), copy->slot,
 		       kernel_slot_offset(&volume->kernel, copy->device, copy->slot));
 	}
-	printf("%s]}\n", copies->nr ? "]}\n" : "");
+	printf("%s],\"pieces\":[", copies->nr ? "]}\n" : "");
+	for (size_t i = 0; i < pieces->nr; i++)
+		print_json_piece(volume, &pieces->list[i], paths, i ? "," : "");
+	printf("%s]}\n", pieces->nr ? "\n" : "");
 }
 
 /* The stores of the extent whose first copy is at *@at, a bit for each. It steps past them. */
@@ -51,9 +65,9 @@ static void print_run(uint64_t offset, uint64_t bytes, uint64_t stores, struct j
 	putchar('\n');
 }
 
-/* One line for each run of extents that are on the same stores. */
+/* One line for each run of extents that are on the same stores, and then one for each piece. */
 static void print_runs(const struct volume *volume, const struct copy_list *copies,
-		       struct json_object *paths)
+		       const struct copy_list *pieces, struct json_object *paths)
 {
 	uint64_t extent_bytes = kernel_extent_bytes(&volume->kernel);
 
@@ -68,6 +82,13 @@ static void print_runs(const struct volume *volume, const struct copy_list *copi
 			nr++;
 		print_run(first * extent_bytes, nr * extent_bytes, stores, paths);
 	}
+	if (pieces->nr)
+		printf("\n%12s  %10s  %s\n", "PIECE AT", "LENGTH", "STORE");
+	for (size_t i = 0; i < pieces->nr; i++) {
+		struct copy_span span = copy_span(&volume->kernel, &pieces->list[i]);
+
+		print_run(span.offset, span.bytes, UINT64_C(1) << span.device, paths);
+	}
 	if (!copies->consistent)
 		log_warning("the map changed while it was being read");
 }
@@ -76,24 +97,24 @@ static int run_map(const struct arguments *args)
 {
 	AUTO_JSON struct json_object *paths = must(json_object_new_array());
 	AUTO_VOLUME struct volume volume = VOLUME_CLOSED;
-	CLEANUP(copy_list_free) struct copy_list copies = {};
+	CLEANUP(copy_list_free) struct copy_list copies = {}, pieces = {};
 	int err = volume_open(&volume, arg_operand(args, 0), VOLUME_ACTIVE);
 
-	err = err ?: copy_list_read(&copies, &volume);
+	err = err ?: copy_list_read(&copies, &volume) ?: copy_list_read_pieces(&pieces, &volume);
 	if (err)
 		return err;
 	for (uint32_t i = 0; i < volume.kernel.nr_devices; i++)
 		json_object_array_add(paths, json_text(volume_device_name(&volume, i).text));
-	(arg_flag(args, "json") ? print_json : print_runs)(&volume, &copies, paths);
+	(arg_flag(args, "json") ? print_json : print_runs)(&volume, &copies, &pieces, paths);
 	return 0;
 }
 
 const struct command map_command = {
 	.name = "map",
 	.operands = "NAME",
-	.summary = "Show which extents have copies, and where",
+	.summary = "Show which extents have copies or pieces, and where",
 	.examples = "  hotblkctl map data\n"
 		    "  hotblkctl map data --json | jq '.extents | length'\n",
-	.options = (const struct command_option[]){ OPTION_JSON, {} },
+	.options = { OPTION_JSON },
 	.run = run_map,
 };

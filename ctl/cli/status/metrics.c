@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Each volume's status, in Prometheus's text format. */
 #include "cli/command.h"
-#include "cli/status/overview.h"
-#include "util/outfile.h"
+#include "cli/status/status.h"
+#include "util/file.h"
 #include "util/text.h"
 
 /* A name that ends in _total is a counter's. */
@@ -33,6 +33,7 @@ static const struct metric volume_metrics[] = {
 	{ "write_requests_total", "write_requests", 1, "Writes, as applications made them." },
 	{ "write_seconds_total", "write_ms", 1e3, "The time that they took." },
 	{ "copies", "copies", 1, "Copies of extents on the stores." },
+	{ "pieces", "pieces", 1, "Copies of parts of extents on the stores." },
 	{ "unverified_copies", "unverified_copies", 1, "Saved copies still to be compared." },
 	{ "copied_bytes_total", "copied_bytes", 1, "What controllers have copied." },
 	{ "dropped_accesses_total", "heat_dropped", 1, "Accesses that the heat map missed." },
@@ -60,6 +61,8 @@ static const struct metric device_metrics[] = {
 	{ "device_up", "up", 1, "0 if the device is missing, failed or does not answer." },
 	{ "device_size_bytes", "size_bytes", 1, "The origin's size, or that of a store's slots." },
 	{ "device_used_bytes", "used_bytes", 1, "The slots in use." },
+	{ "device_pieces", "pieces", 1, "The copies of parts of extents that it has." },
+	{ "device_split_slots", "split_slots", 1, "The slots that those are in." },
 	{ "device_reads_total", "reads", 1, "The volume's reads that it served." },
 	{ "device_written_bytes_total", "written_bytes", 1, "All that was written to it." },
 	{ "device_errors_total", "errors", 1, "The volume's requests that it failed." },
@@ -152,9 +155,8 @@ const struct command metrics_command = {
 	.summary = "Print the metrics of all volumes, for Prometheus",
 	.details = "hotblk-metrics.timer writes them for node_exporter's textfile collector.\n",
 	.examples = "  hotblkctl metrics -o /var/lib/prometheus/node-exporter/hotblk.prom\n",
-	.options =
-		(const struct command_option[]){
-			{ "output", "FILE", "replace this file, in one step; -o for short" },
-			{} },
+	.options = {
+		{ "output", "FILE", "replace this file, in one step; -o for short" },
+	},
 	.run = run_metrics,
 };

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
+#include "cli/status/status.h"
 #include "replica/protection.h"
-#include "cli/status/redundancy.h"
 
 #define MAX_PRINTED_RANGES 20
 

@@ -1,13 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "cli/command.h"
 #include "cli/kind/kind.h"
-#include "cli/status/redundancy.h"
 #include "cli/status/status.h"
 #include "daemon/report.h"
 #include "heat/tracer.h"
 #include "policy/policy.h"
 #include "util/units.h"
-#include "verify/result.h"
+#include "verify/verify.h"
 
 static void add_id(struct json_object *object, const uuid_t id)
 {
@@ -57,7 +56,7 @@ static const char *state_of(const struct volume *volume, const struct kernel_dev
 		return kernel_state_name(HOTBLK_STATE_FAILED);
 	if (device->state < HOTBLK_STATE_FAILED && index >= 0 &&
 	    volume->record.stores[index].draining)
-		return device->nr_copies ? "draining" : "drained";
+		return device->nr_copies || device->nr_pieces ? "draining" : "drained";
 	return kernel_state_name(device->state);
 }
 
@@ -80,9 +79,14 @@ static void add_device(struct json_object *devices, const struct volume *volume,
 		     index ? device->nr_slots * extent_bytes :
 			     volume->kernel.sectors * SECTOR_BYTES);
 	if (index != HOTBLK_ORIGIN) {
-		json_add_u64(object, "used_bytes", device->nr_copies * extent_bytes);
+		json_add_u64(object, "used_bytes",
+			     (device->nr_copies + device->nr_split_slots) * extent_bytes);
 		json_add_u64(object, "slots", device->nr_slots);
 		json_add_u64(object, "copies", device->nr_copies);
+	}
+	if (index != HOTBLK_ORIGIN && volume->kernel.takes_pieces) {
+		json_add_u64(object, "pieces", device->nr_pieces);
+		json_add_u64(object, "split_slots", device->nr_split_slots);
 	}
 	if (in_record >= 0)
 		json_add_u64(object, "unused_bytes",
@@ -165,10 +169,12 @@ struct json_object *status_describe(const struct volume *volume)
 	const char *policy = volume->has_record ? volume->record.policy : POLICY_DEFAULT;
 	struct verify_result verified = verify_result_load(volume);
 	struct json_object *root = json_new();
-	uint64_t nr_copies = 0;
+	uint64_t nr_copies = 0, nr_pieces = 0;
 
-	for (uint32_t i = 0; i < kernel->nr_devices; i++)
+	for (uint32_t i = 0; i < kernel->nr_devices; i++) {
 		nr_copies += kernel->devices[i].nr_copies;
+		nr_pieces += kernel->devices[i].nr_pieces;
+	}
 	json_add_text(root, "name", volume->name);
 	add_id(root, volume->record.id);
 	json_add_text(root, "kind", volume_ops(volume)->name);
@@ -186,6 +192,8 @@ struct json_object *status_describe(const struct volume *volume)
 		      (double)kernel->reads_from_stores / (double)MAX(kernel->reads, 1));
 	json_add_u64(root, "writes", kernel->writes);
 	json_add_u64(root, "copies", nr_copies);
+	if (kernel->takes_pieces)
+		json_add_u64(root, "pieces", nr_pieces);
 	json_add_u64(root, "copied_bytes", kernel->copied_bytes);
 	json_add_u64(root, "map_bytes", kernel->map_bytes);
 	if (report) {
@@ -266,7 +274,7 @@ static void print_nodes(struct json_object *nodes)
 	    (json_length(nodes) == 1 && !json_get(json_object_array_get_idx(nodes, 0), "exporter")))
 		return;
 	putchar('\n');
-	output_table(nodes, node_columns);
+	output_table(stdout, nodes, node_columns);
 	print_problems(nodes, "name");
 }
 
@@ -286,13 +294,13 @@ static int run_status(const struct arguments *args)
 	}
 	output_fields(root, kind->fields);
 	putchar('\n');
-	output_table(json_get(root, "devices"), kind->device_columns);
+	output_table(stdout, json_get(root, "devices"), kind->device_columns);
 	print_problems(json_get(root, "devices"), "path");
 	print_notes(root);
 	print_nodes(json_get(root, "nodes"));
 	if (json_length(json_get(root, "cgroups"))) {
 		putchar('\n');
-		output_table(json_get(root, "cgroups"), cgroup_columns);
+		output_table(stdout, json_get(root, "cgroups"), cgroup_columns);
 	}
 	if (json_get_u64(root, "unmet_bounds"))
 		printf("\nIn the last time slot no placement met a latency bound, %" PRIu64
@@ -312,6 +320,6 @@ const struct command status_command = {
 	.summary = "Show an active volume's counters and devices",
 	.examples = "  hotblkctl status data\n"
 		    "  hotblkctl status data --json | jq .hit_ratio\n",
-	.options = (const struct command_option[]){ OPTION_JSON, {} },
+	.options = { OPTION_JSON },
 	.run = run_status,
 };

@@ -3,8 +3,7 @@
 
 #include "cli/output.h"
 #include "cli/status/status.h"
-#include "cli/top/frame.h"
-#include "cli/top/heat.h"
+#include "cli/top/top.h"
 #include "util/log.h"
 #include "util/text.h"
 #include "util/units.h"
@@ -110,6 +109,7 @@ static const struct column volume_columns[] = {
 	{ "ROLE", "role", COLUMN_TEXT },
 	{ "STATE", "state", COLUMN_TEXT },
 	{ "USED", "used_bytes", COLUMN_BYTES },
+	{ "PIECES", "pieces", COLUMN_COUNT },
 	{ "BYTES/S", "bytes_per_second", COLUMN_BYTES },
 	{ "LATENCY", "latency_us", COLUMN_MICROSECONDS },
 	{ "LOAD", "load", COLUMN_RATIO },
@@ -143,7 +143,7 @@ static void put_disk(const struct frame *frame, FILE *out)
 			      MIN(per_second(frame, (uint32_t)(now->queue_ms - before->queue_ms)) /
 					  1e3 / (double)depth,
 				  1));
-	output_table_to(out, rows, disk_columns);
+	output_table(out, rows, disk_columns);
 }
 
 struct placing {
@@ -167,6 +167,18 @@ static void place_copy(void *context, const struct hotblk_copy *copy)
 	json_add_text(row, "copies", text);
 }
 
+static void place_piece(void *context, const struct hotblk_copy *piece)
+{
+	struct placing *placing = context;
+	uint32_t number = index_find(&placing->extents, piece->extent);
+	struct json_object *row;
+
+	if (number == INDEX_NONE)
+		return;
+	row = json_object_array_get_idx(placing->rows, number);
+	json_add_u64(row, "pieces", json_get_u64(row, "pieces") + 1);
+}
+
 static void put_extents(const struct frame *frame, FILE *out, uint32_t nr_rows)
 {
 	AUTO_JSON struct json_object *heat = heat_describe(frame->source, &frame->stats, nr_rows);
@@ -177,6 +189,8 @@ static void put_extents(const struct frame *frame, FILE *out, uint32_t nr_rows)
 		{ "READS", "reads", COLUMN_COUNT },
 		{ "WRITES", "writes", COLUMN_COUNT },
 		{ "COPIES", frame->status[NOW] ? "copies" : NULL, COLUMN_TEXT },
+		{ "PIECES", json_get_u64(frame->status[NOW], "pieces") ? "pieces" : NULL,
+		  COLUMN_COUNT },
 		{},
 	};
 	bool consistent;
@@ -190,8 +204,10 @@ static void put_extents(const struct frame *frame, FILE *out, uint32_t nr_rows)
 			  json_get_u64(row, "offset") / frame->stats.extent_bytes);
 	if (frame->status[NOW] && !volume_open(&volume, frame->source->volume, VOLUME_ACTIVE))
 		netlink_dump(&volume.link, place_copy, &placing, &consistent);
+	if (volume.active && volume.kernel.takes_pieces)
+		netlink_dump_pieces(&volume.link, place_piece, &placing);
 	index_clear(&placing.extents);
-	output_table_to(out, placing.rows, columns);
+	output_table(out, placing.rows, columns);
 }
 
 char *frame_render(const struct frame *frame, uint32_t width, uint32_t height)
@@ -206,7 +222,7 @@ char *frame_render(const struct frame *frame, uint32_t width, uint32_t height)
 	put_summary(frame, out, device_bytes);
 	put_strip(frame, out, CLAMP(width, 3, MAX_WIDTH) - 2, device_bytes);
 	if (devices)
-		output_table_to(out, devices, volume_columns);
+		output_table(out, devices, volume_columns);
 	else
 		put_disk(frame, out);
 	fputc('\n', out);

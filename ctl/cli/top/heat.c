@@ -1,10 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "cli/output.h"
-#include "cli/top/heat.h"
-#include "kernel/sysfs.h"
-#include "plot/heatmap.h"
+#include "cli/top/top.h"
+#include "plot/plot.h"
+#include "util/file.h"
 #include "util/log.h"
-#include "util/outfile.h"
 #include "volume/volume.h"
 
 #define TABLE_EXTENTS 10
@@ -143,11 +142,11 @@ static void print_tables(struct json_object *root, const struct io_stats *stats,
 		return;
 	}
 	putchar('\n');
-	output_table(json_get(root, "extents"), extent_columns + (stats->devices.nr == 1));
+	output_table(stdout, json_get(root, "extents"), extent_columns + (stats->devices.nr == 1));
 	putchar('\n');
 	if (json_length(accessors) > limit)
 		json_object_array_del_idx(accessors, limit, json_length(accessors) - limit);
-	output_table(accessors, accessor_columns);
+	output_table(stdout, accessors, accessor_columns);
 }
 
 struct heat {
@@ -178,17 +177,18 @@ static int draw(const struct io_source *source, struct heatmap *map, struct outf
 
 static int run_heat(const struct arguments *args)
 {
-	const char *name = arg_operand(args, 0), *svg = arg_value(args, "svg");
-	const uint32_t kinds = IO_SOURCE_TRACE | IO_SOURCE_DEVICE;
+	const char *svg = arg_value(args, "svg");
 	uint64_t limit = arg_flag(args, "json") ? JSON_EXTENTS : TABLE_EXTENTS, extent_bytes = 0;
 	AUTO_FREE struct heatmap *map = svg ? xcalloc(1, sizeof(*map)) : NULL;
-	AUTO_IO_SOURCE struct io_source source = {};
+	AUTO_IO_SOURCE struct io_source source = { .name = arg_operand(args, 0),
+						   .may_be_trace = true,
+						   .duration_ns = 10 * SECOND_NS };
 	AUTO_JSON struct json_object *root = NULL;
 	AUTO_OUTFILE struct outfile file = {};
 	struct heat heat = { .map = map };
 	int err = arg_count_within(args, "top", 1, STATS_MAX_EXTENTS, &limit);
 
-	err = err ?: io_source_find(&source, args, name, kinds, 10 * SECOND_NS);
+	err = err ?: io_source_find(&source, args);
 	err = err ?: heat_extent_bytes(&source, args, &extent_bytes);
 	if (!err && svg)
 		err = outfile_open(&file, svg, source.name);
@@ -216,15 +216,13 @@ const struct command heat_command = {
 		"It needs no module, and does not open the device. Ctrl-C ends the watch early.\n",
 	.examples = "  hotblkctl heat /dev/sdb --duration 1min --svg sdb.svg\n"
 		    "  hotblkctl heat data --json | jq '.extents[0]'\n",
-	.options =
-		(const struct command_option[]){
-			{ "duration", "TIME", "how long to watch (10s)" },
-			{ "extent", "SIZE", "the unit of heat (the volume's, or 256K)" },
-			{ "top", "N", "how many extents to list (10, or 65536 in JSON)" },
-			{ "svg", "FILE", "draw offset against time" },
-			OPTIONS_TRACE,
-			OPTION_JSON,
-			{},
-		},
+	.options = {
+		{ "duration", "TIME", "how long to watch (10s)" },
+		{ "extent", "SIZE", "the unit of heat (the volume's, or 256K)" },
+		{ "top", "N", "how many extents to list (10, or 65536 in JSON)" },
+		{ "svg", "FILE", "draw offset against time" },
+		OPTIONS_TRACE,
+		OPTION_JSON,
+	},
 	.run = run_heat,
 };

@@ -3,10 +3,8 @@
 #include <locale.h>
 #include <unistd.h>
 
-#include "cli/top/frame.h"
-#include "cli/top/heat.h"
+#include "cli/top/top.h"
 #include "kernel/mapper.h"
-#include "kernel/sysfs.h"
 #include "trace/recorder.h"
 #include "util/log.h"
 
@@ -148,12 +146,13 @@ static int choose_device(struct device_path *path)
 static int run_top(const struct arguments *args)
 {
 	uint64_t interval_ns = SECOND_NS, nr_frames = UINT64_MAX, extent_bytes = 0;
-	AUTO_IO_SOURCE struct io_source source = {};
+	const char *name = arg_operand(args, 0);
+	struct device_path chosen = {};
+	AUTO_IO_SOURCE struct io_source source = { .name = name ?: chosen.text,
+						   .duration_ns = UINT64_MAX };
 	struct top top = { .frame.source = &source,
 			   .recorder = { &source.info, stats_add, &top.stats,
 					 RECORDER_RING_BYTES } };
-	const char *name = arg_operand(args, 0);
-	struct device_path chosen = {};
 	int err = arg_duration("--interval", arg_value(args, "interval"), &interval_ns);
 
 	if (!err && interval_ns < 100 * MS_NS)
@@ -161,9 +160,7 @@ static int run_top(const struct arguments *args)
 	err = err ?: arg_count_within(args, "count", 1, UINT32_MAX, &nr_frames);
 	if (!err && !name)
 		err = choose_device(&chosen);
-	err = err   ?:
-		      io_source_find(&source, args, name ?: chosen.text, IO_SOURCE_DEVICE,
-				     UINT64_MAX);
+	err = err ?: io_source_find(&source, args);
 	err = err ?: heat_extent_bytes(&source, args, &extent_bytes);
 	stats_init(&top.stats, extent_bytes);
 	stats_init(&top.frame.stats, extent_bytes);
@@ -185,11 +182,9 @@ const struct command top_command = {
 		"reads. q ends it. In a pipe it prints one frame after another.\n",
 	.examples = "  hotblkctl top data\n"
 		    "  hotblkctl top /dev/sdb --count 1 | cat\n",
-	.options =
-		(const struct command_option[]){
-			{ "interval", "TIME", "between frames (1s)" },
-			{ "count", "N", "end after this many" },
-			{},
-		},
+	.options = {
+		{ "interval", "TIME", "between frames (1s)" },
+		{ "count", "N", "end after this many" },
+	},
 	.run = run_top,
 };

@@ -1,8 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "plan/pool/coding.h"
+#include "plan/pool/planners.h"
 #include "pool/copies.h"
-#include "pool/place.h"
-#include "pool/stripe_job.h"
+#include "pool/jobs.h"
 
 #define WEIGHT_OF_TURNS 0.25f
 #define STEPS_AT_ONCE 8192U

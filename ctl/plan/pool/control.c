@@ -1,10 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "plan/pool/control.h"
-#include "plan/pool/rebuild.h"
 #include "pool/copies.h"
-#include "pool/copy_job.h"
-#include "pool/members.h"
-#include "pool/stripe_job.h"
+#include "pool/jobs.h"
 #include "util/log.h"
 
 #define LOAD_SLOTS 32768U /* in a step */

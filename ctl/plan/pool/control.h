@@ -6,9 +6,7 @@
 #ifndef HOTBLK_PLAN_POOL_CONTROL_H
 #define HOTBLK_PLAN_POOL_CONTROL_H
 
-#include "plan/pool/deferred.h"
-#include "plan/pool/failover.h"
-#include "plan/pool/recovery.h"
+#include "plan/pool/planners.h"
 
 struct pool_control {
 	struct pool pool; /* the caller's to make, with pool_init() */

@@ -3,9 +3,9 @@
  * The kernel lists each deferred bio once. Whatever is done for it here ends in a change that
  * wakes it, or else it is postponed, and asked for again.
  */
-#include "plan/pool/deferred.h"
-#include "plan/pool/thaw.h"
+#include "plan/pool/planners.h"
 #include "pool/copies.h"
+#include "pool/jobs.h"
 
 #define AGAIN_NS (100 * MS_NS)
 

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "plan/pool/failover.h"
+#include "plan/pool/planners.h"
 #include "pool/copies.h"
 
 #define AGE_NS (2 * SECOND_NS)

@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "plan/pool/provision.h"
 #include "pool/copies.h"
-#include "pool/place.h"
 
 #define ZEROS_BYTES MIB
 #define AHEAD_BYTES (16 * MIB)

@@ -1,10 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "plan/pool/rebuild.h"
-#include "plan/pool/recovery.h"
-#include "plan/pool/thaw.h"
+#include "plan/pool/planners.h"
 #include "pool/copies.h"
-#include "pool/copy_job.h"
-#include "pool/place.h"
+#include "pool/jobs.h"
 
 #define RETRY_NS (30 * SECOND_NS)
 #define COMMITS_TO_SETTLE 4 /* for a job's copy to be recorded, and the one it replaces forgotten */

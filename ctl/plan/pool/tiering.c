@@ -1,11 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <math.h>
 
-#include "plan/pool/thaw.h"
-#include "plan/pool/tiering.h"
+#include "plan/pool/planners.h"
 #include "pool/copies.h"
-#include "pool/copy_job.h"
-#include "pool/place.h"
+#include "pool/jobs.h"
 
 #define STILL_SLOWER 2 /* for a store that counts as fast already */
 
@@ -30,7 +28,8 @@ void tiering_init(struct tiering *self, struct coding *coding, struct planner *p
 	uint32_t nr_entries = MIN(geometry_nr_extents(&pool->geometry), pool->table.map.nr_slots);
 
 	*self = (struct tiering){ pool, coding, planner, .leading = coding->by_age };
-	popularity_init(&self->heat, CLAMP(2 * nr_entries, MIN_ENTRIES, MAX_ENTRIES), MIN_ENTRIES);
+	popularity_init(&self->heat, NULL, CLAMP(2 * nr_entries, MIN_ENTRIES, MAX_ENTRIES),
+			MIN_ENTRIES);
 }
 
 void tiering_destroy(struct tiering *self)

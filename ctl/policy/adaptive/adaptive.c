@@ -1,45 +1,56 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The default policy. It copies an extent, at a miss or ahead of a reader, when
- * the hits that it expects pay for the copy and for what that displaces, and after
- * a write if written data tends to be read. An extent gets another copy, or moves,
- * when the stores that have it are loaded or slow.
+ * The default policy. At a miss it copies the extent, or just the piece that was read, when the
+ * hits that it expects pay for the copy and for what that displaces. It copies ahead of a reader
+ * by the same rule, and after a write if written data tends to be read. An extent gets another
+ * copy, or moves, when the stores that have it are loaded or slow.
  */
 #include <math.h>
 
-#include "policy/adaptive/forecast.h"
+#include "policy/adaptive/cost.h"
+#include "policy/adaptive/victim.h"
 #include "policy/adaptive/write_allocate.h"
 #include "policy/offload.h"
 
 #define NR_CANDIDATES 1024
-#define VICTIM_SAMPLES 16
-#define VICTIM_DRAWS 256 /* at most, as a slot may be pinned or another tenant's */
-
-/* What a copy costs, in hits. The limit on bytes and the least cost stand for the store's wear. */
-#define MAX_BYTES_PER_HIT (192 * KIB)
-#define MIN_COST 1.5f
-#define IDLE_PRICE 0.5f /* of one request to the origin */
-#define PRICE_OF_LOAD 0.6f
-#define COPIES_TO_DOUBLE_PRICE 3
-#define MAX_PRICE 1.2f
+#define MIN_UPDATE_ACCESSES 8 /* between two updates of the forecast; at first there are few */
+#define MAX_UPDATE_ACCESSES 128
 #define PROOF 2.5f
+#define IDLE_COPY_HITS 1.5f /* what a copy after a write may displace */
 
 #define VERY_HOT_READS 32
 #define WARM_READS 1.5f
 #define REFUSALS_BEFORE_HOLD 2
 
+/* Keeping a miss takes the processor a little time, so it needs a slow origin and some use. */
+#define SHORT_MISS_BYTES (64 * KIB)
+#define KEEP_MEMORY 256 /* misses */
+#define MIN_SHARE_KEPT 0.03f
+
+struct candidate {
+	uint32_t extent;
+	struct part_run miss; /* if it has just had one */
+	enum piece_stage stage;
+};
+
 struct adaptive {
 	const struct view *view;
 	struct popularity *popularity; /* the forecast's */
 	struct forecast forecast;
+	struct victims victims;
 	struct write_allocate written;
 	uint64_t *rest_ends_ns; /* for offload.h */
-	uint64_t random;
+	uint64_t nr_accesses, next_update;
+	float share_wanted[2]; /* of the short misses and of the long ones, if they were kept */
 
 	/* A stack that forgets its bottom: the latest miss is the likeliest to recur. */
-	uint32_t candidates[NR_CANDIDATES];
+	struct candidate candidates[NR_CANDIDATES];
 	uint32_t top;
 	uint32_t nr_candidates;
+	struct candidate latest; /* to have come off it */
+	/* Those of them that only the origin's load has kept from a copy, likewise. */
+	uint32_t put_off[NR_CANDIDATES];
+	uint32_t put_off_top, nr_put_off;
 };
 
 static void *adaptive_create(const struct view *view)
@@ -49,6 +60,8 @@ static void *adaptive_create(const struct view *view)
 	self->view = view;
 	forecast_init(&self->forecast, view);
 	self->popularity = &self->forecast.popularity;
+	self->victims.forecast = &self->forecast;
+	self->share_wanted[0] = self->share_wanted[1] = 1;
 	self->rest_ends_ns = xcalloc(view->map->nr_devices, sizeof(*self->rest_ends_ns));
 	return self;
 }
@@ -91,61 +104,11 @@ static bool wants_another_copy(const struct adaptive *self, uint32_t extent, uin
 				       (kind == OFFLOAD_MUCH && view->map->stores[device].nr_free));
 }
 
-struct victim {
-	uint32_t slot;
-	float loss; /* in hits; 0 if the tenant may have the slot by right */
-};
-
-static struct victim choose_victim(struct adaptive *self, uint32_t device, uint8_t tenant)
-{
-	const struct map *map = self->view->map;
-	struct victim victim = { NO_SLOT, INFINITY };
-	uint32_t nr_samples = 0;
-	float lowest = INFINITY;
-
-	for (uint32_t i = 0; i < VICTIM_DRAWS && nr_samples < VICTIM_SAMPLES; i++) {
-		uint32_t slot = map_slot(map, device,
-					 random_below(&self->random, map->stores[device].nr_slots));
-		enum claim claim = view_claim(self->view, tenant, slot);
-		float loss, rank;
-
-		if (claim == CLAIM_NONE)
-			continue;
-		nr_samples++;
-		loss = forecast_loss(&self->forecast, map->slots[slot].extent) /
-		       (float)map_count(map, map->slots[slot].extent);
-		rank = claim == CLAIM_BY_RIGHT ? -1 / (1 + loss) : loss;
-		if (rank < lowest) {
-			lowest = rank;
-			victim = (struct victim){ slot, MAX(rank, 0) };
-		}
-	}
-	return victim;
-}
-
 static uint32_t adaptive_victim(void *policy, uint32_t device)
 {
-	return choose_victim(policy, device, NO_TENANT).slot;
-}
+	struct adaptive *self = policy;
 
-/*
- * In hits. A copy takes the origin a seek, unless it shares a neighbour's read, and
- * more for its length. That time is cheap while the origin is idle, and dearer with
- * each copy that readers have to wait behind.
- */
-static float copy_cost(const struct view *view, bool shared)
-{
-	const struct device_load *origin = &view->devices[HOTBLK_ORIGIN];
-	uint64_t bytes_in_a_seek = origin->bytes_per_second / KIB * origin->idle_latency_ns /
-				   (SECOND_NS / KIB);
-	uint64_t bytes_per_hit = MIN(bytes_in_a_seek ?: MAX_BYTES_PER_HIT, MAX_BYTES_PER_HIT);
-	float price = (IDLE_PRICE + PRICE_OF_LOAD * origin->load) *
-		      (1 + (float)view->nr_copying / COPIES_TO_DOUBLE_PRICE);
-	float nr_requests;
-
-	bytes_per_hit = MIN(bytes_per_hit, origin->request_bytes ?: bytes_per_hit);
-	nr_requests = (float)view->extent_bytes / (float)bytes_per_hit + (float)!shared;
-	return MAX(nr_requests * MIN(price, MAX_PRICE), MIN_COST);
+	return victims_choose(&self->victims, device, NO_TENANT, WHOLE_ORDER).slot;
 }
 
 static float visits_of(struct adaptive *self, uint32_t extent)
@@ -153,13 +116,13 @@ static float visits_of(struct adaptive *self, uint32_t extent)
 	return popularity_visits(self->popularity, popularity_find(self->popularity, extent));
 }
 
-/* Trials are short, so an extent's own long record counts too. The root of a count has an error of 0.5. */
+/* An extent's own long record counts too. The root of a count has an error of 0.5. */
 static bool proven_hotter(float visits, float victim_visits)
 {
 	return sqrtf(visits) - sqrtf(victim_visits) > PROOF;
 }
 
-static bool worth_a_slot(struct adaptive *self, struct action *action, bool shared)
+static bool worth_a_slot(struct adaptive *self, struct action *action, float cost)
 {
 	const struct view *view = self->view;
 	float share = 1 / (float)(map_count(view->map, action->extent) + 1);
@@ -168,25 +131,38 @@ static bool worth_a_slot(struct adaptive *self, struct action *action, bool shar
 	struct victim victim;
 	uint32_t extent;
 
-	gain = share < 1 ? forecast_loss(&self->forecast, action->extent) * share :
+	gain = share < 1 ? forecast_standing(&self->forecast, action->extent).loss * share :
 			   forecast_gain(&self->forecast, action->extent);
-	gain -= copy_cost(view, shared);
-	/* A free slot can wait for its hits, so a second visit is enough. */
+	gain -= cost;
+	/* A store that is hardly faster gets nothing on a guess. */
+	if (visits <= 1 && share == 1 && view_can_wait(view))
+		return false;
+	/* An extent that can have no more pieces would go on missing. */
+	if (pieces_count(view->pieces, action->extent) == HOTBLK_MAX_PIECES)
+		gain += HOTBLK_MAX_PIECES;
 	if (view_has_room(view, tenant, action->device))
-		return gain > 0 || visits > 1 || share < 1;
+		return gain > 0 || share < 1 || proven_hotter(visits, 0);
 	if (gain <= 0 && !proven_hotter(visits, 0))
 		return false;
-	victim = choose_victim(self, action->device, tenant);
+	victim = victims_choose(&self->victims, action->device, tenant, WHOLE_ORDER);
 	if (victim.slot == NO_SLOT)
 		return false;
 	action->victim = victim.slot;
 	extent = view->map->slots[victim.slot].extent;
-	return gain > victim.loss || !victim.loss ||
-	       proven_hotter(visits, visits_of(self, extent) / (float)map_count(view->map, extent));
+	return gain > victim.loss || victim.by_right ||
+	       (extent != NO_EXTENT &&
+		proven_hotter(visits,
+			      visits_of(self, extent) / (float)map_count(view->map, extent)));
+}
+
+static void note_copy(struct adaptive *self, const struct action *action)
+{
+	forecast_copied(&self->forecast, action->extent);
+	victims_note_copy(&self->victims, action->extent);
 }
 
 /* Decides on a copy of the action's extent on the action's device. */
-static bool admit(struct adaptive *self, struct action *action, bool shared)
+static bool admit(struct adaptive *self, struct action *action, float cost)
 {
 	const struct view *view = self->view;
 	const struct popularity_entry *entry = popularity_find(self->popularity, action->extent);
@@ -203,11 +179,80 @@ static bool admit(struct adaptive *self, struct action *action, bool shared)
 	action->hold = reads >= VERY_HOT_READS && entry &&
 		       entry->nr_refusals >= REFUSALS_BEFORE_HOLD;
 	action->victim = NO_SLOT;
-	if (!worth_a_slot(self, action, shared))
+	if (!worth_a_slot(self, action, cost))
 		return false;
-	forecast_copied(&self->forecast, action->extent);
+	note_copy(self, action);
 	offload_copying(view, self->rest_ends_ns, action->extent, action->device);
 	return true;
+}
+
+static uint32_t miss_bytes(const struct adaptive *self)
+{
+	return self->latest.miss.nr * part_bytes(self->view->extent_bytes);
+}
+
+static bool is_kept(const struct adaptive *self)
+{
+	return self->latest.miss.nr && miss_bytes(self) <= self->view->keep_bytes;
+}
+
+/* Two reads around the miss can cost more than one that repeats it. */
+static bool admit_extent(struct adaptive *self, struct action *action)
+{
+	const struct view *view = self->view;
+	struct part_run miss = self->latest.miss;
+	float plain = miss.nr ? cost_around_miss(view, miss, false) : cost_of_extent(view, false);
+	float filled = is_kept(self) && view->extent_bytes <= JOB_MAX_BYTES ?
+			       cost_around_miss(view, miss, true) :
+			       INFINITY;
+
+	if (!admit(self, action, MIN(plain, filled)))
+		return false;
+	if (filled <= plain && !action->hold)
+		action->fill = miss;
+	return true;
+}
+
+static float piece_gain(const struct adaptive *self)
+{
+	return piece_forecast_gain(&self->forecast.pieces, self->latest.miss, self->latest.stage);
+}
+
+static bool admit_piece(struct adaptive *self, struct action *action)
+{
+	const struct view *view = self->view;
+	const struct popularity_entry *entry = popularity_find(self->popularity, action->extent);
+	uint8_t tenant = shares_reader(&view->shares, action->extent);
+	struct part_run miss = self->latest.miss;
+	uint32_t order = parts_order(miss.nr);
+	float gain = piece_gain(self) - cost_of_piece(view, miss, is_kept(self));
+	struct victim victim = { .slot = pieces_find_room(view->pieces, action->device, tenant,
+							  order) };
+
+	if (gain <= 0 || !takes_copies(view, action->extent, action->device) ||
+	    (self->latest.stage < PIECE_HIT_ONCE && view_can_wait(view)) ||
+	    (entry && !read_enough_to_copy(entry)))
+		return false;
+	if (victim.slot == NO_SLOT &&
+	    !(view_has_room(view, tenant, action->device) && pieces_may_split(view->pieces, order)))
+		victim = victims_choose(&self->victims, action->device, tenant, order);
+	if (gain <= victim.loss)
+		return false;
+	*action = (struct action){ ACTION_COPY,
+				   action->extent,
+				   action->device,
+				   victim.slot,
+				   .fill = is_kept(self) ? miss : (struct part_run){},
+				   .piece = miss,
+				   .victim_index = victim.index };
+	return true;
+}
+
+static void adaptive_piece_begun(void *policy, struct piece *piece)
+{
+	struct adaptive *self = policy;
+
+	piece_forecast_start(&self->forecast.pieces, piece, self->latest.stage);
 }
 
 /* A copy after a write displaces only one that would not be made again. */
@@ -215,30 +260,31 @@ static bool admit_written(struct adaptive *self, struct action *action)
 {
 	const struct view *view = self->view;
 	uint8_t tenant = shares_reader(&view->shares, action->extent);
-	struct victim victim = { NO_SLOT, 0 };
+	struct victim victim = { .slot = NO_SLOT };
 
 	if (map_count(view->map, action->extent) ||
 	    !takes_copies(view, action->extent, action->device) ||
 	    written_too_much_to_keep(popularity_touch(self->popularity, action->extent)))
 		return false;
 	if (!view_has_room(view, tenant, action->device))
-		victim = choose_victim(self, action->device, tenant);
-	if (victim.loss > MIN_COST)
+		victim = victims_choose(&self->victims, action->device, tenant, WHOLE_ORDER);
+	if (victim.loss > IDLE_COPY_HITS)
 		return false;
 	*action = (struct action){ ACTION_COPY, action->extent, action->device, victim.slot,
-				   false };
-	forecast_copied(&self->forecast, action->extent);
+				   .background = true };
+	note_copy(self, action);
 	return true;
 }
 
-static bool place(struct adaptive *self, struct action *action, bool written)
+static bool place(struct adaptive *self, struct action *action,
+		  bool (*admits)(struct adaptive *self, struct action *action))
 {
 	uint32_t stores[HOTBLK_MAX_DEVICES];
 	uint32_t nr = view_rank_stores(self->view, action->extent, stores);
 
 	for (uint32_t i = 0; i < nr; i++) {
 		action->device = stores[i];
-		if (written ? admit_written(self, action) : admit(self, action, false))
+		if (admits(self, action))
 			return true;
 	}
 	return false;
@@ -266,19 +312,105 @@ static bool evict(struct adaptive *self, struct action *action)
 	return true;
 }
 
+/* For the latest candidate, whose whole extent is not worth a copy. */
+static bool place_piece(struct adaptive *self, struct action *action)
+{
+	const struct pieces *pieces = self->view->pieces;
+	struct part_run miss = self->latest.miss;
+
+	if (!pieces->max_entries || !miss.nr || miss.nr == pieces->nr_parts ||
+	    map_first(self->view->map, action->extent) != NO_SLOT ||
+	    pieces_count(pieces, action->extent) == HOTBLK_MAX_PIECES ||
+	    !(parts_of(miss) & ~pieces_cover(pieces, action->extent)))
+		return false;
+	piece_forecast_sample(&self->forecast.pieces, past_touch(self->popularity, action->extent),
+			      miss, self->latest.stage);
+	return place(self, action, admit_piece);
+}
+
+/* While misses are not kept, it counts those that would have been of use. */
+static void count_miss(struct adaptive *self, bool copied)
+{
+	float *share = &self->share_wanted[miss_bytes(self) > SHORT_MISS_BYTES];
+
+	if (!self->latest.miss.nr)
+		return;
+	if (!copied && !is_kept(self))
+		copied = piece_gain(self) > cost_of_piece(self->view, self->latest.miss, true);
+	*share += ((float)copied - *share) / KEEP_MEMORY;
+}
+
+static uint32_t adaptive_keep_bytes(void *policy)
+{
+	struct adaptive *self = policy;
+
+	if (view_can_wait(self->view))
+		return 0;
+	if (self->share_wanted[1] >= MIN_SHARE_KEPT)
+		return HOTBLK_MAX_KEEP_SECTORS * SECTOR_BYTES;
+	return self->share_wanted[0] >= MIN_SHARE_KEPT ? SHORT_MISS_BYTES : 0;
+}
+
+static void put_off(struct adaptive *self, uint32_t extent)
+{
+	if (map_first(self->view->map, extent) != NO_SLOT ||
+	    forecast_later_gain(&self->forecast, extent) <= cost_when_idle(self->view))
+		return;
+	self->put_off[self->put_off_top++ % NR_CANDIDATES] = extent;
+	self->nr_put_off = MIN(self->nr_put_off + 1, NR_CANDIDATES);
+}
+
+static bool admit_later(struct adaptive *self, struct action *action)
+{
+	if (map_count(self->view->map, action->extent) ||
+	    !admit(self, action, cost_of_extent(self->view, false)))
+		return false;
+	action->background = true;
+	return true;
+}
+
 static bool adaptive_propose(void *policy, struct action *action)
 {
 	struct adaptive *self = policy;
 
 	while (self->nr_candidates) {
+		bool copied;
+
 		self->nr_candidates--;
-		action->extent = self->candidates[--self->top % NR_CANDIDATES];
-		if (evict(self, action) || place(self, action, false))
+		self->latest = self->candidates[--self->top % NR_CANDIDATES];
+		action->extent = self->latest.extent;
+		if (evict(self, action))
+			return true;
+		copied = place(self, action, admit_extent);
+		if (!copied)
+			put_off(self, action->extent);
+		copied = copied || place_piece(self, action);
+		count_miss(self, copied);
+		if (copied)
+			return true;
+	}
+	while (self->nr_put_off && !self->view->nr_copying && !view_origin_busy(self->view)) {
+		self->nr_put_off--;
+		action->extent = self->put_off[--self->put_off_top % NR_CANDIDATES];
+		if (place(self, action, admit_later))
 			return true;
 	}
 	while ((action->extent = write_allocate_next(&self->written, self->view)) != NO_EXTENT) {
-		if (place(self, action, true))
+		if (place(self, action, admit_written))
 			return true;
+	}
+	return false;
+}
+
+/* Is a miss of the extent still to be looked at? It is cheaper to copy with that. */
+static bool has_miss_waiting(const struct adaptive *self, uint32_t extent)
+{
+	for (uint32_t i = 1; i <= MIN(self->nr_candidates, 2 * FORECAST_MAX_AHEAD); i++) {
+		const struct candidate *candidate =
+			&self->candidates[(self->top - i) % NR_CANDIDATES];
+
+		if (candidate->extent == extent && candidate->miss.nr)
+			return self->view->keep_bytes;
 	}
 	return false;
 }
@@ -289,7 +421,8 @@ static bool adaptive_propose_neighbour(void *policy, struct action *action)
 	struct adaptive *self = policy;
 
 	return self->view->extent_bytes >= HOTBLK_MIN_EXTENT_SECTORS * SECTOR_BYTES &&
-	       admit(self, action, true);
+	       !has_miss_waiting(self, action->extent) &&
+	       admit(self, action, cost_of_extent(self->view, true));
 }
 
 /* Should an extent that has a copy gain another, or lose one? */
@@ -306,31 +439,55 @@ static bool wants_change(struct adaptive *self, const struct popularity_entry *e
 	return unwanted_slot(self, entry) != NO_SLOT;
 }
 
-static void add_candidate(struct adaptive *self, uint32_t extent)
+static void add_candidate(struct adaptive *self, struct candidate candidate)
 {
-	self->candidates[self->top++ % NR_CANDIDATES] = extent;
+	self->candidates[self->top++ % NR_CANDIDATES] = candidate;
 	self->nr_candidates = MIN(self->nr_candidates + 1, NR_CANDIDATES);
+}
+
+/* The rent of a slot is what the copy that would be evicted next could pay. */
+static void update_forecast(struct adaptive *self)
+{
+	const struct view *view = self->view;
+	float lowest = INFINITY;
+
+	self->next_update = self->nr_accesses +
+			    CLAMP(self->nr_accesses / 16, MIN_UPDATE_ACCESSES, MAX_UPDATE_ACCESSES);
+	for (uint32_t device = 1; device < view->map->nr_devices && lowest; device++) {
+		if (view_in_service(view, device))
+			lowest = view_has_room(view, NO_TENANT, device) ?
+					 0 :
+					 MIN(victims_choose(&self->victims, device, NO_TENANT,
+							    WHOLE_ORDER)
+						     .rank,
+					     lowest);
+	}
+	forecast_update(&self->forecast, isfinite(lowest) ? lowest : 0);
 }
 
 static bool adaptive_access(void *policy, const struct access *access)
 {
 	struct adaptive *self = policy;
 	uint32_t slot = map_first(self->view->map, access->extent);
-	uint32_t ahead = forecast_access(&self->forecast, access);
-	struct popularity_entry *entry = popularity_touch(self->popularity, access->extent);
+	struct outlook outlook = forecast_access(&self->forecast, access);
+	struct past *entry = past_touch(self->popularity, access->extent);
 
+	if (access->reads && ++self->nr_accesses >= self->next_update)
+		update_forecast(self);
 	write_allocate_access(&self->written, self->view, access, entry);
-	for (uint32_t distance = FORECAST_MAX_AHEAD; ahead && distance; distance--) {
-		if (ahead >> distance & 1 &&
+	for (uint32_t distance = FORECAST_MAX_AHEAD; outlook.ahead && distance; distance--) {
+		if (outlook.ahead >> distance & 1 &&
 		    forecast_gain(&self->forecast, access->extent + distance) >
-			    copy_cost(self->view, false))
-			add_candidate(self, access->extent + distance);
+			    cost_of_extent(self->view, false))
+			add_candidate(self,
+				      (struct candidate){ .extent = access->extent + distance });
 	}
-	if (slot == NO_SLOT ? access->reads : wants_change(self, entry))
-		add_candidate(self, access->extent);
+	if (slot == NO_SLOT ? access->reads && (outlook.miss.nr || !access->latest) :
+			      wants_change(self, &entry->counts))
+		add_candidate(self,
+			      (struct candidate){ access->extent, outlook.miss, outlook.stage });
 	/* Until a copy serves, it matters when each read comes. */
-	return access->reads &&
-	       (slot == NO_SLOT || self->view->map->slots[slot].state == SLOT_COPYING) &&
+	return (slot == NO_SLOT || self->view->map->slots[slot].state == SLOT_COPYING) &&
 	       !view_can_wait(self->view);
 }
 
@@ -355,10 +512,8 @@ static float adaptive_heat(void *policy, uint32_t extent)
 static void adaptive_restore_heat(void *policy, uint32_t extent, float heat)
 {
 	struct adaptive *self = policy;
-	struct popularity_entry *entry = popularity_touch(self->popularity, extent);
 
-	entry->reads = heat;
-	entry->visits = sqrtf(heat);
+	forecast_restore(&self->forecast, extent, heat);
 }
 
 static void adaptive_explain(void *policy, uint32_t extent, struct explanation *explanation)
@@ -366,7 +521,9 @@ static void adaptive_explain(void *policy, uint32_t extent, struct explanation *
 	struct adaptive *self = policy;
 	const struct popularity_entry *entry = popularity_find(self->popularity, extent);
 	uint32_t nr_copies = map_count(self->view->map, extent);
-	float hits = (nr_copies ? forecast_loss : forecast_gain)(&self->forecast, extent);
+	uint32_t nr_pieces = pieces_count(self->view->pieces, extent);
+	float hits = nr_copies ? forecast_standing(&self->forecast, extent).loss :
+				 MAX(forecast_gain(&self->forecast, extent), 0);
 
 	if (nr_copies)
 		explain_say(
@@ -381,6 +538,9 @@ static void adaptive_explain(void *policy, uint32_t extent, struct explanation *
 			"The hits that it expects do not pay for a copy and for what that would displace.");
 	else
 		explain_say(explanation, "It has not been read of late.");
+	if (nr_pieces)
+		explain_say(explanation,
+			    "The parts of it that are read again have copies of their own.");
 	if (nr_copies > 1)
 		explain_say(explanation,
 			    "It has another copy because a store that had it was loaded or slow.");
@@ -388,7 +548,8 @@ static void adaptive_explain(void *policy, uint32_t extent, struct explanation *
 	explain_fact(explanation, "recent_writes", entry ? entry->writes : 0);
 	explain_fact(explanation, "visits", visits_of(self, extent));
 	explain_fact(explanation, "expected_hits", hits);
-	explain_fact(explanation, "copy_cost_hits", copy_cost(self->view, false));
+	explain_fact(explanation, "copy_cost_hits", cost_of_extent(self->view, false));
+	explain_fact(explanation, "pieces", nr_pieces);
 }
 
 const struct policy_ops adaptive_policy = {
@@ -398,6 +559,8 @@ const struct policy_ops adaptive_policy = {
 	.access = adaptive_access,
 	.propose = adaptive_propose,
 	.propose_neighbour = adaptive_propose_neighbour,
+	.piece_begun = adaptive_piece_begun,
+	.keep_bytes = adaptive_keep_bytes,
 	.copy_failed = adaptive_copy_failed,
 	.victim = adaptive_victim,
 	.heat = adaptive_heat,

@@ -30,13 +30,13 @@ void burst_learn(struct burst *burst, const struct popularity *popularity, uint3
 {
 	for (; burst->oldest != burst->next; burst->oldest++) {
 		const struct burst_sample *sample = &burst->ring[burst->oldest % BURST_SAMPLES];
-		const struct popularity_entry *entry;
+		const struct past *entry;
 		uint8_t reads;
 		float error;
 
 		if (clock - sample->clock < BURST_READS)
 			break;
-		entry = popularity_find(popularity, sample->extent);
+		entry = past_find(popularity, sample->extent);
 		reads = entry ? entry->tally - sample->tally : 0;
 		error = (float)MIN(reads, MOST_READS) / MOST_READS -
 			share_expected(burst, sample->features);

@@ -7,7 +7,7 @@
 #ifndef HOTBLK_POLICY_ADAPTIVE_BURST_H
 #define HOTBLK_POLICY_ADAPTIVE_BURST_H
 
-#include "policy/popularity.h"
+#include "policy/adaptive/past.h"
 
 #define BURST_READS 256
 #define BURST_SAMPLES (1U << 13)
@@ -32,6 +32,12 @@ struct burst {
 	struct burst_sample ring[BURST_SAMPLES];
 	uint32_t oldest, next;
 };
+
+/* Sets the log-odds that a value of a feature starts with. */
+static inline void burst_guess(struct burst *burst, uint32_t feature, uint8_t value, float log_odds)
+{
+	burst->weights[feature][value].value = log_odds;
+}
 
 float burst_predict(struct burst *burst, const struct burst_sample *sample);
 /* @clock counts the volume's reads, and each entry's tally those of its extent. */

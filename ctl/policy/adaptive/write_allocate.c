@@ -4,10 +4,9 @@
 #define MIN_SHARE_READ 0.1f
 #define STORES_REMEMBERED 4 /* so many times the slots are written before the counts fade to 1/e */
 #define STORES_ON_TRUST 0.25f /* and so many before a read has to show */
-#define IDLE_LOAD 0.3f
 
 void write_allocate_access(struct write_allocate *self, const struct view *view,
-			   const struct access *access, struct popularity_entry *entry)
+			   const struct access *access, struct past *entry)
 {
 	float kept = 1 - 1 / (STORES_REMEMBERED * (float)MAX(view->map->nr_slots, 1));
 
@@ -33,8 +32,8 @@ static bool pays(const struct write_allocate *self, const struct view *view)
 
 uint32_t write_allocate_next(struct write_allocate *self, const struct view *view)
 {
-	if (self->oldest == self->next || view->nr_copying ||
-	    view->devices[HOTBLK_ORIGIN].load > IDLE_LOAD || !pays(self, view) ||
+	if (self->oldest == self->next || view->nr_copying || view_origin_busy(view) ||
+	    !pays(self, view) ||
 	    !time_has_come(self->queue[self->oldest % WRITTEN_QUEUE].due_us, view->now_ns) ||
 	    view_can_wait(view))
 		return NO_EXTENT;

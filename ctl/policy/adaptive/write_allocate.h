@@ -6,8 +6,8 @@
 #ifndef HOTBLK_POLICY_ADAPTIVE_WRITE_ALLOCATE_H
 #define HOTBLK_POLICY_ADAPTIVE_WRITE_ALLOCATE_H
 
+#include "policy/adaptive/past.h"
 #include "policy/policy.h"
-#include "policy/popularity.h"
 
 #define WRITTEN_QUEUE 4096
 #define WRITTEN_SETTLE_NS (200 * MS_NS) /* from an extent's first write to its copy */
@@ -25,7 +25,7 @@ struct write_allocate {
 };
 
 void write_allocate_access(struct write_allocate *self, const struct view *view,
-			   const struct access *access, struct popularity_entry *entry);
+			   const struct access *access, struct past *entry);
 /* Returns the next extent to copy, or NO_EXTENT. */
 uint32_t write_allocate_next(struct write_allocate *self, const struct view *view);
 

@@ -43,11 +43,6 @@ static bool choose(struct periodic *base)
 	return false;
 }
 
-static double worth(struct periodic *base, uint32_t extent, const struct tally *tally)
-{
-	return tally->score;
-}
-
 static bool act(struct periodic *base, struct item item, struct tally *tally, struct action *action)
 {
 	return view_count_copies(base->view, item.extent) < item.argument &&
@@ -64,7 +59,7 @@ static void *lalw_create(const struct view *view)
 						 .visit = weigh,
 						 .finish = choose,
 						 .act = act,
-						 .worth = worth };
+						 .worth = periodic_score };
 
 	return periodic_create(view, &ops, sizeof(struct lalw));
 }

@@ -37,11 +37,21 @@ struct locality {
 	uint32_t oldest, next;
 };
 
+/* Can the client's reads be served at @vertex? */
+static bool reaches(const struct topology *topology, uint32_t client, uint32_t vertex)
+{
+	uint32_t at = topology->clients[client].vertex;
+
+	while (topology->upward && at > vertex)
+		at = topology->vertices[at].parent;
+	return !topology->upward || at == vertex;
+}
+
 static float fetch_seconds(const struct view *view, uint32_t client, uint32_t device)
 {
 	const struct device_load *store = &view->devices[device];
 
-	if (!topology_reaches(&view->topology, client, store->vertex))
+	if (!reaches(&view->topology, client, store->vertex))
 		return INFINITY;
 	return (float)(store->latency_ns +
 		       transfer_ns(view->extent_bytes, store->bytes_per_second) +
@@ -94,7 +104,8 @@ static void *locality_create(const struct view *view)
 
 	self->view = view;
 	self->sites = xcalloc(view->topology.nr_clients, sizeof(*self->sites));
-	popularity_init(&self->savings, CLAMP(nr_slots * ENTRIES_PER_SLOT, 1U << 16, MAX_ENTRIES),
+	popularity_init(&self->savings, NULL,
+			CLAMP(nr_slots * ENTRIES_PER_SLOT, 1U << 16, MAX_ENTRIES),
 			nr_slots * READS_PER_SLOT);
 	find_sites(self);
 	return self;
@@ -220,7 +231,7 @@ static bool place(struct locality *self, const struct candidate *candidate, stru
 		if (gain > highest) {
 			highest = gain;
 			*action = (struct action){ ACTION_COPY, action->extent, device, victim,
-						   false };
+						   .hold = false };
 		}
 	}
 	return highest > 0;

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "policy/lrm/directory.h"
+#include "policy/lrm/lrm.h"
 
 void directory_init(struct directory *directory, uint32_t nr_extents)
 {

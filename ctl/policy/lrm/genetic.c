@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <math.h>
 
-#include "policy/lrm/genetic.h"
+#include "policy/lrm/lrm.h"
 
 #define COST_OF_OVERFLOW 100 /* for each block */
 

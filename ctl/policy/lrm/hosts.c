@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <math.h>
 
-#include "policy/lrm/hosts.h"
+#include "policy/lrm/lrm.h"
 
 uint64_t hosts_bound_ns(const struct view *view, const struct group *group)
 {
@@ -116,13 +116,12 @@ static struct prospect weigh(const struct view *view, const struct group *group,
 	};
 }
 
-double hosts_availability(const struct view *view, const struct group *group, uint32_t device)
+double hosts_availability(const struct view *view, const struct group *group)
 {
-	struct holders holders;
-	double availability;
+	double availability = 1;
 
-	find_holders(view, group, &holders);
-	weigh(view, group, &holders, device, &availability);
+	for (uint32_t i = 0; i < group->nr; i++)
+		availability *= 1 - view_loss_probability(view, group->extents[i]);
 	return availability;
 }
 

@@ -4,7 +4,7 @@
  * its bound is brought onto one node. A block that its group does without evaporates.
  * When many inquiries miss their bounds, a genetic search looks for better hosts.
  */
-#include "policy/lrm/hosts.h"
+#include "policy/lrm/lrm.h"
 #include "policy/published/periodic.h"
 
 #define INQUIRIES_PER_COUNT 100
@@ -272,8 +272,7 @@ static void lrm_explain(void *policy, uint32_t extent, struct explanation *expla
 	explain_fact(explanation, "access_count", group->counts[group_find(group, extent)]);
 	explain_fact(explanation, "delay_us", hosts_covering_delay_ns(view, group) / US_NS);
 	explain_fact(explanation, "bound_us", (double)hosts_bound_ns(view, group) / US_NS);
-	explain_fact(explanation, "group_availability",
-		     hosts_availability(view, group, HOTBLK_ORIGIN));
+	explain_fact(explanation, "group_availability", hosts_availability(view, group));
 }
 
 static uint32_t lrm_unmet_bounds(void *policy)

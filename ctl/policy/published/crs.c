@@ -5,7 +5,6 @@
  */
 #include <math.h>
 
-#include "policy/published/formulas.h"
 #include "policy/published/periodic.h"
 
 #define LEAST_USE 0.01

@@ -1,19 +1,16 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "policy/published/history.h"
+#include "policy/published/periodic.h"
 
 #define MAX_DEMANDS (2 * HISTORY_MAX_EXTENTS)
 
 void history_init(struct history *history, const struct view *view)
 {
-	*history = (struct history){
-		.view = view,
-		.tallies.entry_bytes = sizeof(struct tally),
-		.demands = { { .entry_bytes = sizeof(struct demand) },
-			     { .entry_bytes = sizeof(struct demand) } },
-	};
+	*history = (struct history){ .view = view, .tallies.entry_bytes = sizeof(struct tally) };
 	index_reserve(&history->tallies, MIN(view->nr_extents, HISTORY_MAX_EXTENTS));
-	for (uint32_t i = 0; i < 2; i++)
+	for (uint32_t i = 0; i < 2; i++) {
+		history->demands[i].entry_bytes = sizeof(struct demand);
 		index_reserve(&history->demands[i], MIN(view->nr_extents, HISTORY_MAX_EXTENTS));
+	}
 }
 
 void history_destroy(struct history *history)

@@ -7,6 +7,11 @@
 #define VICTIM_WINDOW 128 /* copies that are looked at in one search */
 #define SPREAD_DRAWS 4
 
+double periodic_score(struct periodic *self, uint32_t extent, const struct tally *tally)
+{
+	return tally->score;
+}
+
 static double worth_of(struct periodic *self, uint32_t extent)
 {
 	static const struct tally unknown;

@@ -5,7 +5,6 @@
  */
 #include <math.h>
 
-#include "policy/published/formulas.h"
 #include "policy/published/periodic.h"
 
 enum pass {
@@ -119,11 +118,6 @@ static void visit(struct periodic *base, uint32_t pass, uint32_t extent, struct 
 	}
 }
 
-static double worth(struct periodic *base, uint32_t extent, const struct tally *tally)
-{
-	return tally->score;
-}
-
 /* The spare copies of a cold extent go only once it is coded. */
 static bool act(struct periodic *base, struct item item, struct tally *tally, struct action *action)
 {
@@ -174,7 +168,7 @@ static void *wdrm_create(const struct view *view)
 						 .begin = begin,
 						 .visit = visit,
 						 .act = act,
-						 .worth = worth };
+						 .worth = periodic_score };
 
 	return periodic_create(view, &ops,
 			       sizeof(struct wdrm) + view->topology.nr_clients * sizeof(uint32_t));

@@ -3,18 +3,9 @@
 
 #include "policy/rpcc/problem.h"
 
-void *problem_scratch(struct problem *problem, size_t bytes)
+double problem_cost(const struct problem *problem)
 {
-	if (bytes > problem->scratch_bytes) {
-		problem->scratch_bytes = 2 * bytes;
-		problem->scratch = must(realloc(problem->scratch, problem->scratch_bytes));
-	}
-	return memset(problem->scratch, 0, bytes);
-}
-
-double problem_cost(struct problem *problem)
-{
-	bool *leads_to_copy = problem_scratch(problem, problem->nr * sizeof(bool));
+	AUTO_FREE bool *leads_to_copy = xcalloc(problem->nr, sizeof(bool));
 	double cost = problem_read_cost(problem, 0, 0);
 
 	for (uint32_t i = problem->nr; --i;) {
@@ -34,11 +25,6 @@ struct sums {
 	double best;
 };
 
-struct table {
-	struct sums *sums;
-	uint32_t width;
-};
-
 enum choice {
 	BARE,
 	BELOW,
@@ -46,10 +32,9 @@ enum choice {
 };
 
 /* Chooses for the subtree of @i, if the nearest copy above is at @server, and gives its costs. */
-static enum choice choose(const struct problem *problem, const struct table *table, uint32_t i,
+static enum choice choose(const struct problem *problem, const struct sums *sums, uint32_t i,
 			  uint32_t server, struct sums *costs)
 {
-	const struct sums *sums = &table->sums[(size_t)i * table->width];
 	const struct point *point = &problem->points[i];
 	double own = problem_read_cost(problem, i, server);
 	double below = point->link_cost + own + sums[problem->points[server].depth].best;
@@ -61,7 +46,8 @@ static enum choice choose(const struct problem *problem, const struct table *tab
 	return costs->best == costs->bare ? BARE : costs->best == below ? BELOW : HERE;
 }
 
-static struct table make_table(struct problem *problem)
+/* Gives the points their depths, and returns how many levels there are. */
+static size_t count_levels(struct problem *problem)
 {
 	struct point *points = problem->points;
 	uint32_t width = 1;
@@ -70,8 +56,7 @@ static struct table make_table(struct problem *problem)
 		points[i].depth = points[points[i].parent].depth + 1;
 		width = MAX(width, points[i].depth + 1);
 	}
-	return (struct table){ problem_scratch(problem, sizeof(struct sums) * problem->nr * width),
-			       width };
+	return width;
 }
 
 /*
@@ -82,18 +67,19 @@ static struct table make_table(struct problem *problem)
 static void solve_exactly(struct problem *problem)
 {
 	struct point *points = problem->points;
-	struct table table = make_table(problem);
+	size_t width = count_levels(problem);
+	AUTO_FREE struct sums *table = xcalloc(problem->nr * width, sizeof(*table));
 	struct sums costs;
 
 	for (uint32_t i = problem->nr; --i;) {
-		struct sums *sums = &table.sums[(size_t)points[i].parent * table.width];
+		struct sums *sums = &table[points[i].parent * width];
 		uint32_t server = i;
 
 		do {
 			server = points[server].parent;
 			if (server && !points[server].open)
 				continue;
-			choose(problem, &table, i, server, &costs);
+			choose(problem, &table[i * width], i, server, &costs);
 			sums[points[server].depth].bare += costs.bare;
 			sums[points[server].depth].best += costs.best;
 		} while (server);
@@ -103,7 +89,7 @@ static void solve_exactly(struct problem *problem)
 		enum choice choice = BARE;
 
 		if (server != UINT32_MAX)
-			choice = choose(problem, &table, i, server, &costs);
+			choice = choose(problem, &table[i * width], i, server, &costs);
 		points[i].copy = choice == HERE;
 		points[i].server = choice == HERE ? i : choice == BELOW ? server : UINT32_MAX;
 	}
@@ -129,7 +115,7 @@ static void weigh_reads(const struct problem *problem, uint32_t client, bool add
 
 static bool take_best_step(struct problem *problem, bool adding)
 {
-	struct change *changes = problem_scratch(problem, problem->nr * sizeof(*changes));
+	AUTO_FREE struct change *changes = xcalloc(problem->nr, sizeof(*changes));
 	struct point *points = problem->points;
 	uint32_t best = 0;
 

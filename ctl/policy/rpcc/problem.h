@@ -28,9 +28,6 @@ struct point {
 struct problem {
 	struct point *points;
 	uint32_t nr;
-
-	void *scratch;
-	size_t scratch_bytes;
 };
 
 enum solver {
@@ -68,10 +65,8 @@ static inline uint32_t problem_server(const struct problem *problem, uint32_t po
 	return point;
 }
 
-/* Returns zeroed memory that lasts until the next call. */
-void *problem_scratch(struct problem *problem, size_t bytes);
 /* Returns the cost of the copies that the points have. */
-double problem_cost(struct problem *problem);
+double problem_cost(const struct problem *problem);
 /* Gives the points their copies. The exact solver finds those of least cost. */
 void problem_solve(struct problem *problem, enum solver solver);
 

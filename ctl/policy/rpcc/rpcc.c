@@ -285,7 +285,6 @@ static void destroy(struct periodic *base)
 
 	backlog_destroy(&self->waiting);
 	free(self->problem.points);
-	free(self->problem.scratch);
 	free(self->point_of);
 	free(self->planned);
 	free(self->devices);

@@ -5,11 +5,7 @@
 #include "meta/saved_map.h"
 #include "util/log.h"
 #include "volume/change.h"
-#include "volume/commit.h"
-#include "volume/lifecycle.h"
 #include "volume/mirror/origin.h"
-#include "volume/mirror/partitions.h"
-#include "volume/mirror/plaintext.h"
 
 static uint64_t mirror_plan_offset(uint64_t device_bytes, uint64_t extent_bytes,
 				   uint64_t total_slots)
@@ -69,14 +65,6 @@ static int mirror_plan(struct volume *volume, const struct create_options *optio
 	return err;
 }
 
-static int mirror_activate_new(struct volume *volume, struct device *claims)
-{
-	int err = catalog_save(&volume->record, volume->transient);
-
-	devices_close(claims);
-	return err ?: volume_activate(volume, false);
-}
-
 /* If another host has taken a store over, it may be using the origin too. */
 static int claim_stores(struct volume *volume, struct device *claims)
 {
@@ -130,7 +118,7 @@ static int mirror_start(struct volume *volume, const struct start_options *optio
 	if (!err)
 		plaintext_mark(volume);
 	devices_close(claims);
-	err = err ?: volume_activate(volume, false);
+	err = err ?: volume_activate(volume);
 	if (err)
 		return err;
 	/* Saving also repairs labels that are damaged or out of date. */
@@ -216,7 +204,6 @@ const struct volume_ops mirror_volume_ops = {
 	.plan_offset = mirror_plan_offset,
 	.least_offset = store_data_offset,
 	.plan = mirror_plan,
-	.activate_new = mirror_activate_new,
 	.start = mirror_start,
 	.activated = origin_mask,
 	.warn_of_users = origin_warn_of_users,

@@ -2,13 +2,9 @@
 #include <mntent.h>
 #include <sys/stat.h>
 
-#include "device/signature.h"
-#include "device/stack.h"
 #include "util/log.h"
 #include "util/text.h"
-#include "volume/commit.h"
 #include "volume/mirror/origin.h"
-#include "volume/mirror/partitions.h"
 
 static dev_t origin_of(const struct volume *volume)
 {

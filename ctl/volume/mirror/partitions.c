@@ -2,10 +2,9 @@
 #include <linux/fs.h>
 #include <sys/ioctl.h>
 
-#include "device/signature.h"
 #include "kernel/mapper.h"
 #include "util/log.h"
-#include "volume/mirror/partitions.h"
+#include "volume/mirror/origin.h"
 
 #define UUID_BYTES 160
 #define EXTENDED_SECTORS 8 /* the most that the kernel shows of an extended partition */

@@ -2,11 +2,10 @@
 #include <linux/fs.h>
 #include <sys/ioctl.h>
 
-#include "device/stack.h"
 #include "meta/saved_map.h"
 #include "util/log.h"
 #include "util/units.h"
-#include "volume/mirror/plaintext.h"
+#include "volume/mirror/origin.h"
 
 #define CRYPT_UUID_PREFIX "CRYPT-"
 

@@ -9,17 +9,15 @@ void assembly_free(struct assembly *assembly)
 	snapshot_free(&assembly->pool);
 }
 
-int assembly_scan_logs(struct assembly *assembly)
+int assembly_scan_logs(struct assembly *assembly, uint64_t activation)
 {
 	struct log_scan *logs = &assembly->logs;
-	uint64_t activation = logs->activation;
 
 	record_geometry(assembly->record, &assembly->pool.geometry);
-	memset(logs, 0, sizeof(*logs));
-	logs->geometry = &assembly->pool.geometry;
-	logs->read = snapshot_read_store;
-	logs->context = &assembly->pool;
-	logs->activation = activation;
+	*logs = (struct log_scan){ .geometry = &assembly->pool.geometry,
+				   .read = snapshot_read_store,
+				   .context = &assembly->pool,
+				   .activation = activation };
 	for_each_device(device, geometry_all(&assembly->pool.geometry))
 		logs->online |= assembly->pool.devices[device].fd >= 0 ? DEVICE_BIT(device) : 0;
 	return log_scan_read(logs);
@@ -62,7 +60,7 @@ static int complete_record(struct assembly *self)
 
 static int scan_and_complete(struct assembly *self)
 {
-	int err = assembly_scan_logs(self);
+	int err = assembly_scan_logs(self, 0);
 
 	if (!self->logs.online)
 		return fail(-ENODEV, "none of the stores of %s is online", self->record->name);

@@ -26,8 +26,8 @@ void assembly_free(struct assembly *assembly);
 int assembly_find(struct assembly *assembly, struct volume *volume, uint32_t flags,
 		  const char *const *without, uint64_t deadline_ns);
 int assembly_open_images(struct assembly *assembly, const char *const *paths);
-/* Scans the logs of the devices that are open. It prints nothing. */
-int assembly_scan_logs(struct assembly *assembly);
+/* Scans the logs of the devices that are open. @activation is as in struct log_scan. It prints nothing. */
+int assembly_scan_logs(struct assembly *assembly, uint64_t activation);
 
 /* Refuses a split brain and, unless @degraded, a set of stores that has no quorum. */
 int assembly_check_quorum(const struct assembly *assembly, bool degraded);

@@ -2,7 +2,6 @@
 #include <ctype.h>
 #include <xxhash.h>
 
-#include "device/stack.h"
 #include "util/log.h"
 #include "volume/pool/domains.h"
 

@@ -6,8 +6,6 @@
 #include "util/loop.h"
 #include "util/units.h"
 #include "volume/change.h"
-#include "volume/commit.h"
-#include "volume/lifecycle.h"
 #include "volume/pool/assembly.h"
 #include "volume/pool/domains.h"
 
@@ -107,15 +105,6 @@ static int write_first_map(const struct record *record, const struct device *dev
 	return 0;
 }
 
-static int pool_activate_new(struct volume *volume, struct device *claims)
-{
-	int err = write_first_map(&volume->record, claims);
-
-	err = err ?: catalog_save(&volume->record, volume->transient);
-	devices_close(claims);
-	return err ?: volume_activate(volume, true);
-}
-
 /* A store that is left out keeps its label as it is, and comes back only as 'reconnect' allows. */
 static int pool_start(struct volume *volume, const struct start_options *options,
 		      uint64_t deadline_ns)
@@ -151,7 +140,7 @@ static int pool_start(struct volume *volume, const struct start_options *options
 	for_each_device(device, err || options->read_only ? 0 : usable)
 		label_write(&assembly.pool.devices[device], record, record->stores[device - 1].id);
 	devices_close(assembly.pool.devices);
-	return err ?: volume_activate(volume, true);
+	return err ?: volume_activate(volume);
 }
 
 static void pool_unplug(struct kernel_volume *table, uint32_t device)
@@ -221,7 +210,6 @@ static int pool_resize(struct volume *volume, const uint64_t *bytes)
 static int pool_check_returning(struct volume *volume, uint32_t index, const struct device *store)
 {
 	AUTO_ASSEMBLY struct assembly assembly = ASSEMBLY_OF(&volume->record);
-	struct log_scan *logs = &assembly.logs;
 
 	if (!(volume->force & STORE_FORCE) &&
 	    label_count_overwritten(store, volume->record.stores[index].id))
@@ -244,8 +232,8 @@ static int pool_check_returning(struct volume *volume, uint32_t index, const str
 			STRING_SET(assembly.pool.devices[i + 1].path,
 				   volume->record.stores[i].path);
 	}
-	logs->activation = volume->kernel.pool.activation;
-	if (assembly_scan_logs(&assembly) || log_scan_usable(logs) >> (index + 1) & 1)
+	if (assembly_scan_logs(&assembly, volume->kernel.pool.activation) ||
+	    log_scan_usable(&assembly.logs) >> (index + 1) & 1)
 		return 0;
 	return fail(
 		-ENOTUNIQ,
@@ -285,7 +273,7 @@ const struct volume_ops pool_volume_ops = {
 	.least_offset = pool_least_offset,
 	.find_cramped = pool_find_cramped,
 	.plan = pool_plan,
-	.activate_new = pool_activate_new,
+	.format = write_first_map,
 	.start = pool_start,
 	.add_store = pool_add_store,
 	.grow_store = pool_grow_store,

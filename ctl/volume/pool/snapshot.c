@@ -6,25 +6,19 @@
 #define READS_OF_MAP 3
 #define PIECE_BYTES (4 * KIB)
 
-/* If a slot comes twice, its first extent has moved on since it was listed. */
-static void forget_former_extent(struct map *map, uint32_t slot)
-{
-	uint32_t extent = map->slots[slot].extent;
-
-	if (map->slots[slot].state != SLOT_LIVE)
-		return;
-	while ((slot = map_first(map, extent)) != NO_SLOT)
-		map_apply(map, slot, EV_CLEAR);
-}
-
 static void take_copy(void *context, const struct hotblk_marked *marked)
 {
 	struct pool_snapshot *snapshot = context;
-	const struct hotblk_copy *copy = &marked->copy;
 	struct map *map = &snapshot->table.map;
+	uint32_t slot = map_slot_of(map, &marked->copy);
 
-	if (copy->device < map->nr_devices && copy->slot < map->stores[copy->device].nr_slots)
-		forget_former_extent(map, map_slot(map, copy->device, copy->slot));
+	/* If a slot comes twice, its first extent has moved on since it was listed. */
+	if (slot != NO_SLOT && map->slots[slot].state == SLOT_LIVE) {
+		uint32_t former = map->slots[slot].extent;
+
+		while ((slot = map_first(map, former)) != NO_SLOT)
+			map_apply(map, slot, EV_CLEAR);
+	}
 	table_add(&snapshot->table, marked);
 	snapshot->coded |= marked->marks & HOTBLK_MARK_CODED;
 }

@@ -7,6 +7,7 @@
 
 typedef uint64_t sector_t;
 typedef int32_t blk_status_t;
+typedef uint32_t blk_opf_t;
 typedef int32_t mempool_t;
 
 enum {

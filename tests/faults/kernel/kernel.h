@@ -16,6 +16,7 @@
 #include "work.h"
 
 typedef uint8_t u8;
+typedef uint16_t u16;
 typedef uint32_t u32;
 typedef uint64_t u64;
 typedef int64_t s64;
@@ -25,6 +26,8 @@ typedef int64_t s64;
 #define U64_MAX UINT64_MAX
 #define to_bytes(sectors) ((sectors)*SECTOR_BYTES)
 
+#undef __always_inline /* that of sys/cdefs.h */
+#define __always_inline inline
 #define likely(condition) (condition)
 #define unlikely(condition) (condition)
 #define fallthrough __attribute__((__fallthrough__))
@@ -34,6 +37,9 @@ typedef int64_t s64;
 #define round_up(value, unit) roundup(value, unit)
 #define round_down(value, unit) ((value) / (unit) * (unit))
 #define min_t(type, a, b) MIN((type)(a), (type)(b))
+#define max_t(type, a, b) MAX((type)(a), (type)(b))
+#define ilog2(value) (31 - __builtin_clz(value))
+#define roundup_pow_of_two(value) BIT(ilog2(2 * (value)-1))
 #define swap(a, b)                       \
 	do {                             \
 		typeof(a) swapped = (a); \
@@ -44,6 +50,7 @@ typedef int64_t s64;
 #define BIT(nr) (1UL << (nr))
 #define BIT_ULL(nr) (1ULL << (nr))
 #define GENMASK(high, low) (BIT((high) + 1) - BIT(low))
+#define GENMASK_ULL(high, low) (U64_MAX >> (63 - (high)) & U64_MAX << (low))
 #define FIELD_GET(mask, word) (((word) & (mask)) >> __builtin_ctzl(mask))
 #define FIELD_PREP(mask, value) ((unsigned long)(value) << __builtin_ctzl(mask) & (mask))
 #define hash_32(value, bits) ((u32)(value)*2654435761U >> (32 - (bits)))

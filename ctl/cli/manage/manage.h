@@ -1,0 +1,23 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* What the commands that change a volume share with others. A volume is open and locked. */
+#ifndef HOTBLK_CLI_MANAGE_MANAGE_H
+#define HOTBLK_CLI_MANAGE_MANAGE_H
+
+#include "daemon/daemon.h"
+#include "volume/change.h"
+
+/* A pool that has just been activated holds its I/O until this. If it fails, the pool is stopped. */
+int load_volume(struct volume *volume);
+int start_volume(struct volume *volume, const struct start_options *options);
+int stop_volume(struct volume *volume, bool save);
+int run_controller(const char *name, struct daemon_options *options);
+
+/*
+ * Drains a store of a locked volume, and says how far it is each second. It takes the store's id,
+ * which no other store can come to have. Returns how many copies stay, or an error.
+ */
+int64_t progress_drain(struct volume *volume, const char *id, enum drain_level level);
+/* Has the controller of a locked pool look at everything again, and waits for that. */
+int progress_await_repair(struct volume *volume);
+
+#endif

@@ -1,0 +1,37 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* What 'heat' and 'top' show. */
+#ifndef HOTBLK_CLI_TOP_TOP_H
+#define HOTBLK_CLI_TOP_TOP_H
+
+#include "cli/io_source.h"
+#include "kernel/sysfs.h"
+
+/* Heat as JSON. It lists the @limit hottest extents. */
+struct json_object *heat_describe(const struct io_source *source, const struct io_stats *stats,
+				  uint64_t limit);
+/* The volume's own extent size, unless there is an --extent. */
+int heat_extent_bytes(const struct io_source *source, const struct arguments *args,
+		      uint64_t *bytes);
+
+#define STRIP_LINE 3
+#define STRIP_LEVELS " .:-=+*#%@"
+
+/* One screen of 'top', as plain text. */
+struct frame {
+	struct io_source *source;
+	struct io_stats stats; /* of the interval */
+	uint64_t elapsed_ns;
+
+	/* As they were at the last two samples. */
+	struct json_object *status[2]; /* of a volume */
+	struct disk_counters counters[2]; /* of any other device */
+};
+
+/* Ends an interval. */
+int frame_sample(struct frame *frame);
+void frame_destroy(struct frame *frame);
+
+/* The caller frees it. Lines may be longer than @width, and more than @height. */
+char *frame_render(const struct frame *frame, uint32_t width, uint32_t height);
+
+#endif

@@ -1,0 +1,95 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <fcntl.h>
+#include <linux/fs.h>
+#include <sys/ioctl.h>
+
+#include "daemon/stores.h"
+#include "daemon/trimmer.h"
+#include "util/log.h"
+
+#define POLL_NS (2 * MS_NS)
+
+/* It may outlive its controller. Its file then keeps the store locked against the next one. */
+static struct {
+	struct task task;
+	bool started;
+	int fd, err;
+	uint32_t nr_runs;
+	struct {
+		uint64_t offset, bytes;
+	} runs[TRIM_MAX_SLOTS];
+} discard;
+
+static void run_discard(struct task *task)
+{
+	discard.err = 0;
+	for (uint32_t i = 0; !discard.err && i < discard.nr_runs; i++)
+		discard.err = ioctl(discard.fd, BLKDISCARD, &discard.runs[i]) ? negative_errno() :
+										0;
+	close_at(&discard.fd);
+}
+
+static bool is_discarding(void)
+{
+	if (discard.started && discard.task.done) {
+		task_end(&discard.task);
+		discard.started = false;
+	}
+	return discard.started;
+}
+
+static void merge_runs(const struct kernel_volume *kernel, const struct trim *trim)
+{
+	discard.nr_runs = 0;
+	for (const struct hotblk_copy *at = trim->batch; at < trim->batch + trim->nr; at++) {
+		if (at == trim->batch || at->slot != at[-1].slot + 1) {
+			discard.runs[discard.nr_runs].offset =
+				kernel_slot_offset(kernel, at->device, at->slot);
+			discard.runs[discard.nr_runs++].bytes = 0;
+		}
+		discard.runs[discard.nr_runs - 1].bytes += kernel_extent_bytes(kernel);
+	}
+}
+
+void trimmer_start(struct controller *self, struct trim *trim)
+{
+	uint64_t stores = 0;
+
+	for (uint32_t i = 1; i < self->map->nr_devices; i++) {
+		if (self->load.devices[i].discards && view_in_service(&self->view, i))
+			stores |= DEVICE_BIT(i);
+	}
+	if (trim->nr || is_discarding() || !trim_begin(trim, stores))
+		return;
+	discard.fd = fcntl(self->devices[trim->batch->device].fd, F_DUPFD_CLOEXEC, 0);
+	if (discard.fd < 0) {
+		trim_end(trim, false);
+		return;
+	}
+	merge_runs(&self->volume->kernel, trim);
+	discard.task.run = run_discard;
+	discard.started = true;
+	task_start(&discard.task, true);
+}
+
+/* With these the block layer refuses a discard before the store has seen it. */
+static bool was_refused(int err)
+{
+	return err == -EOPNOTSUPP || err == -EINVAL || err == -EBUSY || err == -EPERM;
+}
+
+void trimmer_collect(struct controller *self, struct trim *trim)
+{
+	uint32_t device = trim->batch->device;
+	const struct kernel_device *store = &self->volume->kernel.devices[device];
+
+	if (!trim->nr)
+		return;
+	if (store->state != HOTBLK_STATE_FAILED && is_discarding()) {
+		link_due(trim->link, link_now(trim->link) + POLL_NS);
+		return;
+	}
+	if (store->state != HOTBLK_STATE_FAILED && !was_refused(discard.err))
+		controller_check(self, stores_count_write(self, device, discard.err));
+	trim_end(trim, store->state == HOTBLK_STATE_FAILED);
+}

@@ -1,0 +1,56 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* The jobs that move a pool's data. */
+#ifndef HOTBLK_POOL_JOBS_H
+#define HOTBLK_POOL_JOBS_H
+
+#include "pool/pool.h"
+
+/* The job that copies a pool's extent, or compares an unsynced copy. It never writes to a copy that is in the map. */
+
+/* With a @device it makes a copy there. Without, it compares the copy in @slot. */
+struct copy_plan {
+	uint32_t extent;
+	uint32_t device;
+	uint32_t slot; /* that the new copy replaces, or NO_SLOT */
+	bool recovery;
+	bool hold; /* writes to the extent wait meanwhile */
+	void (*ended)(void *context, uint32_t extent, int err); /* optional */
+	void *context;
+};
+
+void copy_jobs_init(struct pool *pool);
+bool copy_jobs_have_room(const struct pool *pool, bool recovery);
+/* How many of the store's copies the jobs are about to replace. */
+uint32_t copy_jobs_replacing(const struct pool *pool, uint32_t device);
+/* There must be room, and the extent must be steady. Returns false if it has no copy to read. */
+bool copy_jobs_start(struct pool *pool, struct copy_plan plan);
+
+/* The job that encodes a stripe's parity, or decodes a position's contents into new slots. */
+
+enum stripe_task {
+	STRIPE_ENCODE, /* the stripe has its data positions, which are copies of steady extents */
+	STRIPE_REBUILD, /* the position gets another slot */
+	STRIPE_COPY, /* its extent gets a plain copy, and stays coded */
+	STRIPE_THAW, /* its extent gets plain copies, and leaves the stripe */
+};
+
+struct stripe_plan {
+	enum stripe_task task;
+	struct stripe stripe;
+	uint32_t position;
+	uint64_t stores; /* for the new slots: in encoding, those of the last positions */
+	bool awaited; /* by a deferred bio */
+	bool recovery;
+};
+
+/* A job keeps each of its stores busy for half its time. One more is kept for deferred bios. */
+#define NR_STRIPE_JOBS(copies_in_flight) (2 * (copies_in_flight) + 1)
+
+void stripe_jobs_init(struct pool *pool);
+bool stripe_jobs_have_room(const struct pool *pool, bool awaited);
+/* There must be room, also on the stores. The stripe must be idle, and its position recoverable. */
+void stripe_jobs_start(struct pool *pool, const struct stripe_plan *plan);
+/* Returns true if a job has to do with the extent. One that is only encoding it is cancelled. */
+bool stripe_jobs_yield(struct pool *pool, uint32_t extent);
+
+#endif
