@@ -330,6 +330,7 @@ static bool plan_and_start(struct controller *self)
 	bool more = self->outcome == OUTCOME_RUNNING && planner_think(&self->planner);
 	struct cache_job job;
 
+	load_look_at_origin(&self->load);
 	for (uint32_t i = 0; i < JOBS_AT_ONCE; i++) {
 		if (!cache_jobs_have_room(&own(self)->jobs) || !planner_next(&self->planner, &job))
 			return more;

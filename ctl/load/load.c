@@ -192,6 +192,7 @@ static void sample_device(struct load_device *device, uint64_t elapsed_ns)
 	if (device == &device->load->devices[HOTBLK_ORIGIN]) {
 		estimate_count(&device->estimate, device->result, before, &now);
 		estimate_apply(&device->estimate, device->result);
+		load_note_in_flight(device->result, &now);
 	}
 	load_update(device->result, before, &now, elapsed_ns);
 	if (device != &device->load->devices[HOTBLK_ORIGIN])
@@ -338,6 +339,16 @@ void load_sample(struct load *load)
 			 probe_is_due(device, some_store_in_doubt))
 			start_probe(device);
 	}
+}
+
+/* A miss is not worth even this much on an origin that is nearly as fast as the stores. */
+void load_look_at_origin(struct load *load)
+{
+	struct load_device *origin = &load->devices[HOTBLK_ORIGIN];
+	struct disk_counters now;
+
+	if (origin->device && !view_can_wait(load->view) && read_counters(origin, &now))
+		load_note_in_flight(origin->result, &now);
 }
 
 void load_start(struct load *load, const struct device *devices, uint32_t nr_devices)

@@ -65,6 +65,8 @@ struct load {
 void load_start(struct load *load, const struct device *devices, uint32_t nr_devices);
 void load_destroy(struct load *load);
 void load_sample(struct load *load);
+/* Brings just its requests in flight up to date, for decisions between the samples. */
+void load_look_at_origin(struct load *load);
 
 /* Have the first probes of the device ended, well or badly? */
 bool load_measured(const struct load *load, uint32_t device);
@@ -72,6 +74,12 @@ bool load_measured(const struct load *load, uint32_t device);
 /* The arithmetic, apart from the files. */
 void load_update(struct device_load *result, const struct disk_counters *before,
 		 const struct disk_counters *after, uint64_t elapsed_ns);
+
+static inline void load_note_in_flight(struct device_load *result, const struct disk_counters *now)
+{
+	result->in_flight = now->in_flight;
+}
+
 /*
  * With how many reads in flight does one of the store take as long as one of the origin does now?
  * 0 if the store is not that busy. It returns the present @limit unless the change matters.

@@ -309,10 +309,7 @@ static bool start_job(struct planner *planner, struct cache_job *job, enum job_s
 	job->first_extent = action->extent;
 	job->nr_items = 1;
 	job->hold = action->hold;
-	/* The reads around a fill must each fit one chunk of a job. */
-	job->fill = action->piece.nr || planner->view->extent_bytes <= JOB_MAX_BYTES ?
-			    action->fill :
-			    (struct part_run){};
+	job->fill = action->piece.nr || view_can_fill_extents(planner->view) ? action->fill : (struct part_run){};
 	job->background = !job->hold && (source == SOURCE_RESTORE ?
 						 !planner->restore.hurried :
 						 source != SOURCE_POLICY || action->background);
@@ -321,7 +318,7 @@ static bool start_job(struct planner *planner, struct cache_job *job, enum job_s
 	job->write_ns = 0;
 	if (job->kind != ACTION_EVICT && !job->hold && !action->piece.nr && !job->fill.nr)
 		add_neighbours(planner, job);
-	job->pause_ns = action->background ?
+	job->pause_ns = action->background && job->background ?
 				job->nr_items * SECOND_NS * planner->view->extent_bytes /
 					BACKGROUND_BYTES_PER_SECOND :
 				0;
@@ -441,7 +438,7 @@ void planner_done(struct planner *planner, const struct cache_job *job)
 	planner->nr_drain_jobs -= job->source == SOURCE_DRAIN;
 	planner->view->nr_copying -= job->nr_items;
 	if (copy_run(&job->piece).nr) {
-		if (job->items[0].err == -ENODATA)
+		if (job->items[0].err == -ENODATA && !job->items[0].bad_slot)
 			budget_refund_copy(&planner->budget, job->device,
 					   job->fill.nr * part_bytes(planner->view->extent_bytes));
 		piece_done(planner, job);

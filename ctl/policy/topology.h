@@ -28,6 +28,7 @@ struct device_load {
 	uint64_t used_bytes_per_second;
 	uint64_t written_bytes; /* by anyone, since the view began */
 	float load; /* 0 to 1: the share of an I/O's time that goes on waiting for others */
+	uint32_t in_flight; /* of the origin: its requests just now, where @load is a tick old */
 
 	uint32_t node; /* LOCAL_NODE, or a number that only its node has */
 	uint32_t rack; /* a number that only its rack has; 0 if it is not known */

@@ -2,6 +2,7 @@
 #include "policy/view.h"
 
 #define WAKE_UP_NS (50 * US_NS)
+#define MISS_WORK_NS (150 * US_NS) /* of a slow processor, to hear of a miss and to fill from it */
 #define LATENCY_NOISE_NS (200 * US_NS)
 #define IDLE_LOAD 0.3f
 #define HARMLESS_NODE_LOAD 0.5f
@@ -174,9 +175,16 @@ uint32_t view_rank_stores(const struct view *view, uint32_t extent, uint32_t *st
 	return nr;
 }
 
+float view_origin_load(const struct view *view)
+{
+	const struct device_load *origin = &view->devices[HOTBLK_ORIGIN];
+
+	return MAX(origin->load, 1 - 1 / (float)MAX(origin->in_flight, 1));
+}
+
 bool view_origin_busy(const struct view *view)
 {
-	return view->devices[HOTBLK_ORIGIN].load > IDLE_LOAD;
+	return view_origin_load(view) > IDLE_LOAD;
 }
 
 bool view_can_wait(const struct view *view)
@@ -185,7 +193,7 @@ bool view_can_wait(const struct view *view)
 		const struct device_load *store = &view->devices[device];
 
 		if (store->writable &&
-		    store->idle_latency_ns + WAKE_UP_NS < view->devices[HOTBLK_ORIGIN].latency_ns)
+		    store->idle_latency_ns + MISS_WORK_NS < view->devices[HOTBLK_ORIGIN].latency_ns)
 			return false;
 	}
 	return true;

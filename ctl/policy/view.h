@@ -115,6 +115,8 @@ bool view_same_rack(const struct view *view, uint32_t extent, uint32_t device);
 /* Lists the stores that can copy @extent, the best first. @stores has HOTBLK_MAX_DEVICES entries. */
 uint32_t view_rank_stores(const struct view *view, uint32_t extent, uint32_t *stores);
 
+/* Its load over the last ticks, or what a burst makes of it just now if that is more. */
+float view_origin_load(const struct view *view);
 /* Would a copy that can wait be in the way of its readers? */
 bool view_origin_busy(const struct view *view);
 /* No store is much faster than the origin, so a miss is not worth a wake-up. */
@@ -131,6 +133,12 @@ bool view_can_copy(const struct view *view, uint32_t extent, uint32_t device);
 static inline bool view_in_service(const struct view *view, uint32_t device)
 {
 	return view->devices[device].writable && view->devices[device].readable;
+}
+
+/* The reads around a fill must each fit one chunk of a job. */
+static inline bool view_can_fill_extents(const struct view *view)
+{
+	return view->extent_bytes <= JOB_MAX_BYTES;
 }
 
 #endif

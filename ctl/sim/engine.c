@@ -80,6 +80,8 @@ static void start_jobs(struct engine *engine)
 
 static void run_planner(struct engine *engine)
 {
+	if (engine->ops->look)
+		engine->ops->look(engine);
 	planner_think(&engine->planner);
 	do {
 		if (engine->ops->jobs_while_thinking)

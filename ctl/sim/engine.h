@@ -49,6 +49,7 @@ struct engine_ops {
 	uint64_t (*tick)(struct engine *engine);
 	/* Optional. Tells the planner of the accesses that woke the controller. */
 	void (*wake)(struct engine *engine);
+	void (*look)(struct engine *engine); /* optional: at the devices, before each decision */
 	bool drains; /* after the last request, the I/O and the jobs under way are seen to their end */
 
 	/* These two order what happens at the same instant, so published figures depend on them. */

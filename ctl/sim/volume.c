@@ -156,6 +156,13 @@ static uint64_t tick(struct engine *engine)
 	return view->now_ns + PLANNER_TICK_NS;
 }
 
+static void look(struct engine *engine)
+{
+	struct volume *self = engine->context;
+
+	load_note_in_flight(&engine->view.devices[HOTBLK_ORIGIN], &self->playback->disks[HOTBLK_ORIGIN].counters);
+}
+
 static void wake(struct engine *engine)
 {
 	struct volume *self = engine->context;
@@ -185,6 +192,7 @@ static const struct engine_ops volume_ops = {
 	.step_job = step_job,
 	.tick = tick,
 	.wake = wake,
+	.look = look,
 	.drains = true,
 };
 

@@ -201,9 +201,9 @@ static bool admit_extent(struct adaptive *self, struct action *action)
 {
 	const struct view *view = self->view;
 	struct part_run miss = self->latest.miss;
-	float plain = miss.nr ? cost_around_miss(view, miss, false) : cost_of_extent(view, false);
-	float filled = is_kept(self) && view->extent_bytes <= JOB_MAX_BYTES ?
-			       cost_around_miss(view, miss, true) :
+	float plain = cost_of_extent(view, false);
+	float filled = is_kept(self) && view_can_fill_extents(view) ?
+			       cost_around_miss(view, miss) :
 			       INFINITY;
 
 	if (!admit(self, action, MIN(plain, filled)))

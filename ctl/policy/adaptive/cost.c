@@ -11,9 +11,9 @@
  * A device without a head serves several requests at once, which share its bandwidth. So many bytes
  * cost it as much as a request. A cap does not show in a probe, and its queue may be far too deep.
  */
-#define MIN_BYTES_PER_REQUEST (16 * KIB)
+#define MIN_BYTES_PER_REQUEST (8 * KIB)
 #define MAX_BYTES_PER_REQUEST (192 * KIB)
-#define MAX_PARALLEL 16U
+#define MAX_PARALLEL 24U
 
 #define TURN 0.5f /* of a disk, to get back to what it has just passed, in seeks */
 #define SEEK_SHARE 0.5f /* of a probe's seek, which goes anywhere, that a real one takes */
@@ -66,7 +66,7 @@ static float total(const struct view *view, float priced_work, uint64_t written_
 
 static float price(const struct view *view, float work, uint64_t written_bytes)
 {
-	float rate = (IDLE_PRICE + PRICE_OF_LOAD * view->devices[HOTBLK_ORIGIN].load) *
+	float rate = (IDLE_PRICE + PRICE_OF_LOAD * view_origin_load(view)) *
 		     (float)(1 + view->nr_copying);
 
 	return total(view, work * rate, written_bytes);
@@ -88,15 +88,13 @@ float cost_when_idle(const struct view *view)
 }
 
 /* A disk reads on from the miss without a seek, and what lies before it costs part of a turn. */
-float cost_around_miss(const struct view *view, struct part_run miss, bool kept)
+float cost_around_miss(const struct view *view, struct part_run miss)
 {
 	const struct device_load *origin = &view->devices[HOTBLK_ORIGIN];
 	uint64_t before = (uint64_t)miss.first * part_bytes(view->extent_bytes);
 	uint64_t after = view->extent_bytes - before -
 			 (uint64_t)miss.nr * part_bytes(view->extent_bytes);
 
-	if (!kept)
-		return price(view, work_of_read(origin, view->extent_bytes, 1), view->extent_bytes);
 	return price(view, work_of_read(origin, before, TURN) + work_of_read(origin, after, 0),
 		     view->extent_bytes);
 }

@@ -15,8 +15,8 @@ bool cost_has_head(const struct device_load *device);
 /* For a whole extent. With @shared its read continues that of a neighbour. */
 float cost_of_extent(const struct view *view, bool shared);
 float cost_when_idle(const struct view *view);
-/* The same just after a miss, if the kernel has @kept that. */
-float cost_around_miss(const struct view *view, struct part_run miss, bool kept);
+/* The same just after a miss that the kernel has kept. */
+float cost_around_miss(const struct view *view, struct part_run miss);
 float cost_of_piece(const struct view *view, struct part_run run, bool kept);
 
 #endif
