@@ -2,7 +2,7 @@
 obj-m := dm-hotblk.o
 dm-hotblk-y := $(addprefix kmod/,bypass.o controller.o copy.o deferred.o device.o dump.o event.o map.o \
 				 mirror.o mirror_io.o miss.o netlink.o order.o piece.o pool.o pool_io.o \
-				 request.o route.o target.o volume.o)
+				 provision.o request.o route.o target.o volume.o)
 ccflags-y := -I$(src)/include -I$(src)/kmod
 
 # Interfaces get backported, so what the preprocessor cannot see is looked up in the headers.

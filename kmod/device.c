@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The health of a volume's devices, and what their write caches hold. */
+/* A volume's devices: their life, their health, and what their write caches hold. */
 #include "device.h"
 #include "trace.h"
 
@@ -11,6 +11,50 @@ const char *const hotblk_state_names[] = {
 	[HOTBLK_STATE_FAILED] = "failed",   [HOTBLK_STATE_SUSPECT] = "suspect",
 	[HOTBLK_STATE_JOINING] = "joining",
 };
+
+/* It is to be destroyed after a failure too, as after one of the next. */
+int hotblk_device_init(struct hotblk_device *dev, u32 index, struct hotblk_events *events)
+{
+	dev->index = index;
+	dev->events = events;
+	dev->cost_ns = 1;
+	dev->reads = alloc_percpu(u64);
+	return dev->reads ? 0 : -ENOMEM;
+}
+
+int hotblk_device_open(struct hotblk_device *dev, struct dm_target *ti, const char *path,
+		       struct hotblk_bios *bios)
+{
+	int err = dm_get_device(ti, path, dm_table_get_mode(ti->table), &dev->dm);
+
+	if (err)
+		return err;
+	dev->bdev = dev->dm->bdev;
+	if (dev->index == HOTBLK_ORIGIN)
+		return 0;
+	dev->requests = hotblk_requests_alloc(dev->bdev, bios);
+	return dev->requests ? 0 : -ENOMEM;
+}
+
+/* With what the table says of it. */
+void hotblk_store_describe(struct hotblk_device *store, const u8 *id, sector_t start_sector,
+			   u32 state, bool fua)
+{
+	memcpy(store->id, id, sizeof(store->id));
+	store->start_sector = start_sector;
+	store->state = state;
+	store->fua = fua;
+}
+
+void hotblk_device_destroy(struct hotblk_device *dev, struct dm_target *ti)
+{
+	if (dev->requests)
+		hotblk_requests_free(dev->requests);
+	if (dev->dm)
+		dm_put_device(ti, dev->dm);
+	free_percpu(dev->reads);
+	kvfree(dev->cache.slots[0]);
+}
 
 /* On whatever device, or on none, and with however many slots. */
 bool hotblk_store_same(const struct hotblk_device *a, const struct hotblk_device *b)
@@ -58,6 +102,17 @@ void hotblk_device_set_state(struct hotblk_device *dev, u32 state)
 	}
 	trace_hotblk_store(dev->events->dev, dev->index, 0, hotblk_state_names[state]);
 	hotblk_event_state(dev->events, dev->index, state);
+}
+
+/* Any other attribute is ignored. */
+void hotblk_store_set(struct hotblk_device *store, enum hotblk_attr type, u32 value)
+{
+	if (type == HOTBLK_A_COST_NS)
+		WRITE_ONCE(store->cost_ns, value);
+	else if (type == HOTBLK_A_LOCAL)
+		WRITE_ONCE(store->local, value);
+	else if (type == HOTBLK_A_MAX_IN_FLIGHT)
+		WRITE_ONCE(store->max_in_flight, value);
 }
 
 void hotblk_device_error(struct hotblk_device *dev)

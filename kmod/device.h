@@ -48,11 +48,18 @@ struct hotblk_device {
 
 extern const char *const hotblk_state_names[];
 
+int hotblk_device_init(struct hotblk_device *dev, u32 index, struct hotblk_events *events);
+int hotblk_device_open(struct hotblk_device *dev, struct dm_target *ti, const char *path,
+		       struct hotblk_bios *bios);
+void hotblk_store_describe(struct hotblk_device *store, const u8 *id, sector_t start_sector,
+			   u32 state, bool fua);
+void hotblk_device_destroy(struct hotblk_device *dev, struct dm_target *ti);
 void hotblk_device_inherit(struct hotblk_device *dev, struct hotblk_device *old);
 
 bool hotblk_store_same(const struct hotblk_device *a, const struct hotblk_device *b);
 bool hotblk_device_same(const struct hotblk_device *a, const struct hotblk_device *b);
 void hotblk_device_set_state(struct hotblk_device *dev, u32 state);
+void hotblk_store_set(struct hotblk_device *store, enum hotblk_attr type, u32 value);
 void hotblk_device_error(struct hotblk_device *dev);
 
 int hotblk_cache_init(struct hotblk_cache *cache, u32 nr_slots);

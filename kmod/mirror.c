@@ -188,7 +188,7 @@ void hotblk_mirror_detach(struct hotblk_mirror *mirror)
 
 	WRITE_ONCE(mirror->misses.keep_sectors, 0);
 	for (i = 1; i < mirror->vol.nr_devices; i++)
-		WRITE_ONCE(mirror->vol.devices[i].max_in_flight, 0);
+		hotblk_store_set(&mirror->vol.devices[i], HOTBLK_A_MAX_IN_FLIGHT, 0);
 }
 
 static void mirror_retry_all(struct hotblk_volume *vol)

@@ -230,22 +230,6 @@ done:
 	bio_endio(bio);
 }
 
-static void outdate_misses(struct hotblk_io *io)
-{
-	u32 extent;
-
-	for (extent = first_extent(io); extent <= last_extent(io); extent++)
-		atomic_inc_return_release(hotblk_order_ended(&io->vol->order, extent));
-}
-
-static void leave_gates(struct hotblk_io *io)
-{
-	u32 extent;
-
-	for (extent = first_extent(io); extent <= last_extent(io); extent++)
-		atomic_dec_return_release(hotblk_order_gate(&io->vol->order, extent));
-}
-
 /*
  * Lets a write that touches no slot pass without a lock. Either it sees the slot
  * of a transaction that is beginning, or that transaction sees it in the gate.
@@ -259,14 +243,12 @@ static bool enter_gates(struct hotblk_io *io)
 	if (READ_ONCE(vol->order.nr_holds))
 		return false;
 
-	for (extent = first; extent <= last; extent++)
-		atomic_inc(hotblk_order_gate(&vol->order, extent));
-	smp_mb__after_atomic(); /* pairs with hotblk_order_quiesce() */
+	hotblk_order_enter_gates(&vol->order, first, last);
 	for (extent = first; extent <= last; extent++) {
 		if (hotblk_map_has(&vol->map, extent)) {
 			/* A bypassing write may have been taken for this one meanwhile. */
-			outdate_misses(io);
-			leave_gates(io);
+			hotblk_order_outdate_misses(&vol->order, first, last);
+			hotblk_order_leave_gates(&vol->order, first, last);
 			return false;
 		}
 	}
@@ -429,12 +411,12 @@ static noinline int map_write(struct hotblk_io *io, struct bio *bio)
 static noinline void end_write(struct hotblk_io *io, blk_status_t status)
 {
 	/* While BEGIN can still see the write, so that a fill which follows that sees this. */
-	outdate_misses(io);
+	hotblk_order_outdate_misses(&io->vol->order, first_extent(io), last_extent(io));
 	if (unlikely(status) && status != BLK_STS_AGAIN && status != BLK_STS_NOTSUPP &&
 	    !hotblk_callers_fault(status))
 		hotblk_device_error(&io->vol->devices[HOTBLK_ORIGIN]);
 	if (io->kind == HOTBLK_IO_COUNTED_WRITE) {
-		leave_gates(io);
+		hotblk_order_leave_gates(&io->vol->order, first_extent(io), last_extent(io));
 		return;
 	}
 	/* The copies have the new data, but what the origin has is unknown. */

@@ -216,19 +216,19 @@ static int cmd_change(struct hotblk_volume *vol, struct genl_info *info)
 
 static int cmd_set_store(struct hotblk_volume *vol, struct genl_info *info)
 {
+	static const u8 settings[] = { HOTBLK_A_COST_NS, HOTBLK_A_LOCAL, HOTBLK_A_MAX_IN_FLIGHT };
 	struct nlattr **attrs = info->attrs;
 	u32 index = attrs[HOTBLK_A_INDEX] ? nla_get_u32(attrs[HOTBLK_A_INDEX]) : HOTBLK_ORIGIN;
 	struct hotblk_device *store;
+	u32 i;
 
 	if (index == HOTBLK_ORIGIN || index >= vol->nr_devices)
 		return refuse(info->extack, -EINVAL, "device is not a store of this volume");
 	store = &vol->devices[index];
-	if (attrs[HOTBLK_A_COST_NS])
-		WRITE_ONCE(store->cost_ns, nla_get_u32(attrs[HOTBLK_A_COST_NS]));
-	if (attrs[HOTBLK_A_LOCAL])
-		WRITE_ONCE(store->local, nla_get_u32(attrs[HOTBLK_A_LOCAL]));
-	if (attrs[HOTBLK_A_MAX_IN_FLIGHT])
-		WRITE_ONCE(store->max_in_flight, nla_get_u32(attrs[HOTBLK_A_MAX_IN_FLIGHT]));
+	for (i = 0; i < ARRAY_SIZE(settings); i++) {
+		if (attrs[settings[i]])
+			hotblk_store_set(store, settings[i], nla_get_u32(attrs[settings[i]]));
+	}
 	if (attrs[HOTBLK_A_STATE]) {
 		hotblk_device_set_state(store, nla_get_u32(attrs[HOTBLK_A_STATE]));
 		vol->ops->retry_all(vol);

@@ -126,7 +126,7 @@ int hotblk_order_quiesce(struct hotblk_order *order, u32 extent, u32 hold_ms)
 
 	if (hold_ms && take_hold(order, first, sectors, msecs_to_jiffies(hold_ms)))
 		return -EBUSY;
-	smp_mb(); /* pairs with enter_gates(): the slot first, then the gate */
+	smp_mb(); /* pairs with hotblk_order_enter_gates(): the slot first, then the gate */
 	if (atomic_read_acquire(hotblk_order_gate(order, extent)))
 		return -EAGAIN;
 	return hotblk_order_granted(order, first, first + sectors - 1, false) ? -EAGAIN : 0;

@@ -50,6 +50,26 @@ static inline atomic_t *hotblk_order_ended(struct hotblk_order *order, u32 exten
 	return &order->nr_ended[hash_32(extent, HOTBLK_GATE_BITS)];
 }
 
+/* These three are for a write to the extents from @first to @last. */
+static inline void hotblk_order_enter_gates(struct hotblk_order *order, u32 first, u32 last)
+{
+	for (; first <= last; first++)
+		atomic_inc(hotblk_order_gate(order, first));
+	smp_mb__after_atomic(); /* pairs with hotblk_order_quiesce() */
+}
+
+static inline void hotblk_order_leave_gates(struct hotblk_order *order, u32 first, u32 last)
+{
+	for (; first <= last; first++)
+		atomic_dec_return_release(hotblk_order_gate(order, first));
+}
+
+static inline void hotblk_order_outdate_misses(struct hotblk_order *order, u32 first, u32 last)
+{
+	for (; first <= last; first++)
+		atomic_inc_return_release(hotblk_order_ended(order, first));
+}
+
 void hotblk_order_init(struct hotblk_order *order, struct workqueue_struct *wq, u32 extent_shift);
 void hotblk_order_destroy(struct hotblk_order *order);
 

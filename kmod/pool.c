@@ -6,21 +6,6 @@
 #include "copy.h"
 #include "pool.h"
 
-struct hotblk_provision *hotblk_pool_provision(struct hotblk_pool *pool, u32 extent)
-{
-	u32 i;
-
-	lockdep_assert_held(&pool->lock);
-	for (i = 0; i < HOTBLK_MAX_PROVISIONING; i++) {
-		struct hotblk_provision *at =
-			&pool->provisions[(extent + i) % HOTBLK_MAX_PROVISIONING];
-
-		if (at->used && at->extent == extent)
-			return at;
-	}
-	return NULL;
-}
-
 int hotblk_pool_set_mode(struct hotblk_pool *pool, u32 mode)
 {
 	int err;
@@ -40,15 +25,10 @@ int hotblk_pool_set_mode(struct hotblk_pool *pool, u32 mode)
 /* HOTBLK_CMD_GET_DEFERRED. @list has room for HOTBLK_MAX_DEFERRED. */
 u32 hotblk_pool_list(struct hotblk_pool *pool, struct hotblk_deferred *list, bool again)
 {
-	const struct hotblk_provision *at;
-	u32 nr = 0;
+	u32 nr;
 
 	guard(spinlock_irq)(&pool->lock);
-	for (at = pool->provisions; at < pool->provisions + HOTBLK_MAX_PROVISIONING; at++) {
-		if (at->used)
-			list[nr++] = (struct hotblk_deferred){ HOTBLK_DEFERRED_PROVISIONING,
-							       at->extent, at->filled_sectors, 0 };
-	}
+	nr = hotblk_provisions_list(&pool->provisions, list);
 	return nr +
 	       hotblk_deferred_list(&pool->deferrals, list + nr, HOTBLK_MAX_DEFERRED - nr, again);
 }
@@ -95,25 +75,19 @@ static int provide(struct hotblk_pool *pool, const struct hotblk_copy *copy)
 {
 	struct hotblk_provision *entry = hotblk_pool_provision(pool, copy->extent);
 	int err;
-	u32 i;
 
 	if (entry ? !entry->sealed || entry->started_sectors :
 		    hotblk_map_find(&pool->vol.map, copy->extent, NULL))
 		return -EEXIST;
 	if (!hotblk_store_present(&pool->vol.devices[copy->device]))
 		return -EIO;
-	for (i = 0; !entry && i < HOTBLK_MAX_PROVISIONING; i++) {
-		if (!pool->provisions[(copy->extent + i) % HOTBLK_MAX_PROVISIONING].used)
-			entry = &pool->provisions[(copy->extent + i) % HOTBLK_MAX_PROVISIONING];
-	}
+	entry = entry ?: hotblk_provision_vacancy(&pool->provisions, copy->extent);
 	if (!entry)
 		return -ENOSPC;
 	err = enter(&pool->vol, copy, HOTBLK_SLOT_PROVISIONING | HOTBLK_SLOT_ZEROING);
-	if (err)
-		return err;
-	*entry = (struct hotblk_provision){ .extent = copy->extent, .used = true, .sealed = true };
-	INIT_LIST_HEAD(&entry->appends);
-	return 0;
+	if (!err)
+		hotblk_provision_begin(entry, copy->extent);
+	return err;
 }
 
 static int change_provision(struct hotblk_pool *pool, const struct hotblk_change *change)
@@ -124,12 +98,11 @@ static int change_provision(struct hotblk_pool *pool, const struct hotblk_change
 	if (!provision)
 		return -ENOENT;
 	if (change->op == HOTBLK_OP_UNSEAL) {
-		provision->sealed = provision->broken;
+		hotblk_provision_unseal(provision);
 		hotblk_map_apply_live(map, provision->extent, HOTBLK_ON_UNSEAL);
 		return 0;
 	}
-	provision->sealed = true;
-	if (!list_empty(&provision->appends))
+	if (!hotblk_provision_seal(provision))
 		return -EAGAIN;
 	if (change->op == HOTBLK_OP_SEAL) {
 		if (provision->filled_sectors || !(change->flags & HOTBLK_CHANGE_F_UNCHANGED))
@@ -137,7 +110,7 @@ static int change_provision(struct hotblk_pool *pool, const struct hotblk_change
 		return provision->filled_sectors;
 	}
 	hotblk_map_apply_live(map, provision->extent, HOTBLK_ON_FINISH);
-	provision->used = false;
+	hotblk_provision_end(provision);
 	return 0;
 }
 
@@ -153,7 +126,7 @@ static int drop(struct hotblk_pool *pool, struct hotblk_slot *slot)
 	if (!provision || list_empty(&provision->appends))
 		err = hotblk_copy_drop(&pool->vol, slot);
 	if (provision && !err)
-		provision->used = false;
+		hotblk_provision_end(provision);
 	hotblk_deferred_wake(&pool->deferrals, slot->extent, provision);
 	return err;
 }
@@ -332,7 +305,6 @@ const char *hotblk_pool_check_reload(struct hotblk_volume *vol, struct hotblk_vo
 static u64 pool_inherit(struct hotblk_volume *vol, struct hotblk_volume *old)
 {
 	struct hotblk_pool *pool = hotblk_pool(vol), *was = hotblk_pool(old);
-	u32 i;
 
 	if (hotblk_pool_check_reload(vol, old)) {
 		DMERR("%s: the new table cannot take over; unflushed writes may be lost",
@@ -345,11 +317,7 @@ static u64 pool_inherit(struct hotblk_volume *vol, struct hotblk_volume *old)
 	pool->activation = was->activation;
 	pool->nr_losses = was->nr_losses;
 	pool->nr_losses_told = was->nr_losses_told;
-	pool->last_ticket = was->last_ticket;
-	for (i = 0; i < HOTBLK_MAX_PROVISIONING; i++) {
-		pool->provisions[i] = was->provisions[i];
-		INIT_LIST_HEAD(&pool->provisions[i].appends);
-	}
+	hotblk_provisions_inherit(&pool->provisions, &was->provisions);
 	return hotblk_volume_inherit_devices(vol, old, HOTBLK_MAX_EXTENTS);
 }
 

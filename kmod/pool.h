@@ -3,21 +3,7 @@
 #define HOTBLK_POOL_H
 
 #include "deferred.h"
-
-/*
- * An extent whose slots are not zeroed yet, and not in the durable map. Zeroing each new
- * slot would halve a sequential writer's speed, so this counts how far writes have filled it.
- */
-struct hotblk_provision {
-	u32 extent;
-	u32 filled_sectors; /* each copy has these */
-	u32 started_sectors; /* where the last append in flight ends */
-	bool used;
-	bool sealed; /* no append may start */
-	bool broken; /* one has failed, so the later ones fill nothing */
-	u64 ticket; /* of the first that ended, or 0 */
-	struct list_head appends; /* in order */
-};
+#include "provision.h"
 
 struct hotblk_pool {
 	struct hotblk_volume vol;
@@ -33,8 +19,7 @@ struct hotblk_pool {
 	u32 nr_writing;
 	u32 nr_losses, nr_losses_told; /* to a flush */
 	struct hotblk_deferrals deferrals;
-	u64 last_ticket;
-	struct hotblk_provision provisions[HOTBLK_MAX_PROVISIONING];
+	struct hotblk_provisions provisions;
 };
 
 extern const struct hotblk_volume_ops hotblk_pool_ops;
@@ -49,7 +34,12 @@ int hotblk_pool_set_mode(struct hotblk_pool *pool, u32 mode);
 u32 hotblk_pool_list(struct hotblk_pool *pool, struct hotblk_deferred *list, bool again);
 
 /* These two need the lock. */
-struct hotblk_provision *hotblk_pool_provision(struct hotblk_pool *pool, u32 extent);
+static inline struct hotblk_provision *hotblk_pool_provision(struct hotblk_pool *pool, u32 extent)
+{
+	lockdep_assert_held(&pool->lock);
+	return hotblk_provision_find(&pool->provisions, extent);
+}
+
 void hotblk_pool_demote(struct hotblk_pool *pool, struct hotblk_slot *slot);
 
 #endif

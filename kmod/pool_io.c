@@ -158,19 +158,16 @@ static bool admit_first_write(struct hotblk_pool_io *io)
 {
 	struct hotblk_provision *provision = hotblk_pool_provision(io->pool,
 								   io->deferral.info.extent);
-	u32 offset = io->deferral.info.amount, end_offset = offset + bio_sectors(bio_of(io));
+	u32 offset = io->deferral.info.amount, sectors = bio_sectors(bio_of(io));
 
 	/* Nothing is durable before the extent is recorded. */
 	if (WARN_ON_ONCE(!provision) || bio_of(io)->bi_opf & REQ_FUA)
 		return false;
-	if (end_offset <= provision->filled_sectors)
+	if (offset + sectors <= provision->filled_sectors)
 		return true;
-	if (provision->sealed || offset != provision->started_sectors)
-		return false;
-	provision->started_sectors = end_offset;
-	io->appends_to = provision;
-	list_add_tail(&io->deferral.link, &provision->appends);
-	return true;
+	if (hotblk_provision_append(provision, offset, sectors, &io->deferral.link))
+		io->appends_to = provision;
+	return io->appends_to;
 }
 
 /* Returns 0 if the write may go on, -EAGAIN if it must wait, and -ENOENT if there is nothing to zero. */
@@ -215,15 +212,9 @@ static void conclude_appends(struct hotblk_pool *pool, struct hotblk_provision *
 	list_for_each_entry_safe(io, next, &provision->appends, deferral.link) {
 		if (!io->ended)
 			break;
-		list_del(&io->deferral.link);
-		provision->broken |= io->deferral.info.device;
-		provision->sealed |= provision->broken;
-		if (!provision->broken)
-			provision->filled_sectors += bio_sectors(bio_of(io));
-		if (!provision->broken && !provision->ticket) {
-			provision->ticket = ++pool->last_ticket;
+		if (hotblk_provision_appended(&pool->provisions, provision, bio_sectors(bio_of(io)),
+					      io->deferral.info.device))
 			hotblk_deferred_announce(&pool->deferrals);
-		}
 		conclude(io, provision->broken, done);
 	}
 }
@@ -372,13 +363,12 @@ static bool defer_discard(struct hotblk_pool_io *io)
 static bool defer_flush(struct hotblk_pool_io *io, bool ending)
 {
 	struct hotblk_pool *pool = io->pool;
-	struct hotblk_provision *at;
 	struct hotblk_device *store;
 
 	guard(spinlock_irqsave)(&pool->lock);
 	if (!io->begun) {
 		io->begun = true;
-		io->ticket = pool->last_ticket;
+		io->ticket = pool->provisions.last_ticket;
 		io->nr_losses = pool->nr_losses_told;
 	}
 	for (store = pool->vol.devices + 1; store < pool->vol.devices + pool->vol.nr_devices;
@@ -388,10 +378,8 @@ static bool defer_flush(struct hotblk_pool_io *io, bool ending)
 			return defer(io);
 		}
 	}
-	for (at = pool->provisions; at < pool->provisions + HOTBLK_MAX_PROVISIONING; at++) {
-		if (at->used && at->ticket && at->ticket <= io->ticket)
-			return defer(io);
-	}
+	if (hotblk_provisions_pending(&pool->provisions, io->ticket))
+		return defer(io);
 	if (ending && io->nr_losses != pool->nr_losses) {
 		pool->nr_losses_told = pool->nr_losses;
 		bio_of(io)->bi_status = BLK_STS_IOERR;

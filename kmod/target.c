@@ -32,12 +32,11 @@ static int open_device(struct hotblk_volume *vol, struct hotblk_device *dev, con
 	struct hotblk_device *other;
 	int err;
 
-	err = dm_get_device(ti, path, dm_table_get_mode(ti->table), &dev->dm);
+	err = hotblk_device_open(dev, ti, path, vol->bios);
 	if (err) {
 		ti->error = "Cannot open device";
 		return err;
 	}
-	dev->bdev = dev->dm->bdev;
 	if (dev->index == HOTBLK_ORIGIN)
 		vol->sector_bytes = bdev_logical_block_size(dev->bdev);
 	if (bdev_is_zoned(dev->bdev))
@@ -60,54 +59,47 @@ static int open_store(struct hotblk_volume *vol, struct hotblk_device *store, co
 		return err;
 	if (bdev_logical_block_size(store->bdev) > vol->sector_bytes)
 		return invalid(vol->ti, "Store has larger sectors than the volume");
-	vol->ti->error = "Cannot allocate a store";
-	store->requests = hotblk_requests_alloc(store->bdev, vol->bios);
-	return store->requests ? 0 : -ENOMEM;
-}
-
-/* A store that may have the only copies is known by its id, and waits for the controller. */
-static int parse_member(struct hotblk_volume *vol, struct hotblk_device *store, const char *arg)
-{
-	struct hotblk_device *other;
-
-	store->state = HOTBLK_STATE_JOINING;
-	store->fua = !strcmp(arg, "fua");
-	if (!store->fua && strcmp(arg, "cached"))
-		return invalid(vol->ti, "Store must be cached or fua");
-	for (other = vol->devices; other < store; other++) {
-		if (hotblk_store_same(other, store))
-			return invalid(vol->ti, "Store is listed twice");
-	}
 	return 0;
 }
 
+/* A device that is gone has no sectors, and must not stand in the way of a reload. */
+static bool is_usable(struct block_device *bdev)
+{
+	return bdev && bdev_nr_sectors(bdev) && !hotblk_orphans_on(bdev);
+}
+
+/* A store that may have the only copies is known by its id, and waits for the controller. */
 static int parse_store(struct hotblk_volume *vol, struct hotblk_device *store, char **argv,
 		       u32 *nr_slots)
 {
+	bool member = !vol->ops->has_origin, fua = member && !strcmp(argv[4], "fua");
+	u32 state = member ? HOTBLK_STATE_JOINING : HOTBLK_STATE_HEALTHY;
 	int err = open_store(vol, store, argv[0]);
 	struct dm_target *ti = vol->ti;
-	sector_t sectors;
+	struct hotblk_device *other;
+	u8 id[HOTBLK_ID_BYTES];
+	sector_t start;
 
 	if (err)
 		return err;
-	if (strlen(argv[1]) != 2 * sizeof(store->id) ||
-	    hex2bin(store->id, argv[1], sizeof(store->id)))
+	if (strlen(argv[1]) != 2 * sizeof(id) || hex2bin(id, argv[1], sizeof(id)))
 		return invalid(ti, "Store id must be 32 hex digits");
-	if (kstrtou64(argv[2], 10, &store->start_sector) ||
-	    store->start_sector & (to_sector(vol->sector_bytes) - 1))
+	if (kstrtou64(argv[2], 10, &start) || start & (to_sector(vol->sector_bytes) - 1))
 		return invalid(ti, "Store start must be a multiple of the volume's sector size");
 	if (kstrtou32(argv[3], 10, nr_slots) || !*nr_slots)
 		return invalid(ti, "Invalid number of slots");
-	err = vol->ops->has_origin ? 0 : parse_member(vol, store, argv[4]);
-	if (err)
-		return err;
+	if (member && !fua && strcmp(argv[4], "cached"))
+		return invalid(ti, "Store must be cached or fua");
+	hotblk_store_describe(store, id, start,
+			      is_usable(store->bdev) ? state : HOTBLK_STATE_FAILED, fua);
 
-	/* A device that is gone has no sectors, and must not stand in the way of a reload. */
-	sectors = store->bdev ? bdev_nr_sectors(store->bdev) : 0;
-	if (!sectors || hotblk_orphans_on(store->bdev))
-		store->state = HOTBLK_STATE_FAILED;
-	else if (store->start_sector > sectors ||
-		 hotblk_first_sector(vol, *nr_slots) > sectors - store->start_sector)
+	for (other = vol->devices; member && other < store; other++) {
+		if (hotblk_store_same(other, store))
+			return invalid(ti, "Store is listed twice");
+	}
+	if (!hotblk_device_failed(store) &&
+	    (start > bdev_nr_sectors(store->bdev) ||
+	     hotblk_first_sector(vol, *nr_slots) > bdev_nr_sectors(store->bdev) - start))
 		return invalid(ti, "Store is too small for its slots");
 	return 0;
 }

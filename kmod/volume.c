@@ -73,13 +73,8 @@ struct hotblk_volume *hotblk_volume_alloc(struct dm_target *ti, const struct hot
 	INIT_LIST_HEAD(&vol->link);
 	ops->init(vol);
 	complete = vol->wq && vol->slow_wq && vol->bios && vol->counters;
-	for (i = 0; i < nr_devices; i++) {
-		vol->devices[i].index = i;
-		vol->devices[i].events = &vol->events;
-		vol->devices[i].cost_ns = 1;
-		vol->devices[i].reads = alloc_percpu(u64);
-		complete = complete && vol->devices[i].reads;
-	}
+	for (i = 0; complete && i < nr_devices; i++)
+		complete = !hotblk_device_init(&vol->devices[i], i, &vol->events);
 	if (complete)
 		return vol;
 	hotblk_volume_free(vol);
@@ -103,14 +98,8 @@ void hotblk_volume_free(struct hotblk_volume *vol)
 		destroy_workqueue(vol->wq);
 	if (vol->slow_wq)
 		destroy_workqueue(vol->slow_wq);
-	for (dev = vol->devices; dev < vol->devices + vol->nr_devices; dev++) {
-		if (dev->requests)
-			hotblk_requests_free(dev->requests);
-		if (dev->dm)
-			dm_put_device(vol->ti, dev->dm);
-		free_percpu(dev->reads);
-		kvfree(dev->cache.slots[0]);
-	}
+	for (dev = vol->devices; dev < vol->devices + vol->nr_devices; dev++)
+		hotblk_device_destroy(dev, vol->ti);
 	if (vol->bios)
 		hotblk_bios_put(vol->bios);
 	flush_work(&vol->events.dm_work);

@@ -6,7 +6,6 @@
 #ifndef HOTBLK_DAEMON_CONTROLLER_H
 #define HOTBLK_DAEMON_CONTROLLER_H
 
-#include "daemon/controller.h"
 #include "daemon/nodes.h"
 #include "daemon/options.h"
 #include "heat/feed.h"
@@ -43,6 +42,30 @@ struct lost_device {
 struct reconnector {
 	const char *program;
 	struct lost_device devices[HOTBLK_MAX_DEVICES];
+};
+
+/* What daemon/stores.c has found out about the devices. */
+struct store_watch {
+	bool awaiting_lock[HOTBLK_MAX_DEVICES]; /* an earlier controller's I/O has not ended */
+	uint32_t nr_fenced[HOTBLK_MAX_DEVICES]; /* slots */
+	uint64_t fences_end_ns; /* when the first of them is lifted */
+	struct stall stalls[HOTBLK_MAX_DEVICES];
+	uint32_t nr_ticks;
+	uint64_t hung; /* a bit for each store whose transfers have been abandoned */
+	uint64_t overwritten; /* and for each that has lost its label */
+	bool measured; /* the devices are, or the wait for them is over */
+};
+
+/* The accessors whose cgroups daemon/tenants.c has looked up. */
+struct tenants {
+	uint64_t known; /* a bit for each */
+	uint64_t cgroup_ids[HOTBLK_MAX_ACCESSORS];
+};
+
+/* What daemon/report.c has said. */
+struct reporter {
+	uint64_t due_ns;
+	bool had_unmet_bounds;
 };
 
 struct controller;
@@ -91,11 +114,6 @@ struct controller {
 	bool dismissed; /* by a command, not a signal */
 	bool leaving; /* it was asked to, whatever the outcome */
 	struct device devices[HOTBLK_MAX_DEVICES];
-	bool awaiting_lock[HOTBLK_MAX_DEVICES]; /* an earlier controller's I/O has not ended */
-	uint32_t nr_fenced[HOTBLK_MAX_DEVICES]; /* slots */
-	struct stall stalls[HOTBLK_MAX_DEVICES];
-	uint64_t hung; /* a bit for each store whose transfers have been abandoned */
-	uint64_t overwritten; /* and for each that has lost its label */
 	struct controller *next_retired;
 
 	struct loop loop;
@@ -105,19 +123,15 @@ struct controller {
 	struct tracer tracer;
 	struct feed feed;
 	struct load load;
-	uint64_t
-		known_accessors; /* a bit for each; cleared now and then, as one can change cgroup */
-	uint64_t cgroup_ids[HOTBLK_MAX_ACCESSORS];
+	struct store_watch stores;
+	struct tenants tenants;
+	struct reporter reporter;
 
 	struct loop_op heat_op, event_op, signal_op, question_op;
 	struct loop_timer tick, thought;
 	bool thinking; /* that timer is set */
 	bool policy_is_stale; /* the record names another */
-	bool had_unmet_bounds;
-	uint64_t start_ns, report_ns, watchdog_ns;
-	uint32_t nr_ticks;
-	uint64_t fences_end_ns; /* when the first of them is lifted */
-	bool measured; /* the devices are, or the wait for them is over */
+	uint64_t start_ns, watchdog_ns;
 };
 
 int controller_open(struct controller *self);
@@ -135,6 +149,8 @@ void controller_wake(struct controller *self, uint64_t ns);
 void tenants_init(struct controller *self);
 /* Looks up the cgroups of those of @accessors that are not known. */
 void tenants_resolve(struct controller *self, uint64_t accessors);
+/* Call it now and then, since an accessor can change its cgroup. */
+void tenants_forget(struct tenants *tenants);
 
 /* Call these at each tick. */
 void reconnector_tend_origin(struct reconnector *reconnector, const struct volume *volume,

@@ -44,8 +44,7 @@ static int set_state(void *context, uint32_t device, enum hotblk_state state)
 
 	if (state == HOTBLK_STATE_FAILED)
 		return stores_fail(self, device);
-	self->volume->kernel.devices[device].state = state;
-	return netlink_set_state(netlink_of(context), device, state);
+	return volume_set_store(self->volume, device, HOTBLK_A_STATE, state);
 }
 
 static int set_pool(void *context, const struct pool_state *state)

@@ -49,7 +49,7 @@ void controller_free(struct controller *self)
 		return;
 	}
 	for (uint32_t i = 0; i < HOTBLK_MAX_DEVICES; i++) {
-		if (!(self->hung & DEVICE_BIT(i)))
+		if (!(self->stores.hung & DEVICE_BIT(i)))
 			device_close(&self->devices[i]);
 	}
 	self->next_retired = retired;
@@ -70,7 +70,7 @@ static void take_event(void *context, const struct kernel_event *event)
 {
 	struct controller *self = context;
 
-	self->view.now_ns = self->loop.now_ns;
+	view_set_time(&self->view, self->loop.now_ns);
 	switch (event->type) {
 	case HOTBLK_EVENT_STATE:
 		if (event->state == HOTBLK_STATE_FAILED)
@@ -78,7 +78,7 @@ static void take_event(void *context, const struct kernel_event *event)
 		break;
 	case HOTBLK_EVENT_RECONFIGURE:
 		volume_reread_record(self->volume);
-		self->view.pins = self->volume->record.pins;
+		view_set_pins(&self->view, &self->volume->record.pins);
 		stores_describe(self);
 		controller_check(self, stores_steer(self));
 		self->policy_is_stale = choose_policy(self) != self->planner.ops;
@@ -165,7 +165,7 @@ static void tick(struct loop_op *op, int32_t result)
 
 	/* I/O that an ending controller waits for may itself wait for a new connection. */
 	loop_after(&self->loop, &self->tick, PLANNER_TICK_NS);
-	self->view.now_ns = now_ns;
+	view_set_time(&self->view, now_ns);
 	if (self->options->goal == DAEMON_RUN && now_ns >= self->watchdog_ns) {
 		self->watchdog_ns = now_ns + WATCHDOG_NS;
 		sd_notify(0, "WATCHDOG=1");
@@ -183,7 +183,7 @@ static void tick(struct loop_op *op, int32_t result)
 	nodes_sample(self->nodes, &self->load, &self->view);
 	reconnector_tend_stores(self->reconnector, self->volume, now_ns);
 	reload_step(self->reload);
-	if (stores_lock_freed(self) || now_ns >= self->fences_end_ns ||
+	if (stores_lock_freed(self) || now_ns >= self->stores.fences_end_ns ||
 	    ((self->policy_is_stale || self->reload->changed) && can_end_soon(self)))
 		controller_end(self, OUTCOME_STALE);
 	if (self->feed.ring)
@@ -193,9 +193,9 @@ static void tick(struct loop_op *op, int32_t result)
 		loop_poll(&self->loop, &self->heat_op, feed_fd(&self->feed));
 	}
 	self->ops->tick(self);
-	if (now_ns >= self->report_ns) {
+	if (now_ns >= self->reporter.due_ns) {
 		report_update(self);
-		self->known_accessors = 0;
+		tenants_forget(&self->tenants);
 	}
 }
 
@@ -203,7 +203,7 @@ static part_set take_access(void *context, const struct access *access)
 {
 	struct controller *self = context;
 
-	self->view.now_ns = self->loop.now_ns;
+	view_set_time(&self->view, self->loop.now_ns);
 	tenants_resolve(self, access->reader);
 	return self->ops->access(self, access);
 }
@@ -233,7 +233,7 @@ static void open_planner(struct controller *self)
 	tenants_init(self);
 	planner_init(&self->planner, self->map, &self->view, choose_policy(self));
 	self->planner.pins_only = self->options->goal != DAEMON_RUN;
-	self->view.pins = self->volume->record.pins;
+	view_set_pins(&self->view, &self->volume->record.pins);
 }
 
 /* Without heat it can still do all but find out what is hot. */
@@ -278,7 +278,7 @@ int controller_open(struct controller *self)
 
 static bool dispatch(struct controller *self)
 {
-	self->view.now_ns = self->loop.now_ns;
+	view_set_time(&self->view, self->loop.now_ns);
 	return self->ops->dispatch(self) || self->outcome == OUTCOME_RUNNING ||
 	       self->loop.nr_transfers;
 }
@@ -300,13 +300,13 @@ void controller_run(struct controller *self)
 	else
 		load_start(&self->load, self->devices, self->volume->kernel.nr_devices);
 
-	while (!err && !self->hung && dispatch(self))
+	while (!err && !self->stores.hung && dispatch(self))
 		err = loop_turn(&self->loop);
 	if (!err && self->outcome == OUTCOME_FINISHED && self->ops->finish)
 		err = self->ops->finish(self);
 	/* Beside a store that hangs, a mirror volume's other jobs still close their transactions. */
 	do {
-		if (self->hung && !self->ops->defers_io)
+		if (self->stores.hung && !self->ops->defers_io)
 			dispatch(self);
 	} while (self->loop.nr_transfers && !loop_turn(&self->loop));
 	controller_check(self, err);

@@ -184,13 +184,14 @@ static int open_pieces(struct controller *self)
 
 static int steer_keeping(struct controller *self)
 {
-	struct kernel_volume *kernel = &self->volume->kernel;
+	uint32_t sectors = self->volume->kernel.read_only ?
+				   0 :
+				   planner_steer_keeping(&self->planner) / SECTOR_BYTES;
 
-	self->view.keep_bytes = kernel->read_only ? 0 : planner_keep_bytes(&self->planner);
-	if (kernel->keep_sectors == self->view.keep_bytes / SECTOR_BYTES)
+	if (sectors == self->volume->kernel.keep_sectors)
 		return 0;
-	kernel->keep_sectors = self->view.keep_bytes / SECTOR_BYTES;
-	return netlink_set_mirror(&self->volume->link, HOTBLK_A_KEEP_SECTORS, kernel->keep_sectors);
+	kernel_note(&self->volume->kernel, HOTBLK_ORIGIN, HOTBLK_A_KEEP_SECTORS, sectors);
+	return netlink_set_mirror(&self->volume->link, HOTBLK_A_KEEP_SECTORS, sectors);
 }
 
 static struct map *make_map(struct controller *self)
@@ -222,7 +223,7 @@ static int open_mirror(struct controller *self)
 	own(self)->jobs = (struct cache_jobs){ settings->hold_time_ns / MS_NS,
 					       self->volume->kernel.read_only, .ended = job_ended };
 	cache_jobs_init(&own(self)->jobs, &own(self)->link, settings->copies_in_flight);
-	trim_init(&own(self)->trim, &own(self)->link, self->map);
+	trim_init(&own(self)->trim, &own(self)->link, self->map, settings->trim_after_ns);
 	own(self)->save_ns = clock_now_ns() + settings->save_interval_ns;
 	own(self)->was_bypassed = self->volume->kernel.nr_bypasses;
 	own(self)->aliases_ns = clock_now_ns() + ALIASES_NS;
@@ -241,8 +242,7 @@ static int open_mirror(struct controller *self)
 		return err;
 	stores_obey_fences(self);
 	saver_load(&own(self)->saver);
-	self->map->changing = slot_changing;
-	self->map->listener = self;
+	map_listen(self->map, slot_changing, self);
 	return 0;
 }
 

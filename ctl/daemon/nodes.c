@@ -185,5 +185,5 @@ void nodes_sample(struct nodes *nodes, const struct load *load, struct view *vie
 								0;
 	}
 	topology_arrange(&view->topology, view->devices, nodes->parents, nodes->nr_in_settings);
-	view->sample_ns = view->now_ns;
+	view_note_sample(view);
 }

@@ -6,6 +6,7 @@
 
 #include "daemon/report.h"
 #include "daemon/stores.h"
+#include "daemon/trimmer.h"
 #include "plan/pool/control.h"
 #include "pool/copies.h"
 #include "pool/jobs.h"
@@ -17,6 +18,7 @@
 struct pool_controller {
 	struct controller base;
 	struct pool_control control;
+	struct trim trim;
 	bool was_low_on_space, was_ready, was_settled;
 };
 
@@ -78,11 +80,11 @@ static void take_suspects(struct controller *self)
 static int pause_writes(struct controller *self)
 {
 	uint64_t deadline_ns = clock_now_ns() + PAUSE_TIMEOUT_NS;
-	struct pool_state *state = &self->volume->kernel.pool;
+	struct kernel_volume *kernel = &self->volume->kernel;
 	int err;
 
-	state->mode = HOTBLK_MODE_PAUSED;
-	while ((err = netlink_set_pool(&self->volume->link, state)) == -EAGAIN &&
+	kernel_note(kernel, HOTBLK_ORIGIN, HOTBLK_A_MODE, HOTBLK_MODE_PAUSED);
+	while ((err = netlink_set_pool(&self->volume->link, &kernel->pool)) == -EAGAIN &&
 	       clock_now_ns() < deadline_ns)
 		clock_sleep(MS_NS);
 	return err == -EAGAIN ? fail(err, "%s still has writes in flight", self->volume->name) :
@@ -118,6 +120,11 @@ static void make_options(struct controller *self, struct pool_options *options)
 	}
 }
 
+static void slot_changing(void *trim, uint32_t slot, enum slot_state state)
+{
+	trim_note(trim, slot, state);
+}
+
 static int open_pool(struct controller *self)
 {
 	const struct settings *settings = &self->options->settings;
@@ -147,12 +154,15 @@ static int open_pool(struct controller *self)
 
 		presence_backdate(&pool->stores, device, lost_ns ?: self->view.now_ns);
 	}
+	trim_init(&own(self)->trim, &pool->link, self->map, settings->trim_after_ns);
+	map_listen(self->map, slot_changing, &own(self)->trim);
 	return 0;
 }
 
 static void close_pool(struct controller *self)
 {
 	pool_control_close(&own(self)->control);
+	trim_destroy(&own(self)->trim);
 }
 
 static void take_event(struct controller *self, const struct kernel_event *event)
@@ -227,6 +237,17 @@ static void ending(struct controller *self)
 		link_fail(&pool_of(self)->link, -ECANCELED);
 }
 
+/* A pool that is short of copies has better uses for its stores and its free slots. */
+static void trim(struct controller *self)
+{
+	struct pool *pool = pool_of(self);
+
+	trim_age(&own(self)->trim, 0, 1);
+	if (self->outcome == OUTCOME_RUNNING && pool->goal == POOL_RUN && is_ready(self) &&
+	    is_settled(pool) && !pool_is_stopping(pool))
+		trimmer_start(self, &own(self)->trim);
+}
+
 /* An event may be late when memory is short. An idle store is not probed, but may be pulled. */
 static void tick(struct controller *self)
 {
@@ -239,6 +260,7 @@ static void tick(struct controller *self)
 			controller_check(self, stores_fail(self, device));
 	}
 	deferred_announce(&own(self)->control.deferred);
+	trim(self);
 	/* The system cannot sleep unless the module hears from the controller. */
 	if (pool->journal.phase == JOURNAL_STALLED || !own(self)->control.ready)
 		controller_check(self, netlink_check(&self->volume->link));
@@ -255,7 +277,9 @@ static bool dispatch(struct controller *self)
 	struct pool *pool = pool_of(self);
 
 	pool_set_measured(pool, stores_measured(self));
+	pool_set_trimming(pool, own(self)->trim.nr);
 	pool_control_step(&own(self)->control);
+	trimmer_collect(self, &own(self)->trim);
 	if (pool->link.err != -ECANCELED)
 		controller_check(self, pool->link.err);
 	controller_wake(self, pool->link.wake_ns);
@@ -264,7 +288,8 @@ static bool dispatch(struct controller *self)
 		report_update(self);
 	own(self)->was_settled = pool->recovery.settled;
 	own(self)->was_ready = is_ready(self);
-	if (!pool_control_done(&own(self)->control))
+	/* The next controller would fail a store that a discard still keeps locked. */
+	if (!pool_control_done(&own(self)->control) || own(self)->trim.nr)
 		return true;
 	if (pool->goal == POOL_RECOVER) {
 		controller_end(self, OUTCOME_FINISHED);

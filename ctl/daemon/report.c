@@ -70,8 +70,8 @@ static void add_device(struct json_object *object, const struct controller *self
 	json_add_real(object, "load", most < 0.001f ? 0 : most);
 	json_add_u64(object, "latency_ns", load->latency_ns);
 	json_add_u64(object, "bytes_per_second", load->used_bytes_per_second);
-	json_add_u64(object, "fenced_slots", self->nr_fenced[index]);
-	json_add_bool(object, "overwritten", self->overwritten >> index & 1);
+	json_add_u64(object, "fenced_slots", self->stores.nr_fenced[index]);
+	json_add_bool(object, "overwritten", self->stores.overwritten >> index & 1);
 	json_add_text(object, "node", node->name);
 	json_add_text(object, "load_source", node->reading.fresh ? "exporter" : "latency");
 }
@@ -131,11 +131,11 @@ void report_update(struct controller *self)
 	text = json_line(root);
 	file_replace(path, text, strlen(text), false);
 
-	self->report_ns = self->loop.now_ns + REPORT_NS;
-	if (planner_unmet_bounds(planner) && !self->had_unmet_bounds)
+	self->reporter.due_ns = self->loop.now_ns + REPORT_NS;
+	if (planner_unmet_bounds(planner) && !self->reporter.had_unmet_bounds)
 		log_warning(
 			"no placement meets some readers' latency bounds; see 'hotblkctl explain'");
-	self->had_unmet_bounds |= planner_unmet_bounds(planner) > 0;
+	self->reporter.had_unmet_bounds |= planner_unmet_bounds(planner) > 0;
 	if (self->options->progress)
 		self->options->progress(self->options->context);
 }

@@ -16,8 +16,8 @@ static bool open_and_lock(struct controller *self, uint32_t index, struct device
 
 	if (!device_open(device, kernel->devices[index].devno,
 			 DEVICE_QUIET | (write ? DEVICE_WRITE : 0)))
-		self->awaiting_lock[index] = !device_try_lock(device, write);
-	if (self->awaiting_lock[index])
+		self->stores.awaiting_lock[index] = !device_try_lock(device, write);
+	if (self->stores.awaiting_lock[index])
 		device_close(device);
 	STRING_SET(device->path, volume_device_name(self->volume, index).text);
 	return device->fd >= 0;
@@ -37,8 +37,8 @@ static void retire_fenced(struct controller *self, uint32_t device, const struct
 		map_apply(self->map, slot, EV_FENCE);
 		if (!was_free)
 			continue;
-		self->nr_fenced[device]++;
-		self->fences_end_ns = MIN(self->fences_end_ns, fence->until_ns);
+		self->stores.nr_fenced[device]++;
+		self->stores.fences_end_ns = MIN(self->stores.fences_end_ns, fence->until_ns);
 	}
 }
 
@@ -57,7 +57,7 @@ static void obey_fences(struct controller *self, uint32_t device)
 
 void stores_obey_fences(struct controller *self)
 {
-	self->fences_end_ns = UINT64_MAX;
+	self->stores.fences_end_ns = UINT64_MAX;
 	for (uint32_t i = 1; i < self->volume->kernel.nr_devices; i++) {
 		if (self->volume->kernel.devices[i].state != HOTBLK_STATE_FAILED)
 			obey_fences(self, i);
@@ -73,9 +73,8 @@ void stores_describe(struct controller *self)
 		int index = record_find_store(&volume->record, volume->kernel.devices[i].id);
 
 		STRING_SET(self->devices[i].path, volume_device_name(volume, i).text);
-		self->view.devices[i].draining = index >= 0 &&
-						 volume->record.stores[index].draining;
-		self->view.devices[i].writable &= !self->view.devices[i].draining;
+		view_set_draining(&self->view, i,
+				  index >= 0 && volume->record.stores[index].draining);
 		self->load.devices[i].watched = volume_device_uri(volume, i) ||
 						self->view.devices[i].node != LOCAL_NODE;
 		self->load.devices[i].store_id = index >= 0 ? volume->kernel.devices[i].id : NULL;
@@ -91,7 +90,7 @@ int stores_open_origin(struct controller *self)
 
 int stores_open(struct controller *self)
 {
-	struct kernel_volume *kernel = &self->volume->kernel;
+	const struct kernel_volume *kernel = &self->volume->kernel;
 	uint64_t deadline_ns = clock_now_ns() + LOCK_TIMEOUT_NS;
 	int err = 0;
 
@@ -100,14 +99,15 @@ int stores_open(struct controller *self)
 			err = stores_fail(self, i);
 			continue;
 		}
-		while (!open_and_lock(self, i, &self->devices[i]) && self->awaiting_lock[i] &&
-		       clock_now_ns() < deadline_ns)
+		while (!open_and_lock(self, i, &self->devices[i]) &&
+		       self->stores.awaiting_lock[i] && clock_now_ns() < deadline_ns)
 			clock_sleep(10 * MS_NS);
-		if (self->awaiting_lock[i])
+		if (self->stores.awaiting_lock[i])
 			log_warning(
 				"%s is not written until an earlier controller's I/O to it has ended",
 				self->devices[i].path);
-		if (self->devices[i].fd < 0 && (!self->awaiting_lock[i] || self->ops->defers_io))
+		if (self->devices[i].fd < 0 &&
+		    (!self->stores.awaiting_lock[i] || self->ops->defers_io))
 			err = stores_fail(self, i);
 	}
 	return err;
@@ -127,7 +127,7 @@ int stores_mark_local(struct controller *self, uint64_t *stores)
 		local = !volume_device_uri(self->volume, i) &&
 			device_is_local(kernel->devices[i].devno);
 		*stores |= local ? DEVICE_BIT(i) : 0;
-		err = netlink_set_store(&self->volume->link, i, HOTBLK_A_LOCAL, local);
+		err = volume_set_store(self->volume, i, HOTBLK_A_LOCAL, local);
 	}
 	return err;
 }
@@ -137,7 +137,7 @@ bool stores_lock_freed(struct controller *self)
 	for (uint32_t i = 1; i < self->volume->kernel.nr_devices; i++) {
 		AUTO_DEVICE struct device device = DEVICE_CLOSED;
 
-		if (self->awaiting_lock[i] && open_and_lock(self, i, &device))
+		if (self->stores.awaiting_lock[i] && open_and_lock(self, i, &device))
 			return true;
 	}
 	return false;
@@ -157,19 +157,18 @@ static int set_state(struct controller *self, uint32_t index, enum hotblk_state 
 		return stores_fail(self, index);
 	(state == HOTBLK_STATE_HEALTHY ? log_info : log_warning)("%s %s", self->devices[index].path,
 								 news[state]);
-	self->volume->kernel.devices[index].state = state;
-	return netlink_set_state(&self->volume->link, index, state);
+	return volume_set_store(self->volume, index, HOTBLK_A_STATE, state);
 }
 
 static int steer(struct controller *self, uint32_t index)
 {
-	struct kernel_device *store = &self->volume->kernel.devices[index];
+	const struct kernel_device *store = &self->volume->kernel.devices[index];
 	const struct load_device *probed = &self->load.devices[index];
 	uint32_t origin_ns = self->view.min_copies ?
 				     0 :
 				     MAX(self->view.devices[HOTBLK_ORIGIN].idle_latency_ns,
 					 self->load.devices[HOTBLK_ORIGIN].seen_idle_ns);
-	struct device_load *load = &self->view.devices[index];
+	const struct device_load *load = &self->view.devices[index];
 	uint32_t cost_ns = MIN(view_base_cost_ns(&self->view, index), INT32_MAX);
 	bool useful = !origin_ns ||
 		      health_store_is_useful(load->idle_latency_ns, origin_ns, probed->watched,
@@ -179,10 +178,10 @@ static int steer(struct controller *self, uint32_t index)
 	int err;
 
 	if (probed->overwritten && !probed->given_up) {
-		if (!(self->overwritten & DEVICE_BIT(index)))
+		if (!(self->stores.overwritten & DEVICE_BIT(index)))
 			log_error("%s has lost its label, so something else has written to it",
 				  self->devices[index].path);
-		self->overwritten |= DEVICE_BIT(index);
+		self->stores.overwritten |= DEVICE_BIT(index);
 		/* Without a label it could not come back, and what is left of the only copies would be out of reach. */
 		if (volume_can_spare(self->volume, DEVICE_BIT(index)))
 			return stores_fail(self, index);
@@ -190,15 +189,13 @@ static int steer(struct controller *self, uint32_t index)
 	if (!probed->device || store->state == HOTBLK_STATE_JOINING ||
 	    (answers && (!cost_ns || !load_measured(&self->load, index))))
 		return 0;
-	load->writable = answers && !self->volume->kernel.read_only && !load->draining;
-	load->readable = state == HOTBLK_STATE_HEALTHY;
-	if (load->writable && !was_writable && self->measured && self->ops->store_returned)
+	view_set_service(&self->view, index, answers && !self->volume->kernel.read_only,
+			 state == HOTBLK_STATE_HEALTHY);
+	if (load->writable && !was_writable && self->stores.measured && self->ops->store_returned)
 		self->ops->store_returned(self);
 	err = set_state(self, index, state);
-	if (!err && answers && cost_ns != store->cost_ns) {
-		store->cost_ns = cost_ns;
-		err = netlink_set_store(&self->volume->link, index, HOTBLK_A_COST_NS, cost_ns);
-	}
+	if (!err && answers && cost_ns != store->cost_ns)
+		err = volume_set_store(self->volume, index, HOTBLK_A_COST_NS, cost_ns);
 	return err;
 }
 
@@ -206,7 +203,7 @@ static int steer(struct controller *self, uint32_t index)
 static int shed(struct controller *self, uint32_t index)
 {
 	const struct health *origin = &self->load.devices[HOTBLK_ORIGIN].health;
-	struct kernel_device *store = &self->volume->kernel.devices[index];
+	const struct kernel_device *store = &self->volume->kernel.devices[index];
 	uint32_t limit = self->load.devices[index].read_limit;
 
 	if (origin->stalled || origin->nr_errors || self->load.devices[HOTBLK_ORIGIN].stuck)
@@ -214,8 +211,7 @@ static int shed(struct controller *self, uint32_t index)
 	if (!self->volume->kernel.takes_pieces || store->state == HOTBLK_STATE_FAILED ||
 	    limit == store->max_in_flight)
 		return 0;
-	store->max_in_flight = limit;
-	return netlink_set_store(&self->volume->link, index, HOTBLK_A_MAX_IN_FLIGHT, limit);
+	return volume_set_store(self->volume, index, HOTBLK_A_MAX_IN_FLIGHT, limit);
 }
 
 int stores_steer(struct controller *self)
@@ -229,14 +225,14 @@ int stores_steer(struct controller *self)
 
 bool stores_measured(struct controller *self)
 {
-	if (self->measured || !self->load.buffer)
-		return self->measured;
+	if (self->stores.measured || !self->load.buffer)
+		return self->stores.measured;
 	for (uint32_t i = 0; i < self->volume->kernel.nr_devices; i++) {
 		if (!load_measured(&self->load, i) &&
 		    self->loop.now_ns < self->start_ns + MEASURE_TIMEOUT_NS)
 			return false;
 	}
-	self->measured = true;
+	self->stores.measured = true;
 	controller_check(self, stores_steer(self));
 	nodes_sample(self->nodes, &self->load, &self->view);
 	return true;
@@ -244,16 +240,14 @@ bool stores_measured(struct controller *self)
 
 int stores_fail(struct controller *self, uint32_t device)
 {
-	int err = netlink_set_state(&self->volume->link, device, HOTBLK_STATE_FAILED);
+	int err = volume_set_store(self->volume, device, HOTBLK_A_STATE, HOTBLK_STATE_FAILED);
 
 	if (self->load.devices[device].given_up)
 		return err;
 	if (self->volume->kernel.devices[device].devno)
 		log_warning("the store %s has failed", self->devices[device].path);
 	self->load.devices[device].given_up = true;
-	self->volume->kernel.devices[device].state = HOTBLK_STATE_FAILED;
-	self->view.devices[device].writable = false;
-	self->view.devices[device].readable = false;
+	view_set_service(&self->view, device, false, false);
 	return err ?: self->ops->store_failed(self, device);
 }
 
@@ -269,7 +263,8 @@ static uint64_t measure_silence(struct controller *self, uint32_t index)
 		sample = stall_sample(device->devno);
 	memcpy(sample.oldest, oldest, sizeof(oldest));
 	/* By ticks and not by the clock: the controller itself may have been held up. */
-	return stall_update(&self->stalls[index], &sample, TICKS_PER_SAMPLE * PLANNER_TICK_NS);
+	return stall_update(&self->stores.stalls[index], &sample,
+			    TICKS_PER_SAMPLE * PLANNER_TICK_NS);
 }
 
 /* Those that have been silent for half the time may be about to follow. */
@@ -292,10 +287,10 @@ static uint64_t find_hung(struct controller *self)
 
 int stores_give_up_hung(struct controller *self)
 {
-	uint64_t hung = ++self->nr_ticks % TICKS_PER_SAMPLE ? 0 : find_hung(self);
+	uint64_t hung = ++self->stores.nr_ticks % TICKS_PER_SAMPLE ? 0 : find_hung(self);
 	int err = 0;
 
-	for_each_device(device, hung | self->hung) {
+	for_each_device(device, hung | self->stores.hung) {
 		uint32_t nr_before = self->loop.nr_transfers;
 
 		if (!self->load.devices[device].given_up) {
@@ -304,9 +299,9 @@ int stores_give_up_hung(struct controller *self)
 			err = stores_fail(self, device) ?: err;
 		}
 		loop_abandon(&self->loop, self->devices[device].fd);
-		self->hung |= self->loop.nr_transfers < nr_before ? DEVICE_BIT(device) : 0;
+		self->stores.hung |= self->loop.nr_transfers < nr_before ? DEVICE_BIT(device) : 0;
 	}
-	return err ?: self->hung ? -ESTALE : 0;
+	return err ?: self->stores.hung ? -ESTALE : 0;
 }
 
 int stores_count_write(struct controller *self, uint32_t device, int err)

@@ -11,15 +11,15 @@ void tenants_init(struct controller *self)
 
 	for (uint32_t i = 0; i < view->topology.nr_clients; i++)
 		view->topology.clients[i].bound_ns = settings->constants.latency_bound_ns;
-	view->shares.nr_tenants = settings->nr_cgroups;
-	for (uint32_t i = 0; i < settings->nr_cgroups; i++) {
-		const struct cgroup_settings *cgroup = &settings->cgroups[i];
+	for (uint32_t i = 0; i < settings->nr_cgroups; i++)
+		shares_add_tenant(&view->shares, settings->cgroups[i].weight,
+				  MIN(settings->cgroups[i].limit_bytes / view->extent_bytes,
+				      UINT32_MAX));
+}
 
-		view->shares.tenants[i] = (struct tenant){
-			.weight = cgroup->weight,
-			.max_slots = MIN(cgroup->limit_bytes / view->extent_bytes, UINT32_MAX),
-		};
-	}
+void tenants_forget(struct tenants *tenants)
+{
+	tenants->known = 0;
 }
 
 static void assign(struct controller *self, uint32_t accessor, uint32_t tenant)
@@ -28,7 +28,7 @@ static void assign(struct controller *self, uint32_t accessor, uint32_t tenant)
 	struct view *view = &self->view;
 	struct client *client = &view->topology.clients[accessor];
 
-	view->shares.tenant_of[accessor] = tenant;
+	shares_assign(&view->shares, accessor, tenant);
 	client->node = nodes_number(self->nodes, cgroup->node);
 	client->bound_ns = cgroup->latency_bound_ns ?: view->constants.latency_bound_ns;
 	topology_arrange(&view->topology, view->devices, self->nodes->parents,
@@ -39,17 +39,17 @@ void tenants_resolve(struct controller *self, uint64_t accessors)
 {
 	if (!self->view.shares.nr_tenants)
 		return;
-	for (accessors &= ~self->known_accessors; accessors; accessors &= accessors - 1) {
+	for (accessors &= ~self->tenants.known; accessors; accessors &= accessors - 1) {
 		uint32_t index = __builtin_ctzll(accessors);
 		struct hotblk_accessor entry;
 		AUTO_FREE char *name = NULL;
 
-		self->known_accessors |= UINT64_C(1) << index;
+		self->tenants.known |= UINT64_C(1) << index;
 		if (bpf_map_lookup_elem(self->tracer.fds[TRACER_ACCESSORS], &index, &entry) ||
-		    entry.cgroup_id == self->cgroup_ids[index])
+		    entry.cgroup_id == self->tenants.cgroup_ids[index])
 			continue;
 		name = cgroup_name(entry.cgroup_id);
-		self->cgroup_ids[index] = entry.cgroup_id;
+		self->tenants.cgroup_ids[index] = entry.cgroup_id;
 		assign(self, index, settings_find_cgroup(&self->options->settings, name));
 	}
 }

@@ -72,10 +72,11 @@ void trimmer_start(struct controller *self, struct trim *trim)
 	task_start(&discard.task, true);
 }
 
-/* With these the block layer refuses a discard before the store has seen it. */
+/* The block layer or the store has said no, so the discard will not land later. */
 static bool was_refused(int err)
 {
-	return err == -EOPNOTSUPP || err == -EINVAL || err == -EBUSY || err == -EPERM;
+	return err == -EOPNOTSUPP || err == -EINVAL || err == -EBUSY || err == -EPERM ||
+	       err == -EREMOTEIO;
 }
 
 void trimmer_collect(struct controller *self, struct trim *trim)
@@ -92,4 +93,5 @@ void trimmer_collect(struct controller *self, struct trim *trim)
 	if (store->state != HOTBLK_STATE_FAILED && !was_refused(discard.err))
 		controller_check(self, stores_count_write(self, device, discard.err));
 	trim_end(trim, store->state == HOTBLK_STATE_FAILED);
+	link_set_wake(trim->link, 0);
 }

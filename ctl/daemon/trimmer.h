@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Discards a mirror volume's freed slots, in a thread, since a discard blocks. */
+/* Discards a volume's freed slots, in a thread, since a discard blocks. */
 #ifndef HOTBLK_DAEMON_TRIMMER_H
 #define HOTBLK_DAEMON_TRIMMER_H
 
@@ -8,7 +8,7 @@
 
 /* Starts a batch if one is due. Calling it once a tick is what limits the rate. */
 void trimmer_start(struct controller *self, struct trim *trim);
-/* At each turn of the loop. An ending controller need not wait for a batch. */
+/* At each turn of the loop. A mirror volume's controller may end without waiting for a batch. */
 void trimmer_collect(struct controller *self, struct trim *trim);
 
 #endif

@@ -128,11 +128,15 @@ static inline uint32_t kernel_find_store(const struct kernel_volume *table, cons
 	return 0;
 }
 
-static inline void kernel_remove_device(struct kernel_volume *table, uint32_t device)
-{
-	memmove(&table->devices[device], &table->devices[device + 1],
-		(--table->nr_devices - device) * sizeof(*table->devices));
-}
+/* These change only this copy of a table. The kernel is told by a reload, or by the calls above. */
+void kernel_add_device(struct kernel_volume *table, const struct kernel_device *device);
+void kernel_remove_device(struct kernel_volume *table, uint32_t device);
+void kernel_move_device(struct kernel_volume *table, uint32_t device, dev_t devno);
+void kernel_resize(struct kernel_volume *table, uint64_t sectors);
+void kernel_resize_store(struct kernel_volume *table, uint32_t device, uint32_t nr_slots);
+/* Notes a setting of the @device, or one of the volume, under its attribute. */
+void kernel_note(struct kernel_volume *table, uint32_t device, enum hotblk_attr type,
+		 uint32_t value);
 
 static inline uint64_t kernel_extent_bytes(const struct kernel_volume *volume)
 {

@@ -173,9 +173,9 @@ static void sample_cpu(struct load *load)
 		ticks += field[i];
 	idle_ticks = field[3] + field[4]; /* idle and iowait */
 	if (ticks > load->cpu_ticks && idle_ticks >= load->cpu_idle_ticks)
-		load->view->cpu_load = 1 - MIN((float)(idle_ticks - load->cpu_idle_ticks) /
-						       (float)(ticks - load->cpu_ticks),
-					       1);
+		view_set_cpu_load(load->view, 1 - MIN((float)(idle_ticks - load->cpu_idle_ticks) /
+							      (float)(ticks - load->cpu_ticks),
+						      1));
 	load->cpu_ticks = ticks;
 	load->cpu_idle_ticks = idle_ticks;
 }

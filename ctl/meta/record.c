@@ -223,6 +223,61 @@ int record_find_store(const struct record *record, const uuid_t id)
 	return -1;
 }
 
+void record_begin(struct record *record, const char *name, uint32_t extent_sectors, uint32_t copies,
+		  enum domain_kind domain_kind)
+{
+	*record = (struct record){ .generation = 1,
+				   .extent_sectors = extent_sectors,
+				   .copies = copies,
+				   .domain_kind = domain_kind };
+	uuid_generate(record->id);
+	STRING_SET(record->name, name);
+}
+
+void record_advance(struct record *record)
+{
+	record->generation++;
+}
+
+void record_set_policy(struct record *record, const char *policy)
+{
+	STRING_SET(record->policy, policy);
+}
+
+void record_set_size(struct record *record, uint64_t sectors, uint32_t sector_bytes)
+{
+	record->sectors = sectors;
+	record->sector_bytes = sector_bytes;
+}
+
+void record_set_origin(struct record *record, const char *path, const struct identity *origin)
+{
+	if (path != record->origin_path)
+		STRING_SET(record->origin_path, path);
+	record->origin = *origin;
+}
+
+void record_take_host(struct record *record)
+{
+	host_read(&record->host);
+}
+
+bool record_set_pinned(struct record *record, struct range extents, bool pinned)
+{
+	return ranges_change(&record->pins, extents, pinned);
+}
+
+void record_put_store(struct record *record, uint32_t index, const struct record_store *store)
+{
+	record->stores[index] = *store;
+	record->nr_stores = MAX(record->nr_stores, index + 1);
+}
+
+void record_set_domain(struct record *record, uint32_t index, uint32_t domain)
+{
+	record->stores[index].domain = domain;
+}
+
 void record_remove_store(struct record *record, uint32_t index)
 {
 	memmove(&record->stores[index], &record->stores[index + 1],

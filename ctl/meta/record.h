@@ -74,9 +74,24 @@ bool record_begins_label_of(const void *data, const uuid_t store_id);
 int record_find_store(const struct record *record, const uuid_t id);
 
 uint64_t record_count_slots(const struct record *record);
-void record_remove_store(struct record *record, uint32_t index);
 /* Of a pool. The store with the index i has the number i + 1. */
 void record_geometry(const struct record *record, struct geometry *geometry);
+
+/* Only these change a record. The caller has checked the values, and saves the result. */
+void record_begin(struct record *record, const char *name, uint32_t extent_sectors, uint32_t copies,
+		  enum domain_kind domain_kind);
+/* Gives it a generation that wins over each that has been saved. */
+void record_advance(struct record *record);
+void record_set_policy(struct record *record, const char *policy);
+void record_set_size(struct record *record, uint64_t sectors, uint32_t sector_bytes);
+void record_set_origin(struct record *record, const char *path, const struct identity *origin);
+void record_take_host(struct record *record);
+/* Returns false if that would make too many ranges. */
+bool record_set_pinned(struct record *record, struct range extents, bool pinned);
+/* The @index after the last store's adds one. */
+void record_put_store(struct record *record, uint32_t index, const struct record_store *store);
+void record_set_domain(struct record *record, uint32_t index, uint32_t domain);
+void record_remove_store(struct record *record, uint32_t index);
 
 struct uuid_text {
 	char text[UUID_STR_LEN];

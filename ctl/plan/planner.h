@@ -80,9 +80,15 @@ part_set planner_access(struct planner *planner, const struct access *access);
 bool planner_think(struct planner *planner);
 void planner_explain(struct planner *planner, uint32_t extent, struct explanation *explanation);
 uint32_t planner_unmet_bounds(const struct planner *planner);
-/* The longest miss that the kernel should keep. */
-uint32_t planner_keep_bytes(const struct planner *planner);
+/* Returns the longest miss that the kernel is to keep from now on. */
+uint32_t planner_steer_keeping(struct planner *planner);
 bool planner_next(struct planner *planner, struct cache_job *job);
 void planner_done(struct planner *planner, const struct cache_job *job);
+
+/* For the planner's own use. Each returns false if the action breaks a rule. */
+bool planner_reserve(struct planner *planner, enum job_source source, const struct action *action,
+		     struct cache_item *item);
+bool planner_reserve_piece(struct planner *planner, const struct action *action,
+			   struct cache_job *job);
 
 #endif

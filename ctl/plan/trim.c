@@ -5,9 +5,9 @@
 #define BATCH_BYTES (16 * MIB)
 #define EXTENTS_TO_TRY 4096
 
-void trim_init(struct trim *self, struct link *link, struct map *map)
+void trim_init(struct trim *self, struct link *link, struct map *map, uint64_t period_ns)
 {
-	*self = (struct trim){ link, map, .next_slot = map->nr_slots };
+	*self = (struct trim){ link, map, period_ns, .next_slot = map->nr_slots };
 	self->freed = xcalloc(howmany(map->nr_slots, WORD_BITS), sizeof(*self->freed));
 }
 
@@ -25,7 +25,7 @@ static void forget(struct trim *self, uint32_t slot)
 void trim_note(struct trim *self, uint32_t slot, enum slot_state state)
 {
 	forget(self, slot);
-	if (state == SLOT_FREE)
+	if (state == SLOT_FREE && self->period_ns)
 		self->freed[slot / WORD_BITS][TRIM_YOUNG] |= UINT64_C(1) << slot % WORD_BITS;
 }
 
@@ -39,7 +39,7 @@ void trim_age(struct trim *self, uint32_t begun_round, uint32_t saved_round)
 		self->freed[i][TRIM_OLD] = self->freed[i][TRIM_YOUNG];
 		self->freed[i][TRIM_YOUNG] = 0;
 	}
-	self->aging_ns = link_now(self->link) + TRIM_PERIOD_NS;
+	self->aging_ns = link_now(self->link) + self->period_ns;
 	self->next_slot = 0;
 }
 
@@ -103,7 +103,7 @@ bool trim_begin(struct trim *self, uint64_t stores)
 			trim_note(self, slot, SLOT_FREE);
 			continue;
 		}
-		map_apply(self->map, slot, EV_FENCE);
+		map_apply(self->map, slot, EV_SET_ASIDE);
 		self->batch[self->nr++] = self->batch[i];
 	}
 	return self->nr;
@@ -115,10 +115,10 @@ void trim_end(struct trim *self, bool may_land)
 		uint32_t slot = map_slot_of(self->map, &self->batch[i]);
 
 		link_tell(self->link, HOTBLK_OP_DROP, 0)->copy = self->batch[i];
-		if (!may_land)
-			map_apply(self->map, slot, EV_DROP);
+		map_apply(self->map, slot, may_land ? EV_FENCE : EV_DROP);
 		forget(self, slot);
 	}
 	self->nr = 0;
 	link_ask(self->link);
+	link_note_progress(self->link);
 }

@@ -16,6 +16,17 @@ static bool poorer(const struct shares *shares, const struct map *map, uint8_t a
 	       (map->nr_owned[b] - change) * shares->tenants[a].weight;
 }
 
+void shares_add_tenant(struct shares *shares, uint32_t weight, uint32_t max_slots)
+{
+	shares->tenants[shares->nr_tenants++] = (struct tenant){ .weight = weight,
+								 .max_slots = max_slots };
+}
+
+void shares_assign(struct shares *shares, uint32_t accessor, uint8_t tenant)
+{
+	shares->tenant_of[accessor] = tenant;
+}
+
 uint8_t shares_note_read(struct shares *shares, uint32_t extent, uint64_t reader, uint64_t now_ns)
 {
 	uint8_t tenant;

@@ -14,14 +14,20 @@
 #define PARENT_NONE UINT32_MAX
 #define PARENT_ORIGIN (UINT32_MAX - 1)
 
+/* Each group of fields has one writer. A simulator stands in for those that measure. */
 struct device_load {
+	/* policy/view.c */
 	bool writable; /* it can take copies now */
 	bool readable; /* it answers, and is not so slow that reads pass it by */
 	bool draining; /* its copies are to go elsewhere */
+
+	/* plan/planner.c */
+	uint32_t write_ns; /* of a job, of late */
+
+	/* load/ */
 	bool seeks; /* it is a disk that turns */
 	uint32_t idle_latency_ns; /* of a small read; 0 until it is measured */
 	uint32_t latency_ns; /* the same at the present load */
-	uint32_t write_ns; /* of a job, as the planner has seen it of late */
 	uint32_t request_bytes; /* a longer I/O is split; 0 if it is not known */
 	uint32_t queue_depth; /* 0 if it is not known */
 	uint64_t bytes_per_second; /* what it can do */
@@ -30,13 +36,16 @@ struct device_load {
 	float load; /* 0 to 1: the share of an I/O's time that goes on waiting for others */
 	uint32_t in_flight; /* of the origin: its requests just now, where @load is a tick old */
 
+	/* daemon/nodes.c */
 	uint32_t node; /* LOCAL_NODE, or a number that only its node has */
 	uint32_t rack; /* a number that only its rack has; 0 if it is not known */
 	float node_load; /* 0 to 1, as the node's exporter has it; 0 without one */
 	float cpu_load; /* of its node */
 	float failure_probability;
-	uint32_t vertex; /* in the topology */
 	uint32_t workload; /* the reads that it may serve in a time slot; 0 for no limit */
+
+	/* policy/topology.c */
+	uint32_t vertex;
 };
 
 /* A vertex has a higher number than its parent. */

@@ -33,6 +33,60 @@ void view_destroy(struct view *view)
 	free(view->topology.clients);
 }
 
+void view_set_pieces(struct view *view, const struct pieces *pieces)
+{
+	view->pieces = pieces;
+}
+
+void view_set_pool(struct view *view, const void *pool,
+		   bool (*uncoded)(const void *pool, uint32_t extent))
+{
+	view->pool = pool;
+	view->uncoded = uncoded;
+}
+
+void view_set_time(struct view *view, uint64_t now_ns)
+{
+	view->now_ns = now_ns;
+}
+
+void view_note_sample(struct view *view)
+{
+	view->sample_ns = view->now_ns;
+}
+
+void view_set_cpu_load(struct view *view, float load)
+{
+	view->cpu_load = load;
+}
+
+void view_set_keep_bytes(struct view *view, uint32_t bytes)
+{
+	view->keep_bytes = bytes;
+}
+
+void view_count_copying(struct view *view, int32_t change)
+{
+	view->nr_copying += change;
+}
+
+void view_set_pins(struct view *view, const struct ranges *pins)
+{
+	view->pins = *pins;
+}
+
+void view_set_service(struct view *view, uint32_t device, bool writable, bool readable)
+{
+	view->devices[device].writable = writable && !view->devices[device].draining;
+	view->devices[device].readable = readable;
+}
+
+void view_set_draining(struct view *view, uint32_t device, bool draining)
+{
+	view->devices[device].draining = draining;
+	view->devices[device].writable &= !draining;
+}
+
 uint64_t view_history_bytes(const struct view *view)
 {
 	double store_bytes = (double)view->map->nr_slots * view->extent_bytes;

@@ -45,6 +45,9 @@ enum claim {
 	CLAIM_BY_RIGHT,
 };
 
+/* Tenants are numbered as they are added. An accessor is tenant 0's until it is assigned. */
+void shares_add_tenant(struct shares *shares, uint32_t weight, uint32_t max_slots);
+void shares_assign(struct shares *shares, uint32_t accessor, uint8_t tenant);
 /* Returns the tenant that the read is charged to. */
 uint8_t shares_note_read(struct shares *shares, uint32_t extent, uint64_t reader, uint64_t now_ns);
 /* Returns the owner of a new copy: the tenant that has just read the extent, or one close to it. */
@@ -55,10 +58,8 @@ enum claim shares_claim(const struct shares *shares, const struct map *map, uint
 			uint32_t slot, uint64_t now_ns);
 
 struct view {
+	/* Whoever makes the view sets these, before any planner has it. */
 	const struct map *map;
-	const struct pieces *pieces; /* the planner sets it */
-	uint64_t now_ns;
-	uint64_t sample_ns; /* when the loads last came in */
 	uint32_t extent_bytes;
 	uint32_t nr_extents;
 	uint32_t max_copies;
@@ -68,16 +69,22 @@ struct view {
 	uint64_t copy_bytes_per_second; /* for all stores together; 0 for no limit */
 	uint64_t memory_bytes; /* for pieces and a policy's history; 0 for the default */
 	bool takes_pieces; /* the kernel does, and it can keep misses */
-	uint32_t keep_bytes; /* the longest miss that it keeps now */
 	bool *coded; /* for each extent; NULL if none can be */
-	bool (*uncoded)(const void *pool, uint32_t extent); /* a pool has this instead */
-	const void *pool;
 	bool threads; /* a policy may start them */
 	struct policy_constants constants;
-	struct ranges pins;
-	struct shares shares;
-	uint32_t nr_copying; /* extents; the planner keeps this */
+
+	/* The functions below change these. */
+	const struct pieces *pieces;
+	bool (*uncoded)(const void *pool, uint32_t extent); /* a pool has this in place of @coded */
+	const void *pool;
+	uint64_t now_ns;
+	uint64_t sample_ns; /* when the loads last came in */
 	float cpu_load; /* of this node, 0 to 1 */
+	uint32_t keep_bytes; /* the longest miss that the kernel keeps now */
+	uint32_t nr_copying; /* extents */
+	struct ranges pins;
+
+	struct shares shares;
 	struct device_load *devices;
 	struct topology topology;
 };
@@ -85,6 +92,20 @@ struct view {
 /* Gives a view that has its map its devices, the default constants and a volume's topology. */
 void view_init(struct view *view);
 void view_destroy(struct view *view);
+
+void view_set_pieces(struct view *view, const struct pieces *pieces);
+void view_set_pool(struct view *view, const void *pool,
+		   bool (*uncoded)(const void *pool, uint32_t extent));
+void view_set_time(struct view *view, uint64_t now_ns);
+/* The devices' loads have just come in. */
+void view_note_sample(struct view *view);
+void view_set_cpu_load(struct view *view, float load);
+void view_set_keep_bytes(struct view *view, uint32_t bytes);
+void view_count_copying(struct view *view, int32_t change);
+void view_set_pins(struct view *view, const struct ranges *pins);
+/* A store that is draining is never writable. */
+void view_set_service(struct view *view, uint32_t device, bool writable, bool readable);
+void view_set_draining(struct view *view, uint32_t device, bool draining);
 
 /* The two share the memory. */
 uint32_t view_max_pieces(const struct view *view);

@@ -123,7 +123,7 @@ static void end(struct job *job, int err)
 	const struct copy_plan *plan = plan_of(job);
 	bool again = !err || take_failure(pool, job, err);
 
-	pool->view->nr_copying--;
+	view_count_copying(pool->view, -1);
 	if (job->recovery)
 		sweep_note_job(&pool->recovery, again);
 	if (plan->ended)
@@ -189,7 +189,7 @@ bool copy_jobs_start(struct pool *pool, struct copy_plan plan)
 	job_add_target(job,
 		       plan.device ? copies_reserve(pool, plan.extent, plan.device) : plan.slot);
 	budget_pay_for_transfer(pool->budget, pool->view, pool->view->extent_bytes);
-	pool->view->nr_copying++;
+	view_count_copying(pool->view, 1);
 	job_start(job);
 	return true;
 }

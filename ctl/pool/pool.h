@@ -65,6 +65,7 @@ struct pool {
 	bool measured; /* the view has the stores' speeds */
 	uint64_t fast; /* the stores of the upper tier; none unless some store is far slower */
 	bool low_on_space;
+	bool trimming; /* some free slots are set aside for a moment */
 	bool squeezed; /* a first write has found no room */
 	uint64_t squeezed_ns;
 	uint64_t loss_logged_ns;
@@ -105,6 +106,11 @@ static inline void notes_drop_oldest(struct notes *notes)
 static inline void pool_set_measured(struct pool *pool, bool measured)
 {
 	pool->measured = measured;
+}
+
+static inline void pool_set_trimming(struct pool *pool, bool trimming)
+{
+	pool->trimming = trimming;
 }
 
 static inline uint64_t pool_now(const struct pool *pool)

@@ -46,6 +46,12 @@ void map_destroy(struct map *map)
 	free(map->used);
 }
 
+void map_listen(struct map *map, map_changing_fn *changing, void *listener)
+{
+	map->changing = changing;
+	map->listener = listener;
+}
+
 static uint32_t *bucket(const struct map *map, uint32_t extent)
 {
 	return &map->buckets[hash_below(extent, map->nr_buckets)];

@@ -36,6 +36,9 @@ struct map_store {
 	uint32_t cursor; /* where the search for a free slot goes on */
 };
 
+/* It is told of each change of a slot's outline, before that is made. */
+typedef void map_changing_fn(void *listener, uint32_t slot, enum slot_state state);
+
 /* Slots are numbered through all stores; the kernel numbers them within each. */
 struct map {
 	uint32_t nr_devices; /* the origin, which has no slots, is one */
@@ -51,8 +54,7 @@ struct map {
 	uint32_t nr_buckets;
 	uint64_t *used; /* a bit for each slot */
 
-	/* Optional: told of each change, before it is made. */
-	void (*changing)(void *listener, uint32_t slot, enum slot_state state);
+	map_changing_fn *changing; /* or NULL */
 	void *listener;
 };
 
@@ -63,6 +65,7 @@ void map_init(struct map *map, const uint32_t *nr_slots, uint32_t nr_devices);
 /* For a map whose slots are their extents' home, and so need all of their states. */
 void map_track_states(struct map *map);
 void map_destroy(struct map *map);
+void map_listen(struct map *map, map_changing_fn *changing, void *listener);
 
 /* These see saved, copying and live slots alike. */
 uint32_t map_first(const struct map *map, uint32_t extent);

@@ -101,7 +101,7 @@ static void split_slot(struct pieces *self, uint32_t slot, uint8_t tenant, uint3
 	split->order = order;
 	self->splits[slot] = split;
 	self->nr_entries += nr;
-	map_apply(self->map, slot, EV_SPLIT);
+	map_apply(self->map, slot, EV_SET_ASIDE);
 	map_set_tenant(self->map, slot, tenant);
 	list_as_roomy(self, split);
 }

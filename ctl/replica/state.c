@@ -23,7 +23,7 @@ static const struct transition {
 	[EV_RECALL] = { { IS_FREE, IS_SAVED } },
 	/* A copy that the log has cannot be overwritten. A cached one can. */
 	[EV_RESERVE] = { { IS_FREE | IS_SAVED | IS_UNRECORDED, IS_COPYING } },
-	[EV_SPLIT] = { { IS_FREE, IS_RETIRED } },
+	[EV_SET_ASIDE] = { { IS_FREE, IS_RETIRED } },
 	[EV_COMMIT] = { { IS_COPYING, IS_UNRECORDED } },
 	[EV_PROVISION] = { { IS_FREE | IS_UNRECORDED, IS_PROVISIONING } },
 	[EV_ZERO] = { { IS_PROVISIONING, IS_ZEROED } },

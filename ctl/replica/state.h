@@ -13,7 +13,8 @@ typedef uint32_t state_set;
 enum {
 	/* The life of a slot. One that only caches is always in one of the first five states. */
 	IS_FREE = 1U << 0,
-	IS_RETIRED = 1U << 1, /* it has no copy, but it is fenced, split or needed by a stripe */
+	IS_RETIRED =
+		1U << 1, /* it has no copy, but it is fenced, set aside or needed by a stripe */
 	IS_SAVED = 1U << 2, /* the saved map names its extent, but the kernel does not know it */
 	IS_COPYING = 1U << 3, /* a job is filling it */
 	IS_UNRECORDED = 1U << 4, /* the kernel has the copy, and the log does not */
@@ -79,7 +80,7 @@ enum slot_event {
 	EV_LOAD, /* the kernel or the log has a copy there */
 	EV_RECALL, /* the saved map has one */
 	EV_RESERVE, /* for a job */
-	EV_SPLIT, /* into pieces */
+	EV_SET_ASIDE, /* for pieces, or for a discard */
 	EV_COMMIT, /* the kernel has taken the job's copy */
 	EV_PROVISION,
 	EV_ZERO,

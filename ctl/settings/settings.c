@@ -29,6 +29,8 @@ static const struct config_key volume_keys[] = {
 	  2 * SECOND_NS, 86400 * SECOND_NS, false },
 	{ "idle_check", CONFIG_DURATION, VOLUME(idle_check_ns), 10 * SECOND_NS, 0,
 	  SECOND_NS * 7 * 86400, false },
+	{ "trim_after", CONFIG_DURATION, VOLUME(trim_after_ns), 15 * SECOND_NS, 0,
+	  SECOND_NS * 7 * 86400, false },
 	{ "code", CONFIG_OWN, VOLUME(code), 0, 0, 0, false },
 	{ "code_after", CONFIG_DURATION, VOLUME(code_after_ns), 86400 * SECOND_NS, 100 * MS_NS,
 	  SECOND_NS * 366 * 86400, false },

@@ -59,6 +59,7 @@ struct settings {
 	struct policy_constants constants;
 	uint64_t store_timeout_ns;
 	uint64_t idle_check_ns; /* 0: none */
+	uint64_t trim_after_ns; /* 0: never */
 	int64_t boot; /* enum boot */
 };
 

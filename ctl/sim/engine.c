@@ -103,7 +103,7 @@ bool engine_step(struct engine *engine, uint64_t until_ns)
 
 	if (next_ns > until_ns || next_ns == NEVER_NS)
 		return false;
-	engine->view.now_ns = next_ns;
+	view_set_time(&engine->view, next_ns);
 	if (next_ns == event_ns) {
 		number = heap_pop(&engine->scheduled).value;
 		heap_push(&engine->unused, 0, number);
@@ -130,7 +130,7 @@ static void run_until(struct engine *engine, uint64_t until_ns)
 {
 	while (engine_step(engine, until_ns))
 		;
-	engine->view.now_ns = until_ns;
+	view_set_time(&engine->view, until_ns);
 }
 
 void engine_run(struct engine *engine, const struct engine_ops *ops, void *context,

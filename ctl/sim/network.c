@@ -224,7 +224,7 @@ void network_sample(struct network *self)
 		node->sampled_busy_ns = disk->queue_ns;
 		node->sampled_bytes = bytes;
 	}
-	view->sample_ns = view->now_ns;
+	view_note_sample(view);
 }
 
 void network_begin_time_slot(struct network *self)

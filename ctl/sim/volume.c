@@ -146,9 +146,9 @@ static uint64_t tick(struct engine *engine)
 			    view->now_ns - view->sample_ns);
 		self->counters[i] = now;
 	}
-	view->sample_ns = view->now_ns;
+	view_note_sample(view);
 	sim_feed_tick(&self->feed);
-	view->keep_bytes = planner_keep_bytes(&engine->planner);
+	planner_steer_keeping(&engine->planner);
 	/* The ticks of an idle volume change nothing that matters, and are left out. */
 	if (!self->feed.nr_active && view->devices[HOTBLK_ORIGIN].load <= 0.05f &&
 	    view->now_ns > self->request_ns + PLANNER_TICK_NS)
@@ -160,7 +160,8 @@ static void look(struct engine *engine)
 {
 	struct volume *self = engine->context;
 
-	load_note_in_flight(&engine->view.devices[HOTBLK_ORIGIN], &self->playback->disks[HOTBLK_ORIGIN].counters);
+	load_note_in_flight(&engine->view.devices[HOTBLK_ORIGIN],
+			    &self->playback->disks[HOTBLK_ORIGIN].counters);
 }
 
 static void wake(struct engine *engine)
@@ -178,7 +179,7 @@ static void serve(struct engine *engine)
 	engine->planner.pieces.leaving = piece_leaving;
 	engine->planner.pieces.listener = self;
 	if (!self->request_ns)
-		engine->view.keep_bytes = planner_keep_bytes(&engine->planner);
+		planner_steer_keeping(&engine->planner);
 	self->request_ns = engine->view.now_ns;
 	sim_module_serve(&self->module);
 	if (self->feed.woken)
@@ -210,8 +211,7 @@ int volume_play(struct playback *playback, const struct policy_ops *policy)
 			-EFBIG,
 			"the trace spans over 2^32 extents; use a larger --extent, or choose a --device");
 	settings_defaults(&settings);
-	engine->map.changing = slot_changing;
-	engine->map.listener = &self;
+	map_listen(&engine->map, slot_changing, &self);
 	view->extent_bytes = options->extent_bytes;
 	view->nr_extents = nr_extents;
 	view->max_copies = options->max_copies ?: settings.max_copies;

@@ -110,7 +110,7 @@ int volume_commit_new_store(struct volume *volume, struct device *store)
 	dev_t devno = store->devno;
 	int err = device_wait_unlocked(store);
 
-	record->generation++;
+	record_advance(record);
 	err = err ?: store_format(store, record, record->stores[record->nr_stores - 1].id);
 	if (err)
 		return err;
@@ -122,7 +122,7 @@ int volume_commit_new_store(struct volume *volume, struct device *store)
 	if (!err)
 		return volume_publish_record(volume);
 	store_unformat(devno);
-	record->nr_stores--;
+	record_remove_store(record, record->nr_stores - 1);
 	catalog_save(record, false);
 	return err;
 }
@@ -185,12 +185,15 @@ int volume_remove_store(struct volume *volume, const char *text,
 int volume_set_draining(struct volume *volume, const char *text, enum drain_level level)
 {
 	int index = volume_check_changeable(volume) ?: volume_find_store(volume, text);
+	struct record_store store;
 
 	if (index < 0)
 		return index;
-	volume->record.stores[index].draining = level >= DRAIN_ALL;
-	volume->record.stores[index].evicted = level >= DRAIN_EVICT;
-	volume->record.stores[index].written_off = level >= DRAIN_WRITE_OFF;
+	store = volume->record.stores[index];
+	store.draining = level >= DRAIN_ALL;
+	store.evicted = level >= DRAIN_EVICT;
+	store.written_off = level >= DRAIN_WRITE_OFF;
+	record_put_store(&volume->record, index, &store);
 	return volume_publish_record(volume);
 }
 
@@ -227,7 +230,7 @@ int volume_set_pinned(struct volume *volume, uint64_t offset, uint64_t bytes, bo
 {
 	uint64_t extent_bytes = kernel_extent_bytes(&volume->kernel), nr_slots = 0;
 	uint64_t volume_bytes = volume->kernel.sectors * SECTOR_BYTES;
-	struct ranges *pins = &volume->record.pins;
+	const struct ranges *pins = &volume->record.pins;
 	int err = volume_check_changeable(volume);
 	struct range range;
 
@@ -240,7 +243,7 @@ int volume_set_pinned(struct volume *volume, uint64_t offset, uint64_t bytes, bo
 			    volume->name, format_size(volume_bytes).text);
 
 	range = (struct range){ offset / extent_bytes, howmany(offset + bytes, extent_bytes) };
-	if (!ranges_change(pins, range, pinned))
+	if (!record_set_pinned(&volume->record, range, pinned))
 		return fail(-E2BIG, "a volume can have at most %u separate pinned ranges",
 			    MAX_RANGES);
 	for (uint32_t i = 1; i < volume->kernel.nr_devices; i++) {

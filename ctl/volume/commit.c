@@ -88,7 +88,7 @@ int volume_save_record(struct volume *volume)
 
 	if (err)
 		return err;
-	volume->record.generation++;
+	record_advance(&volume->record);
 	err = catalog_save(&volume->record, volume->transient);
 	/* A store that misses this catches up at the next start. */
 	for (uint32_t i = 0; !err && i < volume->record.nr_stores; i++) {

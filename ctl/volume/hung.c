@@ -14,7 +14,7 @@ static void note_failures(struct volume *volume, const struct kernel_volume *now
 	for (uint32_t i = 1; i < now->nr_devices; i++) {
 		if ((now->devices[i].state == HOTBLK_STATE_FAILED || hung & DEVICE_BIT(i)) &&
 		    volume->kernel.devices[i].devno == now->devices[i].devno)
-			volume->kernel.devices[i].state = HOTBLK_STATE_FAILED;
+			kernel_note(&volume->kernel, i, HOTBLK_A_STATE, HOTBLK_STATE_FAILED);
 	}
 }
 
@@ -45,7 +45,7 @@ int volume_fail_hung_stores(struct volume *volume, uint64_t timeout_ns)
 
 void volume_fail_if_hung(struct volume *volume, uint32_t device)
 {
-	struct kernel_device *store = &volume->kernel.devices[device];
+	const struct kernel_device *store = &volume->kernel.devices[device];
 
 	if (device && store->state != HOTBLK_STATE_FAILED &&
 	    devices_hung(&store->devno, 1, DEVICE_TIMEOUT_NS))

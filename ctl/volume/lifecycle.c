@@ -77,18 +77,12 @@ static int label_and_activate(struct volume *volume, struct device *claims)
 int volume_create(struct volume *volume, const struct create_options *options)
 {
 	struct device claims[HOTBLK_MAX_DEVICES] = DEVICES_CLOSED;
-	struct record *record = &volume->record;
 	dev_t devnos[HOTBLK_MAX_DEVICES] = {};
 	int err = resolve_apart(volume, options, devnos);
 
-	uuid_generate(record->id);
-	record->generation = 1;
-	record->extent_sectors = options->extent_bytes / SECTOR_BYTES;
-	record->copies = options->copies;
-	record->domain_kind = options->domain_kind;
-	STRING_SET(record->name, volume->name);
-	STRING_SET(record->policy, options->policy);
-
+	record_begin(&volume->record, volume->name, options->extent_bytes / SECTOR_BYTES,
+		     options->copies, options->domain_kind);
+	record_set_policy(&volume->record, options->policy);
 	err = err ?: volume_ops(volume)->plan(volume, options, devnos, claims);
 	err = err ?: module_load() ?: label_and_activate(volume, claims);
 	devices_close(claims);
@@ -98,11 +92,13 @@ int volume_create(struct volume *volume, const struct create_options *options)
 /* At a new path, the larger device may only begin with the store. So growing is left to 'resize'. */
 void volume_add_found_store(struct volume *volume, uint32_t index, const struct device *device)
 {
-	struct record_store *store = &volume->record.stores[index];
+	struct record_store store = volume->record.stores[index];
+	bool moved = strcmp(store.path, device->location) != 0;
 
-	if (!volume->kernel.read_only && !strcmp(store->path, device->location))
+	STRING_SET(store.path, device->location);
+	record_put_store(&volume->record, index, &store);
+	if (!volume->kernel.read_only && !moved)
 		store_grow(&volume->record, index, device);
-	STRING_SET(store->path, device->location);
 	volume_add_to_table(volume, index, device->devno);
 }
 

@@ -55,7 +55,7 @@ static int replace_origin(struct volume *volume, const char *uri)
 	err = err ?: connections_open(&volume->connections, &origin, devno, DEVICE_EXCLUSIVE);
 	err = err ?: origin_take_size(volume, &origin);
 	device_close(&origin);
-	volume->kernel.devices[HOTBLK_ORIGIN].devno = devno;
+	kernel_move_device(&volume->kernel, HOTBLK_ORIGIN, devno);
 	return err ?: volume_reload(volume, &volume->kernel) ?: origin_watch(volume);
 }
 
@@ -102,7 +102,7 @@ static int find_store(struct volume *volume, uint32_t index, struct device *stor
 static int put_in_table(struct volume *volume, uint32_t index, dev_t devno)
 {
 	uint32_t in_table = volume_store_device(volume, index);
-	struct kernel_device *store = &volume->kernel.devices[in_table];
+	const struct kernel_device *store = &volume->kernel.devices[in_table];
 	int err = 0;
 
 	if (!in_table) {
@@ -115,14 +115,14 @@ static int put_in_table(struct volume *volume, uint32_t index, dev_t devno)
 	} else {
 		connections_adopt(&volume->connections, volume->record.stores[index].path,
 				  store->devno);
-		store->devno = devno;
+		kernel_move_device(&volume->kernel, in_table, devno);
 	}
 	return err ?: volume_reload(volume, &volume->kernel);
 }
 
 static int reconnect_store(struct volume *volume, uint32_t index)
 {
-	struct record_store *entry = &volume->record.stores[index];
+	struct record_store entry = volume->record.stores[index];
 	AUTO_DEVICE struct device store = DEVICE_CLOSED;
 	bool lost;
 	int err = find_store(volume, index, &store) ?: lock_unchanged(volume);
@@ -134,12 +134,13 @@ static int reconnect_store(struct volume *volume, uint32_t index)
 		err = volume_ops(volume)->check_returning(volume, index, &store);
 	/* One that can only be read would fail again at once. */
 	if (!err && !volume->kernel.read_only)
-		err = label_write(&store, &volume->record, entry->id);
+		err = label_write(&store, &volume->record, entry.id);
 	err = err ?: put_in_table(volume, index, store.devno);
 	if (err || volume->kernel.read_only)
 		return err;
-	if (!is_uri(entry->path))
-		STRING_SET(entry->path, store.path);
+	if (!is_uri(entry.path))
+		STRING_SET(entry.path, store.path);
+	record_put_store(&volume->record, index, &entry);
 	return volume_publish_record(volume);
 }
 

@@ -119,7 +119,7 @@ int store_plan(const struct device *device, struct record *record, uint64_t othe
 		return err;
 	uuid_generate(store.id);
 	STRING_SET(store.path, device->location);
-	record->stores[record->nr_stores++] = store;
+	record_put_store(record, record->nr_stores, &store);
 	return store_check_room(record);
 }
 
@@ -195,27 +195,29 @@ uint64_t store_unused_bytes(const struct record *record, const struct record_sto
 
 bool store_grow(struct record *record, uint32_t index, const struct device *device)
 {
-	struct record_store *store = &record->stores[index], before = *store;
-	uint32_t low = before.nr_slots, high;
+	const struct record_store before = record->stores[index];
+	struct record_store store = grown(record, before, device->bytes);
+	uint32_t low = before.nr_slots, high = store.nr_slots;
 
-	*store = grown(record, before, device->bytes);
-	for (high = store->nr_slots; low < high;) {
-		store->nr_slots = high - (high - low) / 2;
+	while (low < high) {
+		store.nr_slots = high - (high - low) / 2;
+		record_put_store(record, index, &store);
 		if (fits(record))
-			low = store->nr_slots;
+			low = store.nr_slots;
 		else
-			high = store->nr_slots - 1;
+			high = store.nr_slots - 1;
 	}
-	store->nr_slots = low;
-	if (store_unused_bytes(record, store, device->bytes))
+	store.nr_slots = low;
+	record_put_store(record, index, &store);
+	if (store_unused_bytes(record, &store, device->bytes))
 		log_warning("%s of %s stays unused, as the map of %s cannot grow any more",
-			    format_size(store_unused_bytes(record, store, device->bytes)).text,
-			    store->path, record->name);
+			    format_size(store_unused_bytes(record, &store, device->bytes)).text,
+			    store.path, record->name);
 	if (low == before.nr_slots) {
-		*store = before;
+		record_put_store(record, index, &before);
 		return false;
 	}
-	log_info("the store %s has grown to %s", store->path,
+	log_info("the store %s has grown to %s", store.path,
 		 format_size((uint64_t)low * record->extent_sectors * SECTOR_BYTES).text);
 	return true;
 }

@@ -272,7 +272,7 @@ void volume_geometry_of(const struct volume *volume, const struct kernel_volume 
 
 void volume_begin_table(struct volume *volume, dev_t origin, bool read_only)
 {
-	host_read(&volume->record.host);
+	record_take_host(&volume->record);
 	volume->kernel = (struct kernel_volume){
 		.sectors = volume->record.sectors,
 		.extent_sectors = volume->record.extent_sectors,
@@ -285,14 +285,20 @@ void volume_begin_table(struct volume *volume, dev_t origin, bool read_only)
 
 void volume_add_to_table(struct volume *volume, uint32_t index, dev_t devno)
 {
-	struct kernel_device *device = &volume->kernel.devices[volume->kernel.nr_devices++];
 	const struct record_store *store = &volume->record.stores[index];
+	struct kernel_device device = { .devno = devno,
+					.start_sector = store->start_sector,
+					.nr_slots = store->nr_slots,
+					.fua = is_uri(store->path) };
 
-	*device = (struct kernel_device){ .devno = devno,
-					  .start_sector = store->start_sector,
-					  .nr_slots = store->nr_slots,
-					  .fua = is_uri(store->path) };
-	uuid_copy(device->id, store->id);
+	uuid_copy(device.id, store->id);
+	kernel_add_device(&volume->kernel, &device);
+}
+
+int volume_set_store(struct volume *volume, uint32_t device, enum hotblk_attr type, uint32_t value)
+{
+	kernel_note(&volume->kernel, device, type, value);
+	return netlink_set_store(&volume->link, device, type, value);
 }
 
 /*

@@ -90,6 +90,8 @@ static inline void volume_geometry(const struct volume *volume, struct geometry 
 void volume_begin_table(struct volume *volume, dev_t origin, bool read_only);
 /* Appends the record's store @index to the table in @kernel. The kernel is not told. */
 void volume_add_to_table(struct volume *volume, uint32_t index, dev_t devno);
+/* Gives the kernel a setting of its @device, and notes that in @kernel. */
+int volume_set_store(struct volume *volume, uint32_t device, enum hotblk_attr type, uint32_t value);
 /*
  * Opens the record's store @index, found by its label. A stopped volume's is connected
  * to if need be. -ENODEV, unprinted, if it is missing.

@@ -38,13 +38,13 @@ static void add_store(struct hotblk_volume *vol, uint32_t device, bool online)
 {
 	struct hotblk_device *store = &vol->devices[device];
 
-	store->state = online ? HOTBLK_STATE_JOINING : HOTBLK_STATE_FAILED;
+	hotblk_store_describe(store, (u8[HOTBLK_ID_BYTES]){ device },
+			      world.geometry.stores[device].start_sector,
+			      online ? HOTBLK_STATE_JOINING : HOTBLK_STATE_FAILED,
+			      world.networked >> device & 1);
 	hotblk_cache_init(&store->cache, world.geometry.stores[device].nr_slots);
 	store->bdev = &block_devices[on_second_device >> device & 1][device];
 	store->bdev->device = device;
-	store->id[0] = device;
-	store->start_sector = world.geometry.stores[device].start_sector;
-	store->fua = world.networked >> device & 1;
 }
 
 /* It takes over from the active table, if there is one. */

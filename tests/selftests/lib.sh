@@ -106,6 +106,10 @@ rewire() {
 	dmsetup resume --nolockfs "$1"
 }
 
+is_discarding() {
+	grep -qs blkdev_ioctl /proc/"$controller"/task/*/stack
+}
+
 # An origin of random data, and a store with 8 MiB of slots.
 two_disks() {
 	disk origin 16

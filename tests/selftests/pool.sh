@@ -53,6 +53,65 @@ test_discards_and_zeroing_free_slots_for_good() {
 	dd if=$volume bs=1M count=6 iflag=direct status=none | cmp - $work/model
 }
 
+# discarded_mib DISK MIB
+discarded_mib() {
+	local -a stat
+	read -ra stat <"/sys/class/block/$1/stat"
+	((stat[13] == $2 * 2048))
+}
+
+test_freed_slots_are_trimmed_unless_the_settings_say_never() {
+	pool_disks 11 a b
+	pool 1T a b
+	run_pool 'trim_after = 0'
+	fill 6
+	blkdiscard -f -o 1M -l 1M $volume
+	sleep 3
+	discarded_mib a 0
+	stop_controller
+	run_pool 'trim_after = 1s'
+	blkdiscard -f -o 2M -l 2M $volume
+	fallocate -p -o 1M -l 3M $work/model
+	eventually discarded_mib a 2
+	eventually discarded_mib b 2
+	fill 4 6
+	crash
+	hotblkctl start v
+	dd if=$volume bs=1M count=10 iflag=direct status=none | cmp - $work/model
+	hotblkctl verify v
+}
+
+# A full pool has had 1 MiB freed, and one of its stores takes 4 s to discard that.
+pool_with_slow_discard() {
+	wrapped_disks 11 a b
+	pool 32M mapper/a mapper/b
+	run_pool 'trim_after = 2s'
+	fill 7
+	refused 'No space left' dd if=/dev/zero of=$volume bs=256k seek=64 count=8 oflag=direct
+	blkdiscard -f -l 1M $volume
+	fallocate -p -l 1M $work/model
+	sleep 1
+	rewire a 'delay /dev/rawa 0 0 /dev/rawa 0 4000'
+	eventually is_discarding
+}
+
+test_a_first_write_waits_for_the_slots_that_are_being_trimmed() {
+	pool_with_slow_discard
+	dd if=/dev/zero of=$volume bs=256k seek=100 count=1 oflag=direct
+	come a
+}
+
+test_a_slow_discard_does_not_cost_the_next_controller_its_store() {
+	pool_with_slow_discard
+	dmsetup table v | dmsetup reload v
+	dmsetup resume v
+	eventually discarded_mib rawa 1
+	come a
+	fill 1
+	store_is 1 healthy 31
+	check "$(grep -c "has failed" $work/controller.log || true)" = 0
+}
+
 test_a_full_pool_warns_early_gives_enospc_and_loses_nothing() {
 	pool_disks 11 a b
 	says 'room for 7.8 MiB' hotblkctl create v --pool --size 32M --store /dev/a /dev/b

@@ -147,10 +147,6 @@ test_freed_slots_are_trimmed_in_runs() {
 	reads_as_origin
 }
 
-is_discarding() {
-	grep -qs blkdev_ioctl /proc/"$controller"/task/*/stack
-}
-
 test_a_discard_that_outlives_its_controller_keeps_the_store_locked() {
 	volume_with_freed_slots
 	sleep 12

@@ -242,9 +242,9 @@ static void a_dropped_slot_is_not_reused_under_a_read(void **state)
 static void a_write_that_is_only_counted_spoils_a_transaction(void **state)
 {
 	run();
-	atomic_inc(hotblk_order_gate(&pool->vol.order, 0));
+	hotblk_order_enter_gates(&pool->vol.order, 0, 0);
 	assert_int_equal(change(HOTBLK_OP_BEGIN, first, 0), -EAGAIN);
-	atomic_dec(hotblk_order_gate(&pool->vol.order, 0));
+	hotblk_order_leave_gates(&pool->vol.order, 0, 0);
 	assert_int_equal(change(HOTBLK_OP_COMMIT, first, 0), -EAGAIN);
 	assert_int_equal(change(HOTBLK_OP_BEGIN, first, 0), 0);
 }

@@ -121,7 +121,7 @@ static inline void rig_allow_pieces(uint64_t memory_bytes)
 	rig.view.takes_pieces = true;
 	rig.view.memory_bytes = memory_bytes;
 	planner_init(&rig.planner, &rig.map, &rig.view, ops);
-	rig.view.keep_bytes = planner_keep_bytes(&rig.planner);
+	planner_steer_keeping(&rig.planner);
 	rig.planner.pieces.leaving = rig_drop_piece;
 }
 

@@ -26,6 +26,7 @@ static struct settings every_setting = {
 	.write_budget_bytes = 1536 * GIB,
 	.store_timeout_ns = 45 * SECOND_NS,
 	.idle_check_ns = 3600 * SECOND_NS,
+	.trim_after_ns = 15 * SECOND_NS,
 };
 static const struct settings former = {
 	NULL, 5, 5, 5 * MS_NS, 5 * SECOND_NS, .write_budget_bytes = 5 * GIB

@@ -4,6 +4,7 @@
 
 #define NR_SLOTS 100
 #define STORE 1
+#define PERIOD_NS (15 * SECOND_NS)
 
 static struct map map;
 static struct view view;
@@ -35,7 +36,7 @@ static bool saving;
 static uint32_t begin_after(uint32_t nr_periods)
 {
 	while (nr_periods--) {
-		view.now_ns += TRIM_PERIOD_NS;
+		view.now_ns += PERIOD_NS;
 		nr_rounds += saving;
 		trim_age(&trim, nr_rounds, nr_rounds);
 		trim_begin(&trim, nr_periods ? 0 : DEVICE_BIT(STORE));
@@ -53,8 +54,8 @@ static void open_with_freed(uint32_t nr)
 	kernel = (struct link){ .ops = &ops, .view = &view };
 	busy_slot = NO_SLOT;
 	saving = true;
-	trim_init(&trim, &kernel, &map);
-	map.changing = changing;
+	trim_init(&trim, &kernel, &map, PERIOD_NS);
+	map_listen(&map, changing, NULL);
 	for (uint32_t slot = 0; slot < NR_SLOTS; slot++)
 		map_assign(&map, slot, slot, EV_LOAD);
 	for (uint32_t slot = 0; slot < nr; slot++)

@@ -50,7 +50,7 @@ static int run_policy(const struct arguments *args)
 			-EBUSY,
 			"the controller's settings or its --policy fix the policy as %s; restart it without that",
 			json_get_text(report, "policy"));
-	STRING_SET(volume.record.policy, policy->name);
+	record_set_policy(&volume.record, policy->name);
 	err = volume_check_changeable(&volume) ?: volume_publish_record(&volume);
 	return err || !volume.active ? err : await_switch(&volume);
 }

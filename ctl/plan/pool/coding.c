@@ -26,8 +26,7 @@ static bool is_uncoded(const void *context, uint32_t extent)
 void coding_init(struct coding *self, struct pool *pool, bool by_age)
 {
 	*self = (struct coding){ .pool = pool, .by_age = by_age };
-	pool->view->uncoded = is_uncoded;
-	pool->view->pool = self;
+	view_set_pool(pool->view, self, is_uncoded);
 	self->look_ns = pool_now(pool) + period_ns(self);
 }
 

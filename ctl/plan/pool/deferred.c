@@ -26,6 +26,8 @@ static void answer(struct deferred *self, uint32_t extent, int err)
 {
 	struct pool *pool = self->pool;
 
+	if (err == -ENOSPC && pool->trimming)
+		err = -EAGAIN;
 	if (err == -ENOSPC && !pool->squeezed)
 		provision_finish_all(self->provision, true);
 	if (err == -EAGAIN || (err == -ENOSPC && pool_squeeze(pool)))

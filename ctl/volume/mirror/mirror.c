@@ -18,6 +18,7 @@ static int claim_origin(struct volume *volume, dev_t devno, struct device *origi
 	struct record *record = &volume->record;
 	int err = connections_open(&volume->connections, origin, devno, DEVICE_EXCLUSIVE) ?:
 			  origin_take_size(volume, origin);
+	struct identity identity;
 
 	if (err)
 		return err;
@@ -27,9 +28,9 @@ static int claim_origin(struct volume *volume, dev_t devno, struct device *origi
 	if (record->sector_bytes && origin->sector_bytes != record->sector_bytes)
 		return fail(-EINVAL, "%s has %u-byte sectors, but %s was made with %u-byte ones",
 			    origin->path, origin->sector_bytes, record->name, record->sector_bytes);
-	record->sector_bytes = origin->sector_bytes;
-	STRING_SET(record->origin_path, origin->location);
-	identity_read(devno, &record->origin);
+	identity_read(devno, &identity);
+	record_set_size(record, record->sectors, origin->sector_bytes);
+	record_set_origin(record, origin->location, &identity);
 	volume_begin_table(volume, devno, read_only || sysfs_number(devno, "ro"));
 	return 0;
 }
@@ -69,7 +70,7 @@ static int mirror_plan(struct volume *volume, const struct create_options *optio
 static int claim_stores(struct volume *volume, struct device *claims)
 {
 	for (uint32_t i = 0; i < volume->record.nr_stores; i++) {
-		struct record_store *store = &volume->record.stores[i];
+		const struct record_store *store = &volume->record.stores[i];
 		struct device *device = &claims[volume->kernel.nr_devices];
 		int err = volume_open_store(volume, i, volume->kernel.read_only ? 0 : DEVICE_WRITE,
 					    device);
@@ -169,7 +170,7 @@ static int mirror_grow_store(struct volume *volume, uint32_t index,
 	err = device_wait_unlocked(device);
 	err = fence_end_removal(&removal, !err) ?: err;
 	if (!err)
-		volume->record.stores[index] = *grown;
+		record_put_store(&volume->record, index, grown);
 	volume_add_to_table(volume, index, device->devno);
 	return volume_reload(volume, &volume->kernel) ?: volume_publish_record(volume) ?: err;
 }
@@ -185,11 +186,11 @@ static int mirror_resize(struct volume *volume, const uint64_t *bytes)
 	nr_grown = volume_grow_stores(volume);
 	if (nr_grown < 0)
 		return nr_grown;
-	volume->record.sectors = volume->kernel.sectors;
+	record_set_size(&volume->record, volume->kernel.sectors, volume->record.sector_bytes);
 	err = device_open(&origin, volume->kernel.devices[HOTBLK_ORIGIN].devno, 0);
 	err = err ?: origin_take_size(volume, &origin);
 	if (!err && volume->record.sectors != volume->kernel.sectors) {
-		volume->kernel.sectors = volume->record.sectors;
+		kernel_resize(&volume->kernel, volume->record.sectors);
 		err = volume_reload(volume, &volume->kernel) ?: volume_save_record(volume);
 	}
 	return err ?: nr_grown;

@@ -29,7 +29,7 @@ int origin_take_size(struct volume *volume, const struct device *origin)
 	if (sectors > (uint64_t)HOTBLK_MAX_EXTENTS * record->extent_sectors)
 		return fail(-E2BIG, "%s would have over %u extents; use larger ones", origin->path,
 			    HOTBLK_MAX_EXTENTS);
-	record->sectors = sectors;
+	record_set_size(record, sectors, record->sector_bytes);
 	return 0;
 }
 
@@ -48,14 +48,15 @@ int origin_check_identity(const struct volume *volume, dev_t devno)
 
 void origin_remember(struct volume *volume)
 {
-	struct identity seen;
+	struct identity seen, known = volume->record.origin;
 
 	if (!volume->has_record || volume->kernel.read_only || !device_responds(origin_of(volume)))
 		return;
 	identity_read(origin_of(volume), &seen);
-	if (!strcmp(seen.content, volume->record.origin.content))
+	if (!strcmp(seen.content, known.content))
 		return;
-	STRING_SET(volume->record.origin.content, seen.content);
+	STRING_SET(known.content, seen.content);
+	record_set_origin(&volume->record, volume->record.origin_path, &known);
 	volume_save_record(volume);
 }
 

@@ -26,16 +26,17 @@ void plaintext_mark(struct volume *volume)
 	if (!origin_is_encrypted(volume))
 		return;
 	for (uint32_t i = 0; i < record->nr_stores; i++) {
-		struct record_store *store = &record->stores[i];
+		struct record_store store = record->stores[i];
 		dev_t devno = volume_store_devno(volume, i);
 
-		if (store->plaintext || !devno || stack_is_encrypted(devno))
+		if (store.plaintext || !devno || stack_is_encrypted(devno))
 			continue;
-		store->plaintext = true;
+		store.plaintext = true;
+		record_put_store(record, i, &store);
 		log_warning(
 			"%s is encrypted, but the store %s is not, and holds its data as plain text; "
 			"encrypt the store too, or put the volume below dm-crypt",
-			record->origin_path, store->path);
+			record->origin_path, store.path);
 	}
 }
 

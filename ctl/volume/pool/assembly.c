@@ -30,27 +30,28 @@ static int complete_record(struct assembly *self)
 	struct record *record = self->record;
 	uint32_t nr_before = record->nr_stores;
 
-	self->pool.geometry.sectors = record->sectors = MAX(record->sectors, known->sectors);
+	record_set_size(record, MAX(record->sectors, known->sectors), record->sector_bytes);
+	self->pool.geometry.sectors = record->sectors;
 	for_each_device(device, geometry_all(known)) {
 		const struct geometry_store *member = &known->stores[device];
 		int index = record_find_store(record, member->id);
-		struct record_store *store;
+		struct record_store store = { .start_sector = member->start_sector,
+					      .nr_slots = member->nr_slots,
+					      .domain = member->domain };
 
 		if (index >= 0) {
-			self->pool.geometry.stores[index + 1].nr_slots =
-				record->stores[index].nr_slots =
-					MAX(record->stores[index].nr_slots, member->nr_slots);
+			store = record->stores[index];
+			store.nr_slots = MAX(store.nr_slots, member->nr_slots);
+			record_put_store(record, index, &store);
+			self->pool.geometry.stores[index + 1].nr_slots = store.nr_slots;
 			continue;
 		}
 		if (record->nr_stores == RECORD_MAX_STORES)
 			return fail(-E2BIG, "the map and the labels of %s name over %u stores",
 				    record->name, RECORD_MAX_STORES);
-		store = &record->stores[record->nr_stores++];
-		*store = (struct record_store){ .start_sector = member->start_sector,
-						.nr_slots = member->nr_slots,
-						.domain = member->domain };
-		uuid_copy(store->id, member->id);
-		uuid_unparse_lower(member->id, store->path);
+		uuid_copy(store.id, member->id);
+		uuid_unparse_lower(member->id, store.path);
+		record_put_store(record, record->nr_stores, &store);
 	}
 	if (record_count_slots(record) > HOTBLK_MAX_SLOTS)
 		return fail(-E2BIG, "the map and the labels of %s name over %u slots", record->name,

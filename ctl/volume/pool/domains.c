@@ -8,7 +8,7 @@
 int pool_name_domain(struct volume *volume, dev_t devno, const struct domain_finder *finder)
 {
 	struct record *record = &volume->record;
-	struct record_store *store = &record->stores[record->nr_stores - 1];
+	const struct record_store *store = &record->stores[record->nr_stores - 1];
 	char name[DEVICE_PATH_BYTES];
 	int err = 0;
 
@@ -18,7 +18,7 @@ int pool_name_domain(struct volume *volume, dev_t devno, const struct domain_fin
 				   sizeof(name));
 	for (char *at = name; *at; at++)
 		*at = (char)tolower((uint8_t)*at);
-	store->domain = XXH3_64bits(name, strlen(name));
+	record_set_domain(record, record->nr_stores - 1, XXH3_64bits(name, strlen(name)));
 	return err;
 }
 
@@ -58,14 +58,14 @@ void pool_join_domains(struct volume *volume)
 		return;
 	}
 	for_each_device(device, geometry_all(&geometry))
-		record->stores[device - 1].domain = geometry.stores[device].domain;
+		record_set_domain(record, device - 1, geometry.stores[device].domain);
 }
 
 /* The domains of the others stay, because the quorum depends on them. */
 void pool_join_domain(struct volume *volume, dev_t devno)
 {
 	struct record *record = &volume->record;
-	struct record_store *store = &record->stores[record->nr_stores - 1];
+	const struct record_store *store = &record->stores[record->nr_stores - 1];
 
 	for (uint32_t i = 0; i < record->nr_stores - 1; i++) {
 		dev_t other = volume->kernel.devices[volume_store_device(volume, i)].devno;
@@ -74,7 +74,7 @@ void pool_join_domain(struct volume *volume, dev_t devno)
 			continue;
 		log_warning("%s and %s are on one disk, and so in one failure domain",
 			    record->stores[i].path, store->path);
-		store->domain = record->stores[i].domain;
+		record_set_domain(record, record->nr_stores - 1, record->stores[i].domain);
 		return;
 	}
 }

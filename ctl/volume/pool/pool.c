@@ -50,7 +50,7 @@ static int take_size(struct record *record, uint64_t bytes)
 			format_size((uint64_t)HOTBLK_MAX_EXTENTS * record->extent_sectors *
 				    SECTOR_BYTES)
 				.text);
-	record->sectors = bytes / SECTOR_BYTES;
+	record_set_size(record, bytes / SECTOR_BYTES, record->sector_bytes);
 	return 0;
 }
 
@@ -63,8 +63,9 @@ static int pool_plan(struct volume *volume, const struct create_options *options
 	uint64_t other_bytes = 0;
 
 	for (uint32_t i = 1; i <= options->nr_stores; i++) {
-		record->sector_bytes = MAX(record->sector_bytes,
-					   MIN(claims[i].sector_bytes, LOG_BLOCK_BYTES));
+		record_set_size(record, 0,
+				MAX(record->sector_bytes,
+				    MIN(claims[i].sector_bytes, LOG_BLOCK_BYTES)));
 		other_bytes += claims[i].bytes;
 	}
 	err = err ?: take_size(record, options->pool_bytes);
@@ -127,7 +128,8 @@ static int pool_start(struct volume *volume, const struct start_options *options
 		return err;
 	volume->judged_generation = assembly.logs.newest->state.generation;
 	volume_begin_table(volume, 0, options->read_only);
-	record->generation += !options->read_only;
+	if (!options->read_only)
+		record_advance(record);
 	for (uint32_t i = 0; i < record->nr_stores; i++) {
 		if (usable & DEVICE_BIT(i + 1)) {
 			volume_add_found_store(volume, i, &assembly.pool.devices[i + 1]);
@@ -145,7 +147,7 @@ static int pool_start(struct volume *volume, const struct start_options *options
 
 static void pool_unplug(struct kernel_volume *table, uint32_t device)
 {
-	table->devices[device].devno = 0;
+	kernel_move_device(table, device, 0);
 }
 
 /* A lost store that had the device stays in the pool without it, until its copies have been made again. */
@@ -182,8 +184,8 @@ static int pool_add_store(struct volume *volume, struct device *store, int forme
 static int pool_grow_store(struct volume *volume, uint32_t index, const struct record_store *grown,
 			   const struct device *device)
 {
-	volume->record.stores[index] = *grown;
-	volume->kernel.devices[volume_store_device(volume, index)].nr_slots = grown->nr_slots;
+	record_put_store(&volume->record, index, grown);
+	kernel_resize_store(&volume->kernel, volume_store_device(volume, index), grown->nr_slots);
 	return volume_save_record(volume) ?: volume_reload(volume, &volume->kernel);
 }
 
@@ -200,7 +202,7 @@ static int pool_resize(struct volume *volume, const uint64_t *bytes)
 		return nr_grown;
 	err = take_size(&volume->record, *bytes);
 	if (!err && volume->record.sectors != volume->kernel.sectors) {
-		volume->kernel.sectors = volume->record.sectors;
+		kernel_resize(&volume->kernel, volume->record.sectors);
 		err = volume_save_record(volume) ?: volume_reload(volume, &volume->kernel);
 	}
 	return err ?: nr_grown;

@@ -89,6 +89,7 @@ void dm_submit_bio_remap(struct bio *bio, struct bio *sent);
 #define dm_bio_from_per_bio_data(data, bytes) ((struct bio *)((char *)(data) + (bytes)))
 #define dm_accept_partial_bio(...) abort() /* no request needs splitting */
 #define dm_noflush_suspending(ti) ((ti)->suspending)
-#define dm_put_device(...) abort() /* none is opened */
+#define dm_get_device(...) (abort(), 0) /* none is opened */
+#define dm_put_device(...) abort()
 
 #endif

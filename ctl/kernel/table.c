@@ -1,0 +1,44 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Changes to a copy of a volume's table. */
+#include "kernel/netlink.h"
+
+void kernel_add_device(struct kernel_volume *table, const struct kernel_device *device)
+{
+	table->devices[table->nr_devices++] = *device;
+}
+
+void kernel_remove_device(struct kernel_volume *table, uint32_t device)
+{
+	memmove(&table->devices[device], &table->devices[device + 1],
+		(--table->nr_devices - device) * sizeof(*table->devices));
+}
+
+void kernel_move_device(struct kernel_volume *table, uint32_t device, dev_t devno)
+{
+	table->devices[device].devno = devno;
+}
+
+void kernel_resize(struct kernel_volume *table, uint64_t sectors)
+{
+	table->sectors = sectors;
+}
+
+void kernel_resize_store(struct kernel_volume *table, uint32_t device, uint32_t nr_slots)
+{
+	table->devices[device].nr_slots = nr_slots;
+}
+
+void kernel_note(struct kernel_volume *table, uint32_t device, enum hotblk_attr type,
+		 uint32_t value)
+{
+	if (type == HOTBLK_A_STATE)
+		table->devices[device].state = value;
+	else if (type == HOTBLK_A_COST_NS)
+		table->devices[device].cost_ns = value;
+	else if (type == HOTBLK_A_MAX_IN_FLIGHT)
+		table->devices[device].max_in_flight = value;
+	else if (type == HOTBLK_A_KEEP_SECTORS)
+		table->keep_sectors = value;
+	else if (type == HOTBLK_A_MODE)
+		table->pool.mode = value;
+}
