@@ -244,7 +244,7 @@ static void trim(struct controller *self)
 
 	trim_age(&own(self)->trim, 0, 1);
 	if (self->outcome == OUTCOME_RUNNING && pool->goal == POOL_RUN && is_ready(self) &&
-	    is_settled(pool) && !pool_is_stopping(pool))
+	    is_settled(pool) && !pool->recovery.nr_left && !pool_is_stopping(pool))
 		trimmer_start(self, &own(self)->trim);
 }
 

@@ -51,15 +51,27 @@ static void merge_runs(const struct kernel_volume *kernel, const struct trim *tr
 	}
 }
 
-void trimmer_start(struct controller *self, struct trim *trim)
+/* A store that hangs ends the controller, and the next one would fail a store that a discard keeps locked. */
+static uint64_t stores_to_trim(const struct controller *self)
 {
 	uint64_t stores = 0;
 
 	for (uint32_t i = 1; i < self->map->nr_devices; i++) {
+		const struct stall *stall = &self->stores.stalls[i];
+
+		if (!self->load.devices[i].given_up && (stall->ns[0] || stall->ns[1]))
+			return 0;
 		if (self->load.devices[i].discards && view_in_service(&self->view, i))
 			stores |= DEVICE_BIT(i);
 	}
-	if (trim->nr || is_discarding() || !trim_begin(trim, stores))
+	return stores;
+}
+
+void trimmer_start(struct controller *self, struct trim *trim)
+{
+	uint64_t stores = stores_to_trim(self);
+
+	if (!stores || trim->nr || is_discarding() || !trim_begin(trim, stores))
 		return;
 	discard.fd = fcntl(self->devices[trim->batch->device].fd, F_DUPFD_CLOEXEC, 0);
 	if (discard.fd < 0) {

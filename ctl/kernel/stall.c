@@ -14,9 +14,10 @@ struct progress_sample stall_sample(dev_t devno)
 	    !sysfs_counters(devno, &counters))
 		return (struct progress_sample){};
 	sample.ended[0] = counters.reads;
-	sample.ended[1] = counters.writes;
 	sample.taken_ms[0] = counters.read_ms;
-	sample.taken_ms[1] = counters.write_ms;
+	/* A discard in flight counts as a write. */
+	sample.ended[1] = counters.writes + counters.discards;
+	sample.taken_ms[1] = counters.write_ms + counters.discard_ms;
 	return sample;
 }
 

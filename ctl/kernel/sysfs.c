@@ -173,12 +173,13 @@ struct device_path sysfs_path(dev_t devno)
 
 bool sysfs_parse_counters(const char *text, struct disk_counters *counters)
 {
-	uint64_t field[11];
+	uint64_t field[15];
 
 	if (!text_numbers(text, field, ARRAY_SIZE(field)))
 		return false;
-	*counters = (struct disk_counters){ field[0], field[2], field[3], field[4], field[6],
-					    field[7], field[8], field[9], field[10] };
+	*counters = (struct disk_counters){ field[0],  field[2],  field[3], field[4],
+					    field[6],  field[7],  field[8], field[9],
+					    field[10], field[11], field[14] };
 	return true;
 }
 

@@ -37,6 +37,7 @@ struct disk_counters {
 	uint64_t in_flight;
 	uint64_t busy_ms;
 	uint64_t queue_ms; /* of all I/O, summed */
+	uint64_t discards, discard_ms;
 };
 
 bool sysfs_parse_counters(const char *text, struct disk_counters *counters);

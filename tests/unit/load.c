@@ -24,11 +24,13 @@ static void the_right_fields_of_a_stat_file_are_taken(void **state)
 						.write_ms = 8,
 						.in_flight = 9,
 						.busy_ms = 10,
-						.queue_ms = 11 };
+						.queue_ms = 11,
+						.discards = 12,
+						.discard_ms = 15 };
 	struct disk_counters counters;
 
-	assert_true(sysfs_parse_counters("   1  2 18446744073709551615  4 5 6 7 8 9 10 11 12 13\n",
-					 &counters));
+	assert_true(sysfs_parse_counters(
+		"   1  2 18446744073709551615  4 5 6 7 8 9 10 11 12 13 14 15 16 17\n", &counters));
 	assert_memory_equal(&counters, &expected, sizeof(counters));
 }
 
@@ -38,7 +40,7 @@ static void a_short_or_garbled_stat_file_is_refused(void **state)
 
 	assert_false(sysfs_parse_counters("", &counters));
 	assert_false(sysfs_parse_counters("1 2 3 4 5 6 7 8\n", &counters));
-	assert_false(sysfs_parse_counters("1 2 3 x 5 6 7 8 9 10 11\n", &counters));
+	assert_false(sysfs_parse_counters("1 2 3 x 5 6 7 8 9 10 11 12 13 14 15\n", &counters));
 }
 
 static void reads_at_the_idle_latency_are_no_load(void **state)

@@ -29,6 +29,8 @@ typedef int64_t atomic64_t;
 #define atomic_try_cmpxchg try_cmpxchg
 #define atomic_read_acquire atomic_read
 #define atomic_inc_return atomic_inc
+#define atomic_inc_return_release atomic_inc
+#define atomic_dec_return_release atomic_dec
 #define atomic64_read atomic_read
 #define atomic64_set atomic_set
 #define atomic64_inc atomic_inc

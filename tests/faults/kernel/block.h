@@ -61,6 +61,10 @@ struct kref {
 	char unused;
 };
 
+struct dm_dev {
+	struct block_device *bdev;
+};
+
 struct dm_target {
 	struct dm_table *table;
 	sector_t len;
