@@ -10,6 +10,8 @@
 #define LARGE_PROBE_BYTES (256 * KIB)
 #define NR_FIRST_PROBES 8 /* every fourth is large */
 #define PROBE_INTERVAL_NS (5 * SECOND_NS)
+#define MAX_PROBE_INTERVAL_NS (60 * SECOND_NS)
+#define SEEKS_PER_PROBE 16384
 #define LABEL_CHECK_NS (5 * SECOND_NS)
 #define HEARTBEAT_NS SECOND_NS
 #define SMALL_READ_BYTES (8 * KIB)
@@ -291,6 +293,15 @@ static bool needs_origin(const struct load_device *store, const struct load_devi
 							store->watched, true));
 }
 
+/* A probe takes a disk's head away from a stream of reads, which needs many seeks' time to catch up. */
+static uint64_t probe_interval_ns(const struct load_device *device, bool origin)
+{
+	if (!origin || !device->result->seeks || device->health.nr_good < HEALTH_PROBES)
+		return PROBE_INTERVAL_NS;
+	return CLAMP((uint64_t)device->result->idle_latency_ns * SEEKS_PER_PROBE, PROBE_INTERVAL_NS,
+		     MAX_PROBE_INTERVAL_NS);
+}
+
 /* An idle local device is not probed, so that it may sleep. */
 static bool probe_is_due(const struct load_device *device, bool some_store_in_doubt)
 {
@@ -300,7 +311,7 @@ static bool probe_is_due(const struct load_device *device, bool some_store_in_do
 	if (origin ? some_store_in_doubt : in_doubt(device) || (device->watched && device->used))
 		return true;
 	return (device->watched && rest_ns > HEARTBEAT_NS) ||
-	       (device->used && rest_ns > PROBE_INTERVAL_NS);
+	       (device->used && rest_ns > probe_interval_ns(device, origin));
 }
 
 void load_sample(struct load *load)

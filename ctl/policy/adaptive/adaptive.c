@@ -46,7 +46,7 @@ static void *adaptive_create(const struct view *view)
 	forecast_init(&self->forecast, view);
 	self->popularity = &self->forecast.popularity;
 	admission_init(&self->admission, &self->forecast);
-	self->share_wanted[0] = self->share_wanted[1] = 1;
+	self->share_wanted[0] = 1; /* long misses cost more to keep, so they have to earn it */
 	return self;
 }
 
