@@ -246,6 +246,7 @@ static void trim(struct controller *self)
 	if (self->outcome == OUTCOME_RUNNING && pool->goal == POOL_RUN && is_ready(self) &&
 	    is_settled(pool) && !pool->recovery.nr_left && !pool_is_stopping(pool))
 		trimmer_start(self, &own(self)->trim);
+	pool_set_trimming(pool, own(self)->trim.batch->device, own(self)->trim.nr);
 }
 
 /* An event may be late when memory is short. An idle store is not probed, but may be pulled. */
@@ -277,9 +278,9 @@ static bool dispatch(struct controller *self)
 	struct pool *pool = pool_of(self);
 
 	pool_set_measured(pool, stores_measured(self));
-	pool_set_trimming(pool, own(self)->trim.nr);
 	pool_control_step(&own(self)->control);
 	trimmer_collect(self, &own(self)->trim);
+	pool_set_trimming(pool, own(self)->trim.batch->device, own(self)->trim.nr);
 	if (pool->link.err != -ECANCELED)
 		controller_check(self, pool->link.err);
 	controller_wake(self, pool->link.wake_ns);

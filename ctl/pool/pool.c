@@ -63,7 +63,7 @@ void pool_watch_space(struct pool *pool, uint32_t nr_blank)
 		used += pool_used_slots(pool, device);
 	all += used;
 	used -= nr_blank * pool->geometry.copies;
-	if (!pool->trimming)
+	if (!pool->nr_trimming)
 		pool->low_on_space = used >
 				     all * (pool->low_on_space ? AMPLE_SPACE : POOL_LOW_SPACE);
 	pool->squeezed &= pool_now(pool) < pool->squeezed_ns + SQUEEZE_NS;

@@ -65,7 +65,8 @@ struct pool {
 	bool measured; /* the view has the stores' speeds */
 	uint64_t fast; /* the stores of the upper tier; none unless some store is far slower */
 	bool low_on_space;
-	bool trimming; /* some free slots are set aside for a moment */
+	uint32_t nr_trimming; /* free slots that are set aside for a moment, */
+	uint32_t trimming_device; /* all on this store */
 	bool squeezed; /* a first write has found no room */
 	uint64_t squeezed_ns;
 	uint64_t loss_logged_ns;
@@ -108,9 +109,10 @@ static inline void pool_set_measured(struct pool *pool, bool measured)
 	pool->measured = measured;
 }
 
-static inline void pool_set_trimming(struct pool *pool, bool trimming)
+static inline void pool_set_trimming(struct pool *pool, uint32_t device, uint32_t nr_slots)
 {
-	pool->trimming = trimming;
+	pool->trimming_device = device;
+	pool->nr_trimming = nr_slots;
 }
 
 static inline uint64_t pool_now(const struct pool *pool)
@@ -126,7 +128,8 @@ static inline uint64_t pool_random_below(struct pool *pool, uint64_t limit)
 /* Without those that are about to go. */
 static inline uint32_t pool_used_slots(const struct pool *pool, uint32_t device)
 {
-	return table_used_slots(&pool->table, device) - pool->table.map.stores[device].nr_going;
+	return table_used_slots(&pool->table, device) - pool->table.map.stores[device].nr_going -
+	       (device == pool->trimming_device ? pool->nr_trimming : 0);
 }
 
 /* No job may go on. */

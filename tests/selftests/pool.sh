@@ -184,9 +184,9 @@ test_stores_are_added_balanced_drained_and_replaced_under_load() {
 	start_io
 	hotblkctl store add v /dev/c
 	says 'has all its copies' hotblkctl heal v
-	holds '[.devices[].copies] | min >= 36 and max <= 46'
+	json '[.devices[].copies] | min >= 36 and max <= 46' status v
 	says 'is drained' hotblkctl store drain v /dev/a
-	holds '.redundancy == 2 and [.devices[].copies] == [0, 64, 64]'
+	json '.redundancy == 2 and [.devices[].copies] == [0, 64, 64]' status v
 	hotblkctl store remove v /dev/a
 	says 'has replaced' hotblkctl store replace v /dev/b /dev/d
 	stop_io

@@ -93,7 +93,7 @@ static int thaw_copy_out(struct pool *pool, uint32_t member, struct stripe_plan 
 	struct wish anywhere = { .among = UINT64_MAX, .urgent = true };
 	uint32_t device = place_choose(pool, &elsewhere) ?: place_choose(pool, &anywhere);
 
-	if (!device && pool->trimming)
+	if (!device && pool->nr_trimming)
 		return -EAGAIN;
 	plan.stores = DEVICE_BIT(device);
 	if (!aim(pool, &plan, STRIPE_COPY, member) || !device)

@@ -26,7 +26,7 @@ static void answer(struct deferred *self, uint32_t extent, int err)
 {
 	struct pool *pool = self->pool;
 
-	if (err == -ENOSPC && pool->trimming)
+	if (err == -ENOSPC && pool->nr_trimming)
 		err = -EAGAIN;
 	if (err == -ENOSPC && !pool->squeezed)
 		provision_finish_all(self->provision, true);
