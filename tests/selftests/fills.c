@@ -108,17 +108,18 @@ TEST_F(volume, a_fill_waits_for_its_miss_and_reads_wait_for_the_fill)
 	struct hotblk_change await = { whole, HOTBLK_OP_BEGIN, HOTBLK_CHANGE_F_READS,
 				       .hold_ms = HOTBLK_MAX_HOLD_MS };
 
-	ASSERT_EQ(0, valve_insert(self, 0)	?:
-			     enable_parts(self) ?:
-						  extent_fill(&self->volume, 3, 'o'));
+	ASSERT_EQ(0, valve_insert(self, 0) ?: enable_parts(self));
+	/* No other test has left this byte in the module's pages. */
+	ASSERT_EQ(0, extent_fill(&self->volume, 3, 'u'));
 	ASSERT_EQ(0, valve_shut() ?: start_miss(self) ?: apply(self, await) ?: fill(self, whole));
 	ASSERT_EQ(0, flight_start(&waiter, &self->volume, 3, IOCB_CMD_PREAD, 0));
+	clock_sleep(GLANCE_MS * MS_NS);
 	EXPECT_EQ(-EBUSY, begin(self, whole));
 	EXPECT_EQ(-EBUSY, commit(self, whole));
 	EXPECT_EQ(-EBUSY, fill(self, whole));
 	ASSERT_EQ(0, valve_open() ?: flight_wait(&self->flight, PATIENCE_MS));
 	EXPECT_EQ(0, flight_wait(&waiter, HOTBLK_MAX_HOLD_MS / 2));
-	EXPECT_EQ('o', waiter.data[0]);
+	EXPECT_EQ('u', waiter.data[0]);
 	EXPECT_EQ(1, status(self)->reads_from_stores);
 }
 

@@ -105,11 +105,11 @@ TEST_F(volume, a_slot_changes_its_use_only_when_it_is_empty_and_idle)
 	struct hotblk_copy small = PARTS(4, 0, 1, 1, 7, 0);
 
 	ASSERT_EQ(0, valve_insert(self, 1) ?: enable_parts(self) ?: make_copy(self, whole, 'c'));
-	EXPECT_EQ(-EEXIST, begin(self, small));
+	ASSERT_EQ(-EEXIST, begin(self, small));
 	ASSERT_EQ(0,
 		  valve_shut() ?: flight_start(&self->flight, &self->volume, 3, IOCB_CMD_PREAD, 0));
 	ASSERT_EQ(0, drop(self, whole));
-	EXPECT_EQ(-EBUSY, begin(self, small));
+	ASSERT_EQ(-EBUSY, begin(self, small));
 	ASSERT_EQ(0, valve_open() ?: flight_wait(&self->flight, PATIENCE_MS));
 
 	ASSERT_EQ(0, make_piece(self, all, 'p'));
