@@ -77,7 +77,7 @@ soak: build/tests/faults/faults selftests
 	tests/vm/run --one-cpu -- env -C build/kselftest/hotblk MINUTES=$(MINUTES) ./endurance.sh
 
 build/fuzz/pool: tests/fuzz/pool.c $(addprefix ctl/util/,base.c heap.c log.c text.c) ctl/meta/record.c $(wildcard ctl/replica/*.c) \
-		 $(wildcard ctl/meta/log_*.c) ctl/util/index.c
+		 $(wildcard ctl/meta/log_*.c) ctl/util/index.c ctl/util/file.c ctl/util/host.c
 	@mkdir -p $(@D)
 	$(CLANG) $(INCLUDES) $(SANITIZE) -fsanitize=fuzzer -O1 -g -o $@ $^ $(LDLIBS)
 
