@@ -33,8 +33,7 @@ u32 hotblk_provisions_list(const struct hotblk_provisions *all, struct hotblk_de
 	const struct hotblk_provision *at;
 	u32 nr = 0;
 
-	for_each_provision(at, all)
-	{
+	for_each_provision(at, all) {
 		if (at->used)
 			list[nr++] = (struct hotblk_deferred){ HOTBLK_DEFERRED_PROVISIONING,
 							       at->extent, at->filled_sectors, 0 };
@@ -47,8 +46,7 @@ bool hotblk_provisions_pending(const struct hotblk_provisions *all, u64 ticket)
 {
 	const struct hotblk_provision *at;
 
-	for_each_provision(at, all)
-	{
+	for_each_provision(at, all) {
 		if (at->used && at->ticket && at->ticket <= ticket)
 			return true;
 	}
@@ -61,7 +59,8 @@ void hotblk_provisions_inherit(struct hotblk_provisions *all, const struct hotbl
 	struct hotblk_provision *at;
 
 	*all = *old;
-	for_each_provision(at, all) INIT_LIST_HEAD(&at->appends);
+	for_each_provision(at, all)
+		INIT_LIST_HEAD(&at->appends);
 }
 
 void hotblk_provision_begin(struct hotblk_provision *provision, u32 extent)
