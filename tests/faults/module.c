@@ -37,9 +37,9 @@ void hotblk_events_init(struct hotblk_events *events, struct dm_table *table)
 static void add_store(struct hotblk_volume *vol, uint32_t device, bool online)
 {
 	struct hotblk_device *store = &vol->devices[device];
+	const u8 id[HOTBLK_ID_BYTES] = { device };
 
-	hotblk_store_describe(store, (u8[HOTBLK_ID_BYTES]){ device },
-			      world.geometry.stores[device].start_sector,
+	hotblk_store_describe(store, id, world.geometry.stores[device].start_sector,
 			      online ? HOTBLK_STATE_JOINING : HOTBLK_STATE_FAILED,
 			      world.networked >> device & 1);
 	hotblk_cache_init(&store->cache, world.geometry.stores[device].nr_slots);
