@@ -40,6 +40,9 @@
 #define HOTBLK_MAX_PIECES 16 /* of one extent, on all stores together */
 #define HOTBLK_MAX_PIECE_BUCKETS (1U << 28)
 #define HOTBLK_MAX_KEEP_SECTORS 2048
+#define HOTBLK_INTENT_SECTOR 2040 /* of the intent block, on each store of a pool */
+#define HOTBLK_MAX_REGIONS 32512
+#define HOTBLK_POISON "hotblk: lost data" /* see HOTBLK_MARK_POISONED */
 
 /**
  * enum hotblk_cmd - requests and messages
@@ -78,7 +81,8 @@
  *	%HOTBLK_A_ACTIVATION, if given. Loading empties the map, and is only for a
  *	pool that has never left that mode, which only a read-only one can leave
  *	by pausing. Pausing takes effect, but fails with
- *	EAGAIN while writes are in flight. Controller only.
+ *	EAGAIN while writes are in flight. With %HOTBLK_A_INTENT the pool starts to keep
+ *	its intent block, unless it does so already. Controller only.
  * @HOTBLK_CMD_SET_ALIASES: replaces a mirror volume's %HOTBLK_A_ALIAS_LIST, which is
  *	empty at first. A write to an alias that is not the volume's own bypasses it:
  *	the copies that it touches are dropped. A reload with the same origin keeps the list.
@@ -172,6 +176,10 @@ enum hotblk_attr {
 	/* u32, of a store: the origin takes the reads beyond so many; 0, as at first, is no limit */
 	HOTBLK_A_MAX_IN_FLIGHT,
 
+	/* Only a pool has these. */
+	HOTBLK_A_INTENT, /* struct hotblk_intent_head; in a reply, zeros until it has been set */
+	HOTBLK_A_STAMP, /* u64, of a store: that of the last intent block that it has taken */
+
 	__HOTBLK_A_MAX
 };
 
@@ -224,6 +232,24 @@ struct hotblk_alias {
 	__u64 volume_sector;
 };
 
+/*
+ * A pool's write-intent record. A region is 2^@region_shift extents, but the last that there
+ * can be has all the rest. A write that is no append waits until its region is open in the
+ * block on each present store. While there are writes, the block is also written from time to
+ * time for the sake of its @stamp, by which a store that has been rolled back is known.
+ */
+struct hotblk_intent_head {
+	__le64 tag; /* the controller's choice, and not 0 */
+	__le64 stamp; /* one more than in the last block, unless a store has joined since */
+	__le64 region_shift;
+};
+
+struct hotblk_intent_block {
+	struct hotblk_intent_head head;
+	__le64 check; /* the exclusive or of the head's three fields */
+	__u8 open[HOTBLK_MAX_REGIONS / 8]; /* a bit for each region, the lowest bit first */
+};
+
 struct hotblk_copy {
 	__u32 extent;
 	__u32 device;
@@ -257,6 +283,9 @@ struct hotblk_copy {
 #define HOTBLK_MARK_UNFLUSHED 16 /* a write to it may be only in its store's cache */
 #define HOTBLK_MARK_CODED 32 /* it is in a stripe: writes, and reads that fail, are deferred */
 #define HOTBLK_MARK_CORRUPT 64 /* see HOTBLK_OP_CODE */
+/* Since it became a copy, or since HOTBLK_CHANGE_F_CLEAR. It shows only with an intent block. */
+#define HOTBLK_MARK_WRITTEN 128
+#define HOTBLK_MARK_POISONED 256 /* a read fails if a sector of it begins with HOTBLK_POISON */
 
 struct hotblk_marked {
 	struct hotblk_copy copy;
@@ -308,7 +337,7 @@ struct hotblk_deferred {
  * @HOTBLK_OP_CODE: marks the copy as coded. -ENOENT as for SOURCE.
  *	-EAGAIN: a write to the extent is in flight, and nothing is marked.
  *	With SET_CORRUPT it marks the copy as corrupt instead, and no read uses it again.
- * @HOTBLK_OP_UNCODE: takes that mark away
+ * @HOTBLK_OP_UNCODE: takes that mark away, or with SET_CORRUPT the other one
  * @HOTBLK_OP_PROMOTE: makes this its extent's only synced copy
  * @HOTBLK_OP_AGE: for the device alone. The kernel forgets which slots were
  *	written before the last AGE, if the store has had a flush since.
@@ -324,10 +353,19 @@ struct hotblk_deferred {
  * @HOTBLK_OP_RETRY: ends its hold, and has its deferred bios try again
  * @HOTBLK_OP_LOSE: writes that had ended may be lost, so the next flush fails
  * @HOTBLK_OP_REFUSE: its deferred reads and writes that have been listed fail
+ * @HOTBLK_OP_TEST: gives the marks that any of its copies has
+ * @HOTBLK_OP_AGE_REGION: finds the first open region from the extent's on, or gives -ENOENT.
+ *	The result is twice that region's number, plus 1 if it has had a write since its last
+ *	AGE_REGION.
+ * @HOTBLK_OP_CLOSE_REGION: closes the extent's region. -EAGAIN: it has had such a write.
+ * @HOTBLK_OP_DEMOTE: for a copy again. It makes that unsynced, even if no other is synced.
  *
  * Those from LOAD on are for pools. There BEGIN and COMMIT also take an unsynced
  * copy, which the caller compares and must not write; COMMIT makes it synced. A
  * store can have an extent twice, and UNWATCH makes a copy unsynced but keeps it.
+ *
+ * A pool that keeps its intent block also defers the reads of an extent that has no synced
+ * copy, and the writes to one that has a corrupt copy.
  */
 enum hotblk_op {
 	HOTBLK_OP_UNSPEC,
@@ -351,6 +389,10 @@ enum hotblk_op {
 	HOTBLK_OP_RETRY,
 	HOTBLK_OP_LOSE,
 	HOTBLK_OP_REFUSE,
+	HOTBLK_OP_TEST,
+	HOTBLK_OP_AGE_REGION,
+	HOTBLK_OP_CLOSE_REGION,
+	HOTBLK_OP_DEMOTE,
 };
 
 /*
@@ -365,9 +407,12 @@ enum hotblk_op {
  */
 #define HOTBLK_CHANGE_F_READS 2
 #define HOTBLK_CHANGE_F_MISMATCH 4 /* UNWATCH: the comparison failed, so invalidate the copy */
-#define HOTBLK_CHANGE_F_SET_CORRUPT 4 /* CODE: mark the copy as corrupt, and not as coded */
+#define HOTBLK_CHANGE_F_SET_CORRUPT 4 /* CODE, UNCODE: of the mark corrupt, and not coded */
 #define HOTBLK_CHANGE_F_CORRUPT 4 /* LOAD: the copy is known to be corrupt */
 #define HOTBLK_CHANGE_F_UNSYNCED 8 /* LOAD */
+#define HOTBLK_CHANGE_F_CLEAR 8 /* TEST: first clear WRITTEN, unless a write is in flight */
+/* LOAD, COMMIT in a pool: the copy is poisoned. TEST: first take that mark from all. */
+#define HOTBLK_CHANGE_F_POISON 32
 #define HOTBLK_CHANGE_F_FLUSHED 16 /* AGE: the caller has flushed the store since its last AGE */
 #define HOTBLK_CHANGE_F_NO_SPACE 32 /* REFUSE: with ENOSPC instead of EIO */
 #define HOTBLK_CHANGE_F_CODED 64 /* LOAD */

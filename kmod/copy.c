@@ -32,6 +32,10 @@ static const struct rule {
 	[HOTBLK_OP_RETRY] = { HOTBLK_CMD_CHANGE },
 	[HOTBLK_OP_LOSE] = { HOTBLK_CMD_CHANGE },
 	[HOTBLK_OP_REFUSE] = { HOTBLK_CMD_CHANGE },
+	[HOTBLK_OP_TEST] = { HOTBLK_CMD_CHANGE },
+	[HOTBLK_OP_AGE_REGION] = { HOTBLK_CMD_CHANGE },
+	[HOTBLK_OP_CLOSE_REGION] = { HOTBLK_CMD_CHANGE },
+	[HOTBLK_OP_DEMOTE] = { HOTBLK_CMD_CHANGE, .on_store = true },
 };
 
 /* Are these some parts of the extent, which begin within the volume and split no sector of it? */
@@ -153,25 +157,4 @@ void hotblk_copy_abort_all(struct hotblk_volume *vol)
 	hotblk_order_end_holds(&vol->order, HOTBLK_ALL_EXTENTS);
 	hotblk_map_sweep(&vol->map, 0, HOTBLK_MAX_EXTENTS, HOTBLK_ON_ABORT);
 	vol->ops->retry_all(vol);
-}
-
-/* The HOTBLK_MARK_* of a live copy. */
-u32 hotblk_copy_marks(struct hotblk_volume *vol, const struct hotblk_slot *slot)
-{
-	static const u32 shown[][2] = {
-		{ HOTBLK_SLOT_UNSYNCED, HOTBLK_MARK_UNSYNCED },
-		{ HOTBLK_SLOT_FROZEN, HOTBLK_MARK_FROZEN },
-		{ HOTBLK_SLOT_PROVISIONING, HOTBLK_MARK_PROVISIONING },
-		{ HOTBLK_SLOT_DOUBTFUL | HOTBLK_SLOT_ZEROING, HOTBLK_MARK_DOUBTFUL },
-		{ HOTBLK_SLOT_CODED, HOTBLK_MARK_CODED },
-		{ HOTBLK_SLOT_CORRUPT, HOTBLK_MARK_CORRUPT },
-	};
-	u32 word = atomic_read(&slot->word), marks = 0, i;
-
-	for (i = 0; i < ARRAY_SIZE(shown); i++)
-		marks |= word & shown[i][0] ? shown[i][1] : 0;
-	if (hotblk_cache_may_hold(&hotblk_store(vol, slot)->cache,
-				  hotblk_slot_number(&vol->map, slot)))
-		marks |= HOTBLK_MARK_UNFLUSHED;
-	return marks;
 }

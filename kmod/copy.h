@@ -14,6 +14,5 @@ int hotblk_copy_commit(struct hotblk_volume *vol, struct hotblk_slot *slot, u8 f
 int hotblk_copy_drop(struct hotblk_volume *vol, struct hotblk_slot *slot);
 int hotblk_copy_watch(struct hotblk_volume *vol, const struct hotblk_change *change);
 void hotblk_copy_abort_all(struct hotblk_volume *vol);
-u32 hotblk_copy_marks(struct hotblk_volume *vol, const struct hotblk_slot *slot);
 
 #endif

@@ -8,10 +8,11 @@
 #define MAX_FRONT 1024 /* so that no walk of the list is long */
 #define PATIENCE_WITH_CONTROLLER 10 /* times as long, as it may be waiting for a driver itself */
 
-static unsigned int hold_seconds = 30;
-module_param(hold_seconds, uint, 0644);
-MODULE_PARM_DESC(hold_seconds,
-		 "How long a pool's I/O waits for a silent controller before it fails");
+static int hold_seconds = -1;
+module_param(hold_seconds, int, 0644);
+MODULE_PARM_DESC(
+	hold_seconds,
+	"How long a pool's I/O waits for a silent controller before it fails (-1: for ever)");
 
 void hotblk_deferred_announce(struct hotblk_deferrals *queue)
 {
@@ -55,6 +56,8 @@ void hotblk_defer(struct hotblk_deferrals *queue, struct hotblk_deferral *io)
 	count(queue, io, 1);
 	if (dm_noflush_suspending(queue->vol->ti)) {
 		wake(queue, io, BLK_STS_DM_REQUEUE);
+	} else if (queue->failing) {
+		wake(queue, io, BLK_STS_IOERR);
 	} else {
 		hotblk_deferred_announce(queue);
 		queue_delayed_work(queue->vol->wq, &queue->expiry_work, HZ);
@@ -105,15 +108,39 @@ bool hotblk_deferred_discards(struct hotblk_deferrals *queue, u32 extent)
 	return false;
 }
 
-void hotblk_deferred_retry_all(struct hotblk_deferrals *queue)
+static void wake_all(struct hotblk_deferrals *queue, blk_status_t verdict)
 {
 	struct hotblk_deferral *io, *next;
 
-	guard(spinlock_irq)(queue->lock);
 	list_for_each_entry_safe(io, next, &queue->front, link)
-		wake(queue, io, BLK_STS_OK);
+		wake(queue, io, verdict);
 	list_for_each_entry_safe(io, next, &queue->backlog, link)
-		wake(queue, io, BLK_STS_OK);
+		wake(queue, io, verdict);
+}
+
+void hotblk_deferred_retry_all(struct hotblk_deferrals *queue)
+{
+	guard(spinlock_irq)(queue->lock);
+	wake_all(queue, BLK_STS_OK);
+}
+
+/* Until a controller asks for the list, which one that works does at once, none will wait. */
+void hotblk_deferred_fail_all(struct hotblk_deferrals *queue)
+{
+	guard(spinlock_irq)(queue->lock);
+	wake_all(queue, BLK_STS_IOERR);
+	queue->failing = true;
+	hotblk_deferred_announce(queue);
+}
+
+/* For bios that have waited for something else than the controller. */
+void hotblk_deferred_restart(struct hotblk_deferrals *queue, struct list_head *list)
+{
+	lockdep_assert_held(queue->lock);
+	if (list_empty(list))
+		return;
+	list_splice_tail_init(list, &queue->woken);
+	queue_work(queue->vol->wq, &queue->retry_work);
 }
 
 /* Lists those that it has not listed yet, or with @again all, as far as there is @room. */
@@ -124,6 +151,7 @@ u32 hotblk_deferred_list(struct hotblk_deferrals *queue, struct hotblk_deferred 
 	u32 nr = 0;
 
 	queue->announced = false;
+	queue->failing = false;
 	queue->heard = jiffies;
 	list_for_each_entry(io, &queue->front, link) {
 		io->listed &= !again;
@@ -171,11 +199,14 @@ static void retry_woken(struct work_struct *work)
 
 static u32 expire_among(struct hotblk_deferrals *queue, struct list_head *list)
 {
-	unsigned long limit = min(READ_ONCE(hold_seconds), 86400U) * HZ,
+	int seconds = READ_ONCE(hold_seconds);
+	unsigned long limit = min(seconds, 86400) * HZ,
 		      long_limit = PATIENCE_WITH_CONTROLLER * limit;
 	struct hotblk_deferral *io, *next;
 	u32 nr = 0;
 
+	if (seconds < 0)
+		return 0;
 	if (jiffies - queue->heard <= limit) {
 		if (jiffies - queue->progress <= long_limit)
 			return 0;

@@ -28,6 +28,7 @@ struct hotblk_deferrals {
 	unsigned long heard,
 		progress; /* in jiffies: when it last asked for the list, and woke one */
 	bool announced; /* since the last list */
+	bool failing; /* likewise: the admin has given up waiting */
 };
 
 static inline u32 hotblk_deferred_count(const struct hotblk_deferrals *queue)
@@ -39,10 +40,12 @@ void hotblk_deferred_init(struct hotblk_deferrals *queue, struct hotblk_volume *
 			  spinlock_t *lock);
 void hotblk_deferred_destroy(struct hotblk_deferrals *queue);
 void hotblk_deferred_retry_all(struct hotblk_deferrals *queue);
+void hotblk_deferred_fail_all(struct hotblk_deferrals *queue);
 
 /* These need the lock. */
 void hotblk_defer(struct hotblk_deferrals *queue, struct hotblk_deferral *io);
 void hotblk_deferred_announce(struct hotblk_deferrals *queue);
+void hotblk_deferred_restart(struct hotblk_deferrals *queue, struct list_head *list);
 void hotblk_deferred_wake(struct hotblk_deferrals *queue, u32 extent, bool flushes);
 void hotblk_deferred_refuse(struct hotblk_deferrals *queue, u32 extent, blk_status_t status);
 bool hotblk_deferred_discards(struct hotblk_deferrals *queue, u32 extent);

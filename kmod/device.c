@@ -75,6 +75,7 @@ void hotblk_device_inherit(struct hotblk_device *dev, struct hotblk_device *old)
 	dev->cost_ns = old->cost_ns;
 	dev->max_in_flight = old->max_in_flight;
 	dev->local = old->local;
+	dev->stamp = old->stamp;
 	atomic64_set(&dev->errors, atomic64_read(&old->errors));
 	swap(dev->reads, old->reads);
 	if (!old->cache.nr_slots)

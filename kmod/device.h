@@ -44,6 +44,7 @@ struct hotblk_device {
 	atomic64_t errors;
 	u64 __percpu *reads;
 	struct hotblk_cache cache; /* in a pool */
+	u64 stamp; /* likewise: see HOTBLK_A_STAMP */
 };
 
 extern const char *const hotblk_state_names[];
@@ -71,6 +72,15 @@ void hotblk_cache_age(struct hotblk_cache *cache, bool flushed);
 static inline bool hotblk_cache_dirty(const struct hotblk_cache *cache)
 {
 	return atomic64_read(&cache->nr_flushed) != atomic64_read(&cache->nr_written);
+}
+
+/* A store that reports a wrong checksum still works, however many it reports. */
+static inline void hotblk_device_read_error(struct hotblk_device *dev, blk_status_t status)
+{
+	if (status == BLK_STS_PROTECTION)
+		atomic64_inc(&dev->errors);
+	else
+		hotblk_device_error(dev);
 }
 
 static inline void hotblk_device_success(struct hotblk_device *dev)

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Lists the replica map over netlink. */
-#include "copy.h"
 #include "dump.h"
+#include "pool.h"
 
 /* Anyone may ask, and the lock is held for a whole message, even one that stays empty. */
 #define STEPS_PER_MESSAGE 8192
@@ -29,7 +29,7 @@ static void append(struct dump *dump, struct hotblk_slot *slot, u32 device, u32 
 		entry.copy.device = HOTBLK_PIECE(device, piece->offset, piece->first_part,
 						 piece->nr_parts);
 	if (!dump->doubtful)
-		entry.marks = hotblk_copy_marks(dump->vol, slot);
+		entry.marks = hotblk_pool_marks(dump->vol, slot);
 	nla_append(dump->skb, dump->marked ? sizeof(entry) : sizeof(entry.copy), &entry);
 }
 

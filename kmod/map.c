@@ -6,9 +6,10 @@
 #include "trace.h"
 
 #define SLOTS_PER_BUCKET 2
-#define LASTING_MARKS                                                       \
-	(HOTBLK_SLOT_DOUBTFUL | HOTBLK_SLOT_UNSYNCED | HOTBLK_SLOT_FROZEN | \
-	 HOTBLK_SLOT_PROVISIONING | HOTBLK_SLOT_ZEROING | HOTBLK_SLOT_CODED | HOTBLK_SLOT_CORRUPT)
+#define LASTING_MARKS                                                         \
+	(HOTBLK_SLOT_DOUBTFUL | HOTBLK_SLOT_UNSYNCED | HOTBLK_SLOT_FROZEN |   \
+	 HOTBLK_SLOT_PROVISIONING | HOTBLK_SLOT_ZEROING | HOTBLK_SLOT_CODED | \
+	 HOTBLK_SLOT_CORRUPT | HOTBLK_SLOT_WRITTEN | HOTBLK_SLOT_POISONED)
 
 #define FREE HOTBLK_SLOT_FREE
 #define OPEN HOTBLK_SLOT_OPEN
@@ -23,8 +24,8 @@ static const struct transition {
 	u32 set, clear, require; /* marks */
 } transitions[] = {
 	[HOTBLK_ON_BEGIN] = { "begin", { OPEN, OPEN, OPEN, NO }, 0, 0 },
-	[HOTBLK_ON_WRITE] = { "write", { NO, SPOILED, SPOILED, LIVE }, 0, IS(WATCHED) },
-	[HOTBLK_ON_COMMIT] = { "commit", { NO, LIVE, NO, NO }, 0, IS(DOUBTFUL) },
+	[HOTBLK_ON_WRITE] = { "write", { NO, SPOILED, SPOILED, LIVE }, IS(WRITTEN), IS(WATCHED) },
+	[HOTBLK_ON_COMMIT] = { "commit", { NO, LIVE, NO, NO }, 0, IS(DOUBTFUL) | IS(WRITTEN) },
 	[HOTBLK_ON_DROP] = { "drop", { NO, FREE, FREE, FREE }, 0, 0 },
 	[HOTBLK_ON_ABORT] = { "abort", { NO, FREE, FREE, NO }, IS(DOUBTFUL), 0 },
 	[HOTBLK_ON_BYPASS] = { "bypass", { NO, SPOILED, SPOILED, FREE }, 0, 0 },
@@ -42,6 +43,10 @@ static const struct transition {
 	[HOTBLK_ON_CODE] = { "code", { NO, NO, NO, LIVE }, IS(CODED), 0 },
 	[HOTBLK_ON_UNCODE] = { "uncode", { NO, NO, NO, LIVE }, 0, IS(CODED) },
 	[HOTBLK_ON_CORRUPT] = { "corrupt", { NO, NO, NO, LIVE }, IS(CORRUPT), 0 },
+	[HOTBLK_ON_ACQUIT] = { "acquit", { NO, NO, NO, LIVE }, 0, IS(CORRUPT) },
+	[HOTBLK_ON_SUM] = { "sum", { NO, NO, NO, LIVE }, 0, IS(WRITTEN) },
+	[HOTBLK_ON_POISON] = { "poison", { NO, OPEN, SPOILED, LIVE }, IS(POISONED), 0 },
+	[HOTBLK_ON_CURE] = { "cure", { NO, NO, NO, LIVE }, 0, IS(POISONED) },
 };
 
 static struct hotblk_table *table_of(struct hotblk_map *map, const struct hotblk_slot *slot)

@@ -23,6 +23,7 @@ enum hotblk_slot_state {
 #define HOTBLK_SLOT_STATE GENMASK(1, 0)
 #define HOTBLK_SLOT_DEVICE GENMASK(7, 2)
 #define HOTBLK_SLOT_AWAITED BIT(8) /* a hint: while it is open, reads wait for it */
+#define HOTBLK_SLOT_POISONED BIT(8) /* in a pool, which has no use for that hint */
 #define HOTBLK_SLOT_WATCHED BIT(9) /* it is live, and has had no write since WATCH */
 #define HOTBLK_SLOT_DOUBTFUL BIT(10) /* a write that was given up on may yet reach it */
 #define HOTBLK_SLOT_UNSYNCED BIT(11) /* this and the next two are as HOTBLK_MARK_* describes */
@@ -32,7 +33,8 @@ enum hotblk_slot_state {
 #define HOTBLK_SLOT_CODED BIT(15) /* writes to its extent are deferred */
 #define HOTBLK_SLOT_CORRUPT BIT(16) /* it is never read */
 #define HOTBLK_SLOT_PIECE BIT(17) /* for life: it begins a struct hotblk_piece */
-#define HOTBLK_SLOT_REF BIT(18) /* the bits from here up count I/O in flight */
+#define HOTBLK_SLOT_WRITTEN BIT(18) /* it may not match a checksum that was taken earlier */
+#define HOTBLK_SLOT_REF BIT(19) /* the bits from here up count I/O in flight */
 
 /* What can happen to a slot. The table in map.c says what each does to its state and marks. */
 enum hotblk_slot_event {
@@ -56,6 +58,10 @@ enum hotblk_slot_event {
 	HOTBLK_ON_CODE,
 	HOTBLK_ON_UNCODE,
 	HOTBLK_ON_CORRUPT,
+	HOTBLK_ON_ACQUIT,
+	HOTBLK_ON_SUM, /* the controller is about to take its checksum */
+	HOTBLK_ON_POISON,
+	HOTBLK_ON_CURE,
 };
 
 /* All of it is read without a lock. Only the count in @word changes without the map's. */

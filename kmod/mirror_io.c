@@ -210,7 +210,7 @@ static void retry(struct work_struct *work)
 		if (!io->slot)
 			bio->bi_status = status;
 		tried |= BIT_ULL(source(io)->index);
-		hotblk_device_error(source(io));
+		hotblk_device_read_error(source(io), status);
 		if (io->slot)
 			hotblk_mirror_invalidate(io->vol, io->slot);
 		hotblk_route_end_read(io->vol, io->slot, status);

@@ -10,7 +10,7 @@
 #include "piece.h"
 #include "pool.h"
 
-#define DEVICE_REPLY_BYTES 192
+#define DEVICE_REPLY_BYTES 224
 
 static struct genl_family family;
 
@@ -33,6 +33,7 @@ static const struct nla_policy policy[HOTBLK_A_MAX + 1] = {
 	[HOTBLK_A_KEEP_SECTORS] = NLA_POLICY_MAX(NLA_U32, HOTBLK_MAX_KEEP_SECTORS),
 	[HOTBLK_A_LOCAL] = NLA_POLICY_MAX(NLA_U32, 1),
 	[HOTBLK_A_MAX_IN_FLIGHT] = { .type = NLA_U32 },
+	[HOTBLK_A_INTENT] = NLA_POLICY_EXACT_LEN(sizeof(struct hotblk_intent_head)),
 };
 
 static int refuse(struct netlink_ext_ack *extack, int err, const char *reason)
@@ -93,7 +94,8 @@ static int put_member(struct sk_buff *skb, struct hotblk_volume *vol, struct hot
 	    nla_put_u32(skb, HOTBLK_A_READS_IN_FLIGHT, atomic_read(&dev->reads_in_flight)) ||
 	    put_u64(skb, HOTBLK_A_READS, hotblk_counter_sum(dev->reads)) ||
 	    put_u64(skb, HOTBLK_A_ERRORS, atomic64_read(&dev->errors)) ||
-	    (vol->ops->has_origin && put_mirror_member(skb, &vol->map, dev)))
+	    (vol->ops->has_origin ? put_mirror_member(skb, &vol->map, dev) :
+				    put_u64(skb, HOTBLK_A_STAMP, READ_ONCE(dev->stamp))))
 		return -EMSGSIZE;
 	nla_nest_end(skb, nest);
 	return 0;
@@ -101,7 +103,13 @@ static int put_member(struct sk_buff *skb, struct hotblk_volume *vol, struct hot
 
 static bool put_pool(struct sk_buff *skb, struct hotblk_pool *pool)
 {
+	struct hotblk_intent_head head;
+
+	spin_lock_irq(&pool->lock);
+	head = pool->intent.block.head;
+	spin_unlock_irq(&pool->lock);
 	return nla_put_u32(skb, HOTBLK_A_MODE, pool->mode) ||
+	       nla_put(skb, HOTBLK_A_INTENT, sizeof(head), &head) ||
 	       put_u64(skb, HOTBLK_A_GENERATION, pool->generation) ||
 	       put_u64(skb, HOTBLK_A_ACTIVATION, pool->activation) ||
 	       nla_put_u32(skb, HOTBLK_A_SECTOR_BYTES, pool->vol.sector_bytes) ||
@@ -252,6 +260,24 @@ static int cmd_get_deferred(struct hotblk_volume *vol, struct genl_info *info)
 	return send_reply(skb, info);
 }
 
+static int start_intent(struct hotblk_pool *pool, struct genl_info *info)
+{
+	struct hotblk_volume *vol = &pool->vol;
+	struct hotblk_intent_head head;
+	u32 i;
+
+	nla_memcpy(&head, info->attrs[HOTBLK_A_INTENT], sizeof(head));
+	if (!head.tag || le64_to_cpu(head.region_shift) > 31 || is_read_only(vol))
+		return refuse(info->extack, -EINVAL, "intent block is invalid, or pool read-only");
+	for (i = 1; i < vol->nr_devices; i++) {
+		if (vol->devices[i].start_sector < HOTBLK_INTENT_END)
+			return refuse(info->extack, -EINVAL,
+				      "store has no room for the intent block");
+	}
+	hotblk_intent_start(&pool->intent, &head, pool->mode != HOTBLK_MODE_LOADING);
+	return 0;
+}
+
 static int cmd_set_pool(struct hotblk_volume *vol, struct genl_info *info)
 {
 	struct nlattr **attrs = info->attrs;
@@ -263,8 +289,10 @@ static int cmd_set_pool(struct hotblk_volume *vol, struct genl_info *info)
 	/* Its map, which may be partial, would pass for the truth. */
 	if (mode == HOTBLK_MODE_PAUSED && pool->mode == HOTBLK_MODE_LOADING && !is_read_only(vol))
 		return refuse(info->extack, -EBUSY, "pool is still loading");
+	if (attrs[HOTBLK_A_INTENT] && start_intent(pool, info))
+		return -EINVAL;
 	if (attrs[HOTBLK_A_GENERATION])
-		pool->generation = nla_get_u64(attrs[HOTBLK_A_GENERATION]);
+		hotblk_pool_set_generation(pool, nla_get_u64(attrs[HOTBLK_A_GENERATION]));
 	if (attrs[HOTBLK_A_ACTIVATION])
 		pool->activation = nla_get_u64(attrs[HOTBLK_A_ACTIVATION]);
 	return attrs[HOTBLK_A_MODE] ? hotblk_pool_set_mode(pool, mode) : 0;

@@ -22,6 +22,13 @@ int hotblk_pool_set_mode(struct hotblk_pool *pool, u32 mode)
 	return err;
 }
 
+/* The controller has written to the stores, which an image from before would lack. */
+void hotblk_pool_set_generation(struct hotblk_pool *pool, u64 generation)
+{
+	hotblk_intent_renew(&pool->intent, generation != pool->generation);
+	pool->generation = generation;
+}
+
 /* HOTBLK_CMD_GET_DEFERRED. @list has room for HOTBLK_MAX_DEFERRED. */
 u32 hotblk_pool_list(struct hotblk_pool *pool, struct hotblk_deferred *list, bool again)
 {
@@ -33,6 +40,29 @@ u32 hotblk_pool_list(struct hotblk_pool *pool, struct hotblk_deferred *list, boo
 	       hotblk_deferred_list(&pool->deferrals, list + nr, HOTBLK_MAX_DEFERRED - nr, again);
 }
 
+/* The HOTBLK_MARK_* of a live copy. */
+u32 hotblk_pool_marks(struct hotblk_volume *vol, const struct hotblk_slot *slot)
+{
+	static const u32 shown[][2] = {
+		{ HOTBLK_SLOT_UNSYNCED, HOTBLK_MARK_UNSYNCED },
+		{ HOTBLK_SLOT_FROZEN, HOTBLK_MARK_FROZEN },
+		{ HOTBLK_SLOT_PROVISIONING, HOTBLK_MARK_PROVISIONING },
+		{ HOTBLK_SLOT_DOUBTFUL | HOTBLK_SLOT_ZEROING, HOTBLK_MARK_DOUBTFUL },
+		{ HOTBLK_SLOT_CODED, HOTBLK_MARK_CODED },
+		{ HOTBLK_SLOT_CORRUPT, HOTBLK_MARK_CORRUPT },
+		{ HOTBLK_SLOT_WRITTEN, HOTBLK_MARK_WRITTEN },
+		{ HOTBLK_SLOT_POISONED, HOTBLK_MARK_POISONED },
+	};
+	u32 word = atomic_read(&slot->word), marks = 0, i;
+
+	for (i = 0; i < ARRAY_SIZE(shown); i++)
+		marks |= word & shown[i][0] ? shown[i][1] : 0;
+	if (hotblk_cache_may_hold(&hotblk_store(vol, slot)->cache,
+				  hotblk_slot_number(&vol->map, slot)))
+		marks |= HOTBLK_MARK_UNFLUSHED;
+	return hotblk_intent_kept(&hotblk_pool(vol)->intent) ? marks : marks & ~HOTBLK_MARK_WRITTEN;
+}
+
 /* Makes a copy unsynced, unless no other is synced. */
 void hotblk_pool_demote(struct hotblk_pool *pool, struct hotblk_slot *slot)
 {
@@ -42,7 +72,8 @@ void hotblk_pool_demote(struct hotblk_pool *pool, struct hotblk_slot *slot)
 
 	lockdep_assert_held(&pool->lock);
 	while (nr--)
-		spare |= others[nr] != slot && !hotblk_slot_has(others[nr], HOTBLK_SLOT_UNSYNCED);
+		spare |= others[nr] != slot &&
+			 !hotblk_slot_has(others[nr], HOTBLK_SLOT_UNSYNCED | HOTBLK_SLOT_CORRUPT);
 	if (!spare || hotblk_slot_has(slot, HOTBLK_SLOT_UNSYNCED))
 		return;
 	hotblk_map_apply(&pool->vol.map, slot, HOTBLK_ON_DEMOTE);
@@ -67,6 +98,7 @@ static int load(struct hotblk_pool *pool, const struct hotblk_change *change)
 		return -EBUSY;
 	marks |= change->flags & HOTBLK_CHANGE_F_CODED ? HOTBLK_SLOT_CODED : 0;
 	marks |= change->flags & HOTBLK_CHANGE_F_CORRUPT ? HOTBLK_SLOT_CORRUPT : 0;
+	marks |= change->flags & HOTBLK_CHANGE_F_POISON ? HOTBLK_SLOT_POISONED : 0;
 	return enter(&pool->vol, &change->copy, marks);
 }
 
@@ -136,6 +168,8 @@ static int commit(struct hotblk_pool *pool, const struct hotblk_change *change, 
 {
 	int err = -EAGAIN;
 
+	if (change->flags & HOTBLK_CHANGE_F_POISON)
+		hotblk_copy_apply(&pool->vol, &change->copy, HOTBLK_ON_POISON);
 	if (!unsynced)
 		err = hotblk_copy_commit(&pool->vol, hotblk_map_slot(&pool->vol.map, &change->copy),
 					 change->flags);
@@ -146,7 +180,14 @@ static int commit(struct hotblk_pool *pool, const struct hotblk_change *change, 
 	return err;
 }
 
-/* A write in flight has a claim. Once a copy is coded, one with a claim is about to be deferred. */
+/* A write in flight has a claim. */
+static bool is_claimed(struct hotblk_volume *vol, u32 extent)
+{
+	return hotblk_order_granted(&vol->order, hotblk_first_sector(vol, extent),
+				    hotblk_last_sector(vol, extent), false);
+}
+
+/* Once a copy is coded, a write with a claim is about to be deferred. */
 static int code(struct hotblk_volume *vol, const struct hotblk_copy *copy)
 {
 	struct hotblk_slot *others[HOTBLK_MAX_COPIES];
@@ -155,8 +196,7 @@ static int code(struct hotblk_volume *vol, const struct hotblk_copy *copy)
 
 	while (nr--)
 		coded |= hotblk_slot_has(others[nr], HOTBLK_SLOT_CODED);
-	if (!coded && hotblk_order_granted(&vol->order, hotblk_first_sector(vol, copy->extent),
-					   hotblk_last_sector(vol, copy->extent), false))
+	if (!coded && is_claimed(vol, copy->extent))
 		return -EAGAIN;
 	return hotblk_copy_apply(vol, copy, HOTBLK_ON_CODE);
 }
@@ -173,6 +213,21 @@ static int promote(struct hotblk_volume *vol, const struct hotblk_copy *copy)
 			hotblk_map_apply(&vol->map, others[nr], HOTBLK_ON_DEMOTE);
 	}
 	return err;
+}
+
+static int test(struct hotblk_volume *vol, u32 extent, u8 flags)
+{
+	struct hotblk_slot *slots[HOTBLK_MAX_COPIES];
+	u32 nr = hotblk_map_find_live(&vol->map, extent, slots), marks = 0;
+
+	if (flags & HOTBLK_CHANGE_F_CLEAR)
+		hotblk_map_apply_live(&vol->map, extent,
+				      is_claimed(vol, extent) ? HOTBLK_ON_WRITE : HOTBLK_ON_SUM);
+	if (flags & HOTBLK_CHANGE_F_POISON)
+		hotblk_map_apply_live(&vol->map, extent, HOTBLK_ON_CURE);
+	while (nr--)
+		marks |= hotblk_pool_marks(vol, slots[nr]);
+	return marks;
 }
 
 static int change_slot(struct hotblk_pool *pool, const struct hotblk_change *change)
@@ -222,8 +277,13 @@ static int change_slot(struct hotblk_pool *pool, const struct hotblk_change *cha
 		return source ? code(vol, copy) : -ENOENT;
 	case HOTBLK_OP_UNCODE:
 		hotblk_deferred_wake(&pool->deferrals, copy->extent, false);
+		if (change->flags & HOTBLK_CHANGE_F_SET_CORRUPT)
+			return hotblk_copy_apply(vol, copy, HOTBLK_ON_ACQUIT);
 		return hotblk_copy_apply(vol, copy, HOTBLK_ON_UNCODE);
+	case HOTBLK_OP_DEMOTE:
+		return hotblk_copy_apply(vol, copy, HOTBLK_ON_DEMOTE);
 	case HOTBLK_OP_PROMOTE:
+		hotblk_deferred_wake(&pool->deferrals, copy->extent, false);
 		return promote(vol, copy);
 	default:
 		return -EOPNOTSUPP;
@@ -273,6 +333,11 @@ static int pool_change(struct hotblk_volume *vol, const struct hotblk_change *ch
 		hotblk_order_end_holds(&vol->order, extent);
 		hotblk_deferred_wake(&pool->deferrals, extent, false);
 		return 0;
+	case HOTBLK_OP_TEST:
+		return test(vol, extent, change->flags);
+	case HOTBLK_OP_AGE_REGION:
+	case HOTBLK_OP_CLOSE_REGION:
+		return hotblk_intent_change(&pool->intent, change);
 	case HOTBLK_OP_LOSE:
 		pool->nr_losses++;
 		return 0;
@@ -294,6 +359,10 @@ const char *hotblk_pool_check_reload(struct hotblk_volume *vol, struct hotblk_vo
 	if (vol->ops != old->ops || vol->extent_shift != old->extent_shift ||
 	    vol->sector_bytes != old->sector_bytes || vol->sectors < old->sectors)
 		return "A pool cannot shrink, or change its kind, extent size or sector size";
+	for (i = 1; hotblk_intent_kept(&hotblk_pool(old)->intent) && i < vol->nr_devices; i++) {
+		if (vol->devices[i].start_sector < HOTBLK_INTENT_END)
+			return "Store has no room for the intent block";
+	}
 	for (i = 1; i < old->nr_devices; i++) {
 		if (READ_ONCE(old->map.nr_live[i]) && !hotblk_volume_heir(vol, old, i))
 			return "A store with copies cannot leave a pool";
@@ -318,22 +387,26 @@ static u64 pool_inherit(struct hotblk_volume *vol, struct hotblk_volume *old)
 	pool->nr_losses = was->nr_losses;
 	pool->nr_losses_told = was->nr_losses_told;
 	hotblk_provisions_inherit(&pool->provisions, &was->provisions);
+	hotblk_intent_inherit(&pool->intent, &was->intent);
 	return hotblk_volume_inherit_devices(vol, old, HOTBLK_MAX_EXTENTS);
 }
 
 static void pool_retry_all(struct hotblk_volume *vol)
 {
 	hotblk_deferred_retry_all(&hotblk_pool(vol)->deferrals);
+	hotblk_intent_renew(&hotblk_pool(vol)->intent, false);
 }
 
 static void pool_init(struct hotblk_volume *vol)
 {
 	spin_lock_init(&hotblk_pool(vol)->lock);
 	hotblk_deferred_init(&hotblk_pool(vol)->deferrals, vol, &hotblk_pool(vol)->lock);
+	hotblk_intent_init(&hotblk_pool(vol)->intent, &hotblk_pool(vol)->deferrals);
 }
 
 static void pool_destroy(struct hotblk_volume *vol)
 {
+	hotblk_intent_destroy(&hotblk_pool(vol)->intent);
 	hotblk_deferred_destroy(&hotblk_pool(vol)->deferrals);
 }
 
@@ -343,7 +416,8 @@ const struct hotblk_volume_ops hotblk_pool_ops = {
 	.change_ops = U32_MAX,
 	.change_flags = HOTBLK_CHANGE_F_UNCHANGED | HOTBLK_CHANGE_F_READS |
 			HOTBLK_CHANGE_F_CORRUPT | HOTBLK_CHANGE_F_UNSYNCED |
-			HOTBLK_CHANGE_F_FLUSHED | HOTBLK_CHANGE_F_NO_SPACE | HOTBLK_CHANGE_F_CODED,
+			HOTBLK_CHANGE_F_FLUSHED | HOTBLK_CHANGE_F_NO_SPACE | HOTBLK_CHANGE_F_CODED |
+			HOTBLK_CHANGE_F_CLEAR | HOTBLK_CHANGE_F_POISON,
 	.init = pool_init,
 	.destroy = pool_destroy,
 	.retry_all = pool_retry_all,

@@ -2,7 +2,7 @@
 #ifndef HOTBLK_POOL_H
 #define HOTBLK_POOL_H
 
-#include "deferred.h"
+#include "intent.h"
 #include "provision.h"
 
 struct hotblk_pool {
@@ -20,6 +20,7 @@ struct hotblk_pool {
 	u32 nr_losses, nr_losses_told; /* to a flush */
 	struct hotblk_deferrals deferrals;
 	struct hotblk_provisions provisions;
+	struct hotblk_intent intent;
 };
 
 extern const struct hotblk_volume_ops hotblk_pool_ops;
@@ -31,7 +32,9 @@ static inline struct hotblk_pool *hotblk_pool(struct hotblk_volume *vol)
 
 const char *hotblk_pool_check_reload(struct hotblk_volume *vol, struct hotblk_volume *old);
 int hotblk_pool_set_mode(struct hotblk_pool *pool, u32 mode);
+void hotblk_pool_set_generation(struct hotblk_pool *pool, u64 generation);
 u32 hotblk_pool_list(struct hotblk_pool *pool, struct hotblk_deferred *list, bool again);
+u32 hotblk_pool_marks(struct hotblk_volume *vol, const struct hotblk_slot *slot);
 
 /* These two need the lock. */
 static inline struct hotblk_provision *hotblk_pool_provision(struct hotblk_pool *pool, u32 extent)

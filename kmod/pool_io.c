@@ -51,14 +51,33 @@ static bool read_must_wait(struct hotblk_pool_io *io)
 
 	while (nr--) {
 		struct hotblk_device *store = hotblk_store(&io->pool->vol, slots[nr]);
+		bool corrupt = hotblk_slot_has(slots[nr], HOTBLK_SLOT_CORRUPT);
 
-		if (hotblk_store_present(store) && hotblk_slot_has(slots[nr], HOTBLK_SLOT_CORRUPT))
+		if (corrupt && hotblk_store_present(store))
 			info->device = info->device ?: store->index;
+		if (corrupt)
+			io->error = BLK_STS_IOERR;
+		wait |= hotblk_slot_has(slots[nr], HOTBLK_SLOT_CODED);
 		/* One that has not been tried was absent a moment ago, and a retry is due. */
-		wait |= hotblk_slot_has(slots[nr], HOTBLK_SLOT_CODED | HOTBLK_SLOT_CORRUPT) ||
-			!hotblk_store_present(store) || !(io->tried & BIT_ULL(store->index));
+		wait |= !corrupt &&
+			(!hotblk_store_present(store) || !(io->tried & BIT_ULL(store->index)));
 	}
 	return wait;
+}
+
+/* The controller has yet to choose among the extent's copies, and a read must not forestall it. */
+static bool is_undecided(struct hotblk_pool *pool, u32 extent)
+{
+	struct hotblk_slot *slots[HOTBLK_MAX_COPIES];
+	u32 nr = hotblk_map_find_live(&pool->vol.map, extent, slots);
+	bool readable = false;
+
+	while (nr--) {
+		if (!hotblk_slot_has(slots[nr], HOTBLK_SLOT_UNSYNCED | HOTBLK_SLOT_CORRUPT))
+			return false;
+		readable |= !hotblk_slot_has(slots[nr], HOTBLK_SLOT_CORRUPT);
+	}
+	return readable && hotblk_intent_kept(&pool->intent);
 }
 
 /* For what the look without a lock cannot settle. Returns true if the read has been deferred. */
@@ -78,7 +97,7 @@ static bool choose_or_defer(struct hotblk_pool_io *io, u32 *sectors)
 		*sectors = min(*sectors, max(provision->filled_sectors, offset) - offset);
 	if (!*sectors)
 		return false;
-	if (pool->mode != HOTBLK_MODE_LOADING) {
+	if (pool->mode != HOTBLK_MODE_LOADING && !is_undecided(pool, extent)) {
 		io->slot = hotblk_route_get(&pool->vol, extent, io->tried, HOTBLK_PRESENT);
 		if (io->slot || !read_must_wait(io))
 			return false;
@@ -109,11 +128,13 @@ static void read_end_io(struct bio *clone)
 	if (unlikely(!last_try && !would_block)) {
 		io->tried |= BIT_ULL(hotblk_slot_device(io->slot));
 		io->error = status == BLK_STS_MEDIUM ? status : BLK_STS_IOERR;
-		hotblk_device_error(hotblk_store(&io->pool->vol, io->slot));
+		hotblk_device_read_error(hotblk_store(&io->pool->vol, io->slot), status);
 		blame(io, io->slot);
 	}
 	hotblk_route_end_read(&io->pool->vol, io->slot, status);
-	if (likely(last_try))
+	if (unlikely(io->poisoned) && !status && hotblk_bio_poisoned(bio_of(io)))
+		end(io, BLK_STS_IOERR);
+	else if (likely(last_try))
 		end(io, status);
 	else
 		go_on_slowly(io, read_again);
@@ -129,10 +150,11 @@ static void start_read(struct hotblk_pool_io *io)
 
 	io->slot = loading ? NULL : hotblk_route_get(vol, extent, io->tried, HOTBLK_PRESENT);
 	/*
-	 * A slot that is dropped keeps this mark. And an extent that moves can seem to
+	 * A slot that is dropped keeps these marks. And an extent that moves can seem to
 	 * have no live copy, so it is unwritten only if it has no slot at all.
 	 */
-	unsure = io->slot ? hotblk_slot_has(io->slot, HOTBLK_SLOT_PROVISIONING) :
+	unsure = io->slot ? hotblk_slot_has(io->slot,
+					    HOTBLK_SLOT_PROVISIONING | HOTBLK_SLOT_UNSYNCED) :
 			    loading || hotblk_map_find(&vol->map, extent, NULL);
 	if (unsure && choose_or_defer(io, &sectors))
 		return;
@@ -143,6 +165,7 @@ static void start_read(struct hotblk_pool_io *io)
 		end(io, io->error);
 		return;
 	}
+	io->poisoned = hotblk_slot_has(io->slot, HOTBLK_SLOT_POISONED);
 	clone = bio_alloc_clone(hotblk_store(vol, io->slot)->bdev, bio, GFP_NOIO,
 				&vol->bios->singles);
 	clone->bi_iter.bi_size = to_bytes(sectors);
@@ -170,11 +193,15 @@ static bool admit_first_write(struct hotblk_pool_io *io)
 	return io->appends_to;
 }
 
-/* Returns 0 if the write may go on, -EAGAIN if it must wait, and -ENOENT if there is nothing to zero. */
+/*
+ * Returns 0 if the write may go on, -EAGAIN if it must be deferred, -EINPROGRESS if it waits
+ * for the intent block, and -ENOENT if there is nothing to zero.
+ */
 static int admit(struct hotblk_pool_io *io)
 {
 	struct hotblk_volume *vol = &io->pool->vol;
-	u32 nr, i;
+	u32 barring = HOTBLK_SLOT_FROZEN | HOTBLK_SLOT_CODED, nr, i;
+	u64 stores = 0;
 
 	io->appends_to = NULL;
 	io->ended = false;
@@ -183,13 +210,18 @@ static int admit(struct hotblk_pool_io *io)
 	nr = hotblk_map_find_live(&vol->map, io->deferral.info.extent, io->slots);
 	if (!nr)
 		return bio_op(bio_of(io)) == REQ_OP_WRITE ? -EAGAIN : -ENOENT;
+	if (hotblk_intent_kept(&io->pool->intent))
+		barring |= HOTBLK_SLOT_CORRUPT;
 	for (i = 0; i < nr; i++) {
-		if (hotblk_slot_has(io->slots[i], HOTBLK_SLOT_FROZEN | HOTBLK_SLOT_CODED) ||
+		if (hotblk_slot_has(io->slots[i], barring) ||
 		    !hotblk_store_present(hotblk_store(vol, io->slots[i])))
 			return -EAGAIN;
+		stores |= BIT_ULL(hotblk_slot_device(io->slots[i]));
 	}
 	if (hotblk_slot_has(io->slots[0], HOTBLK_SLOT_PROVISIONING) && !admit_first_write(io))
 		return -EAGAIN;
+	if (!io->appends_to && !hotblk_intent_admit(&io->pool->intent, &io->deferral, stores))
+		return -EINPROGRESS;
 	io->nr_slots = hotblk_map_start_write(&vol->map, io->deferral.info.extent, io->slots);
 	io->pool->nr_writing++;
 	return 0;

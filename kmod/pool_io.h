@@ -15,6 +15,7 @@ struct hotblk_pool_io {
 			struct hotblk_slot *slot; /* that a read is using */
 			u64 tried; /* devices */
 			blk_status_t error;
+			bool poisoned; /* the slot was so when the read began */
 		};
 		struct {
 			u64 ticket; /* of a flush */

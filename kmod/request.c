@@ -207,6 +207,28 @@ void hotblk_bounce_put(struct bio *bounce)
 	bio_put(bounce);
 }
 
+/* For a bio that has been read. A sector may straddle two pages, so it goes byte by byte. */
+bool hotblk_bio_poisoned(struct bio *bio)
+{
+	u32 at = 0, nr_alike = 0, i;
+	struct bvec_iter iter;
+	struct bio_vec vec;
+	bool found = false;
+
+	bio_for_each_segment(vec, bio, iter)
+	{
+		const char *data = bvec_kmap_local(&vec);
+
+		for (i = 0; i < vec.bv_len; i++, at = (at + 1) % SECTOR_SIZE) {
+			if (at < sizeof(HOTBLK_POISON))
+				nr_alike = (at ? nr_alike : 0) + (data[i] == HOTBLK_POISON[at]);
+			found |= nr_alike == sizeof(HOTBLK_POISON);
+		}
+		kunmap_local(data);
+	}
+	return found;
+}
+
 /* The bio goes first: once its owner's I/O has ended, the set that it is from may go. */
 static void finish(struct hotblk_request *request, blk_status_t status)
 {
@@ -265,6 +287,25 @@ bool hotblk_request_start(struct hotblk_requests *requests, struct bio *bio, str
 	if (unlikely(failed))
 		finish(request, BLK_STS_IOERR);
 	return !failed;
+}
+
+/* Writes up to a page of the module's own, durably. The outcome has a bounce bio to put. */
+void hotblk_request_write(struct hotblk_requests *requests, sector_t sector, const void *data,
+			  u32 bytes, struct hotblk_outcome outcome)
+{
+	blk_opf_t opf = REQ_OP_WRITE | REQ_SYNC | REQ_META | REQ_PRIO | REQ_FUA;
+	struct hotblk_bios *bios = requests->bios;
+	struct bio *bounce, *clone;
+
+	mutex_lock(&bios->reserve_mutex);
+	bounce = alloc_bounce(bios, requests->bdev, opf, bytes, GFP_NOIO);
+	clone = bio_alloc_clone(requests->bdev, bounce, GFP_NOIO, &bios->writes);
+	mutex_unlock(&bios->reserve_mutex);
+	memcpy_to_page(bio_first_page_all(bounce), 0, data, bytes);
+	clone->bi_iter.bi_sector = sector;
+	outcome.bounce = bounce;
+	if (hotblk_request_start(requests, clone, bounce, &outcome))
+		submit_bio_noacct(clone);
 }
 
 static struct hotblk_request *orphan_first(struct hotblk_requests *requests)

@@ -31,6 +31,7 @@ struct hotblk_outcome {
 	union {
 		struct hotblk_slot *slot;
 		u64 nr_written; /* before a flush */
+		struct bio *bounce; /* of hotblk_request_write() */
 	};
 };
 
@@ -40,12 +41,15 @@ void hotblk_bios_shrink(struct hotblk_bios *bios);
 struct bio *hotblk_bounce_blank(struct hotblk_bios *bios, u32 bytes);
 struct bio *hotblk_bounce_alloc(struct hotblk_bios *bios, struct bio *bio, bool wait);
 void hotblk_bounce_put(struct bio *bounce);
+bool hotblk_bio_poisoned(struct bio *bio);
 
 struct hotblk_requests *hotblk_requests_alloc(struct block_device *bdev, struct hotblk_bios *bios);
 void hotblk_requests_free(struct hotblk_requests *requests);
 void hotblk_requests_fail(struct hotblk_requests *requests);
 bool hotblk_request_start(struct hotblk_requests *requests, struct bio *bio, struct bio *bounce,
 			  const struct hotblk_outcome *outcome);
+void hotblk_request_write(struct hotblk_requests *requests, sector_t sector, const void *data,
+			  u32 bytes, struct hotblk_outcome outcome);
 
 bool hotblk_orphans_on(struct block_device *bdev);
 void hotblk_orphans_exit(void);

@@ -207,11 +207,31 @@ static void hotblk_postsuspend(struct dm_target *ti)
 
 	if (vol->ops == &hotblk_mirror_ops)
 		hotblk_misses_drain(&hotblk_mirror(vol)->misses);
+	else
+		hotblk_intent_suspend(&hotblk_pool(vol)->intent, true);
 }
 
 static int hotblk_preresume(struct dm_target *ti)
 {
-	hotblk_volume_publish(ti->private);
+	struct hotblk_volume *vol = ti->private;
+
+	hotblk_volume_publish(vol);
+	if (vol->ops == &hotblk_pool_ops)
+		hotblk_intent_suspend(&hotblk_pool(vol)->intent, false);
+	return 0;
+}
+
+static int hotblk_message(struct dm_target *ti, unsigned int argc, char **argv, char *result,
+			  unsigned int maxlen)
+{
+	struct hotblk_volume *vol = ti->private;
+
+	if (vol->ops != &hotblk_pool_ops || argc != 1 || strcasecmp(argv[0], "fail_deferred")) {
+		DMERR("%s: the only message is fail_deferred, for a pool",
+		      dm_table_device_name(ti->table));
+		return -EINVAL;
+	}
+	hotblk_deferred_fail_all(&hotblk_pool(vol)->deferrals);
 	return 0;
 }
 
@@ -319,7 +339,7 @@ static void hotblk_io_hints(struct dm_target *ti, struct queue_limits *limits)
 
 static struct target_type hotblk_target = {
 	.name = "hotblk",
-	.version = { 1, 1, 0 },
+	.version = { 1, 2, 0 },
 	.features = DM_TARGET_SINGLETON | DM_TARGET_NOWAIT,
 	.module = THIS_MODULE,
 	.ctr = hotblk_ctr,
@@ -330,6 +350,7 @@ static struct target_type hotblk_target = {
 	.map = hotblk_map,
 	.end_io = hotblk_end_io,
 	.status = hotblk_status,
+	.message = hotblk_message,
 	.iterate_devices = hotblk_iterate_devices,
 	.io_hints = hotblk_io_hints,
 };

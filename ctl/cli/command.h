@@ -81,8 +81,8 @@ extern const struct command create_command, start_command, stop_command, remove_
 	unpin_command, list_command, status_command, map_command, events_command, doctor_command,
 	heat_command, top_command, advise_command, sim_command, trace_record_command,
 	trace_stat_command, trace_convert_command, trace_replay_command, store_drain_command,
-	reconnect_command, verify_command, serve_command, unserve_command, host_command,
-	policy_command, explain_command, store_replace_command, heal_command, check_command,
-	export_command, metrics_command, unit_command, health_command;
+	store_tier_command, fail_io_command, reconnect_command, verify_command, serve_command,
+	unserve_command, host_command, policy_command, explain_command, store_replace_command,
+	heal_command, check_command, export_command, metrics_command, unit_command, health_command;
 
 #endif

@@ -11,6 +11,7 @@
 #include "daemon/daemon.h"
 #include "daemon/report.h"
 #include "util/log.h"
+#include "volume/pool/witness.h"
 
 #define POLL_NS (20 * MS_NS)
 #define STOP_TIMEOUT_NS (10 * SECOND_NS)
@@ -225,7 +226,10 @@ int daemon_run(struct volume *volume, const struct daemon_options *options)
 	sigprocmask(SIG_SETMASK, &before, NULL);
 	if (err == DAEMON_DISMISSED)
 		return err;
-	return netlink_open(&volume->link, devno) ?: err;
+	err = netlink_open(&volume->link, devno) ?: err;
+	if (!err)
+		witness_note(volume);
+	return err;
 }
 
 void daemon_stop(struct volume *volume)
@@ -263,7 +267,8 @@ static int await_controller(struct volume *volume, const struct daemon_options *
 static uint64_t work_done(const struct volume *volume, struct json_object *report)
 {
 	uint64_t sum = volume->kernel.copied_bytes + volume->kernel.pool.generation +
-		       json_get_u64(report, "unverified_copies");
+		       json_get_u64(report, "unverified_copies") +
+		       json_get_u64(json_get(report, "ledger"), "scrubbed_bytes");
 
 	for (uint32_t i = 0; i < volume->kernel.nr_devices; i++)
 		sum += volume->kernel.devices[i].nr_copies;
@@ -273,8 +278,8 @@ static uint64_t work_done(const struct volume *volume, struct json_object *repor
 int daemon_settle(struct volume *volume, const struct daemon_options *options,
 		  enum daemon_task task, uint64_t *nr_left)
 {
-	static const char *const keys[] = { "pins", "drain", "heal", "ready" };
-	static const char *const names[] = { "pin", "drain", "healing", "change" };
+	static const char *const keys[] = { "pins", "drain", "heal", "ready", "scrub" };
+	static const char *const names[] = { "pin", "drain", "healing", "change", "scrub" };
 	uint64_t generation = volume->record.generation, progress = UINT64_MAX, deadline_ns = 0;
 	int err = 0;
 
@@ -287,6 +292,9 @@ int daemon_settle(struct volume *volume, const struct daemon_options *options,
 			return fail(-ENODEV,
 				    "too few of the stores of %s are online to change its map",
 				    volume->name);
+		/* A controller of an earlier release may not know the task. */
+		if (report && !state && volume->kernel.controller_pid)
+			return -EOPNOTSUPP;
 		if (json_get_u64(state, "settled_generation") >= generation)
 			break;
 		if (work_done(volume, report) != progress ||

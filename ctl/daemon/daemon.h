@@ -23,6 +23,7 @@ enum daemon_task {
 	DAEMON_DRAIN,
 	DAEMON_HEAL, /* a pool */
 	DAEMON_READY, /* likewise */
+	DAEMON_SCRUB, /* likewise */
 };
 
 /*

@@ -23,7 +23,7 @@ static struct netlink *netlink_of(void *context)
 
 static int change(void *context, struct hotblk_change *changes, uint32_t nr)
 {
-	return netlink_change(netlink_of(context), changes, nr);
+	return netlink_change_or_watch(netlink_of(context), changes, nr);
 }
 
 static int get_deferred(void *context, bool again, struct hotblk_deferred *list, uint32_t *nr)
@@ -52,6 +52,16 @@ static int set_pool(void *context, const struct pool_state *state)
 	return netlink_set_pool(netlink_of(context), state);
 }
 
-const struct link_ops controller_link_ops = { read_store,   submit,  change,
-					      get_deferred, dump,    stores_get_failed,
-					      set_state,    set_pool };
+static int get_stamps(void *context, uint64_t stamps[HOTBLK_MAX_DEVICES])
+{
+	AUTO_FREE struct kernel_volume *kernel = xcalloc(1, sizeof(*kernel));
+	int err = netlink_get(netlink_of(context), kernel) ?: netlink_check(netlink_of(context));
+
+	for (uint32_t i = 0; i < kernel->nr_devices; i++)
+		stamps[i] = kernel->devices[i].stamp;
+	return err;
+}
+
+const struct link_ops controller_link_ops = { read_store,   submit,   change,
+					      get_deferred, dump,     stores_get_failed,
+					      set_state,    set_pool, get_stamps };

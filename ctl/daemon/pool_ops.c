@@ -4,6 +4,7 @@
 #include <sys/ioctl.h>
 #include <sys/random.h>
 
+#include "daemon/findings.h"
 #include "daemon/report.h"
 #include "daemon/stores.h"
 #include "daemon/trimmer.h"
@@ -11,7 +12,8 @@
 #include "pool/copies.h"
 #include "pool/jobs.h"
 #include "util/log.h"
-#include "verify/verify.h"
+#include "util/wall_clock.h"
+#include "volume/pool/ledger.h"
 
 #define PAUSE_TIMEOUT_NS (30 * SECOND_NS)
 
@@ -19,6 +21,8 @@ struct pool_controller {
 	struct controller base;
 	struct pool_control control;
 	struct trim trim;
+	struct findings findings;
+	uint64_t failing; /* the stores that it drains for their bad data */
 	bool was_low_on_space, was_ready, was_settled;
 };
 
@@ -49,7 +53,7 @@ static struct map *make_map(struct controller *self)
 static void take_record(struct controller *self)
 {
 	const struct record *record = &self->volume->record;
-	uint64_t draining = 0, evicted = 0, written_off = 0;
+	uint64_t draining = 0, evicted = 0, written_off = 0, fast = 0, slow = 0;
 	struct pool *pool = pool_of(self);
 
 	for (uint32_t i = 0; i < record->nr_stores; i++) {
@@ -59,22 +63,34 @@ static void take_record(struct controller *self)
 		draining |= record->stores[i].draining ? store : 0;
 		evicted |= record->stores[i].evicted ? store : 0;
 		written_off |= record->stores[i].written_off ? store : 0;
+		fast |= record->stores[i].tier == TIER_FAST ? store : 0;
+		slow |= record->stores[i].tier == TIER_SLOW ? store : 0;
 	}
 	own(self)->was_settled = own(self)->was_ready = false;
-	presence_set_draining(&pool->stores, draining, evicted, written_off);
+	tiers_set(&own(self)->control.tiering.tiers, fast, slow);
+	own(self)->failing = scrub_failing_stores(pool, draining);
+	presence_set_draining(&pool->stores, draining | own(self)->failing, evicted, written_off);
 }
 
-static void take_suspects(struct controller *self)
+static void take_request(struct controller *self)
 {
-	AUTO_FREE struct suspect *suspects = NULL;
-	size_t nr = suspects_read(self->volume->name, &suspects);
+	if (!self->volume->kernel.read_only && pool_of(self)->goal < POOL_LEAVE)
+		findings_take_request(&own(self)->findings, &own(self)->control.scrub,
+				      self->volume->name);
+}
 
-	for (size_t i = 0; i < nr; i++) {
-		uint32_t slot = suspect_slot(&suspects[i], &pool_of(self)->table);
+static void watch_failing(struct controller *self)
+{
+	const struct pool *pool = pool_of(self);
+	uint64_t before = own(self)->failing,
+		 failing = scrub_failing_stores(pool, pool->stores.draining & ~before);
 
-		if (slot != NO_SLOT)
-			members_condemn(pool_of(self), slot, suspects[i].corrupt);
-	}
+	for_each_device(device, failing & ~before)
+		log_warning("%s has returned bad data %u times, and is being drained",
+			    volume_device_name(self->volume, device).text,
+			    pool->table.ledger.nr_bad[device]);
+	if (failing != before)
+		take_record(self);
 }
 
 static int pause_writes(struct controller *self)
@@ -102,6 +118,7 @@ static void make_options(struct controller *self, struct pool_options *options)
 		.context = self,
 		.kernel = kernel->pool,
 		.read_only = kernel->read_only,
+		.takes_intent = kernel->takes_intent,
 		.blind = !self->tracer.entries,
 		.vouched_generation = self->volume->judged_generation,
 		.goal = goals[self->options->goal],
@@ -110,6 +127,10 @@ static void make_options(struct controller *self, struct pool_options *options)
 		.heal_delay_ns = self->options->goal == DAEMON_SETTLE ? 0 : settings->heal_delay_ns,
 		.code = settings->code,
 		.code_after_ns = settings->code_after_ns,
+		.seal_after_ns = settings->seal_after_ns,
+		.region_shift = intent_choose_shift(&pool_of(self)->geometry),
+		.scrub_every_ns = settings->scrub_every_ns,
+		.drain_after_bad = settings->drain_after_errors,
 	};
 	for (uint32_t device = 1; device < kernel->nr_devices; device++) {
 		if (kernel->devices[device].state != HOTBLK_STATE_FAILED)
@@ -147,7 +168,7 @@ static int open_pool(struct controller *self)
 		return err;
 	take_record(self);
 	stores_obey_fences(self);
-	take_suspects(self);
+	take_request(self);
 	for_each_device(device, pool->stores.failed) {
 		uint64_t lost_ns = reconnector_lost_ns(self->reconnector,
 						       pool->geometry.stores[device].id);
@@ -163,6 +184,7 @@ static void close_pool(struct controller *self)
 {
 	pool_control_close(&own(self)->control);
 	trim_destroy(&own(self)->trim);
+	findings_destroy(&own(self)->findings);
 }
 
 static void take_event(struct controller *self, const struct kernel_event *event)
@@ -171,7 +193,7 @@ static void take_event(struct controller *self, const struct kernel_event *event
 	if (event->type != HOTBLK_EVENT_RECONFIGURE)
 		return;
 	take_record(self);
-	take_suspects(self);
+	take_request(self);
 }
 
 static part_set take_access(struct controller *self, const struct access *access)
@@ -219,6 +241,13 @@ static void report(const struct controller *self, struct json_object *root)
 	report_task(root, "drain", self, pool->recovery.settled, 0);
 	report_task(root, "heal", self, is_settled(pool), pool->recovery.nr_left);
 	report_task(root, "ready", self, is_ready(self), 0);
+	report_task(root, "scrub", self,
+		    !own(self)->findings.rows &&
+			    (!own(self)->findings.any_bad || pool->recovery.settled),
+		    0);
+	ledger_describe(json_add_object(root, "ledger"), &pool->table);
+	json_add_u64(root, "flawed_copies", pool->table.map.nr_flawed);
+	json_add_u64(root, "failing_stores", own(self)->failing);
 	json_add_u64(root, "stalled_generation", stalled ? self->volume->record.generation : 0);
 	json_add_text(root, "code", control->coding.code.k ? code : "none");
 	json_add_u64(root, "fast_stores", pool->fast);
@@ -249,6 +278,15 @@ static void trim(struct controller *self)
 	pool_set_trimming(pool, own(self)->trim.batch->device, own(self)->trim.nr);
 }
 
+static void sample(struct controller *self)
+{
+	AUTO_FREE struct kernel_volume *now = xcalloc(1, sizeof(*now));
+
+	scrub_set_epoch(&own(self)->control.scrub, clock_wall_ns() - clock_now_ns());
+	if (!netlink_get(&self->volume->link, now))
+		pool_control_sample(&own(self)->control, now->reads + now->writes);
+}
+
 /* An event may be late when memory is short. An idle store is not probed, but may be pulled. */
 static void tick(struct controller *self)
 {
@@ -261,6 +299,8 @@ static void tick(struct controller *self)
 			controller_check(self, stores_fail(self, device));
 	}
 	deferred_announce(&own(self)->control.deferred);
+	sample(self);
+	watch_failing(self);
 	trim(self);
 	/* The system cannot sleep unless the module hears from the controller. */
 	if (pool->journal.phase == JOURNAL_STALLED || !own(self)->control.ready)
@@ -284,7 +324,8 @@ static bool dispatch(struct controller *self)
 	if (pool->link.err != -ECANCELED)
 		controller_check(self, pool->link.err);
 	controller_wake(self, pool->link.wake_ns);
-	if (pool->recovery.settled != own(self)->was_settled ||
+	if (findings_answer(&own(self)->findings, self->volume->name) ||
+	    pool->recovery.settled != own(self)->was_settled ||
 	    is_ready(self) != own(self)->was_ready)
 		report_update(self);
 	own(self)->was_settled = pool->recovery.settled;

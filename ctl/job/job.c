@@ -103,7 +103,8 @@ static int begin(struct job *job)
 		return -EINPROGRESS;
 	answer = link_batch(link, job->nr_targets);
 	for_each_target(target, job) {
-		struct hotblk_change *change = job_tell(job, HOTBLK_OP_BEGIN, target);
+		struct hotblk_change *change =
+			job_tell(job, target->watched ? HOTBLK_OP_WATCH : HOTBLK_OP_BEGIN, target);
 
 		change->hold_ms = job->awaited ? JOB_MAX_AWAIT_NS / MS_NS : job->hold_ms;
 		change->flags = job->awaited ? HOTBLK_CHANGE_F_READS : 0;
@@ -124,9 +125,13 @@ static int begin(struct job *job)
 
 static int read_chunk(struct job *job)
 {
+	uint64_t sources = 0;
+
+	for_each_source(source, job)
+		sources |= (uint64_t)!source->err << (source - job->sources);
 	job->phase = JOB_WRITE;
-	transfer_chunk(job, job->sources, (UINT64_C(1) << job->nr_sources) - 1, false, 0);
-	if (job->mode != JOB_OVERWRITE)
+	transfer_chunk(job, job->sources, sources, false, 0);
+	if (job->mode == JOB_REPAIR || job->mode == JOB_COMPARE)
 		transfer_chunk(job, job->targets, live_targets(job), false, job->nr_sources);
 	return 0;
 }
@@ -149,7 +154,7 @@ static int check_sources(struct job *job)
 			source->err = ERR_DIFFERS;
 		err = err ?: source->err;
 	}
-	return err;
+	return job->mode == JOB_CHECK ? 0 : err;
 }
 
 static bool is_up_to_date(const struct job *job, const struct job_place *target)
@@ -170,6 +175,9 @@ static int write_chunk(struct job *job)
 		err = ops->transform(job);
 	if (err)
 		return err;
+	job->phase = JOB_ADVANCE;
+	if (job->mode == JOB_CHECK)
+		return 0;
 	for_each_target(target, job) {
 		if (job->summed)
 			target->sum = code_sum(target->sum, job_buffer(job, target->buffer),
@@ -183,7 +191,6 @@ static int write_chunk(struct job *job)
 		target->written = true;
 		chosen |= UINT64_C(1) << (target - job->targets);
 	}
-	job->phase = JOB_ADVANCE;
 	job->write_start_ns = link_now(job->queue->link);
 	transfer_chunk(job, job->targets, chosen, true, 0);
 	return 0;
@@ -191,13 +198,15 @@ static int write_chunk(struct job *job)
 
 static int advance(struct job *job)
 {
+	const struct job_place *first = job->nr_targets ? job->targets : job->sources;
+
 	for_each_target(target, job) {
 		if (target->io_err)
 			target->err = -EIO;
 	}
 	job->write_ns += link_now(job->queue->link) - job->write_start_ns;
 	job->done_bytes += job->queue->chunk_bytes;
-	job->phase = job->done_bytes < job->targets[0].bytes ? JOB_READ : JOB_FLUSH;
+	job->phase = job->done_bytes < first->bytes ? JOB_READ : JOB_FLUSH;
 	return targets_err(job);
 }
 
@@ -218,7 +227,7 @@ static int flush(struct job *job)
 
 static void begin_try(struct job *job)
 {
-	job->phase = job->nr_targets ? JOB_BEGIN : JOB_COMMIT;
+	job->phase = job->nr_targets || job->nr_sources ? JOB_BEGIN : JOB_COMMIT;
 	job->nr_tries++;
 	job->done_bytes = 0;
 	job->retry_ns = link_now(job->queue->link) + job->pause_ns;
@@ -305,6 +314,28 @@ void job_add_from_origin(struct job *job, uint32_t slot, uint64_t slot_offset, u
 							      .device = HOTBLK_ORIGIN,
 							      .offset = offset,
 							      .bytes = target->bytes };
+}
+
+uint64_t job_devices(const struct job *job)
+{
+	uint64_t devices = 0;
+
+	for (uint32_t i = 0; i < job->nr_sources; i++)
+		devices |= DEVICE_BIT(job->sources[i].device);
+	for (uint32_t i = 0; i < job->nr_targets; i++)
+		devices |= DEVICE_BIT(job->targets[i].device);
+	return devices;
+}
+
+bool job_has_slot(const struct job *job, uint32_t slot)
+{
+	bool found = false;
+
+	for (uint32_t i = 0; i < job->nr_sources; i++)
+		found |= job->sources[i].slot == slot;
+	for (uint32_t i = 0; i < job->nr_targets; i++)
+		found |= job->targets[i].slot == slot;
+	return found;
 }
 
 static struct job *job_at(const struct job_queue *queue, uint32_t index)

@@ -18,6 +18,7 @@ enum job_mode {
 	JOB_OVERWRITE,
 	JOB_REPAIR, /* it reads the targets too, and writes only the chunks that differ */
 	JOB_COMPARE, /* it writes nothing, and a difference is ERR_DIFFERS */
+	JOB_CHECK, /* it only reads the sources, and goes on without one that fails */
 };
 
 /* What a job does next. */
@@ -37,6 +38,7 @@ struct job_place {
 	uint32_t buffer; /* a target's contents come from this one */
 	bool checked; /* a source must have the next checksum */
 	uint32_t expected_sum;
+	bool watched; /* a target is a copy already, and its transaction is a watch */
 
 	uint32_t slot; /* NO_SLOT on the origin */
 	uint32_t device;
@@ -148,6 +150,10 @@ void job_add_from_origin(struct job *job, uint32_t slot, uint64_t slot_offset, u
 struct hotblk_change *job_tell(struct job *job, enum hotblk_op op, const struct job_place *target);
 /* It may end before this returns. */
 void job_start(struct job *job);
+
+/* The devices of all its places, a bit for each. */
+uint64_t job_devices(const struct job *job);
+bool job_has_slot(const struct job *job, uint32_t slot);
 
 /* The sources have the first buffers, in order. */
 static inline uint8_t *job_buffer(const struct job *job, uint32_t index)

@@ -64,6 +64,15 @@ void link_set_pool(struct link *link, struct pool_state state)
 	link->err = link->err ?: link->ops->set_pool(link->context, &state);
 }
 
+void link_raise_stamps(struct link *link, uint64_t stores, uint64_t stamps[HOTBLK_MAX_DEVICES])
+{
+	uint64_t written[HOTBLK_MAX_DEVICES] = {};
+
+	link->err = link->err ?: link->ops->get_stamps(link->context, written);
+	for_each_device(device, link->err ? 0 : stores)
+		stamps[device] = MAX(stamps[device], written[device]);
+}
+
 void link_dump(struct link *link, uint32_t device, marked_fn *each, void *context)
 {
 	link_ask(link);

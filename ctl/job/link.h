@@ -12,8 +12,9 @@
 #include "util/loop.h"
 
 #define ERR_MEDIUM (-ENODATA) /* what the block layer makes of a bad sector */
+#define ERR_INTEGRITY (-EILSEQ) /* and of one that fails the checksum of dm-integrity */
 
-/* All but the first two are netlink's commands. The last five are for pools alone. */
+/* All but the first two are netlink's commands. The last six are for pools alone. */
 struct link_ops {
 	int (*read)(void *context, uint32_t device, void *data, size_t bytes, uint64_t offset);
 	void (*submit)(void *context, uint32_t device, struct loop_transfer *transfer);
@@ -23,6 +24,7 @@ struct link_ops {
 	int (*get_failed)(void *context, uint64_t *stores);
 	int (*set_state)(void *context, uint32_t device, enum hotblk_state state);
 	int (*set_pool)(void *context, const struct pool_state *state);
+	int (*get_stamps)(void *context, uint64_t stamps[HOTBLK_MAX_DEVICES]);
 };
 
 struct link_transfer {
@@ -62,6 +64,8 @@ const struct hotblk_change *link_batch(struct link *link, uint32_t nr);
 void link_set_state(struct link *link, uint32_t device, enum hotblk_state state);
 uint64_t link_get_failed(struct link *link);
 void link_set_pool(struct link *link, struct pool_state state);
+/* Raises each store's entry to the stamp that the kernel has last written to it. */
+void link_raise_stamps(struct link *link, uint64_t stores, uint64_t stamps[HOTBLK_MAX_DEVICES]);
 void link_dump(struct link *link, uint32_t device, marked_fn *each, void *context);
 uint32_t link_get_deferred(struct link *link, bool again, struct hotblk_deferred *list);
 

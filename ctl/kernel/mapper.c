@@ -188,6 +188,16 @@ int mapper_set_segment(const char *name, const char *uuid, const struct mapper_s
 	return uuid ? 0 : resume(name, false);
 }
 
+int mapper_send(const char *name, const char *message)
+{
+	CLEANUP(destroy_task) struct dm_task *task = start_task(DM_DEVICE_TARGET_MSG, name);
+
+	if (!task || !dm_task_set_sector(task, 0) || !dm_task_set_message(task, message) ||
+	    !dm_task_run(task))
+		return task_failed("send a message to", name);
+	return 0;
+}
+
 int mapper_check_unused(const char *name, uint32_t nr_own)
 {
 	for (uint32_t i = 0; i < UNUSED_TRIES; i++) {

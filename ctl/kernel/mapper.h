@@ -37,5 +37,6 @@ int mapper_create(const char *name, const char *uuid, const struct kernel_volume
 void mapper_await_nodes(uint32_t cookie);
 int mapper_reload(const char *name, const struct kernel_volume *table);
 int mapper_remove(const char *name);
+int mapper_send(const char *name, const char *message);
 
 #endif

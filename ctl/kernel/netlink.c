@@ -141,6 +141,7 @@ static void parse_device(struct kernel_volume *volume, struct nlattr *nest)
 	device->cost_ns = get_u32(attrs, HOTBLK_A_COST_NS);
 	device->reads = get_u64(attrs, HOTBLK_A_READS);
 	device->errors = get_u64(attrs, HOTBLK_A_ERRORS);
+	device->stamp = get_u64(attrs, HOTBLK_A_STAMP);
 	device->reads_in_flight = get_u32(attrs, HOTBLK_A_READS_IN_FLIGHT);
 	device->max_in_flight = get_u32(attrs, HOTBLK_A_MAX_IN_FLIGHT);
 	device->nr_pieces = get_u32(attrs, HOTBLK_A_PIECES);
@@ -169,9 +170,11 @@ static void parse_volume(struct exchange *exchange, struct nlmsghdr *message, st
 		.nr_deferred = get_u32(attrs, HOTBLK_A_NR_DEFERRED),
 		.takes_aliases = attrs[HOTBLK_A_BYPASSES],
 		.takes_pieces = attrs[HOTBLK_A_PIECE_BUCKETS],
+		.takes_intent = attrs[HOTBLK_A_INTENT],
 		.keep_sectors = get_u32(attrs, HOTBLK_A_KEEP_SECTORS),
 		.nr_bypasses = get_u64(attrs, HOTBLK_A_BYPASSES),
 	};
+	nla_memcpy(&volume->pool.intent, attrs[HOTBLK_A_INTENT], sizeof(volume->pool.intent));
 	nla_for_each_attr(attr, nlmsg_attrdata(message, GENL_HDRLEN),
 			  nlmsg_attrlen(message, GENL_HDRLEN), left) {
 		if (nla_type(attr) == HOTBLK_A_DEVICE)
@@ -220,9 +223,30 @@ static int apply(struct netlink *link, enum hotblk_cmd cmd, struct hotblk_change
 	return transact(link, request, &exchange);
 }
 
+static uint8_t carrier(const struct hotblk_change *change)
+{
+	return change->op == HOTBLK_OP_WATCH || change->op == HOTBLK_OP_UNWATCH ? HOTBLK_CMD_CHECK :
+										  HOTBLK_CMD_CHANGE;
+}
+
 int netlink_change(struct netlink *link, struct hotblk_change *changes, uint32_t nr)
 {
 	return apply(link, HOTBLK_CMD_CHANGE, changes, nr);
+}
+
+/* Anyone may watch, so only a check shows that the table is still the controller's. */
+int netlink_change_or_watch(struct netlink *link, struct hotblk_change *changes, uint32_t nr)
+{
+	int err = 0;
+
+	for (uint32_t first = 0, end = 0; !err && first < nr; first = end) {
+		while (end < nr && carrier(&changes[end]) == carrier(&changes[first]))
+			end++;
+		err = apply(link, carrier(&changes[first]), changes + first, end - first);
+		if (carrier(&changes[first]) == HOTBLK_CMD_CHECK)
+			err = netlink_check(link) ?: err;
+	}
+	return err;
 }
 
 int netlink_watch(struct netlink *link, struct hotblk_change change)
@@ -358,6 +382,8 @@ int netlink_set_pool(struct netlink *link, const struct pool_state *state)
 		nla_put_u32(request, HOTBLK_A_MODE, state->mode);
 	nla_put_u64(request, HOTBLK_A_GENERATION, state->generation);
 	nla_put_u64(request, HOTBLK_A_ACTIVATION, state->activation);
+	if (state->intent.tag)
+		nla_put(request, HOTBLK_A_INTENT, sizeof(state->intent), &state->intent);
 	return transact(link, request, &(struct exchange){});
 }
 

@@ -12,6 +12,7 @@ struct pool_state {
 	uint32_t mode;
 	uint64_t generation;
 	uint64_t activation;
+	struct hotblk_intent_head intent; /* zeros unless the module keeps an intent block */
 };
 
 typedef void marked_fn(void *context, const struct hotblk_marked *marked);
@@ -29,6 +30,7 @@ struct kernel_device {
 	uint64_t reads;
 	uint64_t errors;
 	uint32_t reads_in_flight;
+	uint64_t stamp;
 	uint32_t nr_pieces, nr_split_slots;
 	uint32_t max_in_flight; /* as it was last set */
 };
@@ -53,6 +55,7 @@ struct kernel_volume {
 	bool takes_aliases; /* a module from before an upgrade may not */
 	uint64_t nr_bypasses;
 	bool takes_pieces; /* likewise */
+	bool takes_intent; /* likewise */
 	uint32_t keep_sectors;
 };
 
@@ -86,6 +89,8 @@ int netlink_get(struct netlink *link, struct kernel_volume *volume);
 int netlink_attach(struct netlink *link, struct kernel_volume *volume);
 int netlink_check(struct netlink *link); /* fails if the table has changed since the attach */
 int netlink_change(struct netlink *link, struct hotblk_change *changes, uint32_t nr);
+/* The same for changes among which there may be HOTBLK_OP_WATCH and HOTBLK_OP_UNWATCH. */
+int netlink_change_or_watch(struct netlink *link, struct hotblk_change *changes, uint32_t nr);
 int netlink_watch(struct netlink *link, struct hotblk_change change); /* or its result */
 int netlink_set_store(struct netlink *link, uint32_t device, enum hotblk_attr type, uint32_t value);
 int netlink_set_mirror(struct netlink *link, enum hotblk_attr type, uint32_t value);

@@ -6,7 +6,8 @@
 
 #define MAGIC "HOTBLKMP"
 #define MAGIC_BYTES 8
-#define VERSION 2 /* 1 had no stripes */
+#define VERSION 3
+#define UNTRACKED_VERSION 2 /* 1 had no stripes */
 #define CHECKSUM_BYTES sizeof(uint64_t)
 #define FLAG_CLEAN 1
 
@@ -56,13 +57,14 @@ static void code_state(struct codec *codec, struct log_state *state)
 static uint32_t code_head(struct codec *codec, struct log_head *head)
 {
 	char magic[] = MAGIC;
-	uint32_t version = VERSION;
+	uint32_t version = head->tracked ? VERSION : UNTRACKED_VERSION;
 
 	code_bytes(codec, magic, MAGIC_BYTES);
 	code_u32(codec, &version);
 	codec->valid &= !strcmp(magic, MAGIC);
 	if (!version || version > VERSION)
 		return version;
+	head->tracked = version == VERSION;
 	code_u32(codec, &head->nr_blocks);
 	code_u64(codec, &head->log_id);
 	code_u64(codec, &head->activation);

@@ -31,6 +31,7 @@ struct log_head {
 	uint64_t activation;
 	struct log_state state;
 	uint32_t nr_blocks; /* up to the end of the snapshot; 0 until all members have that */
+	bool tracked; /* the module keeps the intent blocks; or else the log is of version 2 */
 };
 
 struct log_members {
@@ -45,7 +46,23 @@ enum entry_kind {
 	ENTRY_UNSYNCED,
 	ENTRY_MEMBER, /* after one of those, for its slot: @nr has the code and the position, @extent the stripe */
 	ENTRY_SUM, /* after that: @extent has the slot's checksum, and @nr is 1 if it fails that */
+
+	/* These are only in a tracked log. */
+	ENTRY_SEALED, /* as ENTRY_COPY, and followed by an ENTRY_SUMS for each two of its slots */
+	ENTRY_SUMS, /* @slot and @extent each have a checksum */
+	ENTRY_MARKS, /* after a copy's entry: @nr has the LOG_MARK_* of @slot */
+	ENTRY_STAMP, /* the store's, in the ledger: @slot has the low half, and @extent the high */
+	ENTRY_BAD, /* @slot has the store's count of bad copies */
+	ENTRY_SCRUB, /* @slot has the cursor, @extent the time, and @nr the number of devices */
+	NR_ENTRY_KINDS
 };
+
+#define LOG_MARK_UNSYNCED 1
+#define LOG_MARK_CORRUPT 2
+#define LOG_MARK_DISPUTED 4
+#define LOG_MARK_POISONED 8
+#define LOG_MARK_UNREADABLE 16
+#define LOG_MARK_STALE 32
 
 /* Neighbouring slots that have neighbouring extents. */
 struct log_entry {

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "replica/stripes.h"
+#include "meta/log_entries.h"
 #include "meta/log_scan.h"
 
 #define MAX_GAP_BLOCKS 64 /* a longer one is taken for the end of the log */
@@ -147,6 +147,19 @@ static int follow_log(struct log_scan *logs, uint32_t device)
 	return unread ? -EIO : 0;
 }
 
+static void read_intent(struct log_scan *logs, uint32_t device)
+{
+	AUTO_FREE struct hotblk_intent_block *block = xaligned(sizeof(*block));
+	struct store_log *store = &logs->stores[device];
+
+	if (logs->read(logs->context, device, block, sizeof(*block),
+		       HOTBLK_INTENT_SECTOR * SECTOR_BYTES) ||
+	    !intent_is_valid(block, logs->geometry))
+		return;
+	store->stamp = le64toh(block->head.stamp);
+	store->intent = *block;
+}
+
 static uint64_t last_generation_in(const struct store_log *store, const uuid_t id)
 {
 	return store->members.last_generation[geometry_find(&store->members.geometry, id)];
@@ -225,6 +238,7 @@ int log_scan_read(struct log_scan *logs)
 		struct store_log *store = &logs->stores[device];
 
 		store->err = store->err ?: follow_log(logs, device);
+		read_intent(logs, device);
 		if (store->state.members &&
 		    (!logs->activation || store->head.activation == logs->activation) &&
 		    (!logs->newest || store->state.generation > logs->newest->state.generation))
@@ -268,108 +282,12 @@ bool log_scan_is_clean(const struct log_scan *logs)
 	       !(logs->members & logs->witnesses & log_scan_usable(logs) & ~logs->current);
 }
 
-static bool apply_run(struct table *table, uint32_t device, const struct log_entry *entry)
-{
-	struct map *map = &table->map;
-
-	if ((uint64_t)entry->slot + entry->nr > map->stores[device].nr_slots ||
-	    (entry->kind != ENTRY_FREE &&
-	     (uint64_t)entry->extent + entry->nr > geometry_nr_extents(table->geometry)))
-		return false;
-	for (uint32_t i = 0; i < entry->nr; i++) {
-		uint32_t slot = map_slot(map, device, entry->slot + i);
-
-		if (table_is(table, slot, ANY_MEMBER))
-			stripes_leave(table, slot);
-
-		if (entry->kind == ENTRY_FREE) {
-			map_apply(map, slot, EV_CLEAR);
-			continue;
-		}
-		map_assign(map, slot, entry->extent + i, EV_LOAD);
-		if (entry->kind == ENTRY_UNSYNCED)
-			map_apply(map, slot, EV_UNSYNC);
-		if (map_count(map, entry->extent + i) > HOTBLK_MAX_COPIES)
-			return false;
-	}
-	return true;
-}
-
-/* A later slot for a position takes the place of an earlier one. */
-static bool apply_member(struct table *table, uint32_t device, const struct log_entry *entry)
-{
-	uint32_t mask = (1U << LOG_FIELD_BITS) - 1, position = entry->nr & mask, slot, before;
-	struct code code = { entry->nr >> LOG_FIELD_BITS & mask, entry->nr >> 2 * LOG_FIELD_BITS };
-	const struct stripe *stripe = stripe_find(table, entry->extent);
-
-	if (entry->slot >= table->map.stores[device].nr_slots || entry[1].kind != ENTRY_SUM ||
-	    !code_valid(code) || position >= code.k + code.m ||
-	    (stripe && (stripe->code.k != code.k || stripe->code.m != code.m)))
-		return false;
-	slot = map_slot(&table->map, device, entry->slot);
-	if (table_is(table, slot, ANY_MEMBER) ||
-	    (position >= code.k && table->map.slots[slot].state == SLOT_LIVE))
-		return false;
-	before = stripes_join(table, slot, entry->extent, code, position, entry[1].extent);
-	if (before != NO_SLOT)
-		table_apply(table, before, EV_CLEAR);
-	if (entry[1].nr)
-		table_apply(table, slot, EV_BAD_SUM);
-	return true;
-}
-
-/* An active pool's table may have lost a store that the log still names. */
-static bool apply(const struct log_scan *logs, struct table *table, const uint32_t *devices,
-		  const struct log_block *block)
-{
-	for (const struct log_entry *entry = block->entries, *end = entry + block->nr_entries;
-	     entry < end; entry++) {
-		uint32_t device = entry->device < HOTBLK_MAX_DEVICES ? devices[entry->device] : 0;
-
-		if (!device && logs->activation)
-			continue;
-		if (!device || entry->kind > ENTRY_MEMBER)
-			return false;
-		if (entry->kind == ENTRY_MEMBER ?
-			    entry + 1 == end || !apply_member(table, device, entry++) :
-			    !apply_run(table, device, entry))
-			return false;
-	}
-	return true;
-}
-
-/* The copies of a coded extent have had no write, and so are all alike. */
-static void sync_coded(struct table *table)
-{
-	for (uint32_t slot = 0; table->stripes.nr && slot < table->map.nr_slots; slot++) {
-		if (table_is(table, slot, ANY_MEMBER) && table_is(table, slot, ANY_LIVE))
-			table_apply_to_copies(table, table_extent(table, slot), EV_SYNC);
-	}
-}
-
-/* Writes that were in flight or unflushed may have reached some copies and not others. */
-static void choose_references(const struct log_scan *logs, uint64_t usable, struct table *table)
-{
-	for (uint32_t slot = 0; slot < table->map.nr_slots; slot++) {
-		uint32_t extent = table_extent(table, slot), reference, other;
-
-		if (!table_is_first(table, slot))
-			continue;
-		reference = table_reference(table, extent, usable & logs->current);
-		if (reference == NO_SLOT || table_is(table, reference, IS_UNSYNCED))
-			reference = table_reference(table, extent, usable);
-		if (reference == NO_SLOT)
-			reference = table_reference(table, extent, UINT64_MAX);
-		for_each_live(other, table, extent)
-			table_apply(table, other, other == reference ? EV_SYNC : EV_UNSYNC);
-	}
-}
-
-int log_scan_load(const struct log_scan *logs, uint64_t usable, struct table *table)
+int log_scan_replay(const struct log_scan *logs, struct table *table)
 {
 	const struct store_log *newest = logs->newest;
 	AUTO_WINDOW struct window window = window_open(logs, newest - logs->stores, WINDOW_BLOCKS,
 						       newest->nr_blocks);
+	uint64_t lagging = logs->activation ? 0 : logs->online & ~logs->current;
 	uint32_t devices[HOTBLK_MAX_DEVICES] = {};
 	struct log_block block;
 
@@ -382,36 +300,14 @@ int log_scan_load(const struct log_scan *logs, uint64_t usable, struct table *ta
 		if (!(data && log_decode_block(data, newest->head.log_id, number, &block)) &&
 		    !read_any(logs, newest->head.log_id, number, &block))
 			return -EBADMSG;
-		if (!apply(logs, table, devices, &block))
+		/* An active pool's table may have lost a store that the log still names. */
+		if (!log_apply_block(table, devices, logs->activation,
+				     number + 1 == newest->nr_blocks &&
+						     number >= newest->head.nr_blocks ?
+					     lagging :
+					     0,
+				     &block))
 			return -EBADMSG;
 	}
-	if (!logs->activation && !log_scan_is_clean(logs))
-		choose_references(logs, usable, table);
-	sync_coded(table);
 	return 0;
-}
-
-int log_scan_load_stripes(const struct log_scan *logs, struct table *table)
-{
-	CLEANUP(table_destroy) struct table durable = {};
-	int err;
-
-	table_init(&durable, table->geometry);
-	err = log_scan_load(logs, 0, &durable);
-	for (uint32_t i = 0; !err && i < durable.stripes.nr; i++) {
-		const struct stripe *stripe = index_at(&durable.stripes, i);
-
-		for_each_member(position, stripe) {
-			uint32_t slot = stripe->slots[position];
-
-			if (table->map.slots[slot].state != SLOT_FREE &&
-			    !table_is(table, slot, ANY_CODED))
-				continue;
-			stripes_join(table, slot, stripe->number, stripe->code, position,
-				     stripe->sums[position]);
-			if (table_is(&durable, slot, IS_CORRUPT))
-				table_apply(table, slot, EV_BAD_SUM);
-		}
-	}
-	return err;
 }

@@ -3,6 +3,7 @@
 #ifndef HOTBLK_META_LOG_SCAN_H
 #define HOTBLK_META_LOG_SCAN_H
 
+#include "meta/intent.h"
 #include "meta/log_format.h"
 #include "replica/table.h"
 
@@ -23,6 +24,8 @@ struct store_log {
 	struct log_members members; /* this and the next as of its last block */
 	struct log_state state;
 	uint32_t nr_blocks;
+	uint64_t stamp; /* of its intent block; 0 if it has none */
+	struct hotblk_intent_block intent;
 };
 
 struct log_scan {
@@ -49,16 +52,27 @@ struct log_scan {
 int log_scan_read(struct log_scan *logs);
 /*
  * Fills an empty table, whose geometry has all of the map's stores. -EBADMSG if a block is bad on
- * each store. After an unclean stop one copy of each extent is synced, and on a @usable store.
+ * each. In a stopped pool, the last commit's copies are suspect on the stores that lack that commit.
  */
-int log_scan_load(const struct log_scan *logs, uint64_t usable, struct table *table);
-/* For an active pool: adds the stripes to a table that has the kernel's copies. */
-int log_scan_load_stripes(const struct log_scan *logs, struct table *table);
-
+int log_scan_replay(const struct log_scan *logs, struct table *table);
 bool log_scan_has_quorum(const struct log_scan *logs);
 bool log_scan_is_clean(const struct log_scan *logs);
 /* The last generation that the store was a member in, or 0. */
 uint64_t log_scan_last_generation(const struct log_scan *logs, uint32_t device);
+
+/* meta/log_load.c */
+
+/*
+ * The same, and then takes from the copies what they may have lost. An extent that may have been
+ * written when the pool stopped uncleanly is no longer sealed, and keeps one synced copy, on a
+ * @usable store. If its copies can vote instead, it keeps none.
+ */
+int log_scan_load(const struct log_scan *logs, uint64_t usable, struct table *table);
+/* For an active pool: adds what only the log knows to a table that has the kernel's copies. */
+int log_scan_complete(const struct log_scan *logs, struct table *table);
+uint64_t log_scan_top_stamp(const struct log_scan *logs);
+/* The stores whose stamp is less than the @ledger has for them. */
+uint64_t log_scan_behind(const struct log_scan *logs, const struct ledger *ledger);
 
 static inline uint64_t log_scan_usable(const struct log_scan *logs)
 {

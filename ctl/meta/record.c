@@ -16,6 +16,8 @@
 #define STORE_EVICTED 2
 #define STORE_WRITTEN_OFF 4
 #define STORE_PLAINTEXT 8
+#define STORE_FAST 16
+#define STORE_SLOW 32
 
 const char *const domain_kind_names[] = { "device", "node", "rack" };
 
@@ -51,7 +53,9 @@ static void code_store(struct record_codec *self, struct record_store *store)
 {
 	uint32_t flags = store->draining * STORE_DRAINING | store->evicted * STORE_EVICTED |
 			 store->written_off * STORE_WRITTEN_OFF |
-			 store->plaintext * STORE_PLAINTEXT;
+			 store->plaintext * STORE_PLAINTEXT |
+			 (store->tier == TIER_FAST) * STORE_FAST |
+			 (store->tier == TIER_SLOW) * STORE_SLOW;
 	struct codec *codec = &self->fields;
 
 	code_bytes(codec, store->id, sizeof(uuid_t));
@@ -66,6 +70,7 @@ static void code_store(struct record_codec *self, struct record_store *store)
 	store->evicted = flags & STORE_EVICTED;
 	store->written_off = flags & STORE_WRITTEN_OFF;
 	store->plaintext = flags & STORE_PLAINTEXT;
+	store->tier = flags & STORE_FAST ? TIER_FAST : flags & STORE_SLOW ? TIER_SLOW : TIER_AUTO;
 }
 
 static void code_record(struct record_codec *self, struct record *record, uint8_t *store_id)

@@ -26,6 +26,12 @@ enum domain_kind {
 
 extern const char *const domain_kind_names[NR_DOMAIN_KINDS];
 
+enum tier {
+	TIER_AUTO,
+	TIER_FAST,
+	TIER_SLOW,
+};
+
 struct record_store {
 	uuid_t id;
 	uint64_t start_sector;
@@ -35,6 +41,7 @@ struct record_store {
 	bool plaintext; /* it has had copies of an encrypted origin, and is not encrypted itself */
 	bool evicted, written_off; /* these three in a pool; see struct pool */
 	uint32_t domain;
+	enum tier tier;
 };
 
 struct record {

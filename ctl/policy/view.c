@@ -142,10 +142,15 @@ float view_use(const struct view *view, uint32_t device)
 	return 1 - (float)store->nr_free / (float)MAX(store->nr_slots, 1);
 }
 
+bool far_slower(uint32_t latency_ns, uint32_t than_ns, uint32_t factor)
+{
+	return latency_ns > (uint64_t)than_ns * factor + LATENCY_NOISE_NS;
+}
+
 bool view_far_slower(const struct view *view, uint32_t device, uint32_t than, uint32_t factor)
 {
-	return view->devices[device].idle_latency_ns >
-	       (uint64_t)view->devices[than].idle_latency_ns * factor + LATENCY_NOISE_NS;
+	return far_slower(view->devices[device].idle_latency_ns,
+			  view->devices[than].idle_latency_ns, factor);
 }
 
 /* In a pool a slow store stands in for the origin, so a copy there does not count. */

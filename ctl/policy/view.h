@@ -124,6 +124,7 @@ double view_loss_probability(const struct view *view, uint32_t extent);
 float view_use(const struct view *view, uint32_t device);
 /* Is the idle device @factor times slower than the other, by more than noise? */
 bool view_far_slower(const struct view *view, uint32_t device, uint32_t than, uint32_t factor);
+bool far_slower(uint32_t latency_ns, uint32_t than_ns, uint32_t factor);
 /* Has the extent a copy on the node of the client's nearest store? */
 bool view_has_at_home(const struct view *view, uint32_t extent, uint32_t client);
 

@@ -39,11 +39,10 @@ bool copies_steady(const struct pool *pool, uint32_t extent)
 
 	for_each_copy(slot, &pool->table.map, extent) {
 		if (!table_is(&pool->table, slot, IS_RECORDED) ||
-		    table_is(&pool->table, slot, ANY_CODED))
+		    table_is(&pool->table, slot, ANY_CODED | IS_SUSPECT))
 			return false;
 	}
-	return map_first(&pool->table.map, extent) != NO_SLOT &&
-	       !job_find(&pool->copy_jobs, extent);
+	return map_first(&pool->table.map, extent) != NO_SLOT && !pool_has_job(pool, extent);
 }
 
 uint32_t copies_source(const struct pool *pool, uint32_t extent)
@@ -58,13 +57,42 @@ uint32_t copies_source(const struct pool *pool, uint32_t extent)
 		if (table_is(&pool->table, slot, IS_FENCED) ||
 		    !pool->view->devices[device].readable)
 			cost *= COST_OF_DOUBT;
+		if (table_is(&pool->table, slot, IS_UNREADABLE))
+			cost *= COST_OF_DOUBT * COST_OF_DOUBT;
 		if (pool->stores.present >> device & 1 &&
-		    !table_is(&pool->table, slot, IS_UNSYNCED | ANY_LEAVING) && cost < lowest) {
+		    !table_is(&pool->table, slot, IS_UNSYNCED | IS_CORRUPT | ANY_LEAVING) &&
+		    cost < lowest) {
 			lowest = cost;
 			best = slot;
 		}
 	}
 	return best;
+}
+
+/* Only the controller makes a copy synced or a store present. */
+int copies_confirm(struct pool *pool, uint32_t slot)
+{
+	int err = link_ask_slot(&pool->link, HOTBLK_OP_SOURCE, slot);
+
+	if (err != -ENOENT)
+		return err;
+	presence_notice_failures(&pool->stores);
+	if (table_on(&pool->table, slot, pool->stores.present))
+		copies_set_synced(pool, slot, false);
+	return err;
+}
+
+bool copies_undecided(const struct pool *pool, uint32_t extent)
+{
+	uint64_t voters = table_holders(&pool->table, extent, ANY_LIVE, IS_CORRUPT | ANY_LEAVING);
+	uint32_t sum;
+
+	return pool_is_tracked(pool) &&
+	       !table_holders(&pool->table, extent, IS_SYNCED, IS_CORRUPT) &&
+	       (uint32_t)__builtin_popcountll(voters & pool->stores.present) >=
+		       (extent_sum(&pool->table, extent, &sum) ?
+				1 :
+				table_least_voters(&pool->table, extent));
 }
 
 uint32_t copies_reserve(struct pool *pool, uint32_t extent, uint32_t device)
@@ -78,10 +106,17 @@ uint32_t copies_reserve(struct pool *pool, uint32_t extent, uint32_t device)
 
 int copies_commit(struct pool *pool, uint32_t slot)
 {
-	int err = link_ask_slot(&pool->link, HOTBLK_OP_COMMIT, slot);
+	bool poisoned = table_is(&pool->table, slot, IS_POISONED) ||
+			table_any(&pool->table, table_extent(&pool->table, slot), IS_POISONED);
+	int err;
 
+	link_tell_slot(&pool->link, HOTBLK_OP_COMMIT, slot)->flags =
+		poisoned ? HOTBLK_CHANGE_F_POISON : 0;
+	err = link_ask(&pool->link);
 	if (err)
 		return err;
+	if (poisoned)
+		table_apply(&pool->table, slot, EV_POISON);
 	if (table_apply(&pool->table, slot, EV_COMMIT))
 		journal_note(&pool->journal, slot);
 	copies_set_synced(pool, slot, true);
@@ -110,8 +145,11 @@ void copies_promote(struct pool *pool, uint32_t slot)
 	uint32_t other;
 
 	link_tell_slot(&pool->link, HOTBLK_OP_PROMOTE, slot);
-	for_each_live(other, &pool->table, table_extent(&pool->table, slot))
+	for_each_live(other, &pool->table, table_extent(&pool->table, slot)) {
 		copies_set_synced(pool, other, other == slot);
+		if (table_is(&pool->table, other, IS_STALE))
+			table_apply(&pool->table, other, EV_UNSEAL);
+	}
 	journal_hurry(&pool->journal);
 }
 
@@ -127,12 +165,17 @@ static void forget(struct pool *pool, uint32_t slot)
 		journal_note(&pool->journal, slot);
 }
 
-bool copies_condemn(struct pool *pool, uint32_t slot)
+void copies_vouch(struct pool *pool, uint32_t extent)
 {
-	bool news = table_apply(&pool->table, slot, EV_FENCE);
+	uint32_t slot;
 
-	copies_replace(pool, slot);
-	return news;
+	for_each_live(slot, &pool->table, extent) {
+		if (table_is(&pool->table, slot, IS_SURPLUS) ||
+		    !table_on(&pool->table, slot, presence_writable(&pool->stores)) ||
+		    (table_any(&pool->table, extent, ANY_CODED) &&
+		     !table_is(&pool->table, slot, ANY_CODED)))
+			table_apply(&pool->table, slot, EV_VOUCH);
+	}
 }
 
 void copies_give_up(struct pool *pool, uint32_t slot)
@@ -151,7 +194,13 @@ void copies_doom(struct pool *pool, uint32_t slot)
 
 void copies_drop(struct pool *pool, uint32_t slot)
 {
+	if (table_is(&pool->table, slot, IS_DISPUTED))
+		damage_suspect(pool, table_extent(&pool->table, slot));
+	if (table_is(&pool->table, slot, IS_CHECKED) &&
+	    !table_any(&pool->table, table_extent(&pool->table, slot), IS_SEALED))
+		seal_break(pool, table_extent(&pool->table, slot));
 	link_tell_slot(&pool->link, HOTBLK_OP_DROP, slot);
+	job_queue_forget(&pool->check_jobs, slot);
 	job_queue_forget(&pool->copy_jobs, slot);
 	job_queue_forget(&pool->stripe_jobs, slot);
 	table_apply(&pool->table, slot, EV_DROP);
@@ -195,10 +244,19 @@ static bool may_go(const struct pool *pool, uint32_t slot)
 		return true;
 	if (store & pool->stores.evicted && others)
 		return true;
+	if (table_is(table, slot, IS_DISPUTED))
+		return false;
 	/* One that is away is kept until its place is filled, as it may come back. */
 	return copies_spare(pool, slot) ||
 	       (store & (pool->stores.present | pool->stores.draining) &&
 		store & geometry_domain_mates(&pool->geometry, others));
+}
+
+/* Nothing can be learnt from a store that is away, and an eviction settles a dispute. */
+static bool needs_voucher(const struct pool *pool, uint32_t slot)
+{
+	return table_on(&pool->table, slot, pool->stores.present) &&
+	       !table_is(&pool->table, slot, IS_VOUCHED | IS_DISPUTED | ANY_CODED);
 }
 
 void copies_tidy(struct pool *pool, uint32_t extent)
@@ -208,14 +266,20 @@ void copies_tidy(struct pool *pool, uint32_t extent)
 
 	if (table_any(table, extent, ANY_PROVISIONING) || table_any(table, extent, ANY_FROZEN))
 		return;
-	if (reference != NO_SLOT && table_is(table, reference, IS_UNSYNCED))
+	if (reference != NO_SLOT && table_is(table, reference, IS_UNSYNCED) &&
+	    !copies_undecided(pool, extent))
 		copies_promote(pool, reference);
 	for_each_live(slot, table, extent) {
-		if (!table_is(table, slot, ANY_LEAVING) && may_go(pool, slot)) {
-			forget(pool, slot);
-			if (!table_on(table, slot, presence_writable(&pool->stores)))
-				sweep_note_progress(&pool->recovery);
+		if (table_is(table, slot, ANY_LEAVING) || !may_go(pool, slot))
+			continue;
+		if (needs_voucher(pool, slot)) {
+			if (table_apply(table, slot, EV_SUSPECT))
+				pool_note_extent(pool, extent);
+			continue;
 		}
+		forget(pool, slot);
+		if (!table_on(table, slot, presence_writable(&pool->stores)))
+			sweep_note_progress(&pool->recovery);
 	}
 }
 

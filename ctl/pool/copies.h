@@ -9,10 +9,14 @@
 uint64_t copies_kept(const struct pool *pool, uint32_t extent);
 /* Would the extent have all its copies, synced and recorded, without this one? */
 bool copies_spare(const struct pool *pool, uint32_t slot);
-/* It has data, no job, no stripe, and no copy that is on its way in or out of the durable map. */
+/* It has data, no job, no stripe, and no copy that is suspect or on its way in or out of the log. */
 bool copies_steady(const struct pool *pool, uint32_t extent);
 /* The synced copy to read for a job, or NO_SLOT. */
 uint32_t copies_source(const struct pool *pool, uint32_t extent);
+/* -ENOENT unless the kernel too has the copy as synced, and so has had it so throughout. */
+int copies_confirm(struct pool *pool, uint32_t slot);
+/* None of its copies is synced, and a checksum or a vote can choose one. Reads wait for that. */
+bool copies_undecided(const struct pool *pool, uint32_t extent);
 
 /* A free slot on the store, for a job to fill. */
 uint32_t copies_reserve(struct pool *pool, uint32_t extent, uint32_t device);
@@ -25,8 +29,8 @@ void copies_set_synced(struct pool *pool, uint32_t slot, bool synced);
 void copies_promote(struct pool *pool, uint32_t slot);
 /* It goes when the extent can do without it. */
 void copies_replace(struct pool *pool, uint32_t slot);
-/* The same, and the slot is not used again. Returns true if that is news. */
-bool copies_condemn(struct pool *pool, uint32_t slot);
+/* A copy that stays has just been checked, so those that are to go may. */
+void copies_vouch(struct pool *pool, uint32_t extent);
 /* It leaves the map at once, unless the extent has need of it when that is durable. */
 void copies_give_up(struct pool *pool, uint32_t slot);
 /* It goes in any case, and some I/O waits for that. */
@@ -39,7 +43,28 @@ void copies_tidy(struct pool *pool, uint32_t extent);
 /* The log has caught up with the slot. Returns the extent that it had, or NO_EXTENT. */
 uint32_t copies_recorded(struct pool *pool, uint32_t slot);
 
-/* How a slot joins a stripe, is found bad, and leaves it, in step with the kernel and the log. */
+/* What is known of the contents of copies and members, in step with the kernel and the log. */
+
+/* Takes the checksum from an extent that has been written. Returns false if it has none now. */
+bool seal_refresh(struct pool *pool, uint32_t extent, uint32_t *sum);
+void seal_break(struct pool *pool, uint32_t extent);
+/* The same as the first, and from now on a write shows. Returns true if there has been one. */
+bool seal_prepare(struct pool *pool, uint32_t extent);
+void seal_set(struct pool *pool, uint32_t extent, uint32_t sum);
+
+/* The extent is to be checked soon. */
+void damage_suspect(struct pool *pool, uint32_t extent);
+/*
+ * The slot gave a read error, or is corrupt if @io_err is 0. It is to be replaced. Returns true if
+ * that is news.
+ */
+bool damage_condemn(struct pool *pool, uint32_t slot, int io_err);
+/* It has passed its check after all. */
+void damage_acquit(struct pool *pool, uint32_t slot);
+/* Applies the event to each of the extent's copies, and has the log follow. */
+void damage_record(struct pool *pool, uint32_t extent, enum slot_event event);
+
+/* How a slot joins a stripe and leaves it, in step with the kernel and the log. */
 
 /* From then on the kernel defers the writes to the copy's extent. */
 int members_code(struct pool *pool, uint32_t slot);
@@ -53,8 +78,6 @@ void members_join(struct pool *pool, const struct stripe *stripe, uint32_t posit
 		  uint32_t sum);
 /* For a member that is not a copy. Its slot is free once the log says so. */
 void members_dismiss(struct pool *pool, uint32_t slot);
-/* The member cannot be read, or else it is @corrupt and fails its checksum. */
-void members_condemn(struct pool *pool, uint32_t slot, bool corrupt);
 
 /* Chooses the store for a pool's new copy. */
 

@@ -5,9 +5,8 @@
 
 #include "pool/pool.h"
 
-/* The job that copies a pool's extent, or compares an unsynced copy. It never writes to a copy that is in the map. */
+/* The job that copies a pool's extent. It never writes to a copy that is in the map. */
 
-/* With a @device it makes a copy there. Without, it compares the copy in @slot. */
 struct copy_plan {
 	uint32_t extent;
 	uint32_t device;
@@ -22,8 +21,47 @@ void copy_jobs_init(struct pool *pool);
 bool copy_jobs_have_room(const struct pool *pool, bool recovery);
 /* How many of the store's copies the jobs are about to replace. */
 uint32_t copy_jobs_replacing(const struct pool *pool, uint32_t device);
-/* There must be room, and the extent must be steady. Returns false if it has no copy to read. */
+/* There must be room, and the extent must be steady. Returns false if it has no copy to trust. */
 bool copy_jobs_start(struct pool *pool, struct copy_plan plan);
+/* Gives an extent whose data is lost new copies on the @stores, which can be written but not read. */
+void copy_jobs_poison(struct pool *pool, uint32_t extent, uint64_t stores);
+
+/*
+ * The job that reads all copies of an extent, and judges them by its checksum or by their votes.
+ * It syncs and seals those that pass, and has the others replaced.
+ */
+
+enum finding_kind {
+	FOUND_GOOD,
+	FOUND_GONE, /* it has left the map, or its store has failed */
+	FOUND_DIFFERENT,
+	FOUND_UNREADABLE,
+	FOUND_BUSY, /* writes never left it alone for long enough */
+};
+
+struct finding {
+	enum finding_kind kind;
+	uint32_t extent; /* for a slot that is only a member, one of its stripe's; or NO_EXTENT */
+	uint32_t device;
+	bool kept; /* it is bad, but nothing better is known */
+	bool parity; /* or another member that is no copy */
+};
+
+struct check_plan {
+	uint32_t slot; /* a copy stands for its extent, and any other member for itself */
+	bool recovery;
+	bool awaited; /* by reads, so it goes on even if the controller is leaving */
+	bool paced; /* nobody waits for it */
+	void (*found)(void *context, const struct finding *finding); /* optional: for each slot */
+	void *context;
+};
+
+void check_jobs_init(struct pool *pool);
+bool check_jobs_have_room(const struct pool *pool, const struct check_plan *plan);
+bool check_jobs_paced(const struct pool *pool);
+bool check_jobs_reporting(const struct pool *pool);
+/* -EBUSY without room, -EAGAIN while the extent is changing, and -ENOENT if nothing can be read. */
+int check_jobs_start(struct pool *pool, struct check_plan plan);
 
 /* The job that encodes a stripe's parity, or decodes a position's contents into new slots. */
 

@@ -3,8 +3,8 @@
  * A change counts once a block has reached each member that it names. If one fails, the
  * next block names fewer, and has the same changes again.
  */
+#include "meta/log_entries.h"
 #include "pool/journal.h"
-#include "replica/stripes.h"
 #include "util/log.h"
 
 #define CHUNK_BLOCKS 256
@@ -35,7 +35,8 @@ static bool clean_wanted(const struct journal *self)
 void journal_tell_mode(struct journal *self, uint32_t mode)
 {
 	link_set_pool(self->link,
-		      (struct pool_state){ mode, self->kernel.generation, self->head.activation });
+		      (struct pool_state){ mode, self->kernel.generation, self->head.activation,
+					   self->kernel.intent });
 	if (mode != KEEP_MODE)
 		self->kernel.mode = mode;
 }
@@ -60,52 +61,6 @@ static void write_blocks(struct journal *self, uint64_t stores, uint64_t places,
 	}
 }
 
-static void add_membership(struct log_block *block, const struct table *table,
-			   struct log_entry entry, uint32_t slot)
-{
-	const struct stripe *stripe = stripe_at(table, slot);
-	uint32_t position = stripe_position(stripe, slot);
-
-	entry.kind = ENTRY_MEMBER;
-	entry.nr = position | stripe->code.k << LOG_FIELD_BITS |
-		   stripe->code.m << 2 * LOG_FIELD_BITS;
-	entry.extent = stripe->number;
-	block->entries[block->nr_entries++] = entry;
-	block->entries[block->nr_entries++] =
-		(struct log_entry){ entry.device, ENTRY_SUM, table_is(table, slot, IS_CORRUPT),
-				    entry.slot, stripe->sums[position] };
-}
-
-static inline enum entry_kind entry_kind(const struct table *table, uint32_t slot)
-{
-	if (!table_is(table, slot, ANY_LOGGED))
-		return ENTRY_FREE;
-	return table_is(table, slot, IS_UNSYNCED) ? ENTRY_UNSYNCED : ENTRY_COPY;
-}
-
-static inline bool has_room(const struct log_block *block)
-{
-	return block->nr_entries + LOG_SLOT_ENTRIES <= LOG_BLOCK_ENTRIES;
-}
-
-static inline void add_entries(struct log_block *block, const struct table *table, uint32_t slot)
-{
-	enum entry_kind kind = entry_kind(table, slot);
-	struct log_entry entry = { table_device(table, slot), kind, 1,
-				   map_store_slot(&table->map, slot),
-				   kind == ENTRY_FREE ? 0 : table_extent(table, slot) };
-	struct log_entry *last = &block->entries[MAX(block->nr_entries, 1) - 1];
-
-	if (block->nr_entries && last->device == entry.device && last->kind == entry.kind &&
-	    last->nr < LOG_MAX_RUN && last->slot + last->nr == entry.slot &&
-	    (kind == ENTRY_FREE || last->extent + last->nr == entry.extent))
-		last->nr++;
-	else
-		block->entries[block->nr_entries++] = entry;
-	if (table_is(table, slot, ANY_MEMBER))
-		add_membership(block, table, entry, slot);
-}
-
 /* Slots may change meanwhile. They are queued then, and each such change is safe without the others. */
 static void write_snapshot(struct journal *self, uint32_t nr_in_buffer)
 {
@@ -114,15 +69,17 @@ static void write_snapshot(struct journal *self, uint32_t nr_in_buffer)
 
 	for (self->next_block += nr_in_buffer; self->next_block - first < CHUNK_BLOCKS;
 	     self->next_block++) {
-		struct log_block block = { .state = self->next };
+		struct log_draft draft = { { .state = self->next }, .tracked = self->head.tracked };
 
-		for (; self->cursor < map->nr_slots && has_room(&block); self->cursor++) {
+		if (self->next_block == LOG_FIRST_BLOCK)
+			log_add_ledger(&draft, self->table);
+		for (; self->cursor < map->nr_slots && log_has_room(&draft); self->cursor++) {
 			if (table_is(self->table, self->cursor, ANY_LOGGED | ANY_MEMBER))
-				add_entries(&block, self->table, self->cursor);
+				log_add_slot(&draft, self->table, self->cursor);
 		}
-		if (!block.nr_entries)
+		if (!draft.block.nr_entries)
 			break;
-		log_encode_block(&block, self->head.log_id, self->next_block,
+		log_encode_block(&draft.block, self->head.log_id, self->next_block,
 				 self->buffer + (self->next_block - first) * LOG_BLOCK_BYTES);
 	}
 	if (self->next_block > first)
@@ -172,23 +129,26 @@ static uint32_t *queued(struct journal *self, uint32_t index)
 
 static void commit(struct journal *self)
 {
-	struct log_block block = {};
+	struct log_draft draft = { .tracked = self->head.tracked };
 
-	for (; self->nr_queued && self->nr_in_flight < LOG_BLOCK_ENTRIES && has_room(&block);
+	if (self->ledger_changed)
+		log_add_ledger(&draft, self->table);
+	self->ledger_changed = false;
+	for (; self->nr_queued && self->nr_in_flight < LOG_BLOCK_ENTRIES && log_has_room(&draft);
 	     self->nr_queued--) {
 		uint32_t slot = *queued(self, 0);
 
 		self->first_queued = (self->first_queued + 1) % self->table->map.nr_slots;
 		self->in_flight[self->nr_in_flight++] = slot;
 		self->is_queued[slot] = false;
-		add_entries(&block, self->table, slot);
+		log_add_slot(&draft, self->table, slot);
 	}
 	self->phase = JOURNAL_COMMITTING;
 	self->next.generation++;
 	self->next.clean = clean_wanted(self) && !self->nr_queued;
 	name_members(self);
-	block.state = self->next;
-	log_encode_block(&block, self->head.log_id, self->next_block, self->buffer);
+	draft.block.state = self->next;
+	log_encode_block(&draft.block, self->head.log_id, self->next_block, self->buffer);
 	write_blocks(self, UINT64_MAX, self->places, self->next_block++, 1);
 }
 
@@ -212,6 +172,8 @@ static void acknowledge(struct journal *self)
 		else if (!self->is_queued[slot])
 			self->recorded(self, slot);
 	}
+	self->ledger_changed |= !whole;
+	self->nr_recorded += self->nr_in_flight;
 	self->nr_in_flight = 0;
 	link_note_progress(self->link);
 }
@@ -243,7 +205,7 @@ static bool advance(struct journal *self)
 {
 	bool behind = self->next.generation != self->state.generation ||
 		      members(self) != self->state.members || members(self) != self->agreed ||
-		      clean_wanted(self) != self->state.clean;
+		      clean_wanted(self) != self->state.clean || self->ledger_changed;
 
 	switch (self->phase) {
 	case JOURNAL_SNAPSHOTTING:
@@ -325,6 +287,15 @@ void journal_init(struct journal *self, struct table *table, struct presence *st
 				  .kernel = kernel };
 }
 
+void journal_track(struct journal *self, struct hotblk_intent_head intent)
+{
+	if (self->kernel.intent.tag)
+		return;
+	self->kernel.intent = intent;
+	link_set_pool(self->link, (struct pool_state){ KEEP_MODE, self->kernel.generation,
+						       self->kernel.activation, intent });
+}
+
 void journal_open(struct journal *self, const struct log_scan *logs, uint64_t seed, bool renew,
 		  void (*recorded)(struct journal *self, uint32_t slot))
 {
@@ -341,6 +312,7 @@ void journal_open(struct journal *self, const struct log_scan *logs, uint64_t se
 	self->renew_pause_ns = FIRST_RENEWAL_NS;
 	self->renew_ns = renew ? link_now(self->link) + FIRST_RENEWAL_NS : UINT64_MAX;
 	self->head.activation = logs->activation ?: random_next(&self->random) | 1;
+	self->head.tracked = self->kernel.intent.tag;
 	self->roll.geometry = *self->table->geometry;
 	for_each_device(device, geometry_all(self->table->geometry)) {
 		self->roll.last_generation[device] = log_scan_last_generation(logs, device);

@@ -42,6 +42,8 @@ struct journal {
 	uint32_t *queue; /* a ring of the slots that have changed */
 	bool *is_queued; /* for each slot */
 	uint32_t first_queued, nr_queued;
+	uint64_t nr_recorded; /* that have ever left the queue and been written */
+	bool ledger_changed;
 	uint64_t due_ns;
 	bool winding_down;
 	uint32_t nr_in_flight;
@@ -54,6 +56,8 @@ struct journal {
 
 void journal_init(struct journal *self, struct table *table, struct presence *stores,
 		  struct pool_state kernel);
+/* Has the kernel keep an intent block, unless it does so already. It comes before the next. */
+void journal_track(struct journal *self, struct hotblk_intent_head intent);
 /*
  * Begins a new log, with the table as it is. With @renew it does so again from time to time.
  * @recorded is called for a slot once its last change is durable.
@@ -67,6 +71,17 @@ void journal_note(struct journal *self, uint32_t slot);
 void journal_step(struct journal *self);
 /* Tells the kernel the pool's mode, and with it which log is this pool's. */
 void journal_tell_mode(struct journal *self, uint32_t mode);
+
+static inline void journal_note_ledger(struct journal *self)
+{
+	self->ledger_changed = self->head.tracked;
+}
+
+/* What has been noted so far is durable once @nr_recorded reaches this, unless a member fails. */
+static inline uint64_t journal_ticket(const struct journal *self)
+{
+	return self->nr_recorded + self->nr_in_flight + self->nr_queued;
+}
 
 /* Some I/O waits for what has been noted. */
 static inline void journal_hurry(struct journal *self)
@@ -95,7 +110,7 @@ static inline bool journal_keeps_order(const struct journal *self, uint32_t last
 static inline bool journal_idle(const struct journal *self)
 {
 	return self->phase == JOURNAL_IDLE && !self->nr_queued && !self->nr_in_flight &&
-	       presence_members(self->stores) == self->state.members &&
+	       !self->ledger_changed && presence_members(self->stores) == self->state.members &&
 	       self->state.members == self->agreed;
 }
 

@@ -60,18 +60,3 @@ void members_dismiss(struct pool *pool, uint32_t slot)
 	if (table_on(&pool->table, slot, pool->stores.draining))
 		sweep_note_progress(&pool->recovery);
 }
-
-void members_condemn(struct pool *pool, uint32_t slot, bool corrupt)
-{
-	struct table *table = &pool->table;
-
-	if (!table_is(table, slot, ANY_MEMBER) || !table_on(table, slot, pool->stores.present) ||
-	    !table_apply(table, slot, corrupt ? EV_BAD_SUM : EV_READ_ERROR))
-		return;
-	pool_note_stripe(pool, table->stripe_of[slot]);
-	if (corrupt && table_is(table, slot, ANY_LIVE))
-		link_tell_slot(&pool->link, HOTBLK_OP_CODE, slot)->flags =
-			HOTBLK_CHANGE_F_SET_CORRUPT;
-	if (corrupt)
-		journal_note(&pool->journal, slot);
-}

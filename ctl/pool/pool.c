@@ -35,6 +35,7 @@ void pool_destroy(struct pool *pool)
 {
 	job_queue_destroy(&pool->copy_jobs);
 	job_queue_destroy(&pool->stripe_jobs);
+	job_queue_destroy(&pool->check_jobs);
 	journal_destroy(&pool->journal);
 	table_destroy(&pool->table);
 }

@@ -10,6 +10,7 @@
 #define HOTBLK_POOL_POOL_H
 
 #include "job/job.h"
+#include "job/pace.h"
 #include "policy/budget.h"
 #include "pool/journal.h"
 #include "replica/stripes.h"
@@ -31,6 +32,7 @@ struct pool_options {
 	uint64_t present; /* those that the kernel uses */
 	bool networked; /* some store is, so a write that has failed may still land */
 	bool read_only;
+	bool takes_intent; /* the module can keep an intent block */
 	bool blind; /* no accesses are reported, so nothing counts as cold */
 	uint64_t vouched_generation; /* a map this new may be loaded without a quorum; or 0 */
 	enum pool_goal goal;
@@ -39,6 +41,10 @@ struct pool_options {
 	uint64_t heal_delay_ns;
 	struct code_choice code;
 	uint64_t code_after_ns;
+	uint64_t seal_after_ns;
+	uint32_t region_shift; /* for a kernel that has none yet */
+	uint64_t scrub_every_ns; /* 0 for never */
+	uint32_t drain_after_bad; /* copies on one store; 0 for never */
 	uint64_t seed;
 };
 
@@ -57,7 +63,8 @@ struct pool {
 	struct link link;
 	struct presence stores;
 	struct journal journal;
-	struct job_queue copy_jobs, stripe_jobs;
+	struct job_queue copy_jobs, stripe_jobs, check_jobs;
+	struct pace pace; /* of sealing and scrubbing */
 	struct sweep recovery;
 	struct notes noted_extents, noted_stripes;
 
@@ -65,6 +72,7 @@ struct pool {
 	bool measured; /* the view has the stores' speeds */
 	uint64_t fast; /* the stores of the upper tier; none unless some store is far slower */
 	bool low_on_space;
+	bool sealing; /* it keeps checksums, for which the module and the log must both be fit */
 	uint32_t nr_trimming; /* free slots that are set aside for a moment, */
 	uint32_t trimming_device; /* all on this store */
 	bool squeezed; /* a first write has found no room */
@@ -130,6 +138,17 @@ static inline uint32_t pool_used_slots(const struct pool *pool, uint32_t device)
 {
 	return table_used_slots(&pool->table, device) - pool->table.map.stores[device].nr_going -
 	       (device == pool->trimming_device ? pool->nr_trimming : 0);
+}
+
+static inline bool pool_is_tracked(const struct pool *pool)
+{
+	return pool->journal.head.tracked;
+}
+
+/* A stripe's job is not counted. */
+static inline bool pool_has_job(const struct pool *pool, uint32_t extent)
+{
+	return job_find(&pool->copy_jobs, extent) || job_find(&pool->check_jobs, extent);
 }
 
 /* No job may go on. */

@@ -50,7 +50,7 @@ void presence_count_transfer(struct presence *self, const struct link_transfer *
 {
 	uint32_t *nr_errors = &self->nr_errors[io->device];
 
-	*nr_errors = err ? *nr_errors + 1 : 0;
+	*nr_errors = err && err != ERR_INTEGRITY ? *nr_errors + 1 : 0;
 	/* Unless the medium itself refused, a write may yet land. */
 	if (*nr_errors >= READ_ERRORS_TO_FAIL ||
 	    (err && io->transfer.write && (err != ERR_MEDIUM || !io->transfer.bytes)))

@@ -92,11 +92,16 @@ static bool prepare_encoding(struct stripe_job *self)
 	coder_init(&self->coder, stripe->code, positions, positions + stripe->code.k,
 		   stripe->code.m);
 	for (uint32_t i = 0; i < stripe->code.k; i++) {
+		uint32_t extent = table_extent(&pool->table, stripe->slots[i]);
+		struct job_place *source;
+
 		if (members_code(pool, stripe->slots[i]))
 			return false;
-		job_add_source(job, stripe->slots[i]);
-		job->to_flush |= table_stores(&pool->table,
-					      table_extent(&pool->table, stripe->slots[i]));
+		source = job_add_source(job, stripe->slots[i]);
+		source->checked = seal_refresh(pool, extent, &source->expected_sum);
+		if (!source->checked && pool->sealing)
+			return false;
+		job->to_flush |= table_stores(&pool->table, extent);
 	}
 	return true;
 }
@@ -139,21 +144,25 @@ static bool retry(struct job *job, int err)
 
 	for_each_source(source, job) {
 		bad_source |= source->err != 0;
-		if (source->err && !encoding)
-			members_condemn(pool_of(job), source->slot, source->err == ERR_DIFFERS);
-		else if (source->io_err == ERR_MEDIUM)
-			copies_condemn(pool_of(job), source->slot);
+		if (source->err == ERR_DIFFERS && encoding)
+			damage_suspect(pool_of(job),
+				       table_extent(&pool_of(job)->table, source->slot));
+		else if (source->err && (!encoding || source->io_err == ERR_MEDIUM ||
+					 source->io_err == ERR_INTEGRITY))
+			damage_condemn(pool_of(job), source->slot, source->io_err);
 	}
 	return bad_source && !encoding && prepare_decoding(stripe_job(job));
 }
 
-static int commit_copy(struct pool *pool, uint32_t slot)
+static int commit_copy(struct pool *pool, const struct job_place *target)
 {
-	int err = copies_commit(pool, slot);
+	int err = copies_commit(pool, target->slot);
 
-	if (!err)
-		table_apply(&pool->table, slot, EV_TOUCH);
-	return err;
+	if (err)
+		return err;
+	table_apply(&pool->table, target->slot, EV_TOUCH);
+	seal_set(pool, table_extent(&pool->table, target->slot), target->sum);
+	return 0;
 }
 
 static int commit_stripe(struct pool *pool, struct job *job, const struct stripe *stripe)
@@ -170,7 +179,7 @@ static int commit_stripe(struct pool *pool, struct job *job, const struct stripe
 	for_each_target(target, job) {
 		places[target->buffer] = target;
 		if (!err && target->buffer < stripe->code.k)
-			err = commit_copy(pool, target->slot);
+			err = commit_copy(pool, target);
 	}
 	for_each_target(target, job) {
 		if (!err && target->buffer < stripe->code.k)
@@ -178,6 +187,8 @@ static int commit_stripe(struct pool *pool, struct job *job, const struct stripe
 	}
 	for (uint32_t i = 0; !err && i < CODE_MAX_WIDTH && places[i]; i++)
 		members_join(pool, stripe, i, places[i]->slot, places[i]->sum);
+	for (uint32_t i = 0; !err && i < stripe->code.k; i++)
+		copies_vouch(pool, table_extent(&pool->table, stripe->slots[i]));
 	return err;
 }
 
@@ -193,7 +204,7 @@ static int commit_position(struct pool *pool, struct job *job, const struct stri
 		return -EBADMSG;
 	for_each_target(target, job) {
 		if (!err && live)
-			err = commit_copy(pool, target->slot);
+			err = commit_copy(pool, target);
 	}
 	if (!err && plan->task == STRIPE_THAW)
 		copies_give_up(pool, member);

@@ -178,19 +178,26 @@ static void set_outline(struct map *map, uint32_t slot, uint32_t extent, enum sl
 	}
 }
 
+static bool is_open_copy(state_set states)
+{
+	return states & ANY_LIVE && states & IS_OPEN && states & IS_PLAIN;
+}
+
 static void set_states(struct map *map, uint32_t slot, state_set states)
 {
 	struct map_store *store = &map->stores[map->slots[slot].device];
 
 	store->nr_going += !!(states & ANY_GOING) - !!(map->states[slot] & ANY_GOING);
 	store->nr_at_risk += !!(states & ANY_AT_RISK) - !!(map->states[slot] & ANY_AT_RISK);
+	map->nr_open += is_open_copy(states) - is_open_copy(map->states[slot]);
+	map->nr_flawed += !!(states & ANY_FLAWED) - !!(map->states[slot] & ANY_FLAWED);
 	map->states[slot] = states;
 }
 
 bool map_assign(struct map *map, uint32_t slot, uint32_t extent, enum slot_event event)
 {
 	state_set before = map_states(map, slot), after = states_after(before, event);
-	enum slot_state outline = after & ANY_LIVE ? SLOT_LIVE : __builtin_ctz(after);
+	enum slot_state outline = after & ANY_LIVE ? SLOT_LIVE : __builtin_ctzll(after);
 
 	if (after == before && event != EV_LOAD)
 		return false;

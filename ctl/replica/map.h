@@ -46,6 +46,7 @@ struct map {
 	uint32_t nr_changes; /* it wraps */
 	uint32_t nr_used;
 	uint32_t nr_saved;
+	uint32_t nr_open, nr_flawed; /* copies in IS_OPEN but not coded, and in ANY_FLAWED */
 	uint32_t nr_owned[MAP_MAX_TENANTS + 1]; /* slots, by tenant */
 	struct map_store *stores;
 	struct slot *slots;

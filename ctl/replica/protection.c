@@ -20,6 +20,15 @@ uint32_t protection_of(const struct table *table, uint32_t extent, uint64_t stor
 	return MAX(plain, stripe_protection(table, stripe_at(table, member), stores));
 }
 
+static bool has_loss(const struct table *table, uint32_t extent, uint64_t stores, enum loss loss)
+{
+	if (loss == LOSS_OFFLINE)
+		return !protection_of(table, extent, stores);
+	if (loss == LOSS_DISPUTED)
+		return table_any(table, extent, IS_DISPUTED);
+	return table_any(table, extent, IS_POISONED) || !protection_of(table, extent, UINT64_MAX);
+}
+
 void protection_count(const struct table *table, uint64_t stores, uint64_t fast,
 		      struct protection_counts *census)
 {
@@ -43,6 +52,10 @@ void protection_count(const struct table *table, uint64_t stores, uint64_t fast,
 					 MIN(table->geometry->copies,
 					     geometry_count_domains(table->geometry, stores)));
 		census->nr_used++;
+		if (map->nr_flawed) {
+			census->nr_damaged += has_loss(table, extent, stores, LOSS_DAMAGED);
+			census->nr_disputed += has_loss(table, extent, stores, LOSS_DISPUTED);
+		}
 		census->by_protection[MIN(protection, table->geometry->copies)]++;
 		census->least_protection = MIN(census->least_protection, protection);
 		if (table_any(table, extent, ANY_CODED)) {
@@ -50,20 +63,21 @@ void protection_count(const struct table *table, uint64_t stores, uint64_t fast,
 			census->nr_coded_slots += map_count(map, extent);
 			continue;
 		}
-		census->nr_unsynced += !!(table_holders(table, extent, IS_UNSYNCED, 0) & stores);
+		census->nr_unsynced += !!(table_holders(table, extent, IS_UNSYNCED, IS_CORRUPT) &
+					  stores);
 		census->nr_hot += table_stores(table, extent) & fast ||
 				  protection > table->geometry->copies;
 	}
 }
 
-void protection_lost_ranges(const struct table *table, uint64_t stores, extent_range_fn *each,
-			    void *context)
+void protection_lost_ranges(const struct table *table, uint64_t stores, enum loss loss,
+			    extent_range_fn *each, void *context)
 {
 	CLEANUP(heap_clear) struct heap lost = {};
 
 	for (uint32_t slot = 0; slot < table->map.nr_slots; slot++) {
 		if (table_is_first(table, slot) &&
-		    !protection_of(table, table_extent(table, slot), stores))
+		    has_loss(table, table_extent(table, slot), stores, loss))
 			heap_push(&lost, table_extent(table, slot), 0);
 	}
 	while (lost.nr) {

@@ -10,7 +10,8 @@ struct protection_counts {
 	uint64_t nr_used;
 	/* By the failure domains that have them, up to "copies". */
 	uint64_t by_protection[POOL_MAX_COPIES + 1];
-	uint64_t nr_unsynced;
+	uint64_t nr_unsynced, nr_disputed;
+	uint64_t nr_damaged; /* that no store can give whole, even if all are online */
 	uint64_t nr_coded, nr_hot; /* the hot ones have a fast copy or a spare one */
 	uint64_t nr_coded_slots; /* that the coded ones take, with parity and dead members */
 	uint32_t least_protection; /* beyond "copies" too */
@@ -22,9 +23,15 @@ uint32_t protection_of(const struct table *table, uint32_t extent, uint64_t stor
 void protection_count(const struct table *table, uint64_t stores, uint64_t fast,
 		      struct protection_counts *census);
 
-/* Calls @each for the runs of extents that have data, but no protection on the @stores, in order. */
+enum loss {
+	LOSS_OFFLINE, /* it has no protection on the stores */
+	LOSS_DAMAGED,
+	LOSS_DISPUTED,
+};
+
+/* Calls @each for the runs of extents that have that @loss, in order. */
 typedef void extent_range_fn(void *context, uint32_t first, uint32_t nr);
-void protection_lost_ranges(const struct table *table, uint64_t stores, extent_range_fn *each,
-			    void *context);
+void protection_lost_ranges(const struct table *table, uint64_t stores, enum loss loss,
+			    extent_range_fn *each, void *context);
 
 #endif

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "replica/state.h"
 
-#define MAX_RULES 3
+#define MAX_RULES 4
 
 static const state_set groups[] = {
 	IS_FREE | IS_RETIRED | IS_SAVED | IS_COPYING | ANY_LIVE,
@@ -12,6 +12,10 @@ static const state_set groups[] = {
 	IS_PLAIN | ANY_CODED,
 	IS_INTACT | ANY_DAMAGED,
 	IS_IDLE | IS_ACTIVE | IS_COLD,
+	IS_OPEN | IS_CHECKED | ANY_SUMMED | IS_STALE,
+	IS_AGREED | IS_DISPUTED,
+	IS_WHOLE | IS_POISONED,
+	IS_NEEDED | IS_SUSPECT | IS_VOUCHED,
 };
 
 /* A slot that was in any state of @from enters each state of @to. A later rule overrides an earlier one. */
@@ -29,7 +33,8 @@ static const struct transition {
 	[EV_ZERO] = { { IS_PROVISIONING, IS_ZEROED } },
 	[EV_RECORD] = { { IS_UNRECORDED, IS_RECORDED },
 			{ IS_ZEROED, IS_PROVISIONED },
-			{ IS_JOINING, IS_MEMBER } },
+			{ IS_JOINING, IS_MEMBER },
+			{ IS_UNSEALING, IS_OPEN } },
 	[EV_FINISH] = { { IS_PROVISIONED, IS_RECORDED } },
 	[EV_REPLACE] = { { IS_WANTED, IS_SURPLUS } },
 	[EV_FORGET] = { { IS_UNRECORDED | IS_RECORDED, IS_LEAVING } },
@@ -38,7 +43,8 @@ static const struct transition {
 	[EV_FREEZE] = { { IS_UNRECORDED | IS_RECORDED, IS_FROZEN },
 			{ ANY_LEAVING, IS_DISCARDING } },
 	/* The parity of a stripe still depends on a member whose extent has left. */
-	[EV_DROP] = { { ANY_STATE, IS_FREE | IS_SYNCED | IS_WANTED | IS_SAFE | IS_IDLE },
+	[EV_DROP] = { { ANY_STATE,
+			IS_FREE | IS_SYNCED | IS_WANTED | IS_SAFE | IS_IDLE | UNCHECKED_STATES },
 		      { IS_PLAIN | IS_CODED, IS_PLAIN | IS_INTACT },
 		      { IS_FENCED | ANY_MEMBER, IS_RETIRED } },
 	[EV_SYNC] = { { IS_UNSYNCED, IS_SYNCED } },
@@ -52,13 +58,24 @@ static const struct transition {
 	[EV_JOIN_STRIPE] = { { IS_PLAIN | IS_CODED, IS_JOINING },
 			     { IS_FREE | IS_COPYING, IS_RETIRED } },
 	[EV_LEAVE_STRIPE] = { { ANY_MEMBER, IS_CODED }, { IS_RETIRED, IS_PLAIN } },
-	[EV_READ_ERROR] = { { IS_INTACT, IS_UNREADABLE | IS_FENCED } },
+	[EV_READ_ERROR] = { { IS_INTACT, IS_UNREADABLE } },
 	[EV_BAD_SUM] = { { IS_INTACT | IS_UNREADABLE, IS_CORRUPT } },
 	[EV_GOOD_SUM] = { { ANY_DAMAGED, IS_INTACT } },
 	[EV_TOUCH] = { { IS_IDLE | IS_COLD, IS_ACTIVE } },
 	[EV_AGE] = { { IS_ACTIVE, IS_IDLE } },
 	[EV_COOL] = { { IS_IDLE, IS_COLD } },
 	[EV_TAKE_COLD] = { { IS_COLD, IS_IDLE } },
+	[EV_CHECK] = { { IS_OPEN | IS_STALE, IS_CHECKED }, { IS_SUSPECT, IS_NEEDED } },
+	[EV_SEAL] = { { IS_OPEN | IS_CHECKED, IS_SEALED } },
+	[EV_UNSEAL] = { { IS_SEALED, IS_UNSEALING }, { IS_CHECKED | IS_STALE, IS_OPEN } },
+	[EV_VOID] = { { IS_CHECKED | ANY_SUMMED | IS_STALE, IS_OPEN } },
+	[EV_OUTDATE] = { { IS_SEALED, IS_STALE } },
+	[EV_DISPUTE] = { { IS_AGREED, IS_DISPUTED }, { IS_VOUCHED, IS_NEEDED } },
+	[EV_AGREE] = { { IS_DISPUTED, IS_AGREED } },
+	[EV_POISON] = { { IS_WHOLE, IS_POISONED } },
+	[EV_CURE] = { { IS_POISONED, IS_WHOLE } },
+	[EV_SUSPECT] = { { IS_NEEDED | IS_VOUCHED, IS_SUSPECT } },
+	[EV_VOUCH] = { { IS_NEEDED | IS_SUSPECT, IS_VOUCHED } },
 };
 
 state_set states_after(state_set states, enum slot_event event)

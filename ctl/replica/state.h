@@ -8,52 +8,73 @@
 
 #include "util/base.h"
 
-typedef uint32_t state_set;
+typedef uint64_t state_set;
+
+#define STATE(bit) (UINT64_C(1) << (bit))
 
 enum {
 	/* The life of a slot. One that only caches is always in one of the first five states. */
-	IS_FREE = 1U << 0,
+	IS_FREE = STATE(0),
 	IS_RETIRED =
-		1U << 1, /* it has no copy, but it is fenced, set aside or needed by a stripe */
-	IS_SAVED = 1U << 2, /* the saved map names its extent, but the kernel does not know it */
-	IS_COPYING = 1U << 3, /* a job is filling it */
-	IS_UNRECORDED = 1U << 4, /* the kernel has the copy, and the log does not */
-	IS_RECORDED = 1U << 5, /* the log has it too */
-	IS_PROVISIONING = 1U << 6, /* it takes its extent's first writes; the rest is undefined */
-	IS_ZEROED = 1U << 7, /* the rest has been zeroed, so it may be recorded */
-	IS_PROVISIONED = 1U << 8, /* it is recorded, and waits until the other copies are */
-	IS_LEAVING = 1U << 9, /* it goes once the log has lost it, unless it is needed by then */
-	IS_DOOMED = 1U << 10, /* it goes once the log has lost it, whether it is needed or not */
-	IS_FROZEN = 1U << 11, /* the kernel defers its extent's I/O, for a discard */
-	IS_DISCARDING = 1U << 12, /* it is frozen and doomed */
+		STATE(1), /* it has no copy, but it is fenced, set aside or needed by a stripe */
+	IS_SAVED = STATE(2), /* the saved map names its extent, but the kernel does not know it */
+	IS_COPYING = STATE(3), /* a job is filling it */
+	IS_UNRECORDED = STATE(4), /* the kernel has the copy, and the log does not */
+	IS_RECORDED = STATE(5), /* the log has it too */
+	IS_PROVISIONING = STATE(6), /* it takes its extent's first writes; the rest is undefined */
+	IS_ZEROED = STATE(7), /* the rest has been zeroed, so it may be recorded */
+	IS_PROVISIONED = STATE(8), /* it is recorded, and waits until the other copies are */
+	IS_LEAVING = STATE(9), /* it goes once the log has lost it, unless it is needed by then */
+	IS_DOOMED = STATE(10), /* it goes once the log has lost it, whether it is needed or not */
+	IS_FROZEN = STATE(11), /* the kernel defers its extent's I/O, for a discard */
+	IS_DISCARDING = STATE(12), /* it is frozen and doomed */
 
-	IS_SYNCED = 1U << 13,
-	IS_UNSYNCED = 1U << 14, /* it has each flushed write, but may differ in others */
+	IS_SYNCED = STATE(13),
+	IS_UNSYNCED = STATE(14), /* it has each flushed write, but may differ in others */
 
-	IS_WANTED = 1U << 15,
-	IS_SURPLUS = 1U << 16, /* it is to go as soon as that is safe */
+	IS_WANTED = STATE(15),
+	IS_SURPLUS = STATE(16), /* it is to go as soon as that is safe */
 
 	/* What it may have lost when its store failed. */
-	IS_SAFE = 1U << 17,
-	IS_DOUBTFUL = 1U << 18, /* a write to it was in flight */
-	IS_UNFLUSHED = 1U << 19, /* a write to it had ended, but had not been flushed */
+	IS_SAFE = STATE(17),
+	IS_DOUBTFUL = STATE(18), /* a write to it was in flight */
+	IS_UNFLUSHED = STATE(19), /* a write to it had ended, but had not been flushed */
 
-	IS_REUSABLE = 1U << 20,
-	IS_FENCED = 1U << 21, /* its medium is bad, or a write that failed may still land on it */
+	IS_REUSABLE = STATE(20),
+	IS_FENCED = STATE(21), /* its medium is bad, or a write that failed may still land on it */
 
-	IS_PLAIN = 1U << 22,
-	IS_CODED = 1U << 23, /* the kernel defers its extent's writes, but it is in no stripe */
-	IS_JOINING = 1U << 24, /* it is in a stripe, and the log does not say so yet */
-	IS_MEMBER = 1U << 25,
+	IS_PLAIN = STATE(22),
+	IS_CODED = STATE(23), /* the kernel defers its extent's writes, but it is in no stripe */
+	IS_JOINING = STATE(24), /* it is in a stripe, and the log does not say so yet */
+	IS_MEMBER = STATE(25),
 
-	/* What is known of a member's contents. */
-	IS_INTACT = 1U << 26,
-	IS_UNREADABLE = 1U << 27,
-	IS_CORRUPT = 1U << 28, /* it fails its checksum, which the kernel and the log are told */
+	/* What is known of its contents. */
+	IS_INTACT = STATE(26),
+	IS_UNREADABLE = STATE(27),
+	IS_CORRUPT =
+		STATE(28), /* it fails its checksum or is outvoted; the kernel and the log know */
 
-	IS_IDLE = 1U << 29,
-	IS_ACTIVE = 1U << 30, /* its extent has been written or hot since the last look */
-	IS_COLD = 1U << 31, /* its extent is to be coded */
+	IS_IDLE = STATE(29),
+	IS_ACTIVE = STATE(30), /* its extent has been written or hot since the last look */
+	IS_COLD = STATE(31), /* its extent is to be coded */
+
+	/* This and the next two groups are alike in all copies of an extent. */
+	IS_OPEN = STATE(32), /* its extent may have been written since its last check */
+	IS_CHECKED = STATE(33), /* it has not, but that check could give it no checksum */
+	IS_SEALED =
+		STATE(34), /* it has a checksum, which holds unless the kernel has seen a write */
+	IS_UNSEALING = STATE(35), /* that no longer holds, but the log may still have it */
+	IS_STALE = STATE(36), /* it has one that a write before a crash may have outdated */
+
+	IS_AGREED = STATE(37),
+	IS_DISPUTED = STATE(38), /* the copies differ, and none is known to be right */
+
+	IS_WHOLE = STATE(39),
+	IS_POISONED = STATE(40), /* some of its sectors are lost, and hold HOTBLK_POISON */
+
+	IS_NEEDED = STATE(41), /* it may be the only good copy, for all that is known */
+	IS_SUSPECT = STATE(42), /* its extent is to be checked soon */
+	IS_VOUCHED = STATE(43), /* it is about to go, and a copy that stays has been checked */
 };
 
 #define ANY_STATE (~(state_set)0)
@@ -70,10 +91,14 @@ enum {
 #define ANY_MEMBER (IS_JOINING | IS_MEMBER)
 #define ANY_CODED (IS_CODED | ANY_MEMBER)
 #define ANY_DAMAGED (IS_UNREADABLE | IS_CORRUPT)
+#define ANY_SUMMED (IS_SEALED | IS_UNSEALING)
+#define ANY_FLAWED (ANY_DAMAGED | IS_DISPUTED | IS_POISONED)
 
 /* A slot begins in these, beside IS_FREE. */
-#define USUAL_STATES \
-	(IS_SYNCED | IS_WANTED | IS_SAFE | IS_REUSABLE | IS_PLAIN | IS_INTACT | IS_IDLE)
+#define UNCHECKED_STATES (IS_OPEN | IS_AGREED | IS_WHOLE | IS_NEEDED)
+#define USUAL_STATES                                                                      \
+	(IS_SYNCED | IS_WANTED | IS_SAFE | IS_REUSABLE | IS_PLAIN | IS_INTACT | IS_IDLE | \
+	 UNCHECKED_STATES)
 
 enum slot_event {
 	EV_CLEAR, /* all that was known of it is forgotten */
@@ -109,6 +134,17 @@ enum slot_event {
 	EV_AGE,
 	EV_COOL,
 	EV_TAKE_COLD, /* a stripe is being made of it */
+	EV_CHECK,
+	EV_SEAL,
+	EV_UNSEAL, /* its extent has been written */
+	EV_VOID, /* the same, before a new log begins */
+	EV_OUTDATE, /* it may have been */
+	EV_DISPUTE,
+	EV_AGREE,
+	EV_POISON,
+	EV_CURE,
+	EV_SUSPECT,
+	EV_VOUCH,
 	NR_SLOT_EVENTS
 };
 

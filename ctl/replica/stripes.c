@@ -42,6 +42,16 @@ uint32_t stripes_member(const struct table *table, uint32_t extent)
 	return slot;
 }
 
+bool extent_sum(const struct table *table, uint32_t extent, uint32_t *sum)
+{
+	uint32_t member = stripes_member(table, extent);
+
+	if (member == NO_SLOT || table_any(table, extent, IS_POISONED))
+		return table_sum(table, extent, IS_SEALED, sum);
+	*sum = stripes_sum(table, member);
+	return true;
+}
+
 uint32_t stripes_new_number(struct table *table)
 {
 	while (stripe_find(table, table->next_stripe))

@@ -22,6 +22,8 @@ uint32_t stripe_position(const struct stripe *stripe, uint32_t slot);
 uint32_t stripes_sum(const struct table *table, uint32_t slot);
 /* The extent's copy that is a member, or NO_SLOT. */
 uint32_t stripes_member(const struct table *table, uint32_t extent);
+/* The checksum of a coded or a sealed extent. Returns false for any other. */
+bool extent_sum(const struct table *table, uint32_t extent, uint32_t *sum);
 
 uint32_t stripes_new_number(struct table *table);
 /* Returns the slot that had the position and is no member now, or NO_SLOT. */

@@ -13,6 +13,8 @@ void table_init(struct table *table, const struct geometry *geometry)
 	table->geometry = geometry;
 	map_init(&table->map, nr_slots, geometry->nr_devices);
 	map_track_states(&table->map);
+	table->sums = xcalloc(table->map.nr_slots, sizeof(*table->sums));
+	table->ledger = (struct ledger){};
 	table->stripe_of = xcalloc(table->map.nr_slots, sizeof(*table->stripe_of));
 	table->stripes = (struct index){ .entry_bytes = sizeof(struct stripe) };
 	table->next_stripe = 0;
@@ -21,7 +23,7 @@ void table_init(struct table *table, const struct geometry *geometry)
 void table_destroy(struct table *table)
 {
 	map_destroy(&table->map);
-
+	free(table->sums);
 	free(table->stripe_of);
 	index_clear(&table->stripes);
 }
@@ -32,7 +34,7 @@ static const struct {
 } kernel_marks[] = {
 	{ HOTBLK_MARK_PROVISIONING, EV_PROVISION }, { HOTBLK_MARK_FROZEN, EV_FREEZE },
 	{ HOTBLK_MARK_UNSYNCED, EV_UNSYNC },	    { HOTBLK_MARK_CODED, EV_CODE },
-	{ HOTBLK_MARK_CORRUPT, EV_BAD_SUM },
+	{ HOTBLK_MARK_CORRUPT, EV_BAD_SUM },	    { HOTBLK_MARK_POISONED, EV_POISON },
 };
 
 void table_add(void *table, const struct hotblk_marked *marked)
@@ -47,6 +49,9 @@ void table_add(void *table, const struct hotblk_marked *marked)
 		if (marked->marks & kernel_marks[i].mark)
 			map_apply(map, slot, kernel_marks[i].event);
 	}
+	/* Until the log has been read, this state stands for the lack of a write. */
+	if (!(marked->marks & HOTBLK_MARK_WRITTEN))
+		map_apply(map, slot, EV_CHECK);
 }
 
 void table_apply_to_copies(struct table *table, uint32_t extent, enum slot_event event)
@@ -76,10 +81,32 @@ uint32_t table_reference(const struct table *table, uint32_t extent, uint64_t st
 	uint32_t slot;
 
 	for_each_live(slot, table, extent) {
-		if (table_on(table, slot, stores) && !table_is(table, slot, ANY_LEAVING))
+		if (table_on(table, slot, stores) &&
+		    !table_is(table, slot, ANY_LEAVING | IS_CORRUPT))
 			best = MIN(best, (uint64_t)table_is(table, slot, IS_UNSYNCED) << 32 | slot);
 	}
 	return (uint32_t)best;
+}
+
+bool table_sum(const struct table *table, uint32_t extent, state_set state, uint32_t *sum)
+{
+	uint32_t slot;
+
+	for_each_live(slot, table, extent) {
+		if (table_is(table, slot, state)) {
+			*sum = table->sums[slot];
+			return true;
+		}
+	}
+	return false;
+}
+
+bool table_seal(struct table *table, uint32_t slot, uint32_t sum)
+{
+	if (!table_apply(table, slot, EV_SEAL))
+		return false;
+	table->sums[slot] = sum;
+	return true;
 }
 
 bool table_is_first(const struct table *table, uint32_t slot)

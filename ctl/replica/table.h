@@ -22,9 +22,19 @@ struct stripe {
 	uint32_t sums[CODE_MAX_WIDTH];
 };
 
+/* What the log has besides the slots. */
+struct ledger {
+	uint64_t stamps[HOTBLK_MAX_DEVICES]; /* a store that comes back has had this one at least */
+	uint32_t nr_bad[HOTBLK_MAX_DEVICES]; /* the bad copies that have been found on each */
+	uint32_t scrubbed_seconds; /* when the last scrub ended, since 1970; 0 in a new ledger */
+	uint32_t scrub_cursor; /* 1 more than the slot that a scrub has come to; 0 without one */
+};
+
 struct table {
 	const struct geometry *geometry;
 	struct map map;
+	uint32_t *sums; /* for each slot that is sealed */
+	struct ledger ledger;
 
 	struct index stripes; /* by their numbers */
 	uint32_t *stripe_of; /* for each slot that is a member */
@@ -41,8 +51,12 @@ void table_apply_to_copies(struct table *table, uint32_t extent, enum slot_event
 
 /* The stores with a copy of @extent that is in one of the states @any and in none of @none. */
 uint64_t table_holders(const struct table *table, uint32_t extent, state_set any, state_set none);
-/* The copy that is read if only one may be, or NO_SLOT if none is on the @stores. */
+/* The copy that is read if only one may be, or NO_SLOT if none on the @stores may. */
 uint32_t table_reference(const struct table *table, uint32_t extent, uint64_t stores);
+/* Returns false unless a copy of the extent is in that @state, which is IS_SEALED or IS_STALE. */
+bool table_sum(const struct table *table, uint32_t extent, state_set state, uint32_t *sum);
+/* Returns false if the slot has a checksum already, or is still losing one. */
+bool table_seal(struct table *table, uint32_t slot, uint32_t sum);
 /* Is it the one slot by which a walk over all slots counts its extent? */
 bool table_is_first(const struct table *table, uint32_t slot);
 uint64_t table_offset(const struct table *table, uint32_t slot);
@@ -68,10 +82,26 @@ static inline uint64_t table_stores(const struct table *table, uint32_t extent)
 	return table_holders(table, extent, ANY_LIVE, 0);
 }
 
+/* NO_SLOT if it has none. */
+static inline uint32_t table_any_copy(const struct table *table, uint32_t extent)
+{
+	uint32_t slot;
+
+	for_each_live(slot, table, extent)
+		break;
+	return slot;
+}
+
 /* Is any copy of the extent in one of the @states? */
 static inline bool table_any(const struct table *table, uint32_t extent, state_set states)
 {
 	return table_holders(table, extent, states, 0);
+}
+
+/* So many copies can choose among themselves. A checksum from before a crash has a vote too. */
+static inline uint32_t table_least_voters(const struct table *table, uint32_t extent)
+{
+	return table_any(table, extent, IS_STALE) ? 2 : 3;
 }
 
 static inline uint32_t table_device(const struct table *table, uint32_t slot)

@@ -39,10 +39,18 @@ static const struct config_key volume_keys[] = {
 	  false },
 	{ "memory", CONFIG_LIMIT, VOLUME(memory_bytes), 0, MIB, UINT64_MAX, false },
 	{ "boot", CONFIG_OWN, VOLUME(boot), 0, 0, 0, false },
+	{ "start_degraded", CONFIG_OWN, VOLUME(start_degraded), 0, 0, 0, false },
+	{ "seal_after", CONFIG_DURATION, VOLUME(seal_after_ns), 5 * SECOND_NS, 100 * MS_NS,
+	  86400 * SECOND_NS, false },
+	{ "scrub_every", CONFIG_DURATION, VOLUME(scrub_every_ns), SECOND_NS * 30 * 86400, 0,
+	  SECOND_NS * 366 * 86400, false },
+	{ "drain_after_errors", CONFIG_COUNT, VOLUME(drain_after_errors), 100, 0, UINT32_MAX,
+	  false },
 	{},
 };
 
 static const char *const boot_names[] = { "auto", "local", "network", "manual", NULL };
+static const char *const answers[] = { "no", "yes", "false", "true", "off", "on", "0", "1", NULL };
 
 static const struct config_key cgroup_keys[] = {
 	{ "weight", CONFIG_COUNT, CGROUP(weight), 100, 1, 10000, false },
@@ -127,6 +135,11 @@ static void take(struct config *config, const struct config_key *key, const char
 		if (settings->boot < 0)
 			config_refuse(config,
 				      "boot is '%s', but must be auto, local, network or manual",
+				      text);
+	} else if (key->offset == VOLUME(start_degraded)) {
+		settings->start_degraded = text_find(answers, text) % 2;
+		if (settings->start_degraded < 0)
+			config_refuse(config, "start_degraded is '%s', but must be yes or no",
 				      text);
 	} else if (key->offset == VOLUME(policy)) {
 		settings->policy = policy_find(text);
@@ -288,20 +301,35 @@ int settings_load(struct settings *settings, const char *name, const char *path)
 		       settings_parse(settings, path, data, bytes);
 }
 
-enum boot settings_boot(const char *name)
+/* The caller frees the settings, which have nothing but the lines that begin with @key. */
+static struct settings *read_only(const char *name, const char *key)
 {
 	AUTO_FREE char *path = xasprintf(SETTINGS_FOLDER "/%s.conf", name);
 	AUTO_FREE char *data = xcalloc(1, MAX_FILE_BYTES);
-	AUTO_FREE struct settings *settings = xcalloc(1, sizeof(*settings));
+	struct settings *settings = xcalloc(1, sizeof(*settings));
 	ssize_t bytes = file_read(path, data, MAX_FILE_BYTES);
 	AUTO_FREE char *text = bytes > 0 ? text_decode(data, bytes) : NULL;
 
 	for (char *rest = text, *line; (line = strsep(&rest, "\n"));) {
 		line = text_trim(line);
-		if (!strncasecmp(line, "boot", strlen("boot")))
+		if (!strncasecmp(line, key, strlen(key)))
 			settings_parse(settings, path, line, strlen(line));
 	}
+	return settings;
+}
+
+enum boot settings_boot(const char *name)
+{
+	AUTO_FREE struct settings *settings = read_only(name, "boot");
+
 	return settings->boot;
+}
+
+bool settings_start_degraded(const char *name)
+{
+	AUTO_FREE struct settings *settings = read_only(name, "start");
+
+	return settings->start_degraded;
 }
 
 void settings_print(const struct settings *settings)
@@ -316,6 +344,8 @@ void settings_print(const struct settings *settings)
 		puts("code = none");
 	if (settings->boot)
 		printf("boot = %s\n", boot_names[settings->boot]);
+	if (settings->start_degraded)
+		puts("start_degraded = yes");
 	config_print(volume_keys, settings, false);
 	config_defaults(policy_constant_keys, &usual);
 	if (memcmp((const char *)&usual, (const char *)&settings->constants, sizeof(usual)) != 0) {

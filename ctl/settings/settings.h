@@ -61,6 +61,10 @@ struct settings {
 	uint64_t idle_check_ns; /* 0: none */
 	uint64_t trim_after_ns; /* 0: never */
 	int64_t boot; /* enum boot */
+	int64_t start_degraded; /* 1 for yes */
+	uint64_t seal_after_ns;
+	uint64_t scrub_every_ns; /* 0: never */
+	uint64_t drain_after_errors; /* 0: never */
 };
 
 void settings_defaults(struct settings *settings);
@@ -70,8 +74,9 @@ uint32_t settings_find_cgroup(const struct settings *settings, const char *path)
 
 /* @path is NULL for the volume's usual file. A bad file leaves @settings as they were. */
 int settings_load(struct settings *settings, const char *name, const char *path);
-/* That one setting of the usual file, whatever is wrong with the others. */
+/* Each of these reads one setting of the usual file, whatever is wrong with the others. */
 enum boot settings_boot(const char *name);
+bool settings_start_degraded(const char *name);
 int settings_parse(struct settings *settings, const char *path, const void *data, size_t bytes);
 
 #endif

@@ -29,9 +29,10 @@ struct verify_report {
 struct verify_options {
 	void (*report)(void *context, const struct verify_report *report); /* for each copy */
 	void *context;
-	uint64_t bytes_per_second; /* for the members of stripes; 0 for no limit */
-	/* It gets a pool locked, and returns once a controller has acted on the suspects. */
-	int (*repair)(struct volume *volume);
+	uint64_t bytes_per_second; /* or 0 for no limit */
+	/* It gets a pool locked, and returns once a controller has scrubbed it, or with -EOPNOTSUPP. */
+	int (*scrub)(struct volume *volume);
+	bool scheduled; /* it yields to a mirror volume's I/O, and goes on where the last has ended */
 };
 
 static inline bool verdict_is_bad(enum verdict verdict)
@@ -42,26 +43,37 @@ static inline bool verdict_is_bad(enum verdict verdict)
 /* These two take a volume that is active and unlocked. */
 int verify_mirror(struct volume *volume, const struct verify_options *options);
 int verify_pool(struct volume *volume, const struct verify_options *options);
+/* For an active pool that no controller can scrub. It repairs no stripe. */
+int verify_pool_alone(struct volume *volume, const struct verify_options *options);
 /* For a stopped pool. It changes no store, but marks the damaged members in the snapshot. */
 void verify_offline(struct pool_snapshot *snapshot, const struct verify_options *options);
 
-/* A bad member of a stripe. verify_pool() hands these to the controller in a file. */
-struct suspect {
-	uuid_t store;
-	uint32_t slot; /* on that store */
-	uint32_t stripe, sum;
-	uint32_t corrupt; /* or else unreadable */
+/* 'verify' leaves a request in a file, and a pool's controller leaves its findings in another. */
+struct scrub_request {
+	uint64_t token; /* not 0 */
+	uint64_t bytes_per_second;
 };
 
-size_t suspects_read(const char *name, struct suspect **suspects);
-/* NO_SLOT unless it is still that member of that stripe. */
-uint32_t suspect_slot(const struct suspect *suspect, const struct table *table);
+/* The first row of the findings has the token in @nr. */
+struct scrub_row {
+	uuid_t store; /* zeros in a row that only counts */
+	uint64_t nr;
+	uint32_t extent;
+	uint8_t verdict, kept, parity;
+};
+
+/* Zeros if there is none. */
+struct scrub_request scrub_read_request(const char *name);
+/* It takes the request away. */
+void scrub_answer(const char *name, const struct scrub_row *rows, size_t nr);
 
 /* What the last 'verify' of a volume found. It is kept until the next one, through reboots too. */
 struct verify_result {
 	uint64_t nr_dropped; /* bad copies, which are gone */
 	uint64_t nr_unresolved; /* bad copies that stay, and copies of an unreadable origin */
 	uint64_t nr_bypasses; /* the writes that had bypassed the volume before it began */
+	uint64_t ended_seconds; /* of the last that was whole, since 1970; or 0 */
+	uint64_t resume_offset; /* 1 more than where a scheduled one has come to; or 0 */
 };
 
 /* A run that has not seen every copy, and so is not @whole, clears nothing. */

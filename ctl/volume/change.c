@@ -197,6 +197,19 @@ int volume_set_draining(struct volume *volume, const char *text, enum drain_leve
 	return volume_publish_record(volume);
 }
 
+int volume_set_tier(struct volume *volume, const char *text, enum tier tier)
+{
+	int index = volume_check_changeable(volume) ?: volume_find_store(volume, text);
+	struct record_store store;
+
+	if (index < 0)
+		return index;
+	store = volume->record.stores[index];
+	store.tier = tier;
+	record_put_store(&volume->record, index, &store);
+	return volume_publish_record(volume);
+}
+
 /* Returns 1 if it has grown. */
 static int grow_store(struct volume *volume, uint32_t index)
 {

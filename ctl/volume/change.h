@@ -22,6 +22,7 @@ int volume_add_store(struct volume *volume, const char *text, const struct domai
 int volume_remove_store(struct volume *volume, const char *text,
 			int (*record)(struct volume *volume));
 int volume_set_draining(struct volume *volume, const char *text, enum drain_level level);
+int volume_set_tier(struct volume *volume, const char *text, enum tier tier);
 /* Grows the stores whose devices have become larger. Returns how many there are. */
 int volume_grow_stores(struct volume *volume);
 

@@ -31,6 +31,7 @@ struct create_options {
 struct start_options {
 	bool read_only;
 	bool degraded;
+	bool witnessed; /* the host may stand in for a quorum */
 	uint64_t wait_ns;
 	const char *origin; /* NULL, or it overrides the search */
 	const char *const *stores; /* to look at too; it ends in NULL */

@@ -25,14 +25,14 @@ static struct call {
 } calls[DEPTH];
 
 static uint64_t last_number;
-static uint32_t stream, hot, nr_busy, to_read, pause_us;
+static uint32_t stream, hot, nr_busy, to_read, to_overwrite, pause_us;
 static bool running;
 
 void application_reset(void)
 {
 	memset(blocks, 0, sizeof(blocks));
 	memset(calls, 0, sizeof(calls));
-	last_number = stream = nr_busy = to_read = running = 0;
+	last_number = stream = nr_busy = to_read = to_overwrite = running = 0;
 	hot = below(NR_EXTENTS);
 	pause_us = 500 << below(5);
 }
@@ -52,6 +52,11 @@ void application_check_durable(uint32_t block, uint64_t number)
 			       known->floor);
 }
 
+static uint64_t failing_reads(void)
+{
+	return disks_spoiled() | (world.integrity ? silent_liars() : 0);
+}
+
 static void take_read(uint32_t block, uint64_t number, bool unsynced)
 {
 	struct block *known = &blocks[block];
@@ -59,7 +64,7 @@ static void take_read(uint32_t block, uint64_t number, bool unsynced)
 	if (damage_check(block, number))
 		return;
 	application_check_durable(block, number);
-	if (known->ended == NONE && (unsynced || disks_spoiled()))
+	if (known->ended == NONE && (unsynced || failing_reads()))
 		known->expected = number = NONE;
 	if (known->expected != NONE && number != known->expected && !world.reckless)
 		broken_promise("block %u of extent %u has write %" PRIu64 " instead of %" PRIu64,
@@ -136,6 +141,9 @@ static struct request choose(void)
 		 extent = chance(40) ? (hot + below(3)) % NR_EXTENTS : below(NR_EXTENTS);
 	uint32_t offset = below(EXTENT_BLOCKS), nr = 1 + below(EXTENT_BLOCKS - offset);
 
+	if (to_overwrite)
+		return (struct request){ WRITE, true, (to_overwrite - 1) * EXTENT_BLOCKS,
+					 EXTENT_BLOCKS };
 	if (world.code_after_ns && !to_read && last_number % 512 > 80 && chance(95))
 		return (struct request){ chance(15) ? READ : WRITE, false,
 					 hot * EXTENT_BLOCKS + offset, nr };
@@ -187,7 +195,8 @@ static void send_call(struct call *call)
 
 static void issue(void *context, uint64_t number)
 {
-	for (struct call *call = calls; call < calls + DEPTH && (running || to_read); call++) {
+	for (struct call *call = calls;
+	     call < calls + DEPTH && (running || to_read || to_overwrite); call++) {
 		bool overlaps = false;
 
 		if (call->busy)
@@ -197,7 +206,8 @@ static void issue(void *context, uint64_t number)
 			overlaps |= blocks[call->request.block + i].busy;
 		if (overlaps)
 			continue;
-		to_read -= to_read > 0;
+		to_read -= to_read && !to_overwrite;
+		to_overwrite = 0;
 		if (call->request.kind == WRITE && call->request.block == stream)
 			stream = (stream + call->request.nr_blocks) % NR_BLOCKS;
 		send_call(call);
@@ -217,14 +227,20 @@ void application_read_all(void)
 	issue(NULL, 0);
 }
 
+void application_overwrite(uint32_t extent)
+{
+	to_overwrite = extent + 1;
+	issue(NULL, 0);
+}
+
 bool application_idle(void)
 {
-	return !nr_busy && !to_read;
+	return !nr_busy && !to_read && !to_overwrite;
 }
 
 void application_unsettle(void)
 {
-	uint64_t faulty = module_failed() | disks_spoiled();
+	uint64_t faulty = module_failed() | failing_reads();
 
 	for (uint32_t i = 0; faulty && i < NR_BLOCKS; i++) {
 		if (blocks[i].ended != NONE)
@@ -258,5 +274,5 @@ void application_cut_power(bool caches_too, bool losses_recorded)
 		known->lasting |= caches_too;
 		known->busy = false;
 	}
-	nr_busy = to_read = running = 0;
+	nr_busy = to_read = to_overwrite = running = 0;
 }

@@ -76,14 +76,15 @@ static int carry_out(const struct flight *flight, uint32_t percent)
 	}
 	for (uint32_t at = 0; in_map(io->offset) && at < io->bytes; at += SECTOR_BYTES) {
 		if (percent == 100 || chance(percent))
-			memcpy(disk->image.map + io->offset - LOG_AREA_OFFSET + at, data + at,
-			       SECTOR_BYTES);
+			memcpy(map_at(&disk->image, io->offset + at), data + at, SECTOR_BYTES);
 	}
 	for (uint32_t i = 0; !in_map(io->offset) && i < io->bytes / BLOCK_BYTES; i++) {
 		uint32_t block = block_at(io->offset) + i;
 
 		if (disk->bad[block]) {
 			err = ERR_MEDIUM;
+		} else if (!io->write && damage_is_caught(io->device, block)) {
+			err = ERR_INTEGRITY;
 		} else if (!io->write) {
 			read_block(io, block, data + i * io->stride);
 		} else if (chance(percent)) {
@@ -165,7 +166,7 @@ void disks_submit(struct disk_io io)
 
 int disks_peek(void *context, uint32_t device, void *data, size_t bytes, uint64_t offset)
 {
-	memcpy(data, disks[device].image.map + offset - LOG_AREA_OFFSET, bytes);
+	memcpy(data, map_at(&disks[device].image, offset), bytes);
 	return 0;
 }
 
@@ -177,6 +178,8 @@ int disks_read(void *context, uint32_t device, void *data, size_t bytes, uint64_
 int disks_read_block(uint32_t device, uint64_t offset, uint64_t *number)
 {
 	*number = disks[device].image.seen[block_at(offset)];
+	if (damage_is_caught(device, block_at(offset)))
+		return ERR_INTEGRITY;
 	return disks[device].bad[block_at(offset)] ? ERR_MEDIUM : 0;
 }
 

@@ -10,6 +10,7 @@
 
 /* What is on a disk. The map is always written with FUA, so only data has a cache. */
 struct disk_image {
+	struct hotblk_intent_block intent;
 	uint8_t map[MAP_BYTES];
 	uint64_t durable[DISK_BLOCKS], seen[DISK_BLOCKS];
 };
@@ -28,6 +29,13 @@ struct disk_io {
 static inline bool in_map(uint64_t offset)
 {
 	return offset < LOG_AREA_OFFSET + MAP_BYTES;
+}
+
+static inline uint8_t *map_at(struct disk_image *image, uint64_t offset)
+{
+	if (offset < LOG_AREA_OFFSET)
+		return (uint8_t *)&image->intent + offset - HOTBLK_INTENT_SECTOR * SECTOR_BYTES;
+	return image->map + offset - LOG_AREA_OFFSET;
 }
 
 static inline uint32_t block_at(uint64_t offset)

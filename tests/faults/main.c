@@ -8,35 +8,25 @@
 #include "silent.h"
 #include "util/units.h"
 
-#define RETURNS_AND_SPREADS (NEVER_RETURNS_DAMAGE | NEVER_SPREADS_DAMAGE)
 #define NR_FAULTS ARRAY_SIZE(silent_faults)
 #define SEEDS_PER_ROUND (2 * NR_FAULTS) /* each fault has one, and the other half have none */
-#define FULL_RUN_SCHEDULES 100 /* a shorter run need not show each expected failure */
-#define MAX_EXTRA_ROUNDS 200
+#define FULL_RUN_SCHEDULES 100 /* a shorter run need not have a stripe */
 
-/*
- * Plain copies have no checksum, and the module tests none when it reads, so the pool cannot
- * keep the promises in the last column. A schedule goes on after such a failure, and must keep
- * all other promises. A run fails if a listed failure no longer happens.
- */
 static const struct silent_fault silent_faults[] = {
-	{ "a corrupt log block", CORRUPT, LOG, 0 },
-	{ "a lost write to the log", LOSE_WRITE, LOG, 0 },
-	{ "a misdirected write to the log", MISDIRECT_WRITE, LOG, 0 },
-	{ "corrupt parity", CORRUPT, PARITY, 0 },
-	{ "a lost write of parity", LOSE_WRITE, PARITY, 0 },
-	{ "a misdirected write of parity", MISDIRECT_WRITE, PARITY, 0 },
-	{ "a bit flip in decoding", MISCALCULATE, PARITY, 0 },
-	{ "a rollback to an image of the stopped store", RESTORE_STOPPED_IMAGE, WHOLE_STORE, 0 },
-	{ "a corrupt coded copy", CORRUPT, CODED_COPY, NEVER_RETURNS_DAMAGE },
-	{ "a corrupt plain copy", CORRUPT, PLAIN_COPY, RETURNS_AND_SPREADS },
-	{ "a lost write of data", LOSE_WRITE, PLAIN_COPY, RETURNS_AND_SPREADS },
-	{ "a misdirected write of data", MISDIRECT_WRITE, PLAIN_COPY, RETURNS_AND_SPREADS },
-	{ "a rollback to an image of the live store", RESTORE_LIVE_IMAGE, WHOLE_STORE,
-	  RETURNS_AND_SPREADS },
+	{ "a corrupt log block", CORRUPT, LOG },
+	{ "a lost write to the log", LOSE_WRITE, LOG },
+	{ "a misdirected write to the log", MISDIRECT_WRITE, LOG },
+	{ "corrupt parity", CORRUPT, PARITY },
+	{ "a lost write of parity", LOSE_WRITE, PARITY },
+	{ "a misdirected write of parity", MISDIRECT_WRITE, PARITY },
+	{ "a bit flip in decoding", MISCALCULATE, PARITY },
+	{ "a rollback to an image of the stopped store", RESTORE_STOPPED_IMAGE, WHOLE_STORE },
+	{ "a corrupt coded copy", CORRUPT, CODED_COPY },
+	{ "a corrupt plain copy", CORRUPT, PLAIN_COPY },
+	{ "a lost write of data", LOSE_WRITE, PLAIN_COPY },
+	{ "a misdirected write of data", MISDIRECT_WRITE, PLAIN_COPY },
+	{ "a rollback to an image of the live store", RESTORE_LIVE_IMAGE, WHOLE_STORE },
 };
-
-static uint32_t failures_seen[NR_FAULTS];
 
 static void run_seed(uint64_t seed)
 {
@@ -44,34 +34,6 @@ static void run_seed(uint64_t seed)
 
 	world_create(seed, fault < NR_FAULTS ? &silent_faults[fault] : NULL);
 	run_schedule();
-	if (world.silent)
-		failures_seen[fault] |= world.failures;
-}
-
-static const char *describe(uint32_t promises)
-{
-	if (promises == RETURNS_AND_SPREADS)
-		return "returned and spread";
-	return promises == NEVER_RETURNS_DAMAGE ? "returned" : "spread";
-}
-
-/* Chance may have hidden one so far, so the fault gets further schedules until all have shown. */
-static void confirm_expected_failures(size_t fault, uint64_t next_seed)
-{
-	const struct silent_fault *silent = &silent_faults[fault];
-	uint64_t seed = roundup(next_seed, SEEDS_PER_ROUND) + fault;
-
-	for (uint32_t round = 0; failures_seen[fault] != silent->expected_failures; round++) {
-		if (round == MAX_EXTRA_ROUNDS)
-			broken_promise(
-				"after %s, damage is not %s; take that off the expected failures",
-				silent->name,
-				describe(silent->expected_failures & ~failures_seen[fault]));
-		run_seed(seed + round * SEEDS_PER_ROUND);
-	}
-	if (silent->expected_failures)
-		printf("# expected failure: after %s, damage is %s\n", silent->name,
-		       describe(silent->expected_failures));
 }
 
 static void print_tally(void)
@@ -82,7 +44,7 @@ static void print_tally(void)
 	       tally.requests, tally.copies, tally.power_cuts, tally.recoveries, tally.store_losses,
 	       tally.late_writes, tally.kills, tally.restarts);
 	printf("# %" PRIu64 " copies coded, %" PRIu64 " extents decoded, %" PRIu64
-	       " coded copies found corrupt\n",
+	       " copies found corrupt\n",
 	       tally.coded, tally.decoded, tally.mismatches);
 	printf("# %" PRIu64 " hung stores, %" PRIu64 " of them given up, %" PRIu64
 	       " stores refused as rolled back\n",
@@ -106,8 +68,6 @@ int main(int argc, char **argv)
 		stderr = must(fopen("/dev/null", "w"));
 	for (uint64_t i = 0; i < nr; i++)
 		run_seed(seed + i);
-	for (size_t fault = 0; nr >= FULL_RUN_SCHEDULES && fault < NR_FAULTS; fault++)
-		confirm_expected_failures(fault, seed + nr);
 	print_tally();
 	if (nr >= FULL_RUN_SCHEDULES && !tally.decoded)
 		broken_promise("no schedule had a stripe");

@@ -96,6 +96,7 @@ void module_resume(uint64_t returning)
 		start_table(UINT64_MAX);
 		hotblk_volume_free(&old->vol);
 	}
+	hotblk_intent_suspend(&module->intent, false);
 	module_restart_io();
 }
 
@@ -108,14 +109,20 @@ struct pool_state module_attach(void)
 {
 	module_detach();
 	module->vol.controller.stale = false;
-	return (struct pool_state){ module->mode, module->generation, module->activation };
+	return (struct pool_state){ module->mode, module->generation, module->activation,
+				    module->intent.block.head };
 }
 
 void module_set_state(uint32_t device, enum hotblk_state state)
 {
 	say("store %u gets the state %u", device, state);
 	hotblk_device_set_state(&module->vol.devices[device], state);
-	hotblk_deferred_retry_all(&module->deferrals);
+	hotblk_pool_ops.retry_all(&module->vol);
+}
+
+void module_fail_deferred(void)
+{
+	hotblk_deferred_fail_all(&module->deferrals);
 }
 
 bool module_loaded(void)
@@ -155,7 +162,7 @@ uint64_t module_holders(uint32_t extent, uint32_t marks)
 	uint64_t stores = 0;
 
 	for (uint32_t nr = hotblk_map_find_live(&module->vol.map, extent, slots); nr--;) {
-		if ((hotblk_copy_marks(&module->vol, slots[nr]) & marks) == marks)
+		if ((hotblk_pool_marks(&module->vol, slots[nr]) & marks) == marks)
 			stores |= DEVICE_BIT(hotblk_slot_device(slots[nr]));
 	}
 	return stores;
@@ -186,6 +193,8 @@ static void judge(const struct hotblk_change *change)
 
 	if (change->op == HOTBLK_OP_DROP && change->result == -EAGAIN)
 		broken_promise("extent %u is dropped under its first writer", copy->extent);
+	if (change->op == HOTBLK_OP_COMMIT || change->op == HOTBLK_OP_UNWATCH)
+		process_excuse(copy->extent);
 	if (change->result)
 		return;
 	tally.copies += change->op == HOTBLK_OP_COMMIT;
@@ -193,10 +202,11 @@ static void judge(const struct hotblk_change *change)
 		return;
 	if (!(change->flags & HOTBLK_CHANGE_F_SET_CORRUPT))
 		tally.coded++;
-	else if (damage_is_in_slot(copy->device, copy->slot))
+	else if (damage_is_in_slot(copy->device, copy->slot) || damage_was_sealed(copy->extent) ||
+		 world.reckless)
 		tally.mismatches++;
 	else
-		broken_promise("a sound member of extent %u fails its checksum", copy->extent);
+		broken_promise("a sound copy of extent %u is found corrupt", copy->extent);
 }
 
 static int check_controller(void)
@@ -208,7 +218,10 @@ static int change(void *host, struct hotblk_change *changes, uint32_t nr)
 {
 	for (struct hotblk_change *one = changes; one < changes + nr && !check_controller();
 	     one++) {
-		const char *objection = hotblk_copy_check(&module->vol, HOTBLK_CMD_CHANGE, one);
+		bool watch = one->op == HOTBLK_OP_WATCH || one->op == HOTBLK_OP_UNWATCH;
+		const char *objection =
+			hotblk_copy_check(&module->vol,
+					  watch ? HOTBLK_CMD_CHECK : HOTBLK_CMD_CHANGE, one);
 
 		if (objection)
 			broken_promise("the module refuses operation %u: %s", one->op, objection);
@@ -235,7 +248,7 @@ static int dump(void *host, uint32_t only, marked_fn *each, void *context)
 
 			if (hotblk_slot_state(slot) != HOTBLK_SLOT_LIVE)
 				continue;
-			marked.marks = hotblk_copy_marks(&module->vol, slot);
+			marked.marks = hotblk_pool_marks(&module->vol, slot);
 			each(context, &marked);
 		}
 	}
@@ -262,10 +275,19 @@ static int set_pool(void *host, const struct pool_state *state)
 	say("generation %" PRIu64, state->generation);
 	if (state->mode == (module_loaded() ? HOTBLK_MODE_LOADING : HOTBLK_MODE_PAUSED))
 		return -EBUSY;
-	module->generation = state->generation;
+	if (state->intent.tag)
+		hotblk_intent_start(&module->intent, &state->intent, module_loaded());
+	hotblk_pool_set_generation(module, state->generation);
 	module->activation = state->activation;
 	return state->mode == KEEP_MODE ? 0 : hotblk_pool_set_mode(module, state->mode);
 }
 
-const struct link_ops module_ops = { disks_read, NULL,	     change,	get_deferred,
-				     dump,	 get_failed, set_state, set_pool };
+static int get_stamps(void *host, uint64_t stamps[HOTBLK_MAX_DEVICES])
+{
+	for_each_device(device, geometry_all(&world.geometry))
+		stamps[device] = module->vol.devices[device].stamp;
+	return check_controller();
+}
+
+const struct link_ops module_ops = { disks_read, NULL,	    change,   get_deferred, dump,
+				     get_failed, set_state, set_pool, get_stamps };

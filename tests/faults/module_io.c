@@ -18,7 +18,7 @@ static struct clone {
 	const struct hotblk_slot *slot; /* NULL for a flush */
 	uint32_t extent;
 	bool used;
-} clones[MAX_REQUESTS * (MAX_DISKS + 1)];
+} clones[(MAX_REQUESTS + 2) * (MAX_DISKS + 1)];
 
 struct bio *bio_create(struct block_device *bdev, struct bio model)
 {
@@ -75,7 +75,9 @@ void submit_bio_noacct(struct bio *bio)
 				       .write = bio_op(bio) == REQ_OP_WRITE,
 				       .fua = bio->bi_opf & REQ_FUA,
 				       .data = bio->data,
-				       .stride = sizeof(*bio->data),
+				       .stride = in_map(bio->bi_iter.bi_sector * SECTOR_BYTES) ?
+							 BLOCK_BYTES :
+							 sizeof(*bio->data),
 				       .offset = bio->bi_iter.bi_sector * SECTOR_BYTES,
 				       .bytes = bio->bi_iter.bi_size,
 				       .done = disk_done,
@@ -164,6 +166,29 @@ bool hotblk_request_start(struct hotblk_requests *requests, struct bio *bio, str
 	return false;
 }
 
+/* A disk takes the data when the write ends, and the block stays as it is until then. */
+void hotblk_request_write(struct hotblk_requests *requests, sector_t sector, const void *data,
+			  u32 bytes, struct hotblk_outcome outcome)
+{
+	struct bio *bio = bio_create(outcome.store->bdev,
+				     (struct bio){ .bi_opf = REQ_OP_WRITE | REQ_FUA,
+						   .bi_iter = { sector, bytes },
+						   .data = (uint64_t *)data });
+
+	outcome.bounce = bio_create(NULL, *bio);
+	if (hotblk_request_start(requests, bio, NULL, &outcome))
+		submit_bio_noacct(bio);
+}
+
+bool hotblk_bio_poisoned(struct bio *bio)
+{
+	for (uint32_t i = 0; i < bio->bi_iter.bi_size / BLOCK_BYTES; i++) {
+		if (!memcmp(&bio->data[i], HOTBLK_POISON, sizeof(*bio->data)))
+			return true;
+	}
+	return false;
+}
+
 static void map(struct io *io)
 {
 	static const uint32_t ops[] = { [READ] = REQ_OP_READ,
@@ -213,7 +238,8 @@ bool module_suspended(void)
 		if (io->request && !io->requeued)
 			return false;
 	}
-	return true;
+	hotblk_intent_suspend(&module->intent, true);
+	return module->intent.suspended;
 }
 
 bool module_has_failed_write(void)

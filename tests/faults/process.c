@@ -65,7 +65,46 @@ bool process_has_healed(uint64_t stores)
 	    process->control.pool.stores.present != stores)
 		return false;
 	protection_count(&process->control.pool.table, stores, 0, &census);
-	return census.by_protection[world.geometry.copies] == census.nr_used && !census.nr_unsynced;
+	return census.by_protection[world.geometry.copies] == census.nr_used &&
+	       !census.nr_unsynced && !census.nr_disputed;
+}
+
+void process_excuse(uint32_t extent)
+{
+	excuse_torn_extent(&process->control.pool.table, extent,
+			   process->control.pool.stores.present);
+}
+
+uint32_t process_disputed_extent(void)
+{
+	const struct table *table = process_runs() ? &process->control.pool.table : NULL;
+
+	for (uint32_t slot = 0; table && slot < table->map.nr_slots; slot++) {
+		if (table_is(table, slot, IS_DISPUTED))
+			return table_extent(table, slot);
+	}
+	return NO_EXTENT;
+}
+
+static void take_finding(void *context, const struct finding *finding)
+{
+	say("the scrub finds %u for extent %u on store %u", finding->kind, finding->extent,
+	    finding->device);
+}
+
+void process_scrub(void)
+{
+	scrub_demand(&process->control.scrub, 0, take_finding, NULL);
+}
+
+bool process_has_scrubbed(void)
+{
+	return !process->control.scrub.demanded;
+}
+
+bool process_is_stalled(void)
+{
+	return process && process->control.pool.journal.phase == JOURNAL_STALLED;
 }
 
 uint64_t process_log_id(void)
@@ -141,6 +180,7 @@ static void tick(void *context, uint64_t number)
 	after(PLANNER_TICK_NS, tick, NULL, pid);
 	deferred_announce(&process->control.deferred);
 	pool_set_measured(&process->control.pool, true);
+	scrub_set_epoch(&process->control.scrub, SECOND_NS);
 	if (process->control.pool.stores.draining != world.draining)
 		presence_set_draining(&process->control.pool.stores, world.draining, 0, 0);
 	for_each_device(device, geometry_all(&world.geometry)) {
@@ -236,6 +276,10 @@ int process_start(enum pool_goal goal)
 					 .networked = world.networked,
 					 .goal = goal,
 					 .copies_in_flight = 2,
+					 .takes_intent = true,
+					 .seal_after_ns = world.seal_after_ns,
+					 .region_shift = world.region_shift,
+					 .scrub_every_ns = SECOND_NS,
 					 .code = world.code,
 					 .code_after_ns = world.code_after_ns ?: 3600 * SECOND_NS };
 	options.hold_ms = chance(20) ? 2 : 1000;

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Checks what some of the stores of a stopped pool would give, as "export" reads them. */
 #include "replica/stripes.h"
+#include "replica/vote.h"
 #include "silent.h"
 
 struct log_scan *scan_logs(uint64_t stores, store_reader *read)
@@ -62,9 +63,30 @@ static bool check_block(const struct table *table, uint32_t block, uint64_t stor
 	return false;
 }
 
+/* The stores whose copies can be read, but do not have the extent's checksum. */
+static uint64_t failing_their_sum(const struct table *table, uint32_t extent, uint64_t stores)
+{
+	static uint8_t data[EXTENT_BLOCKS * BLOCK_BYTES];
+	uint64_t good = 0, bad = 0;
+	uint32_t slot, sum;
+
+	for_each_live(slot, table, extent) {
+		if (!table_on(table, slot, stores) || !extent_sum(table, extent, &sum) ||
+		    !read_slot(table, slot, data))
+			continue;
+		if (code_sum(0, data, sizeof(data)) == sum)
+			good |= DEVICE_BIT(table_device(table, slot));
+		else
+			bad |= DEVICE_BIT(table_device(table, slot));
+	}
+	return bad & ~good;
+}
+
 static void check_extent(const struct table *table, uint32_t extent, uint64_t stores, bool promised)
 {
 	bool decoded = decode(table, extent, stores);
+
+	stores &= ~failing_their_sum(table, extent, stores);
 
 	for (uint32_t block = extent * EXTENT_BLOCKS; block < (extent + 1) * EXTENT_BLOCKS;
 	     block++) {
@@ -92,4 +114,45 @@ void check_recovery(uint64_t stores)
 	tally.recoveries++;
 	for (uint32_t extent = 0; extent < NR_EXTENTS; extent++)
 		check_extent(&table, extent, log_scan_usable(logs), promised);
+}
+
+/* Do the other copies show that this one is wrong? */
+static bool is_outvoted(const struct table *table, uint32_t slot, uint64_t stores)
+{
+	static uint8_t data[EXTENT_BLOCKS * BLOCK_BYTES];
+	uint32_t extent = table_extent(table, slot), sums[HOTBLK_MAX_COPIES], nr = 0, other, former;
+
+	for_each_live(other, table, extent) {
+		if (other == slot || !table_on(table, other, stores) ||
+		    !read_slot(table, other, data))
+			continue;
+		if (table_is(table, other, IS_SYNCED))
+			return true;
+		sums[nr++] = code_sum(0, data, sizeof(data));
+	}
+	if (table_is(table, slot, IS_SYNCED))
+		return false;
+	return __builtin_popcount(vote_majority(sums, (1U << nr) - 1)) >= 2 ||
+	       (table_sum(table, extent, IS_STALE, &former) &&
+		vote_alike(sums, (1U << nr) - 1, former));
+}
+
+/*
+ * An unsynced copy may differ for a good reason. Without dm-integrity, only a checksum or a majority
+ * can then tell damage in the other copy from a write that a crash has cut short.
+ */
+void excuse_torn_extent(const struct table *table, uint32_t extent, uint64_t stores)
+{
+	uint32_t slot, sum;
+
+	if (!silent_goes_unnoticed() || extent_sum(table, extent, &sum) ||
+	    !table_any(table, extent, IS_UNSYNCED))
+		return;
+	for_each_live(slot, table, extent) {
+		uint32_t device = table_device(table, slot),
+			 number = map_store_slot(&table->map, slot);
+
+		if (damage_is_in_slot(device, number) && !is_outvoted(table, slot, stores))
+			damage_excuse(device, number, extent);
+	}
 }

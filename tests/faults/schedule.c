@@ -7,6 +7,7 @@
 
 static uint64_t hurt; /* the stores that have had a fault since the pool was last whole */
 static uint64_t dead; /* those that never come back */
+static uint64_t overwritten_ns;
 
 static void await(bool (*done)(void), const char *what)
 {
@@ -125,12 +126,20 @@ static void cut_power(void)
 	boot();
 }
 
+/* Without a quorum, I/O waits until the admin fails it. */
+static bool idle_or_given_up(void)
+{
+	if (process_is_stalled())
+		module_fail_deferred();
+	return application_idle();
+}
+
 static void restart(void)
 {
 	say("it is stopped");
 	tally.restarts++;
 	application_run(false);
-	await(application_idle, "requests to end");
+	await(world.reckless ? idle_or_given_up : application_idle, "requests to end");
 	process_ask(POOL_LEAVE);
 	await(process_gone, "the controller to leave");
 	await(module_pause, "writes to end");
@@ -304,6 +313,14 @@ static bool heals(void)
 {
 	bring_back(UINT64_MAX);
 	application_run(false);
+	/* Copies that differ without a majority are kept until the admin overwrites them. */
+	if (process_disputed_extent() != NO_EXTENT && !silent_goes_unnoticed() && !world.reckless)
+		broken_promise("sound copies of extent %u are disputed", process_disputed_extent());
+	if (process_disputed_extent() != NO_EXTENT && application_idle() &&
+	    world.now_ns > overwritten_ns + 4 * world.seal_after_ns + 100 * MS_NS) {
+		application_overwrite(process_disputed_extent());
+		overwritten_ns = world.now_ns;
+	}
 	return pool_is_whole() || (dead & refusable_stores() && !has_room_to_heal());
 }
 
@@ -318,7 +335,7 @@ static uint64_t pause_ns(void)
 
 void run_schedule(void)
 {
-	hurt = dead = 0;
+	hurt = dead = overwritten_ns = 0;
 	disks_create();
 	silent_reset();
 	application_reset();
@@ -333,6 +350,12 @@ void run_schedule(void)
 		cut_power();
 	await(heals, "the pool to be whole again");
 	await(application_idle, "requests to end");
+	silent_stop();
+	process_scrub();
+	await(process_has_scrubbed, "the scrub");
+	await(heals, "the pool to be whole after the scrub");
+	await(application_idle, "requests to end");
+	damage_note_scrub();
 	application_read_all();
 	await(application_idle, "requests to end");
 	if (has_room_to_heal())

@@ -19,7 +19,13 @@ static struct disk_image image;
 void silent_reset(void)
 {
 	memset(&liar, 0, sizeof(liar));
+	damage_reset();
 	liar.device = any_of(geometry_all(&world.geometry));
+}
+
+void silent_stop(void)
+{
+	liar.nr_due = 0;
 }
 
 uint32_t silent_store(void)
@@ -36,6 +42,12 @@ static bool uses_images(void)
 {
 	return world.silent && (world.silent->action == RESTORE_STOPPED_IMAGE ||
 				world.silent->action == RESTORE_LIVE_IMAGE);
+}
+
+bool silent_goes_unnoticed(void)
+{
+	return world.silent && !world.integrity &&
+	       (world.silent->target == PLAIN_COPY || world.silent->target == CODED_COPY);
 }
 
 uint64_t silent_rolled_back(void)
@@ -81,6 +93,10 @@ static void corrupt(void)
 {
 	const uint64_t *seen = disks_image(liar.device)->seen;
 
+	if (world.silent->target == LOG && chance(20)) {
+		((uint8_t *)&disks_image(liar.device)->intent)[below(40)] ^= 1 << below(8);
+		return;
+	}
 	if (world.silent->target == LOG) {
 		any_log_block()[below(chance(50) ? 128 : LOG_BLOCK_BYTES)] ^= 1 << below(8);
 		return;
@@ -107,17 +123,28 @@ static void restore_image(void)
 	liar.has_lied = true;
 	liar.has_image = false;
 	memcpy(disk->map, image.map, sizeof(image.map));
+	disk->intent = image.intent;
 	for (uint32_t block = 0; block < DISK_BLOCKS; block++) {
 		if (disk->seen[block] != image.seen[block])
 			damage_block(liar.device, block, image.seen[block]);
 	}
 }
 
+/* Nothing on the stores tells an image from its store until they have all had the next stamp. */
+static bool image_is_outdated(void)
+{
+	for_each_device(device, usable_stores() | DEVICE_BIT(liar.device)) {
+		if (disks_image(device)->intent.head.stamp <= image.intent.head.stamp)
+			return false;
+	}
+	return true;
+}
+
 void silent_store_is_stopped(bool may_lie)
 {
 	if (!uses_images())
 		return;
-	if (liar.has_image && may_lie && chance(70))
+	if (liar.has_image && may_lie && image_is_outdated() && chance(70))
 		restore_image();
 	else if (world.silent->action == RESTORE_STOPPED_IMAGE && chance(60))
 		take_image();
@@ -138,7 +165,7 @@ bool silent_strike(void)
 		return false;
 	if (world.silent->action == RESTORE_LIVE_IMAGE) {
 		take_image();
-		run_for(below(20000) * US_NS);
+		run_for(below(chance(50) ? 20000 : 400000) * US_NS);
 		return chance(50);
 	}
 	await_stripe();

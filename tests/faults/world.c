@@ -153,13 +153,16 @@ void world_create(uint64_t seed, const struct silent_fault *silent)
 					    .sectors = (uint64_t)NR_BLOCKS * BLOCK_SECTORS,
 					    .extent_sectors = EXTENT_BLOCKS * BLOCK_SECTORS,
 					    .copies = choose_copies() };
+	world.integrity = silent && (silent->target == PLAIN_COPY || needs_stripes) && chance(50);
+	world.seal_after_ns = (2 + below(chance(70) ? 30 : 1000)) * MS_NS;
+	world.region_shift = below(3);
 	nr_domains = world.geometry.copies + (needs_stripes ? 1 + below(2) : below(3));
 	choose_stores(nr_domains);
 	if (needs_stripes || (nr_domains > world.geometry.copies && chance(70)))
 		choose_code(nr_domains);
 	say("%u copies on %u stores in %u domains; slow %#" PRIx64 ", networked %#" PRIx64
-	    ", reckless %d, %s, with %s",
+	    ", reckless %d, integrity %d, %s, with %s",
 	    world.geometry.copies, world.geometry.nr_devices - 1, nr_domains, world.slow,
-	    world.networked, world.reckless, world.policy->name,
+	    world.networked, world.reckless, world.integrity, world.policy->name,
 	    silent ? silent->name : "no silent fault");
 }

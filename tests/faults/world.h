@@ -32,7 +32,9 @@ struct world {
 	struct code_choice code;
 	uint64_t code_after_ns; /* 0: the application leaves nothing alone for long enough */
 	const struct silent_fault *silent; /* or NULL */
-	uint32_t failures; /* the expected ones that this schedule has shown */
+	bool integrity; /* the stores check each read */
+	uint64_t seal_after_ns;
+	uint32_t region_shift;
 };
 
 struct tally {
@@ -58,6 +60,7 @@ void give_up_hung_stores(void);
 typedef int store_reader(void *context, uint32_t device, void *data, size_t bytes, uint64_t offset);
 struct log_scan *scan_logs(uint64_t stores, store_reader *read); /* NULL if none has a map */
 void check_recovery(uint64_t stores);
+void excuse_torn_extent(const struct table *table, uint32_t extent, uint64_t stores);
 
 /* world.c */
 void world_create(uint64_t seed, const struct silent_fault *silent);
@@ -99,6 +102,7 @@ bool module_suspended(void);
 void module_resume(uint64_t returning);
 struct pool_state module_attach(void);
 void module_detach(void);
+void module_fail_deferred(void);
 bool module_loaded(void);
 bool module_pause(void);
 uint64_t module_failed(void);
@@ -119,6 +123,7 @@ void application_cut_power(bool caches_too, bool losses_recorded);
 void application_unsettle(void);
 void application_check_durable(uint32_t block, uint64_t number);
 void application_read_all(void);
+void application_overwrite(uint32_t extent);
 
 /* process.c */
 void process_reset(void);
@@ -128,10 +133,15 @@ void process_ask(enum pool_goal goal);
 void process_kill(void);
 bool process_gone(void);
 bool process_runs(void);
+bool process_is_stalled(void);
 /* It has no change of the map under way, and knows of each store that the module does not use. */
 bool process_has_recorded_losses(void);
 /* Besides that it uses just the @stores, and each extent has all its copies on them, in step. */
 bool process_has_healed(uint64_t stores);
+uint32_t process_disputed_extent(void); /* or NO_EXTENT */
+void process_scrub(void);
+void process_excuse(uint32_t extent);
+bool process_has_scrubbed(void);
 /* A store has been silent for the time-out. */
 void process_give_up(uint32_t device);
 uint64_t process_log_id(void); /* 0 if there is none */

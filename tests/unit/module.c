@@ -273,7 +273,7 @@ static void a_new_slot_is_sealed_and_read_only_as_far_as_it_is_written(void **st
 
 static bool is_unflushed(struct hotblk_copy copy)
 {
-	return hotblk_copy_marks(&pool->vol, hotblk_map_slot(&pool->vol.map, &copy)) &
+	return hotblk_pool_marks(&pool->vol, hotblk_map_slot(&pool->vol.map, &copy)) &
 	       HOTBLK_MARK_UNFLUSHED;
 }
 

@@ -6,6 +6,7 @@
 #include "util/log.h"
 #include "util/units.h"
 #include "volume/pool/domains.h"
+#include "volume/pool/ledger.h"
 
 static const struct column fields[] = {
 	{ "Volume", "name", COLUMN_TEXT },
@@ -13,6 +14,8 @@ static const struct column fields[] = {
 	REDUNDANCY_FIELDS,
 	{ "Code", "code", COLUMN_TEXT },
 	{ "To balance", "unbalanced_bytes", COLUMN_BYTES },
+	{ "To seal", "unsealed_bytes", COLUMN_BYTES },
+	{ "Scrub done", "scrub_progress", COLUMN_RATIO },
 	{ "Extent", "extent_bytes", COLUMN_BYTES },
 	{ "Read-only", "read_only", COLUMN_TEXT },
 	{ "Policy", "policy", COLUMN_TEXT },
@@ -26,18 +29,50 @@ static const struct column fields[] = {
 };
 
 static const struct column store_columns[] = {
-	{ "STORE", "path", COLUMN_TEXT },
-	{ "DOMAIN", "domain", COLUMN_COUNT },
-	{ "TIER", "tier", COLUMN_TEXT },
-	{ "STATE", "state", COLUMN_TEXT },
-	{ "SIZE", "size_bytes", COLUMN_BYTES },
-	{ "USED", "used_bytes", COLUMN_BYTES },
-	{ "READS", "reads", COLUMN_COUNT },
-	{ "ERRORS", "errors", COLUMN_COUNT },
-	{ "LATENCY", "latency_us", COLUMN_MICROSECONDS },
-	{ "LOAD", "load", COLUMN_RATIO },
-	{},
+	{ "STORE", "path", COLUMN_TEXT },	{ "DOMAIN", "domain", COLUMN_COUNT },
+	{ "TIER", "tier", COLUMN_TEXT },	{ "STATE", "state", COLUMN_TEXT },
+	{ "SIZE", "size_bytes", COLUMN_BYTES }, { "USED", "used_bytes", COLUMN_BYTES },
+	{ "READS", "reads", COLUMN_COUNT },	{ "ERRORS", "errors", COLUMN_COUNT },
+	{ "BAD", "bad_copies", COLUMN_COUNT },	{ "LATENCY", "latency_us", COLUMN_MICROSECONDS },
+	{ "LOAD", "load", COLUMN_RATIO },	{},
 };
+
+/* The log is read only if no controller says what is in it, or if there is damage to list. */
+static void describe_ledger(struct json_object *root, struct pool_snapshot *snapshot,
+			    const struct volume *volume, struct json_object *report)
+{
+	static const char *const keys[] = { "scrubbing", "scrub_progress", "last_scrub_time",
+					    "unsealed_bytes" };
+	AUTO_JSON struct json_object *ledger = json_object_get(json_get(report, "ledger"));
+
+	if (volume->kernel.pool.mode != HOTBLK_MODE_LOADING &&
+	    (!report || json_get_u64(report, "flawed_copies")))
+		snapshot_read_log(snapshot, volume);
+	if (!ledger && snapshot->has_log) {
+		ledger = json_new();
+		ledger_describe(ledger, &snapshot->table);
+	}
+	json_copy_keys(root, ledger, keys, ARRAY_SIZE(keys));
+	for_each_device(device, ledger ? geometry_all(&snapshot->geometry) : 0) {
+		struct json_object *row = json_object_array_get_idx(json_get(root, "devices"),
+								    device - 1);
+
+		json_add_u64(row, "bad_copies",
+			     json_get_u64(json_get(ledger, "bad_copies"),
+					  format_uuid(snapshot->geometry.stores[device].id).text));
+		if (!(json_get_u64(report, "failing_stores") >> device & 1))
+			continue;
+		json_add_bool(row, "failing", true);
+		json_add_text(row, "state",
+			      volume->kernel.devices[device].nr_copies ? "draining" : "drained");
+	}
+	/* What has been overwritten since the last verify no longer counts. */
+	if (volume->kernel.pool.intent.tag &&
+	    (snapshot->has_log || json_get(report, "flawed_copies")))
+		json_add_u64(root, "verify_unresolved",
+			     MIN(json_get_u64(root, "verify_unresolved"),
+				 snapshot->table.map.nr_flawed));
+}
 
 static int pool_describe(struct volume *volume, struct json_object **root)
 {
@@ -51,6 +86,7 @@ static int pool_describe(struct volume *volume, struct json_object **root)
 	if (err)
 		return err;
 	*root = status_describe(volume);
+	describe_ledger(*root, &snapshot, volume, report);
 	shared = pool_merge_domains(&snapshot.geometry, &volume->kernel);
 	for_each_device(device, geometry_all(&snapshot.geometry)) {
 		struct json_object *row = json_object_array_get_idx(json_get(*root, "devices"),
@@ -74,7 +110,9 @@ static int pool_describe(struct volume *volume, struct json_object **root)
 		json_add_text(*root, "health", "loading");
 	else if (json_get_u64(report, "stalled_generation"))
 		json_add_text(*root, "health", "no quorum");
-	else if (json_get_u64(*root, "verify_unresolved") && !json_get_u64(*root, "lost_bytes"))
+	else if ((json_get_u64(*root, "verify_unresolved") ||
+		  json_get_u64(*root, "disputed_bytes")) &&
+		 !json_get_u64(*root, "lost_bytes"))
 		json_add_text(*root, "health", "inconsistent");
 	health_assess(*root);
 	return 0;
@@ -167,7 +205,7 @@ const struct kind_ops pool_kind = {
 	.remove_store = pool_remove_store,
 	.verify = verify_pool,
 	.controller_does = "must be running before new data is written",
-	.without_controller = "first writes and discards wait, and then fail, and nothing heals",
+	.without_controller = "first writes and discards wait, and nothing heals",
 	.drain_advice = "add one, or use --cancel",
 	.verified_against = "each other or their checksums",
 	.no_copies = "no store",

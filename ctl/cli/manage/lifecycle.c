@@ -182,8 +182,11 @@ const struct command create_command = {
 
 int start_volume(struct volume *volume, const struct start_options *options)
 {
+	struct start_options completed = *options;
+
+	completed.witnessed = settings_start_degraded(volume->name);
 	report_remove(volume->name);
-	return volume_start(volume, options) ?: load_and_announce(volume);
+	return volume_start(volume, &completed) ?: load_and_announce(volume);
 }
 
 static int run_start(const struct arguments *args)

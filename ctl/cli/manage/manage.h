@@ -17,7 +17,7 @@ int run_controller(const char *name, struct daemon_options *options);
  * which no other store can come to have. Returns how many copies stay, or an error.
  */
 int64_t progress_drain(struct volume *volume, const char *id, enum drain_level level);
-/* Has the controller of a locked pool look at everything again, and waits for that. */
-int progress_await_repair(struct volume *volume);
+/* Has the controller of a locked pool take up the request for a scrub, and waits for its end. */
+int progress_scrub(struct volume *volume);
 
 #endif

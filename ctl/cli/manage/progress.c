@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Following a controller's work: drains, and the command heal. */
+/* Following a controller's work: drains, scrubs, and the command heal. */
+#include <unistd.h>
+
 #include "cli/command.h"
 #include "cli/kind/kind.h"
 #include "cli/manage/manage.h"
@@ -74,11 +76,25 @@ int64_t progress_drain(struct volume *volume, const char *id, enum drain_level l
 	return err ?: (int64_t)nr_left;
 }
 
-int progress_await_repair(struct volume *volume)
+static void show_scrub(void *context)
+{
+	struct progress *self = context;
+	AUTO_JSON struct json_object *report = report_read(self->volume.name);
+	struct json_object *ledger = json_get(report, "ledger");
+
+	if (clock_now_ns() < self->next_ns || !json_get_bool(ledger, "scrubbing"))
+		return;
+	fprintf(stderr, "%.0f%% done\r", 100 * json_get_real(ledger, "scrub_progress"));
+	self->next_ns = clock_now_ns() + SECOND_NS;
+}
+
+int progress_scrub(struct volume *volume)
 {
 	uint64_t nr_left;
 
-	return volume_publish_record(volume) ?: follow(volume, DAEMON_DRAIN, NULL, NULL, &nr_left);
+	return volume_publish_record(volume) ?:
+		       follow(volume, DAEMON_SCRUB, isatty(STDERR_FILENO) ? show_scrub : NULL, NULL,
+			      &nr_left);
 }
 
 static int describe(struct volume *volume, struct json_object *root)
@@ -160,7 +176,7 @@ static int run_heal(const struct arguments *args)
 	if (json_get_u64(root, "lost_bytes"))
 		return fail(
 			-EIO,
-			"%s is only on stores that are away; 'hotblkctl status %s' lists the ranges",
+			"%s is damaged, or only on stores that are away; 'hotblkctl status %s' lists the ranges",
 			format_size(json_get_u64(root, "lost_bytes")).text, volume.name);
 	if (json_get_u64(root, "unprotected_bytes"))
 		return fail(

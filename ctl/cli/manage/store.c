@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* store add, drain, remove and replace, and reconnect */
+/* store add, drain, tier, remove and replace, and reconnect */
 #include <unistd.h>
 
 #include "cli/command.h"
@@ -7,6 +7,8 @@
 #include "cli/manage/manage.h"
 #include "daemon/nodes.h"
 #include "system/system.h"
+#include "util/text.h"
+#include "volume/pool/witness.h"
 
 static int add_store(const struct arguments *args, struct volume *volume, const char *text)
 {
@@ -104,6 +106,34 @@ const struct command store_drain_command = {
 	.run = run_store_drain,
 };
 
+static int run_store_tier(const struct arguments *args)
+{
+	static const char *const names[] = { "auto", "fast", "slow", NULL };
+	AUTO_VOLUME struct volume volume = VOLUME_CLOSED;
+	int tier = text_find(names, arg_operand(args, 2)), err;
+
+	if (tier < 0)
+		return misuse(args->command, "the tier is '%s', but must be auto, fast or slow",
+			      arg_operand(args, 2));
+	err = volume_open(&volume, arg_operand(args, 0), VOLUME_LOCKED | VOLUME_ACTIVE);
+	if (!err)
+		err = require_kind(volume_ops(&volume), pool, -EINVAL,
+				   "%s is a mirror volume, whose stores have no tiers",
+				   volume.name);
+	return err ?: volume_set_tier(&volume, arg_operand(args, 1), tier);
+}
+
+const struct command store_tier_command = {
+	.name = "store tier",
+	.operands = "NAME DEV TIER",
+	.summary = "Say whether a pool's store is fast or slow",
+	.details =
+		"TIER is fast, slow or auto. With auto, as at first, the controller goes by the\n"
+		"store's latency. The choice is kept in the pool's labels.\n",
+	.examples = "  hotblkctl store tier tank /dev/nvme0n1 fast\n",
+	.run = run_store_tier,
+};
+
 static int run_store_remove(const struct arguments *args)
 {
 	AUTO_VOLUME struct volume volume = VOLUME_CLOSED;
@@ -189,6 +219,7 @@ static int run_reconnect(const struct arguments *args)
 
 	if (err || geteuid())
 		return err ?: fail(-EPERM, "this command needs root privileges");
+	witness_note(&volume);
 	*record = volume.record;
 	volume.force = arg_force(args);
 	if (text && strcmp(text, "origin") != 0) {

@@ -8,7 +8,6 @@
 #include "verify/verify.h"
 
 #define MAX_LISTED 10000
-#define USUAL_RATE (100 * MIB)
 #define LEAST_RATE (64 * KIB)
 
 static const char *const problems[NR_VERDICTS] = {
@@ -37,11 +36,11 @@ static void take_report(void *context, const struct verify_report *report)
 	tally->nr++;
 	tally->nr_pieces += report->piece.nr && report->verdict != VERDICT_GONE;
 	tally->nr_kept += bad && report->kept;
-	if (clock_now_ns() - SECOND_NS > tally->shown_ns) {
+	if (report->nr_copies && clock_now_ns() - SECOND_NS > tally->shown_ns) {
 		tally->shown_ns = clock_now_ns();
 		fprintf(stderr, "%" PRIu64 " of %zu copies\r", tally->nr, report->nr_copies);
 	}
-	if (!problems[report->verdict] || json_length(tally->list) == MAX_LISTED)
+	if (!problems[report->verdict] || !report->path || json_length(tally->list) == MAX_LISTED)
 		return;
 	row = json_append_object(tally->list);
 	json_add_u64(row, "offset",
@@ -76,8 +75,8 @@ static int run_verify(const struct arguments *args)
 	struct tally tally = { .volume = &volume,
 			       .list = json_add_array(root, "problems"),
 			       .shown_ns = isatty(STDERR_FILENO) ? clock_now_ns() : UINT64_MAX };
-	struct verify_options options = { take_report, &tally, USUAL_RATE, progress_await_repair };
-	struct verify_result result;
+	struct verify_options options = { take_report, &tally, .scrub = progress_scrub };
+	struct verify_result result = {};
 	uint64_t nr_unchecked;
 	int err = take_rate(arg_value(args, "rate"), &options.bytes_per_second) ?:
 			  volume_open(&volume, arg_operand(args, 0), VOLUME_ACTIVE);
@@ -111,11 +110,12 @@ static int run_verify(const struct arguments *args)
 	}
 	fflush(stdout);
 	if (!err && tally.nr_kept)
-		return fail(-EIO,
-			    "%" PRIu64
-			    " copies differ or cannot be read, and nothing shows which is right; "
-			    "write those ranges again, or drain the store that you distrust",
-			    tally.nr_kept);
+		return fail(
+			-EIO,
+			"%" PRIu64
+			" copies differ or cannot be read, and nothing shows which is right; "
+			"write those ranges again, or remove the store that you distrust with --force",
+			tally.nr_kept);
 	if (err || !(result.nr_dropped + nr_unchecked))
 		return err;
 	return fail(-EIO,
@@ -133,7 +133,7 @@ const struct command verify_command = {
 		"read, is outvoted or fails its checksum is made again.\n",
 	.examples = "  hotblkctl verify data\n",
 	.options = {
-		{ "rate", "SIZE", "of coded slots that it reads in a second (100M)" },
+		{ "rate", "SIZE", "that it reads at most in a second" },
 		OPTION_JSON,
 	},
 	.run = run_verify,

@@ -46,6 +46,11 @@ static PRINTF(3, 4) void add_reason(struct json_object *status, enum health_leve
 	set_condition(status, worse_of(json_get_u64(status, "condition_code"), level));
 }
 
+static uint64_t first_offset(struct json_object *status, const char *key)
+{
+	return json_get_u64(json_object_array_get_idx(json_get(status, key), 0), "offset");
+}
+
 /* A status that lacks these keys passes. */
 static void assess_redundancy(struct json_object *status)
 {
@@ -56,7 +61,17 @@ static void assess_redundancy(struct json_object *status)
 		add_reason(status, LEVEL_UNKNOWN, "its map is not loaded");
 		return;
 	}
-	if (lost)
+	if (json_get_u64(status, "damaged_bytes"))
+		add_reason(status, LEVEL_AT_RISK,
+			   "%s is damaged beyond repair, first at offset %" PRIu64,
+			   format_size(json_get_u64(status, "damaged_bytes")).text,
+			   first_offset(status, "damaged"));
+	if (json_get_u64(status, "disputed_bytes"))
+		add_reason(status, LEVEL_AT_RISK,
+			   "%s has copies that differ, first at offset %" PRIu64,
+			   format_size(json_get_u64(status, "disputed_bytes")).text,
+			   first_offset(status, "disputed"));
+	if (lost > json_get_u64(status, "damaged_bytes"))
 		add_reason(status, LEVEL_AT_RISK, "%s is on no online store",
 			   format_size(lost).text);
 	if (!strcmp(health, "no quorum"))
@@ -81,6 +96,8 @@ static void assess_device(struct json_object *status, struct json_object *device
 	else if (json_get_bool(device, "overwritten"))
 		add_reason(status, LEVEL_AT_RISK,
 			   "%s has been written over, and has the only copies of some data", path);
+	else if (json_get_bool(device, "failing"))
+		add_reason(status, LEVEL_DEGRADED, "%s keeps returning bad data; replace it", path);
 	else if (origin && json_get(device, "problem"))
 		add_reason(status, LEVEL_AT_RISK, "the origin %s does not answer", path);
 	if (json_get_bool(device, "shares_disk") &&

@@ -34,10 +34,22 @@ static void add_loss(void *context, uint32_t first, uint32_t nr)
 				 self->geometry->sectors * SECTOR_BYTES - offset));
 }
 
+static void describe_loss(struct json_object *root, const char *name, uint64_t nr_extents,
+			  const struct table *table, uint64_t online, enum loss loss)
+{
+	AUTO_FREE char *key = xasprintf("%s_bytes", name);
+	struct losses losses = { .geometry = table->geometry };
+
+	json_add_u64(root, key, nr_extents * geometry_extent_bytes(table->geometry));
+	losses.ranges = json_add_array(root, name);
+	if (nr_extents)
+		protection_lost_ranges(table, online, loss, add_loss, &losses);
+}
+
 static const char *health_of(const struct protection_counts *census,
 			     const struct geometry *geometry, uint64_t online)
 {
-	if (census->by_protection[0])
+	if (census->by_protection[0] || census->nr_damaged)
 		return "data missing";
 	if (census->by_protection[geometry->copies] < census->nr_used ||
 	    geometry_count_domains(geometry, online) < geometry->copies)
@@ -108,10 +120,9 @@ void redundancy_describe(struct json_object *root, const struct table *table, ui
 	json_add_u64(root, "unprotected_bytes",
 		     (census.nr_used - census.by_protection[geometry->copies]) * extent_bytes);
 	json_add_u64(root, "unsynced_bytes", census.nr_unsynced * extent_bytes);
-	json_add_u64(root, "lost_bytes", census.by_protection[0] * extent_bytes);
-	rows = json_add_array(root, "lost");
-	if (census.by_protection[0])
-		protection_lost_ranges(table, online, add_loss, &(struct losses){ rows, geometry });
+	describe_loss(root, "lost", census.by_protection[0], table, online, LOSS_OFFLINE);
+	describe_loss(root, "damaged", census.nr_damaged, table, online, LOSS_DAMAGED);
+	describe_loss(root, "disputed", census.nr_disputed, table, online, LOSS_DISPUTED);
 }
 
 void redundancy_number_domains(struct json_object *rows, const struct geometry *geometry)
@@ -142,7 +153,13 @@ void redundancy_print_ranges(const char *title, struct json_object *ranges)
 
 void redundancy_print_warnings(struct json_object *root)
 {
-	redundancy_print_ranges("No online store has a good copy of", json_get(root, "lost"));
+	if (json_get_u64(root, "lost_bytes") != json_get_u64(root, "damaged_bytes"))
+		redundancy_print_ranges("No online store has a good copy of",
+					json_get(root, "lost"));
+	redundancy_print_ranges("Until they are written again, reads fail in",
+				json_get(root, "damaged"));
+	redundancy_print_ranges("Nothing shows which of the copies is right in",
+				json_get(root, "disputed"));
 	if (json_get_bool(root, "estimated"))
 		puts("\nThe stores cannot be read, so the redundancy of cold data is an estimate.");
 	if (json_get_bool(root, "low_space") && !json_get_u64(root, "free_bytes"))

@@ -30,13 +30,23 @@ void coding_init(struct coding *self, struct pool *pool, bool by_age)
 	self->look_ns = pool_now(pool) + period_ns(self);
 }
 
+/* Only a sealed extent is coded, and one that is cold need not wait its turn for that. */
+static void cool(struct pool *pool, uint32_t extent)
+{
+	table_apply_to_copies(&pool->table, extent, EV_COOL);
+	if (pool->sealing && table_any(&pool->table, extent, IS_OPEN) &&
+	    !table_any(&pool->table, extent, ANY_CODED) &&
+	    !(table_stores(&pool->table, extent) & ~pool->stores.present))
+		damage_suspect(pool, extent);
+}
+
 void coding_propose(struct coding *self, uint32_t extent)
 {
 	struct pool *pool = self->pool;
 
 	if (table_any(&pool->table, extent, IS_ACTIVE))
 		return;
-	table_apply_to_copies(&pool->table, extent, EV_COOL);
+	cool(pool, extent);
 	self->proposed_ns = self->proposed_ns ?: pool_now(pool);
 }
 
@@ -62,7 +72,7 @@ static void look(struct coding *self)
 		if (table_any(table, extent, IS_ACTIVE))
 			table_apply_to_copies(table, extent, EV_AGE);
 		else if (self->by_age)
-			table_apply_to_copies(table, extent, EV_COOL);
+			cool(pool, extent);
 	}
 	link_set_wake(&pool->link, 0);
 	if (end < table->map.nr_slots)
@@ -110,7 +120,9 @@ static bool is_candidate(const struct pool *pool, uint32_t slot, const struct st
 
 	if (!table_is(&pool->table, slot, IS_COLD) || table_is(&pool->table, slot, IS_FENCED) ||
 	    !copies_steady(pool, extent) || ranges_contain(&pool->view->pins, extent) ||
-	    table_any(&pool->table, extent, IS_UNSYNCED | IS_SURPLUS | IS_ACTIVE) ||
+	    table_any(&pool->table, extent,
+		      IS_UNSYNCED | IS_SURPLUS | IS_ACTIVE | IS_DISPUTED | IS_POISONED) ||
+	    (pool->sealing && !table_is(&pool->table, slot, IS_SEALED)) ||
 	    table_stores(&pool->table, extent) & ~pool->stores.present)
 		return false;
 	for_each_member(position, stripe) {

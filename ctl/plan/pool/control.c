@@ -21,10 +21,17 @@ static int load_from_stores(struct pool *pool, struct log_scan *logs, int err)
 			"too many stores are missing; stop the pool, and see what 'start' says");
 	if (log_scan_load(logs, log_scan_usable(logs), &pool->table))
 		return fail(-EBADMSG, "the newest map is damaged on each store that has it");
+	for (uint32_t slot = 0; !pool->options.takes_intent && slot < pool->table.map.nr_slots;
+	     slot++) {
+		if (table_is(&pool->table, slot, IS_POISONED))
+			return fail(-EPROTO,
+				    "the pool has lost sectors, which the loaded module would "
+				    "return as data; load the new module");
+	}
 	return 0;
 }
 
-/* The kernel knows nothing of stripes, so those come from the log. */
+/* The kernel knows nothing of stripes and checksums, so those come from the log. */
 static int load_from_kernel(struct pool *pool, struct log_scan *logs, int err)
 {
 	link_dump(&pool->link, 0, table_add, &pool->table);
@@ -32,7 +39,7 @@ static int load_from_kernel(struct pool *pool, struct log_scan *logs, int err)
 		return err;
 	if (logs->newest->state.generation < pool->options.kernel.generation)
 		return -ESTALE;
-	return log_scan_load_stripes(logs, &pool->table);
+	return log_scan_complete(logs, &pool->table);
 }
 
 static void recorded(struct journal *journal, uint32_t slot)
@@ -50,6 +57,52 @@ static void recorded(struct journal *journal, uint32_t slot)
 static bool is_loading(const struct pool *pool)
 {
 	return pool->journal.kernel.mode == HOTBLK_MODE_LOADING;
+}
+
+/* A store that comes back with an older stamp than it left with has been rolled back. */
+static void doubt_returning(struct pool *pool, const struct log_scan *logs)
+{
+	struct table *table = &pool->table;
+	uint64_t joining = log_scan_usable(logs) & ~pool->stores.present, behind;
+
+	link_raise_stamps(&pool->link, joining, table->ledger.stamps);
+	behind = joining & log_scan_behind(logs, &table->ledger);
+	for (uint32_t slot = 0; behind && slot < table->map.nr_slots; slot++) {
+		uint32_t extent = table_extent(table, slot), sum;
+
+		if (!table_is(table, slot, ANY_LIVE) || !table_on(table, slot, behind))
+			continue;
+		/* The only copy of an extent is as good as it gets, unless a checksum can tell. */
+		if (!(table_holders(table, extent, ANY_LIVE, IS_CORRUPT) & ~behind) &&
+		    !extent_sum(table, extent, &sum))
+			continue;
+		link_tell_slot(&pool->link, HOTBLK_OP_DEMOTE, slot);
+		table_apply(table, slot, EV_UNSYNC);
+	}
+	if (behind)
+		table->ledger.scrub_cursor = 1;
+	link_ask(&pool->link);
+}
+
+/* A module that keeps no intent block would write to sealed extents unnoticed. */
+static void begin_tracking(struct pool *pool, const struct log_scan *logs)
+{
+	const struct geometry *geometry = &pool->geometry;
+	uint64_t stamp = MAX(log_scan_top_stamp(logs), 1);
+
+	pool->sealing = pool->options.takes_intent;
+	for_each_device(device, geometry_all(geometry)) {
+		stamp = MAX(stamp, pool->table.ledger.stamps[device]);
+		pool->sealing &= log_room(&geometry->stores[device]) >= log_least_room(geometry);
+	}
+	for (uint32_t slot = 0; !pool->sealing && slot < pool->table.map.nr_slots; slot++)
+		table_apply(&pool->table, slot, EV_VOID);
+	if (!is_loading(pool) && pool->journal.kernel.intent.tag)
+		doubt_returning(pool, logs);
+	if (pool->options.takes_intent)
+		journal_track(&pool->journal, (struct hotblk_intent_head){
+						      htole64(intent_tag(geometry)), htole64(stamp),
+						      htole64(pool->options.region_shift) });
 }
 
 static int load(struct pool *pool)
@@ -82,7 +135,10 @@ static int load(struct pool *pool)
 	if (!options->read_only && err)
 		log_error(
 			"no store with the newest map is online; first writes wait until one is back");
-	else if (!options->read_only)
+	if (options->read_only || err)
+		return pool->link.err;
+	begin_tracking(pool, logs);
+	if (!pool->link.err)
 		journal_open(&pool->journal, logs, ~options->seed,
 			     options->networked && pool->goal == POOL_RUN, recorded);
 	return pool->link.err;
@@ -96,12 +152,16 @@ int pool_control_open(struct pool_control *self, const struct pool_options *opti
 	pool_connect(pool, options, planner->view, &planner->budget);
 	copy_jobs_init(pool);
 	stripe_jobs_init(pool);
+	check_jobs_init(pool);
 	provision_init(&self->provision, pool);
 	failover_init(&self->failover, &self->provision);
 	deferred_init(&self->deferred, &self->provision);
 	coding_init(&self->coding, pool, planner->ops == &adaptive_policy);
 	tiering_init(&self->tiering, &self->coding, planner);
 	recovery_init(&self->recovery, &self->tiering);
+	regions_init(&self->regions, &self->failover);
+	sealing_init(&self->sealing, pool);
+	scrub_init(&self->scrub, pool);
 	return load(pool);
 }
 
@@ -116,6 +176,7 @@ static inline uint32_t load_flags(state_set states)
 {
 	return (states & IS_UNSYNCED ? HOTBLK_CHANGE_F_UNSYNCED : 0) |
 	       (states & ANY_CODED ? HOTBLK_CHANGE_F_CODED : 0) |
+	       (states & IS_POISONED ? HOTBLK_CHANGE_F_POISON : 0) |
 	       (states & IS_CORRUPT ? HOTBLK_CHANGE_F_CORRUPT : 0);
 }
 
@@ -195,13 +256,15 @@ static bool at_rest(const struct pool_control *self)
 	return self->ready && !self->deferred.postponed && !self->deferred.news &&
 	       journal_idle(&pool->journal) && failover_idle(&self->failover) &&
 	       provision_idle(&self->provision) && !pool->stripe_jobs.nr_busy &&
-	       !pool->copy_jobs.nr_busy;
+	       !pool->copy_jobs.nr_busy && !pool->check_jobs.nr_busy &&
+	       sealing_has_voted(&self->sealing);
 }
 
 static void step_jobs(struct pool *pool)
 {
 	job_queue_step(&pool->copy_jobs);
 	job_queue_step(&pool->stripe_jobs);
+	job_queue_step(&pool->check_jobs);
 }
 
 /* Nothing is placed before it is known which stores are fast. */
@@ -222,12 +285,19 @@ static void step_planners(struct pool_control *self)
 	recovery_step(&self->recovery);
 	rebuild_step(pool);
 	coding_step(&self->coding);
+	pace_count(&pool->pace, pool_now(pool), check_jobs_paced(pool));
+	if (pool->goal == POOL_RUN && pool->recovery.settled)
+		sealing_step(&self->sealing);
+	scrub_step(&self->scrub);
+	pace_count(&pool->pace, pool_now(pool), check_jobs_paced(pool));
 }
 
 static void step_ready(struct pool_control *self)
 {
 	struct pool *pool = &self->pool;
 
+	if (pool->goal < POOL_LEAVE && pool->journal.kernel.mode == HOTBLK_MODE_RUNNING)
+		regions_step(&self->regions);
 	failover_step(&self->failover);
 	if (pool->journal.kernel.mode != HOTBLK_MODE_RUNNING && pool->goal != POOL_CLOSE &&
 	    presence_members(&pool->stores) == pool->stores.present)
@@ -238,6 +308,8 @@ static void step_ready(struct pool_control *self)
 	if (provision_step(&self->provision))
 		deferred_announce(&self->deferred);
 	step_jobs(pool);
+	if (pool->journal.kernel.mode == HOTBLK_MODE_RUNNING)
+		sealing_vote(&self->sealing);
 	if (pool->goal < POOL_LEAVE)
 		step_planners(self);
 	/* Each present store has been flushed since the pool was paused. */
@@ -274,6 +346,16 @@ void pool_control_step(struct pool_control *self)
 		link_set_wake(&pool->link, 0);
 }
 
+void pool_control_sample(struct pool_control *self, uint64_t nr_requests)
+{
+	struct pool *pool = &self->pool;
+	uint64_t stores = pool->stores.present & ~pool->fast, latency_ns = 0;
+
+	for_each_device(device, stores)
+		latency_ns = MAX(latency_ns, pool->view->devices[device].idle_latency_ns);
+	pace_sample(&pool->pace, pool_now(pool), nr_requests, latency_ns);
+}
+
 bool pool_control_done(const struct pool_control *self)
 {
 	const struct pool *pool = &self->pool;
@@ -283,7 +365,8 @@ bool pool_control_done(const struct pool_control *self)
 	if (pool->link.err || pool->journal.phase == JOURNAL_STALLED)
 		return pool->link.err || !pool->options.read_only || !is_loading(pool);
 	if (pool->goal == POOL_RECOVER)
-		return pool->recovery.settled && journal_idle(&pool->journal);
+		return pool->recovery.settled && journal_idle(&pool->journal) &&
+		       !self->scrub.demanded;
 	return at_rest(self) && (pool->goal == POOL_LEAVE || pool->journal.state.clean);
 }
 

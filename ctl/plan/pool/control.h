@@ -16,6 +16,9 @@ struct pool_control {
 	struct coding coding;
 	struct tiering tiering;
 	struct recovery recovery;
+	struct regions regions;
+	struct sealing sealing;
+	struct scrub scrub;
 
 	uint32_t nr_loaded; /* slots, into a kernel that is loading */
 	bool ready; /* its first snapshot is durable */
@@ -29,6 +32,8 @@ void pool_control_close(struct pool_control *self);
 
 /* Call it after anything has happened, at each tick, and at the link's @wake_ns. */
 void pool_control_step(struct pool_control *self);
+/* At each tick. The volume has had so many reads and writes. */
+void pool_control_sample(struct pool_control *self, uint64_t nr_requests);
 /* Has it reached its goal, or come as near as it can? */
 bool pool_control_done(const struct pool_control *self);
 void pool_control_event(struct pool_control *self, const struct kernel_event *event);

@@ -57,13 +57,14 @@ static int thaw_member(struct pool *pool, uint32_t member, struct stripe_plan pl
 	uint32_t nr = geometry_count_domains(&pool->geometry, plain);
 	bool decodable = aim(pool, &plan, STRIPE_THAW, member);
 
-	if (!stripe_is_idle(pool, &plan.stripe))
+	if (!stripe_is_idle(pool, &plan.stripe) || pool_has_job(pool, extent))
 		return -EAGAIN;
 	if (!decodable && !plain)
 		return wait_or_fail(pool, &plan.stripe);
 	if (plan.awaited)
 		wish.liked = place_roomy(pool) ?: wish.liked;
-	if (decodable && nr < pool->geometry.copies)
+	if (decodable && !table_any(&pool->table, extent, IS_POISONED) &&
+	    nr < pool->geometry.copies)
 		nr += place_several(pool, &wish, MIN(pool->geometry.copies - nr, room));
 	plan.stores = wish.beside & ~plain;
 	if (!nr || (nr < place_least_copies(pool) && !(plain && plan.awaited) &&
@@ -112,7 +113,8 @@ int thaw_degraded_read(struct pool *pool, uint32_t extent, uint32_t device)
 	for_each_live(slot, table, extent) {
 		if (table_device(table, slot) != device || !(pool->stores.present >> device & 1))
 			continue;
-		members_condemn(pool, slot, false);
+		if (slot == member)
+			damage_condemn(pool, slot, -EIO);
 		if (slot == member || member == NO_SLOT)
 			continue;
 		if (table_is(table, member, ANY_LEAVING))

@@ -37,23 +37,50 @@ static void answer(struct deferred *self, uint32_t extent, int err)
 			err == -ENOSPC ? HOTBLK_CHANGE_F_NO_SPACE : 0;
 }
 
-/* The copies in its way are those that are away, and one whose medium has refused it. */
+/* The rest of the extent stays lost, but what is written to it from now on can be read. */
+static int poison(struct pool *pool, uint32_t extent)
+{
+	struct wish wish = { .among = UINT64_MAX, .liked = ~pool->fast, .urgent = true };
+	uint32_t room = HOTBLK_MAX_COPIES - map_count(&pool->table.map, extent);
+
+	if (!pool_is_tracked(pool))
+		return -EIO;
+	if (pool_has_job(pool, extent) || !copy_jobs_have_room(pool, false))
+		return -EAGAIN;
+	if (!place_several(pool, &wish, MIN(pool->geometry.copies, room)))
+		return -ENOSPC;
+	seal_break(pool, extent);
+	journal_hurry(&pool->journal);
+	if (!table_any(&pool->table, extent, ANY_SUMMED))
+		copy_jobs_poison(pool, extent, wish.beside);
+	return -EAGAIN;
+}
+
+static bool is_all_corrupt(const struct pool *pool, uint32_t extent)
+{
+	return !table_holders(&pool->table, extent, ANY_LIVE, IS_CORRUPT);
+}
+
+/* The copies in its way are those that are away or corrupt, and one whose medium has refused it. */
 static void serve_write(struct deferred *self, const struct hotblk_deferred *bio)
 {
 	struct pool *pool = self->pool;
 	struct table *table = &pool->table;
-	uint64_t working = pool->stores.present & ~DEVICE_BIT(bio->device),
-		 holders = table_stores(table, bio->extent);
+	uint64_t working = pool->stores.present & ~DEVICE_BIT(bio->device);
 	uint32_t slot;
 
-	if (!(holders & ~working)) {
+	if (!(table_stores(table, bio->extent) & ~working) &&
+	    !table_any(table, bio->extent, IS_CORRUPT)) {
 		if (!table_any(table, bio->extent, ANY_FROZEN))
 			link_tell(&pool->link, HOTBLK_OP_RETRY, bio->extent);
 		return;
 	}
-	if (!(table_holders(table, bio->extent, ANY_RECORDED, 0) & working)) {
-		if (holders & working)
+	if (!(table_holders(table, bio->extent, ANY_RECORDED, IS_CORRUPT) & working)) {
+		if (table_holders(table, bio->extent, ANY_LIVE, IS_CORRUPT) & working ||
+		    table_any(table, bio->extent, ANY_FROZEN))
 			self->postponed = true;
+		else if (is_all_corrupt(pool, bio->extent))
+			answer(self, bio->extent, poison(pool, bio->extent));
 		else
 			wait_or_refuse(self, bio->extent);
 		journal_hurry(&pool->journal);
@@ -62,9 +89,20 @@ static void serve_write(struct deferred *self, const struct hotblk_deferred *bio
 	for_each_live(slot, table, bio->extent) {
 		if (table_device(table, slot) == bio->device)
 			table_apply(table, slot, EV_FENCE);
-		if (!table_on(table, slot, working))
+		if (!table_on(table, slot, working) || table_is(table, slot, IS_CORRUPT))
 			copies_doom(pool, slot);
 	}
+}
+
+static int serve_coded_write(struct pool *pool, uint32_t extent)
+{
+	int err = thaw_extent(pool, extent, true);
+	uint32_t member = stripes_member(&pool->table, extent);
+
+	if (err != -EIO || !is_all_corrupt(pool, extent) ||
+	    stripe_stores(&pool->table, stripe_at(&pool->table, member)) & ~pool->stores.present)
+		return err;
+	return poison(pool, extent);
 }
 
 static void serve_discard(struct deferred *self, uint32_t extent)
@@ -75,7 +113,7 @@ static void serve_discard(struct deferred *self, uint32_t extent)
 
 	if (map_first(&table->map, extent) == NO_SLOT || table_any(table, extent, ANY_FROZEN))
 		return;
-	if (provision_finish(self->provision, extent) || job_find(&pool->copy_jobs, extent) ||
+	if (provision_finish(self->provision, extent) || pool_has_job(pool, extent) ||
 	    stripe_jobs_yield(pool, extent)) {
 		self->postponed = true;
 		return;
@@ -93,13 +131,24 @@ static void serve_read(struct deferred *self, const struct hotblk_deferred *bio)
 {
 	struct pool *pool = self->pool;
 	uint64_t holders = table_stores(&pool->table, bio->extent);
+	uint32_t reference = table_reference(&pool->table, bio->extent, pool->stores.present);
+	bool writable = pool->journal.phase != JOURNAL_STALLED;
 
-	if (table_any(&pool->table, bio->extent, ANY_CODED))
+	if (writable && copies_undecided(pool, bio->extent)) {
+		check_jobs_start(pool, (struct check_plan){ reference, .awaited = true });
+		self->postponed = true;
+	} else if (writable && reference != NO_SLOT &&
+		   table_is(&pool->table, reference, IS_UNSYNCED)) {
+		copies_promote(pool, reference);
+	} else if (table_any(&pool->table, bio->extent, ANY_CODED)) {
 		answer(self, bio->extent, thaw_degraded_read(pool, bio->extent, bio->device));
-	else if (holders & ~pool->stores.present)
+	} else if (holders & ~pool->stores.present) {
 		wait_or_refuse(self, bio->extent);
-	else
+	} else if (!pool_is_tracked(pool) && table_any(&pool->table, bio->extent, IS_CORRUPT)) {
+		link_tell(&pool->link, HOTBLK_OP_REFUSE, bio->extent);
+	} else {
 		link_tell(&pool->link, HOTBLK_OP_RETRY, bio->extent);
+	}
 }
 
 static void serve(struct deferred *self, const struct hotblk_deferred *bio)
@@ -125,7 +174,7 @@ static void serve(struct deferred *self, const struct hotblk_deferred *bio)
 		answer(self, bio->extent,
 		       provision_begin(self->provision, bio->extent, !bio->amount));
 	} else if (table_any(&pool->table, bio->extent, ANY_CODED)) {
-		answer(self, bio->extent, thaw_extent(pool, bio->extent, true));
+		answer(self, bio->extent, serve_coded_write(pool, bio->extent));
 	} else if (!provision_finish(self->provision, bio->extent)) {
 		serve_write(self, bio);
 	}

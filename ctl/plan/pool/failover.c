@@ -45,8 +45,12 @@ static void judge(struct failover *self, uint32_t slot)
 		provision_finish(self->provision, extent);
 		return;
 	}
+	if (table_is(table, slot, IS_CORRUPT)) {
+		table_apply(table, slot, EV_RESOLVE);
+		return;
+	}
 	for_each_live(other, table, extent) {
-		if (trust(table, other) > own && !table_is(table, other, ANY_DOOMED)) {
+		if (trust(table, other) > own && !table_is(table, other, ANY_DOOMED | IS_CORRUPT)) {
 			better = true;
 			recorded |= table_is(table, other, ANY_RECORDED);
 		}
@@ -57,6 +61,7 @@ static void judge(struct failover *self, uint32_t slot)
 		return;
 	if (!own)
 		pool_report_loss(pool);
+	seal_break(pool, extent);
 	for_each_live(other, table, extent) {
 		if (trust(table, other) == own && !table_is(table, other, ANY_DOOMED))
 			table_apply(table, other, EV_RESOLVE);
@@ -97,6 +102,10 @@ static void settle_absent(struct failover *self)
 
 	for_each_device(device, stores->unexamined)
 		link_dump(&pool->link, device, take_marks, &pool->table.map);
+	if (stores->unexamined & stores->failed) {
+		link_raise_stamps(&pool->link, stores->failed, pool->table.ledger.stamps);
+		journal_note_ledger(&pool->journal);
+	}
 	presence_examined(stores);
 	for_each_device(device, due ? stores->unsettled : 0) {
 		judge_all(self, device);

@@ -7,6 +7,7 @@
 #include "plan/pool/provision.h"
 #include "policy/offload.h"
 #include "policy/popularity.h"
+#include "pool/jobs.h"
 
 /* Does what the bios that the kernel has deferred are waiting for. */
 
@@ -52,10 +53,86 @@ struct failover {
 void failover_init(struct failover *self, struct provision *provision);
 void failover_step(struct failover *self);
 
+static inline void failover_flush_all(struct failover *self)
+{
+	self->to_flush |= self->pool->stores.present;
+}
+
 static inline bool failover_idle(const struct failover *self)
 {
 	return !(self->pool->stores.unexamined | self->pool->stores.unsettled | self->to_flush |
 		 self->flushing);
+}
+
+/*
+ * Closes the regions that are no longer written, in rounds. A round finds those that have had no
+ * write since the last, has the log lose the checksums that earlier writes have outdated, and
+ * flushes the stores.
+ */
+
+struct regions {
+	struct pool *pool;
+	struct failover *failover;
+	bool settling; /* it has found them, and waits for the log and the flushes */
+	uint64_t round_ns; /* when the next is due */
+	uint32_t region; /* the next to look at */
+	uint32_t extent, end; /* what is left of the one before */
+	uint32_t allowance; /* so many more may be closed */
+	uint32_t
+		busy_turn; /* the region from which busy ones are next searched for old checksums */
+	uint32_t nr_busy_left;
+	uint64_t nr_requests; /* of the volume, at its start */
+	uint64_t present, ticket;
+	uint8_t quiet[HOTBLK_MAX_REGIONS / 8];
+};
+
+void regions_init(struct regions *self, struct failover *failover);
+void regions_step(struct regions *self);
+
+/* Has the copies vote that a crash has left undecided, and seals the extents that are at rest. */
+
+struct sealing {
+	struct pool *pool;
+	uint32_t vote_cursor;
+	uint64_t vote_end_ns; /* a controller that is to leave votes until then */
+	struct sweep sweep;
+	uint64_t round_ns; /* when the next is due */
+};
+
+void sealing_init(struct sealing *self, struct pool *pool);
+void sealing_vote(struct sealing *self);
+bool sealing_has_voted(const struct sealing *self);
+void sealing_step(struct sealing *self);
+
+/* Checks every copy and every member, on a schedule or when it is asked to. */
+
+struct scrub {
+	struct pool *pool;
+	struct sweep sweep;
+	uint64_t
+		epoch_ns; /* what the view's clock lacks to the time since 1970; 0 until it is known */
+	uint64_t save_ns; /* when the log next hears how far it has come */
+	uint64_t give_up_ns; /* on an extent that keeps changing */
+
+	/* While somebody waits for it. */
+	bool demanded;
+	uint64_t bytes_per_second; /* or 0 */
+	uint64_t next_ns;
+	void (*found)(void *context, const struct finding *finding);
+	void *context;
+};
+
+void scrub_init(struct scrub *self, struct pool *pool);
+/* Begins again at the first slot, and does not yield to the volume's I/O. */
+void scrub_demand(struct scrub *self, uint64_t bytes_per_second,
+		  void (*found)(void *context, const struct finding *finding), void *context);
+void scrub_step(struct scrub *self);
+/* The stores that have had too many bad copies, as far as the pool can do without them. */
+uint64_t scrub_failing_stores(const struct pool *pool, uint64_t draining);
+
+static inline void scrub_set_epoch(struct scrub *self, uint64_t epoch_ns)
+{
+	self->epoch_ns = epoch_ns;
 }
 
 /* Finds the extents that have gone cold, and gathers them into stripes. */
@@ -95,6 +172,25 @@ enum visit rebuild_visit(struct pool *pool, uint32_t slot, uint32_t protection);
 /* Looks at the stripes that have been noted. */
 void rebuild_step(struct pool *pool);
 
+/* Says which stores are fast. Noise only ever adds to a latency, so it goes by the low ones of late. */
+
+#define TIER_SAMPLES 128
+
+struct tiers {
+	uint64_t set_fast, set_slow; /* by the admin */
+	uint32_t nr_samples[HOTBLK_MAX_DEVICES];
+	uint32_t samples[HOTBLK_MAX_DEVICES][TIER_SAMPLES]; /* rings, of one for each tick */
+};
+
+/* At each tick. It gives none unless some store is slow. */
+uint64_t tiers_classify(struct tiers *self, struct pool *pool);
+
+static inline void tiers_set(struct tiers *self, uint64_t fast, uint64_t slow)
+{
+	self->set_fast = fast;
+	self->set_slow = slow;
+}
+
 /*
  * Moves a pool's extents between its fast and its slow stores. Under any policy the coldest
  * leave a fast store that is nearly full, and an extent with one fast copy gains the others if
@@ -110,6 +206,7 @@ struct tiering {
 	struct planner *planner; /* for its policy */
 	bool leading; /* it chooses what is to be fast, and asks no policy */
 	struct popularity heat;
+	struct tiers tiers;
 	uint32_t patrol;
 
 	/* A stack that forgets its bottom. */

@@ -85,14 +85,23 @@ static enum visit heal(struct pool *pool, uint32_t extent)
 	return VISIT_STUCK;
 }
 
+static enum visit check(struct pool *pool, uint32_t slot)
+{
+	int err = check_jobs_start(pool, (struct check_plan){ slot, .recovery = true });
+
+	if (err == -EBUSY)
+		return VISIT_WAIT;
+	return err ? VISIT_FINE : VISIT_STARTED;
+}
+
 static enum visit resync(struct pool *pool, uint32_t extent)
 {
 	uint32_t slot;
 
 	for_each_live(slot, &pool->table, extent) {
-		if (!table_is(&pool->table, slot, IS_SYNCED | IS_SURPLUS) &&
+		if (!table_is(&pool->table, slot, IS_SYNCED | IS_SURPLUS | IS_DISPUTED) &&
 		    table_on(&pool->table, slot, presence_writable(&pool->stores)))
-			return start(pool, extent, 0, slot);
+			return check(pool, slot);
 	}
 	return VISIT_FINE;
 }
@@ -123,6 +132,8 @@ static enum visit repair(struct recovery *self, uint32_t extent)
 	enum visit healing, verdict;
 
 	copies_tidy(pool, extent);
+	if (table_any(&pool->table, extent, IS_SUSPECT) || copies_undecided(pool, extent))
+		return check(pool, table_any_copy(&pool->table, extent));
 	if (ranges_contain(&pool->view->pins, extent) &&
 	    stripes_member(&pool->table, extent) != NO_SLOT)
 		return thaw_extent(pool, extent, false) == -EBUSY ? VISIT_WAIT : VISIT_FINE;
@@ -143,7 +154,7 @@ static enum visit repair(struct recovery *self, uint32_t extent)
 static enum visit visit_urgent(struct pool *pool, uint32_t slot, uint32_t protection)
 {
 	uint32_t extent = table_extent(&pool->table, slot);
-	uint64_t stores = table_stores(&pool->table, extent) & pool->stores.present;
+	uint64_t stores = table_holders(&pool->table, extent, IS_INTACT, 0) & pool->stores.present;
 
 	if (!table_is_first(&pool->table, slot) ||
 	    geometry_count_domains(&pool->geometry, stores) != protection)
@@ -210,8 +221,8 @@ static enum pass_end end_pass(void *context)
 	struct recovery *self = context;
 	struct pool *pool = self->pool;
 	const struct journal *journal = &pool->journal;
-	bool busy = pool->copy_jobs.nr_recovering || pool->stripe_jobs.nr_recovering ||
-		    pool->noted_stripes.nr;
+	bool busy = pool->copy_jobs.nr_recovering || pool->check_jobs.nr_recovering ||
+		    pool->stripe_jobs.nr_recovering || pool->noted_stripes.nr;
 
 	if (!is_last_pass(pool))
 		return PASS_NEXT;

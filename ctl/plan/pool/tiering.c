@@ -5,8 +5,6 @@
 #include "pool/copies.h"
 #include "pool/jobs.h"
 
-#define STILL_SLOWER 2 /* for a store that counts as fast already */
-
 #define MIN_ENTRIES 4096
 #define MAX_ENTRIES (1U << 20)
 #define VISITS_PER_HALF_LIFE 32 /* of each extent that the fast stores hold */
@@ -435,26 +433,11 @@ void tiering_step(struct tiering *self)
 static void classify(struct tiering *self)
 {
 	struct pool *pool = self->pool;
-	struct device_load *devices = pool->view->devices;
-	uint64_t fast = 0, nr_slots = 0;
-	uint32_t slowest = 0;
+	uint64_t nr_slots = 0;
 
-	for_each_device(device, presence_writable(&pool->stores)) {
-		if (!slowest || devices[device].idle_latency_ns > devices[slowest].idle_latency_ns)
-			slowest = device;
-	}
-	/* For a policy that needs an origin, the slowest store stands in. */
-	devices[HOTBLK_ORIGIN].idle_latency_ns = devices[HOTBLK_ORIGIN].latency_ns =
-		devices[slowest].idle_latency_ns;
-	for_each_device(device, presence_writable(&pool->stores)) {
-		if (devices[device].idle_latency_ns &&
-		    view_far_slower(pool->view, slowest, device,
-				    pool->fast >> device & 1 ? STILL_SLOWER : FAR_SLOWER)) {
-			fast |= DEVICE_BIT(device);
-			nr_slots += pool->geometry.stores[device].nr_slots;
-		}
-	}
-	pool_set_fast(pool, fast);
+	pool_set_fast(pool, tiers_classify(&self->tiers, pool));
+	for_each_device(device, pool->fast)
+		nr_slots += pool->geometry.stores[device].nr_slots;
 	self->heat.reads_per_step = MAX(nr_slots / pool->geometry.copies * VISITS_PER_HALF_LIFE,
 					MIN_ENTRIES) /
 				    STEPS_PER_HALF_LIFE;

@@ -8,6 +8,7 @@
 #include "volume/change.h"
 #include "volume/pool/assembly.h"
 #include "volume/pool/domains.h"
+#include "volume/pool/witness.h"
 
 static uint64_t pool_plan_offset(uint64_t device_bytes, uint64_t extent_bytes, uint64_t total_slots)
 {
@@ -107,6 +108,22 @@ static int write_first_map(const struct record *record, const struct device *dev
 }
 
 /* A store that is left out keeps its label as it is, and comes back only as 'reconnect' allows. */
+/* A store that was left behind has a map from before the one that the host has seen last. */
+static int check_quorum(const struct assembly *assembly, const struct start_options *options)
+{
+	const struct log_scan *logs = &assembly->logs;
+	uint64_t seen = witness_generation(assembly->record);
+
+	if (!options->witnessed || options->degraded || logs->diverged || log_scan_has_quorum(logs))
+		return assembly_check_quorum(assembly, options->degraded);
+	if (seen && logs->newest->state.generation >= seen)
+		return assembly_check_quorum(assembly, true);
+	log_warning(seen ? "start_degraded does not apply, as %s has run without these stores" :
+			   "start_degraded does not apply, as this host has no note of %s",
+		    assembly->record->name);
+	return assembly_check_quorum(assembly, false);
+}
+
 static int pool_start(struct volume *volume, const struct start_options *options,
 		      uint64_t deadline_ns)
 {
@@ -120,7 +137,7 @@ static int pool_start(struct volume *volume, const struct start_options *options
 		return fail(ERR_USAGE, "%s is a pool, and has no origin", volume->name);
 	err = volume_check_changeable(volume) ?: loop_check();
 	err = err ?: assembly_find(&assembly, volume, flags, options->without, deadline_ns);
-	err = err ?: assembly_check_quorum(&assembly, options->degraded) ?: module_load();
+	err = err ?: check_quorum(&assembly, options) ?: module_load();
 	usable = log_scan_usable(&assembly.logs);
 	if (!err && !options->degraded && usable != geometry_all(&assembly.pool.geometry))
 		err = assembly_load(&assembly) ?: assembly_check_whole(&assembly);

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "meta/log_scan.h"
+#include "replica/vote.h"
 #include "util/log.h"
 #include "volume/pool/snapshot.h"
 
@@ -29,27 +30,29 @@ int snapshot_read_store(void *context, uint32_t device, void *data, size_t bytes
 			   offset);
 }
 
-/* The kernel knows no stripes. The controller may begin a new log while this reads the old one. */
-static bool read_stripes(struct pool_snapshot *snapshot, const struct volume *volume)
+/* The controller may begin a new log while this reads the old one. */
+void snapshot_read_log(struct pool_snapshot *snapshot, const struct volume *volume)
 {
 	AUTO_FREE struct log_scan *logs = xcalloc(1, sizeof(*logs));
 	uint64_t online = 0;
 
+	if (snapshot->has_log || snapshot->table.stripes_unknown)
+		return;
 	volume_open_devices(volume, snapshot->online, snapshot->devices);
 	for_each_device(device, snapshot->online) {
 		if (volume->kernel.devices[device].state != HOTBLK_STATE_SUSPECT)
 			online |= DEVICE_BIT(device);
 	}
-	for (uint32_t tries = 0; tries < READS_OF_MAP; tries++) {
+	for (uint32_t tries = 0; tries < READS_OF_MAP && !snapshot->has_log; tries++) {
 		*logs = (struct log_scan){ .geometry = &snapshot->geometry,
 					   .read = snapshot_read_store,
 					   .context = snapshot,
 					   .online = online,
 					   .activation = volume->kernel.pool.activation };
-		if (!log_scan_read(logs) && !log_scan_load_stripes(logs, &snapshot->table))
-			return true;
+		snapshot->has_log = !log_scan_read(logs) &&
+				    !log_scan_complete(logs, &snapshot->table);
 	}
-	return false;
+	snapshot->table.stripes_unknown = snapshot->coded && !snapshot->has_log;
 }
 
 static int take(struct pool_snapshot *snapshot, struct volume *volume)
@@ -70,7 +73,7 @@ static int take(struct pool_snapshot *snapshot, struct volume *volume)
 	}
 	err = netlink_dump_marked(&volume->link, 0, take_copy, snapshot);
 	if (!err && snapshot->coded)
-		snapshot->table.stripes_unknown = !read_stripes(snapshot, volume);
+		snapshot_read_log(snapshot, volume);
 	return err;
 }
 
@@ -176,14 +179,67 @@ static bool read_from_any(const struct pool_snapshot *snapshot, uint32_t extent,
 	return false;
 }
 
-bool snapshot_read_extent(const struct pool_snapshot *snapshot, uint32_t extent, uint8_t *data)
+uint32_t snapshot_elect(const struct pool_snapshot *snapshot, const uint32_t *slots, uint32_t nr,
+			void *data, uint32_t *readable)
+{
+	uint32_t sums[HOTBLK_MAX_COPIES] = {}, corrupt = 0, sum;
+
+	*readable = 0;
+	for (uint32_t i = 0; i < nr; i++) {
+		*readable |= (uint32_t)snapshot_read_slot(snapshot, slots[i], data) << i;
+		corrupt |= (uint32_t)table_is(&snapshot->table, slots[i], IS_CORRUPT) << i;
+		sums[i] = code_sum(0, data, geometry_extent_bytes(&snapshot->geometry));
+	}
+	if (nr && extent_sum(&snapshot->table, table_extent(&snapshot->table, slots[0]), &sum))
+		return vote_alike(sums, *readable, sum);
+	if (nr &&
+	    table_sum(&snapshot->table, table_extent(&snapshot->table, slots[0]), IS_STALE, &sum))
+		return vote_decide(sums, *readable & ~corrupt, 0, &sum);
+	return vote_majority(sums, *readable & ~corrupt);
+}
+
+/* Returns 1 if @data has a copy that has won, 0 if none could be judged, and -EBADMSG if all are bad. */
+static int read_elected(const struct pool_snapshot *snapshot, uint32_t extent, uint8_t *data)
+{
+	const struct table *table = &snapshot->table;
+	uint32_t slots[HOTBLK_MAX_COPIES], nr = 0, slot, sum, readable, winners;
+	bool summed = table_sum(table, extent, IS_SEALED, &sum),
+	     decided = table_any(table, extent, IS_SYNCED) && !summed;
+
+	for_each_live(slot, table, extent) {
+		if (!table_on(table, slot, snapshot->online) ||
+		    (decided && table_is(table, slot, IS_UNSYNCED)))
+			continue;
+		if (summed && !read_checked(snapshot, slot, sum, data))
+			return 1;
+		slots[nr++] = slot;
+	}
+	if (nr == 1 && !summed && !table_is(table, slots[0], IS_CORRUPT))
+		return 0;
+	winners = snapshot_elect(snapshot, slots, nr, data, &readable);
+	if (winners)
+		return snapshot_read_slot(snapshot, slots[__builtin_ctz(winners)], data);
+	return readable && readable == (1U << nr) - 1 && (summed || decided) ? -EBADMSG : 0;
+}
+
+static bool wipe_poison(uint8_t *data, uint64_t bytes)
+{
+	bool found = false;
+
+	for (uint8_t *sector = data; sector < data + bytes; sector += SECTOR_BYTES) {
+		if (memcmp(sector, HOTBLK_POISON, sizeof(HOTBLK_POISON)) != 0)
+			continue;
+		memset(sector, 0, SECTOR_BYTES);
+		found = true;
+	}
+	return found;
+}
+
+static bool read_in_pieces(const struct pool_snapshot *snapshot, uint32_t extent, uint8_t *data)
 {
 	uint64_t bytes = geometry_extent_bytes(&snapshot->geometry);
-	uint32_t member = stripes_member(&snapshot->table, extent);
 	bool whole = true;
 
-	if (member != NO_SLOT)
-		return read_coded(snapshot, member, data);
 	if (read_from_any(snapshot, extent, data, 0, bytes, true))
 		return true;
 	for (uint64_t offset = 0; offset < bytes; offset += PIECE_BYTES) {
@@ -193,4 +249,22 @@ bool snapshot_read_extent(const struct pool_snapshot *snapshot, uint32_t extent,
 		whole = false;
 	}
 	return whole;
+}
+
+/* What is known to be damaged is still given, as most of it may be right. */
+bool snapshot_read_extent(const struct pool_snapshot *snapshot, uint32_t extent, uint8_t *data)
+{
+	const struct table *table = &snapshot->table;
+	uint64_t bytes = geometry_extent_bytes(&snapshot->geometry);
+	uint32_t member = stripes_member(table, extent), sum;
+	bool poisoned = table_any(table, extent, IS_POISONED), good;
+	int elected;
+
+	if (member != NO_SLOT && !poisoned)
+		return read_coded(snapshot, member, data);
+	elected = read_elected(snapshot, extent, data);
+	good = elected > 0 || (!elected && read_in_pieces(snapshot, extent, data));
+	if (!elected && table_sum(table, extent, IS_SEALED, &sum))
+		good &= code_sum(0, data, bytes) == sum;
+	return !(poisoned && wipe_poison(data, bytes)) && good;
 }

@@ -24,6 +24,7 @@ typedef int64_t s64;
 #define U8_MAX UINT8_MAX
 #define U32_MAX UINT32_MAX
 #define U64_MAX UINT64_MAX
+#define SECTOR_SIZE SECTOR_BYTES
 #define to_bytes(sectors) ((sectors)*SECTOR_BYTES)
 
 #undef __always_inline /* that of sys/cdefs.h */
@@ -38,6 +39,7 @@ typedef int64_t s64;
 #define round_down(value, unit) ((value) / (unit) * (unit))
 #define min_t(type, a, b) MIN((type)(a), (type)(b))
 #define max_t(type, a, b) MAX((type)(a), (type)(b))
+#define clamp_t(type, value, low, high) CLAMP((type)(value), (type)(low), (type)(high))
 #define ilog2(value) (31 - __builtin_clz(value))
 #define roundup_pow_of_two(value) BIT(ilog2(2 * (value)-1))
 #define swap(a, b)                       \
@@ -61,6 +63,37 @@ typedef int64_t s64;
 #define test_bit(nr, bits) ((bits)[(nr) / 64] >> (nr) % 64 & 1)
 #define bitmap_zero(bits, nr) memset(bits, 0, BITS_TO_LONGS(nr) * sizeof(long))
 #define bitmap_copy(to, from, nr) memcpy(to, from, BITS_TO_LONGS(nr) * sizeof(long))
+#define DECLARE_BITMAP(name, nr) unsigned long name[BITS_TO_LONGS(nr)]
+#define hweight64(bits) __builtin_popcountll(bits)
+
+/* The tests run on little-endian machines only. */
+#define le64_to_cpu(value) (value)
+#define le64_add_cpu(value, nr) (*(value) += (nr))
+#define __set_bit_le(nr, bits) set_bit(nr, bits)
+#define __clear_bit_le(nr, bits) ((bits)[(nr) / 64] &= ~BIT((nr) % 64))
+#define test_bit_le(nr, bits) test_bit(nr, bits)
+
+static inline bool __test_and_clear_bit_le(u32 nr, unsigned long *bits)
+{
+	bool was_set = test_bit(nr, bits);
+
+	__clear_bit_le(nr, bits);
+	return was_set;
+}
+
+static inline u32 find_next_bit_le(const unsigned long *bits, u32 end, u32 nr)
+{
+	while (nr < end && !test_bit(nr, bits))
+		nr += bits[nr / 64] >> nr % 64 ? 1 : 64 - nr % 64;
+	return MIN(nr, end);
+}
+
+static inline void bitmap_and(unsigned long *to, const unsigned long *a, const unsigned long *b,
+			      u32 nr)
+{
+	for (u32 i = 0; i < BITS_TO_LONGS(nr); i++)
+		to[i] = a[i] & b[i];
+}
 
 #define vcalloc(nr, bytes) xcalloc(nr, bytes)
 #define kvcalloc(nr, bytes, ...) xcalloc(nr, bytes)

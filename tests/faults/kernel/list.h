@@ -55,6 +55,12 @@ static inline void list_splice_init(struct list_head *from, struct list_head *to
 
 /* NOLINTBEGIN(bugprone-macro-parentheses): their arguments are types and names */
 #undef LIST_HEAD /* that of sys/queue.h */
+static inline void list_splice_tail_init(struct list_head *from, struct list_head *to)
+{
+	while (!list_empty(from))
+		list_move_tail(from->next, to);
+}
+
 #define LIST_HEAD(name) struct list_head name = { &name, &name }
 #define list_first_entry(head, type, member) container_of((head)->next, type, member)
 #define list_first_entry_or_null(head, type, member) \

@@ -12,6 +12,8 @@
 #define time_after(a, b) ((a) > (b))
 #define time_after_eq(a, b) ((a) >= (b))
 
+typedef char wait_queue_head_t;
+
 struct timer_list {
 	void (*function)(struct timer_list *timer);
 	uint64_t ticket; /* of the event that will run it, or 0 */
@@ -46,6 +48,11 @@ void timers_forget(void);
 #define queue_work(queue, work) ((void)(queue), work_queue(work, 0))
 #define queue_delayed_work(queue, delayed, delay) \
 	((void)(queue), work_queue(&(delayed)->work, delay))
+#define mod_delayed_work(queue, delayed, delay) \
+	(cancel_delayed_work_sync(delayed), queue_delayed_work(queue, delayed, delay))
+#define init_waitqueue_head(queue) ((void)(queue))
+#define wake_up(queue) ((void)(queue))
+#define wait_event(queue, condition) ((void)(condition)) /* the caller asks again until it holds */
 #define cancel_delayed_work_sync(delayed) timer_delete_sync(&(delayed)->work.timer)
 
 #endif
