@@ -200,5 +200,6 @@ int arg_policy(const char *text, const struct policy_ops **policy)
 uint32_t arg_force(const struct arguments *args)
 {
 	return (arg_flag(args, "force") ? STORE_FORCE : 0) |
-	       (arg_flag(args, "take-over") ? STORE_TAKE_OVER : 0);
+	       (arg_flag(args, "take-over") ? STORE_TAKE_OVER : 0) |
+	       (arg_flag(args, "integrity") ? STORE_INTEGRITY : 0);
 }

@@ -10,8 +10,11 @@ static int read_store(void *context, uint32_t device, void *data, size_t bytes, 
 static void submit(void *context, uint32_t device, struct loop_transfer *transfer)
 {
 	struct controller *self = context;
+	uint64_t start = self->volume->kernel.devices[device].start_sector * SECTOR_BYTES;
+	bool of_slots = !transfer->bytes || transfer->offset >= start;
 
-	transfer->fd = self->devices[device].fd;
+	transfer->fd = (of_slots ? self->devices[device].checked_fd : 0) ?:
+									   self->devices[device].fd;
 	transfer->may_block = device_may_block(&self->devices[device]);
 	loop_transfer(&self->loop, transfer);
 }

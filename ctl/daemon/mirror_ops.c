@@ -2,6 +2,7 @@
 /* The controller of a mirror volume. */
 #include "daemon/report.h"
 #include "daemon/saver.h"
+#include "daemon/scrubber.h"
 #include "daemon/stores.h"
 #include "daemon/trimmer.h"
 #include "plan/cache_job.h"
@@ -20,6 +21,7 @@ struct mirror_controller {
 	struct link link;
 	struct cache_jobs jobs;
 	struct saver saver;
+	struct scrubber scrubber;
 	struct trim trim;
 	struct hotblk_copy *strays; /* pieces to drop once the dump has ended */
 	size_t nr_strays;
@@ -250,6 +252,7 @@ static void close_mirror(struct controller *self)
 {
 	job_queue_destroy(&own(self)->jobs.queue);
 	saver_destroy(&own(self)->saver);
+	scrubber_stop(&own(self)->scrubber);
 	trim_destroy(&own(self)->trim);
 	free(own(self)->strays);
 	map_destroy(self->map);
@@ -311,6 +314,8 @@ static void tick(struct controller *self)
 	trim_age(&own(self)->trim, own(self)->saver.begun_round, own(self)->saver.saved_round);
 	if (self->outcome == OUTCOME_RUNNING && settled(self))
 		trimmer_start(self, &own(self)->trim);
+	if (settled(self))
+		scrubber_tick(&own(self)->scrubber, self);
 	if (now_ns >= own(self)->pins_ns && settled(self))
 		restart_pins(self);
 	if (now_ns >= own(self)->aliases_ns) {

@@ -1,6 +1,4 @@
 // SPDX-License-Identifier: GPL-2.0
-#include <signal.h>
-#include <spawn.h>
 #include <sys/mman.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -8,6 +6,7 @@
 #include "daemon/controller.h"
 #include "util/file.h"
 #include "util/log.h"
+#include "util/process.h"
 
 #define MIN_PAUSE_NS SECOND_NS
 #define MAX_PAUSE_NS (60 * SECOND_NS)
@@ -41,27 +40,16 @@ static void start_attempt(const struct reconnector *reconnector, struct lost_dev
 			  const struct volume *volume)
 {
 	char device[UUID_STR_LEN] = "origin";
-	char *const argv[] = { "hotblkctl", "reconnect", (char *)volume->name, device, NULL };
-	posix_spawn_file_actions_t actions;
-	posix_spawnattr_t attributes;
-	sigset_t none;
+	const char *const argv[] = { "hotblkctl", "reconnect", volume->name, device, NULL };
 
 	if (!uuid_is_null(entry->id))
 		uuid_unparse_lower(entry->id, device);
 	entry->output_fd = memfd_create("reconnect", MFD_CLOEXEC);
-	sigemptyset(&none);
-	posix_spawnattr_init(&attributes);
-	posix_spawnattr_setsigmask(&attributes, &none);
-	posix_spawnattr_setflags(&attributes, POSIX_SPAWN_SETSIGMASK | POSIX_SPAWN_SETSID);
-	posix_spawn_file_actions_init(&actions);
-	if (posix_spawn_file_actions_adddup2(&actions, entry->output_fd, STDOUT_FILENO) ||
-	    posix_spawn_file_actions_adddup2(&actions, entry->output_fd, STDERR_FILENO) ||
-	    posix_spawn(&entry->pid, reconnector->program, &actions, &attributes, argv, environ)) {
-		entry->pid = 0;
+	entry->pid = entry->output_fd < 0 ?
+			     0 :
+			     process_spawn(reconnector->program, argv, entry->output_fd);
+	if (!entry->pid)
 		close_at(&entry->output_fd);
-	}
-	posix_spawn_file_actions_destroy(&actions);
-	posix_spawnattr_destroy(&attributes);
 }
 
 static void put_off(struct lost_device *entry, uint64_t now_ns)

@@ -9,6 +9,21 @@
 #define MEASURE_TIMEOUT_NS (2 * SECOND_NS)
 #define TICKS_PER_SAMPLE 4
 
+/* I/O that outlives a controller keeps only the lock of the file that it went through. */
+static bool open_checked(struct controller *self, uint32_t index, struct device *device)
+{
+	dev_t devno = self->volume->kernel.devices[index].checked_devno;
+	struct device checked;
+
+	if (!devno)
+		return true;
+	if (device_open(&checked, devno, DEVICE_QUIET | DEVICE_WRITE))
+		return false;
+	device->checked_fd = checked.fd;
+	self->stores.awaiting_lock[index] |= !device_try_lock(&checked, true);
+	return true;
+}
+
 static bool open_and_lock(struct controller *self, uint32_t index, struct device *device)
 {
 	const struct kernel_volume *kernel = &self->volume->kernel;
@@ -17,7 +32,8 @@ static bool open_and_lock(struct controller *self, uint32_t index, struct device
 	if (!device_open(device, kernel->devices[index].devno,
 			 DEVICE_QUIET | (write ? DEVICE_WRITE : 0)))
 		self->stores.awaiting_lock[index] = !device_try_lock(device, write);
-	if (self->stores.awaiting_lock[index])
+	if ((device->fd >= 0 && !open_checked(self, index, device)) ||
+	    self->stores.awaiting_lock[index])
 		device_close(device);
 	STRING_SET(device->path, volume_device_name(self->volume, index).text);
 	return device->fd >= 0;
@@ -259,6 +275,8 @@ static uint64_t measure_silence(struct controller *self, uint32_t index)
 			       loop_oldest(&self->loop, device->fd, true) };
 	struct progress_sample sample = {};
 
+	for (uint32_t i = 0; device->checked_fd && i < 2; i++)
+		oldest[i] = loop_oldest(&self->loop, device->checked_fd, i) ?: oldest[i];
 	if (oldest[0] || oldest[1] || self->load.devices[index].counters.in_flight)
 		sample = stall_sample(device->devno);
 	memcpy(sample.oldest, oldest, sizeof(oldest));
@@ -299,6 +317,8 @@ int stores_give_up_hung(struct controller *self)
 			err = stores_fail(self, device) ?: err;
 		}
 		loop_abandon(&self->loop, self->devices[device].fd);
+		if (self->devices[device].checked_fd)
+			loop_abandon(&self->loop, self->devices[device].checked_fd);
 		self->stores.hung |= self->loop.nr_transfers < nr_before ? DEVICE_BIT(device) : 0;
 	}
 	return err ?: self->stores.hung ? -ESTALE : 0;

@@ -21,6 +21,7 @@
 
 struct device {
 	int fd;
+	int checked_fd; /* of the dm-integrity on it, for a controller's I/O to slots; or 0 */
 	dev_t devno;
 	uint64_t bytes;
 	uint32_t sector_bytes;

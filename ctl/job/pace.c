@@ -26,11 +26,14 @@ void pace_count(struct pace *pace, uint64_t now_ns, bool running)
 	pace->running = running;
 }
 
+uint64_t pace_rest_ns(const struct pace *pace)
+{
+	return pace->resting ?
+		       MS_NS + (uint64_t)((BURST_NS - pace->credit_ns) / (1 - pace->held_back)) :
+		       0;
+}
+
 bool pace_allows(const struct pace *pace, struct link *link)
 {
-	if (pace->resting)
-		link_due(link,
-			 link_now(link) + MS_NS +
-				 (uint64_t)((BURST_NS - pace->credit_ns) / (1 - pace->held_back)));
-	return !pace->resting;
+	return link_due(link, link_now(link) + pace_rest_ns(pace));
 }

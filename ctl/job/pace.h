@@ -17,6 +17,8 @@ struct pace {
 void pace_sample(struct pace *pace, uint64_t now_ns, uint64_t nr_requests, uint64_t latency_ns);
 /* At the start and the end of each step. It says whether such jobs are @running now. */
 void pace_count(struct pace *pace, uint64_t now_ns, bool running);
+/* How long it is until the next may start. */
+uint64_t pace_rest_ns(const struct pace *pace);
 /* If not, it sees to a step when it does. */
 bool pace_allows(const struct pace *pace, struct link *link);
 

@@ -111,7 +111,7 @@ static bool add_table(struct dm_task *task, const struct kernel_volume *table)
 	for (uint32_t i = 1; i < table->nr_devices; i++) {
 		const struct kernel_device *store = &table->devices[i];
 
-		print_device(out, store->devno);
+		print_device(out, store->checked_devno ?: store->devno);
 		for (size_t byte = 0; byte < sizeof(store->id); byte++)
 			fprintf(out, "%02x", store->id[byte]);
 		fprintf(out, " %" PRIu64 " %u", store->start_sector, store->nr_slots);
@@ -186,6 +186,44 @@ int mapper_set_segment(const char *name, const char *uuid, const struct mapper_s
 	    !(uuid ? run_with_nodes(task, NULL) : dm_task_run(task)))
 		return task_failed("activate", name);
 	return uuid ? 0 : resume(name, false);
+}
+
+/* Neither udev nor the library gives it a name in /dev/mapper, or looks at what it holds. */
+static bool run_hidden(struct dm_task *task)
+{
+	uint32_t cookie = 0;
+	bool done = dm_task_set_cookie(task, &cookie,
+				       DM_UDEV_DISABLE_DM_RULES_FLAG |
+					       DM_UDEV_DISABLE_SUBSYSTEM_RULES_FLAG |
+					       DM_UDEV_DISABLE_DISK_RULES_FLAG |
+					       DM_UDEV_DISABLE_OTHER_RULES_FLAG |
+					       DM_UDEV_DISABLE_LIBRARY_FALLBACK) &&
+		    dm_task_run(task);
+
+	dm_udev_wait(cookie);
+	return done;
+}
+
+int mapper_create_hidden(const char *name, const char *uuid, const struct mapper_segment *segment,
+			 dev_t *devno)
+{
+	CLEANUP(destroy_task) struct dm_task *task = start_task(DM_DEVICE_CREATE, name);
+	struct dm_info info;
+
+	if (!task || !dm_task_set_uuid(task, uuid) ||
+	    !dm_task_add_target(task, 0, segment->sectors, segment->target, segment->arguments) ||
+	    !run_hidden(task) || !dm_task_get_info(task, &info))
+		return task_failed("activate", name);
+	*devno = makedev(info.major, info.minor);
+	return 0;
+}
+
+void mapper_remove_when_unused(const char *name)
+{
+	CLEANUP(destroy_task) struct dm_task *task = start_task(DM_DEVICE_REMOVE, name);
+
+	if (task && dm_task_deferred_remove(task))
+		run_hidden(task);
 }
 
 int mapper_send(const char *name, const char *message)

@@ -30,6 +30,10 @@ void mapper_each_segment(dev_t devno, mapper_segment_fn *each, void *context);
 /* Makes a device of one segment or, without a @uuid, gives it a new one. */
 int mapper_set_segment(const char *name, const char *uuid, const struct mapper_segment *segment,
 		       bool read_only);
+/* The same for a device that only others are stacked on. It has no name in /dev/mapper. */
+int mapper_create_hidden(const char *name, const char *uuid, const struct mapper_segment *segment,
+			 dev_t *devno);
+void mapper_remove_when_unused(const char *name);
 
 /* With a @cookie the caller waits for udev later, because udev cannot read a pool until it is loaded. */
 int mapper_create(const char *name, const char *uuid, const struct kernel_volume *table,

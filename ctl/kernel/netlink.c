@@ -2,6 +2,7 @@
 #include <netlink/genl/ctrl.h>
 #include <netlink/genl/genl.h>
 
+#include "kernel/integrity.h"
 #include "kernel/netlink.h"
 #include "util/log.h"
 
@@ -132,6 +133,10 @@ static void parse_device(struct kernel_volume *volume, struct nlattr *nest)
 		return;
 	device = &volume->devices[volume->nr_devices++];
 	device->devno = get_u32(attrs, HOTBLK_A_DEVNO);
+	if (device->devno && volume->nr_devices > 1 && integrity_store(device->devno)) {
+		device->checked_devno = device->devno;
+		device->devno = integrity_store(device->devno);
+	}
 	nla_memcpy(device->id, attrs[HOTBLK_A_ID], sizeof(device->id));
 	device->start_sector = get_u64(attrs, HOTBLK_A_START_SECTOR);
 	device->nr_slots = get_u32(attrs, HOTBLK_A_SLOTS);

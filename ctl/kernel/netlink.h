@@ -19,6 +19,7 @@ typedef void marked_fn(void *context, const struct hotblk_marked *marked);
 
 struct kernel_device {
 	dev_t devno;
+	dev_t checked_devno; /* the dm-integrity on it that the table has instead; or 0 */
 	uint8_t id[HOTBLK_ID_BYTES];
 	uint64_t start_sector;
 	uint32_t nr_slots;

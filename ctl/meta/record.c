@@ -18,6 +18,7 @@
 #define STORE_PLAINTEXT 8
 #define STORE_FAST 16
 #define STORE_SLOW 32
+#define STORE_CHECKED 64
 
 const char *const domain_kind_names[] = { "device", "node", "rack" };
 
@@ -53,7 +54,7 @@ static void code_store(struct record_codec *self, struct record_store *store)
 {
 	uint32_t flags = store->draining * STORE_DRAINING | store->evicted * STORE_EVICTED |
 			 store->written_off * STORE_WRITTEN_OFF |
-			 store->plaintext * STORE_PLAINTEXT |
+			 store->plaintext * STORE_PLAINTEXT | store->checked * STORE_CHECKED |
 			 (store->tier == TIER_FAST) * STORE_FAST |
 			 (store->tier == TIER_SLOW) * STORE_SLOW;
 	struct codec *codec = &self->fields;
@@ -70,6 +71,7 @@ static void code_store(struct record_codec *self, struct record_store *store)
 	store->evicted = flags & STORE_EVICTED;
 	store->written_off = flags & STORE_WRITTEN_OFF;
 	store->plaintext = flags & STORE_PLAINTEXT;
+	store->checked = flags & STORE_CHECKED;
 	store->tier = flags & STORE_FAST ? TIER_FAST : flags & STORE_SLOW ? TIER_SLOW : TIER_AUTO;
 }
 

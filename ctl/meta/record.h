@@ -42,6 +42,7 @@ struct record_store {
 	bool evicted, written_off; /* these three in a pool; see struct pool */
 	uint32_t domain;
 	enum tier tier;
+	bool checked; /* by dm-integrity, whose tags follow its slots */
 };
 
 struct record {

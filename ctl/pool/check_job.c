@@ -47,7 +47,7 @@ static bool cancelled(const struct job *job)
 	if (job->key != NO_EXTENT && check_job(job)->coded &&
 	    stripes_member(&pool->table, job->key) == NO_SLOT)
 		return true;
-	return (job_devices(job) | job->to_flush) & ~pool->stores.present;
+	return job_devices(job) & ~pool->stores.present;
 }
 
 static void forget(struct job *job, uint32_t slot)
@@ -56,15 +56,32 @@ static void forget(struct job *job, uint32_t slot)
 		job_cancel(job);
 }
 
-static int look_for_poison(struct job *job)
+static void look_for_poison(struct job *job)
 {
-	if (job->key == NO_EXTENT || !table_any(&pool_of(job)->table, job->key, IS_POISONED))
+	for_each_source(source, job) {
+		const uint8_t *data = job_buffer(job, source - job->sources);
+
+		if (table_is(&pool_of(job)->table, source->slot, IS_CORRUPT))
+			continue;
+		for (uint32_t at = 0; at < job->queue->chunk_bytes; at += SECTOR_BYTES)
+			check_job(job)->poison_seen |= !memcmp(data + at, HOTBLK_POISON,
+							       sizeof(HOTBLK_POISON));
+	}
+}
+
+/* An unflushed write may hide what a power cut would bring back: poison, or a rolled-back sector. */
+static int inspect(struct job *job)
+{
+	struct pool *pool = pool_of(job);
+
+	if (job->key == NO_EXTENT || !pool_is_tracked(pool) ||
+	    !table_any(&pool->table, job->key, IS_POISONED | IS_UNSYNCED))
 		return 0;
-	for (uint32_t at = 0; at < job->nr_sources * job->queue->chunk_bytes; at += SECTOR_BYTES)
-		check_job(job)->poison_seen |=
-			!memcmp(job_buffer(job, 0) + at, HOTBLK_POISON, sizeof(HOTBLK_POISON)) &&
-			!table_is(&pool_of(job)->table,
-				  job->sources[at / job->queue->chunk_bytes].slot, IS_CORRUPT);
+	if (table_any(&pool->table, job->key, IS_POISONED))
+		look_for_poison(job);
+	link_tell(&pool->link, HOTBLK_OP_TEST, job->key);
+	if (link_ask(&pool->link) & HOTBLK_MARK_UNFLUSHED)
+		job->to_flush = job_devices(job);
 	return 0;
 }
 
@@ -186,7 +203,6 @@ static void conclude(struct job *job, bool summed)
 		seal_set(pool, extent, job->sources[__builtin_ctz(winners)].sum);
 }
 
-/* Its stores have been flushed, so what has replaced the poison is there to stay. */
 static void cure(struct job *job)
 {
 	struct pool *pool = pool_of(job);
@@ -236,15 +252,9 @@ static int commit(struct job *job)
 
 static void prepare_try(struct job *job)
 {
-	struct pool *pool = pool_of(job);
-
 	check_job(job)->poison_seen = false;
-	if (job->key == NO_EXTENT)
-		return;
 	if (!check_job(job)->coded)
-		seal_prepare(pool, job->key);
-	if (table_any(&pool->table, job->key, IS_POISONED))
-		job->to_flush = job_devices(job);
+		seal_prepare(pool_of(job), job->key);
 }
 
 static bool retry(struct job *job, int err)
@@ -318,7 +328,7 @@ static void end(struct job *job, int err)
 static const struct job_ops check_job_ops = {
 	.job_bytes = sizeof(struct check_job),
 	.cancelled = cancelled,
-	.transform = look_for_poison,
+	.transform = inspect,
 	.commit = commit,
 	.retry = retry,
 	.end = end,

@@ -28,14 +28,16 @@ uint32_t vote_majority(const uint32_t *sums, uint32_t voters)
 
 uint32_t vote_decide(const uint32_t *sums, uint32_t voters, uint32_t synced, const uint32_t *former)
 {
-	uint32_t first = voters & synced ?: voters, alike;
+	uint32_t majority = vote_majority(sums, voters), alike;
 
 	if (!voters)
 		return 0;
-	alike = vote_alike(sums, voters, sums[__builtin_ctz(first)]);
-	if (voters & synced)
-		return voters & synced & ~alike ? vote_majority(sums, voters) : alike;
-	return vote_majority(sums, voters)				?:
-		       (former ? vote_alike(sums, voters, *former) : 0) ?:
-									  alike;
+	synced &= voters;
+	alike = vote_alike(sums, voters, sums[__builtin_ctz(synced ?: voters)]);
+	if (synced && synced & ~alike)
+		return majority & synced ? majority : 0;
+	if (synced || majority)
+		return synced ? alike : majority;
+	return former && vote_alike(sums, voters, *former) ? vote_alike(sums, voters, *former) :
+							     alike;
 }

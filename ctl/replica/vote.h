@@ -10,8 +10,8 @@ uint32_t vote_alike(const uint32_t *sums, uint32_t voters, uint32_t sum);
 /* The largest set of equal @voters, or 0 if two are as large. */
 uint32_t vote_majority(const uint32_t *sums, uint32_t voters);
 /*
- * Synced copies that agree win, since they may have been read. Otherwise the majority does. Without
- * one, synced copies have no winner. Unsynced ones may differ by a write that did not end, so then
+ * Synced copies that agree win, since they may have been read. If they differ, only a majority
+ * with one of them can. Unsynced ones may differ by a write that did not end. So without a majority,
  * one wins that still has the extent's @former checksum, if there is that, or else the first.
  */
 uint32_t vote_decide(const uint32_t *sums, uint32_t voters, uint32_t synced,

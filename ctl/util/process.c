@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+#include <spawn.h>
 #include <fcntl.h>
 #include <signal.h>
 #include <sys/mman.h>
@@ -39,4 +40,26 @@ int process_fork_helper(const char *name, int keep, int also_keep)
 	prctl(PR_SET_IO_FLUSHER, 1, 0, 0, 0);
 	mlockall(MCL_CURRENT | MCL_FUTURE);
 	return 0;
+}
+
+pid_t process_spawn(const char *program, const char *const *argv, int output_fd)
+{
+	posix_spawn_file_actions_t actions;
+	posix_spawnattr_t attributes;
+	sigset_t none;
+	pid_t pid;
+
+	sigemptyset(&none);
+	posix_spawnattr_init(&attributes);
+	posix_spawnattr_setsigmask(&attributes, &none);
+	posix_spawnattr_setflags(&attributes, POSIX_SPAWN_SETSIGMASK | POSIX_SPAWN_SETSID);
+	posix_spawn_file_actions_init(&actions);
+	if ((output_fd >= 0 &&
+	     (posix_spawn_file_actions_adddup2(&actions, output_fd, STDOUT_FILENO) ||
+	      posix_spawn_file_actions_adddup2(&actions, output_fd, STDERR_FILENO))) ||
+	    posix_spawn(&pid, program, &actions, &attributes, (char *const *)argv, environ))
+		pid = 0;
+	posix_spawn_file_actions_destroy(&actions);
+	posix_spawnattr_destroy(&attributes);
+	return pid;
 }

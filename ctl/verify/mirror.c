@@ -38,10 +38,11 @@ static bool read_origin(struct mirror_walk *self, size_t position, uint32_t most
 static void gather_copy(struct verify_walk *walk, struct verify_group *group)
 {
 	struct mirror_walk *self = container_of(walk, struct mirror_walk, walk);
+	bool piece = group->position >= self->copies.nr;
 
-	group->copies[group->nr++] = group->position < self->copies.nr ?
-					     self->copies.list[group->position] :
-					     self->pieces.list[group->position - self->copies.nr];
+	group->copies[0] = piece ? self->pieces.list[group->position - self->copies.nr] :
+				   self->copies.list[group->position];
+	group->nr = verify_cursor(group->copies[0].extent, piece) >= walk->options->cursor;
 }
 
 /* Returns what the origin has for the group's copy, or NULL. Pieces lie too far apart for runs. */
@@ -102,6 +103,9 @@ int verify_mirror(struct volume *volume, const struct verify_options *options)
 					  devices,
 					  .nr_positions = self.copies.nr + self.pieces.nr,
 					  .nr_copies = self.copies.nr + self.pieces.nr };
+	if (options->bytes_per_second)
+		self.walk.pace_ns = SECOND_NS * kernel_extent_bytes(&volume->kernel) /
+				    options->bytes_per_second;
 	err = err ?: verify_walk_run(&self.walk);
 	devices_close(devices);
 	copy_list_free(&self.copies);

@@ -32,8 +32,14 @@ struct verify_options {
 	uint64_t bytes_per_second; /* or 0 for no limit */
 	/* It gets a pool locked, and returns once a controller has scrubbed it, or with -EOPNOTSUPP. */
 	int (*scrub)(struct volume *volume);
-	bool scheduled; /* it yields to a mirror volume's I/O, and goes on where the last has ended */
+	uint64_t cursor; /* a mirror volume's copies before it are skipped; see verify_cursor() */
 };
+
+/* A mirror volume's copies are reported by their extents, and then its pieces. */
+static inline uint64_t verify_cursor(uint32_t extent, bool piece)
+{
+	return (uint64_t)piece << 32 | extent;
+}
 
 static inline bool verdict_is_bad(enum verdict verdict)
 {
@@ -72,13 +78,26 @@ struct verify_result {
 	uint64_t nr_dropped; /* bad copies, which are gone */
 	uint64_t nr_unresolved; /* bad copies that stay, and copies of an unreadable origin */
 	uint64_t nr_bypasses; /* the writes that had bypassed the volume before it began */
-	uint64_t ended_seconds; /* of the last that was whole, since 1970; or 0 */
-	uint64_t resume_offset; /* 1 more than where a scheduled one has come to; or 0 */
 };
 
 /* A run that has not seen every copy, and so is not @whole, clears nothing. */
 void verify_result_save(const struct volume *volume, struct verify_result result, bool whole);
 /* Zeros if there is none. */
 struct verify_result verify_result_load(const struct volume *volume);
+
+/* A mirror volume's scrub is a verify that its controller starts. It too is kept through reboots. */
+struct verify_schedule {
+	uint64_t ended_seconds; /* the last, since 1970; 0 if nothing is known */
+	bool under_way;
+	uint64_t cursor;
+	double progress;
+	struct verify_result found; /* so far */
+};
+
+struct verify_schedule verify_schedule_load(const struct volume *volume);
+void verify_schedule_save(const struct volume *volume, struct verify_schedule schedule);
+bool verify_is_due(struct verify_schedule schedule, uint64_t every_ns);
+/* Goes on with the scrub, or begins one. It yields to the volume's I/O. */
+int verify_scheduled(struct volume *volume);
 
 #endif

@@ -47,6 +47,11 @@ static void interrupt(int number)
 {
 }
 
+static int reload_device(struct volume *volume, const struct kernel_volume *table)
+{
+	return mapper_reload(volume->name, table);
+}
+
 /* A writer may be waiting for room in a failed store's queue. A signal ends the wait for it. */
 int volume_reload(struct volume *volume, const struct kernel_volume *table)
 {
@@ -58,7 +63,7 @@ int volume_reload(struct volume *volume, const struct kernel_volume *table)
 		return err;
 	sigaction(SIGALRM, &(struct sigaction){ .sa_handler = interrupt }, NULL);
 	alarm(any_failed ? SWAP_TIMEOUT_SECONDS : 0);
-	err = mapper_reload(volume->name, table);
+	err = volume_load_checked(volume, table, reload_device);
 	if (!alarm(0) && any_failed && err)
 		log_error(
 			"I/O of %s is stuck in the driver of a failed store; reset or remove that device, and try again",

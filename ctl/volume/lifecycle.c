@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+#include "kernel/integrity.h"
 #include "kernel/mapper.h"
 #include "kernel/module.h"
 #include "meta/catalog.h"
@@ -156,7 +157,7 @@ int volume_deactivate(struct volume *volume)
 	volume->active = err;
 	if (volume->active)
 		volume_hook(volume, activated);
-	err = err ?: release_devices(volume);
+	err = err ?: release_devices(volume) ?: integrity_await_gone(volume->name);
 	if (!volume->active && ops->deactivated)
 		ops->deactivated(volume);
 	for (uint32_t i = 0; i < volume->record.nr_stores; i++)

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+#include "kernel/integrity.h"
 #include "meta/saved_map.h"
 #include "util/log.h"
 #include "util/units.h"
@@ -79,6 +80,9 @@ static int plan_slots(const struct device *device, const struct record *record,
 	uint64_t extent_bytes = record->extent_sectors * SECTOR_BYTES;
 	uint64_t total_slots = record_count_slots(record) +
 			       (device->bytes + other_bytes) / extent_bytes;
+	uint64_t tag_bytes = store->checked ?
+				     integrity_tag_bytes(device->bytes, record->sector_bytes) :
+				     0;
 	uint64_t offset;
 
 	if (total_slots > HOTBLK_MAX_SLOTS)
@@ -87,12 +91,12 @@ static int plan_slots(const struct device *device, const struct record *record,
 			    device->path, HOTBLK_MAX_SLOTS);
 
 	offset = record_ops(record)->plan_offset(device->bytes, extent_bytes, total_slots);
-	if (device->bytes < offset + extent_bytes + TAIL_BYTES)
+	if (device->bytes < offset + extent_bytes + tag_bytes + TAIL_BYTES)
 		return fail(-ENOSPC, "%s is too small: it has %s, and a store needs at least %s",
 			    device->path, format_size(device->bytes).text,
-			    format_size(offset + extent_bytes + TAIL_BYTES).text);
+			    format_size(offset + extent_bytes + tag_bytes + TAIL_BYTES).text);
 	store->start_sector = offset / SECTOR_BYTES;
-	store->nr_slots = count_slots(device->bytes, offset, extent_bytes);
+	store->nr_slots = count_slots(device->bytes - tag_bytes, offset, extent_bytes);
 	return 0;
 }
 
@@ -107,9 +111,11 @@ int store_check_room(const struct record *record)
 int store_plan(const struct device *device, struct record *record, uint64_t other_bytes,
 	       uint32_t force)
 {
-	struct record_store store = {};
+	struct record_store store = { .checked = force & STORE_INTEGRITY };
 	int err;
 
+	for (uint32_t i = 0; i < record->nr_stores; i++)
+		store.checked |= record->stores[i].checked;
 	if (record->nr_stores == RECORD_MAX_STORES)
 		return fail(-E2BIG, "a volume can have at most %u stores", RECORD_MAX_STORES);
 	err = check_sector_size(device, record);
@@ -123,6 +129,17 @@ int store_plan(const struct device *device, struct record *record, uint64_t othe
 	return store_check_room(record);
 }
 
+static int erase_tags(const struct device *device, const struct record *record, const uuid_t id)
+{
+	const struct record_store *store = &record->stores[record_find_store(record, id)];
+	AUTO_FREE void *zeros = xaligned(4 * KIB);
+	int err = store->checked ? device_write(device, zeros, 4 * KIB,
+						store_end_sector(record, store) * SECTOR_BYTES) :
+				   0;
+
+	return err ? fail(err, "cannot write to %s: %s", device->path, strerror(-err)) : 0;
+}
+
 /*
  * The old label goes first, so that no cut leaves it over new contents. An old
  * saved map can stay: its checksums are bound to the old store's id.
@@ -131,7 +148,7 @@ int store_format(const struct device *device, const struct record *record, const
 {
 	int err = label_erase(device);
 
-	err = err ?: signature_wipe(device);
+	err = err ?: signature_wipe(device) ?: erase_tags(device, record, id);
 	return err ?: label_write(device, record, id);
 }
 
@@ -146,9 +163,12 @@ void store_unformat(dev_t devno)
 int store_check(const struct device *device, const struct record *record,
 		const struct record_store *store)
 {
-	uint64_t sectors = store->start_sector + (uint64_t)store->nr_slots * record->extent_sectors;
+	uint64_t sectors = store_end_sector(record, store);
 	struct signature signature;
 
+	if (store->checked && sectors < device->bytes)
+		sectors += integrity_tag_bytes(sectors * SECTOR_BYTES, record->sector_bytes) /
+			   SECTOR_BYTES;
 	if (store->start_sector <
 		    record_ops(record)->least_offset(store->nr_slots) / SECTOR_BYTES ||
 	    store->start_sector > sectors || sectors > device->bytes / SECTOR_BYTES)
@@ -179,7 +199,8 @@ static struct record_store grown(const struct record *record, struct record_stor
 	uint64_t offset = MAX(store.start_sector * SECTOR_BYTES, least);
 	uint64_t nr_slots = count_slots(device_bytes, offset, extent_bytes);
 
-	if (nr_slots > store.nr_slots) {
+	/* The tags of a checked store are in the way. */
+	if (nr_slots > store.nr_slots && !store.checked) {
 		store.start_sector = offset / SECTOR_BYTES;
 		store.nr_slots = MIN(nr_slots, HOTBLK_MAX_SLOTS);
 	}

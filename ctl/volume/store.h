@@ -8,10 +8,11 @@
 /* The first offset after the labels and a saved map of @nr_slots. */
 uint64_t store_data_offset(uint64_t nr_slots);
 
-/* What a device may hold, and still become a store. */
+/* What a device may hold and still become a store, and what kind it becomes. */
 enum store_force {
 	STORE_FORCE = 1, /* data, or the label of another of this host's volumes */
 	STORE_TAKE_OVER = 2, /* the label of another host's */
+	STORE_INTEGRITY = 4, /* it is checked, as it is too if one of the others is */
 };
 
 /* Refuses a record, found at @where, that is another host's. */
@@ -31,6 +32,12 @@ void store_unformat(dev_t devno);
 /* Checks that a labelled store is as large as it was, and has not been put to another use. */
 int store_check(const struct device *device, const struct record *record,
 		const struct record_store *store);
+
+static inline uint64_t store_end_sector(const struct record *record,
+					const struct record_store *store)
+{
+	return store->start_sector + (uint64_t)store->nr_slots * record->extent_sectors;
+}
 
 /* How much more of a device of that size the store could use. */
 uint64_t store_unused_bytes(const struct record *record, const struct record_store *store,

@@ -4,6 +4,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "kernel/integrity.h"
 #include "kernel/mapper.h"
 #include "meta/catalog.h"
 #include "util/log.h"
@@ -77,6 +78,9 @@ int volume_find_stopped(struct volume *volume, const char *const *stores)
 		if (err)
 			return err;
 	}
+	/* After a crash, what has checked its stores may still be holding them. */
+	if (volume->lock_fd >= 0 && integrity_await_gone(volume->name))
+		return -EBUSY;
 	volume->has_record = in_catalog;
 	scan_labels(&volume->scan);
 	for (uint32_t i = 0; i < volume->scan.nr; i++) {
@@ -137,11 +141,17 @@ int volume_open(struct volume *volume, const char *name, uint32_t flags)
 	return err;
 }
 
-int volume_activate(struct volume *volume)
+static int create_device(struct volume *volume, const struct kernel_volume *table)
 {
 	AUTO_FREE char *uuid = xasprintf(DM_UUID_PREFIX "%s", format_uuid(volume->record.id).text);
-	int err = mapper_create(volume->name, uuid, &volume->kernel,
-				volume_is_pool(volume) ? &volume->cookie : NULL);
+
+	return mapper_create(volume->name, uuid, table,
+			     volume_is_pool(volume) ? &volume->cookie : NULL);
+}
+
+int volume_activate(struct volume *volume)
+{
+	int err = volume_load_checked(volume, &volume->kernel, create_device);
 	dev_t devno;
 
 	if (err)

@@ -122,6 +122,9 @@ void volume_add_found_store(struct volume *volume, uint32_t index, const struct 
 
 /* Makes a change to a volume take effect: in the kernel's table, the catalog and the labels. */
 
+/* Has the table loaded, with dm-integrity in the place of each store that is to be checked. */
+int volume_load_checked(struct volume *volume, const struct kernel_volume *table,
+			int (*load)(struct volume *volume, const struct kernel_volume *table));
 /* A reload holds all I/O until the old table's has ended, so this refuses if some of that may never end. */
 int volume_reload(struct volume *volume, const struct kernel_volume *table);
 

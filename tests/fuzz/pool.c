@@ -36,7 +36,7 @@ static const struct record pool = {
 
 static void make_image(void)
 {
-	struct log_head head = { LOG_ID, 1, { 5, 14, false }, LOG_FIRST_BLOCK + 1 };
+	struct log_head head = { LOG_ID, 1, { 5, 14, false }, LOG_FIRST_BLOCK + 1, true };
 	struct log_block block = { head.state,
 				   8,
 				   { { 1, ENTRY_COPY, 8, 0, 0 },

@@ -83,6 +83,16 @@ bool hotblk_request_start(struct hotblk_requests *requests, struct bio *bio, str
 	return true;
 }
 
+void hotblk_request_write(struct hotblk_requests *requests, sector_t sector, const void *data,
+			  u32 bytes, struct hotblk_outcome outcome)
+{
+}
+
+bool hotblk_bio_poisoned(struct bio *bio)
+{
+	return false;
+}
+
 struct bio *bio_create(struct block_device *bdev, struct bio model)
 {
 	clone_bio = model;

@@ -44,7 +44,8 @@ static void write_log(uint64_t begun, uint64_t sealed, uint64_t id, struct log_s
 	struct log_members members = { .geometry = geometry, .agreed = agreed };
 
 	for_each_device(device, begun) {
-		struct log_head head = { id, 1, state, sealed >> device & 1 ? LOG_FIRST_BLOCK : 0 };
+		struct log_head head = { id, 1, state, sealed >> device & 1 ? LOG_FIRST_BLOCK : 0,
+					 false };
 
 		log_encode_head(&head, geometry.id, areas[device][id == NEW_LOG][0]);
 		log_encode_members(&members, id, areas[device][id == NEW_LOG][LOG_MEMBERS_BLOCK]);

@@ -1,12 +1,14 @@
 // SPDX-License-Identifier: GPL-2.0
-/* What systemd and udev call. None of it calls systemd back. */
+/* What systemd, udev and a controller call. None of it calls systemd back. */
 #include <signal.h>
+#include <sys/prctl.h>
 #include <systemd/sd-daemon.h>
 
 #include "cli/command.h"
 #include "cli/manage/manage.h"
 #include "daemon/report.h"
 #include "system/system.h"
+#include "verify/verify.h"
 
 #define WAIT_NS (30 * SECOND_NS) /* well within the 90 s that a mount waits for its device */
 
@@ -68,6 +70,18 @@ static int note(struct volume *volume)
 	return 0;
 }
 
+/* It ends with the controller that has started it. */
+static int scrub(const char *name)
+{
+	AUTO_VOLUME struct volume volume = VOLUME_CLOSED;
+	int err = volume_open(&volume, name, VOLUME_ACTIVE);
+
+	prctl(PR_SET_PDEATHSIG, SIGKILL);
+	if (!err && volume_is_pool(&volume))
+		return fail(-EINVAL, "%s is a pool, which its controller scrubs", name);
+	return err ?: verify_scheduled(&volume);
+}
+
 /* Each has one function, which says what its operand is. */
 static const struct unit_action {
 	const char *name;
@@ -78,6 +92,7 @@ static const struct unit_action {
 	{ "start", .on_volume = start },
 	{ "run", .on_text = run },
 	{ "stop", .on_volume = stop },
+	{ "scrub", .on_text = scrub },
 	{ "note", .on_volume = note },
 	{ "probe", .on_device = udev_print_waiting_volume },
 	{ "identify", .on_device = udev_print_role },
@@ -116,6 +131,7 @@ const struct command unit_command = {
 	.details = "  start NAME       unless it is active; it waits 30 s for missing devices\n"
 		   "  run NAME         whenever it has no other controller, with bad settings too\n"
 		   "  stop NAME        if it is active\n"
+		   "  scrub NAME       go on with a mirror volume's scrub, at a low priority\n"
 		   "  note NAME        remember the filesystem on its origin, to find that by,\n"
 		   "                   and follow its partition table\n"
 		   "  probe DEV        name the volume that still waits for this device\n"

@@ -19,6 +19,7 @@ static const struct column fields[] = {
 	{ "Copies", "copies", COLUMN_COUNT },
 	{ "Pieces", "pieces", COLUMN_COUNT },
 	{ "To verify", "unverified_copies", COLUMN_COUNT },
+	{ "Scrub done", "scrub_progress", COLUMN_RATIO },
 	{ "Copied", "copied_bytes", COLUMN_BYTES },
 	{ "Pinned", "pinned_bytes", COLUMN_BYTES },
 	{},
@@ -40,7 +41,13 @@ static const struct column device_columns[] = {
 
 static int mirror_describe(struct volume *volume, struct json_object **root)
 {
+	struct verify_schedule schedule = verify_schedule_load(volume);
+
 	*root = status_describe(volume);
+	json_add_bool(*root, "scrubbing", schedule.under_way);
+	if (schedule.under_way)
+		json_add_real(*root, "scrub_progress", schedule.progress);
+	json_add_u64(*root, "last_scrub_time", schedule.ended_seconds);
 	json_add_u64(*root, "bypasses", volume->kernel.nr_bypasses);
 	json_add_u64(*root, "unverified_bypasses",
 		     volume->kernel.nr_bypasses - verify_result_load(volume).nr_bypasses);

@@ -174,6 +174,7 @@ const struct command create_command = {
 		OPTION_CONFIG,
 		{ "extent", "SIZE", "a power of two from 32K to 64M (256K)" },
 		{ "policy", "NAME", "what decides on copies (" POLICY_DEFAULT ")" },
+		{ "integrity", NULL, "check each read from a store, with dm-integrity" },
 		{ "force", NULL, "take a store that holds a filesystem or a label" },
 		OPTION_TAKE_OVER,
 	},

@@ -5,6 +5,7 @@
 #include "cli/kind/kind.h"
 #include "cli/manage/manage.h"
 #include "util/units.h"
+#include "util/wall_clock.h"
 #include "verify/verify.h"
 
 #define MAX_LISTED 10000
@@ -90,6 +91,10 @@ static int run_verify(const struct arguments *args)
 	nr_unchecked = tally.counts[VERDICT_ORIGIN_UNREADABLE] + tally.counts[VERDICT_BUSY];
 	result.nr_unresolved = tally.nr_kept + tally.counts[VERDICT_ORIGIN_UNREADABLE];
 	verify_result_save(&volume, result, !err && !tally.counts[VERDICT_BUSY]);
+	if (!err && !volume_is_pool(&volume))
+		verify_schedule_save(&volume,
+				     (struct verify_schedule){ .ended_seconds = clock_wall_ns() /
+										SECOND_NS });
 	json_add_u64(root, "copies", tally.nr);
 	json_add_u64(root, "pieces", tally.nr_pieces);
 	json_add_u64(root, "equal", tally.counts[VERDICT_EQUAL]);

@@ -88,6 +88,8 @@ static void add_device(struct json_object *devices, const struct volume *volume,
 		json_add_u64(object, "pieces", device->nr_pieces);
 		json_add_u64(object, "split_slots", device->nr_split_slots);
 	}
+	if (index != HOTBLK_ORIGIN)
+		json_add_bool(object, "integrity", device->checked_devno);
 	if (in_record >= 0)
 		json_add_u64(object, "unused_bytes",
 			     store_unused_bytes(&volume->record, &volume->record.stores[in_record],

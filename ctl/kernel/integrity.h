@@ -1,0 +1,26 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * dm-integrity under a store. Its data keeps its offsets, and its tags come after the slots, so all
+ * but the slots' own I/O can go to the plain device. It is in the volume's table in the store's
+ * place, and vanishes when nothing has it open any more.
+ */
+#ifndef HOTBLK_KERNEL_INTEGRITY_H
+#define HOTBLK_KERNEL_INTEGRITY_H
+
+#include "kernel/netlink.h"
+
+/* What the tags take for so much data. Their first 4 KiB are to be zeroed before the first use. */
+uint64_t integrity_tag_bytes(uint64_t data_bytes, uint32_t block_bytes);
+
+/* Sets the @checked_devno of a store in the table of the volume with that @name. */
+int integrity_open(const char *name, struct kernel_device *store, uint64_t data_sectors,
+		   uint32_t block_bytes);
+/* From now on, those of the volume vanish as soon as they are unused. */
+void integrity_release(const char *name);
+/* The same for a stopped volume, and it waits until they have. */
+int integrity_await_gone(const char *name);
+
+/* The store that the device checks, or 0 if it is not such a device. It needs no privilege. */
+dev_t integrity_store(dev_t devno);
+
+#endif
