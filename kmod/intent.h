@@ -39,6 +39,12 @@ static inline bool hotblk_intent_kept(const struct hotblk_intent *intent)
 	return intent->block.head.tag;
 }
 
+static inline bool hotblk_intent_same_region(const struct hotblk_intent *intent, u32 a, u32 b)
+{
+	return !hotblk_intent_kept(intent) ||
+	       !((a ^ b) >> le64_to_cpu(intent->block.head.region_shift));
+}
+
 /* These need the lock. */
 bool hotblk_intent_admit(struct hotblk_intent *intent, struct hotblk_deferral *io, u64 stores);
 int hotblk_intent_change(struct hotblk_intent *intent, const struct hotblk_change *change);

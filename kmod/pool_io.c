@@ -186,11 +186,61 @@ static bool admit_first_write(struct hotblk_pool_io *io)
 	/* Nothing is durable before the extent is recorded. */
 	if (WARN_ON_ONCE(!provision) || bio_of(io)->bi_opf & REQ_FUA)
 		return false;
+	sectors = min_t(u32, sectors, BIT(io->pool->vol.extent_shift) - offset);
 	if (offset + sectors <= provision->filled_sectors)
 		return true;
 	if (hotblk_provision_append(provision, offset, sectors, &io->deferral.link))
 		io->appends_to = provision;
 	return io->appends_to;
+}
+
+/* Does the next extent have just the slots that come @nr after these, and nothing in a write's way? */
+static bool continues(struct hotblk_pool *pool, u32 extent, struct hotblk_slot **slots,
+		      u32 nr_slots, u32 nr)
+{
+	u32 barring = HOTBLK_SLOT_FROZEN | HOTBLK_SLOT_CODED | HOTBLK_SLOT_CORRUPT |
+		      HOTBLK_SLOT_PROVISIONING;
+	struct hotblk_slot *next[HOTBLK_MAX_COPIES];
+	u32 nr_found = 0, i, j;
+
+	if (!hotblk_intent_same_region(&pool->intent, extent, extent + nr) ||
+	    hotblk_map_find_live(&pool->vol.map, extent + nr, next) != nr_slots)
+		return false;
+	for (i = 0; i < nr_slots; i++) {
+		for (j = 0; j < nr_slots; j++)
+			nr_found += next[j] == slots[i] + nr &&
+				    !hotblk_slot_has(next[j], barring) &&
+				    hotblk_slot_device(next[j]) == hotblk_slot_device(slots[i]);
+	}
+	return nr_slots && nr_found == nr_slots && !hotblk_slot_has(slots[0], barring);
+}
+
+/* How many of the extents of the first @sectors one bio to each store can cover. */
+static u32 count_run(struct hotblk_pool_io *io, u32 nr_slots, u32 sectors)
+{
+	const struct hotblk_deferred *info = &io->deferral.info;
+	u32 most = io->singly ? 1 : hotblk_extent(&io->pool->vol, info->amount + sectors - 1) + 1,
+	    nr = 1;
+
+	while (nr < most && continues(io->pool, info->extent, io->slots, nr_slots, nr))
+		nr++;
+	return nr;
+}
+
+/* The run may have become shorter since the bio was split. */
+static void start_run(struct hotblk_pool_io *io, u32 nr_slots)
+{
+	const struct hotblk_deferred *info = &io->deferral.info;
+	struct hotblk_volume *vol = &io->pool->vol;
+	struct bio *bio = bio_of(io);
+	u32 bytes, i;
+
+	io->nr_extents = count_run(io, nr_slots, bio_sectors(bio));
+	for (i = io->nr_extents; i--;)
+		io->nr_slots = hotblk_map_start_write(&vol->map, info->extent + i, io->slots);
+	bytes = to_bytes(hotblk_first_sector(vol, io->nr_extents) - info->amount);
+	io->later_bytes = bio->bi_iter.bi_size - min(bytes, bio->bi_iter.bi_size);
+	bio->bi_iter.bi_size -= io->later_bytes;
 }
 
 /*
@@ -222,17 +272,28 @@ static int admit(struct hotblk_pool_io *io)
 		return -EAGAIN;
 	if (!io->appends_to && !hotblk_intent_admit(&io->pool->intent, &io->deferral, stores))
 		return -EINPROGRESS;
-	io->nr_slots = hotblk_map_start_write(&vol->map, io->deferral.info.extent, io->slots);
+	start_run(io, nr);
 	io->pool->nr_writing++;
 	return 0;
 }
 
 static void conclude(struct hotblk_pool_io *io, bool failed, struct list_head *done)
 {
+	struct bio *bio = bio_of(io);
+	LIST_HEAD(again);
+
+	io->singly |= failed;
+	if (!failed && io->later_bytes) {
+		bio_advance(bio, bio->bi_iter.bi_size);
+		io->deferral.info.extent += io->nr_extents;
+		io->deferral.info.amount = 0;
+	}
+	bio->bi_iter.bi_size += io->later_bytes;
 	if (failed)
 		defer(io);
 	else
-		list_add_tail(&io->deferral.link, done);
+		list_add_tail(&io->deferral.link, io->later_bytes ? &again : done);
+	hotblk_deferred_restart(&io->pool->deferrals, &again);
 }
 
 /* Appends end in order, so that whatever has been reported as written counts as filled. */
@@ -278,17 +339,24 @@ static void write_done(const struct hotblk_outcome *outcome, blk_status_t status
 {
 	struct hotblk_device *store = outcome->store;
 	struct hotblk_pool_io *io = outcome->io;
+	struct hotblk_slot *slot, *end = outcome->slot + io->nr_extents;
+	struct hotblk_volume *vol = &io->pool->vol;
 	bool cached = !store->fua && !(bio_of(io)->bi_opf & REQ_FUA) &&
 		      bdev_write_cache(store->bdev);
 
-	hotblk_route_written(&io->pool->vol, outcome->slot, status);
-	if (!status && cached && hotblk_store_present(store))
-		hotblk_cache_note(&store->cache,
-				  hotblk_slot_number(&io->pool->vol.map, outcome->slot));
-	/* What a failed store has taken may be gone, and the controller may have looked already. */
-	if (unlikely(status || !hotblk_store_present(store)))
-		blame(io, outcome->slot);
-	hotblk_slot_put(outcome->slot);
+	for (slot = outcome->slot; slot < end; slot++) {
+		if (unlikely(status) && status != BLK_STS_MEDIUM)
+			hotblk_map_apply(&vol->map, slot, HOTBLK_ON_DOUBT);
+		if (!status && cached && hotblk_store_present(store))
+			hotblk_cache_note(&store->cache, hotblk_slot_number(&vol->map, slot));
+	}
+	hotblk_route_written(vol, outcome->slot, status);
+	for (slot = outcome->slot; slot < end; slot++) {
+		/* What a failed store has taken may be gone, and the controller may have looked already. */
+		if (unlikely(status || !hotblk_store_present(store)))
+			blame(io, slot);
+		hotblk_slot_put(slot);
+	}
 	put_write(io);
 }
 
@@ -478,7 +546,20 @@ static void start(struct hotblk_deferral *deferral)
 		end(io, BLK_STS_OK);
 }
 
-/* Whole extents are discarded together. All else is split at the extents' ends. */
+/* It takes no lock, so this is only a hint. */
+static u32 estimate_run_sectors(struct hotblk_pool_io *io, u32 sectors)
+{
+	struct hotblk_volume *vol = &io->pool->vol;
+	u32 nr_slots = hotblk_map_find_live(&vol->map, io->deferral.info.extent, io->slots);
+
+	return hotblk_first_sector(vol, count_run(io, nr_slots, sectors)) -
+	       io->deferral.info.amount;
+}
+
+/*
+ * Whole extents are discarded together, and those that are neighbours on each store are written
+ * together. All else is split at the extents' ends.
+ */
 int hotblk_pool_map(struct hotblk_pool *pool, struct bio *bio)
 {
 	struct hotblk_pool_io *io = dm_per_bio_data(bio, sizeof(*io));
@@ -506,6 +587,9 @@ int hotblk_pool_map(struct hotblk_pool *pool, struct bio *bio)
 	} else {
 		info->kind = HOTBLK_DEFERRED_WRITE;
 		info->amount = offset;
+		if (sectors > limit && bio_op(bio) == REQ_OP_WRITE)
+			limit = estimate_run_sectors(io,
+						     min_t(u32, sectors, HOTBLK_BOUNCE_SECTORS));
 		limit = min_t(u32, limit, HOTBLK_BOUNCE_SECTORS);
 		this_cpu_inc(vol->counters->writes);
 	}

@@ -26,6 +26,9 @@ struct hotblk_pool_io {
 			struct hotblk_range range; /* of a write */
 			struct hotblk_slot *slots[HOTBLK_MAX_COPIES];
 			u32 nr_slots;
+			u32 nr_extents; /* each of the slots is followed by those of the others */
+			u32 later_bytes; /* that have been cut off the bio, for the next round */
+			bool singly; /* it has failed, and goes on one extent at a time */
 			struct bio *bounce;
 			struct hotblk_provision *appends_to;
 			bool ended;

@@ -29,7 +29,7 @@ groups:
         for: 1m
         labels: {severity: critical}
         annotations:
-          summary: "{{ $labels.volume }} has no controller, so first writes fail."
+          summary: "{{ $labels.volume }} has no controller, so first writes wait."
       - alert: HotblkPoolDegraded
         expr: hotblk_pool_healthy == 0
         for: 5m

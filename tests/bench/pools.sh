@@ -3,17 +3,40 @@
 # The cases for pools, which tests/bench/case runs. The peers keep their two copies with md RAID1.
 # shellcheck disable=SC2154,SC2034 # that file has the variables
 
-# raid1 NUMBER DISK DISK: with no bitmap and no first resync, which would only slow it.
+# raid1 NUMBER DISK DISK [BITMAP]: with no first resync, and no bitmap unless told, as they would only slow it.
 raid1() {
 	modprobe raid1
-	mdadm --create "/dev/md$1" --quiet --run --level=1 --raid-devices=2 --metadata=1.0 --bitmap=none --assume-clean "${@:2}"
+	mdadm --create "/dev/md$1" --quiet --run --level=1 --raid-devices=2 --metadata=1.0 --bitmap="${4:-none}" --assume-clean "$2" "$3"
 }
 
 # start_pool SIZE STORE...
 start_pool() {
 	hotblkctl create v --pool --size "$1" --store "${@:2}" >/dev/null
-	hotblkctl run v &>/dev/null &
+	touch /run/v.conf
+	hotblkctl run v --config /run/v.conf &>/dev/null &
+	controller=$!
 	sleep 3
+}
+
+# checked DISK: /dev/mapper/checked-DISK, in bitmap mode, which is dm-integrity's fastest that survives a crash.
+checked() {
+	modprobe dm-integrity
+	DM_DISABLE_UDEV=1 integritysetup format -q --no-wipe --integrity-bitmap-mode "/dev/$1"
+	DM_DISABLE_UDEV=1 integritysetup open --integrity-bitmap-mode "/dev/$1" "checked-$1"
+	dd if=/dev/zero of="/dev/mapper/checked-$1" bs=1M oflag=direct status=none 2>/dev/null || true
+}
+
+# start_pair MIB: of the disks one and two. With hotblk-unsealed nothing is ever sealed, and no region closes.
+start_pair() {
+	case $contender in
+	hotblk) start_pool "$1M" /dev/one /dev/two ;;
+	hotblk-unsealed) echo 'seal_after = 1d' >/run/v.conf && start_pool "$1M" /dev/one /dev/two ;;
+	hotblk-integrity) start_pool "$1M" /dev/one /dev/two --integrity ;;
+	raid1) raid1 0 /dev/one /dev/two ;;
+	raid1-bitmap) raid1 0 /dev/one /dev/two internal ;;
+	raid1-integrity) checked one && checked two && raid1 0 /dev/mapper/checked-{one,two} internal ;;
+	esac
+	[[ $contender = hotblk* ]] || device=/dev/md0
 }
 
 # once KEY FIO-OPTION...: MiB/s for writing a range in order and flushing it.
@@ -31,17 +54,13 @@ pair_writes() {
 		# null_blk takes longer over a block that it has never had.
 		dd if=/dev/zero of=/dev/$name bs=1M count=700 oflag=direct status=none
 	done
-	if [ "$contender" = hotblk ]; then
-		start_pool 640M /dev/one /dev/two
-	else
-		raid1 0 /dev/one /dev/two
-		device=/dev/md0
-	fi
+	start_pair 640
 	once first_64k --bs=64k
 	once again_64k --bs=64k
 	once first_1m --bs=1m --offset=320m
 	once again_1m --bs=1m --offset=320m
 	load random 1 --rw=randwrite --size=256m
+	load reads 1 --size=256m
 }
 
 case_pair() {
@@ -54,6 +73,59 @@ case_pair_whole() {
 
 case_pair_ssd() {
 	pair_writes 80 64
+}
+
+filled_pair() {
+	timed_disk one 2200 "${origin_speed[@]}"
+	timed_disk two 2200 "${origin_speed[@]}"
+	start_pair 2048
+	once unused --bs=1m --size=2g >/dev/null
+	sleep 60
+}
+
+# Each extent is written about every 8 s, so many are sealed and opened again all the time.
+case_steady() {
+	filled_pair
+	load rested 10 --rw=randwrite --size=2g
+	load steady 40 --rw=randwrite --size=2g
+	load skewed 40 --rw=randwrite --size=2g "$skew"
+}
+
+sectors_read() {
+	awk '{ sum += $3 } END { print sum }' /sys/block/{one,two}/stat
+}
+
+# md's metadata is put back as it was before the stop, which is how a power cut would leave it.
+crash_and_recover() {
+	local name began before
+	if [[ $contender = hotblk* ]]; then
+		kill -9 "$controller"
+		wait "$controller" 2>/dev/null || true
+		DM_DISABLE_UDEV=1 dmsetup remove --retry v
+	else
+		for name in one two; do dd if=/dev/$name of=/run/$name bs=1M skip=2199 iflag=direct status=none; done
+		mdadm --stop --quiet /dev/md0
+		for name in one two; do dd if=/run/$name of=/dev/$name bs=1M seek=2199 oflag=direct status=none; done
+	fi
+	began=$EPOCHREALTIME before=$(sectors_read)
+	if [[ $contender = hotblk* ]]; then
+		hotblkctl start v >/dev/null
+		hotblkctl heal v >/dev/null
+	else
+		mdadm --assemble --quiet /dev/md0 /dev/one /dev/two
+		until [[ $(</sys/block/md0/md/resync_start) = none && $(</sys/block/md0/md/sync_action) = idle ]]; do sleep 0.05; done
+	fi
+	jq -n "{ $1_seconds: (($EPOCHREALTIME - $began) * 10 | round / 10), $1_read_mib: $((($(sectors_read) - before) / 2048)) }"
+}
+
+# The load is on 1/8 of the volume.
+case_recovery() {
+	filled_pair
+	crash_and_recover idle
+	[[ $contender != hotblk* ]] || restart_pool 'code = none'
+	sleep 3
+	load unused 5 --rw=randwrite --size=256m >/dev/null
+	crash_and_recover busy
 }
 
 # A pool has to be written before it is read. The peers start with an empty cache, as it does.

@@ -4,10 +4,6 @@
 # shellcheck source=tests/selftests/pools.sh
 . ./pools.sh
 
-is_whole() {
-	holds '.health == "healthy" and .redundancy == .copies_wanted'
-}
-
 test_each_store_is_lost_in_turn_and_healed() {
 	local name
 	pool_disks 20 a b c
@@ -106,8 +102,8 @@ test_a_bad_sector_costs_one_copy_which_is_made_again() {
 	eventually says_now '32 of 32 copies equal' hotblkctl verify v
 	check "$(store_offset 1048576 /dev/a)" != $((sector * 512))
 	scramble /dev/b "$(store_offset 0 /dev/b)" 512
-	refused 'nothing shows which is right' hotblkctl verify v
-	unplug b
+	refused 'bad copies dropped: 1' hotblkctl verify v
+	unplug a
 	reads_as_model
 }
 
@@ -185,7 +181,8 @@ test_after_a_crash_one_copy_is_read_until_the_others_are_in_step() {
 	local first
 	pool_disks 11 a b
 	pool 4M a b
-	run_pool
+	run_pool 'seal_after = 1d'
+	fill 4
 	fill 4
 	scramble /dev/b "$(store_offset 262144 /dev/b)" 4K
 	crash

@@ -81,3 +81,39 @@ crash() {
 	wait "$controller" 2>/dev/null || true
 	dmsetup remove --retry v
 }
+
+is_whole() {
+	holds '.health == "healthy" and .redundancy == .copies_wanted'
+}
+
+# Each extent gets its checksum, and each region closes. That leaves a controller running.
+seal_all() {
+	[ -z "$controller" ] || ! kill -0 "$controller" 2>/dev/null || stop_controller
+	run_pool 'seal_after = 200ms' "$@"
+	eventually holds '.unsealed_bytes == 0'
+	eventually regions_are_closed
+}
+
+# The bitmap of the first store's intent block has no bit set.
+regions_are_closed() {
+	dd if="$(device path 0)" bs=4k skip=255 count=1 iflag=direct status=none | cmp -s -i 32:0 -n 4064 - /dev/zero
+}
+
+# damage PATH NUMBER: spoils a block in each of the first so many copies on that store.
+damage() {
+	local offset
+	for offset in $(hotblkctl map v --json | jq "[.extents[].copies[] | select(.path == \"$1\").store_offset][:$2][]"); do
+		dd if=/dev/urandom of="$1" bs=4k count=1 seek=$((offset / 4096 + 1)) oflag=direct status=none
+	done
+}
+
+# kib_read DISK...: so far.
+kib_read() {
+	local name sum=0
+	local -a stat
+	for name in "$@"; do
+		read -ra stat <"/sys/class/block/$name/stat"
+		((sum += stat[2] / 2)) || true
+	done
+	echo $sum
+}

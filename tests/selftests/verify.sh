@@ -42,4 +42,14 @@ test_writes_in_flight_raise_no_false_alarm() {
 	done
 }
 
+test_a_scrub_drops_bad_copies_by_itself() {
+	warm_volume
+	scramble /dev/store "$(hotblkctl map v --json | jq '.extents[3].copies[0].store_offset')" 512
+	echo 'scrub_every = 2s' >$work/v.conf
+	start_controller hotblkctl run v --config $work/v.conf
+	eventually status_is verify_dropped = 1
+	reads_as_origin
+	check "$(status last_scrub_time)" -gt 0
+}
+
 run_cases "$@"

@@ -30,6 +30,8 @@ static struct io io, other_io;
 /* The last bio that has been sent to a store. */
 static struct bio clone_bio, *sent_bio;
 static struct hotblk_outcome sent_outcome;
+static struct hotblk_outcome block_outcomes[NR_DEVICES]; /* of the intent block */
+static blk_status_t last_status; /* of the last bio that has ended */
 
 void hotblk_event(struct hotblk_events *events, enum hotblk_event event)
 {
@@ -86,6 +88,7 @@ bool hotblk_request_start(struct hotblk_requests *requests, struct bio *bio, str
 void hotblk_request_write(struct hotblk_requests *requests, sector_t sector, const void *data,
 			  u32 bytes, struct hotblk_outcome outcome)
 {
+	block_outcomes[outcome.store->index] = outcome;
 }
 
 bool hotblk_bio_poisoned(struct bio *bio)
@@ -106,7 +109,7 @@ void bio_put(struct bio *bio)
 
 void bio_endio(struct bio *bio)
 {
-	assert_int_equal(bio->bi_status, BLK_STS_OK);
+	last_status = bio->bi_status;
 }
 
 void zero_fill_bio(struct bio *bio)
@@ -160,6 +163,7 @@ static int set_up(void **state)
 
 static int tear_down(void **state)
 {
+	assert_int_equal(last_status, BLK_STS_OK);
 	hotblk_volume_free(&pool->vol);
 	return 0;
 }
@@ -226,7 +230,122 @@ static void a_corrupt_copy_is_never_read(void **state)
 {
 	run_with_one_copy();
 	assert_int_equal(change(HOTBLK_OP_CODE, first, HOTBLK_CHANGE_F_SET_CORRUPT), 0);
-	assert_false(submit(&io, REQ_OP_READ, 0, IO_SECTORS));
+	assert_int_equal(start_read(0), 0);
+	assert_int_equal(last_status, BLK_STS_IOERR);
+	last_status = BLK_STS_OK;
+}
+
+/* With regions of two extents. */
+static void keep_intent(void)
+{
+	hotblk_intent_start(&pool->intent, &(struct hotblk_intent_head){ 1, 1, 1 }, false);
+}
+
+static void end_block(u32 device, blk_status_t status)
+{
+	block_outcomes[device].done(&block_outcomes[device], status);
+}
+
+/* The write has been waiting for the block, and starts again. */
+static void write_block(void)
+{
+	pool->intent.work.work.function(&pool->intent.work.work);
+	end_block(1, BLK_STS_OK);
+	assert_true(list_empty(&pool->deferrals.woken));
+	end_block(2, BLK_STS_OK);
+	pool->deferrals.retry_work.function(&pool->deferrals.retry_work);
+}
+
+static void a_write_waits_until_each_store_has_its_region_open(void **state)
+{
+	keep_intent();
+	run_with_one_copy();
+	assert_true(start_write());
+	assert_null(sent_bio);
+	write_block();
+	assert_non_null(sent_bio);
+	assert_int_equal(pool->intent.block.open[0], 1);
+	end_write();
+}
+
+static void a_region_closes_only_after_an_age_without_a_write(void **state)
+{
+	keep_intent();
+	run_with_one_copy();
+	start_write();
+	write_block();
+	for (int i = 0; i < 2; i++)
+		assert_int_equal(change(HOTBLK_OP_AGE_REGION, first, 0), 1);
+	assert_int_equal(change(HOTBLK_OP_CLOSE_REGION, first, 0), -EAGAIN);
+	end_write();
+	assert_int_equal(change(HOTBLK_OP_AGE_REGION, first, 0), 1);
+	assert_int_equal(change(HOTBLK_OP_CLOSE_REGION, first, 0), 0);
+	assert_int_equal(change(HOTBLK_OP_AGE_REGION, first, 0), -ENOENT);
+	start_write();
+	assert_null(sent_bio);
+}
+
+static void a_write_in_flight_keeps_its_extent_marked(void **state)
+{
+	keep_intent();
+	run_with_one_copy();
+	start_write();
+	write_block();
+	assert_true(change(HOTBLK_OP_TEST, first, HOTBLK_CHANGE_F_CLEAR) & HOTBLK_MARK_WRITTEN);
+	end_write();
+	assert_false(change(HOTBLK_OP_TEST, first, HOTBLK_CHANGE_F_CLEAR) & HOTBLK_MARK_WRITTEN);
+}
+
+static void a_store_that_refuses_the_intent_block_fails(void **state)
+{
+	keep_intent();
+	run_with_one_copy();
+	start_write();
+	pool->intent.work.work.function(&pool->intent.work.work);
+	end_block(1, BLK_STS_MEDIUM);
+	end_block(2, BLK_STS_OK);
+	pool->deferrals.retry_work.function(&pool->deferrals.retry_work);
+	assert_null(sent_bio);
+	assert_int_equal(hotblk_deferred_count(&pool->deferrals), 1);
+}
+
+static void undecided_copies_are_not_read_and_corrupt_ones_not_written(void **state)
+{
+	keep_intent();
+	assert_int_equal(change(HOTBLK_OP_LOAD, first, HOTBLK_CHANGE_F_UNSYNCED), 0);
+	assert_int_equal(change(HOTBLK_OP_LOAD, second, HOTBLK_CHANGE_F_CORRUPT), 0);
+	run();
+	assert_false(submit(&other_io, REQ_OP_READ, 0, IO_SECTORS));
+	assert_false(start_write());
+}
+
+/* Its second extent gets another slot while the write waits for the intent block. */
+static void a_write_across_neighbours_is_one_bio_unless_they_part(void **state)
+{
+	struct hotblk_copy next = { 1, first.device, 1 }, moved = { 1, first.device, 3 };
+
+	keep_intent();
+	assert_int_equal(change(HOTBLK_OP_LOAD, next, 0), 0);
+	run_with_one_copy();
+	submit(&io, REQ_OP_WRITE, IO_SECTORS, BIT(EXTENT_SHIFT));
+	write_block();
+	assert_int_equal(bio_sectors(sent_bio), BIT(EXTENT_SHIFT));
+	end_write();
+	assert_true(change(HOTBLK_OP_TEST, next, 0) & HOTBLK_MARK_WRITTEN);
+
+	change(HOTBLK_OP_AGE_REGION, first, 0);
+	assert_int_equal(change(HOTBLK_OP_CLOSE_REGION, first, 0), 0);
+	submit(&io, REQ_OP_WRITE, IO_SECTORS, BIT(EXTENT_SHIFT));
+	assert_int_equal(change(HOTBLK_OP_BEGIN, moved, 0) ?: change(HOTBLK_OP_COMMIT, moved, 0),
+			 0);
+	assert_int_equal(change(HOTBLK_OP_DROP, next, 0), 0);
+	write_block();
+	assert_int_equal(bio_sectors(sent_bio), BIT(EXTENT_SHIFT) - IO_SECTORS);
+	end_write();
+	pool->deferrals.retry_work.function(&pool->deferrals.retry_work);
+	assert_int_equal(sent_bio->bi_iter.bi_sector, moved.slot << EXTENT_SHIFT);
+	assert_int_equal(bio_sectors(sent_bio), IO_SECTORS);
+	end_write();
 }
 
 static void a_write_waits_behind_a_discard_that_is_being_logged(void **state)
@@ -316,6 +435,12 @@ int main(void)
 	const struct CMUnitTest tests[] = {
 		FIXTURE_TEST(an_unsynced_copy_is_read_last_however_cheap),
 		FIXTURE_TEST(a_corrupt_copy_is_never_read),
+		FIXTURE_TEST(a_write_waits_until_each_store_has_its_region_open),
+		FIXTURE_TEST(a_region_closes_only_after_an_age_without_a_write),
+		FIXTURE_TEST(a_write_in_flight_keeps_its_extent_marked),
+		FIXTURE_TEST(a_store_that_refuses_the_intent_block_fails),
+		FIXTURE_TEST(undecided_copies_are_not_read_and_corrupt_ones_not_written),
+		FIXTURE_TEST(a_write_across_neighbours_is_one_bio_unless_they_part),
 		FIXTURE_TEST(a_write_waits_behind_a_discard_that_is_being_logged),
 		FIXTURE_TEST(a_dropped_slot_is_not_reused_under_a_read),
 		FIXTURE_TEST(a_write_that_is_only_counted_spoils_a_transaction),

@@ -27,6 +27,9 @@ static struct settings every_setting = {
 	.store_timeout_ns = 45 * SECOND_NS,
 	.idle_check_ns = 3600 * SECOND_NS,
 	.trim_after_ns = 15 * SECOND_NS,
+	.seal_after_ns = 5 * SECOND_NS,
+	.scrub_every_ns = SECOND_NS * 30 * 86400,
+	.drain_after_errors = 100,
 };
 static const struct settings former = {
 	NULL, 5, 5, 5 * MS_NS, 5 * SECOND_NS, .write_budget_bytes = 5 * GIB
@@ -117,6 +120,12 @@ static void limits_are_taken_and_a_step_beyond_is_not(void **state)
 	refuses("copies_in_flight = 33", "from 1 to 32");
 	refuses("hold_time = 999us", "from 1 ms to 5 s");
 	refuses("hold_time = 5001ms", "from 1 ms to 5 s");
+	takes("Start-Degraded = Yes\nscrub_every = 0\ndrain_after_errors = 0\nseal_after = 100ms");
+	assert_true(settings.start_degraded);
+	takes("start_degraded = off");
+	assert_false(settings.start_degraded);
+	refuses("start_degraded = perhaps", "yes or no");
+	refuses("seal_after = 99ms", "from 100 ms to 1 d");
 	takes("write_budget = None");
 	refuses("write_budget = 0", "none, or a size from 1 MiB");
 	refuses("save_interval = 999ms", "from 1 s to 1 d");

@@ -3,7 +3,7 @@
 #include "unit.h"
 
 #define NR_SLOTS 8
-#define NR_GROUPS 8
+#define NR_GROUPS 12
 #define FREE_SLOT (IS_FREE | USUAL_STATES)
 
 static void check_counts(const struct map *map)
@@ -13,7 +13,7 @@ static void check_counts(const struct map *map)
 	for (uint32_t slot = 0; slot < NR_SLOTS; slot++) {
 		state_set states = map_states(map, slot);
 
-		assert_int_equal(__builtin_popcount(states), NR_GROUPS);
+		assert_int_equal(__builtin_popcountll(states), NR_GROUPS);
 		assert_int_equal(map->slots[slot].state == SLOT_LIVE, !!(states & ANY_LIVE));
 		nr_free += !!(states & IS_FREE);
 		nr_going += !!(states & ANY_GOING);
@@ -39,6 +39,8 @@ static void check_safety(state_set before, enum slot_event event, state_set afte
 		assert_false(after & ANY_RECORDED);
 	if (before & ANY_DOOMED && event != EV_DROP)
 		assert_true(after & ANY_DOOMED);
+	if (before & IS_UNSEALING)
+		assert_false(after & IS_SEALED);
 	if (before & IS_UNSYNCED && event != EV_SYNC && event != EV_DROP)
 		assert_true(after & IS_UNSYNCED);
 }
@@ -62,7 +64,7 @@ static void random_events_keep_the_rules_and_the_counts(void **state)
 		check_counts(&map);
 		reached |= map_states(&map, slot);
 	}
-	assert_int_equal(reached, ANY_STATE);
+	assert_int_equal(reached, 2 * IS_VOUCHED - 1);
 	map_destroy(&map);
 }
 

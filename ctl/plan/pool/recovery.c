@@ -169,6 +169,10 @@ static enum visit visit_copy(struct recovery *self, uint32_t slot)
 	uint32_t extent = table_extent(&pool->table, slot);
 	enum visit verdict = table_is_first(&pool->table, slot) ? repair(self, extent) : VISIT_FINE;
 
+	/* A drain is not over while a copy is still coming to its store, or going. */
+	if (table_on(&pool->table, slot, pool->stores.draining & pool->stores.present) &&
+	    table_is(&pool->table, slot, ANY_PROVISIONING | ANY_LEAVING))
+		sweep_note_progress(&pool->recovery);
 	if (verdict || !(pool->squeezed || self->balancing) || !copies_steady(pool, extent))
 		return verdict;
 	if (!pool->squeezed || !copies_spare(pool, slot))
