@@ -364,8 +364,8 @@ struct hotblk_deferred {
  * copy, which the caller compares and must not write; COMMIT makes it synced. A
  * store can have an extent twice, and UNWATCH makes a copy unsynced but keeps it.
  *
- * A pool that keeps its intent block also defers the reads of an extent that has no synced
- * copy, and the writes to one that has a corrupt copy.
+ * A pool that keeps its intent block also defers the reads of an extent whose present copies
+ * are all unsynced, and the writes to one that has a corrupt copy.
  */
 enum hotblk_op {
 	HOTBLK_OP_UNSPEC,

@@ -98,7 +98,7 @@ static int quiesce(struct hotblk_volume *vol, struct hotblk_slot *slot, u32 hold
 	int err = hotblk_order_quiesce(&vol->order, slot->extent, hold_ms);
 
 	if (err)
-		hotblk_map_apply(&vol->map, slot, HOTBLK_ON_WRITE);
+		hotblk_map_apply(&vol->map, slot, HOTBLK_ON_SPOIL);
 	return err;
 }
 

@@ -25,6 +25,7 @@ static const struct transition {
 } transitions[] = {
 	[HOTBLK_ON_BEGIN] = { "begin", { OPEN, OPEN, OPEN, NO }, 0, 0 },
 	[HOTBLK_ON_WRITE] = { "write", { NO, SPOILED, SPOILED, LIVE }, IS(WRITTEN), IS(WATCHED) },
+	[HOTBLK_ON_SPOIL] = { "write", { NO, SPOILED, SPOILED, LIVE }, 0, IS(WATCHED) },
 	[HOTBLK_ON_COMMIT] = { "commit", { NO, LIVE, NO, NO }, 0, IS(DOUBTFUL) | IS(WRITTEN) },
 	[HOTBLK_ON_DROP] = { "drop", { NO, FREE, FREE, FREE }, 0, 0 },
 	[HOTBLK_ON_ABORT] = { "abort", { NO, FREE, FREE, NO }, IS(DOUBTFUL), 0 },

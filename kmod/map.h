@@ -40,6 +40,7 @@ enum hotblk_slot_state {
 enum hotblk_slot_event {
 	HOTBLK_ON_BEGIN,
 	HOTBLK_ON_WRITE, /* to its extent */
+	HOTBLK_ON_SPOIL, /* such a write may be in flight */
 	HOTBLK_ON_COMMIT,
 	HOTBLK_ON_DROP,
 	HOTBLK_ON_ABORT, /* the controller has gone */

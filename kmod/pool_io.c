@@ -73,9 +73,12 @@ static bool is_undecided(struct hotblk_pool *pool, u32 extent)
 	bool readable = false;
 
 	while (nr--) {
-		if (!hotblk_slot_has(slots[nr], HOTBLK_SLOT_UNSYNCED | HOTBLK_SLOT_CORRUPT))
+		if (hotblk_slot_has(slots[nr], HOTBLK_SLOT_CORRUPT) ||
+		    !hotblk_store_present(hotblk_store(&pool->vol, slots[nr])))
+			continue;
+		if (!hotblk_slot_has(slots[nr], HOTBLK_SLOT_UNSYNCED))
 			return false;
-		readable |= !hotblk_slot_has(slots[nr], HOTBLK_SLOT_CORRUPT);
+		readable = true;
 	}
 	return readable && hotblk_intent_kept(&pool->intent);
 }
@@ -277,22 +280,24 @@ static int admit(struct hotblk_pool_io *io)
 	return 0;
 }
 
+/* After a run has failed, only a write to each extent by itself shows which copy is at fault. */
 static void conclude(struct hotblk_pool_io *io, bool failed, struct list_head *done)
 {
 	struct bio *bio = bio_of(io);
+	u32 bytes = bio->bi_iter.bi_size;
 	LIST_HEAD(again);
 
+	bio->bi_iter.bi_size += io->later_bytes;
 	io->singly |= failed;
 	if (!failed && io->later_bytes) {
-		bio_advance(bio, bio->bi_iter.bi_size);
+		bio_advance(bio, bytes);
 		io->deferral.info.extent += io->nr_extents;
 		io->deferral.info.amount = 0;
 	}
-	bio->bi_iter.bi_size += io->later_bytes;
-	if (failed)
+	if (failed && io->nr_extents == 1)
 		defer(io);
 	else
-		list_add_tail(&io->deferral.link, io->later_bytes ? &again : done);
+		list_add_tail(&io->deferral.link, failed || io->later_bytes ? &again : done);
 	hotblk_deferred_restart(&io->pool->deferrals, &again);
 }
 

@@ -3,6 +3,7 @@
 #include <linux/fs.h>
 #include <sys/ioctl.h>
 #include <sys/random.h>
+#include <sys/wait.h>
 
 #include "daemon/findings.h"
 #include "daemon/report.h"
@@ -12,6 +13,7 @@
 #include "pool/copies.h"
 #include "pool/jobs.h"
 #include "util/log.h"
+#include "util/process.h"
 #include "util/wall_clock.h"
 #include "volume/pool/ledger.h"
 
@@ -22,6 +24,8 @@ struct pool_controller {
 	struct pool_control control;
 	struct trim trim;
 	struct findings findings;
+	uint64_t witnessed; /* the members that the host has been told of */
+	pid_t witness_pid;
 	uint64_t failing; /* the stores that it drains for their bad data */
 	bool was_low_on_space, was_ready, was_settled;
 };
@@ -278,6 +282,22 @@ static void trim(struct controller *self)
 	pool_set_trimming(pool, own(self)->trim.batch->device, own(self)->trim.nr);
 }
 
+/* The note is a file that may be on the pool itself, so another process writes it. */
+static void tell_witness(struct controller *self)
+{
+	const char *const argv[] = { "hotblkctl", "unit", "witness", self->volume->name, NULL };
+	uint64_t members = pool_of(self)->journal.state.members;
+	struct pool_controller *state = own(self);
+
+	if (state->witness_pid && waitpid(state->witness_pid, NULL, WNOHANG))
+		state->witness_pid = 0;
+	if (state->witness_pid || !state->control.ready || !self->options->program ||
+	    members == (state->witnessed ?: geometry_all(&pool_of(self)->geometry)))
+		return;
+	state->witness_pid = process_spawn(self->options->program, argv, -1);
+	state->witnessed = state->witness_pid ? members : state->witnessed;
+}
+
 static void sample(struct controller *self)
 {
 	AUTO_FREE struct kernel_volume *now = xcalloc(1, sizeof(*now));
@@ -301,6 +321,7 @@ static void tick(struct controller *self)
 	deferred_announce(&own(self)->control.deferred);
 	sample(self);
 	watch_failing(self);
+	tell_witness(self);
 	trim(self);
 	/* The system cannot sleep unless the module hears from the controller. */
 	if (pool->journal.phase == JOURNAL_STALLED || !own(self)->control.ready)

@@ -75,6 +75,16 @@ void mapper_await_nodes(uint32_t cookie)
 	dm_task_update_nodes();
 }
 
+bool mapper_nodes_are_ready(uint32_t cookie)
+{
+	int ready = 0;
+
+	if (dm_udev_wait_immediate(cookie, &ready) && !ready)
+		return false;
+	dm_task_update_nodes();
+	return true;
+}
+
 /* Runs a task that makes or removes a node in /dev/mapper. Without @later it waits for that. */
 static bool run_with_nodes(struct dm_task *task, uint32_t *later)
 {

@@ -39,6 +39,8 @@ void mapper_remove_when_unused(const char *name);
 int mapper_create(const char *name, const char *uuid, const struct kernel_volume *table,
 		  uint32_t *cookie);
 void mapper_await_nodes(uint32_t cookie);
+/* The same without waiting. Once it returns true, the cookie is gone. */
+bool mapper_nodes_are_ready(uint32_t cookie);
 int mapper_reload(const char *name, const struct kernel_volume *table);
 int mapper_remove(const char *name);
 int mapper_send(const char *name, const char *message);

@@ -63,6 +63,7 @@ enum entry_kind {
 #define LOG_MARK_POISONED 8
 #define LOG_MARK_UNREADABLE 16
 #define LOG_MARK_STALE 32
+#define LOG_MARK_BEHIND 64
 
 /* Neighbouring slots that have neighbouring extents. */
 struct log_entry {

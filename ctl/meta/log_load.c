@@ -76,6 +76,8 @@ static uint32_t choose_reference(const struct trust *self, uint32_t extent, uint
 		slot = table_reference(table, extent, latest);
 	if (slot == NO_SLOT || table_is(table, slot, IS_UNSYNCED))
 		slot = table_reference(table, extent, self->usable & ~doubted);
+	if (slot == NO_SLOT && table_stores(table, extent) & self->behind)
+		slot = table_reference(table, extent, ~self->behind);
 	/* A checksum will show whether one that is in doubt may be read. */
 	if (slot != NO_SLOT ||
 	    (table_stores(table, extent) & doubted && extent_sum(table, extent, &sum)))
@@ -105,8 +107,11 @@ static void doubt_copies(const struct trust *self, uint32_t extent, uint64_t dou
 		if (table_any(table, extent, IS_STALE))
 			table_apply_to_copies(table, extent, EV_VOID);
 	}
-	for_each_live(slot, table, extent)
+	for_each_live(slot, table, extent) {
 		table_apply(table, slot, slot == reference ? EV_SYNC : EV_UNSYNC);
+		if (table_on(table, slot, self->behind))
+			table_apply(table, slot, EV_ROLL_BACK);
+	}
 }
 
 /* A commit may have ended between the slots of an extent. */
@@ -137,7 +142,7 @@ static void weigh_extent(const struct trust *self, uint32_t extent)
 	bool written = self->unclean && stripes_member(table, extent) == NO_SLOT &&
 		       is_open(self, extent);
 	uint64_t doubted = (table_stores(table, extent) & self->behind) |
-			   table_holders(table, extent, IS_SUSPECT, 0);
+			   table_holders(table, extent, IS_SUSPECT | IS_BEHIND, 0);
 
 	if (written)
 		table_apply_to_copies(table, extent, EV_OUTDATE);
@@ -200,6 +205,8 @@ static void take_extent(struct table *table, const struct table *durable, uint32
 			table_apply(table, slot, EV_DISPUTE);
 		if (table_is(durable, slot, IS_UNREADABLE))
 			table_apply(table, slot, EV_READ_ERROR);
+		if (table_is(durable, slot, IS_BEHIND))
+			table_apply(table, slot, EV_ROLL_BACK);
 	}
 	share_states(table, extent);
 }

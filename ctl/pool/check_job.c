@@ -97,7 +97,8 @@ static uint32_t sources_in(const struct job *job, state_set states)
 /* By the @sum if there is one. */
 static uint32_t elect(const struct job *job, const uint32_t *sum)
 {
-	uint32_t sums[HOTBLK_MAX_COPIES] = {}, readable = 0, former;
+	uint32_t sums[HOTBLK_MAX_COPIES] = {}, readable = 0, former, winners;
+	const struct table *table = &pool_of(job)->table;
 
 	for (uint32_t i = 0; i < job->nr_sources; i++) {
 		sums[i] = job->sources[i].sum;
@@ -105,10 +106,13 @@ static uint32_t elect(const struct job *job, const uint32_t *sum)
 	}
 	if (sum)
 		return vote_alike(sums, readable, *sum);
-	return vote_decide(sums, readable & ~sources_in(job, IS_CORRUPT),
-			   sources_in(job, IS_SYNCED),
-			   table_sum(&pool_of(job)->table, job->key, IS_STALE, &former) ? &former :
-											  NULL);
+	winners = vote_decide(sums, readable & ~sources_in(job, table_unfit(table, job->key)),
+			      sources_in(job, IS_SYNCED),
+			      table_sum(table, job->key, IS_STALE, &former) ? &former : NULL);
+	/* One that is behind has no vote, but may agree with the result. */
+	return winners ? vote_alike(sums, readable & ~sources_in(job, IS_CORRUPT),
+				    sums[__builtin_ctz(winners)]) :
+			 0;
 }
 
 static uint32_t source_of(const struct job *job, uint32_t slot)
@@ -184,7 +188,8 @@ static void conclude(struct job *job, bool summed)
 	bool readable = false;
 
 	for_each_source(source, job) {
-		readable |= !source->err && !table_is(table, source->slot, IS_CORRUPT);
+		readable |= !source->err &&
+			    !table_is(table, source->slot, table_unfit(table, extent));
 		staying |= (uint32_t)table_on(table, source->slot, presence_writable(&pool->stores))
 			   << (source - job->sources);
 	}
@@ -358,13 +363,15 @@ bool check_jobs_paced(const struct pool *pool)
 	return count_paced(pool);
 }
 
-bool check_jobs_reporting(const struct pool *pool)
+uint32_t check_jobs_first_slot(const struct pool *pool, const void *context)
 {
+	uint32_t first = NO_SLOT;
+
 	for_each_job(job, &pool->check_jobs) {
-		if (check_job(job)->plan.found)
-			return true;
+		if (check_job(job)->plan.context == context)
+			first = MIN(first, check_job(job)->plan.slot);
 	}
-	return false;
+	return first;
 }
 
 bool check_jobs_have_room(const struct pool *pool, const struct check_plan *plan)

@@ -84,15 +84,18 @@ int copies_confirm(struct pool *pool, uint32_t slot)
 
 bool copies_undecided(const struct pool *pool, uint32_t extent)
 {
-	uint64_t voters = table_holders(&pool->table, extent, ANY_LIVE, IS_CORRUPT | ANY_LEAVING);
+	const struct table *table = &pool->table;
+	uint64_t synced = table_holders(table, extent, IS_SYNCED, IS_CORRUPT), voters;
 	uint32_t sum;
 
-	return pool_is_tracked(pool) &&
-	       !table_holders(&pool->table, extent, IS_SYNCED, IS_CORRUPT) &&
-	       (uint32_t)__builtin_popcountll(voters & pool->stores.present) >=
-		       (extent_sum(&pool->table, extent, &sum) ?
-				1 :
-				table_least_voters(&pool->table, extent));
+	if (!pool_is_tracked(pool) || synced & pool->stores.present)
+		return false;
+	if (extent_sum(table, extent, &sum))
+		return table_holders(table, extent, IS_INTACT, ANY_LEAVING) & pool->stores.present;
+	voters = table_holders(table, extent, IS_INTACT, ANY_LEAVING | IS_BEHIND) &
+		 pool->stores.present;
+	return !synced &&
+	       (uint32_t)__builtin_popcountll(voters) >= table_least_voters(table, extent);
 }
 
 uint32_t copies_reserve(struct pool *pool, uint32_t extent, uint32_t device)

@@ -15,7 +15,7 @@ bool copies_steady(const struct pool *pool, uint32_t extent);
 uint32_t copies_source(const struct pool *pool, uint32_t extent);
 /* -ENOENT unless the kernel too has the copy as synced, and so has had it so throughout. */
 int copies_confirm(struct pool *pool, uint32_t slot);
-/* None of its copies is synced, and a checksum or a vote can choose one. Reads wait for that. */
+/* None of its present copies is synced, and a checksum or a vote can choose one. Reads wait for that. */
 bool copies_undecided(const struct pool *pool, uint32_t extent);
 
 /* A free slot on the store, for a job to fill. */

@@ -34,7 +34,8 @@ static void find_readable_reference(struct pool *pool, uint32_t extent)
 		return;
 	for_each_live(slot, table, extent) {
 		if (table_on(table, slot, pool->stores.present) &&
-		    !table_is(table, slot, ANY_DAMAGED | ANY_LEAVING)) {
+		    !table_is(table, slot,
+			      table_unfit(table, extent) | ANY_DAMAGED | ANY_LEAVING)) {
 			copies_promote(pool, slot);
 			return;
 		}

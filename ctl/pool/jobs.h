@@ -59,7 +59,8 @@ struct check_plan {
 void check_jobs_init(struct pool *pool);
 bool check_jobs_have_room(const struct pool *pool, const struct check_plan *plan);
 bool check_jobs_paced(const struct pool *pool);
-bool check_jobs_reporting(const struct pool *pool);
+/* The lowest slot in the running plans that have this @context, or NO_SLOT. */
+uint32_t check_jobs_first_slot(const struct pool *pool, const void *context);
 /* -EBUSY without room, -EAGAIN while the extent is changing, and -ENOENT if nothing can be read. */
 int check_jobs_start(struct pool *pool, struct check_plan plan);
 

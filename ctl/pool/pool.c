@@ -43,8 +43,11 @@ void pool_destroy(struct pool *pool)
 void pool_set_goal(struct pool *pool, enum pool_goal goal)
 {
 	pool->goal = MAX(pool->goal, goal);
-	if (pool->goal >= POOL_LEAVE)
-		journal_wind_down(&pool->journal);
+	if (pool->goal < POOL_LEAVE)
+		return;
+	journal_wind_down(&pool->journal);
+	if (pool->table.ledger.scrub_cursor)
+		journal_note_ledger(&pool->journal);
 }
 
 void pool_set_fast(struct pool *pool, uint64_t stores)

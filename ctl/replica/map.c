@@ -33,6 +33,7 @@ void map_init(struct map *map, const uint32_t *nr_slots, uint32_t nr_devices)
 void map_track_states(struct map *map)
 {
 	map->states = xcalloc(map->nr_slots, sizeof(*map->states));
+	map->open = xcalloc(howmany(map->nr_slots, WORD_BITS), sizeof(*map->open));
 	for (uint32_t slot = 0; slot < map->nr_slots; slot++)
 		map->states[slot] = IS_FREE | USUAL_STATES;
 }
@@ -44,6 +45,7 @@ void map_destroy(struct map *map)
 	free(map->slots);
 	free(map->buckets);
 	free(map->used);
+	free(map->open);
 }
 
 void map_listen(struct map *map, map_changing_fn *changing, void *listener)
@@ -94,10 +96,10 @@ uint32_t map_count(const struct map *map, uint32_t extent)
 	return nr;
 }
 
-uint32_t map_next_used(const struct map *map, uint32_t slot, uint32_t end)
+uint32_t map_next_in(const uint64_t *bits, uint32_t slot, uint32_t end)
 {
 	while (slot < end) {
-		uint64_t used = map->used[slot / WORD_BITS] >> (slot % WORD_BITS);
+		uint64_t used = bits[slot / WORD_BITS] >> (slot % WORD_BITS);
 
 		if (used)
 			return MIN(slot + __builtin_ctzll(used), end);
@@ -189,6 +191,8 @@ static void set_states(struct map *map, uint32_t slot, state_set states)
 
 	store->nr_going += !!(states & ANY_GOING) - !!(map->states[slot] & ANY_GOING);
 	store->nr_at_risk += !!(states & ANY_AT_RISK) - !!(map->states[slot] & ANY_AT_RISK);
+	if (is_open_copy(states) != is_open_copy(map->states[slot]))
+		map->open[slot / WORD_BITS] ^= UINT64_C(1) << (slot % WORD_BITS);
 	map->nr_open += is_open_copy(states) - is_open_copy(map->states[slot]);
 	map->nr_flawed += !!(states & ANY_FLAWED) - !!(map->states[slot] & ANY_FLAWED);
 	map->states[slot] = states;

@@ -54,6 +54,7 @@ struct map {
 	uint32_t *buckets;
 	uint32_t nr_buckets;
 	uint64_t *used; /* a bit for each slot */
+	uint64_t *open; /* likewise, for those that @nr_open counts */
 
 	map_changing_fn *changing; /* or NULL */
 	void *listener;
@@ -74,8 +75,8 @@ uint32_t map_next(const struct map *map, uint32_t slot);
 uint32_t map_find(const struct map *map, uint32_t extent, uint32_t device);
 uint32_t map_count(const struct map *map, uint32_t extent);
 
-/* The first slot from @slot on that is not free, or @end. */
-uint32_t map_next_used(const struct map *map, uint32_t slot, uint32_t end);
+/* The first slot from @slot on that has its bit set, or @end. */
+uint32_t map_next_in(const uint64_t *bits, uint32_t slot, uint32_t end);
 /* Successive free slots are neighbours where they can be. NO_SLOT if the store is full. */
 uint32_t map_free_slot(struct map *map, uint32_t device);
 /*
@@ -88,7 +89,12 @@ void map_skip_slot(struct map *map, uint32_t slot);
 /* It lasts while the slot keeps its extent. */
 void map_set_tenant(struct map *map, uint32_t slot, uint8_t tenant);
 
-/* The same for a slot that keeps its extent, or loses it. */
+static inline uint32_t map_next_used(const struct map *map, uint32_t slot, uint32_t end)
+{
+	return map_next_in(map->used, slot, end);
+}
+
+/* As map_assign(), for a slot that keeps its extent, or loses it. */
 static inline bool map_apply(struct map *map, uint32_t slot, enum slot_event event)
 {
 	return map_assign(map, slot, map->slots[slot].extent, event);

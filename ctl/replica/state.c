@@ -16,6 +16,7 @@ static const state_set groups[] = {
 	IS_AGREED | IS_DISPUTED,
 	IS_WHOLE | IS_POISONED,
 	IS_NEEDED | IS_SUSPECT | IS_VOUCHED,
+	IS_CURRENT | IS_BEHIND,
 };
 
 /* A slot that was in any state of @from enters each state of @to. A later rule overrides an earlier one. */
@@ -47,7 +48,8 @@ static const struct transition {
 			IS_FREE | IS_SYNCED | IS_WANTED | IS_SAFE | IS_IDLE | UNCHECKED_STATES },
 		      { IS_PLAIN | IS_CODED, IS_PLAIN | IS_INTACT },
 		      { IS_FENCED | ANY_MEMBER, IS_RETIRED } },
-	[EV_SYNC] = { { IS_UNSYNCED, IS_SYNCED } },
+	[EV_SYNC] = { { IS_UNSYNCED, IS_SYNCED | IS_CURRENT } },
+	[EV_ROLL_BACK] = { { IS_UNSYNCED, IS_BEHIND } },
 	[EV_UNSYNC] = { { IS_SYNCED, IS_UNSYNCED } },
 	[EV_DOUBT] = { { IS_SAFE, IS_DOUBTFUL }, { IS_REUSABLE, IS_FENCED } },
 	[EV_LOSE_WRITE] = { { IS_SAFE | IS_DOUBTFUL, IS_UNFLUSHED } },

@@ -75,6 +75,9 @@ enum {
 	IS_NEEDED = STATE(41), /* it may be the only good copy, for all that is known */
 	IS_SUSPECT = STATE(42), /* its extent is to be checked soon */
 	IS_VOUCHED = STATE(43), /* it is about to go, and a copy that stays has been checked */
+
+	IS_CURRENT = STATE(44),
+	IS_BEHIND = STATE(45), /* it is unsynced, and may lack flushed writes too */
 };
 
 #define ANY_STATE (~(state_set)0)
@@ -95,7 +98,7 @@ enum {
 #define ANY_FLAWED (ANY_DAMAGED | IS_DISPUTED | IS_POISONED)
 
 /* A slot begins in these, beside IS_FREE. */
-#define UNCHECKED_STATES (IS_OPEN | IS_AGREED | IS_WHOLE | IS_NEEDED)
+#define UNCHECKED_STATES (IS_OPEN | IS_AGREED | IS_WHOLE | IS_NEEDED | IS_CURRENT)
 #define USUAL_STATES                                                                      \
 	(IS_SYNCED | IS_WANTED | IS_SAFE | IS_REUSABLE | IS_PLAIN | IS_INTACT | IS_IDLE | \
 	 UNCHECKED_STATES)
@@ -119,6 +122,7 @@ enum slot_event {
 	EV_DROP, /* the kernel no longer has it */
 	EV_SYNC,
 	EV_UNSYNC,
+	EV_ROLL_BACK,
 	EV_DOUBT,
 	EV_LOSE_WRITE,
 	EV_RESOLVE, /* it is no longer at risk */

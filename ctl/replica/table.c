@@ -77,12 +77,12 @@ uint64_t table_holders(const struct table *table, uint32_t extent, state_set any
 /* Among unsynced copies the kernel's reads choose in the same way. */
 uint32_t table_reference(const struct table *table, uint32_t extent, uint64_t stores)
 {
+	state_set unfit = table_unfit(table, extent) | ANY_LEAVING;
 	uint64_t best = UINT64_MAX;
 	uint32_t slot;
 
 	for_each_live(slot, table, extent) {
-		if (table_on(table, slot, stores) &&
-		    !table_is(table, slot, ANY_LEAVING | IS_CORRUPT))
+		if (table_on(table, slot, stores) && !table_is(table, slot, unfit))
 			best = MIN(best, (uint64_t)table_is(table, slot, IS_UNSYNCED) << 32 | slot);
 	}
 	return (uint32_t)best;

@@ -98,6 +98,13 @@ static inline bool table_any(const struct table *table, uint32_t extent, state_s
 	return table_holders(table, extent, states, 0);
 }
 
+/* The states of copies that are not to be trusted. One that is behind is, if there is no other. */
+static inline state_set table_unfit(const struct table *table, uint32_t extent)
+{
+	return IS_CORRUPT |
+	       (table_holders(table, extent, IS_CURRENT, IS_CORRUPT | ANY_LEAVING) ? IS_BEHIND : 0);
+}
+
 /* So many copies can choose among themselves. A checksum from before a crash has a vote too. */
 static inline uint32_t table_least_voters(const struct table *table, uint32_t extent)
 {

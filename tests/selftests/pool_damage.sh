@@ -171,6 +171,27 @@ test_an_image_of_a_live_store_never_wins() {
 	done
 }
 
+test_an_image_does_not_take_over_while_the_good_store_is_away() {
+	wrapped_disks 12 a b
+	pool 4M mapper/a mapper/b
+	run_pool 'seal_after = 1d'
+	fill 4
+	stop_controller
+	take_image rawa
+	fill 4
+	sleep 1
+	fill 4
+	dmsetup remove --retry v
+	put_back rawa
+	hotblkctl start v
+	go b
+	run_pool 'heal_delay = 0'
+	read_fails 0
+	come b
+	eventually is_whole
+	reads_as_model
+}
+
 test_an_image_that_comes_back_to_a_running_pool_never_wins() {
 	wrapped_disks 20 a b
 	pool 8M mapper/a mapper/b
@@ -195,19 +216,31 @@ test_an_image_that_comes_back_to_a_running_pool_never_wins() {
 	reads_as_model
 }
 
-test_a_crash_costs_only_what_was_being_written() {
+# What the stores give for a start and a heal, in KiB.
+start_and_heal() {
 	local before
+	before=$(kib_read a b)
+	hotblkctl start v >/dev/null
+	hotblkctl heal v >/dev/null
+	echo $(($(kib_read a b) - before))
+}
+
+# Any start reads the maps, and measures the stores.
+test_a_crash_costs_only_what_was_being_written() {
+	local usual
 	pool_disks 140 a b
 	pool 128M a b
 	run_pool
 	fill 128
+	stop_controller
+	hotblkctl stop v
+	usual=$(start_and_heal)
+	run_pool
 	fill 128
 	eventually regions_are_closed
 	crash
-	before=$(kib_read a b)
-	hotblkctl start v
-	hotblkctl heal v
-	check $(($(kib_read a b) - before)) -lt $((2 * 128 * 1024 / 50))
+	json '.clean == false and .unsynced_bytes == 0' check v --quick
+	check $(($(start_and_heal) - usual)) -lt $((128 * 1024 / 50))
 	run_pool
 	fill 1 50
 	crash

@@ -38,6 +38,23 @@ test_a_store_that_was_briefly_away_gets_only_what_changed() {
 	reads_as_model
 }
 
+# Each write covers 32 extents that are neighbours on both stores.
+test_large_overwrites_survive_a_bad_sector_and_a_lost_store() {
+	local sector
+	wrapped_disks 20 a b
+	pool 8M mapper/a mapper/b --extent=32K
+	run_pool
+	fill 8
+	sector=$(($(store_offset $((40 * 32768)) /dev/mapper/a) / 512))
+	bad_sectors rawa + $sector $sector
+	fill 8
+	reads_as_model
+	eventually is_whole
+	rewire b "flakey /dev/rawb 0 0 100 1 error_writes"
+	fill 8
+	reads_as_model
+}
+
 lock_has_waiters() {
 	[ "$(grep -c -- '-> *FLOCK' /proc/locks)" = "$1" ]
 }

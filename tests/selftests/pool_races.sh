@@ -175,6 +175,8 @@ test_the_system_suspends_under_first_writes_and_the_controller_with_it() {
 
 	# The kernel spins through the delay, so the other processor would be free to run it.
 	echo 10 >/sys/module/suspend/parameters/pm_test_delay
+	eventually holds '.unsealed_bytes == 0'
+	eventually regions_are_closed
 	sleep 5
 	before=$(switches)
 	# On a busy host the spinning takes so long that it would count as a lockup.

@@ -30,7 +30,7 @@ test_io_waits_for_a_controller_until_it_is_failed_by_hand() {
 }
 
 test_an_overwrite_of_sealed_data_needs_no_controller() {
-	pool_disks 11 a b
+	pool_disks 12 a b
 	pool 8M a b
 	run_pool
 	fill 8

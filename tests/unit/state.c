@@ -3,7 +3,7 @@
 #include "unit.h"
 
 #define NR_SLOTS 8
-#define NR_GROUPS 12
+#define NR_GROUPS 13
 #define FREE_SLOT (IS_FREE | USUAL_STATES)
 
 static void check_counts(const struct map *map)
@@ -64,7 +64,7 @@ static void random_events_keep_the_rules_and_the_counts(void **state)
 		check_counts(&map);
 		reached |= map_states(&map, slot);
 	}
-	assert_int_equal(reached, 2 * IS_VOUCHED - 1);
+	assert_int_equal(reached, 2 * IS_BEHIND - 1);
 	map_destroy(&map);
 }
 

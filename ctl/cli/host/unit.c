@@ -9,6 +9,7 @@
 #include "daemon/report.h"
 #include "system/system.h"
 #include "verify/verify.h"
+#include "volume/pool/witness.h"
 
 #define WAIT_NS (30 * SECOND_NS) /* well within the 90 s that a mount waits for its device */
 
@@ -70,6 +71,17 @@ static int note(struct volume *volume)
 	return 0;
 }
 
+/* It takes no lock, so that no command can hold it up. */
+static int witness(const char *name)
+{
+	AUTO_VOLUME struct volume volume = VOLUME_CLOSED;
+	int err = volume_open(&volume, name, VOLUME_ACTIVE);
+
+	if (!err)
+		witness_note(&volume);
+	return err;
+}
+
 /* It ends with the controller that has started it. */
 static int scrub(const char *name)
 {
@@ -93,6 +105,7 @@ static const struct unit_action {
 	{ "run", .on_text = run },
 	{ "stop", .on_volume = stop },
 	{ "scrub", .on_text = scrub },
+	{ "witness", .on_text = witness },
 	{ "note", .on_volume = note },
 	{ "probe", .on_device = udev_print_waiting_volume },
 	{ "identify", .on_device = udev_print_role },
@@ -132,6 +145,7 @@ const struct command unit_command = {
 		   "  run NAME         whenever it has no other controller, with bad settings too\n"
 		   "  stop NAME        if it is active\n"
 		   "  scrub NAME       go on with a mirror volume's scrub, at a low priority\n"
+		   "  witness NAME     remember how far a pool's map has come\n"
 		   "  note NAME        remember the filesystem on its origin, to find that by,\n"
 		   "                   and follow its partition table\n"
 		   "  probe DEV        name the volume that still waits for this device\n"

@@ -58,9 +58,19 @@ int load_volume(struct volume *volume)
 {
 	int err = volume_refresh(volume) ?: kind_admit(volume);
 
+	/* After a crash, udev's reads may have to wait for a vote. */
+	while (!err && !mapper_nodes_are_ready(volume->cookie)) {
+		clock_sleep(10 * MS_NS);
+		err = volume_refresh(volume);
+		if (!err && volume->kernel.nr_deferred)
+			err = kind_admit(volume);
+	}
+	if (!err)
+		return 0;
+	if (volume->kernel.takes_intent)
+		mapper_send(volume->name, "fail_deferred");
 	mapper_await_nodes(volume->cookie);
-	if (err)
-		volume_deactivate(volume);
+	volume_deactivate(volume);
 	return err;
 }
 

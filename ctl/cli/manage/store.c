@@ -8,7 +8,6 @@
 #include "daemon/nodes.h"
 #include "system/system.h"
 #include "util/text.h"
-#include "volume/pool/witness.h"
 
 static int add_store(const struct arguments *args, struct volume *volume, const char *text)
 {
@@ -220,7 +219,6 @@ static int run_reconnect(const struct arguments *args)
 
 	if (err || geteuid())
 		return err ?: fail(-EPERM, "this command needs root privileges");
-	witness_note(&volume);
 	*record = volume.record;
 	volume.force = arg_force(args);
 	if (text && strcmp(text, "origin") != 0) {

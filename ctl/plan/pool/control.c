@@ -6,6 +6,17 @@
 
 #define LOAD_SLOTS 32768U /* in a step */
 
+static bool has_lost_data(const struct table *table)
+{
+	for (uint32_t slot = 0; table->map.nr_flawed && slot < table->map.nr_slots; slot++) {
+		if (table_is(table, slot, IS_POISONED) ||
+		    (table_is(table, slot, IS_CORRUPT) && !table_is(table, slot, ANY_MEMBER) &&
+		     table_reference(table, table_extent(table, slot), UINT64_MAX) == NO_SLOT))
+			return true;
+	}
+	return false;
+}
+
 static int load_from_stores(struct pool *pool, struct log_scan *logs, int err)
 {
 	uint64_t vouched = pool->options.vouched_generation;
@@ -21,13 +32,10 @@ static int load_from_stores(struct pool *pool, struct log_scan *logs, int err)
 			"too many stores are missing; stop the pool, and see what 'start' says");
 	if (log_scan_load(logs, log_scan_usable(logs), &pool->table))
 		return fail(-EBADMSG, "the newest map is damaged on each store that has it");
-	for (uint32_t slot = 0; !pool->options.takes_intent && slot < pool->table.map.nr_slots;
-	     slot++) {
-		if (table_is(&pool->table, slot, IS_POISONED))
-			return fail(-EPROTO,
-				    "the pool has lost sectors, which the loaded module would "
-				    "return as data; load the new module");
-	}
+	if (!pool->options.takes_intent && has_lost_data(&pool->table))
+		return fail(
+			-EPROTO,
+			"the pool has damage that the loaded module would return as data; load the new module");
 	return 0;
 }
 
@@ -78,6 +86,7 @@ static void doubt_returning(struct pool *pool, const struct log_scan *logs)
 			continue;
 		link_tell_slot(&pool->link, HOTBLK_OP_DEMOTE, slot);
 		table_apply(table, slot, EV_UNSYNC);
+		table_apply(table, slot, EV_ROLL_BACK);
 	}
 	if (behind)
 		table->ledger.scrub_cursor = 1;
@@ -172,12 +181,12 @@ void pool_control_close(struct pool_control *self)
 	pool_destroy(&self->pool);
 }
 
-static inline uint32_t load_flags(state_set states)
+static inline uint32_t load_flags(state_set states, state_set barred)
 {
 	return (states & IS_UNSYNCED ? HOTBLK_CHANGE_F_UNSYNCED : 0) |
 	       (states & ANY_CODED ? HOTBLK_CHANGE_F_CODED : 0) |
 	       (states & IS_POISONED ? HOTBLK_CHANGE_F_POISON : 0) |
-	       (states & IS_CORRUPT ? HOTBLK_CHANGE_F_CORRUPT : 0);
+	       (states & barred ? HOTBLK_CHANGE_F_CORRUPT : 0);
 }
 
 /* Sends one request's worth of the slots before @end. */
@@ -186,13 +195,15 @@ static void load_batch(struct pool_control *self, uint32_t end)
 	const struct map *map = &self->pool.table.map;
 	struct link *link = &self->pool.link;
 	const struct hotblk_change *answers = link_batch(link, HOTBLK_MAX_CHANGES);
+	/* In a read-only pool no check will clear a copy that is behind. */
+	state_set barred = IS_CORRUPT | (self->pool.options.read_only ? IS_BEHIND : 0);
 	uint32_t slot = self->nr_loaded, nr = 0;
 
 	for (; slot < end && nr < HOTBLK_MAX_CHANGES; slot++) {
 		if (map->slots[slot].state != SLOT_LIVE)
 			continue;
 		link_tell_slot(link, HOTBLK_OP_LOAD, slot)->flags =
-			load_flags(map_states(map, slot));
+			load_flags(map_states(map, slot), barred);
 		nr++;
 	}
 	self->nr_loaded = slot;

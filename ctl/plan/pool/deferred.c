@@ -67,6 +67,7 @@ static void serve_write(struct deferred *self, const struct hotblk_deferred *bio
 	struct pool *pool = self->pool;
 	struct table *table = &pool->table;
 	uint64_t working = pool->stores.present & ~DEVICE_BIT(bio->device);
+	state_set unfit = table_unfit(table, bio->extent);
 	uint32_t slot;
 
 	if (!(table_stores(table, bio->extent) & ~working) &&
@@ -75,8 +76,9 @@ static void serve_write(struct deferred *self, const struct hotblk_deferred *bio
 			link_tell(&pool->link, HOTBLK_OP_RETRY, bio->extent);
 		return;
 	}
-	if (!(table_holders(table, bio->extent, ANY_RECORDED, IS_CORRUPT) & working)) {
-		if (table_holders(table, bio->extent, ANY_LIVE, IS_CORRUPT) & working ||
+	if (!(table_holders(table, bio->extent, ANY_RECORDED, unfit) & working)) {
+		if (table_holders(table, bio->extent, ANY_LIVE, unfit) & working ||
+		    copies_undecided(pool, bio->extent) ||
 		    table_any(table, bio->extent, ANY_FROZEN))
 			self->postponed = true;
 		else if (is_all_corrupt(pool, bio->extent))
@@ -134,9 +136,15 @@ static void serve_read(struct deferred *self, const struct hotblk_deferred *bio)
 	uint32_t reference = table_reference(&pool->table, bio->extent, pool->stores.present);
 	bool writable = pool->journal.phase != JOURNAL_STALLED;
 
+	/* The kernel may know of a lost store or an unsynced copy that this has not heard of. */
+	if (writable && reference != NO_SLOT && table_is(&pool->table, reference, IS_SYNCED) &&
+	    copies_confirm(pool, reference))
+		reference = table_reference(&pool->table, bio->extent, pool->stores.present);
 	if (writable && copies_undecided(pool, bio->extent)) {
-		check_jobs_start(pool, (struct check_plan){ reference, .awaited = true });
-		self->postponed = true;
+		check_jobs_start(pool,
+				 (struct check_plan){ table_any_copy(&pool->table, bio->extent),
+						      .awaited = true });
+		self->postponed = self->voting = true;
 	} else if (writable && reference != NO_SLOT &&
 		   table_is(&pool->table, reference, IS_UNSYNCED)) {
 		copies_promote(pool, reference);
@@ -210,14 +218,14 @@ void deferred_step(struct deferred *self)
 	if (link_take_progress(&pool->link))
 		self->again_ns = 0;
 	if (self->postponed && link_due(&pool->link, self->again_ns)) {
-		self->postponed = false;
+		self->postponed = self->voting = false;
 		self->again_ns = pool_now(pool) + AGAIN_NS;
 		serve_list(self, true);
 	}
 	while (self->news)
 		serve_list(self, false);
 	provision_next_round(self->provision);
-	self->postponed &= pool->goal < POOL_LEAVE;
+	self->postponed &= pool->goal < POOL_LEAVE || self->voting;
 	if (self->postponed)
 		link_due(&pool->link, self->again_ns);
 }

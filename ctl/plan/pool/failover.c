@@ -45,12 +45,13 @@ static void judge(struct failover *self, uint32_t slot)
 		provision_finish(self->provision, extent);
 		return;
 	}
-	if (table_is(table, slot, IS_CORRUPT)) {
+	if (table_is(table, slot, IS_CORRUPT | IS_BEHIND)) {
 		table_apply(table, slot, EV_RESOLVE);
 		return;
 	}
 	for_each_live(other, table, extent) {
-		if (trust(table, other) > own && !table_is(table, other, ANY_DOOMED | IS_CORRUPT)) {
+		if (trust(table, other) > own &&
+		    !table_is(table, other, ANY_DOOMED | IS_CORRUPT | IS_BEHIND)) {
 			better = true;
 			recorded |= table_is(table, other, ANY_RECORDED);
 		}

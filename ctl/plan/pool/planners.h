@@ -16,6 +16,7 @@ struct deferred {
 	struct provision *provision;
 	bool news; /* the kernel may have more to list */
 	bool postponed; /* some bio could not be helped yet */
+	bool voting; /* one of those is a read that waits for a check, which holds up even a controller's end */
 	uint64_t again_ns; /* when those are asked for again */
 	struct hotblk_deferred list[HOTBLK_MAX_DEFERRED];
 };

@@ -99,9 +99,11 @@ static enum visit resync(struct pool *pool, uint32_t extent)
 	uint32_t slot;
 
 	for_each_live(slot, &pool->table, extent) {
-		if (!table_is(&pool->table, slot, IS_SYNCED | IS_SURPLUS | IS_DISPUTED) &&
+		if (!table_is(&pool->table, slot,
+			      IS_SYNCED | IS_SURPLUS | IS_DISPUTED | IS_CORRUPT) &&
 		    table_on(&pool->table, slot, presence_writable(&pool->stores)))
-			return check(pool, slot);
+			return copies_source(pool, extent) == NO_SLOT ? VISIT_STUCK :
+									check(pool, slot);
 	}
 	return VISIT_FINE;
 }

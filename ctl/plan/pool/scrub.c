@@ -27,14 +27,22 @@ static bool may_start(struct scrub *self, const struct check_plan *plan)
 				 pace_allows(&pool->pace, &pool->link));
 }
 
+static void take_finding(void *context, const struct finding *finding)
+{
+	const struct scrub *self = context;
+
+	if (self->found)
+		self->found(self->context, finding);
+}
+
 /* An extent that keeps changing is being checked by the jobs that change it. */
 static enum visit visit(void *context, uint32_t slot)
 {
 	struct scrub *self = context;
 	struct pool *pool = self->pool;
 	const struct table *table = &pool->table;
-	struct check_plan plan = { slot, .paced = !self->demanded, .found = self->found,
-				   .context = self->context };
+	struct check_plan plan = { slot, .paced = !self->demanded, .found = take_finding,
+				   .context = self };
 	bool copy = table_is(table, slot, ANY_LIVE);
 	uint32_t nr_slots = copy ? map_count(&table->map, table_extent(table, slot)) : 1;
 
@@ -53,9 +61,11 @@ static enum visit visit(void *context, uint32_t slot)
 		self->next_ns = MAX(self->next_ns, pool_now(pool) - RETRY_NS) +
 				nr_slots * SECOND_NS * pool->view->extent_bytes /
 					self->bytes_per_second;
-	pool->table.ledger.scrub_cursor = slot + 1;
+	/* The log must not get ahead of a check that may yet be cancelled. */
+	pool->table.ledger.scrub_cursor = MAX(MIN(slot, check_jobs_first_slot(pool, self)) + 1,
+					      pool->table.ledger.scrub_cursor);
 	if (pool_now(pool) >= self->save_ns)
-		save(self, slot + 1);
+		save(self, pool->table.ledger.scrub_cursor);
 	return VISIT_STARTED;
 }
 
@@ -73,7 +83,7 @@ static enum pass_end end_pass(void *context)
 	struct scrub *self = context;
 	struct pool *pool = self->pool;
 
-	if (check_jobs_reporting(pool) || (!self->demanded && check_jobs_paced(pool)))
+	if (check_jobs_first_slot(pool, self) != NO_SLOT)
 		return PASS_WAIT;
 	pool->table.ledger.scrubbed_seconds = seconds_now(self);
 	save(self, 0);

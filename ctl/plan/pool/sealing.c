@@ -28,7 +28,7 @@ static uint32_t next_open(void *context, uint32_t slot)
 {
 	const struct map *map = &((struct sealing *)context)->pool->table.map;
 
-	slot = map->nr_open ? map_next_used(map, slot, map->nr_slots) : map->nr_slots;
+	slot = map_next_in(map->open, slot, map->nr_slots);
 	return slot < map->nr_slots ? slot : SWEEP_END;
 }
 

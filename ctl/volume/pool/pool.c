@@ -118,9 +118,10 @@ static int check_quorum(const struct assembly *assembly, const struct start_opti
 		return assembly_check_quorum(assembly, options->degraded);
 	if (seen && logs->newest->state.generation >= seen)
 		return assembly_check_quorum(assembly, true);
-	log_warning(seen ? "start_degraded does not apply, as %s has run without these stores" :
-			   "start_degraded does not apply, as this host has no note of %s",
-		    assembly->record->name);
+	log_warning(
+		seen ? "start_degraded does not apply, as %s has run without these stores" :
+		       "start_degraded does not apply, as this host has no note of %s that it can write",
+		assembly->record->name);
 	return assembly_check_quorum(assembly, false);
 }
 

@@ -1,4 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
+#include <unistd.h>
+
 #include "meta/catalog.h"
 #include "util/json.h"
 #include "volume/pool/witness.h"
@@ -11,7 +13,8 @@ uint64_t witness_generation(const struct record *record)
 		       *path = catalog_path(file, true);
 	AUTO_JSON struct json_object *root = json_object_from_file(path);
 
-	if (strcmp(json_get_text(root, "id"), format_uuid(record->id).text) != 0)
+	if (access(path, W_OK) ||
+	    strcmp(json_get_text(root, "id"), format_uuid(record->id).text) != 0)
 		return 0;
 	return json_get_u64(root, "generation");
 }

@@ -82,8 +82,11 @@ void dm_submit_bio_remap(struct bio *bio, struct bio *sent);
 #define bio_alloc_clone(bdev, bio, ...) bio_create(bdev, *(bio))
 /* Only flushes are made so. */
 #define bio_alloc_bioset(bdev, ...) bio_create(bdev, (struct bio){ .bi_opf = REQ_OP_WRITE })
-#define bio_advance(bio, bytes) \
-	((bio)->bi_iter.bi_sector += (bytes) / SECTOR_BYTES, (bio)->bi_iter.bi_size = 0)
+/* As in the kernel, a bio that is advanced to its end keeps its sector. */
+#define bio_advance(bio, bytes)                                                                  \
+	((bio)->bi_iter.bi_sector += (bytes) < (bio)->bi_iter.bi_size ? (bytes) / SECTOR_BYTES : \
+									0,                       \
+	 (bio)->bi_iter.bi_size -= (bytes))
 #define bio_op(bio) ((bio)->bi_opf & REQ_OP_MASK)
 #define bio_sectors(bio) ((uint32_t)((bio)->bi_iter.bi_size / SECTOR_BYTES))
 #define bio_end_sector(bio) ((bio)->bi_iter.bi_sector + bio_sectors(bio))
