@@ -79,7 +79,9 @@ bool mapper_nodes_are_ready(uint32_t cookie)
 {
 	int ready = 0;
 
-	if (dm_udev_wait_immediate(cookie, &ready) && !ready)
+	/* With nothing to wait for, the library would never say that it is ready. */
+	if (cookie && dm_udev_get_sync_support() && dm_udev_wait_immediate(cookie, &ready) &&
+	    !ready)
 		return false;
 	dm_task_update_nodes();
 	return true;

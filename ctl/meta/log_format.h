@@ -64,6 +64,7 @@ enum entry_kind {
 #define LOG_MARK_UNREADABLE 16
 #define LOG_MARK_STALE 32
 #define LOG_MARK_BEHIND 64
+#define LOG_MARK_PASSED_OVER 128
 
 /* Neighbouring slots that have neighbouring extents. */
 struct log_entry {

@@ -10,8 +10,7 @@ struct trust {
 	bool unclean;
 	uint64_t usable;
 	uint64_t behind; /* they have been rolled back, or failed without the log's knowing */
-	uint64_t
-		informed; /* their intent blocks have each region that their copies were written in */
+	uint64_t informed; /* their intent blocks have each region that they were written in */
 	uint64_t latest; /* they have the highest stamp */
 };
 
@@ -82,16 +81,18 @@ static uint32_t choose_reference(const struct trust *self, uint32_t extent, uint
 	if (slot != NO_SLOT ||
 	    (table_stores(table, extent) & doubted && extent_sum(table, extent, &sum)))
 		return slot;
-	slot = table_reference(table, extent, self->usable);
+	slot = table_reference(table, extent, self->latest);
+	if (slot == NO_SLOT)
+		slot = table_reference(table, extent, self->usable);
 	return slot == NO_SLOT ? table_reference(table, extent, UINT64_MAX) : slot;
 }
 
-/* They can if there is no reason to prefer any. */
+/* They can if there is no reason to prefer any. A checksum from before the crash has a vote too. */
 static bool can_vote(const struct trust *self, uint32_t extent, uint64_t doubted)
 {
 	uint64_t voters = table_holders(self->table, extent, ANY_LIVE, IS_CORRUPT) & self->usable;
 
-	return (uint32_t)__builtin_popcountll(voters) >= table_least_voters(self->table, extent) &&
+	return __builtin_popcountll(voters) + table_any(self->table, extent, IS_STALE) >= 3 &&
 	       !(voters & (doubted | ~self->latest)) &&
 	       !(table_holders(self->table, extent, IS_SYNCED, IS_CORRUPT) & self->usable &&
 		 table_holders(self->table, extent, IS_UNSYNCED, IS_CORRUPT) & self->usable);
@@ -109,6 +110,8 @@ static void doubt_copies(const struct trust *self, uint32_t extent, uint64_t dou
 	}
 	for_each_live(slot, table, extent) {
 		table_apply(table, slot, slot == reference ? EV_SYNC : EV_UNSYNC);
+		if (table_on(table, slot, self->usable & ~self->latest))
+			table_apply(table, slot, EV_PASS_OVER);
 		if (table_on(table, slot, self->behind))
 			table_apply(table, slot, EV_ROLL_BACK);
 	}
@@ -205,6 +208,8 @@ static void take_extent(struct table *table, const struct table *durable, uint32
 			table_apply(table, slot, EV_DISPUTE);
 		if (table_is(durable, slot, IS_UNREADABLE))
 			table_apply(table, slot, EV_READ_ERROR);
+		if (table_is(durable, slot, IS_PASSED_OVER))
+			table_apply(table, slot, EV_PASS_OVER);
 		if (table_is(durable, slot, IS_BEHIND))
 			table_apply(table, slot, EV_ROLL_BACK);
 	}

@@ -94,25 +94,19 @@ static uint32_t sources_in(const struct job *job, state_set states)
 	return set;
 }
 
-/* By the @sum if there is one. */
-static uint32_t elect(const struct job *job, const uint32_t *sum)
+static uint32_t elect(const struct job *job)
 {
-	uint32_t sums[HOTBLK_MAX_COPIES] = {}, readable = 0, former, winners;
+	uint32_t slots[HOTBLK_MAX_COPIES] = {}, sums[HOTBLK_MAX_COPIES] = {}, readable = 0;
 	const struct table *table = &pool_of(job)->table;
 
 	for (uint32_t i = 0; i < job->nr_sources; i++) {
+		slots[i] = job->sources[i].slot;
 		sums[i] = job->sources[i].sum;
 		readable |= (uint32_t)!job->sources[i].err << i;
 	}
-	if (sum)
-		return vote_alike(sums, readable, *sum);
-	winners = vote_decide(sums, readable & ~sources_in(job, table_unfit(table, job->key)),
-			      sources_in(job, IS_SYNCED),
-			      table_sum(table, job->key, IS_STALE, &former) ? &former : NULL);
-	/* One that is behind has no vote, but may agree with the result. */
-	return winners ? vote_alike(sums, readable & ~sources_in(job, IS_CORRUPT),
-				    sums[__builtin_ctz(winners)]) :
-			 0;
+	if (job->key == NO_EXTENT)
+		return vote_alike(sums, readable, stripes_sum(table, slots[0]));
+	return vote_elect(table, slots, sums, job->nr_sources, readable);
 }
 
 static uint32_t source_of(const struct job *job, uint32_t slot)
@@ -122,6 +116,26 @@ static uint32_t source_of(const struct job *job, uint32_t slot)
 	while (job->sources[i].slot != slot)
 		i++;
 	return i;
+}
+
+/* Nothing may be read from unsynced winners while a crash could still make another copy win. */
+static bool verdict_lasts(struct job *job)
+{
+	struct pool *pool = pool_of(job);
+	uint32_t winners = check_job(job)->winners;
+
+	if (!winners || sources_in(job, IS_SYNCED))
+		return true;
+	for_each_source(source, job) {
+		if (winners >> (source - job->sources) & 1 || source->err ||
+		    !table_apply(&pool->table, source->slot, EV_PASS_OVER))
+			continue;
+		journal_note(&pool->journal, source->slot);
+		journal_hurry(&pool->journal);
+		pool->verdict_ticket = journal_ticket(&pool->journal);
+	}
+	return winners == (1U << job->nr_sources) - 1 ||
+	       pool->journal.nr_recorded >= pool->verdict_ticket;
 }
 
 /* The first to end shows that no write came while the copies were read. */
@@ -224,24 +238,23 @@ static int commit(struct job *job)
 {
 	struct check_job *self = check_job(job);
 	struct pool *pool = pool_of(job);
-	uint32_t synced = sources_in(job, IS_SYNCED), sum = 0;
-	bool summed = true;
+	uint32_t synced = sources_in(job, IS_SYNCED), sum;
+	bool summed;
 	int err = 0;
 
 	for_each_source(source, job) {
 		if (!self->coded && table_is(&pool->table, source->slot, IS_SYNCED))
 			err = err ?: copies_confirm(pool, source->slot);
 	}
-	if (job->key == NO_EXTENT)
-		sum = stripes_sum(&pool->table, job->sources->slot);
-	else
-		summed = seal_refresh(pool, job->key, &sum);
-	self->winners = elect(job, summed ? &sum : NULL);
+	summed = job->key == NO_EXTENT || seal_refresh(pool, job->key, &sum);
+	self->winners = elect(job);
 	/* The fault may have been on the way from the store, so it gets a second reading. */
 	if (!err && !self->doubted && self->winners != (1U << job->nr_sources) - 1) {
 		self->doubted = true;
 		return -EAGAIN;
 	}
+	if (!err && !summed && !verdict_lasts(job))
+		return -EAGAIN;
 	err = err ?: end_transactions(job);
 	if (err)
 		return err;

@@ -94,8 +94,7 @@ bool copies_undecided(const struct pool *pool, uint32_t extent)
 		return table_holders(table, extent, IS_INTACT, ANY_LEAVING) & pool->stores.present;
 	voters = table_holders(table, extent, IS_INTACT, ANY_LEAVING | IS_BEHIND) &
 		 pool->stores.present;
-	return !synced &&
-	       (uint32_t)__builtin_popcountll(voters) >= table_least_voters(table, extent);
+	return !synced && __builtin_popcountll(voters) > 1;
 }
 
 uint32_t copies_reserve(struct pool *pool, uint32_t extent, uint32_t device)

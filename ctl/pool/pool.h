@@ -78,6 +78,7 @@ struct pool {
 	bool squeezed; /* a first write has found no room */
 	uint64_t squeezed_ns;
 	uint64_t loss_logged_ns;
+	uint64_t verdict_ticket; /* the journal's, for the last copy that has lost a vote */
 	uint64_t random;
 };
 

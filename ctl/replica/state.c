@@ -16,7 +16,7 @@ static const state_set groups[] = {
 	IS_AGREED | IS_DISPUTED,
 	IS_WHOLE | IS_POISONED,
 	IS_NEEDED | IS_SUSPECT | IS_VOUCHED,
-	IS_CURRENT | IS_BEHIND,
+	IS_CURRENT | IS_PASSED_OVER | IS_BEHIND,
 };
 
 /* A slot that was in any state of @from enters each state of @to. A later rule overrides an earlier one. */
@@ -49,6 +49,7 @@ static const struct transition {
 		      { IS_PLAIN | IS_CODED, IS_PLAIN | IS_INTACT },
 		      { IS_FENCED | ANY_MEMBER, IS_RETIRED } },
 	[EV_SYNC] = { { IS_UNSYNCED, IS_SYNCED | IS_CURRENT } },
+	[EV_PASS_OVER] = { { IS_UNSYNCED, IS_PASSED_OVER }, { IS_BEHIND, IS_BEHIND } },
 	[EV_ROLL_BACK] = { { IS_UNSYNCED, IS_BEHIND } },
 	[EV_UNSYNC] = { { IS_SYNCED, IS_UNSYNCED } },
 	[EV_DOUBT] = { { IS_SAFE, IS_DOUBTFUL }, { IS_REUSABLE, IS_FENCED } },

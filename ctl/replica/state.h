@@ -77,7 +77,8 @@ enum {
 	IS_VOUCHED = STATE(43), /* it is about to go, and a copy that stays has been checked */
 
 	IS_CURRENT = STATE(44),
-	IS_BEHIND = STATE(45), /* it is unsynced, and may lack flushed writes too */
+	IS_PASSED_OVER = STATE(45), /* it is unsynced, and any current copy is to be preferred */
+	IS_BEHIND = STATE(46), /* it is unsynced, and may lack flushed writes too */
 };
 
 #define ANY_STATE (~(state_set)0)
@@ -122,6 +123,7 @@ enum slot_event {
 	EV_DROP, /* the kernel no longer has it */
 	EV_SYNC,
 	EV_UNSYNC,
+	EV_PASS_OVER,
 	EV_ROLL_BACK,
 	EV_DOUBT,
 	EV_LOSE_WRITE,

@@ -74,7 +74,11 @@ uint64_t table_holders(const struct table *table, uint32_t extent, state_set any
 	return stores;
 }
 
-/* Among unsynced copies the kernel's reads choose in the same way. */
+static uint64_t distrust(const struct table *table, uint32_t slot)
+{
+	return table_is(table, slot, IS_UNSYNCED) + table_is(table, slot, IS_PASSED_OVER);
+}
+
 uint32_t table_reference(const struct table *table, uint32_t extent, uint64_t stores)
 {
 	state_set unfit = table_unfit(table, extent) | ANY_LEAVING;
@@ -83,7 +87,7 @@ uint32_t table_reference(const struct table *table, uint32_t extent, uint64_t st
 
 	for_each_live(slot, table, extent) {
 		if (table_on(table, slot, stores) && !table_is(table, slot, unfit))
-			best = MIN(best, (uint64_t)table_is(table, slot, IS_UNSYNCED) << 32 | slot);
+			best = MIN(best, distrust(table, slot) << 32 | slot);
 	}
 	return (uint32_t)best;
 }

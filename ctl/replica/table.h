@@ -102,13 +102,9 @@ static inline bool table_any(const struct table *table, uint32_t extent, state_s
 static inline state_set table_unfit(const struct table *table, uint32_t extent)
 {
 	return IS_CORRUPT |
-	       (table_holders(table, extent, IS_CURRENT, IS_CORRUPT | ANY_LEAVING) ? IS_BEHIND : 0);
-}
-
-/* So many copies can choose among themselves. A checksum from before a crash has a vote too. */
-static inline uint32_t table_least_voters(const struct table *table, uint32_t extent)
-{
-	return table_any(table, extent, IS_STALE) ? 2 : 3;
+	       (table_holders(table, extent, ANY_LIVE, IS_BEHIND | IS_CORRUPT | ANY_LEAVING) ?
+			IS_BEHIND :
+			0);
 }
 
 static inline uint32_t table_device(const struct table *table, uint32_t slot)

@@ -16,5 +16,8 @@ uint32_t vote_majority(const uint32_t *sums, uint32_t voters);
  */
 uint32_t vote_decide(const uint32_t *sums, uint32_t voters, uint32_t synced,
 		     const uint32_t *former);
+/* The @readable ones of an extent's @nr @slots that win, by its checksum or else as above. */
+uint32_t vote_elect(const struct table *table, const uint32_t *slots, const uint32_t *sums,
+		    uint32_t nr, uint32_t readable);
 
 #endif

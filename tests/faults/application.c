@@ -90,6 +90,10 @@ static void take_flush(const struct call *call, int err)
 		if (err)
 			blocks[i].ended = NONE;
 	}
+	for (struct call *later = calls; err && later < calls + DEPTH; later++) {
+		if (later->busy && module_is_yet_to_see(&later->request))
+			memset(later->covered, 0xff, sizeof(later->covered));
+	}
 }
 
 /* Only a write that needs new slots can lack space: the first to an extent, or one that thaws it. */
@@ -240,7 +244,7 @@ bool application_idle(void)
 
 void application_unsettle(void)
 {
-	uint64_t faulty = module_failed() | failing_reads();
+	uint64_t faulty = module_failed() | failing_reads() | silent_rolled_back();
 
 	for (uint32_t i = 0; faulty && i < NR_BLOCKS; i++) {
 		if (blocks[i].ended != NONE)

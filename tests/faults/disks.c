@@ -117,7 +117,8 @@ static void land_late(void *context, uint64_t broken_ns)
 	carry_out(flight, 100);
 	if (in_map(flight->io.offset)) {
 		spoiled_log_id = process_log_id();
-		if (broken_ns != disks[flight->io.device].broken_ns)
+		if (broken_ns != disks[flight->io.device].broken_ns ||
+		    hung >> flight->io.device & 1)
 			written_very_late |= DEVICE_BIT(flight->io.device);
 	}
 	land(flight);

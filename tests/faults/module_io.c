@@ -218,6 +218,15 @@ void module_submit(struct request *request)
 	map(io);
 }
 
+bool module_is_yet_to_see(const struct request *request)
+{
+	for (const struct io *io = ios; io < ios + MAX_REQUESTS; io++) {
+		if (io->request == request)
+			return io->requeued;
+	}
+	return false;
+}
+
 void module_restart_io(void)
 {
 	for (struct io *io = ios; io < ios + MAX_REQUESTS; io++) {

@@ -44,11 +44,12 @@ static bool decode(const struct table *table, uint32_t extent, uint64_t stores)
 }
 
 /* Returns false if no copy on the @stores can be read there. */
-static bool check_block(const struct table *table, uint32_t block, uint64_t stores)
+static bool check_block(const struct table *table, uint32_t block, uint32_t winner, uint64_t stores)
 {
-	uint32_t slot;
+	uint32_t extent = block / EXTENT_BLOCKS;
 
-	while ((slot = table_reference(table, block / EXTENT_BLOCKS, stores)) != NO_SLOT) {
+	for (uint32_t slot = winner == NO_SLOT ? table_reference(table, extent, stores) : winner;
+	     slot != NO_SLOT; slot = table_reference(table, extent, stores)) {
 		uint64_t offset = table_offset(table, slot) + block % EXTENT_BLOCKS * BLOCK_BYTES;
 		uint32_t device = table_device(table, slot);
 		uint64_t number;
@@ -63,39 +64,44 @@ static bool check_block(const struct table *table, uint32_t block, uint64_t stor
 	return false;
 }
 
-/* The stores whose copies can be read, but do not have the extent's checksum. */
-static uint64_t failing_their_sum(const struct table *table, uint32_t extent, uint64_t stores)
+/* Returns a copy that wins, or NO_SLOT. If all fail the extent's checksum, it takes their @stores away. */
+static uint32_t elect(const struct table *table, uint32_t extent, uint64_t *stores)
 {
 	static uint8_t data[EXTENT_BLOCKS * BLOCK_BYTES];
-	uint64_t good = 0, bad = 0;
-	uint32_t slot, sum;
+	uint32_t slots[HOTBLK_MAX_COPIES], sums[HOTBLK_MAX_COPIES], nr = 0, slot, sum, winners;
 
 	for_each_live(slot, table, extent) {
-		if (!table_on(table, slot, stores) || !extent_sum(table, extent, &sum) ||
-		    !read_slot(table, slot, data))
+		if (!table_on(table, slot, *stores) || !read_slot(table, slot, data))
 			continue;
-		if (code_sum(0, data, sizeof(data)) == sum)
-			good |= DEVICE_BIT(table_device(table, slot));
-		else
-			bad |= DEVICE_BIT(table_device(table, slot));
+		slots[nr] = slot;
+		sums[nr++] = code_sum(0, data, sizeof(data));
 	}
-	return bad & ~good;
+	winners = nr ? vote_elect(table, slots, sums, nr, (1U << nr) - 1) : 0;
+	while (!winners && extent_sum(table, extent, &sum) && nr--)
+		*stores &= ~DEVICE_BIT(table_device(table, slots[nr]));
+	return winners ? slots[__builtin_ctz(winners)] : NO_SLOT;
 }
 
 static void check_extent(const struct table *table, uint32_t extent, uint64_t stores, bool promised)
 {
 	bool decoded = decode(table, extent, stores);
-
-	stores &= ~failing_their_sum(table, extent, stores);
+	uint32_t winner = elect(table, extent, &stores);
 
 	for (uint32_t block = extent * EXTENT_BLOCKS; block < (extent + 1) * EXTENT_BLOCKS;
 	     block++) {
 		if (!map_count(&table->map, extent))
 			application_check_durable(block, 0);
-		else if (!check_block(table, block, stores) && promised && !decoded)
+		else if (!check_block(table, block, winner, stores) && promised && !decoded)
 			broken_promise("extent %u is on none of the stores %#" PRIx64, extent,
 				       stores);
 	}
+}
+
+/* An image that lacks one stamp looks like a store that the power cut has kept from getting it. */
+static bool hides_an_image(const struct log_scan *logs)
+{
+	return silent_rolled_back() & log_scan_usable(logs) &&
+	       logs->stores[silent_store()].stamp + 1 == log_scan_top_stamp(logs);
 }
 
 /* Within the promise the stores give all data. Beyond it they are refused, or give nothing stale. */
@@ -105,7 +111,7 @@ void check_recovery(uint64_t stores)
 	bool promised = !world.reckless && tolerable(usable_stores() & ~stores);
 	CLEANUP(table_destroy) struct table table = {};
 
-	if (!promised && (!logs || !log_scan_has_quorum(logs)))
+	if (!promised && (!logs || !log_scan_has_quorum(logs) || hides_an_image(logs)))
 		return;
 	table_init(&table, &world.geometry);
 	if (!logs || logs->diverged || logs->rolled_back & ~refusable_stores() ||

@@ -95,6 +95,8 @@ extern const struct link_ops module_ops;
 void module_load(uint64_t online);
 void module_unload(void);
 void module_submit(struct request *request);
+/* A suspend holds it back. */
+bool module_is_yet_to_see(const struct request *request);
 void module_set_state(uint32_t device, enum hotblk_state state);
 void module_suspend(void);
 bool module_suspended(void);

@@ -3,7 +3,7 @@
 #include "unit.h"
 
 #define NR_SLOTS 700
-#define LOGGED_STATES (IS_UNSYNCED | IS_BEHIND | ANY_FLAWED | IS_SEALED | IS_STALE)
+#define LOGGED_STATES (IS_UNSYNCED | IS_PASSED_OVER | IS_BEHIND | ANY_FLAWED | IS_SEALED | IS_STALE)
 
 static const struct geometry geometry = { .sectors = 64ULL * NR_SLOTS,
 					  64,
@@ -17,7 +17,8 @@ static void fill(struct table *table, uint64_t *random, uint32_t percent)
 {
 	static const enum slot_event events[] = { EV_CLEAR,	 EV_VOID,    EV_UNSYNC,
 						  EV_BAD_SUM,	 EV_POISON,  EV_DISPUTE,
-						  EV_READ_ERROR, EV_OUTDATE, EV_ROLL_BACK };
+						  EV_READ_ERROR, EV_OUTDATE, EV_ROLL_BACK,
+						  EV_PASS_OVER };
 
 	for (uint32_t slot = 0; slot < table->map.nr_slots; slot++) {
 		map_assign(&table->map, slot, slot % NR_SLOTS, EV_LOAD);

@@ -182,20 +182,14 @@ static bool read_from_any(const struct pool_snapshot *snapshot, uint32_t extent,
 uint32_t snapshot_elect(const struct pool_snapshot *snapshot, const uint32_t *slots, uint32_t nr,
 			void *data, uint32_t *readable)
 {
-	uint32_t sums[HOTBLK_MAX_COPIES] = {}, corrupt = 0, sum;
+	uint32_t sums[HOTBLK_MAX_COPIES] = {};
 
 	*readable = 0;
 	for (uint32_t i = 0; i < nr; i++) {
 		*readable |= (uint32_t)snapshot_read_slot(snapshot, slots[i], data) << i;
-		corrupt |= (uint32_t)table_is(&snapshot->table, slots[i], IS_CORRUPT) << i;
 		sums[i] = code_sum(0, data, geometry_extent_bytes(&snapshot->geometry));
 	}
-	if (nr && extent_sum(&snapshot->table, table_extent(&snapshot->table, slots[0]), &sum))
-		return vote_alike(sums, *readable, sum);
-	if (nr &&
-	    table_sum(&snapshot->table, table_extent(&snapshot->table, slots[0]), IS_STALE, &sum))
-		return vote_decide(sums, *readable & ~corrupt, 0, &sum);
-	return vote_majority(sums, *readable & ~corrupt);
+	return nr ? vote_elect(&snapshot->table, slots, sums, nr, *readable) : 0;
 }
 
 /* Returns 1 if @data has a copy that has won, 0 if none could be judged, and -EBADMSG if all are bad. */
