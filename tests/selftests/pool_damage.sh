@@ -216,37 +216,38 @@ test_an_image_that_comes_back_to_a_running_pool_never_wins() {
 	reads_as_model
 }
 
-# What the stores give for a start and a heal, in KiB.
+# What a start and a heal read from the stores' slots, in KiB. That includes measuring the stores.
 start_and_heal() {
-	local before
-	before=$(kib_read a b)
+	local events=/sys/kernel/tracing
+	mountpoint -q $events || mount -t tracefs tracefs $events
+	: >$events/trace
+	echo "rwbs ~ \"R*\" && sector >= $1" >$events/events/block/block_bio_queue/filter
+	echo 1 >$events/events/block/block_bio_queue/enable
 	hotblkctl start v >/dev/null
 	hotblkctl heal v >/dev/null
-	echo $(($(kib_read a b) - before))
+	echo 0 >$events/events/block/block_bio_queue/enable
+	echo 0 >$events/events/block/block_bio_queue/filter
+	awk '/block_bio_queue/ { sum += $(NF - 1) / 2 } END { print int(sum) }' $events/trace
 }
 
-# Any start reads the maps, and measures the stores.
 test_a_crash_costs_only_what_was_being_written() {
-	local usual
-	pool_disks 140 a b
-	pool 128M a b
+	local first
+	pool_disks 270 a b
+	pool 256M a b
 	run_pool
-	fill 128
-	stop_controller
-	hotblkctl stop v
-	usual=$(start_and_heal)
-	run_pool
-	fill 128
+	dd if=/dev/zero of=$volume bs=4M count=64 oflag=direct conv=fsync status=none
+	fill 64
+	first=$(hotblkctl map v --json | jq '[.extents[].copies[].store_offset] | min / 512')
 	eventually regions_are_closed
 	crash
 	json '.clean == false and .unsynced_bytes == 0' check v --quick
-	check $(($(start_and_heal) - usual)) -lt $((128 * 1024 / 50))
+	check "$(start_and_heal "$first")" -lt $((256 * 1024 / 50))
 	run_pool
 	fill 1 50
 	crash
-	json '.unsynced_bytes == 4194304' check v
-	hotblkctl start v
-	reads_as_model
+	json '.unsynced_bytes == 4194304' check v --quick
+	check "$(start_and_heal "$first")" -ge 8192
+	cmp -n 64M $volume $work/model
 }
 
 test_a_scrub_runs_by_itself_and_goes_on_after_a_restart() {
