@@ -19,10 +19,10 @@ void controller_check(struct controller *self, int err)
 		controller_end(self, err == -ENODEV ? OUTCOME_GONE : OUTCOME_FAILED);
 }
 
-/* A timer that is set cannot be brought forward, so none is set for long. */
+/* A timer that is set cannot be brought forward, so none is set for long, or past the next tick. */
 void controller_wake(struct controller *self, uint64_t ns)
 {
-	if (self->thinking || ns == UINT64_MAX)
+	if (self->thinking || ns > self->loop.now_ns + PLANNER_TICK_NS)
 		return;
 	self->thinking = true;
 	loop_after(&self->loop, &self->thought,

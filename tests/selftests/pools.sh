@@ -106,14 +106,3 @@ damage() {
 		dd if=/dev/urandom of="$1" bs=4k count=1 seek=$((offset / 4096 + 1)) oflag=direct status=none
 	done
 }
-
-# kib_read DISK...: so far.
-kib_read() {
-	local name sum=0
-	local -a stat
-	for name in "$@"; do
-		read -ra stat <"/sys/class/block/$name/stat"
-		((sum += stat[2] / 2)) || true
-	done
-	echo $sum
-}
