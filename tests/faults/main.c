@@ -47,8 +47,8 @@ static void print_tally(void)
 	       " copies found corrupt\n",
 	       tally.coded, tally.decoded, tally.mismatches);
 	printf("# %" PRIu64 " hung stores, %" PRIu64 " of them given up, %" PRIu64
-	       " stores refused as rolled back\n",
-	       tally.hangs, tally.time_outs, tally.refusals);
+	       " stores refused as rolled back, %" PRIu64 " maps migrated\n",
+	       tally.hangs, tally.time_outs, tally.refusals, tally.migrations);
 }
 
 int main(int argc, char **argv)

@@ -276,7 +276,7 @@ int process_start(enum pool_goal goal)
 					 .networked = world.networked,
 					 .goal = goal,
 					 .copies_in_flight = 2,
-					 .takes_intent = true,
+					 .takes_intent = !world.old_module,
 					 .seal_after_ns = world.seal_after_ns,
 					 .region_shift = world.region_shift,
 					 .scrub_every_ns = SECOND_NS,

@@ -333,6 +333,20 @@ static uint64_t pause_ns(void)
 	return below(most_ms * 1000) * US_NS;
 }
 
+/* The first start with today's module migrates the map, and the power goes while it does. */
+static void upgrade(void)
+{
+	say("the module is upgraded");
+	tally.migrations++;
+	if (process_runs() && chance(50))
+		restart();
+	world.old_module = false;
+	for (uint32_t nr = 2 + below(3); nr--;) {
+		cut_power();
+		run_for(below(30000) * US_NS);
+	}
+}
+
 void run_schedule(void)
 {
 	hurt = dead = overwritten_ns = 0;
@@ -343,6 +357,8 @@ void run_schedule(void)
 	for (uint32_t nr = 4 + below(12); nr--;) {
 		run_for(pause_ns());
 		strike();
+		if (world.old_module && (!nr || chance(30)))
+			upgrade();
 	}
 	world.draining = 0;
 	disks_mend_blocks();

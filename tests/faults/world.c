@@ -149,6 +149,7 @@ void world_create(uint64_t seed, const struct silent_fault *silent)
 		nr_policies++;
 	world.policy = policies[needs_stripes || chance(50) ? 0 : below(nr_policies)];
 	world.reckless = !silent && chance(30);
+	world.old_module = !silent && seed % 3 == 0;
 	world.geometry = (struct geometry){ .id = { 1 },
 					    .sectors = (uint64_t)NR_BLOCKS * BLOCK_SECTORS,
 					    .extent_sectors = EXTENT_BLOCKS * BLOCK_SECTORS,

@@ -33,13 +33,14 @@ struct world {
 	uint64_t code_after_ns; /* 0: the application leaves nothing alone for long enough */
 	const struct silent_fault *silent; /* or NULL */
 	bool integrity; /* the stores check each read */
+	bool old_module; /* it keeps no intent block, so the map has the released format */
 	uint64_t seal_after_ns;
 	uint32_t region_shift;
 };
 
 struct tally {
 	uint64_t requests, power_cuts, store_losses, kills, restarts, late_writes, copies,
-		recoveries, coded, decoded, hangs, time_outs, refusals, mismatches;
+		recoveries, coded, decoded, hangs, time_outs, refusals, mismatches, migrations;
 };
 
 extern struct world world;

@@ -23,6 +23,7 @@ static uint8_t contents[NR_STORES + 1]; /* each byte of each slot, by device */
 static int32_t marks; /* that the kernel has for the extent */
 static uint32_t nr_clearings; /* of its mark of a write */
 static uint64_t recorded_on; /* the members of the log when it last reported a slot */
+static uint64_t recorded_at_commit; /* what that was at the last commit */
 
 static void submit(void *context, uint32_t device, struct loop_transfer *transfer)
 {
@@ -38,6 +39,8 @@ static int change(void *context, struct hotblk_change *changes, uint32_t nr)
 		changes[i].result = changes[i].op == HOTBLK_OP_SOURCE && source_is_lost ? -ENOENT :
 											  0;
 		nr_commits += changes[i].op == HOTBLK_OP_COMMIT;
+		if (changes[i].op == HOTBLK_OP_COMMIT)
+			recorded_at_commit = recorded_on;
 		if (changes[i].op != HOTBLK_OP_TEST)
 			continue;
 		changes[i].result = marks;
@@ -220,6 +223,17 @@ static void copies_that_differ_without_a_checksum_are_neither_copied_nor_dropped
 	assert_false(copy_jobs_start(&pool, (struct copy_plan){ .device = 3, .slot = NO_SLOT }));
 }
 
+static void the_log_has_the_loser_of_a_vote_before_the_winner_is_read(void **state)
+{
+	contents[2] = 1;
+	table_apply_to_copies(&pool.table, 0, EV_UNSYNC);
+	recorded_on = 0;
+	check();
+	assert_int_equal(nr_commits, 1);
+	assert_int_equal(recorded_at_commit, geometry_all(&pool.geometry));
+	assert_true(table_any(&pool.table, 0, IS_PASSED_OVER));
+}
+
 static void a_copy_that_is_away_keeps_its_extent_from_being_sealed(void **state)
 {
 	presence_fail(&pool.stores, 2);
@@ -259,6 +273,7 @@ int main(void)
 		FIXTURE_TEST(a_spare_copy_goes_only_once_one_that_stays_has_been_checked),
 		FIXTURE_TEST(a_sealed_extent_is_copied_only_from_a_copy_that_has_its_checksum),
 		FIXTURE_TEST(copies_that_differ_without_a_checksum_are_neither_copied_nor_dropped),
+		FIXTURE_TEST(the_log_has_the_loser_of_a_vote_before_the_winner_is_read),
 		FIXTURE_TEST(a_copy_that_is_away_keeps_its_extent_from_being_sealed),
 		FIXTURE_TEST(
 			the_mark_of_a_write_is_cleared_only_once_the_log_has_lost_the_checksum),
