@@ -358,7 +358,8 @@ struct hotblk_deferred {
  *	The result is twice that region's number, plus 1 if it has had a write since its last
  *	AGE_REGION.
  * @HOTBLK_OP_CLOSE_REGION: closes the extent's region. -EAGAIN: it has had such a write.
- * @HOTBLK_OP_DEMOTE: for a copy again. It makes that unsynced, even if no other is synced.
+ * @HOTBLK_OP_DEMOTE: for a copy again. It makes that unsynced, even if no other is synced. Its
+ *	store has been rolled back, so from now on no unsynced copy there is read.
  *
  * Those from LOAD on are for pools. There BEGIN and COMMIT also take an unsynced
  * copy, which the caller compares and must not write; COMMIT makes it synced. A

@@ -80,6 +80,7 @@ void hotblk_device_inherit(struct hotblk_device *dev, struct hotblk_device *old)
 	swap(dev->reads, old->reads);
 	if (!old->cache.nr_slots)
 		return;
+	dev->behind = old->behind;
 	atomic64_set(&dev->cache.nr_written, atomic64_read(&old->cache.nr_written));
 	atomic64_set(&dev->cache.nr_flushed, atomic64_read(&old->cache.nr_flushed));
 	dev->cache.age = old->cache.age;

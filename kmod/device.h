@@ -45,6 +45,7 @@ struct hotblk_device {
 	u64 __percpu *reads;
 	struct hotblk_cache cache; /* in a pool */
 	u64 stamp; /* likewise: see HOTBLK_A_STAMP */
+	bool behind; /* it has been rolled back, so its unsynced copies may lack flushed writes */
 };
 
 extern const char *const hotblk_state_names[];

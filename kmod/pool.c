@@ -281,6 +281,7 @@ static int change_slot(struct hotblk_pool *pool, const struct hotblk_change *cha
 			return hotblk_copy_apply(vol, copy, HOTBLK_ON_ACQUIT);
 		return hotblk_copy_apply(vol, copy, HOTBLK_ON_UNCODE);
 	case HOTBLK_OP_DEMOTE:
+		WRITE_ONCE(store->behind, true);
 		return hotblk_copy_apply(vol, copy, HOTBLK_ON_DEMOTE);
 	case HOTBLK_OP_PROMOTE:
 		hotblk_deferred_wake(&pool->deferrals, copy->extent, false);

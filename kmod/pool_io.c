@@ -41,6 +41,12 @@ static void blame(struct hotblk_pool_io *io, struct hotblk_slot *slot)
 	hotblk_pool_demote(io->pool, slot);
 }
 
+static bool is_behind(struct hotblk_volume *vol, const struct hotblk_slot *slot)
+{
+	return hotblk_slot_has(slot, HOTBLK_SLOT_UNSYNCED) &&
+	       READ_ONCE(hotblk_store(vol, slot)->behind);
+}
+
 /* For a read that has found no copy: may one yet become readable, or be decoded? */
 static bool read_must_wait(struct hotblk_pool_io *io)
 {
@@ -55,6 +61,7 @@ static bool read_must_wait(struct hotblk_pool_io *io)
 
 		if (corrupt && hotblk_store_present(store))
 			info->device = info->device ?: store->index;
+		corrupt |= is_behind(&io->pool->vol, slots[nr]);
 		if (corrupt)
 			io->error = BLK_STS_IOERR;
 		wait |= hotblk_slot_has(slots[nr], HOTBLK_SLOT_CODED);
@@ -253,7 +260,7 @@ static void start_run(struct hotblk_pool_io *io, u32 nr_slots)
 static int admit(struct hotblk_pool_io *io)
 {
 	struct hotblk_volume *vol = &io->pool->vol;
-	u32 barring = HOTBLK_SLOT_FROZEN | HOTBLK_SLOT_CODED, nr, i;
+	u32 barring = HOTBLK_SLOT_FROZEN | HOTBLK_SLOT_CODED, nr, nr_behind = 0, i;
 	u64 stores = 0;
 
 	io->appends_to = NULL;
@@ -270,7 +277,11 @@ static int admit(struct hotblk_pool_io *io)
 		    !hotblk_store_present(hotblk_store(vol, io->slots[i])))
 			return -EAGAIN;
 		stores |= BIT_ULL(hotblk_slot_device(io->slots[i]));
+		nr_behind += is_behind(vol, io->slots[i]);
 	}
+	/* It would void the checksum that has yet to show whether they are out of date. */
+	if (nr_behind == nr)
+		return -EAGAIN;
 	if (hotblk_slot_has(io->slots[0], HOTBLK_SLOT_PROVISIONING) && !admit_first_write(io))
 		return -EAGAIN;
 	if (!io->appends_to && !hotblk_intent_admit(&io->pool->intent, &io->deferral, stores))

@@ -18,7 +18,7 @@ static u64 rank(struct hotblk_volume *vol, const struct hotblk_slot *slot, u64 t
 		return RANK_UNREADABLE;
 	/* Unsynced copies may differ, so they are always tried in one order. */
 	if (word & HOTBLK_SLOT_UNSYNCED)
-		return RANK_UNSYNCED + store->index;
+		return READ_ONCE(store->behind) ? RANK_UNREADABLE : RANK_UNSYNCED + store->index;
 	return (u64)READ_ONCE(store->cost_ns) * nr_reads + (willing ? 0 : RANK_LAST_RESORT);
 }
 

@@ -18,6 +18,7 @@
 #include "volume/pool/ledger.h"
 
 #define PAUSE_TIMEOUT_NS (30 * SECOND_NS)
+#define WITNESS_RETRY_NS (10 * SECOND_NS)
 
 struct pool_controller {
 	struct controller base;
@@ -26,6 +27,7 @@ struct pool_controller {
 	struct findings findings;
 	uint64_t witnessed; /* the members that the host has been told of */
 	pid_t witness_pid;
+	uint64_t witness_ns; /* when it may be tried again */
 	uint64_t failing; /* the stores that it drains for their bad data */
 	bool was_low_on_space, was_ready, was_settled;
 };
@@ -288,10 +290,15 @@ static void tell_witness(struct controller *self)
 	const char *const argv[] = { "hotblkctl", "unit", "witness", self->volume->name, NULL };
 	uint64_t members = pool_of(self)->journal.state.members;
 	struct pool_controller *state = own(self);
+	int status = 0;
 
-	if (state->witness_pid && waitpid(state->witness_pid, NULL, WNOHANG))
+	if (state->witness_pid && waitpid(state->witness_pid, &status, WNOHANG)) {
 		state->witness_pid = 0;
-	if (state->witness_pid || !state->control.ready || !self->options->program ||
+		state->witnessed = status ? UINT64_MAX : state->witnessed;
+		state->witness_ns = status ? self->loop.now_ns + WITNESS_RETRY_NS : 0;
+	}
+	if (state->witness_pid || self->loop.now_ns < state->witness_ns || !state->control.ready ||
+	    !self->options->program ||
 	    members == (state->witnessed ?: geometry_all(&pool_of(self)->geometry)))
 		return;
 	state->witness_pid = process_spawn(self->options->program, argv, -1);

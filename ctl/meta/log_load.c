@@ -98,11 +98,19 @@ static bool can_vote(const struct trust *self, uint32_t extent, uint64_t doubted
 		 table_holders(self->table, extent, IS_UNSYNCED, IS_CORRUPT) & self->usable);
 }
 
+static void pass_over_if_late(const struct trust *self, uint32_t slot)
+{
+	if (table_on(self->table, slot, self->usable & ~self->latest))
+		table_apply(self->table, slot, EV_PASS_OVER);
+}
+
 static void doubt_copies(const struct trust *self, uint32_t extent, uint64_t doubted)
 {
 	struct table *table = self->table;
 	uint32_t slot, reference = NO_SLOT;
 
+	for_each_live(slot, table, extent)
+		pass_over_if_late(self, slot);
 	if (!can_vote(self, extent, doubted)) {
 		reference = choose_reference(self, extent, doubted);
 		if (table_any(table, extent, IS_STALE))
@@ -110,8 +118,7 @@ static void doubt_copies(const struct trust *self, uint32_t extent, uint64_t dou
 	}
 	for_each_live(slot, table, extent) {
 		table_apply(table, slot, slot == reference ? EV_SYNC : EV_UNSYNC);
-		if (table_on(table, slot, self->usable & ~self->latest))
-			table_apply(table, slot, EV_PASS_OVER);
+		pass_over_if_late(self, slot);
 		if (table_on(table, slot, self->behind))
 			table_apply(table, slot, EV_ROLL_BACK);
 	}

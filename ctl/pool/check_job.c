@@ -127,7 +127,7 @@ static bool verdict_lasts(struct job *job)
 	if (!winners || sources_in(job, IS_SYNCED))
 		return true;
 	for_each_source(source, job) {
-		if (winners >> (source - job->sources) & 1 || source->err ||
+		if (winners >> (source - job->sources) & 1 ||
 		    !table_apply(&pool->table, source->slot, EV_PASS_OVER))
 			continue;
 		journal_note(&pool->journal, source->slot);
@@ -183,8 +183,11 @@ static void judge_sources(struct job *job, bool summed)
 	for_each_source(source, job) {
 		if (winners >> (source - job->sources) & 1)
 			continue;
-		if (source->io_err || summed ||
-		    (winners && table_is(&pool->table, source->slot, IS_SYNCED)))
+		/* What can be read of it may be out of date. */
+		if (summed && table_is(&pool->table, source->slot, IS_BEHIND))
+			damage_condemn(pool, source->slot, 0);
+		else if (source->io_err || summed ||
+			 (winners && table_is(&pool->table, source->slot, IS_SYNCED)))
 			damage_condemn(pool, source->slot, source->io_err);
 		else if (winners)
 			table_apply(&pool->table, source->slot, EV_REPLACE);

@@ -91,7 +91,9 @@ bool copies_undecided(const struct pool *pool, uint32_t extent)
 	if (!pool_is_tracked(pool) || synced & pool->stores.present)
 		return false;
 	if (extent_sum(table, extent, &sum))
-		return table_holders(table, extent, IS_INTACT, ANY_LEAVING) & pool->stores.present;
+		return table_holders(table, extent, IS_INTACT | IS_BEHIND,
+				     IS_CORRUPT | ANY_LEAVING) &
+		       pool->stores.present;
 	voters = table_holders(table, extent, IS_INTACT, ANY_LEAVING | IS_BEHIND) &
 		 pool->stores.present;
 	return !synced && __builtin_popcountll(voters) > 1;

@@ -192,6 +192,29 @@ test_an_image_does_not_take_over_while_the_good_store_is_away() {
 	reads_as_model
 }
 
+test_an_image_is_not_read_in_place_of_a_bad_sector() {
+	local sector
+	pool_disks 12 a b
+	pool 4M a b
+	run_pool 'seal_after = 1d'
+	fill 4
+	stop_controller
+	take_image a
+	fill 4
+	sleep 1
+	fill 4
+	dmsetup remove --retry v
+	put_back a
+	hotblkctl start v
+	sector=$(hotblkctl map v --json | jq '.extents[0].copies[] | select(.path == "/dev/b").store_offset / 512')
+	bad_sectors b + "$sector" $((sector + 7))
+	read_fails 0
+	run_pool
+	read_fails 0
+	bad_sectors b - "$sector" $((sector + 7))
+	reads_as_model
+}
+
 test_an_image_that_comes_back_to_a_running_pool_never_wins() {
 	wrapped_disks 20 a b
 	pool 8M mapper/a mapper/b

@@ -15,7 +15,7 @@ static struct pool pool;
 static struct view view;
 static struct budget budget;
 
-static struct loop_transfer *transfers[NR_STORES + 1]; /* in flight, by device */
+static struct loop_transfer *transfers[2][NR_STORES + 1]; /* in flight, by direction and device */
 static uint32_t worn_store; /* its medium refuses each write; or 0 */
 static bool source_is_lost; /* the kernel has made the copy that is being read unsynced */
 static uint32_t nr_commits;
@@ -27,8 +27,8 @@ static uint64_t recorded_at_commit; /* what that was at the last commit */
 
 static void submit(void *context, uint32_t device, struct loop_transfer *transfer)
 {
-	assert_null(transfers[device]);
-	transfers[device] = transfer;
+	assert_null(transfers[transfer->write][device]);
+	transfers[transfer->write][device] = transfer;
 	if (!transfer->write)
 		memset(transfer->data, contents[device], transfer->bytes);
 }
@@ -77,18 +77,22 @@ static void recorded(struct journal *journal, uint32_t slot)
 	copies_recorded(&pool, slot);
 }
 
+static void end_transfers(bool writes)
+{
+	for_each_device(device, geometry_all(&pool.geometry)) {
+		struct loop_transfer *transfer = transfers[writes][device];
+
+		transfers[writes][device] = NULL;
+		if (transfer)
+			transfer->done(transfer, writes && device == worn_store ? ERR_MEDIUM : 0);
+	}
+}
+
 static void run_until_idle(void)
 {
 	do {
-		for_each_device(device, geometry_all(&pool.geometry)) {
-			struct loop_transfer *transfer = transfers[device];
-
-			transfers[device] = NULL;
-			if (transfer)
-				transfer->done(transfer, transfer->write && device == worn_store ?
-								 ERR_MEDIUM :
-								 0);
-		}
+		end_transfers(false);
+		end_transfers(true);
 		job_queue_step(&pool.copy_jobs);
 		job_queue_step(&pool.check_jobs);
 		journal_hurry(&pool.journal);

@@ -77,9 +77,7 @@ static int witness(const char *name)
 	AUTO_VOLUME struct volume volume = VOLUME_CLOSED;
 	int err = volume_open(&volume, name, VOLUME_ACTIVE);
 
-	if (!err)
-		witness_note(&volume);
-	return err;
+	return err ?: witness_note(&volume) ? 0 : -EIO;
 }
 
 /* It ends with the controller that has started it. */

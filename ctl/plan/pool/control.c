@@ -199,12 +199,16 @@ static void load_batch(struct pool_control *self, uint32_t end)
 	state_set barred = IS_CORRUPT | (self->pool.options.read_only ? IS_BEHIND : 0);
 	uint32_t slot = self->nr_loaded, nr = 0;
 
-	for (; slot < end && nr < HOTBLK_MAX_CHANGES; slot++) {
+	for (; slot < end && nr + 1 < HOTBLK_MAX_CHANGES; slot++) {
 		if (map->slots[slot].state != SLOT_LIVE)
 			continue;
 		link_tell_slot(link, HOTBLK_OP_LOAD, slot)->flags =
 			load_flags(map_states(map, slot), barred);
 		nr++;
+		if (map_states(map, slot) & IS_BEHIND && self->pool.options.takes_intent) {
+			link_tell_slot(link, HOTBLK_OP_DEMOTE, slot);
+			nr++;
+		}
 	}
 	self->nr_loaded = slot;
 	link_ask(link);

@@ -61,6 +61,19 @@ static bool is_all_corrupt(const struct pool *pool, uint32_t extent)
 	return !table_holders(&pool->table, extent, ANY_LIVE, IS_CORRUPT);
 }
 
+/* Returns false if there is nothing to vote on. */
+static bool await_vote(struct deferred *self, uint32_t extent)
+{
+	struct pool *pool = self->pool;
+
+	if (!copies_undecided(pool, extent))
+		return false;
+	check_jobs_start(pool, (struct check_plan){ table_any_copy(&pool->table, extent),
+						    .awaited = true });
+	self->postponed = self->voting = true;
+	return true;
+}
+
 /* The copies in its way are those that are away or corrupt, and one whose medium has refused it. */
 static void serve_write(struct deferred *self, const struct hotblk_deferred *bio)
 {
@@ -70,6 +83,10 @@ static void serve_write(struct deferred *self, const struct hotblk_deferred *bio
 	state_set unfit = table_unfit(table, bio->extent);
 	uint32_t slot;
 
+	if (await_vote(self, bio->extent))
+		return;
+	if (!table_any(table, bio->extent, IS_SYNCED))
+		copies_tidy(pool, bio->extent);
 	if (!(table_stores(table, bio->extent) & ~working) &&
 	    !table_any(table, bio->extent, IS_CORRUPT)) {
 		if (!table_any(table, bio->extent, ANY_FROZEN))
@@ -78,7 +95,6 @@ static void serve_write(struct deferred *self, const struct hotblk_deferred *bio
 	}
 	if (!(table_holders(table, bio->extent, ANY_RECORDED, unfit) & working)) {
 		if (table_holders(table, bio->extent, ANY_LIVE, unfit) & working ||
-		    copies_undecided(pool, bio->extent) ||
 		    table_any(table, bio->extent, ANY_FROZEN))
 			self->postponed = true;
 		else if (is_all_corrupt(pool, bio->extent))
@@ -140,13 +156,9 @@ static void serve_read(struct deferred *self, const struct hotblk_deferred *bio)
 	if (writable && reference != NO_SLOT && table_is(&pool->table, reference, IS_SYNCED) &&
 	    copies_confirm(pool, reference))
 		reference = table_reference(&pool->table, bio->extent, pool->stores.present);
-	if (writable && copies_undecided(pool, bio->extent)) {
-		check_jobs_start(pool,
-				 (struct check_plan){ table_any_copy(&pool->table, bio->extent),
-						      .awaited = true });
-		self->postponed = self->voting = true;
-	} else if (writable && reference != NO_SLOT &&
-		   table_is(&pool->table, reference, IS_UNSYNCED)) {
+	if (writable && await_vote(self, bio->extent))
+		return;
+	if (writable && reference != NO_SLOT && table_is(&pool->table, reference, IS_UNSYNCED)) {
 		copies_promote(pool, reference);
 	} else if (table_any(&pool->table, bio->extent, ANY_CODED)) {
 		answer(self, bio->extent, thaw_degraded_read(pool, bio->extent, bio->device));

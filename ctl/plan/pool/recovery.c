@@ -96,14 +96,20 @@ static enum visit check(struct pool *pool, uint32_t slot)
 
 static enum visit resync(struct pool *pool, uint32_t extent)
 {
-	uint32_t slot;
+	const struct table *table = &pool->table;
+	uint32_t slot, source, sum;
 
-	for_each_live(slot, &pool->table, extent) {
-		if (!table_is(&pool->table, slot,
-			      IS_SYNCED | IS_SURPLUS | IS_DISPUTED | IS_CORRUPT) &&
-		    table_on(&pool->table, slot, presence_writable(&pool->stores)))
-			return copies_source(pool, extent) == NO_SLOT ? VISIT_STUCK :
-									check(pool, slot);
+	for_each_live(slot, table, extent) {
+		if (table_is(table, slot, IS_SYNCED | IS_SURPLUS | IS_DISPUTED | IS_CORRUPT) ||
+		    !table_on(table, slot, presence_writable(&pool->stores)))
+			continue;
+		source = copies_source(pool, extent);
+		/* A copy that is behind needs something to be compared with. */
+		if (source == NO_SLOT ||
+		    (table_is(table, source, IS_UNREADABLE) && table_is(table, slot, IS_BEHIND) &&
+		     !extent_sum(table, extent, &sum)))
+			return VISIT_STUCK;
+		return check(pool, slot);
 	}
 	return VISIT_FINE;
 }

@@ -19,19 +19,24 @@ uint64_t witness_generation(const struct record *record)
 	return json_get_u64(root, "generation");
 }
 
-void witness_note(struct volume *volume)
+bool witness_note(struct volume *volume)
 {
 	AUTO_FREE char *file = xasprintf(WITNESS_FILE, volume->name);
 	AUTO_FREE struct kernel_volume *now = xcalloc(1, sizeof(*now));
 	AUTO_JSON struct json_object *root = json_new();
 	const char *text;
+	uint64_t noted;
 
-	if (!volume->has_record || !volume_is_pool(volume) || volume->kernel.read_only ||
-	    netlink_get(&volume->link, now) ||
-	    now->pool.generation <= witness_generation(&volume->record))
-		return;
+	if (!volume->has_record || !volume_is_pool(volume) || volume->kernel.read_only)
+		return true;
+	if (netlink_get(&volume->link, now))
+		return false;
+	if (now->pool.generation <= witness_generation(&volume->record))
+		return true;
 	json_add_text(root, "id", format_uuid(volume->record.id).text);
 	json_add_u64(root, "generation", now->pool.generation);
 	text = json_line(root);
 	catalog_persist(file, text, strlen(text));
+	noted = witness_generation(&volume->record);
+	return !noted || noted >= now->pool.generation;
 }

@@ -8,8 +8,11 @@
 
 #include "volume/volume.h"
 
-/* Call it whenever an active pool may have gone on without a store. It ignores other volumes. */
-void witness_note(struct volume *volume);
+/*
+ * Call it whenever an active pool may have gone on without a store. It ignores other volumes.
+ * Returns false if an earlier note may be left standing.
+ */
+bool witness_note(struct volume *volume);
 /* 0 if this host has never noted the pool, or could not note that it goes on. */
 uint64_t witness_generation(const struct record *record);
 
