@@ -18,6 +18,7 @@ int hotblk_device_init(struct hotblk_device *dev, u32 index, struct hotblk_event
 	dev->index = index;
 	dev->events = events;
 	dev->cost_ns = 1;
+	dev->request_sectors = U32_MAX;
 	dev->reads = alloc_percpu(u64);
 	return dev->reads ? 0 : -ENOMEM;
 }
@@ -30,6 +31,8 @@ int hotblk_device_open(struct hotblk_device *dev, struct dm_target *ti, const ch
 	if (err)
 		return err;
 	dev->bdev = dev->dm->bdev;
+	dev->request_sectors = round_down(queue_max_sectors(bdev_get_queue(dev->bdev)),
+					  PAGE_SECTORS);
 	if (dev->index == HOTBLK_ORIGIN)
 		return 0;
 	dev->requests = hotblk_requests_alloc(dev->bdev, bios);

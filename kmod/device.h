@@ -31,6 +31,7 @@ struct hotblk_device {
 	struct block_device *bdev; /* likewise */
 	struct hotblk_requests *requests; /* of a store that has a device */
 	sector_t start_sector;
+	u32 request_sectors; /* the most that its queue takes at once, in whole pages */
 	u8 id[HOTBLK_ID_BYTES];
 	bool fua;
 

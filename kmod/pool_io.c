@@ -567,9 +567,13 @@ static u32 estimate_run_sectors(struct hotblk_pool_io *io, u32 sectors)
 {
 	struct hotblk_volume *vol = &io->pool->vol;
 	u32 nr_slots = hotblk_map_find_live(&vol->map, io->deferral.info.extent, io->slots);
+	u32 nr_extents = count_run(io, nr_slots, sectors);
 
-	return hotblk_first_sector(vol, count_run(io, nr_slots, sectors)) -
-	       io->deferral.info.amount;
+	sectors = hotblk_first_sector(vol, nr_extents) - io->deferral.info.amount;
+	/* One store would idle while the many requests of a longer bio wait for room in another. */
+	while (nr_extents > 1 && nr_slots--)
+		sectors = min(sectors, hotblk_store(vol, io->slots[nr_slots])->request_sectors);
+	return sectors;
 }
 
 /*

@@ -8,7 +8,8 @@
 . tests/vm/servers.sh
 
 origin=/dev/origin
-origin_speed=(4000 4 mbps=150)
+# A discard of more than null_blk's bandwidth for 20 ms would block its queue for ever.
+origin_speed=(4000 4 mbps=150 discard=0)
 # The same origin for the simulator. null_blk splits what is over 255 sectors.
 # shellcheck disable=SC2034
 origin_model=(--origin-request 124K)

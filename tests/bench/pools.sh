@@ -48,7 +48,7 @@ once() {
 
 # pair_writes MICROSECONDS DEPTH [ATTRIBUTE...]
 pair_writes() {
-	local name
+	local name seconds=$(($1 < 1000 ? 2 : 10))
 	for name in one two; do
 		timed_disk $name 700 "$@"
 		# null_blk takes longer over a block that it has never had.
@@ -59,8 +59,8 @@ pair_writes() {
 	once again_64k --bs=64k
 	once first_1m --bs=1m --offset=320m
 	once again_1m --bs=1m --offset=320m
-	load random 1 --rw=randwrite --size=256m
-	load reads 1 --size=256m
+	load random $seconds --rw=randwrite --size=256m
+	load reads $seconds --size=256m
 }
 
 case_pair() {
@@ -123,6 +123,8 @@ case_recovery() {
 	filled_pair
 	crash_and_recover idle
 	[[ $contender != hotblk* ]] || restart_pool 'code = none'
+	# md would mark itself clean between the end of the load and the crash.
+	[[ $contender = hotblk* ]] || echo 0 >/sys/block/md0/md/safe_mode_delay
 	sleep 3
 	load unused 5 --rw=randwrite --size=256m >/dev/null
 	crash_and_recover busy

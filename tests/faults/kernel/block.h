@@ -100,6 +100,7 @@ void dm_submit_bio_remap(struct bio *bio, struct bio *sent);
 #define dm_accept_partial_bio(...) abort() /* no request needs splitting */
 #define dm_noflush_suspending(ti) ((ti)->suspending)
 #define dm_get_device(...) (abort(), 0) /* none is opened */
+#define queue_max_sectors(...) 0U
 #define dm_put_device(...) abort()
 
 #endif
