@@ -53,7 +53,7 @@ static void put_block(struct hotblk_intent *intent)
 		return;
 	bitmap_and(intent->durable, intent->open, (void *)intent->block.open, HOTBLK_MAX_REGIONS);
 	intent->holders = intent->targets;
-	intent->pause = clamp_t(unsigned long, PAUSE_FACTOR *(jiffies - intent->began), MIN_PAUSE,
+	intent->pause = clamp_t(unsigned long, (jiffies - intent->began) * PAUSE_FACTOR, MIN_PAUSE,
 				MAX_PAUSE);
 	hotblk_deferred_restart(intent->deferrals, &intent->waiting);
 	if (intent->due)

@@ -215,8 +215,7 @@ bool hotblk_bio_poisoned(struct bio *bio)
 	struct bio_vec vec;
 	bool found = false;
 
-	bio_for_each_segment(vec, bio, iter)
-	{
+	bio_for_each_segment(vec, bio, iter) {
 		const char *data = bvec_kmap_local(&vec);
 
 		for (i = 0; i < vec.bv_len; i++, at = (at + 1) % SECTOR_SIZE) {

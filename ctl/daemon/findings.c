@@ -34,9 +34,8 @@ void findings_take_request(struct findings *self, struct scrub *scrub, const cha
 	if (!request.token || (self->rows && self->rows->nr == request.token))
 		return;
 	findings_destroy(self);
-	*self = (struct findings){ scrub,
-				   xcalloc(1 + NR_COUNTING_ROWS + MAX_LISTED, sizeof(*self->rows)),
-				   .nr = 1 + NR_COUNTING_ROWS };
+	*self = (struct findings){ scrub, .nr = 1 + NR_COUNTING_ROWS };
+	self->rows = xcalloc(1 + NR_COUNTING_ROWS + MAX_LISTED, sizeof(*self->rows));
 	self->rows->nr = request.token;
 	for (uint32_t i = 0; i < NR_COUNTING_ROWS; i++)
 		self->rows[1 + i] = (struct scrub_row){ .verdict = i / 2, .kept = i % 2 };

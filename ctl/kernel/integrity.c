@@ -94,28 +94,27 @@ static int make_part(const char *volume, dev_t store, const char *role, uint64_t
  * In bitmap mode data is written once and in place, and the tags of what was being written are
  * computed again after a crash. The data is a device of its own, as dm-integrity covers all of one.
  */
-int integrity_open(const char *name, struct kernel_device *store, uint64_t data_sectors,
-		   uint32_t block_bytes)
+int integrity_open(const char *name, dev_t store, uint64_t data_sectors, uint32_t block_bytes,
+		   dev_t *checked)
 {
 	uint64_t tag_sectors = integrity_tag_bytes(data_sectors * SECTOR_BYTES, block_bytes) /
 			       SECTOR_BYTES;
-	AUTO_FREE char *prefix = xasprintf(NAME_FORMAT, name, major(store->devno),
-					   minor(store->devno), "");
+	AUTO_FREE char *prefix = xasprintf(NAME_FORMAT, name, major(store), minor(store), "");
 	AUTO_FREE char *arguments = NULL;
 	dev_t data = 0, tags = 0;
 	int err = await_gone(prefix);
 
-	err = err ?: make_part(name, store->devno, "data", 0, data_sectors, &data);
-	err = err ?: make_part(name, store->devno, "tags", data_sectors, tag_sectors, &tags);
+	err = err ?: make_part(name, store, "data", 0, data_sectors, &data);
+	err = err ?: make_part(name, store, "tags", data_sectors, tag_sectors, &tags);
 	arguments = xasprintf("%u:%u 0 %u B 4 meta_device:%u:%u internal_hash:crc32c block_size:%u "
 			      "journal_sectors:%u",
 			      major(data), minor(data), TAG_BYTES, major(tags), minor(tags),
 			      block_bytes, BITMAP_SECTORS);
-	return err   ?:
-		       make_layer(name, store->devno, "checked",
-				  (struct mapper_segment){ 0, data_sectors, "integrity",
-							   arguments },
-				  &store->checked_devno);
+	if (err)
+		return err;
+	return make_layer(name, store, "checked",
+			  (struct mapper_segment){ 0, data_sectors, "integrity", arguments },
+			  checked);
 }
 
 dev_t integrity_store(dev_t devno)

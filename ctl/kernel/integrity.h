@@ -7,14 +7,16 @@
 #ifndef HOTBLK_KERNEL_INTEGRITY_H
 #define HOTBLK_KERNEL_INTEGRITY_H
 
-#include "kernel/netlink.h"
+#include <sys/types.h>
+
+#include "util/base.h"
 
 /* What the tags take for so much data. Their first 4 KiB are to be zeroed before the first use. */
 uint64_t integrity_tag_bytes(uint64_t data_bytes, uint32_t block_bytes);
 
-/* Sets the @checked_devno of a store in the table of the volume with that @name. */
-int integrity_open(const char *name, struct kernel_device *store, uint64_t data_sectors,
-		   uint32_t block_bytes);
+/* Makes the device that stands for the @store in the table of the volume with that @name. */
+int integrity_open(const char *name, dev_t store, uint64_t data_sectors, uint32_t block_bytes,
+		   dev_t *checked);
 /* From now on, those of the volume vanish as soon as they are unused. */
 void integrity_release(const char *name);
 /* The same for a stopped volume, and it waits until they have. */

@@ -13,8 +13,8 @@ static int check_store(struct volume *volume, const struct kernel_volume *live,
 		device->checked_devno = was->checked_devno;
 		return 0;
 	}
-	return integrity_open(volume->name, device, store_end_sector(&volume->record, store),
-			      volume->record.sector_bytes);
+	return integrity_open(volume->name, device->devno, store_end_sector(&volume->record, store),
+			      volume->record.sector_bytes, &device->checked_devno);
 }
 
 int volume_load_checked(struct volume *volume, const struct kernel_volume *table,
