@@ -85,6 +85,41 @@ static void a_block_that_is_bad_on_one_store_is_read_from_another(void **state)
 	table_destroy(&table);
 }
 
+/* How many copies on the first store are in the @states after a crash, if it lacks so many stamps. */
+static uint32_t count_after_crash(uint64_t nr_lacking, state_set states)
+{
+	AUTO_FREE struct log_scan *logs = xcalloc(1, sizeof(*logs));
+	CLEANUP(table_destroy) struct table table = {};
+	struct geometry geometry;
+	uint32_t nr = 0;
+
+	make_image();
+	record_geometry(&pool, &geometry);
+	*logs = (struct log_scan){ &geometry, read_image, .online = 14 };
+	assert_int_equal(log_scan_read(logs), 0);
+	for_each_device(device, logs->online) {
+		struct store_log *store = &logs->stores[device];
+
+		store->head.tracked = true;
+		store->state.clean = false;
+		store->stamp = device == 1 ? 9 - nr_lacking : 9;
+		memset(store->intent.open, 0xff, sizeof(store->intent.open));
+	}
+	table_init(&table, &geometry);
+	assert_int_equal(log_scan_load(logs, 14, &table), 0);
+	for (uint32_t i = 0; i < geometry.stores[1].nr_slots; i++)
+		nr += table_is(&table, map_slot(&table.map, 1, i), states);
+	return nr;
+}
+
+static void a_store_is_trusted_as_far_as_its_stamp_goes(void **state)
+{
+	assert_int_equal(count_after_crash(0, IS_PASSED_OVER | IS_BEHIND), 0);
+	assert_int_not_equal(count_after_crash(1, IS_PASSED_OVER), 0);
+	assert_int_equal(count_after_crash(1, IS_BEHIND), 0);
+	assert_int_not_equal(count_after_crash(2, IS_BEHIND), 0);
+}
+
 static void no_label_or_map_gets_a_bad_table_loaded(void **state)
 {
 	uint64_t random = test_seed();
@@ -164,6 +199,7 @@ int main(void)
 		cmocka_unit_test(blocks_come_back_and_any_damage_shows),
 		cmocka_unit_test(a_head_is_of_one_pool_and_tells_a_later_format_from_damage),
 		cmocka_unit_test(a_block_that_is_bad_on_one_store_is_read_from_another),
+		cmocka_unit_test(a_store_is_trusted_as_far_as_its_stamp_goes),
 		cmocka_unit_test(no_label_or_map_gets_a_bad_table_loaded),
 		cmocka_unit_test(a_quorum_meets_every_set_that_may_go_on),
 		cmocka_unit_test(the_free_room_is_what_can_really_be_placed),
