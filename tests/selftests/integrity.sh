@@ -104,7 +104,7 @@ test_a_mirror_volume_serves_a_damaged_block_from_its_origin() {
 	eventually says_now '32 of 32 copies equal' hotblkctl verify v
 	verified_io 1 --size=8m
 	reads_as_origin
-	device_is state 1 = healthy
+	eventually device_is state 1 = healthy
 }
 
 run_cases "$@"

@@ -85,7 +85,7 @@ static void a_block_that_is_bad_on_one_store_is_read_from_another(void **state)
 	table_destroy(&table);
 }
 
-/* How many copies on the first store are in the @states after a crash, if it lacks so many stamps. */
+/* How many copies on the second store are in the @states after a crash, if it lacks so many stamps. */
 static uint32_t count_after_crash(uint64_t nr_lacking, state_set states)
 {
 	AUTO_FREE struct log_scan *logs = xcalloc(1, sizeof(*logs));
@@ -102,13 +102,13 @@ static uint32_t count_after_crash(uint64_t nr_lacking, state_set states)
 
 		store->head.tracked = true;
 		store->state.clean = false;
-		store->stamp = device == 1 ? 9 - nr_lacking : 9;
+		store->stamp = device == 2 ? 9 - nr_lacking : 9;
 		memset(store->intent.open, 0xff, sizeof(store->intent.open));
 	}
 	table_init(&table, &geometry);
 	assert_int_equal(log_scan_load(logs, 14, &table), 0);
-	for (uint32_t i = 0; i < geometry.stores[1].nr_slots; i++)
-		nr += table_is(&table, map_slot(&table.map, 1, i), states);
+	for (uint32_t i = 0; i < geometry.stores[2].nr_slots; i++)
+		nr += table_is(&table, map_slot(&table.map, 2, i), states);
 	return nr;
 }
 
