@@ -3,7 +3,7 @@
 # Commands, operands and options are read from the help, so this knows none of them.
 
 _hotblkctl_commands() {
-	"$1" help | sed -nE '/^Commands:/,/^$/s/^  ([a-z]+( [a-z]+)?) .*/\1/p'
+	"$1" help | sed -nE '/^Commands:/,/^$/s/^  ([a-z-]+( [a-z]+)?) .*/\1/p'
 }
 
 _hotblkctl_volumes() {

@@ -8,7 +8,6 @@
 
 /* A volume's name has no '+', so none is taken for another's. */
 #define NAME_FORMAT "%s+%u.%u-%s"
-#define UUID_PREFIX "HOTBLKSUM-"
 #define TAG_BYTES 4 /* of CRC-32C */
 #define BITMAP_SECTORS 512
 #define HEAD_BYTES MIB /* for the superblock and the bitmap */
@@ -21,9 +20,9 @@ uint64_t integrity_tag_bytes(uint64_t data_bytes, uint32_t block_bytes)
 
 static bool begins_with(dev_t devno, const char *prefix)
 {
-	char name[DM_NAME_BYTES], uuid[sizeof(UUID_PREFIX)];
+	char name[DM_NAME_BYTES], uuid[sizeof(CHECKING_UUID)];
 
-	return SYSFS_TEXT(devno, "dm/uuid", uuid) && !strcmp(uuid, UUID_PREFIX) &&
+	return SYSFS_TEXT(devno, "dm/uuid", uuid) && !strcmp(uuid, CHECKING_UUID) &&
 	       SYSFS_TEXT(devno, "dm/name", name) && !strncmp(name, prefix, strlen(prefix));
 }
 
@@ -75,7 +74,8 @@ static int make_layer(const char *volume, dev_t store, const char *role,
 		      struct mapper_segment segment, dev_t *devno)
 {
 	AUTO_FREE char *name = xasprintf(NAME_FORMAT, volume, major(store), minor(store), role);
-	AUTO_FREE char *uuid = xasprintf(UUID_PREFIX "%s-%u:%u", role, major(store), minor(store));
+	AUTO_FREE char *uuid = xasprintf(CHECKING_UUID "%s-%u:%u", role, major(store),
+					 minor(store));
 
 	return mapper_create_hidden(name, uuid, &segment, devno);
 }
@@ -115,14 +115,4 @@ int integrity_open(const char *name, dev_t store, uint64_t data_sectors, uint32_
 	return make_layer(name, store, "checked",
 			  (struct mapper_segment){ 0, data_sectors, "integrity", arguments },
 			  checked);
-}
-
-dev_t integrity_store(dev_t devno)
-{
-	static const char prefix[] = UUID_PREFIX "checked-";
-	char uuid[DM_NAME_BYTES];
-
-	if (!SYSFS_TEXT(devno, "dm/uuid", uuid) || strncmp(uuid, prefix, strlen(prefix)) != 0)
-		return 0;
-	return sysfs_parse_devno(uuid + strlen(prefix));
 }

@@ -22,7 +22,4 @@ void integrity_release(const char *name);
 /* The same for a stopped volume, and it waits until they have. */
 int integrity_await_gone(const char *name);
 
-/* The store that the device checks, or 0 if it is not such a device. It needs no privilege. */
-dev_t integrity_store(dev_t devno);
-
 #endif

@@ -2,8 +2,8 @@
 #include <netlink/genl/ctrl.h>
 #include <netlink/genl/genl.h>
 
-#include "kernel/integrity.h"
 #include "kernel/netlink.h"
+#include "kernel/sysfs.h"
 #include "util/log.h"
 
 #define MESSAGE_BYTES (32 * KIB)
@@ -133,9 +133,9 @@ static void parse_device(struct kernel_volume *volume, struct nlattr *nest)
 		return;
 	device = &volume->devices[volume->nr_devices++];
 	device->devno = get_u32(attrs, HOTBLK_A_DEVNO);
-	if (device->devno && volume->nr_devices > 1 && integrity_store(device->devno)) {
+	if (device->devno && volume->nr_devices > 1 && sysfs_checked_store(device->devno)) {
 		device->checked_devno = device->devno;
-		device->devno = integrity_store(device->devno);
+		device->devno = sysfs_checked_store(device->devno);
 	}
 	nla_memcpy(device->id, attrs[HOTBLK_A_ID], sizeof(device->id));
 	device->start_sector = get_u64(attrs, HOTBLK_A_START_SECTOR);

@@ -114,6 +114,16 @@ dev_t sysfs_disk(dev_t devno)
 	return sysfs_number(devno, "partition") ? read_devno(path) : devno;
 }
 
+dev_t sysfs_checked_store(dev_t devno)
+{
+	static const char prefix[] = CHECKING_UUID "checked-";
+	char uuid[sizeof(prefix) + sizeof("4294967295:4294967295")];
+
+	if (!SYSFS_TEXT(devno, "dm/uuid", uuid) || strncmp(uuid, prefix, strlen(prefix)) != 0)
+		return 0;
+	return sysfs_parse_devno(uuid + strlen(prefix));
+}
+
 dev_t sysfs_holder(dev_t devno)
 {
 	AUTO_FREE dev_t *holders = sysfs_holders(devno);

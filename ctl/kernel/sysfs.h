@@ -6,6 +6,7 @@
 #include "util/base.h"
 
 #define DEVICE_PATH_BYTES 512 /* a URI has to fit too */
+#define CHECKING_UUID "HOTBLKSUM-" /* begins that of each layer under a checked store */
 
 struct device_path {
 	char text[DEVICE_PATH_BYTES];
@@ -50,6 +51,8 @@ dev_t sysfs_holder(dev_t devno);
 dev_t *sysfs_holders(dev_t devno);
 dev_t *sysfs_slaves(dev_t devno); /* the devices that it is stacked on */
 dev_t *sysfs_partitions(dev_t devno);
+/* The store that a dm-integrity device of ours checks, or 0 for any other device. */
+dev_t sysfs_checked_store(dev_t devno);
 
 /* Has udev look at it again. The @action is "add" or "change". */
 void sysfs_announce(dev_t devno, const char *action);

@@ -90,8 +90,9 @@ static void take_report(void *context, const struct verify_report *report)
 	schedule->found.nr_dropped += verdict_is_bad(report->verdict);
 	schedule->found.nr_unresolved += report->verdict == VERDICT_ORIGIN_UNREADABLE;
 	schedule->cursor = verify_cursor(report->extent, report->piece.nr);
+	self->nr++;
 	schedule->progress =
-		MIN(self->progress_before + (double)++self->nr / (double)report->nr_copies, 1);
+		MIN(self->progress_before + (double)self->nr / (double)report->nr_copies, 1);
 	if (clock_now_ns() >= self->save_ns) {
 		self->save_ns = clock_now_ns() + SAVE_NS;
 		verify_schedule_save(self->volume, *schedule);

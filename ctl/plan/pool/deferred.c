@@ -158,17 +158,16 @@ static void serve_read(struct deferred *self, const struct hotblk_deferred *bio)
 		reference = table_reference(&pool->table, bio->extent, pool->stores.present);
 	if (writable && await_vote(self, bio->extent))
 		return;
-	if (writable && reference != NO_SLOT && table_is(&pool->table, reference, IS_UNSYNCED)) {
+	if (writable && reference != NO_SLOT && table_is(&pool->table, reference, IS_UNSYNCED))
 		copies_promote(pool, reference);
-	} else if (table_any(&pool->table, bio->extent, ANY_CODED)) {
+	else if (table_any(&pool->table, bio->extent, ANY_CODED))
 		answer(self, bio->extent, thaw_degraded_read(pool, bio->extent, bio->device));
-	} else if (holders & ~pool->stores.present) {
+	else if (holders & ~pool->stores.present)
 		wait_or_refuse(self, bio->extent);
-	} else if (!pool_is_tracked(pool) && table_any(&pool->table, bio->extent, IS_CORRUPT)) {
+	else if (!pool_is_tracked(pool) && table_any(&pool->table, bio->extent, IS_CORRUPT))
 		link_tell(&pool->link, HOTBLK_OP_REFUSE, bio->extent);
-	} else {
+	else
 		link_tell(&pool->link, HOTBLK_OP_RETRY, bio->extent);
-	}
 }
 
 static void serve(struct deferred *self, const struct hotblk_deferred *bio)

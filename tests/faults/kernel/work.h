@@ -12,7 +12,7 @@
 #define time_after(a, b) ((a) > (b))
 #define time_after_eq(a, b) ((a) >= (b))
 
-typedef char wait_queue_head_t;
+#define wait_queue_head_t char
 
 struct timer_list {
 	void (*function)(struct timer_list *timer);
@@ -52,7 +52,7 @@ void timers_forget(void);
 	(cancel_delayed_work_sync(delayed), queue_delayed_work(queue, delayed, delay))
 #define init_waitqueue_head(queue) ((void)(queue))
 #define wake_up(queue) ((void)(queue))
-#define wait_event(queue, condition) ((void)(condition)) /* the caller asks again until it holds */
+#define wait_event(queue, condition) ((void)(queue), (void)(condition)) /* the caller asks again */
 #define cancel_delayed_work_sync(delayed) timer_delete_sync(&(delayed)->work.timer)
 
 #endif
