@@ -27,7 +27,8 @@ bool witness_note(struct volume *volume)
 	const char *text;
 	uint64_t noted;
 
-	if (!volume->has_record || !volume_is_pool(volume) || volume->kernel.read_only)
+	if (!volume->has_record || !volume_is_pool(volume) || volume->kernel.read_only ||
+	    volume->transient)
 		return true;
 	if (netlink_get(&volume->link, now))
 		return false;
