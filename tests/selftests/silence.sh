@@ -82,7 +82,8 @@ test_stores_that_all_hang_are_waited_for() {
 
 test_a_read_that_hangs_makes_a_change_fail_instead_of_hang() {
 	local reader
-	three_wrapped 'store_timeout = 4s'
+	# A read for sealing might hang first, and the controller would then steer the others away.
+	three_wrapped 'store_timeout = 4s' 'seal_after = 1d'
 	hang c
 	fio --name=all --filename=$volume --direct=1 --ioengine=libaio --iodepth=64 --bs=64k --size=4m --thread --output=$work/fio.log &
 	reader=$!
