@@ -42,6 +42,9 @@
 #define HOTBLK_MAX_KEEP_SECTORS 2048
 #define HOTBLK_INTENT_SECTOR 2040 /* of the intent block, on each store of a pool */
 #define HOTBLK_MAX_REGIONS 32512
+#define HOTBLK_MAX_CHUNKS (1U << 22) /* of a shared store */
+#define HOTBLK_MAX_SHARERS 512 /* volumes on one */
+#define HOTBLK_MAX_LISTED_CHUNKS 1024 /* in one request */
 #define HOTBLK_POISON "hotblk: lost data" /* see HOTBLK_MARK_POISONED */
 
 /**
@@ -72,8 +75,8 @@
  * @HOTBLK_CMD_NOTIFY: sends %HOTBLK_A_EVENT, which is %HOTBLK_EVENT_RECONFIGURE,
  *	%HOTBLK_EVENT_STOPPING or %HOTBLK_EVENT_LOW_SPACE, to the listeners
  * @HOTBLK_CMD_EVENT: a multicast message from the kernel
- * @HOTBLK_CMD_CHECK: as %HOTBLK_CMD_CHANGE, but for %HOTBLK_OP_WATCH and
- *	%HOTBLK_OP_UNWATCH, and from any socket
+ * @HOTBLK_CMD_CHECK: as %HOTBLK_CMD_CHANGE, but for %HOTBLK_OP_WATCH,
+ *	%HOTBLK_OP_UNWATCH and %HOTBLK_OP_VOUCH, and from any socket
  * @HOTBLK_CMD_GET_DEFERRED: replies with %HOTBLK_A_DEFERRED_LIST: the extents that
  *	a pool is provisioning, and the deferred bios that it has not listed yet, or with
  *	%HOTBLK_A_AGAIN all of them. If the list is full there may be more. Controller only.
@@ -88,6 +91,12 @@
  *	the copies that it touches are dropped. A reload with the same origin keeps the list.
  * @HOTBLK_CMD_SET_MIRROR: sets %HOTBLK_A_KEEP_SECTORS, %HOTBLK_A_PIECE_BUCKETS or both.
  *	Controller only.
+ * @HOTBLK_CMD_LEASE: changes the volume's lease of the shared store %HOTBLK_A_INDEX. It fails
+ *	with EAGAIN unless the lease has %HOTBLK_A_CHUNKS chunks, if that is given. It sets
+ *	%HOTBLK_A_BID, adds those of %HOTBLK_A_CHUNK_LIST that are free, and then shrinks the lease
+ *	to %HOTBLK_A_WANTED_CHUNKS or grows it as far towards that as it can. The volume
+ *	%HOTBLK_A_DONOR first loses as many as are lacking. It replies with
+ *	%HOTBLK_A_SHARER_LIST. Controller only.
  */
 enum hotblk_cmd {
 	HOTBLK_CMD_UNSPEC,
@@ -103,6 +112,7 @@ enum hotblk_cmd {
 	HOTBLK_CMD_SET_POOL,
 	HOTBLK_CMD_SET_ALIASES,
 	HOTBLK_CMD_SET_MIRROR,
+	HOTBLK_CMD_LEASE,
 };
 
 enum hotblk_attr {
@@ -180,6 +190,17 @@ enum hotblk_attr {
 	HOTBLK_A_INTENT, /* struct hotblk_intent_head; in a reply, zeros until it has been set */
 	HOTBLK_A_STAMP, /* u64, of a store: that of the last intent block that it has taken */
 
+	/* Only a mirror volume has these. */
+	HOTBLK_A_UNCHECKED, /* u32: its copies and pieces from LOAD that have had no VOUCH */
+	HOTBLK_A_ATTACHED, /* flag: its table has that word */
+	HOTBLK_A_CHUNK_SLOTS, /* u32, of a store that is a lease, like the next */
+	HOTBLK_A_CHUNKS, /* u32: only the slots in so many chunks can be used */
+	HOTBLK_A_WANTED_CHUNKS, /* u32 */
+	HOTBLK_A_CHUNK_LIST, /* __u32[]: by their numbers on the shared store */
+	HOTBLK_A_DONOR, /* u32: as HOTBLK_A_VOLUME */
+	HOTBLK_A_BID, /* struct hotblk_bid */
+	HOTBLK_A_SHARER_LIST, /* struct hotblk_sharer[] */
+
 	__HOTBLK_A_MAX
 };
 
@@ -222,6 +243,26 @@ enum hotblk_event {
 	HOTBLK_EVENT_UNSYNCED, /* the copy of HOTBLK_A_EXTENT on HOTBLK_A_INDEX has had an error */
 	HOTBLK_EVENT_LOW_SPACE,
 	HOTBLK_EVENT_BYPASSED, /* within HOTBLK_A_NR_EXTENTS extents from HOTBLK_A_EXTENT on */
+	/*
+	 * An unchecked copy of HOTBLK_A_EXTENT on HOTBLK_A_INDEX was wrong, so all unchecked ones
+	 * are gone. This event and the next do not name them: a listener has to dump the map.
+	 */
+	HOTBLK_EVENT_MISMATCH,
+	HOTBLK_EVENT_SHRUNK, /* the lease of HOTBLK_A_INDEX has lost its last chunks, and their copies */
+};
+
+/* What a controller says of its volume to the others on a shared store. The kernel only keeps it. */
+struct hotblk_bid {
+	__u32 weight;
+	__u32 floor_chunks;
+	__u32 demand; /* thousandths of the origin's time that its reads would take */
+};
+
+struct hotblk_sharer {
+	__u32 volume; /* as HOTBLK_A_VOLUME */
+	__u32 nr_chunks;
+	struct hotblk_bid bid; /* zeros at first */
+	__u32 age_seconds; /* of that */
 };
 
 /* Sectors of a disk that hold a part of the origin: its own disk's, or those of one below. */
@@ -318,6 +359,7 @@ struct hotblk_deferred {
  *	-EEXIST: the slot is in use, or the store already has this extent.
  *	-EMLINK: the extent has %HOTBLK_MAX_COPIES copies.
  *	-EIO: the store has failed.
+ *	-ENOSPC: the slot is beyond the end of its lease.
  * @HOTBLK_OP_COMMIT: makes the copy readable, and ends the extent's hold.
  *	-EAGAIN: a write came since BEGIN; the transaction stays open.
  *	-ENOENT: there is no such transaction.
@@ -328,7 +370,9 @@ struct hotblk_deferred {
  *	and -ENOENT if there is no such copy.
  * @HOTBLK_OP_UNWATCH: ends that, and the extent's hold.
  *	-EAGAIN: a write came between, or the copy is gone. Nothing is dropped.
- * @HOTBLK_OP_LOAD: enters a copy while the pool is loading
+ * @HOTBLK_OP_LOAD: enters a copy while the pool is loading. In a mirror volume it enters a copy
+ *	or a piece as unchecked. The results are then BEGIN's, and -ESTALE once the volume has had
+ *	a write or a reload.
  * @HOTBLK_OP_PROVIDE: gives a slot to an extent that has no data, and so starts to
  *	provision it. Nothing of it is filled, and it is sealed. What is not filled reads
  *	as zeros, and a flush or FUA write that covers it waits for FINISH. The results
@@ -360,8 +404,10 @@ struct hotblk_deferred {
  * @HOTBLK_OP_CLOSE_REGION: closes the extent's region. -EAGAIN: it has had such a write.
  * @HOTBLK_OP_DEMOTE: for a copy again. It makes that unsynced, even if no other is synced. Its
  *	store has been rolled back, so from now on no unsynced copy there is read.
+ * @HOTBLK_OP_VOUCH: a mirror volume's copy has been found equal to the origin, and is no
+ *	longer unchecked
  *
- * Those from LOAD on are for pools. There BEGIN and COMMIT also take an unsynced
+ * Those from LOAD to DEMOTE are for pools. There BEGIN and COMMIT also take an unsynced
  * copy, which the caller compares and must not write; COMMIT makes it synced. A
  * store can have an extent twice, and UNWATCH makes a copy unsynced but keeps it.
  *
@@ -394,6 +440,7 @@ enum hotblk_op {
 	HOTBLK_OP_AGE_REGION,
 	HOTBLK_OP_CLOSE_REGION,
 	HOTBLK_OP_DEMOTE,
+	HOTBLK_OP_VOUCH,
 };
 
 /*

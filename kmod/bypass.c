@@ -110,7 +110,7 @@ static void drop_copies(struct work_struct *work)
 	u64 nr_writes;
 
 	guard(hotblk_volumes)();
-	if (hotblk_volume_find(vol->events.dev) != vol)
+	if (hotblk_volume_find(vol->events.dev) != vol || bypass->suspended)
 		return;
 	spin_lock_irq(&bypass->lock);
 	first = bypass->first_extent;
@@ -127,6 +127,15 @@ static void drop_copies(struct work_struct *work)
 			    last - first + 1);
 	guard(spinlock_irq)(&bypass->lock);
 	WRITE_ONCE(bypass->undropped, nr_writes != bypass->nr_writes);
+}
+
+/* The next table may be the owner's own, whose writes are nothing to warn of. No copy is read meanwhile. */
+void hotblk_bypass_suspend(struct hotblk_bypass *bypass, bool suspended)
+{
+	guard(hotblk_volumes)();
+	bypass->suspended = suspended;
+	if (!suspended && READ_ONCE(bypass->undropped))
+		schedule_delayed_work(&bypass->drop_work, 0);
 }
 
 bool hotblk_bypass_in_flight(struct hotblk_bypass *bypass, u32 extent)

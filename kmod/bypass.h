@@ -10,6 +10,7 @@ struct hotblk_bypass {
 	struct hotblk_watch *watches; /* one for each alias; changed under hotblk_volumes_lock() */
 	u32 nr_watches;
 	struct delayed_work drop_work;
+	bool suspended; /* under hotblk_volumes_lock() */
 
 	spinlock_t lock; /* all below */
 	u64 nr_writes;
@@ -20,6 +21,7 @@ struct hotblk_bypass {
 
 void hotblk_bypass_init(struct hotblk_bypass *bypass, struct hotblk_volume *vol);
 void hotblk_bypass_destroy(struct hotblk_bypass *bypass);
+void hotblk_bypass_suspend(struct hotblk_bypass *bypass, bool suspended);
 
 /* These four run under hotblk_volumes_lock(). */
 int hotblk_bypass_watch(struct hotblk_bypass *bypass, const void *aliases, u32 nr);

@@ -36,6 +36,7 @@ static const struct rule {
 	[HOTBLK_OP_AGE_REGION] = { HOTBLK_CMD_CHANGE },
 	[HOTBLK_OP_CLOSE_REGION] = { HOTBLK_CMD_CHANGE },
 	[HOTBLK_OP_DEMOTE] = { HOTBLK_CMD_CHANGE, .on_store = true },
+	[HOTBLK_OP_VOUCH] = { HOTBLK_CMD_CHECK, .on_store = true },
 };
 
 /* Are these some parts of the extent, which begin within the volume and split no sector of it? */

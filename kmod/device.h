@@ -30,6 +30,7 @@ struct hotblk_device {
 	struct dm_dev *dm; /* NULL for the origin of a pool, and for its missing stores */
 	struct block_device *bdev; /* likewise */
 	struct hotblk_requests *requests; /* of a store that has a device */
+	struct hotblk_lease *lease; /* of a store that is one, in a mirror volume */
 	sector_t start_sector;
 	u32 request_sectors; /* the most that its queue takes at once, in whole pages */
 	u8 id[HOTBLK_ID_BYTES];
@@ -76,12 +77,18 @@ static inline bool hotblk_cache_dirty(const struct hotblk_cache *cache)
 	return atomic64_read(&cache->nr_flushed) != atomic64_read(&cache->nr_written);
 }
 
+/* The slot's chunk had just been taken away, which is no fault of the store. */
+static inline bool hotblk_store_shrunk(const struct hotblk_device *dev, blk_status_t status)
+{
+	return status == BLK_STS_NOSPC && dev->lease;
+}
+
 /* A store that reports a wrong checksum still works, however many it reports. */
 static inline void hotblk_device_read_error(struct hotblk_device *dev, blk_status_t status)
 {
 	if (status == BLK_STS_PROTECTION)
 		atomic64_inc(&dev->errors);
-	else
+	else if (!hotblk_store_shrunk(dev, status))
 		hotblk_device_error(dev);
 }
 

@@ -48,6 +48,9 @@ static const struct transition {
 	[HOTBLK_ON_SUM] = { "sum", { NO, NO, NO, LIVE }, 0, IS(WRITTEN) },
 	[HOTBLK_ON_POISON] = { "poison", { NO, OPEN, SPOILED, LIVE }, IS(POISONED), 0 },
 	[HOTBLK_ON_CURE] = { "cure", { NO, NO, NO, LIVE }, 0, IS(POISONED) },
+	[HOTBLK_ON_TRUST] = { "trust", { NO, LIVE, NO, NO }, IS(UNCHECKED), 0 },
+	[HOTBLK_ON_VOUCH] = { "vouch", { NO, NO, NO, LIVE }, 0, IS(UNCHECKED) },
+	[HOTBLK_ON_DISTRUST] = { "distrust", { NO, NO, NO, FREE }, 0, 0, IS(UNCHECKED) },
 };
 
 static struct hotblk_table *table_of(struct hotblk_map *map, const struct hotblk_slot *slot)
@@ -130,6 +133,11 @@ static void count_live(struct hotblk_map *map, struct hotblk_slot *slot, int cha
 	map->nr_live_pieces[device] += change;
 }
 
+static bool is_unchecked(u32 word)
+{
+	return FIELD_GET(HOTBLK_SLOT_STATE, word) == LIVE && word & IS(UNCHECKED);
+}
+
 /* @was may be @slot itself. */
 static void inherit_slot(struct hotblk_map *map, struct hotblk_slot *slot,
 			 const struct hotblk_slot *was, u32 device, u32 nr_extents)
@@ -139,6 +147,7 @@ static void inherit_slot(struct hotblk_map *map, struct hotblk_slot *slot,
 	if (hotblk_slot_state(was) == LIVE && was->extent < nr_extents) {
 		link_slot(map, slot, was->extent, device, LIVE | (word & LASTING_MARKS));
 		count_live(map, slot, 1);
+		map->nr_unchecked += is_unchecked(word);
 	} else {
 		atomic_set(&slot->word,
 			   (word & IS(PIECE)) | (hotblk_slot_doubtful(was) ? IS(DOUBTFUL) : 0));
@@ -265,6 +274,7 @@ static bool apply(struct hotblk_map *map, struct hotblk_slot *slot, enum hotblk_
 
 	/* An addition keeps the count. It is fully ordered, so a live slot shows its extent. */
 	atomic_add_return(next - word, &slot->word);
+	map->nr_unchecked += is_unchecked(next) - is_unchecked(word);
 	if ((from == LIVE) != (to == LIVE)) {
 		count_live(map, slot, to == LIVE ? 1 : -1);
 		map->generation++;
@@ -293,8 +303,8 @@ void hotblk_map_apply_live(struct hotblk_map *map, u32 extent, enum hotblk_slot_
 		hotblk_map_apply(map, slots[nr], event);
 }
 
-static bool sweep_slot(struct hotblk_map *map, struct hotblk_slot *slot, u32 first, u32 last,
-		       enum hotblk_slot_event event)
+static bool sweep_place(struct hotblk_map *map, struct hotblk_slot *slot, u32 first, u32 last,
+			enum hotblk_slot_event event)
 {
 	u32 state = hotblk_slot_state(slot);
 
@@ -304,24 +314,31 @@ static bool sweep_slot(struct hotblk_map *map, struct hotblk_slot *slot, u32 fir
 }
 
 /*
- * Applies @event to each slot and piece of the extents from @first to @last, and says whether
- * that freed any. It may sleep. The caller keeps slots from being opened meanwhile.
+ * Applies @event to a slot or its pieces, as far as they are of the extents from @first to @last,
+ * and says whether that freed any. The caller keeps slots from being opened meanwhile.
  */
+bool hotblk_map_sweep_slot(struct hotblk_map *map, u32 device, u32 number, u32 first, u32 last,
+			   enum hotblk_slot_event event)
+{
+	struct hotblk_split *split = hotblk_map_split(map, device, number);
+	bool freed = sweep_place(map, &map->slots[device][number], first, last, event);
+	u32 i;
+
+	for (i = 0; split && i < split->nr_pieces; i++)
+		freed |= sweep_place(map, &split->pieces[i].slot, first, last, event);
+	cond_resched();
+	return freed;
+}
+
+/* The same for all slots. */
 bool hotblk_map_sweep(struct hotblk_map *map, u32 first, u32 last, enum hotblk_slot_event event)
 {
 	bool freed = false;
-	u32 device, i, j;
+	u32 device, i;
 
 	for (device = 1; device < HOTBLK_MAX_DEVICES; device++) {
-		for (i = 0; i < map->nr_slots[device]; i++) {
-			struct hotblk_split *split = hotblk_map_split(map, device, i);
-
-			freed |= sweep_slot(map, &map->slots[device][i], first, last, event);
-			for (j = 0; split && j < split->nr_pieces; j++)
-				freed |= sweep_slot(map, &split->pieces[j].slot, first, last,
-						    event);
-			cond_resched();
-		}
+		for (i = 0; i < map->nr_slots[device]; i++)
+			freed |= hotblk_map_sweep_slot(map, device, i, first, last, event);
 	}
 	return freed;
 }

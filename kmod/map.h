@@ -28,6 +28,7 @@ enum hotblk_slot_state {
 #define HOTBLK_SLOT_DOUBTFUL BIT(10) /* a write that was given up on may yet reach it */
 #define HOTBLK_SLOT_UNSYNCED BIT(11) /* this and the next two are as HOTBLK_MARK_* describes */
 #define HOTBLK_SLOT_FROZEN BIT(12)
+#define HOTBLK_SLOT_UNCHECKED BIT(12) /* in a mirror volume, which freezes nothing */
 #define HOTBLK_SLOT_PROVISIONING BIT(13)
 #define HOTBLK_SLOT_ZEROING BIT(14) /* the controller may be zeroing what is not filled */
 #define HOTBLK_SLOT_CODED BIT(15) /* writes to its extent are deferred */
@@ -63,6 +64,9 @@ enum hotblk_slot_event {
 	HOTBLK_ON_SUM, /* the controller is about to take its checksum */
 	HOTBLK_ON_POISON,
 	HOTBLK_ON_CURE,
+	HOTBLK_ON_TRUST, /* it is committed without having been compared */
+	HOTBLK_ON_VOUCH,
+	HOTBLK_ON_DISTRUST,
 };
 
 /* All of it is read without a lock. Only the count in @word changes without the map's. */
@@ -118,6 +122,7 @@ struct hotblk_map {
 
 	spinlock_t lock; /* chains, slots' states and marks, and all below; taken in interrupts */
 	u32 generation; /* of the set of live slots */
+	u32 nr_unchecked; /* of those */
 	u32 nr_live[HOTBLK_MAX_DEVICES]; /* whole copies */
 	u32 nr_live_pieces[HOTBLK_MAX_DEVICES];
 	u32 nr_live_splits[HOTBLK_MAX_DEVICES]; /* slots that have such pieces */
@@ -233,6 +238,8 @@ u32 hotblk_map_start_write(struct hotblk_map *map, u32 extent, struct hotblk_slo
 bool hotblk_map_apply(struct hotblk_map *map, struct hotblk_slot *slot,
 		      enum hotblk_slot_event event);
 void hotblk_map_apply_live(struct hotblk_map *map, u32 extent, enum hotblk_slot_event event);
+bool hotblk_map_sweep_slot(struct hotblk_map *map, u32 device, u32 number, u32 first, u32 last,
+			   enum hotblk_slot_event event);
 bool hotblk_map_sweep(struct hotblk_map *map, u32 first, u32 last, enum hotblk_slot_event event);
 
 #endif

@@ -3,6 +3,7 @@
 #include "copy.h"
 #include "mirror.h"
 #include "piece.h"
+#include "share.h"
 
 /* For a copy that cannot be trusted. The caller keeps its slot from being reused. */
 void hotblk_mirror_invalidate(struct hotblk_volume *vol, struct hotblk_slot *slot)
@@ -83,8 +84,11 @@ static int begin(struct hotblk_mirror *mirror, struct hotblk_change change)
 	bool awaited = change.flags & HOTBLK_CHANGE_F_READS && change.hold_ms &&
 		       !HOTBLK_PIECE_NR_PARTS(change.copy.device);
 	bool bypassed = hotblk_bypass_in_flight(&mirror->bypass, change.copy.extent);
+	struct hotblk_device *store = &mirror->vol.devices[HOTBLK_COPY_DEVICE(change.copy.device)];
 	int err;
 
+	if (store->lease && change.copy.slot >= hotblk_share_slots(&mirror->vol, store))
+		return -ENOSPC;
 	if (bypassed)
 		change.hold_ms = 0;
 	err = hotblk_pieces_arrange(&mirror->vol, &change.copy) ?:
@@ -100,6 +104,36 @@ static int begin(struct hotblk_mirror *mirror, struct hotblk_change change)
 	hotblk_copy_apply(&mirror->vol, &change.copy,
 			  awaited ? HOTBLK_ON_AWAIT : HOTBLK_ON_UNAWAIT);
 	return 0;
+}
+
+/* A write that ends before the transaction has set the flag, and a later one spoils the transaction. */
+static int load(struct hotblk_mirror *mirror, const struct hotblk_change *change)
+{
+	int err = begin(mirror, (struct hotblk_change){ .copy = change->copy });
+	struct hotblk_volume *vol = &mirror->vol;
+
+	if (err && err != -EAGAIN)
+		return err;
+	smp_mb(); /* pairs with map_write() */
+	if (!READ_ONCE(mirror->written) && !READ_ONCE(mirror->bypass.nr_writes) &&
+	    !hotblk_copy_apply(vol, &change->copy, HOTBLK_ON_TRUST))
+		return 0;
+	hotblk_copy_apply(vol, &change->copy, HOTBLK_ON_DROP);
+	return -ESTALE;
+}
+
+/* What has made one unchecked copy wrong may have reached any other. */
+static void mismatch(struct hotblk_volume *vol, struct hotblk_slot *slot)
+{
+	bool unchecked = hotblk_slot_has(slot, HOTBLK_SLOT_UNCHECKED);
+
+	hotblk_mirror_invalidate(vol, slot);
+	if (!unchecked)
+		return;
+	DMWARN("%s: a saved copy differs from the origin", dm_table_device_name(vol->ti->table));
+	hotblk_map_sweep(&vol->map, 0, HOTBLK_MAX_EXTENTS, HOTBLK_ON_DISTRUST);
+	hotblk_event_copies(&vol->events, HOTBLK_EVENT_MISMATCH, hotblk_slot_device(slot),
+			    slot->extent, 1);
 }
 
 static void filled(struct hotblk_volume *vol, struct hotblk_slot *slot, bool written)
@@ -134,12 +168,16 @@ static int mirror_change(struct hotblk_volume *vol, const struct hotblk_change *
 		return begin(hotblk_mirror(vol), *change);
 	if (change->op == HOTBLK_OP_WATCH)
 		return slot ? hotblk_copy_watch(vol, change) : -ENOENT;
+	if (change->op == HOTBLK_OP_LOAD)
+		return load(hotblk_mirror(vol), change);
+	if (change->op == HOTBLK_OP_VOUCH)
+		return slot ? hotblk_copy_apply(vol, &change->copy, HOTBLK_ON_VOUCH) : -ENOENT;
 
 	if (change->op == HOTBLK_OP_UNWATCH) {
 		err = !slot || hotblk_copy_apply(vol, &change->copy, HOTBLK_ON_UNWATCH) ? -EAGAIN :
 											  0;
 		if (!err && change->flags & HOTBLK_CHANGE_F_MISMATCH)
-			hotblk_mirror_invalidate(vol, slot);
+			mismatch(vol, slot);
 	} else if (!slot || slot->extent != extent) {
 		return -ENOENT;
 	} else if (change->op == HOTBLK_OP_DROP) {
@@ -164,6 +202,7 @@ static u64 mirror_inherit(struct hotblk_volume *vol, struct hotblk_volume *old)
 	u32 nr_extents = HOTBLK_MAX_EXTENTS;
 	u64 kept;
 
+	hotblk_mirror(vol)->written = true;
 	if (vol->ops != old->ops)
 		return 0;
 	hotblk_mirror(vol)->misses.keep_sectors = hotblk_mirror(old)->misses.keep_sectors;
@@ -206,6 +245,12 @@ static void mirror_init(struct hotblk_volume *vol)
 
 static void mirror_destroy(struct hotblk_volume *vol)
 {
+	u32 i;
+
+	for (i = 1; i < vol->nr_devices; i++) {
+		if (vol->devices[i].lease)
+			hotblk_lease_put(vol->devices[i].lease);
+	}
 	hotblk_bypass_destroy(&hotblk_mirror(vol)->bypass);
 	hotblk_pieces_destroy(&vol->map);
 }
@@ -215,7 +260,8 @@ const struct hotblk_volume_ops hotblk_mirror_ops = {
 	.volume_bytes = sizeof(struct hotblk_mirror),
 	.has_origin = true,
 	.change_ops = BIT(HOTBLK_OP_BEGIN) | BIT(HOTBLK_OP_COMMIT) | BIT(HOTBLK_OP_DROP) |
-		      BIT(HOTBLK_OP_WATCH) | BIT(HOTBLK_OP_UNWATCH),
+		      BIT(HOTBLK_OP_WATCH) | BIT(HOTBLK_OP_UNWATCH) | BIT(HOTBLK_OP_LOAD) |
+		      BIT(HOTBLK_OP_VOUCH),
 	.change_flags = HOTBLK_CHANGE_F_UNCHANGED | HOTBLK_CHANGE_F_READS |
 			HOTBLK_CHANGE_F_MISMATCH | HOTBLK_CHANGE_F_FILL,
 	.init = mirror_init,

@@ -17,6 +17,8 @@ struct hotblk_mirror {
 	struct hotblk_bypass bypass;
 	struct hotblk_misses misses;
 	unsigned long wait_deadline; /* in jiffies; the latest BEGIN sets it for all */
+	bool attached; /* its table has taken the place of another device's own */
+	bool written; /* or reloaded, so that no saved copy can be taken on trust */
 
 	spinlock_t wait_lock; /* the list; taken in interrupts */
 	struct list_head waiters;

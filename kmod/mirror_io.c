@@ -375,6 +375,10 @@ static noinline int map_write(struct hotblk_io *io, struct bio *bio)
 	struct hotblk_volume *vol = io->vol;
 	bool may_block = !(bio->bi_opf & REQ_NOWAIT);
 
+	if (unlikely(!READ_ONCE(hotblk_mirror(vol)->written))) {
+		WRITE_ONCE(hotblk_mirror(vol)->written, true);
+		smp_mb(); /* pairs with load() */
+	}
 	bio_set_dev(bio, vol->devices[HOTBLK_ORIGIN].bdev);
 	if (bio_op(bio) == REQ_OP_WRITE) {
 		/* Like the block layer: EAGAIN for a later part could not be handled. */

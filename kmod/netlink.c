@@ -9,8 +9,9 @@
 #include "netlink.h"
 #include "piece.h"
 #include "pool.h"
+#include "share.h"
 
-#define DEVICE_REPLY_BYTES 224
+#define DEVICE_REPLY_BYTES 256
 
 static struct genl_family family;
 
@@ -34,6 +35,12 @@ static const struct nla_policy policy[HOTBLK_A_MAX + 1] = {
 	[HOTBLK_A_LOCAL] = NLA_POLICY_MAX(NLA_U32, 1),
 	[HOTBLK_A_MAX_IN_FLIGHT] = { .type = NLA_U32 },
 	[HOTBLK_A_INTENT] = NLA_POLICY_EXACT_LEN(sizeof(struct hotblk_intent_head)),
+	[HOTBLK_A_CHUNKS] = { .type = NLA_U32 },
+	[HOTBLK_A_WANTED_CHUNKS] = { .type = NLA_U32 },
+	[HOTBLK_A_CHUNK_LIST] = { .type = NLA_BINARY,
+				  .len = HOTBLK_MAX_LISTED_CHUNKS * sizeof(u32) },
+	[HOTBLK_A_DONOR] = { .type = NLA_U32 },
+	[HOTBLK_A_BID] = NLA_POLICY_EXACT_LEN(sizeof(struct hotblk_bid)),
 };
 
 static int refuse(struct netlink_ext_ack *extack, int err, const char *reason)
@@ -69,9 +76,15 @@ static int put_u64(struct sk_buff *skb, int type, u64 value)
 	return nla_put_u64_64bit(skb, type, value, HOTBLK_A_PAD);
 }
 
-static bool put_mirror_member(struct sk_buff *skb, struct hotblk_map *map,
+static bool put_mirror_member(struct sk_buff *skb, struct hotblk_volume *vol,
 			      struct hotblk_device *dev)
 {
+	struct hotblk_map *map = &vol->map;
+
+	if (dev->lease && (nla_put_u32(skb, HOTBLK_A_CHUNKS, dev->lease->nr_chunks) ||
+			   nla_put_u32(skb, HOTBLK_A_CHUNK_SLOTS,
+				       hotblk_lease_chunk_slots(dev->lease, vol->extent_shift))))
+		return true;
 	return nla_put_u32(skb, HOTBLK_A_PIECES, READ_ONCE(map->nr_live_pieces[dev->index])) ||
 	       nla_put_u32(skb, HOTBLK_A_SPLIT_SLOTS, READ_ONCE(map->nr_live_splits[dev->index])) ||
 	       nla_put_u32(skb, HOTBLK_A_LOCAL, dev->local) ||
@@ -94,7 +107,7 @@ static int put_member(struct sk_buff *skb, struct hotblk_volume *vol, struct hot
 	    nla_put_u32(skb, HOTBLK_A_READS_IN_FLIGHT, atomic_read(&dev->reads_in_flight)) ||
 	    put_u64(skb, HOTBLK_A_READS, hotblk_counter_sum(dev->reads)) ||
 	    put_u64(skb, HOTBLK_A_ERRORS, atomic64_read(&dev->errors)) ||
-	    (vol->ops->has_origin ? put_mirror_member(skb, &vol->map, dev) :
+	    (vol->ops->has_origin ? put_mirror_member(skb, vol, dev) :
 				    put_u64(skb, HOTBLK_A_STAMP, READ_ONCE(dev->stamp))))
 		return -EMSGSIZE;
 	nla_nest_end(skb, nest);
@@ -119,6 +132,8 @@ static bool put_pool(struct sk_buff *skb, struct hotblk_pool *pool)
 static bool put_mirror(struct sk_buff *skb, struct hotblk_mirror *mirror)
 {
 	return put_u64(skb, HOTBLK_A_BYPASSES, READ_ONCE(mirror->bypass.nr_writes)) ||
+	       nla_put_u32(skb, HOTBLK_A_UNCHECKED, READ_ONCE(mirror->vol.map.nr_unchecked)) ||
+	       (mirror->attached && nla_put_flag(skb, HOTBLK_A_ATTACHED)) ||
 	       nla_put_u32(skb, HOTBLK_A_PIECE_BUCKETS, mirror->vol.map.pieces.nr_buckets) ||
 	       nla_put_u32(skb, HOTBLK_A_KEEP_SECTORS, mirror->misses.keep_sectors);
 }
@@ -222,17 +237,22 @@ static int cmd_change(struct hotblk_volume *vol, struct genl_info *info)
 	return send_reply(skb, info);
 }
 
+static struct hotblk_device *find_store(struct hotblk_volume *vol, struct nlattr **attrs)
+{
+	u32 index = attrs[HOTBLK_A_INDEX] ? nla_get_u32(attrs[HOTBLK_A_INDEX]) : HOTBLK_ORIGIN;
+
+	return index == HOTBLK_ORIGIN || index >= vol->nr_devices ? NULL : &vol->devices[index];
+}
+
 static int cmd_set_store(struct hotblk_volume *vol, struct genl_info *info)
 {
 	static const u8 settings[] = { HOTBLK_A_COST_NS, HOTBLK_A_LOCAL, HOTBLK_A_MAX_IN_FLIGHT };
 	struct nlattr **attrs = info->attrs;
-	u32 index = attrs[HOTBLK_A_INDEX] ? nla_get_u32(attrs[HOTBLK_A_INDEX]) : HOTBLK_ORIGIN;
-	struct hotblk_device *store;
+	struct hotblk_device *store = find_store(vol, attrs);
 	u32 i;
 
-	if (index == HOTBLK_ORIGIN || index >= vol->nr_devices)
+	if (!store)
 		return refuse(info->extack, -EINVAL, "device is not a store of this volume");
-	store = &vol->devices[index];
 	for (i = 0; i < ARRAY_SIZE(settings); i++) {
 		if (attrs[settings[i]])
 			hotblk_store_set(store, settings[i], nla_get_u32(attrs[settings[i]]));
@@ -329,6 +349,56 @@ static int cmd_set_mirror(struct hotblk_volume *vol, struct genl_info *info)
 	return 0;
 }
 
+static void resize_lease(struct hotblk_volume *vol, struct hotblk_device *store, u32 wanted,
+			 struct nlattr *donor_attr)
+{
+	u32 lacking = wanted - min(store->lease->nr_chunks, wanted);
+	struct hotblk_device *lease = NULL;
+	struct hotblk_volume *donor = NULL;
+
+	if (donor_attr)
+		donor = hotblk_volume_find(new_decode_dev(nla_get_u32(donor_attr)));
+	if (donor && donor != vol)
+		lease = hotblk_share_find(donor, store);
+	if (lease)
+		hotblk_share_shrink(donor, lease,
+				    lease->lease->nr_chunks -
+					    min(lease->lease->nr_chunks, lacking));
+	hotblk_share_shrink(vol, store, wanted);
+	while (store->lease->nr_chunks < wanted && hotblk_share_grow(vol, store, HOTBLK_ANY_CHUNK))
+		cond_resched();
+}
+
+static int cmd_lease(struct hotblk_volume *vol, struct genl_info *info)
+{
+	struct nlattr **attrs = info->attrs, *list = attrs[HOTBLK_A_CHUNK_LIST];
+	struct hotblk_device *store = find_store(vol, attrs);
+	struct sk_buff *skb;
+	size_t bytes, i;
+
+	if (!store || !store->lease)
+		return refuse(info->extack, -EINVAL, "device is not a lease of this volume");
+	if (attrs[HOTBLK_A_CHUNKS] &&
+	    nla_get_u32(attrs[HOTBLK_A_CHUNKS]) != store->lease->nr_chunks)
+		return refuse(info->extack, -EAGAIN, "lease has shrunk");
+	bytes = hotblk_share_list(store, NULL) * sizeof(struct hotblk_sharer);
+	skb = start_reply(info, nla_total_size(bytes));
+	if (!skb)
+		return -ENOMEM;
+
+	if (attrs[HOTBLK_A_BID]) {
+		nla_memcpy(&store->lease->bid, attrs[HOTBLK_A_BID], sizeof(store->lease->bid));
+		store->lease->bid_jiffies = get_jiffies_64();
+	}
+	for (i = 0; list && i < nla_len(list) / sizeof(u32); i++)
+		hotblk_share_grow(vol, store, ((u32 *)nla_data(list))[i]);
+	if (attrs[HOTBLK_A_WANTED_CHUNKS])
+		resize_lease(vol, store, nla_get_u32(attrs[HOTBLK_A_WANTED_CHUNKS]),
+			     attrs[HOTBLK_A_DONOR]);
+	hotblk_share_list(store, nla_data(nla_reserve(skb, HOTBLK_A_SHARER_LIST, bytes)));
+	return send_reply(skb, info);
+}
+
 static int cmd_notify(struct hotblk_volume *vol, struct genl_info *info)
 {
 	struct nlattr *attr = info->attrs[HOTBLK_A_EVENT];
@@ -358,6 +428,7 @@ static const struct {
 	[HOTBLK_CMD_SET_POOL] = { cmd_set_pool, .controller_only = true, .pool_only = true },
 	[HOTBLK_CMD_SET_ALIASES] = { cmd_set_aliases },
 	[HOTBLK_CMD_SET_MIRROR] = { cmd_set_mirror, .controller_only = true },
+	[HOTBLK_CMD_LEASE] = { cmd_lease, .controller_only = true },
 };
 
 /* It may happen at any time anyway. A command needs it to get past a store that hangs. */
@@ -422,6 +493,7 @@ static const struct genl_small_ops ops[] = {
 	{ .cmd = HOTBLK_CMD_SET_POOL, .doit = doit },
 	{ .cmd = HOTBLK_CMD_SET_ALIASES, .doit = doit },
 	{ .cmd = HOTBLK_CMD_SET_MIRROR, .doit = doit },
+	{ .cmd = HOTBLK_CMD_LEASE, .doit = doit },
 };
 
 static const struct genl_multicast_group groups[] = {

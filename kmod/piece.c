@@ -104,6 +104,13 @@ static int split_slot(struct hotblk_volume *vol, u32 device, u32 number, u32 ord
 	return 0;
 }
 
+/* Joins the slot if it is split. Returns 0 if it is then free, and has no I/O in flight. */
+int hotblk_pieces_vacate(struct hotblk_map *map, u32 device, u32 number)
+{
+	return hotblk_map_split(map, device, number) ? join_slot(map, device, number) :
+						       check_unused(&map->slots[device][number]);
+}
+
 /* Makes the place that @copy names, for a transaction. The results are HOTBLK_OP_BEGIN's. */
 int hotblk_pieces_arrange(struct hotblk_volume *vol, const struct hotblk_copy *copy)
 {
@@ -117,11 +124,9 @@ int hotblk_pieces_arrange(struct hotblk_volume *vol, const struct hotblk_copy *c
 		return split ? join_slot(map, device, copy->slot) : 0;
 	if (!map->pieces.buckets)
 		return -ENOSPC;
-	if (!split || split->order != order_of(copy)) {
-		err = split ? join_slot(map, device, copy->slot) :
-			      check_unused(&map->slots[device][copy->slot]);
-		err = err ?: split_slot(vol, device, copy->slot, order_of(copy));
-	}
+	if (!split || split->order != order_of(copy))
+		err = hotblk_pieces_vacate(map, device, copy->slot) ?:
+			      split_slot(vol, device, copy->slot, order_of(copy));
 	if (err)
 		return err;
 

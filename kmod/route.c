@@ -104,6 +104,8 @@ void hotblk_route_written(struct hotblk_volume *vol, struct hotblk_slot *slot, b
 		hotblk_device_success(store);
 		return;
 	}
+	if (hotblk_store_shrunk(store, status))
+		return;
 	if (status != BLK_STS_MEDIUM) {
 		hotblk_map_apply(&vol->map, slot, HOTBLK_ON_DOUBT);
 		hotblk_device_set_state(store, HOTBLK_STATE_FAILED);

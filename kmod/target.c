@@ -3,14 +3,17 @@
  * The device-mapper target. Its arguments are:
  *
  *   mirror <extent sectors> <origin> <#stores> [<store> <id> <start sector> <#slots>]...
+ *          [attached]
  *   pool <extent sectors> <sector bytes> <#stores>
  *        [<store>|- <id> <start sector> <#slots> cached|fua]...
  *
  * docs/formats.md says what a reload keeps.
  */
+#include <linux/delay.h>
 #include <linux/module.h>
 
 #include "controller.h"
+#include "lease.h"
 #include "mirror_io.h"
 #include "netlink.h"
 #include "pool_io.h"
@@ -19,6 +22,8 @@
 #define NR_VOLUME_ARGS 4
 #define NR_STORE_ARGS 4 /* and one more without an origin */
 #define NO_DEVICE "-"
+#define ATTACHED "attached"
+#define ORIGIN_TIMEOUT (3 * HZ)
 
 static int invalid(struct dm_target *ti, const char *reason)
 {
@@ -59,6 +64,10 @@ static int open_store(struct hotblk_volume *vol, struct hotblk_device *store, co
 		return err;
 	if (bdev_logical_block_size(store->bdev) > vol->sector_bytes)
 		return invalid(vol->ti, "Store has larger sectors than the volume");
+	if (vol->ops->has_origin)
+		store->lease = hotblk_lease_get(store->bdev->bd_dev);
+	if (store->lease && store->lease->chunk_shift < vol->extent_shift)
+		return invalid(vol->ti, "Lease has smaller chunks than the volume's extents");
 	return 0;
 }
 
@@ -90,6 +99,8 @@ static int parse_store(struct hotblk_volume *vol, struct hotblk_device *store, c
 		return invalid(ti, "Invalid number of slots");
 	if (member && !fua && strcmp(argv[4], "cached"))
 		return invalid(ti, "Store must be cached or fua");
+	if (store->lease && start != store->lease->data_start)
+		return invalid(ti, "Store start must be that of the lease's data");
 	hotblk_store_describe(store, id, start,
 			      is_usable(store->bdev) ? state : HOTBLK_STATE_FAILED, fua);
 
@@ -148,10 +159,12 @@ static int hotblk_ctr(struct dm_target *ti, unsigned int argc, char **argv)
 {
 	bool pool = argc && !strcmp(argv[0], hotblk_pool_ops.name);
 	const struct hotblk_volume_ops *ops = pool ? &hotblk_pool_ops : &hotblk_mirror_ops;
+	bool attached = argc && !pool && !strcmp(argv[argc - 1], ATTACHED);
 	u32 extent_sectors, nr_stores;
 	struct hotblk_volume *vol;
 	int err;
 
+	argc -= attached;
 	if (argc < NR_VOLUME_ARGS || strcmp(argv[0], ops->name))
 		return invalid(ti,
 			       "Expected: mirror <extent sectors> <origin> <#stores> ..., or pool");
@@ -177,6 +190,8 @@ static int hotblk_ctr(struct dm_target *ti, unsigned int argc, char **argv)
 		hotblk_volume_free(vol);
 		return err;
 	}
+	if (attached)
+		hotblk_mirror(vol)->attached = true;
 	ti->private = vol;
 	ti->per_io_data_size = pool ? sizeof(struct hotblk_pool_io) : sizeof(struct hotblk_io);
 	ti->accounts_remapped_io = true;
@@ -188,9 +203,36 @@ static int hotblk_ctr(struct dm_target *ti, unsigned int argc, char **argv)
 	return 0;
 }
 
+/* Returns the origin's disk, with a reference, if this is the last table of an attached volume. */
+static struct gendisk *get_departing_origin(struct hotblk_volume *vol)
+{
+	struct gendisk *disk;
+
+	guard(hotblk_volumes)();
+	if (vol->ops != &hotblk_mirror_ops || !hotblk_mirror(vol)->attached ||
+	    hotblk_volume_find(vol->events.dev) != vol)
+		return NULL;
+	disk = vol->devices[HOTBLK_ORIGIN].bdev->bd_disk;
+	get_device(disk_to_dev(disk));
+	return disk;
+}
+
+/*
+ * An attached volume's origin has the owner's former table, and goes when the controller has closed
+ * it. The owner does not know of it, and may be about to delete what it maps, so its call waits.
+ */
 static void hotblk_dtr(struct dm_target *ti)
 {
+	struct gendisk *origin = get_departing_origin(ti->private);
+	unsigned long deadline;
+
 	hotblk_volume_free(ti->private);
+	if (!origin)
+		return;
+	deadline = jiffies + ORIGIN_TIMEOUT;
+	while (disk_live(origin) && time_before(jiffies, deadline))
+		fsleep(2 * USEC_PER_MSEC);
+	put_device(disk_to_dev(origin));
 }
 
 static void hotblk_presuspend(struct dm_target *ti)
@@ -205,10 +247,12 @@ static void hotblk_postsuspend(struct dm_target *ti)
 {
 	struct hotblk_volume *vol = ti->private;
 
-	if (vol->ops == &hotblk_mirror_ops)
+	if (vol->ops == &hotblk_mirror_ops) {
 		hotblk_misses_drain(&hotblk_mirror(vol)->misses);
-	else
+		hotblk_bypass_suspend(&hotblk_mirror(vol)->bypass, true);
+	} else {
 		hotblk_intent_suspend(&hotblk_pool(vol)->intent, true);
+	}
 }
 
 static int hotblk_preresume(struct dm_target *ti)
@@ -218,6 +262,8 @@ static int hotblk_preresume(struct dm_target *ti)
 	hotblk_volume_publish(vol);
 	if (vol->ops == &hotblk_pool_ops)
 		hotblk_intent_suspend(&hotblk_pool(vol)->intent, false);
+	else
+		hotblk_bypass_suspend(&hotblk_mirror(vol)->bypass, false);
 	return 0;
 }
 
@@ -275,6 +321,8 @@ static void print_table(struct hotblk_volume *vol, char *result, unsigned int ma
 		if (!vol->ops->has_origin)
 			DMEMIT(" %s", store->fua ? "fua" : "cached");
 	}
+	if (vol->ops->has_origin && hotblk_mirror(vol)->attached)
+		DMEMIT(" " ATTACHED);
 }
 
 static void print_status(struct hotblk_volume *vol, char *result, unsigned int maxlen)
@@ -339,7 +387,7 @@ static void hotblk_io_hints(struct dm_target *ti, struct queue_limits *limits)
 
 static struct target_type hotblk_target = {
 	.name = "hotblk",
-	.version = { 1, 2, 0 },
+	.version = { 1, 3, 0 },
 	.features = DM_TARGET_SINGLETON | DM_TARGET_NOWAIT,
 	.module = THIS_MODULE,
 	.ctr = hotblk_ctr,
@@ -367,10 +415,15 @@ static int __init hotblk_init(void)
 	err = hotblk_netlink_init();
 	if (err)
 		goto exit_bypass;
+	err = dm_register_target(&hotblk_lease_target);
+	if (err)
+		goto exit_netlink;
 	err = dm_register_target(&hotblk_target);
 	if (!err)
 		return 0;
 
+	dm_unregister_target(&hotblk_lease_target);
+exit_netlink:
 	hotblk_netlink_exit();
 exit_bypass:
 	hotblk_bypass_module_exit();
@@ -382,6 +435,8 @@ exit_controller:
 static void __exit hotblk_exit(void)
 {
 	dm_unregister_target(&hotblk_target);
+	dm_unregister_target(&hotblk_lease_target);
+	hotblk_lease_module_exit();
 	hotblk_orphans_exit();
 	hotblk_netlink_exit();
 	hotblk_bypass_module_exit();

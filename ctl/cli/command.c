@@ -201,5 +201,6 @@ uint32_t arg_force(const struct arguments *args)
 {
 	return (arg_flag(args, "force") ? STORE_FORCE : 0) |
 	       (arg_flag(args, "take-over") ? STORE_TAKE_OVER : 0) |
-	       (arg_flag(args, "integrity") ? STORE_INTEGRITY : 0);
+	       (arg_flag(args, "integrity") ? STORE_INTEGRITY : 0) |
+	       (arg_flag(args, "share") ? STORE_SHARE : 0);
 }

@@ -24,6 +24,11 @@ struct command_option {
 		"take-over", NULL, "take what is labelled for a host that no longer uses it" \
 	}
 
+#define OPTION_SHARE                                                                      \
+	{                                                                                 \
+		"share", NULL, "let other mirror volumes use the store too, or join them" \
+	}
+
 #define OPTION_CONFIG                                                    \
 	{                                                                \
 		"config", "FILE", "the settings (/etc/hotblk/NAME.conf)" \
@@ -83,6 +88,7 @@ extern const struct command create_command, start_command, stop_command, remove_
 	trace_stat_command, trace_convert_command, trace_replay_command, store_drain_command,
 	store_tier_command, fail_io_command, reconnect_command, verify_command, serve_command,
 	unserve_command, host_command, policy_command, explain_command, store_replace_command,
-	heal_command, check_command, export_command, metrics_command, unit_command, health_command;
+	heal_command, check_command, export_command, metrics_command, unit_command, health_command,
+	attach_command, detach_command;
 
 #endif

@@ -4,7 +4,7 @@
 
 #include "cli/io_source.h"
 #include "device/device.h"
-#include "kernel/mapper.h"
+#include "kernel/layer.h"
 #include "trace/recorder.h"
 #include "util/log.h"
 #include "util/units.h"
@@ -36,11 +36,14 @@ static dev_t block_device_at(const char *folder, const char *name)
 
 static void find_device(struct io_source *source, bool bare_name)
 {
+	char name[DM_NAME_BYTES];
+
 	source->devno = block_device_at("", source->name);
 	if (!source->devno && bare_name)
-		source->devno = mapper_find(source->name) ?: block_device_at("/dev/", source->name);
-	if (source->devno && mapper_is_ours(source->devno))
-		SYSFS_TEXT(source->devno, "dm/name", source->volume);
+		source->devno = layers_find_volume(source->name) ?:
+					block_device_at("/dev/", source->name);
+	if (source->devno && layers_name_volume(source->devno, name))
+		STRING_SET(source->volume, name);
 }
 
 int io_source_find(struct io_source *source, const struct arguments *args)

@@ -90,6 +90,8 @@ struct controller_ops {
 	void (*report)(const struct controller *self, struct json_object *root);
 	void (*ending)(struct controller *self); /* the outcome is no longer OUTCOME_RUNNING */
 	void (*tick)(struct controller *self);
+	bool (*is_idle)(
+		struct controller *self); /* optional: it needs no tick until something happens */
 	/* After each turn of the loop. Returns true while an ending controller must go on. */
 	bool (*dispatch)(struct controller *self);
 	int (*finish)(struct controller *self); /* for OUTCOME_FINISHED; optional */
@@ -128,8 +130,11 @@ struct controller {
 	struct reporter reporter;
 
 	struct loop_op heat_op, event_op, signal_op, question_op;
-	struct loop_timer tick, thought;
-	bool thinking; /* that timer is set */
+	struct loop_timer tick, thought, nap;
+	bool thinking, napping; /* those timers are set */
+	bool asleep; /* and the tick's is not */
+	bool devices_changed; /* some have, on this machine; the kind's tick() clears this */
+	uint64_t active_ns; /* when it last saw an access */
 	bool policy_is_stale; /* the record names another */
 	uint64_t start_ns, watchdog_ns;
 };
@@ -138,6 +143,8 @@ int controller_open(struct controller *self);
 void controller_run(struct controller *self);
 /* After a failure too. If a store still has some of its memory, the rest of this happens later. */
 void controller_free(struct controller *self);
+/* Waits for that, for all of the calling thread's. */
+void controller_wait_for_retired(void);
 
 void controller_end(struct controller *self, enum outcome outcome);
 /* Ends it as an error of netlink's demands, if there is one. */

@@ -1,8 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-#include <fcntl.h>
 #include <signal.h>
-#include <sys/mman.h>
-#include <sys/prctl.h>
 #include <sys/signalfd.h>
 #include <systemd/sd-daemon.h>
 #include <unistd.h>
@@ -10,6 +7,8 @@
 #include "daemon/controller.h"
 #include "daemon/daemon.h"
 #include "daemon/report.h"
+#include "daemon/reserves.h"
+#include "daemon/trimmer.h"
 #include "util/log.h"
 #include "volume/pool/witness.h"
 
@@ -17,71 +16,6 @@
 #define STOP_TIMEOUT_NS (10 * SECOND_NS)
 #define DYING_TIMEOUT_NS (500 * MS_NS)
 #define PROGRESS_TIMEOUT_NS (60 * SECOND_NS)
-#define STACK_BYTES (256 * KIB) /* of each thread, as all of it is locked */
-
-/* Writeback may be waiting for a pool's controller, so the controller must not wait for writeback. */
-struct reserves {
-	bool relaying;
-	pthread_t relay;
-	int pipe_fd, log_fd;
-};
-
-static void *relay(void *context)
-{
-	const struct reserves *self = context;
-	char text[4 * KIB];
-	ssize_t bytes;
-
-	while ((bytes = read(self->pipe_fd, text, sizeof(text))) > 0 &&
-	       write(self->log_fd, text, bytes))
-		;
-	return NULL;
-}
-
-/* The log may be a file on the pool itself. What a full pipe cannot take is lost. */
-static void relay_messages(struct reserves *self)
-{
-	int ends[2];
-
-	if (pipe2(ends, O_CLOEXEC))
-		return;
-	self->pipe_fd = ends[0];
-	self->log_fd = fcntl(STDERR_FILENO, F_DUPFD_CLOEXEC, 0);
-	self->relaying = self->log_fd >= 0 && !pthread_create(&self->relay, NULL, relay, self);
-	fcntl(ends[1], F_SETFL, O_NONBLOCK);
-	if (self->relaying)
-		dup2(ends[1], STDERR_FILENO);
-	close(ends[1]);
-}
-
-/* If it is @lasting it also locks its memory, and has a thread write its messages. */
-static void reserves_take(struct reserves *reserves, bool lasting)
-{
-	pthread_attr_t attributes;
-
-	if (prctl(PR_SET_IO_FLUSHER, 1, 0, 0, 0))
-		log_warning(
-			"cannot become an I/O flusher, so a shortage of memory may stall the pool: %m");
-	if (!lasting)
-		return;
-	pthread_attr_init(&attributes);
-	pthread_attr_setstacksize(&attributes, STACK_BYTES);
-	pthread_setattr_default_np(&attributes);
-	pthread_attr_destroy(&attributes);
-	relay_messages(reserves);
-	if (mlockall(MCL_CURRENT | MCL_FUTURE))
-		log_warning("cannot lock memory, so a shortage of it may stall the pool: %m");
-}
-
-static void reserves_return(struct reserves *reserves)
-{
-	if (!reserves->relaying)
-		return;
-	dup2(reserves->log_fd, STDERR_FILENO);
-	pthread_join(reserves->relay, NULL);
-	close(reserves->pipe_fd);
-	close(reserves->log_fd);
-}
 
 static const struct controller_ops *ops_for(const struct volume *volume)
 {
@@ -111,7 +45,9 @@ static int take_over(struct volume *volume, const struct daemon_options *options
 			  !options->supervised);
 
 	if (wait_for_vacancy(volume, temporary, temporary ? STOP_TIMEOUT_NS : DYING_TIMEOUT_NS))
-		return 0;
+		return ops_for(volume)->defers_io && !volume->has_record ?
+			       volume_check_changeable(volume) :
+			       0;
 	return fail(-EBUSY, "%s already has a controller, process %u; end that one first",
 		    volume->name, volume->kernel.controller_pid);
 }
@@ -126,7 +62,7 @@ static int control_table(struct controller *self)
 	if (!err && self->options->goal == DAEMON_RUN && volume->lock_fd >= 0)
 		log_info("controlling %s with the policy %s", volume->name,
 			 self->planner.ops->name);
-	if (!err && self->options->goal == DAEMON_RUN)
+	if (!err && self->options->goal == DAEMON_RUN && !self->options->signal_fd)
 		sd_notifyf(0, "READY=1\nSTATUS=policy %s", self->planner.ops->name);
 	if (self->options->goal < DAEMON_SAVE)
 		volume_unlock(volume);
@@ -148,10 +84,8 @@ static void adopt_settings(struct reload *reload, struct nodes *nodes)
 	log_info("the new settings are in force");
 }
 
-static int control(struct volume *volume, const struct daemon_options *given, int signal_fd)
+static int control(struct volume *volume, struct daemon_options *options, int signal_fd)
 {
-	AUTO_FREE struct daemon_options *options = memcpy(xcalloc(1, sizeof(*options)), given,
-							  sizeof(*given));
 	AUTO_FREE struct reload *reload = xcalloc(1, sizeof(*reload));
 	CLEANUP(netlink_close) struct netlink events = {};
 	AUTO_FREE struct reconnector *reconnector = xcalloc(1, sizeof(*reconnector));
@@ -195,18 +129,16 @@ static int control(struct volume *volume, const struct daemon_options *given, in
 	return err == -ENODEV ? 0 : err;
 }
 
-int daemon_run(struct volume *volume, const struct daemon_options *options)
+/* A reload changes the settings. */
+static int control_alone(struct volume *volume, const struct daemon_options *given)
 {
+	AUTO_FREE struct daemon_options *options = memcpy(xcalloc(1, sizeof(*options)), given,
+							  sizeof(*given));
 	dev_t devno = volume->link.volume;
-	CLEANUP(reserves_return) struct reserves reserves = {};
 	AUTO_CLOSE int signal_fd = -1;
 	sigset_t signals, before;
-	int err = take_over(volume, options);
+	int err;
 
-	if (!err && ops_for(volume)->defers_io && !volume->has_record)
-		err = volume_check_changeable(volume);
-	if (err)
-		return err;
 	sigemptyset(&signals);
 	sigaddset(&signals, SIGINT);
 	sigaddset(&signals, SIGTERM);
@@ -216,8 +148,9 @@ int daemon_run(struct volume *volume, const struct daemon_options *options)
 		return fail_errno("cannot watch for signals: %m");
 	sigprocmask(SIG_BLOCK, &signals, &before);
 	if (ops_for(volume)->defers_io)
-		reserves_take(&reserves, options->goal == DAEMON_RUN);
+		reserves_take(options->goal == DAEMON_RUN);
 	err = control(volume, options, signal_fd);
+	reserves_return();
 
 	/* Closing the socket is what gives up the post. */
 	netlink_close(&volume->link);
@@ -230,6 +163,26 @@ int daemon_run(struct volume *volume, const struct daemon_options *options)
 	if (!err)
 		witness_note(volume);
 	return err;
+}
+
+/* The volume's devices stay locked until all I/O to them has ended, so a thread may as well wait for that. */
+int daemon_run_thread(struct volume *volume, struct daemon_options *options)
+{
+	int err = take_over(volume, options);
+
+	if (!err && ops_for(volume)->defers_io)
+		reserves_take(true);
+	err = err ?: control(volume, options, options->signal_fd);
+	netlink_close(&volume->link);
+	volume_unlock(volume);
+	trimmer_wait();
+	controller_wait_for_retired();
+	return err;
+}
+
+int daemon_run(struct volume *volume, const struct daemon_options *options)
+{
+	return take_over(volume, options) ?: control_alone(volume, options);
 }
 
 void daemon_stop(struct volume *volume)

@@ -12,6 +12,8 @@
  * once it is the controller, unless it is only to save or to admit.
  */
 int daemon_run(struct volume *volume, const struct daemon_options *options);
+/* The same in one of a process's threads, with the goal DAEMON_RUN. */
+int daemon_run_thread(struct volume *volume, struct daemon_options *options);
 
 /* Has the map saved, and the controller gone. */
 void daemon_stop(struct volume *volume);

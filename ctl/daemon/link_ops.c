@@ -13,8 +13,7 @@ static void submit(void *context, uint32_t device, struct loop_transfer *transfe
 	uint64_t start = self->volume->kernel.devices[device].start_sector * SECTOR_BYTES;
 	bool of_slots = !transfer->bytes || transfer->offset >= start;
 
-	transfer->fd = (of_slots ? self->devices[device].checked_fd : 0) ?:
-									   self->devices[device].fd;
+	transfer->fd = (of_slots ? self->devices[device].layer_fd : 0) ?: self->devices[device].fd;
 	transfer->may_block = device_may_block(&self->devices[device]);
 	loop_transfer(&self->loop, transfer);
 }

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* A controller's event loop: it hands events, heat, signals and ticks to the controller's ops. */
+#include <poll.h>
 #include <signal.h>
 #include <sys/signalfd.h>
 #include <systemd/sd-daemon.h>
@@ -10,9 +11,12 @@
 #include "util/log.h"
 
 #define WATCHDOG_NS (5 * SECOND_NS)
+#define IDLE_NS (2 * SECOND_NS) /* without an access, before it sleeps */
+#define NAP_NS (10 * SECOND_NS)
+#define MAX_SLEEP_NS (600 * SECOND_NS)
 
 /* Those that have ended with I/O in a store that hangs. */
-static struct controller *retired;
+static _Thread_local struct controller *retired;
 
 static void destroy(struct controller *self)
 {
@@ -36,6 +40,12 @@ static void reap_retired(void)
 			link = &old->next_retired;
 		}
 	}
+}
+
+void controller_wait_for_retired(void)
+{
+	for (reap_retired(); retired; reap_retired())
+		clock_sleep(PLANNER_TICK_NS);
 }
 
 /* To the next controller it is as if this one had been killed: the store stays locked meanwhile. */
@@ -64,6 +74,13 @@ static const struct policy_ops *choose_policy(const struct controller *self)
 	if (!policy)
 		log_warning("this release has no policy '%s'; using " POLICY_DEFAULT, name);
 	return policy ?: policy_find(POLICY_DEFAULT);
+}
+
+static void wake_up(struct controller *self)
+{
+	if (self->asleep)
+		loop_after(&self->loop, &self->tick, 0);
+	self->asleep = false;
 }
 
 static void take_event(void *context, const struct kernel_event *event)
@@ -104,6 +121,7 @@ static void events_ready(struct loop_op *op, int32_t result)
 {
 	struct controller *self = container_of(op, struct controller, event_op);
 
+	wake_up(self);
 	netlink_read_events(self->events, take_event, self);
 	loop_poll(&self->loop, op, netlink_fd(self->events));
 }
@@ -113,14 +131,17 @@ static void signal_ready(struct loop_op *op, int32_t result)
 	struct controller *self = container_of(op, struct controller, signal_op);
 	struct signalfd_siginfo info = {};
 
+	wake_up(self);
 	/* It stays pending, so that a command that stands in for a controller ends by it. */
 	if (self->options->goal != DAEMON_RUN ||
-	    (read(self->signal_fd, &info, sizeof(info)) > 0 && info.ssi_signo != SIGHUP)) {
+	    (read(self->signal_fd, &info, sizeof(info)) > 0 && info.ssi_signo != SIGHUP &&
+	     info.ssi_signo != SIGCONT)) {
 		self->dismissed = false;
 		controller_end(self, OUTCOME_FINISHED);
 		return;
 	}
 	self->reload->wanted |= info.ssi_signo == SIGHUP;
+	self->devices_changed |= info.ssi_signo == SIGCONT;
 	loop_poll(&self->loop, op, self->signal_fd);
 }
 
@@ -141,6 +162,7 @@ static void heat_ready(struct loop_op *op, int32_t result)
 {
 	struct controller *self = container_of(op, struct controller, heat_op);
 
+	wake_up(self);
 	feed_read(&self->feed);
 	self->feed.sampling = view_can_wait(&self->view);
 	if (!self->feed.sampling)
@@ -157,16 +179,61 @@ static bool can_end_soon(const struct controller *self)
 	return true;
 }
 
-static void tick(struct loop_op *op, int32_t result)
+/* A miss wakes the controller at once. A hit or a write only leaves an event, which this finds. */
+static void nap_ended(struct loop_op *op, int32_t result)
 {
-	struct controller *self = container_of(op, struct controller, tick.op);
+	struct controller *self = container_of(op, struct controller, nap.op);
+
+	if (poll(&(struct pollfd){ feed_fd(&self->feed), POLLIN, 0 }, 1, 0) ||
+	    self->loop.now_ns > self->load.sample_ns + MAX_SLEEP_NS)
+		wake_up(self);
+	self->napping = self->asleep;
+	if (self->napping)
+		loop_after(&self->loop, &self->nap, NAP_NS);
+}
+
+/* A networked device is watched even while it is idle, and a lost one is looked for. */
+static bool may_sleep(struct controller *self)
+{
+	const struct kernel_volume *kernel = &self->volume->kernel;
+
+	if (!self->options->among_many || !self->ops->is_idle || !self->feed.ring ||
+	    self->outcome != OUTCOME_RUNNING || self->loop.now_ns < self->active_ns + IDLE_NS ||
+	    self->feed.nr_active || self->loop.nr_transfers || retired || self->reload->wanted ||
+	    self->reload->reading || kernel->nr_devices <= self->volume->record.nr_stores)
+		return false;
+	for (uint32_t i = 0; i < kernel->nr_devices; i++) {
+		if (kernel->devices[i].state >= HOTBLK_STATE_FAILED ||
+		    self->load.devices[i].watched || self->stores.awaiting_lock[i])
+			return false;
+	}
+	return self->ops->is_idle(self);
+}
+
+static void plan_next_tick(struct controller *self)
+{
+	self->asleep = may_sleep(self);
+	if (!self->asleep) {
+		loop_after(&self->loop, &self->tick, PLANNER_TICK_NS);
+		return;
+	}
+	report_update(self);
+	if (self->feed.sampling)
+		loop_poll(&self->loop, &self->heat_op, feed_fd(&self->feed));
+	self->feed.sampling = false;
+	if (!self->napping)
+		loop_after(&self->loop, &self->nap, NAP_NS);
+	self->napping = true;
+}
+
+static void tend(struct controller *self)
+{
 	const struct health *origin = &self->load.devices[HOTBLK_ORIGIN].health;
 	uint64_t now_ns = self->loop.now_ns;
 
-	/* I/O that an ending controller waits for may itself wait for a new connection. */
-	loop_after(&self->loop, &self->tick, PLANNER_TICK_NS);
 	view_set_time(&self->view, now_ns);
-	if (self->options->goal == DAEMON_RUN && now_ns >= self->watchdog_ns) {
+	if (self->options->goal == DAEMON_RUN && !self->options->signal_fd &&
+	    now_ns >= self->watchdog_ns) {
 		self->watchdog_ns = now_ns + WATCHDOG_NS;
 		sd_notify(0, "WATCHDOG=1");
 	}
@@ -199,12 +266,22 @@ static void tick(struct loop_op *op, int32_t result)
 	}
 }
 
+/* An ending controller ticks too: I/O that it waits for may itself wait for a new connection. */
+static void tick(struct loop_op *op, int32_t result)
+{
+	struct controller *self = container_of(op, struct controller, tick.op);
+
+	tend(self);
+	plan_next_tick(self);
+}
+
 static part_set take_access(void *context, const struct access *access)
 {
 	struct controller *self = context;
 
 	view_set_time(&self->view, self->loop.now_ns);
 	tenants_resolve(self, access->reader);
+	self->active_ns = self->loop.now_ns;
 	return self->ops->access(self, access);
 }
 
@@ -263,6 +340,7 @@ int controller_open(struct controller *self)
 	self->question_op.done = question_ready;
 	self->tick.op.done = tick;
 	self->thought.op.done = think_again;
+	self->nap.op.done = nap_ended;
 	open_planner(self);
 	stores_describe(self);
 	reap_retired();
@@ -287,7 +365,7 @@ void controller_run(struct controller *self)
 {
 	int err = 0;
 
-	self->start_ns = self->loop.now_ns = clock_now_ns();
+	self->start_ns = self->active_ns = self->loop.now_ns = clock_now_ns();
 	loop_poll(&self->loop, &self->event_op, netlink_fd(self->events));
 	loop_poll(&self->loop, &self->signal_op, self->signal_fd);
 	if (self->questions_fd >= 0)
@@ -300,8 +378,12 @@ void controller_run(struct controller *self)
 	else
 		load_start(&self->load, self->devices, self->volume->kernel.nr_devices);
 
-	while (!err && !self->stores.hung && dispatch(self))
+	while (!err && !self->stores.hung && dispatch(self)) {
+		if (self->loop.nr_transfers)
+			wake_up(self);
 		err = loop_turn(&self->loop);
+	}
+	wake_up(self);
 	if (!err && self->outcome == OUTCOME_FINISHED && self->ops->finish)
 		err = self->ops->finish(self);
 	/* Beside a store that hangs, a mirror volume's other jobs still close their transactions. */

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The controller of a mirror volume. */
+#include "daemon/leases.h"
 #include "daemon/report.h"
-#include "daemon/saver.h"
 #include "daemon/scrubber.h"
 #include "daemon/stores.h"
 #include "daemon/trimmer.h"
@@ -21,6 +21,7 @@ struct mirror_controller {
 	struct link link;
 	struct cache_jobs jobs;
 	struct saver saver;
+	struct leases leases;
 	struct scrubber scrubber;
 	struct trim trim;
 	struct hotblk_copy *strays; /* pieces to drop once the dump has ended */
@@ -216,7 +217,9 @@ static int open_mirror(struct controller *self)
 	own(self)->saver = (struct saver){ .loop = &self->loop,
 					   .planner = &self->planner,
 					   .kernel = &self->volume->kernel,
-					   .devices = self->devices };
+					   .devices = self->devices,
+					   .volume_id = self->volume->record.id };
+	own(self)->leases = (struct leases){ self, &own(self)->saver, .drop = drop };
 	volume_geometry(self->volume, &own(self)->geometry);
 	/* The volume may have no record. */
 	own(self)->geometry.extent_sectors = self->volume->kernel.extent_sectors;
@@ -239,19 +242,24 @@ static int open_mirror(struct controller *self)
 	err = err ?: stores_open_origin(self) ?: stores_open(self) ?: link_ask(&own(self)->link);
 	err = err ?: stores_mark_local(self, &own(self)->jobs.local_stores);
 	err = err ?: netlink_check(&self->volume->link);
-	err = err ?: job_queue_register(&own(self)->jobs.queue, &self->loop);
+	if (self->options->among_many)
+		job_queue_borrow(&own(self)->jobs.queue);
+	else
+		err = err ?: job_queue_register(&own(self)->jobs.queue, &self->loop);
 	if (err)
 		return err;
 	stores_obey_fences(self);
 	saver_load(&own(self)->saver);
+	err = leases_open(&own(self)->leases);
 	map_listen(self->map, slot_changing, self);
-	return 0;
+	return err;
 }
 
 static void close_mirror(struct controller *self)
 {
 	job_queue_destroy(&own(self)->jobs.queue);
 	saver_destroy(&own(self)->saver);
+	leases_close(&own(self)->leases);
 	scrubber_stop(&own(self)->scrubber);
 	trim_destroy(&own(self)->trim);
 	free(own(self)->strays);
@@ -267,6 +275,18 @@ static void notice_bypass(struct controller *self)
 	own(self)->was_bypassed = true;
 }
 
+/* The next controller finds the dropped copies in the saved map, and compares them before their use. */
+static void notice_mismatch(struct controller *self, const struct kernel_event *event)
+{
+	log_error("the saved copy at offset %" PRIu64
+		  " differs from the origin, so all unchecked copies "
+		  "are dropped; if the origin was written while %s was stopped, reads since then "
+		  "may have been stale",
+		  (uint64_t)event->extent * self->view.extent_bytes, self->volume->name);
+	scrubber_note_mismatch(&own(self)->scrubber, self->volume);
+	controller_end(self, OUTCOME_STALE);
+}
+
 static void take_event(struct controller *self, const struct kernel_event *event)
 {
 	if (event->type == HOTBLK_EVENT_INVALIDATED)
@@ -275,12 +295,17 @@ static void take_event(struct controller *self, const struct kernel_event *event
 		notice_bypass(self);
 	else if (event->type == HOTBLK_EVENT_RECONFIGURE)
 		restart_pins(self);
+	else if (event->type == HOTBLK_EVENT_SHRUNK)
+		controller_check(self, leases_shrunk(&own(self)->leases));
+	else if (event->type == HOTBLK_EVENT_MISMATCH)
+		notice_mismatch(self, event);
 	else if (event->type == HOTBLK_EVENT_UNSPEC)
 		controller_end(self, OUTCOME_STALE);
 }
 
 static part_set take_access(struct controller *self, const struct access *access)
 {
+	leases_access(&own(self)->leases, access);
 	return planner_access(&self->planner, access);
 }
 
@@ -291,8 +316,15 @@ static void explain(struct controller *self, uint32_t extent, struct explanation
 
 static void report(const struct controller *self, struct json_object *root)
 {
+	const struct settings *settings = &self->options->settings;
 	const struct planner *planner = &self->planner;
 
+	if (own(self)->leases.stores) {
+		json_add_u64(root, "weight", settings->weight);
+		json_add_u64(root, "floor_bytes", settings->floor_bytes);
+	}
+	if (own(self)->leases.stores && settings->limit_bytes != UINT64_MAX)
+		json_add_u64(root, "limit_bytes", settings->limit_bytes);
 	report_task(root, "pins", self, planner->pins.sweep.settled, planner->pins.sweep.nr_left);
 	report_task(root, "drain", self, planner->drain.sweep.settled,
 		    planner->drain.sweep.nr_left);
@@ -310,7 +342,7 @@ static void tick(struct controller *self)
 {
 	uint64_t now_ns = self->loop.now_ns;
 
-	controller_check(self, steer_keeping(self));
+	controller_check(self, steer_keeping(self) ?: leases_tick(&own(self)->leases));
 	trim_age(&own(self)->trim, own(self)->saver.begun_round, own(self)->saver.saved_round);
 	if (self->outcome == OUTCOME_RUNNING && settled(self))
 		trimmer_start(self, &own(self)->trim);
@@ -318,7 +350,8 @@ static void tick(struct controller *self)
 		scrubber_tick(&own(self)->scrubber, self);
 	if (now_ns >= own(self)->pins_ns && settled(self))
 		restart_pins(self);
-	if (now_ns >= own(self)->aliases_ns) {
+	if (now_ns >= own(self)->aliases_ns || self->devices_changed) {
+		self->devices_changed = false;
 		own(self)->aliases_ns = now_ns + ALIASES_NS;
 		controller_check(self, origin_watch(self->volume));
 		controller_check(self, stores_mark_local(self, &own(self)->jobs.local_stores));
@@ -327,6 +360,17 @@ static void tick(struct controller *self)
 		own(self)->save_ns = now_ns + self->options->settings.save_interval_ns;
 		saver_start(&own(self)->saver);
 	}
+}
+
+/* A policy that plans by the clock goes on doing so. What is left to trim waits for the next wake-up. */
+static bool is_idle(struct controller *self)
+{
+	if (own(self)->jobs.queue.nr_busy || own(self)->trim.nr || self->map->nr_saved ||
+	    !settled(self) || own(self)->pins_ns != UINT64_MAX || self->planner.ops->think)
+		return false;
+	if (!saver_is_current(&own(self)->saver) && !own(self)->saver.failed)
+		saver_start(&own(self)->saver);
+	return saver_is_current(&own(self)->saver);
 }
 
 /* Returns true if there may be more to do at once. An eviction ends as it starts, so they are counted. */
@@ -347,12 +391,15 @@ static bool plan_and_start(struct controller *self)
 static bool dispatch(struct controller *self)
 {
 	bool pins_were_settled = self->planner.pins.sweep.settled;
+	int growing;
 
 	link_set_wake(&own(self)->link, UINT64_MAX);
 	job_queue_step(&own(self)->jobs.queue);
 	trimmer_collect(self, &own(self)->trim);
+	growing = stores_measured(self) ? leases_step(&own(self)->leases, !own(self)->trim.nr) : 1;
+	controller_check(self, MIN(growing, 0));
 	/* A pin or a drain would take the slots that are being trimmed for a lack of room. */
-	if (stores_measured(self) && (settled(self) || !own(self)->trim.nr) && plan_and_start(self))
+	if (!growing && (settled(self) || !own(self)->trim.nr) && plan_and_start(self))
 		link_set_wake(&own(self)->link, 0);
 	link_ask(&own(self)->link);
 	controller_check(self, own(self)->link.err);
@@ -393,6 +440,7 @@ const struct controller_ops mirror_controller = {
 	.report = report,
 	.ending = ending,
 	.tick = tick,
+	.is_idle = is_idle,
 	.dispatch = dispatch,
 	.finish = finish,
 };

@@ -21,7 +21,9 @@ struct daemon_options {
 	const char *config; /* their file; or NULL for the usual one */
 	const struct policy_ops *policy; /* or NULL; it overrides theirs */
 	bool settings_refused; /* the file is bad, and they are earlier ones or the defaults */
-	bool supervised; /* by systemd; then it gives way to a controller that is run by hand */
+	bool supervised; /* by systemd or 'run --all'; then it gives way to a controller that is run by hand */
+	int signal_fd; /* of a thread: a pipe that stands for a signalfd; or else 0 */
+	bool among_many; /* so it borrows its buffers, and sleeps while its volume is idle */
 	const char *program; /* hotblkctl, to bring lost devices back; or NULL */
 	void (*progress)(void *context); /* optional: called about once a second */
 	void *context;

@@ -4,7 +4,6 @@
 #include <unistd.h>
 
 #include "daemon/controller.h"
-#include "util/file.h"
 #include "util/log.h"
 #include "util/process.h"
 
@@ -83,10 +82,8 @@ static void collect(struct lost_device *entry, uint64_t now_ns)
 static bool worth_a_look(struct lost_device *entry)
 {
 	uint64_t last = entry->last_uevent;
-	char number[32];
 
-	file_read_line("/sys/kernel/uevent_seqnum", number, sizeof(number));
-	entry->last_uevent = strtoull(number, NULL, 10);
+	entry->last_uevent = sysfs_count_uevents();
 	return entry->last_uevent != last;
 }
 

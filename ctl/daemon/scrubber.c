@@ -4,9 +4,19 @@
 
 #include "daemon/scrubber.h"
 #include "util/process.h"
+#include "util/wall_clock.h"
 #include "verify/verify.h"
 
 #define LOOK_NS (600 * SECOND_NS)
+
+/* A warm start has left them. Their number only falls. */
+static bool has_unchecked(const struct volume *volume)
+{
+	AUTO_FREE struct kernel_volume *now = xcalloc(1, sizeof(*now));
+
+	return volume->kernel.nr_unchecked && netlink_query(volume->link.volume, now) &&
+	       now->nr_unchecked;
+}
 
 void scrubber_tick(struct scrubber *self, const struct controller *controller)
 {
@@ -17,14 +27,23 @@ void scrubber_tick(struct scrubber *self, const struct controller *controller)
 	if (self->pid && waitpid(self->pid, NULL, WNOHANG))
 		self->pid = 0;
 	if (self->pid || now_ns < self->look_ns || options->goal != DAEMON_RUN ||
-	    !options->program || !volume->has_record || volume->kernel.read_only)
+	    !options->program || !volume->has_record)
 		return;
 	self->look_ns = now_ns + MIN(every_ns / 2 ?: LOOK_NS, LOOK_NS);
-	if (verify_is_due(verify_schedule_load(volume), every_ns))
+	if (has_unchecked(volume) ||
+	    (!volume->kernel.read_only && verify_is_due(verify_schedule_load(volume), every_ns)))
 		self->pid = process_spawn(options->program,
 					  (const char *[]){ "hotblkctl", "unit", "scrub",
 							    volume->name, NULL },
 					  -1);
+}
+
+void scrubber_note_mismatch(struct scrubber *self, const struct volume *volume)
+{
+	scrubber_stop(self);
+	verify_result_save(volume, (struct verify_result){ .nr_dropped = 1 }, false);
+	verify_schedule_save(volume, (struct verify_schedule){ .ended_seconds = clock_wall_ns() /
+										SECOND_NS });
 }
 
 /* It may be stuck in a store that hangs, and so is not waited for. */

@@ -13,6 +13,8 @@ struct scrubber {
 
 void scrubber_tick(struct scrubber *self, const struct controller *controller);
 /* The next one goes on from where this was last saved. */
+/* Ends the scrub that has found it, so that the finding stands until the next one. */
+void scrubber_note_mismatch(struct scrubber *self, const struct volume *volume);
 void scrubber_stop(struct scrubber *self);
 
 #endif

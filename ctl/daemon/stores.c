@@ -10,17 +10,17 @@
 #define TICKS_PER_SAMPLE 4
 
 /* I/O that outlives a controller keeps only the lock of the file that it went through. */
-static bool open_checked(struct controller *self, uint32_t index, struct device *device)
+static bool open_layer(struct controller *self, uint32_t index, struct device *device, bool write)
 {
-	dev_t devno = self->volume->kernel.devices[index].checked_devno;
-	struct device checked;
+	dev_t devno = self->volume->kernel.devices[index].layer_devno;
+	struct device layer;
 
 	if (!devno)
 		return true;
-	if (device_open(&checked, devno, DEVICE_QUIET | DEVICE_WRITE))
+	if (device_open(&layer, devno, DEVICE_QUIET | (write ? DEVICE_WRITE : 0)))
 		return false;
-	device->checked_fd = checked.fd;
-	self->stores.awaiting_lock[index] |= !device_try_lock(&checked, true);
+	device->layer_fd = layer.fd;
+	self->stores.awaiting_lock[index] |= !device_try_lock(&layer, write);
 	return true;
 }
 
@@ -28,11 +28,13 @@ static bool open_and_lock(struct controller *self, uint32_t index, struct device
 {
 	const struct kernel_volume *kernel = &self->volume->kernel;
 	bool write = index != HOTBLK_ORIGIN && !kernel->read_only;
+	bool shared =
+		kernel->devices[index].chunk_slots; /* and so written only through its lease */
 
 	if (!device_open(device, kernel->devices[index].devno,
-			 DEVICE_QUIET | (write ? DEVICE_WRITE : 0)))
-		self->stores.awaiting_lock[index] = !device_try_lock(device, write);
-	if ((device->fd >= 0 && !open_checked(self, index, device)) ||
+			 DEVICE_QUIET | (write && !shared ? DEVICE_WRITE : 0)))
+		self->stores.awaiting_lock[index] = !shared && !device_try_lock(device, write);
+	if ((device->fd >= 0 && !open_layer(self, index, device, write)) ||
 	    self->stores.awaiting_lock[index])
 		device_close(device);
 	STRING_SET(device->path, volume_device_name(self->volume, index).text);
@@ -75,7 +77,10 @@ void stores_obey_fences(struct controller *self)
 {
 	self->stores.fences_end_ns = UINT64_MAX;
 	for (uint32_t i = 1; i < self->volume->kernel.nr_devices; i++) {
-		if (self->volume->kernel.devices[i].state != HOTBLK_STATE_FAILED)
+		const struct kernel_device *store = &self->volume->kernel.devices[i];
+
+		/* The kernel fences the chunks of a shared store itself. */
+		if (store->state != HOTBLK_STATE_FAILED && !store->chunk_slots)
 			obey_fences(self, i);
 	}
 }
@@ -275,8 +280,8 @@ static uint64_t measure_silence(struct controller *self, uint32_t index)
 			       loop_oldest(&self->loop, device->fd, true) };
 	struct progress_sample sample = {};
 
-	for (uint32_t i = 0; device->checked_fd && i < 2; i++)
-		oldest[i] = loop_oldest(&self->loop, device->checked_fd, i) ?: oldest[i];
+	for (uint32_t i = 0; device->layer_fd && i < 2; i++)
+		oldest[i] = loop_oldest(&self->loop, device->layer_fd, i) ?: oldest[i];
 	if (oldest[0] || oldest[1] || self->load.devices[index].counters.in_flight)
 		sample = stall_sample(device->devno);
 	memcpy(sample.oldest, oldest, sizeof(oldest));
@@ -317,8 +322,8 @@ int stores_give_up_hung(struct controller *self)
 			err = stores_fail(self, device) ?: err;
 		}
 		loop_abandon(&self->loop, self->devices[device].fd);
-		if (self->devices[device].checked_fd)
-			loop_abandon(&self->loop, self->devices[device].checked_fd);
+		if (self->devices[device].layer_fd)
+			loop_abandon(&self->loop, self->devices[device].layer_fd);
 		self->stores.hung |= self->loop.nr_transfers < nr_before ? DEVICE_BIT(device) : 0;
 	}
 	return err ?: self->stores.hung ? -ESTALE : 0;
@@ -326,6 +331,8 @@ int stores_give_up_hung(struct controller *self)
 
 int stores_count_write(struct controller *self, uint32_t device, int err)
 {
+	if (err == -ENOSPC && self->volume->kernel.devices[device].chunk_slots)
+		return 0; /* another volume has taken the chunk */
 	if (err)
 		health_count(&self->load.devices[device].health, true);
 	/* Unless the medium itself refused, the write may yet land in a reused slot. */

@@ -10,7 +10,7 @@
 #define POLL_NS (2 * MS_NS)
 
 /* It may outlive its controller. Its file then keeps the store locked against the next one. */
-static struct {
+struct discard {
 	struct task task;
 	bool started;
 	int fd, err;
@@ -18,23 +18,31 @@ static struct {
 	struct {
 		uint64_t offset, bytes;
 	} runs[TRIM_MAX_SLOTS];
-} discard;
+};
+
+static _Thread_local struct discard discard; /* each volume has a thread */
 
 static void run_discard(struct task *task)
 {
-	discard.err = 0;
-	for (uint32_t i = 0; !discard.err && i < discard.nr_runs; i++)
-		discard.err = ioctl(discard.fd, BLKDISCARD, &discard.runs[i]) ? negative_errno() :
-										0;
-	close_at(&discard.fd);
+	struct discard *self = container_of(task, struct discard, task);
+
+	self->err = 0;
+	for (uint32_t i = 0; !self->err && i < self->nr_runs; i++)
+		self->err = ioctl(self->fd, BLKDISCARD, &self->runs[i]) ? negative_errno() : 0;
+	close_at(&self->fd);
+}
+
+void trimmer_wait(void)
+{
+	if (discard.started)
+		task_end(&discard.task);
+	discard.started = false;
 }
 
 static bool is_discarding(void)
 {
-	if (discard.started && discard.task.done) {
-		task_end(&discard.task);
-		discard.started = false;
-	}
+	if (discard.task.done)
+		trimmer_wait();
 	return discard.started;
 }
 
@@ -70,10 +78,15 @@ static uint64_t stores_to_trim(const struct controller *self)
 void trimmer_start(struct controller *self, struct trim *trim)
 {
 	uint64_t stores = stores_to_trim(self);
+	const struct device *store;
 
 	if (!stores || trim->nr || is_discarding() || !trim_begin(trim, stores))
 		return;
-	discard.fd = fcntl(self->devices[trim->batch->device].fd, F_DUPFD_CLOEXEC, 0);
+	store = &self->devices[trim->batch->device];
+	discard.fd = fcntl(self->volume->kernel.devices[trim->batch->device].chunk_slots ?
+				   store->layer_fd :
+				   store->fd,
+			   F_DUPFD_CLOEXEC, 0);
 	if (discard.fd < 0) {
 		trim_end(trim, false);
 		return;

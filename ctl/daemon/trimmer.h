@@ -10,5 +10,7 @@
 void trimmer_start(struct controller *self, struct trim *trim);
 /* At each turn of the loop. A mirror volume's controller may end without waiting for a batch. */
 void trimmer_collect(struct controller *self, struct trim *trim);
+/* A thread must call this before it ends, since a discard uses that thread's memory. */
+void trimmer_wait(void);
 
 #endif

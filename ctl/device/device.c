@@ -122,9 +122,9 @@ int device_open_image(struct device *device, const char *path)
 void device_close(struct device *device)
 {
 	close_at(&device->fd);
-	if (device->checked_fd)
-		close(device->checked_fd);
-	device->checked_fd = 0;
+	if (device->layer_fd)
+		close(device->layer_fd);
+	device->layer_fd = 0;
 }
 
 void devices_close(struct device devices[HOTBLK_MAX_DEVICES])

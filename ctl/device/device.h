@@ -21,7 +21,7 @@
 
 struct device {
 	int fd;
-	int checked_fd; /* of the dm-integrity on it, for a controller's I/O to slots; or 0 */
+	int layer_fd; /* of the dm-integrity or the lease on it, for a controller's I/O to slots; or 0 */
 	dev_t devno;
 	uint64_t bytes;
 	uint32_t sector_bytes;
@@ -110,8 +110,9 @@ struct partition {
 	uint64_t start_sector, sectors;
 };
 
-/* These two print nothing. The caller frees the list, which has no extended partition. */
+/* These three print nothing. The caller frees the list, which has no extended partition. */
 int signature_probe(dev_t devno, struct signature *signature);
+int signature_probe_part(dev_t devno, const struct partition *part, struct signature *signature);
 uint32_t signature_partitions(dev_t devno, struct partition **partitions);
 int signature_wipe(const struct device *device);
 
@@ -128,6 +129,7 @@ struct identity {
 };
 
 void identity_read(dev_t devno, struct identity *identity);
+void identity_read_names(dev_t devno, struct identity *identity); /* only what sysfs has */
 
 /* How surely @seen is the device that @known was read from; 0 if there is no telling. */
 uint32_t identity_match(const struct identity *known, const struct identity *seen);

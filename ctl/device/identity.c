@@ -6,11 +6,10 @@ static const char *const hardware_ids[] = {
 	"dm/uuid", "md/uuid", "wwid", "device/wwid", "serial", "device/serial",
 };
 
-void identity_read(dev_t devno, struct identity *identity)
+void identity_read_names(dev_t devno, struct identity *identity)
 {
 	uint64_t start_sector = sysfs_number(devno, "start");
 	dev_t disk = sysfs_disk(devno);
-	struct signature signature;
 	char boot[38], id[160], name[208];
 
 	*identity = (struct identity){};
@@ -19,9 +18,6 @@ void identity_read(dev_t devno, struct identity *identity)
 			snprintf(identity->hardware, sizeof(identity->hardware), "%s@%" PRIu64, id,
 				 start_sector);
 	}
-	signature_probe(devno, &signature);
-	STRING_SET(identity->content, signature.uuid);
-
 	if (file_read_line("/proc/sys/kernel/random/boot_id", boot, sizeof(boot)))
 		snprintf(identity->instance, sizeof(identity->instance), "%s/%" PRIu64 "@%" PRIu64,
 			 boot, sysfs_number(disk, "diskseq"), start_sector);
@@ -30,7 +26,16 @@ void identity_read(dev_t devno, struct identity *identity)
 	    SYSFS_TEXT(disk, "backend", name))
 		snprintf(identity->name, sizeof(identity->name), "%s@%" PRIu64, name,
 			 sysfs_number(disk, "loop/offset") / SECTOR_BYTES + start_sector);
-	else
+}
+
+void identity_read(dev_t devno, struct identity *identity)
+{
+	struct signature signature;
+
+	identity_read_names(devno, identity);
+	signature_probe(devno, &signature);
+	STRING_SET(identity->content, signature.uuid);
+	if (!identity->name[0])
 		STRING_SET(identity->name, signature.partition_uuid);
 }
 

@@ -52,7 +52,7 @@ static const char *value(blkid_probe probe, const char *name)
 	return text;
 }
 
-int signature_probe(dev_t devno, struct signature *signature)
+int signature_probe_part(dev_t devno, const struct partition *part, struct signature *signature)
 {
 	AUTO_CLOSE int fd = open(sysfs_node(devno).text, O_RDONLY | O_CLOEXEC);
 	int flags = BLKID_SUBLKS_TYPE | BLKID_SUBLKS_USAGE | BLKID_SUBLKS_UUID | BLKID_SUBLKS_LABEL;
@@ -60,7 +60,10 @@ int signature_probe(dev_t devno, struct signature *signature)
 	const char *type, *usage;
 
 	*signature = (struct signature){};
-	if (!probe || blkid_do_fullprobe(probe) < 0)
+	if (!probe ||
+	    (part && blkid_probe_set_device(probe, fd, (off_t)(part->start_sector * SECTOR_BYTES),
+					    (off_t)(part->sectors * SECTOR_BYTES))) ||
+	    blkid_do_fullprobe(probe) < 0)
 		return -EIO;
 
 	type = value(probe, "TYPE");
@@ -76,6 +79,11 @@ int signature_probe(dev_t devno, struct signature *signature)
 	STRING_SET(signature->uuid, value(probe, type ? "UUID" : "PTUUID") ?: "");
 	STRING_SET(signature->partition_uuid, value(probe, "PART_ENTRY_UUID") ?: "");
 	return 0;
+}
+
+int signature_probe(dev_t devno, struct signature *signature)
+{
+	return signature_probe_part(devno, NULL, signature);
 }
 
 /* A RAID member, say, may show the table of the array that it is part of. */

@@ -41,17 +41,15 @@ bool stack_share_disk(dev_t a, dev_t b)
 	return shared;
 }
 
-static void note_crypt(void *found, const struct mapper_segment *segment)
-{
-	*(bool *)found |= !strcmp(segment->target, "crypt");
-}
-
 bool stack_is_encrypted(dev_t devno)
 {
 	dev_t disk = sysfs_disk(device_span(devno).devno); /* or that of a loop device's file */
+	AUTO_TABLE struct mapper_table table = {};
 	bool found = false;
 
-	mapper_each_segment(disk, note_crypt, &found);
+	mapper_read_table(disk, &table);
+	for (uint32_t i = 0; i < table.nr; i++)
+		found |= !strcmp(table.segments[i].target, "crypt");
 	for_each_devno(slave, sysfs_slaves(disk))
 		found = found || stack_is_encrypted(slave);
 	return found;
@@ -75,18 +73,8 @@ static void add_alias(struct descent *self, dev_t devno, struct hotblk_alias ali
 	self->nr += alias.diskseq != 0;
 }
 
-static const char *argument(const struct mapper_segment *segment, int32_t index)
+static void follow_segment(struct descent *self, const struct mapper_segment *segment)
 {
-	const char *at = segment->arguments;
-
-	while (index-- && strchr(at, ' '))
-		at = strchr(at, ' ') + 1;
-	return at;
-}
-
-static void follow_segment(void *context, const struct mapper_segment *segment)
-{
-	struct descent *self = context;
 	struct hotblk_alias upper = self->aliases[self->current], lower;
 	uint64_t first = MAX(upper.start_sector, segment->start_sector);
 	uint64_t end = MIN(upper.start_sector + upper.sectors,
@@ -103,10 +91,11 @@ static void follow_segment(void *context, const struct mapper_segment *segment)
 				       .volume_sector = upper.volume_sector + first -
 							upper.start_sector };
 	if (linear_targets[kind].offset >= 0)
-		lower.start_sector += strtoull(argument(segment, linear_targets[kind].offset), NULL,
-					       10);
+		lower.start_sector +=
+			strtoull(mapper_argument(segment, linear_targets[kind].offset), NULL, 10);
 	if (linear_targets[kind].device >= 0) {
-		add_alias(self, sysfs_parse_devno(argument(segment, linear_targets[kind].device)),
+		add_alias(self,
+			  sysfs_parse_devno(mapper_argument(segment, linear_targets[kind].device)),
 			  lower);
 		return;
 	}
@@ -120,8 +109,13 @@ uint32_t stack_aliases(dev_t devno, uint64_t sectors, struct hotblk_alias **alia
 	struct descent self = { xcalloc(HOTBLK_MAX_ALIASES, sizeof(**aliases)), disks, 0, 0 };
 
 	add_alias(&self, devno, (struct hotblk_alias){ .sectors = sectors });
-	for (; self.current < self.nr; self.current++)
-		mapper_each_segment(disks[self.current], follow_segment, &self);
+	for (; self.current < self.nr; self.current++) {
+		AUTO_TABLE struct mapper_table table = {};
+
+		mapper_read_table(disks[self.current], &table);
+		for (uint32_t i = 0; i < table.nr; i++)
+			follow_segment(&self, &table.segments[i]);
+	}
 	*aliases = self.aliases;
 	return self.nr;
 }

@@ -18,6 +18,9 @@
 
 #define BPF_ROOT "/sys/fs/bpf"
 #define MOST_ENTRIES (1U << 26) /* in 2 GiB */
+#define RING_BYTES_PER_ENTRY 64
+#define MIN_RING_BYTES (64 * KIB)
+#define MAX_RING_BYTES MIB
 
 static const char *const pin_names[TRACER_NR_OBJECTS] = {
 	"heat", "accessors", "totals", "events", "config", "parts", "link",
@@ -88,6 +91,8 @@ void tracer_quiet_libbpf(void)
 
 static struct heat_bpf *load(const struct hotblk_heat_config *config)
 {
+	uint64_t ring_bytes = CLAMP((uint64_t)config->nr_entries * RING_BYTES_PER_ENTRY,
+				    MIN_RING_BYTES, MAX_RING_BYTES);
 	struct heat_bpf *skeleton;
 	int err;
 
@@ -98,6 +103,7 @@ static struct heat_bpf *load(const struct hotblk_heat_config *config)
 	skeleton->rodata->config = *config;
 	err = bpf_map__set_max_entries(skeleton->maps.heat, config->nr_entries)		 ?:
 		      bpf_map__set_max_entries(skeleton->maps.parts, config->nr_entries) ?:
+		      bpf_map__set_max_entries(skeleton->maps.events, ring_bytes)	 ?:
 		      heat_bpf__load(skeleton);
 	if (!err)
 		return skeleton;

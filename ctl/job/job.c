@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+#include "job/buffers.h"
 #include "job/job.h"
 #include "replica/code.h"
 
@@ -243,6 +244,10 @@ static void end(struct job *job, int err)
 {
 	job->queue->ops->end(job, err);
 	job->phase = JOB_IDLE;
+	if (job->queue->borrows) {
+		buffer_return(job->buffers, job->queue->buffer_bytes);
+		job->buffers = NULL;
+	}
 	job->queue->nr_busy--;
 	job->queue->nr_recovering -= job->recovery;
 	link_note_progress(job->queue->link);
@@ -351,7 +356,8 @@ struct job *job_new(struct job_queue *queue)
 		job = job_at(queue, i);
 	memset(job, 0, offsetof(struct job, queue));
 	job->queue = queue;
-	job->buffers = job->buffers ?: xaligned(queue->buffer_bytes);
+	if (!job->buffers)
+		job->buffers = (queue->borrows ? buffer_borrow : xaligned)(queue->buffer_bytes);
 	return job;
 }
 
@@ -406,6 +412,11 @@ int job_queue_register(struct job_queue *queue, struct loop *loop)
 	return loop_register(loop, queue->registered, queue->nr_jobs * queue->buffer_bytes);
 }
 
+void job_queue_borrow(struct job_queue *queue)
+{
+	queue->borrows = true;
+}
+
 void job_queue_reserve(struct job_queue *queue)
 {
 	for (uint32_t i = 0; i < queue->nr_jobs; i++)
@@ -414,8 +425,12 @@ void job_queue_reserve(struct job_queue *queue)
 
 void job_queue_destroy(struct job_queue *queue)
 {
-	for (uint32_t i = 0; !queue->registered && i < queue->nr_jobs; i++)
-		free(job_at(queue, i)->buffers);
+	for (uint32_t i = 0; !queue->registered && i < queue->nr_jobs; i++) {
+		if (queue->borrows)
+			buffer_return(job_at(queue, i)->buffers, queue->buffer_bytes);
+		else
+			free(job_at(queue, i)->buffers);
+	}
 	free(queue->registered);
 	free(queue->jobs);
 }

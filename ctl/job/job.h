@@ -108,6 +108,7 @@ struct job_queue {
 	size_t buffer_bytes; /* for each job */
 	uint8_t *jobs;
 	uint8_t *registered; /* the buffers of all jobs; if it is NULL, each makes its own */
+	bool borrows; /* or has them only while it runs */
 };
 
 /* NOLINTBEGIN(bugprone-macro-parentheses): they declare their variables */
@@ -124,6 +125,7 @@ struct job_queue {
 /* Each job has @nr_buffers of @chunk_bytes, which is no more than an extent. */
 void job_queue_init(struct job_queue *queue, const struct job_ops *ops, struct link *link,
 		    uint32_t nr_jobs, uint32_t chunk_bytes, uint32_t nr_buffers);
+void job_queue_borrow(struct job_queue *queue);
 /* Each of these makes all of its buffers at once. The second registers them with the loop. */
 void job_queue_reserve(struct job_queue *queue);
 int job_queue_register(struct job_queue *queue, struct loop *loop);

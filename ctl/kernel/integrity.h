@@ -17,9 +17,5 @@ uint64_t integrity_tag_bytes(uint64_t data_bytes, uint32_t block_bytes);
 /* Makes the device that stands for the @store in the table of the volume with that @name. */
 int integrity_open(const char *name, dev_t store, uint64_t data_sectors, uint32_t block_bytes,
 		   dev_t *checked);
-/* From now on, those of the volume vanish as soon as they are unused. */
-void integrity_release(const char *name);
-/* The same for a stopped volume, and it waits until they have. */
-int integrity_await_gone(const char *name);
 
 #endif

@@ -1,7 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <libdevmapper.h>
+#include <pthread.h>
 #include <stdarg.h>
 #include <sys/sysmacros.h>
+#include <unistd.h>
 
 #include "kernel/mapper.h"
 #include "kernel/sysfs.h"
@@ -22,13 +24,6 @@ dev_t mapper_find(const char *name)
 			return devno;
 	}
 	return 0;
-}
-
-bool mapper_is_ours(dev_t devno)
-{
-	char start[sizeof(DM_UUID_PREFIX)];
-
-	return SYSFS_TEXT(devno, "dm/uuid", start) && !strcmp(start, DM_UUID_PREFIX);
 }
 
 static PRINTF(5, 6) void keep_error(int level, const char *file, int line, int err,
@@ -56,7 +51,7 @@ static struct dm_task *start_task(int type, const char *name)
 	library_error[0] = '\0';
 	dm_log_with_errno_init(keep_error);
 	task = dm_task_create(type);
-	if (task && !dm_task_set_name(task, name)) {
+	if (task && name && !dm_task_set_name(task, name)) {
 		dm_task_destroy(task);
 		return NULL;
 	}
@@ -100,41 +95,18 @@ static bool run_with_nodes(struct dm_task *task, uint32_t *later)
 	return done;
 }
 
-static void print_device(FILE *out, dev_t devno)
+static bool add_table(struct dm_task *task, const struct mapper_table *table)
 {
-	if (devno)
-		fprintf(out, " %u:%u ", major(devno), minor(devno));
-	else
-		fputs(" - ", out);
+	bool done = dm_task_secure_data(task) && (!table->read_only || dm_task_set_ro(task));
+
+	for (const struct mapper_segment *at = table->segments;
+	     done && at < table->segments + table->nr; at++)
+		done = dm_task_add_target(task, at->start_sector, at->sectors, at->target,
+					  at->arguments);
+	return done;
 }
 
-static bool add_table(struct dm_task *task, const struct kernel_volume *table)
-{
-	AUTO_FREE char *text = NULL;
-	size_t bytes;
-	FILE *out = must(open_memstream(&text, &bytes));
-
-	fprintf(out, "%s %u", kernel_is_pool(table) ? "pool" : "mirror", table->extent_sectors);
-	if (kernel_is_pool(table))
-		fprintf(out, " %u ", table->sector_bytes);
-	else
-		print_device(out, table->devices[HOTBLK_ORIGIN].devno);
-	fprintf(out, "%u", table->nr_devices - 1);
-	for (uint32_t i = 1; i < table->nr_devices; i++) {
-		const struct kernel_device *store = &table->devices[i];
-
-		print_device(out, store->checked_devno ?: store->devno);
-		for (size_t byte = 0; byte < sizeof(store->id); byte++)
-			fprintf(out, "%02x", store->id[byte]);
-		fprintf(out, " %" PRIu64 " %u", store->start_sector, store->nr_slots);
-		if (kernel_is_pool(table))
-			fputs(store->fua ? " fua" : " cached", out);
-	}
-	return !fclose(out) && dm_task_add_target(task, 0, table->sectors, "hotblk", text) &&
-	       (!table->read_only || dm_task_set_ro(task));
-}
-
-int mapper_create(const char *name, const char *uuid, const struct kernel_volume *table,
+int mapper_create(const char *name, const char *uuid, const struct mapper_table *table,
 		  uint32_t *cookie)
 {
 	CLEANUP(destroy_task) struct dm_task *task = start_task(DM_DEVICE_CREATE, name);
@@ -145,86 +117,122 @@ int mapper_create(const char *name, const char *uuid, const struct kernel_volume
 	return 0;
 }
 
-/* The data does not change, so the filesystem need not be frozen for the swap. */
-static int resume(const char *name, bool no_flush)
+static void ask_for_table(const char *name, bool next, struct mapper_table *table)
+{
+	CLEANUP(destroy_task) struct dm_task *task = start_task(DM_DEVICE_TABLE, name);
+	struct dm_info info;
+	void *cursor = NULL;
+
+	if (!task || !dm_task_secure_data(task) || (next && !dm_task_query_inactive_table(task)) ||
+	    !dm_task_run(task) || !dm_task_get_info(task, &info))
+		return;
+	table->read_only = info.read_only;
+	table->changing = info.suspended || info.inactive_table;
+	do {
+		struct mapper_segment at = {};
+
+		cursor = dm_get_next_target(task, cursor, &at.start_sector, &at.sectors, &at.target,
+					    &at.arguments);
+		if (at.target)
+			mapper_table_add(table, at.sectors, at.target, "%s", at.arguments);
+	} while (cursor);
+}
+
+static void read_table(dev_t devno, bool next, struct mapper_table *table)
+{
+	static pthread_mutex_t library = PTHREAD_MUTEX_INITIALIZER;
+	char name[DM_NAME_BYTES];
+
+	mapper_table_free(table);
+	if (!SYSFS_TEXT(devno, "dm/name", name))
+		return;
+	pthread_mutex_lock(&library);
+	ask_for_table(name, next, table);
+	pthread_mutex_unlock(&library);
+}
+
+void mapper_read_table(dev_t devno, struct mapper_table *table)
+{
+	read_table(devno, false, table);
+}
+
+void mapper_read_next_table(dev_t devno, struct mapper_table *table)
+{
+	read_table(devno, true, table);
+}
+
+/* The data does not change, so the filesystem need not be frozen. A new table resets the read-ahead. */
+static bool resume(const char *name, uint32_t read_ahead_sectors, bool no_flush)
 {
 	CLEANUP(destroy_task) struct dm_task *task = start_task(DM_DEVICE_RESUME, name);
 
-	if (!task || !dm_task_skip_lockfs(task) || (no_flush && !dm_task_no_flush(task)) ||
-	    !run_with_nodes(task, NULL))
-		return task_failed("switch to the new table of", name);
-	return 0;
+	return task && dm_task_skip_lockfs(task) && (!no_flush || dm_task_no_flush(task)) &&
+	       dm_task_set_read_ahead(task, read_ahead_sectors, 0) && run_with_nodes(task, NULL);
 }
 
-int mapper_reload(const char *name, const struct kernel_volume *table)
+int mapper_swap(dev_t devno, const struct mapper_table *from, const struct mapper_table *to,
+		bool no_flush)
 {
-	CLEANUP(destroy_task) struct dm_task *task = start_task(DM_DEVICE_RELOAD, name);
-
-	if (!task || !add_table(task, table) || !dm_task_run(task))
-		return task_failed("load a table for", name);
-	return resume(name, kernel_is_pool(table));
-}
-
-void mapper_each_segment(dev_t devno, mapper_segment_fn *each, void *context)
-{
+	uint32_t read_ahead = sysfs_number(devno, "queue/read_ahead_kb") * KIB / SECTOR_BYTES;
 	CLEANUP(destroy_task) struct dm_task *task = NULL;
-	void *next = NULL;
+	AUTO_TABLE struct mapper_table now = {};
 	char name[DM_NAME_BYTES];
 
-	if (!SYSFS_TEXT(devno, "dm/name", name))
-		return;
-	task = start_task(DM_DEVICE_TABLE, name);
-	if (!task || !dm_task_secure_data(task) || !dm_task_run(task))
-		return;
-	do {
-		struct mapper_segment segment = {};
-
-		next = dm_get_next_target(task, next, &segment.start_sector, &segment.sectors,
-					  (char **)&segment.target, (char **)&segment.arguments);
-		if (segment.target)
-			each(context, &segment);
-	} while (next);
+	SYSFS_TEXT(devno, "dm/name", name);
+	task = start_task(DM_DEVICE_RELOAD, name);
+	if (!task || !add_table(task, to) || !dm_task_run(task))
+		return task_failed("load a table for", name);
+	if (from)
+		mapper_read_table(devno, &now);
+	if (from && !mapper_tables_equal(from, &now)) {
+		mapper_clear(devno);
+		return fail(-EAGAIN, "the owner of %s has just changed it; try again", name);
+	}
+	if (resume(name, read_ahead, no_flush))
+		return 0;
+	task_failed("switch to the new table of", name);
+	/* The kernel leaves it suspended if it refuses the table at the last step. */
+	mapper_clear(devno);
+	if (sysfs_number(devno, "dm/suspended"))
+		resume(name, read_ahead, no_flush);
+	return -EIO;
 }
 
-int mapper_set_segment(const char *name, const char *uuid, const struct mapper_segment *segment,
-		       bool read_only)
+void mapper_clear(dev_t devno)
 {
-	CLEANUP(destroy_task)
-	struct dm_task *task = start_task(uuid ? DM_DEVICE_CREATE : DM_DEVICE_RELOAD, name);
+	CLEANUP(destroy_task) struct dm_task *task = NULL;
+	char name[DM_NAME_BYTES];
 
-	if (!task || (uuid && !dm_task_set_uuid(task, uuid)) ||
-	    !dm_task_add_target(task, 0, segment->sectors, segment->target, segment->arguments) ||
-	    (read_only && !dm_task_set_ro(task)) ||
-	    !(uuid ? run_with_nodes(task, NULL) : dm_task_run(task)))
-		return task_failed("activate", name);
-	return uuid ? 0 : resume(name, false);
+	if (SYSFS_TEXT(devno, "dm/name", name))
+		task = start_task(DM_DEVICE_CLEAR, name);
+	if (task)
+		dm_task_run(task);
 }
 
-/* Neither udev nor the library gives it a name in /dev/mapper, or looks at what it holds. */
-static bool run_hidden(struct dm_task *task)
+/* udev does not look at what it holds. Unless it is @named, nobody gives it a node in /dev/mapper. */
+static bool run_hidden(struct dm_task *task, bool named)
 {
+	uint16_t nameless = DM_UDEV_DISABLE_DM_RULES_FLAG | DM_UDEV_DISABLE_LIBRARY_FALLBACK;
 	uint32_t cookie = 0;
 	bool done = dm_task_set_cookie(task, &cookie,
-				       DM_UDEV_DISABLE_DM_RULES_FLAG |
+				       (named ? 0 : nameless) |
 					       DM_UDEV_DISABLE_SUBSYSTEM_RULES_FLAG |
 					       DM_UDEV_DISABLE_DISK_RULES_FLAG |
-					       DM_UDEV_DISABLE_OTHER_RULES_FLAG |
-					       DM_UDEV_DISABLE_LIBRARY_FALLBACK) &&
+					       DM_UDEV_DISABLE_OTHER_RULES_FLAG) &&
 		    dm_task_run(task);
 
-	dm_udev_wait(cookie);
+	mapper_await_nodes(cookie);
 	return done;
 }
 
-int mapper_create_hidden(const char *name, const char *uuid, const struct mapper_segment *segment,
-			 dev_t *devno)
+int mapper_create_hidden(const char *name, const char *uuid, const struct mapper_table *table,
+			 bool named, dev_t *devno)
 {
 	CLEANUP(destroy_task) struct dm_task *task = start_task(DM_DEVICE_CREATE, name);
 	struct dm_info info;
 
-	if (!task || !dm_task_set_uuid(task, uuid) ||
-	    !dm_task_add_target(task, 0, segment->sectors, segment->target, segment->arguments) ||
-	    !run_hidden(task) || !dm_task_get_info(task, &info))
+	if (!task || (uuid && !dm_task_set_uuid(task, uuid)) || !add_table(task, table) ||
+	    !run_hidden(task, named) || !dm_task_get_info(task, &info))
 		return task_failed("activate", name);
 	*devno = makedev(info.major, info.minor);
 	return 0;
@@ -235,7 +243,23 @@ void mapper_remove_when_unused(const char *name)
 	CLEANUP(destroy_task) struct dm_task *task = start_task(DM_DEVICE_REMOVE, name);
 
 	if (task && dm_task_deferred_remove(task))
-		run_hidden(task);
+		run_hidden(task, false);
+}
+
+void mapper_each_name(void (*each)(void *context, const char *name), void *context)
+{
+	CLEANUP(destroy_task) struct dm_task *task = NULL;
+	const struct dm_names *names = NULL;
+
+	/* The library would make the control node, and have the module loaded. */
+	if (!access("/sys/class/misc/device-mapper", F_OK))
+		task = start_task(DM_DEVICE_LIST, NULL);
+	if (task && dm_task_run(task))
+		names = dm_task_get_names(task);
+	while (names && names->dev) {
+		each(context, names->name);
+		names = names->next ? (const void *)((const char *)names + names->next) : NULL;
+	}
 }
 
 int mapper_send(const char *name, const char *message)

@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
+#include <arpa/inet.h>
+#include <linux/filter.h>
 #include <netlink/genl/ctrl.h>
 #include <netlink/genl/genl.h>
+#include <unistd.h>
 
 #include "kernel/netlink.h"
 #include "kernel/sysfs.h"
@@ -133,9 +136,9 @@ static void parse_device(struct kernel_volume *volume, struct nlattr *nest)
 		return;
 	device = &volume->devices[volume->nr_devices++];
 	device->devno = get_u32(attrs, HOTBLK_A_DEVNO);
-	if (device->devno && volume->nr_devices > 1 && sysfs_checked_store(device->devno)) {
-		device->checked_devno = device->devno;
-		device->devno = sysfs_checked_store(device->devno);
+	if (device->devno && volume->nr_devices > 1 && sysfs_layered_store(device->devno)) {
+		device->layer_devno = device->devno;
+		device->devno = sysfs_layered_store(device->devno);
 	}
 	nla_memcpy(device->id, attrs[HOTBLK_A_ID], sizeof(device->id));
 	device->start_sector = get_u64(attrs, HOTBLK_A_START_SECTOR);
@@ -151,6 +154,8 @@ static void parse_device(struct kernel_volume *volume, struct nlattr *nest)
 	device->max_in_flight = get_u32(attrs, HOTBLK_A_MAX_IN_FLIGHT);
 	device->nr_pieces = get_u32(attrs, HOTBLK_A_PIECES);
 	device->nr_split_slots = get_u32(attrs, HOTBLK_A_SPLIT_SLOTS);
+	device->chunk_slots = get_u32(attrs, HOTBLK_A_CHUNK_SLOTS);
+	device->nr_chunks = get_u32(attrs, HOTBLK_A_CHUNKS);
 }
 
 static void parse_volume(struct exchange *exchange, struct nlmsghdr *message, struct nlattr **attrs)
@@ -178,6 +183,10 @@ static void parse_volume(struct exchange *exchange, struct nlmsghdr *message, st
 		.takes_intent = attrs[HOTBLK_A_INTENT],
 		.keep_sectors = get_u32(attrs, HOTBLK_A_KEEP_SECTORS),
 		.nr_bypasses = get_u64(attrs, HOTBLK_A_BYPASSES),
+		.attached = attrs[HOTBLK_A_ATTACHED],
+		.takes_saved = attrs[HOTBLK_A_UNCHECKED],
+		.nr_unchecked = get_u32(attrs, HOTBLK_A_UNCHECKED),
+		.piece_buckets = get_u32(attrs, HOTBLK_A_PIECE_BUCKETS),
 	};
 	nla_memcpy(&volume->pool.intent, attrs[HOTBLK_A_INTENT], sizeof(volume->pool.intent));
 	nla_for_each_attr(attr, nlmsg_attrdata(message, GENL_HDRLEN),
@@ -199,6 +208,13 @@ bool netlink_query(dev_t devno, struct kernel_volume *volume)
 	CLEANUP(netlink_close) struct netlink link = {};
 
 	return !netlink_open(&link, devno) && !netlink_get(&link, volume);
+}
+
+bool netlink_knows(dev_t devno)
+{
+	AUTO_FREE struct kernel_volume *volume = xcalloc(1, sizeof(*volume));
+
+	return !access("/sys/module/dm_hotblk", F_OK) && netlink_query(devno, volume);
 }
 
 int netlink_attach(struct netlink *link, struct kernel_volume *volume)
@@ -392,6 +408,58 @@ int netlink_set_pool(struct netlink *link, const struct pool_state *state)
 	return transact(link, request, &(struct exchange){});
 }
 
+static void parse_sharers(struct exchange *exchange, struct nlmsghdr *message,
+			  struct nlattr **attrs)
+{
+	struct sharers *sharers = exchange->result;
+
+	sharers->nr = nla_memcpy(sharers->at, attrs[HOTBLK_A_SHARER_LIST], sizeof(sharers->at)) /
+		      sizeof(*sharers->at);
+}
+
+int netlink_lease(struct netlink *link, struct kernel_volume *volume, uint32_t device,
+		  const struct lease_request *request, struct sharers *sharers)
+{
+	struct nl_msg *message = start_request(link, HOTBLK_CMD_LEASE);
+	int err;
+
+	nla_put_u32(message, HOTBLK_A_INDEX, device);
+	if (request->wanted_chunks != volume->devices[device].nr_chunks) {
+		nla_put_u32(message, HOTBLK_A_CHUNKS, volume->devices[device].nr_chunks);
+		nla_put_u32(message, HOTBLK_A_WANTED_CHUNKS, request->wanted_chunks);
+	}
+	if (request->donor)
+		nla_put_u32(message, HOTBLK_A_DONOR, request->donor);
+	if (request->bid)
+		nla_put(message, HOTBLK_A_BID, sizeof(*request->bid), request->bid);
+	if (request->nr_listed)
+		nla_put(message, HOTBLK_A_CHUNK_LIST,
+			(int)(request->nr_listed * sizeof(*request->chunks)), request->chunks);
+	err = transact(link, message,
+		       &(struct exchange){ .parse = parse_sharers, .result = sharers });
+	for (uint32_t i = 0; !err && i < sharers->nr; i++) {
+		if (sharers->at[i].volume == link->volume)
+			kernel_note(volume, device, HOTBLK_A_CHUNKS, sharers->at[i].nr_chunks);
+	}
+	return err;
+}
+
+/* An event's first attribute names its volume. A filter loads words as big-endian. */
+static void filter_events(const struct netlink *link)
+{
+	struct sock_filter steps[] = {
+		BPF_STMT(BPF_LD | BPF_W | BPF_ABS, NLMSG_HDRLEN + GENL_HDRLEN + NLA_HDRLEN),
+		BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, htonl(link->volume), 2, 0),
+		BPF_STMT(BPF_LD | BPF_H | BPF_ABS, offsetof(struct nlmsghdr, nlmsg_type)),
+		BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, htons(link->family), 1, 0),
+		BPF_STMT(BPF_RET | BPF_K, UINT32_MAX),
+		BPF_STMT(BPF_RET | BPF_K, 0),
+	};
+	struct sock_fprog program = { ARRAY_SIZE(steps), steps };
+
+	setsockopt(netlink_fd(link), SOL_SOCKET, SO_ATTACH_FILTER, &program, sizeof(program));
+}
+
 int netlink_listen(struct netlink *link, const char *group)
 {
 	int id = genl_ctrl_resolve_grp(link->socket, HOTBLK_GENL_NAME, group);
@@ -402,6 +470,7 @@ int netlink_listen(struct netlink *link, const char *group)
 		return fail(-EIO, "cannot listen to the module's %s: %s", group, nl_geterror(err));
 	if (setsockopt(netlink_fd(link), SOL_SOCKET, SO_RCVBUFFORCE, &bytes, sizeof(bytes)))
 		nl_socket_set_buffer_size(link->socket, bytes, 0);
+	filter_events(link);
 	return 0;
 }
 

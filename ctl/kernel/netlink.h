@@ -19,7 +19,7 @@ typedef void marked_fn(void *context, const struct hotblk_marked *marked);
 
 struct kernel_device {
 	dev_t devno;
-	dev_t checked_devno; /* the dm-integrity on it that the table has instead; or 0 */
+	dev_t layer_devno; /* the dm-integrity or the lease on it that the table has instead; or 0 */
 	uint8_t id[HOTBLK_ID_BYTES];
 	uint64_t start_sector;
 	uint32_t nr_slots;
@@ -34,6 +34,7 @@ struct kernel_device {
 	uint64_t stamp;
 	uint32_t nr_pieces, nr_split_slots;
 	uint32_t max_in_flight; /* as it was last set */
+	uint32_t chunk_slots, nr_chunks; /* of its lease, if it is shared */
 };
 
 /* A volume as the kernel has it. The first part of each struct is also its table. */
@@ -41,6 +42,7 @@ struct kernel_volume {
 	uint64_t sectors;
 	uint32_t extent_sectors;
 	bool read_only;
+	bool attached; /* the table is in the place of another device's own */
 	uint32_t sector_bytes; /* of a pool; 0 for a mirror volume */
 	uint32_t nr_devices;
 	struct kernel_device devices[HOTBLK_MAX_DEVICES];
@@ -58,6 +60,9 @@ struct kernel_volume {
 	bool takes_pieces; /* likewise */
 	bool takes_intent; /* likewise */
 	uint32_t keep_sectors;
+	bool takes_saved; /* likewise */
+	uint32_t nr_unchecked;
+	uint32_t piece_buckets;
 };
 
 struct kernel_event {
@@ -68,6 +73,24 @@ struct kernel_event {
 	uint32_t nr_extents;
 	const struct hotblk_change *changes;
 	uint32_t nr_changes;
+};
+
+/* A change to a lease. */
+struct lease_request {
+	uint32_t wanted_chunks;
+	dev_t donor; /* optional, like the rest */
+	const struct hotblk_bid *bid;
+	const uint32_t *chunks;
+	uint32_t nr_listed;
+};
+
+struct sharers {
+	struct hotblk_sharer at[HOTBLK_MAX_SHARERS];
+	uint32_t nr;
+};
+
+struct store_id_text {
+	char text[2 * HOTBLK_ID_BYTES + 1];
 };
 
 /* A socket, for one volume. */
@@ -84,6 +107,7 @@ int netlink_open(struct netlink *link, dev_t volume);
 void netlink_close(struct netlink *link);
 /* Asks over a socket of its own. False unless the module knows the device. */
 bool netlink_query(dev_t devno, struct kernel_volume *volume);
+bool netlink_knows(dev_t devno); /* the same, and it is silent without the module */
 
 /* -ESTALE and -ENODEV, which a reload or a removal can cause at any time, are not printed. */
 int netlink_get(struct netlink *link, struct kernel_volume *volume);
@@ -106,17 +130,27 @@ int netlink_dump_marked(struct netlink *link, uint32_t device, marked_fn *each, 
 int netlink_get_deferred(struct netlink *link, bool again, struct hotblk_deferred *list,
 			 uint32_t *nr);
 int netlink_set_pool(struct netlink *link, const struct pool_state *state);
+/* It brings the store's number of chunks up to date. -EAGAIN, unprinted, if that was out of date. */
+int netlink_lease(struct netlink *link, struct kernel_volume *volume, uint32_t device,
+		  const struct lease_request *request, struct sharers *sharers);
 
-/* A socket that listens is good for nothing else. */
+/* A socket that listens is good for nothing else. It is not woken by other volumes' events. */
 int netlink_listen(struct netlink *link, const char *group);
 int netlink_fd(const struct netlink *link);
 void netlink_read_events(struct netlink *link, netlink_event_fn *each, void *context);
 
 const char *kernel_state_name(uint32_t state);
+struct store_id_text format_store_id(const uint8_t *id); /* as a table has it */
 
 static inline bool kernel_is_pool(const struct kernel_volume *volume)
 {
 	return volume->sector_bytes;
+}
+
+/* Where the volume reads the slots of a shared store. */
+static inline dev_t kernel_slots_devno(const struct kernel_device *device)
+{
+	return device->chunk_slots ? device->layer_devno : device->devno;
 }
 
 static inline bool kernel_store_present(const struct kernel_device *store)
@@ -139,6 +173,7 @@ void kernel_add_device(struct kernel_volume *table, const struct kernel_device *
 void kernel_remove_device(struct kernel_volume *table, uint32_t device);
 void kernel_move_device(struct kernel_volume *table, uint32_t device, dev_t devno);
 void kernel_resize(struct kernel_volume *table, uint64_t sectors);
+void kernel_attach(struct kernel_volume *table, dev_t origin);
 void kernel_resize_store(struct kernel_volume *table, uint32_t device, uint32_t nr_slots);
 /* Notes a setting of the @device, or one of the volume, under its attribute. */
 void kernel_note(struct kernel_volume *table, uint32_t device, enum hotblk_attr type,

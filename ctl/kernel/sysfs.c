@@ -114,14 +114,25 @@ dev_t sysfs_disk(dev_t devno)
 	return sysfs_number(devno, "partition") ? read_devno(path) : devno;
 }
 
-dev_t sysfs_checked_store(dev_t devno)
+dev_t sysfs_layered_store(dev_t devno)
 {
-	static const char prefix[] = CHECKING_UUID "checked-";
-	char uuid[sizeof(prefix) + sizeof("4294967295:4294967295")];
+	static const char *const prefixes[] = { LAYER_UUID "checked-", LAYER_UUID "lease-" };
+	char uuid[64];
 
-	if (!SYSFS_TEXT(devno, "dm/uuid", uuid) || strncmp(uuid, prefix, strlen(prefix)) != 0)
-		return 0;
-	return sysfs_parse_devno(uuid + strlen(prefix));
+	SYSFS_TEXT(devno, "dm/uuid", uuid);
+	for (size_t i = 0; i < ARRAY_SIZE(prefixes); i++) {
+		if (!strncmp(uuid, prefixes[i], strlen(prefixes[i])))
+			return sysfs_parse_devno(uuid + strlen(prefixes[i]));
+	}
+	return 0;
+}
+
+bool sysfs_leased(dev_t devno)
+{
+	char start[sizeof(LAYER_UUID "lease-")];
+
+	return SYSFS_TEXT(sysfs_holder(devno), "dm/uuid", start) &&
+	       !strcmp(start, LAYER_UUID "lease-");
 }
 
 dev_t sysfs_holder(dev_t devno)
@@ -144,6 +155,11 @@ dev_t *sysfs_slaves(dev_t devno)
 dev_t *sysfs_partitions(dev_t devno)
 {
 	return list_related(devno, "*/partition");
+}
+
+uint64_t sysfs_count_uevents(void)
+{
+	return read_number("/sys/kernel/uevent_seqnum");
 }
 
 void sysfs_announce(dev_t devno, const char *action)
@@ -187,9 +203,9 @@ bool sysfs_parse_counters(const char *text, struct disk_counters *counters)
 
 	if (!text_numbers(text, field, ARRAY_SIZE(field)))
 		return false;
-	*counters = (struct disk_counters){ field[0],  field[2],  field[3], field[4],
-					    field[6],  field[7],  field[8], field[9],
-					    field[10], field[11], field[14] };
+	*counters = (struct disk_counters){ field[0],  field[2],  field[3],  field[4],
+					    field[6],  field[7],  field[8],  field[9],
+					    field[10], field[11], field[14], field[13] };
 	return true;
 }
 

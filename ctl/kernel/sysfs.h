@@ -6,7 +6,7 @@
 #include "util/base.h"
 
 #define DEVICE_PATH_BYTES 512 /* a URI has to fit too */
-#define CHECKING_UUID "HOTBLKSUM-" /* begins that of each layer under a checked store */
+#define LAYER_UUID "HOTBLKLAYER-" /* begins that of each device between a store and its volume */
 
 struct device_path {
 	char text[DEVICE_PATH_BYTES];
@@ -38,7 +38,7 @@ struct disk_counters {
 	uint64_t in_flight;
 	uint64_t busy_ms;
 	uint64_t queue_ms; /* of all I/O, summed */
-	uint64_t discards, discard_ms;
+	uint64_t discards, discard_ms, discard_sectors;
 };
 
 bool sysfs_parse_counters(const char *text, struct disk_counters *counters);
@@ -51,9 +51,13 @@ dev_t sysfs_holder(dev_t devno);
 dev_t *sysfs_holders(dev_t devno);
 dev_t *sysfs_slaves(dev_t devno); /* the devices that it is stacked on */
 dev_t *sysfs_partitions(dev_t devno);
-/* The store that a dm-integrity device of ours checks, or 0 for any other device. */
-dev_t sysfs_checked_store(dev_t devno);
+/* The store under a dm-integrity device of ours or under a lease, or 0 for any other device. */
+dev_t sysfs_layered_store(dev_t devno);
+/* Is it a shared store that a volume holds? */
+bool sysfs_leased(dev_t devno);
 
+/* It changes whenever a device comes, goes or changes. */
+uint64_t sysfs_count_uevents(void);
 /* Has udev look at it again. The @action is "add" or "change". */
 void sysfs_announce(dev_t devno, const char *action);
 

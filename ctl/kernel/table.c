@@ -23,6 +23,12 @@ void kernel_resize(struct kernel_volume *table, uint64_t sectors)
 	table->sectors = sectors;
 }
 
+void kernel_attach(struct kernel_volume *table, dev_t origin)
+{
+	table->devices[HOTBLK_ORIGIN].devno = origin;
+	table->attached = true;
+}
+
 void kernel_resize_store(struct kernel_volume *table, uint32_t device, uint32_t nr_slots)
 {
 	table->devices[device].nr_slots = nr_slots;
@@ -39,6 +45,17 @@ void kernel_note(struct kernel_volume *table, uint32_t device, enum hotblk_attr 
 		table->devices[device].max_in_flight = value;
 	else if (type == HOTBLK_A_KEEP_SECTORS)
 		table->keep_sectors = value;
+	else if (type == HOTBLK_A_CHUNKS)
+		table->devices[device].nr_chunks = value;
 	else if (type == HOTBLK_A_MODE)
 		table->pool.mode = value;
+}
+
+struct store_id_text format_store_id(const uint8_t *id)
+{
+	struct store_id_text result;
+
+	for (size_t i = 0; i < HOTBLK_ID_BYTES; i++)
+		snprintf(result.text + 2 * i, sizeof("ff"), "%02x", id[i]);
+	return result;
 }

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <fcntl.h>
+#include <sys/mman.h>
 #include <unistd.h>
 
 #include "load/load.h"
@@ -135,6 +136,9 @@ static void probe_ended(struct loop_transfer *transfer, int err)
 	estimate_apply(&device->estimate, device->result);
 	if (++device->nr_probes < NR_FIRST_PROBES && !device->given_up && !device->load->stopping)
 		start_probe(device);
+	/* Only the first probes are large, and nobody looks at what a probe has read. */
+	if (device->nr_probes == NR_FIRST_PROBES)
+		madvise(device->load->buffer, LARGE_PROBE_BYTES, MADV_DONTNEED);
 }
 
 static void start_probe(struct load_device *device)

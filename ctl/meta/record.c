@@ -11,6 +11,7 @@
 #define STORE_ID_OFFSET 24
 #define MIRROR_VERSION 2
 #define POOL_VERSION 3
+#define SHARING_VERSION 4 /* of a mirror volume that earlier releases could not handle */
 #define FIXED_PATH_BYTES 160 /* of version 1, and room for any path that is not a URI */
 #define STORE_DRAINING 1
 #define STORE_EVICTED 2
@@ -19,6 +20,11 @@
 #define STORE_FAST 16
 #define STORE_SLOW 32
 #define STORE_CHECKED 64
+#define STORE_SHARED 128
+#define STORE_CHUNK_SHIFT 8 /* four bits there have the logarithm of its slots in a chunk */
+#define ATTACHMENT_MASK 3
+#define TRUSTS_STAMPS 4
+#define OF_SHARED_STORE 8
 
 const char *const domain_kind_names[] = { "device", "node", "rack" };
 
@@ -59,20 +65,43 @@ static void code_store(struct record_codec *self, struct record_store *store)
 			 (store->tier == TIER_SLOW) * STORE_SLOW;
 	struct codec *codec = &self->fields;
 
+	if (store->chunk_slots)
+		flags |= STORE_SHARED | __builtin_ctz(store->chunk_slots) << STORE_CHUNK_SHIFT;
 	code_bytes(codec, store->id, sizeof(uuid_t));
 	code_u64(codec, &store->start_sector);
 	code_u32(codec, &store->nr_slots);
 	code_path(self, store->path);
 	if (self->version > 1)
 		code_u32(codec, &flags);
-	if (self->version >= POOL_VERSION)
+	if (self->version == POOL_VERSION)
 		code_u32(codec, &store->domain);
 	store->draining = flags & STORE_DRAINING;
 	store->evicted = flags & STORE_EVICTED;
 	store->written_off = flags & STORE_WRITTEN_OFF;
 	store->plaintext = flags & STORE_PLAINTEXT;
 	store->checked = flags & STORE_CHECKED;
+	store->chunk_slots = flags & STORE_SHARED ? 1U << (flags >> STORE_CHUNK_SHIFT & 15) : 0;
 	store->tier = flags & STORE_FAST ? TIER_FAST : flags & STORE_SLOW ? TIER_SLOW : TIER_AUTO;
+}
+
+/* Version 0.1.0 ignores this, and writes zeros. */
+static void code_mirror_tail(struct codec *codec, struct record *record)
+{
+	uint32_t flags = record->attachment | record->trusts_stamps * TRUSTS_STAMPS |
+			 record->of_shared_store * OF_SHARED_STORE;
+	struct clean_stop *stop = &record->clean_stop;
+
+	code_u32(codec, &flags);
+	record->attachment = flags & ATTACHMENT_MASK;
+	record->trusts_stamps = flags & TRUSTS_STAMPS;
+	record->of_shared_store = flags & OF_SHARED_STORE;
+	codec->valid &= record->attachment <= ATTACHED_UNDER_CRYPT;
+	code_u32(codec, &stop->token);
+	code_u32(codec, &stop->piece_buckets);
+	code_u64(codec, &stop->origin.instance);
+	code_u64(codec, &stop->origin.written_sectors);
+	code_u64(codec, &stop->origin.below);
+	code_u64(codec, &stop->origin.stamps);
 }
 
 static void code_record(struct record_codec *self, struct record *record, uint8_t *store_id)
@@ -89,7 +118,7 @@ static void code_record(struct record_codec *self, struct record *record, uint8_
 	code_u32(codec, &record->pins.nr);
 	CODE_TEXT(codec, record->name);
 	CODE_TEXT(codec, record->policy);
-	if (self->version >= POOL_VERSION) {
+	if (self->version == POOL_VERSION) {
 		code_u32(codec, &record->copies);
 		code_u32(codec, &record->domain_kind);
 		codec->valid &= record->copies > 0;
@@ -112,10 +141,12 @@ static void code_record(struct record_codec *self, struct record *record, uint8_
 		code_bytes(codec, record->host.id, sizeof(uuid_t));
 		CODE_TEXT(codec, record->host.name);
 	}
+	if (self->version > 1 && self->version != POOL_VERSION)
+		code_mirror_tail(codec, record);
 }
 
-/* Besides its paths a mirror volume's takes at most 4,892 bytes, and a pool's fewer. */
-_Static_assert(4892 + RECORD_PATHS_BYTES <= RECORD_BYTES && MAX_RANGES == 256 &&
+/* Besides its paths a mirror volume's takes at most 4,936 bytes, and a pool's fewer. */
+_Static_assert(4936 + RECORD_PATHS_BYTES <= RECORD_BYTES && MAX_RANGES == 256 &&
 		       RECORD_MAX_STORES == 63,
 	       "a record must fit");
 
@@ -133,11 +164,27 @@ static uint64_t checksum(const void *data)
 	return XXH3_64bits((const uint8_t *)data + CHECKED_FROM, RECORD_BYTES - CHECKED_FROM);
 }
 
+bool record_shares(const struct record *record)
+{
+	bool shares = false;
+
+	for (uint32_t i = 0; i < record->nr_stores; i++)
+		shares |= record->stores[i].chunk_slots != 0;
+	return shares;
+}
+
+static uint32_t version_for(const struct record *record)
+{
+	if (record->copies)
+		return POOL_VERSION;
+	return record->attachment || record_shares(record) ? SHARING_VERSION : MIRROR_VERSION;
+}
+
 void record_encode(const struct record *record, const uuid_t store_id, void *data)
 {
 	struct record_codec self = { { (uint8_t *)data + CHECKED_FROM, .encoding = true,
 				       .valid = true },
-				     .version = record->copies ? POOL_VERSION : MIRROR_VERSION };
+				     .version = version_for(record) };
 	struct record copy = *record;
 	uuid_t id;
 
@@ -171,10 +218,16 @@ static bool makes_sense_as_pool(const struct record *record)
 static bool makes_sense(const struct record *record)
 {
 	for (uint32_t i = 0; i < record->nr_stores; i++) {
-		if (!record->stores[i].nr_slots || record->stores[i].nr_slots > HOTBLK_MAX_SLOTS)
+		const struct record_store *store = &record->stores[i];
+
+		if (!store->nr_slots || store->nr_slots > HOTBLK_MAX_SLOTS ||
+		    (store->chunk_slots &&
+		     (record->copies || store->chunk_slots > MAX_CHUNK_SLOTS ||
+		      store->nr_slots % store->chunk_slots)))
 			return false;
 	}
 	return name_valid(record->name) &&
+	       (!record->of_shared_store || (record->nr_stores == 1 && record_shares(record))) &&
 	       extent_size_valid(record->extent_sectors * SECTOR_BYTES) &&
 	       ranges_valid(&record->pins) && (!record->copies || makes_sense_as_pool(record));
 }
@@ -190,7 +243,7 @@ int record_decode(const void *data, struct record *record, uuid_t store_id)
 	code_u32(&self.fields, &self.version);
 	if (sum != checksum(data))
 		return -EBADMSG;
-	if (!self.version || self.version > POOL_VERSION)
+	if (!self.version || self.version > SHARING_VERSION)
 		return -EPROTO;
 	memset(record, 0, sizeof(*record));
 	code_record(&self, record, store_id);
@@ -236,9 +289,20 @@ void record_begin(struct record *record, const char *name, uint32_t extent_secto
 	*record = (struct record){ .generation = 1,
 				   .extent_sectors = extent_sectors,
 				   .copies = copies,
-				   .domain_kind = domain_kind };
+				   .domain_kind = domain_kind,
+				   .trusts_stamps = !copies };
 	uuid_generate(record->id);
 	STRING_SET(record->name, name);
+}
+
+void record_begin_shared(struct record *record, const char *name, const struct record *volume,
+			 const struct record_store *store)
+{
+	record_begin(record, name, volume->extent_sectors, 0, DOMAIN_DEVICE);
+	uuid_copy(record->id, store->id);
+	record->of_shared_store = true;
+	record_take_host(record);
+	record_put_store(record, 0, store);
 }
 
 void record_advance(struct record *record)
@@ -267,6 +331,16 @@ void record_set_origin(struct record *record, const char *path, const struct ide
 void record_take_host(struct record *record)
 {
 	host_read(&record->host);
+}
+
+void record_set_attachment(struct record *record, enum attachment attachment)
+{
+	record->attachment = attachment;
+}
+
+void record_set_clean_stop(struct record *record, const struct clean_stop *stop)
+{
+	record->clean_stop = *stop;
 }
 
 bool record_set_pinned(struct record *record, struct range extents, bool pinned)

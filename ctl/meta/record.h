@@ -6,6 +6,7 @@
 #include <uuid/uuid.h>
 
 #include "device/device.h"
+#include "device/evidence.h"
 #include "replica/geometry.h"
 #include "replica/ranges.h"
 #include "util/host.h"
@@ -16,6 +17,7 @@
 #define NAME_BYTES 64
 #define POLICY_NAME_BYTES 32
 #define DEFAULT_EXTENT_BYTES (256 * KIB)
+#define MAX_CHUNK_SLOTS 512U /* a block of the saved map has room for them */
 
 enum domain_kind {
 	DOMAIN_DEVICE,
@@ -43,6 +45,21 @@ struct record_store {
 	uint32_t domain;
 	enum tier tier;
 	bool checked; /* by dm-integrity, whose tags follow its slots */
+	uint32_t chunk_slots; /* 0 unless it is shared */
+};
+
+/* How a mirror volume comes to be under a device that somebody else owns. Its origin names that. */
+enum attachment {
+	ATTACHED_NOT,
+	ATTACHED_IN_PLACE, /* of the device's table, which becomes its origin */
+	ATTACHED_UNDER_CRYPT, /* the device keeps its table, but for what that is stacked on */
+};
+
+/* What a mirror volume's last stop has left. The next start takes it away before anything changes. */
+struct clean_stop {
+	uint32_t token; /* that the saved maps have if they are exact; 0 without such a stop */
+	uint32_t piece_buckets;
+	struct evidence origin;
 };
 
 struct record {
@@ -61,6 +78,10 @@ struct record {
 	struct host host;
 	uint32_t copies; /* of a pool, which has no origin; 0 for a mirror volume */
 	uint32_t domain_kind;
+	enum attachment attachment;
+	bool trusts_stamps; /* unless the settings say otherwise */
+	bool of_shared_store; /* it describes no volume, but only its one store */
+	struct clean_stop clean_stop;
 };
 
 static inline bool record_has_origin(const struct record *record)
@@ -82,18 +103,24 @@ bool record_begins_label_of(const void *data, const uuid_t store_id);
 int record_find_store(const struct record *record, const uuid_t id);
 
 uint64_t record_count_slots(const struct record *record);
+bool record_shares(const struct record *record); /* a store */
 /* Of a pool. The store with the index i has the number i + 1. */
 void record_geometry(const struct record *record, struct geometry *geometry);
 
 /* Only these change a record. The caller has checked the values, and saves the result. */
 void record_begin(struct record *record, const char *name, uint32_t extent_sectors, uint32_t copies,
 		  enum domain_kind domain_kind);
+/* The label of a @store that the @volume is the first to share. */
+void record_begin_shared(struct record *record, const char *name, const struct record *volume,
+			 const struct record_store *store);
 /* Gives it a generation that wins over each that has been saved. */
 void record_advance(struct record *record);
 void record_set_policy(struct record *record, const char *policy);
 void record_set_size(struct record *record, uint64_t sectors, uint32_t sector_bytes);
 void record_set_origin(struct record *record, const char *path, const struct identity *origin);
 void record_take_host(struct record *record);
+void record_set_attachment(struct record *record, enum attachment attachment);
+void record_set_clean_stop(struct record *record, const struct clean_stop *stop);
 /* Returns false if that would make too many ranges. */
 bool record_set_pinned(struct record *record, struct range extents, bool pinned);
 /* The @index after the last store's adds one. */

@@ -34,7 +34,7 @@ static bool serves_mirror_volume(dev_t devno)
 	dev_t holder = sysfs_holder(devno);
 	struct kernel_volume kernel;
 
-	if (holder && sysfs_checked_store(sysfs_holder(holder)))
+	if (holder && sysfs_layered_store(sysfs_holder(holder)))
 		holder = sysfs_holder(sysfs_holder(holder));
 	return holder && netlink_query(holder, &kernel) && !kernel_is_pool(&kernel);
 }

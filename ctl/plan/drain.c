@@ -20,7 +20,7 @@ static uint32_t choose_victim(struct drain *drain, uint32_t device, float limit)
 	for (uint32_t i = 0; i < VICTIM_DRAWS; i++) {
 		uint32_t slot =
 			map_slot(map, device,
-				 random_below(&drain->random, map->stores[device].nr_slots));
+				 random_below(&drain->random, map->stores[device].nr_usable));
 
 		/* The heat of pieces is not known here, so only a pin displaces them. */
 		if (!slot_has_extent(&map->slots[slot]) && isfinite(limit))

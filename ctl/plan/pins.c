@@ -48,8 +48,8 @@ static bool find_room(struct pins *pins, struct action *action)
 		return true;
 	if (pins->ops->victim)
 		action->victim = pins->ops->victim(pins->policy, action->device);
-	for (uint32_t i = 0; action->victim == NO_SLOT && i < store->nr_slots; i++) {
-		*scan = (*scan + 1) % store->nr_slots;
+	for (uint32_t i = 0; action->victim == NO_SLOT && i < store->nr_usable; i++) {
+		*scan = (*scan + 1) % store->nr_usable;
 		if (view_evictable(pins->view, store->first_slot + *scan))
 			action->victim = store->first_slot + *scan;
 	}

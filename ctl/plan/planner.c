@@ -90,6 +90,15 @@ static void keep_to_shares(struct planner *planner, const struct access *access,
 	}
 }
 
+static void count_for_restore(struct planner *planner, const struct access *access, part_set cover)
+{
+	bool hit = view_count_settled_copies(planner->view, access->extent) > 1 ||
+		   (access->latest && !(access->latest & ~cover));
+
+	restore_count(&planner->restore, planner->view, hit ? access->reads : 0,
+		      access->writes + (hit ? 0 : access->reads));
+}
+
 part_set planner_access(struct planner *planner, const struct access *access)
 {
 	part_set cover = pieces_cover(&planner->pieces, access->extent);
@@ -100,6 +109,8 @@ part_set planner_access(struct planner *planner, const struct access *access)
 
 	if (access->extent >= planner->view->nr_extents)
 		return 0;
+	if (planner->map->nr_saved)
+		count_for_restore(planner, access, cover);
 	if (access->reads)
 		tenant = shares_note_read(shares, access->extent, access->reader,
 					  planner->view->now_ns);
@@ -197,6 +208,8 @@ static bool start_job(struct planner *planner, struct cache_job *job, enum job_s
 				job->nr_items * SECOND_NS * planner->view->extent_bytes /
 					BACKGROUND_BYTES_PER_SECOND :
 				0;
+	if (source == SOURCE_RESTORE)
+		restore_pay(&planner->restore, planner->view, job->nr_items);
 	planner->nr_jobs++;
 	planner->nr_drain_jobs += source == SOURCE_DRAIN;
 	return true;
@@ -214,7 +227,8 @@ static bool propose(struct planner *planner, enum job_source source, struct acti
 	case SOURCE_POLICY:
 		return planner->ops->propose(planner->policy, action);
 	case SOURCE_RESTORE:
-		return restore_propose(&planner->restore, planner->map, action);
+		return restore_may_compare(&planner->restore, planner->view) &&
+		       restore_propose(&planner->restore, planner->map, action);
 	default:
 		if (!planner->nr_surplus)
 			return false;

@@ -4,6 +4,10 @@
 #include "plan/restore.h"
 
 #define MAX_RANK 15
+#define SHARE_OF_SAVED 0.8
+#define SHARE_OF_ALL 0.02
+#define MAX_CREDIT_NS (500 * MS_NS)
+#define IDLE_NS (500 * MS_NS) /* without a miss, after which the origin is the comparison's alone */
 
 uint8_t restore_rank(float heat)
 {
@@ -41,9 +45,15 @@ static uint32_t saved_slot(const struct map *map, uint32_t extent)
 
 void restore_hurry(struct restore *restore, const struct map *map, uint32_t extent)
 {
-	if (map->nr_saved && restore->nr_urgent < RESTORE_NR_URGENT &&
-	    saved_slot(map, extent) != NO_SLOT)
-		restore->urgent[restore->nr_urgent++] = extent;
+	if (!map->nr_saved || saved_slot(map, extent) == NO_SLOT)
+		return;
+	/* The latest reads are the likeliest to recur. */
+	if (restore->nr_urgent == RESTORE_NR_URGENT) {
+		restore->nr_urgent /= 2;
+		memcpy(restore->urgent, restore->urgent + restore->nr_urgent,
+		       restore->nr_urgent * sizeof(*restore->urgent));
+	}
+	restore->urgent[restore->nr_urgent++] = extent;
 }
 
 static int compare_entries(const void *left, const void *right)
@@ -77,4 +87,44 @@ bool restore_propose(struct restore *restore, const struct map *map, struct acti
 	if (restore->entries)
 		restore_destroy(restore);
 	return false;
+}
+
+static void earn(struct restore *restore, double ns)
+{
+	restore->credit_ns = MIN(restore->credit_ns + (int64_t)ns, (int64_t)MAX_CREDIT_NS);
+}
+
+void restore_count(struct restore *restore, const struct view *view, uint32_t nr_hits,
+		   uint32_t nr_misses)
+{
+	earn(restore, SHARE_OF_SAVED * nr_hits * view->devices[HOTBLK_ORIGIN].idle_latency_ns);
+	restore->nr_misses += nr_misses;
+	restore->miss_ns = nr_misses ? view->now_ns : restore->miss_ns;
+}
+
+/* A reader that waits for each read leaves the origin no idle time, so it never pays for that half. */
+bool restore_may_compare(struct restore *restore, const struct view *view)
+{
+	double elapsed_ns = (double)(view->now_ns - restore->period_ns);
+	double used_ns = (double)restore->nr_misses * view->devices[HOTBLK_ORIGIN].idle_latency_ns;
+
+	if (elapsed_ns >= PLANNER_TICK_NS) {
+		elapsed_ns = MIN(elapsed_ns, 2 * PLANNER_TICK_NS);
+		earn(restore, SHARE_OF_ALL * elapsed_ns + MAX(elapsed_ns / 2 - used_ns, 0));
+		restore->period_ns = view->now_ns;
+		restore->nr_misses = 0;
+	}
+	if ((!restore->miss_ns || view->now_ns > restore->miss_ns + IDLE_NS) &&
+	    !view_origin_busy(view))
+		restore->credit_ns = MAX(restore->credit_ns, 1);
+	return restore->credit_ns > 0;
+}
+
+void restore_pay(struct restore *restore, const struct view *view, uint32_t nr_extents)
+{
+	const struct device_load *origin = &view->devices[HOTBLK_ORIGIN];
+
+	restore->credit_ns -= (int64_t)(origin->idle_latency_ns +
+					transfer_ns((uint64_t)nr_extents * view->extent_bytes,
+						    origin->bytes_per_second));
 }

@@ -139,7 +139,7 @@ float view_use(const struct view *view, uint32_t device)
 {
 	const struct map_store *store = &view->map->stores[device];
 
-	return 1 - (float)store->nr_free / (float)MAX(store->nr_slots, 1);
+	return 1 - (float)store->nr_free / (float)MAX(store->nr_usable, 1);
 }
 
 bool far_slower(uint32_t latency_ns, uint32_t than_ns, uint32_t factor)

@@ -14,6 +14,7 @@ void map_init(struct map *map, const uint32_t *nr_slots, uint32_t nr_devices)
 	for (uint32_t device = 0; device < nr_devices; device++) {
 		map->stores[device] = (struct map_store){ .first_slot = map->nr_slots,
 							  .nr_slots = nr_slots[device],
+							  .nr_usable = nr_slots[device],
 							  .nr_free = nr_slots[device] };
 		map->nr_slots += nr_slots[device];
 	}
@@ -116,7 +117,7 @@ uint32_t map_free_slot(struct map *map, uint32_t device)
 		uint32_t slot = store->first_slot + store->cursor;
 		uint64_t unused;
 
-		if (store->cursor >= store->nr_slots) {
+		if (store->cursor >= store->nr_usable) {
 			store->cursor = 0;
 			continue;
 		}
@@ -201,8 +202,12 @@ static void set_states(struct map *map, uint32_t slot, state_set states)
 bool map_assign(struct map *map, uint32_t slot, uint32_t extent, enum slot_event event)
 {
 	state_set before = map_states(map, slot), after = states_after(before, event);
-	enum slot_state outline = after & ANY_LIVE ? SLOT_LIVE : __builtin_ctzll(after);
+	enum slot_state outline;
 
+	if (after & IS_FREE &&
+	    map_store_slot(map, slot) >= map->stores[map->slots[slot].device].nr_usable)
+		after = states_after(after, EV_SET_ASIDE);
+	outline = after & ANY_LIVE ? SLOT_LIVE : __builtin_ctzll(after);
 	if (after == before && event != EV_LOAD)
 		return false;
 	if (outline < SLOT_SAVED)
@@ -212,4 +217,18 @@ bool map_assign(struct map *map, uint32_t slot, uint32_t extent, enum slot_event
 	if (map->states)
 		set_states(map, slot, after);
 	return true;
+}
+
+void map_limit_store(struct map *map, uint32_t device, uint32_t nr_usable)
+{
+	struct map_store *store = &map->stores[device];
+	uint32_t had = store->nr_usable;
+
+	store->nr_usable = nr_usable;
+	for (uint32_t i = MIN(had, nr_usable); i < MAX(had, nr_usable); i++) {
+		uint32_t slot = store->first_slot + i;
+
+		if (map->slots[slot].state <= SLOT_RETIRED)
+			map_apply(map, slot, i < nr_usable ? EV_DROP : EV_SET_ASIDE);
+	}
 }

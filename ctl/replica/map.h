@@ -31,6 +31,7 @@ struct slot {
 struct map_store {
 	uint32_t first_slot;
 	uint32_t nr_slots;
+	uint32_t nr_usable; /* the first so many; the others are retired as soon as they are free */
 	uint32_t nr_free;
 	uint32_t nr_going, nr_at_risk; /* slots in ANY_GOING, and in ANY_AT_RISK */
 	uint32_t cursor; /* where the search for a free slot goes on */
@@ -68,6 +69,8 @@ void map_init(struct map *map, const uint32_t *nr_slots, uint32_t nr_devices);
 void map_track_states(struct map *map);
 void map_destroy(struct map *map);
 void map_listen(struct map *map, map_changing_fn *changing, void *listener);
+/* Each slot that becomes usable must be retired, and have no pieces. */
+void map_limit_store(struct map *map, uint32_t device, uint32_t nr_usable);
 
 /* These see saved, copying and live slots alike. */
 uint32_t map_first(const struct map *map, uint32_t extent);

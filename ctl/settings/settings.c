@@ -46,10 +46,15 @@ static const struct config_key volume_keys[] = {
 	  SECOND_NS * 366 * 86400, false },
 	{ "drain_after_errors", CONFIG_COUNT, VOLUME(drain_after_errors), 100, 0, UINT32_MAX,
 	  false },
+	{ "warm_restart", CONFIG_OWN, VOLUME(warm_restart), 0, 0, 0, false },
+	{ "weight", CONFIG_COUNT, VOLUME(weight), 100, 1, 10000, false },
+	{ "floor", CONFIG_LIMIT, VOLUME(floor_bytes), 0, 0, UINT64_MAX, false },
+	{ "limit", CONFIG_LIMIT, VOLUME(limit_bytes), UINT64_MAX, 0, UINT64_MAX, false },
 	{},
 };
 
 static const char *const boot_names[] = { "auto", "local", "network", "manual", NULL };
+static const char *const warm_names[] = { "auto", "trust", "compare", NULL };
 static const char *const answers[] = { "no", "yes", "false", "true", "off", "on", "0", "1", NULL };
 
 static const struct config_key cgroup_keys[] = {
@@ -140,6 +145,12 @@ static void take(struct config *config, const struct config_key *key, const char
 		settings->start_degraded = text_find(answers, text) % 2;
 		if (settings->start_degraded < 0)
 			config_refuse(config, "start_degraded is '%s', but must be yes or no",
+				      text);
+	} else if (key->offset == VOLUME(warm_restart)) {
+		settings->warm_restart = text_find(warm_names, text);
+		if (settings->warm_restart < 0)
+			config_refuse(config,
+				      "warm_restart is '%s', but must be auto, trust or compare",
 				      text);
 	} else if (key->offset == VOLUME(policy)) {
 		settings->policy = policy_find(text);
@@ -262,6 +273,9 @@ static void check_tree(struct config *config)
 {
 	const struct settings *settings = &container_of(config, struct parser, config)->settings;
 
+	config_go_back(config, OF_VOLUME, 0, "floor");
+	if (settings->floor_bytes > settings->limit_bytes)
+		config_refuse(config, "the floor is above the limit");
 	for (uint32_t i = 0; i < settings->nr_nodes; i++)
 		check_parent(config, settings, i);
 	for (uint32_t i = 0; i < settings->nr_cgroups; i++) {
@@ -312,8 +326,9 @@ static struct settings *read_only(const char *name, const char *key)
 
 	for (char *rest = text, *line; (line = strsep(&rest, "\n"));) {
 		line = text_trim(line);
-		if (!strncasecmp(line, key, strlen(key)))
-			settings_parse(settings, path, line, strlen(line));
+		if (!strncasecmp(line, key, strlen(key)) &&
+		    settings_parse(settings, path, line, strlen(line)))
+			settings->warm_restart = WARM_COMPARE;
 	}
 	return settings;
 }
@@ -332,6 +347,14 @@ bool settings_start_degraded(const char *name)
 	return settings->start_degraded;
 }
 
+/* Whoever has written such a line does not want the default, so one that is wrong means a comparison. */
+enum warm_restart settings_warm_restart(const char *name)
+{
+	AUTO_FREE struct settings *settings = read_only(name, "warm");
+
+	return settings->warm_restart;
+}
+
 void settings_print(const struct settings *settings)
 {
 	struct policy_constants usual = {};
@@ -346,6 +369,8 @@ void settings_print(const struct settings *settings)
 		printf("boot = %s\n", boot_names[settings->boot]);
 	if (settings->start_degraded)
 		puts("start_degraded = yes");
+	if (settings->warm_restart)
+		printf("warm_restart = %s\n", warm_names[settings->warm_restart]);
 	config_print(volume_keys, settings, false);
 	config_defaults(policy_constant_keys, &usual);
 	if (memcmp((const char *)&usual, (const char *)&settings->constants, sizeof(usual)) != 0) {

@@ -40,6 +40,12 @@ enum boot {
 	BOOT_MANUAL,
 };
 
+enum warm_restart {
+	WARM_AUTO, /* as the record says */
+	WARM_TRUST, /* the filesystems' stamps too */
+	WARM_COMPARE,
+};
+
 struct settings {
 	const struct policy_ops *policy; /* NULL: the one given to "create" */
 	uint64_t max_copies;
@@ -65,6 +71,10 @@ struct settings {
 	uint64_t seal_after_ns;
 	uint64_t scrub_every_ns; /* 0: never */
 	uint64_t drain_after_errors; /* 0: never */
+	int64_t warm_restart; /* enum warm_restart */
+	uint64_t weight; /* this and the next two are for shared stores */
+	uint64_t floor_bytes;
+	uint64_t limit_bytes; /* UINT64_MAX: none */
 };
 
 void settings_defaults(struct settings *settings);
@@ -77,6 +87,7 @@ int settings_load(struct settings *settings, const char *name, const char *path)
 /* Each of these reads one setting of the usual file, whatever is wrong with the others. */
 enum boot settings_boot(const char *name);
 bool settings_start_degraded(const char *name);
+enum warm_restart settings_warm_restart(const char *name);
 int settings_parse(struct settings *settings, const char *path, const void *data, size_t bytes);
 
 #endif

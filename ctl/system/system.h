@@ -9,13 +9,15 @@
 
 /* A volume's place in systemd's order of units. */
 bool units_start_by_themselves(const struct record *record);
+/* Is its controller in hotblk.service, and not in a unit of its own? */
+bool units_share_controller(const struct record *record);
 /* The generator's work: the order of each volume in the catalog, and what starts it. */
 int units_generate(const char *folder);
 
 /* These do nothing unless systemd runs and has our units. The first may hold the volume's lock. */
 void units_update(const char *name);
-/* Returns true if systemd now runs the controller. */
-bool units_start(const char *name);
+/* Returns the unit in which systemd now runs the controller, which the caller frees; or NULL. */
+char *units_start(const struct record *record);
 void units_stop(const char *name);
 
 /* What udev is told of a block device, as lines of KEY=VALUE. 69-hotblk.rules acts on them. */

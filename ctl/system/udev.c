@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <unistd.h>
 
-#include "kernel/mapper.h"
+#include "kernel/layer.h"
 #include "meta/catalog.h"
 #include "system/system.h"
 #include "volume/mirror/origin.h"
@@ -9,7 +9,8 @@
 /* One that has been active is the controller's to complete, or was stopped on purpose. */
 static bool waits(const struct record *record)
 {
-	return !catalog_started(record->name) && units_start_by_themselves(record);
+	return !record->attachment && !catalog_started(record->name) &&
+	       units_start_by_themselves(record);
 }
 
 void udev_print_waiting_volume(dev_t devno)
@@ -38,12 +39,13 @@ static void print_if_awaited(dev_t devno, const struct record *record)
 static void print_if_masked(dev_t origin)
 {
 	struct kernel_volume kernel;
-	char name[NAME_BYTES];
+	char name[DM_NAME_BYTES];
 
+	/* An attached volume shows nothing twice. */
 	for_each_devno(holder, sysfs_holders(origin)) {
-		if (mapper_is_ours(holder) && netlink_query(holder, &kernel) &&
-		    kernel.devices[HOTBLK_ORIGIN].devno == origin &&
-		    SYSFS_TEXT(holder, "dm/name", name))
+		if (layers_name_volume(holder, name) && netlink_query(holder, &kernel) &&
+		    kernel.devices[HOTBLK_ORIGIN].devno == origin && !kernel.attached &&
+		    holder == mapper_find(name))
 			printf("HOTBLK_ORIGIN=%s\n", name);
 	}
 }
@@ -51,12 +53,11 @@ static void print_if_masked(dev_t origin)
 /* An origin's partitions count as the origin. */
 void udev_print_role(dev_t devno)
 {
-	CLEANUP(scan_free) struct scan scan = {};
+	AUTO_FREE struct label *label = xcalloc(1, sizeof(*label));
 
-	scan_device(&scan, devno);
-	if (scan.nr) {
-		printf("HOTBLK_STORE=%s\nHOTBLK_STORE_ID=%s\n", scan.entries->label.record.name,
-		       format_uuid(scan.entries->label.store_id).text);
+	if (scan_label(devno, label)) {
+		printf("HOTBLK_STORE=%s\nHOTBLK_STORE_ID=%s\n", label->record.name,
+		       format_uuid(label->store_id).text);
 		return;
 	}
 	print_if_masked(devno);
@@ -71,7 +72,8 @@ void udev_release_origin(const struct record *record)
 	AUTO_FREE char *released = released_path(record->name);
 	dev_t devno;
 
-	if (!access(released, F_OK) || !scan_has_origin(record) || scan_origin(record, &devno))
+	if (record->attachment || !access(released, F_OK) || !scan_has_origin(record) ||
+	    scan_origin(record, &devno))
 		return;
 	file_replace(released, "", 0, false);
 	origin_announce(devno, "add");

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <spawn.h>
+#include <sys/stat.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -13,6 +14,8 @@
 #define STAMP "/hotblk.installed"
 #define VOLUME_UNIT "hotblk-volume@%s.service"
 #define CONTROLLER_UNIT "hotblk@%s.service"
+#define FLEET_UNIT "hotblk.service"
+#define FLEET_ENABLED "/etc/systemd/system/sysinit.target.wants/" FLEET_UNIT
 #define ORDER_FILE ".d/order.conf"
 
 #define AFTER_NETWORK                                                                   \
@@ -21,9 +24,19 @@
 	"After=blk-availability.service\n"                                              \
 	"[Service]\nRestart=on-failure\nRestartSec=30\n"
 
+#define STARTS_FLEET \
+	"[Service]\nExecStartPost=\nExecStartPost=-/bin/systemctl --no-block start " FLEET_UNIT "\n"
+
 bool units_start_by_themselves(const struct record *record)
 {
 	return !host_is_other(&record->host) && settings_boot(record->name) != BOOT_MANUAL;
+}
+
+bool units_share_controller(const struct record *record)
+{
+	struct stat status;
+
+	return record->attachment || record_shares(record) || !lstat(FLEET_ENABLED, &status);
 }
 
 /* A mirror volume can do without its stores, which join when they answer. */
@@ -44,17 +57,21 @@ static bool needs_network(const struct record *record)
 static char *order_of(const struct record *record, bool of_volume)
 {
 	char escaped[4 * NAME_BYTES], *end = escaped;
+	const char *controller = of_volume && units_share_controller(record) ? STARTS_FLEET : "";
 	AUTO_FREE char *targets = NULL;
 
+	/* No mount waits for it, and its controller attaches it. */
+	if (record->attachment)
+		return xasprintf("[Unit]\nAssertPathExists=\n%s", controller);
 	if (needs_network(record))
 		return xasprintf(
-			"[Unit]\nWants=remote-fs-pre.target\nBefore=remote-fs-pre.target\n%s",
-			of_volume ? AFTER_NETWORK : "After=network-online.target\n");
+			"[Unit]\nWants=remote-fs-pre.target\nBefore=remote-fs-pre.target\n%s%s",
+			of_volume ? AFTER_NETWORK : "After=network-online.target\n", controller);
 	for (const char *at = record->name; *at; at++)
 		end = *at == '-' ? mempcpy(end, "\\x2d", strlen("\\x2d")) : mempcpy(end, at, 1);
 	*end = '\0';
 	targets = xasprintf("local-fs-pre.target blockdev@dev-mapper-%s.target", escaped);
-	return xasprintf("[Unit]\nWants=%s\nBefore=%s\n", targets, targets);
+	return xasprintf("[Unit]\nWants=%s\nBefore=%s\n%s", targets, targets, controller);
 }
 
 static char *order_path(const char *folder, const char *name, bool of_volume)
@@ -77,21 +94,27 @@ static int want(const char *folder, const char *target, const char *unit)
 {
 	AUTO_FREE char *wants = xasprintf("%s/%s.target.wants", folder, target);
 	AUTO_FREE char *link = xasprintf("%s/%s", wants, unit);
-	AUTO_FREE char *file = xasprintf("../%s", strchr(unit, '@') ? "hotblk@.service" : unit);
+	size_t length = strcspn(unit, "@");
+	AUTO_FREE char *file = xasprintf("../%.*s%s", (int)length, unit,
+					 unit[length] ? "@.service" : "");
 	int err = folder_make(wants);
 
-	return !err && symlink(file, link) ? negative_errno() : err;
+	return !err && symlink(file, link) && errno != EEXIST ? negative_errno() : err;
 }
 
 static int generate(const char *folder, const struct record *record)
 {
 	AUTO_FREE char *controller = xasprintf(CONTROLLER_UNIT, record->name);
+	AUTO_FREE char *volume = xasprintf(VOLUME_UNIT, record->name);
 	int err = write_order(folder, record, true) ?: write_order(folder, record, false);
 
 	if (err || !units_start_by_themselves(record))
 		return err;
-	/* The controller wants its volume. */
-	return want(folder, needs_network(record) ? "multi-user" : "sysinit", controller);
+	if (record->attachment)
+		return want(folder, "sysinit", FLEET_UNIT);
+	/* A controller's own unit wants its volume. */
+	return want(folder, needs_network(record) ? "multi-user" : "sysinit",
+		    units_share_controller(record) ? volume : controller);
 }
 
 int units_generate(const char *folder)
@@ -138,18 +161,24 @@ void units_update(const char *name)
 	file_read(path, found, sizeof(found) - 1);
 	if (!strcmp(found, wanted ?: "") || !SYSTEMCTL("daemon-reload"))
 		return;
-	if (wanted && needs_network(record))
+	if (wanted && needs_network(record) && !record->attachment)
 		log_warning(
 			"%s starts after the network; without _netdev in fstab, the next boot fails",
 			name);
 }
 
-bool units_start(const char *name)
+/* The volume's own unit is what stops it at shutdown. */
+char *units_start(const struct record *record)
 {
-	AUTO_FREE char *unit = xasprintf(CONTROLLER_UNIT, name);
+	AUTO_FREE char *own = xasprintf(CONTROLLER_UNIT, record->name);
+	AUTO_FREE char *volume = xasprintf(VOLUME_UNIT, record->name);
+	bool shares = units_share_controller(record);
 
-	units_update(name);
-	return installed() && SYSTEMCTL("start", unit);
+	units_update(record->name);
+	if (!installed() || !SYSTEMCTL("start", shares ? FLEET_UNIT : own,
+				       shares && !record->attachment ? volume : NULL))
+		return NULL;
+	return xasprintf("%s", shares ? FLEET_UNIT : own);
 }
 
 /* Called from a unit, it could wait for a job that waits for that unit. */

@@ -8,6 +8,12 @@
 #include "util/text.h"
 
 static bool to_journal;
+static _Thread_local const char *subject;
+
+void log_set_subject(const char *name)
+{
+	subject = name;
+}
 
 void log_open(void)
 {
@@ -26,8 +32,10 @@ static PRINTF(2, 0) void log_line(int level, const char *format, va_list args)
 {
 	int saved_errno = errno;
 	char line[2048];
+	int length = subject ? snprintf(line, sizeof(line), "%.200s: ", subject) : 0;
 
-	vsnprintf(line, sizeof(line), format, args);
+	errno = saved_errno;
+	vsnprintf(line + length, sizeof(line) - length, format, args);
 	text_hide_secrets(line);
 	text_make_printable(line);
 	if (to_journal)

@@ -10,6 +10,8 @@
 
 /* If standard error leads to journald, each line begins with its priority from now on. */
 void log_open(void);
+/* The calling thread's messages begin with that name from now on, unless it is NULL. */
+void log_set_subject(const char *name);
 void log_error(const char *format, ...) PRINTF(1, 2);
 void log_warning(const char *format, ...) PRINTF(1, 2);
 void log_info(const char *format, ...) PRINTF(1, 2);

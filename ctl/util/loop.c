@@ -5,7 +5,7 @@
 #include "util/log.h"
 #include "util/loop.h"
 
-#define RING_ENTRIES 1024
+#define RING_ENTRIES 256
 
 int loop_init(struct loop *loop)
 {

@@ -106,19 +106,24 @@ int verify_scheduled(struct volume *volume)
 	struct scrubbing self = { volume, verify_schedule_load(volume), .last_ns = clock_now_ns() };
 	struct verify_options options = { take_report, &self, .cursor = self.schedule.cursor };
 	uint64_t nr_bypasses = self.schedule.under_way ? 0 : volume->kernel.nr_bypasses;
+	bool due = self.schedule.ended_seconds || volume->kernel.nr_unchecked;
 	int err = 0;
 
 	syscall(SYS_ioprio_set, IOPRIO_WHO_PROCESS, 0,
 		IOPRIO_PRIO_VALUE(IOPRIO_CLASS_BE, IOPRIO_BE_NR - 1));
-	self.progress_before = self.schedule.progress;
+	/* After a warm start, those before the cursor have to be checked again too. */
+	if (volume->kernel.nr_unchecked)
+		options.cursor = 0;
+	else
+		self.progress_before = self.schedule.progress;
 	self.schedule.under_way = true;
 	/* The time of a new volume's first scrub counts from now. */
-	if (self.schedule.ended_seconds)
+	if (due)
 		err = verify_mirror(volume, &options);
 	if (err)
 		return err;
 	self.schedule.found.nr_bypasses = nr_bypasses;
-	if (self.schedule.ended_seconds)
+	if (due)
 		verify_result_save(volume, self.schedule.found, true);
 	verify_schedule_save(volume, (struct verify_schedule){ .ended_seconds = clock_wall_ns() /
 										SECOND_NS });

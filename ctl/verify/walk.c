@@ -77,6 +77,13 @@ int verify_recheck_watched(struct verify_walk *walk, struct verify_group *group)
 	return 0;
 }
 
+static int vouch(struct verify_walk *walk, const struct verify_group *group)
+{
+	int err = watch(walk, group->copies[0], (struct hotblk_change){ .op = HOTBLK_OP_VOUCH });
+
+	return err == -ENOENT ? 0 : err;
+}
+
 void verify_report_group(const struct verify_walk *walk, const struct verify_group *group)
 {
 	for (uint32_t i = 0; i < group->nr; i++) {
@@ -112,6 +119,8 @@ int verify_walk_run(struct verify_walk *walk)
 		for (uint32_t i = 0; i < group.nr; i++)
 			failed |= group.verdicts[i] != VERDICT_EQUAL;
 		err = failed && walk->volume ? walk->ops->recheck(walk, &group) : 0;
+		if (!err && walk->table.nr_unchecked && group.verdicts[0] == VERDICT_EQUAL)
+			err = vouch(walk, &group);
 		if (err)
 			return err;
 		verify_report_group(walk, &group);

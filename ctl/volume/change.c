@@ -97,7 +97,7 @@ static int open_new_store(struct volume *volume, const char *text, struct device
 	former_devno = in_table ? volume->kernel.devices[in_table].devno : 0;
 	err = connections_resolve(&volume->connections, text, false, former_devno, &devno);
 	if (devno != former_devno)
-		flags |= DEVICE_EXCLUSIVE;
+		flags = store_claim_flags(devno, volume->force);
 	err = err ?: check_not_member(volume, text, devno, in_table);
 	err = err ?: connections_open(&volume->connections, store, devno, flags);
 	return err ?: check_not_origin(volume, store) ?: find_by_label(volume, store, former);
@@ -108,10 +108,11 @@ int volume_commit_new_store(struct volume *volume, struct device *store)
 {
 	struct record *record = &volume->record;
 	dev_t devno = store->devno;
+	const struct record_store *entry = &record->stores[record->nr_stores - 1];
 	int err = device_wait_unlocked(store);
 
 	record_advance(record);
-	err = err ?: store_format(store, record, record->stores[record->nr_stores - 1].id);
+	err = err ?: store_format(store, record, entry);
 	if (err)
 		return err;
 	err = check_not_origin(volume, store) ?: catalog_save(record, false);
@@ -121,7 +122,7 @@ int volume_commit_new_store(struct volume *volume, struct device *store)
 	err = err ?: volume_reload(volume, &volume->kernel);
 	if (!err)
 		return volume_publish_record(volume);
-	store_unformat(devno);
+	store_unformat(devno, record, entry);
 	record_remove_store(record, record->nr_stores - 1);
 	catalog_save(record, false);
 	return err;
@@ -148,7 +149,7 @@ static int erase_former_store(const struct record *record, const struct device *
 		return 0;
 	}
 	err = plaintext_erase(device, record, store);
-	if (err || label_erase(device))
+	if (err || store_erase_label(device, record, store))
 		log_warning("%s is out of the volume, but keeps its label", store->path);
 	return err;
 }
@@ -216,7 +217,7 @@ static int grow_store(struct volume *volume, uint32_t index)
 	AUTO_FREE struct record *next = xcalloc(1, sizeof(*next));
 	AUTO_DEVICE struct device device = DEVICE_CLOSED;
 
-	if (volume_store_lost(volume, index) ||
+	if (volume->record.stores[index].chunk_slots || volume_store_lost(volume, index) ||
 	    volume_open_store(volume, index, DEVICE_QUIET, &device))
 		return 0;
 	*next = volume->record;

@@ -5,7 +5,7 @@
 #include "kernel/mapper.h"
 #include "meta/catalog.h"
 #include "util/log.h"
-#include "volume/volume.h"
+#include "volume/mirror/attach.h"
 
 #define READS_TIMEOUT_NS (10 * SECOND_NS)
 #define SWAP_TIMEOUT_SECONDS 30
@@ -49,7 +49,12 @@ static void interrupt(int number)
 
 static int reload_device(struct volume *volume, const struct kernel_volume *table)
 {
-	return mapper_reload(volume->name, table);
+	AUTO_TABLE struct mapper_table text = {};
+
+	if (table->attached)
+		return attach_reload(volume, table);
+	mapper_table_add_volume(&text, table);
+	return mapper_swap(volume->link.volume, NULL, &text, kernel_is_pool(table));
 }
 
 /* A writer may be waiting for room in a failed store's queue. A signal ends the wait for it. */
@@ -63,7 +68,7 @@ int volume_reload(struct volume *volume, const struct kernel_volume *table)
 		return err;
 	sigaction(SIGALRM, &(struct sigaction){ .sa_handler = interrupt }, NULL);
 	alarm(any_failed ? SWAP_TIMEOUT_SECONDS : 0);
-	err = volume_load_checked(volume, table, reload_device);
+	err = volume_load_layered(volume, table, reload_device);
 	if (!alarm(0) && any_failed && err)
 		log_error(
 			"I/O of %s is stuck in the driver of a failed store; reset or remove that device, and try again",
@@ -79,7 +84,7 @@ static void relabel(struct volume *volume, uint32_t index, const struct device *
 
 	if (!in_table ||
 	    label_count_overwritten(store, id) <= volume_ops(volume)->max_lost_labels) {
-		label_write(store, &volume->record, id);
+		store_write_label(store, &volume->record, &volume->record.stores[index]);
 		return;
 	}
 	log_warning("%s has lost its label, so something else has written to it", store->path);

@@ -1,10 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "kernel/integrity.h"
-#include "kernel/mapper.h"
+#include "kernel/layer.h"
 #include "kernel/module.h"
 #include "meta/catalog.h"
 #include "util/log.h"
 #include "volume/fence.h"
+#include "volume/mirror/attach.h"
 #include "volume/mirror/origin.h"
 
 static int resolve_apart(struct volume *volume, const struct create_options *options, dev_t *devnos)
@@ -43,7 +43,7 @@ int volume_claim_new_stores(struct volume *volume, const dev_t *devnos, uint32_t
 
 	for (uint32_t i = 1; !err && i <= nr_stores; i++) {
 		err = connections_open(&volume->connections, &claims[i], devnos[i],
-				       DEVICE_WRITE | DEVICE_EXCLUSIVE);
+				       store_claim_flags(devnos[i], volume->force));
 		err = err ?: check_distinct(claims, i) ?: device_wait_unlocked(&claims[i]);
 	}
 	return err;
@@ -56,8 +56,7 @@ static int label_and_activate(struct volume *volume, struct device *claims)
 	int err = 0;
 
 	while (!err && nr_labelled < record->nr_stores) {
-		err = store_format(&claims[nr_labelled + 1], record,
-				   record->stores[nr_labelled].id);
+		err = store_format(&claims[nr_labelled + 1], record, &record->stores[nr_labelled]);
 		nr_labelled += !err;
 		/* Two names for a blank disk show only once one of them has a label. */
 		err = err ?: check_distinct(claims, nr_labelled);
@@ -70,8 +69,31 @@ static int label_and_activate(struct volume *volume, struct device *claims)
 	if (!err || volume->active)
 		return err;
 	for (uint32_t i = 1; i <= nr_labelled; i++)
-		store_unformat(claims[i].devno);
+		store_unformat(claims[i].devno, record, &record->stores[i - 1]);
 	catalog_forget(volume->name);
+	return err;
+}
+
+/* An earlier 'attach' of the same name and device may have been killed, and then this takes its place. */
+static int make_way(struct volume *volume, dev_t device)
+{
+	const struct record *record = &volume->record;
+	dev_t owner;
+	int err = volume_look_for_stopped(volume);
+
+	if (err || !volume->has_record)
+		return err;
+	owner = record->attachment ? attach_find_owner(record) : 0;
+	if (owner && !device_rests_on(device, owner))
+		return fail(-EEXIST, "%s belongs under %s; 'hotblkctl detach %s' forgets that",
+			    volume->name, record->origin_path, volume->name);
+	if (!record->attachment)
+		return fail(-EEXIST,
+			    "a stopped volume is named %s; remove it, or choose another name",
+			    volume->name);
+	err = volume_erase(volume);
+	volume->has_record = false;
+	scan_free(&volume->scan);
 	return err;
 }
 
@@ -81,12 +103,16 @@ int volume_create(struct volume *volume, const struct create_options *options)
 	dev_t devnos[HOTBLK_MAX_DEVICES] = {};
 	int err = resolve_apart(volume, options, devnos);
 
+	if (!err && options->attach)
+		err = make_way(volume, devnos[HOTBLK_ORIGIN]);
 	record_begin(&volume->record, volume->name, options->extent_bytes / SECTOR_BYTES,
 		     options->copies, options->domain_kind);
 	record_set_policy(&volume->record, options->policy);
 	err = err ?: volume_ops(volume)->plan(volume, options, devnos, claims);
 	err = err ?: module_load() ?: label_and_activate(volume, claims);
 	devices_close(claims);
+	if (!err)
+		attach_set_wanted(volume->name, true);
 	return err;
 }
 
@@ -110,7 +136,8 @@ static void await_origin(struct volume *volume, uint64_t deadline_ns)
 	if (!catalog_load(volume->name, &volume->record) || !record_has_origin(record) ||
 	    is_uri(record->origin_path))
 		return;
-	while (clock_now_ns() < deadline_ns && !scan_has_origin(record))
+	while (clock_now_ns() < deadline_ns &&
+	       !(record->attachment ? attach_find_owner(record) : scan_has_origin(record)))
 		scan_pause(deadline_ns);
 }
 
@@ -153,11 +180,14 @@ int volume_deactivate(struct volume *volume)
 	volume_hook(volume, deactivating);
 	for (uint32_t i = 0; !err && i < volume->record.nr_stores; i++)
 		err = fence_begin_removal(volume, i, &removals[i]);
-	err = err ?: partitions_remove(volume) ?: mapper_remove(volume->name);
+	if (volume->record.attachment || volume->kernel.attached)
+		err = err ?: attach_deactivate(volume);
+	else
+		err = err ?: partitions_remove(volume) ?: mapper_remove(volume->name);
 	volume->active = err;
 	if (volume->active)
 		volume_hook(volume, activated);
-	err = err ?: release_devices(volume) ?: integrity_await_gone(volume->name);
+	err = err ?: release_devices(volume) ?: layers_await_gone(volume->name);
 	if (!volume->active && ops->deactivated)
 		ops->deactivated(volume);
 	for (uint32_t i = 0; i < volume->record.nr_stores; i++)
@@ -181,7 +211,7 @@ int volume_erase(struct volume *volume)
 
 		if (!volume_open_store(volume, i, DEVICE_WRITE, &device)) {
 			int result = plaintext_erase(&device, &volume->record, store) ?:
-					     label_erase(&device);
+					     store_erase_label(&device, &volume->record, store);
 
 			err = result ?: err;
 			continue;

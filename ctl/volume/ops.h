@@ -5,6 +5,7 @@
 
 #include "kernel/netlink.h"
 #include "meta/record.h"
+#include "settings/settings.h"
 
 struct volume;
 
@@ -17,6 +18,7 @@ struct domain_finder {
 
 struct create_options {
 	const char *origin; /* NULL for a pool */
+	bool attach; /* under that device, instead of on top of it */
 	const char *const *stores;
 	uint32_t nr_stores;
 	uint64_t extent_bytes;
@@ -33,6 +35,7 @@ struct start_options {
 	bool degraded;
 	bool witnessed; /* the host may stand in for a quorum */
 	uint64_t wait_ns;
+	enum warm_restart warm_restart;
 	const char *origin; /* NULL, or it overrides the search */
 	const char *const *stores; /* to look at too; it ends in NULL */
 	const char *const *without; /* to leave out; likewise */

@@ -134,7 +134,7 @@ static int reconnect_store(struct volume *volume, uint32_t index)
 		err = volume_ops(volume)->check_returning(volume, index, &store);
 	/* One that can only be read would fail again at once. */
 	if (!err && !volume->kernel.read_only)
-		err = label_write(&store, &volume->record, entry.id);
+		err = store_write_label(&store, &volume->record, &entry);
 	err = err ?: put_in_table(volume, index, store.devno);
 	if (err || volume->kernel.read_only)
 		return err;

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <unistd.h>
 
+#include "meta/shared.h"
 #include "util/log.h"
 #include "volume/scan.h"
 
@@ -12,31 +13,56 @@ bool scan_readable(dev_t devno)
 	return sysfs_number(devno, "size") && !sysfs_number(devno, "dm/suspended");
 }
 
+static bool read_label(dev_t devno, struct device *device, struct label *label)
+{
+	return scan_readable(devno) && !device_open(device, devno, DEVICE_QUIET) &&
+	       !label_read(device, label);
+}
+
+bool scan_label(dev_t devno, struct label *label)
+{
+	AUTO_DEVICE struct device device = DEVICE_CLOSED;
+
+	return read_label(devno, &device, label);
+}
+
 void scan_device(struct scan *scan, dev_t devno)
 {
 	AUTO_FREE struct label *label = xcalloc(1, sizeof(*label));
 	AUTO_DEVICE struct device device = DEVICE_CLOSED;
+	AUTO_FREE struct record *records = NULL;
+	uint32_t nr = 1;
 
 	for (uint32_t i = 0; i < scan->nr; i++) {
 		if (scan->entries[i].devno == devno)
 			return;
 	}
-	if (!scan_readable(devno) || device_open(&device, devno, DEVICE_QUIET) ||
-	    label_read(&device, label))
+	if (!read_label(devno, &device, label))
 		return;
-	scan->entries = array_grow(scan->entries, scan->nr, sizeof(*scan->entries));
-	scan->entries[scan->nr++] = (struct scan_entry){ devno, *label };
+	if (label->record.of_shared_store)
+		nr = shared_read_records(&device, &label->record, &records);
+	for (uint32_t i = 0; i < nr; i++) {
+		if (records)
+			label->record = records[i];
+		scan->entries = array_grow(scan->entries, scan->nr, sizeof(*scan->entries));
+		scan->entries[scan->nr++] = (struct scan_entry){ devno, *label };
+	}
+}
+
+static bool is_on_top(dev_t devno)
+{
+	return !sysfs_holder(devno) || sysfs_leased(devno);
 }
 
 void scan_labels(struct scan *scan)
 {
 	/* Something may have been stacked on them since the last look. */
 	for (uint32_t i = scan->nr; i--;) {
-		if (sysfs_holder(scan->entries[i].devno))
+		if (!is_on_top(scan->entries[i].devno))
 			scan->entries[i] = scan->entries[--scan->nr];
 	}
 	for_each_devno(devno, sysfs_list()) {
-		if (!sysfs_holder(devno))
+		if (is_on_top(devno))
 			scan_device(scan, devno);
 	}
 }
@@ -114,10 +140,10 @@ int scan_origin(const struct record *record, dev_t *devno)
 
 bool scan_is_member(const struct record *record, dev_t devno)
 {
-	CLEANUP(scan_free) struct scan scan = {};
+	AUTO_FREE struct label *label = xcalloc(1, sizeof(*label));
 
-	scan_device(&scan, devno);
-	if (scan.nr)
-		return !uuid_compare(scan.entries[0].label.record.id, record->id);
+	if (scan_label(devno, label))
+		return !uuid_compare(label->record.id, record->id) ||
+		       record_find_store(record, label->store_id) >= 0;
 	return origin_score(record, devno);
 }

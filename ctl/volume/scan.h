@@ -10,7 +10,7 @@ struct scan_entry {
 	struct label label;
 };
 
-/* The labelled devices, but for those that lie under another device. */
+/* The labelled devices, but for those that lie under another device. A shared store is there for each volume. */
 struct scan {
 	struct scan_entry *entries;
 	uint32_t nr;
@@ -18,6 +18,8 @@ struct scan {
 
 /* A read of a suspended device would wait until it is resumed. */
 bool scan_readable(dev_t devno);
+
+bool scan_label(dev_t devno, struct label *label);
 
 /* These add to a scan, which starts zeroed. */
 void scan_device(struct scan *scan, dev_t devno);

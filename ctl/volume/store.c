@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "kernel/integrity.h"
 #include "meta/saved_map.h"
+#include "meta/shared.h"
+#include "net/address.h"
 #include "util/log.h"
 #include "util/units.h"
 #include "volume/ops.h"
@@ -12,9 +14,11 @@
  */
 #define TAIL_BYTES MIB
 
-uint64_t store_data_offset(uint64_t nr_slots)
+uint64_t store_data_offset(uint64_t nr_slots, uint64_t nr_pieces)
 {
-	return roundup(SAVED_MAP_OFFSET + saved_map_blocks(nr_slots) * SAVED_BLOCK_BYTES, MIB);
+	return roundup(SAVED_MAP_OFFSET + saved_map_blocks(nr_slots) * SAVED_BLOCK_BYTES +
+			       (nr_pieces ? saved_list_bytes(nr_pieces) : 0),
+		       MIB);
 }
 
 static uint64_t count_slots(uint64_t device_bytes, uint64_t offset, uint64_t extent_bytes)
@@ -59,6 +63,9 @@ static int check_unused(const struct device *device, const struct record *record
 	if (signature.description[0])
 		return fail(-EEXIST, "%s holds data (%s); use --force to erase it", device->path,
 			    signature.description);
+	if (!err && label->record.of_shared_store)
+		return fail(-EEXIST, "%s is a shared store; a mirror volume joins it with --share",
+			    device->path);
 	if (!err && uuid_compare(label->record.id, record->id) != 0 &&
 	    !host_is_other(&label->record.host))
 		return fail(-EEXIST, "%s has the label of another volume, '%s'; %s", device->path,
@@ -100,6 +107,69 @@ static int plan_slots(const struct device *device, const struct record *record,
 	return 0;
 }
 
+static bool read_shared_label(const struct device *device, struct label *label)
+{
+	return !label_read(device, label) && label->record.of_shared_store;
+}
+
+uint32_t store_claim_flags(dev_t devno, uint32_t force)
+{
+	AUTO_FREE struct label *label = xcalloc(1, sizeof(*label));
+	AUTO_DEVICE struct device device = DEVICE_CLOSED;
+	bool shared = (force & STORE_SHARE || sysfs_leased(devno)) &&
+		      !device_open(&device, devno, DEVICE_QUIET) &&
+		      read_shared_label(&device, label);
+
+	if (shared && !(force & STORE_SHARE))
+		log_info("%s is a shared store; a mirror volume joins it with --share",
+			 device.path);
+	return DEVICE_WRITE | (shared && force & STORE_SHARE ? 0 : DEVICE_EXCLUSIVE);
+}
+
+static int plan_joining(const struct device *device, const struct record *record,
+			const struct record *label, uint32_t force)
+{
+	int err = store_check_host(label, device->path, force);
+
+	if (!err && label->extent_sectors != record->extent_sectors)
+		return fail(
+			-EINVAL,
+			"the volumes on %s have extents of %s, and so must this one; see --extent",
+			device->path, format_size(label->extent_sectors * SECTOR_BYTES).text);
+	if (!err && record_find_store(record, label->stores->id) >= 0)
+		return fail(-EEXIST, "%s is already part of %s", device->path, record->name);
+	return err ?: store_check(device, record, label->stores);
+}
+
+static int plan_shared(const struct device *device, const struct record *record, uint32_t force,
+		       struct record_store *store)
+{
+	AUTO_FREE struct label *label = xcalloc(1, sizeof(*label));
+
+	if (record_ops(record)->needs_stores)
+		return fail(ERR_USAGE, "only mirror volumes can share a store, and %s is a pool",
+			    record->name);
+	if (force & STORE_INTEGRITY)
+		return fail(ERR_USAGE, "a shared store cannot have --integrity");
+	if (is_uri(device->location))
+		return fail(
+			ERR_USAGE,
+			"a store with a URI cannot be shared, as its connection is one volume's; "
+			"connect to it by hand, and give its path");
+	if (read_shared_label(device, label)) {
+		*store = *label->record.stores;
+		return plan_joining(device, record, &label->record, force);
+	}
+	*store = (struct record_store){};
+	uuid_generate(store->id);
+	shared_plan(store, device->bytes - MIN(TAIL_BYTES, device->bytes),
+		    record->extent_sectors * SECTOR_BYTES);
+	if (!store->nr_slots)
+		return fail(-ENOSPC, "%s is too small to be shared: it has %s", device->path,
+			    format_size(device->bytes).text);
+	return check_unused(device, record, force);
+}
+
 int store_check_room(const struct record *record)
 {
 	if (record_fits(record))
@@ -119,19 +189,22 @@ int store_plan(const struct device *device, struct record *record, uint64_t othe
 	if (record->nr_stores == RECORD_MAX_STORES)
 		return fail(-E2BIG, "a volume can have at most %u stores", RECORD_MAX_STORES);
 	err = check_sector_size(device, record);
-	err = err ?: plan_slots(device, record, other_bytes, &store);
-	err = err ?: check_unused(device, record, force);
+	uuid_generate(store.id);
+	if (!err && force & STORE_SHARE)
+		err = plan_shared(device, record, force, &store);
+	else if (!err)
+		err = plan_slots(device, record, other_bytes, &store) ?:
+			      check_unused(device, record, force);
 	if (err)
 		return err;
-	uuid_generate(store.id);
 	STRING_SET(store.path, device->location);
 	record_put_store(record, record->nr_stores, &store);
 	return store_check_room(record);
 }
 
-static int erase_tags(const struct device *device, const struct record *record, const uuid_t id)
+static int erase_tags(const struct device *device, const struct record *record,
+		      const struct record_store *store)
 {
-	const struct record_store *store = &record->stores[record_find_store(record, id)];
 	AUTO_FREE void *zeros = xaligned(4 * KIB);
 	int err = store->checked ? device_write(device, zeros, 4 * KIB,
 						store_end_sector(record, store) * SECTOR_BYTES) :
@@ -144,20 +217,37 @@ static int erase_tags(const struct device *device, const struct record *record, 
  * The old label goes first, so that no cut leaves it over new contents. An old
  * saved map can stay: its checksums are bound to the old store's id.
  */
-int store_format(const struct device *device, const struct record *record, const uuid_t id)
+int store_format(const struct device *device, const struct record *record,
+		 const struct record_store *store)
 {
-	int err = label_erase(device);
+	int err = store->chunk_slots  ? shared_format(device, record, store) :
+		  label_erase(device) ?:
+					signature_wipe(device);
 
-	err = err ?: signature_wipe(device) ?: erase_tags(device, record, id);
-	return err ?: label_write(device, record, id);
+	return err ?: erase_tags(device, record, store) ?: store_write_label(device, record, store);
 }
 
-void store_unformat(dev_t devno)
+void store_unformat(dev_t devno, const struct record *record, const struct record_store *store)
 {
 	AUTO_DEVICE struct device device = DEVICE_CLOSED;
 
-	if (!device_open(&device, devno, DEVICE_WRITE | DEVICE_EXCLUSIVE))
-		label_erase(&device);
+	if (!device_open(&device, devno,
+			 DEVICE_WRITE | (store->chunk_slots ? 0 : DEVICE_EXCLUSIVE)))
+		store_erase_label(&device, record, store);
+}
+
+int store_write_label(const struct device *device, const struct record *record,
+		      const struct record_store *store)
+{
+	return store->chunk_slots ? shared_put_record(device, record, store) :
+				    label_write(device, record, store->id);
+}
+
+int store_erase_label(const struct device *device, const struct record *record,
+		      const struct record_store *store)
+{
+	return store->chunk_slots ? shared_remove_record(device, record, store) :
+				    label_erase(device);
 }
 
 int store_check(const struct device *device, const struct record *record,
@@ -199,8 +289,8 @@ static struct record_store grown(const struct record *record, struct record_stor
 	uint64_t offset = MAX(store.start_sector * SECTOR_BYTES, least);
 	uint64_t nr_slots = count_slots(device_bytes, offset, extent_bytes);
 
-	/* The tags of a checked store are in the way. */
-	if (nr_slots > store.nr_slots && !store.checked) {
+	/* The tags of a checked store are in the way, and so is the directory of a shared one. */
+	if (nr_slots > store.nr_slots && !store.checked && !store.chunk_slots) {
 		store.start_sector = offset / SECTOR_BYTES;
 		store.nr_slots = MIN(nr_slots, HOTBLK_MAX_SLOTS);
 	}

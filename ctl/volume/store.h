@@ -5,14 +5,15 @@
 
 #include "meta/record.h"
 
-/* The first offset after the labels and a saved map of @nr_slots. */
-uint64_t store_data_offset(uint64_t nr_slots);
+/* The first offset after the labels and a saved map of @nr_slots, with a list of @nr_pieces. */
+uint64_t store_data_offset(uint64_t nr_slots, uint64_t nr_pieces);
 
 /* What a device may hold and still become a store, and what kind it becomes. */
 enum store_force {
 	STORE_FORCE = 1, /* data, or the label of another of this host's volumes */
 	STORE_TAKE_OVER = 2, /* the label of another host's */
 	STORE_INTEGRITY = 4, /* it is checked, as it is too if one of the others is */
+	STORE_SHARE = 8, /* it is shared, and may be so already */
 };
 
 /* Refuses a record, found at @where, that is another host's. */
@@ -25,9 +26,18 @@ int store_check_room(const struct record *record);
  */
 int store_plan(const struct device *device, struct record *record, uint64_t other_bytes,
 	       uint32_t force);
-int store_format(const struct device *device, const struct record *record, const uuid_t id);
+/* The flags with which to open a device for that. Other volumes may be holding a shared one. */
+uint32_t store_claim_flags(dev_t devno, uint32_t force);
+int store_format(const struct device *device, const struct record *record,
+		 const struct record_store *store);
 /* Takes the label off again, after a command has failed. */
-void store_unformat(dev_t devno);
+void store_unformat(dev_t devno, const struct record *record, const struct record_store *store);
+
+/* On a shared store these two concern only the volume's own entry. */
+int store_write_label(const struct device *device, const struct record *record,
+		      const struct record_store *store);
+int store_erase_label(const struct device *device, const struct record *record,
+		      const struct record_store *store);
 
 /* Checks that a labelled store is as large as it was, and has not been put to another use. */
 int store_check(const struct device *device, const struct record *record,

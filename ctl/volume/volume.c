@@ -4,11 +4,10 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "kernel/integrity.h"
-#include "kernel/mapper.h"
+#include "kernel/layer.h"
 #include "meta/catalog.h"
 #include "util/log.h"
-#include "volume/volume.h"
+#include "volume/mirror/attach.h"
 
 #define MAPPER_FOLDER "/dev/mapper/"
 
@@ -45,41 +44,39 @@ static bool describes_table(const struct volume *volume, const struct record *re
 	char uuid[160];
 
 	SYSFS_TEXT(volume->link.volume, "dm/uuid", uuid);
-	return !strcmp(uuid, wanted) && record->extent_sectors == volume->kernel.extent_sectors;
+	if (record->extent_sectors != volume->kernel.extent_sectors)
+		return false;
+	if (volume->kernel.attached)
+		return record->attachment == ATTACHED_IN_PLACE &&
+		       !strcmp(record->name, volume->name);
+	return !strcmp(uuid, wanted);
 }
 
 void volume_reread_record(struct volume *volume)
 {
-	AUTO_FREE struct label *label = xcalloc(1, sizeof(*label));
+	CLEANUP(scan_free) struct scan scan = {};
 
 	volume->has_record = catalog_load(volume->name, &volume->record) &&
 			     describes_table(volume, &volume->record);
-	for (uint32_t i = 1; !volume->has_record && i < volume->kernel.nr_devices; i++) {
-		AUTO_DEVICE struct device store = DEVICE_CLOSED;
-
-		volume->has_record =
-			!device_open(&store, volume->kernel.devices[i].devno, DEVICE_QUIET) &&
-			!label_read(&store, label) && describes_table(volume, &label->record);
-		volume->record = label->record;
+	for (uint32_t i = 1, next = 0; !volume->has_record && i < volume->kernel.nr_devices; i++) {
+		for (scan_device(&scan, volume->kernel.devices[i].devno);
+		     !volume->has_record && next < scan.nr; next++) {
+			volume->record = scan.entries[next].label.record;
+			volume->has_record = describes_table(volume, &volume->record);
+		}
 	}
 	if (!volume->has_record)
 		memset(&volume->record, 0, sizeof(volume->record));
 }
 
 /* The catalog says which volume has the name; without it, the labels must agree. */
-int volume_find_stopped(struct volume *volume, const char *const *stores)
+int volume_look_for_stopped(struct volume *volume)
 {
 	bool in_catalog = catalog_load(volume->name, &volume->record);
 
-	for (; *stores; stores++) {
-		dev_t devno;
-		int err = connections_resolve(&volume->connections, *stores, false, 0, &devno);
-
-		if (err)
-			return err;
-	}
-	/* After a crash, what has checked its stores may still be holding them. */
-	if (volume->lock_fd >= 0 && integrity_await_gone(volume->name))
+	/* After a crash, its hidden devices may still be holding its stores. */
+	if (volume->lock_fd >= 0 &&
+	    (attach_clean_up(volume->name) || layers_await_gone(volume->name)))
 		return -EBUSY;
 	volume->has_record = in_catalog;
 	scan_labels(&volume->scan);
@@ -100,14 +97,32 @@ int volume_find_stopped(struct volume *volume, const char *const *stores)
 			volume->record = *record;
 		volume->has_record = true;
 	}
-	if (!volume->has_record)
+	return 0;
+}
+
+int volume_find_stopped(struct volume *volume, const char *const *stores)
+{
+	int err = 0;
+
+	for (dev_t devno; !err && *stores; stores++)
+		err = connections_resolve(&volume->connections, *stores, false, 0, &devno);
+	err = err ?: volume_look_for_stopped(volume);
+	if (!err && !volume->has_record)
 		return fail(-ENOENT, "no volume is named %s; 'hotblkctl list' shows them all",
 			    volume->name);
-	return 0;
+	return err;
+}
+
+/* An attached volume may have the name of a device that it is not under at present. */
+static bool is_bare_owner(struct volume *volume, dev_t devno)
+{
+	return devno == mapper_find(volume->name) && !netlink_knows(devno) &&
+	       catalog_load(volume->name, &volume->record) && volume->record.attachment;
 }
 
 int volume_open(struct volume *volume, const char *name, uint32_t flags)
 {
+	char its_name[DM_NAME_BYTES];
 	dev_t devno;
 	int err;
 
@@ -123,10 +138,14 @@ int volume_open(struct volume *volume, const char *name, uint32_t flags)
 	if (err)
 		return err;
 
-	devno = mapper_find(name);
-	volume->active = devno;
+	devno = layers_find_volume(name);
+	if (flags & VOLUME_NEW && devno && devno == mapper_find(name))
+		return flags & VOLUME_ATTACHING && !layers_name_volume(devno, its_name) ?
+			       0 :
+			       fail(-EEXIST, "/dev/mapper/%s already exists", name);
 	if (flags & VOLUME_NEW)
-		return volume->active ? fail(-EEXIST, "/dev/mapper/%s already exists", name) : 0;
+		return devno ? fail(-EEXIST, "a volume %s is attached already", name) : 0;
+	volume->active = devno && !is_bare_owner(volume, devno);
 	if (!volume->active && flags & VOLUME_ACTIVE)
 		return fail(-ENOENT,
 			    "no active volume is named %s; see 'hotblkctl list' and 'start'", name);
@@ -144,19 +163,23 @@ int volume_open(struct volume *volume, const char *name, uint32_t flags)
 static int create_device(struct volume *volume, const struct kernel_volume *table)
 {
 	AUTO_FREE char *uuid = xasprintf(DM_UUID_PREFIX "%s", format_uuid(volume->record.id).text);
+	AUTO_TABLE struct mapper_table text = {};
 
-	return mapper_create(volume->name, uuid, table,
+	mapper_table_add_volume(&text, table);
+	return mapper_create(volume->name, uuid, &text,
 			     volume_is_pool(volume) ? &volume->cookie : NULL);
 }
 
 int volume_activate(struct volume *volume)
 {
-	int err = volume_load_checked(volume, &volume->kernel, create_device);
+	int err = volume->record.attachment ?
+			  attach_activate(volume) :
+			  volume_load_layered(volume, &volume->kernel, create_device);
 	dev_t devno;
 
 	if (err)
 		return err;
-	devno = mapper_find(volume->name);
+	devno = layers_find_volume(volume->name);
 	if (!devno)
 		return fail(-ENOENT, "%s went away as soon as it was activated", volume->name);
 	volume->active = volume->has_record = true;
@@ -220,6 +243,8 @@ struct device_path volume_device_name(const struct volume *volume, uint32_t devi
 	const char *path = recorded_path(volume, device);
 	dev_t devno = volume->kernel.devices[device].devno;
 
+	if (device == HOTBLK_ORIGIN && volume->kernel.attached)
+		return sysfs_path(volume->link.volume);
 	if (is_uri(path) || !devno || (path[0] && !sysfs_number(devno, "size")))
 		return address_shown(path);
 	return sysfs_path(devno);
@@ -300,7 +325,11 @@ void volume_add_to_table(struct volume *volume, uint32_t index, dev_t devno)
 					.start_sector = store->start_sector,
 					.nr_slots = store->nr_slots,
 					.fua = is_uri(store->path) };
+	uint64_t nr_extents = kernel_nr_extents(&volume->kernel);
 
+	/* The maps take memory for each slot, so a volume sees no more of a shared store than it can fill. */
+	if (store->chunk_slots)
+		device.nr_slots = MIN(roundup(nr_extents, store->chunk_slots), store->nr_slots);
 	uuid_copy(device.id, store->id);
 	kernel_add_device(&volume->kernel, &device);
 }
@@ -322,7 +351,10 @@ static const struct scan_entry *find_labelled(const struct volume *volume,
 	uint32_t nr_found = 0;
 
 	for (uint32_t i = 0; i < volume->scan.nr; i++) {
-		if (uuid_compare(volume->scan.entries[i].label.store_id, store->id) != 0)
+		const struct label *label = &volume->scan.entries[i].label;
+
+		if (uuid_compare(label->store_id, store->id) != 0 ||
+		    (store->chunk_slots && uuid_compare(label->record.id, volume->record.id) != 0))
 			continue;
 		found = &volume->scan.entries[i];
 		if (!strcmp(sysfs_path(found->devno).text, store->path) ||
@@ -368,14 +400,16 @@ int volume_open_store(struct volume *volume, uint32_t index, uint32_t flags, str
 		if (!find_labelled(volume, store) && !device_responds(devno))
 			connections_drop(&volume->connections, devno);
 	}
-	return volume_open_labelled(volume, index, flags | DEVICE_EXCLUSIVE, device);
+	return volume_open_labelled(volume, index,
+				    flags | (store->chunk_slots ? 0 : DEVICE_EXCLUSIVE), device);
 }
 
 void volume_open_devices(const struct volume *volume, uint64_t set, struct device *devices)
 {
 	for (uint32_t i = 0; i < volume->kernel.nr_devices; i++) {
 		if (set & DEVICE_BIT(i) && devices[i].fd < 0)
-			device_open(&devices[i], volume->kernel.devices[i].devno, DEVICE_QUIET);
+			device_open(&devices[i], kernel_slots_devno(&volume->kernel.devices[i]),
+				    DEVICE_QUIET);
 		STRING_SET(devices[i].path, volume_device_name(volume, i).text);
 	}
 }

@@ -24,6 +24,7 @@ struct volume {
 	struct connections connections;
 	bool transient; /* its record is kept only in /run */
 	uint32_t force; /* enum store_force */
+	dev_t owner; /* the device that it is about to be attached to */
 	uint64_t judged_generation; /* of the map that a pool is being started with; or 0 */
 	uint32_t cookie; /* of a pool that is activated, for mapper_await_nodes() */
 };
@@ -33,12 +34,15 @@ enum volume_flags {
 	VOLUME_ACTIVE = 2, /* fail unless it is */
 	VOLUME_NEW = 4, /* look for no record, and fail if it is active */
 	VOLUME_UNSOUGHT = 8, /* if it is stopped, leave that to volume_find_stopped() */
+	VOLUME_ATTACHING = 16, /* with VOLUME_NEW: it needs no device of its name */
 };
 
 /* It is to be closed after a failure too. */
 int volume_open(struct volume *volume, const char *name, uint32_t flags);
 /* Finds the record, on the @stores too. That list ends in NULL. */
 int volume_find_stopped(struct volume *volume, const char *const *stores);
+/* The same without such a list. It is no error if there is none. */
+int volume_look_for_stopped(struct volume *volume);
 void volume_close(struct volume *volume);
 int volume_lock(struct volume *volume);
 void volume_unlock(struct volume *volume);
@@ -101,7 +105,7 @@ int volume_open_store(struct volume *volume, uint32_t index, uint32_t flags, str
 int volume_open_labelled(struct volume *volume, uint32_t index, uint32_t flags,
 			 struct device *device);
 
-/* Opens for reading those of the kernel's devices in the @set that can be opened, and names them all. */
+/* Opens for reading the slots of those of the kernel's devices in the @set that can be opened, and names them all. */
 void volume_open_devices(const struct volume *volume, uint64_t set, struct device *devices);
 
 /* Creates, starts, stops and removes a volume. The caller has it locked. */
@@ -122,8 +126,8 @@ void volume_add_found_store(struct volume *volume, uint32_t index, const struct 
 
 /* Makes a change to a volume take effect: in the kernel's table, the catalog and the labels. */
 
-/* Has the table loaded, with dm-integrity in the place of each store that is to be checked. */
-int volume_load_checked(struct volume *volume, const struct kernel_volume *table,
+/* Has the table loaded, with dm-integrity or a lease in the place of each store that needs one. */
+int volume_load_layered(struct volume *volume, const struct kernel_volume *table,
 			int (*load)(struct volume *volume, const struct kernel_volume *table));
 /* A reload holds all I/O until the old table's has ended, so this refuses if some of that may never end. */
 int volume_reload(struct volume *volume, const struct kernel_volume *table);

@@ -14,7 +14,7 @@
 #include <unistd.h>
 
 #include "device/device.h"
-#include "kernel/mapper.h"
+#include "kernel/layer.h"
 #include "util/log.h"
 
 #define NULLB "/sys/kernel/config/nullb"

@@ -63,9 +63,25 @@ static inline int attach(struct netlink *link)
 	return netlink_attach(link, &volume);
 }
 
+static inline int create_device(const struct kernel_volume *volume)
+{
+	AUTO_TABLE struct mapper_table table = {};
+
+	mapper_table_add_volume(&table, volume);
+	return mapper_create(VOLUME_NAME, VOLUME_NAME, &table, NULL);
+}
+
+static inline int reload_table(const struct kernel_volume *volume)
+{
+	AUTO_TABLE struct mapper_table table = {};
+
+	mapper_table_add_volume(&table, volume);
+	return mapper_swap(mapper_find(VOLUME_NAME), NULL, &table, false);
+}
+
 static inline int reload(FIXTURE_T *self)
 {
-	return mapper_reload(VOLUME_NAME, &self->table) ?: attach(&self->link);
+	return reload_table(&self->table) ?: attach(&self->link);
 }
 
 static inline int listen_to(FIXTURE_T *self, struct netlink *listener, const char *group)
@@ -221,7 +237,7 @@ FIXTURE_SETUP(volume)
 	err = remove_all(self);
 	while (!err && self->table.nr_devices < 3)
 		err = add_disk(self);
-	err = err ?: mapper_create(VOLUME_NAME, VOLUME_NAME, &self->table, NULL);
+	err = err ?: create_device(&self->table);
 	err = err ?: device_resolve("/dev/mapper/" VOLUME_NAME, &devno);
 	err = err ?: device_open(&self->volume, devno, DEVICE_WRITE);
 	err = err ?: netlink_open(&self->link, devno);

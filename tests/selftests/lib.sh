@@ -64,7 +64,7 @@ has_copy() {
 
 # scramble DEVICE [OFFSET BYTES]: writes random data, over all of it unless told.
 scramble() {
-	dd if=/dev/urandom of="$1" bs=1M iflag=fullblock,count_bytes oflag=direct,seek_bytes \
+	dd if=/dev/urandom of="$1" bs=1M iflag=fullblock,count_bytes oflag=direct,seek_bytes conv=notrunc \
 		seek="${2:-0}" count="${3:-$(blockdev --getsize64 "$1")}" status=none
 }
 
@@ -216,7 +216,7 @@ clean_up() {
 	for folder in "$nullb"/*/; do
 		[ ! -d "$folder" ] || rmdir "$folder"
 	done
-	rm -rf $work /run/{hotblk,blkid} /sys/fs/bpf/hotblk
+	rm -rf $work /run/{hotblk,blkid} /sys/fs/bpf/hotblk /dev/vg
 }
 
 # run_cases [NAME...]: all, unless some are named, here or in CHOSEN_CASES.

@@ -143,7 +143,7 @@ static inline int restart_disks(FIXTURE_T *self, const char *attribute, uint32_t
 		err = err ?: disk_set(i, attribute, value) ?: disk_power_on(i, devno);
 		err = err ?: device_open(&self->disks[i], *devno, DEVICE_WRITE);
 	}
-	err = err ?: mapper_create(VOLUME_NAME, VOLUME_NAME, &self->table, NULL);
+	err = err ?: create_device(&self->table);
 	return err								   ?:
 		       device_open(&self->volume, self->link.volume, DEVICE_WRITE) ?:
 		       attach(&self->link);

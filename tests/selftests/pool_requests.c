@@ -13,9 +13,10 @@ FIXTURE(pool)
 
 FIXTURE_SETUP(pool)
 {
-	const struct mapper_segment segment = { 0, 1024, "hotblk", POOL_TABLE };
+	AUTO_TABLE struct mapper_table table = {};
 
-	ASSERT_EQ(0, mapper_set_segment(VOLUME_NAME, DM_UUID_PREFIX "pool", &segment, false));
+	mapper_table_add(&table, 1024, "hotblk", POOL_TABLE);
+	ASSERT_EQ(0, mapper_create(VOLUME_NAME, DM_UUID_PREFIX "pool", &table, NULL));
 	ASSERT_EQ(0, netlink_open(&self->link, mapper_find(VOLUME_NAME)) ?: attach(&self->link));
 }
 

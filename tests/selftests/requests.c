@@ -145,7 +145,7 @@ TEST_F(volume, there_is_one_controller_at_a_time)
 TEST_F(volume, a_reload_makes_the_controller_attach_again)
 {
 	ASSERT_EQ(0, make_copy(self, COPY(1, 1, 1), 'c') ?: begin(self, COPY(2, 1, 2)));
-	ASSERT_EQ(0, mapper_reload(VOLUME_NAME, &self->table));
+	ASSERT_EQ(0, reload_table(&self->table));
 	EXPECT_REFUSED(&self->link, REQUEST(&self->link, CHANGE), -ESTALE, "attach again");
 	ASSERT_EQ(0, attach(&self->link));
 	EXPECT_EQ(-ENOENT, commit(self, COPY(2, 1, 2)));

@@ -287,7 +287,7 @@ TEST_F(volume, flushed_and_fua_writes_survive_a_power_cut_of_the_origin)
 
 	device_close(disk);
 	ASSERT_EQ(0, remove_volume(self) ?: disk_remove(0) ?: disk_make(0, 8, &origin->devno));
-	ASSERT_EQ(0, mapper_create(VOLUME_NAME, VOLUME_NAME, &self->table, NULL));
+	ASSERT_EQ(0, create_device(&self->table));
 	ASSERT_EQ(0, device_open(&self->volume, self->link.volume, DEVICE_WRITE));
 	ASSERT_EQ(0, attach(&self->link));
 	ASSERT_EQ(0, make_copy(self, COPY(1, 1, 1), 0) ?: make_copy(self, COPY(3, 1, 3), 0));
@@ -350,13 +350,13 @@ TEST_F(volume, a_store_with_an_abandoned_write_stays_failed_in_a_new_table)
 	EXPECT_EQ('w', extent_read(&self->volume, 1));
 	without = self->table;
 	without.nr_devices--;
-	ASSERT_EQ(0, mapper_reload(VOLUME_NAME, &without) ?: reload(self));
+	ASSERT_EQ(0, reload_table(&without) ?: reload(self));
 	EXPECT_EQ(HOTBLK_STATE_FAILED, status(self)->devices[2].state);
 
 	ASSERT_EQ(0, valve_open());
 	while (slot_read(self, COPY(1, 2, 1)) != 'w')
 		clock_sleep(MS_NS);
-	ASSERT_EQ(0, mapper_reload(VOLUME_NAME, &without) ?: reload(self));
+	ASSERT_EQ(0, reload_table(&without) ?: reload(self));
 	EXPECT_EQ(HOTBLK_STATE_HEALTHY, status(self)->devices[2].state);
 }
 

@@ -46,7 +46,8 @@ int main(int argc, char **argv)
 	if (volume_open(&self.volume, argv[1], VOLUME_ACTIVE))
 		return EXIT_FAILURE;
 	for (uint32_t i = 0; i < kernel->nr_devices; i++)
-		device_open(&self.devices[i], kernel->devices[i].devno, DEVICE_QUIET);
+		device_open(&self.devices[i], kernel_slots_devno(&kernel->devices[i]),
+			    DEVICE_QUIET);
 	self.origin_data = xaligned(kernel_extent_bytes(kernel));
 	self.store_data = xaligned(kernel_extent_bytes(kernel));
 	if (netlink_dump(&self.volume.link, compare, &self, &consistent) || !consistent)

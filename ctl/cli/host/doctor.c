@@ -14,6 +14,7 @@
 
 #include "cli/command.h"
 #include "cli/manage/manage.h"
+#include "daemon/service.h"
 #include "cli/output.h"
 #include "heat/tracer.h"
 #include "hotblk_netlink.h"
@@ -108,7 +109,7 @@ static int use_pool(struct volume *volume)
 	if (controller < 0)
 		return fail_errno("cannot start its controller: %m");
 	if (!controller)
-		_exit(run_controller(volume->name, &(struct daemon_options){}) != 0);
+		_exit(service_run(volume->name, &(struct daemon_options){}) != 0);
 	err = write_and_read(volume, NULL);
 	if (!kill(controller, SIGTERM))
 		waitpid(controller, NULL, 0);

@@ -2,13 +2,14 @@
 /* What systemd, udev and a controller call. None of it calls systemd back. */
 #include <signal.h>
 #include <sys/prctl.h>
-#include <systemd/sd-daemon.h>
 
 #include "cli/command.h"
 #include "cli/manage/manage.h"
-#include "daemon/report.h"
+#include "daemon/service.h"
+#include "meta/catalog.h"
 #include "system/system.h"
 #include "verify/verify.h"
+#include "volume/mirror/attach.h"
 #include "volume/pool/witness.h"
 
 #define WAIT_NS (30 * SECOND_NS) /* well within the 90 s that a mount waits for its device */
@@ -26,37 +27,31 @@ static int start(struct volume *volume)
 	return err;
 }
 
-/* Returns 1 once the volume needs a controller, and 0 if it has been stopped. */
-static int stand_by(const char *name)
+/* A controller calls it, and the volume may have been stopped or detached since that has looked. */
+static int attach(struct volume *volume)
 {
-	for (;; clock_sleep(SECOND_NS)) {
-		AUTO_VOLUME struct volume volume = VOLUME_CLOSED;
-		int err = volume_open(&volume, name, VOLUME_LOCKED | VOLUME_UNSOUGHT);
-		AUTO_JSON struct json_object *report = report_read(name);
+	static const char *const none[] = { NULL };
 
-		if (err || !volume.active)
-			return err;
-		if (!volume.kernel.controller_pid || json_get_bool(report, "temporary"))
-			return 1;
-		sd_notifyf(0, "READY=1\nWATCHDOG=1\nSTATUS=standing by for process %u",
-			   volume.kernel.controller_pid);
-	}
+	if (volume->active || !catalog_load(volume->name, &volume->record) ||
+	    !attach_is_wanted(&volume->record) || !attach_find_owner(&volume->record))
+		return 0;
+	return start_volume(volume, &(struct start_options){ .stores = none, .without = none });
 }
 
 static int run(const char *name)
 {
 	sigset_t hangup;
-	int result;
 
 	sigemptyset(&hangup);
 	sigaddset(&hangup, SIGHUP);
 	sigprocmask(SIG_BLOCK, &hangup, NULL);
-	while ((result = stand_by(name)) > 0) {
-		result = run_controller(name, &(struct daemon_options){ .supervised = true });
-		if (result != DAEMON_DISMISSED)
-			break;
-	}
-	return result;
+	return service_stand_by(name, &(struct daemon_options){});
+}
+
+static int run_fleet(void)
+{
+	return fleet_run(&(struct fleet_options){ &(struct daemon_options){},
+						  .serves = units_share_controller });
 }
 
 static int stop(struct volume *volume)
@@ -98,9 +93,12 @@ static const struct unit_action {
 	int (*on_volume)(struct volume *volume);
 	void (*on_device)(dev_t devno);
 	int (*on_text)(const char *text);
+	int (*alone)(void);
 } actions[] = {
 	{ "start", .on_volume = start },
 	{ "run", .on_text = run },
+	{ "attach", .on_volume = attach },
+	{ "fleet", .alone = run_fleet },
 	{ "stop", .on_volume = stop },
 	{ "scrub", .on_text = scrub },
 	{ "witness", .on_text = witness },
@@ -124,6 +122,11 @@ static int run_unit(const struct arguments *args)
 		action++;
 	if (!action->name)
 		return misuse(args->command, "unknown action '%s'", name);
+	if (!text != !!action->alone)
+		return misuse(args->command, "%s",
+			      text ? "that action takes no SUBJECT" : "SUBJECT is missing");
+	if (action->alone)
+		return action->alone();
 	if (action->on_text)
 		return action->on_text(text);
 	if (action->on_volume)
@@ -137,10 +140,12 @@ static int run_unit(const struct arguments *args)
 
 const struct command unit_command = {
 	.name = "unit",
-	.operands = "ACTION SUBJECT",
+	.operands = "ACTION [SUBJECT]",
 	.summary = "Do a step for systemd or udev",
 	.details = "  start NAME       unless it is active; it waits 30 s for missing devices\n"
 		   "  run NAME         whenever it has no other controller, with bad settings too\n"
+		   "  fleet            the same for all volumes that have no unit of their own\n"
+		   "  attach NAME      under its device again, unless it was stopped\n"
 		   "  stop NAME        if it is active\n"
 		   "  scrub NAME       go on with a mirror volume's scrub, at a low priority\n"
 		   "  witness NAME     remember how far a pool's map has come\n"

@@ -19,6 +19,7 @@ static const struct column fields[] = {
 	{ "Copies", "copies", COLUMN_COUNT },
 	{ "Pieces", "pieces", COLUMN_COUNT },
 	{ "To verify", "unverified_copies", COLUMN_COUNT },
+	{ "Unchecked", "unchecked_copies", COLUMN_COUNT },
 	{ "Scrub done", "scrub_progress", COLUMN_RATIO },
 	{ "Copied", "copied_bytes", COLUMN_BYTES },
 	{ "Pinned", "pinned_bytes", COLUMN_BYTES },
@@ -58,7 +59,8 @@ static int mirror_describe(struct volume *volume, struct json_object **root)
 
 static void mirror_print_layout(const struct volume *volume)
 {
-	printf("on %s, with", address_shown(volume->record.origin_path).text);
+	printf("%s %s, with", volume->record.attachment ? "under" : "on",
+	       address_shown(volume->record.origin_path).text);
 }
 
 static int mirror_remove_store(struct volume *volume, const char *id, const char *text,

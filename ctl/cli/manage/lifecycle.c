@@ -10,7 +10,9 @@
 #include "system/system.h"
 #include "util/loop.h"
 #include "util/units.h"
+#include "volume/mirror/attach.h"
 #include "volume/mirror/origin.h"
+#include "volume/mirror/warm.h"
 
 #define DEFAULT_COPIES 2
 
@@ -26,8 +28,8 @@ static void announce(struct volume *volume)
 		log_warning(
 			"the volume works, but without heat nothing is copied or moved for its use");
 	tracer_close(&tracer);
-	printf("/dev/mapper/%s is active%s: %s ", volume->name,
-	       volume->kernel.read_only ? " and read-only" : "",
+	printf("%s%s is active%s: %s ", volume->record.attachment ? "" : "/dev/mapper/",
+	       volume->name, volume->kernel.read_only ? " and read-only" : "",
 	       format_size(volume->kernel.sectors * SECTOR_BYTES).text);
 	kind_of(volume)->print_layout(volume);
 	printf(" %u %s.\n", volume->kernel.nr_devices - 1,
@@ -44,12 +46,14 @@ static void suggest_controller(const struct volume *volume)
 
 static void start_controller(struct volume *volume)
 {
+	AUTO_FREE char *unit = NULL;
+
 	volume_hook(volume, warn_of_users);
 	volume_unlock(volume);
 	if (!volume->kernel.controller_pid && loop_check())
 		log_warning("the volume works, but gets no copies until a controller can run");
-	else if (units_start(volume->name))
-		printf("Its controller is hotblk@%s.service.\n", volume->name);
+	else if ((unit = units_start(&volume->record)))
+		printf("Its controller is %s.\n", unit);
 	else
 		suggest_controller(volume);
 }
@@ -120,45 +124,49 @@ static int parse_kind(const struct arguments *args, struct create_options *optio
 	return err ?: settings_load(settings, arg_operand(args, 0), arg_value(args, "config"));
 }
 
-static int run_create(const struct arguments *args)
+int create_volume(const struct arguments *args, struct volume *volume,
+		  struct create_options *options)
 {
 	const struct policy_ops *policy = policy_find(POLICY_DEFAULT);
-	AUTO_FREE struct settings *settings = xcalloc(1, sizeof(*settings));
 	AUTO_FREE const char **stores = NULL;
-	struct create_options options = {
-		.origin = arg_value(args, "origin"),
-		.nr_stores = arg_values(args, "store", &stores),
-	};
-	AUTO_VOLUME struct volume volume = VOLUME_CLOSED;
-	int err = arg_extent(args, &options.extent_bytes) ?:
+	int err = arg_extent(args, &options->extent_bytes) ?:
 			  arg_policy(arg_value(args, "policy"), &policy);
 
-	err = err ?: parse_kind(args, &options, settings);
-	if (err)
-		return err;
-	if (!options.nr_stores)
+	options->nr_stores = arg_values(args, "store", &stores);
+	options->stores = stores;
+	if (!err && !options->nr_stores)
 		return misuse(args->command, "--store is missing");
-	options.stores = stores;
-	options.policy = policy->name;
-
-	err = volume_open(&volume, arg_operand(args, 0), VOLUME_LOCKED | VOLUME_NEW);
+	err = err   ?:
+		      volume_open(volume, arg_operand(args, 0),
+				  VOLUME_LOCKED | VOLUME_NEW |
+					  (options->attach ? VOLUME_ATTACHING : 0));
 	if (err)
 		return err;
-	report_remove(volume.name);
-	volume.force = arg_force(args);
-	err = volume_create(&volume, &options);
+	options->policy = policy->name;
+	report_remove(volume->name);
+	volume->force = arg_force(args);
+	err = volume_create(volume, options);
 	if (err)
 		return err;
-	err = load_and_announce(&volume);
+	err = load_and_announce(volume);
 	/* It has no data yet. */
-	if (err && !volume.active)
-		volume_erase(&volume);
-	if (err)
-		return err;
-	start_controller(&volume);
-	if (kind_of(&volume)->print_room)
+	if (err && !volume->active)
+		volume_erase(volume);
+	if (!err)
+		start_controller(volume);
+	return err;
+}
+
+static int run_create(const struct arguments *args)
+{
+	AUTO_FREE struct settings *settings = xcalloc(1, sizeof(*settings));
+	struct create_options options = { .origin = arg_value(args, "origin") };
+	AUTO_VOLUME struct volume volume = VOLUME_CLOSED;
+	int err = parse_kind(args, &options, settings) ?: create_volume(args, &volume, &options);
+
+	if (!err && kind_of(&volume)->print_room)
 		kind_of(&volume)->print_room(&volume);
-	return 0;
+	return err;
 }
 
 const struct command create_command = {
@@ -184,6 +192,7 @@ const struct command create_command = {
 		OPTION_CONFIG,
 		{ "extent", "SIZE", "a power of two from 32K to 64M (256K)" },
 		{ "policy", "NAME", "what decides on copies (" POLICY_DEFAULT ")" },
+		OPTION_SHARE,
 		{ "integrity", NULL, "check each read from a store, with dm-integrity" },
 		{ "force", NULL, "take a store that holds a filesystem or a label" },
 		OPTION_TAKE_OVER,
@@ -196,6 +205,7 @@ int start_volume(struct volume *volume, const struct start_options *options)
 	struct start_options completed = *options;
 
 	completed.witnessed = settings_start_degraded(volume->name);
+	completed.warm_restart = settings_warm_restart(volume->name);
 	report_remove(volume->name);
 	return volume_start(volume, &completed) ?: load_and_announce(volume);
 }
@@ -231,7 +241,8 @@ const struct command start_command = {
 	.summary = "Find a volume's devices, and activate it",
 	.details =
 		"Stores are found by label, and the origin by its identity. Missing stores are\n"
-		"left out. Saved copies come into use as the controller compares them.\n"
+		"left out. Saved copies serve at once if the origin has not been written since a\n"
+		"clean stop, and otherwise as the controller compares them.\n"
 		"A pool starts only with a quorum and all its data online, or with --degraded.\n",
 	.examples = "  hotblkctl start data\n"
 		    "  hotblkctl start data --origin /dev/sdc --read-only\n"
@@ -250,16 +261,20 @@ const struct command start_command = {
 
 int stop_volume(struct volume *volume, bool save)
 {
-	int err = volume->active ? partitions_check_unused(volume) : 0;
+	bool attached = volume->record.attachment || volume->kernel.attached;
+	int err = volume->active && !attached ? partitions_check_unused(volume) : 0;
 
 	if (!err && volume->active) {
 		if (save || volume->kernel.controller_pid)
 			daemon_stop(volume);
-		err = volume_deactivate(volume);
+		err = save && !volume_is_pool(volume) ? warm_stop(volume) :
+							volume_deactivate(volume);
 		/* Somebody has opened it meanwhile, and must not find it paused. */
 		if (volume->active && !volume_refresh(volume))
 			kind_admit(volume);
 	}
+	if (!volume->active && attached)
+		attach_set_wanted(volume->name, false);
 	if (!volume->active) {
 		tracer_unpin(volume->name);
 		report_remove(volume->name);
@@ -283,10 +298,24 @@ const struct command stop_command = {
 	.name = "stop",
 	.operands = "NAME",
 	.summary = "Save a volume's map, end its controller, and deactivate it",
-	.details = "The origin can be used by itself afterwards, for writing too.\n",
+	.details =
+		"The origin can be used by itself afterwards, for writing too. An attached volume\n"
+		"gives its device's table back, even while that is in use, until 'start' or a boot.\n",
 	.examples = "  umount /dev/mapper/data && hotblkctl stop data\n",
 	.run = run_stop,
 };
+
+int remove_volume(struct volume *volume)
+{
+	int err = stop_volume(volume, false);
+
+	if (err)
+		return err;
+	err = volume->has_record ? volume_erase(volume) : 0;
+	volume_unlock(volume);
+	units_stop(volume->name);
+	return err;
+}
 
 static int run_remove(const struct arguments *args)
 {
@@ -298,13 +327,7 @@ static int run_remove(const struct arguments *args)
 			volume_ops(&volume), mirror, -EPERM,
 			"%s is a pool, so this destroys its data; use --force if you mean that",
 			volume.name);
-	err = err ?: stop_volume(&volume, false);
-	if (err)
-		return err;
-	err = volume.has_record ? volume_erase(&volume) : 0;
-	volume_unlock(&volume);
-	units_stop(volume.name);
-	return err;
+	return err ?: remove_volume(&volume);
 }
 
 const struct command remove_command = {

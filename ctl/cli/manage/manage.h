@@ -3,6 +3,7 @@
 #ifndef HOTBLK_CLI_MANAGE_MANAGE_H
 #define HOTBLK_CLI_MANAGE_MANAGE_H
 
+#include "cli/command.h"
 #include "daemon/daemon.h"
 #include "volume/change.h"
 
@@ -10,7 +11,10 @@
 int load_volume(struct volume *volume);
 int start_volume(struct volume *volume, const struct start_options *options);
 int stop_volume(struct volume *volume, bool save);
-int run_controller(const char *name, struct daemon_options *options);
+/* Does all of 'create' or 'attach' but for what is particular to either. It unlocks the volume. */
+int create_volume(const struct arguments *args, struct volume *volume,
+		  struct create_options *options);
+int remove_volume(struct volume *volume);
 
 /*
  * Drains a store of a locked volume, and says how far it is each second. It takes the store's id,

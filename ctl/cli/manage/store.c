@@ -36,6 +36,7 @@ static int run_store_add(const struct arguments *args)
 #define OPTIONS_NEW_STORE \
 	{ "force", NULL, "take a device that holds a filesystem or a label" }, \
 	{ "integrity", NULL, "check its reads, as if another store's were checked" }, \
+	OPTION_SHARE, \
 	OPTION_TAKE_OVER, \
 	OPTION_CONFIG
 /* clang-format on */

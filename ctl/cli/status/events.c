@@ -13,6 +13,7 @@ static const char *const event_names[] = {
 	[HOTBLK_EVENT_REMOVED] = "removed",	[HOTBLK_EVENT_RECONFIGURE] = "reconfigure",
 	[HOTBLK_EVENT_STOPPING] = "stopping",	[HOTBLK_EVENT_UNSYNCED] = "unsynced",
 	[HOTBLK_EVENT_LOW_SPACE] = "low-space", [HOTBLK_EVENT_BYPASSED] = "bypassed",
+	[HOTBLK_EVENT_MISMATCH] = "mismatch",	[HOTBLK_EVENT_SHRUNK] = "shrunk",
 };
 
 static const char *const change_names[] = {
@@ -131,7 +132,8 @@ const struct command events_command = {
 	.name = "events",
 	.operands = "NAME",
 	.summary = "Follow what happens to a volume's copies, stores and controller",
-	.details = "It ends when the volume is stopped. After 'lost', ask 'map' and 'status'.\n"
+	.details = "It ends when the volume is stopped. After 'lost', 'mismatch' or 'shrunk', ask\n"
+"'map' and 'status'.\n"
 		   "A copy that is 'filling' serves reads a moment later, unless it is invalidated.\n"
 		   "The pieces that a controller makes and drops are not shown.\n",
 	.examples = "  hotblkctl events data\n"

@@ -4,10 +4,10 @@
 #include "cli/kind/kind.h"
 #include "cli/output.h"
 #include "cli/status/status.h"
-#include "kernel/mapper.h"
+#include "kernel/layer.h"
 #include "meta/catalog.h"
 #include "system/system.h"
-#include "volume/scan.h"
+#include "volume/mirror/attach.h"
 
 #define MAX_TRIES 3
 
@@ -40,7 +40,7 @@ static int add_active(struct json_object *volumes, dev_t devno, const char *name
 
 	for (uint32_t tries = 0; err && tries < MAX_TRIES; tries++) {
 		/* The device is there a little before the module knows it, and a little after. */
-		if (!mapper_is_ours(devno) || !netlink_query(devno, &kernel))
+		if (!netlink_query(devno, &kernel))
 			return 0;
 		err = describe(name, &status);
 	}
@@ -50,7 +50,7 @@ static int add_active(struct json_object *volumes, dev_t devno, const char *name
 		json_add_u64(status, "controller_pid", kernel.controller_pid);
 		health_set_unknown(status, "it cannot be asked");
 	}
-	origin = kernel.devices[HOTBLK_ORIGIN].devno;
+	origin = kernel.attached ? devno : kernel.devices[HOTBLK_ORIGIN].devno;
 	add_outline(status, true, kernel_ops(&kernel), kernel.sectors,
 		    origin ? sysfs_path(origin).text : NULL, kernel.nr_devices - 1);
 	json_object_array_add(volumes, status);
@@ -60,6 +60,7 @@ static int add_active(struct json_object *volumes, dev_t devno, const char *name
 /* Appends a stopped volume, unless the array has its name already. */
 static void add_stopped(struct json_object *volumes, const struct record *record)
 {
+	bool absent = record->attachment && !attach_find_owner(record);
 	struct json_object *status;
 
 	json_for_each(known, volumes) {
@@ -71,8 +72,9 @@ static void add_stopped(struct json_object *volumes, const struct record *record
 	add_outline(status, false, record_ops(record), record->sectors,
 		    record_has_origin(record) ? address_shown(record->origin_path).text : NULL,
 		    record->nr_stores);
-	json_add_bool(status, "starts_at_boot", units_start_by_themselves(record));
-	health_set_unknown(status, "it is stopped");
+	json_add_bool(status, "attached", record->attachment);
+	json_add_bool(status, "starts_at_boot", units_start_by_themselves(record) && !absent);
+	health_set_unknown(status, absent ? "its device is not active" : "it is stopped");
 }
 
 int overview_add(struct json_object *volumes, const char *name)
@@ -81,7 +83,7 @@ int overview_add(struct json_object *volumes, const char *name)
 	int err = 0;
 
 	for_each_devno(devno, sysfs_list()) {
-		if (SYSFS_TEXT(devno, "dm/name", its_name) && (!name || !strcmp(name, its_name)))
+		if (layers_name_volume(devno, its_name) && (!name || !strcmp(name, its_name)))
 			err = add_active(volumes, devno, its_name) ?: err;
 	}
 	for_each_record(record) {
@@ -95,7 +97,7 @@ static void add_row(struct json_object *rows, struct json_object *status)
 {
 	static const char *const keys[] = { "kind",   "size_bytes", "origin",	      "stores",
 					    "health", "condition",  "condition_code", "reasons",
-					    "copies", "pieces" };
+					    "copies", "pieces",	    "attached" };
 	const char *state = json_get_u64(status, "controller_pid") ? "running" : "active";
 	struct json_object *row = json_append_object(rows);
 
@@ -115,6 +117,7 @@ static int run_list(const struct arguments *args)
 	AUTO_JSON struct json_object *volumes = must(json_object_new_array());
 	AUTO_JSON struct json_object *root = json_new();
 	struct json_object *rows = json_add_array(root, "volumes");
+	struct json_object *shared = json_add_array(root, "shared_stores");
 	CLEANUP(scan_free) struct scan scan = {};
 
 	/* The first to come with a name stands: the kernel, then the catalog, then the labels. */
@@ -122,8 +125,10 @@ static int run_list(const struct arguments *args)
 	scan_labels(&scan);
 	for (uint32_t i = 0; i < scan.nr; i++)
 		add_stopped(volumes, &scan.entries[i].label.record);
-	json_for_each(status, volumes)
+	json_for_each(status, volumes) {
 		add_row(rows, status);
+		sharing_add(shared, status);
+	}
 
 	if (arg_flag(args, "json"))
 		json_print(root);
@@ -131,6 +136,10 @@ static int run_list(const struct arguments *args)
 		output_table(stdout, rows, columns);
 	else
 		puts("There are no volumes.");
+	json_for_each(store, arg_flag(args, "json") ? NULL : shared) {
+		putchar('\n');
+		sharing_print(stdout, store, SIZE_MAX);
+	}
 	return 0;
 }
 
@@ -138,8 +147,9 @@ const struct command list_command = {
 	.name = "list",
 	.operands = "",
 	.summary = "List the volumes",
-	.details = "A volume is running (it has a controller), active (it has none) or stopped.\n"
-		   "Its health is that of 'hotblkctl health'.\n",
+	.details =
+		"A volume is running (it has a controller), active (it has none) or stopped.\n"
+		"Its health is that of 'hotblkctl health'. Each shared store follows, by volume.\n",
 	.examples = "  hotblkctl list\n",
 	.options = { OPTION_JSON },
 	.run = run_list,

@@ -3,6 +3,19 @@
 #include "cli/output.h"
 #include "volume/volume.h"
 
+/* Only the kernel knows where on a shared store a volume's slots are. */
+static void print_place(const struct volume *volume, const struct hotblk_copy *copy,
+			struct json_object *paths)
+{
+	struct copy_span span = copy_span(&volume->kernel, copy);
+
+	printf("\"path\":%s,\"slot\":%u", json_line(json_object_array_get_idx(paths, span.device)),
+	       copy->slot);
+	if (!volume->kernel.devices[span.device].chunk_slots)
+		printf(",\"store_offset\":%" PRIu64, span.store_offset);
+	putchar('}');
+}
+
 static void print_json_piece(const struct volume *volume, const struct hotblk_copy *piece,
 			     struct json_object *paths, const char *before)
 {
@@ -10,9 +23,7 @@ static void print_json_piece(const struct volume *volume, const struct hotblk_co
 
 	printf("%s\n{\"extent\":%u,\"offset\":%" PRIu64 ",\"length\":%" PRIu64 ",", before,
 	       piece->extent, span.offset, span.bytes);
-	printf("\"path\":%s,\"slot\":%u,\"store_offset\":%" PRIu64 "}",
-	       json_line(json_object_array_get_idx(paths, span.device)), piece->slot,
-	       span.store_offset);
+	print_place(volume, piece, paths);
 }
 
 /* There may be millions of copies, so this does not build the whole document first. */
@@ -31,9 +42,8 @@ static void print_json(const struct volume *volume, const struct copy_list *copi
 		else
 			printf("%s\n{\"extent\":%u,\"offset\":%" PRIu64 ",\"copies\":[",
 			       i ? "]}," : "", copy->extent, copy->extent * extent_bytes);
-		printf("{\"path\":%s,\"slot\":%u,\"store_offset\":%" PRIu64 "}",
-		       json_line(json_object_array_get_idx(paths, copy->device)), copy->slot,
-		       kernel_slot_offset(&volume->kernel, copy->device, copy->slot));
+		putchar('{');
+		print_place(volume, copy, paths);
 	}
 	printf("%s],\"pieces\":[", copies->nr ? "]}\n" : "");
 	for (size_t i = 0; i < pieces->nr; i++)

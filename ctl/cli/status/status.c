@@ -67,6 +67,9 @@ static void add_device(struct json_object *devices, const struct volume *volume,
 	uint64_t extent_bytes = kernel_extent_bytes(&volume->kernel);
 	struct json_object *object = json_append_object(devices);
 	int in_record = record_find_store(&volume->record, device->id);
+	uint64_t nr_slots = device->chunk_slots && in_record >= 0 ?
+				    volume->record.stores[in_record].nr_slots :
+				    device->nr_slots;
 	struct disk_counters traffic;
 
 	json_add_text(object, "path", volume_device_name(volume, index).text);
@@ -76,20 +79,24 @@ static void add_device(struct json_object *devices, const struct volume *volume,
 	json_add_text(object, "state", state_of(volume, device));
 	add_problem_and_id(object, device->id, report);
 	json_add_u64(object, "size_bytes",
-		     index ? device->nr_slots * extent_bytes :
-			     volume->kernel.sectors * SECTOR_BYTES);
+		     index ? nr_slots * extent_bytes : volume->kernel.sectors * SECTOR_BYTES);
 	if (index != HOTBLK_ORIGIN) {
 		json_add_u64(object, "used_bytes",
 			     (device->nr_copies + device->nr_split_slots) * extent_bytes);
-		json_add_u64(object, "slots", device->nr_slots);
+		json_add_u64(object, "slots", nr_slots);
 		json_add_u64(object, "copies", device->nr_copies);
 	}
 	if (index != HOTBLK_ORIGIN && volume->kernel.takes_pieces) {
 		json_add_u64(object, "pieces", device->nr_pieces);
 		json_add_u64(object, "split_slots", device->nr_split_slots);
 	}
-	if (index != HOTBLK_ORIGIN)
-		json_add_bool(object, "integrity", device->checked_devno);
+	if (index != HOTBLK_ORIGIN) {
+		json_add_bool(object, "integrity", device->layer_devno && !device->chunk_slots);
+		json_add_bool(object, "shared", device->chunk_slots);
+	}
+	if (device->chunk_slots)
+		json_add_u64(object, "leased_bytes",
+			     extent_bytes * device->chunk_slots * device->nr_chunks);
 	if (in_record >= 0)
 		json_add_u64(object, "unused_bytes",
 			     store_unused_bytes(&volume->record, &volume->record.stores[in_record],
@@ -165,6 +172,7 @@ static void add_traffic(struct json_object *root, dev_t devno)
 
 struct json_object *status_describe(const struct volume *volume)
 {
+	static const char *const of_sharing[] = { "weight", "floor_bytes", "limit_bytes" };
 	const struct kernel_volume *kernel = &volume->kernel;
 	AUTO_JSON struct json_object *report = kernel->controller_pid ? report_read(volume->name) :
 									NULL;
@@ -181,6 +189,7 @@ struct json_object *status_describe(const struct volume *volume)
 	add_id(root, volume->record.id);
 	json_add_text(root, "kind", volume_ops(volume)->name);
 	json_add_bool(root, "read_only", kernel->read_only);
+	json_add_bool(root, "attached", volume->record.attachment);
 	json_add_u64(root, "size_bytes", kernel->sectors * SECTOR_BYTES);
 	json_add_u64(root, "extent_bytes", kernel_extent_bytes(kernel));
 	json_add_text(root, "policy", report ? json_get_text(report, "policy") : policy);
@@ -196,9 +205,12 @@ struct json_object *status_describe(const struct volume *volume)
 	json_add_u64(root, "copies", nr_copies);
 	if (kernel->takes_pieces)
 		json_add_u64(root, "pieces", nr_pieces);
+	if (kernel->takes_saved)
+		json_add_u64(root, "unchecked_copies", kernel->nr_unchecked);
 	json_add_u64(root, "copied_bytes", kernel->copied_bytes);
 	json_add_u64(root, "map_bytes", kernel->map_bytes);
 	if (report) {
+		json_copy_keys(root, report, of_sharing, ARRAY_SIZE(of_sharing));
 		json_add_u64(root, "unverified_copies", json_get_u64(report, "unverified_copies"));
 		json_add_u64(root, "unmet_bounds", json_get_u64(report, "unmet_bounds"));
 		json_add_bool(root, "settings_refused", json_get_bool(report, "settings_refused"));

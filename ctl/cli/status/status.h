@@ -51,4 +51,8 @@ void redundancy_add_range(struct json_object *ranges, uint64_t offset, uint64_t 
 void redundancy_print_ranges(const char *title, struct json_object *ranges);
 void redundancy_print_warnings(struct json_object *root);
 
+/* Adds the volume to the entries of its shared stores in that array. */
+void sharing_add(struct json_object *stores, struct json_object *status);
+void sharing_print(FILE *out, struct json_object *store, size_t max_rows);
+
 #endif

@@ -10,11 +10,31 @@
 
 #define MAX_WIDTH 1024
 #define LINES_BESIDE_ROWS 9
+#define LINES_BESIDE_SHARERS 3
 
 enum {
 	BEFORE,
 	NOW
 };
+
+/* The stores that the volume shares, with all their volumes. */
+static struct json_object *describe_sharing(struct json_object *status)
+{
+	AUTO_JSON struct json_object *volumes = must(json_object_new_array());
+	AUTO_JSON struct json_object *all = must(json_object_new_array());
+	struct json_object *own = must(json_object_new_array());
+
+	overview_add(volumes, NULL);
+	json_for_each(volume, volumes)
+		sharing_add(all, volume);
+	json_for_each(store, all) {
+		json_for_each(device, json_get(status, "devices")) {
+			if (!strcmp(json_get_text(device, "id"), json_get_text(store, "id")))
+				json_object_array_add(own, json_object_get(store));
+		}
+	}
+	return own;
+}
 
 int frame_sample(struct frame *frame)
 {
@@ -33,6 +53,10 @@ int frame_sample(struct frame *frame)
 	json_object_put(frame->status[BEFORE]);
 	frame->status[BEFORE] = frame->status[NOW];
 	frame->status[NOW] = status_describe(&volume);
+	json_object_put(frame->shared_stores);
+	frame->shared_stores = record_shares(&volume.record) ?
+				       describe_sharing(frame->status[NOW]) :
+				       NULL;
 	return 0;
 }
 
@@ -41,6 +65,7 @@ void frame_destroy(struct frame *frame)
 	stats_destroy(&frame->stats);
 	json_object_put(frame->status[BEFORE]);
 	json_object_put(frame->status[NOW]);
+	json_object_put(frame->shared_stores);
 }
 
 static double per_second(const struct frame *frame, uint64_t count)
@@ -226,6 +251,15 @@ char *frame_render(const struct frame *frame, uint32_t width, uint32_t height)
 	else
 		put_disk(frame, out);
 	fputc('\n', out);
+	json_for_each(store, frame->shared_stores) {
+		uint32_t nr_rows =
+			MIN(json_length(json_get(store, "volumes")),
+			    MAX((height - MIN(taken + LINES_BESIDE_SHARERS, height)) / 2, 1));
+
+		sharing_print(out, store, nr_rows);
+		fputc('\n', out);
+		taken += nr_rows + LINES_BESIDE_SHARERS;
+	}
 	put_extents(frame, out, height > taken ? height - taken : 1);
 	fclose(out);
 	return must(text);

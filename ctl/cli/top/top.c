@@ -4,7 +4,7 @@
 #include <unistd.h>
 
 #include "cli/top/top.h"
-#include "kernel/mapper.h"
+#include "kernel/layer.h"
 #include "trace/recorder.h"
 #include "util/log.h"
 
@@ -128,12 +128,13 @@ static int run_frames(struct top *top, uint64_t interval_ns, uint64_t nr_frames)
 /* The busiest volume, or if there is none the busiest disk. */
 static int choose_device(struct device_path *path)
 {
+	char name[DM_NAME_BYTES];
 	uint64_t best = 0;
 
 	for_each_devno(devno, sysfs_list()) {
 		uint64_t score = 1 + sysfs_number(devno, "stat");
 
-		if (mapper_is_ours(devno))
+		if (layers_name_volume(devno, name))
 			score |= UINT64_C(1) << 63;
 		if (score > best && sysfs_number(devno, "size")) {
 			best = score;

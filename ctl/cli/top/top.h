@@ -24,6 +24,7 @@ struct frame {
 
 	/* As they were at the last two samples. */
 	struct json_object *status[2]; /* of a volume */
+	struct json_object *shared_stores; /* or NULL */
 	struct disk_counters counters[2]; /* of any other device */
 };
 

@@ -52,7 +52,7 @@ static uint32_t draw(struct victims *self, uint32_t device, bool recent)
 		slot = map_find(map, self->recent[random_below(&self->random, nr_recent)], device);
 	if (slot != NO_SLOT)
 		return slot;
-	return map_slot(map, device, random_below(&self->random, map->stores[device].nr_slots));
+	return map_slot(map, device, random_below(&self->random, map->stores[device].nr_usable));
 }
 
 struct victim victims_choose(struct victims *self, uint32_t device, uint8_t tenant, uint32_t order)

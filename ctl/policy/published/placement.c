@@ -48,11 +48,11 @@ static void search(struct periodic *self, uint32_t device, struct victims *victi
 {
 	const struct map *map = self->view->map;
 	const struct map_store *store = &map->stores[device];
-	uint32_t end = store->first_slot + store->nr_slots;
+	uint32_t end = store->first_slot + store->nr_usable;
 
 	victims->nr = 0;
 	victims->chosen_ns = self->view->now_ns;
-	for (uint32_t left = MIN(store->nr_slots - store->nr_free, VICTIM_WINDOW); left--;) {
+	for (uint32_t left = MIN(store->nr_usable - store->nr_free, VICTIM_WINDOW); left--;) {
 		uint32_t slot = map_next_used(map, store->first_slot + victims->cursor, end);
 		enum claim claim;
 

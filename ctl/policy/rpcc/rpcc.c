@@ -56,7 +56,7 @@ static bool is_open(const struct rpcc *self, uint32_t device)
 	const struct view *view = self->base.view;
 
 	return device != NO_DEVICE && view_in_service(view, device) &&
-	       self->planned[device].nr_copies < view->map->stores[device].nr_slots;
+	       self->planned[device].nr_copies < view->map->stores[device].nr_usable;
 }
 
 /* Only the paths from the extent's clients to the root can be of use. */

@@ -3,21 +3,48 @@
 #include "kernel/module.h"
 #include "meta/catalog.h"
 #include "meta/saved_map.h"
+#include "replica/parts.h"
 #include "util/log.h"
 #include "volume/change.h"
+#include "volume/mirror/attach.h"
 #include "volume/mirror/origin.h"
+#include "volume/mirror/warm.h"
+
+/* A little more than a controller makes with its usual memory. */
+#define SAVED_PIECES (1200 * KIB)
+#define SAVED_PIECES_PER_SLOT 4
 
 static uint64_t mirror_plan_offset(uint64_t device_bytes, uint64_t extent_bytes,
 				   uint64_t total_slots)
 {
-	return store_data_offset(MAX(device_bytes / extent_bytes, 1));
+	uint64_t nr_slots = MAX(device_bytes / extent_bytes, 1);
+
+	return store_data_offset(nr_slots,
+				 MIN(nr_slots * parts_in_extent(extent_bytes),
+				     MAX(nr_slots * SAVED_PIECES_PER_SLOT, SAVED_PIECES)));
+}
+
+static uint64_t mirror_least_offset(uint64_t nr_slots)
+{
+	return store_data_offset(nr_slots, 0);
+}
+
+/* The device of an attached volume stays in use, and has whatever size its owner gives it. */
+static int open_origin(struct volume *volume, dev_t devno, struct device *origin)
+{
+	dev_t data = devno;
+
+	if (!volume->record.attachment)
+		return connections_open(&volume->connections, origin, devno, DEVICE_EXCLUSIVE);
+	volume->owner = devno;
+	record_set_size(&volume->record, 0, volume->record.sector_bytes);
+	return attach_find_data(volume, devno, &data) ?: device_open(origin, data, 0);
 }
 
 static int claim_origin(struct volume *volume, dev_t devno, struct device *origin, bool read_only)
 {
 	struct record *record = &volume->record;
-	int err = connections_open(&volume->connections, origin, devno, DEVICE_EXCLUSIVE) ?:
-			  origin_take_size(volume, origin);
+	int err = open_origin(volume, devno, origin) ?: origin_take_size(volume, origin);
 	struct identity identity;
 
 	if (err)
@@ -28,10 +55,11 @@ static int claim_origin(struct volume *volume, dev_t devno, struct device *origi
 	if (record->sector_bytes && origin->sector_bytes != record->sector_bytes)
 		return fail(-EINVAL, "%s has %u-byte sectors, but %s was made with %u-byte ones",
 			    origin->path, origin->sector_bytes, record->name, record->sector_bytes);
-	identity_read(devno, &identity);
+	(record->attachment ? identity_read_names : identity_read)(devno, &identity);
 	record_set_size(record, record->sectors, origin->sector_bytes);
-	record_set_origin(record, origin->location, &identity);
-	volume_begin_table(volume, devno, read_only || sysfs_number(devno, "ro"));
+	record_set_origin(record, record->attachment ? sysfs_path(devno).text : origin->location,
+			  &identity);
+	volume_begin_table(volume, origin->devno, read_only || sysfs_number(origin->devno, "ro"));
 	return 0;
 }
 
@@ -49,12 +77,35 @@ static int check_not_store(const struct device *origin, uint32_t force)
 		    label->record.name, record_ops(&label->record)->in_use_advice);
 }
 
+/* A shared store has no one place where a volume's plain text could be erased. */
+static int check_store_fits(const struct volume *volume, dev_t store)
+{
+	dev_t origin = volume->kernel.devices[HOTBLK_ORIGIN].devno;
+	bool share = volume->force & STORE_SHARE;
+
+	if (volume->record.attachment && device_rests_on(store, origin))
+		return fail(-EINVAL, "%s lies on %s, which cannot be its own store",
+			    sysfs_path(store).text, sysfs_path(origin).text);
+	if (!(share || (volume->record.attachment && !(volume->force & STORE_FORCE))) ||
+	    !stack_is_encrypted(origin) || stack_is_encrypted(store))
+		return 0;
+	return fail(-EPERM,
+		    "%s is encrypted, but %s is not, and would get its data as plain text; "
+		    "attach to the dm-crypt device itself, or encrypt the store%s",
+		    volume->record.origin_path, sysfs_path(store).text,
+		    share ? "" : ", or use --force");
+}
+
 static int mirror_plan(struct volume *volume, const struct create_options *options,
 		       const dev_t *devnos, struct device *claims)
 {
-	int err = claim_origin(volume, devnos[HOTBLK_ORIGIN], &claims[HOTBLK_ORIGIN], false);
+	dev_t origin = devnos[HOTBLK_ORIGIN];
+	int err = options->attach ? attach_plan(volume, &origin) : 0;
 
+	err = err ?: claim_origin(volume, origin, &claims[HOTBLK_ORIGIN], false);
 	err = err ?: check_not_store(&claims[HOTBLK_ORIGIN], volume->force);
+	for (uint32_t i = 1; !err && i <= options->nr_stores; i++)
+		err = check_store_fits(volume, devnos[i]);
 	err = err ?: volume_claim_new_stores(volume, devnos, options->nr_stores, claims);
 	for (uint32_t i = 1; !err && i <= options->nr_stores; i++) {
 		err = store_plan(&claims[i], &volume->record, 0, volume->force);
@@ -95,19 +146,55 @@ static int find_origin(struct volume *volume, const char *given, dev_t *devno)
 	const char *known = volume->record.origin_path;
 	int err;
 
+	if (volume->record.attachment) {
+		*devno = attach_find_owner(&volume->record);
+		if (given)
+			return device_resolve(given, devno);
+		return *devno ?
+			       0 :
+			       fail(-ENODEV,
+				    "%s belongs under %s, which is not active; activate it, or name it with --origin",
+				    volume->name, known);
+	}
 	if (!given && !is_uri(known))
 		return scan_origin(&volume->record, devno);
 	err = connections_resolve(&volume->connections, given ?: known, true, 0, devno);
 	return err || given ? err : origin_check_identity(volume, *devno);
 }
 
+/* A store that kept the token could be trusted after a crash, so it must not be used. */
+static int forget_clean_stop(struct volume *volume, struct warm_start *warm)
+{
+	struct record *record = &volume->record;
+
+	record_set_clean_stop(record, &(struct clean_stop){});
+	record_advance(record);
+	for (uint32_t i = 0; i < record->nr_stores; i++) {
+		uint32_t in_table = kernel_find_store(&volume->kernel, record->stores[i].id);
+		AUTO_DEVICE struct device store = DEVICE_CLOSED;
+
+		if (in_table &&
+		    (device_open(&store, volume->kernel.devices[in_table].devno, DEVICE_WRITE) ||
+		     store_write_label(&store, record, &record->stores[i]))) {
+			kernel_remove_device(&volume->kernel, in_table);
+			warm->stores = 0;
+		}
+	}
+	return catalog_save(record, volume->transient);
+}
+
 static int mirror_start(struct volume *volume, const struct start_options *options,
 			uint64_t deadline_ns)
 {
 	struct device claims[HOTBLK_MAX_DEVICES] = DEVICES_CLOSED;
+	uint64_t sectors = volume->record.sectors;
+	struct warm_start warm = {};
 	dev_t devno = 0;
 	int err;
 
+	if (options->read_only && volume->record.attachment)
+		return fail(ERR_USAGE, "%s is attached, and so as writable as its device",
+			    volume->name);
 	if (options->without[0])
 		return fail(ERR_USAGE,
 			    "--without is for a pool; 'store remove' takes a store out of %s",
@@ -119,9 +206,16 @@ static int mirror_start(struct volume *volume, const struct start_options *optio
 	if (!err)
 		plaintext_mark(volume);
 	devices_close(claims);
+	if (!err && volume->record.sectors == sectors)
+		warm = warm_judge(volume, options->warm_restart);
+	/* The saved maps stop being exact with the first write, or the first copy. */
+	if (!err && volume->record.clean_stop.token && !volume->kernel.read_only)
+		err = forget_clean_stop(volume, &warm);
 	err = err ?: volume_activate(volume);
 	if (err)
 		return err;
+	attach_set_wanted(volume->name, true);
+	warm_load(volume, &warm);
 	/* Saving also repairs labels that are damaged or out of date. */
 	return volume->kernel.read_only ? catalog_save(&volume->record, true) :
 					  volume_save_record(volume);
@@ -129,6 +223,8 @@ static int mirror_start(struct volume *volume, const struct start_options *optio
 
 static void mirror_contents_changed(struct volume *volume)
 {
+	if (volume->record.attachment)
+		return;
 	origin_remember(volume);
 	partitions_update(volume);
 }
@@ -146,9 +242,11 @@ static int mirror_add_store(struct volume *volume, struct device *store, int for
 		record_remove_store(next, former);
 	else if (volume->kernel.nr_devices == HOTBLK_MAX_DEVICES)
 		return fail(-E2BIG, "a volume can have at most %u stores", RECORD_MAX_STORES);
-	err = store_plan(store, next, 0, volume->force);
+	err = check_store_fits(volume, store->devno) ?: store_plan(store, next, 0, volume->force);
 	if (!err && former >= 0) {
-		uuid_copy(next->stores[next->nr_stores - 1].id, volume->record.stores[former].id);
+		if (!(volume->force & STORE_SHARE) && !volume->record.stores[former].chunk_slots)
+			uuid_copy(next->stores[next->nr_stores - 1].id,
+				  volume->record.stores[former].id);
 		err = volume_take_out_of_table(volume, former, &removal) ?:
 			      fence_end_removal(&removal, true);
 	}
@@ -203,7 +301,7 @@ const struct volume_ops mirror_volume_ops = {
 	.readd_verb = "add",
 	.in_use_advice = "remove that, or use --force",
 	.plan_offset = mirror_plan_offset,
-	.least_offset = store_data_offset,
+	.least_offset = mirror_least_offset,
 	.plan = mirror_plan,
 	.start = mirror_start,
 	.activated = origin_mask,

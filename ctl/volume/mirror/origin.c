@@ -2,6 +2,7 @@
 #include <mntent.h>
 #include <sys/stat.h>
 
+#include "kernel/lvm.h"
 #include "util/log.h"
 #include "util/text.h"
 #include "volume/mirror/origin.h"
@@ -50,7 +51,8 @@ void origin_remember(struct volume *volume)
 {
 	struct identity seen, known = volume->record.origin;
 
-	if (!volume->has_record || volume->kernel.read_only || !device_responds(origin_of(volume)))
+	if (!volume->has_record || volume->record.attachment || volume->kernel.read_only ||
+	    !device_responds(origin_of(volume)))
 		return;
 	identity_read(origin_of(volume), &seen);
 	if (!strcmp(seen.content, known.content))
@@ -82,6 +84,8 @@ void origin_mask(struct volume *volume)
 	if (volume_refresh(volume))
 		return;
 	origin_watch(volume);
+	if (volume->record.attachment)
+		return;
 	partitions_update(volume);
 	if (volume->record.origin.content[0])
 		signature_prefer(volume->link.volume);
@@ -90,7 +94,7 @@ void origin_mask(struct volume *volume)
 
 void origin_unmask(struct volume *volume)
 {
-	if (volume_device_uri(volume, HOTBLK_ORIGIN))
+	if (volume_device_uri(volume, HOTBLK_ORIGIN) || volume->record.attachment)
 		return;
 	partitions_reread(origin_of(volume));
 	origin_announce(origin_of(volume), "change");
@@ -158,6 +162,13 @@ static void warn_of_users_of(const struct volume *volume, dev_t devno)
 
 void origin_warn_of_users(struct volume *volume)
 {
+	if (volume->record.attachment)
+		return;
+	if (lvm_owns(origin_of(volume)))
+		log_warning(
+			"LVM does not know what is mounted from %s, so 'lvextend -r' cannot resize it, and "
+			"'lvcreate -s' does not freeze it; 'hotblkctl attach' has neither limit",
+			volume->name);
 	for_each_devno(partition, sysfs_partitions(origin_of(volume)))
 		warn_of_users_of(volume, partition);
 	warn_of_users_of(volume, origin_of(volume));

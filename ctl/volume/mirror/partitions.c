@@ -2,6 +2,7 @@
 #include <linux/fs.h>
 #include <sys/ioctl.h>
 
+#include "kernel/lvm.h"
 #include "kernel/mapper.h"
 #include "util/log.h"
 #include "volume/mirror/origin.h"
@@ -14,15 +15,6 @@ struct mapping {
 	uint32_t number;
 	uint64_t start_sector, sectors;
 };
-
-static void take_segment(void *context, const struct mapper_segment *segment)
-{
-	struct mapping *mapping = context;
-
-	mapping->sectors = segment->sectors;
-	mapping->start_sector = strtoull(segment->arguments + strcspn(segment->arguments, " "),
-					 NULL, 10);
-}
 
 static char *uuid_of(const struct volume *volume, uint32_t number)
 {
@@ -38,6 +30,7 @@ static uint32_t list_mappings(const struct volume *volume, struct mapping **mapp
 
 	for_each_devno(holder, sysfs_holders(volume->link.volume)) {
 		AUTO_FREE char *wanted = NULL;
+		AUTO_TABLE struct mapper_table table = {};
 		struct mapping mapping = {};
 		char uuid[UUID_BYTES];
 
@@ -46,7 +39,12 @@ static uint32_t list_mappings(const struct volume *volume, struct mapping **mapp
 		wanted = uuid_of(volume, mapping.number);
 		if (strcmp(uuid, wanted) != 0 || !SYSFS_TEXT(holder, "dm/name", mapping.name))
 			continue;
-		mapper_each_segment(holder, take_segment, &mapping);
+		mapper_read_table(holder, &table);
+		if (table.nr) {
+			mapping.sectors = table.segments->sectors;
+			mapping.start_sector = strtoull(mapper_argument(table.segments, 1), NULL,
+							10);
+		}
 		*mappings = array_grow(*mappings, nr, sizeof(mapping));
 		(*mappings)[nr++] = mapping;
 	}
@@ -57,16 +55,16 @@ static int map_partition(const struct volume *volume, const char *name,
 			 const struct partition *partition, bool is_new)
 {
 	AUTO_FREE char *uuid = uuid_of(volume, partition->number);
-	AUTO_FREE char *arguments = xasprintf("%u:%u %" PRIu64, major(volume->link.volume),
-					      minor(volume->link.volume), partition->start_sector);
+	AUTO_TABLE struct mapper_table table = { .read_only = volume->kernel.read_only };
 
 	if (partition->start_sector + partition->sectors > volume->kernel.sectors)
 		return fail(-ENOSPC, "partition %u goes beyond the end of %s", partition->number,
 			    volume->name);
-	return mapper_set_segment(name, is_new ? uuid : NULL,
-				  &(struct mapper_segment){ 0, partition->sectors, "linear",
-							    arguments },
-				  volume->kernel.read_only);
+	mapper_table_add(&table, partition->sectors, "linear", "%u:%u %" PRIu64,
+			 major(volume->link.volume), minor(volume->link.volume),
+			 partition->start_sector);
+	return is_new ? mapper_create(name, uuid, &table, NULL) :
+			mapper_swap(mapper_find(name), NULL, &table, false);
 }
 
 /* One that is in use may grow. Returns true if it stays. */
@@ -82,14 +80,6 @@ static bool update_mapping(const struct volume *volume, const struct mapping *ma
 	return mapper_check_unused(mapping->name, 0) || mapper_remove(mapping->name);
 }
 
-/* Like the kernel, leave alone what is probably a virtual machine's disk. */
-static bool is_logical_volume(dev_t devno)
-{
-	char start[sizeof("LVM-")];
-
-	return SYSFS_TEXT(devno, "dm/uuid", start) && !strcmp(start, "LVM-");
-}
-
 void partitions_update(const struct volume *volume)
 {
 	dev_t origin = volume->kernel.devices[HOTBLK_ORIGIN].devno;
@@ -98,7 +88,8 @@ void partitions_update(const struct volume *volume)
 	uint32_t nr = signature_partitions(origin, &partitions);
 	uint32_t nr_mappings = list_mappings(volume, &mappings);
 
-	if (nr && !nr_mappings && is_logical_volume(origin)) {
+	/* Like the kernel, leave alone what is probably a virtual machine's disk. */
+	if (nr && !nr_mappings && lvm_owns(origin)) {
 		log_info(
 			"%s has partitions, which 'kpartx -a /dev/mapper/%s' shows; those of a logical volume do not appear by themselves",
 			volume->name, volume->name);

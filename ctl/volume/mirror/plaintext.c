@@ -14,8 +14,9 @@ static bool origin_is_encrypted(const struct volume *volume)
 {
 	dev_t devno = volume->kernel.devices[HOTBLK_ORIGIN].devno;
 
-	return !strncmp(volume->record.origin.hardware, CRYPT_UUID_PREFIX,
-			strlen(CRYPT_UUID_PREFIX)) ||
+	return (!volume->record.attachment &&
+		!strncmp(volume->record.origin.hardware, CRYPT_UUID_PREFIX,
+			 strlen(CRYPT_UUID_PREFIX))) ||
 	       (devno && stack_is_encrypted(devno));
 }
 

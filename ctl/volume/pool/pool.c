@@ -18,7 +18,7 @@ static uint64_t pool_plan_offset(uint64_t device_bytes, uint64_t extent_bytes, u
 /* It does not depend on the slots, so they stay where they are when a store grows. */
 static uint64_t pool_least_offset(uint64_t nr_slots)
 {
-	return store_data_offset(1);
+	return store_data_offset(1, 0);
 }
 
 static const struct record_store *pool_find_cramped(const struct record *record)
