@@ -32,6 +32,7 @@
 #define HOTBLK_MAX_PROVISIONING 256 /* extents of a pool at a time */
 #define HOTBLK_MAX_DEFERRED 768 /* in one reply */
 #define HOTBLK_MAX_ALIASES 2000
+#define HOTBLK_MAX_BELOW 64 /* devices after the word "attached" in a table */
 #define HOTBLK_MIN_EXTENT_SECTORS 64
 #define HOTBLK_MAX_EXTENT_SECTORS 131072
 #define HOTBLK_ID_BYTES 16

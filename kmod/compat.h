@@ -10,6 +10,7 @@
 #endif
 
 #ifndef BLK_OPEN_WRITE
+#define BLK_OPEN_READ FMODE_READ
 #define BLK_OPEN_WRITE FMODE_WRITE
 #endif
 

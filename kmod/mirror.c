@@ -251,6 +251,8 @@ static void mirror_destroy(struct hotblk_volume *vol)
 		if (vol->devices[i].lease)
 			hotblk_lease_put(vol->devices[i].lease);
 	}
+	for (i = 0; i < hotblk_mirror(vol)->nr_below; i++)
+		dm_put_device(vol->ti, hotblk_mirror(vol)->below[i]);
 	hotblk_bypass_destroy(&hotblk_mirror(vol)->bypass);
 	hotblk_pieces_destroy(&vol->map);
 }

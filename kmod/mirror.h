@@ -18,6 +18,8 @@ struct hotblk_mirror {
 	struct hotblk_misses misses;
 	unsigned long wait_deadline; /* in jiffies; the latest BEGIN sets it for all */
 	bool attached; /* its table has taken the place of another device's own */
+	struct dm_dev *below[HOTBLK_MAX_BELOW]; /* what that one held */
+	u32 nr_below;
 	bool written; /* or reloaded, so that no saved copy can be taken on trust */
 
 	spinlock_t wait_lock; /* the list; taken in interrupts */

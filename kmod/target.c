@@ -3,7 +3,7 @@
  * The device-mapper target. Its arguments are:
  *
  *   mirror <extent sectors> <origin> <#stores> [<store> <id> <start sector> <#slots>]...
- *          [attached]
+ *          [attached [<device below the origin>]...]
  *   pool <extent sectors> <sector bytes> <#stores>
  *        [<store>|- <id> <start sector> <#slots> cached|fua]...
  *
@@ -155,16 +155,36 @@ static int parse_devices(struct hotblk_volume *vol, char **argv)
 	return obstacle ? invalid(vol->ti, obstacle) : 0;
 }
 
+/*
+ * The table holds these devices and does nothing with them. LVM finds a thin pool, say, among
+ * those that a table holds, to suspend it and to deactivate it together with its volume.
+ */
+static int parse_attachment(struct hotblk_mirror *mirror, unsigned int argc, char **argv)
+{
+	struct dm_target *ti = mirror->vol.ti;
+	int err = 0;
+
+	if (argc > HOTBLK_MAX_BELOW)
+		return invalid(ti, "Too many devices below the origin");
+	mirror->attached = true;
+	ti->error = "Cannot open a device below the origin";
+	while (!err && mirror->nr_below < argc) {
+		err = dm_get_device(ti, argv[mirror->nr_below], BLK_OPEN_READ,
+				    &mirror->below[mirror->nr_below]);
+		mirror->nr_below += !err;
+	}
+	return err;
+}
+
 static int hotblk_ctr(struct dm_target *ti, unsigned int argc, char **argv)
 {
 	bool pool = argc && !strcmp(argv[0], hotblk_pool_ops.name);
 	const struct hotblk_volume_ops *ops = pool ? &hotblk_pool_ops : &hotblk_mirror_ops;
-	bool attached = argc && !pool && !strcmp(argv[argc - 1], ATTACHED);
-	u32 extent_sectors, nr_stores;
+	u32 extent_sectors, nr_stores, nr_args;
+	bool attached;
 	struct hotblk_volume *vol;
 	int err;
 
-	argc -= attached;
 	if (argc < NR_VOLUME_ARGS || strcmp(argv[0], ops->name))
 		return invalid(ti,
 			       "Expected: mirror <extent sectors> <origin> <#stores> ..., or pool");
@@ -176,7 +196,9 @@ static int hotblk_ctr(struct dm_target *ti, unsigned int argc, char **argv)
 		return invalid(ti, "Too many extents; use larger ones");
 	if (kstrtou32(argv[3], 10, &nr_stores) || nr_stores >= HOTBLK_MAX_DEVICES)
 		return invalid(ti, "Number of stores must be from 0 to 63");
-	if (argc != NR_VOLUME_ARGS + nr_stores * (NR_STORE_ARGS + pool))
+	nr_args = NR_VOLUME_ARGS + nr_stores * (NR_STORE_ARGS + pool);
+	attached = !pool && argc > nr_args && !strcmp(argv[nr_args], ATTACHED);
+	if (argc != nr_args && !attached)
 		return invalid(
 			ti,
 			"Each store needs: <device> <id> <start sector> <#slots>, and in a pool cached|fua");
@@ -186,12 +208,12 @@ static int hotblk_ctr(struct dm_target *ti, unsigned int argc, char **argv)
 	if (!vol)
 		return -ENOMEM;
 	err = parse_devices(vol, argv);
+	if (!err && attached)
+		err = parse_attachment(hotblk_mirror(vol), argc - nr_args - 1, argv + nr_args + 1);
 	if (err) {
 		hotblk_volume_free(vol);
 		return err;
 	}
-	if (attached)
-		hotblk_mirror(vol)->attached = true;
 	ti->private = vol;
 	ti->per_io_data_size = pool ? sizeof(struct hotblk_pool_io) : sizeof(struct hotblk_io);
 	ti->accounts_remapped_io = true;
@@ -307,7 +329,7 @@ static const char *name_of(const struct hotblk_device *dev)
 static void print_table(struct hotblk_volume *vol, char *result, unsigned int maxlen)
 {
 	struct hotblk_device *store;
-	unsigned int sz = 0;
+	unsigned int sz = 0, i;
 
 	DMEMIT("%s %u", vol->ops->name, 1U << vol->extent_shift);
 	if (vol->ops->has_origin)
@@ -321,8 +343,11 @@ static void print_table(struct hotblk_volume *vol, char *result, unsigned int ma
 		if (!vol->ops->has_origin)
 			DMEMIT(" %s", store->fua ? "fua" : "cached");
 	}
-	if (vol->ops->has_origin && hotblk_mirror(vol)->attached)
-		DMEMIT(" " ATTACHED);
+	if (!vol->ops->has_origin || !hotblk_mirror(vol)->attached)
+		return;
+	DMEMIT(" " ATTACHED);
+	for (i = 0; i < hotblk_mirror(vol)->nr_below; i++)
+		DMEMIT(" %s", hotblk_mirror(vol)->below[i]->name);
 }
 
 static void print_status(struct hotblk_volume *vol, char *result, unsigned int maxlen)

@@ -56,11 +56,7 @@ int lvm_lock(dev_t devno, int *fd)
 	return 0;
 }
 
-char *lvm_layer_uuid(dev_t devno, const char *layer)
+char *lvm_private_uuid(const uint8_t *id)
 {
-	char uuid[DM_UUID_BYTES];
-
-	return lvm_owns(devno) && SYSFS_TEXT(devno, "dm/uuid", uuid) ?
-		       xasprintf("%s-%s", uuid, layer) :
-		       NULL;
+	return xasprintf(UUID_PREFIX "%s%s-hotblk", format_hex_id(id).text, format_hex_id(id).text);
 }

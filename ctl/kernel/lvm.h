@@ -9,9 +9,9 @@ bool lvm_owns(dev_t devno);
 /* Takes the lock that LVM's commands take on its volume group. For any other device it does nothing. */
 int lvm_lock(dev_t devno, int *fd);
 /*
- * The UUID for a device between a logical volume and what that rests on, or NULL. LVM suspends its
- * way down to a thin pool or to pvmove's mirror only through devices that it takes for its own.
+ * A device-mapper UUID, from any unique @id. LVM and libblkid take its device for an internal one of
+ * some other volume group, and so neither look at what it holds nor touch it.
  */
-char *lvm_layer_uuid(dev_t devno, const char *layer);
+char *lvm_private_uuid(const uint8_t *id);
 
 #endif

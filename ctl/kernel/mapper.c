@@ -231,7 +231,7 @@ int mapper_create_hidden(const char *name, const char *uuid, const struct mapper
 	CLEANUP(destroy_task) struct dm_task *task = start_task(DM_DEVICE_CREATE, name);
 	struct dm_info info;
 
-	if (!task || (uuid && !dm_task_set_uuid(task, uuid)) || !add_table(task, table) ||
+	if (!task || !dm_task_set_uuid(task, uuid) || !add_table(task, table) ||
 	    !run_hidden(task, named) || !dm_task_get_info(task, &info))
 		return task_failed("activate", name);
 	*devno = makedev(info.major, info.minor);

@@ -52,7 +52,7 @@ void mapper_read_next_table(dev_t devno, struct mapper_table *table);
 /* With a @cookie the caller waits for udev later, because udev cannot read a pool until it is loaded. */
 int mapper_create(const char *name, const char *uuid, const struct mapper_table *table,
 		  uint32_t *cookie);
-/* The same for a device that only others are stacked on. It needs no UUID, and only a @named one is in /dev/mapper. */
+/* The same for a device that only others are stacked on. Only a @named one is in /dev/mapper. */
 int mapper_create_hidden(const char *name, const char *uuid, const struct mapper_table *table,
 			 bool named, dev_t *devno);
 void mapper_await_nodes(uint32_t cookie);

@@ -3,7 +3,9 @@
 #include <stdarg.h>
 #include <sys/sysmacros.h>
 
+#include "kernel/lvm.h"
 #include "kernel/mapper.h"
+#include "kernel/sysfs.h"
 
 void mapper_table_add(struct mapper_table *table, uint64_t sectors, const char *target,
 		      const char *format, ...)
@@ -30,6 +32,16 @@ static void print_device(FILE *out, dev_t devno)
 		fputs(" - ", out);
 }
 
+/* LVM follows only its own devices, so a disk need not be listed. */
+static void print_attachment(FILE *out, dev_t origin)
+{
+	fputs(" attached", out);
+	for_each_devno(below, sysfs_slaves(origin)) {
+		if (lvm_owns(below))
+			fprintf(out, " %u:%u", major(below), minor(below));
+	}
+}
+
 void mapper_table_add_volume(struct mapper_table *table, const struct kernel_volume *volume)
 {
 	AUTO_FREE char *text = NULL;
@@ -46,14 +58,15 @@ void mapper_table_add_volume(struct mapper_table *table, const struct kernel_vol
 		const struct kernel_device *store = &volume->devices[i];
 
 		print_device(out, store->layer_devno ?: store->devno);
-		fprintf(out, "%s %" PRIu64 " %u", format_store_id(store->id).text,
+		fprintf(out, "%s %" PRIu64 " %u", format_hex_id(store->id).text,
 			store->start_sector, store->nr_slots);
 		if (kernel_is_pool(volume))
 			fputs(store->fua ? " fua" : " cached", out);
 	}
+	if (volume->attached)
+		print_attachment(out, volume->devices[HOTBLK_ORIGIN].devno);
 	fclose(out);
-	mapper_table_add(table, volume->sectors, "hotblk", "%s%s", (char *)must(text),
-			 volume->attached ? " attached" : "");
+	mapper_table_add(table, volume->sectors, "hotblk", "%s", (char *)must(text));
 	table->read_only = volume->read_only;
 }
 

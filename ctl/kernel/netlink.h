@@ -89,7 +89,7 @@ struct sharers {
 	uint32_t nr;
 };
 
-struct store_id_text {
+struct hex_id {
 	char text[2 * HOTBLK_ID_BYTES + 1];
 };
 
@@ -140,7 +140,7 @@ int netlink_fd(const struct netlink *link);
 void netlink_read_events(struct netlink *link, netlink_event_fn *each, void *context);
 
 const char *kernel_state_name(uint32_t state);
-struct store_id_text format_store_id(const uint8_t *id); /* as a table has it */
+struct hex_id format_hex_id(const uint8_t *id); /* as a table has it */
 
 static inline bool kernel_is_pool(const struct kernel_volume *volume)
 {

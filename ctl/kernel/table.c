@@ -51,9 +51,9 @@ void kernel_note(struct kernel_volume *table, uint32_t device, enum hotblk_attr 
 		table->pool.mode = value;
 }
 
-struct store_id_text format_store_id(const uint8_t *id)
+struct hex_id format_hex_id(const uint8_t *id)
 {
-	struct store_id_text result;
+	struct hex_id result;
 
 	for (size_t i = 0; i < HOTBLK_ID_BYTES; i++)
 		snprintf(result.text + 2 * i, sizeof("ff"), "%02x", id[i]);

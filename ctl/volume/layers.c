@@ -14,8 +14,8 @@ static int open_lease(const struct volume *volume, const struct kernel_volume *t
 	mapper_table_add(&lease,
 			 store->start_sector + (uint64_t)device->nr_slots * table->extent_sectors,
 			 "hotblk-lease", "%u:%u %s %" PRIu64 " %" PRIu64 " %" PRIu64 " %u %u",
-			 major(device->devno), minor(device->devno),
-			 format_store_id(store->id).text, SAVED_MAP_OFFSET / SECTOR_BYTES,
+			 major(device->devno), minor(device->devno), format_hex_id(store->id).text,
+			 SAVED_MAP_OFFSET / SECTOR_BYTES,
 			 saved_head_bytes(store->chunk_slots, kernel_extent_bytes(table)) /
 				 SECTOR_BYTES,
 			 store->start_sector, store->chunk_slots * table->extent_sectors,

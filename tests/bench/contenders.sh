@@ -6,6 +6,7 @@
 . tests/bench/lib.sh
 export DM_DISABLE_UDEV=1
 device=/dev/mapper/v
+name=v
 store=/dev/store
 mode=writethrough
 
@@ -14,9 +15,9 @@ start_dm_cache() {
 	local tuning=0 model=$nullb/store
 	[ -d "$model" ] || model=$nullb/fast1
 	[ -z "${2-}" ] || tuning='2 migration_threshold 1048576'
-	timed_disk metadata 64 $(($(<"$model/completion_nsec") / 1000)) 64 "irqmode=$(<"$model/irqmode")"
+	timed_disk "metadata$name" 64 $(($(<"$model/completion_nsec") / 1000)) 64 "irqmode=$(<"$model/irqmode")"
 	modprobe -a dm-cache dm-cache-smq
-	dmsetup create v --table "0 $(blockdev --getsz "$origin") cache /dev/metadata $store $origin \
+	dmsetup create "$name" --table "0 $(blockdev --getsz "$origin") cache /dev/metadata$name $store $origin \
 		$(($1 * 2)) 1 $mode smq $tuning"
 }
 

@@ -115,16 +115,16 @@ snapshot_and_merge() {
 	mount $volume $work/mnt
 	warm_attached
 	echo unflushed >$work/mnt/note
-	lvcreate -q -s -n snapshot "$@" vg/data
-	lvchange -q -ay -K vg/snapshot
-	check "$(debugfs -R 'cat note' /dev/vg/snapshot 2>/dev/null)" = unflushed
-	e2fsck -fn /dev/vg/snapshot
-	before=$(digest /dev/vg/snapshot)
+	lvcreate -q -s -n snap "$@" vg/data
+	lvchange -q -y -ay -K vg/snap
+	check "$(debugfs -R 'cat note' /dev/vg/snap 2>/dev/null)" = unflushed
+	e2fsck -fn /dev/vg/snap
+	before=$(digest /dev/vg/snap)
 	is_warm_again
 	umount $work/mnt
 	scramble $volume 0 4M
-	check "$(digest /dev/vg/snapshot)" = "$before"
-	lvconvert -q -i 1 --merge vg/snapshot
+	check "$(digest /dev/vg/snap)" = "$before"
+	lvconvert -q -i 1 --merge vg/snap
 	check "$(digest $volume)" = "$before"
 	is_warm_again
 	check "$(digest $volume)" = "$before"
@@ -186,6 +186,7 @@ test_a_store_in_the_same_group_goes_through_lvms_changes() {
 	lvextend -q -L 20M vg/data
 	is_warm_again
 	stop_io
+	lvchange -q -an vg/data
 	vgchange -q -an vg
 	says 'No devices' dmsetup ls
 }
@@ -276,13 +277,13 @@ test_what_cannot_be_attached_is_refused_with_the_way_out() {
 	disk clear 16
 	modprobe -a dm-multipath dm-round-robin
 	dmsetup create paths --table '0 32768 multipath 0 0 1 1 round-robin 0 1 1 /dev/path 1'
-	lvcreate -q -s -L 4M -n snapshot vg/data
+	lvcreate -q -s -L 4M -n snap vg/data
 	luks /dev/clear
 	wrap above $volume
 	before=$(devices)
 	refused "hotblkctl create v --origin /dev/path" hotblkctl attach v --device /dev/path --store /dev/store
 	refused 'multipath device; attach to the logical volumes' hotblkctl attach v --device /dev/mapper/paths --store /dev/store
-	refused "'snapshot' device" hotblkctl attach v --device /dev/vg/snapshot --store /dev/store
+	refused "'snapshot' device" hotblkctl attach v --device /dev/vg/snap --store /dev/store
 	refused 'plain text' hotblkctl attach v --device /dev/mapper/above --store /dev/store
 	refused 'twice' hotblkctl attach v --device /dev/vg/data --store /dev/vg/data
 	refused '--device is missing' hotblkctl attach v --store /dev/store

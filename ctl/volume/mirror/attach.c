@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include "kernel/layer.h"
@@ -176,7 +177,7 @@ static int swap_in(dev_t owner, const struct mapper_table *from, const struct ke
 static int displace_table(struct volume *volume, const struct kernel_volume *table)
 {
 	AUTO_FREE char *name = xasprintf("%s" ORIGIN_SUFFIX, volume->name);
-	AUTO_FREE char *uuid = lvm_layer_uuid(volume->owner, "hotblk");
+	AUTO_FREE char *uuid = lvm_private_uuid(volume->record.id);
 	AUTO_FREE struct kernel_volume *next = xcalloc(1, sizeof(*next));
 	AUTO_DEVICE struct device origin = DEVICE_CLOSED;
 	AUTO_TABLE struct mapper_table own = {};
@@ -220,6 +221,7 @@ static int restack_crypt(dev_t owner, dev_t from, dev_t to)
 static int go_under_crypt(struct volume *volume, const struct kernel_volume *table)
 {
 	AUTO_FREE char *name = xasprintf("%s" VOLUME_SUFFIX, volume->name);
+	AUTO_FREE char *node = xasprintf("/dev/mapper/%s", name);
 	AUTO_FREE char *uuid = xasprintf(DM_UUID_PREFIX "%s", format_uuid(volume->record.id).text);
 	AUTO_DEVICE struct device held = DEVICE_CLOSED;
 	AUTO_TABLE struct mapper_table own = {};
@@ -233,6 +235,7 @@ static int go_under_crypt(struct volume *volume, const struct kernel_volume *tab
 		return err;
 	err = device_open(&held, devno, 0);
 	mapper_remove_when_unused(name);
+	mknod(node, S_IFBLK | 0600, devno); /* which the library has deleted if there is no udev */
 	return err ?: restack_crypt(volume->owner, table->devices[HOTBLK_ORIGIN].devno, devno);
 }
 
