@@ -210,7 +210,8 @@ static void scan(struct fleet *fleet)
 	fleet->scan_ns = UINT64_MAX;
 	for_each_devno(devno, sysfs_list()) {
 		if (layers_name_volume(devno, name) && serves(fleet, name) &&
-		    (find_member(fleet, name)->running || netlink_knows(devno)))
+		    (find_member(fleet, name)->running ||
+		     (layers_find_volume(name) == devno && netlink_knows(devno))))
 			tend(fleet, name, start_thread);
 	}
 	for_each_record(record) {

@@ -5,6 +5,7 @@
 
 #include "device/device.h"
 #include "device/evidence.h"
+#include "kernel/mapper.h"
 
 #define BLOCK_BYTES (4 * KIB)
 #define BTRFS_SUPER_OFFSET (64 * KIB)
@@ -99,6 +100,14 @@ static void stamp_filesystem(struct reader *self, const char *type)
 		self->failed = true;
 }
 
+/* A virtual machine has its disk mounted without claiming it. Only an attached volume stops under one. */
+static bool is_open(dev_t devno)
+{
+	char name[DM_NAME_BYTES];
+
+	return SYSFS_TEXT(devno, "dm/name", name) && mapper_count_openers(name);
+}
+
 uint64_t stamps_read(dev_t devno)
 {
 	AUTO_DEVICE struct device device = DEVICE_CLOSED;
@@ -112,7 +121,7 @@ uint64_t stamps_read(dev_t devno)
 	if (!device_open(&device, devno, DEVICE_QUIET))
 		stamp(&self, 0);
 	device_close(&device);
-	if (device_open(&device, devno, DEVICE_QUIET | DEVICE_EXCLUSIVE) ||
+	if (is_open(devno) || device_open(&device, devno, DEVICE_QUIET | DEVICE_EXCLUSIVE) ||
 	    signature_probe(devno, &signature))
 		return 0;
 	nr = signature.type[0] ? 0 : signature_partitions(devno, &partitions);

@@ -34,6 +34,17 @@ dev_t layers_find(const char *name, const char *suffix)
 	return mapper_find(whole);
 }
 
+/* Only root can tell a table that is live from one that is merely loaded. */
+static bool is_in_use(dev_t devno)
+{
+	AUTO_FREE char *word = xasprintf(" %u:%u ", major(devno), minor(devno));
+	AUTO_TABLE struct mapper_table table = {};
+	dev_t holder = sysfs_holder(devno);
+
+	mapper_read_table(holder, &table);
+	return holder && (!table.nr || strstr(table.segments->arguments, word));
+}
+
 /* An attachment that was cut short has left devices that nothing uses, or only a table that is not live. */
 dev_t layers_find_volume(const char *name)
 {
@@ -46,7 +57,7 @@ dev_t layers_find_volume(const char *name)
 			continue;
 		if (!its_name[strlen(name)])
 			plain = devno;
-		else if (!strcmp(its_name + strlen(name), VOLUME_SUFFIX) && sysfs_holder(devno))
+		else if (!strcmp(its_name + strlen(name), VOLUME_SUFFIX) && is_in_use(devno))
 			return devno;
 		else if (!strcmp(its_name + strlen(name), ORIGIN_SUFFIX) && sysfs_holder(devno) &&
 			 netlink_knows(sysfs_holder(devno)))

@@ -272,16 +272,23 @@ int mapper_send(const char *name, const char *message)
 	return 0;
 }
 
+int mapper_count_openers(const char *name)
+{
+	CLEANUP(destroy_task) struct dm_task *task = start_task(DM_DEVICE_INFO, name);
+	struct dm_info info;
+
+	if (!task || !dm_task_run(task) || !dm_task_get_info(task, &info))
+		return task_failed("look up", name);
+	return info.open_count;
+}
+
 int mapper_check_unused(const char *name, uint32_t nr_own)
 {
 	for (uint32_t i = 0; i < UNUSED_TRIES; i++) {
-		CLEANUP(destroy_task) struct dm_task *task = start_task(DM_DEVICE_INFO, name);
-		struct dm_info info;
+		int nr = mapper_count_openers(name);
 
-		if (!task || !dm_task_run(task) || !dm_task_get_info(task, &info))
-			return task_failed("look up", name);
-		if ((uint32_t)info.open_count <= nr_own)
-			return 0;
+		if (nr < 0 || (uint32_t)nr <= nr_own)
+			return MIN(nr, 0);
 		clock_sleep(UNUSED_DELAY_NS);
 	}
 	return fail(-EBUSY, "/dev/mapper/%s is in use; unmount it, or end what has it open", name);

@@ -38,6 +38,7 @@ dev_t mapper_find(const char *name); /* 0 if there is none */
 /* Unlike sysfs, this also knows the devices that have never had a table. */
 void mapper_each_name(void (*each)(void *context, const char *name), void *context);
 
+int mapper_count_openers(const char *name);
 /* -EBUSY, with a message, if it is open more than @nr_own times. */
 int mapper_check_unused(const char *name, uint32_t nr_own);
 

@@ -51,6 +51,7 @@ struct saved_map saved_map_of(const struct kernel_volume *table, uint32_t device
 	const struct kernel_device *store = &table->devices[device];
 	uint64_t end = store->start_sector * SECTOR_BYTES;
 	struct saved_map map = { .shared = store->chunk_slots,
+				 .salt = end / MIB,
 				 .block_slots = store->chunk_slots ?: SAVED_BLOCK_SLOTS,
 				 .stride_bytes = SAVED_BLOCK_BYTES };
 

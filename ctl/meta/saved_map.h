@@ -30,6 +30,7 @@ struct saved_block {
 struct saved_map {
 	uuid_t key; /* of the checksums */
 	bool shared;
+	uint32_t salt; /* of the token: the slots move when a store grows */
 	uint32_t block_slots;
 	uint64_t stride_bytes; /* from one block to the next */
 	uint64_t list_offset, list_bytes; /* of the first list */
@@ -60,6 +61,12 @@ uint32_t saved_list_decode(const void *data, const struct saved_map *map, uint32
 static inline uint32_t saved_map_blocks(uint32_t nr_slots)
 {
 	return howmany(nr_slots, SAVED_BLOCK_SLOTS);
+}
+
+/* A clean stop's token as this map has it. It is never 0, since the highest bit stays set. */
+static inline uint32_t saved_token(const struct saved_map *map, uint32_t token)
+{
+	return (token ^ map->salt) | 1U << 31;
 }
 
 /* Those that the volume has now. */

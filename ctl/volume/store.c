@@ -56,6 +56,10 @@ static int check_unused(const struct device *device, const struct record *record
 
 	if (!err && store_check_host(&label->record, device->path, force))
 		return -EBUSY;
+	if (sysfs_leased(device->devno))
+		return fail(-EBUSY,
+			    "%s is a shared store in use; a mirror volume joins it with --share",
+			    device->path);
 	if (force & STORE_FORCE)
 		return 0;
 	if (signature_probe(device->devno, &signature) || err == -EIO)

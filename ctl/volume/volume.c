@@ -26,6 +26,7 @@ int volume_lock(struct volume *volume)
 
 void volume_unlock(struct volume *volume)
 {
+	attach_unlock(volume);
 	close_at(&volume->lock_fd);
 }
 
@@ -75,9 +76,9 @@ int volume_look_for_stopped(struct volume *volume)
 	bool in_catalog = catalog_load(volume->name, &volume->record);
 
 	/* After a crash, its hidden devices may still be holding its stores. */
-	if (volume->lock_fd >= 0 &&
-	    (attach_clean_up(volume->name) || layers_await_gone(volume->name)))
+	if (volume->lock_fd >= 0 && (attach_clean_up(volume) || layers_await_gone(volume->name)))
 		return -EBUSY;
+	attach_unlock(volume);
 	volume->has_record = in_catalog;
 	scan_labels(&volume->scan);
 	for (uint32_t i = 0; i < volume->scan.nr; i++) {

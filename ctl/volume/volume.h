@@ -25,6 +25,7 @@ struct volume {
 	bool transient; /* its record is kept only in /run */
 	uint32_t force; /* enum store_force */
 	dev_t owner; /* the device that it is about to be attached to */
+	int owner_lock_fd; /* LVM's lock for that, or 0; see attach_unlock() */
 	uint64_t judged_generation; /* of the map that a pool is being started with; or 0 */
 	uint32_t cookie; /* of a pool that is activated, for mapper_await_nodes() */
 };

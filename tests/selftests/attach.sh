@@ -348,6 +348,24 @@ test_attach_and_detach_under_dm_crypt_can_be_killed_at_any_step() {
 	survive_kills
 }
 
+test_the_controller_finishes_an_attachment_that_was_killed() {
+	local step
+	two_disks
+	export DM_DISABLE_UDEV=1
+	luks /dev/origin
+	cryptsetup refresh --key-file $work/key --disable-keyring secret
+	for ((step = 1; ; step++)); do
+		killed_at $step attach v --device $volume --store /dev/store || break
+		says_now '\+volume' dmsetup ls || continue
+		start_controller
+		digest $volume count=1
+		check "$(status reads)" -gt 0
+		hotblkctl detach v
+		wait "$controller"
+	done
+	check -n "$controller"
+}
+
 # LVM would resume a table that is loaded already, in the place of its own.
 test_attach_waits_for_lvms_lock() {
 	local lock

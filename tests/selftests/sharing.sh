@@ -237,6 +237,7 @@ test_a_chunk_whose_write_may_still_land_goes_to_nobody() {
 	rewire store 'flakey /dev/fast 0 0 100 1 error_writes'
 	scramble /dev/mapper/a 0 4K
 	rewire store 'linear /dev/fast 0'
+	refused 'shared store in use' hotblkctl store add a /dev/mapper/store --force
 	hotblkctl remove a
 	refused 'could not be copied' hotblkctl pin b 0 $((48 << 18))
 	has b = 47
@@ -263,6 +264,21 @@ test_stores_are_shared_added_and_replaced() {
 	hotblkctl pin v 0 1M
 	hotblkctl verify v
 	hotblkctl pin a 0 1M
+	is_right a
+}
+
+test_plain_text_is_kept_off_a_shared_store() {
+	volumes a
+	disk origin 16
+	hotblkctl pin a 0 1M
+	modprobe dm-crypt
+	dmsetup create secret --table "0 32768 crypt aes-xts-plain64 $(printf '%032d' 1 2) 0 /dev/origin 0"
+	refused 'plain text' hotblkctl create v --origin /dev/mapper/secret --store /dev/store --share
+	disk clear 16
+	wrap upper /dev/clear
+	hotblkctl create v --origin /dev/mapper/upper --store /dev/store --share
+	rewire upper 'linear /dev/mapper/secret 0'
+	says 'may still have plain text' hotblkctl remove v
 	is_right a
 }
 

@@ -124,6 +124,51 @@ test_a_write_before_the_copies_are_loaded_ends_the_trust() {
 	check "$(status copies)" = 0
 }
 
+# Its saved map outgrows the room before the slots.
+test_a_store_whose_slots_have_moved_is_not_trusted() {
+	disk origin 16
+	disk large 8192
+	scramble /dev/origin
+	dmsetup create store --table '0 22528 linear /dev/large 0'
+	hotblkctl create v --origin /dev/origin --store /dev/mapper/store --extent 32K
+	hotblkctl pin v 0 1M
+	hotblkctl stop v
+	dmsetup reload store --table "0 $(blockdev --getsz /dev/large) linear /dev/large 0"
+	dmsetup resume store
+	starts_with 0
+	reads_as_origin
+}
+
+test_a_short_last_extent_is_not_trusted_once_the_origin_has_grown() {
+	two_disks
+	dmsetup create upper --table '0 16392 linear /dev/origin 0'
+	hotblkctl create v --origin /dev/mapper/upper --store /dev/store
+	mkfs.ext4 -q $volume
+	hotblkctl pin v 8M 4K
+	hotblkctl stop v
+	dmsetup remove upper
+	wrap upper /dev/origin
+	starts_with 0 --read-only
+	hotblkctl stop v
+	starts_with 0
+}
+
+test_a_filesystem_that_a_guest_has_open_leaves_no_stamp() {
+	local guest
+	two_disks
+	mkfs.ext4 -q /dev/origin
+	wrap upper /dev/origin
+	hotblkctl attach v --device /dev/mapper/upper --store /dev/store
+	hotblkctl pin v 8M 1M
+	exec {guest}<>/dev/mapper/upper
+	hotblkctl stop v
+	scramble /dev/mapper/upper 8M 1M
+	exec {guest}>&-
+	dmsetup remove --retry upper
+	wrap upper /dev/origin
+	starts_with 0
+}
+
 test_without_a_filesystem_a_reboot_means_a_comparison() {
 	stopped_volume
 	reboot

@@ -273,6 +273,7 @@ int stop_volume(struct volume *volume, bool save)
 		if (volume->active && !volume_refresh(volume))
 			kind_admit(volume);
 	}
+	attach_unlock(volume);
 	if (!volume->active && attached)
 		attach_set_wanted(volume->name, false);
 	if (!volume->active) {

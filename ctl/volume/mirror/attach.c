@@ -132,13 +132,24 @@ dev_t attach_find_owner(const struct record *record)
 	return 0;
 }
 
+static int lock_owner(struct volume *volume, dev_t owner)
+{
+	return volume->owner_lock_fd > 0 ? 0 : lvm_lock(owner, &volume->owner_lock_fd);
+}
+
+void attach_unlock(struct volume *volume)
+{
+	if (volume->owner_lock_fd > 0)
+		close_at(&volume->owner_lock_fd);
+}
+
 /*
  * Keeps LVM from changing the device, and reads its table. To load over a table that the owner
  * has loaded but not resumed, or to resume for the owner, would undo the owner's change.
  */
-static int seize(dev_t owner, int *lock_fd, struct mapper_table *table)
+static int seize(struct volume *volume, dev_t owner, struct mapper_table *table)
 {
-	int err = lvm_lock(owner, lock_fd);
+	int err = lock_owner(volume, owner);
 
 	mapper_read_table(owner, table);
 	if (!err && (table->changing || !table->nr))
@@ -147,11 +158,10 @@ static int seize(dev_t owner, int *lock_fd, struct mapper_table *table)
 	return err;
 }
 
-int attach_find_data(const struct volume *volume, dev_t owner, dev_t *data)
+int attach_find_data(struct volume *volume, dev_t owner, dev_t *data)
 {
 	AUTO_TABLE struct mapper_table table = {};
-	AUTO_CLOSE int lock_fd = -1;
-	int err = seize(owner, &lock_fd, &table);
+	int err = seize(volume, owner, &table);
 
 	*data = owner;
 	if (err)
@@ -181,9 +191,8 @@ static int displace_table(struct volume *volume, const struct kernel_volume *tab
 	AUTO_FREE struct kernel_volume *next = xcalloc(1, sizeof(*next));
 	AUTO_DEVICE struct device origin = DEVICE_CLOSED;
 	AUTO_TABLE struct mapper_table own = {};
-	AUTO_CLOSE int lock_fd = -1;
 	dev_t hidden = 0;
-	int err = seize(volume->owner, &lock_fd, &own) ?: check_movable(&own, volume->owner);
+	int err = seize(volume, volume->owner, &own) ?: check_movable(&own, volume->owner);
 
 	if (!err && sysfs_number(volume->owner, "size") != table->sectors)
 		return fail(-EAGAIN, "%s has just been resized; try again",
@@ -198,11 +207,10 @@ static int displace_table(struct volume *volume, const struct kernel_volume *tab
 	return err ?: swap_in(volume->owner, &own, next);
 }
 
-static int restack_crypt(dev_t owner, dev_t from, dev_t to)
+static int restack_crypt(struct volume *volume, dev_t owner, dev_t from, dev_t to)
 {
 	AUTO_TABLE struct mapper_table own = {}, next = {};
-	AUTO_CLOSE int lock_fd = -1;
-	int err = seize(owner, &lock_fd, &own) ?: check_key(&own, owner);
+	int err = seize(volume, owner, &own) ?: check_key(&own, owner);
 	const struct mapper_segment *segment = own.segments;
 
 	if (err)
@@ -236,20 +244,26 @@ static int go_under_crypt(struct volume *volume, const struct kernel_volume *tab
 	err = device_open(&held, devno, 0);
 	mapper_remove_when_unused(name);
 	mknod(node, S_IFBLK | 0600, devno); /* which the library has deleted if there is no udev */
-	return err ?: restack_crypt(volume->owner, table->devices[HOTBLK_ORIGIN].devno, devno);
+	return err   ?:
+		       restack_crypt(volume, volume->owner, table->devices[HOTBLK_ORIGIN].devno,
+				     devno);
 }
 
 int attach_activate(struct volume *volume)
 {
-	return volume_load_layered(volume, &volume->kernel,
-				   volume->record.attachment == ATTACHED_IN_PLACE ? displace_table :
-										    go_under_crypt);
+	int err = volume_load_layered(volume, &volume->kernel,
+				      volume->record.attachment == ATTACHED_IN_PLACE ?
+					      displace_table :
+					      go_under_crypt);
+
+	attach_unlock(volume);
+	return err;
 }
 
 /* With a table of the owner's in its place, the former origin must not come back. */
-static int seize_volume(struct volume *volume, int *lock_fd, struct mapper_table *table)
+static int seize_volume(struct volume *volume, struct mapper_table *table)
 {
-	int err = seize(volume->link.volume, lock_fd, table);
+	int err = seize(volume, volume->link.volume, table);
 
 	if (!err && strcmp(table->segments->target, "hotblk") != 0)
 		return fail(-EAGAIN, "the owner of %s has just changed it; try again",
@@ -260,16 +274,16 @@ static int seize_volume(struct volume *volume, int *lock_fd, struct mapper_table
 int attach_reload(struct volume *volume, const struct kernel_volume *table)
 {
 	AUTO_TABLE struct mapper_table live = {};
-	AUTO_CLOSE int lock_fd = -1;
+	int err = seize_volume(volume, &live) ?: swap_in(volume->link.volume, &live, table);
 
-	return seize_volume(volume, &lock_fd, &live) ?: swap_in(volume->link.volume, &live, table);
+	attach_unlock(volume);
+	return err;
 }
 
 static int put_table_back(struct volume *volume)
 {
 	AUTO_TABLE struct mapper_table live = {}, own = {};
-	AUTO_CLOSE int lock_fd = -1;
-	int err = seize_volume(volume, &lock_fd, &live);
+	int err = seize_volume(volume, &live);
 
 	if (err)
 		return err;
@@ -281,13 +295,12 @@ static int put_table_back(struct volume *volume)
 }
 
 /* A command may have been killed between loading a table and resuming. An owner's own load stays. */
-static void take_back_load(dev_t owner, dev_t origin)
+static void take_back_load(struct volume *volume, dev_t owner, dev_t origin)
 {
 	AUTO_TABLE struct mapper_table live = {}, next = {}, former = {};
-	AUTO_CLOSE int lock_fd = -1;
 
 	mapper_read_next_table(owner, &next);
-	if (!next.nr || lvm_lock(owner, &lock_fd) || sysfs_number(owner, "dm/suspended"))
+	if (!next.nr || lock_owner(volume, owner) || sysfs_number(owner, "dm/suspended"))
 		return;
 	mapper_read_next_table(owner, &next);
 	mapper_read_table(owner, &live);
@@ -305,28 +318,30 @@ int attach_deactivate(struct volume *volume)
 	AUTO_TABLE struct mapper_table table = {};
 	int err = 0;
 
-	take_back_load(owner, volume->kernel.devices[HOTBLK_ORIGIN].devno);
+	take_back_load(volume, owner, volume->kernel.devices[HOTBLK_ORIGIN].devno);
 	mapper_read_table(owner, &table);
 	if (volume->kernel.attached)
 		err = put_table_back(volume);
 	else if (is_crypt(&table) && crypt_device(&table) == volume->link.volume)
-		err = restack_crypt(owner, volume->link.volume,
+		err = restack_crypt(volume, owner, volume->link.volume,
 				    volume->kernel.devices[HOTBLK_ORIGIN].devno);
 	if (!err)
-		attach_clean_up(volume->name);
+		attach_clean_up(volume);
 	return err;
 }
 
 /* Without udev, nobody deletes the node of a device that the kernel has removed by itself. */
-int attach_clean_up(const char *name)
+int attach_clean_up(struct volume *volume)
 {
-	AUTO_FREE char *node = xasprintf("/dev/mapper/%s" VOLUME_SUFFIX, name);
-	dev_t origin = layers_find(name, ORIGIN_SUFFIX);
+	AUTO_FREE char *node = xasprintf("/dev/mapper/%s" VOLUME_SUFFIX, volume->name);
+	dev_t hidden = layers_find(volume->name, ORIGIN_SUFFIX) ?:
+			       layers_find(volume->name, VOLUME_SUFFIX);
 	int err;
 
-	if (origin)
-		take_back_load(sysfs_holder(origin), origin);
-	err = layer_await_gone(name, ORIGIN_SUFFIX) ?: layer_await_gone(name, VOLUME_SUFFIX);
+	if (hidden)
+		take_back_load(volume, sysfs_holder(hidden), hidden);
+	err = layer_await_gone(volume->name, ORIGIN_SUFFIX) ?:
+		      layer_await_gone(volume->name, VOLUME_SUFFIX);
 	if (!err)
 		unlink(node);
 	return err;

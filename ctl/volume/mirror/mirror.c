@@ -78,22 +78,28 @@ static int check_not_store(const struct device *origin, uint32_t force)
 }
 
 /* A shared store has no one place where a volume's plain text could be erased. */
-static int check_store_fits(const struct volume *volume, dev_t store)
+static int check_plain_text(const struct volume *volume, dev_t store, bool shared, bool force)
 {
-	dev_t origin = volume->kernel.devices[HOTBLK_ORIGIN].devno;
-	bool share = volume->force & STORE_SHARE;
-
-	if (volume->record.attachment && device_rests_on(store, origin))
-		return fail(-EINVAL, "%s lies on %s, which cannot be its own store",
-			    sysfs_path(store).text, sysfs_path(origin).text);
-	if (!(share || (volume->record.attachment && !(volume->force & STORE_FORCE))) ||
-	    !stack_is_encrypted(origin) || stack_is_encrypted(store))
+	if (!(shared || (volume->record.attachment && !force)) ||
+	    !stack_is_encrypted(volume->kernel.devices[HOTBLK_ORIGIN].devno) ||
+	    stack_is_encrypted(store))
 		return 0;
 	return fail(-EPERM,
 		    "%s is encrypted, but %s is not, and would get its data as plain text; "
 		    "attach to the dm-crypt device itself, or encrypt the store%s",
 		    volume->record.origin_path, sysfs_path(store).text,
-		    share ? "" : ", or use --force");
+		    shared ? "" : ", or use --force");
+}
+
+static int check_store_fits(const struct volume *volume, dev_t store)
+{
+	dev_t origin = volume->kernel.devices[HOTBLK_ORIGIN].devno;
+
+	if (volume->record.attachment && device_rests_on(store, origin))
+		return fail(-EINVAL, "%s lies on %s, which cannot be its own store",
+			    sysfs_path(store).text, sysfs_path(origin).text);
+	return check_plain_text(volume, store, volume->force & STORE_SHARE,
+				volume->force & STORE_FORCE);
 }
 
 static int mirror_plan(struct volume *volume, const struct create_options *options,
@@ -130,6 +136,9 @@ static int claim_stores(struct volume *volume, struct device *claims)
 			err = device_check_apart(claims[j].devno, device->devno);
 		if (err == -EREMOTE)
 			return err;
+		/* The origin may have been moved onto dm-crypt. */
+		if (!err && (!store->plaintext || store->chunk_slots))
+			err = check_plain_text(volume, device->devno, store->chunk_slots, false);
 		if (err) {
 			device_close(device);
 			log_warning("starting without the store last seen as %s%s", store->path,
@@ -208,6 +217,9 @@ static int mirror_start(struct volume *volume, const struct start_options *optio
 	devices_close(claims);
 	if (!err && volume->record.sectors == sectors)
 		warm = warm_judge(volume, options->warm_restart);
+	else if (volume->kernel.read_only)
+		record_set_clean_stop(&volume->record,
+				      &(struct clean_stop){}); /* with the new size */
 	/* The saved maps stop being exact with the first write, or the first copy. */
 	if (!err && volume->record.clean_stop.token && !volume->kernel.read_only)
 		err = forget_clean_stop(volume, &warm);

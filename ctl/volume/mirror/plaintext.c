@@ -51,6 +51,12 @@ int plaintext_erase(const struct device *device, const struct record *record,
 
 	if (!store->plaintext)
 		return 0;
+	if (store->chunk_slots) {
+		log_warning("%s may still have plain text of the encrypted origin, but is shared; "
+			    "erase it with 'blkdiscard --zeroout' when its last volume has left",
+			    store->path);
+		return 0;
+	}
 	log_info("erasing the plain text on %s, which has %s", store->path, format_size(end).text);
 	if (ioctl(device->fd, BLKSECDISCARD, range))
 		ioctl(device->fd, BLKDISCARD, range);

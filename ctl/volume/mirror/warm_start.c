@@ -113,7 +113,7 @@ static void load_list(struct loading *self, const struct device *store, const st
 	bytes = saved_list_length(self->data, map);
 	data = xaligned(bytes);
 	if (!device_read(store, data, bytes, offset))
-		nr = saved_list_decode(data, map, self->token, &pieces);
+		nr = saved_list_decode(data, map, saved_token(map, self->token), &pieces);
 	for (uint32_t i = 0; i < nr; i++)
 		load(self, (struct hotblk_copy){ pieces[i].extent, pieces[i].device + device,
 						 pieces[i].slot + number * map->block_slots });
@@ -130,7 +130,8 @@ static void load_store(struct loading *self, uint32_t device)
 	if (device_open(&store, kernel_slots_devno(&kernel->devices[device]), DEVICE_QUIET))
 		return;
 	for (uint32_t i = 0; self->token && i < saved_blocks_on(&kernel->devices[device]); i++) {
-		if (!read_block(self, &store, &map, i, &block) || block.token != self->token)
+		if (!read_block(self, &store, &map, i, &block) ||
+		    block.token != saved_token(&map, self->token))
 			continue;
 		for (uint32_t slot = 0; slot < map.block_slots; slot++) {
 			if (block.extents[slot] != UINT32_MAX &&

@@ -4,6 +4,7 @@
 #include "meta/catalog.h"
 #include "meta/saved_map.h"
 #include "replica/parts.h"
+#include "volume/mirror/attach.h"
 #include "volume/mirror/warm.h"
 
 struct saving {
@@ -49,7 +50,7 @@ static int save_block(struct saving *self, const struct device *store, const str
 	if (device_read(store, data, SAVED_BLOCK_BYTES, saved_block_offset(map, number)) ||
 	    !saved_block_decode(data, map, number, &block))
 		saved_block_clear(&block);
-	block.token = self->stop.token;
+	block.token = saved_token(map, self->stop.token);
 	for (uint32_t i = 0; i < SAVED_BLOCK_SLOTS; i++)
 		block.ranks[i] |= block.extents[i] == UINT32_MAX ? 0 : SAVED_UNSURE;
 	for (size_t i = self->next_copy; i < self->next_copy + nr; i++) {
@@ -76,7 +77,9 @@ static int save_list(struct saving *self, const struct device *store, const stru
 		pieces[i].device -= device;
 		pieces[i].slot -= first;
 	}
-	return device_write(store, data, saved_list_encode(pieces, nr, map, self->stop.token, data),
+	return device_write(store, data,
+			    saved_list_encode(pieces, nr, map, saved_token(map, self->stop.token),
+					      data),
 			    map->list_offset + number * map->stride_bytes);
 }
 
@@ -176,6 +179,7 @@ int warm_stop(struct volume *volume)
 	if (err || !saved)
 		return err;
 	self.stop.origin = evidence_gather(data);
+	attach_unlock(volume);
 	if (self.stop.origin.written_sectors == before.written_sectors)
 		commit(volume, &self.stop);
 	return 0;
