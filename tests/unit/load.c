@@ -26,7 +26,8 @@ static void the_right_fields_of_a_stat_file_are_taken(void **state)
 						.busy_ms = 10,
 						.queue_ms = 11,
 						.discards = 12,
-						.discard_ms = 15 };
+						.discard_ms = 15,
+						.discard_sectors = 14 };
 	struct disk_counters counters;
 
 	assert_true(sysfs_parse_counters(

@@ -94,7 +94,15 @@ static void random_record(uint64_t *random, struct record *record, bool largest)
 		record->stores[i].nr_slots = random_between(random, 1, HOTBLK_MAX_SLOTS / 64);
 		random_text(random, record->stores[i].path, i ? 160 : DEVICE_PATH_BYTES);
 		record->stores[i].draining = random_chance(random, 50);
+		if (random_chance(random, 2)) {
+			record->stores[i].chunk_slots = 1 << random_below(random, 10);
+			record->stores[i].nr_slots = roundup(record->stores[i].nr_slots,
+							     MAX_CHUNK_SLOTS);
+		}
 	}
+	record->attachment = random_below(random, ATTACHED_UNDER_CRYPT + 1);
+	record->trusts_stamps = random_chance(random, 50);
+	random_fill(random, &record->clean_stop, sizeof(record->clean_stop));
 	record->pins.nr = largest ? MAX_RANGES : random_below(random, MAX_RANGES);
 	for (uint32_t i = 0; i < record->pins.nr; i++)
 		record->pins.at[i] = (struct range){ i << 8,
@@ -192,7 +200,7 @@ static void a_record_cut_short_anywhere_is_refused(void **state)
 static void a_later_version_is_told_from_damage(void **state)
 {
 	assert_int_equal(decode_with(VERSION_AT, 2), 0);
-	assert_int_equal(decode_with(VERSION_AT, 4), -EPROTO);
+	assert_int_equal(decode_with(VERSION_AT, 5), -EPROTO);
 	assert_int_equal(decode_with(VERSION_AT, UINT32_MAX), -EPROTO);
 }
 

@@ -79,8 +79,34 @@ static void more_reads_than_the_urgent_list_holds_lose_no_copy(void **state)
 		rig_access(2 * slot, 1, 0);
 	}
 	assert_true(rig.map.nr_saved > RESTORE_NR_URGENT);
+	rig.view.now_ns += SECOND_NS;
 	rig_settle();
 	assert_int_equal(rig.nr_verified, rig.map.nr_slots);
+}
+
+/* For ten seconds a reader has the origin to itself, and misses, unless a comparison takes its turn. */
+static uint32_t compare_beside_a_reader(uint32_t hits_for_each_miss)
+{
+	uint64_t latency_ns = rig.view.devices[HOTBLK_ORIGIN].idle_latency_ns;
+	uint32_t nr_turns = 10 * SECOND_NS / latency_ns, nr_compared = 0;
+	struct restore restore = {};
+
+	for (uint32_t i = 0; i < nr_turns; i++) {
+		rig.view.now_ns += latency_ns;
+		if (i && restore_may_compare(&restore, &rig.view)) {
+			restore_pay(&restore, &rig.view, 0);
+			nr_compared++;
+		} else {
+			restore_count(&restore, &rig.view, hits_for_each_miss, 1);
+		}
+	}
+	return 100 * nr_compared / nr_turns;
+}
+
+static void comparisons_take_no_more_of_the_origin_than_the_hits_save(void **state)
+{
+	assert_in_range(compare_beside_a_reader(0), 1, 5);
+	assert_in_range(compare_beside_a_reader(1), 35, 50);
 }
 
 static void each_copy_of_an_extent_is_compared_up_to_the_most_allowed(void **state)
@@ -127,6 +153,7 @@ int main(void)
 		FIXTURE_TEST(the_hottest_go_first_and_equals_by_rising_offset),
 		FIXTURE_TEST(neighbours_are_compared_in_full_runs_wherever_their_slots_are),
 		FIXTURE_TEST(an_extent_that_is_read_jumps_the_queue),
+		FIXTURE_TEST(comparisons_take_no_more_of_the_origin_than_the_hits_save),
 		FIXTURE_TEST(more_reads_than_the_urgent_list_holds_lose_no_copy),
 		FIXTURE_TEST(each_copy_of_an_extent_is_compared_up_to_the_most_allowed),
 		FIXTURE_TEST(entries_that_contradict_the_map_are_left_out),

@@ -9,23 +9,36 @@
 static const uuid_t store_id = { 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16 };
 static _Alignas(uint64_t) uint8_t data[SAVED_BLOCK_BYTES];
 
+static struct saved_map map_of(const uuid_t id, uint32_t chunk_slots, const uuid_t volume_id)
+{
+	struct kernel_volume table = { .extent_sectors = 512 };
+
+	table.devices[1] = (struct kernel_device){ .start_sector = 4096,
+						   .nr_slots = 64,
+						   .chunk_slots = chunk_slots };
+	uuid_copy(table.devices[1].id, id);
+	return saved_map_of(&table, 1, volume_id);
+}
+
 static void encode_known_block(void)
 {
-	struct saved_block block;
+	struct saved_map map = map_of(store_id, 0, NULL);
+	struct saved_block block = {};
 
 	for (uint32_t i = 0; i < SAVED_BLOCK_SLOTS; i++) {
 		block.extents[i] = i % 5 ? i * 0x01010101 : UINT32_MAX;
 		block.ranks[i] = i % 16;
 	}
 	memset(data, 0xa5, sizeof(data));
-	saved_block_encode(&block, store_id, NUMBER, data);
+	saved_block_encode(&block, &map, NUMBER, data);
 }
 
 static bool decodes(const uuid_t id, uint32_t number)
 {
+	struct saved_map map = map_of(id, 0, NULL);
 	struct saved_block block;
 
-	return saved_block_decode(data, id, number, &block);
+	return saved_block_decode(data, &map, number, &block);
 }
 
 static void random_blocks_come_back_as_they_were(void **state)
@@ -35,12 +48,14 @@ static void random_blocks_come_back_as_they_were(void **state)
 	for (uint32_t round = 0; round < 100; round++) {
 		uint32_t number = random_next(&random);
 		struct saved_block block, decoded;
+		struct saved_map map;
 		uuid_t id;
 
 		random_fill(&random, &block, sizeof(block));
 		random_fill(&random, id, sizeof(id));
-		saved_block_encode(&block, id, number, data);
-		assert_true(saved_block_decode(data, id, number, &decoded));
+		map = map_of(id, 0, NULL);
+		saved_block_encode(&block, &map, number, data);
+		assert_true(saved_block_decode(data, &map, number, &decoded));
 		assert_memory_equal(&decoded, &block, sizeof(block));
 	}
 }
@@ -108,6 +123,42 @@ static void each_slot_has_a_place_in_a_block(void **state)
 	assert_int_equal(saved_map_blocks(SAVED_BLOCK_SLOTS + 1), 2);
 }
 
+static void a_chunks_head_is_one_volumes_wherever_it_is_in_the_lease(void **state)
+{
+	struct saved_map own = map_of(store_id, 4, (uuid_t){ 1 }),
+			 other = map_of(store_id, 4, (uuid_t){ 2 });
+	struct saved_block block;
+
+	saved_block_clear(&block);
+	saved_block_encode(&block, &own, NUMBER, data);
+	assert_true(saved_block_decode(data, &own, NUMBER + 1, &block));
+	assert_false(saved_block_decode(data, &other, NUMBER, &block));
+}
+
+static void a_list_of_pieces_comes_back_whole_or_not_at_all(void **state)
+{
+	struct saved_map map = map_of(store_id, 4, (uuid_t){ 1 });
+	uint64_t random = test_seed();
+
+	for (uint32_t round = 0; round < 300; round++) {
+		AUTO_FREE struct hotblk_copy *decoded = NULL, *stale = NULL, *damaged = NULL;
+		uint32_t nr = random_between(&random, 1, 400), nr_kept;
+		AUTO_FREE uint8_t *list = xaligned(map.list_bytes);
+		struct hotblk_copy pieces[400];
+
+		random_fill(&random, pieces, sizeof(pieces));
+		assert_int_equal(saved_list_encode(pieces, nr, &map, 7, list), map.list_bytes);
+		nr_kept = saved_list_decode(list, &map, 7, &decoded);
+		assert_in_range(nr_kept, MIN(nr, 4 * HOTBLK_MAX_PARTS), nr);
+		assert_memory_equal(decoded, pieces, nr_kept * sizeof(*pieces));
+		assert_int_equal(saved_list_decode(list, &map, 8, &stale), 0);
+		list[random_below(&random, 16 + nr_kept * sizeof(*pieces))] ^=
+			1 << random_below(&random, 8);
+		assert_in_range(saved_list_length(list, &map), 0, map.list_bytes);
+		assert_int_equal(saved_list_decode(list, &map, 7, &damaged), 0);
+	}
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -119,6 +170,8 @@ int main(void)
 		cmocka_unit_test(a_block_of_another_store_is_refused),
 		cmocka_unit_test(a_block_of_another_number_is_refused),
 		cmocka_unit_test(each_slot_has_a_place_in_a_block),
+		cmocka_unit_test(a_chunks_head_is_one_volumes_wherever_it_is_in_the_lease),
+		cmocka_unit_test(a_list_of_pieces_comes_back_whole_or_not_at_all),
 	};
 
 	return RUN_TESTS(tests);

@@ -5,14 +5,18 @@
 #include "settings/settings.h"
 #include "encode.h"
 
-#define EVERY_SETTING             \
-	"policy = adaptive\n"     \
-	"max_copies = 3\n"        \
-	"copies_in_flight = 7\n"  \
-	"hold_time = 250 ms\n"    \
-	"write_budget = 1.5 TB\n" \
-	"store_timeout = 45 s\n"  \
-	"idle_check = 1 h\n"      \
+#define EVERY_SETTING              \
+	"policy = adaptive\n"      \
+	"max_copies = 3\n"         \
+	"copies_in_flight = 7\n"   \
+	"hold_time = 250 ms\n"     \
+	"write_budget = 1.5 TB\n"  \
+	"store_timeout = 45 s\n"   \
+	"idle_check = 1 h\n"       \
+	"warm_restart = compare\n" \
+	"weight = 250\n"           \
+	"floor = 2G\n"             \
+	"limit = 3G\n"             \
 	"save_interval = 2 min\n"
 
 static struct settings every_setting = {
@@ -30,6 +34,10 @@ static struct settings every_setting = {
 	.seal_after_ns = 5 * SECOND_NS,
 	.scrub_every_ns = SECOND_NS * 30 * 86400,
 	.drain_after_errors = 100,
+	.warm_restart = WARM_COMPARE,
+	.weight = 250,
+	.floor_bytes = 2 * GIB,
+	.limit_bytes = 3 * GIB,
 };
 static const struct settings former = {
 	NULL, 5, 5, 5 * MS_NS, 5 * SECOND_NS, .write_budget_bytes = 5 * GIB
@@ -216,7 +224,7 @@ static void bad_cgroup_sections_are_refused(void **state)
 	char text[1024];
 	size_t length = 0;
 
-	refuses("weight = 5", "weight goes under [cgroup PATH]");
+	refuses("node = a", "node goes under [cgroup PATH]");
 	refuses("[cgroup a]\nmax_copies = 5", "max_copies goes under [volume]");
 	refuses("[cgroup]\nweight = 5", "name the cgroup");
 	refuses("[cgroup a]\nweight = 0", "from 1 to 10000");
@@ -243,6 +251,7 @@ static void spelling_spacing_quotes_and_comments_are_free(void **state)
 	      "write-budget = 1536 GiB\n"
 	      "Store-Timeout = 45\n"
 	      "idle check = 60 min\n"
+	      "Warm Restart = COMPARE\nweight: 250\nFloor = 2 GiB\nlimit = '3072M'\n"
 	      "SAVE_INTERVAL = 120");
 	assert_memory_equal(&settings, &every_setting, sizeof(settings));
 }
@@ -251,12 +260,15 @@ static void each_encoding_and_line_end_reads_the_same(void **state)
 {
 	for (size_t i = 0; i < ARRAY_SIZE(encodings); i++) {
 		size_t bytes;
-		AUTO_FREE void *data = encode(BOM "policy = adaptive\r\nmax_copies = 3\r"
-						  "copies_in_flight = 7 # \u65e5\u672c\n"
-						  "Write Budget=1536g\r\n"
-						  "store_timeout = 45s\ridle_check = 1h\r\n"
-						  "hold_time = 250000\u00b5s\r\nsave_interval = 2m",
-					      encodings[i], &bytes);
+		AUTO_FREE void *data =
+			encode(BOM
+			       "policy = adaptive\r\nmax_copies = 3\r"
+			       "copies_in_flight = 7 # \u65e5\u672c\n"
+			       "Write Budget=1536g\r\n"
+			       "warm_restart = compare\r\nweight = 250\rfloor = 2G\nlimit = 3G\r\n"
+			       "store_timeout = 45s\ridle_check = 1h\r\n"
+			       "hold_time = 250000\u00b5s\r\nsave_interval = 2m",
+			       encodings[i], &bytes);
 
 		assert_int_equal(parse(data, bytes), 0);
 		assert_memory_equal(&settings, &every_setting, sizeof(settings));
@@ -271,8 +283,10 @@ static void errors_name_the_line_and_the_way_out(void **state)
 	refuses("#\rpolicy = lru", "line 2: unknown policy 'lru'; choose from: adaptive");
 	refuses("max_copie = 2", "line 1: unknown setting 'max_copie'; did you mean max_copies?");
 	refuses("Hael Delay = 2", "did you mean heal_delay?");
-	refuses("colour = 2", "line 1: unknown setting 'colour'; there are: policy");
+	refuses("brightness = 2", "line 1: unknown setting 'brightness'; there are: policy");
 	refuses("\nboot = yes", "line 2: boot is 'yes', but must be auto, local");
+	refuses("\nwarm_restart = yes", "line 2: warm_restart is 'yes', but must be auto, trust");
+	refuses("limit = 1G\nfloor = 2G\nweight = 3", "line 2: the floor is above the limit");
 	refuses("[node a]\n[node b]\nparent = c\n\n", "line 3: the parent of b is 'c'");
 	refuses("[cgroup a]\nnode = b\nweight = 2", "line 2: the node of /a is 'b'");
 	refuses("[store]\nmax_copies = 2", "unknown section [store]; settings go under [volume]");
