@@ -109,7 +109,7 @@ bool restore_may_compare(struct restore *restore, const struct view *view)
 	double used_ns = (double)restore->nr_misses * view->devices[HOTBLK_ORIGIN].idle_latency_ns;
 
 	if (elapsed_ns >= PLANNER_TICK_NS) {
-		elapsed_ns = MIN(elapsed_ns, 2 * PLANNER_TICK_NS);
+		elapsed_ns = restore->period_ns ? MIN(elapsed_ns, 2 * PLANNER_TICK_NS) : 0;
 		earn(restore, SHARE_OF_ALL * elapsed_ns + MAX(elapsed_ns / 2 - used_ns, 0));
 		restore->period_ns = view->now_ns;
 		restore->nr_misses = 0;

@@ -87,7 +87,7 @@ def harm:
 		replays | select(.runs[0] and .runs[3]) | [title, harm_ratios]);
 
 def others:
-	"", (runs("mirror", "spread", "slow", "bpf", "native", "small", "large", "activate", "pair", "pair_whole", "pair_ssd", "steady", "recovery", "cold", "cold_slow")[] |
+	"", (runs("mirror", "spread", "slow", "bpf", "native", "small", "large", "restart", "shared", "fleet", "attach", "activate", "pair", "pair_whole", "pair_ssd", "steady", "recovery", "cold", "cold_slow")[] |
 		"\(.case) on \(.contender): " + (del(.case, .contender, .trace) | to_entries | map("\(.key) \(.value)") | join(", ")));
 
 def tables: legend, traces, harm, loads, costs, others;

@@ -1,6 +1,6 @@
 #!/bin/bash
 # SPDX-License-Identifier: GPL-2.0
-# Stopping, crashing and starting again.
+# Stopping, crashing and starting again. warm.sh has the starts that compare nothing first.
 # shellcheck source=tests/selftests/lib.sh
 . ./lib.sh
 
@@ -25,8 +25,9 @@ start_and_verify() {
 	eventually status_is unverified_copies = 0
 }
 
-test_a_restart_is_warm_and_rewrites_nothing() {
+test_a_comparison_rewrites_nothing_that_is_equal() {
 	stopped_volume
+	dd if=/dev/origin of=/dev/origin bs=4K count=1 oflag=direct status=none
 	start_and_verify
 	eventually status_is copies = 32
 	check "$(status copied_bytes)" = 0
