@@ -278,11 +278,16 @@ static void prepare_try(struct job *job)
 		seal_prepare(pool_of(job), job->key);
 }
 
+/* A vote does not give up while its verdict is being logged: no controller may come after this one. */
 static bool retry(struct job *job, int err)
 {
-	if (job->nr_tries == MAX_TRIES || err != -EAGAIN)
+	const struct pool *pool = pool_of(job);
+	bool logging = pool->journal.nr_recorded < pool->verdict_ticket &&
+		       pool->journal.phase != JOURNAL_STALLED;
+
+	if (err != -EAGAIN || (job->nr_tries >= MAX_TRIES && !logging))
 		return false;
-	job->hold_ms = pool_of(job)->options.hold_ms;
+	job->hold_ms = pool->options.hold_ms;
 	prepare_try(job);
 	return true;
 }

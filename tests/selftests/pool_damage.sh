@@ -32,6 +32,20 @@ test_after_a_crash_the_majority_wins() {
 	only_from a
 }
 
+# The copies are read far sooner than the verdict is logged, and no controller follows.
+test_a_vote_waits_for_a_slow_log() {
+	local name
+	wrapped_disks 20 a b c
+	pool 1M mapper/a mapper/b mapper/c --copies=3
+	run_pool 'seal_after = 1d'
+	fill 1
+	damage /dev/mapper/a 1
+	crash
+	for name in a b c; do rewire $name "delay /dev/raw$name 0 0 /dev/raw$name 0 300"; done
+	hotblkctl start v
+	reads_as_model
+}
+
 test_after_a_crash_a_checksum_still_decides_between_two_copies() {
 	pool_disks 20 a b
 	pool 16M a b
