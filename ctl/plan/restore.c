@@ -6,6 +6,7 @@
 #define MAX_RANK 15
 #define SHARE_OF_SAVED 0.8
 #define SHARE_OF_ALL 0.02
+#define LEARNING_PERIODS 6 /* until the origin's latency under its load is known */
 #define MAX_CREDIT_NS (500 * MS_NS)
 #define IDLE_NS (500 * MS_NS) /* without a miss, after which the origin is the comparison's alone */
 
@@ -94,10 +95,19 @@ static void earn(struct restore *restore, double ns)
 	restore->credit_ns = MIN(restore->credit_ns + (int64_t)ns, (int64_t)MAX_CREDIT_NS);
 }
 
+/* The idle latency is that of the luckiest probe, until enough reads have been seen. */
+static uint64_t cost_ns(const struct view *view)
+{
+	const struct device_load *origin = &view->devices[HOTBLK_ORIGIN];
+
+	return MAX(origin->idle_latency_ns,
+		   MIN(origin->latency_ns, 4ULL * origin->idle_latency_ns));
+}
+
 void restore_count(struct restore *restore, const struct view *view, uint32_t nr_hits,
 		   uint32_t nr_misses)
 {
-	earn(restore, SHARE_OF_SAVED * nr_hits * view->devices[HOTBLK_ORIGIN].idle_latency_ns);
+	earn(restore, SHARE_OF_SAVED * nr_hits * (double)cost_ns(view));
 	restore->nr_misses += nr_misses;
 	restore->miss_ns = nr_misses ? view->now_ns : restore->miss_ns;
 }
@@ -106,11 +116,13 @@ void restore_count(struct restore *restore, const struct view *view, uint32_t nr
 bool restore_may_compare(struct restore *restore, const struct view *view)
 {
 	double elapsed_ns = (double)(view->now_ns - restore->period_ns);
-	double used_ns = (double)restore->nr_misses * view->devices[HOTBLK_ORIGIN].idle_latency_ns;
+	double used_ns = (double)restore->nr_misses * cost_ns(view);
 
 	if (elapsed_ns >= PLANNER_TICK_NS) {
 		elapsed_ns = restore->period_ns ? MIN(elapsed_ns, 2 * PLANNER_TICK_NS) : 0;
-		earn(restore, SHARE_OF_ALL * elapsed_ns + MAX(elapsed_ns / 2 - used_ns, 0));
+		earn(restore, SHARE_OF_ALL * elapsed_ns);
+		if (++restore->nr_periods > LEARNING_PERIODS)
+			earn(restore, MAX(elapsed_ns / 2 - used_ns, 0));
 		restore->period_ns = view->now_ns;
 		restore->nr_misses = 0;
 	}
@@ -124,7 +136,7 @@ void restore_pay(struct restore *restore, const struct view *view, uint32_t nr_e
 {
 	const struct device_load *origin = &view->devices[HOTBLK_ORIGIN];
 
-	restore->credit_ns -= (int64_t)(origin->idle_latency_ns +
-					transfer_ns((uint64_t)nr_extents * view->extent_bytes,
-						    origin->bytes_per_second));
+	restore->credit_ns -=
+		(int64_t)(cost_ns(view) + transfer_ns((uint64_t)nr_extents * view->extent_bytes,
+						      origin->bytes_per_second));
 }

@@ -23,7 +23,7 @@ struct restore {
 	bool hurried; /* the last proposal was one of those */
 	int64_t credit_ns; /* of the origin's time */
 	uint64_t period_ns, miss_ns; /* when the present period began, and when the last miss was */
-	uint32_t nr_misses; /* in that period; writes count too */
+	uint32_t nr_misses, nr_periods; /* in that period; writes count too */
 };
 
 /* Ranks are coarse, so that neighbours tend to share one and are read in one run. */

@@ -67,6 +67,7 @@ static void an_extent_that_is_read_jumps_the_queue(void **state)
 	save(FAST, 2, 30, 0);
 	rig_access(30, 1, 0);
 	rig_access(20, 0, 1);
+	rig.view.now_ns += SECOND_NS;
 	assert_int_equal(rig_start()->first_extent, 30);
 	assert_int_equal(rig_start()->first_extent, 10);
 	assert_int_equal(rig_start()->first_extent, 20);
