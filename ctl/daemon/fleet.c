@@ -5,6 +5,7 @@
 #include <poll.h>
 #include <signal.h>
 #include <sys/eventfd.h>
+#include <sys/prctl.h>
 #include <sys/resource.h>
 #include <sys/signalfd.h>
 #include <sys/wait.h>
@@ -278,13 +279,14 @@ static void leave(struct fleet *fleet)
 	}
 }
 
-/* With a fixed threshold, what a volume allocates and does not use takes no memory. */
+/* With a fixed threshold and no huge pages, what a volume allocates and does not use takes no memory. */
 static void make_room(void)
 {
 	struct rlimit files;
 
 	mallopt(M_MMAP_THRESHOLD, 64 * KIB);
 	mallopt(M_ARENA_MAX, 4);
+	prctl(PR_SET_THP_DISABLE, 1, 0, 0, 0);
 	if (!getrlimit(RLIMIT_NOFILE, &files)) {
 		files.rlim_cur = files.rlim_max;
 		setrlimit(RLIMIT_NOFILE, &files);

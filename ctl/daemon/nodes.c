@@ -28,7 +28,9 @@ static uint32_t parent_of(const struct nodes *nodes, const struct node_settings 
 
 void nodes_open(struct nodes *nodes, const struct settings *settings, bool scrape)
 {
-	*nodes = (struct nodes){ .at[LOCAL_NODE].name = LOCAL_NODE_NAME, .nr = 1 };
+	memset(nodes->at, 0, nodes->nr * sizeof(*nodes->at));
+	STRING_SET(nodes->at[LOCAL_NODE].name, LOCAL_NODE_NAME);
+	nodes->nr = 1;
 	for (uint32_t i = 0; i < settings->nr_nodes; i++) {
 		const struct node_settings *given = &settings->nodes[i];
 		bool local = !strcasecmp(given->name, LOCAL_NODE_NAME);

@@ -22,6 +22,7 @@ struct nodes {
 	uint32_t parents[1 + SETTINGS_MAX_NODES]; /* as topology_arrange() takes them */
 };
 
+/* @nodes is zeroed, or has been closed. */
 void nodes_open(struct nodes *nodes, const struct settings *settings, bool scrape);
 void nodes_close(struct nodes *nodes);
 

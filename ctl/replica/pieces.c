@@ -2,6 +2,33 @@
 #include "replica/pieces.h"
 
 #define ENTRIES_PER_BUCKET 2
+#define FIRST_BUCKETS 4096
+
+static uint32_t *bucket(const struct pieces *self, uint32_t extent)
+{
+	return &self->buckets[hash_below(extent, self->nr_made_buckets)];
+}
+
+/* Most volumes on a shared store have few pieces, so each begins with a small table. Order is kept. */
+static void make_buckets(struct pieces *self, uint32_t nr)
+{
+	uint32_t *old = self->buckets, nr_old = self->nr_made_buckets;
+
+	self->buckets = memset(xcalloc(nr, sizeof(*old)), 0xff, nr * sizeof(*old));
+	self->nr_made_buckets = nr;
+	for (uint32_t i = 0; i < nr_old; i++) {
+		for (uint32_t piece = old[i], next; piece != NO_PIECE; piece = next) {
+			uint32_t *end = bucket(self, pieces_at(self, piece)->extent);
+
+			while (*end != NO_PIECE)
+				end = &pieces_at(self, *end)->next;
+			*end = piece;
+			next = pieces_at(self, piece)->next;
+			pieces_at(self, piece)->next = NO_PIECE;
+		}
+	}
+	free(old);
+}
 
 void pieces_init(struct pieces *self, struct map *map, uint64_t extent_bytes, uint32_t max_entries)
 {
@@ -13,8 +40,7 @@ void pieces_init(struct pieces *self, struct map *map, uint64_t extent_bytes, ui
 	self->roomy = xcalloc(map->nr_devices, sizeof(*self->roomy));
 	self->nr_buckets = MIN(self->max_entries / ENTRIES_PER_BUCKET + 1,
 			       HOTBLK_MAX_PIECE_BUCKETS);
-	self->buckets = xcalloc(self->nr_buckets, sizeof(*self->buckets));
-	memset(self->buckets, 0xff, self->nr_buckets * sizeof(*self->buckets));
+	make_buckets(self, MIN(self->nr_buckets, FIRST_BUCKETS));
 }
 
 void pieces_destroy(struct pieces *self)
@@ -24,11 +50,6 @@ void pieces_destroy(struct pieces *self)
 	free(self->splits);
 	free(self->roomy);
 	free(self->buckets);
-}
-
-static uint32_t *bucket(const struct pieces *self, uint32_t extent)
-{
-	return &self->buckets[hash_below(extent, self->nr_buckets)];
 }
 
 static uint32_t skip_others(const struct pieces *self, uint32_t piece, uint32_t extent)
@@ -101,6 +122,9 @@ static void split_slot(struct pieces *self, uint32_t slot, uint8_t tenant, uint3
 	split->order = order;
 	self->splits[slot] = split;
 	self->nr_entries += nr;
+	if (self->nr_entries > FIRST_BUCKETS * ENTRIES_PER_BUCKET &&
+	    self->nr_made_buckets < self->nr_buckets)
+		make_buckets(self, self->nr_buckets);
 	map_apply(self->map, slot, EV_SET_ASIDE);
 	map_set_tenant(self->map, slot, tenant);
 	list_as_roomy(self, split);

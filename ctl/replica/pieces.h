@@ -44,7 +44,7 @@ struct pieces {
 	uint32_t max_entries, nr_entries; /* for pieces, whether they are used or not */
 	struct split **splits; /* by slot; NULL if there can be no pieces */
 	uint32_t *buckets;
-	uint32_t nr_buckets;
+	uint32_t nr_buckets, nr_made_buckets; /* for @max_entries, and so far */
 	struct split_list (*roomy)[MAP_MAX_TENANTS + 1][NR_PIECE_ORDERS]; /* by device */
 
 	/* Optional: told of each piece before it goes. */

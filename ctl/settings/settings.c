@@ -298,8 +298,14 @@ int settings_parse(struct settings *settings, const char *path, const void *data
 					  .finish = check_tree };
 	settings_defaults(&parser->settings);
 	err = config_parse(&parser->config, data, bytes);
-	if (!err)
-		*settings = parser->settings;
+	/* Most of the struct is unused, and takes no memory until it is written. */
+	for (size_t at = 0; !err && at < sizeof(*settings); at += KIB) {
+		const char *from = (const char *)&parser->settings + at;
+		size_t length = MIN(KIB, sizeof(*settings) - at);
+
+		if (memcmp((char *)settings + at, from, length) != 0)
+			memcpy((char *)settings + at, from, length);
+	}
 	return err;
 }
 

@@ -239,12 +239,33 @@ static void a_map_without_memory_has_no_pieces(void **state)
 	close_map(&map, &pieces);
 }
 
+static void pieces_keep_their_order_when_the_table_grows(void **state)
+{
+	const uint32_t nr_slots = 512, nr_extents = 4096;
+
+	map_init(&map, (uint32_t[]){ 0, nr_slots }, 2);
+	pieces_init(&pieces, &map, EXTENT_BYTES, UINT32_MAX);
+	for (uint32_t i = 0; i < nr_slots * pieces.nr_parts; i++)
+		pieces_add(&pieces, i / pieces.nr_parts, NO_TENANT, i % nr_extents,
+			   (struct part_run){ i / nr_extents, 1 });
+	assert_int_equal(pieces.nr_made_buckets, pieces.nr_buckets);
+	for (uint32_t extent = 0, piece; extent < nr_extents; extent++) {
+		uint32_t part = nr_slots * pieces.nr_parts / nr_extents;
+
+		for_each_piece(piece, &pieces, extent)
+			assert_int_equal(pieces_at(&pieces, piece)->run.first, --part);
+		assert_int_equal(part, 0);
+	}
+	close_map(&map, &pieces);
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(random_changes_agree_with_a_plain_list),
 		cmocka_unit_test(a_piece_that_does_not_fit_the_map_is_not_loaded),
 		cmocka_unit_test(a_map_without_memory_has_no_pieces),
+		cmocka_unit_test(pieces_keep_their_order_when_the_table_grows),
 	};
 
 	return RUN_TESTS(tests);

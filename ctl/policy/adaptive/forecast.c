@@ -90,8 +90,7 @@ void forecast_init(struct forecast *forecast, const struct view *view)
 	forecast->miss_ratio = 1;
 	popularity_init(&forecast->popularity, &ops, CLAMP(nr_entries, MIN_ENTRIES, INT32_MAX),
 			nr_slots * HALF_LIFE_READS_PER_SLOT);
-	for (uint32_t i = 0; i < FORECAST_PREDICTIONS; i++)
-		forecast->predictions[i].extent = NO_EXTENT;
+	forecast->predictions[0].extent = NO_EXTENT; /* the others' 0 belongs in this place only */
 	for (uint32_t i = 0; i < NR_KINDS; i++)
 		reuse_add_kind(&forecast->extents, 1, MAX(i / (NR_CROWDS * NR_PACES), 2) - 2);
 	piece_forecast_init(&forecast->pieces, view->pieces);
