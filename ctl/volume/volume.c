@@ -7,7 +7,7 @@
 #include "kernel/layer.h"
 #include "meta/catalog.h"
 #include "util/log.h"
-#include "volume/mirror/attach.h"
+#include "volume/volume.h"
 
 #define MAPPER_FOLDER "/dev/mapper/"
 
@@ -24,9 +24,15 @@ int volume_lock(struct volume *volume)
 	return 0;
 }
 
+void volume_unlock_owner(struct volume *volume)
+{
+	if (volume->owner_lock_fd > 0)
+		close_at(&volume->owner_lock_fd);
+}
+
 void volume_unlock(struct volume *volume)
 {
-	attach_unlock(volume);
+	volume_unlock_owner(volume);
 	close_at(&volume->lock_fd);
 }
 
@@ -76,9 +82,9 @@ int volume_look_for_stopped(struct volume *volume)
 	bool in_catalog = catalog_load(volume->name, &volume->record);
 
 	/* After a crash, its hidden devices may still be holding its stores. */
-	if (volume->lock_fd >= 0 && (attach_clean_up(volume) || layers_await_gone(volume->name)))
+	if (volume->lock_fd >= 0 && (volume_clean_up(volume) || layers_await_gone(volume->name)))
 		return -EBUSY;
-	attach_unlock(volume);
+	volume_unlock_owner(volume);
 	volume->has_record = in_catalog;
 	scan_labels(&volume->scan);
 	for (uint32_t i = 0; i < volume->scan.nr; i++) {
@@ -174,7 +180,7 @@ static int create_device(struct volume *volume, const struct kernel_volume *tabl
 int volume_activate(struct volume *volume)
 {
 	int err = volume->record.attachment ?
-			  attach_activate(volume) :
+			  volume_attach(volume) :
 			  volume_load_layered(volume, &volume->kernel, create_device);
 	dev_t devno;
 

@@ -25,7 +25,7 @@ struct volume {
 	bool transient; /* its record is kept only in /run */
 	uint32_t force; /* enum store_force */
 	dev_t owner; /* the device that it is about to be attached to */
-	int owner_lock_fd; /* LVM's lock for that, or 0; see attach_unlock() */
+	int owner_lock_fd; /* LVM's lock for that, or 0; see volume_unlock_owner() */
 	uint64_t judged_generation; /* of the map that a pool is being started with; or 0 */
 	uint32_t cookie; /* of a pool that is activated, for mapper_await_nodes() */
 };
@@ -47,9 +47,18 @@ int volume_look_for_stopped(struct volume *volume);
 void volume_close(struct volume *volume);
 int volume_lock(struct volume *volume);
 void volume_unlock(struct volume *volume);
+/*
+ * LVM is locked out from attach_find_data() to the activation, and from attach_deactivate() to this,
+ * so that evidence for a warm restart is of the very table that is displaced or put back.
+ */
+void volume_unlock_owner(struct volume *volume);
 
 /* Creates the device with the table in @kernel. A pool loads later, so udev is not waited for yet. */
 int volume_activate(struct volume *volume);
+/* Its step for a volume that is to be attached, whose origin in @kernel is from attach_find_data(). */
+int volume_attach(struct volume *volume);
+/* Removes what an 'attach' or 'detach' that was killed has left of a volume that is not active. */
+int volume_clean_up(struct volume *volume);
 /* Reads @kernel again. */
 int volume_refresh(struct volume *volume);
 /* Reads @record again, for an active volume. */

@@ -36,6 +36,18 @@ TEST_F(volume, a_write_or_discard_between_refuses_the_commit)
 	EXPECT_EQ(0, commit(self, copy));
 }
 
+TEST_F(volume, a_saved_copy_is_loaded_only_before_the_first_write)
+{
+	struct hotblk_change load = { COPY(3, 1, 7), HOTBLK_OP_LOAD };
+
+	ASSERT_EQ(0, slot_fill(self, load.copy, 'c') ?: apply(self, load));
+	EXPECT_EQ('c', extent_read(&self->volume, 3));
+	ASSERT_EQ(0, extent_fill(&self->volume, 4, 'n'));
+	load.copy = COPY(4, 1, 8);
+	EXPECT_EQ(-ESTALE, apply(self, load));
+	EXPECT_EQ('n', extent_read(&self->volume, 4));
+}
+
 TEST_F(volume, begin_waits_out_a_write_in_flight)
 {
 	struct hotblk_copy copy = { 3, 1, 7 };

@@ -50,9 +50,12 @@ static void start_controller(struct volume *volume)
 
 	volume_hook(volume, warn_of_users);
 	volume_unlock(volume);
-	if (!volume->kernel.controller_pid && loop_check())
+	if (!volume->kernel.controller_pid && loop_check()) {
 		log_warning("the volume works, but gets no copies until a controller can run");
-	else if ((unit = units_start(&volume->record)))
+		return;
+	}
+	unit = units_start(&volume->record);
+	if (unit)
 		printf("Its controller is %s.\n", unit);
 	else
 		suggest_controller(volume);
@@ -273,7 +276,7 @@ int stop_volume(struct volume *volume, bool save)
 		if (volume->active && !volume_refresh(volume))
 			kind_admit(volume);
 	}
-	attach_unlock(volume);
+	volume_unlock_owner(volume);
 	if (!volume->active && attached)
 		attach_set_wanted(volume->name, false);
 	if (!volume->active) {

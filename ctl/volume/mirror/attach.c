@@ -137,12 +137,6 @@ static int lock_owner(struct volume *volume, dev_t owner)
 	return volume->owner_lock_fd > 0 ? 0 : lvm_lock(owner, &volume->owner_lock_fd);
 }
 
-void attach_unlock(struct volume *volume)
-{
-	if (volume->owner_lock_fd > 0)
-		close_at(&volume->owner_lock_fd);
-}
-
 /*
  * Keeps LVM from changing the device, and reads its table. To load over a table that the owner
  * has loaded but not resumed, or to resume for the owner, would undo the owner's change.
@@ -249,14 +243,14 @@ static int go_under_crypt(struct volume *volume, const struct kernel_volume *tab
 				     devno);
 }
 
-int attach_activate(struct volume *volume)
+int volume_attach(struct volume *volume)
 {
 	int err = volume_load_layered(volume, &volume->kernel,
 				      volume->record.attachment == ATTACHED_IN_PLACE ?
 					      displace_table :
 					      go_under_crypt);
 
-	attach_unlock(volume);
+	volume_unlock_owner(volume);
 	return err;
 }
 
@@ -276,7 +270,7 @@ int attach_reload(struct volume *volume, const struct kernel_volume *table)
 	AUTO_TABLE struct mapper_table live = {};
 	int err = seize_volume(volume, &live) ?: swap_in(volume->link.volume, &live, table);
 
-	attach_unlock(volume);
+	volume_unlock_owner(volume);
 	return err;
 }
 
@@ -326,12 +320,12 @@ int attach_deactivate(struct volume *volume)
 		err = restack_crypt(volume, owner, volume->link.volume,
 				    volume->kernel.devices[HOTBLK_ORIGIN].devno);
 	if (!err)
-		attach_clean_up(volume);
+		volume_clean_up(volume);
 	return err;
 }
 
 /* Without udev, nobody deletes the node of a device that the kernel has removed by itself. */
-int attach_clean_up(struct volume *volume)
+int volume_clean_up(struct volume *volume)
 {
 	AUTO_FREE char *node = xasprintf("/dev/mapper/%s" VOLUME_SUFFIX, volume->name);
 	dev_t hidden = layers_find(volume->name, ORIGIN_SUFFIX) ?:

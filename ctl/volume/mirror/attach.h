@@ -18,17 +18,9 @@ dev_t attach_find_owner(const struct record *record);
 /* The device whose sectors the volume is to have, while it is not attached. */
 int attach_find_data(struct volume *volume, dev_t owner, dev_t *data);
 
-/* The table in @kernel has that device for its origin. These take the place of the plain steps. */
-int attach_activate(struct volume *volume);
+/* These take the place of the plain steps. */
 int attach_reload(struct volume *volume, const struct kernel_volume *table);
 int attach_deactivate(struct volume *volume);
-/* Removes what a command that was killed has left of a volume that is not active. */
-int attach_clean_up(struct volume *volume);
-/*
- * LVM is locked out from attach_find_data() to the activation, and from attach_deactivate() to this,
- * so that evidence for a warm restart is of the very table that is displaced or put back.
- */
-void attach_unlock(struct volume *volume);
 
 /* Is a controller to attach it whenever it can? That ends with 'stop', until 'start' or the next boot. */
 bool attach_is_wanted(const struct record *record);

@@ -179,7 +179,7 @@ int warm_stop(struct volume *volume)
 	if (err || !saved)
 		return err;
 	self.stop.origin = evidence_gather(data);
-	attach_unlock(volume);
+	volume_unlock_owner(volume);
 	if (self.stop.origin.written_sectors == before.written_sectors)
 		commit(volume, &self.stop);
 	return 0;
