@@ -34,7 +34,7 @@ void shared_plan(struct record_store *store, uint64_t bytes, uint64_t extent_byt
 
 	store->chunk_slots = howmany(MIN_CHUNK_BYTES, extent_bytes);
 	while (store->chunk_slots < MAX_CHUNK_SLOTS &&
-	       bytes / extent_bytes / store->chunk_slots >= 2 * MIN_CHUNKS)
+	       bytes / extent_bytes / store->chunk_slots >= UINT64_C(2) * MIN_CHUNKS)
 		store->chunk_slots *= 2;
 	chunk_bytes = store->chunk_slots * extent_bytes;
 	nr_chunks = (bytes - MIN(fixed_bytes, bytes)) /

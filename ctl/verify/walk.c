@@ -119,7 +119,8 @@ int verify_walk_run(struct verify_walk *walk)
 		for (uint32_t i = 0; i < group.nr; i++)
 			failed |= group.verdicts[i] != VERDICT_EQUAL;
 		err = failed && walk->volume ? walk->ops->recheck(walk, &group) : 0;
-		if (!err && walk->table.nr_unchecked && group.verdicts[0] == VERDICT_EQUAL)
+		if (!err && walk->volume && walk->table.nr_unchecked &&
+		    group.verdicts[0] == VERDICT_EQUAL)
 			err = vouch(walk, &group);
 		if (err)
 			return err;

@@ -92,12 +92,17 @@ test_a_change_below_the_origin_is_seen_too() {
 	starts_with 0
 }
 
+# After the reboot the stamps are as they were at the stop, and the counters have begun anew.
 test_a_clean_stop_counts_only_once() {
-	stopped_volume
-	starts_with 32
+	two_disks
+	create
+	mkfs.ext4 -q $volume
 	hotblkctl pin v 8M 8M
+	hotblkctl stop v
+	starts_with 32
+	blkdiscard -f -o 8M -l 1M $volume
 	dmsetup remove --retry v
-	rm -rf /run/hotblk
+	reboot
 	starts_with 0
 	reads_as_origin
 }

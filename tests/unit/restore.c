@@ -101,7 +101,7 @@ static uint32_t compare_beside_a_reader(uint32_t hits_for_each_miss)
 			restore_count(&restore, &rig.view, hits_for_each_miss, 1);
 		}
 	}
-	return 100 * nr_compared / nr_turns;
+	return 100 * nr_compared / MAX(nr_turns, 1);
 }
 
 static void comparisons_take_no_more_of_the_origin_than_the_hits_save(void **state)
