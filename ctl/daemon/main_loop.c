@@ -323,7 +323,8 @@ static void open_tracer(struct controller *self)
 	if (self->options->goal != DAEMON_RUN && self->options->goal != DAEMON_ADMIT)
 		tracer_open_pinned(&self->tracer, self->volume->name);
 	else if (self->options->goal == DAEMON_RUN &&
-		 tracer_start_pinned(&self->tracer, &config, self->volume->name))
+		 tracer_start_pinned(&self->tracer, &config, self->volume->name,
+				     record_shares(&self->volume->record)))
 		log_warning("running without heat: nothing is copied, moved or coded for its use");
 }
 

@@ -20,7 +20,7 @@
 #define MOST_ENTRIES (1U << 26) /* in 2 GiB */
 #define RING_BYTES_PER_ENTRY 64
 #define MIN_RING_BYTES (64 * KIB)
-#define MAX_RING_BYTES MIB
+#define RING_BYTES MIB
 
 static const char *const pin_names[TRACER_NR_OBJECTS] = {
 	"heat", "accessors", "totals", "events", "config", "parts", "link",
@@ -89,10 +89,8 @@ void tracer_quiet_libbpf(void)
 		libbpf_set_print(NULL);
 }
 
-static struct heat_bpf *load(const struct hotblk_heat_config *config)
+static struct heat_bpf *load(const struct hotblk_heat_config *config, uint64_t ring_bytes)
 {
-	uint64_t ring_bytes = CLAMP((uint64_t)config->nr_entries * RING_BYTES_PER_ENTRY,
-				    MIN_RING_BYTES, MAX_RING_BYTES);
 	struct heat_bpf *skeleton;
 	int err;
 
@@ -114,7 +112,8 @@ static struct heat_bpf *load(const struct hotblk_heat_config *config)
 
 int tracer_try_load(void)
 {
-	struct heat_bpf *skeleton = load(&(struct hotblk_heat_config){ .nr_entries = 1 });
+	struct heat_bpf *skeleton = load(&(struct hotblk_heat_config){ .nr_entries = 1 },
+					 MIN_RING_BYTES);
 
 	if (!skeleton)
 		return negative_errno();
@@ -143,9 +142,10 @@ static int attach(struct tracer *tracer, struct heat_bpf *skeleton)
 	return MIN(tracer->fds[TRACER_LINK], 0);
 }
 
-int tracer_start(struct tracer *tracer, const struct hotblk_heat_config *config)
+static int start(struct tracer *tracer, const struct hotblk_heat_config *config,
+		 uint64_t ring_bytes)
 {
-	struct heat_bpf *skeleton = load(config);
+	struct heat_bpf *skeleton = load(config, ring_bytes);
 	int err;
 
 	reset(tracer);
@@ -157,6 +157,11 @@ int tracer_start(struct tracer *tracer, const struct hotblk_heat_config *config)
 	release(tracer);
 	return fail(err, "cannot start the BPF program: %s; see 'hotblkctl doctor'",
 		    strerror(-err));
+}
+
+int tracer_start(struct tracer *tracer, const struct hotblk_heat_config *config)
+{
+	return start(tracer, config, RING_BYTES);
 }
 
 static char *pin_path(const char *name, enum tracer_object object)
@@ -240,8 +245,10 @@ static int lock_pin_folder(void)
 }
 
 int tracer_start_pinned(struct tracer *tracer, const struct hotblk_heat_config *config,
-			const char *name)
+			const char *name, bool among_many)
 {
+	uint64_t ring_bytes = CLAMP((uint64_t)config->nr_entries * RING_BYTES_PER_ENTRY,
+				    among_many ? MIN_RING_BYTES : RING_BYTES, RING_BYTES);
 	AUTO_CLOSE int lock = lock_pin_folder();
 	int err;
 
@@ -253,7 +260,7 @@ int tracer_start_pinned(struct tracer *tracer, const struct hotblk_heat_config *
 		return 0;
 	tracer_close(tracer);
 	tracer_unpin(name);
-	err = tracer_start(tracer, config) ?: pin_all(tracer, name);
+	err = start(tracer, config, ring_bytes) ?: pin_all(tracer, name);
 	if (err)
 		tracer_close(tracer);
 	return err;

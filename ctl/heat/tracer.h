@@ -36,9 +36,12 @@ void tracer_configure(struct hotblk_heat_config *config, dev_t devno, uint64_t e
 
 /* Counts until it is closed. */
 int tracer_start(struct tracer *tracer, const struct hotblk_heat_config *config);
-/* Counts until tracer_unpin(). It reuses the pinned program if that has the same config. */
+/*
+ * Counts until tracer_unpin(). It reuses the pinned program if that has the same config. A small
+ * volume @among_many gets a small ring buffer.
+ */
 int tracer_start_pinned(struct tracer *tracer, const struct hotblk_heat_config *config,
-			const char *name);
+			const char *name, bool among_many);
 void tracer_close(struct tracer *tracer);
 void tracer_unpin(const char *name);
 

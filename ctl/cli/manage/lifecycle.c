@@ -24,7 +24,7 @@ static void announce(struct volume *volume)
 
 	tracer_configure(&config, volume->link.volume, kernel_extent_bytes(&volume->kernel),
 			 kernel_cache_slots(&volume->kernel));
-	if (tracer_start_pinned(&tracer, &config, volume->name))
+	if (tracer_start_pinned(&tracer, &config, volume->name, record_shares(&volume->record)))
 		log_warning(
 			"the volume works, but without heat nothing is copied or moved for its use");
 	tracer_close(&tracer);
