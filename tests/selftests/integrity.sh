@@ -36,8 +36,10 @@ test_a_read_has_the_bad_copy_made_again() {
 	fill 2
 	damage /dev/a 8
 	before=$(store_offset 0 /dev/a)
+	# In the same order each time, a damaged block might always be read from the other store.
 	until holds '.devices[0].bad_copies == 8'; do
-		fio --name=all --filename=$volume --direct=1 --ioengine=libaio --iodepth=32 --rw=randread --output=$work/fio.log
+		fio --name=all --filename=$volume --direct=1 --ioengine=libaio --iodepth=32 --rw=randread --randrepeat=0 \
+			--output=$work/fio.log
 	done
 	eventually is_whole
 	check "$(store_offset 0 /dev/a)" != "$before"
