@@ -36,9 +36,11 @@ test_after_a_crash_the_majority_wins() {
 test_a_vote_waits_for_a_slow_log() {
 	local name
 	wrapped_disks 20 a b c
-	pool 1M mapper/a mapper/b mapper/c --copies=3
+	# With one extent, no other work keeps the command going until the log has caught up.
+	pool 1M mapper/a mapper/b mapper/c --copies=3 --extent=1M
 	run_pool 'seal_after = 1d'
 	fill 1
+	fill 1 # only an overwrite leaves the extent open
 	damage /dev/mapper/a 1
 	crash
 	for name in a b c; do rewire $name "delay /dev/raw$name 0 0 /dev/raw$name 0 300"; done

@@ -118,6 +118,7 @@ test_a_volume_that_is_stopped_removed_or_stuck_gives_its_space_up() {
 	heat b 10m
 	eventually has b -ge 40
 	cool "$io"
+	json ".copies <= $(leased a)" status a
 	is_right a
 	kill -CONT $stuck
 	hotblkctl stop b
