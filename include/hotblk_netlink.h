@@ -90,14 +90,17 @@
  * @HOTBLK_CMD_SET_ALIASES: replaces a mirror volume's %HOTBLK_A_ALIAS_LIST, which is
  *	empty at first. A write to an alias that is not the volume's own bypasses it:
  *	the copies that it touches are dropped. A reload with the same origin keeps the list.
- * @HOTBLK_CMD_SET_MIRROR: sets %HOTBLK_A_KEEP_SECTORS, %HOTBLK_A_PIECE_BUCKETS or both.
- *	Controller only.
+ * @HOTBLK_CMD_SET_MIRROR: sets any of %HOTBLK_A_KEEP_SECTORS, %HOTBLK_A_PIECE_BUCKETS and
+ *	%HOTBLK_A_PACE. Controller only.
  * @HOTBLK_CMD_LEASE: changes the volume's lease of the shared store %HOTBLK_A_INDEX. It fails
  *	with EAGAIN unless the lease has %HOTBLK_A_CHUNKS chunks, if that is given. It sets
  *	%HOTBLK_A_BID, adds those of %HOTBLK_A_CHUNK_LIST that are free, and then shrinks the lease
  *	to %HOTBLK_A_WANTED_CHUNKS or grows it as far towards that as it can. The volume
  *	%HOTBLK_A_DONOR first loses as many as are lacking. It replies with
  *	%HOTBLK_A_SHARER_LIST. Controller only.
+ * @HOTBLK_CMD_RESERVE: sets the last %HOTBLK_A_CHUNKS chunks of the shared store %HOTBLK_A_INDEX
+ *	aside for journals, in place of those before. A lease that has one shrinks to the chunks
+ *	before it. It takes effect, but fails with EAGAIN while a write may yet reach them.
  */
 enum hotblk_cmd {
 	HOTBLK_CMD_UNSPEC,
@@ -114,6 +117,7 @@ enum hotblk_cmd {
 	HOTBLK_CMD_SET_ALIASES,
 	HOTBLK_CMD_SET_MIRROR,
 	HOTBLK_CMD_LEASE,
+	HOTBLK_CMD_RESERVE,
 };
 
 enum hotblk_attr {
@@ -201,6 +205,8 @@ enum hotblk_attr {
 	HOTBLK_A_DONOR, /* u32: as HOTBLK_A_VOLUME */
 	HOTBLK_A_BID, /* struct hotblk_bid */
 	HOTBLK_A_SHARER_LIST, /* struct hotblk_sharer[] */
+	HOTBLK_A_JOURNAL, /* struct hotblk_journal_status; zeros if the table has no journal */
+	HOTBLK_A_PACE, /* u32: enum hotblk_pace; paused at first, and when a controller goes */
 
 	__HOTBLK_A_MAX
 };
@@ -250,6 +256,31 @@ enum hotblk_event {
 	 */
 	HOTBLK_EVENT_MISMATCH,
 	HOTBLK_EVENT_SHRUNK, /* the lease of HOTBLK_A_INDEX has lost its last chunks, and their copies */
+	HOTBLK_EVENT_JOURNAL, /* its state has changed, or it has stalled or recovered */
+};
+
+enum hotblk_journal_state {
+	HOTBLK_JOURNAL_CLOSED, /* the volume is write-through, and its origin is a plain disk */
+	HOTBLK_JOURNAL_OPEN,
+	HOTBLK_JOURNAL_CLOSING, /* all is being written back, and writes pass it by if they can */
+};
+
+/* When dirty data is written back. The module is urgent anyway when room is short, or to close. */
+enum hotblk_pace {
+	HOTBLK_PACE_PAUSED,
+	HOTBLK_PACE_IDLE, /* while applications leave the origin alone */
+	HOTBLK_PACE_STEADY, /* all the time, with a few writes in flight */
+	HOTBLK_PACE_URGENT,
+};
+
+struct hotblk_journal_status {
+	__u32 state;
+	__u32 stalled; /* 1 while dirty data cannot be read, or the origin cannot be written */
+	__u32 nr_members; /* that have all of it, and have not failed */
+	__u32 nr_blocks;
+	__u64 head, tail; /* positions; see hotblk_journal.h */
+	__u64 dirty_bytes;
+	__u64 written_back_bytes;
 };
 
 /* What a controller says of its volume to the others on a shared store. The kernel only keeps it. */

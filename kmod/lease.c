@@ -2,12 +2,13 @@
 /*
  * The target through which a volume and its controller reach a shared store. Its arguments are:
  *
- *   <store> <id> <head start> <head sectors> <data start> <chunk sectors> <#chunks>
+ *   <store> <id> <head start> <head sectors> <data start> <chunk sectors> <#chunks> [<#reserved>]
  *
  * The store is divided into chunks, each of which has a head for its metadata. The device shows
  * the chunks that it has leased, one after the other, and fails all other I/O. A chunk passes to
  * another lease only when no I/O to it is in flight, so whatever a dead or stuck controller still
- * does, it cannot touch another volume's data.
+ * does, it cannot touch another volume's data. The last chunks may be reserved for journals, which
+ * have to stay while their volumes are stopped. No lease gets those.
  */
 #include <linux/module.h>
 
@@ -27,6 +28,7 @@ struct hotblk_shared {
 	struct list_head link, leases;
 	u8 id[HOTBLK_ID_BYTES];
 	u32 nr_chunks, nr_leased;
+	u32 nr_open; /* the others are reserved */
 	u32 cursor; /* it goes round, so that a stopped volume's chunks are the last to be reused */
 	unsigned long fenced_until; /* in jiffies, or 0; set in interrupts */
 	atomic_t words[];
@@ -45,11 +47,16 @@ static bool is_fenced(const struct hotblk_shared *shared)
 	return until && time_before(jiffies, until);
 }
 
+static bool is_free(const struct hotblk_shared *shared, int word)
+{
+	return !word || (word == CHUNK_FENCED && !is_fenced(shared));
+}
+
 static bool take_chunk(struct hotblk_shared *shared, u32 chunk)
 {
 	int word = atomic_read_acquire(&shared->words[chunk]); /* pairs with lease_end_io() */
 
-	if (word && (word != CHUNK_FENCED || is_fenced(shared)))
+	if (!is_free(shared, word))
 		return false;
 	return atomic_try_cmpxchg(&shared->words[chunk], &word, CHUNK_LEASED);
 }
@@ -58,8 +65,8 @@ static u32 take_any_chunk(struct hotblk_shared *shared)
 {
 	u32 i;
 
-	for (i = 0; shared->nr_leased < shared->nr_chunks && i < shared->nr_chunks; i++) {
-		u32 chunk = (shared->cursor + i) % shared->nr_chunks;
+	for (i = 0; shared->nr_leased < shared->nr_open && i < shared->nr_open; i++) {
+		u32 chunk = (shared->cursor + i) % shared->nr_open;
 
 		if (take_chunk(shared, chunk))
 			return chunk;
@@ -75,7 +82,7 @@ bool hotblk_lease_extend(struct hotblk_lease *lease, u32 chunk)
 		return false;
 	if (chunk == HOTBLK_ANY_CHUNK)
 		chunk = take_any_chunk(shared);
-	else if (chunk >= shared->nr_chunks || !take_chunk(shared, chunk))
+	else if (chunk >= shared->nr_open || !take_chunk(shared, chunk))
 		return false;
 	if (chunk == NO_CHUNK)
 		return false;
@@ -95,6 +102,38 @@ void hotblk_lease_truncate(struct hotblk_lease *lease, u32 nr_chunks)
 		atomic_fetch_andnot(CHUNK_LEASED, &lease->shared->words[chunk]);
 		lease->shared->nr_leased--;
 	}
+}
+
+/* Returns false if the store has no more chunks than that. The leases have yet to give them up. */
+bool hotblk_lease_reserve(struct hotblk_lease *lease, u32 nr_reserved)
+{
+	if (!lease->shared || nr_reserved >= lease->shared->nr_chunks)
+		return false;
+	lease->shared->nr_open = lease->shared->nr_chunks - nr_reserved;
+	return true;
+}
+
+/* How many chunks it has before the first that is reserved. */
+u32 hotblk_lease_count_open(const struct hotblk_lease *lease)
+{
+	u32 nr = 0;
+
+	while (nr < lease->nr_chunks && lease->chunks[nr] < lease->shared->nr_open)
+		nr++;
+	return nr;
+}
+
+/* Can no write of a lease reach a reserved chunk any more? */
+bool hotblk_lease_reserved_are_free(const struct hotblk_lease *lease)
+{
+	struct hotblk_shared *shared = lease->shared;
+	u32 chunk;
+
+	for (chunk = shared->nr_open; chunk < shared->nr_chunks; chunk++) {
+		if (!is_free(shared, atomic_read_acquire(&shared->words[chunk])))
+			return false;
+	}
+	return true;
 }
 
 struct hotblk_lease *hotblk_lease_get(dev_t devno)
@@ -201,12 +240,14 @@ static struct hotblk_shared *find_store(const u8 *id, u32 nr_chunks)
 		return NULL;
 	memcpy(shared->id, id, sizeof(shared->id));
 	shared->nr_chunks = nr_chunks;
+	shared->nr_open = nr_chunks;
 	INIT_LIST_HEAD(&shared->leases);
 	list_add(&shared->link, &stores);
 	return shared;
 }
 
-static int join_store(struct dm_target *ti, struct hotblk_lease *lease, const u8 *id, u32 nr_chunks)
+static int join_store(struct dm_target *ti, struct hotblk_lease *lease, const u8 *id, u32 nr_chunks,
+		      u32 nr_reserved)
 {
 	const struct hotblk_lease *other;
 	struct hotblk_shared *shared;
@@ -222,6 +263,7 @@ static int join_store(struct dm_target *ti, struct hotblk_lease *lease, const u8
 		ti->error = "Store is leased with another layout";
 		return -EINVAL;
 	}
+	shared->nr_open = min(shared->nr_open, nr_chunks - nr_reserved);
 	lease->shared = shared;
 	list_add_tail(&lease->link, &shared->leases);
 	return 0;
@@ -251,14 +293,16 @@ static int lease_ctr(struct dm_target *ti, unsigned int argc, char **argv)
 {
 	struct hotblk_lease layout = {}, *lease;
 	u8 id[HOTBLK_ID_BYTES];
-	u32 nr_chunks;
+	u32 nr_chunks, nr_reserved = 0;
 	int err;
 
 	ti->error =
-		"Expected: <store> <id> <head start> <head sectors> <data start> <chunk sectors> <#chunks>";
-	if (argc != NR_ARGS || strlen(argv[1]) != 2 * sizeof(id) ||
+		"Expected: <store> <id> <head start> <head sectors> <data start> <chunk sectors> <#chunks> [<#reserved>]";
+	if (argc < NR_ARGS || argc > NR_ARGS + 1 || strlen(argv[1]) != 2 * sizeof(id) ||
 	    hex2bin(id, argv[1], sizeof(id)) ||
-	    !parse_layout(&layout, ti->len, argv + 2, &nr_chunks))
+	    !parse_layout(&layout, ti->len, argv + 2, &nr_chunks) ||
+	    (argc > NR_ARGS && kstrtou32(argv[NR_ARGS], 10, &nr_reserved)) ||
+	    nr_reserved > nr_chunks)
 		return -EINVAL;
 	ti->error = "Cannot open device";
 	err = dm_get_device(ti, argv[0], dm_table_get_mode(ti->table), &layout.dm);
@@ -272,7 +316,7 @@ static int lease_ctr(struct dm_target *ti, unsigned int argc, char **argv)
 		*lease = layout;
 		memset32(lease->chunks, NO_CHUNK, lease->max_chunks);
 	}
-	err = lease ? join_store(ti, lease, id, nr_chunks) : -ENOMEM;
+	err = lease ? join_store(ti, lease, id, nr_chunks, nr_reserved) : -ENOMEM;
 	if (err) {
 		dm_put_device(ti, layout.dm);
 		kvfree(lease);
@@ -310,11 +354,13 @@ static void lease_status(struct dm_target *ti, status_type_t type, unsigned int 
 	*result = '\0';
 	if (type == STATUSTYPE_INFO)
 		DMEMIT("%u/%u %u/%u", READ_ONCE(lease->nr_chunks), lease->max_chunks,
-		       READ_ONCE(shared->nr_leased), shared->nr_chunks);
+		       READ_ONCE(shared->nr_leased), READ_ONCE(shared->nr_open));
 	else if (type == STATUSTYPE_TABLE)
 		DMEMIT("%s %*phN %llu %u %llu %lu %u", lease->dm->name, HOTBLK_ID_BYTES, shared->id,
 		       lease->head_start, lease->head_sectors, lease->data_start,
 		       BIT(lease->chunk_shift), shared->nr_chunks);
+	if (type == STATUSTYPE_TABLE && shared->nr_open < shared->nr_chunks)
+		DMEMIT(" %u", shared->nr_chunks - shared->nr_open);
 }
 
 /* Device-mapper checks that the store has this range. */

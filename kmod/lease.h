@@ -35,6 +35,9 @@ void hotblk_lease_put(struct hotblk_lease *lease);
 #define HOTBLK_ANY_CHUNK U32_MAX
 bool hotblk_lease_extend(struct hotblk_lease *lease, u32 chunk);
 void hotblk_lease_truncate(struct hotblk_lease *lease, u32 nr_chunks);
+bool hotblk_lease_reserve(struct hotblk_lease *lease, u32 nr_reserved);
+u32 hotblk_lease_count_open(const struct hotblk_lease *lease);
+bool hotblk_lease_reserved_are_free(const struct hotblk_lease *lease);
 
 void hotblk_lease_module_exit(void);
 

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* A mirror volume's operations. Its origin has every byte, so a copy can be dropped at any time. */
 #include "copy.h"
+#include "journal_life.h"
 #include "mirror.h"
 #include "piece.h"
 #include "share.h"
@@ -114,7 +115,7 @@ static int load(struct hotblk_mirror *mirror, const struct hotblk_change *change
 
 	if (err && err != -EAGAIN)
 		return err;
-	smp_mb(); /* pairs with map_write() */
+	smp_mb(); /* pairs with note_written() */
 	if (!READ_ONCE(mirror->written) && !READ_ONCE(mirror->bypass.nr_writes) &&
 	    !hotblk_copy_apply(vol, &change->copy, HOTBLK_ON_TRUST))
 		return 0;
@@ -207,6 +208,7 @@ static u64 mirror_inherit(struct hotblk_volume *vol, struct hotblk_volume *old)
 		return 0;
 	hotblk_mirror(vol)->misses.keep_sectors = hotblk_mirror(old)->misses.keep_sectors;
 	hotblk_pieces_inherit(&vol->map, &old->map);
+	hotblk_journal_inherit(hotblk_mirror(vol)->journal, hotblk_mirror(old)->journal);
 	if (vol->extent_shift != old->extent_shift)
 		return 0;
 	/* With another origin the stores keep their states and their doubtful slots, but no copy. */
@@ -226,6 +228,8 @@ void hotblk_mirror_detach(struct hotblk_mirror *mirror)
 	u32 i;
 
 	WRITE_ONCE(mirror->misses.keep_sectors, 0);
+	if (mirror->journal)
+		hotblk_journal_set_pace(mirror->journal, HOTBLK_PACE_PAUSED);
 	for (i = 1; i < mirror->vol.nr_devices; i++)
 		hotblk_store_set(&mirror->vol.devices[i], HOTBLK_A_MAX_IN_FLIGHT, 0);
 }
@@ -247,6 +251,8 @@ static void mirror_destroy(struct hotblk_volume *vol)
 {
 	u32 i;
 
+	if (hotblk_mirror(vol)->journal)
+		hotblk_journal_free(hotblk_mirror(vol)->journal);
 	for (i = 1; i < vol->nr_devices; i++) {
 		if (vol->devices[i].lease)
 			hotblk_lease_put(vol->devices[i].lease);

@@ -17,6 +17,7 @@ struct hotblk_mirror {
 	struct hotblk_bypass bypass;
 	struct hotblk_misses misses;
 	unsigned long wait_deadline; /* in jiffies; the latest BEGIN sets it for all */
+	struct hotblk_journal *journal; /* NULL unless its table has one */
 	bool attached; /* its table has taken the place of another device's own */
 	struct dm_dev *below[HOTBLK_MAX_BELOW]; /* what that one held */
 	u32 nr_below;
@@ -31,6 +32,12 @@ extern const struct hotblk_volume_ops hotblk_mirror_ops;
 static inline struct hotblk_mirror *hotblk_mirror(struct hotblk_volume *vol)
 {
 	return container_of(vol, struct hotblk_mirror, vol);
+}
+
+/* NULL for a volume of any kind whose table has none. */
+static inline struct hotblk_journal *hotblk_journal_of(struct hotblk_volume *vol)
+{
+	return vol->ops == &hotblk_mirror_ops ? hotblk_mirror(vol)->journal : NULL;
 }
 
 void hotblk_mirror_detach(struct hotblk_mirror *mirror);

@@ -278,13 +278,15 @@ static void invalidate_range(struct hotblk_io *io)
 
 static void put_pending(struct hotblk_io *io)
 {
-	struct bio *bio = bio_of(io);
-
 	if (!atomic_dec_and_test(&io->nr_pending))
 		return;
-	bio->bi_status = io->bounce->bi_status;
+	if (io->ended) {
+		complete(io->ended);
+		return;
+	}
+	bio_of(io)->bi_status = io->bounce->bi_status;
 	hotblk_bounce_put(io->bounce);
-	bio_endio(bio);
+	bio_endio(bio_of(io));
 }
 
 static void bounce_end_io(struct bio *bounce)
@@ -360,6 +362,7 @@ static void start(struct work_struct *work)
 	struct bio *bio = bio_of(io);
 
 	io->bounce = NULL;
+	io->ended = NULL;
 	atomic_set(&io->nr_pending, 1);
 	/* What a discard leaves behind differs between devices, so only the origin gets it. */
 	if (bio_op(bio) == REQ_OP_WRITE)
@@ -370,15 +373,20 @@ static void start(struct work_struct *work)
 	dm_submit_bio_remap(bio, io->bounce);
 }
 
+static void note_written(struct hotblk_mirror *mirror)
+{
+	if (unlikely(!READ_ONCE(mirror->written))) {
+		WRITE_ONCE(mirror->written, true);
+		smp_mb(); /* pairs with load() */
+	}
+}
+
 static noinline int map_write(struct hotblk_io *io, struct bio *bio)
 {
 	struct hotblk_volume *vol = io->vol;
 	bool may_block = !(bio->bi_opf & REQ_NOWAIT);
 
-	if (unlikely(!READ_ONCE(hotblk_mirror(vol)->written))) {
-		WRITE_ONCE(hotblk_mirror(vol)->written, true);
-		smp_mb(); /* pairs with load() */
-	}
+	note_written(hotblk_mirror(vol));
 	bio_set_dev(bio, vol->devices[HOTBLK_ORIGIN].bdev);
 	if (bio_op(bio) == REQ_OP_WRITE) {
 		/* Like the block layer: EAGAIN for a later part could not be handled. */
@@ -427,6 +435,36 @@ static noinline void end_write(struct hotblk_io *io, blk_status_t status)
 	if (unlikely(status) && io->bounce)
 		invalidate_range(io);
 	hotblk_order_release(&io->vol->order, &io->range);
+}
+
+static void start_own(struct work_struct *work)
+{
+	struct hotblk_io *io = container_of(work, struct hotblk_io, work);
+
+	write_copies(io, NULL);
+	submit_bio_noacct(io->bounce);
+}
+
+/* Writes a bounce bio that is aimed at the origin, to the copies too, and waits for that. */
+blk_status_t hotblk_mirror_write(struct hotblk_volume *vol, struct bio *bounce)
+{
+	DECLARE_COMPLETION_ONSTACK(ended);
+	struct hotblk_io io = { vol, bounce->bi_iter, HOTBLK_IO_ORDERED_WRITE };
+
+	note_written(hotblk_mirror(vol));
+	io.bounce = bounce;
+	io.ended = &ended;
+	atomic_set(&io.nr_pending, 1);
+	bounce->bi_end_io = bounce_end_io;
+	bounce->bi_private = &io;
+	INIT_WORK_ONSTACK(&io.work, start_own);
+	if (hotblk_order_claim(&vol->order, &io.range, io.iter.bi_sector, bio_sectors(bounce),
+			       &io.work))
+		start_own(&io.work);
+	wait_for_completion_io(&ended);
+	destroy_work_on_stack(&io.work);
+	end_write(&io, bounce->bi_status);
+	return bounce->bi_status;
 }
 
 int hotblk_mirror_map(struct hotblk_volume *vol, struct bio *bio)

@@ -29,11 +29,13 @@ struct hotblk_io {
 			struct hotblk_range range;
 			struct bio *bounce;
 			atomic_t nr_pending;
+			struct completion *ended; /* of a write that is the module's own */
 		};
 	};
 };
 
 int hotblk_mirror_map(struct hotblk_volume *vol, struct bio *bio);
 int hotblk_mirror_end_io(struct bio *bio, blk_status_t status);
+blk_status_t hotblk_mirror_write(struct hotblk_volume *vol, struct bio *bounce);
 
 #endif

@@ -5,6 +5,7 @@
 #include "controller.h"
 #include "copy.h"
 #include "dump.h"
+#include "journal.h"
 #include "mirror.h"
 #include "netlink.h"
 #include "piece.h"
@@ -41,6 +42,7 @@ static const struct nla_policy policy[HOTBLK_A_MAX + 1] = {
 				  .len = HOTBLK_MAX_LISTED_CHUNKS * sizeof(u32) },
 	[HOTBLK_A_DONOR] = { .type = NLA_U32 },
 	[HOTBLK_A_BID] = NLA_POLICY_EXACT_LEN(sizeof(struct hotblk_bid)),
+	[HOTBLK_A_PACE] = NLA_POLICY_MAX(NLA_U32, HOTBLK_PACE_URGENT),
 };
 
 static int refuse(struct netlink_ext_ack *extack, int err, const char *reason)
@@ -131,7 +133,12 @@ static bool put_pool(struct sk_buff *skb, struct hotblk_pool *pool)
 
 static bool put_mirror(struct sk_buff *skb, struct hotblk_mirror *mirror)
 {
+	struct hotblk_journal_status journal = {};
+
+	if (mirror->journal)
+		hotblk_journal_describe(mirror->journal, &journal);
 	return put_u64(skb, HOTBLK_A_BYPASSES, READ_ONCE(mirror->bypass.nr_writes)) ||
+	       nla_put(skb, HOTBLK_A_JOURNAL, sizeof(journal), &journal) ||
 	       nla_put_u32(skb, HOTBLK_A_UNCHECKED, READ_ONCE(mirror->vol.map.nr_unchecked)) ||
 	       (mirror->attached && nla_put_flag(skb, HOTBLK_A_ATTACHED)) ||
 	       nla_put_u32(skb, HOTBLK_A_PIECE_BUCKETS, mirror->vol.map.pieces.nr_buckets) ||
@@ -186,7 +193,7 @@ static int send_reply(struct sk_buff *skb, struct genl_info *info)
 
 static int cmd_get(struct hotblk_volume *vol, struct genl_info *info)
 {
-	struct sk_buff *skb = start_reply(info, (vol->nr_devices + 1) * DEVICE_REPLY_BYTES);
+	struct sk_buff *skb = start_reply(info, (vol->nr_devices + 2) * DEVICE_REPLY_BYTES);
 
 	if (!skb)
 		return -ENOMEM;
@@ -337,6 +344,7 @@ static int cmd_set_mirror(struct hotblk_volume *vol, struct genl_info *info)
 {
 	struct nlattr *buckets = info->attrs[HOTBLK_A_PIECE_BUCKETS];
 	struct nlattr *keep = info->attrs[HOTBLK_A_KEEP_SECTORS];
+	struct nlattr *pace = info->attrs[HOTBLK_A_PACE];
 
 	if (!vol->ops->has_origin)
 		return refuse(info->extack, -EINVAL, "volume is not a mirror volume");
@@ -346,6 +354,8 @@ static int cmd_set_mirror(struct hotblk_volume *vol, struct genl_info *info)
 		return refuse(info->extack, -ENOMEM, "no memory for so many buckets");
 	if (keep)
 		WRITE_ONCE(hotblk_mirror(vol)->misses.keep_sectors, nla_get_u32(keep));
+	if (pace && hotblk_mirror(vol)->journal)
+		hotblk_journal_set_pace(hotblk_mirror(vol)->journal, nla_get_u32(pace));
 	return 0;
 }
 
@@ -399,6 +409,17 @@ static int cmd_lease(struct hotblk_volume *vol, struct genl_info *info)
 	return send_reply(skb, info);
 }
 
+static int cmd_reserve(struct hotblk_volume *vol, struct genl_info *info)
+{
+	struct hotblk_device *store = find_store(vol, info->attrs);
+	struct nlattr *nr = info->attrs[HOTBLK_A_CHUNKS];
+	int err = store && nr ? hotblk_share_reserve(store, nla_get_u32(nr)) : -EINVAL;
+
+	if (err == -EINVAL)
+		return refuse(info->extack, err, "device is no lease, or has too few chunks");
+	return err ? refuse(info->extack, -EAGAIN, "a write may yet reach those chunks") : 0;
+}
+
 static int cmd_notify(struct hotblk_volume *vol, struct genl_info *info)
 {
 	struct nlattr *attr = info->attrs[HOTBLK_A_EVENT];
@@ -429,6 +450,7 @@ static const struct {
 	[HOTBLK_CMD_SET_ALIASES] = { cmd_set_aliases },
 	[HOTBLK_CMD_SET_MIRROR] = { cmd_set_mirror, .controller_only = true },
 	[HOTBLK_CMD_LEASE] = { cmd_lease, .controller_only = true },
+	[HOTBLK_CMD_RESERVE] = { cmd_reserve },
 };
 
 /* It may happen at any time anyway. A command needs it to get past a store that hangs. */
@@ -494,6 +516,7 @@ static const struct genl_small_ops ops[] = {
 	{ .cmd = HOTBLK_CMD_SET_ALIASES, .doit = doit },
 	{ .cmd = HOTBLK_CMD_SET_MIRROR, .doit = doit },
 	{ .cmd = HOTBLK_CMD_LEASE, .doit = doit },
+	{ .cmd = HOTBLK_CMD_RESERVE, .doit = doit },
 };
 
 static const struct genl_multicast_group groups[] = {

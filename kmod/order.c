@@ -21,7 +21,7 @@ INTERVAL_TREE_DEFINE(struct hotblk_range, node, sector_t, subtree_last, RANGE_FI
 	     range = ranges_iter_next(range, from, to))
 
 static bool claim(struct hotblk_order *order, struct hotblk_range *range, sector_t first,
-		  u32 sectors)
+		  sector_t sectors)
 {
 	struct hotblk_range *older;
 
@@ -48,7 +48,7 @@ static void release(struct hotblk_order *order, struct hotblk_range *range)
 
 /* Returns true if the range is granted now. If not, @resume will run when it is. */
 bool hotblk_order_claim(struct hotblk_order *order, struct hotblk_range *range, sector_t first,
-			u32 sectors, struct work_struct *resume)
+			sector_t sectors, struct work_struct *resume)
 {
 	range->resume = resume;
 	guard(spinlock_irqsave)(&order->lock);

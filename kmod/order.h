@@ -74,7 +74,7 @@ void hotblk_order_init(struct hotblk_order *order, struct workqueue_struct *wq, 
 void hotblk_order_destroy(struct hotblk_order *order);
 
 bool hotblk_order_claim(struct hotblk_order *order, struct hotblk_range *range, sector_t first,
-			u32 sectors, struct work_struct *resume);
+			sector_t sectors, struct work_struct *resume);
 void hotblk_order_release(struct hotblk_order *order, struct hotblk_range *range);
 bool hotblk_order_granted(struct hotblk_order *order, sector_t first, sector_t last, bool all);
 

@@ -57,6 +57,13 @@ static struct hotblk_request *request_of(struct bio *bio)
 	return container_of(bio, struct hotblk_request, bio);
 }
 
+/* For a volume whose I/O must go on when memory is short. */
+int hotblk_bios_reserve(struct hotblk_bios *bios)
+{
+	return bioset_init(&bios->singles, HOTBLK_MAX_DEVICES, offsetof(struct hotblk_request, bio), BIOSET_NEED_RESCUER) ?:
+		       mempool_init_page_pool(&bios->reserve, BIO_MAX_VECS, 0);
+}
+
 struct hotblk_bios *hotblk_bios_alloc(bool reserved)
 {
 	struct hotblk_bios *bios = kzalloc(sizeof(*bios), GFP_KERNEL);
@@ -71,8 +78,7 @@ struct hotblk_bios *hotblk_bios_alloc(bool reserved)
 	INIT_LIST_HEAD(&bios->spare);
 	err = bioset_init(&bios->writes, HOTBLK_MAX_COPIES + 1, pad, BIOSET_NEED_BVECS);
 	if (!err && reserved)
-		err = bioset_init(&bios->singles, HOTBLK_MAX_DEVICES, pad, BIOSET_NEED_RESCUER) ?:
-			      mempool_init_page_pool(&bios->reserve, BIO_MAX_VECS, 0);
+		err = hotblk_bios_reserve(bios);
 	if (!err)
 		return bios;
 	hotblk_bios_put(bios);
@@ -155,6 +161,53 @@ static struct bio *alloc_bounce(struct hotblk_bios *bios, struct block_device *b
 struct bio *hotblk_bounce_blank(struct hotblk_bios *bios, u32 bytes)
 {
 	return alloc_bounce(bios, NULL, REQ_OP_WRITE, bytes, HOTBLK_GFP_BIO | __GFP_NOMEMALLOC);
+}
+
+/* The same, but it waits for the reserve if it must. The caller has no other bounce bio. */
+struct bio *hotblk_bounce_get(struct hotblk_bios *bios, u32 bytes)
+{
+	struct bio *bounce = alloc_bounce(bios, NULL, REQ_OP_WRITE, bytes, GFP_PAGE);
+
+	if (bounce)
+		return bounce;
+	guard(mutex)(&bios->reserve_mutex);
+	return alloc_bounce(bios, NULL, REQ_OP_WRITE, bytes, GFP_NOIO);
+}
+
+/* What lies within one aligned block of 4 KiB is contiguous. */
+void *hotblk_bounce_at(struct bio *bounce, u32 offset)
+{
+	return page_address(bounce->bi_io_vec[offset / PAGE_SIZE].bv_page) + offset % PAGE_SIZE;
+}
+
+static void copy(struct bio *bounce, u32 offset, struct bio *bio, struct bvec_iter iter, bool give)
+{
+	while (iter.bi_size) {
+		struct bio_vec vec = bio_iter_iovec(bio, iter);
+
+		vec.bv_len = min_t(u32, vec.bv_len, PAGE_SIZE - offset % PAGE_SIZE);
+		if (give)
+			memcpy_to_bvec(&vec, hotblk_bounce_at(bounce, offset));
+		else
+			memcpy_from_bvec(hotblk_bounce_at(bounce, offset), &vec);
+		bio_advance_iter_single(bio, &iter, vec.bv_len);
+		offset += vec.bv_len;
+	}
+}
+
+/* Copies all of @bio to that @offset. */
+void hotblk_bounce_take(struct bio *bounce, u32 offset, struct bio *bio)
+{
+	copy(bounce, offset, bio, bio->bi_iter, false);
+}
+
+void hotblk_bounce_give(struct bio *bounce, u32 offset, struct bio *bio, u32 bio_offset, u32 bytes)
+{
+	struct bvec_iter iter = bio->bi_iter;
+
+	bio_advance_iter(bio, &iter, bio_offset);
+	iter.bi_size = bytes;
+	copy(bounce, offset, bio, iter, true);
 }
 
 /*

@@ -32,15 +32,21 @@ struct hotblk_outcome {
 		struct hotblk_slot *slot;
 		u64 nr_written; /* before a flush */
 		struct bio *bounce; /* of hotblk_request_write() */
+		u32 member; /* of a journal */
 	};
 };
 
 struct hotblk_bios *hotblk_bios_alloc(bool reserved);
+int hotblk_bios_reserve(struct hotblk_bios *bios);
 void hotblk_bios_put(struct hotblk_bios *bios);
 void hotblk_bios_shrink(struct hotblk_bios *bios);
 struct bio *hotblk_bounce_blank(struct hotblk_bios *bios, u32 bytes);
+struct bio *hotblk_bounce_get(struct hotblk_bios *bios, u32 bytes);
 struct bio *hotblk_bounce_alloc(struct hotblk_bios *bios, struct bio *bio, bool wait);
 void hotblk_bounce_put(struct bio *bounce);
+void *hotblk_bounce_at(struct bio *bounce, u32 offset);
+void hotblk_bounce_take(struct bio *bounce, u32 offset, struct bio *bio);
+void hotblk_bounce_give(struct bio *bounce, u32 offset, struct bio *bio, u32 bio_offset, u32 bytes);
 bool hotblk_bio_poisoned(struct bio *bio);
 
 struct hotblk_requests *hotblk_requests_alloc(struct block_device *bdev, struct hotblk_bios *bios);

@@ -50,6 +50,22 @@ struct hotblk_device *hotblk_share_find(struct hotblk_volume *vol,
 	return NULL;
 }
 
+/* Takes the last chunks from all volumes. -EBUSY: they are reserved, but a write may yet reach one. */
+int hotblk_share_reserve(struct hotblk_device *store, u32 nr_reserved)
+{
+	struct hotblk_volume *vol;
+
+	if (!store->lease || !hotblk_lease_reserve(store->lease, nr_reserved))
+		return -EINVAL;
+	list_for_each_entry(vol, &hotblk_volume_list, link) {
+		struct hotblk_device *dev = hotblk_share_find(vol, store);
+
+		if (dev)
+			hotblk_share_shrink(vol, dev, hotblk_lease_count_open(dev->lease));
+	}
+	return hotblk_lease_reserved_are_free(store->lease) ? 0 : -EBUSY;
+}
+
 u32 hotblk_share_list(const struct hotblk_device *store, struct hotblk_sharer *list)
 {
 	struct hotblk_volume *vol;

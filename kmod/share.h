@@ -19,6 +19,7 @@ void hotblk_share_shrink(struct hotblk_volume *vol, struct hotblk_device *store,
 struct hotblk_device *hotblk_share_find(struct hotblk_volume *vol,
 					const struct hotblk_device *store);
 /* Counts the volumes on the shared store, and lists them unless @list is NULL. */
+int hotblk_share_reserve(struct hotblk_device *store, u32 nr_reserved);
 u32 hotblk_share_list(const struct hotblk_device *store, struct hotblk_sharer *list);
 
 #endif

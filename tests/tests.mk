@@ -89,7 +89,8 @@ build/fuzz/reader: tests/fuzz/reader.c $(wildcard ctl/util/*.[ch] ctl/trace/*.[c
 lint:
 	+@tests/lint
 
-unit-programs: $(UNIT_TESTS) build/hotblkctl $(TOOLS) build/tests/faults/faults build/asan/faults
+unit-programs: $(UNIT_TESTS) build/hotblkctl $(TOOLS) build/tests/faults/faults build/asan/faults \
+	       build/tests/journal/faults build/asan/journal-faults
 
 build/asan/%.o: %.c | $(SKELETONS)
 	@mkdir -p $(@D)
@@ -130,6 +131,29 @@ build/tests/faults/faults: $(FAULTS:%=build/%) build/libhotblk.a
 
 build/asan/faults: $(FAULTS:%=build/asan/%) build/asan/libhotblk.a
 	$(CC) $(SANITIZE) $(FAULTS_LDFLAGS) -o $@ $^ $(LDLIBS)
+
+# The same for the journal. Its files sleep, and so have other stand-ins for the kernel, and other objects.
+JOURNAL_FAULTS := $(patsubst %.c,%.o,$(wildcard tests/journal/*.c)) $(patsubst %,tests/journal/kmod/%.o, \
+	commit device journal journal_io journal_life marker member order ring sweeper)
+JOURNAL_LDFLAGS := -Wl,--wrap=device_read,--wrap=device_write,--wrap=device_flush,--gc-sections
+JOURNAL_OBJECTS := $(JOURNAL_FAULTS:%=build/%) $(JOURNAL_FAULTS:%=build/asan/%)
+$(JOURNAL_OBJECTS): | build/empty-headers
+$(JOURNAL_OBJECTS): private WARNINGS += -Wno-missing-field-initializers -Wno-sign-compare
+$(JOURNAL_OBJECTS): private INCLUDES += -idirafter build/empty-headers -include tests/journal/kernel.h -ffunction-sections
+
+build/tests/journal/kmod/%.o: kmod/%.c
+	@mkdir -p $(@D)
+	$(COMPILE) -c -o $@ $<
+
+build/asan/tests/journal/kmod/%.o: kmod/%.c
+	@mkdir -p $(@D)
+	$(COMPILE) $(SANITIZE) -O1 -c -o $@ $<
+
+build/tests/journal/faults: $(JOURNAL_FAULTS:%=build/%) build/libhotblk.a
+	$(CC) $(JOURNAL_LDFLAGS) -o $@ $^ $(LDLIBS)
+
+build/asan/journal-faults: $(JOURNAL_FAULTS:%=build/asan/%) build/asan/libhotblk.a
+	$(CC) $(SANITIZE) $(JOURNAL_LDFLAGS) -o $@ $^ $(LDLIBS)
 
 build/tests/tools/%: build/tests/tools/%.o build/libhotblk.a
 	$(CC) -o $@ $^ $(LDLIBS) -lsqlite3 -pthread

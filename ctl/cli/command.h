@@ -89,6 +89,6 @@ extern const struct command create_command, start_command, stop_command, remove_
 	store_tier_command, fail_io_command, reconnect_command, verify_command, serve_command,
 	unserve_command, host_command, policy_command, explain_command, store_replace_command,
 	heal_command, check_command, export_command, metrics_command, unit_command, health_command,
-	attach_command, detach_command;
+	attach_command, detach_command, mode_command;
 
 #endif

@@ -6,17 +6,17 @@
 #define MAX_TYPOS 2
 
 static const struct command *const commands[] = {
-	&attach_command,       &detach_command,	       &create_command,	     &start_command,
-	&stop_command,	       &remove_command,	       &run_command,	     &list_command,
-	&status_command,       &health_command,	       &metrics_command,     &map_command,
-	&events_command,       &pin_command,	       &unpin_command,	     &policy_command,
-	&explain_command,      &store_add_command,     &store_drain_command, &store_tier_command,
-	&store_remove_command, &store_replace_command, &heal_command,	     &fail_io_command,
-	&check_command,	       &export_command,	       &reconnect_command,   &verify_command,
-	&resize_command,       &serve_command,	       &unserve_command,     &host_command,
-	&doctor_command,       &heat_command,	       &top_command,	     &advise_command,
-	&sim_command,	       &trace_record_command,  &trace_stat_command,  &trace_convert_command,
-	&trace_replay_command, &unit_command,
+	&attach_command,	&detach_command,       &create_command,	       &start_command,
+	&stop_command,		&remove_command,       &run_command,	       &list_command,
+	&status_command,	&health_command,       &metrics_command,       &map_command,
+	&events_command,	&pin_command,	       &unpin_command,	       &policy_command,
+	&mode_command,		&explain_command,      &store_add_command,     &store_drain_command,
+	&store_tier_command,	&store_remove_command, &store_replace_command, &heal_command,
+	&fail_io_command,	&check_command,	       &export_command,	       &reconnect_command,
+	&verify_command,	&resize_command,       &serve_command,	       &unserve_command,
+	&host_command,		&doctor_command,       &heat_command,	       &top_command,
+	&advise_command,	&sim_command,	       &trace_record_command,  &trace_stat_command,
+	&trace_convert_command, &trace_replay_command, &unit_command,
 };
 
 /* Lists the commands that begin with @word, or all. Returns how many there are. */

@@ -42,6 +42,7 @@ struct lost_device {
 struct reconnector {
 	const char *program;
 	struct lost_device devices[HOTBLK_MAX_DEVICES];
+	struct lost_device journal;
 };
 
 /* What daemon/stores.c has found out about the devices. */
@@ -164,6 +165,9 @@ void reconnector_tend_origin(struct reconnector *reconnector, const struct volum
 			     bool silent, uint64_t now_ns);
 void reconnector_tend_stores(struct reconnector *reconnector, const struct volume *volume,
 			     uint64_t now_ns);
+/* @closed says that the volume is to be write-back, and is not. */
+void reconnector_tend_journal(struct reconnector *reconnector, const struct volume *volume,
+			      bool closed, uint64_t now_ns);
 /* Since when the store has been lost, or 0. */
 uint64_t reconnector_lost_ns(const struct reconnector *reconnector, const uuid_t id);
 /* Attempts that are under way go on by themselves. */

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The controller of a mirror volume. */
+#include "daemon/journal_keeper.h"
 #include "daemon/leases.h"
 #include "daemon/report.h"
 #include "daemon/scrubber.h"
@@ -22,6 +23,7 @@ struct mirror_controller {
 	struct cache_jobs jobs;
 	struct saver saver;
 	struct leases leases;
+	struct journal_keeper journal;
 	struct scrubber scrubber;
 	struct trim trim;
 	struct hotblk_copy *strays; /* pieces to drop once the dump has ended */
@@ -343,6 +345,7 @@ static void tick(struct controller *self)
 	uint64_t now_ns = self->loop.now_ns;
 
 	controller_check(self, steer_keeping(self) ?: leases_tick(&own(self)->leases));
+	controller_check(self, journal_keeper_tick(&own(self)->journal, self));
 	trim_age(&own(self)->trim, own(self)->saver.begun_round, own(self)->saver.saved_round);
 	if (self->outcome == OUTCOME_RUNNING && settled(self))
 		trimmer_start(self, &own(self)->trim);
@@ -366,7 +369,8 @@ static void tick(struct controller *self)
 static bool is_idle(struct controller *self)
 {
 	if (own(self)->jobs.queue.nr_busy || own(self)->trim.nr || self->map->nr_saved ||
-	    !settled(self) || own(self)->pins_ns != UINT64_MAX || self->planner.ops->think)
+	    !settled(self) || own(self)->pins_ns != UINT64_MAX || self->planner.ops->think ||
+	    own(self)->journal.busy)
 		return false;
 	if (!saver_is_current(&own(self)->saver) && !own(self)->saver.failed)
 		saver_start(&own(self)->saver);

@@ -6,6 +6,7 @@
 #include "daemon/controller.h"
 #include "util/log.h"
 #include "util/process.h"
+#include "volume/mirror/write_back.h"
 
 #define MIN_PAUSE_NS SECOND_NS
 #define MAX_PAUSE_NS (60 * SECOND_NS)
@@ -41,7 +42,9 @@ static void start_attempt(const struct reconnector *reconnector, struct lost_dev
 	char device[UUID_STR_LEN] = "origin";
 	const char *const argv[] = { "hotblkctl", "reconnect", volume->name, device, NULL };
 
-	if (!uuid_is_null(entry->id))
+	if (entry == &reconnector->journal)
+		STRING_SET(device, "journal");
+	else if (!uuid_is_null(entry->id))
 		uuid_unparse_lower(entry->id, device);
 	entry->output_fd = memfd_create("reconnect", MFD_CLOEXEC);
 	entry->pid = entry->output_fd < 0 ?
@@ -147,12 +150,26 @@ void reconnector_tend_stores(struct reconnector *reconnector, const struct volum
 		tend_store(reconnector, volume, i, now_ns);
 }
 
+/* A store that keeps damaging the journal gets longer and longer pauses, as one that keeps failing does. */
+void reconnector_tend_journal(struct reconnector *reconnector, const struct volume *volume,
+			      bool closed, uint64_t now_ns)
+{
+	struct lost_device *journal = &reconnector->journal;
+
+	uuid_copy(journal->id, volume->record.id);
+	collect(journal, now_ns);
+	if (reconnector->program && examine(journal, closed, now_ns) && journal_has_stores(volume))
+		start_attempt(reconnector, journal, volume);
+}
+
 void reconnector_close(struct reconnector *reconnector)
 {
 	for (uint32_t i = 0; i < HOTBLK_MAX_DEVICES; i++) {
 		if (reconnector->devices[i].pid)
 			close(reconnector->devices[i].output_fd);
 	}
+	if (reconnector->journal.pid)
+		close(reconnector->journal.output_fd);
 }
 
 uint64_t reconnector_lost_ns(const struct reconnector *reconnector, const uuid_t id)

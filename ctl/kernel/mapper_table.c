@@ -42,6 +42,19 @@ static void print_attachment(FILE *out, dev_t origin)
 	}
 }
 
+static void print_journal(FILE *out, const struct kernel_volume *volume)
+{
+	fprintf(out, " journal %016" PRIx64 " %u %u", volume->journal_tag, volume->journal_blocks,
+		volume->journal_copies);
+	for (uint32_t i = 1; i < volume->nr_devices; i++) {
+		if (!volume->devices[i].journal_sector)
+			continue;
+		fprintf(out, " %u", i);
+		print_device(out, volume->devices[i].devno);
+		fprintf(out, "%" PRIu64, volume->devices[i].journal_sector);
+	}
+}
+
 void mapper_table_add_volume(struct mapper_table *table, const struct kernel_volume *volume)
 {
 	AUTO_FREE char *text = NULL;
@@ -65,6 +78,8 @@ void mapper_table_add_volume(struct mapper_table *table, const struct kernel_vol
 	}
 	if (volume->attached)
 		print_attachment(out, volume->devices[HOTBLK_ORIGIN].devno);
+	if (volume->journal_copies)
+		print_journal(out, volume);
 	fclose(out);
 	mapper_table_add(table, volume->sectors, "hotblk", "%s", (char *)must(text));
 	table->read_only = volume->read_only;

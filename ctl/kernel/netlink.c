@@ -187,7 +187,9 @@ static void parse_volume(struct exchange *exchange, struct nlmsghdr *message, st
 		.takes_saved = attrs[HOTBLK_A_UNCHECKED],
 		.nr_unchecked = get_u32(attrs, HOTBLK_A_UNCHECKED),
 		.piece_buckets = get_u32(attrs, HOTBLK_A_PIECE_BUCKETS),
+		.takes_journal = attrs[HOTBLK_A_JOURNAL],
 	};
+	nla_memcpy(&volume->journal, attrs[HOTBLK_A_JOURNAL], sizeof(volume->journal));
 	nla_memcpy(&volume->pool.intent, attrs[HOTBLK_A_INTENT], sizeof(volume->pool.intent));
 	nla_for_each_attr(attr, nlmsg_attrdata(message, GENL_HDRLEN),
 			  nlmsg_attrlen(message, GENL_HDRLEN), left) {
@@ -300,6 +302,15 @@ int netlink_set_mirror(struct netlink *link, enum hotblk_attr type, uint32_t val
 int netlink_set_state(struct netlink *link, uint32_t device, enum hotblk_state state)
 {
 	return netlink_set_store(link, device, HOTBLK_A_STATE, state);
+}
+
+int netlink_reserve(struct netlink *link, uint32_t device, uint32_t nr_chunks)
+{
+	struct nl_msg *request = start_request(link, HOTBLK_CMD_RESERVE);
+
+	nla_put_u32(request, HOTBLK_A_INDEX, device);
+	nla_put_u32(request, HOTBLK_A_CHUNKS, nr_chunks);
+	return transact(link, request, &(struct exchange){});
 }
 
 int netlink_set_aliases(struct netlink *link, const struct hotblk_alias *aliases, uint32_t nr)

@@ -24,6 +24,7 @@ struct kernel_device {
 	uint64_t start_sector;
 	uint32_t nr_slots;
 	bool fua;
+	uint64_t journal_sector; /* where on @devno it has the journal, or 0 */
 
 	uint32_t nr_copies;
 	uint32_t state;
@@ -44,6 +45,9 @@ struct kernel_volume {
 	bool read_only;
 	bool attached; /* the table is in the place of another device's own */
 	uint32_t sector_bytes; /* of a pool; 0 for a mirror volume */
+	bool opens_journal; /* with this table, unless it is open */
+	uint64_t journal_tag; /* this and the next two are 0 in a table without a journal */
+	uint32_t journal_blocks, journal_copies;
 	uint32_t nr_devices;
 	struct kernel_device devices[HOTBLK_MAX_DEVICES];
 
@@ -63,6 +67,8 @@ struct kernel_volume {
 	bool takes_saved; /* likewise */
 	uint32_t nr_unchecked;
 	uint32_t piece_buckets;
+	bool takes_journal; /* likewise */
+	struct hotblk_journal_status journal;
 };
 
 struct kernel_event {
@@ -133,6 +139,8 @@ int netlink_set_pool(struct netlink *link, const struct pool_state *state);
 /* It brings the store's number of chunks up to date. -EAGAIN, unprinted, if that was out of date. */
 int netlink_lease(struct netlink *link, struct kernel_volume *volume, uint32_t device,
 		  const struct lease_request *request, struct sharers *sharers);
+/* -EAGAIN, unprinted, while a write may yet reach those chunks. */
+int netlink_reserve(struct netlink *link, uint32_t device, uint32_t nr_chunks);
 
 /* A socket that listens is good for nothing else. It is not woken by other volumes' events. */
 int netlink_listen(struct netlink *link, const char *group);
@@ -174,6 +182,7 @@ void kernel_remove_device(struct kernel_volume *table, uint32_t device);
 void kernel_move_device(struct kernel_volume *table, uint32_t device, dev_t devno);
 void kernel_resize(struct kernel_volume *table, uint64_t sectors);
 void kernel_attach(struct kernel_volume *table, dev_t origin);
+void kernel_open_journal(struct kernel_volume *table);
 void kernel_resize_store(struct kernel_volume *table, uint32_t device, uint32_t nr_slots);
 /* Notes a setting of the @device, or one of the volume, under its attribute. */
 void kernel_note(struct kernel_volume *table, uint32_t device, enum hotblk_attr type,

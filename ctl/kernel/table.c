@@ -29,6 +29,11 @@ void kernel_attach(struct kernel_volume *table, dev_t origin)
 	table->attached = true;
 }
 
+void kernel_open_journal(struct kernel_volume *table)
+{
+	table->opens_journal = true;
+}
+
 void kernel_resize_store(struct kernel_volume *table, uint32_t device, uint32_t nr_slots)
 {
 	table->devices[device].nr_slots = nr_slots;

@@ -2,6 +2,7 @@
 #include <ctype.h>
 #include <xxhash.h>
 
+#include "hotblk_journal.h"
 #include "meta/record.h"
 #include "util/codec.h"
 
@@ -12,6 +13,7 @@
 #define MIRROR_VERSION 2
 #define POOL_VERSION 3
 #define SHARING_VERSION 4 /* of a mirror volume that earlier releases could not handle */
+#define JOURNAL_VERSION 5 /* of one whose origin may lack data */
 #define FIXED_PATH_BYTES 160 /* of version 1, and room for any path that is not a URI */
 #define STORE_DRAINING 1
 #define STORE_EVICTED 2
@@ -104,6 +106,27 @@ static void code_mirror_tail(struct codec *codec, struct record *record)
 	code_u64(codec, &stop->origin.stamps);
 }
 
+static void code_journal(struct codec *codec, struct record *record)
+{
+	uint32_t nr_members = record_count_members(record), index = 0;
+
+	code_u32(codec, &record->dirty_copies);
+	code_u32(codec, &record->journal_mib);
+	code_u32(codec, &nr_members);
+	codec->valid &= record->dirty_copies <= HOTBLK_MAX_MEMBERS &&
+			nr_members <= HOTBLK_MAX_MEMBERS;
+	for (; codec->valid && nr_members--; index++) {
+		while (codec->encoding && !record->stores[index].journal_slots)
+			index++;
+		code_u32(codec, &index);
+		codec->valid &= index < record->nr_stores;
+		if (!codec->valid)
+			break;
+		code_u32(codec, &record->stores[index].journal_first);
+		code_u32(codec, &record->stores[index].journal_slots);
+	}
+}
+
 static void code_record(struct record_codec *self, struct record *record, uint8_t *store_id)
 {
 	struct codec *codec = &self->fields;
@@ -143,10 +166,12 @@ static void code_record(struct record_codec *self, struct record *record, uint8_
 	}
 	if (self->version > 1 && self->version != POOL_VERSION)
 		code_mirror_tail(codec, record);
+	if (self->version == JOURNAL_VERSION && codec->valid)
+		code_journal(codec, record);
 }
 
-/* Besides its paths a mirror volume's takes at most 4,936 bytes, and a pool's fewer. */
-_Static_assert(4936 + RECORD_PATHS_BYTES <= RECORD_BYTES && MAX_RANGES == 256 &&
+/* Besides its paths a mirror volume's takes at most 5,020 bytes, and a pool's fewer. */
+_Static_assert(5020 + RECORD_PATHS_BYTES <= RECORD_BYTES && MAX_RANGES == 256 &&
 		       RECORD_MAX_STORES == 63,
 	       "a record must fit");
 
@@ -173,10 +198,33 @@ bool record_shares(const struct record *record)
 	return shares;
 }
 
+uint32_t record_count_members(const struct record *record)
+{
+	uint32_t nr = 0;
+
+	for (uint32_t i = 0; i < record->nr_stores; i++)
+		nr += record->stores[i].journal_slots != 0;
+	return nr;
+}
+
+uint32_t record_journal_blocks(const struct record *record)
+{
+	uint64_t nr = HOTBLK_MAX_JOURNAL_BLOCKS;
+
+	for (uint32_t i = 0; i < record->nr_stores; i++) {
+		if (record->stores[i].journal_slots)
+			nr = MIN(nr, (uint64_t)record->stores[i].journal_slots *
+					     record->extent_sectors / HOTBLK_BLOCK_SECTORS);
+	}
+	return nr;
+}
+
 static uint32_t version_for(const struct record *record)
 {
 	if (record->copies)
 		return POOL_VERSION;
+	if (record->dirty_copies || record_count_members(record))
+		return JOURNAL_VERSION;
 	return record->attachment || record_shares(record) ? SHARING_VERSION : MIRROR_VERSION;
 }
 
@@ -221,6 +269,8 @@ static bool makes_sense(const struct record *record)
 		const struct record_store *store = &record->stores[i];
 
 		if (!store->nr_slots || store->nr_slots > HOTBLK_MAX_SLOTS ||
+		    store->journal_slots >= store->nr_slots ||
+		    store->journal_first > store->nr_slots - store->journal_slots ||
 		    (store->chunk_slots &&
 		     (record->copies || store->chunk_slots > MAX_CHUNK_SLOTS ||
 		      store->nr_slots % store->chunk_slots)))
@@ -243,7 +293,7 @@ int record_decode(const void *data, struct record *record, uuid_t store_id)
 	code_u32(&self.fields, &self.version);
 	if (sum != checksum(data))
 		return -EBADMSG;
-	if (!self.version || self.version > SHARING_VERSION)
+	if (!self.version || self.version > JOURNAL_VERSION)
 		return -EPROTO;
 	memset(record, 0, sizeof(*record));
 	code_record(&self, record, store_id);
@@ -341,6 +391,12 @@ void record_set_attachment(struct record *record, enum attachment attachment)
 void record_set_clean_stop(struct record *record, const struct clean_stop *stop)
 {
 	record->clean_stop = *stop;
+}
+
+void record_set_write_back(struct record *record, uint32_t dirty_copies, uint32_t journal_mib)
+{
+	record->dirty_copies = dirty_copies;
+	record->journal_mib = journal_mib;
 }
 
 bool record_set_pinned(struct record *record, struct range extents, bool pinned)

@@ -46,6 +46,7 @@ struct record_store {
 	enum tier tier;
 	bool checked; /* by dm-integrity, whose tags follow its slots */
 	uint32_t chunk_slots; /* 0 unless it is shared */
+	uint32_t journal_first, journal_slots; /* those of its slots that are a journal's area */
 };
 
 /* How a mirror volume comes to be under a device that somebody else owns. Its origin names that. */
@@ -82,11 +83,25 @@ struct record {
 	bool trusts_stamps; /* unless the settings say otherwise */
 	bool of_shared_store; /* it describes no volume, but only its one store */
 	struct clean_stop clean_stop;
+	uint32_t dirty_copies; /* of a mirror volume that is to be write-back; or 0 */
+	uint32_t journal_mib; /* 0 for the usual size */
 };
 
 static inline bool record_has_origin(const struct record *record)
 {
 	return record->origin_path[0];
+}
+
+static inline uint64_t record_journal_sector(const struct record *record,
+					     const struct record_store *store)
+{
+	return store->start_sector + (uint64_t)store->journal_first * record->extent_sectors;
+}
+
+/* The slots that a table has. A lease keeps its volume off a shared store's journals. */
+static inline uint32_t record_table_slots(const struct record_store *store)
+{
+	return store->nr_slots - (store->chunk_slots ? 0 : store->journal_slots);
 }
 
 /* Is there room for its URIs, whatever paths its other devices come to have? */
@@ -104,6 +119,9 @@ int record_find_store(const struct record *record, const uuid_t id);
 
 uint64_t record_count_slots(const struct record *record);
 bool record_shares(const struct record *record); /* a store */
+/* The stores that have a journal's area, and the blocks that all of them have room for. */
+uint32_t record_count_members(const struct record *record);
+uint32_t record_journal_blocks(const struct record *record);
 /* Of a pool. The store with the index i has the number i + 1. */
 void record_geometry(const struct record *record, struct geometry *geometry);
 
@@ -121,6 +139,7 @@ void record_set_origin(struct record *record, const char *path, const struct ide
 void record_take_host(struct record *record);
 void record_set_attachment(struct record *record, enum attachment attachment);
 void record_set_clean_stop(struct record *record, const struct clean_stop *stop);
+void record_set_write_back(struct record *record, uint32_t dirty_copies, uint32_t journal_mib);
 /* Returns false if that would make too many ranges. */
 bool record_set_pinned(struct record *record, struct range extents, bool pinned);
 /* The @index after the last store's adds one. */

@@ -25,4 +25,18 @@ int shared_put_record(const struct device *device, const struct record *record,
 int shared_remove_record(const struct device *device, const struct record *record,
 			 const struct record_store *store);
 
+/* A journal has a run of chunks near the store's end. The chunks from the lowest such run on are reserved. */
+
+/* It is told how many chunks are reserved, and no command changes that meanwhile. */
+typedef int shared_reserved_fn(void *context, uint32_t nr_reserved);
+
+int shared_with_reserved(const struct device *device, const struct record *record,
+			 const struct record_store *store, shared_reserved_fn *use, void *context);
+/*
+ * Gives the record's store @index an area of @nr_slots, which may be none, in the record and in the
+ * directory. @vacate has to end all other use of the reserved chunks.
+ */
+int shared_reserve(const struct device *device, struct record *record, uint32_t index,
+		   uint32_t nr_slots, shared_reserved_fn *vacate, void *context);
+
 #endif

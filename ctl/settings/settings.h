@@ -72,6 +72,8 @@ struct settings {
 	uint64_t scrub_every_ns; /* 0: never */
 	uint64_t drain_after_errors; /* 0: never */
 	int64_t warm_restart; /* enum warm_restart */
+	uint64_t dirty_age_ns;
+	uint64_t dirty_limit_bytes; /* UINT64_MAX: none */
 	uint64_t weight; /* this and the next two are for shared stores */
 	uint64_t floor_bytes;
 	uint64_t limit_bytes; /* UINT64_MAX: none */

@@ -39,14 +39,15 @@ bool units_share_controller(const struct record *record)
 	return record->attachment || record_shares(record) || !lstat(FLEET_ENABLED, &status);
 }
 
-/* A mirror volume can do without its stores, which join when they answer. */
+/* A mirror volume can do without its stores, which join when they answer, unless they have its journal. */
 static bool needs_network(const struct record *record)
 {
 	enum boot boot = settings_boot(record->name);
 	bool remote = is_uri(record->origin_path);
 
-	for (uint32_t i = 0; record_ops(record)->needs_stores && i < record->nr_stores; i++)
-		remote |= is_uri(record->stores[i].path);
+	for (uint32_t i = 0; i < record->nr_stores; i++)
+		remote |= is_uri(record->stores[i].path) &&
+			  (record_ops(record)->needs_stores || record->stores[i].journal_slots);
 	return boot == BOOT_NETWORK || (remote && boot != BOOT_LOCAL);
 }
 

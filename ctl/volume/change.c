@@ -223,10 +223,10 @@ static int grow_store(struct volume *volume, uint32_t index)
 	*next = volume->record;
 	/* The record is ahead of the table if an earlier try was cut short. */
 	if (!store_grow(next, index, &device) &&
-	    next->stores[index].nr_slots ==
+	    record_table_slots(&next->stores[index]) ==
 		    volume->kernel.devices[volume_store_device(volume, index)].nr_slots)
 		return 0;
-	return volume_ops(volume)->grow_store(volume, index, &next->stores[index], &device) ?: 1;
+	return volume_ops(volume)->resize_store(volume, index, &next->stores[index], &device) ?: 1;
 }
 
 int volume_grow_stores(struct volume *volume)

@@ -129,13 +129,19 @@ static void gather(void *context, const struct hotblk_copy *copy)
 int fence_doubtful_slots(struct volume *volume, uint32_t index, bool *lost)
 {
 	struct doubtful_slots self = { &volume->kernel, volume_store_device(volume, index), {} };
+	const struct record_store *store = &volume->record.stores[index];
 	int err;
 
 	*lost = volume_store_lost(volume, index);
 	if (!*lost || !self.device)
 		return 0;
 	err = netlink_dump_doubtful(&volume->link, gather, &self);
-	err = err ?: change(&volume->record.stores[index], self.list.at, self.list.nr, NULL);
+	if (store->journal_slots && !store->chunk_slots)
+		append(&self.list,
+		       (struct fence){ record_journal_sector(&volume->record, store) * SECTOR_BYTES,
+				       store->journal_slots * kernel_extent_bytes(&volume->kernel),
+				       clock_now_ns() + FENCE_NS });
+	err = err ?: change(store, self.list.at, self.list.nr, NULL);
 	free(self.list.at);
 	return err;
 }

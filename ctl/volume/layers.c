@@ -1,26 +1,64 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Puts dm-integrity or a lease on the stores that need one, as a table is about to be loaded. */
+/* Completes a table that is about to be loaded: with its journal, and dm-integrity or a lease on stores. */
 #include "kernel/integrity.h"
 #include "kernel/layer.h"
+#include "meta/marker.h"
 #include "meta/saved_map.h"
+#include "meta/shared.h"
 #include "util/log.h"
 #include "volume/volume.h"
+
+struct new_lease {
+	const struct volume *volume;
+	const struct kernel_volume *table;
+	struct kernel_device *device;
+	const struct record_store *store;
+};
+
+static int create_lease(void *context, uint32_t nr_reserved)
+{
+	const struct new_lease *self = context;
+	const struct record_store *store = self->store;
+	struct kernel_device *device = self->device;
+	uint32_t extent_sectors = self->table->extent_sectors;
+	AUTO_TABLE struct mapper_table lease = { .read_only = self->table->read_only };
+	AUTO_FREE char *reserved = nr_reserved ? xasprintf(" %u", nr_reserved) : NULL;
+
+	mapper_table_add(&lease, store->start_sector + (uint64_t)device->nr_slots * extent_sectors,
+			 "hotblk-lease", "%u:%u %s %" PRIu64 " %" PRIu64 " %" PRIu64 " %u %u%s",
+			 major(device->devno), minor(device->devno), format_hex_id(store->id).text,
+			 SAVED_MAP_OFFSET / SECTOR_BYTES,
+			 saved_head_bytes(store->chunk_slots, kernel_extent_bytes(self->table)) /
+				 SECTOR_BYTES,
+			 store->start_sector, store->chunk_slots * extent_sectors,
+			 store->nr_slots / store->chunk_slots, reserved ?: "");
+	return layer_create(self->volume->name, device->devno, "lease", &lease,
+			    &device->layer_devno);
+}
 
 static int open_lease(const struct volume *volume, const struct kernel_volume *table,
 		      struct kernel_device *device, const struct record_store *store)
 {
-	AUTO_TABLE struct mapper_table lease = { .read_only = table->read_only };
+	AUTO_DEVICE struct device shared = DEVICE_CLOSED;
 
-	mapper_table_add(&lease,
-			 store->start_sector + (uint64_t)device->nr_slots * table->extent_sectors,
-			 "hotblk-lease", "%u:%u %s %" PRIu64 " %" PRIu64 " %" PRIu64 " %u %u",
-			 major(device->devno), minor(device->devno), format_hex_id(store->id).text,
-			 SAVED_MAP_OFFSET / SECTOR_BYTES,
-			 saved_head_bytes(store->chunk_slots, kernel_extent_bytes(table)) /
-				 SECTOR_BYTES,
-			 store->start_sector, store->chunk_slots * table->extent_sectors,
-			 store->nr_slots / store->chunk_slots);
-	return layer_create(volume->name, device->devno, "lease", &lease, &device->layer_devno);
+	return device_open(&shared, device->devno, 0) ?:
+		       shared_with_reserved(&shared, &volume->record, store, create_lease,
+					    &(struct new_lease){ volume, table, device, store });
+}
+
+/* The areas in the record do not change while the journal is open. */
+static void add_journal(const struct record *record, struct kernel_volume *table)
+{
+	table->journal_tag = marker_tag(record->id);
+	table->journal_blocks = record_journal_blocks(record);
+	table->journal_copies = record_count_members(record);
+	for (uint32_t i = 0; i < record->nr_stores; i++) {
+		uint32_t device = kernel_find_store(table, record->stores[i].id);
+
+		if (device && record->stores[i].journal_slots)
+			table->devices[device].journal_sector =
+				record_journal_sector(record, &record->stores[i]);
+	}
 }
 
 static int open_layer(struct volume *volume, const struct kernel_volume *live,
@@ -55,6 +93,8 @@ int volume_load_layered(struct volume *volume, const struct kernel_volume *table
 	bool any = false;
 
 	*next = *table;
+	if (next->opens_journal || live->journal.state != HOTBLK_JOURNAL_CLOSED)
+		add_journal(&volume->record, next);
 	for (uint32_t i = 1; !err && i < next->nr_devices; i++) {
 		int index = record_find_store(&volume->record, next->devices[i].id);
 

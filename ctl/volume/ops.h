@@ -16,6 +16,11 @@ struct domain_finder {
 	const void *context;
 };
 
+struct write_mode {
+	uint32_t copies; /* of dirty data; 0 for write-through */
+	uint32_t journal_mib; /* 0 for the usual size */
+};
+
 struct create_options {
 	const char *origin; /* NULL for a pool */
 	bool attach; /* under that device, instead of on top of it */
@@ -23,6 +28,7 @@ struct create_options {
 	uint32_t nr_stores;
 	uint64_t extent_bytes;
 	const char *policy;
+	struct write_mode mode;
 
 	uint64_t pool_bytes;
 	uint32_t copies;
@@ -75,8 +81,8 @@ struct volume_ops {
 	/* @former is the index of a lost store that had the same device or label, or -1. */
 	int (*add_store)(struct volume *volume, struct device *store, int former,
 			 const struct domain_finder *domains);
-	int (*grow_store)(struct volume *volume, uint32_t index, const struct record_store *grown,
-			  const struct device *device);
+	int (*resize_store)(struct volume *volume, uint32_t index,
+			    const struct record_store *resized, const struct device *device);
 	/* @bytes is NULL if no size was given. Returns how many stores have grown too. */
 	int (*resize)(struct volume *volume, const uint64_t *bytes);
 	/* Makes a table do without a store's device. */

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <unistd.h>
 
+#include "meta/marker.h"
 #include "meta/shared.h"
 #include "util/log.h"
 #include "volume/scan.h"
@@ -85,14 +86,26 @@ void scan_free(struct scan *scan)
 	*scan = (struct scan){};
 }
 
+/* A hidden origin shows no UUID. Its marker says as much. */
+uint32_t scan_match_origin(const struct record *record, dev_t devno)
+{
+	struct identity known = record->origin, seen;
+	AUTO_DEVICE struct device device = DEVICE_CLOSED;
+
+	identity_read(devno, &seen);
+	if (record_count_members(record) && !device_open(&device, devno, DEVICE_QUIET) &&
+	    marker_find(&device, record->sectors) == marker_tag(record->id)) {
+		STRING_SET(known.content, HOTBLK_MARKER_MAGIC);
+		STRING_SET(seen.content, HOTBLK_MARKER_MAGIC);
+	}
+	return identity_match(&known, &seen);
+}
+
 static uint32_t origin_score(const struct record *record, dev_t devno)
 {
-	struct identity seen;
-
 	if (!record_has_origin(record) || !scan_readable(devno))
 		return 0;
-	identity_read(devno, &seen);
-	return identity_match(&record->origin, &seen);
+	return scan_match_origin(record, devno);
 }
 
 /* Returns false if there is none. @rival is as good a match, or 0. */

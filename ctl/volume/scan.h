@@ -32,6 +32,8 @@ int scan_origin(const struct record *record, dev_t *devno);
 void scan_settle(uint64_t deadline_ns);
 /* Waits between two scans for a device that is late. */
 void scan_pause(uint64_t deadline_ns);
+/* How surely the device is the record's origin; 0 if there is no telling. */
+uint32_t scan_match_origin(const struct record *record, dev_t devno);
 bool scan_has_origin(const struct record *record);
 /* Has the device a label of that volume, or does it look like its origin? */
 bool scan_is_member(const struct record *record, dev_t devno);

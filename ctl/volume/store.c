@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "kernel/integrity.h"
+#include "meta/marker.h"
 #include "meta/saved_map.h"
 #include "meta/shared.h"
 #include "net/address.h"
@@ -64,6 +65,11 @@ static int check_unused(const struct device *device, const struct record *record
 		return 0;
 	if (signature_probe(device->devno, &signature) || err == -EIO)
 		return fail(-EIO, "cannot read %s to see what it holds", device->path);
+	if (marker_find(device, 0))
+		return fail(
+			-EEXIST,
+			"%s is the hidden origin of a write-back volume; use --force to erase it",
+			device->path);
 	if (signature.description[0])
 		return fail(-EEXIST, "%s holds data (%s); use --force to erase it", device->path,
 			    signature.description);
@@ -314,6 +320,8 @@ bool store_grow(struct record *record, uint32_t index, const struct device *devi
 	struct record_store store = grown(record, before, device->bytes);
 	uint32_t low = before.nr_slots, high = store.nr_slots;
 
+	if (before.journal_slots)
+		return false;
 	while (low < high) {
 		store.nr_slots = high - (high - low) / 2;
 		record_put_store(record, index, &store);

@@ -54,7 +54,8 @@ uint64_t store_unused_bytes(const struct record *record, const struct record_sto
 			    uint64_t device_bytes);
 /*
  * Gives the record's store @index all of its device, or as much as the limits allow, and returns
- * true if that is more. A mirror volume's slots may move, to make room for the saved map.
+ * true if that is more. A mirror volume's slots may move, to make room for the saved map. A store
+ * does not grow while it has a journal's area at its end.
  */
 bool store_grow(struct record *record, uint32_t index, const struct device *device);
 

@@ -330,7 +330,7 @@ void volume_add_to_table(struct volume *volume, uint32_t index, dev_t devno)
 	const struct record_store *store = &volume->record.stores[index];
 	struct kernel_device device = { .devno = devno,
 					.start_sector = store->start_sector,
-					.nr_slots = store->nr_slots,
+					.nr_slots = record_table_slots(store),
 					.fua = is_uri(store->path) };
 	uint64_t nr_extents = kernel_nr_extents(&volume->kernel);
 

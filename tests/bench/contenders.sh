@@ -9,6 +9,7 @@ device=/dev/mapper/v
 name=v
 store=/dev/store
 mode=writethrough
+block_bytes=4096
 
 # start_dm_cache BLOCK-KIB [raised]: its metadata gets a device of its own, as fast as the store.
 start_dm_cache() {
@@ -21,7 +22,7 @@ start_dm_cache() {
 		$(($1 * 2)) 1 $mode smq $tuning"
 }
 
-# It takes no store of 512 buckets or fewer.
+# start_bcache [DIRTY-PERCENT]: it takes no store of 512 buckets or fewer.
 start_bcache() {
 	local setting bucket=128k
 	(($(blockdev --getsize64 $store) > 65 << 20)) || bucket=64k
@@ -33,18 +34,40 @@ start_bcache() {
 		echo 0 >"$setting"
 	done
 	echo $mode >/sys/block/bcache0/bcache/cache_mode
+	[ -z "${1-}" ] || echo "$1" >/sys/block/bcache0/bcache/writeback_percent
 	device=/dev/bcache0
 }
 
-# start origin|linear|dm-cache-KIB[-raised]|bcache|hotblk
+# start_dm_writecache [PERCENT]: it begins to write back when it is so full, and not at a half.
+start_dm_writecache() {
+	local tuning=0
+	[ -z "${1-}" ] || tuning="4 high_watermark $1 low_watermark $(($1 - 5))"
+	modprobe dm-writecache
+	dmsetup create "$name" --table "0 $(blockdev --getsz "$origin") writecache s $origin $store $block_bytes $tuning"
+}
+
+# start_hotblk [two]: the second copy of dirty data gets a store like the first.
+start_hotblk() {
+	if [ $mode = writethrough ]; then
+		start_volume
+	elif [ -z "${1-}" ]; then
+		start_volume $store --mode write-back --copies 1 ${JOURNAL:+--journal $JOURNAL}
+	else
+		timed_disk second $(($(blockdev --getsize64 $store) >> 20)) 80 64
+		start_volume $store /dev/second --mode write-back
+	fi
+}
+
+# start origin|linear|dm-cache-KIB[-raised]|bcache[-PERCENT]|dm-writecache[-PERCENT]|hotblk[-two]
 start() {
 	local kib raised
 	case $1 in
 	origin) device=$origin ;;
 	linear) dmsetup create v --table "0 $(blockdev --getsz "$origin") linear $origin 0" ;;
 	dm-cache-*) IFS=- read -r _ _ kib raised <<<"$1" && start_dm_cache "$kib" "$raised" ;;
-	bcache) start_bcache ;;
-	hotblk) start_volume ;;
+	bcache*) start_bcache "${1:7}" ;;
+	dm-writecache*) start_dm_writecache "${1:14}" ;;
+	hotblk*) start_hotblk "${1:7}" ;;
 	*) echo "unknown contender '$1'" >&2 && return 1 ;;
 	esac
 	export device

@@ -25,7 +25,7 @@ trace_disks() {
 	timed_disk store $((store_mib + 3)) 80 64
 }
 
-# start_volume [STORE...]
+# start_volume [STORE... [OPTION...]]
 start_volume() {
 	hotblkctl create v --origin "$origin" --store "${@:-/dev/store}" >/dev/null
 	hotblkctl run v &>/dev/null &

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * Makes /dev/origin, a disk with the timing of a real one, in the benchmarks' Linux 6.12.
- * Only its first MiB keeps data, which is enough for a superblock.
+ * Only its first MiB and its last keep data, which is enough for superblocks, unless keep=1.
  *
  * kind=hdd turns at 7,200 rpm and moves 200 MB/s. A seek takes 0.7 ms + 14 ms * sqrt(distance /
  * 4 TiB). Of up to 32 queued commands it serves the nearest first, and one that continues the
@@ -12,7 +12,7 @@
  */
 #include <linux/blk-mq.h>
 #include <linux/module.h>
-#include <linux/vmalloc.h>
+#include <linux/xarray.h>
 
 #define KEPT_BYTES SZ_1M
 
@@ -37,6 +37,10 @@ static ulong mib = 2097152;
 module_param(mib, ulong, 0);
 MODULE_PARM_DESC(mib, "The disk's size");
 
+static bool keep;
+module_param(keep, bool, 0);
+MODULE_PARM_DESC(keep, "Keep all that is written");
+
 struct command {
 	struct list_head link;
 	struct hrtimer timer;
@@ -54,7 +58,7 @@ struct model {
 
 static const struct model *model;
 static struct blk_mq_tag_set tag_set;
-static u8 *kept;
+static DEFINE_XARRAY(pages);
 
 static DEFINE_SPINLOCK(lock); /* for the variables below */
 static LIST_HEAD(hdd_queue); /* the oldest first */
@@ -154,21 +158,38 @@ static enum hrtimer_restart end_command(struct hrtimer *timer)
 	return HRTIMER_NORESTART;
 }
 
-static void move_data(struct request *rq)
+static void *kept_sector(sector_t sector, bool write)
+{
+	void *page = xa_load(&pages, sector / PAGE_SECTORS);
+
+	if (!page && write) {
+		page = (void *)get_zeroed_page(GFP_ATOMIC);
+		WARN_ON(!page || xa_err(xa_store(&pages, sector / PAGE_SECTORS, page, GFP_ATOMIC)));
+	}
+	return (page ?: page_address(ZERO_PAGE(0))) + sector % PAGE_SECTORS * SECTOR_SIZE;
+}
+
+static bool is_kept(struct request *rq)
 {
 	u64 offset = blk_rq_pos(rq) << SECTOR_SHIFT;
+
+	return keep || offset < KEPT_BYTES || offset + blk_rq_bytes(rq) > mib * SZ_1M - KEPT_BYTES;
+}
+
+static void move_data(struct request *rq)
+{
+	bool write = rq_data_dir(rq) == WRITE;
+	sector_t sector = blk_rq_pos(rq);
 	struct req_iterator iter;
 	struct bio_vec bvec;
 
 	/* clang-format off */
 	rq_for_each_segment(bvec, rq, iter) {
-		if (offset + bvec.bv_len > KEPT_BYTES)
-			return;
-		if (rq_data_dir(rq) == WRITE)
-			memcpy_from_bvec(kept + offset, &bvec);
-		else
-			memcpy_to_bvec(&bvec, kept + offset);
-		offset += bvec.bv_len;
+		for (void *at = bvec_virt(&bvec); at < bvec_virt(&bvec) + bvec.bv_len; at += SECTOR_SIZE) {
+			void *kept = kept_sector(sector++, write);
+
+			memcpy(write ? kept : at, write ? at : kept, SECTOR_SIZE);
+		}
 	}
 	/* clang-format on */
 }
@@ -179,7 +200,8 @@ static blk_status_t queue_rq(struct blk_mq_hw_ctx *hctx, const struct blk_mq_que
 	unsigned long flags;
 
 	blk_mq_start_request(data->rq);
-	move_data(data->rq);
+	if (is_kept(data->rq))
+		move_data(data->rq);
 	spin_lock_irqsave(&lock, flags);
 	model->submit(blk_mq_rq_to_pdu(data->rq), now_ns);
 	spin_unlock_irqrestore(&lock, flags);
@@ -241,12 +263,9 @@ static int __init model_disk_init(void)
 	err = blk_mq_alloc_tag_set(&tag_set);
 	if (err)
 		return err;
-	kept = vzalloc(KEPT_BYTES);
-	err = kept ? add_origin() : -ENOMEM;
-	if (err) {
-		vfree(kept);
+	err = add_origin();
+	if (err)
 		blk_mq_free_tag_set(&tag_set);
-	}
 	return err;
 }
 module_init(model_disk_init);

@@ -38,6 +38,11 @@ status_is() {
 	test "$(status "$1")" "$2" "$3"
 }
 
+# holds FILTER: of 'hotblkctl status'.
+holds() {
+	hotblkctl status v --json | jq -e "$1" >/dev/null
+}
+
 # device KEY INDEX: of that device in 'hotblkctl status'. The origin is 0.
 device() {
 	hotblkctl status v --json | jq -r ".devices[$2].$1"

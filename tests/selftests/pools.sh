@@ -38,11 +38,6 @@ reads_as_model() {
 	dd if="${1:-$volume}" bs=1M iflag=direct status=none | cmp - $work/model
 }
 
-# holds FILTER: of 'hotblkctl status'.
-holds() {
-	hotblkctl status v --json | jq -e "$1" >/dev/null
-}
-
 # stores_of OFFSET: those with a copy of that extent, sorted, without /dev/.
 stores_of() {
 	hotblkctl map v --json | jq -r "[.extents[] | select(.offset == $1).copies[].path[5:]] | sort | join(\" \")"

@@ -106,7 +106,7 @@ static void report(const struct replay *replay, uint64_t duration_ns)
 		       reads_ns[nr_reads * 99 / 100] / US_NS);
 	if (nr_writes)
 		printf(", \"write_us\": %.0f", write_ns / nr_writes / US_NS);
-	puts(" }");
+	printf(", \"all_us\": %.0f }\n", (read_ns + write_ns) / (double)replay->nr_rows / US_NS);
 }
 
 static int load_rows(struct replay *replay, const char *path)

@@ -129,7 +129,7 @@ static int try_volume(uint32_t copies)
 		err = volume_lock(&volume) ?: volume_refresh(&volume) ?: err;
 	}
 	if (volume.active)
-		err = stop_volume(&volume, true) ?: err;
+		err = stop_volume(&volume, true, 0) ?: err;
 	for_each_file(path, RUN_FOLDER, pattern)
 		unlink(path);
 	return err;

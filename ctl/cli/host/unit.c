@@ -13,6 +13,7 @@
 #include "volume/pool/witness.h"
 
 #define WAIT_NS (30 * SECOND_NS) /* well within the 90 s that a mount waits for its device */
+#define WRITE_BACK_NS (10 * SECOND_NS) /* a shutdown waits so long for the origin to be whole */
 
 static int start(struct volume *volume)
 {
@@ -56,7 +57,7 @@ static int run_fleet(void)
 
 static int stop(struct volume *volume)
 {
-	return volume->active ? stop_volume(volume, true) : 0;
+	return volume->active ? stop_volume(volume, true, clock_now_ns() + WRITE_BACK_NS) : 0;
 }
 
 static int note(struct volume *volume)
@@ -146,7 +147,7 @@ const struct command unit_command = {
 		   "  run NAME         whenever it has no other controller, with bad settings too\n"
 		   "  fleet            the same for all volumes that have no unit of their own\n"
 		   "  attach NAME      under its device again, unless it was stopped\n"
-		   "  stop NAME        if it is active\n"
+		   "  stop NAME        if it is active; it keeps what is still dirty after 10 s\n"
 		   "  scrub NAME       go on with a mirror volume's scrub, at a low priority\n"
 		   "  witness NAME     remember how far a pool's map has come\n"
 		   "  note NAME        remember the filesystem on its origin, to find that by,\n"

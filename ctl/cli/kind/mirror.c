@@ -3,6 +3,7 @@
 #include "cli/manage/manage.h"
 #include "cli/status/status.h"
 #include "verify/verify.h"
+#include "volume/mirror/write_back.h"
 
 static const struct column fields[] = {
 	{ "Volume", "name", COLUMN_TEXT },
@@ -10,6 +11,9 @@ static const struct column fields[] = {
 	{ "Size", "size_bytes", COLUMN_BYTES },
 	{ "Extent", "extent_bytes", COLUMN_BYTES },
 	{ "Read-only", "read_only", COLUMN_TEXT },
+	{ "Mode", "mode", COLUMN_TEXT },
+	{ "Journal", "journal_bytes", COLUMN_BYTES },
+	{ "Dirty", "dirty_bytes", COLUMN_BYTES },
 	{ "Policy", "policy", COLUMN_TEXT },
 	{ "Controller", "controller_pid", COLUMN_COUNT },
 	{ "CPU load", "cpu_load", COLUMN_RATIO },
@@ -40,11 +44,34 @@ static const struct column device_columns[] = {
 	{},
 };
 
+static const char *mode_name(bool write_back)
+{
+	return write_back ? "write-back" : "write-through";
+}
+
+static void add_mode(struct json_object *root, const struct volume *volume)
+{
+	const struct hotblk_journal_status *journal = &volume->kernel.journal;
+
+	json_add_text(root, "mode", mode_name(journal->state == HOTBLK_JOURNAL_OPEN));
+	json_add_text(root, "mode_wanted", mode_name(volume->record.dirty_copies));
+	json_add_u64(root, "dirty_bytes", journal->dirty_bytes);
+	if (volume->record.dirty_copies)
+		json_add_u64(root, "dirty_copies_wanted", volume->record.dirty_copies);
+	if (journal->state == HOTBLK_JOURNAL_CLOSED)
+		return;
+	json_add_u64(root, "dirty_copies", journal->nr_members);
+	json_add_u64(root, "journal_bytes", (uint64_t)journal->nr_blocks * HOTBLK_BLOCK_BYTES);
+	json_add_u64(root, "written_back_bytes", journal->written_back_bytes);
+	json_add_bool(root, "write_back_stalled", journal->stalled);
+}
+
 static int mirror_describe(struct volume *volume, struct json_object **root)
 {
 	struct verify_schedule schedule = verify_schedule_load(volume);
 
 	*root = status_describe(volume);
+	add_mode(*root, volume);
 	json_add_bool(*root, "scrubbing", schedule.under_way);
 	if (schedule.under_way)
 		json_add_real(*root, "scrub_progress", schedule.progress);
@@ -67,8 +94,11 @@ static int mirror_remove_store(struct volume *volume, const char *id, const char
 			       enum drain_level most, bool replaced)
 {
 	int64_t nr_left = replaced ? progress_drain(volume, id, DRAIN_ALL) : 0;
+	int index = nr_left < 0 ? (int)nr_left : volume_find_store(volume, id);
+	int err = index < 0 ? index : write_back_leave(volume, index);
 
-	return nr_left < 0 ? (int)nr_left : volume_remove_store(volume, id, NULL);
+	err = err ?: volume_remove_store(volume, id, NULL);
+	return err || !volume->active ? err : write_back_open(volume);
 }
 
 const struct kind_ops mirror_kind = {

@@ -13,8 +13,10 @@
 #include "volume/mirror/attach.h"
 #include "volume/mirror/origin.h"
 #include "volume/mirror/warm.h"
+#include "volume/mirror/write_back.h"
 
 #define DEFAULT_COPIES 2
+#define REVEAL_NS (5 * SECOND_NS)
 
 /* Heat is counted from now on, with a controller or without. */
 static void announce(struct volume *volume)
@@ -89,6 +91,8 @@ static int load_and_announce(struct volume *volume)
 		return err;
 	volume_hook(volume, activated);
 	announce(volume);
+	if (volume->record.dirty_copies)
+		print_mode(volume);
 	return 0;
 }
 
@@ -104,7 +108,7 @@ static int arg_domain_kind(const char *text, enum domain_kind *kind)
 static int parse_kind(const struct arguments *args, struct create_options *options,
 		      struct settings *settings)
 {
-	static const char *const pool_only[] = { "size", "copies", "domain", "config" };
+	static const char *const pool_only[] = { "size", "domain", "config" };
 	uint64_t copies = DEFAULT_COPIES;
 	int err;
 
@@ -113,8 +117,13 @@ static int parse_kind(const struct arguments *args, struct create_options *optio
 			if (arg_flag(args, pool_only[i]))
 				return fail(ERR_USAGE, "--%s needs --pool", pool_only[i]);
 		}
-		return options->origin ? 0 : misuse(args->command, "--origin is missing");
+		if (arg_flag(args, "copies") && !arg_flag(args, "mode"))
+			return fail(ERR_USAGE, "--copies needs --pool, or --mode write-back");
+		return options->origin ? arg_mode(args, arg_value(args, "mode"), &options->mode) :
+					 misuse(args->command, "--origin is missing");
 	}
+	if (arg_flag(args, "mode") || arg_flag(args, "journal"))
+		return fail(ERR_USAGE, "a pool has no origin to write back to, and so no --mode");
 	if (options->origin)
 		return fail(ERR_USAGE, "a pool has no origin; give --origin or --pool, not both");
 	if (!arg_flag(args, "size"))
@@ -169,6 +178,8 @@ static int run_create(const struct arguments *args)
 
 	if (!err && kind_of(&volume)->print_room)
 		kind_of(&volume)->print_room(&volume);
+	if (!err && options.mode.copies && volume.kernel.journal.state != HOTBLK_JOURNAL_OPEN)
+		return fail(-EIO, "%s has been made, but is write-through", volume.name);
 	return err;
 }
 
@@ -190,8 +201,10 @@ const struct command create_command = {
 		{ "store", "DEV...", "up to 63 devices for the copies" },
 		{ "pool", NULL, "make a pool of the stores" },
 		{ "size", "SIZE", "of the pool's volume" },
-		{ "copies", "N", "of each of its extents, from 1 to 6 (2)" },
-		{ "domain", "KIND", "what no two of those share: device, node or rack (device)" },
+		{ "domain", "KIND", "what no two of its copies share: device, node or rack (device)" },
+		{ "mode", "MODE", "write-through, or write-back; see 'hotblkctl help mode'" },
+		{ "copies", "N", "of a pool's extents, or of dirty data, from 1 to 6 (2)" },
+		{ "journal", "SIZE", "for dirty data (a quarter of a store, up to 4G)" },
 		OPTION_CONFIG,
 		{ "extent", "SIZE", "a power of two from 32K to 64M (256K)" },
 		{ "policy", "NAME", "what decides on copies (" POLICY_DEFAULT ")" },
@@ -262,16 +275,35 @@ const struct command start_command = {
 	.run = run_start,
 };
 
-int stop_volume(struct volume *volume, bool save)
+/* Returns 1 if the origin stays hidden. With nothing dirty, revealing it takes only a moment. */
+static int write_back(struct volume *volume, uint64_t deadline_ns)
+{
+	const struct hotblk_journal_status *journal = &volume->kernel.journal;
+	int err = 0;
+
+	if (!journal->dirty_bytes)
+		deadline_ns = MAX(deadline_ns, clock_now_ns() + REVEAL_NS);
+	if (journal->state != HOTBLK_JOURNAL_CLOSED && deadline_ns)
+		err = write_back_close(volume, deadline_ns);
+	if (deadline_ns == NO_DEADLINE || journal->state == HOTBLK_JOURNAL_CLOSED)
+		return err;
+	printf("%s keeps %s dirty, and its origin stays hidden.\n", volume->name,
+	       format_size(journal->dirty_bytes).text);
+	return 1;
+}
+
+int stop_volume(struct volume *volume, bool save, uint64_t deadline_ns)
 {
 	bool attached = volume->record.attachment || volume->kernel.attached;
 	int err = volume->active && !attached ? partitions_check_unused(volume) : 0;
+	int hidden = !err && volume->active ? write_back(volume, deadline_ns) : 0;
 
+	err = err ?: MIN(hidden, 0);
 	if (!err && volume->active) {
 		if (save || volume->kernel.controller_pid)
 			daemon_stop(volume);
-		err = save && !volume_is_pool(volume) ? warm_stop(volume) :
-							volume_deactivate(volume);
+		err = save && !hidden && !volume_is_pool(volume) ? warm_stop(volume) :
+								   volume_deactivate(volume);
 		/* Somebody has opened it meanwhile, and must not find it paused. */
 		if (volume->active && !volume_refresh(volume))
 			kind_admit(volume);
@@ -291,7 +323,7 @@ static int run_stop(const struct arguments *args)
 	AUTO_VOLUME struct volume volume = VOLUME_CLOSED;
 	int err = volume_open(&volume, arg_operand(args, 0), VOLUME_LOCKED | VOLUME_ACTIVE);
 
-	err = err ?: stop_volume(&volume, true);
+	err = err ?: stop_volume(&volume, true, arg_flag(args, "keep-dirty") ? 0 : NO_DEADLINE);
 	volume_unlock(&volume);
 	if (!err)
 		units_stop(volume.name);
@@ -303,15 +335,17 @@ const struct command stop_command = {
 	.operands = "NAME",
 	.summary = "Save a volume's map, end its controller, and deactivate it",
 	.details =
-		"The origin can be used by itself afterwards, for writing too. An attached volume\n"
-		"gives its device's table back, even while that is in use, until 'start' or a boot.\n",
+		"It writes dirty data back, so the origin can be used by itself afterwards, for\n"
+		"writing too. An attached volume gives its device's table back, even while that\n"
+		"is in use, until 'start' or a boot.\n",
 	.examples = "  umount /dev/mapper/data && hotblkctl stop data\n",
+	.options = { { "keep-dirty", NULL, "write nothing back, and leave the origin hidden" } },
 	.run = run_stop,
 };
 
 int remove_volume(struct volume *volume)
 {
-	int err = stop_volume(volume, false);
+	int err = stop_volume(volume, false, NO_DEADLINE);
 
 	if (err)
 		return err;
@@ -319,6 +353,18 @@ int remove_volume(struct volume *volume)
 	volume_unlock(volume);
 	units_stop(volume->name);
 	return err;
+}
+
+/* Even --force gives up no data of an origin that is there. */
+static int write_back_before_removal(struct volume *volume, bool force)
+{
+	if (!is_uri(volume->record.origin_path) && !scan_has_origin(&volume->record))
+		return force ? 0 :
+			       fail(-ENODEV,
+				    "the stores of %s may have data that its origin lacks, and that cannot be found; "
+				    "attach it, or use --force if it is gone for good",
+				    volume->name);
+	return write_back_offline(volume, NULL, false);
 }
 
 static int run_remove(const struct arguments *args)
@@ -331,6 +377,8 @@ static int run_remove(const struct arguments *args)
 			volume_ops(&volume), mirror, -EPERM,
 			"%s is a pool, so this destroys its data; use --force if you mean that",
 			volume.name);
+	if (!err && !volume.active && record_count_members(&volume.record))
+		err = write_back_before_removal(&volume, arg_flag(args, "force"));
 	return err ?: remove_volume(&volume);
 }
 
@@ -339,11 +387,12 @@ const struct command remove_command = {
 	.operands = "NAME",
 	.summary = "Deactivate a volume, and take the labels off its stores",
 	.details =
-		"The origin has all the data, after a crash too, and is not written to.\n"
+		"Dirty data is written back first, after a crash too, so the origin has it all.\n"
 		"A store that has plain text of an encrypted origin is erased. A pool's data is\n"
 		"lost; to move one to another host, use 'stop' and 'start --take-over'.\n",
 	.examples = "  hotblkctl remove data && mount /dev/sdb /srv\n",
-	.options = { { "force", NULL, "destroy a pool" } },
+	.options = { { "force", NULL,
+		       "destroy a pool, or the dirty data of an origin that is gone" } },
 	.run = run_remove,
 };
 

@@ -10,11 +10,22 @@
 /* A pool that has just been activated holds its I/O until this. If it fails, the pool is stopped. */
 int load_volume(struct volume *volume);
 int start_volume(struct volume *volume, const struct start_options *options);
-int stop_volume(struct volume *volume, bool save);
+/* It waits until the deadline for dirty data to be written back, and keeps what is left. */
+int stop_volume(struct volume *volume, bool save, uint64_t deadline_ns);
 /* Does all of 'create' or 'attach' but for what is particular to either. It unlocks the volume. */
 int create_volume(const struct arguments *args, struct volume *volume,
 		  struct create_options *options);
 int remove_volume(struct volume *volume);
+
+#define OPTION_JOURNAL                                                                 \
+	{                                                                              \
+		"journal", "SIZE", "on each of those (a quarter of a store, up to 4G)" \
+	}
+
+/* @text may be NULL. It also reads --copies and --journal. */
+int arg_mode(const struct arguments *args, const char *text, struct write_mode *mode);
+void print_mode(const struct volume *volume);
+int check_journal(struct volume *volume, const struct arguments *args);
 
 /*
  * Drains a store of a locked volume, and says how far it is each second. It takes the store's id,

@@ -3,7 +3,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "cli/command.h"
+#include "cli/manage/manage.h"
 #include "cli/status/status.h"
 #include "util/file.h"
 #include "util/heap.h"
@@ -11,11 +11,15 @@
 #include "verify/verify.h"
 #include "volume/pool/assembly.h"
 
-static int find_by_name(struct volume *volume, struct assembly *assembly, const char *name)
+/* Returns 1 for a mirror volume that may have a journal, if the command takes one. */
+static int find_by_name(struct volume *volume, struct assembly *assembly, const char *name,
+			bool takes_journal)
 {
 	int err = volume_open(volume, name, VOLUME_LOCKED);
+	bool journal = takes_journal &&
+		       (volume->record.dirty_copies || record_count_members(&volume->record));
 
-	if (!err)
+	if (!err && !journal)
 		err = require_kind(volume_ops(volume), pool, -EINVAL,
 				   "%s is a mirror volume, whose origin has all the data", name);
 	if (err)
@@ -26,7 +30,7 @@ static int find_by_name(struct volume *volume, struct assembly *assembly, const 
 			"%s is active; stop it first, or use 'hotblkctl verify' or /dev/mapper/%s",
 			name, name);
 	volume->force = STORE_TAKE_OVER;
-	return assembly_find(assembly, volume, 0, (const char *[]){ NULL }, 0);
+	return journal ? 1 : assembly_find(assembly, volume, 0, (const char *[]){ NULL }, 0);
 }
 
 static int open_offline(struct volume *volume, struct assembly *assembly,
@@ -43,7 +47,7 @@ static int open_offline(struct volume *volume, struct assembly *assembly,
 	if (nr_stores ? nr_paths > named : !nr_paths)
 		return misuse(args->command, "give a pool's name or its stores");
 	if (named && !nr_stores && (stat(paths[0], &status) || S_ISDIR(status.st_mode)))
-		err = find_by_name(volume, assembly, paths[0]);
+		err = find_by_name(volume, assembly, paths[0], args->command == &check_command);
 	else
 		err = assembly_open_images(assembly, nr_stores ? stores : paths);
 	if (!err && nr_stores && named && strcmp(paths[0], volume->record.name) != 0)
@@ -174,7 +178,7 @@ static int run_check(const struct arguments *args)
 	const char *problem;
 
 	if (err)
-		return err;
+		return err > 0 ? check_journal(&volume, args) : err;
 	root = json_new();
 	if (!arg_flag(args, "quick"))
 		check_copies(&assembly.pool, root);
@@ -194,15 +198,17 @@ static int run_check(const struct arguments *args)
 const struct command check_command = {
 	.name = "check",
 	.operands = "[NAME|STORE...]",
-	.summary = "Check a stopped pool, or images of its stores",
+	.summary = "Check a stopped pool, images of its stores, or dirty data",
 	.details =
 		"It reads the labels, the map and each synced copy, writes nothing, and needs no\n"
-		"module. It exits with 1 if anything is missing or differs.\n",
+		"module. Of a stopped write-back volume it reads the journal, and lists the\n"
+		"ranges that are lost. It exits with 1 if anything is missing or differs.\n",
 	.examples = "  hotblkctl check tank\n"
 		    "  hotblkctl check sdb.img sdc.img --json\n",
 	.options = {
 		OPTION_STORES,
 		{ "quick", NULL, "read no copies" },
+		{ "origin", "DEV", "of a write-back volume, if it cannot be found" },
 		OPTION_JSON,
 	},
 	.run = run_check,

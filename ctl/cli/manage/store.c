@@ -8,6 +8,7 @@
 #include "daemon/nodes.h"
 #include "system/system.h"
 #include "util/text.h"
+#include "volume/mirror/write_back.h"
 
 static int add_store(const struct arguments *args, struct volume *volume, const char *text)
 {
@@ -157,8 +158,8 @@ const struct command store_remove_command = {
 	.operands = "NAME DEV",
 	.summary = "Take a store out of a volume",
 	.details =
-		"A mirror volume has nothing to write back, and may be stopped. A pool's store is\n"
-		"drained first. Name a store that is gone by the path or the id that\n"
+		"A mirror volume writes its dirty data back first, and may be stopped. A pool's\n"
+		"store is drained first. Name a store that is gone by the path or the id that\n"
 		"'status --json' gives.\n",
 	.examples = "  hotblkctl store remove data /dev/nvme0n1\n",
 	.options = {
@@ -211,6 +212,22 @@ static int reconnect_store(struct volume *volume, const uuid_t id)
 	return err;
 }
 
+/* A journal that is still closing is left to the controller's next try. */
+static int reopen_journal(struct volume *volume)
+{
+	int err;
+
+	if (!volume->record.dirty_copies)
+		return 0;
+	err = volume_lock(volume) ?: volume_refresh(volume);
+	if (!err) {
+		volume_reread_record(volume);
+		err = write_back_open(volume);
+	}
+	volume_unlock(volume);
+	return err;
+}
+
 static int run_reconnect(const struct arguments *args)
 {
 	AUTO_FREE struct record *record = xcalloc(1, sizeof(*record));
@@ -222,6 +239,8 @@ static int run_reconnect(const struct arguments *args)
 		return err ?: fail(-EPERM, "this command needs root privileges");
 	*record = volume.record;
 	volume.force = arg_force(args);
+	if (text && !strcmp(text, "journal"))
+		return reopen_journal(&volume);
 	if (text && strcmp(text, "origin") != 0) {
 		index = volume_find_store(&volume, text);
 		return index < 0 ? index : reconnect_store(&volume, record->stores[index].id);
@@ -229,7 +248,7 @@ static int run_reconnect(const struct arguments *args)
 	err = volume_reconnect(&volume, NULL);
 	for (uint32_t i = 0; !text && i < record->nr_stores; i++)
 		err = reconnect_store(&volume, record->stores[i].id) ?: err;
-	return err;
+	return text ? err : reopen_journal(&volume) ?: err;
 }
 
 const struct command reconnect_command = {
@@ -237,7 +256,8 @@ const struct command reconnect_command = {
 	.operands = "NAME [DEV]",
 	.summary = "Bring back the devices that a volume has lost",
 	.details =
-		"A running controller does this by itself. DEV is a store, or the word 'origin'.\n",
+		"A running controller does this by itself. DEV is a store, the word 'origin', or\n"
+		"the word 'journal', which resumes write-back if there are stores enough.\n",
 	.examples = "  hotblkctl reconnect data\n",
 	.options = {
 		{ "force", NULL,

@@ -14,6 +14,7 @@ static const char *const event_names[] = {
 	[HOTBLK_EVENT_STOPPING] = "stopping",	[HOTBLK_EVENT_UNSYNCED] = "unsynced",
 	[HOTBLK_EVENT_LOW_SPACE] = "low-space", [HOTBLK_EVENT_BYPASSED] = "bypassed",
 	[HOTBLK_EVENT_MISMATCH] = "mismatch",	[HOTBLK_EVENT_SHRUNK] = "shrunk",
+	[HOTBLK_EVENT_JOURNAL] = "journal",
 };
 
 static const char *const change_names[] = {

@@ -85,6 +85,20 @@ static void assess_redundancy(struct json_object *status)
 			   format_size(json_get_u64(status, "free_bytes")).text);
 }
 
+static void assess_mode(struct json_object *status)
+{
+	uint64_t dirty = json_get_u64(status, "dirty_bytes");
+
+	if (json_get_bool(status, "write_back_stalled") ||
+	    (dirty && !json_get_u64(status, "dirty_copies")))
+		add_reason(status, LEVEL_AT_RISK, "%s of dirty data cannot be written back",
+			   format_size(dirty).text);
+	else if (strcmp(json_get_text(status, "mode"), json_get_text(status, "mode_wanted")) != 0 &&
+		 !json_get_bool(status, "read_only"))
+		add_reason(status, LEVEL_DEGRADED, "it runs %s for now, with %s dirty",
+			   json_get_text(status, "mode"), format_size(dirty).text);
+}
+
 static void assess_device(struct json_object *status, struct json_object *device)
 {
 	const char *path = json_get_text(device, "path"), *state = json_get_text(device, "state");
@@ -133,6 +147,7 @@ void health_assess(struct json_object *status)
 			add_reason(status, signs[i].level, "%s", signs[i].reason);
 	}
 	assess_redundancy(status);
+	assess_mode(status);
 	json_for_each(device, json_get(status, "devices"))
 		assess_device(status, device);
 	if (!json_get_u64(status, "controller_pid") && !json_get_bool(status, "read_only"))

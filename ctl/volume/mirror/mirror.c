@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The operations of a mirror volume. Its origin has all the data, so any store may go at any time. */
+/* The operations of a mirror volume. Its origin has all the data but what is in its journal. */
 #include "kernel/module.h"
 #include "meta/catalog.h"
 #include "meta/saved_map.h"
@@ -9,6 +9,7 @@
 #include "volume/mirror/attach.h"
 #include "volume/mirror/origin.h"
 #include "volume/mirror/warm.h"
+#include "volume/mirror/write_back.h"
 
 /* A little more than a controller makes with its usual memory. */
 #define SAVED_PIECES (1200 * KIB)
@@ -41,12 +42,16 @@ static int open_origin(struct volume *volume, dev_t devno, struct device *origin
 	return attach_find_data(volume, devno, &data) ?: device_open(origin, data, 0);
 }
 
-static int claim_origin(struct volume *volume, dev_t devno, struct device *origin, bool read_only)
+static int claim_origin(struct volume *volume, dev_t devno, struct device *origin, bool read_only,
+			bool hidden)
 {
 	struct record *record = &volume->record;
-	int err = open_origin(volume, devno, origin) ?: origin_take_size(volume, origin);
+	int err = open_origin(volume, devno, origin);
 	struct identity identity;
 
+	/* The marker is in the volume's last sector, so that cannot move. */
+	if (!err && !hidden)
+		err = origin_take_size(volume, origin);
 	if (err)
 		return err;
 	if (origin->sector_bytes > SAVED_BLOCK_BYTES)
@@ -56,10 +61,14 @@ static int claim_origin(struct volume *volume, dev_t devno, struct device *origi
 		return fail(-EINVAL, "%s has %u-byte sectors, but %s was made with %u-byte ones",
 			    origin->path, origin->sector_bytes, record->name, record->sector_bytes);
 	(record->attachment ? identity_read_names : identity_read)(devno, &identity);
+	if (hidden)
+		STRING_SET(identity.content, record->origin.content);
 	record_set_size(record, record->sectors, origin->sector_bytes);
 	record_set_origin(record, record->attachment ? sysfs_path(devno).text : origin->location,
 			  &identity);
 	volume_begin_table(volume, origin->devno, read_only || sysfs_number(origin->devno, "ro"));
+	if (hidden)
+		kernel_open_journal(&volume->kernel);
 	return 0;
 }
 
@@ -75,6 +84,17 @@ static int check_not_store(const struct device *origin, uint32_t force)
 		return 0;
 	return fail(-EEXIST, "the origin %s is a store of the volume '%s'; %s", origin->path,
 		    label->record.name, record_ops(&label->record)->in_use_advice);
+}
+
+static int check_not_hidden(const struct device *origin, uint32_t force)
+{
+	if (force & STORE_FORCE || !marker_find(origin, 0))
+		return 0;
+	return fail(
+		-EEXIST,
+		"%s is the origin of a write-back volume, and may lack its latest writes; start that "
+		"volume, or use 'hotblkctl mode NAME write-through --origin %s'",
+		origin->path, origin->path);
 }
 
 /* A shared store has no one place where a volume's plain text could be erased. */
@@ -108,8 +128,10 @@ static int mirror_plan(struct volume *volume, const struct create_options *optio
 	dev_t origin = devnos[HOTBLK_ORIGIN];
 	int err = options->attach ? attach_plan(volume, &origin) : 0;
 
-	err = err ?: claim_origin(volume, origin, &claims[HOTBLK_ORIGIN], false);
+	err = err ?: claim_origin(volume, origin, &claims[HOTBLK_ORIGIN], false, false);
 	err = err ?: check_not_store(&claims[HOTBLK_ORIGIN], volume->force);
+	if (!err && !options->attach)
+		err = check_not_hidden(&claims[HOTBLK_ORIGIN], volume->force);
 	for (uint32_t i = 1; !err && i <= options->nr_stores; i++)
 		err = check_store_fits(volume, devnos[i]);
 	err = err ?: volume_claim_new_stores(volume, devnos, options->nr_stores, claims);
@@ -118,6 +140,9 @@ static int mirror_plan(struct volume *volume, const struct create_options *optio
 		if (!err)
 			volume_add_to_table(volume, i - 1, devnos[i]);
 	}
+	record_set_write_back(&volume->record, options->mode.copies, options->mode.journal_mib);
+	if (!err && options->mode.copies)
+		err = journal_check_mode(volume, &volume->record);
 	if (!err)
 		plaintext_mark(volume);
 	return err;
@@ -150,27 +175,6 @@ static int claim_stores(struct volume *volume, struct device *claims)
 	return 0;
 }
 
-static int find_origin(struct volume *volume, const char *given, dev_t *devno)
-{
-	const char *known = volume->record.origin_path;
-	int err;
-
-	if (volume->record.attachment) {
-		*devno = attach_find_owner(&volume->record);
-		if (given)
-			return device_resolve(given, devno);
-		return *devno ?
-			       0 :
-			       fail(-ENODEV,
-				    "%s belongs under %s, which is not active; activate it, or name it with --origin",
-				    volume->name, known);
-	}
-	if (!given && !is_uri(known))
-		return scan_origin(&volume->record, devno);
-	err = connections_resolve(&volume->connections, given ?: known, true, 0, devno);
-	return err || given ? err : origin_check_identity(volume, *devno);
-}
-
 /* A store that kept the token could be trusted after a crash, so it must not be used. */
 static int forget_clean_stop(struct volume *volume, struct warm_start *warm)
 {
@@ -198,8 +202,8 @@ static int mirror_start(struct volume *volume, const struct start_options *optio
 	struct device claims[HOTBLK_MAX_DEVICES] = DEVICES_CLOSED;
 	uint64_t sectors = volume->record.sectors;
 	struct warm_start warm = {};
+	int hidden = 0, err;
 	dev_t devno = 0;
-	int err;
 
 	if (options->read_only && volume->record.attachment)
 		return fail(ERR_USAGE, "%s is attached, and so as writable as its device",
@@ -208,14 +212,19 @@ static int mirror_start(struct volume *volume, const struct start_options *optio
 		return fail(ERR_USAGE,
 			    "--without is for a pool; 'store remove' takes a store out of %s",
 			    volume->name);
-	err = volume_check_changeable(volume) ?: find_origin(volume, options->origin, &devno);
-	err = err ?: claim_origin(volume, devno, &claims[HOTBLK_ORIGIN], options->read_only);
+	err = volume_check_changeable(volume) ?: origin_find(volume, options->origin, &devno);
+	if (!err && !volume->record.attachment)
+		hidden = write_back_recover(volume, devno, options, deadline_ns);
+	err = err ?: MIN(hidden, 0);
+	err = err   ?:
+		      claim_origin(volume, devno, &claims[HOTBLK_ORIGIN], options->read_only,
+				   hidden);
 	err = err ?: module_load();
 	err = err ?: claim_stores(volume, claims) ?: store_check_room(&volume->record);
 	if (!err)
 		plaintext_mark(volume);
 	devices_close(claims);
-	if (!err && volume->record.sectors == sectors)
+	if (!err && !hidden && volume->record.sectors == sectors)
 		warm = warm_judge(volume, options->warm_restart);
 	else if (volume->kernel.read_only)
 		record_set_clean_stop(&volume->record,
@@ -233,6 +242,12 @@ static int mirror_start(struct volume *volume, const struct start_options *optio
 					  volume_save_record(volume);
 }
 
+static void mirror_activated(struct volume *volume)
+{
+	origin_mask(volume);
+	write_back_open(volume);
+}
+
 static void mirror_contents_changed(struct volume *volume)
 {
 	if (volume->record.attachment)
@@ -247,8 +262,10 @@ static int mirror_add_store(struct volume *volume, struct device *store, int for
 {
 	AUTO_FREE struct record *next = xcalloc(1, sizeof(*next));
 	struct store_removal removal;
-	int err;
+	int err = former < 0 ? 0 : write_back_leave(volume, former);
 
+	if (err)
+		return err;
 	*next = volume->record;
 	if (former >= 0)
 		record_remove_store(next, former);
@@ -265,12 +282,12 @@ static int mirror_add_store(struct volume *volume, struct device *store, int for
 	if (err)
 		return err;
 	volume->record = *next;
-	return volume_commit_new_store(volume, store);
+	return volume_commit_new_store(volume, store) ?: write_back_open(volume);
 }
 
 /* Its slots may move, so it comes back as after a restart, with its saved copies to compare. */
-static int mirror_grow_store(struct volume *volume, uint32_t index,
-			     const struct record_store *grown, const struct device *device)
+static int mirror_resize_store(struct volume *volume, uint32_t index,
+			       const struct record_store *resized, const struct device *device)
 {
 	struct store_removal removal;
 	int err = volume_take_out_of_table(volume, index, &removal);
@@ -280,9 +297,21 @@ static int mirror_grow_store(struct volume *volume, uint32_t index,
 	err = device_wait_unlocked(device);
 	err = fence_end_removal(&removal, !err) ?: err;
 	if (!err)
-		record_put_store(&volume->record, index, grown);
+		record_put_store(&volume->record, index, resized);
 	volume_add_to_table(volume, index, device->devno);
 	return volume_reload(volume, &volume->kernel) ?: volume_publish_record(volume) ?: err;
+}
+
+static bool is_any_store_larger(const struct volume *volume)
+{
+	for (uint32_t i = 0; i < volume->record.nr_stores; i++) {
+		uint64_t sectors = sysfs_number(volume_store_devno(volume, i), "size");
+
+		if (store_unused_bytes(&volume->record, &volume->record.stores[i],
+				       sectors * SECTOR_BYTES))
+			return true;
+	}
+	return false;
 }
 
 static int mirror_resize(struct volume *volume, const uint64_t *bytes)
@@ -293,7 +322,11 @@ static int mirror_resize(struct volume *volume, const uint64_t *bytes)
 	if (bytes)
 		return fail(ERR_USAGE, "%s takes its size from its origin; give none",
 			    volume->name);
-	nr_grown = volume_grow_stores(volume);
+	/* The marker is at the origin's end, and the journal at its stores'. */
+	err = write_back_close(volume, NO_DEADLINE);
+	if (!err && is_any_store_larger(volume))
+		err = journal_release_areas(volume);
+	nr_grown = err ?: volume_grow_stores(volume);
 	if (nr_grown < 0)
 		return nr_grown;
 	record_set_size(&volume->record, volume->kernel.sectors, volume->record.sector_bytes);
@@ -316,13 +349,13 @@ const struct volume_ops mirror_volume_ops = {
 	.least_offset = mirror_least_offset,
 	.plan = mirror_plan,
 	.start = mirror_start,
-	.activated = origin_mask,
+	.activated = mirror_activated,
 	.warn_of_users = origin_warn_of_users,
 	.contents_changed = mirror_contents_changed,
 	.deactivating = origin_remember,
 	.deactivated = origin_unmask,
 	.add_store = mirror_add_store,
-	.grow_store = mirror_grow_store,
+	.resize_store = mirror_resize_store,
 	.resize = mirror_resize,
 	.unplug = kernel_remove_device,
 };

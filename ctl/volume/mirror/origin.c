@@ -5,6 +5,7 @@
 #include "kernel/lvm.h"
 #include "util/log.h"
 #include "util/text.h"
+#include "volume/mirror/attach.h"
 #include "volume/mirror/origin.h"
 
 static dev_t origin_of(const struct volume *volume)
@@ -36,15 +37,33 @@ int origin_take_size(struct volume *volume, const struct device *origin)
 
 int origin_check_identity(const struct volume *volume, dev_t devno)
 {
-	struct identity seen;
-
-	identity_read(devno, &seen);
-	if (identity_match(&volume->record.origin, &seen))
+	if (scan_match_origin(&volume->record, devno))
 		return 0;
 	return fail(-ENODEV,
 		    "%s does not look like the origin of %s any more; "
 		    "if it is, use 'start --origin' or 'reconnect --force'",
 		    volume->record.origin_path, volume->name);
+}
+
+int origin_find(struct volume *volume, const char *given, dev_t *devno)
+{
+	const char *known = volume->record.origin_path;
+	int err;
+
+	if (volume->record.attachment) {
+		*devno = attach_find_owner(&volume->record);
+		if (given)
+			return device_resolve(given, devno);
+		return *devno ?
+			       0 :
+			       fail(-ENODEV,
+				    "%s belongs under %s, which is not active; activate it, or name it with --origin",
+				    volume->name, known);
+	}
+	if (!given && !is_uri(known))
+		return scan_origin(&volume->record, devno);
+	err = connections_resolve(&volume->connections, given ?: known, true, 0, devno);
+	return err || given ? err : origin_check_identity(volume, *devno);
 }
 
 void origin_remember(struct volume *volume)
@@ -54,7 +73,8 @@ void origin_remember(struct volume *volume)
 	if (!volume->has_record || volume->record.attachment || volume->kernel.read_only ||
 	    !device_responds(origin_of(volume)))
 		return;
-	identity_read(origin_of(volume), &seen);
+	identity_read(volume->kernel.journal.state ? volume->link.volume : origin_of(volume),
+		      &seen);
 	if (!strcmp(seen.content, known.content))
 		return;
 	STRING_SET(known.content, seen.content);

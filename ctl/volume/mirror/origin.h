@@ -11,6 +11,8 @@
 int origin_take_size(struct volume *volume, const struct device *origin);
 /* Refuses a device that does not look like the origin that the record knows. */
 int origin_check_identity(const struct volume *volume, dev_t devno);
+/* Looks for a stopped volume's, unless it is @given. */
+int origin_find(struct volume *volume, const char *given, dev_t *devno);
 /* Records the UUID of a filesystem that was made through the volume, to find the origin by. */
 void origin_remember(struct volume *volume);
 

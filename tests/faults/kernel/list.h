@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The kernel's lists, and its interval tree as a list in no order. */
+/* The kernel's lists, and its interval tree as a sorted list. */
 #ifndef HOTBLK_TESTS_FAULTS_KERNEL_LIST_H
 #define HOTBLK_TESTS_FAULTS_KERNEL_LIST_H
 
@@ -24,6 +24,11 @@ static inline void list_add_tail(struct list_head *link, struct list_head *head)
 	*link = (struct list_head){ head, head->prev };
 	link->prev->next = link;
 	head->prev = link;
+}
+
+static inline void list_add(struct list_head *link, struct list_head *head)
+{
+	list_add_tail(link, head->next);
 }
 
 static inline void list_del(struct list_head *link)
@@ -94,33 +99,38 @@ static inline void unlink_node(struct rb_node **at, struct rb_node *node)
 	*at = node->next;
 }
 
-#define INTERVAL_TREE_DEFINE(type, link, key, subtree, first_of, last_of, storage, name) \
-	storage void name##_insert(typeof(type) *range, struct rb_root_cached *root)     \
-	{                                                                                \
-		range->subtree = last_of(range);                                         \
-		range->link.next = root->first;                                          \
-		root->first = &range->link;                                              \
-	}                                                                                \
-	storage void name##_remove(typeof(type) *range, struct rb_root_cached *root)     \
-	{                                                                                \
-		unlink_node(&root->first, &range->link);                                 \
-	}                                                                                \
-	storage void *name##_find(struct rb_node *at, key from, key to)                  \
-	{                                                                                \
-		for (; at; at = at->next) {                                              \
-			typeof(type) *range = container_of(at, type, link);              \
-			if (first_of(range) <= to && last_of(range) >= from)             \
-				return range;                                            \
-		}                                                                        \
-		return NULL;                                                             \
-	}                                                                                \
-	storage void *name##_iter_first(struct rb_root_cached *root, key from, key to)   \
-	{                                                                                \
-		return name##_find(root->first, from, to);                               \
-	}                                                                                \
-	storage void *name##_iter_next(typeof(type) *range, key from, key to)            \
-	{                                                                                \
-		return name##_find(range->link.next, from, to);                          \
+#define INTERVAL_TREE_DEFINE(type, link, key, subtree, first_of, last_of, storage, name)  \
+	storage void name##_insert(typeof(type) *range, struct rb_root_cached *root)      \
+	{                                                                                 \
+		struct rb_node **at = &root->first;                                       \
+		range->subtree = last_of(range);                                          \
+		while (*at && first_of(container_of(*at, type, link)) <= first_of(range)) \
+			at = &(*at)->next;                                                \
+		range->link.next = *at;                                                   \
+		*at = &range->link;                                                       \
+	}                                                                                 \
+	storage void name##_remove(typeof(type) *range, struct rb_root_cached *root)      \
+	{                                                                                 \
+		unlink_node(&root->first, &range->link);                                  \
+	}                                                                                 \
+	storage void *name##_find(struct rb_node *at, key from, key to)                   \
+	{                                                                                 \
+		for (; at; at = at->next) {                                               \
+			typeof(type) *range = container_of(at, type, link);               \
+			if (first_of(range) > to)                                         \
+				break;                                                    \
+			if (last_of(range) >= from)                                       \
+				return range;                                             \
+		}                                                                         \
+		return NULL;                                                              \
+	}                                                                                 \
+	storage void *name##_iter_first(struct rb_root_cached *root, key from, key to)    \
+	{                                                                                 \
+		return name##_find(root->first, from, to);                                \
+	}                                                                                 \
+	storage void *name##_iter_next(typeof(type) *range, key from, key to)             \
+	{                                                                                 \
+		return name##_find(range->link.next, from, to);                           \
 	}
 /* NOLINTEND(bugprone-macro-parentheses) */
 

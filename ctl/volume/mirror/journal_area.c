@@ -1,0 +1,221 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * A journal has an area of whole slots on each member: a store's last ones, which then are not in
+ * its table, or some chunks at the end of a shared store.
+ */
+#include "meta/shared.h"
+#include "util/log.h"
+#include "util/units.h"
+#include "volume/change.h"
+#include "volume/mirror/write_back.h"
+
+#define MIN_BYTES ((uint64_t)HOTBLK_MIN_JOURNAL_BLOCKS * HOTBLK_BLOCK_BYTES)
+#define MAX_USUAL_BYTES (4 * GIB) /* the module takes 1.4% of that, and a start reads all */
+#define USUAL_SHARE 4 /* of a store */
+#define USUAL_SHARE_IF_SHARED 32
+#define VACATE_TIMEOUT_NS (10 * SECOND_NS)
+
+struct choice {
+	uint32_t stores[HOTBLK_MAX_MEMBERS]; /* by their indexes in the record */
+	uint32_t nr;
+	uint64_t bytes;
+};
+
+static uint64_t extent_bytes_of(const struct record *record)
+{
+	return record->extent_sectors * SECTOR_BYTES;
+}
+
+static uint32_t slots_for(const struct record *record, const struct record_store *store,
+			  uint64_t bytes)
+{
+	return roundup(howmany(bytes, extent_bytes_of(record)), store->chunk_slots ?: 1);
+}
+
+/* A store keeps half of its slots for copies. Returns 0 if the journal does not fit then. */
+static uint64_t bytes_on(const struct record *record, const struct record_store *store)
+{
+	uint64_t all = store->nr_slots * extent_bytes_of(record);
+	uint64_t usual = all / (store->chunk_slots ? USUAL_SHARE_IF_SHARED : USUAL_SHARE);
+	uint64_t bytes = record->journal_mib ? record->journal_mib * MIB :
+					       CLAMP(usual, MIN_BYTES, MAX_USUAL_BYTES);
+
+	return slots_for(record, store, bytes) <= store->nr_slots / 2 ? bytes : 0;
+}
+
+static const struct kernel_device *entry_of(const struct volume *volume,
+					    const struct record_store *store)
+{
+	return &volume->kernel.devices[kernel_find_store(&volume->kernel, store->id)];
+}
+
+/* A late write would damage a block. Its checksum would show that, but only a second copy mends it. */
+static bool is_fenced(const struct record *record, const struct record_store *store)
+{
+	AUTO_FREE struct fence *fences = NULL;
+
+	return record->dirty_copies == 1 && is_uri(store->path) && fences_read(store, &fences);
+}
+
+static bool is_eligible(const struct volume *volume, const struct record *record,
+			const struct record_store *store, const struct choice *choice)
+{
+	const struct kernel_device *entry = entry_of(volume, store);
+
+	for (uint32_t i = 0; i < choice->nr; i++) {
+		const struct record_store *chosen = &record->stores[choice->stores[i]];
+
+		if (chosen == store ||
+		    stack_share_disk(entry_of(volume, chosen)->devno, entry->devno))
+			return false;
+	}
+	return entry != volume->kernel.devices && entry->state < HOTBLK_STATE_FAILED &&
+	       sysfs_number(entry->devno, "size") && !store->draining && bytes_on(record, store) &&
+	       !is_fenced(record, store);
+}
+
+static bool seeks(const struct volume *volume, const struct record_store *store)
+{
+	return sysfs_queue_number(entry_of(volume, store)->devno, "queue/rotational");
+}
+
+/* A store that has an area saves a reload. After that the faster is better, and then the larger. */
+static bool is_better(const struct volume *volume, const struct record_store *one,
+		      const struct record_store *other)
+{
+	return (COMPARE(!!one->journal_slots, !!other->journal_slots)	  ?:
+			COMPARE(is_uri(other->path), is_uri(one->path))	  ?:
+			COMPARE(seeks(volume, other), seeks(volume, one)) ?:
+			COMPARE(one->nr_slots, other->nr_slots)) > 0;
+}
+
+static struct choice choose(const struct volume *volume, const struct record *record)
+{
+	struct choice choice = { .bytes = UINT64_MAX };
+
+	while (choice.nr < record->dirty_copies) {
+		const struct record_store *best = NULL;
+
+		for (const struct record_store *store = record->stores;
+		     store < record->stores + record->nr_stores; store++) {
+			if (is_eligible(volume, record, store, &choice) &&
+			    (!best || is_better(volume, store, best)))
+				best = store;
+		}
+		if (!best)
+			break;
+		choice.stores[choice.nr++] = best - record->stores;
+		choice.bytes = MIN(choice.bytes, bytes_on(record, best));
+	}
+	return choice;
+}
+
+bool journal_has_stores(const struct volume *volume)
+{
+	return choose(volume, &volume->record).nr == volume->record.dirty_copies;
+}
+
+int journal_check_mode(const struct volume *volume, const struct record *record)
+{
+	uint32_t nr = choose(volume, record).nr;
+
+	if (record->attachment)
+		return fail(
+			-EPERM,
+			"%s is attached, and its owner can bring the device up without hotblk, and so "
+			"without the dirty data; write-back needs a volume from 'hotblkctl create'",
+			record->name);
+	if (record->sectors < HOTBLK_MARGIN_SECTORS)
+		return fail(-ENOSPC, "write-back needs an origin of at least %s",
+			    format_size(HOTBLK_MARGIN_SECTORS * SECTOR_BYTES).text);
+	if (!nr)
+		return fail(
+			-ENOSPC,
+			"write-back needs a store that works, and has slots for twice the journal's %s",
+			format_size(MAX(record->journal_mib * MIB, MIN_BYTES)).text);
+	if (nr < record->dirty_copies)
+		return fail(
+			-ENODEV,
+			"%u copies of dirty data need as many working stores on different disks, and %s has "
+			"%u; add a store, or use --copies %u%s",
+			record->dirty_copies, record->name, nr, nr,
+			nr == 1 ? " and lose the latest writes if that store dies" : "");
+	return 0;
+}
+
+struct vacating {
+	struct volume *volume;
+	uint32_t device;
+};
+
+static int vacate(void *context, uint32_t nr_reserved)
+{
+	uint64_t deadline_ns = clock_now_ns() + VACATE_TIMEOUT_NS;
+	const struct vacating *self = context;
+	int err;
+
+	while ((err = netlink_reserve(&self->volume->link, self->device, nr_reserved)) == -EAGAIN) {
+		if (clock_now_ns() > deadline_ns)
+			return fail(
+				-EBUSY,
+				"a write that has failed may yet reach the end of %s; try again in an hour",
+				volume_device_name(self->volume, self->device).text);
+		clock_sleep(10 * MS_NS);
+	}
+	return err;
+}
+
+/* Of a store that is not in use, only the record changes. */
+static int set_area(struct volume *volume, uint32_t index, uint32_t nr_slots)
+{
+	struct vacating vacating = { volume, volume_store_device(volume, index) };
+	struct record_store store = volume->record.stores[index];
+	AUTO_DEVICE struct device device = DEVICE_CLOSED;
+	int err;
+
+	if (store.journal_slots == nr_slots)
+		return 0;
+	store.journal_slots = nr_slots;
+	store.journal_first = nr_slots ? store.nr_slots - nr_slots : 0;
+	if (!nr_slots && volume_store_lost(volume, index)) {
+		record_put_store(&volume->record, index, &store);
+		return volume_save_record(volume);
+	}
+	err = volume_open_store(volume, index, store.chunk_slots ? DEVICE_WRITE : 0, &device);
+	if (err || !store.chunk_slots)
+		return err ?: volume_ops(volume)->resize_store(volume, index, &store, &device);
+	err = shared_reserve(&device, &volume->record, index, nr_slots, vacate, &vacating);
+	return err ?: volume_save_record(volume);
+}
+
+static int release_others(struct volume *volume, const struct choice *choice)
+{
+	int err = 0;
+
+	for (uint32_t i = 0; !err && i < volume->record.nr_stores; i++) {
+		bool chosen = false;
+
+		for (uint32_t j = 0; j < choice->nr; j++)
+			chosen |= choice->stores[j] == i;
+		if (!chosen)
+			err = set_area(volume, i, 0);
+	}
+	return err;
+}
+
+int journal_release_areas(struct volume *volume)
+{
+	return release_others(volume, &(struct choice){});
+}
+
+int journal_place(struct volume *volume)
+{
+	const struct record *record = &volume->record;
+	struct choice choice = choose(volume, record);
+	int err = release_others(volume, &choice);
+
+	for (uint32_t i = 0; !err && i < choice.nr; i++)
+		err = set_area(volume, choice.stores[i],
+			       slots_for(record, &record->stores[choice.stores[i]], choice.bytes));
+	return err;
+}
