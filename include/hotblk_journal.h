@@ -4,7 +4,8 @@
  * docs/write-back-design.md has the reasons.
  *
  * The journal is a ring of blocks, which is the same on each of its members. A position counts blocks
- * from the journal's opening, and is taken modulo the ring's size. Each checksum is an XXH64.
+ * from the journal's opening, and is taken modulo the ring's size. Two blocks for drafts follow
+ * the ring. Each checksum is an XXH64.
  */
 #ifndef HOTBLK_JOURNAL_H
 #define HOTBLK_JOURNAL_H
@@ -13,7 +14,8 @@
 
 #define HOTBLK_BLOCK_BYTES 4096U
 #define HOTBLK_BLOCK_SECTORS 8U
-#define HOTBLK_MIN_JOURNAL_BLOCKS 256U
+#define HOTBLK_NR_DRAFTS 2U
+#define HOTBLK_MIN_JOURNAL_BLOCKS (256U - HOTBLK_NR_DRAFTS) /* of the ring, like the next */
 #define HOTBLK_MAX_JOURNAL_BLOCKS (1U << 24)
 #define HOTBLK_MAX_MEMBERS 6
 
@@ -28,12 +30,13 @@
 #define HOTBLK_NO_COMMIT 0 /* positions begin at 1 */
 
 /*
- * In the first two, each bit of the margins is inverted, but for the origin's last logical sector.
+ * In the first three, each bit of the margins is inverted, but for the origin's last logical sector.
  * A bit of the marker then stands for a region that was dirty; see hotblk_region_shift().
  */
 enum hotblk_marker_state {
 	HOTBLK_MARKER_OPEN = 1, /* there may be commits after the one that it names */
-	HOTBLK_MARKER_SEALED, /* nothing has been written to the volume since */
+	HOTBLK_MARKER_STOPPED, /* likewise, but nothing has been written to the volume since */
+	HOTBLK_MARKER_SEALED, /* there are none, and no draft counts */
 	/*
 	 * Nothing is dirty, and the margins are being inverted, or put back. The marker has the lowest
 	 * bit of each of their sectors' first bytes, as the volume has it.
@@ -49,7 +52,6 @@ struct hotblk_marker {
 	__le64 key; /* of this journal; it is random */
 	__le64 tail; /* the origin has all that was written before this position */
 	__le64 last_commit;
-	__le64 head; /* the first position that was unused */
 	__le64 sectors; /* of the volume */
 	__le64 displaced_sum; /* of the bytes in whose place it is, with a seed of 0 */
 	__le64 seconds; /* when it was written, since 1970 */
@@ -59,18 +61,22 @@ struct hotblk_marker {
 		__le64 id; /* the start of its store's; 0 if there is none, or it has missed a write */
 		__le64 start_sector;
 	} members[HOTBLK_MAX_MEMBERS];
-	__u8 reserved[8];
+	__u8 reserved[16];
 	__u8 bits[HOTBLK_MARGIN_SECTORS / 8]; /* the lowest first */
 };
 
 /* It says what a block of the ring is. A sector has the same offset in that block as in the volume's. */
 struct hotblk_record {
 	__le64 place; /* 256 times the volume's block, plus a bit for each sector that was written */
-	__le32 distance; /* from that block to its commit */
+	__le32 position; /* the low half */
 	__le32 sum; /* of the block, seeded with the key plus its position */
 };
 
-/* A block of the ring. It is written only when the blocks that it lists are durable on that member. */
+/*
+ * It is written only when the blocks that it lists are durable on that member. Until it is full it is
+ * a draft, which goes to the two blocks for that in turn, and has the position of the ring's head.
+ * The draft with the most records counts as the last commit, if there is none from its position on.
+ */
 struct hotblk_commit {
 	__le64 sum; /* of all that follows, seeded with the key */
 	__le64 position;

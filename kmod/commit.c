@@ -18,31 +18,32 @@ static blk_status_t confirm(struct hotblk_journal *journal, u32 members)
 	spin_unlock_irq(&journal->lock);
 	if (!written)
 		return BLK_STS_IOERR;
-	return marked ? BLK_STS_OK : hotblk_marker_write(journal, 0, false);
+	return marked ? BLK_STS_OK : hotblk_marker_write(journal, 0, HOTBLK_MARKER_OPEN);
 }
 
-static blk_status_t commit_once(struct hotblk_journal *journal)
+/* A draft takes no room in the ring, which a writer that flushes each block would halve. */
+static blk_status_t commit_once(struct hotblk_journal *journal, bool place)
 {
-	struct hotblk_commit *commit = &journal->commit;
+	struct hotblk_ring *ring = &journal->ring;
 	blk_status_t status;
 	bool had_changed;
 	u32 members;
 
 	spin_lock_irq(&journal->lock);
 	members = hotblk_journal_usable(journal);
-	if (members && !hotblk_ring_begin_commit(&journal->ring, commit))
+	place |= hotblk_ring_draft(ring);
+	if (members && place && !hotblk_ring_place(ring))
 		members = 0;
-	memcpy(commit->displaced, journal->disk.last_sector, sizeof(commit->displaced));
+	memcpy(ring->draft.displaced, journal->disk.last_sector, sizeof(ring->draft.displaced));
 	had_changed = journal->disk.displaced_changed;
 	journal->disk.displaced_changed = false;
 	spin_unlock_irq(&journal->lock);
 
-	status = confirm(journal, members ? hotblk_members_write_commit(journal, members) : 0);
+	status = confirm(journal, members ? hotblk_members_commit(journal, members, place) : 0);
 	guard(spinlock_irq)(&journal->lock);
-	if (status)
-		journal->disk.displaced_changed |= had_changed;
-	else
-		hotblk_ring_end_commit(&journal->ring, commit);
+	journal->disk.displaced_changed |= had_changed && (status || !place);
+	if (!status)
+		hotblk_ring_end_commit(ring, place);
 	hotblk_journal_wake(journal, false);
 	return status;
 }
@@ -64,14 +65,15 @@ static void end_waiters(struct hotblk_journal *journal, blk_status_t status)
 		waiter->committed(waiter, status);
 }
 
-static bool is_due(struct hotblk_journal *journal, u64 nr_entered, bool displaced)
+static bool is_due(struct hotblk_journal *journal, u64 nr_entered, bool place)
 {
 	guard(spinlock_irq)(&journal->lock);
-	return journal->ring.nr_committed < nr_entered ||
-	       (displaced && journal->disk.displaced_changed);
+	if (place)
+		return journal->ring.nr_placed < nr_entered || journal->disk.displaced_changed;
+	return journal->ring.nr_committed < nr_entered;
 }
 
-static blk_status_t commit_entered(struct hotblk_journal *journal, bool displaced)
+static blk_status_t commit_entered(struct hotblk_journal *journal, bool place)
 {
 	blk_status_t status = BLK_STS_OK;
 	u64 nr_entered;
@@ -80,8 +82,8 @@ static blk_status_t commit_entered(struct hotblk_journal *journal, bool displace
 	spin_lock_irq(&journal->lock);
 	nr_entered = journal->ring.nr_entered;
 	spin_unlock_irq(&journal->lock);
-	while (!status && is_due(journal, nr_entered, displaced)) {
-		status = commit_once(journal);
+	while (!status && is_due(journal, nr_entered, place)) {
+		status = commit_once(journal, place);
 		end_waiters(journal, status);
 	}
 	return status;
@@ -92,7 +94,7 @@ static void run_committer(struct work_struct *work)
 	commit_entered(container_of(work, struct hotblk_journal, committer), false);
 }
 
-/* Makes each write that has ended durable, and the displaced bytes too. */
+/* Puts each write that has ended in a commit in the ring, and the displaced bytes too. */
 blk_status_t hotblk_commit_all(struct hotblk_journal *journal)
 {
 	return commit_entered(journal, true);

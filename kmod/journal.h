@@ -20,7 +20,7 @@ struct hotblk_journal_disk {
 	u64 key;
 	u32 marked; /* the members that the origin's marker may name, a bit for each */
 	u32 in_step; /* those that have missed no write; never none */
-	bool displaced_changed; /* since the last commit */
+	bool displaced_changed; /* since the last commit in the ring */
 	u8 last_sector[HOTBLK_BLOCK_BYTES]; /* as the origin would have it without the marker */
 	u64 written_back_sectors;
 };
@@ -57,7 +57,6 @@ struct hotblk_journal {
 	struct work_struct sweeper, committer;
 	wait_queue_head_t wait; /* of the sweeper */
 	struct mutex commit_mutex;
-	struct hotblk_commit commit; /* under that: the one in flight */
 	struct mutex marker_mutex; /* nests in the former */
 	unsigned long origin_used; /* in jiffies: by an application; needs no lock */
 	u32 pace; /* likewise */
@@ -65,6 +64,7 @@ struct hotblk_journal {
 	spinlock_t lock; /* all below; taken in interrupts; the order's lock nests in it */
 	u32 state; /* only hotblk_journal_set_state() changes it; also read without the lock */
 	bool suspended;
+	bool overloaded; /* a write has had to wait since the last checkpoint */
 	bool stalled; /* the last sweep has failed */
 	u32 nr_failed_sweeps;
 	struct hotblk_ring ring;
@@ -86,10 +86,10 @@ static inline bool hotblk_journal_closed(const struct hotblk_journal *journal)
 	return smp_load_acquire(&journal->state) == HOTBLK_JOURNAL_CLOSED;
 }
 
-/* The sweeper starts here, shortly before writers would be slowed. */
+/* The sweeper starts here, before writers would be slowed. */
 static inline bool hotblk_journal_pressed(const struct hotblk_journal *journal)
 {
-	return journal->ring.head - journal->ring.tail >= journal->ring.nr_blocks / 8 * 3;
+	return journal->ring.head - journal->ring.tail >= journal->ring.nr_blocks / 16 * 7;
 }
 
 static inline struct block_device *hotblk_journal_origin(const struct hotblk_journal *journal)

@@ -175,7 +175,7 @@ static void appended(struct hotblk_transfer *transfer)
 	written = hotblk_journal_narrow(journal, transfer->members);
 	hotblk_ring_enter(ring, &io->span, written);
 	hotblk_order_release(&journal->order, &io->range);
-	if (ring->nr_entered - ring->nr_committed >= HOTBLK_COMMIT_RECORDS)
+	if (ring->nr_entered - ring->nr_placed >= HOTBLK_COMMIT_RECORDS)
 		queue_work(journal->vol->slow_wq, &journal->committer);
 	if (hotblk_journal_pressed(journal) && !journal->nr_runs)
 		wake_up(&journal->wait);
@@ -264,6 +264,7 @@ static enum route choose_route(struct hotblk_journal_io *io)
 	else
 		list_add_tail(&io->waiter.link, &journal->awaiting_room);
 	io->has_waited = true;
+	journal->overloaded = true;
 	if (!journal->nr_runs)
 		wake_up(&journal->wait);
 	return ROUTE_WAIT;

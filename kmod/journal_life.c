@@ -66,7 +66,7 @@ void hotblk_journal_inherit(struct hotblk_journal *journal, struct hotblk_journa
 	journal->reloaded = true;
 	if (!old || hotblk_journal_closed(old))
 		return;
-	swap(journal->ring, old->ring);
+	hotblk_ring_inherit(&journal->ring, &old->ring);
 	journal->disk = old->disk;
 	journal->state = old->state;
 	journal->started = true;
@@ -77,13 +77,12 @@ static int load(struct hotblk_journal *journal)
 {
 	struct hotblk_journal_disk *disk = &journal->disk;
 	u64 tail = le64_to_cpu(disk->marker.tail), last = le64_to_cpu(disk->marker.last_commit);
-	u64 head = le64_to_cpu(disk->marker.head);
 	u32 i;
 
 	if (le32_to_cpu(disk->marker.state) != HOTBLK_MARKER_SEALED ||
 	    le32_to_cpu(disk->marker.nr_blocks) != journal->ring.nr_blocks ||
-	    le64_to_cpu(disk->marker.sectors) != journal->vol->sectors || !tail || last < tail ||
-	    head <= last || head - tail > journal->ring.nr_blocks)
+	    le64_to_cpu(disk->marker.sectors) != journal->vol->sectors || !tail ||
+	    last - tail >= journal->ring.nr_blocks)
 		return -EUCLEAN;
 	for (i = 0; i < HOTBLK_MAX_MEMBERS; i++)
 		disk->in_step |= disk->marker.members[i].id ? BIT(i) : 0;
@@ -109,7 +108,6 @@ static void open_anew(struct hotblk_journal *journal)
 		.tag = cpu_to_le64(journal->tag),
 		.key = cpu_to_le64(disk->key),
 		.tail = cpu_to_le64(HOTBLK_NO_COMMIT + 1),
-		.head = cpu_to_le64(HOTBLK_NO_COMMIT + 1),
 		.sectors = cpu_to_le64(journal->vol->sectors),
 		.nr_blocks = cpu_to_le32(journal->ring.nr_blocks),
 	};
@@ -159,7 +157,7 @@ int hotblk_journal_resume(struct hotblk_journal *journal)
 		return err;
 	}
 	WRITE_ONCE(journal->disk.marked, 0);
-	if (hotblk_marker_write(journal, 0, false))
+	if (hotblk_marker_write(journal, 0, HOTBLK_MARKER_OPEN))
 		journal->nr_passed++; /* it has not flushed what the table before let pass */
 	hotblk_sweeper_start(journal);
 	return 0;
@@ -170,6 +168,6 @@ void hotblk_journal_suspend(struct hotblk_journal *journal)
 	hotblk_sweeper_stop(journal);
 	flush_work(&journal->committer);
 	/* Even without members, the marker is to say which regions are dirty. */
-	if (!hotblk_journal_closed(journal) && hotblk_checkpoint(journal, true))
-		hotblk_marker_write(journal, 0, true);
+	if (!hotblk_journal_closed(journal) && hotblk_checkpoint(journal, HOTBLK_MARKER_SEALED))
+		hotblk_marker_write(journal, 0, HOTBLK_MARKER_STOPPED);
 }

@@ -157,7 +157,6 @@ static blk_status_t write_last_sector(struct hotblk_journal *journal, bool marke
 	memcpy(data, disk->last_sector, bytes);
 	in_step = disk->in_step;
 	disk->marker.last_commit = cpu_to_le64(journal->ring.last_commit);
-	disk->marker.head = cpu_to_le64(journal->ring.head);
 	spin_unlock_irq(&journal->lock);
 
 	for (i = 0; i < HOTBLK_MAX_MEMBERS; i++) {
@@ -198,7 +197,8 @@ static void note_dirty_regions(struct hotblk_journal *journal, u64 tail)
  * All before @tail must have been written back, or be overridden by what is committed. It may be 0,
  * since the tail never moves backwards. While the margins are being turned, only the members change.
  */
-blk_status_t hotblk_marker_write(struct hotblk_journal *journal, u64 tail, bool sealed)
+blk_status_t hotblk_marker_write(struct hotblk_journal *journal, u64 tail,
+				 enum hotblk_marker_state state)
 {
 	struct hotblk_marker *marker = &journal->disk.marker;
 
@@ -209,8 +209,7 @@ blk_status_t hotblk_marker_write(struct hotblk_journal *journal, u64 tail, bool 
 		tail = max(tail, le64_to_cpu(marker->tail));
 		note_dirty_regions(journal, tail);
 		marker->tail = cpu_to_le64(tail);
-		WRITE_ONCE(marker->state,
-			   cpu_to_le32(sealed ? HOTBLK_MARKER_SEALED : HOTBLK_MARKER_OPEN));
+		WRITE_ONCE(marker->state, cpu_to_le32(state));
 	}
 	return write_last_sector(journal, true);
 }

@@ -14,7 +14,8 @@ blk_status_t hotblk_origin_write(struct hotblk_journal *journal, struct bio *bou
 				 u32 sectors);
 
 int hotblk_marker_read(struct hotblk_journal *journal);
-blk_status_t hotblk_marker_write(struct hotblk_journal *journal, u64 tail, bool sealed);
+blk_status_t hotblk_marker_write(struct hotblk_journal *journal, u64 tail,
+				 enum hotblk_marker_state state);
 blk_status_t hotblk_marker_hide(struct hotblk_journal *journal);
 blk_status_t hotblk_marker_reveal(struct hotblk_journal *journal);
 

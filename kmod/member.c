@@ -47,35 +47,46 @@ static void write_done(const struct hotblk_outcome *outcome, blk_status_t status
 	read_done(outcome, status);
 }
 
-/* The span's blocks are those of @bounce from @block on. */
+/* Blocks of a bounce bio, and where they are in a member's area. */
+struct blocks {
+	struct bio *bounce;
+	u32 first, at, nr;
+};
+
+static struct blocks blocks_of(struct hotblk_journal *journal, const struct hotblk_span *span,
+			       struct bio *bounce, u32 first)
+{
+	return (struct blocks){ bounce, first, hotblk_ring_index(&journal->ring, span->position),
+				hotblk_span_blocks(span) };
+}
+
 static void submit(struct hotblk_journal *journal, struct hotblk_transfer *transfer, u32 index,
-		   blk_opf_t opf, struct bio *bounce, u32 block, const struct hotblk_span *span)
+		   blk_opf_t opf, struct blocks blocks)
 {
 	struct hotblk_member *member = journal->members[index];
 	struct hotblk_outcome outcome = { op_is_write(opf) ? write_done : read_done, transfer,
 					  member->store, .member = index };
-	u32 at = hotblk_ring_index(&journal->ring, span->position);
-	u32 left = hotblk_span_blocks(span), nr;
+	u32 end = journal->ring.nr_blocks, nr;
 
-	for (; left; left -= nr, block += nr, at = 0) {
-		struct bio *clone = bio_alloc_clone(member->dm->bdev, bounce, GFP_NOIO,
+	for (; blocks.nr; blocks.nr -= nr, blocks.first += nr, blocks.at = 0) {
+		struct bio *clone = bio_alloc_clone(member->dm->bdev, blocks.bounce, GFP_NOIO,
 						    &journal->vol->bios->singles);
 
-		nr = min(left, journal->ring.nr_blocks - at);
-		bio_trim(clone, (sector_t)block * HOTBLK_BLOCK_SECTORS,
+		nr = blocks.at < end ? min(blocks.nr, end - blocks.at) : blocks.nr;
+		bio_trim(clone, (sector_t)blocks.first * HOTBLK_BLOCK_SECTORS,
 			 (sector_t)nr * HOTBLK_BLOCK_SECTORS);
 		clone->bi_opf = opf | REQ_SYNC;
 		clone->bi_iter.bi_sector = member->start_sector +
-					   (sector_t)at * HOTBLK_BLOCK_SECTORS;
+					   (sector_t)blocks.at * HOTBLK_BLOCK_SECTORS;
 		atomic_inc(&transfer->nr_pending);
-		if (hotblk_request_start(member->store->requests, clone, bounce, &outcome))
+		if (hotblk_request_start(member->store->requests, clone, blocks.bounce, &outcome))
 			submit_bio_noacct(clone);
 	}
 }
 
 /* REQ_IDLE makes it like a direct write, or it would be throttled as the page cache's are. */
-static void write_span(struct hotblk_journal *journal, struct hotblk_transfer *transfer,
-		       blk_opf_t flags, struct bio *bounce, const struct hotblk_span *span)
+static void write_blocks(struct hotblk_journal *journal, struct hotblk_transfer *transfer,
+			 blk_opf_t flags, struct blocks blocks)
 {
 	unsigned long members = transfer->members;
 	u32 i;
@@ -85,14 +96,14 @@ static void write_span(struct hotblk_journal *journal, struct hotblk_transfer *t
 		submit(journal, transfer, i,
 		       REQ_OP_WRITE | REQ_IDLE | flags |
 			       hotblk_store_fua(journal->members[i]->store),
-		       bounce, 0, span);
+		       blocks);
 	put_pending(transfer);
 }
 
 void hotblk_members_write(struct hotblk_journal *journal, struct hotblk_transfer *transfer,
 			  struct bio *bounce, const struct hotblk_span *span)
 {
-	write_span(journal, transfer, 0, bounce, span);
+	write_blocks(journal, transfer, 0, blocks_of(journal, span, bounce, 0));
 }
 
 static void wake_caller(struct hotblk_transfer *transfer)
@@ -108,18 +119,22 @@ static void prepare(struct awaited_transfer *io, u32 members)
 	init_completion(&io->ended);
 }
 
-/* Writes the journal's commit. Returns the @members that have it durably, and all earlier writes. */
-u32 hotblk_members_write_commit(struct hotblk_journal *journal, u32 members)
+/* Writes the ring's draft. Returns the @members that have it durably, and all earlier writes. */
+u32 hotblk_members_commit(struct hotblk_journal *journal, u32 members, bool placed)
 {
 	struct bio *bounce = hotblk_bounce_get(journal->vol->bios, HOTBLK_BLOCK_BYTES);
-	struct hotblk_commit *commit = &journal->commit;
-	struct hotblk_span span = { le64_to_cpu(commit->position), 0, HOTBLK_BLOCK_SECTORS };
+	struct hotblk_commit *commit = hotblk_bounce_at(bounce, 0);
+	struct hotblk_ring *ring = &journal->ring;
+	struct blocks block = { bounce, 0, ring->nr_blocks + ring->nr_drafts % HOTBLK_NR_DRAFTS,
+				1 };
 	struct awaited_transfer io;
 
+	*commit = ring->draft;
 	commit->sum = commit_sum(journal, commit);
-	memcpy(hotblk_bounce_at(bounce, 0), commit, sizeof(*commit));
+	if (placed)
+		block.at = hotblk_ring_index(ring, le64_to_cpu(commit->position));
 	prepare(&io, members);
-	write_span(journal, &io.transfer, REQ_PREFLUSH | REQ_FUA, bounce, &span);
+	write_blocks(journal, &io.transfer, REQ_PREFLUSH | REQ_FUA, block);
 	wait_for_completion_io(&io.ended);
 	hotblk_bounce_put(bounce);
 	return io.transfer.members;
@@ -193,7 +208,8 @@ static struct bio *read_spans(struct hotblk_journal *journal, const struct hotbl
 
 		prepare(&io, BIT(index));
 		for (i = 0, block = 0; i < nr_spans; block += hotblk_span_blocks(&spans[i++]))
-			submit(journal, &io.transfer, index, REQ_OP_READ, bounce, block, &spans[i]);
+			submit(journal, &io.transfer, index, REQ_OP_READ,
+			       blocks_of(journal, &spans[i], bounce, block));
 		put_pending(&io.transfer);
 		wait_for_completion_io(&io.ended);
 		if (io.transfer.members && is_intact(journal, bounce, spans, nr_spans))

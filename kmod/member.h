@@ -22,7 +22,7 @@ void hotblk_members_write(struct hotblk_journal *journal, struct hotblk_transfer
 /* These wait for the devices. */
 bool hotblk_members_fetch(struct hotblk_journal *journal, const struct hotblk_span *spans,
 			  u32 nr_spans, hotblk_use_fn *use, void *context);
-u32 hotblk_members_write_commit(struct hotblk_journal *journal, u32 members);
+u32 hotblk_members_commit(struct hotblk_journal *journal, u32 members, bool placed);
 struct bio *hotblk_members_read_commit(struct hotblk_journal *journal, u64 position);
 
 #endif

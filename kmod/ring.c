@@ -12,7 +12,9 @@
 #include "ring.h"
 
 #define MAX_STEPS 1024 /* while interrupts are off */
-#define SPARE_COMMITS 2 /* that have no records, but new displaced bytes */
+#define SPARE_COMMITS 4 /* the draft, the next, and two that have nothing but new displaced bytes */
+#define CREDIT_SHIFT 16
+#define MAX_CREDIT 2 /* blocks for each that is written back */
 
 #define ENTRY_FIRST(entry) ((entry)->first)
 #define ENTRY_LAST(entry) ((entry)->first + HOTBLK_BLOCK_SECTORS - 1)
@@ -33,14 +35,24 @@ void hotblk_ring_destroy(struct hotblk_ring *ring)
 	vfree(ring->entries);
 }
 
+/* @ring is unused, and as large. All that @old is good for afterwards is to be destroyed. */
+void hotblk_ring_inherit(struct hotblk_ring *ring, struct hotblk_ring *old)
+{
+	struct hotblk_entry *unused = ring->entries;
+
+	*ring = *old;
+	old->entries = unused;
+}
+
 /* For a ring that is unused. */
 void hotblk_ring_reset(struct hotblk_ring *ring, const struct hotblk_marker *marker)
 {
 	ring->oldest = le64_to_cpu(marker->tail);
 	ring->clean = ring->oldest;
 	ring->last_commit = le64_to_cpu(marker->last_commit);
-	ring->head = le64_to_cpu(marker->head);
-	hotblk_ring_retire(ring, ring->oldest, false);
+	ring->head = ring->last_commit + 1;
+	hotblk_ring_retire(ring, ring->oldest);
+	hotblk_ring_grant(ring, false);
 }
 
 static u64 position_of(const struct hotblk_ring *ring, const struct hotblk_entry *entry)
@@ -190,10 +202,11 @@ static bool make_room(struct hotblk_ring *ring, u64 nr_blocks)
 	return true;
 }
 
-/* There must stay room for a commit of each block that has none, or the tail could not move. */
+/* There must stay room for the commits, or the tail could not move. A late block may need its own. */
 bool hotblk_ring_has_room(struct hotblk_ring *ring, u32 nr_blocks)
 {
-	u64 nr_commits = ring->nr_in_flight + ring->nr_entered - ring->nr_committed + nr_blocks;
+	u64 nr_commits = ring->nr_in_flight + nr_blocks +
+			 (u32)(ring->nr_entered - ring->nr_placed) / HOTBLK_COMMIT_RECORDS;
 
 	return ring->head + nr_blocks <= ring->limit &&
 	       make_room(ring, nr_blocks + nr_commits + SPARE_COMMITS);
@@ -227,7 +240,7 @@ static void enter(struct hotblk_ring *ring, struct hotblk_entry *entry)
 	}
 	set_masks(ring, entry, entry->written, entry->written);
 
-	if (ring->nr_entered++ == ring->nr_committed)
+	if (ring->nr_entered++ == ring->nr_drafted)
 		ring->first_pending = entry - ring->entries;
 	else
 		ring->entries[ring->last_pending].next_pending = entry - ring->entries;
@@ -249,35 +262,48 @@ void hotblk_ring_enter(struct hotblk_ring *ring, const struct hotblk_span *span,
 	}
 }
 
-/* Takes a position, and lists the oldest pending entries. Only failed commits can use up the room. */
-bool hotblk_ring_begin_commit(struct hotblk_ring *ring, struct hotblk_commit *commit)
+/* Adds the oldest pending entries to the draft. Returns true if it is full. */
+bool hotblk_ring_draft(struct hotblk_ring *ring)
 {
-	u32 nr = min_t(u64, ring->nr_entered - ring->nr_committed, HOTBLK_COMMIT_RECORDS), i;
-	const struct hotblk_entry *entry = &ring->entries[ring->first_pending];
+	struct hotblk_commit *draft = &ring->draft;
+	u32 nr = ring->nr_drafted - ring->nr_placed;
 
-	if (!make_room(ring, 1))
-		return false;
-	for (i = 0; i < nr; i++, entry = &ring->entries[entry->next_pending])
-		commit->records[i] = (struct hotblk_record){
+	for (; nr < HOTBLK_COMMIT_RECORDS && ring->nr_drafted < ring->nr_entered; nr++) {
+		const struct hotblk_entry *entry = &ring->entries[ring->first_pending];
+
+		draft->records[nr] = (struct hotblk_record){
 			.place = cpu_to_le64(entry->first / HOTBLK_BLOCK_SECTORS << 8 |
 					     entry->written),
-			.distance = cpu_to_le32(ring->head - position_of(ring, entry)),
+			.position = cpu_to_le32(position_of(ring, entry)),
 			.sum = cpu_to_le32(entry->sum),
 		};
-	commit->nr_records = cpu_to_le64(nr);
-	commit->previous = cpu_to_le64(ring->last_commit);
-	commit->position = cpu_to_le64(ring->head++);
+		ring->first_pending = entry->next_pending;
+		ring->nr_drafted++;
+	}
+	draft->nr_records = cpu_to_le64(nr);
+	draft->previous = cpu_to_le64(ring->last_commit);
+	draft->position = cpu_to_le64(ring->head);
+	return nr == HOTBLK_COMMIT_RECORDS;
+}
+
+/* Gives the draft its position for good. Only failed commits can use up the room for that. */
+bool hotblk_ring_place(struct hotblk_ring *ring)
+{
+	if (!make_room(ring, 2))
+		return false;
+	ring->head++;
 	return true;
 }
 
-void hotblk_ring_end_commit(struct hotblk_ring *ring, const struct hotblk_commit *commit)
+/* The draft is durable, in its place or as a draft. */
+void hotblk_ring_end_commit(struct hotblk_ring *ring, bool placed)
 {
-	u64 nr = le64_to_cpu(commit->nr_records);
-
-	ring->last_commit = le64_to_cpu(commit->position);
-	ring->nr_committed += nr;
-	while (nr--)
-		ring->first_pending = ring->entries[ring->first_pending].next_pending;
+	ring->nr_committed = ring->nr_drafted;
+	ring->nr_drafts += !placed;
+	if (!placed)
+		return;
+	ring->nr_placed = ring->nr_drafted;
+	ring->last_commit = le64_to_cpu(ring->draft.position);
 }
 
 /* Commits are loaded from the last to the first, so an entry yields to those in the index. */
@@ -290,7 +316,7 @@ void hotblk_ring_load(struct hotblk_ring *ring, const struct hotblk_commit *comm
 	while (i--) {
 		const struct hotblk_record *record = &commit->records[i];
 		sector_t first = (le64_to_cpu(record->place) >> 8) * HOTBLK_BLOCK_SECTORS;
-		u32 distance = le32_to_cpu(record->distance);
+		u32 distance = (u32)position - le32_to_cpu(record->position);
 		struct hotblk_entry *entry = hotblk_ring_entry(ring, position - distance), *newer;
 		u8 mask = le64_to_cpu(record->place) & U8_MAX;
 
@@ -307,7 +333,7 @@ void hotblk_ring_load(struct hotblk_ring *ring, const struct hotblk_commit *comm
 }
 
 /*
- * A sweep goes by sectors, so the tail may not move before its end. Writers have half of the ring
+ * A sweep goes by sectors, so the tail may not move before its end. Writers have a part of the ring
  * at once, and earn the rest as the sweep goes on, so that they slow down and do not stop. A journal
  * that is closing gives them half as much as there is to write back, so each sweep is shorter.
  */
@@ -333,8 +359,14 @@ void hotblk_ring_pass(struct hotblk_ring *ring, sector_t cursor, u32 nr_blocks)
 {
 	u32 nr_ahead = max(ring->nr_ahead, nr_blocks);
 
-	if (nr_blocks && ring->goal > ring->limit)
-		ring->limit += div_u64((ring->goal - ring->limit) * nr_blocks, nr_ahead);
+	if (nr_blocks && ring->goal > ring->limit) {
+		u64 left = ring->goal - ring->limit;
+		u64 credit = div_u64(left << CREDIT_SHIFT, nr_ahead);
+
+		credit = min_t(u64, credit, MAX_CREDIT << CREDIT_SHIFT) * nr_blocks + ring->credit;
+		ring->limit += min(credit >> CREDIT_SHIFT, left);
+		ring->credit = credit & (BIT(CREDIT_SHIFT) - 1);
+	}
 	ring->nr_ahead = nr_ahead - nr_blocks;
 	ring->cursor = cursor;
 }
@@ -366,11 +398,17 @@ bool hotblk_ring_advance_clean(struct hotblk_ring *ring)
 }
 
 /* The marker has this @tail now. */
-void hotblk_ring_retire(struct hotblk_ring *ring, u64 tail, bool closing)
+void hotblk_ring_retire(struct hotblk_ring *ring, u64 tail)
 {
 	ring->tail = tail;
-	if (closing)
-		return;
-	ring->limit = max(ring->limit, tail + ring->nr_blocks / 2);
-	ring->goal = tail + ring->nr_blocks;
+}
+
+/*
+ * For an open journal whose tail has moved. A burst gets three quarters of the ring at once. Writers
+ * that have had to wait get only half, and earn the other half at an even rate.
+ */
+void hotblk_ring_grant(struct hotblk_ring *ring, bool overloaded)
+{
+	ring->limit = max(ring->limit, ring->tail + ring->nr_blocks / 4 * (overloaded ? 2 : 3));
+	ring->goal = ring->tail + ring->nr_blocks;
 }

@@ -33,7 +33,7 @@ enum hotblk_wanted {
 	HOTBLK_WANT_DIRTY,
 };
 
-/* The journal's lock covers all of it, and each function below but the first two. */
+/* The journal's lock covers all of it, and each function below but the first four. */
 struct hotblk_ring {
 	struct hotblk_entry *entries;
 	u32 nr_blocks;
@@ -45,15 +45,19 @@ struct hotblk_ring {
 	u64 clean; /* none before this is dirty or in flight */
 	u64 head;
 
+	/* Entries are in the index, then in the draft, then durable, and then in the ring's commits. */
+	u64 nr_entered, nr_drafted, nr_committed, nr_placed;
+	u32 first_pending, last_pending; /* those that have yet to be drafted */
+	struct hotblk_commit draft; /* it stands still while the commit mutex is held */
+	u32 nr_drafts; /* that have been written */
 	u64 last_commit;
-	u32 first_pending, last_pending; /* entries that are in the index, but in no commit */
-	u64 nr_entered, nr_committed;
 	u32 nr_in_flight;
 	u32 nr_dirty; /* entries */
 	u64 dirty_sectors;
 
 	/* See hotblk_ring_begin_sweep(). */
 	u64 limit, goal; /* for the head */
+	u32 credit; /* a fraction of a block, which the limit has yet to get */
 	sector_t cursor;
 	u32 nr_ahead; /* dirty entries from the cursor on */
 };
@@ -85,6 +89,7 @@ static inline sector_t hotblk_span_end(const struct hotblk_span *span)
 
 int hotblk_ring_init(struct hotblk_ring *ring, u32 nr_blocks);
 void hotblk_ring_destroy(struct hotblk_ring *ring);
+void hotblk_ring_inherit(struct hotblk_ring *ring, struct hotblk_ring *old);
 void hotblk_ring_reset(struct hotblk_ring *ring, const struct hotblk_marker *marker);
 
 bool hotblk_ring_find(struct hotblk_ring *ring, sector_t first, u32 sectors,
@@ -96,8 +101,9 @@ bool hotblk_ring_is_clean(struct hotblk_ring *ring, const struct hotblk_span *sp
 bool hotblk_ring_has_room(struct hotblk_ring *ring, u32 nr_blocks);
 void hotblk_ring_reserve(struct hotblk_ring *ring, struct hotblk_span *span);
 void hotblk_ring_enter(struct hotblk_ring *ring, const struct hotblk_span *span, bool written);
-bool hotblk_ring_begin_commit(struct hotblk_ring *ring, struct hotblk_commit *commit);
-void hotblk_ring_end_commit(struct hotblk_ring *ring, const struct hotblk_commit *commit);
+bool hotblk_ring_draft(struct hotblk_ring *ring);
+bool hotblk_ring_place(struct hotblk_ring *ring);
+void hotblk_ring_end_commit(struct hotblk_ring *ring, bool placed);
 void hotblk_ring_load(struct hotblk_ring *ring, const struct hotblk_commit *commit,
 		      sector_t volume_sectors);
 
@@ -106,6 +112,7 @@ void hotblk_ring_shut(struct hotblk_ring *ring);
 void hotblk_ring_pass(struct hotblk_ring *ring, sector_t cursor, u32 nr_blocks);
 void hotblk_ring_mark_clean(struct hotblk_ring *ring, const struct hotblk_span *span);
 bool hotblk_ring_advance_clean(struct hotblk_ring *ring);
-void hotblk_ring_retire(struct hotblk_ring *ring, u64 tail, bool closing);
+void hotblk_ring_retire(struct hotblk_ring *ring, u64 tail);
+void hotblk_ring_grant(struct hotblk_ring *ring, bool overloaded);
 
 #endif

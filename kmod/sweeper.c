@@ -165,7 +165,7 @@ static u64 find_clean(struct hotblk_journal *journal)
  * Moves the tail. A block may be clean only because a later write overrides it, so that write is
  * committed first. The last commit stays, since it has the displaced bytes.
  */
-blk_status_t hotblk_checkpoint(struct hotblk_journal *journal, bool sealed)
+blk_status_t hotblk_checkpoint(struct hotblk_journal *journal, enum hotblk_marker_state state)
 {
 	u64 tail = find_clean(journal);
 	blk_status_t status = hotblk_commit_all(journal);
@@ -173,11 +173,14 @@ blk_status_t hotblk_checkpoint(struct hotblk_journal *journal, bool sealed)
 	spin_lock_irq(&journal->lock);
 	tail = min(tail, journal->ring.last_commit);
 	spin_unlock_irq(&journal->lock);
-	status = status ?: hotblk_marker_write(journal, tail, sealed);
+	status = status ?: hotblk_marker_write(journal, tail, state);
 	if (status)
 		return status;
 	guard(spinlock_irq)(&journal->lock);
-	hotblk_ring_retire(&journal->ring, tail, is_closing(journal));
+	hotblk_ring_retire(&journal->ring, tail);
+	if (!is_closing(journal))
+		hotblk_ring_grant(&journal->ring, journal->overloaded);
+	journal->overloaded = false;
 	hotblk_journal_wake(journal, true);
 	return BLK_STS_OK;
 }
@@ -195,10 +198,10 @@ static bool sweep(struct hotblk_journal *journal)
 
 	while (await_turn(journal) && start_run(journal)) {
 		if (well && find_clean(journal) - ring->tail > ring->nr_blocks / 4)
-			well = !hotblk_checkpoint(journal, false);
+			well = !hotblk_checkpoint(journal, HOTBLK_MARKER_OPEN);
 	}
 	wait_event_idle(journal->wait, has_fewer_runs(journal, 1));
-	return !hotblk_checkpoint(journal, false) && !journal->run_failed;
+	return !hotblk_checkpoint(journal, HOTBLK_MARKER_OPEN) && !journal->run_failed;
 }
 
 struct awaited_claim {

@@ -184,7 +184,9 @@ static int parse_attachment(struct hotblk_mirror *mirror, unsigned int argc, cha
 static int parse_member(struct hotblk_journal *journal, char **argv)
 {
 	struct hotblk_member *member = &journal->listed[journal->nr_listed], *other;
-	sector_t sectors = (sector_t)journal->ring.nr_blocks * HOTBLK_BLOCK_SECTORS, start, size;
+	sector_t sectors = ((sector_t)journal->ring.nr_blocks + HOTBLK_NR_DRAFTS) *
+			   HOTBLK_BLOCK_SECTORS,
+		 start, size;
 	struct hotblk_volume *vol = journal->vol;
 	struct dm_target *ti = vol->ti;
 	struct hotblk_device *store;
@@ -233,7 +235,7 @@ static int parse_journal(struct hotblk_mirror *mirror, unsigned int argc, char *
 			vol->ti,
 			"Expected: journal <tag> <#blocks> <1 to 6 copies>, and up to so many members");
 	if (nr_blocks < HOTBLK_MIN_JOURNAL_BLOCKS || nr_blocks > HOTBLK_MAX_JOURNAL_BLOCKS)
-		return invalid(vol->ti, "Journal must have from 256 to 16777216 blocks");
+		return invalid(vol->ti, "Journal must have from 254 to 16777216 blocks");
 	if (vol->sectors < HOTBLK_MARGIN_SECTORS || vol->sector_bytes > HOTBLK_BLOCK_BYTES ||
 	    !(dm_table_get_mode(vol->ti->table) & BLK_OPEN_WRITE))
 		return invalid(

@@ -209,14 +209,14 @@ uint32_t record_count_members(const struct record *record)
 
 uint32_t record_journal_blocks(const struct record *record)
 {
-	uint64_t nr = HOTBLK_MAX_JOURNAL_BLOCKS;
+	uint64_t nr = HOTBLK_MAX_JOURNAL_BLOCKS + HOTBLK_NR_DRAFTS;
 
 	for (uint32_t i = 0; i < record->nr_stores; i++) {
 		if (record->stores[i].journal_slots)
 			nr = MIN(nr, (uint64_t)record->stores[i].journal_slots *
 					     record->extent_sectors / HOTBLK_BLOCK_SECTORS);
 	}
-	return nr;
+	return nr - HOTBLK_NR_DRAFTS;
 }
 
 static uint32_t version_for(const struct record *record)

@@ -119,7 +119,7 @@ int record_find_store(const struct record *record, const uuid_t id);
 
 uint64_t record_count_slots(const struct record *record);
 bool record_shares(const struct record *record); /* a store */
-/* The stores that have a journal's area, and the blocks that all of them have room for. */
+/* The stores that have a journal's area, and the size of the ring that all have room for. */
 uint32_t record_count_members(const struct record *record);
 uint32_t record_journal_blocks(const struct record *record);
 /* Of a pool. The store with the index i has the number i + 1. */

@@ -26,6 +26,10 @@ static bool is_intact(const struct replay *self, const struct replay_block *bloc
 
 int replay_read(const struct replay *self, const struct replay_block *block, void *data)
 {
+	if (replay_is_draft(self, block)) {
+		memcpy(data, &self->draft, sizeof(self->draft));
+		return 0;
+	}
 	for (uint32_t i = 0; i < HOTBLK_MAX_MEMBERS; i++) {
 		if (block->intact >> i & 1 &&
 		    !device_read(self->members[i], data, HOTBLK_BLOCK_BYTES,
@@ -86,7 +90,7 @@ void replay_list_losses(const struct replay *self, replay_range_fn *each, void *
 		if (whole)
 			list_region(self, region, each, context);
 		for (; block != end && block->first >> region_shift(self) <= region; block++) {
-			if (!block->intact && !whole)
+			if (block->mask && !block->intact && !whole)
 				each(context, block->first * SECTOR_BYTES,
 				     MIN(HOTBLK_BLOCK_SECTORS,
 					 le64toh(self->last.marker.sectors) - block->first) *
@@ -157,7 +161,6 @@ int replay_seal(struct replay *self)
 		marker->bits[region / 8] |= !!block->mask << region % 8;
 	}
 	marker->last_commit = htole64(self->last_commit);
-	marker->head = htole64(MAX(le64toh(marker->head), self->last_commit + 1));
 	marker->displaced_sum = marker_displaced_sum(self->displaced);
 	marker->state = htole32(HOTBLK_MARKER_SEALED);
 	return marker_write(self->origin, &self->last);

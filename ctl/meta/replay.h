@@ -29,6 +29,7 @@ struct replay {
 	struct replay_block *blocks; /* the commits, and then the data by sector */
 	size_t nr_blocks;
 	uint64_t last_commit; /* that was found, or HOTBLK_NO_COMMIT */
+	struct hotblk_commit draft; /* that counts as the last commit, or zeros */
 	bool gap; /* some commits are lost */
 	uint64_t dirty_bytes;
 	uint8_t displaced[HOTBLK_MARKER_BYTES];
@@ -62,6 +63,12 @@ static inline uint64_t replay_offset(const struct replay *self, uint32_t member,
 
 	return le64toh(marker->members[member].start_sector) * SECTOR_BYTES +
 	       position % le32toh(marker->nr_blocks) * HOTBLK_BLOCK_BYTES;
+}
+
+/* No member has that in its ring yet. */
+static inline bool replay_is_draft(const struct replay *self, const struct replay_block *block)
+{
+	return block->position == le64toh(self->draft.position);
 }
 
 /* The members that are there, a bit for each. */

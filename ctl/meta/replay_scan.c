@@ -30,29 +30,61 @@ struct search {
 	uint8_t *read; /* a bit for each member */
 };
 
-static void take_commit(struct search *self, uint32_t member, uint64_t position,
-			const struct hotblk_commit *commit)
+static bool is_commit(const struct search *self, const struct hotblk_commit *commit)
 {
-	struct found_commit **found = &self->commits[position - self->tail];
-	uint64_t nr = le64toh(commit->nr_records);
+	uint64_t position = le64toh(commit->position);
 
-	if (le64toh(commit->position) != position || nr > HOTBLK_COMMIT_RECORDS ||
-	    le64toh(commit->previous) >= position ||
-	    le64toh(commit->sum) !=
-		    XXH64(&commit->position, sizeof(*commit) - sizeof(commit->sum), self->key))
-		return;
+	return position - self->tail < self->nr_blocks && le64toh(commit->previous) < position &&
+	       le64toh(commit->nr_records) <= HOTBLK_COMMIT_RECORDS &&
+	       le64toh(commit->sum) ==
+		       XXH64(&commit->position, sizeof(*commit) - sizeof(commit->sum), self->key);
+}
+
+static struct found_commit *take_commit(struct search *self, const struct hotblk_commit *commit)
+{
+	uint64_t position = le64toh(commit->position), nr = le64toh(commit->nr_records);
+	struct found_commit **found = &self->commits[position - self->tail];
+
 	if (!*found) {
 		*found = xcalloc(1, sizeof(**found) + nr * sizeof(*commit->records));
 		(*found)->previous = le64toh(commit->previous);
-		(*found)->sum = self->sums[member][position - self->tail];
+		(*found)->sum = XXH64(commit, sizeof(*commit), self->key + position);
 		(*found)->nr_records = nr;
 		memcpy((*found)->records, commit->records, nr * sizeof(*commit->records));
 	}
-	(*found)->intact |= 1U << member;
 	if (position > self->replay->last_commit) {
 		self->replay->last_commit = position;
 		memcpy(self->replay->displaced, commit->displaced, sizeof(commit->displaced));
 	}
+	return *found;
+}
+
+static void read_drafts(struct search *self, uint32_t member)
+{
+	AUTO_FREE struct hotblk_commit *draft = xaligned(sizeof(*draft));
+	struct hotblk_commit *best = &self->replay->draft;
+
+	for (uint64_t at = self->nr_blocks; at < self->nr_blocks + HOTBLK_NR_DRAFTS; at++) {
+		if (!device_read(self->replay->members[member], draft, sizeof(*draft),
+				 replay_offset(self->replay, member, 0) +
+					 at * HOTBLK_BLOCK_BYTES) &&
+		    is_commit(self, draft) &&
+		    (COMPARE(le64toh(draft->position), le64toh(best->position)) ?:
+			     COMPARE(le64toh(draft->nr_records), le64toh(best->nr_records))) > 0)
+			*best = *draft;
+	}
+}
+
+/* A commit that is known to have had the draft's position has more than the draft. */
+static void take_draft(struct search *self)
+{
+	struct replay *replay = self->replay;
+
+	if (le64toh(replay->draft.position) >
+	    MAX(replay->last_commit, le64toh(replay->last.marker.last_commit)))
+		take_commit(self, &replay->draft);
+	else
+		replay->draft = (struct hotblk_commit){};
 }
 
 static bool read_blocks(struct search *self, uint32_t member, uint64_t position, uint32_t nr,
@@ -62,10 +94,13 @@ static bool read_blocks(struct search *self, uint32_t member, uint64_t position,
 			replay_offset(self->replay, member, position)))
 		return false;
 	for (; nr--; position++, data += HOTBLK_BLOCK_BYTES) {
+		const struct hotblk_commit *commit = (const struct hotblk_commit *)data;
+
 		self->read[position - self->tail] |= 1U << member;
 		self->sums[member][position - self->tail] = XXH64(data, HOTBLK_BLOCK_BYTES,
 								  self->key + position);
-		take_commit(self, member, position, (const struct hotblk_commit *)data);
+		if (le64toh(commit->position) == position && is_commit(self, commit))
+			take_commit(self, commit)->intact |= 1U << member;
 	}
 	return true;
 }
@@ -83,6 +118,7 @@ static void read_member(struct search *self, uint32_t member)
 		for (uint32_t i = 0; i < nr; i++)
 			nr_errors += !read_blocks(self, member, at + i, 1, data);
 	}
+	read_drafts(self, member);
 }
 
 static void add_block(struct replay *self, struct replay_block block)
@@ -94,8 +130,9 @@ static void add_block(struct replay *self, struct replay_block block)
 static void add_record(struct search *self, uint64_t commit, const struct hotblk_record *record)
 {
 	uint64_t sectors = le64toh(self->replay->last.marker.sectors);
+	uint32_t distance = (uint32_t)commit - le32toh(record->position);
 	struct replay_block block = {
-		.position = commit - le32toh(record->distance),
+		.position = commit - distance,
 		.first = (le64toh(record->place) >> 8) * HOTBLK_BLOCK_SECTORS,
 		.mask = le64toh(record->place) & UINT8_MAX,
 		.sum = le32toh(record->sum),
@@ -103,7 +140,7 @@ static void add_record(struct search *self, uint64_t commit, const struct hotblk
 	};
 	uint64_t index = block.position - self->tail;
 
-	if (le32toh(record->distance) > commit - self->tail || block.first >= sectors)
+	if (distance > commit - self->tail || block.first >= sectors)
 		return;
 	block.mask &= (1U << MIN(sectors - block.first, HOTBLK_BLOCK_SECTORS)) - 1;
 	for (uint32_t i = 0; i < HOTBLK_MAX_MEMBERS; i++) {
@@ -166,7 +203,8 @@ static void drop_overridden(struct replay *self)
 			continue;
 		self->blocks[nr++] = block;
 		self->dirty_bytes += __builtin_popcount(block.mask) * SECTOR_BYTES;
-		self->damaged |= replay_present(self) & ~block.intact;
+		if (!replay_is_draft(self, &block))
+			self->damaged |= replay_present(self) & ~block.intact;
 	}
 	self->nr_blocks = nr;
 }
@@ -220,6 +258,7 @@ void replay_scan(struct replay *self)
 		if (self->members[i])
 			read_member(&search, i);
 	}
+	take_draft(&search);
 	follow_commits(&search);
 	for (uint32_t i = 0; i < search.nr_blocks; i++)
 		free(search.commits[i]);

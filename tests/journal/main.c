@@ -57,7 +57,8 @@ static uint32_t choose_victim(bool even_the_last)
 static void damage(uint32_t disk)
 {
 	for (uint32_t nr = 1U << below(9); nr--;) {
-		uint32_t sector = RING_START + below(layout.nr_blocks * HOTBLK_BLOCK_SECTORS);
+		uint32_t sector = RING_START + below((layout.nr_blocks + HOTBLK_NR_DRAFTS) *
+						     HOTBLK_BLOCK_SECTORS);
 		uint32_t at = below(SECTOR_BYTES);
 
 		disks[disk].seen[sector][at]++;

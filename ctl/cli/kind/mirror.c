@@ -61,7 +61,7 @@ static void add_mode(struct json_object *root, const struct volume *volume)
 	if (journal->state == HOTBLK_JOURNAL_CLOSED)
 		return;
 	json_add_u64(root, "dirty_copies", journal->nr_members);
-	json_add_u64(root, "journal_bytes", (uint64_t)journal->nr_blocks * HOTBLK_BLOCK_BYTES);
+	json_add_u64(root, "journal_bytes", journal_bytes(journal));
 	json_add_u64(root, "written_back_bytes", journal->written_back_bytes);
 	json_add_bool(root, "write_back_stalled", journal->stalled);
 }

@@ -44,8 +44,7 @@ void print_mode(const struct volume *volume)
 		printf("%s will be write-back when it is started.\n", volume->name);
 	else if (volume->kernel.journal.state == HOTBLK_JOURNAL_OPEN)
 		printf("%s is write-back, with a journal of %s in %u %s.\n", volume->name,
-		       format_size((uint64_t)volume->kernel.journal.nr_blocks * HOTBLK_BLOCK_BYTES)
-			       .text,
+		       format_size(journal_bytes(&volume->kernel.journal)).text,
 		       record->dirty_copies, record->dirty_copies == 1 ? "copy" : "copies");
 }
 

@@ -9,7 +9,7 @@
 #include "volume/change.h"
 #include "volume/mirror/write_back.h"
 
-#define MIN_BYTES ((uint64_t)HOTBLK_MIN_JOURNAL_BLOCKS * HOTBLK_BLOCK_BYTES)
+#define MIN_BYTES MIB
 #define MAX_USUAL_BYTES (4 * GIB) /* the module takes 1.4% of that, and a start reads all */
 #define USUAL_SHARE 4 /* of a store */
 #define USUAL_SHARE_IF_SHARED 32

@@ -9,6 +9,11 @@
 #define NO_DEADLINE UINT64_MAX
 #define DISPLACED_FILE "%s.displaced" /* in the catalog */
 
+static inline uint64_t journal_bytes(const struct hotblk_journal_status *journal)
+{
+	return ((uint64_t)journal->nr_blocks + HOTBLK_NR_DRAFTS) * HOTBLK_BLOCK_BYTES;
+}
+
 /* Says on standard output how much is left, each second. */
 struct write_back_progress {
 	uint64_t most_bytes, next_ns;
