@@ -72,7 +72,7 @@ cut_during() {
 	modprobe nbd
 	export work
 	export -f step wrap rewire dmsetup "${1?}"
-	power-cuts $volume "${CUTS:-12}" "${HOTBLK_SEED:-1}" "${2:-0}" "step $1"
+	power-cuts $volume "${CUTS:-12}" "${HOTBLK_SEED:-1}" "${2:-0}" "step $1" 5M 5M 5M 5M
 }
 
 test_while_writing() {

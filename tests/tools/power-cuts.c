@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Usage: power-cuts VOLUME CUTS SEED REST COMMAND
- * It is four disks with write caches, /dev/nbd0 to 3, and records all that they are sent. It has
- * bash run "COMMAND create", and then writes to the volume until "COMMAND work" has ended. Now and
- * then it leaves the volume alone for the time REST.
+ * Usage: power-cuts VOLUME CUTS SEED REST COMMAND SIZE...
+ * It is up to four disks with write caches, from /dev/nbd0 on, and records all that they are sent. It
+ * has bash run "COMMAND create", and then writes to the volume until "COMMAND work" has ended. Now and
+ * then it leaves the volume alone for the time REST. VOLUME may be a file on a filesystem there.
  *
  * Then, for CUTS instants, it gives the disks what a power cut might have left, with one write
  * torn. After "COMMAND recover" each flushed write must be there, and after "COMMAND heal" each
@@ -26,11 +26,10 @@
 #include "util/log.h"
 #include "util/units.h"
 
-#define NR_DISKS 4
+#define MAX_DISKS 4
 #define BLOCK_BYTES (4 * KIB)
 #define BLOCK_WORDS (BLOCK_BYTES / sizeof(uint64_t))
-#define DISK_BLOCKS (5 * MIB / BLOCK_BYTES)
-#define MAP_END (2 * MIB) /* below it single sectors tear */
+#define MAP_END (2 * MIB) /* below it single sectors tear, unless there is a filesystem */
 #define NR_BLOCKS 256U
 #define EXTENT_BLOCKS 8U
 #define NR_WRITERS 2U
@@ -51,11 +50,13 @@ struct entry {
 
 static struct disk {
 	int fd, socket;
-	uint8_t live[DISK_BLOCKS][BLOCK_BYTES];
-	uint8_t seen[DISK_BLOCKS][BLOCK_BYTES], durable[DISK_BLOCKS][BLOCK_BYTES];
-	bool dirty[DISK_BLOCKS];
-} disks[NR_DISKS];
+	uint64_t bytes;
+	uint8_t (*live)[BLOCK_BYTES], (*seen)[BLOCK_BYTES], (*durable)[BLOCK_BYTES];
+	bool *dirty;
+} disks[MAX_DISKS];
 
+static uint32_t nr_disks;
+static bool is_file;
 static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
 static struct entry *record;
 static size_t nr_entries;
@@ -121,11 +122,15 @@ static void plug_in(struct disk *disk)
 	pthread_t thread;
 	int ends[2];
 
-	memset(disk->live, 0x5a, sizeof(disk->live));
+	disk->live = xcalloc(disk->bytes, 1);
+	disk->seen = xcalloc(disk->bytes, 1);
+	disk->durable = xcalloc(disk->bytes, 1);
+	disk->dirty = xcalloc(disk->bytes / BLOCK_BYTES, sizeof(bool));
+	memset(disk->live, 0x5a, disk->bytes);
 	disk->fd = open(path, O_RDWR | O_CLOEXEC);
 	insist(disk->fd >= 0 && !socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends) &&
 		       !ioctl(disk->fd, NBD_SET_BLKSIZE, SECTOR_BYTES) &&
-		       !ioctl(disk->fd, NBD_SET_SIZE, sizeof(disk->live)) &&
+		       !ioctl(disk->fd, NBD_SET_SIZE, disk->bytes) &&
 		       !ioctl(disk->fd, NBD_SET_FLAGS,
 			      NBD_FLAG_HAS_FLAGS | NBD_FLAG_SEND_FLUSH | NBD_FLAG_SEND_FUA) &&
 		       !ioctl(disk->fd, NBD_SET_SOCK, ends[0]),
@@ -157,6 +162,14 @@ static void note_durable(uint32_t first, uint32_t nr, const uint64_t *numbers)
 		note((struct entry){ DURABLE, block, numbers[block], 0, NULL });
 }
 
+static bool discard_range(int fd, uint64_t offset, uint64_t bytes)
+{
+	if (is_file)
+		return !fallocate(fd, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, (off_t)offset,
+				  (off_t)bytes);
+	return !ioctl(fd, BLKDISCARD, (uint64_t[]){ offset, bytes });
+}
+
 /* Each writer has a part of the volume to itself. Each word of a block has the block and the write's number. */
 static void *write_at_random(void *context)
 {
@@ -169,7 +182,7 @@ static void *write_at_random(void *context)
 		uint32_t dice = random_below(&random, 100),
 			 at = dice < 60 ? next : random_below(&random, size);
 		uint32_t nr = 1 + random_below(&random, MIN(EXTENT_BLOCKS, size - at));
-		bool discard = dice >= 94, fua = dice >= 88;
+		bool discard = dice >= 94, fua = dice >= 88 && !(discard && is_file);
 
 		if (discard) {
 			at -= at % (2 * EXTENT_BLOCKS);
@@ -184,8 +197,7 @@ static void *write_at_random(void *context)
 			for (size_t word = 0; !discard && word < BLOCK_WORDS; word++)
 				data[i * BLOCK_WORDS + word] = number * NR_BLOCKS + at + i;
 		}
-		insist(discard ? !ioctl(fd, BLKDISCARD,
-					(uint64_t[]){ at * BLOCK_BYTES, nr * BLOCK_BYTES }) :
+		insist(discard ? discard_range(fd, at * BLOCK_BYTES, nr * BLOCK_BYTES) :
 				 pwritev2(fd, &(struct iovec){ data, nr * BLOCK_BYTES }, 1,
 					  at * BLOCK_BYTES, fua ? RWF_DSYNC : 0) > 0,
 		       volume);
@@ -202,13 +214,14 @@ static void *write_at_random(void *context)
 
 static void replay(const struct entry *entry)
 {
-	struct disk *disk = &disks[entry->place % NR_DISKS];
+	struct disk *disk = &disks[entry->place % MAX_DISKS];
 
 	if (entry->kind >= DURABLE) {
 		(entry->kind == DURABLE ? floors : zeroed)[entry->place] = entry->number;
 		return;
 	}
-	for (uint32_t block = 0; entry->kind == FLUSH && block < DISK_BLOCKS; block++) {
+	for (uint32_t block = 0; entry->kind == FLUSH && block < disk->bytes / BLOCK_BYTES;
+	     block++) {
 		if (disk->dirty[block])
 			memcpy(disk->durable[block], disk->seen[block], BLOCK_BYTES);
 		disk->dirty[block] = false;
@@ -224,13 +237,13 @@ static void replay(const struct entry *entry)
 
 static void cut_power(const struct entry *torn)
 {
-	uint32_t piece = torn->number < MAP_END ? SECTOR_BYTES : BLOCK_BYTES;
+	uint32_t piece = torn->number < MAP_END && !is_file ? SECTOR_BYTES : BLOCK_BYTES;
 
-	for (struct disk *disk = disks; disk < disks + NR_DISKS; disk++) {
+	for (struct disk *disk = disks; disk < disks + nr_disks; disk++) {
 		uint32_t kept = random_below(&seed, 3);
 
-		memcpy(disk->live, disk->durable, sizeof(disk->live));
-		for (uint32_t block = 0; block < DISK_BLOCKS; block++) {
+		memcpy(disk->live, disk->durable, disk->bytes);
+		for (uint32_t block = 0; block < disk->bytes / BLOCK_BYTES; block++) {
 			if (disk->dirty[block] && random_below(&seed, 3) < kept)
 				memcpy(disk->live[block], disk->seen[block], BLOCK_BYTES);
 		}
@@ -238,7 +251,7 @@ static void cut_power(const struct entry *torn)
 	for (uint32_t at = 0; at < torn->bytes; at += piece) {
 		if (random_below(&seed, 2))
 			memcpy((uint8_t *)disks[torn->place].live + torn->number + at,
-			       torn->data + at, piece);
+			       torn->data + at, MIN(piece, torn->bytes - at));
 	}
 }
 
@@ -279,9 +292,9 @@ static void record_work(void)
 	static uint32_t numbers[NR_WRITERS] = { 0, 1 };
 	pthread_t writers[NR_WRITERS];
 
-	for (struct disk *disk = disks; disk < disks + NR_DISKS; disk++) {
-		memcpy(disk->seen, disk->live, sizeof(disk->live));
-		memcpy(disk->durable, disk->live, sizeof(disk->live));
+	for (struct disk *disk = disks; disk < disks + nr_disks; disk++) {
+		memcpy(disk->seen, disk->live, disk->bytes);
+		memcpy(disk->durable, disk->live, disk->bytes);
 	}
 	recording = true;
 	for (uint32_t i = 0; i < NR_WRITERS; i++)
@@ -296,13 +309,17 @@ int main(int argc, char **argv)
 {
 	uint64_t nr_cuts, nr_left, nr_writes = 0;
 
-	if (argc != 6 || !parse_count(argv[2], &nr_cuts) || !parse_count(argv[3], &seed) ||
-	    !parse_duration(argv[4], &rest_ns))
-		return fail(EXIT_FAILURE, "usage: power-cuts VOLUME CUTS SEED REST COMMAND");
+	if (argc < 7 || argc > 6 + MAX_DISKS || !parse_count(argv[2], &nr_cuts) ||
+	    !parse_count(argv[3], &seed) || !parse_duration(argv[4], &rest_ns))
+		return fail(EXIT_FAILURE,
+			    "usage: power-cuts VOLUME CUTS SEED REST COMMAND SIZE...");
 	volume = argv[1];
 	command = argv[5];
-	for (struct disk *disk = disks; disk < disks + NR_DISKS; disk++)
-		plug_in(disk);
+	is_file = strncmp(volume, "/dev/", strlen("/dev/")) != 0;
+	for (; argv[6 + nr_disks]; nr_disks++) {
+		insist(parse_size(argv[6 + nr_disks], &disks[nr_disks].bytes), argv[6 + nr_disks]);
+		plug_in(&disks[nr_disks]);
+	}
 	run("create");
 	record_work();
 	run("end");
