@@ -21,6 +21,7 @@ struct hotblk_journal_disk {
 	u32 marked; /* the members that the origin's marker may name, a bit for each */
 	u32 in_step; /* those that have missed no write; never none */
 	bool displaced_changed; /* since the last commit in the ring */
+	bool flush_failed; /* so the origin may have lost what was written back; needs no lock */
 	u8 last_sector[HOTBLK_BLOCK_BYTES]; /* as the origin would have it without the marker */
 	u64 written_back_sectors;
 };
@@ -43,6 +44,7 @@ struct hotblk_journal {
 	struct hotblk_volume *vol;
 	u64 tag;
 	u32 copies, nr_listed;
+	bool may_open; /* a new one, if there is none to go on with */
 	struct hotblk_member listed[HOTBLK_MAX_MEMBERS];
 	struct workqueue_struct *wq; /* for @sweeper alone, which waits for the volume's workers */
 	struct hotblk_run *runs;
@@ -90,6 +92,11 @@ static inline bool hotblk_journal_closed(const struct hotblk_journal *journal)
 static inline bool hotblk_journal_pressed(const struct hotblk_journal *journal)
 {
 	return journal->ring.head - journal->ring.tail >= journal->ring.nr_blocks / 16 * 7;
+}
+
+static inline sector_t hotblk_journal_area_sectors(const struct hotblk_journal *journal)
+{
+	return ((sector_t)journal->ring.nr_blocks + HOTBLK_NR_DRAFTS) * HOTBLK_BLOCK_SECTORS;
 }
 
 static inline struct block_device *hotblk_journal_origin(const struct hotblk_journal *journal)

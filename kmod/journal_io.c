@@ -441,7 +441,9 @@ int hotblk_journal_end_io(struct bio *bio, blk_status_t status)
 	guard(spinlock_irqsave)(&journal->lock);
 	if (io->kind == HOTBLK_JOURNAL_IO_PASSED)
 		journal->nr_passed++;
-	else if (!status)
+	else if (status)
+		WRITE_ONCE(journal->disk.flush_failed, true);
+	else
 		journal->nr_flushed = max(journal->nr_flushed, io->nr_passed);
 	return DM_ENDIO_DONE;
 }

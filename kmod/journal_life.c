@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * The life of a journal. A table's first resume takes it over from the table before, loads it if the
- * origin has a sealed marker, or else opens a new one. Each suspension seals it. After a crash
- * hotblkctl has to do that, since the members must be searched and compared first.
+ * origin has a sealed marker, or opens a new one if it is told to. Each suspension seals it. After a
+ * crash hotblkctl has to do that, since the members must be searched and compared first.
  */
 #include <linux/random.h>
 
@@ -133,7 +133,7 @@ static int start(struct hotblk_journal *journal)
 {
 	int err = hotblk_marker_read(journal);
 
-	if (!err)
+	if (!err && journal->may_open)
 		open_anew(journal);
 	/* The table before had a plain origin. A resume that failed would leave its users waiting. */
 	if (err < 0 && journal->reloaded)

@@ -136,6 +136,30 @@ bool hotblk_lease_reserved_are_free(const struct hotblk_lease *lease)
 	return true;
 }
 
+sector_t hotblk_lease_reserved_start(const struct hotblk_lease *lease)
+{
+	guard(hotblk_volumes)();
+	if (!lease->shared)
+		return 0;
+	return lease->data_start + ((sector_t)lease->shared->nr_open << lease->chunk_shift);
+}
+
+static void fence(struct hotblk_shared *shared, atomic_t *word)
+{
+	WRITE_ONCE(shared->fenced_until, (jiffies + FENCE_JIFFIES) | 1);
+	atomic_or(CHUNK_FENCED, word);
+}
+
+/* For reserved sectors of the store, whose writes do not come through a lease. */
+void hotblk_lease_fence(struct hotblk_lease *lease, sector_t first, sector_t sectors)
+{
+	u64 chunk = (first - lease->data_start) >> lease->chunk_shift;
+	u64 last = (first + sectors - 1 - lease->data_start) >> lease->chunk_shift;
+
+	for (; lease->shared && chunk <= last && chunk < lease->shared->nr_chunks; chunk++)
+		fence(lease->shared, &lease->shared->words[chunk]);
+}
+
 struct hotblk_lease *hotblk_lease_get(dev_t devno)
 {
 	struct hotblk_shared *shared;
@@ -207,10 +231,8 @@ static int lease_end_io(struct dm_target *ti, struct bio *bio, blk_status_t *sta
 
 	if (!io->word)
 		return DM_ENDIO_DONE;
-	if (unlikely(may_yet_land(*status)) && op_is_write(bio_op(bio))) {
-		WRITE_ONCE(lease->shared->fenced_until, (jiffies + FENCE_JIFFIES) | 1);
-		atomic_or(CHUNK_FENCED, io->word);
-	}
+	if (unlikely(may_yet_land(*status)) && op_is_write(bio_op(bio)))
+		fence(lease->shared, io->word);
 	atomic_sub_return_release(CHUNK_REF, io->word);
 	return DM_ENDIO_DONE;
 }

@@ -30,6 +30,7 @@ extern struct target_type hotblk_lease_target;
 /* These take hotblk_volumes_lock(). The first returns NULL for any other kind of device. */
 struct hotblk_lease *hotblk_lease_get(dev_t devno);
 void hotblk_lease_put(struct hotblk_lease *lease);
+sector_t hotblk_lease_reserved_start(const struct hotblk_lease *lease);
 
 /* These need that lock. The first takes HOTBLK_ANY_CHUNK too, and returns false if none is free. */
 #define HOTBLK_ANY_CHUNK U32_MAX
@@ -38,6 +39,7 @@ void hotblk_lease_truncate(struct hotblk_lease *lease, u32 nr_chunks);
 bool hotblk_lease_reserve(struct hotblk_lease *lease, u32 nr_reserved);
 u32 hotblk_lease_count_open(const struct hotblk_lease *lease);
 bool hotblk_lease_reserved_are_free(const struct hotblk_lease *lease);
+void hotblk_lease_fence(struct hotblk_lease *lease, sector_t first, sector_t sectors);
 
 void hotblk_lease_module_exit(void);
 

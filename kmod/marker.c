@@ -56,14 +56,14 @@ static blk_status_t write_raw(struct hotblk_journal *journal, struct bio *bounce
 	return hotblk_mirror_write(journal->vol, bounce);
 }
 
-static bool is_turning(const struct hotblk_journal *journal)
+bool hotblk_marker_is_turning(const struct hotblk_journal *journal)
 {
 	return READ_ONCE(journal->disk.marker.state) == cpu_to_le32(HOTBLK_MARKER_TURNING);
 }
 
 static bool is_inverted(const struct hotblk_journal *journal, u32 index, const u8 *data)
 {
-	return !is_turning(journal) ||
+	return !hotblk_marker_is_turning(journal) ||
 	       (journal->disk.marker.bits[index / 8] >> index % 8 ^ *data) & 1;
 }
 
@@ -138,7 +138,23 @@ int hotblk_marker_read(struct hotblk_journal *journal)
 	       marker->sum == marker_sum(marker) && le64_to_cpu(marker->tag) == journal->tag;
 }
 
-/* With the marker or without, and only after all that the origin has been written is durable. */
+static blk_status_t flush_origin(struct hotblk_journal *journal)
+{
+	if (!blkdev_issue_flush(hotblk_journal_origin(journal)))
+		return BLK_STS_OK;
+	WRITE_ONCE(journal->disk.flush_failed, true);
+	return BLK_STS_IOERR;
+}
+
+/* Does the origin durably have all that is clean? */
+static blk_status_t secure_clean(struct hotblk_journal *journal)
+{
+	if (flush_origin(journal))
+		return BLK_STS_IOERR;
+	return READ_ONCE(journal->disk.flush_failed) ? BLK_STS_IOERR : BLK_STS_OK;
+}
+
+/* With the marker or without. The caller has flushed the origin. */
 static blk_status_t write_last_sector(struct hotblk_journal *journal, bool marked)
 {
 	struct hotblk_journal_disk *disk = &journal->disk;
@@ -149,8 +165,6 @@ static blk_status_t write_last_sector(struct hotblk_journal *journal, bool marke
 	u8 *data;
 
 	lockdep_assert_held(&journal->marker_mutex);
-	if (blkdev_issue_flush(hotblk_journal_origin(journal)))
-		return BLK_STS_IOERR;
 	bounce = get_bounce(journal, sector, to_sector(bytes));
 	data = sector_in(bounce, sector, sector);
 	spin_lock_irq(&journal->lock);
@@ -180,6 +194,7 @@ static void note_dirty_regions(struct hotblk_journal *journal, u64 tail)
 {
 	u32 shift = hotblk_region_shift(journal->vol->sectors);
 	u8 *bits = journal->disk.marker.bits;
+	bool doubtful = READ_ONCE(journal->disk.flush_failed);
 	u64 head = READ_ONCE(journal->ring.head);
 
 	memset(bits, 0, sizeof(journal->disk.marker.bits));
@@ -187,7 +202,7 @@ static void note_dirty_regions(struct hotblk_journal *journal, u64 tail)
 		const struct hotblk_entry *entry = hotblk_ring_entry(&journal->ring, tail);
 		u32 region = READ_ONCE(entry->first) >> shift;
 
-		if (READ_ONCE(entry->dirty))
+		if (doubtful ? READ_ONCE(entry->valid) : READ_ONCE(entry->dirty))
 			bits[region / 8] |= BIT(region % 8);
 		cond_resched();
 	}
@@ -205,7 +220,9 @@ blk_status_t hotblk_marker_write(struct hotblk_journal *journal, u64 tail,
 	guard(mutex)(&journal->marker_mutex);
 	if (hotblk_journal_closed(journal))
 		return BLK_STS_OK;
-	if (!is_turning(journal)) {
+	if (tail ? secure_clean(journal) : flush_origin(journal))
+		return BLK_STS_IOERR;
+	if (!hotblk_marker_is_turning(journal)) {
 		tail = max(tail, le64_to_cpu(marker->tail));
 		note_dirty_regions(journal, tail);
 		marker->tail = cpu_to_le64(tail);
@@ -239,7 +256,7 @@ static blk_status_t turn_margin(struct hotblk_journal *journal, sector_t first, 
 			hotblk_invert_sector(data);
 	}
 	if (!status && turn >= MAKE_PLAIN)
-		status = write_raw(journal, bounce, 0, first, end - first);
+		status = write_raw(journal, bounce, 0, first, end - first) ?: flush_origin(journal);
 	hotblk_bounce_put(bounce);
 	return status;
 }
@@ -255,10 +272,10 @@ static blk_status_t turn_margins(struct hotblk_journal *journal, enum turn turn)
 /* One bit of each sector tells afterwards whether it has been turned, wherever the power was cut. */
 static blk_status_t note_margins(struct hotblk_journal *journal, enum turn turn)
 {
-	blk_status_t status;
+	blk_status_t status = secure_clean(journal);
 
 	memset(journal->disk.marker.bits, 0, sizeof(journal->disk.marker.bits));
-	status = turn_margins(journal, turn);
+	status = status ?: turn_margins(journal, turn);
 	if (!status)
 		WRITE_ONCE(journal->disk.marker.state, cpu_to_le32(HOTBLK_MARKER_TURNING));
 	return status;
@@ -294,7 +311,8 @@ blk_status_t hotblk_marker_reveal(struct hotblk_journal *journal)
 	blk_status_t status;
 
 	guard(mutex)(&journal->marker_mutex);
-	status = is_turning(journal) ? BLK_STS_OK : note_margins(journal, NOTE_INVERTED);
+	status = hotblk_marker_is_turning(journal) ? BLK_STS_OK :
+						     note_margins(journal, NOTE_INVERTED);
 	status = status ?: write_last_sector(journal, true);
 	status = status ?: turn_margins(journal, MAKE_PLAIN);
 	status = status ?: write_last_sector(journal, false);

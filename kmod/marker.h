@@ -13,6 +13,7 @@ blk_status_t hotblk_origin_read(struct hotblk_journal *journal, struct bio *boun
 blk_status_t hotblk_origin_write(struct hotblk_journal *journal, struct bio *bounce, sector_t first,
 				 u32 sectors);
 
+bool hotblk_marker_is_turning(const struct hotblk_journal *journal);
 int hotblk_marker_read(struct hotblk_journal *journal);
 blk_status_t hotblk_marker_write(struct hotblk_journal *journal, u64 tail,
 				 enum hotblk_marker_state state);

@@ -60,12 +60,22 @@ static struct blocks blocks_of(struct hotblk_journal *journal, const struct hotb
 				hotblk_span_blocks(span) };
 }
 
+static void start(struct hotblk_journal *journal, struct hotblk_transfer *transfer, u32 index,
+		  struct bio *bounce, struct bio *bio)
+{
+	struct hotblk_device *store = journal->members[index]->store;
+	struct hotblk_outcome outcome = { op_is_write(bio->bi_opf) ? write_done : read_done,
+					  transfer, store, .member = index };
+
+	atomic_inc(&transfer->nr_pending);
+	if (hotblk_request_start(store->requests, bio, bounce, &outcome))
+		submit_bio_noacct(bio);
+}
+
 static void submit(struct hotblk_journal *journal, struct hotblk_transfer *transfer, u32 index,
 		   blk_opf_t opf, struct blocks blocks)
 {
 	struct hotblk_member *member = journal->members[index];
-	struct hotblk_outcome outcome = { op_is_write(opf) ? write_done : read_done, transfer,
-					  member->store, .member = index };
 	u32 end = journal->ring.nr_blocks, nr;
 
 	for (; blocks.nr; blocks.nr -= nr, blocks.first += nr, blocks.at = 0) {
@@ -78,9 +88,7 @@ static void submit(struct hotblk_journal *journal, struct hotblk_transfer *trans
 		clone->bi_opf = opf | REQ_SYNC;
 		clone->bi_iter.bi_sector = member->start_sector +
 					   (sector_t)blocks.at * HOTBLK_BLOCK_SECTORS;
-		atomic_inc(&transfer->nr_pending);
-		if (hotblk_request_start(member->store->requests, clone, blocks.bounce, &outcome))
-			submit_bio_noacct(clone);
+		start(journal, transfer, index, blocks.bounce, clone);
 	}
 }
 
@@ -119,6 +127,27 @@ static void prepare(struct awaited_transfer *io, u32 members)
 	init_completion(&io->ended);
 }
 
+/* Device-mapper hides the failure of a flush that comes with a write, so this one has its own bio. */
+static u32 flush_members(struct hotblk_journal *journal, unsigned long members)
+{
+	struct awaited_transfer io;
+	u32 i;
+
+	prepare(&io, members);
+	for_each_set_bit(i, &members, HOTBLK_MAX_MEMBERS) {
+		struct hotblk_member *member = journal->members[i];
+
+		if (bdev_write_cache(member->dm->bdev))
+			start(journal, &io.transfer, i, NULL,
+			      bio_alloc_bioset(member->dm->bdev, 0,
+					       REQ_OP_WRITE | REQ_PREFLUSH | REQ_SYNC, GFP_NOIO,
+					       &journal->vol->bios->singles));
+	}
+	put_pending(&io.transfer);
+	wait_for_completion_io(&io.ended);
+	return io.transfer.members;
+}
+
 /* Writes the ring's draft. Returns the @members that have it durably, and all earlier writes. */
 u32 hotblk_members_commit(struct hotblk_journal *journal, u32 members, bool placed)
 {
@@ -133,8 +162,8 @@ u32 hotblk_members_commit(struct hotblk_journal *journal, u32 members, bool plac
 	commit->sum = commit_sum(journal, commit);
 	if (placed)
 		block.at = hotblk_ring_index(ring, le64_to_cpu(commit->position));
-	prepare(&io, members);
-	write_blocks(journal, &io.transfer, REQ_PREFLUSH | REQ_FUA, block);
+	prepare(&io, flush_members(journal, members));
+	write_blocks(journal, &io.transfer, REQ_FUA, block);
 	wait_for_completion_io(&io.ended);
 	hotblk_bounce_put(bounce);
 	return io.transfer.members;

@@ -251,8 +251,12 @@ static void mirror_destroy(struct hotblk_volume *vol)
 {
 	u32 i;
 
-	if (hotblk_mirror(vol)->journal)
+	if (hotblk_mirror(vol)->journal) {
+		hotblk_volumes_lock();
+		hotblk_share_fence_journal(vol);
+		hotblk_volumes_unlock();
 		hotblk_journal_free(hotblk_mirror(vol)->journal);
+	}
 	for (i = 1; i < vol->nr_devices; i++) {
 		if (vol->devices[i].lease)
 			hotblk_lease_put(vol->devices[i].lease);

@@ -383,6 +383,15 @@ void hotblk_ring_mark_clean(struct hotblk_ring *ring, const struct hotblk_span *
 	}
 }
 
+/* For a position from the tail on, whose block has to be written back again. */
+void hotblk_ring_mark_dirty(struct hotblk_ring *ring, u64 position)
+{
+	struct hotblk_entry *entry = hotblk_ring_entry(ring, position);
+
+	set_masks(ring, entry, entry->valid, entry->valid);
+	ring->clean = min(ring->clean, position);
+}
+
 /* Returns true if there may be further to go. */
 bool hotblk_ring_advance_clean(struct hotblk_ring *ring)
 {

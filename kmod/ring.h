@@ -111,6 +111,7 @@ void hotblk_ring_begin_sweep(struct hotblk_ring *ring, bool closing);
 void hotblk_ring_shut(struct hotblk_ring *ring);
 void hotblk_ring_pass(struct hotblk_ring *ring, sector_t cursor, u32 nr_blocks);
 void hotblk_ring_mark_clean(struct hotblk_ring *ring, const struct hotblk_span *span);
+void hotblk_ring_mark_dirty(struct hotblk_ring *ring, u64 position);
 bool hotblk_ring_advance_clean(struct hotblk_ring *ring);
 void hotblk_ring_retire(struct hotblk_ring *ring, u64 tail);
 void hotblk_ring_grant(struct hotblk_ring *ring, bool overloaded);

@@ -185,12 +185,30 @@ blk_status_t hotblk_checkpoint(struct hotblk_journal *journal, enum hotblk_marke
 	return BLK_STS_OK;
 }
 
+/* A flush that succeeds says nothing of the writes that were in the cache when one failed. */
+static void begin_again(struct hotblk_journal *journal)
+{
+	u64 position, head = READ_ONCE(journal->ring.head);
+
+	WRITE_ONCE(journal->disk.flush_failed, false);
+	if (hotblk_marker_is_turning(journal))
+		return;
+	for (position = journal->ring.tail; position < head; position++) {
+		spin_lock_irq(&journal->lock);
+		hotblk_ring_mark_dirty(&journal->ring, position);
+		spin_unlock_irq(&journal->lock);
+		cond_resched();
+	}
+}
+
 /* No two sweeps overlap, so an older write to the origin cannot overtake a newer one. */
 static bool sweep(struct hotblk_journal *journal)
 {
 	struct hotblk_ring *ring = &journal->ring;
 	bool well = true;
 
+	if (READ_ONCE(journal->disk.flush_failed))
+		begin_again(journal);
 	spin_lock_irq(&journal->lock);
 	hotblk_ring_begin_sweep(ring, is_closing(journal));
 	journal->run_failed = false;

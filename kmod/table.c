@@ -4,7 +4,7 @@
  *
  *   mirror <extent sectors> <origin> <#stores> [<store> <id> <start sector> <#slots>]...
  *          [attached [<device below the origin>]... |
- *           journal <tag> <#blocks> <copies> [<store number> <device> <start sector>]...]
+ *           journal|open_journal <tag> <#blocks> <copies> [<store number> <device> <start sector>]...]
  *   pool <extent sectors> <sector bytes> <#stores>
  *        [<store>|- <id> <start sector> <#slots> cached|fua]...
  *
@@ -23,6 +23,7 @@
 #define NO_DEVICE "-"
 #define ATTACHED "attached"
 #define JOURNAL "journal"
+#define OPEN_JOURNAL "open_journal"
 
 static int invalid(struct dm_target *ti, const char *reason)
 {
@@ -184,9 +185,7 @@ static int parse_attachment(struct hotblk_mirror *mirror, unsigned int argc, cha
 static int parse_member(struct hotblk_journal *journal, char **argv)
 {
 	struct hotblk_member *member = &journal->listed[journal->nr_listed], *other;
-	sector_t sectors = ((sector_t)journal->ring.nr_blocks + HOTBLK_NR_DRAFTS) *
-			   HOTBLK_BLOCK_SECTORS,
-		 start, size;
+	sector_t sectors = hotblk_journal_area_sectors(journal), start, size;
 	struct hotblk_volume *vol = journal->vol;
 	struct dm_target *ti = vol->ti;
 	struct hotblk_device *store;
@@ -211,16 +210,18 @@ static int parse_member(struct hotblk_journal *journal, char **argv)
 			return invalid(ti, "Journal member is listed twice");
 	}
 	if (member->dm->bdev == hotblk_journal_origin(journal) ||
-	    (member->dm->bdev == store->bdev &&
-	     start < store->start_sector + hotblk_first_sector(vol, vol->map.nr_slots[number])))
-		return invalid(ti, "Journal must lie after its store's slots");
+	    start < (store->lease ? hotblk_lease_reserved_start(store->lease) :
+				    store->start_sector +
+					    hotblk_first_sector(vol, vol->map.nr_slots[number])))
+		return invalid(ti,
+			       "Journal must lie after its store's slots, or in reserved chunks");
 	size = bdev_nr_sectors(member->dm->bdev);
 	if (!hotblk_device_failed(store) && (start > size || sectors > size - start))
 		return invalid(ti, "Store is too small for its journal");
 	return 0;
 }
 
-static int parse_journal(struct hotblk_mirror *mirror, unsigned int argc, char **argv)
+static int parse_journal(struct hotblk_mirror *mirror, bool opens, unsigned int argc, char **argv)
 {
 	struct hotblk_volume *vol = &mirror->vol;
 	u32 nr_blocks, copies, i;
@@ -245,6 +246,7 @@ static int parse_journal(struct hotblk_mirror *mirror, unsigned int argc, char *
 	mirror->journal = hotblk_journal_alloc(vol, tag, nr_blocks, copies);
 	if (!mirror->journal)
 		return -ENOMEM;
+	mirror->journal->may_open = opens;
 	for (i = NR_JOURNAL_ARGS; !err && i < argc; i += NR_MEMBER_ARGS)
 		err = parse_member(mirror->journal, argv + i);
 	return err;
@@ -256,7 +258,7 @@ int hotblk_table_parse(struct dm_target *ti, unsigned int argc, char **argv)
 	bool pool = argc && !strcmp(argv[0], hotblk_pool_ops.name);
 	const struct hotblk_volume_ops *ops = pool ? &hotblk_pool_ops : &hotblk_mirror_ops;
 	u32 extent_sectors, nr_stores, nr_args;
-	bool attached, journalled;
+	bool attached, journalled, opens;
 	struct hotblk_volume *vol;
 	int err;
 
@@ -273,7 +275,8 @@ int hotblk_table_parse(struct dm_target *ti, unsigned int argc, char **argv)
 		return invalid(ti, "Number of stores must be from 0 to 63");
 	nr_args = NR_VOLUME_ARGS + nr_stores * (NR_STORE_ARGS + pool);
 	attached = !pool && argc > nr_args && !strcmp(argv[nr_args], ATTACHED);
-	journalled = !pool && argc > nr_args && !strcmp(argv[nr_args], JOURNAL);
+	opens = !pool && argc > nr_args && !strcmp(argv[nr_args], OPEN_JOURNAL);
+	journalled = opens || (!pool && argc > nr_args && !strcmp(argv[nr_args], JOURNAL));
 	if (argc != nr_args && !attached && !journalled)
 		return invalid(
 			ti,
@@ -287,7 +290,8 @@ int hotblk_table_parse(struct dm_target *ti, unsigned int argc, char **argv)
 	if (!err && attached)
 		err = parse_attachment(hotblk_mirror(vol), argc - nr_args - 1, argv + nr_args + 1);
 	if (!err && journalled)
-		err = parse_journal(hotblk_mirror(vol), argc - nr_args - 1, argv + nr_args + 1);
+		err = parse_journal(hotblk_mirror(vol), opens, argc - nr_args - 1,
+				    argv + nr_args + 1);
 	err = err ?: check_reload(vol);
 	if (err) {
 		hotblk_volume_free(vol);

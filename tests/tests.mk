@@ -71,8 +71,10 @@ fuzz:
 	build/fuzz/reader $(FUZZ_OPTIONS) build/fuzz/corpus tests/traces
 	build/fuzz/pool $(FUZZ_OPTIONS) -max_len=256 build/fuzz/pool-corpus
 
-soak: build/tests/faults/faults selftests
+soak: build/tests/faults/faults build/tests/journal/faults selftests
 	build/tests/faults/faults $(SCHEDULES) $(or $(HOTBLK_SEED),1)
+	build/tests/journal/faults $(SCHEDULES) $(or $(HOTBLK_SEED),1)
+	tests/vm/run --one-cpu -- env -C build/kselftest/hotblk CUTS=500 HOTBLK_SEED=$(HOTBLK_SEED) ./write_back_power.sh
 	tests/vm/run --one-cpu -- env -C build/kselftest/hotblk CUTS=$(CUTS) HOTBLK_SEED=$(HOTBLK_SEED) ./pool_power.sh
 	tests/vm/run --one-cpu -- env -C build/kselftest/hotblk MINUTES=$(MINUTES) ./endurance.sh
 

@@ -113,6 +113,7 @@ struct partition {
 /* These three print nothing. The caller frees the list, which has no extended partition. */
 int signature_probe(dev_t devno, struct signature *signature);
 int signature_probe_part(dev_t devno, const struct partition *part, struct signature *signature);
+int signature_probe_file(int fd, const struct partition *part, struct signature *signature);
 uint32_t signature_partitions(dev_t devno, struct partition **partitions);
 int signature_wipe(const struct device *device);
 

@@ -52,9 +52,8 @@ static const char *value(blkid_probe probe, const char *name)
 	return text;
 }
 
-int signature_probe_part(dev_t devno, const struct partition *part, struct signature *signature)
+int signature_probe_file(int fd, const struct partition *part, struct signature *signature)
 {
-	AUTO_CLOSE int fd = open(sysfs_node(devno).text, O_RDONLY | O_CLOEXEC);
 	int flags = BLKID_SUBLKS_TYPE | BLKID_SUBLKS_USAGE | BLKID_SUBLKS_UUID | BLKID_SUBLKS_LABEL;
 	AUTO_PROBE blkid_probe probe = start_probe(fd, flags, BLKID_PARTS_ENTRY_DETAILS);
 	const char *type, *usage;
@@ -79,6 +78,13 @@ int signature_probe_part(dev_t devno, const struct partition *part, struct signa
 	STRING_SET(signature->uuid, value(probe, type ? "UUID" : "PTUUID") ?: "");
 	STRING_SET(signature->partition_uuid, value(probe, "PART_ENTRY_UUID") ?: "");
 	return 0;
+}
+
+int signature_probe_part(dev_t devno, const struct partition *part, struct signature *signature)
+{
+	AUTO_CLOSE int fd = open(sysfs_node(devno).text, O_RDONLY | O_CLOEXEC);
+
+	return signature_probe_file(fd, part, signature);
 }
 
 int signature_probe(dev_t devno, struct signature *signature)

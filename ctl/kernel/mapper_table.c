@@ -44,8 +44,9 @@ static void print_attachment(FILE *out, dev_t origin)
 
 static void print_journal(FILE *out, const struct kernel_volume *volume)
 {
-	fprintf(out, " journal %016" PRIx64 " %u %u", volume->journal_tag, volume->journal_blocks,
-		volume->journal_copies);
+	fprintf(out, " %s %016" PRIx64 " %u %u",
+		volume->journal_use == JOURNAL_OPEN_NEW ? "open_journal" : "journal",
+		volume->journal_tag, volume->journal_blocks, volume->journal_copies);
 	for (uint32_t i = 1; i < volume->nr_devices; i++) {
 		if (!volume->devices[i].journal_sector)
 			continue;

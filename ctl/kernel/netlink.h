@@ -17,6 +17,13 @@ struct pool_state {
 
 typedef void marked_fn(void *context, const struct hotblk_marked *marked);
 
+/* What a table does for a volume whose journal is not open. */
+enum journal_use {
+	JOURNAL_NONE,
+	JOURNAL_LOAD, /* the one that the origin's marker names */
+	JOURNAL_OPEN_NEW,
+};
+
 struct kernel_device {
 	dev_t devno;
 	dev_t layer_devno; /* the dm-integrity or the lease on it that the table has instead; or 0 */
@@ -45,7 +52,7 @@ struct kernel_volume {
 	bool read_only;
 	bool attached; /* the table is in the place of another device's own */
 	uint32_t sector_bytes; /* of a pool; 0 for a mirror volume */
-	bool opens_journal; /* with this table, unless it is open */
+	enum journal_use journal_use;
 	uint64_t journal_tag; /* this and the next two are 0 in a table without a journal */
 	uint32_t journal_blocks, journal_copies;
 	uint32_t nr_devices;
@@ -182,7 +189,7 @@ void kernel_remove_device(struct kernel_volume *table, uint32_t device);
 void kernel_move_device(struct kernel_volume *table, uint32_t device, dev_t devno);
 void kernel_resize(struct kernel_volume *table, uint64_t sectors);
 void kernel_attach(struct kernel_volume *table, dev_t origin);
-void kernel_open_journal(struct kernel_volume *table);
+void kernel_use_journal(struct kernel_volume *table, enum journal_use use);
 void kernel_resize_store(struct kernel_volume *table, uint32_t device, uint32_t nr_slots);
 /* Notes a setting of the @device, or one of the volume, under its attribute. */
 void kernel_note(struct kernel_volume *table, uint32_t device, enum hotblk_attr type,

@@ -29,9 +29,9 @@ void kernel_attach(struct kernel_volume *table, dev_t origin)
 	table->attached = true;
 }
 
-void kernel_open_journal(struct kernel_volume *table)
+void kernel_use_journal(struct kernel_volume *table, enum journal_use use)
 {
-	table->opens_journal = true;
+	table->journal_use = use;
 }
 
 void kernel_resize_store(struct kernel_volume *table, uint32_t device, uint32_t nr_slots)

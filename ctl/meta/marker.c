@@ -1,4 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
+#include <sys/mman.h>
+#include <unistd.h>
 #include <xxhash.h>
 
 #include "meta/marker.h"
@@ -108,6 +110,46 @@ static int transfer_margins(const struct device *origin, const struct last_secto
 	return err ? fail(err, "cannot restore the signatures on %s: %s", origin->path,
 			  strerror(-err)) :
 		     0;
+}
+
+/* Would the margins show a signature if they were inverted? */
+static bool hides_signature(const struct device *origin, const struct last_sector *last)
+{
+	AUTO_FREE uint8_t *data = xaligned(HOTBLK_MARGIN_SECTORS * SECTOR_BYTES);
+	struct device image = { .fd = memfd_create("margins", MFD_CLOEXEC), .path = "a copy" };
+	AUTO_CLOSE int fd = image.fd;
+	struct signature signature;
+
+	if (transfer_margins(origin, last, data, false))
+		return false;
+	for (uint32_t i = 0; i < HOTBLK_MARGIN_SECTORS; i++)
+		hotblk_invert_sector(data + i * SECTOR_BYTES);
+	return !ftruncate(fd, (off_t)(last->offset + origin->sector_bytes)) &&
+	       !transfer_margins(&image, last, data, true) &&
+	       !signature_probe_file(fd, NULL, &signature) && signature.description[0];
+}
+
+bool marker_make_up(const struct device *origin, uint64_t sectors, uint64_t tag,
+		    struct last_sector *last)
+{
+	struct signature signature;
+	bool damaged;
+
+	*last = (struct last_sector){};
+	read_at(origin, sectors, last);
+	damaged = !memcmp(last->marker.magic, HOTBLK_MARKER_MAGIC, sizeof(last->marker.magic)) &&
+		  le64toh(last->marker.tag) == tag;
+	last->marker = (struct hotblk_marker){ .tag = htole64(tag),
+					       .tail = htole64(HOTBLK_NO_COMMIT + 1),
+					       .last_commit = htole64(HOTBLK_NO_COMMIT + 1),
+					       .sectors = htole64(sectors),
+					       .nr_blocks = htole32(HOTBLK_MIN_JOURNAL_BLOCKS),
+					       .state = htole32(HOTBLK_MARKER_OPEN) };
+	memcpy(last->marker.magic, HOTBLK_MARKER_MAGIC, sizeof(last->marker.magic));
+	if (damaged || !last->offset)
+		return damaged;
+	return (signature_probe(origin->devno, &signature) || !signature.description[0]) &&
+	       hides_signature(origin, last);
 }
 
 int marker_reveal(const struct device *origin, struct last_sector *last, const uint8_t *displaced)

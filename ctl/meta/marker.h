@@ -28,6 +28,12 @@ uint64_t marker_tag(const uuid_t id);
 int marker_read(const struct device *origin, uint64_t sectors, struct last_sector *last);
 /* The same for any size. It returns the marker's tag, or 0. */
 uint64_t marker_find(const struct device *device, uint64_t sectors);
+/*
+ * For an origin without a marker. If that has been damaged or overwritten while the origin was hidden,
+ * it returns true, and gives one by which the journal is lost.
+ */
+bool marker_make_up(const struct device *origin, uint64_t sectors, uint64_t tag,
+		    struct last_sector *last);
 /* It first makes all earlier writes durable. */
 int marker_write(const struct device *origin, struct last_sector *last);
 uint64_t marker_displaced_sum(const uint8_t *displaced);

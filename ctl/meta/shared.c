@@ -324,17 +324,15 @@ int shared_reserve(const struct device *device, struct record *record, uint32_t 
 
 	store.journal_first = 0;
 	store.journal_slots = nr_slots;
-	if (!err && nr_slots && !find_gap(&areas, &store))
+	if (!err && !find_gap(&areas, &store))
 		return fail(
 			-ENOSPC,
 			"journals may take half of %s, and there is no room for another of %s; see --journal",
 			device->path,
 			format_size((uint64_t)nr_slots * record->extent_sectors * SECTOR_BYTES)
 				.text);
-	if (nr_slots)
-		ranges_change(&areas,
-			      (struct range){ store.journal_first, store.journal_first + nr_slots },
-			      true);
+	ranges_change(&areas, (struct range){ store.journal_first, store.journal_first + nr_slots },
+		      true);
 	err = err ?: vacate(context, count_reserved(&store, &areas));
 	err = err ?: erase_heads(device, record, &store);
 	if (err)

@@ -33,7 +33,7 @@ typedef int shared_reserved_fn(void *context, uint32_t nr_reserved);
 int shared_with_reserved(const struct device *device, const struct record *record,
 			 const struct record_store *store, shared_reserved_fn *use, void *context);
 /*
- * Gives the record's store @index an area of @nr_slots, which may be none, in the record and in the
+ * Gives the record's store @index, which has no area, one of @nr_slots, in the record and in the
  * directory. @vacate has to end all other use of the reserved chunks.
  */
 int shared_reserve(const struct device *device, struct record *record, uint32_t index,

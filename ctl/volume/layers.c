@@ -93,7 +93,7 @@ int volume_load_layered(struct volume *volume, const struct kernel_volume *table
 	bool any = false;
 
 	*next = *table;
-	if (next->opens_journal || live->journal.state != HOTBLK_JOURNAL_CLOSED)
+	if (next->journal_use != JOURNAL_NONE || live->journal.state != HOTBLK_JOURNAL_CLOSED)
 		add_journal(&volume->record, next);
 	for (uint32_t i = 1; !err && i < next->nr_devices; i++) {
 		int index = record_find_store(&volume->record, next->devices[i].id);

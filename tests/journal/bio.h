@@ -30,6 +30,8 @@ void submit_bio_wait(struct bio *bio);
 int blkdev_issue_flush(struct block_device *bdev);
 
 #define bio_alloc_clone(bdev, bio, ...) bio_clone(bdev, bio)
+#define bio_alloc_bioset(bdev, nr_vecs, opf, ...) bio_clone(bdev, &(struct bio){ .bi_opf = (opf) })
+#define bdev_write_cache(bdev) true
 #define bio_put(bio) kernel_free(bio)
 #define bio_endio(bio) (bio)->bi_end_io(bio)
 #define bio_set_dev(bio, bdev) ((bio)->bi_bdev = (bdev))

@@ -15,6 +15,7 @@ struct disk disks[1 + MAX_COPIES];
 static LIST_HEAD(in_flight);
 static uint32_t unit; /* the sectors that are written as one */
 static uint32_t writes_left = UINT32_MAX;
+static bool written_back[MAX_SECTORS]; /* the origin's, whose last write was the journal's own */
 
 void disks_create(uint32_t sector_bytes)
 {
@@ -79,6 +80,9 @@ static void carry_out(struct disk_io *io, uint32_t percent)
 	}
 	if (bio->bi_opf & REQ_PREFLUSH)
 		keep(disk_of(io), 100);
+	if (disk_of(io) == disks)
+		memset(written_back + bio->bi_iter.bi_sector, !!(bio->bi_opf & REQ_IDLE),
+		       bio_sectors(bio));
 	land(disk_of(io), bio->bi_iter.bi_sector, bio_sectors(bio),
 	     bio_op(bio) == REQ_OP_WRITE ? io->data : NULL, bio->bi_opf & REQ_FUA, percent);
 }
@@ -88,11 +92,22 @@ static uint64_t delay_ns(const struct disk *disk)
 	return (1 + below(disk->latency_us * (chance(2) ? 20 : 1))) * US_NS;
 }
 
+/* An application would have to write its own data again, so that stays. */
+static void lose_written_back(void)
+{
+	for (uint32_t i = 0; i < MAX_SECTORS; i += unit) {
+		if (disks->cached[i] && written_back[i])
+			memcpy(disks->seen[i], disks->durable[i], unit * SECTOR_BYTES);
+	}
+}
+
 static void end(void *context)
 {
 	struct disk_io *io = context;
 
 	list_del(&io->link);
+	if (io->bio.bi_status && io->bio.bi_opf & REQ_PREFLUSH && disk_of(io) == disks)
+		lose_written_back();
 	if (io->done)
 		io->done(io->context, io->bio.bi_status);
 	kernel_free(io);

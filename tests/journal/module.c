@@ -268,6 +268,7 @@ static struct hotblk_journal *parse_table(uint32_t without)
 					     .bios = &table->bios,
 					     .counters = &table->counters };
 	new = hotblk_journal_alloc(&table->vol, VOLUME_TAG, layout.nr_blocks, layout.copies);
+	new->may_open = true;
 	for (uint32_t i = 0; i <= layout.copies; i++) {
 		table->dm[i].bdev = &bdevs[i];
 		table->devices[i] = (struct hotblk_device){ &table->vol.events,

@@ -231,7 +231,7 @@ static void replay(const struct entry *entry)
 	memcpy((uint8_t *)disk->seen + entry->number, entry->data, entry->bytes);
 	if (entry->kind == WRITE_FUA)
 		memcpy((uint8_t *)disk->durable + entry->number, entry->data, entry->bytes);
-	for (uint64_t at = entry->number; at < entry->number + entry->bytes; at += BLOCK_BYTES)
+	for (uint64_t at = entry->number; at < entry->number + entry->bytes; at += SECTOR_BYTES)
 		disk->dirty[at / BLOCK_BYTES] = true;
 }
 

@@ -204,7 +204,7 @@ const struct command create_command = {
 		{ "domain", "KIND", "what no two of its copies share: device, node or rack (device)" },
 		{ "mode", "MODE", "write-through, or write-back; see 'hotblkctl help mode'" },
 		{ "copies", "N", "of a pool's extents, or of dirty data, from 1 to 6 (2)" },
-		{ "journal", "SIZE", "for dirty data (a quarter of a store, up to 4G)" },
+		OPTION_JOURNAL,
 		OPTION_CONFIG,
 		{ "extent", "SIZE", "a power of two from 32K to 64M (256K)" },
 		{ "policy", "NAME", "what decides on copies (" POLICY_DEFAULT ")" },

@@ -115,6 +115,17 @@ bool journal_has_stores(const struct volume *volume)
 	return choose(volume, &volume->record).nr == volume->record.dirty_copies;
 }
 
+bool journal_is_as_wanted(const struct record *record)
+{
+	bool same = record_count_members(record) == record->dirty_copies;
+
+	for (const struct record_store *store = record->stores;
+	     record->journal_mib && store < record->stores + record->nr_stores; store++)
+		same &= !store->journal_slots ||
+			store->journal_slots == slots_for(record, store, record->journal_mib * MIB);
+	return same;
+}
+
 int journal_check_mode(const struct volume *volume, const struct record *record)
 {
 	uint32_t nr = choose(volume, record).nr;
@@ -165,27 +176,67 @@ static int vacate(void *context, uint32_t nr_reserved)
 	return err;
 }
 
-/* Of a store that is not in use, only the record changes. */
-static int set_area(struct volume *volume, uint32_t index, uint32_t nr_slots)
+/* A chunk that a write may yet reach goes to nobody, so there is no need to wait. */
+static int hand_back(void *context, uint32_t nr_reserved)
+{
+	const struct vacating *self = context;
+	int err = netlink_reserve(&self->volume->link, self->device, nr_reserved);
+
+	return err == -EAGAIN ? 0 : err;
+}
+
+/* The record goes first when an area is given up, and last when one is taken, so it never has too much. */
+static int set_shared_area(struct volume *volume, uint32_t index, uint32_t nr_slots)
 {
 	struct vacating vacating = { volume, volume_store_device(volume, index) };
 	struct record_store store = volume->record.stores[index];
 	AUTO_DEVICE struct device device = DEVICE_CLOSED;
+	int err = volume_open_store(volume, index, DEVICE_WRITE, &device);
+
+	if (!err && store.journal_slots) {
+		store.journal_first = store.journal_slots = 0;
+		record_put_store(&volume->record, index, &store);
+		err = volume_save_record(volume) ?:
+			      shared_with_reserved(&device, &volume->record, &store, hand_back,
+						   &vacating);
+	}
+	if (err || !nr_slots)
+		return err;
+	return shared_reserve(&device, &volume->record, index, nr_slots, vacate, &vacating) ?:
+		       volume_save_record(volume);
+}
+
+/* A command that was killed may have changed the table, and not the record. */
+static bool has_area(const struct volume *volume, const struct record_store *store,
+		     uint32_t nr_slots)
+{
+	return store->journal_slots == nr_slots &&
+	       (!nr_slots || store->chunk_slots ||
+		entry_of(volume, store)->nr_slots == record_table_slots(store));
+}
+
+/* Of a store that is not in use, only the record changes. */
+static int set_area(struct volume *volume, uint32_t index, uint32_t nr_slots)
+{
+	struct record_store store = volume->record.stores[index];
+	AUTO_DEVICE struct device device = DEVICE_CLOSED;
+	bool lost = false;
 	int err;
 
-	if (store.journal_slots == nr_slots)
+	if (has_area(volume, &store, nr_slots))
 		return 0;
+	err = nr_slots ? 0 : fence_doubtful_slots(volume, index, &lost);
+	if (err)
+		return err;
+	if (store.chunk_slots && !lost)
+		return set_shared_area(volume, index, nr_slots);
 	store.journal_slots = nr_slots;
 	store.journal_first = nr_slots ? store.nr_slots - nr_slots : 0;
-	if (!nr_slots && volume_store_lost(volume, index)) {
-		record_put_store(&volume->record, index, &store);
-		return volume_save_record(volume);
-	}
-	err = volume_open_store(volume, index, store.chunk_slots ? DEVICE_WRITE : 0, &device);
-	if (err || !store.chunk_slots)
-		return err ?: volume_ops(volume)->resize_store(volume, index, &store, &device);
-	err = shared_reserve(&device, &volume->record, index, nr_slots, vacate, &vacating);
-	return err ?: volume_save_record(volume);
+	if (!lost)
+		return volume_open_store(volume, index, 0, &device) ?:
+			       volume_ops(volume)->resize_store(volume, index, &store, &device);
+	record_put_store(&volume->record, index, &store);
+	return volume_save_record(volume);
 }
 
 static int release_others(struct volume *volume, const struct choice *choice)

@@ -68,7 +68,7 @@ static int claim_origin(struct volume *volume, dev_t devno, struct device *origi
 			  &identity);
 	volume_begin_table(volume, origin->devno, read_only || sysfs_number(origin->devno, "ro"));
 	if (hidden)
-		kernel_open_journal(&volume->kernel);
+		kernel_use_journal(&volume->kernel, JOURNAL_LOAD);
 	return 0;
 }
 

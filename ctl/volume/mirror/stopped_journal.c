@@ -73,7 +73,11 @@ static int read_marker(struct stopped_journal *self, struct volume *volume, dev_
 	err = err ?: marker_read(&origin, record->sectors, &self->replay.last);
 	self->found = !err && (!volume->has_record ||
 			       le64toh(self->replay.last.marker.tag) == marker_tag(record->id));
-	if (err == -EIO && record_count_members(record))
+	if (!self->found && origin.fd >= 0 && record_count_members(record))
+		self->found = self->marker_lost = marker_make_up(&origin, record->sectors,
+								 marker_tag(record->id),
+								 &self->replay.last);
+	if (err == -EIO && !self->found && record_count_members(record))
 		return fail(err, "cannot read the last sector of %s, which says what is dirty",
 			    origin.path);
 	return origin.fd < 0 ? err : 0;
@@ -116,6 +120,12 @@ int stopped_journal_check(const struct stopped_journal *self, const struct volum
 {
 	if (!self->found || !replay_has_losses(&self->replay))
 		return 0;
+	if (self->marker_lost)
+		return fail(
+			-EIO,
+			"the last sector of %s has been damaged, and without it the journal cannot be read; "
+			"'hotblkctl mode %s write-through --accept-loss' gives up the dirty data and restores the signatures",
+			self->origin.path, volume->name);
 	return fail(
 		-EIO,
 		"%s lacks writes that no online store has a good copy of; bring a store back, or see the "
@@ -157,10 +167,21 @@ int write_back_recover(struct volume *volume, dev_t origin, const struct start_o
 			-EROFS,
 			"%s was stopped with dirty data; 'hotblkctl mode %s write-through' writes it back",
 			volume->name, volume->name);
-	if (!replay->dirty_bytes || replay->gap || !volume->record.dirty_copies ||
+	if (!replay->dirty_bytes || replay->gap || !journal_is_as_wanted(&volume->record) ||
 	    !record_describes(&volume->record, &replay->last.marker))
 		return replay_finish(replay);
 	return replay_seal(replay) ?: 1;
+}
+
+/* That another disk has no marker says nothing of what is dirty. */
+static int check_plain(const struct volume *volume, dev_t origin)
+{
+	if (!record_count_members(&volume->record) || scan_match_origin(&volume->record, origin))
+		return 0;
+	return fail(-ENODEV,
+		    "%s has no dirty data, but does not look like the origin of %s; "
+		    "if it is, use 'hotblkctl start %s --origin %s'",
+		    sysfs_path(origin).text, volume->name, volume->name, sysfs_path(origin).text);
 }
 
 int write_back_offline(struct volume *volume, const char *given, bool accept_loss)
@@ -174,8 +195,9 @@ int write_back_offline(struct volume *volume, const char *given, bool accept_los
 
 		err = stopped_journal_open(&journal, volume, origin, DEVICE_WRITE, 0);
 		found = journal.found;
-		if (!err && found && !accept_loss)
-			err = stopped_journal_check(&journal, volume);
+		if (!err && !accept_loss)
+			err = found ? stopped_journal_check(&journal, volume) :
+				      check_plain(volume, origin);
 		if (!err && found)
 			err = replay_finish(&journal.replay);
 	}

@@ -84,7 +84,7 @@ int write_back_open(struct volume *volume)
 		return err;
 	origin_remember(volume);
 	save_displaced(volume, &origin);
-	kernel_open_journal(&volume->kernel);
+	kernel_use_journal(&volume->kernel, JOURNAL_OPEN_NEW);
 	err = volume_reload(volume, &volume->kernel);
 	err = volume_refresh(volume) ?: err ?: check_hidden(volume, &origin);
 	origin_announce(origin.devno, "change");

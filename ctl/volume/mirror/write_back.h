@@ -27,6 +27,8 @@ void write_back_show(void *progress, uint64_t left_bytes);
 int journal_check_mode(const struct volume *volume, const struct record *record);
 /* Could a journal be opened on the stores that work? It prints nothing. */
 bool journal_has_stores(const struct volume *volume);
+/* Do the record's areas have the number and the size that it asks for? */
+bool journal_is_as_wanted(const struct record *record);
 /* For a closed journal. The first gives each store that it chooses an area, and takes the others'. */
 int journal_place(struct volume *volume);
 int journal_release_areas(struct volume *volume);
@@ -44,6 +46,7 @@ int write_back_leave(struct volume *volume, uint32_t index);
 
 struct stopped_journal {
 	bool found; /* or else the origin is a plain disk */
+	bool marker_lost; /* and so is the journal */
 	struct replay replay;
 	struct device origin, members[HOTBLK_MAX_MEMBERS];
 	uint8_t spare_displaced[HOTBLK_MARKER_BYTES];
