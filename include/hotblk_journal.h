@@ -5,7 +5,7 @@
  *
  * The journal is a ring of blocks, which is the same on each of its members. A position counts blocks
  * from the journal's opening, and is taken modulo the ring's size. Two blocks for drafts follow
- * the ring. Each checksum is an XXH64.
+ * the ring. A checksum of 64 bits is an XXH64, and one of 32 a CRC-32C without the inversions.
  */
 #ifndef HOTBLK_JOURNAL_H
 #define HOTBLK_JOURNAL_H

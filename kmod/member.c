@@ -3,6 +3,7 @@
  * Reads and writes the journal's blocks. All of it uses private pages, so it can be abandoned when
  * a member hangs, and each block that is read is checked before anybody sees it.
  */
+#include <linux/crc32c.h>
 #include <linux/xxhash.h>
 
 #include "member.h"
@@ -14,7 +15,7 @@ struct awaited_transfer {
 
 u32 hotblk_block_sum(const struct hotblk_journal *journal, u64 position, const void *data)
 {
-	return xxh64(data, HOTBLK_BLOCK_BYTES, journal->disk.key + position);
+	return crc32c(journal->disk.key + position, data, HOTBLK_BLOCK_BYTES);
 }
 
 static __le64 commit_sum(const struct hotblk_journal *journal, const struct hotblk_commit *commit)

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Acts on what replay_scan.c has found: lists the losses, repairs the members, or writes back. */
-#include <xxhash.h>
+#include <isa-l/crc.h>
 
 #include "meta/replay.h"
 #include "util/log.h"
@@ -18,10 +18,10 @@ void replay_free(struct replay *self)
 	free(self->blocks);
 }
 
-static bool is_intact(const struct replay *self, const struct replay_block *block, const void *data)
+uint32_t replay_sum(const struct replay *self, uint64_t position, const void *data)
 {
-	return (uint32_t)XXH64(data, HOTBLK_BLOCK_BYTES,
-			       le64toh(self->last.marker.key) + block->position) == block->sum;
+	return crc32_iscsi((uint8_t *)data, HOTBLK_BLOCK_BYTES,
+			   le64toh(self->last.marker.key) + position);
 }
 
 int replay_read(const struct replay *self, const struct replay_block *block, void *data)
@@ -34,7 +34,7 @@ int replay_read(const struct replay *self, const struct replay_block *block, voi
 		if (block->intact >> i & 1 &&
 		    !device_read(self->members[i], data, HOTBLK_BLOCK_BYTES,
 				 replay_offset(self, i, block->position)) &&
-		    is_intact(self, block, data))
+		    replay_sum(self, block->position, data) == block->sum)
 			return 0;
 	}
 	return -EIO;

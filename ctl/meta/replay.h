@@ -54,6 +54,8 @@ int replay_seal(struct replay *self);
 /* Writes back all that is left, and makes the origin a plain disk. */
 int replay_finish(struct replay *self);
 
+/* Of a block at that position. */
+uint32_t replay_sum(const struct replay *self, uint64_t position, const void *data);
 /* From any member that still has it. It prints nothing. */
 int replay_read(const struct replay *self, const struct replay_block *block, void *data);
 

@@ -48,7 +48,7 @@ static struct found_commit *take_commit(struct search *self, const struct hotblk
 	if (!*found) {
 		*found = xcalloc(1, sizeof(**found) + nr * sizeof(*commit->records));
 		(*found)->previous = le64toh(commit->previous);
-		(*found)->sum = XXH64(commit, sizeof(*commit), self->key + position);
+		(*found)->sum = replay_sum(self->replay, position, commit);
 		(*found)->nr_records = nr;
 		memcpy((*found)->records, commit->records, nr * sizeof(*commit->records));
 	}
@@ -97,8 +97,8 @@ static bool read_blocks(struct search *self, uint32_t member, uint64_t position,
 		const struct hotblk_commit *commit = (const struct hotblk_commit *)data;
 
 		self->read[position - self->tail] |= 1U << member;
-		self->sums[member][position - self->tail] = XXH64(data, HOTBLK_BLOCK_BYTES,
-								  self->key + position);
+		self->sums[member][position - self->tail] = replay_sum(self->replay, position,
+								       data);
 		if (le64toh(commit->position) == position && is_commit(self, commit))
 			take_commit(self, commit)->intact |= 1U << member;
 	}

@@ -51,7 +51,7 @@ start_hotblk() {
 	if [ $mode = writethrough ]; then
 		start_volume
 	elif [ -z "${1-}" ]; then
-		start_volume $store --mode write-back --copies 1 ${JOURNAL:+--journal $JOURNAL}
+		start_volume $store --mode write-back --copies 1
 	else
 		timed_disk second $(($(blockdev --getsize64 $store) >> 20)) 80 64
 		start_volume $store /dev/second --mode write-back

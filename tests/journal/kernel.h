@@ -7,6 +7,7 @@
 #define HOTBLK_TESTS_JOURNAL_KERNEL_H
 
 #include <limits.h>
+#include <isa-l/crc.h>
 #include <xxhash.h>
 
 #include "../faults/kernel/atomic.h"
@@ -37,6 +38,7 @@
 	for ((nr) = find_next_bit_le(bits, end, 0); (nr) < (end); \
 	     (nr) = find_next_bit_le(bits, end, (nr) + 1))
 
+#define crc32c(seed, data, bytes) crc32_iscsi((uint8_t *)(data), bytes, seed)
 #define xxh64(data, bytes, seed) XXH64(data, bytes, seed)
 #define ktime_get_real_seconds() 0
 u64 get_random_u64(void);

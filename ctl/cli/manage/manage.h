@@ -17,9 +17,9 @@ int create_volume(const struct arguments *args, struct volume *volume,
 		  struct create_options *options);
 int remove_volume(struct volume *volume);
 
-#define OPTION_JOURNAL                                                               \
-	{                                                                            \
-		"journal", "SIZE", "for dirty data (a quarter of a store, up to 4G)" \
+#define OPTION_JOURNAL                                                          \
+	{                                                                       \
+		"journal", "SIZE", "for dirty data (half of a store, up to 4G)" \
 	}
 
 /* @text may be NULL. It also reads --copies and --journal. */

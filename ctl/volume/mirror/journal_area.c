@@ -11,7 +11,7 @@
 
 #define MIN_BYTES MIB
 #define MAX_USUAL_BYTES (4 * GIB) /* the module takes 1.4% of that, and a start reads all */
-#define USUAL_SHARE 4 /* of a store */
+#define USUAL_SHARE 2 /* of a store */
 #define USUAL_SHARE_IF_SHARED 32
 #define VACATE_TIMEOUT_NS (10 * SECOND_NS)
 
@@ -35,8 +35,8 @@ static uint32_t slots_for(const struct record *record, const struct record_store
 /* A store keeps half of its slots for copies. Returns 0 if the journal does not fit then. */
 static uint64_t bytes_on(const struct record *record, const struct record_store *store)
 {
-	uint64_t all = store->nr_slots * extent_bytes_of(record);
-	uint64_t usual = all / (store->chunk_slots ? USUAL_SHARE_IF_SHARED : USUAL_SHARE);
+	uint32_t share = store->chunk_slots ? USUAL_SHARE_IF_SHARED : USUAL_SHARE;
+	uint64_t usual = store->nr_slots / share * extent_bytes_of(record);
 	uint64_t bytes = record->journal_mib ? record->journal_mib * MIB :
 					       CLAMP(usual, MIN_BYTES, MAX_USUAL_BYTES);
 
