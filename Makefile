@@ -16,7 +16,7 @@
 # make experiments the published policies' claims, in the simulator
 # make predict     TRACE=file on a live volume and in the simulator
 # make fuzz        libFuzzer on the readers of traces, labels and maps
-# make soak        pools under a thousand power cuts, and many schedules of faults
+# make soak        pools and write-back under a thousand power cuts each, and many schedules of faults
 # make lint        formatters, linters and type checks
 
 KERNEL ?= $(shell uname -r)

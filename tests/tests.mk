@@ -40,7 +40,7 @@ test-install: deb
 	@tests/install/run
 
 demo:
-	@tests/vm/run --kernel $(VM_KERNEL) --icount $(if $(TRACE),--memory 8G -- tests/demo/trace "$$TRACE",--ticking -- sh -c 'tests/demo/database && tests/demo/pool')
+	@tests/vm/run --kernel $(VM_KERNEL) --icount $(if $(TRACE),--memory 8G -- tests/demo/trace "$$TRACE",--ticking -- sh -c 'tests/demo/database && tests/demo/pool && tests/demo/write-back')
 
 bench:
 	@tests/bench/run

@@ -19,6 +19,7 @@ _hotblkctl_values() {
 	NAME | '[NAME]' | *'|NAME'* | *'NAME|'*) _hotblkctl_volumes ;;
 	*POLICY*) "$1" run any --policy '' 2>&1 | sed -n 's/.*choose from: //p' | tr -d , ;;
 	KIND) echo device node rack ;;
+	MODE) echo write-back write-through ;;
 	MODEL) echo flat hdd cloud ;;
 	esac
 }

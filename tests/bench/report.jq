@@ -13,8 +13,9 @@ def row: "| \(join(" | ")) |";
 def heading: "", row, "|---|" + "--:|" * (length - 1);
 
 # The run of each name that has the most of score. dm-linear stands in for the origin.
-def best(score):
-	[names[] as $name | map(select(.contender | sub("linear"; "origin") | startswith($name))) | max_by(score)];
+def best_of($names; score):
+	[$names[] as $name | map(select(.contender | sub("linear"; "origin") | startswith($name))) | max_by(score)];
+def best(score): best_of(names; score);
 def line($title; $case; score; figure):
 	runs($case) | select(length > 0) | [$title] + (best(score) | map(figure | commas)) | row;
 
@@ -86,11 +87,29 @@ def harm:
 	table(["hotblk ÷ the bare origin", "Mean read", "p99", "Mean write"];
 		replays | select(.runs[0] and .runs[3]) | [title, harm_ratios]);
 
+def back_names: ["origin", "dm-cache", "bcache", "dm-writecache", "hotblk"];
+def back_best(score): map(select(.contender != "hotblk-two")) | best_of(back_names; score);
+def back_replays:
+	runs("replay") | map(select(.disk == "back")) | group_by(.trace)[] |
+	{ load: .[0].trace | short, means: back_best(-.all_us) | map(.all_us) } |
+	.lead = ratio(.means[1:4] | map(select(.)) | min; .means[4]);
+
+def write_back:
+	table(["Write-back"] + back_names + ["two copies"];
+		(["sync", "one"], ["sync", "sixteen"], ["sync", "one_wide"], ["sync", "sixteen_wide"],
+		 ["flood", "near"], ["flood", "far"], ["pgbench", "tps1"], ["pgbench", "tps8"]) as [$case, $key] |
+		runs($case) | select(length > 0) |
+		["`\($case)`: \($key)"] + (back_best(.[$key]) + best_of(["hotblk-two"]; .[$key]) | map(.[$key] | commas))),
+	table(["Write-back, mean request in µs"] + back_names + ["Lead"];
+		back_replays | [.load] + (.means | map(commas)) + [.lead | hundredths]),
+	([back_replays.lead | select(.) | log] | select(length > 0) |
+		"", "geometric mean of the lead with write-back, over \(length) of the traces: \(add / length | exp | hundredths)");
+
 def others:
 	"", (runs("mirror", "spread", "slow", "bpf", "native", "small", "large", "restart", "shared", "fleet", "attach", "activate", "pair", "pair_whole", "pair_ssd", "steady", "recovery", "cold", "cold_slow")[] |
 		"\(.case) on \(.contender): " + (del(.case, .contender, .trace) | to_entries | map("\(.key) \(.value)") | join(", ")));
 
-def tables: legend, traces, harm, loads, costs, others;
+def tables: legend, traces, harm, loads, costs, write_back, others;
 
 def brief:
 	legend,

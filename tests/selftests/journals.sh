@@ -5,7 +5,7 @@
 # shellcheck source=tests/selftests/lib.sh
 . ./lib.sh
 
-# write_back_volume [OPTION...]: 32 MiB of random data, and a journal of 4 MiB on the stores a and b.
+# write_back_volume [OPTION...]: 32 MiB of random data, and a journal of 8 MiB on the stores a and b.
 write_back_volume() {
 	[ -e /dev/origin ] || disk origin 32
 	[ -e /dev/a ] || disk a 19

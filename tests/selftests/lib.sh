@@ -184,6 +184,23 @@ stop_io() {
 	wait "$io" || fail "the application had an error, a wrong byte or a stall"
 }
 
+# leave_memory MIB: the rest goes out of reach, so that writers are throttled and reclaim runs.
+leave_memory() {
+	local excess nr=0
+	while excess=$(($(awk '/^MemAvailable/ { print int($2 / 1024) }' /proc/meminfo) - $1)) && ((excess > 4)); do
+		fallocate -l $((excess * 3 / 4))M $work/hog$((nr++))
+	done
+}
+
+# The files 1 to 12 in $work/mnt are as $work/part.
+all_copied() {
+	local name
+	sync -f $work/mnt
+	for name in {1..12}; do
+		dd if="$work/mnt/$name" bs=1M iflag=direct status=none | cmp -s - $work/part || return
+	done
+}
+
 # The guest cannot write to the host's.
 own_etc() {
 	mkdir $work/etc $work/etc-work

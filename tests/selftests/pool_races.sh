@@ -74,14 +74,6 @@ test_the_controller_is_killed_while_io_is_held() {
 	says 'equal each other' hotblkctl verify v
 }
 
-# leave_memory MIB: the rest goes out of reach, so that writers are throttled and reclaim runs.
-leave_memory() {
-	local excess nr=0
-	while excess=$(($(awk '/^MemAvailable/ { print int($2 / 1024) }' /proc/meminfo) - $1)) && ((excess > 4)); do
-		fallocate -l $((excess * 3 / 4))M $work/hog$((nr++))
-	done
-}
-
 # The controller's log is on the pool too.
 test_ext4_writeback_under_memory_pressure() {
 	local name
@@ -113,14 +105,6 @@ test_ext4_writeback_under_memory_pressure() {
 	fstrim $work/mnt
 	umount $work/mnt
 	e2fsck -fn $volume
-}
-
-all_copied() {
-	local name
-	sync -f $work/mnt
-	for name in {1..12}; do
-		dd if="$work/mnt/$name" bs=1M iflag=direct status=none | cmp -s - $work/part || return
-	done
 }
 
 test_first_writes_and_discards_never_make_it_seem_degraded() {

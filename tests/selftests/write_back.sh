@@ -131,7 +131,7 @@ test_partition_tables_and_members_are_hidden_too() {
 
 test_a_long_write_passes_the_journal_by() {
 	local before
-	write_back_volume
+	write_back_volume --journal 4M
 	put $((20 << 20)) 4096
 	before=$(awk '{ print $7 }' /sys/block/a/stat)
 	put $((2 << 20)) $((28 << 20))
@@ -231,6 +231,55 @@ test_volumes_share_a_store_and_keep_off_each_others_journals() {
 	has_model
 	hotblkctl remove v
 	has_model /dev/origin
+}
+
+test_a_stopped_volume_starts_with_the_copies_and_the_journal_that_it_was_given() {
+	write_back_volume --copies 1
+	make_dirty
+	hotblkctl stop v --keep-dirty
+	hotblkctl mode v write-back
+	hotblkctl start v
+	status_is dirty_copies = 2
+	make_dirty
+	hotblkctl stop v --keep-dirty
+	hotblkctl mode v write-back --journal 2M
+	hotblkctl start v
+	status_is journal_bytes = $((2 << 20))
+	has_model
+}
+
+close_journal() {
+	dmsetup message v 0 close_journal
+	eventually holds '.journal_bytes == null'
+}
+
+# The last table is what a switch to write-through leaves when it is killed.
+test_a_table_opens_a_journal_only_if_it_says_so_and_has_room() {
+	local table
+	write_back_volume --copies 1
+	table=$(dmsetup table v)
+	close_journal
+	dmsetup reload v --table "${table/ journal * / journal 1 254 1 1 /dev/a }"
+	dmsetup resume v
+	holds '.journal_bytes == null'
+	refused 'reload' dmsetup reload v --table "${table/ 32 / 64 }"
+	table=${table% journal *}
+	dmsetup reload v --table "${table/ 32 / 64 }"
+	dmsetup resume v
+	hotblkctl mode v write-back --copies 1
+	holds '.mode == "write-back" and ([.devices[1, 2].slots] | sort) == [32, 64]'
+}
+
+test_a_shared_store_takes_a_journal_only_in_its_reserved_chunks() {
+	local table
+	disk a 35
+	stores=(/dev/a)
+	write_back_volume --share --copies 1
+	table=$(dmsetup table v)
+	dmsetup reload v --table "$table"
+	dmsetup clear v
+	hotblkctl mode v write-through
+	refused 'reload' dmsetup reload v --table "$table"
 }
 
 test_refusals() {

@@ -174,6 +174,55 @@ test_the_only_store_may_go_away_and_come_back() {
 	has_model /dev/origin
 }
 
+# One is damaged, on an origin without signatures. The next is overwritten, under ext4.
+test_a_marker_that_is_lost_costs_the_dirty_data_but_not_the_signatures() {
+	local last=$(((32 << 20) - 512))
+	write_back_volume
+	make_dirty
+	hotblkctl stop v --keep-dirty
+	dd if=/dev/zero of=/dev/origin bs=8 seek=$((last + 24)) count=1 oflag=seek_bytes conv=fsync status=none
+	refused 'last sector of /dev/origin has been damaged' hotblkctl start v
+	hotblkctl mode v write-through --accept-loss
+	cmp $work/before <(dd if=/dev/origin bs=1M iflag=direct status=none)
+
+	mkfs.ext4 -qF /dev/origin
+	hotblkctl mode v write-back
+	hotblkctl start v
+	put $((20 << 20)) 4096
+	hotblkctl stop v --keep-dirty
+	scramble /dev/origin $last 512
+	refused 'last sector of /dev/origin has been damaged' hotblkctl start v
+	refused 'no online store' hotblkctl check v
+	hotblkctl mode v write-through --accept-loss
+	e2fsck -fn /dev/origin
+}
+
+test_another_disk_does_not_pass_for_a_clean_origin() {
+	write_back_volume
+	make_dirty
+	hotblkctl stop v --keep-dirty
+	disk other 32
+	refused 'does not look like the origin' hotblkctl mode v write-through --origin /dev/other
+	hotblkctl remove v
+	has_model /dev/origin
+}
+
+test_the_area_of_a_shared_store_that_has_failed_goes_to_nobody() {
+	disk a 35
+	wrap sa /dev/a
+	stores=(/dev/mapper/sa /dev/b)
+	write_back_volume --share
+	disk other 16
+	rewire sa error
+	put $((8 << 20)) 4096
+	eventually holds '.journal_bytes == null'
+	rewire sa 'linear /dev/a 0'
+	hotblkctl reconnect v
+	hotblkctl mode v write-through
+	hotblkctl create w --origin /dev/other --store /dev/mapper/sa --share
+	refused 'may yet reach' hotblkctl mode w write-back --copies 1
+}
+
 test_the_marker_is_enough_when_the_host_has_forgotten_the_volume() {
 	write_back_volume
 	make_dirty

@@ -3,6 +3,7 @@
 #include <xxhash.h>
 
 #include "unit.h"
+#include "hotblk_journal.h"
 #include "meta/record.h"
 #include "util/file.h"
 
@@ -69,6 +70,21 @@ static void random_text(uint64_t *random, char *text, size_t bytes)
 
 #define RANDOM_TEXT(random, array) random_text(random, array, sizeof(array))
 
+static void add_random_journal(uint64_t *random, struct record *record)
+{
+	record->dirty_copies = random_between(random, 1, HOTBLK_MAX_MEMBERS);
+	record->journal_mib = random_below(random, 65536);
+	for (uint32_t i = 0; record->nr_stores && i < HOTBLK_MAX_MEMBERS; i++) {
+		struct record_store *store =
+			&record->stores[random_below(random, record->nr_stores)];
+
+		store->journal_slots = store->nr_slots / random_between(random, 2, 32);
+		store->journal_first = store->journal_slots ?
+					       store->nr_slots - store->journal_slots :
+					       0;
+	}
+}
+
 static void random_record(uint64_t *random, struct record *record, bool largest)
 {
 	memset(record, 0, sizeof(*record));
@@ -100,6 +116,8 @@ static void random_record(uint64_t *random, struct record *record, bool largest)
 							     MAX_CHUNK_SLOTS);
 		}
 	}
+	if (largest || random_chance(random, 30))
+		add_random_journal(random, record);
 	record->attachment = random_below(random, ATTACHED_UNDER_CRYPT + 1);
 	record->trusts_stamps = random_chance(random, 50);
 	random_fill(random, &record->clean_stop, sizeof(record->clean_stop));
@@ -200,8 +218,23 @@ static void a_record_cut_short_anywhere_is_refused(void **state)
 static void a_later_version_is_told_from_damage(void **state)
 {
 	assert_int_equal(decode_with(VERSION_AT, 2), 0);
-	assert_int_equal(decode_with(VERSION_AT, 5), -EPROTO);
+	assert_int_equal(decode_with(VERSION_AT, 6), -EPROTO);
 	assert_int_equal(decode_with(VERSION_AT, UINT32_MAX), -EPROTO);
+}
+
+/* Earlier releases would start such a volume without its dirty data. */
+static void a_volume_with_a_journal_has_version_5(void **state)
+{
+	struct record record = known;
+
+	record.stores[1].journal_first = 69000;
+	record.stores[1].journal_slots = 1000;
+	record_encode(&record, first_store_id, data);
+	assert_int_equal(data[VERSION_AT], 5);
+	assert_int_equal(decode(), 0);
+	record.stores[1].journal_first++;
+	record_encode(&record, first_store_id, data);
+	assert_int_equal(decode(), -EBADMSG);
 }
 
 static void senseless_numbers_are_refused_under_a_valid_checksum(void **state)
@@ -297,6 +330,7 @@ int main(void)
 		cmocka_unit_test(a_flip_in_any_byte_is_refused),
 		cmocka_unit_test(a_record_cut_short_anywhere_is_refused),
 		cmocka_unit_test(a_later_version_is_told_from_damage),
+		cmocka_unit_test(a_volume_with_a_journal_has_version_5),
 		cmocka_unit_test(senseless_numbers_are_refused_under_a_valid_checksum),
 		cmocka_unit_test(text_without_an_end_is_refused_under_a_valid_checksum),
 		cmocka_unit_test(only_names_that_are_safe_in_a_path_are_taken),

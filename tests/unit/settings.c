@@ -15,6 +15,8 @@
 	"idle_check = 1 h\n"       \
 	"warm_restart = compare\n" \
 	"weight = 250\n"           \
+	"dirty_age = 5 min\n"      \
+	"dirty_limit = 1G\n"       \
 	"floor = 2G\n"             \
 	"limit = 3G\n"             \
 	"save_interval = 2 min\n"
@@ -35,6 +37,8 @@ static struct settings every_setting = {
 	.scrub_every_ns = SECOND_NS * 30 * 86400,
 	.drain_after_errors = 100,
 	.warm_restart = WARM_COMPARE,
+	.dirty_age_ns = 300 * SECOND_NS,
+	.dirty_limit_bytes = GIB,
 	.weight = 250,
 	.floor_bytes = 2 * GIB,
 	.limit_bytes = 3 * GIB,
@@ -252,6 +256,7 @@ static void spelling_spacing_quotes_and_comments_are_free(void **state)
 	      "Store-Timeout = 45\n"
 	      "idle check = 60 min\n"
 	      "Warm Restart = COMPARE\nweight: 250\nFloor = 2 GiB\nlimit = '3072M'\n"
+	      "Dirty-Age = 300\nDIRTY LIMIT: 1024 MiB\n"
 	      "SAVE_INTERVAL = 120");
 	assert_memory_equal(&settings, &every_setting, sizeof(settings));
 }
@@ -266,6 +271,7 @@ static void each_encoding_and_line_end_reads_the_same(void **state)
 			       "copies_in_flight = 7 # \u65e5\u672c\n"
 			       "Write Budget=1536g\r\n"
 			       "warm_restart = compare\r\nweight = 250\rfloor = 2G\nlimit = 3G\r\n"
+			       "dirty_age = 5m\rdirty_limit = 1G\r\n"
 			       "store_timeout = 45s\ridle_check = 1h\r\n"
 			       "hold_time = 250000\u00b5s\r\nsave_interval = 2m",
 			       encodings[i], &bytes);
