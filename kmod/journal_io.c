@@ -9,7 +9,7 @@
 #include "marker.h"
 
 #define MAX_APPEND_BLOCKS 64U
-#define STREAM_SECTORS (SZ_4M >> SECTOR_SHIFT) /* the rest of a longer one passes the journal by */
+#define STREAM_SECTORS (SZ_64M >> SECTOR_SHIFT) /* the rest of a longer one passes the journal by */
 #define MAX_FAILED_SWEEPS 3 /* that a write waits through */
 #define FETCH_SECTORS (SZ_512K >> SECTOR_SHIFT)
 
