@@ -78,7 +78,7 @@ struct hotblk_record {
  * The draft with the most records counts as the last commit, if there is none from its position on.
  */
 struct hotblk_commit {
-	__le64 sum; /* of all that follows, seeded with the key */
+	__le64 sum; /* of what follows, up to its last record, seeded with the key */
 	__le64 position;
 	__le64 previous; /* commit */
 	__le64 nr_records;
@@ -86,6 +86,16 @@ struct hotblk_commit {
 	struct hotblk_record
 		records[HOTBLK_COMMIT_RECORDS]; /* a later one overrides an earlier one */
 };
+
+/* How much a commit's checksum covers. */
+static inline __u32 hotblk_summed_bytes(__u64 nr_records)
+{
+	__u64 nr_unused = nr_records < HOTBLK_COMMIT_RECORDS ? HOTBLK_COMMIT_RECORDS - nr_records :
+							       0;
+
+	return sizeof(struct hotblk_commit) - sizeof(__le64) -
+	       nr_unused * sizeof(struct hotblk_record);
+}
 
 /* A region is 2 to the power of this many sectors. */
 static inline __u32 hotblk_region_shift(__u64 volume_sectors)

@@ -10,8 +10,8 @@ void hotblk_journal_set_state(struct hotblk_journal *journal, enum hotblk_journa
 	lockdep_assert_held(&journal->lock);
 	if (journal->state == state)
 		return;
-	smp_store_release(&journal->state,
-			  state); /* a bio that sees it closed finds a plain origin */
+	/* A bio that sees it closed finds a plain origin. */
+	smp_store_release(&journal->state, state);
 	hotblk_journal_wake(journal, true);
 	wake_up(&journal->wait);
 	hotblk_event(&journal->vol->events, HOTBLK_EVENT_JOURNAL);
@@ -42,10 +42,24 @@ void hotblk_journal_bind(struct hotblk_journal *journal)
 		for (member = journal->listed; member < journal->listed + journal->nr_listed;
 		     member++) {
 			if (!memcmp(member->store->id, &marked[i].id, sizeof(marked[i].id)) &&
-			    member->start_sector == le64_to_cpu(marked[i].start_sector))
+			    member->store->journal_start == le64_to_cpu(marked[i].start_sector))
 				journal->members[i] = member;
 		}
 	}
+}
+
+void hotblk_journal_inherit(struct hotblk_journal *journal, struct hotblk_journal *old)
+{
+	if (!journal)
+		return;
+	journal->reloaded = true;
+	if (!old || hotblk_journal_closed(old))
+		return;
+	hotblk_ring_inherit(&journal->ring, &old->ring);
+	journal->disk = old->disk;
+	journal->state = old->state;
+	journal->started = true;
+	hotblk_journal_bind(journal);
 }
 
 /* The members that can be read and written, a bit for each. */
@@ -105,4 +119,18 @@ void hotblk_journal_describe(struct hotblk_journal *journal, struct hotblk_journ
 		.dirty_bytes = journal->ring.dirty_sectors << SECTOR_SHIFT,
 		.written_back_bytes = journal->disk.written_back_sectors << SECTOR_SHIFT,
 	};
+}
+
+/* Its table is suspended, or has never been resumed. */
+void hotblk_journal_free(struct hotblk_journal *journal)
+{
+	if (journal->wq)
+		destroy_workqueue(journal->wq);
+	/* A worker that has ended the last bio may not have returned yet. */
+	flush_workqueue(journal->vol->slow_wq);
+	kvfree(journal->runs);
+	hotblk_ring_destroy(&journal->ring);
+	while (journal->nr_listed)
+		dm_put_device(journal->vol->ti, journal->listed[--journal->nr_listed].dm);
+	kvfree(journal);
 }

@@ -11,7 +11,6 @@
 struct hotblk_member {
 	struct hotblk_device *store;
 	struct dm_dev *dm; /* the store's own device, or the one below that */
-	sector_t start_sector;
 };
 
 /* What a reload hands on, besides the ring. */
@@ -94,17 +93,15 @@ static inline bool hotblk_journal_pressed(const struct hotblk_journal *journal)
 	return journal->ring.head - journal->ring.tail >= journal->ring.nr_blocks / 16 * 7;
 }
 
-static inline sector_t hotblk_journal_area_sectors(const struct hotblk_journal *journal)
-{
-	return ((sector_t)journal->ring.nr_blocks + HOTBLK_NR_DRAFTS) * HOTBLK_BLOCK_SECTORS;
-}
-
 static inline struct block_device *hotblk_journal_origin(const struct hotblk_journal *journal)
 {
 	return journal->vol->devices[HOTBLK_ORIGIN].bdev;
 }
 
 void hotblk_journal_bind(struct hotblk_journal *journal);
+/* It runs under hotblk_volumes_lock(). Either journal may be NULL. */
+void hotblk_journal_inherit(struct hotblk_journal *journal, struct hotblk_journal *old);
+void hotblk_journal_free(struct hotblk_journal *journal);
 void hotblk_journal_describe(struct hotblk_journal *journal, struct hotblk_journal_status *status);
 void hotblk_journal_close(struct hotblk_journal *journal);
 void hotblk_journal_set_pace(struct hotblk_journal *journal, enum hotblk_pace pace);

@@ -412,12 +412,12 @@ int hotblk_journal_map(struct hotblk_journal *journal, struct bio *bio)
 		return hotblk_mirror_map(journal->vol, bio);
 	}
 	io->kind = HOTBLK_JOURNAL_IO_OWN;
-	if (!bio->bi_iter.bi_size)
-		map_flush(io);
-	else if (bio_op(bio) == REQ_OP_READ)
+	if (bio_op(bio) == REQ_OP_READ && bio->bi_iter.bi_size)
 		return map_read(io, bio);
-	else
+	if (bio->bi_iter.bi_size)
 		map_write(io, bio);
+	else
+		map_flush(io);
 	return DM_MAPIO_SUBMITTED;
 }
 

@@ -35,18 +35,6 @@ struct hotblk_journal *hotblk_journal_alloc(struct hotblk_volume *vol, u64 tag, 
 	return NULL;
 }
 
-void hotblk_journal_free(struct hotblk_journal *journal)
-{
-	hotblk_sweeper_stop(journal);
-	/* A worker that has ended the last bio may not have returned yet. */
-	flush_workqueue(journal->vol->slow_wq);
-	hotblk_sweeper_destroy(journal);
-	hotblk_ring_destroy(&journal->ring);
-	while (journal->nr_listed)
-		dm_put_device(journal->vol->ti, journal->listed[--journal->nr_listed].dm);
-	kvfree(journal);
-}
-
 /* Returns why the table of @journal cannot follow that of @old, or NULL. */
 const char *hotblk_journal_check_reload(struct hotblk_journal *journal, struct hotblk_journal *old)
 {
@@ -57,20 +45,6 @@ const char *hotblk_journal_check_reload(struct hotblk_journal *journal, struct h
 	    journal->vol->sector_bytes == old->vol->sector_bytes)
 		return NULL;
 	return "The journal is open; close it before it or the volume's size changes";
-}
-
-void hotblk_journal_inherit(struct hotblk_journal *journal, struct hotblk_journal *old)
-{
-	if (!journal)
-		return;
-	journal->reloaded = true;
-	if (!old || hotblk_journal_closed(old))
-		return;
-	hotblk_ring_inherit(&journal->ring, &old->ring);
-	journal->disk = old->disk;
-	journal->state = old->state;
-	journal->started = true;
-	hotblk_journal_bind(journal);
 }
 
 static int load(struct hotblk_journal *journal)
@@ -118,7 +92,7 @@ static void open_anew(struct hotblk_journal *journal)
 		if (i == journal->nr_listed || hotblk_device_failed(member->store))
 			return;
 		memcpy(&disk->marker.members[i].id, member->store->id, sizeof(__le64));
-		disk->marker.members[i].start_sector = cpu_to_le64(member->start_sector);
+		disk->marker.members[i].start_sector = cpu_to_le64(member->store->journal_start);
 	}
 	disk->in_step = BIT(journal->copies) - 1;
 	disk->marked = disk->in_step;

@@ -20,8 +20,9 @@ u32 hotblk_block_sum(const struct hotblk_journal *journal, u64 position, const v
 
 static __le64 commit_sum(const struct hotblk_journal *journal, const struct hotblk_commit *commit)
 {
-	return cpu_to_le64(
-		xxh64(&commit->position, sizeof(*commit) - sizeof(commit->sum), journal->disk.key));
+	return cpu_to_le64(xxh64(&commit->position,
+				 hotblk_summed_bytes(le64_to_cpu(commit->nr_records)),
+				 journal->disk.key));
 }
 
 static void put_pending(struct hotblk_transfer *transfer)
@@ -87,7 +88,7 @@ static void submit(struct hotblk_journal *journal, struct hotblk_transfer *trans
 		bio_trim(clone, (sector_t)blocks.first * HOTBLK_BLOCK_SECTORS,
 			 (sector_t)nr * HOTBLK_BLOCK_SECTORS);
 		clone->bi_opf = opf | REQ_SYNC;
-		clone->bi_iter.bi_sector = member->start_sector +
+		clone->bi_iter.bi_sector = member->store->journal_start +
 					   (sector_t)blocks.at * HOTBLK_BLOCK_SECTORS;
 		start(journal, transfer, index, blocks.bounce, clone);
 	}

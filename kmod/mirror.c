@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /* A mirror volume's operations. Its origin has every byte, so a copy can be dropped at any time. */
 #include "copy.h"
-#include "journal_life.h"
+#include "journal.h"
 #include "mirror.h"
 #include "piece.h"
 #include "share.h"
@@ -251,15 +251,15 @@ static void mirror_destroy(struct hotblk_volume *vol)
 {
 	u32 i;
 
-	if (hotblk_mirror(vol)->journal) {
-		hotblk_volumes_lock();
-		hotblk_share_fence_journal(vol);
-		hotblk_volumes_unlock();
+	if (hotblk_mirror(vol)->journal)
 		hotblk_journal_free(hotblk_mirror(vol)->journal);
-	}
 	for (i = 1; i < vol->nr_devices; i++) {
-		if (vol->devices[i].lease)
-			hotblk_lease_put(vol->devices[i].lease);
+		if (!vol->devices[i].lease)
+			continue;
+		hotblk_volumes_lock();
+		hotblk_share_fence_journal(&vol->devices[i]);
+		hotblk_volumes_unlock();
+		hotblk_lease_put(vol->devices[i].lease);
 	}
 	for (i = 0; i < hotblk_mirror(vol)->nr_below; i++)
 		dm_put_device(vol->ti, hotblk_mirror(vol)->below[i]);

@@ -3,8 +3,6 @@
  * Keeps a mirror volume's map in step with its lease of a shared store. A slot has a copy or a
  * transaction only while its chunk is leased. The controllers decide who is to have how much.
  */
-#include "journal.h"
-#include "mirror.h"
 #include "piece.h"
 #include "share.h"
 
@@ -53,18 +51,10 @@ struct hotblk_device *hotblk_share_find(struct hotblk_volume *vol,
 }
 
 /* A write to a member that has failed may yet land, after its area has been given up. */
-void hotblk_share_fence_journal(struct hotblk_volume *vol)
+void hotblk_share_fence_journal(struct hotblk_device *store)
 {
-	struct hotblk_journal *journal = hotblk_journal_of(vol);
-	u32 i;
-
-	for (i = 0; journal && i < journal->nr_listed; i++) {
-		struct hotblk_member *member = &journal->listed[i];
-
-		if (member->store->lease && hotblk_device_failed(member->store))
-			hotblk_lease_fence(member->store->lease, member->start_sector,
-					   hotblk_journal_area_sectors(journal));
-	}
+	if (store->journal_sectors && hotblk_device_failed(store))
+		hotblk_lease_fence(store->lease, store->journal_start, store->journal_sectors);
 }
 
 /* Takes the last chunks from all volumes. -EBUSY: they are reserved, but a write may yet reach one. */
@@ -79,7 +69,7 @@ int hotblk_share_reserve(struct hotblk_device *store, u32 nr_reserved)
 
 		if (!dev)
 			continue;
-		hotblk_share_fence_journal(vol);
+		hotblk_share_fence_journal(dev);
 		hotblk_share_shrink(vol, dev, hotblk_lease_count_open(dev->lease));
 	}
 	return hotblk_lease_reserved_are_free(store->lease) ? 0 : -EBUSY;

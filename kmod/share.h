@@ -18,7 +18,7 @@ void hotblk_share_shrink(struct hotblk_volume *vol, struct hotblk_device *store,
 /* The volume's lease of the same shared store as @store, or NULL. */
 struct hotblk_device *hotblk_share_find(struct hotblk_volume *vol,
 					const struct hotblk_device *store);
-void hotblk_share_fence_journal(struct hotblk_volume *vol);
+void hotblk_share_fence_journal(struct hotblk_device *store);
 int hotblk_share_reserve(struct hotblk_device *store, u32 nr_reserved);
 /* Counts the volumes on the shared store, and lists them unless @list is NULL. */
 u32 hotblk_share_list(const struct hotblk_device *store, struct hotblk_sharer *list);

@@ -13,6 +13,7 @@
 
 #define MAX_RUNS 64 /* in flight: twice what a hard disk can choose from */
 #define MAX_IDLE_RUNS 8 /* an application's next request waits behind so many */
+#define RUNS_PER_WAKEUP 16 /* while the disk has enough to do */
 #define MAX_BLOCKS_PER_RUN 32 /* in flight, on average */
 #define MAX_SPANS 32
 #define RUN_SECTORS (SZ_1M >> SECTOR_SHIFT)
@@ -59,7 +60,8 @@ static void work_on_run(struct work_struct *work)
 	journal->nr_run_blocks -= run->nr_blocks;
 	list_add(&run->link, &journal->free_runs);
 	hotblk_journal_wake(journal, false);
-	wake_up(&journal->wait);
+	if (journal->nr_runs < MAX_RUNS / 2 || !(journal->nr_runs % RUNS_PER_WAKEUP))
+		wake_up(&journal->wait);
 }
 
 /* Starts the run that begins at the cursor, if there is one. Returns false at the volume's end. */
@@ -137,10 +139,10 @@ static bool await_turn(struct hotblk_journal *journal)
 				  READ_ONCE(journal->origin_used) + QUIET))
 			wait_event_idle_timeout(journal->wait, current_pace(journal) != pace,
 						QUIET);
-		else if (has_fewer_runs(journal, nr))
-			return true;
-		else
+		else if (!has_fewer_runs(journal, nr))
 			wait_event_idle(journal->wait, has_fewer_runs(journal, nr));
+		else
+			return true;
 	}
 	return false;
 }
@@ -318,7 +320,7 @@ void hotblk_sweeper_stop(struct hotblk_journal *journal)
 	flush_work(&journal->sweeper);
 }
 
-/* It is to be destroyed after a failure too. */
+/* hotblk_journal_free() undoes it, after a failure too. */
 int hotblk_sweeper_init(struct hotblk_journal *journal)
 {
 	struct hotblk_run *run;
@@ -336,11 +338,4 @@ int hotblk_sweeper_init(struct hotblk_journal *journal)
 		list_add(&run->link, &journal->free_runs);
 	}
 	return 0;
-}
-
-void hotblk_sweeper_destroy(struct hotblk_journal *journal)
-{
-	if (journal->wq)
-		destroy_workqueue(journal->wq);
-	kvfree(journal->runs);
 }

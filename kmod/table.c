@@ -185,7 +185,9 @@ static int parse_attachment(struct hotblk_mirror *mirror, unsigned int argc, cha
 static int parse_member(struct hotblk_journal *journal, char **argv)
 {
 	struct hotblk_member *member = &journal->listed[journal->nr_listed], *other;
-	sector_t sectors = hotblk_journal_area_sectors(journal), start, size;
+	sector_t sectors = ((sector_t)journal->ring.nr_blocks + HOTBLK_NR_DRAFTS) *
+			   HOTBLK_BLOCK_SECTORS;
+	sector_t start, size;
 	struct hotblk_volume *vol = journal->vol;
 	struct dm_target *ti = vol->ti;
 	struct hotblk_device *store;
@@ -202,7 +204,8 @@ static int parse_member(struct hotblk_journal *journal, char **argv)
 	if (err)
 		return err;
 	member->store = store;
-	member->start_sector = start;
+	store->journal_start = start;
+	store->journal_sectors = sectors;
 	journal->nr_listed++;
 
 	for (other = journal->listed; other < member; other++) {
@@ -329,7 +332,7 @@ void hotblk_table_print(struct hotblk_volume *vol, char *result, unsigned int ma
 		       journal->copies);
 	for (i = 0; journal && i < journal->nr_listed; i++)
 		DMEMIT(" %u %s %llu", journal->listed[i].store->index, journal->listed[i].dm->name,
-		       journal->listed[i].start_sector);
+		       journal->listed[i].store->journal_start);
 	if (!vol->ops->has_origin || !hotblk_mirror(vol)->attached)
 		return;
 	DMEMIT(" " ATTACHED);

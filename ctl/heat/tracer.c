@@ -142,8 +142,8 @@ static int attach(struct tracer *tracer, struct heat_bpf *skeleton)
 	return MIN(tracer->fds[TRACER_LINK], 0);
 }
 
-static int start(struct tracer *tracer, const struct hotblk_heat_config *config,
-		 uint64_t ring_bytes)
+static int start_with_ring(struct tracer *tracer, const struct hotblk_heat_config *config,
+			   uint64_t ring_bytes)
 {
 	struct heat_bpf *skeleton = load(config, ring_bytes);
 	int err;
@@ -161,7 +161,7 @@ static int start(struct tracer *tracer, const struct hotblk_heat_config *config,
 
 int tracer_start(struct tracer *tracer, const struct hotblk_heat_config *config)
 {
-	return start(tracer, config, RING_BYTES);
+	return start_with_ring(tracer, config, RING_BYTES);
 }
 
 static char *pin_path(const char *name, enum tracer_object object)
@@ -260,7 +260,7 @@ int tracer_start_pinned(struct tracer *tracer, const struct hotblk_heat_config *
 		return 0;
 	tracer_close(tracer);
 	tracer_unpin(name);
-	err = start(tracer, config, ring_bytes) ?: pin_all(tracer, name);
+	err = start_with_ring(tracer, config, ring_bytes) ?: pin_all(tracer, name);
 	if (err)
 		tracer_close(tracer);
 	return err;

@@ -36,8 +36,9 @@ static bool is_commit(const struct search *self, const struct hotblk_commit *com
 
 	return position - self->tail < self->nr_blocks && le64toh(commit->previous) < position &&
 	       le64toh(commit->nr_records) <= HOTBLK_COMMIT_RECORDS &&
-	       le64toh(commit->sum) ==
-		       XXH64(&commit->position, sizeof(*commit) - sizeof(commit->sum), self->key);
+	       le64toh(commit->sum) == XXH64(&commit->position,
+					     hotblk_summed_bytes(le64toh(commit->nr_records)),
+					     self->key);
 }
 
 static struct found_commit *take_commit(struct search *self, const struct hotblk_commit *commit)

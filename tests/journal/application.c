@@ -225,7 +225,7 @@ void application_note_loss(uint32_t first, uint32_t sectors)
 		add(first++, (struct candidate){ ANYTHING, .overridden = NEVER });
 }
 
-void application_settle(uint8_t (*data)[SECTOR_BYTES])
+void application_settle(uint8_t data[][SECTOR_BYTES])
 {
 	for (uint32_t i = 0; i < layout.sectors; i++) {
 		check(i, data[i], step);

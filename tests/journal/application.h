@@ -24,7 +24,7 @@ void application_note_crash(void);
 /* Anything may be there now. */
 void application_note_loss(uint32_t first, uint32_t sectors);
 /* Checks the whole volume, which from now on must keep just that. */
-void application_settle(uint8_t (*data)[SECTOR_BYTES]);
+void application_settle(uint8_t data[][SECTOR_BYTES]);
 /* Could that be the sector's data, and not its inverse? */
 bool application_looks_plain(uint32_t sector, const uint8_t *data);
 

@@ -30,15 +30,16 @@ void submit_bio_wait(struct bio *bio);
 int blkdev_issue_flush(struct block_device *bdev);
 
 #define bio_alloc_clone(bdev, bio, ...) bio_clone(bdev, bio)
-#define bio_alloc_bioset(bdev, nr_vecs, opf, ...) bio_clone(bdev, &(struct bio){ .bi_opf = (opf) })
-#define bdev_write_cache(bdev) true
+#define bio_alloc_bioset(bdev, nr_vecs, opf, ...) \
+	bio_clone(((void)(nr_vecs), bdev), &(struct bio){ .bi_opf = (opf) })
+#define bdev_write_cache(bdev) ((bdev) != NULL)
 #define bio_put(bio) kernel_free(bio)
 #define bio_endio(bio) (bio)->bi_end_io(bio)
 #define bio_set_dev(bio, bdev) ((bio)->bi_bdev = (bdev))
 #define zero_fill_bio(bio) memset((bio)->data, 0, (bio)->bi_iter.bi_size)
 #define op_is_write(opf) (((opf)&REQ_OP_MASK) != REQ_OP_READ)
 #define dm_accept_partial_bio(bio, sectors) ((bio)->bi_iter.bi_size = (sectors)*SECTOR_BYTES)
-#define dm_submit_bio_remap(bio, sent) submit_bio_noacct(bio)
-#define dm_put_device(ti, dev) ((void)(dev))
+#define dm_submit_bio_remap(bio, ...) submit_bio_noacct(bio)
+#define dm_put_device(ti, dev) ((void)(ti), (void)(dev))
 
 #endif

@@ -19,7 +19,7 @@
 #define SECTOR_SHIFT 9
 #define SZ_512K (512 * KIB)
 #define SZ_1M MIB
-#define SZ_4M (4 * MIB)
+#define SZ_64M (64 * MIB)
 #define to_sector(bytes) ((bytes) / SECTOR_BYTES)
 #define DIV_ROUND_UP(value, unit) howmany(value, unit)
 #define div_u64(value, divisor) ((value) / (divisor))

@@ -121,7 +121,7 @@ static void reload(void *unused)
 		else
 			disks[i].error_percent = 0;
 	}
-	say("reload without", without);
+	say("a new table without", without);
 	tally.reloads++;
 	module_load(without);
 	admin_is_busy = false;

@@ -271,19 +271,17 @@ static struct hotblk_journal *parse_table(uint32_t without)
 	new->may_open = true;
 	for (uint32_t i = 0; i <= layout.copies; i++) {
 		table->dm[i].bdev = &bdevs[i];
-		table->devices[i] = (struct hotblk_device){ &table->vol.events,
-							    i,
-							    .bdev = &bdevs[i],
-							    .requests = &requests[i],
-							    .id = { i },
-							    .cost_ns = below(2),
-							    .local = !(layout.networked >> i & 1) };
+		table->devices[i] = (struct hotblk_device){
+			&table->vol.events,  i,
+			.bdev = &bdevs[i],   .requests = &requests[i],
+			.id = { i },	     .journal_start = RING_START,
+			.cost_ns = below(2), .local = !(layout.networked >> i & 1)
+		};
 		if (without >> i & 1)
 			table->devices[i].state = HOTBLK_STATE_FAILED;
 		else if (i)
 			new->listed[new->nr_listed++] = (struct hotblk_member){ &table->devices[i],
-										&table->dm[i],
-										RING_START };
+										&table->dm[i] };
 	}
 	return new;
 }

@@ -30,7 +30,7 @@ churn() {
 		cp -r /usr/include/linux/netfilter_ipv4 "$work/mnt/$round"
 		dd if=/dev/zero of=$work/mnt/long bs=256k count=4 oflag=direct conv=fsync status=none
 		sleep 1
-		rm -r "$work/mnt/$round"
+		rm -r "$work/mnt/${round:?}"
 		[ $round != 2 ] || { hotblkctl mode v write-through && hotblkctl mode v write-back; }
 	done
 }
