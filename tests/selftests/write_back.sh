@@ -259,7 +259,7 @@ test_a_table_opens_a_journal_only_if_it_says_so_and_has_room() {
 	write_back_volume --copies 1
 	table=$(dmsetup table v)
 	close_journal
-	dmsetup reload v --table "${table/ journal * / journal 1 254 1 1 /dev/a }"
+	dmsetup reload v --table "$table"
 	dmsetup resume v
 	holds '.journal_bytes == null'
 	refused 'reload' dmsetup reload v --table "${table/ 32 / 64 }"
