@@ -5,7 +5,9 @@
  *
  * The journal is a ring of blocks, which is the same on each of its members. A position counts blocks
  * from the journal's opening, and is taken modulo the ring's size. Two blocks for drafts follow
- * the ring. A checksum of 64 bits is an XXH64, and one of 32 a CRC-32C without the inversions.
+ * the ring. A checksum of 64 bits is an XXH64. One of 32 is a CRC-32C without the inversions, of a
+ * block's second half and then its first. In the usual order, all blocks that end in their own CRC-32C,
+ * as some of ext4's do, would have the same.
  */
 #ifndef HOTBLK_JOURNAL_H
 #define HOTBLK_JOURNAL_H

@@ -32,7 +32,8 @@ struct hotblk_device {
 	struct hotblk_requests *requests; /* of a store that has a device */
 	struct hotblk_lease *lease; /* of a store that is one, in a mirror volume */
 	sector_t start_sector;
-	sector_t journal_start, journal_sectors; /* of the area that it has as a member, or 0 */
+	sector_t journal_start; /* of the area that it has as a member */
+	sector_t journal_sectors; /* likewise, until that is fenced */
 	u32 request_sectors; /* the most that its queue takes at once, in whole pages */
 	u8 id[HOTBLK_ID_BYTES];
 	bool fua;

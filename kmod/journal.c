@@ -90,6 +90,37 @@ bool hotblk_journal_narrow(struct hotblk_journal *journal, u32 members)
 	return members;
 }
 
+/* For a flush or a FUA write that the origin has failed. It may have lost its cache. */
+void hotblk_journal_doubt_origin(struct hotblk_journal *journal)
+{
+	lockdep_assert_held(&journal->lock);
+	WRITE_ONCE(journal->disk.flush_failed, true);
+	journal->disk.owes_error |= journal->nr_passed > journal->nr_flushed;
+}
+
+static u64 ticket_of(struct list_head *link)
+{
+	return container_of(link, struct hotblk_journal_waiter, link)->ticket;
+}
+
+/* A write that was woken in vain gets its place back, or it could starve. */
+void hotblk_journal_await_room(struct hotblk_journal *journal, struct hotblk_journal_waiter *waiter)
+{
+	struct list_head *list = &journal->awaiting_room, *before = list;
+
+	lockdep_assert_held(&journal->lock);
+	waiter->ticket = waiter->ticket ?: ++journal->last_ticket;
+	if (!list_empty(list) && ticket_of(list->prev) > waiter->ticket) {
+		before = list->next;
+		while (ticket_of(before) < waiter->ticket)
+			before = before->next;
+	}
+	list_add_tail(&waiter->link, before);
+	journal->overloaded = true;
+	if (!journal->nr_runs)
+		wake_up(&journal->wait);
+}
+
 /* Has writes try again, in their order: those that there is room for, or @all. */
 void hotblk_journal_wake(struct hotblk_journal *journal, bool all)
 {

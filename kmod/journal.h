@@ -21,6 +21,7 @@ struct hotblk_journal_disk {
 	u32 in_step; /* those that have missed no write; never none */
 	bool displaced_changed; /* since the last commit in the ring */
 	bool flush_failed; /* so the origin may have lost what was written back; needs no lock */
+	bool owes_error; /* to the next flush, since it may have lost a write that passed by, too */
 	u8 last_sector[HOTBLK_BLOCK_BYTES]; /* as the origin would have it without the marker */
 	u64 written_back_sectors;
 };
@@ -30,6 +31,7 @@ struct hotblk_journal_waiter {
 	struct list_head link;
 	struct work_struct work; /* is queued when there may be room */
 	u32 nr_blocks;
+	u64 ticket; /* its place among those that wait for room; 0 until it has waited */
 	u64 nr_entered; /* that must be in commits */
 	void (*committed)(struct hotblk_journal_waiter *waiter, blk_status_t status);
 };
@@ -71,6 +73,7 @@ struct hotblk_journal {
 	struct hotblk_ring ring;
 	struct hotblk_journal_disk disk;
 	struct list_head awaiting_room, awaiting_commit;
+	u64 last_ticket;
 	u64 nr_passed, nr_flushed; /* writes that went to the origin; those that are durable */
 	struct list_head free_runs;
 	u32 nr_runs, nr_run_blocks; /* in flight */
@@ -110,6 +113,9 @@ void hotblk_journal_set_pace(struct hotblk_journal *journal, enum hotblk_pace pa
 void hotblk_journal_set_state(struct hotblk_journal *journal, enum hotblk_journal_state state);
 u32 hotblk_journal_usable(const struct hotblk_journal *journal);
 bool hotblk_journal_narrow(struct hotblk_journal *journal, u32 members);
+void hotblk_journal_doubt_origin(struct hotblk_journal *journal);
+void hotblk_journal_await_room(struct hotblk_journal *journal,
+			       struct hotblk_journal_waiter *waiter);
 void hotblk_journal_wake(struct hotblk_journal *journal, bool all);
 
 #endif

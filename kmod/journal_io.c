@@ -248,7 +248,7 @@ static enum route choose_route(struct hotblk_journal_io *io)
 	    !in_margin(io) && hotblk_ring_vacate(ring, io->span.first, io->span.sectors))
 		return ROUTE_PASS;
 	if (io->transfer.members && io->waiter.nr_blocks <= max_append_blocks(journal) &&
-	    (io->has_waited || list_empty(&journal->awaiting_room)) &&
+	    (io->waiter.ticket || list_empty(&journal->awaiting_room)) &&
 	    hotblk_ring_has_room(ring, io->waiter.nr_blocks)) {
 		hotblk_ring_reserve(ring, &io->span);
 		return ROUTE_APPEND;
@@ -259,14 +259,7 @@ static enum route choose_route(struct hotblk_journal_io *io)
 	    (journal->stalled && !io->transfer.members))
 		return ROUTE_FAIL;
 	INIT_WORK(&io->waiter.work, reroute);
-	if (io->has_waited)
-		list_add(&io->waiter.link, &journal->awaiting_room);
-	else
-		list_add_tail(&io->waiter.link, &journal->awaiting_room);
-	io->has_waited = true;
-	journal->overloaded = true;
-	if (!journal->nr_runs)
-		wake_up(&journal->wait);
+	hotblk_journal_await_room(journal, &io->waiter);
 	return ROUTE_WAIT;
 }
 
@@ -354,7 +347,7 @@ static void map_write(struct hotblk_journal_io *io, struct bio *bio)
 	accept_span(io, bio);
 	bio_clear_polled(bio);
 	bio->bi_opf &= ~REQ_NOWAIT;
-	io->has_waited = false;
+	io->waiter.ticket = 0;
 	io->nr_failed_sweeps = READ_ONCE(io->journal->nr_failed_sweeps);
 	io->waiter.nr_blocks = hotblk_span_blocks(&io->span);
 	if (!claim(io, route))
@@ -390,16 +383,19 @@ static void flush_committed(struct hotblk_journal_waiter *waiter, blk_status_t s
 static void map_flush(struct hotblk_journal_io *io)
 {
 	struct hotblk_journal *journal = io->journal;
+	blk_status_t status;
 	bool waits;
 
 	io->waiter.committed = flush_committed;
 	spin_lock_irq(&journal->lock);
 	memset(journal->streams, 0, sizeof(journal->streams));
 	io->nr_passed = journal->nr_passed > journal->nr_flushed ? journal->nr_passed : 0;
-	waits = hotblk_commit_await(journal, &io->waiter);
+	status = journal->disk.owes_error ? BLK_STS_IOERR : BLK_STS_OK;
+	journal->disk.owes_error = false;
+	waits = !status && hotblk_commit_await(journal, &io->waiter);
 	spin_unlock_irq(&journal->lock);
 	if (!waits)
-		flush_committed(&io->waiter, BLK_STS_OK);
+		flush_committed(&io->waiter, status);
 }
 
 int hotblk_journal_map(struct hotblk_journal *journal, struct bio *bio)
@@ -439,11 +435,11 @@ int hotblk_journal_end_io(struct bio *bio, blk_status_t status)
 		hotblk_order_release(&journal->order, &io->range);
 	}
 	guard(spinlock_irqsave)(&journal->lock);
+	if (status && (io->kind == HOTBLK_JOURNAL_IO_FLUSH || bio->bi_opf & REQ_FUA))
+		hotblk_journal_doubt_origin(journal);
 	if (io->kind == HOTBLK_JOURNAL_IO_PASSED)
 		journal->nr_passed++;
-	else if (status)
-		WRITE_ONCE(journal->disk.flush_failed, true);
-	else
+	else if (!status)
 		journal->nr_flushed = max(journal->nr_flushed, io->nr_passed);
 	return DM_ENDIO_DONE;
 }

@@ -17,7 +17,6 @@ struct hotblk_journal_io {
 	struct hotblk_journal *journal;
 	enum hotblk_journal_io_kind kind;
 	bool may_pass; /* it goes to the origin unless it must not */
-	bool has_waited;
 	u32 nr_failed_sweeps; /* when it was mapped */
 	struct hotblk_span span;
 	struct hotblk_range range;

@@ -138,12 +138,19 @@ int hotblk_marker_read(struct hotblk_journal *journal)
 	       marker->sum == marker_sum(marker) && le64_to_cpu(marker->tag) == journal->tag;
 }
 
+static blk_status_t note_flush(struct hotblk_journal *journal, blk_status_t status)
+{
+	guard(spinlock_irq)(&journal->lock);
+	if (status)
+		hotblk_journal_doubt_origin(journal);
+	return status;
+}
+
 static blk_status_t flush_origin(struct hotblk_journal *journal)
 {
-	if (!blkdev_issue_flush(hotblk_journal_origin(journal)))
-		return BLK_STS_OK;
-	WRITE_ONCE(journal->disk.flush_failed, true);
-	return BLK_STS_IOERR;
+	int err = blkdev_issue_flush(hotblk_journal_origin(journal));
+
+	return note_flush(journal, err ? BLK_STS_IOERR : BLK_STS_OK);
 }
 
 /* Does the origin durably have all that is clean? */
@@ -186,7 +193,7 @@ static blk_status_t write_last_sector(struct hotblk_journal *journal, bool marke
 	hotblk_bounce_put(bounce);
 	if (!status)
 		WRITE_ONCE(disk->marked, in_step);
-	return status;
+	return note_flush(journal, status);
 }
 
 /* It looks without the lock, so it is exact only while there are no writes. */

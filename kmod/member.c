@@ -15,7 +15,9 @@ struct awaited_transfer {
 
 u32 hotblk_block_sum(const struct hotblk_journal *journal, u64 position, const void *data)
 {
-	return crc32c(journal->disk.key + position, data, HOTBLK_BLOCK_BYTES);
+	u32 half = HOTBLK_BLOCK_BYTES / 2;
+
+	return crc32c(crc32c(journal->disk.key + position, data + half, half), data, half);
 }
 
 static __le64 commit_sum(const struct hotblk_journal *journal, const struct hotblk_commit *commit)

@@ -53,8 +53,10 @@ struct hotblk_device *hotblk_share_find(struct hotblk_volume *vol,
 /* A write to a member that has failed may yet land, after its area has been given up. */
 void hotblk_share_fence_journal(struct hotblk_device *store)
 {
-	if (store->journal_sectors && hotblk_device_failed(store))
-		hotblk_lease_fence(store->lease, store->journal_start, store->journal_sectors);
+	if (!store->journal_sectors || !hotblk_device_failed(store))
+		return;
+	hotblk_lease_fence(store->lease, store->journal_start, store->journal_sectors);
+	store->journal_sectors = 0; /* no write starts on it again, so once is enough */
 }
 
 /* Takes the last chunks from all volumes. -EBUSY: they are reserved, but a write may yet reach one. */

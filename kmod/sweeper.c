@@ -203,20 +203,25 @@ static void begin_again(struct hotblk_journal *journal)
 	}
 }
 
-/* No two sweeps overlap, so an older write to the origin cannot overtake a newer one. */
+/*
+ * No two sweeps overlap, so an older write to the origin cannot overtake a newer one. A sweep frees
+ * only what was written before it began, so one that has begun early ends when room gets short.
+ */
 static bool sweep(struct hotblk_journal *journal)
 {
 	struct hotblk_ring *ring = &journal->ring;
-	bool well = true;
+	bool well = true, early;
 
 	if (READ_ONCE(journal->disk.flush_failed))
 		begin_again(journal);
 	spin_lock_irq(&journal->lock);
 	hotblk_ring_begin_sweep(ring, is_closing(journal));
 	journal->run_failed = false;
+	early = ring->head - ring->tail < ring->nr_blocks / 4;
 	spin_unlock_irq(&journal->lock);
 
-	while (await_turn(journal) && start_run(journal)) {
+	while (await_turn(journal) && !(early && hotblk_journal_pressed(journal)) &&
+	       start_run(journal)) {
 		if (well && find_clean(journal) - ring->tail > ring->nr_blocks / 4)
 			well = !hotblk_checkpoint(journal, HOTBLK_MARKER_OPEN);
 	}

@@ -204,8 +204,6 @@ static int parse_member(struct hotblk_journal *journal, char **argv)
 	if (err)
 		return err;
 	member->store = store;
-	store->journal_start = start;
-	store->journal_sectors = sectors;
 	journal->nr_listed++;
 
 	for (other = journal->listed; other < member; other++) {
@@ -221,6 +219,8 @@ static int parse_member(struct hotblk_journal *journal, char **argv)
 	size = bdev_nr_sectors(member->dm->bdev);
 	if (!hotblk_device_failed(store) && (start > size || sectors > size - start))
 		return invalid(ti, "Store is too small for its journal");
+	store->journal_start = start;
+	store->journal_sectors = sectors;
 	return 0;
 }
 

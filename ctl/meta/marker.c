@@ -112,8 +112,9 @@ static int transfer_margins(const struct device *origin, const struct last_secto
 		     0;
 }
 
-/* Would the margins show a signature if they were inverted? */
-static bool hides_signature(const struct device *origin, const struct last_sector *last)
+/* Would the margins show a signature with that UUID if they were inverted? */
+static bool hides_signature(const struct device *origin, const struct last_sector *last,
+			    const char *uuid)
 {
 	AUTO_FREE uint8_t *data = xaligned(HOTBLK_MARGIN_SECTORS * SECTOR_BYTES);
 	struct device image = { .fd = memfd_create("margins", MFD_CLOEXEC), .path = "a copy" };
@@ -126,30 +127,44 @@ static bool hides_signature(const struct device *origin, const struct last_secto
 		hotblk_invert_sector(data + i * SECTOR_BYTES);
 	return !ftruncate(fd, (off_t)(last->offset + origin->sector_bytes)) &&
 	       !transfer_margins(&image, last, data, true) &&
-	       !signature_probe_file(fd, NULL, &signature) && signature.description[0];
+	       !signature_probe_file(fd, NULL, &signature) && !strcmp(signature.uuid, uuid);
 }
 
-bool marker_make_up(const struct device *origin, uint64_t sectors, uint64_t tag,
+/* Of one that is damaged only the bits are kept, if they say which sectors have been turned. */
+static void make_up(struct hotblk_marker *marker, uint64_t sectors, uint64_t tag, bool turning)
+{
+	struct hotblk_marker new = {
+		.tag = htole64(tag),
+		.tail = htole64(HOTBLK_NO_COMMIT + 1),
+		.last_commit = htole64(HOTBLK_NO_COMMIT + 1),
+		.sectors = htole64(sectors),
+		.nr_blocks = htole32(HOTBLK_MIN_JOURNAL_BLOCKS),
+		.state = htole32(turning ? HOTBLK_MARKER_TURNING : HOTBLK_MARKER_OPEN),
+	};
+
+	memcpy(new.magic, HOTBLK_MARKER_MAGIC, sizeof(new.magic));
+	if (turning)
+		memcpy(new.bits, marker->bits, sizeof(new.bits));
+	*marker = new;
+}
+
+bool marker_make_up(const struct device *origin, uint64_t sectors, uint64_t tag, const char *uuid,
 		    struct last_sector *last)
 {
+	struct hotblk_marker *marker = &last->marker;
 	struct signature signature;
 	bool damaged;
 
 	*last = (struct last_sector){};
-	read_at(origin, sectors, last);
-	damaged = !memcmp(last->marker.magic, HOTBLK_MARKER_MAGIC, sizeof(last->marker.magic)) &&
-		  le64toh(last->marker.tag) == tag;
-	last->marker = (struct hotblk_marker){ .tag = htole64(tag),
-					       .tail = htole64(HOTBLK_NO_COMMIT + 1),
-					       .last_commit = htole64(HOTBLK_NO_COMMIT + 1),
-					       .sectors = htole64(sectors),
-					       .nr_blocks = htole32(HOTBLK_MIN_JOURNAL_BLOCKS),
-					       .state = htole32(HOTBLK_MARKER_OPEN) };
-	memcpy(last->marker.magic, HOTBLK_MARKER_MAGIC, sizeof(last->marker.magic));
-	if (damaged || !last->offset)
+	if (!read_at(origin, sectors, last) || !last->offset)
+		return false;
+	damaged = !memcmp(marker->magic, HOTBLK_MARKER_MAGIC, sizeof(marker->magic)) &&
+		  le64toh(marker->tag) == tag;
+	make_up(marker, sectors, tag, damaged && marker_state(marker) == HOTBLK_MARKER_TURNING);
+	if (damaged || !uuid[0])
 		return damaged;
-	return (signature_probe(origin->devno, &signature) || !signature.description[0]) &&
-	       hides_signature(origin, last);
+	signature_probe(origin->devno, &signature);
+	return strcmp(signature.uuid, uuid) != 0 && hides_signature(origin, last, uuid);
 }
 
 int marker_reveal(const struct device *origin, struct last_sector *last, const uint8_t *displaced)

@@ -30,9 +30,9 @@ int marker_read(const struct device *origin, uint64_t sectors, struct last_secto
 uint64_t marker_find(const struct device *device, uint64_t sectors);
 /*
  * For an origin without a marker. If that has been damaged or overwritten while the origin was hidden,
- * it returns true, and gives one by which the journal is lost.
+ * it returns true, and gives one by which the journal is lost. @uuid is that of the volume's content.
  */
-bool marker_make_up(const struct device *origin, uint64_t sectors, uint64_t tag,
+bool marker_make_up(const struct device *origin, uint64_t sectors, uint64_t tag, const char *uuid,
 		    struct last_sector *last);
 /* It first makes all earlier writes durable. */
 int marker_write(const struct device *origin, struct last_sector *last);

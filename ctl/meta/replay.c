@@ -20,8 +20,10 @@ void replay_free(struct replay *self)
 
 uint32_t replay_sum(const struct replay *self, uint64_t position, const void *data)
 {
-	return crc32_iscsi((uint8_t *)data, HOTBLK_BLOCK_BYTES,
-			   le64toh(self->last.marker.key) + position);
+	uint32_t seed = le64toh(self->last.marker.key) + position;
+	int half = HOTBLK_BLOCK_BYTES / 2;
+
+	return crc32_iscsi((uint8_t *)data, half, crc32_iscsi((uint8_t *)data + half, half, seed));
 }
 
 int replay_read(const struct replay *self, const struct replay_block *block, void *data)

@@ -106,7 +106,7 @@ static void end(void *context)
 	struct disk_io *io = context;
 
 	list_del(&io->link);
-	if (io->bio.bi_status && io->bio.bi_opf & REQ_PREFLUSH && disk_of(io) == disks)
+	if (io->bio.bi_status && io->bio.bi_opf & (REQ_PREFLUSH | REQ_FUA) && disk_of(io) == disks)
 		lose_written_back();
 	if (io->done)
 		io->done(io->context, io->bio.bi_status);

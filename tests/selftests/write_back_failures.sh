@@ -197,6 +197,35 @@ test_a_marker_that_is_lost_costs_the_dirty_data_but_not_the_signatures() {
 	e2fsck -fn /dev/origin
 }
 
+# The volume w is inside v, so v's plain origin looks like a hidden one.
+test_the_marker_of_an_inner_volume_is_left_alone() {
+	write_back_volume
+	mkfs.ext4 -qF $volume
+	disk c 19
+	hotblkctl create w --origin $volume --store /dev/c --mode write-back --copies 1
+	volume=/dev/mapper/w put $((20 << 20)) 4096
+	hotblkctl stop w --keep-dirty
+	hotblkctl stop v
+	hotblkctl start v
+	hotblkctl start w
+	cmp -i 20M -n 4096 /dev/mapper/w $work/model
+}
+
+# Most of the write passes the journal by, and a suspension has the module flush the origin.
+test_a_flush_that_the_origin_fails_is_reported_to_the_application() {
+	disk below 32 cache_size=1
+	disk a 19
+	wrap o /dev/below
+	hotblkctl create v --origin /dev/mapper/o --store /dev/a --mode write-back --copies 1 --journal 1M
+	dd if=/dev/zero of=$volume bs=256k seek=32 count=4 oflag=direct status=none
+	rewire o 'flakey /dev/below 0 0 100'
+	dmsetup suspend --nolockfs v
+	rewire o 'linear /dev/below 0'
+	dmsetup resume v
+	refused 'Input/output error' sync $volume
+	sync $volume
+}
+
 test_another_disk_does_not_pass_for_a_clean_origin() {
 	write_back_volume
 	make_dirty

@@ -74,9 +74,9 @@ static int read_marker(struct stopped_journal *self, struct volume *volume, dev_
 	self->found = !err && (!volume->has_record ||
 			       le64toh(self->replay.last.marker.tag) == marker_tag(record->id));
 	if (!self->found && origin.fd >= 0 && record_count_members(record))
-		self->found = self->marker_lost = marker_make_up(&origin, record->sectors,
-								 marker_tag(record->id),
-								 &self->replay.last);
+		self->found = self->marker_lost =
+			marker_make_up(&origin, record->sectors, marker_tag(record->id),
+				       record->origin.content, &self->replay.last);
 	if (err == -EIO && !self->found && record_count_members(record))
 		return fail(err, "cannot read the last sector of %s, which says what is dirty",
 			    origin.path);
