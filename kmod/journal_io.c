@@ -101,14 +101,21 @@ static void read_origin(struct work_struct *work)
 	end_bio(io, status);
 }
 
+static bool is_clean(struct hotblk_journal_io *io)
+{
+	guard(spinlock_irq)(&io->journal->lock);
+	return hotblk_ring_is_clean(&io->journal->ring, &io->span);
+}
+
+/* What no member can give comes from the origin, if a flush shows that it has not lost that. */
 static void read_journal(struct work_struct *work)
 {
 	struct hotblk_journal_io *io = io_of(work);
 	struct hotblk_journal *journal = io->journal;
-	bool fetched = hotblk_members_fetch(journal, &io->span, 1, deliver, io), clean;
+	bool fetched = hotblk_members_fetch(journal, &io->span, 1, deliver, io);
+	bool clean = !fetched && is_clean(io) && !hotblk_origin_secure(journal) && is_clean(io);
 
 	spin_lock_irq(&journal->lock);
-	clean = !fetched && hotblk_ring_is_clean(&journal->ring, &io->span);
 	hotblk_ring_pin(&journal->ring, &io->span, -1);
 	hotblk_journal_wake(journal, false);
 	spin_unlock_irq(&journal->lock);

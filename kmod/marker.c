@@ -154,7 +154,7 @@ static blk_status_t flush_origin(struct hotblk_journal *journal)
 }
 
 /* Does the origin durably have all that is clean? */
-static blk_status_t secure_clean(struct hotblk_journal *journal)
+blk_status_t hotblk_origin_secure(struct hotblk_journal *journal)
 {
 	if (flush_origin(journal))
 		return BLK_STS_IOERR;
@@ -227,7 +227,7 @@ blk_status_t hotblk_marker_write(struct hotblk_journal *journal, u64 tail,
 	guard(mutex)(&journal->marker_mutex);
 	if (hotblk_journal_closed(journal))
 		return BLK_STS_OK;
-	if (tail ? secure_clean(journal) : flush_origin(journal))
+	if (tail ? hotblk_origin_secure(journal) : flush_origin(journal))
 		return BLK_STS_IOERR;
 	if (!hotblk_marker_is_turning(journal)) {
 		tail = max(tail, le64_to_cpu(marker->tail));
@@ -279,7 +279,7 @@ static blk_status_t turn_margins(struct hotblk_journal *journal, enum turn turn)
 /* One bit of each sector tells afterwards whether it has been turned, wherever the power was cut. */
 static blk_status_t note_margins(struct hotblk_journal *journal, enum turn turn)
 {
-	blk_status_t status = secure_clean(journal);
+	blk_status_t status = hotblk_origin_secure(journal);
 
 	memset(journal->disk.marker.bits, 0, sizeof(journal->disk.marker.bits));
 	status = status ?: turn_margins(journal, turn);

@@ -12,6 +12,7 @@ blk_status_t hotblk_origin_read(struct hotblk_journal *journal, struct bio *boun
 				u32 sectors);
 blk_status_t hotblk_origin_write(struct hotblk_journal *journal, struct bio *bounce, sector_t first,
 				 u32 sectors);
+blk_status_t hotblk_origin_secure(struct hotblk_journal *journal);
 
 bool hotblk_marker_is_turning(const struct hotblk_journal *journal);
 int hotblk_marker_read(struct hotblk_journal *journal);

@@ -192,15 +192,14 @@ static void begin_again(struct hotblk_journal *journal)
 {
 	u64 position, head = READ_ONCE(journal->ring.head);
 
-	WRITE_ONCE(journal->disk.flush_failed, false);
-	if (hotblk_marker_is_turning(journal))
-		return;
-	for (position = journal->ring.tail; position < head; position++) {
+	position = hotblk_marker_is_turning(journal) ? head : journal->ring.tail;
+	for (; position < head; position++) {
 		spin_lock_irq(&journal->lock);
 		hotblk_ring_mark_dirty(&journal->ring, position);
 		spin_unlock_irq(&journal->lock);
 		cond_resched();
 	}
+	WRITE_ONCE(journal->disk.flush_failed, false);
 }
 
 /*
