@@ -75,7 +75,7 @@ static void give_up_on(void *disk)
 	after(SECOND_NS, give_up_on, disk);
 }
 
-/* Damage to the last commit on each member looks like a commit that was never made. */
+/* Damage to the last commit on each member that is left looks like a commit that was never made. */
 static void harm_a_member(void)
 {
 	uint32_t kind = below(4), disk = choose_victim(kind && !any_damage);
@@ -249,7 +249,7 @@ static void boot(void)
 
 	missing = 0;
 	do {
-		while (chance(25) && (disk = choose_victim(true)))
+		while (chance(25) && (disk = choose_victim(!any_damage)))
 			missing |= BIT(disk);
 		say("recovery without", missing);
 		disks_cut_after(chance(15) ? 1 + below(chance(50) ? 6 : 60) : UINT32_MAX);
