@@ -23,7 +23,7 @@ void disks_create(uint32_t sector_bytes)
 	for (struct disk *disk = disks; disk < disks + ARRAY_SIZE(disks); disk++) {
 		disk->latency_us = disk == disks ? 100U << below(8) : 20U << below(5);
 		disk->error_percent = 0;
-		disk->hung = false;
+		disk->hung = disk->fails_flushes = false;
 		memset(disk->seen, 0, sizeof(disk->seen));
 		memset(disk->durable, 0, sizeof(disk->durable));
 	}
@@ -122,7 +122,8 @@ static void serve(void *context)
 		after(200 * MS_NS, serve, io);
 		return;
 	}
-	if (io->void_now || chance(disk->error_percent))
+	if (io->void_now || chance(disk->error_percent) ||
+	    (disk->fails_flushes && io->bio.bi_opf & REQ_PREFLUSH))
 		io->bio.bi_status = BLK_STS_IOERR;
 	if (!io->bio.bi_status || chance(30))
 		carry_out(io, io->bio.bi_status ? 50 * below(3) : 100);
@@ -160,6 +161,17 @@ void disks_settle(uint32_t disk)
 			carry_out(io, 50 + 50 * below(2));
 		io->void_now = true;
 	}
+}
+
+bool disks_are_committing(void)
+{
+	struct disk_io *io;
+
+	list_for_each_entry(io, &in_flight, link) {
+		if (disk_of(io) != disks && io->bio.bi_opf & REQ_FUA && !io->void_now)
+			return true;
+	}
+	return false;
 }
 
 void disks_lose_cache(uint32_t disk)

@@ -15,6 +15,7 @@ struct disk {
 	bool cached[MAX_SECTORS];
 	uint32_t latency_us;
 	uint32_t error_percent; /* a write that fails may land, or some of it */
+	bool fails_flushes;
 	bool hung;
 };
 
@@ -32,6 +33,8 @@ void disks_cut_power(void);
 
 /* hotblkctl's calls reach these disks too, by a device's fd. The power is off after so many writes. */
 void disks_cut_after(uint32_t nr_writes);
+/* Is a FUA write on its way to a store? */
+bool disks_are_committing(void);
 bool disks_are_off(void);
 
 #endif

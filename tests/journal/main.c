@@ -95,11 +95,27 @@ static void harm_a_member(void)
 	after(below(100) * MS_NS, give_up_on, &disks[disk]);
 }
 
+/* If only its flushes fail, much is clean that it does not have. The members may go then too. */
+static void harm_the_origin(void)
+{
+	say("the origin fails", 0);
+	errors_are_fair = true;
+	disks[HOTBLK_ORIGIN].fails_flushes = chance(50);
+	disks[HOTBLK_ORIGIN].error_percent = disks[HOTBLK_ORIGIN].fails_flushes ? 0 : 25 * below(5);
+	if (!disks[HOTBLK_ORIGIN].fails_flushes || any_damage || admin_is_busy)
+		return;
+	run_until(NULL, below(200) * MS_NS);
+	for (uint32_t i = 1; i <= layout.copies; i++) {
+		harmed |= BIT(i);
+		module_fail_store(i);
+	}
+}
+
 static void mend_disks(void)
 {
 	for (struct disk *disk = disks; disk < disks + ARRAY_SIZE(disks); disk++) {
 		disk->error_percent = 0;
-		disk->hung = false;
+		disk->hung = disk->fails_flushes = false;
 	}
 }
 
@@ -145,9 +161,7 @@ static void act(void)
 	} else if (dice < 80 && journal->started && !admin_is_busy) {
 		harm_a_member();
 	} else if (dice < 85 && excessive && journal->started) {
-		say("the origin fails", 0);
-		errors_are_fair = true;
-		disks[HOTBLK_ORIGIN].error_percent = 25 * below(5);
+		harm_the_origin();
 	} else if (layout.networked >> disk & 1) {
 		disks_lose_cache(disk);
 	}
@@ -194,6 +208,17 @@ static void check_hidden(const struct replay *replay)
 	}
 }
 
+static int seal(struct replay *replay)
+{
+	int err = replay_seal(replay);
+
+	for (uint32_t i = 0; !err && i < layout.copies; i++) {
+		if (replay->last.marker.members[i].id && !replay->members[i])
+			broken_promise("a sealed marker names a member that has not been compared");
+	}
+	return err;
+}
+
 /* As 'start' does, or a switch to write-through. Returns 1 if the journal stays, and 0 if it goes. */
 static int recover(uint32_t without)
 {
@@ -220,7 +245,7 @@ static int recover(uint32_t without)
 		tally.losses++;
 		replay_list_losses(&replay, note_loss, NULL);
 	} else if (replay.dirty_bytes && !replay.gap && chance(75)) {
-		return replay_seal(&replay) ?: 1;
+		return seal(&replay) ?: 1;
 	}
 	return replay_finish(&replay);
 }
@@ -249,7 +274,7 @@ static void boot(void)
 
 	missing = 0;
 	do {
-		while (chance(25) && (disk = choose_victim(!any_damage)))
+		while (chance(excessive && harmed ? 75 : 25) && (disk = choose_victim(!any_damage)))
 			missing |= BIT(disk);
 		say("recovery without", missing);
 		disks_cut_after(chance(15) ? 1 + below(chance(50) ? 6 : 60) : UINT32_MAX);
@@ -315,6 +340,8 @@ static void run_episode(bool last)
 		administer(remove_table, "a stop");
 		while (!errors_are_fair && chance(50) && (disk = choose_victim(true)))
 			damage(disk);
+	} else if (chance(50)) {
+		run_until(disks_are_committing, 20 * MS_NS);
 	}
 	cut_power();
 }
