@@ -193,6 +193,9 @@ static u32 take_member(struct hotblk_journal *journal, unsigned long *members)
 	return best;
 }
 
+typedef bool intact_fn(struct hotblk_journal *journal, struct bio *bounce,
+		       const struct hotblk_span *spans, u32 nr_spans);
+
 static bool has_blocks(struct hotblk_journal *journal, struct bio *bounce,
 		       const struct hotblk_span *spans, u32 nr_spans)
 {
@@ -221,7 +224,7 @@ static bool has_commit(struct hotblk_journal *journal, struct bio *bounce,
 
 /* Each try gets new pages, since a read that has been abandoned may yet fill its own. */
 static struct bio *read_spans(struct hotblk_journal *journal, const struct hotblk_span *spans,
-			      u32 nr_spans, typeof(has_blocks) *is_intact)
+			      u32 nr_spans, intact_fn *is_intact)
 {
 	u32 nr_blocks = 0, block, i;
 	unsigned long members;

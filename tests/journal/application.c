@@ -31,9 +31,10 @@ static bool stopping;
 static void fill(uint8_t *data, uint32_t sector, uint64_t version)
 {
 	for (uint32_t i = 0; i < WORDS; i++)
-		((uint64_t *)data)[i] = version == ZEROS ? 0 :
-							   (version + i) * MAX_SECTORS * 2 +
-								   sector * 2 + (version & 1);
+		((uint64_t *)data)[i] = version == ZEROS ?
+						0 :
+						(version + i) * MAX_SECTORS * 2 +
+							(uint64_t)sector * 2 + (version & 1);
 }
 
 static uint64_t version_of(const uint8_t *data)

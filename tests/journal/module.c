@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
+#include "module.h"
 #include "../../kmod/journal_io.h"
 #include "../../kmod/journal_life.h"
-#include "module.h"
 
 #define GRACE_NS SECOND_NS
 
@@ -44,7 +44,7 @@ struct part {
 struct layout layout;
 struct hotblk_journal *journal;
 static struct block_device bdevs[] = { { 0 }, { 1 }, { 2 }, { 3 } };
-static struct hotblk_requests requests[1 + MAX_COPIES];
+static struct hotblk_requests stores[1 + MAX_COPIES];
 static uint32_t nr_in_flight;
 static bool suspended = true;
 
@@ -113,15 +113,15 @@ int blkdev_issue_flush(struct block_device *bdev)
 	return -bio.bi_status;
 }
 
-bool hotblk_request_start(struct hotblk_requests *store, struct bio *bio, struct bio *bounce,
+bool hotblk_request_start(struct hotblk_requests *requests, struct bio *bio, struct bio *bounce,
 			  const struct hotblk_outcome *outcome)
 {
 	struct request *request = kernel_alloc(sizeof(*request));
 
 	*request = (struct request){ .outcome = *outcome, .bio = bio };
-	list_add_tail(&request->link, &store->list);
+	list_add_tail(&request->link, &requests->list);
 	bio->bi_private = request;
-	if (!store->failed)
+	if (!requests->failed)
 		return true;
 	request_done(request, BLK_STS_IOERR);
 	return false;
@@ -129,27 +129,27 @@ bool hotblk_request_start(struct hotblk_requests *store, struct bio *bio, struct
 
 static void abandon(void *context)
 {
-	struct hotblk_requests *store = context;
+	struct hotblk_requests *requests = context;
 
-	while (store->failed && !list_empty(&store->list)) {
-		struct request *request = list_first_entry(&store->list, struct request, link);
+	while (requests->failed && !list_empty(&requests->list)) {
+		struct request *request = list_first_entry(&requests->list, struct request, link);
 
 		disks_abandon(request->io);
 		request_done(request, BLK_STS_IOERR);
 	}
 }
 
-void hotblk_requests_fail(struct hotblk_requests *store)
+void hotblk_requests_fail(struct hotblk_requests *requests)
 {
-	store->failed = true;
-	after(GRACE_NS, abandon, store);
+	requests->failed = true;
+	after(GRACE_NS, abandon, requests);
 }
 
 struct bio *hotblk_bounce_get(struct hotblk_bios *bios, u32 bytes)
 {
 	struct bounce *bounce = kernel_alloc(sizeof(*bounce) + bytes);
 
-	assert(bytes <= HOTBLK_BOUNCE_SECTORS * SECTOR_BYTES);
+	assert(bytes / SECTOR_BYTES <= (u32)HOTBLK_BOUNCE_SECTORS);
 	bounce->bio = (struct bio){ .bi_iter.bi_size = bytes, .data = bounce->data };
 	return &bounce->bio;
 }
@@ -273,7 +273,7 @@ static struct hotblk_journal *parse_table(uint32_t without)
 		table->dm[i].bdev = &bdevs[i];
 		table->devices[i] = (struct hotblk_device){
 			&table->vol.events,  i,
-			.bdev = &bdevs[i],   .requests = &requests[i],
+			.bdev = &bdevs[i],   .requests = &stores[i],
 			.id = { i },	     .journal_start = RING_START,
 			.cost_ns = below(2), .local = !(layout.networked >> i & 1)
 		};
@@ -302,8 +302,8 @@ void module_load(uint32_t without)
 	if (old)
 		suspend();
 	for (uint32_t i = 1; i <= layout.copies; i++) {
-		requests[i].failed = false;
-		INIT_LIST_HEAD(&requests[i].list);
+		stores[i].failed = false;
+		INIT_LIST_HEAD(&stores[i].list);
 		disks_settle(i);
 	}
 	if (old)

@@ -3,6 +3,7 @@
 #ifndef HOTBLK_TESTS_JOURNAL_MODULE_H
 #define HOTBLK_TESTS_JOURNAL_MODULE_H
 
+#include "kernel.h"
 #include "../../kmod/journal.h"
 #include "disks.h"
 

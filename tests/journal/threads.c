@@ -160,6 +160,14 @@ static void enter_thread(void)
 	list_move_tail(&current->link, &spare_threads);
 }
 
+static void make_context(struct thread *thread)
+{
+	getcontext(&thread->context);
+	thread->context.uc_stack = (stack_t){ .ss_sp = thread->stack, .ss_size = STACK_BYTES };
+	thread->context.uc_link = &scheduler;
+	makecontext(&thread->context, enter_thread, 0);
+}
+
 static struct thread *new_thread(event_fn *run, void *context)
 {
 	struct thread *thread = list_first_entry_or_null(&spare_threads, struct thread, link);
@@ -172,10 +180,7 @@ static struct thread *new_thread(event_fn *run, void *context)
 	thread->job = (struct event){ run, context };
 	thread->queue = NULL;
 	thread->channel = NULL;
-	getcontext(&thread->context);
-	thread->context.uc_stack = (stack_t){ .ss_sp = thread->stack, .ss_size = STACK_BYTES };
-	thread->context.uc_link = &scheduler;
-	makecontext(&thread->context, enter_thread, 0);
+	make_context(thread);
 	resume_after(thread, latency_ns());
 	return thread;
 }

@@ -10,7 +10,7 @@ static uint64_t now_ns;
 static enum hotblk_pace tick(uint32_t nr_blocks)
 {
 	journal.head += nr_blocks;
-	journal.dirty_bytes += nr_blocks * 4 * KIB;
+	journal.dirty_bytes += 4 * KIB * nr_blocks;
 	return write_pace_choose(&pace, &journal, now_ns += SECOND_NS);
 }
 
