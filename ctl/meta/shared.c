@@ -94,6 +94,11 @@ static int directory_write(const struct directory *self, const struct device *de
 	return err ? fail(err, "cannot write to %s: %s", device->path, strerror(-err)) : 0;
 }
 
+static int by_name(const void *a, const void *b)
+{
+	return strcmp(((const struct record *)a)->name, ((const struct record *)b)->name);
+}
+
 /* A cut may have left a record twice, and then the later one counts. */
 static uint32_t decode_all(const struct directory *self, const uuid_t store_id,
 			   struct record **records)
@@ -115,6 +120,8 @@ static uint32_t decode_all(const struct directory *self, const uuid_t store_id,
 		else if (last->generation > twin->generation)
 			*twin = *last;
 	}
+	/* A record moves each time that it is written. */
+	qsort(*records, nr, sizeof(**records), by_name);
 	return nr;
 }
 
