@@ -53,7 +53,8 @@ devices() {
 }
 
 test_a_mounted_logical_volume_is_attached_and_detached_under_load() {
-	local before
+	local before bypassed
+	bypassed=$(dmesg | grep -c 'something else has written' || true) # by earlier cases
 	group
 	mkfs.ext4 -q $volume
 	mount $volume $work/mnt
@@ -77,7 +78,7 @@ test_a_mounted_logical_volume_is_attached_and_detached_under_load() {
 	umount $work/mnt
 	e2fsck -fn $volume
 	says 'no volumes' hotblkctl list
-	check "$(dmesg | grep -c 'something else has written' || true)" = 0
+	check "$(dmesg | grep -c 'something else has written' || true)" = "$bypassed"
 }
 
 test_lvm_grows_refreshes_and_moves_an_attached_volume() {
