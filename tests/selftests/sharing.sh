@@ -195,22 +195,28 @@ test_after_a_crash_each_volume_finds_its_own_copies() {
 	is_right a b
 }
 
+# a starts with most of the store, so it has chunks to lose. The loads last until it has lost some.
 test_verified_writes_go_on_while_chunks_change_hands() {
 	local name
 	local -a jobs=()
 	own_etc
 	volumes a b c
 	serve_all
+	heat a 10m
+	eventually has a -ge 40
+	cool "$io"
+	hotblkctl events a >$work/events &
 	for name in a b c; do
-		(for _ in 1 2 3 4; do
+		(for ((round = 0; round < 4; round++)); do
 			volume=/dev/mapper/$name verified_io 1 --size=10m --rw=randrw --rwmixread=70 --loops=2 --output="$work/$name.log"
 			sleep $((RANDOM % 4))
+			[ -e $work/shrunk ] || round=$((round < 2 ? round : 2))
 		done) &
 		jobs+=($!)
 	done
-	hotblkctl events a >$work/events &
+	eventually grep -q shrunk $work/events
+	touch $work/shrunk
 	for name in "${jobs[@]}"; do wait "$name"; done
-	grep -q shrunk $work/events
 	stop_controller
 	is_right a b c
 	json 'all(.devices[]; .state == "healthy" and .errors == 0)' status a
