@@ -27,7 +27,7 @@ BPFTOOL ?= $(shell PATH=$$PATH:/usr/sbin command -v bpftool || echo bpftool)
 CFLAGS ?= -O2 -g
 
 LIBRARIES := libbpf liburing libnl-genl-3.0 devmapper blkid inih libkmod json-c \
-	     smartcols libxxhash uuid libarchive ncursesw libnvme liburiparser libisal libsystemd
+	     smartcols mount libxxhash uuid libarchive ncursesw libnvme liburiparser libisal libsystemd
 INCLUDES = -D_GNU_SOURCE -Iinclude -Ictl -isystem build/bpf \
 	   $(patsubst -I%,-isystem %,$(shell pkg-config --cflags-only-I $(LIBRARIES)))
 WARNINGS := -Wall -Wextra -Werror -Wmissing-prototypes -Wstrict-prototypes -Wshadow -Wvla \

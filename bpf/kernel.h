@@ -8,6 +8,7 @@
 #define REQ_OP_MASK 0xff
 #define REQ_OP_WRITE 1
 #define SECTOR_SHIFT 9
+#define BLK_STS_AGAIN 12
 
 #pragma clang attribute push(__attribute__((preserve_access_index)), apply_to = record)
 
@@ -50,8 +51,18 @@ struct bvec_iter {
 struct bio {
 	struct block_device *bi_bdev;
 	__u32 bi_opf;
+	__u8 bi_status;
 	struct bvec_iter bi_iter;
 	struct blkcg_gq *bi_blkg;
+};
+
+struct request_queue {
+	struct gendisk *disk;
+};
+
+struct request {
+	struct request_queue *q;
+	__u64 __sector;
 };
 
 #pragma clang attribute pop

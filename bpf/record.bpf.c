@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Passes on each bio of one device. What the ring buffer has no room for is counted. */
+/* Passes on each bio of one device, and perhaps its completion. What the ring buffer has no room for is counted. */
 #include <linux/bpf.h>
 #include <bpf/bpf_core_read.h>
 #include <bpf/bpf_helpers.h>
@@ -42,5 +42,35 @@ int BPF_PROG(record_bio, struct bio *bio)
 		event.cgroup_id = bio->bi_blkg->blkcg->css.cgroup->kn->id;
 	if (bpf_ringbuf_output(&events, &event, sizeof(event), BPF_RB_NO_WAKEUP))
 		__sync_fetch_and_add(&lost, 1);
+	return 0;
+}
+
+/* Zeros stand for a flush. A completion that is lost costs only a latency. */
+static void report_outcome(__u32 outcome, __u64 sector, __u32 bytes)
+{
+	struct record_event event = { .time_ns = bpf_ktime_get_ns(),
+				      .bytes = bytes,
+				      .op = outcome };
+
+	event.sector = sector || bytes ? sector - config.start_sector : 0;
+	if (event.sector <= config.sectors)
+		bpf_ringbuf_output(&events, &event, sizeof(event), BPF_RB_NO_WAKEUP);
+}
+
+/* For a device with a queue of requests, this fires only for a bio that got no request. */
+SEC("tp_btf/block_bio_complete")
+int BPF_PROG(record_bio_end, struct request_queue *queue, struct bio *bio)
+{
+	if (queue->disk->diskseq == config.diskseq)
+		report_outcome(bio->bi_status == BLK_STS_AGAIN ? RECORD_REFUSED : RECORD_COMPLETED,
+			       bio->bi_iter.bi_sector, bio->bi_iter.bi_size);
+	return 0;
+}
+
+SEC("tp_btf/block_rq_complete")
+int BPF_PROG(record_request_end, struct request *request, __u8 status, __u32 bytes)
+{
+	if (request->q->disk->diskseq == config.diskseq)
+		report_outcome(RECORD_COMPLETED, bytes ? request->__sector : 0, bytes);
 	return 0;
 }

@@ -5,6 +5,10 @@
 
 #include <linux/types.h>
 
+/* In place of an operation: what has become of the requests in a range. */
+#define RECORD_COMPLETED 0x100
+#define RECORD_REFUSED 0x101
+
 struct record_event {
 	__u64 time_ns;
 	__u64 sector;

@@ -75,7 +75,8 @@ static int watch(struct io_source *source, request_fn *each, void *context)
 	struct recorder recorder = { .info = &source->info,
 				     .each = each,
 				     .context = context,
-				     .ring_bytes = RECORDER_RING_BYTES };
+				     .ring_bytes = RECORDER_RING_BYTES,
+				     .latencies = source->wants_latencies };
 	uint64_t elapsed_ns = 0;
 	int err;
 

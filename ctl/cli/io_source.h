@@ -24,6 +24,7 @@
 struct io_source {
 	const char *name;
 	bool may_be_trace; /* for io_source_find() */
+	bool wants_latencies; /* of a device */
 	dev_t devno; /* 0 for a trace */
 	char volume[128]; /* its name, if the device is one */
 	uint64_t duration_ns; /* to watch for at most; afterwards, how long it was */

@@ -1,21 +1,43 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <libsmartcols/libsmartcols.h>
 #include <locale.h>
+#include <math.h>
 #include <wchar.h>
 
 #include "cli/output.h"
 #include "util/text.h"
 #include "util/units.h"
 
+#define EVEN_LIMIT 10000 /* a table's largest figure stays below this */
+
+/* A quantity's units, rising. */
+struct scale {
+	const char *names[6];
+	double step;
+};
+
+static const struct scale exact_sizes = { { "", "K", "M", "G", "T", "P" }, KIB };
+static const struct scale *const scales[NR_COLUMN_KINDS] = {
+	[COLUMN_OFFSET] = &exact_sizes,
+	[COLUMN_BYTES] = &(const struct scale){ { " B", " KiB", " MiB", " GiB", " TiB", " PiB" },
+						KIB },
+	[COLUMN_MICROSECONDS] = &(const struct scale){ { " us", " ms" }, 1000 },
+};
+
+/* The largest unit that loses nothing of any of the sizes that were ORed into @bits. */
+static uint32_t exact_unit(uint64_t bits)
+{
+	return bits ? MIN(__builtin_ctzll(bits) / 10, ARRAY_SIZE(exact_sizes.names) - 1) : 0;
+}
+
+static char *exact_size(uint64_t bytes, uint32_t unit)
+{
+	return xasprintf("%" PRIu64 "%s", bytes >> 10 * unit, exact_sizes.names[unit]);
+}
+
 char *output_exact_size(uint64_t bytes)
 {
-	const char *unit = " KMGTP";
-
-	while (bytes && bytes % KIB == 0 && unit[1]) {
-		bytes /= KIB;
-		unit++;
-	}
-	return xasprintf("%" PRIu64 "%.*s", bytes, *unit != ' ', unit);
+	return exact_size(bytes, exact_unit(bytes));
 }
 
 char *output_cell(struct json_object *object, const struct column *column)
@@ -45,6 +67,44 @@ char *output_cell(struct json_object *object, const struct column *column)
 	}
 }
 
+static uint32_t choose_unit(struct json_object *rows, const struct column *columns,
+			    enum column_kind kind)
+{
+	const struct scale *scale = scales[kind];
+	uint32_t unit = 0;
+	uint64_t bits = 0;
+	double most = 0;
+
+	for (const struct column *column = columns; column->key; column++) {
+		json_for_each(row, column->kind == kind ? rows : NULL) {
+			bits |= json_get_u64(row, column->key);
+			most = MAX(most, json_get_real(row, column->key));
+		}
+	}
+	if (kind == COLUMN_OFFSET)
+		return exact_unit(bits);
+	while (most >= EVEN_LIMIT * pow(scale->step, unit) && unit + 1 < ARRAY_SIZE(scale->names) &&
+	       scale->names[unit + 1])
+		unit++;
+	return unit;
+}
+
+/* @units has one for each kind of column, or is NULL. */
+static char *table_cell(struct json_object *row, const struct column *column, const uint32_t *units)
+{
+	const struct scale *scale = scales[column->kind];
+	uint32_t unit;
+
+	if (!units || !scale || !json_get(row, column->key))
+		return output_cell(row, column);
+	unit = units[column->kind];
+	if (column->kind == COLUMN_OFFSET)
+		return exact_size(json_get_u64(row, column->key), unit);
+	return xasprintf("%.*f%s", unit ? 2 : 0,
+			 json_get_real(row, column->key) / pow(scale->step, unit),
+			 scale->names[unit]);
+}
+
 /* libsmartcols pads for ever after a character that has no width in the thread's locale. */
 static char *make_measurable(char *cell)
 {
@@ -61,7 +121,8 @@ static char *make_measurable(char *cell)
 }
 
 /* Cells are UTF-8, whatever the user's locale is. */
-void output_table(FILE *out, struct json_object *rows, const struct column *columns)
+static void print_table(FILE *out, struct json_object *rows, const struct column *columns,
+			const uint32_t *units)
 {
 	locale_t utf8 = newlocale(LC_CTYPE_MASK, "C.UTF-8", NULL), before = uselocale(utf8);
 	struct libscols_table *table = must(scols_new_table());
@@ -78,13 +139,27 @@ void output_table(FILE *out, struct json_object *rows, const struct column *colu
 
 		for (size_t i = 0; columns[i].key; i++)
 			scols_line_refer_data(line, i,
-					      make_measurable(output_cell(row, &columns[i])));
+					      make_measurable(table_cell(row, &columns[i], units)));
 	}
 	scols_print_table(table);
 	scols_unref_table(table);
 	uselocale(before);
 	if (utf8)
 		freelocale(utf8);
+}
+
+void output_table(FILE *out, struct json_object *rows, const struct column *columns)
+{
+	print_table(out, rows, columns, NULL);
+}
+
+void output_even_table(FILE *out, struct json_object *rows, const struct column *columns)
+{
+	uint32_t units[NR_COLUMN_KINDS] = {};
+
+	for (enum column_kind kind = 0; kind < NR_COLUMN_KINDS; kind++)
+		units[kind] = scales[kind] ? choose_unit(rows, columns, kind) : 0;
+	print_table(out, rows, columns, units);
 }
 
 void output_fields(struct json_object *object, const struct column *columns)

@@ -14,6 +14,7 @@ enum column_kind {
 	COLUMN_SECONDS,
 	COLUMN_RATIO,
 	COLUMN_FACTOR,
+	NR_COLUMN_KINDS
 };
 
 struct column {
@@ -24,6 +25,8 @@ struct column {
 
 /* The columns end in an empty one. */
 void output_table(FILE *out, struct json_object *rows, const struct column *columns);
+/* The same, but all its sizes have one unit, and so have its offsets and its times. */
+void output_even_table(FILE *out, struct json_object *rows, const struct column *columns);
 void output_fields(struct json_object *object, const struct column *columns);
 /* As JSON. If it has just one of "results", its keys are at the top too. */
 void output_results(struct json_object *root);

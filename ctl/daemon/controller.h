@@ -65,7 +65,7 @@ struct tenants {
 
 /* What daemon/report.c has said. */
 struct reporter {
-	uint64_t due_ns;
+	uint64_t due_ns, timeline_ns;
 	bool had_unmet_bounds;
 };
 

@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include "daemon/controller.h"
+#include "daemon/timeline.h"
 #include "daemon/report.h"
 #include "util/file.h"
 #include "util/log.h"
@@ -131,6 +132,11 @@ void report_update(struct controller *self)
 	text = json_line(root);
 	file_replace(path, text, strlen(text), false);
 
+	if (self->options->goal == DAEMON_RUN &&
+	    (self->asleep || self->loop.now_ns >= self->reporter.timeline_ns)) {
+		timeline_update(self->volume->name, &self->volume->link);
+		self->reporter.timeline_ns = self->loop.now_ns + TIMELINE_STEP_NS;
+	}
 	self->reporter.due_ns = self->loop.now_ns + REPORT_NS;
 	if (planner_unmet_bounds(planner) && !self->reporter.had_unmet_bounds)
 		log_warning(
@@ -145,6 +151,7 @@ void report_remove(const char *name)
 	AUTO_FREE char *path = report_path(name);
 
 	unlink(path);
+	timeline_remove(name);
 }
 
 struct json_object *report_read(const char *name)

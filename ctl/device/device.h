@@ -94,6 +94,10 @@ bool stack_is_encrypted(dev_t devno);
  * layers keep the sectors in order. The upper ones come first. The caller frees the list.
  */
 uint32_t stack_aliases(dev_t devno, uint64_t sectors, struct hotblk_alias **aliases);
+/* The same for its places on @base alone, counted from the start of that, and through mirror volumes too. */
+uint32_t stack_places(dev_t devno, dev_t base, struct hotblk_alias **places);
+/* Is it @base, a partition of that, or stacked on either? */
+bool stack_lies_on(dev_t devno, dev_t base);
 
 /* What libblkid finds on a device: filesystems, partition tables, RAID members. */
 

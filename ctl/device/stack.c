@@ -10,8 +10,9 @@ static const struct {
 	int32_t device; /* or -1 for each that it is stacked on */
 	int32_t offset; /* or -1 */
 } linear_targets[] = {
-	{ "linear", 0, 1 }, { "crypt", 3, 4 },	{ "snapshot-origin", 0, -1 },
-	{ "delay", 0, 1 },  { "flakey", 0, 1 }, { "multipath", -1, -1 },
+	{ "linear", 0, 1 },  { "crypt", 3, 4 },	 { "snapshot-origin", 0, -1 },
+	{ "delay", 0, 1 },   { "flakey", 0, 1 }, { "multipath", -1, -1 },
+	{ "hotblk", 2, -1 }, /* the last, since a write to it need not reach its origin soon */
 };
 
 /* The namespaces of an NVMe drive are disks to the kernel, but have one device. */
@@ -60,6 +61,7 @@ struct descent {
 	struct hotblk_alias *aliases;
 	dev_t *disks;
 	uint32_t nr, current;
+	size_t nr_targets; /* of those above, that it follows */
 };
 
 static void add_alias(struct descent *self, dev_t devno, struct hotblk_alias alias)
@@ -81,10 +83,9 @@ static void follow_segment(struct descent *self, const struct mapper_segment *se
 			   segment->start_sector + segment->sectors);
 	size_t kind = 0;
 
-	while (kind < ARRAY_SIZE(linear_targets) &&
-	       strcmp(linear_targets[kind].target, segment->target) != 0)
+	while (kind < self->nr_targets && strcmp(linear_targets[kind].target, segment->target) != 0)
 		kind++;
-	if (first >= end || kind == ARRAY_SIZE(linear_targets))
+	if (first >= end || kind == self->nr_targets)
 		return;
 	lower = (struct hotblk_alias){ .start_sector = first - segment->start_sector,
 				       .sectors = end - first,
@@ -103,10 +104,12 @@ static void follow_segment(struct descent *self, const struct mapper_segment *se
 		add_alias(self, path, lower);
 }
 
-uint32_t stack_aliases(dev_t devno, uint64_t sectors, struct hotblk_alias **aliases)
+static uint32_t descend(dev_t devno, uint64_t sectors, size_t nr_targets,
+			struct hotblk_alias **aliases)
 {
 	AUTO_FREE dev_t *disks = xcalloc(HOTBLK_MAX_ALIASES, sizeof(*disks));
-	struct descent self = { xcalloc(HOTBLK_MAX_ALIASES, sizeof(**aliases)), disks, 0, 0 };
+	struct descent self = { xcalloc(HOTBLK_MAX_ALIASES, sizeof(**aliases)), disks, 0, 0,
+				nr_targets };
 
 	add_alias(&self, devno, (struct hotblk_alias){ .sectors = sectors });
 	for (; self.current < self.nr; self.current++) {
@@ -118,4 +121,36 @@ uint32_t stack_aliases(dev_t devno, uint64_t sectors, struct hotblk_alias **alia
 	}
 	*aliases = self.aliases;
 	return self.nr;
+}
+
+uint32_t stack_aliases(dev_t devno, uint64_t sectors, struct hotblk_alias **aliases)
+{
+	return descend(devno, sectors, ARRAY_SIZE(linear_targets) - 1, aliases);
+}
+
+uint32_t stack_places(dev_t devno, dev_t base, struct hotblk_alias **places)
+{
+	uint32_t nr = descend(devno, sysfs_number(devno, "size"), ARRAY_SIZE(linear_targets),
+			      places),
+		 kept = 0;
+	uint64_t diskseq = sysfs_number(sysfs_disk(base), "diskseq");
+	uint64_t start = sysfs_number(base, "start"), sectors = sysfs_number(base, "size");
+
+	for (uint32_t i = 0; i < nr; i++) {
+		struct hotblk_alias place = (*places)[i];
+
+		place.start_sector -= start;
+		if (place.diskseq == diskseq && place.start_sector < sectors)
+			(*places)[kept++] = place;
+	}
+	return kept;
+}
+
+bool stack_lies_on(dev_t devno, dev_t base)
+{
+	bool found = devno == base || sysfs_disk(devno) == base;
+
+	for_each_devno(slave, sysfs_slaves(sysfs_disk(devno)))
+		found = found || stack_lies_on(slave, base);
+	return found;
 }

@@ -18,6 +18,7 @@ FILES = 755:build/hotblkctl:$(SBINDIR)/hotblkctl \
 	644:ctl/install/69-hotblk.rules:$(UDEVDIR)/rules.d/69-hotblk.rules \
 	644:ctl/install/completion.bash:$(SHAREDIR)/bash-completion/completions/hotblkctl \
 	644:ctl/install/alerts.yml:$(SHAREDIR)/hotblk/alerts.yml \
+	644:ctl/install/dashboard.json:$(SHAREDIR)/hotblk/dashboard.json \
 	644:build/hotblkctl.8:$(SHAREDIR)/man/man8/hotblkctl.8 \
 	644:build/hotblk.conf.5:$(SHAREDIR)/man/man5/hotblk.conf.5 \
 	$(foreach page,README.md $(wildcard docs/*),644:$(page):$(SHAREDIR)/doc/hotblk/$(page))

@@ -22,6 +22,7 @@
 #define MIN_READ_LIMIT 2 /* one read may lie across two extents */
 #define MAX_READ_LIMIT 1024
 #define NEARLY 0.75
+#define JIFFY_MS 10 /* at most; the statistics may count in these */
 
 void load_update(struct device_load *result, const struct disk_counters *before,
 		 const struct disk_counters *after, uint64_t elapsed_ns)
@@ -79,6 +80,14 @@ uint32_t load_read_limit(const struct device_load *store, const struct device_lo
 	return best > NEARLY * limit && NEARLY * best < limit ? limit : (uint32_t)best;
 }
 
+uint64_t load_served_ns(const struct disk_counters *before, const struct disk_counters *after)
+{
+	uint64_t reads = after->reads - before->reads;
+	uint64_t ms = (uint32_t)(after->read_ms - before->read_ms);
+
+	return reads < MIN_READS_TO_JUDGE ? UINT64_MAX : (ms + JIFFY_MS) * MS_NS / reads;
+}
+
 static bool reread(int fd, char *text, size_t bytes)
 {
 	ssize_t length = pread(fd, text, bytes - 1, 0);
@@ -130,6 +139,8 @@ static void probe_ended(struct loop_transfer *transfer, int err)
 
 	device->probing = false;
 	device->probe.taken_ns = device->load->loop->now_ns - device->probe_start_ns;
+	if (device->transfer.bytes == SMALL_PROBE_BYTES && device->served_ns)
+		device->probe.taken_ns = MIN(device->probe.taken_ns, device->served_ns);
 	health_count(&device->health, err);
 	if (!err)
 		take_probe(device);
@@ -201,10 +212,12 @@ static void sample_device(struct load_device *device, uint64_t elapsed_ns)
 		load_note_in_flight(device->result, &now);
 	}
 	load_update(device->result, before, &now, elapsed_ns);
-	if (device != &device->load->devices[HOTBLK_ORIGIN])
+	if (device != &device->load->devices[HOTBLK_ORIGIN]) {
+		device->served_ns = load_served_ns(before, &now);
 		device->read_limit = load_read_limit(device->result,
 						     &device->load->view->devices[HOTBLK_ORIGIN],
 						     before, &now, device->read_limit);
+	}
 	sectors = now.read_sectors - before->read_sectors + now.write_sectors -
 		  before->write_sectors;
 	device->weight = (float)(sectors * SECTOR_BYTES) / SMALL_READ_BYTES /

@@ -22,6 +22,7 @@ struct load_device {
 	float busy; /* the share of the time that it has had I/O, of late */
 	uint32_t read_limit; /* of a store, by load_read_limit() */
 	float weight; /* as in struct probe */
+	uint64_t served_ns; /* of a store, by load_served_ns(); 0 before the first sample */
 	bool watched; /* it is probed even while it is idle; the caller's to set */
 	bool given_up; /* it is not probed at all; the caller's too */
 	const uint8_t *store_id; /* that its label must have, or NULL; the caller's too */
@@ -74,6 +75,12 @@ bool load_measured(const struct load *load, uint32_t device);
 /* The arithmetic, apart from the files. */
 void load_update(struct device_load *result, const struct disk_counters *before,
 		 const struct disk_counters *after, uint64_t elapsed_ns);
+
+/*
+ * The most that the mean read can have taken, or UINT64_MAX if there were too few. A probe that takes
+ * longer has waited for the controller to get a processor.
+ */
+uint64_t load_served_ns(const struct disk_counters *before, const struct disk_counters *after);
 
 static inline void load_note_in_flight(struct device_load *result, const struct disk_counters *now)
 {

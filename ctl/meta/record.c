@@ -399,9 +399,9 @@ void record_set_write_back(struct record *record, uint32_t dirty_copies, uint32_
 	record->journal_mib = journal_mib;
 }
 
-bool record_set_pinned(struct record *record, struct range extents, bool pinned)
+void record_set_pins(struct record *record, const struct ranges *pins)
 {
-	return ranges_change(&record->pins, extents, pinned);
+	record->pins = *pins;
 }
 
 void record_put_store(struct record *record, uint32_t index, const struct record_store *store)

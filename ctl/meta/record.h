@@ -140,8 +140,7 @@ void record_take_host(struct record *record);
 void record_set_attachment(struct record *record, enum attachment attachment);
 void record_set_clean_stop(struct record *record, const struct clean_stop *stop);
 void record_set_write_back(struct record *record, uint32_t dirty_copies, uint32_t journal_mib);
-/* Returns false if that would make too many ranges. */
-bool record_set_pinned(struct record *record, struct range extents, bool pinned);
+void record_set_pins(struct record *record, const struct ranges *pins);
 /* The @index after the last store's adds one. */
 void record_put_store(struct record *record, uint32_t index, const struct record_store *store);
 void record_set_domain(struct record *record, uint32_t index, uint32_t domain);

@@ -21,13 +21,14 @@ void sim_device_destroy(struct sim_device *device)
 uint64_t sim_device_submit(struct sim_device *device, uint64_t now_ns, uint64_t bytes, bool write)
 {
 	const struct device_load *model = device->model;
+	uint64_t latency_ns = model->idle_latency_ns * (1 + (write ? device->slower_writes : 0));
 
 	*(write ? &device->write_bytes : &device->read_bytes) += bytes;
 	while (bytes) {
 		uint64_t piece = MIN(bytes, model->request_bytes ?: bytes);
 		uint64_t start_ns = MAX(now_ns, device->tag_free_ns[device->next_tag]);
 
-		device->bus_free_ns = MAX(start_ns + model->idle_latency_ns, device->bus_free_ns) +
+		device->bus_free_ns = MAX(start_ns + latency_ns, device->bus_free_ns) +
 				      transfer_ns(piece, model->bytes_per_second);
 		device->tag_free_ns[device->next_tag] = device->bus_free_ns;
 		device->next_tag = device->next_tag + 1 < device->nr_tags ? device->next_tag + 1 :

@@ -10,6 +10,7 @@ struct sim_device {
 	uint64_t *tag_free_ns; /* for each request that it can serve at once */
 	uint32_t nr_tags, next_tag;
 	uint64_t bus_free_ns;
+	double slower_writes; /* the share of the latency that a write takes more */
 
 	/* These count as sysfs does, so the wait for a tag is in neither of the times. */
 	uint64_t reads, read_bytes, write_bytes;

@@ -11,7 +11,6 @@
 #define COMMAND_NS (20 * US_NS)
 #define MAX_WAIT_NS SECOND_NS /* of a request that is always passed over */
 
-#define CLOUD_REQUESTS_PER_SECOND 3000
 #define CLOUD_BURST_NS (50 * MS_NS)
 
 struct disk_request {
@@ -28,6 +27,7 @@ void disk_init(struct disk *self, struct engine *engine, uint32_t device,
 {
 	*self = (struct disk){ engine, model, .queue = &engine->devices[device] };
 	TAILQ_INIT(&self->waiting);
+	self->queue->slower_writes = model->slower_writes;
 }
 
 static void count_time(struct disk *self)
@@ -51,6 +51,23 @@ struct disk_counters disk_count(struct disk *self)
 	return counters;
 }
 
+static uint64_t seek_ns_for(uint64_t distance)
+{
+	return SETTLE_NS + (uint64_t)(STROKE_NS * sqrt((double)distance / STROKE_BYTES));
+}
+
+uint64_t disk_access_ns(uint64_t span_bytes)
+{
+	return seek_ns_for(span_bytes / 3) + TURN_NS / 2;
+}
+
+/* Of the usual time for the way to the data. */
+static double share_of_usual(const struct disk *self, const struct disk_request *request)
+{
+	return (1 + self->model->slower_seeks) *
+	       (1 + (request->write ? self->model->slower_writes : 0));
+}
+
 static uint64_t positioning_ns(const struct disk *self, uint64_t offset)
 {
 	uint64_t track_bytes = self->model->bytes_per_second * TURN_NS / SECOND_NS, seek_ns = 0;
@@ -60,7 +77,7 @@ static uint64_t positioning_ns(const struct disk *self, uint64_t offset)
 	if (!distance)
 		return 0;
 	if (distance >= track_bytes)
-		seek_ns = SETTLE_NS + (uint64_t)(STROKE_NS * sqrt((double)distance / STROKE_BYTES));
+		seek_ns = seek_ns_for(distance);
 	return seek_ns +
 	       (angle_ns + TURN_NS - (self->engine->view.now_ns + seek_ns) % TURN_NS) % TURN_NS;
 }
@@ -72,7 +89,8 @@ static void seek_nearest(struct disk *self)
 
 	for (struct disk_request *each = TAILQ_FIRST(&self->waiting);
 	     each && nr++ < self->model->depth; each = TAILQ_NEXT(each, link)) {
-		uint64_t ns = positioning_ns(self, each->offset);
+		uint64_t ns = (double)positioning_ns(self, each->offset) *
+			      share_of_usual(self, each);
 
 		if (ns < lowest_ns) {
 			lowest_ns = ns;
@@ -112,14 +130,15 @@ static void request_ended(struct engine_event *event)
 		disk_wait_release(wait);
 }
 
-static uint64_t cloud_end_ns(struct disk *self, uint64_t bytes)
+static uint64_t cloud_end_ns(struct disk *self, const struct disk_request *request)
 {
-	uint64_t now_ns = self->engine->view.now_ns;
+	uint64_t now_ns = self->engine->view.now_ns, bytes = request->bytes;
 
 	self->credit_ns = MAX(self->credit_ns, now_ns - MIN(now_ns, CLOUD_BURST_NS)) +
-			  MAX(SECOND_NS / CLOUD_REQUESTS_PER_SECOND,
+			  MAX(SECOND_NS / self->model->requests_per_second,
 			      transfer_ns(bytes, self->model->bytes_per_second));
-	return MAX(self->credit_ns, now_ns) + self->model->latency_ns +
+	return MAX(self->credit_ns, now_ns) +
+	       (uint64_t)((double)self->model->latency_ns * share_of_usual(self, request)) +
 	       transfer_ns(bytes, CLOUD_BURST_BYTES_PER_SECOND);
 }
 
@@ -134,7 +153,7 @@ static void start(struct disk *self, struct disk_request *request)
 		if (!self->seeking)
 			seek_nearest(self);
 	} else if (self->model->kind == MODEL_CLOUD) {
-		engine_schedule(self->engine, &request->end, cloud_end_ns(self, request->bytes));
+		engine_schedule(self->engine, &request->end, cloud_end_ns(self, request));
 	} else {
 		/* The wait for a tag is in no statistic. */
 		request->start_ns = MAX(now_ns, self->queue->tag_free_ns[self->queue->next_tag]);

@@ -32,6 +32,8 @@ void disk_init(struct disk *self, struct engine *engine, uint32_t device,
 	       const struct device_model *model);
 void disk_submit(struct disk *self, struct disk_wait *wait, uint64_t offset, uint64_t bytes,
 		 bool write);
+/* The mean time that a hard disk's head takes between two places within so many bytes. */
+uint64_t disk_access_ns(uint64_t span_bytes);
 /* As sysfs would have them now. */
 struct disk_counters disk_count(struct disk *self);
 

@@ -65,8 +65,9 @@ static uint32_t block_of(struct lru *self, uint64_t number)
 }
 
 /* The blocks that a read has missed serve hits once it has ended. */
-static void fill(struct playback *playback, const struct request *request)
+static void fill(struct playback *playback, const struct served *served)
 {
+	const struct request *request = &served->request;
 	struct lru *self = playback->engine.context;
 	uint64_t bytes = 0;
 

@@ -219,21 +219,23 @@ static void wait_for_copy(struct sim_module *self, uint32_t extent, uint64_t off
 	TAILQ_INSERT_TAIL(&self->waiters, waiter, link);
 }
 
-static void write_copies(struct sim_module *self, uint32_t extent, part_set parts, uint64_t bytes)
+static void write_copies(struct sim_module *self, uint32_t extent, part_set parts, uint64_t bytes,
+			 struct disk_wait *wait)
 {
+	struct disk *disks = self->playback->disks;
 	struct engine *engine = engine_of(self);
 	const struct pieces *pieces = engine->view.pieces;
 	uint32_t slot, piece;
 
 	for_each_copy(slot, &engine->map, extent) {
 		if (engine->map.slots[slot].state == SLOT_LIVE)
-			playback_submit(self->playback, engine->map.slots[slot].device, bytes);
+			disk_submit(&disks[engine->map.slots[slot].device], wait, 0, bytes, true);
 	}
 	for_each_piece(piece, pieces, extent) {
 		uint64_t nr = parts_count(parts & parts_of(pieces_at(pieces, piece)->run));
 
-		playback_submit(self->playback, engine->map.slots[piece_slot(piece)].device,
-				MIN(bytes, nr * part_bytes(engine->view.extent_bytes)));
+		disk_submit(&disks[engine->map.slots[piece_slot(piece)].device], wait, 0,
+			    MIN(bytes, nr * part_bytes(engine->view.extent_bytes)), true);
 	}
 	for (uint32_t i = 0; i < engine->nr_jobs; i++) {
 		struct cache_item *item = item_for(&engine->jobs[i], extent);
@@ -243,34 +245,61 @@ static void write_copies(struct sim_module *self, uint32_t extent, part_set part
 	}
 }
 
-void sim_module_serve(struct sim_module *self)
+static uint32_t extent_shift(const struct sim_module *self)
 {
-	struct playback *playback = self->playback;
-	const struct request *request = playback->request;
-	uint32_t extent_bytes = engine_of(self)->view.extent_bytes,
-		 shift = __builtin_ctz(extent_bytes);
+	return __builtin_ctz(engine_of(self)->view.extent_bytes);
+}
+
+static struct part_run run_in(const struct sim_module *self, const struct request *request,
+			      uint64_t extent)
+{
+	uint32_t shift = extent_shift(self), unit = part_bytes(1U << shift);
+	uint64_t start = MAX(request->offset, extent << shift) - (extent << shift);
+	uint64_t last = start + request_bytes_in(request, extent, shift) - 1;
+
+	return (struct part_run){ start / unit, last / unit - start / unit + 1 };
+}
+
+#define for_each_extent(extent, self, request)                          \
+	for (uint64_t extent = (request)->offset >> extent_shift(self); \
+	     (extent) <= request_last(request, extent_shift(self)); (extent)++)
+
+void sim_module_count(struct sim_module *self, const struct request *request)
+{
+	for_each_extent(extent, self, request)
+		sim_feed_count(self->feed, extent, request, run_in(self, request, extent));
+}
+
+void sim_module_write(struct sim_module *self, const struct request *request,
+		      struct disk_wait *wait)
+{
+	disk_submit(&self->playback->disks[HOTBLK_ORIGIN], wait, request->offset, request->bytes,
+		    true);
+	for_each_extent(extent, self, request) {
+		struct sim_extent *entry = sim_feed_find(self->feed, extent);
+
+		entry->nr_writing++;
+		entry->kept = false;
+		write_copies(self, extent, parts_of(run_in(self, request, extent)),
+			     request_bytes_in(request, extent, extent_shift(self)), wait);
+	}
+}
+
+static void read_request(struct sim_module *self, const struct request *request)
+{
 	uint64_t offset = request->offset, missed_bytes = 0;
 
-	playback_begin(playback);
-	if (request->op == OP_WRITE)
-		playback_submit(playback, HOTBLK_ORIGIN, request->bytes);
-	for (uint64_t extent = offset >> shift; extent <= request_last(request, shift); extent++) {
-		uint64_t bytes = request_bytes_in(request, extent, shift);
-		uint32_t first = offset % extent_bytes / part_bytes(extent_bytes);
-		uint32_t last = (offset + bytes - 1) % extent_bytes / part_bytes(extent_bytes);
-		struct part_run run = { first, last - first + 1 };
-		struct sim_extent *entry = sim_feed_count(self->feed, extent, request, run);
-		uint32_t device = choose_copy(self, extent, parts_of(run));
+	for_each_extent(extent, self, request) {
+		uint64_t bytes = request_bytes_in(request, extent, extent_shift(self));
+		uint32_t device = choose_copy(self, extent,
+					      parts_of(run_in(self, request, extent)));
 
-		if (request->op == OP_WRITE) {
-			entry->nr_writing++;
-			entry->kept = false;
-			write_copies(self, extent, parts_of(run), bytes);
-		} else if (device || is_awaited(self, extent)) {
+		if (device || is_awaited(self, extent)) {
 			read_miss(self, offset - missed_bytes, missed_bytes);
 			missed_bytes = 0;
 			if (device)
-				read_part(self, device, &playback->served->wait, offset, bytes);
+				read_part(self, device, &self->playback->served->wait, offset,
+					  bytes);
 			else
 				wait_for_copy(self, extent, offset, bytes);
 		} else {
@@ -279,14 +308,23 @@ void sim_module_serve(struct sim_module *self)
 		offset += bytes;
 	}
 	read_miss(self, offset - missed_bytes, missed_bytes);
-	playback_complete(playback);
+}
+
+void sim_module_serve(struct sim_module *self)
+{
+	const struct request *request = self->playback->request;
+
+	sim_module_count(self, request);
+	if (request->op == OP_WRITE)
+		sim_module_write(self, request, &self->playback->served->wait);
+	else
+		read_request(self, request);
 }
 
 void sim_module_request_ended(struct sim_module *self, const struct request *request)
 {
-	uint32_t shift = __builtin_ctz(engine_of(self)->view.extent_bytes);
-
-	for (uint64_t extent = request->offset >> shift;
-	     request->op == OP_WRITE && extent <= request_last(request, shift); extent++)
+	if (request->op != OP_WRITE)
+		return;
+	for_each_extent(extent, self, request)
 		sim_feed_find(self->feed, extent)->nr_writing--;
 }

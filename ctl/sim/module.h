@@ -16,8 +16,12 @@ struct sim_module {
 };
 
 void sim_module_init(struct sim_module *self, struct playback *playback, struct sim_feed *feed);
-/* Serves the playback's next request. */
+/* Counts and serves the playback's request. */
 void sim_module_serve(struct sim_module *self);
+/* The halves of that, for a journal above it. */
+void sim_module_count(struct sim_module *self, const struct request *request);
+void sim_module_write(struct sim_module *self, const struct request *request,
+		      struct disk_wait *wait);
 void sim_module_request_ended(struct sim_module *self, const struct request *request);
 /* Begins the job's fill. Returns false if its miss is not kept. */
 bool sim_module_fill(struct sim_module *self, const struct cache_job *job);

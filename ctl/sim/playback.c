@@ -16,7 +16,7 @@ const char *const model_names[] = { "flat", "hdd", "cloud", NULL };
 const struct device_model origin_models[] = {
 	[MODEL_FLAT] = FLAT_ORIGIN,
 	[MODEL_HDD] = { 8 * MS_NS, 32, 200000000, MIB, MODEL_HDD },
-	[MODEL_CLOUD] = { 600 * US_NS, 64, 125000000, 256 * KIB, MODEL_CLOUD },
+	[MODEL_CLOUD] = { 600 * US_NS, 64, 125000000, 256 * KIB, MODEL_CLOUD, 3000 },
 };
 
 const struct sim_options sim_defaults = {
@@ -36,9 +36,14 @@ static void playback_init(struct playback *self, const struct spool *spool,
 	struct view *view = &self->engine.view;
 
 	*result = (struct sim_result){};
-	*self = (struct playback){ .options = options, .result = result, .cursor.spool = spool };
+	*self = (struct playback){ .options = options,
+				   .result = result,
+				   .cursor = { .spool = spool,
+					       .position = options->first_request } };
 	for (uint32_t i = 1; mapped && i <= options->nr_stores; i++)
-		nr_slots[i] = options->store_bytes / options->nr_stores / options->extent_bytes;
+		nr_slots[i] = (options->store_bytes / options->nr_stores -
+			       (i <= options->dirty_copies ? options->journal_bytes : 0)) /
+			      options->extent_bytes;
 	map_init(&self->engine.map, nr_slots, options->nr_stores + 1);
 	view->map = &self->engine.map;
 	view_init(view);
@@ -66,16 +71,39 @@ static void playback_init(struct playback *self, const struct spool *spool,
 			  i ? &options->store : &options->origin);
 }
 
+static uint64_t store_write_bytes(const struct playback *self)
+{
+	uint64_t bytes = 0;
+
+	for (uint32_t i = 1; i <= self->options->nr_stores; i++)
+		bytes += self->engine.devices[i].write_bytes;
+	return bytes;
+}
+
+static void end_warm_up(struct playback *self)
+{
+	struct sim_result *result = self->result;
+
+	*result = (struct sim_result){ .waited_ns = result->waited_ns,
+				       .copied_bytes = result->copied_bytes };
+	self->steady_since_ns = self->engine.view.now_ns;
+	self->warm_up_bytes = store_write_bytes(self);
+}
+
 /* As in a real replay, a request that waits for room moves the later ones only if they slip. */
 uint64_t playback_next(struct engine *engine)
 {
 	struct playback *self = container_of(engine, struct playback, engine);
 
+	if (self->cursor.position == self->options->steady_request)
+		end_warm_up(self);
 	self->request = spool_next(&self->cursor);
 	if (!self->request)
 		return NEVER_NS;
 	while (self->nr_in_flight == self->options->depth)
 		engine_step(engine, NEVER_NS);
+	if (self->nr_in_flight + self->ready.nr == self->options->depth)
+		return heap_pop(&self->ready).key;
 	if (self->options->slip &&
 	    engine->view.now_ns > self->request->time_ns + self->slip_ns + STALL_NS)
 		self->slip_ns = engine->view.now_ns - self->request->time_ns;
@@ -86,23 +114,30 @@ static void score(struct disk_wait *wait)
 {
 	AUTO_FREE struct served *served = container_of(wait, struct served, wait);
 	struct playback *self = served->playback;
+	const struct sim_options *options = self->options;
 	struct sim_result *result = self->result;
+	uint64_t extra_ns = options->software_ns + (served->journaled ? options->journal_ns : 0);
+	uint64_t ns = self->engine.view.now_ns - served->start_ns + extra_ns;
 
 	result->duration_ns = self->engine.view.now_ns;
-	histogram_add(served->request.op == OP_READ ? &result->reads : &result->writes,
-		      result->duration_ns - served->start_ns);
+	result->waited_ns += (double)ns;
+	histogram_add(served->request.op == OP_READ ? &result->reads : &result->writes, ns);
 	self->nr_in_flight--;
+	if (options->flat_out && options->think_ns + extra_ns)
+		heap_push(&self->ready, result->duration_ns + options->think_ns + extra_ns, 0);
+	if (options->scored)
+		options->scored(options, &served->request, ns);
 	if (self->ended)
-		self->ended(self, &served->request);
+		self->ended(self, served);
 }
 
 void playback_begin(struct playback *self)
 {
 	self->served = xcalloc(1, sizeof(*self->served));
-	*self->served = (struct served){ { .done = score },
-					 self,
-					 *self->request,
-					 self->engine.view.now_ns };
+	*self->served = (struct served){ .wait.done = score,
+					 .playback = self,
+					 .request = *self->request,
+					 .start_ns = self->engine.view.now_ns };
 	disk_wait_hold(&self->served->wait);
 	self->offset = self->request->offset;
 	self->nr_in_flight++;
@@ -206,8 +241,10 @@ int sim_run(const struct spool *spool, const struct sim_options *options, struct
 	playback_init(&playback, spool, options, result, policy);
 	err = policy ? volume_play(&playback, policy) :
 		       find_cache(options->policy)->play(&playback);
-	for (uint32_t i = 1; i <= options->nr_stores; i++)
-		result->store_write_bytes += playback.engine.devices[i].write_bytes;
+	result->store_write_bytes = store_write_bytes(&playback);
+	result->steady_write_bytes = result->store_write_bytes - playback.warm_up_bytes;
+	result->steady_ns = result->duration_ns - playback.steady_since_ns;
+	heap_clear(&playback.ready);
 	engine_destroy(&playback.engine);
 	return err;
 }

@@ -11,6 +11,7 @@ struct served {
 	struct playback *playback;
 	struct request request;
 	uint64_t start_ns;
+	bool journaled; /* the mirror has not seen it */
 };
 
 struct playback {
@@ -21,7 +22,9 @@ struct playback {
 	struct spool_cursor cursor;
 	uint32_t nr_in_flight;
 	uint64_t slip_ns; /* by which the requests are later than the trace has them */
-	void (*ended)(struct playback *self, const struct request *request); /* optional */
+	struct heap ready; /* when each of those that are thinking will issue its request */
+	uint64_t steady_since_ns, warm_up_bytes;
+	void (*ended)(struct playback *self, const struct served *served); /* optional */
 
 	const struct request *request; /* the next one */
 	struct served *served; /* the same, from playback_begin() on */

@@ -24,6 +24,9 @@ struct device_model {
 	uint64_t bytes_per_second;
 	uint64_t request_bytes; /* a longer I/O is split */
 	enum model_kind kind;
+	uint64_t requests_per_second; /* a cloud volume's cap */
+	/* A fit finds these two. Each is a share of the usual time that is added, or taken off. */
+	double slower_seeks, slower_writes;
 };
 
 struct sim_options {
@@ -36,17 +39,32 @@ struct sim_options {
 	const struct policy_constants *constants; /* NULL for the defaults */
 	uint64_t depth; /* requests in flight at most */
 	bool flat_out;
+	uint64_t think_ns; /* with that, from a request's end to the next in its place */
 	bool slip; /* a stall delays all later requests */
 	uint64_t memory_bytes; /* as the setting */
 	struct device_model origin, store;
+	uint64_t dirty_copies; /* 0 for write-through */
+	uint64_t journal_bytes; /* of each of those, which are the first stores */
+	uint64_t software_ns,
+		journal_ns; /* that each request takes more, and each in the journal again */
+	uint64_t first_request; /* the run begins with this one */
+	uint64_t steady_request; /* and is scored from this one on */
+	void (*scored)(const struct sim_options *options, const struct request *request,
+		       uint64_t ns); /* optional */
 	void (*progress)(const struct sim_options *options, uint64_t nr_done); /* optional */
 };
 
 struct sim_result {
 	struct histogram reads, writes;
 	uint64_t parts, parts_from_stores; /* of reads, split as a volume splits them */
+	uint64_t journal_in, journal_out; /* blocks that its head and its tail have passed */
+	uint64_t journal_waits; /* writes that found no room */
+	uint64_t steady_ns, steady_write_bytes;
+
+	/* These are of the whole run. */
+	double waited_ns; /* by all requests */
 	uint64_t copied_bytes;
-	uint64_t store_write_bytes; /* copies, and writes to what has a copy */
+	uint64_t store_write_bytes; /* copies, writes to what has a copy, and the journal */
 	uint64_t duration_ns;
 };
 

@@ -2,7 +2,7 @@
 /* A model of a mirror volume's controller: its ticks, and the steps of its copies. */
 #include "settings/settings.h"
 #include "load/load.h"
-#include "sim/module.h"
+#include "sim/journal.h"
 #include "util/log.h"
 
 #define WAKE_NS (50 * US_NS) /* from an event to the controller's answer */
@@ -20,6 +20,7 @@ struct volume {
 	struct playback *playback;
 	struct sim_feed feed;
 	struct sim_module module;
+	struct sim_journal journal; /* if the volume is write-back */
 	struct job_wait *waits;
 	uint64_t request_ns; /* when the last request arrived */
 	struct disk_counters counters[HOTBLK_MAX_DEVICES];
@@ -41,9 +42,12 @@ static void piece_leaving(void *context, uint32_t piece)
 	sim_feed_watch(&self->feed, pieces_at(self->playback->engine.view.pieces, piece)->extent);
 }
 
-static void request_ended(struct playback *playback, const struct request *request)
+static void request_ended(struct playback *playback, const struct served *served)
 {
-	sim_module_request_ended(&((struct volume *)playback->engine.context)->module, request);
+	struct volume *self = playback->engine.context;
+
+	if (!served->journaled)
+		sim_module_request_ended(&self->module, &served->request);
 }
 
 static void resume_job(struct disk_wait *wait)
@@ -175,13 +179,18 @@ static void wake(struct engine *engine)
 static void serve(struct engine *engine)
 {
 	struct volume *self = engine->context;
+	struct playback *playback = self->playback;
 
 	engine->planner.pieces.leaving = piece_leaving;
 	engine->planner.pieces.listener = self;
 	if (!self->request_ns)
 		planner_steer_keeping(&engine->planner);
 	self->request_ns = engine->view.now_ns;
-	sim_module_serve(&self->module);
+	playback_begin(playback);
+	playback->served->journaled = self->journal.nr_blocks && sim_journal_serve(&self->journal);
+	if (!playback->served->journaled)
+		sim_module_serve(&self->module);
+	playback_complete(playback);
 	if (self->feed.woken)
 		engine_wake_at(engine, self->request_ns + WAKE_NS);
 	engine_tick_at(engine, roundup(self->request_ns + 1, PLANNER_TICK_NS));
@@ -225,12 +234,15 @@ int volume_play(struct playback *playback, const struct policy_ops *policy)
 	topology_arrange(&view->topology, view->devices, NULL, 0);
 	sim_feed_init(&self.feed, &engine->planner);
 	sim_module_init(&self.module, playback, &self.feed);
+	if (options->dirty_copies)
+		sim_journal_init(&self.journal, &self.module, settings.dirty_age_ns);
 	playback->ended = request_ended;
 	self.waits = xcalloc(settings.copies_in_flight, sizeof(*self.waits));
 	for (uint32_t i = 0; i < settings.copies_in_flight; i++)
 		self.waits[i] = (struct job_wait){ { .done = resume_job }, engine, .number = i };
 	engine_run(engine, &volume_ops, &self, policy, settings.copies_in_flight);
 	free(self.waits);
+	sim_journal_destroy(&self.journal);
 	sim_feed_destroy(&self.feed);
 	return 0;
 }

@@ -108,11 +108,12 @@ static const char *take_record(struct source *source, const struct blk_io_trace 
 	else
 		request->op = in_category(record, BLK_TC_WRITE) ? OP_WRITE : OP_READ;
 	request->time_ns = record->time;
-	request->accessor = accessor_of(source->trace, record->pid, NULL, 0);
+	if (stage_of(record) == source->trace->stage)
+		request->accessor = accessor_of(source->trace, record->pid, NULL, 0);
 	snprintf(device, sizeof(device), "%u,%u", record->device >> MINOR_BITS,
 		 record->device & ((1U << MINOR_BITS) - 1));
 	return source_set_range(request, MIN(record->sector, UINT64_MAX / SECTOR_BYTES) * SECTOR_BYTES, record->bytes) ?:
-		       source_set_names(source, request, device, NULL);
+		       source_set_event(source, request, stage_of(record), device, NULL);
 }
 
 int blktrace_next(struct source *source, struct request *request)

@@ -9,6 +9,8 @@
 #define WORD_BYTES 48
 #define YEAR_2001_SECONDS 978307200
 
+#define SNOOPED "accessor,device,op,offset:sectors,size:bytes,latency:ms"
+
 /* A shape has a letter for each field: see fits(). A final '+' allows more fields. */
 static const struct known_format {
 	const char *name;
@@ -16,26 +18,74 @@ static const struct known_format {
 	const char *read;
 	const char *shape;
 	const char *header;
+	bool times_are_ends;
+	uint32_t minor_at;
 } known_formats[] = {
-	{ "hotblk", "time:ns,op,offset:bytes,size:bytes,device,accessor", NULL, NULL,
-	  "timens,op,offsetbytes,sizebytes,device,accessor" },
-	{ "msr", "time:100ns,accessor,device,op,offset:bytes,size:bytes", NULL, "e?iwii?",
-	  "timestamp,hostname,disknumber,type,offset,size" },
-	{ "systor", "time:s,-,op,device,offset:bytes,size:bytes", NULL, "e?wiii",
-	  "timestamp,response,iotype,lun,offset,size" },
-	{ "pixel", "accessor,device,op,offset:sectors,size:sectors,time:s", NULL, "?iwiin",
-	  "proces,device,rwflag,sector,size,timestamp" },
-	{ "pixel", "accessor,device,op,offset:sectors,size:sectors,time:s", NULL, NULL,
-	  "process,device,rwflag,sector,size,timestamp" },
-	{ "cloudphysics", "-,time:us,op,size:bytes,offset:sectors", READ_IS_SCSI, "bixii",
-	  "version,time,op,size,lbn" },
-	{ "alibaba", "device,op,offset:bytes,size:bytes,time:us", NULL, "iwiie",
-	  "deviceid,opcode,offset,length,timestamp" },
-	{ "spc", "device,offset:sectors,size:bytes,op,time:s", NULL, "iiiwn+",
-	  "asu,lba,size,opcode,timestamp" },
-	{ "tencent", "time:s,offset:sectors,size:sectors,op,device", "0", "eiibi",
-	  "timestamp,offset,size,iotype,volumeid" },
-	{ "disksim", "time:ms,device,offset:sectors,size,op", "1", "niiib", NULL },
+	{ .name = "hotblk",
+	  .columns = "time:ns,op,offset:bytes,size:bytes,device,accessor,latency:ns",
+	  .header = "timens,op,offsetbytes,sizebytes,device,accessor" },
+	{ .name = "msr",
+	  .columns = "time:100ns,accessor,device,op,offset:bytes,size:bytes,latency:100ns",
+	  .shape = "e?iwii?",
+	  .header = "timestamp,hostname,disknumber,type,offset,size" },
+	{ .name = "systor",
+	  .columns = "time:s,latency:s,op,device,offset:bytes,size:bytes",
+	  .shape = "e?wiii",
+	  .header = "timestamp,response,iotype,lun,offset,size" },
+	{ .name = "pixel",
+	  .columns = "accessor,device,op,offset:sectors,size:sectors,time:s",
+	  .shape = "?iwiin",
+	  .header = "proces,device,rwflag,sector,size,timestamp" },
+	{ .name = "pixel",
+	  .columns = "accessor,device,op,offset:sectors,size:sectors,time:s",
+	  .header = "process,device,rwflag,sector,size,timestamp" },
+	{ .name = "cloudphysics",
+	  .columns = "-,time:us,op,size:bytes,offset:sectors",
+	  .read = READ_IS_SCSI,
+	  .shape = "bixii",
+	  .header = "version,time,op,size,lbn" },
+	{ .name = "alibaba",
+	  .columns = "device,op,offset:bytes,size:bytes,time:us",
+	  .shape = "iwiie",
+	  .header = "deviceid,opcode,offset,length,timestamp" },
+	{ .name = "spc",
+	  .columns = "device,offset:sectors,size:bytes,op,time:s",
+	  .shape = "iiiwn+",
+	  .header = "asu,lba,size,opcode,timestamp" },
+	{ .name = "tencent",
+	  .columns = "time:s,offset:sectors,size:sectors,op,device",
+	  .read = "0",
+	  .shape = "eiibi",
+	  .header = "timestamp,offset,size,iotype,volumeid" },
+	{ .name = "fio-log",
+	  .columns = "time:ms,latency:ns,op,size:bytes,offset:bytes",
+	  .read = "0",
+	  .shape = "iptsi+",
+	  .times_are_ends = true },
+	{ .name = "disksim",
+	  .columns = "time,device,offset:sectors,size,op",
+	  .read = "1",
+	  .shape = "niiib" },
+	{ .name = "fiu",
+	  .columns = "time:ns,-,accessor,offset:sectors,size:sectors,op,device",
+	  .shape = "ii*iiwii?",
+	  .minor_at = 7 },
+	{ .name = "biosnoop",
+	  .columns = "time:s," SNOOPED,
+	  .header = "times,comm,disk,t,sector,bytes,latms",
+	  .times_are_ends = true },
+	{ .name = "biosnoop",
+	  .columns = "time:s," SNOOPED,
+	  .header = "timestamp,comm,disk,t,sector,bytes,latms",
+	  .times_are_ends = true },
+	{ .name = "iosnoop",
+	  .columns = "time:s," SNOOPED,
+	  .header = "starts,comm,dev,type,block,bytes,latms" },
+	{ .name = "iosnoop",
+	  .columns = "time:s," SNOOPED,
+	  .header = "ends,comm,dev,type,block,bytes,latms",
+	  .times_are_ends = true },
+	{ .name = "iosnoop", .columns = SNOOPED, .header = "comm,dev,type,block,bytes,latms" },
 };
 
 static const char *const role_words[NR_ROLES] = {
@@ -45,9 +95,11 @@ static const char *const role_words[NR_ROLES] = {
 	"size length len bytes sectors nrsectors iosize",
 	"device dev deviceid disk disknumber volume volumeid lun",
 	"accessor process comm pid cgroup client host hostname",
+	"latency lat responsetime response",
 };
 
-const char *const column_names[] = { "time", "op", "offset", "size", "device", "accessor", NULL };
+const char *const column_names[] = { "time",   "op",	   "offset",  "size",
+				     "device", "accessor", "latency", NULL };
 
 static void clear(struct columns *columns, const char *format)
 {
@@ -60,7 +112,8 @@ static uint64_t parse_unit(enum role role, const char *text)
 	AUTO_FREE char *quantity = xasprintf("%s%s", isdigit((uint8_t)*text) ? "" : "1", text);
 	uint64_t unit = 0;
 
-	if (role == ROLE_TIME && isalpha((uint8_t)quantity[strlen(quantity) - 1]))
+	if ((role == ROLE_TIME || role == ROLE_LATENCY) &&
+	    isalpha((uint8_t)quantity[strlen(quantity) - 1]))
 		parse_duration(quantity, &unit);
 	if (!*text || (role != ROLE_OFFSET && role != ROLE_SIZE))
 		return unit;
@@ -76,7 +129,7 @@ static int set_unit(struct columns *columns, enum role role, const char *text)
 	if (columns->units[role])
 		return 0;
 	return fail(-EINVAL,
-		    "'%s' is no unit of %s; time takes s, ms, us, ns or such as 100ns, "
+		    "'%s' is no unit of %s; time and latency take s, ms, us, ns or such as 100ns, "
 		    "and offset and size take bytes, sectors or such as 4K",
 		    text, column_names[role]);
 }
@@ -99,7 +152,7 @@ int columns_parse(struct columns *columns, const char *list)
 			return fail(
 				-EINVAL,
 				"--columns cannot have '%s' there; it takes time, op, offset, size, "
-				"device and accessor once each, and - for any other",
+				"device, accessor and latency once each, and - for any other",
 				name);
 		columns->at[role] = i;
 		err = unit ? set_unit(columns, role, unit) : 0;
@@ -135,6 +188,8 @@ static void take_format(struct columns *columns, const struct known_format *form
 	columns_parse(columns, format->columns);
 	columns->format = format->name;
 	columns->read = format->read;
+	columns->times_are_ends = format->times_are_ends;
+	columns->minor_at = format->minor_at;
 }
 
 /* Only letters and digits count, and their case does not. */
@@ -149,28 +204,6 @@ static void simplify(const char *field, char *word)
 			word[length++] = (char)tolower((uint8_t)*field);
 	}
 	word[length] = '\0';
-}
-
-/* The columns may be in another order, and have others between them. */
-static bool match_header(struct columns *columns, const struct known_format *format,
-			 char words[][WORD_BYTES], uint32_t nr)
-{
-	AUTO_FREE char *copy = xasprintf("%s", format->header);
-	char *names[MAX_FIELDS];
-	uint32_t nr_names = fields_split(copy, ',', names), found[MAX_FIELDS] = {};
-
-	for (uint32_t i = 0; i < nr_names; i++) {
-		while (found[i] < nr && strcmp(words[found[i]], names[i]) != 0)
-			found[i]++;
-		if (found[i] == nr)
-			return false;
-	}
-	take_format(columns, format);
-	for (enum role role = 0; role < NR_ROLES; role++) {
-		if (columns->at[role] != NO_COLUMN)
-			columns->at[role] = found[columns->at[role]];
-	}
-	return true;
 }
 
 /* A title is one of a role's words, and perhaps a unit: "Offset (bytes)". */
@@ -193,6 +226,36 @@ static void match_title(struct columns *columns, enum role role, const char *wor
 	}
 }
 
+/* The columns may be in another order, and have others between them. */
+static bool match_header(struct columns *columns, const struct known_format *format,
+			 char words[][WORD_BYTES], uint32_t nr)
+{
+	AUTO_FREE char *copy = xasprintf("%s", format->header);
+	char *names[MAX_FIELDS];
+	uint32_t nr_names = fields_split(copy, ',', names), found[MAX_FIELDS] = {};
+	uint64_t usual_unit;
+
+	for (uint32_t i = 0; i < nr_names; i++) {
+		while (found[i] < nr && strcmp(words[found[i]], names[i]) != 0)
+			found[i]++;
+		if (found[i] == nr)
+			return false;
+	}
+	take_format(columns, format);
+	for (enum role role = 0; role < NR_ROLES; role++) {
+		if (columns->at[role] != NO_COLUMN)
+			columns->at[role] = columns->at[role] < nr_names ?
+						    found[columns->at[role]] :
+						    NO_COLUMN;
+	}
+	/* The header need not name the latency, nor give the unit that the format has for it. */
+	usual_unit = columns->units[ROLE_LATENCY];
+	for (uint32_t i = 0; i < nr; i++)
+		match_title(columns, ROLE_LATENCY, words[i], i);
+	columns->units[ROLE_LATENCY] = columns->units[ROLE_LATENCY] ?: usual_unit;
+	return true;
+}
+
 bool columns_from_header(struct columns *columns, char **fields, uint32_t nr)
 {
 	char words[MAX_FIELDS][WORD_BYTES];
@@ -200,8 +263,12 @@ bool columns_from_header(struct columns *columns, char **fields, uint32_t nr)
 	for (uint32_t i = 0; i < nr; i++)
 		simplify(fields[i], words[i]);
 	for (size_t i = 0; i < ARRAY_SIZE(known_formats); i++) {
-		if (known_formats[i].header && match_header(columns, &known_formats[i], words, nr))
+		if (known_formats[i].header &&
+		    match_header(columns, &known_formats[i], words, nr)) {
+			/* These tools print a process's name as it is. */
+			columns->nr_fields = strstr(known_formats[i].columns, SNOOPED) ? nr : 0;
 			return true;
+		}
 	}
 	clear(columns, "delimited");
 	for (uint32_t i = 0; i < nr; i++) {
@@ -228,6 +295,12 @@ static bool fits(char letter, const char *field)
 		return number && exact;
 	case 'b':
 		return number && exact && value <= 1;
+	case 'p':
+		return number && exact && value;
+	case 't':
+		return number && exact && value <= 2;
+	case 's':
+		return number && exact && value % SECTOR_BYTES == 0;
 	case 'e': /* a time of day, in seconds or anything finer */
 		return number && value >= YEAR_2001_SECONDS;
 	case 'w':
@@ -240,19 +313,30 @@ static bool fits(char letter, const char *field)
 	}
 }
 
+/* A '*' is a name, which may have spaces and so be several fields. */
+static bool has_shape(const char *shape, char **fields, uint32_t nr)
+{
+	uint32_t at = 0;
+
+	for (; *shape && *shape != '+'; shape++, at++) {
+		if (at >= nr || !fits(*shape, fields[at]))
+			return false;
+		if (*shape == '*')
+			at = MAX(at, nr - MIN(strlen(shape), nr));
+	}
+	return *shape || at == nr;
+}
+
 bool columns_from_row(struct columns *columns, char **fields, uint32_t nr)
 {
 	while (nr && !*fields[nr - 1])
 		nr--;
 	for (size_t i = 0; i < ARRAY_SIZE(known_formats); i++) {
 		const char *shape = known_formats[i].shape;
-		uint32_t at = 0;
 
-		while (shape && at < nr && shape[at] && shape[at] != '+' &&
-		       fits(shape[at], fields[at]))
-			at++;
-		if (shape && (shape[at] == '+' || (!shape[at] && at == nr))) {
+		if (shape && has_shape(shape, fields, nr)) {
 			take_format(columns, &known_formats[i]);
+			columns->nr_fields = strchr(shape, '*') ? strlen(shape) : 0;
 			return true;
 		}
 	}

@@ -12,6 +12,7 @@ enum role {
 	ROLE_SIZE,
 	ROLE_DEVICE,
 	ROLE_ACCESSOR,
+	ROLE_LATENCY, /* a row may lack it */
 	NR_ROLES
 };
 
@@ -23,6 +24,9 @@ struct columns {
 	uint32_t at[NR_ROLES];
 	uint64_t units[NR_ROLES]; /* in ns or bytes; 0 if it is not known */
 	const char *read; /* what op is for a read; NULL if ops are words */
+	uint32_t nr_fields; /* that a row has if its accessor is one word; 0 if that is not fixed */
+	uint32_t minor_at; /* the rest of the device's name, or 0 */
+	bool times_are_ends;
 };
 
 /* These parse "time:us,op,offset:sectors,size:bytes,-" and "time=us,size=4K", and print errors. */

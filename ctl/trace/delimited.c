@@ -1,115 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Traces with a request in each row: finding the separator and the columns, and reading rows. */
-#include "trace/source.h"
+/* Traces with a request in each row: finding their separator, columns and units. */
+#include "trace/rows.h"
 #include "util/log.h"
 
 #define MAX_TITLE_LINES 30
 #define ROWS_TO_JUDGE 100
-#define LOST_COMMENT "# lost "
-
-static enum request_op parse_op(const struct columns *columns, const char *text)
-{
-	uint64_t value, read;
-
-	if (!columns->read)
-		return field_op(text);
-	if (!strcmp(columns->read, READ_IS_SCSI))
-		return field_scsi_op(text);
-	if (field_whole(columns->read, 1, &read))
-		return !field_whole(text, 1, &value) ? field_op(text) :
-		       value == read		     ? OP_READ :
-						       OP_WRITE;
-	return !*text ? OP_NONE : strcasecmp(text, columns->read) ? OP_WRITE : OP_READ;
-}
-
-static const char *parse_row(const struct columns *columns, char **fields, uint32_t nr,
-			     struct request *request)
-{
-	const uint32_t *at = columns->at;
-	uint64_t offset, bytes;
-	bool exact;
-
-	for (enum role role = 0; role < NR_ROLES; role++) {
-		if (at[role] != NO_COLUMN && at[role] >= nr)
-			return "it has too few fields";
-	}
-	if (at[ROLE_TIME] != NO_COLUMN &&
-	    !field_number(fields[at[ROLE_TIME]], columns->units[ROLE_TIME] ?: 1, &request->time_ns,
-			  &exact) &&
-	    *(field_date(fields[at[ROLE_TIME]], &request->time_ns) ?: "?"))
-		return "the time is no number or date, or too large for its unit";
-	if (!field_whole(fields[at[ROLE_OFFSET]], columns->units[ROLE_OFFSET] ?: 1, &offset))
-		return "the offset is not a plain whole number";
-	if (!field_whole(fields[at[ROLE_SIZE]], columns->units[ROLE_SIZE] ?: 1, &bytes))
-		return "the size is not a plain whole number";
-	request->op = at[ROLE_OP] == NO_COLUMN ? OP_READ : parse_op(columns, fields[at[ROLE_OP]]);
-	if (request->op == OP_NONE)
-		return "the operation is unknown; --read says which value is a read";
-	return source_set_range(request, offset, bytes);
-}
-
-static bool is_blank(const char *line)
-{
-	return !line[strspn(line, " \t,;|\"")];
-}
-
-/* A spreadsheet's error in the first cell makes a broken row, not a comment. */
-static bool is_comment(const char *line)
-{
-	static const char *const errors[] = { "#N/A",  "#DIV/0!", "#NAME?", "#NULL!",
-					      "#NUM!", "#REF!",	  "#VALUE!" };
-
-	for (size_t i = 0; *line == '#' && i < ARRAY_SIZE(errors); i++) {
-		if (!strncmp(line, errors[i], strlen(errors[i])))
-			return false;
-	}
-	return *line == '#';
-}
-
-/* A spreadsheet saves 123456790528 as 1.23457E+11. */
-static void warn_if_rounded(struct source *source, const char *offset)
-{
-	if (source->rounded || !strstr(offset, "E+") || strcspn(offset, "E") > strlen("1.23457"))
-		return;
-	source->rounded = true;
-	log_warning(
-		"%s: offsets such as %s have been rounded by a spreadsheet; save them with all their digits",
-		source->input->name, offset);
-}
-
-static const char *parse_line(struct source *source, char *line, struct request *request)
-{
-	const uint32_t *at = source->columns.at;
-	char *fields[MAX_FIELDS];
-	struct columns header;
-	const char *problem;
-	uint64_t lost;
-	uint32_t nr;
-
-	if (*line == '#' && !strncmp(line, LOST_COMMENT, strlen(LOST_COMMENT)) &&
-	    field_whole(line + strlen(LOST_COMMENT), 1, &lost))
-		source->trace->info->lost += lost;
-	if (is_comment(line) || is_blank(line))
-		return NULL;
-	nr = fields_split(line, source->separator, fields);
-	problem = parse_row(&source->columns, fields, nr, request);
-	/* Files that were joined repeat their header. */
-	if (problem && columns_from_header(&header, fields, nr) &&
-	    !memcmp(header.at, at, sizeof(header.at)))
-		return NULL;
-	if (problem)
-		return problem;
-	if (source->nr_fields && nr > source->nr_fields && *fields[source->nr_fields])
-		return "it has more fields than the header";
-	/* Where a comma marks a fraction, something else usually separates the fields. */
-	if (source->separator == ',' && at[ROLE_TIME] != NO_COLUMN &&
-	    field_may_be_thousands(fields[at[ROLE_TIME]], ","))
-		return "the time's comma could mark thousands or a fraction; write 1250 or 1.25";
-	warn_if_rounded(source, fields[at[ROLE_OFFSET]]);
-	return source_set_names(source, request,
-				at[ROLE_DEVICE] == NO_COLUMN ? "0" : fields[at[ROLE_DEVICE]],
-				at[ROLE_ACCESSOR] == NO_COLUMN ? "" : fields[at[ROLE_ACCESSOR]]);
-}
 
 /* One way to read the sample, and what comes of it. */
 struct guess {
@@ -120,6 +15,7 @@ struct guess {
 	uint32_t score;
 	bool dated; /* its times need no unit */
 	bool page_offsets, page_sizes; /* all are multiples of 8 */
+	bool placed; /* some offset is a whole number of sectors, and not 0 */
 };
 
 static void judge(struct guess *guess, const struct sample *sample)
@@ -131,16 +27,18 @@ static void judge(struct guess *guess, const struct sample *sample)
 	     i++) {
 		AUTO_FREE char *copy = xasprintf("%s", sample->lines[i]);
 		char *fields[MAX_FIELDS];
-		uint32_t nr = fields_split(copy, guess->separator, fields);
+		uint32_t nr = row_split(columns, copy, guess->separator, fields);
 		struct request request = {};
 
-		if (parse_row(columns, fields, nr, &request))
+		if (row_parse(columns, fields, nr, &request))
 			continue;
 		guess->score += 2;
 		guess->dated |= columns->at[ROLE_TIME] != NO_COLUMN &&
 				field_date(fields[columns->at[ROLE_TIME]], &request.time_ns);
 		guess->page_offsets &= request.offset % (4 * KIB) == 0;
 		guess->page_sizes &= request.bytes % 8 == 0;
+		guess->placed |= request.offset && request.offset % SECTOR_BYTES == 0 &&
+				 (nr > 5 || strncmp(fields[nr - 1], "0x", 2) != 0);
 	}
 }
 
@@ -161,7 +59,7 @@ static bool guess_at(struct guess *guess, const struct trace_options *options,
 		return false;
 	}
 	guess->columns.read = options->read ?: guess->columns.read;
-	return !given || !parse_row(&guess->columns, fields, nr, &(struct request){});
+	return !given || !row_parse(&guess->columns, fields, nr, &(struct request){});
 }
 
 static struct guess best_guess(const struct sample *sample, const struct trace_options *options,
@@ -189,21 +87,51 @@ static struct guess best_guess(const struct sample *sample, const struct trace_o
 	return best;
 }
 
+/* DiskSim's own units are ms and sectors, but those who use its columns choose their own. */
+static void assume_disksim_units(struct source *source, const struct guess *guess)
+{
+	uint64_t *units = source->columns.units;
+	bool pages = guess->page_offsets && !guess->page_sizes;
+
+	source->time_assumed = !units[ROLE_TIME];
+	if (!units[ROLE_TIME] && source_first_note(source, NOTE_TIME_UNIT))
+		log_warning(
+			"%s does not say the unit of its times, which are taken for ms; --units time=s, us or ns changes that",
+			source->input->name);
+	if (!units[ROLE_SIZE] && source_first_note(source, NOTE_SIZE_UNIT))
+		log_warning(
+			"%s does not say the unit of its sizes, which are taken for %s, and its offsets for %s; "
+			"settle it with --units size=4K or size=sectors, and offset likewise",
+			source->input->name, pages ? "pages of 4 KiB" : "sectors",
+			units[ROLE_OFFSET] == SECTOR_BYTES ? "sectors" : "what --units says");
+	units[ROLE_TIME] = units[ROLE_TIME] ?: MS_NS;
+	units[ROLE_SIZE] = units[ROLE_SIZE] ?: pages ? 4 * KIB : SECTOR_BYTES;
+}
+
+/* All of fio's logs have the same columns, and only their names say what the value is. */
+static int check_fio_log(struct source *source, const struct guess *guess)
+{
+	const char *name = source->input->name;
+
+	if (!guess->placed)
+		return fail(
+			-EINVAL,
+			"%s is a log of fio without offsets; run fio with log_offset=1, and without log_avg_msec",
+			name);
+	if (strstr(name, "_bw.") || strstr(name, "_iops.") || strstr(name, "_slat."))
+		source->columns.at[ROLE_LATENCY] = NO_COLUMN;
+	return 0;
+}
+
 static int settle_units(struct source *source, const struct guess *guess)
 {
 	struct columns *columns = &source->columns;
 	const char *name = source->input->name;
 
-	if (!columns->units[ROLE_SIZE] && !strcmp(columns->format, "disksim")) {
-		bool pages = guess->page_offsets && !guess->page_sizes;
-
-		columns->units[ROLE_SIZE] = pages ? 4 * KIB : SECTOR_BYTES;
-		if (pages)
-			log_warning(
-				"%s has offsets in whole 4 KiB pages, so its sizes are taken for pages too; "
-				"settle it with --units size=4K or --units size=sectors",
-				name);
-	}
+	if (!strcmp(columns->format, "fio-log"))
+		return check_fio_log(source, guess);
+	if (!strcmp(columns->format, "disksim"))
+		assume_disksim_units(source, guess);
 	for (enum role role = 0; role <= ROLE_SIZE; role++) {
 		if (role != ROLE_OP && columns->at[role] != NO_COLUMN && !columns->units[role] &&
 		    !(role == ROLE_TIME && guess->dated))
@@ -223,7 +151,7 @@ static void report_leading_line(struct source *source, char *line, uint32_t numb
 	char *fields[MAX_FIELDS];
 	uint64_t value;
 
-	if (is_comment(line) || is_blank(line))
+	if (row_is_remark(line))
 		return;
 	nr = fields_split(line, source->separator, fields);
 	for (uint32_t i = 0; i < nr; i++)
@@ -246,16 +174,13 @@ static int detect(struct source *source, const struct sample *sample)
 		return err;
 	guess = best_guess(sample, options, options->columns ? &given : NULL);
 	if (!guess.score && options->columns)
-		return fail(
-			-EINVAL,
-			"none of the first lines of %s fits --columns; if its operations are numbers, add --read",
-			source->input->name);
-	if (!guess.score)
+		source->mismatch =
+			"fits --columns in none of its first lines; if its operations are numbers, add --read";
+	else if (guess.score && !options->columns && guess.columns.at[ROLE_OP] == NO_COLUMN)
+		source->mismatch =
+			"has no operation in its header; name the columns with --columns";
+	if (!guess.score || source->mismatch)
 		return 0;
-	if (!options->columns && guess.columns.at[ROLE_OP] == NO_COLUMN)
-		return fail(-EINVAL,
-			    "the header of %s has no operation; name the columns with --columns",
-			    source->input->name);
 	if (!options->columns && guess.columns.at[ROLE_TIME] == NO_COLUMN)
 		log_warning(
 			"the header of %s has no time, so all requests come at once; --columns can name one",
@@ -272,4 +197,4 @@ static int detect(struct source *source, const struct sample *sample)
 	return err ?: settle_units(source, &guess) ?: 1;
 }
 
-const struct text_format delimited_format = { detect, parse_line };
+const struct text_format delimited_format = { detect, row_parse_line };

@@ -49,6 +49,23 @@ uint32_t fields_split(char *line, char separator, char **fields)
 	return nr;
 }
 
+uint32_t fields_join(char **fields, uint32_t nr, uint32_t first, uint32_t nr_joined)
+{
+	static char none[1];
+	char **rest = fields + first + nr_joined;
+
+	for (char **word = fields + first + 1; word < rest; word++) {
+		char *end = fields[first] + strlen(fields[first]);
+
+		*end = ' ';
+		memmove(end + 1, *word, strlen(*word) + 1);
+	}
+	memmove(fields + first + 1, rest, (fields + nr - rest) * sizeof(*fields));
+	if (!nr_joined)
+		fields[first] = none;
+	return nr + 1 - nr_joined;
+}
+
 /* Digits that do not fit 64 bits are dropped. */
 static const char *take_digits(const char *text, uint64_t *digits, int32_t *exponent, bool fraction)
 {
@@ -118,13 +135,14 @@ bool field_whole(const char *text, uint64_t unit, uint64_t *result)
 const char *field_date(const char *text, uint64_t *ns)
 {
 	uint64_t step_ns = SECOND_NS;
-	struct tm date = {};
+	struct tm date = { .tm_year = 70, .tm_mday = 2 };
 	time_t seconds;
 
-	if (strspn(text, "0123456789") != 4)
-		return NULL;
-	text = strptime(text, text[4] == '/' ? "%Y/%m/%d" : "%Y-%m-%d", &date);
-	text = text && *text ? strptime(text + 1, "%H:%M:%S", &date) : NULL;
+	if (strspn(text, "0123456789") == 4) {
+		text = strptime(text, text[4] == '/' ? "%Y/%m/%d" : "%Y-%m-%d", &date);
+		text = text && *text ? text + 1 : NULL;
+	}
+	text = text ? strptime(text, "%H:%M:%S", &date) : NULL;
 	seconds = timegm(&date);
 	if (!text || seconds < 0 || seconds > UINT32_MAX)
 		return NULL;

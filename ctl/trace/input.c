@@ -2,6 +2,7 @@
 #include <archive.h>
 #include <archive_entry.h>
 #include <fcntl.h>
+#include <fnmatch.h>
 #include <glob.h>
 #include <sys/resource.h>
 #include <sys/stat.h>
@@ -14,6 +15,50 @@
 
 #define PER_CPU ".blktrace."
 #define MAX_MEMBER_BYTES (256 * GIB)
+#define MAX_SKIP_REPORTS 10
+
+/*
+ * Of a folder or an archive, only the files of the highest rank are read. Beside blktrace's files the
+ * others are the same trace again, and each of fio's logs of one run has all its requests.
+ */
+static const struct rank {
+	const char *pattern;
+	int32_t rank; /* that of any other name is 0 */
+} ranks[] = {
+	{ "*" PER_CPU "*", 3 }, { "*_lat.*log*", 2 },  { "*_clat.*log*", 1 },
+	{ "readme*", -1 },	{ "licen[cs]e*", -1 }, { "*.md", -1 },
+};
+
+static int32_t rank_of(const char *name)
+{
+	const char *last = basename(strstr(name, ": ") ? strstr(name, ": ") + 2 : name);
+
+	for (size_t i = 0; i < ARRAY_SIZE(ranks); i++) {
+		if (!fnmatch(ranks[i].pattern, last, FNM_CASEFOLD))
+			return ranks[i].rank;
+	}
+	return 0;
+}
+
+void inputs_skip(struct inputs *inputs, const char *name, const char *why)
+{
+	AUTO_FREE char *shown = xasprintf("%s", name);
+
+	text_make_printable(shown);
+	if (++inputs->nr_skipped <= MAX_SKIP_REPORTS)
+		log_warning("%s is skipped: it %s", shown, why);
+	else if (inputs->nr_skipped == MAX_SKIP_REPORTS + 1)
+		log_warning("further skipped files are only counted");
+}
+
+static bool is_outranked(struct inputs *inputs, const char *name, int32_t best)
+{
+	if (rank_of(name) < best)
+		inputs_skip(inputs, name,
+			    rank_of(name) < 0 ? "is a note" :
+						"lies beside files that have the whole trace");
+	return rank_of(name) < best;
+}
 
 static int unreadable(const struct input *input)
 {
@@ -130,6 +175,7 @@ static int add_matches(struct inputs *inputs, const char *path, const char *suff
 	AUTO_FREE char *pattern = xcalloc(1, 2 * strlen(path) + strlen(suffix) + 1);
 	CLEANUP(globfree) glob_t found = {};
 	char *to = pattern;
+	int32_t best = INT32_MIN;
 	int err = 0, nr = 0;
 
 	for (; *path; *to++ = *path++) {
@@ -138,10 +184,13 @@ static int add_matches(struct inputs *inputs, const char *path, const char *suff
 	}
 	memcpy(to, suffix, strlen(suffix) + 1);
 	glob(pattern, 0, NULL, &found);
+	for (size_t i = 0; i < found.gl_pathc; i++)
+		best = MAX(best, rank_of(found.gl_pathv[i]));
 	for (size_t i = 0; !err && i < found.gl_pathc; i++) {
 		struct stat status;
 
-		if (stat(found.gl_pathv[i], &status) || !S_ISREG(status.st_mode))
+		if (stat(found.gl_pathv[i], &status) || !S_ISREG(status.st_mode) ||
+		    is_outranked(inputs, found.gl_pathv[i], best))
 			continue;
 		err = add_path(inputs, found.gl_pathv[i]);
 		nr++;
@@ -149,21 +198,20 @@ static int add_matches(struct inputs *inputs, const char *path, const char *suff
 	return err ?: nr;
 }
 
-/* Beside blktrace's files, others are notes or the same trace again. */
-static void keep_per_cpu_files(struct inputs *inputs)
+static void drop_outranked(struct inputs *inputs)
 {
+	int32_t best = INT32_MIN;
 	uint32_t nr = 0;
 
+	for (uint32_t i = 0; i < inputs->nr; i++)
+		best = MAX(best, rank_of(inputs->at[i].name));
 	for (uint32_t i = 0; i < inputs->nr; i++) {
-		struct input input = inputs->at[i];
-
-		if (strstr(basename(input.name), PER_CPU)) {
-			inputs->at[i] = inputs->at[nr];
-			inputs->at[nr++] = input;
-		}
+		if (is_outranked(inputs, inputs->at[i].name, best))
+			close_input(&inputs->at[i]);
+		else
+			inputs->at[nr++] = inputs->at[i];
 	}
-	while (nr && inputs->nr > nr)
-		close_input(&inputs->at[--inputs->nr]);
+	inputs->nr = nr;
 }
 
 static int add_all(struct inputs *inputs, const char *path)
@@ -181,8 +229,7 @@ static int add_all(struct inputs *inputs, const char *path)
 		return fail(-EINVAL, "%s is a device; 'hotblkctl trace record' makes a trace of it",
 			    path);
 	if (S_ISDIR(status.st_mode))
-		return add_matches(inputs, path, "/*" PER_CPU "*") ?:
-								     add_matches(inputs, path, "/*");
+		return add_matches(inputs, path, "/*");
 	return add_path(inputs, path);
 }
 
@@ -199,7 +246,7 @@ int inputs_open(struct inputs *inputs, const char *path)
 	err = add_all(inputs, path);
 	if (err < 0)
 		return err;
-	keep_per_cpu_files(inputs);
+	drop_outranked(inputs);
 	if (!inputs->nr)
 		return fail(-ENODATA, "%s is empty", strcmp(path, "-") ? path : "standard input");
 	return 0;

@@ -24,6 +24,7 @@ struct input {
 struct inputs {
 	struct input *at;
 	uint32_t nr;
+	uint32_t nr_skipped;
 };
 
 /*
@@ -33,6 +34,8 @@ struct inputs {
  */
 int inputs_open(struct inputs *inputs, const char *path);
 void inputs_close(struct inputs *inputs);
+/* Says that one of several files is left out. @why follows its name in a sentence. */
+void inputs_skip(struct inputs *inputs, const char *name, const char *why);
 
 /* Makes @bytes available, or as many as are left. */
 int input_fill(struct input *input, size_t bytes);
@@ -59,6 +62,7 @@ struct sample {
 	uint32_t nr;
 };
 
+bool input_is_text(const struct input *input);
 int lines_open(struct lines *lines, struct input *input);
 void lines_close(struct lines *lines);
 void lines_sample(const struct lines *lines, struct sample *sample);

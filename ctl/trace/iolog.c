@@ -23,6 +23,22 @@ static int detect(struct source *source, const struct sample *sample)
 	return 0;
 }
 
+static bool is_file_action(const char *word)
+{
+	return !strcasecmp(word, "add") || !strcasecmp(word, "open") || !strcasecmp(word, "close");
+}
+
+/* A file's name may have spaces, so it is all that comes before the action and its numbers. */
+static uint32_t join_name(char **fields, uint32_t nr)
+{
+	uint32_t action = nr - 1;
+	uint64_t number;
+
+	while (action > 1 && action + 2 >= nr && field_whole(fields[action], 1, &number))
+		action--;
+	return fields_join(fields, nr, 0, action);
+}
+
 static const char *parse_line(struct source *source, char *line, struct request *request)
 {
 	char *all[MAX_FIELDS], **fields = all;
@@ -37,8 +53,9 @@ static const char *parse_line(struct source *source, char *line, struct request 
 			return "the time is not a whole number";
 		nr--;
 	}
-	if (nr == 2 && (!strcasecmp(fields[1], "add") || !strcasecmp(fields[1], "open") ||
-			!strcasecmp(fields[1], "close")))
+	if (nr > 2)
+		nr = join_name(fields, nr);
+	if (nr == 2 && is_file_action(fields[1]))
 		return NULL;
 	if (nr < 3 || nr > 4 || !field_whole(fields[2], 1, &offset) ||
 	    (nr == 4 && !field_whole(fields[3], 1, &bytes)))

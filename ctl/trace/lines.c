@@ -41,6 +41,15 @@ static int refill(struct lines *lines)
 	return err ?: (int)(lines->end - fresh);
 }
 
+bool input_is_text(const struct input *input)
+{
+	const uint8_t *start = input->buffer + input->start;
+	size_t mark_bytes;
+
+	return text_encoding(start, input_available(input), &mark_bytes) ||
+	       !memchr(start, 0, MIN(input_available(input), 64));
+}
+
 int lines_open(struct lines *lines, struct input *input)
 {
 	const uint8_t *start = input->buffer + input->start;
@@ -50,8 +59,6 @@ int lines_open(struct lines *lines, struct input *input)
 
 	*lines = (struct lines){ .input = input, .buffer = xcalloc(1, BUFFER_BYTES + 1) };
 	lines->at = lines->end = lines->buffer;
-	if (!encoding && memchr(start, 0, MIN(input_available(input), 64)))
-		return fail(-EINVAL, "%s is neither text nor binary blktrace", input->name);
 	input->start += mark_bytes;
 	if (encoding) {
 		iconv_t converter = iconv_open("UTF-8", encoding);

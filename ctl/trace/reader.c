@@ -1,13 +1,18 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "trace/source.h"
-#include "util/heap.h"
+#include "trace/window.h"
 #include "util/log.h"
+#include "util/units.h"
 
-#define WINDOW_BITS 14
-#define WINDOW (1U << WINDOW_BITS)
 #define MAX_REVERSAL_NS (10 * SECOND_NS)
 #define BROKEN_TO_GIVE_UP 1000
 #define BROKEN_TO_TOLERATE 3
+
+/* Beyond these, the unit that was assumed for the times must be wrong. */
+#define LONGEST_TRACE_NS (UINT64_C(86400) * 60 * SECOND_NS)
+#define LONGEST_MEAN_GAP_NS (10 * SECOND_NS)
+#define SHORTEST_MEAN_GAP_NS 200
+#define REQUESTS_TO_JUDGE 1000
 
 struct reader {
 	struct trace trace;
@@ -16,20 +21,15 @@ struct reader {
 	struct source *sources;
 	struct heap heads; /* the sources, by the time of their next request */
 	uint64_t nr_read;
-
-	/* The latest requests wait here, in case an earlier one follows. */
-	struct request *window;
-	struct heap order;
-	uint64_t nr_taken;
-	uint64_t start_ns, now_ns;
-	request_fn *each;
-	void *context;
+	struct window window;
 };
 
+/* These two return 1 if the source is a trace, 0 if not, or an error. */
 static int detect_text(struct source *source)
 {
 	static const struct text_format *const formats[] = { &iolog_format, &hdfs_format,
-							     &blkparse_format, &delimited_format };
+							     &tracepoint_format, &blkparse_format,
+							     &delimited_format };
 	const struct trace_options *options = source->trace->options;
 	struct sample sample;
 	int found = 0;
@@ -41,27 +41,57 @@ static int detect_text(struct source *source)
 		found = formats[i]->detect(source, &sample);
 	}
 	free(sample.text);
-	if (found)
-		return MIN(found, 0);
-	return fail(
-		-EINVAL,
-		"%s is in no known trace format; if it has a request in each row, name the columns, "
-		"as in --columns time:us,op,offset:sectors,size:bytes",
-		source->input->name);
+	return found;
 }
 
 static int open_source(struct source *source)
 {
 	const struct trace_options *options = source->trace->options;
-	int err = input_fill(source->input, INPUT_PEEK_BYTES);
+	int found = input_fill(source->input, INPUT_PEEK_BYTES) ?: blktrace_detect(source);
 
-	if (!err && !blktrace_detect(source))
-		err = lines_open(&source->lines, source->input) ?: detect_text(source);
-	if (!err && source->format != &delimited_format &&
-	    (options->columns || options->units || options->read))
+	if (!found && !input_is_text(source->input))
+		source->mismatch = "is neither text nor binary blktrace";
+	else if (!found)
+		found = lines_open(&source->lines, source->input) ?: detect_text(source);
+	if (found > 0 && source->format != &delimited_format &&
+	    (options->columns || options->read ||
+	     (options->units && source->format != &blkparse_format)))
 		return fail(-EINVAL, "%s is %s, which takes no --columns, --units or --read",
 			    source->input->name, source->format_name);
-	return err;
+	return found;
+}
+
+/* Those that are no trace are skipped, and left without a format's name, unless all are. */
+static int open_sources(struct reader *reader)
+{
+	struct trace_info *info = reader->trace.info;
+	struct source *sources = reader->sources;
+
+	for (uint32_t i = 0; i < reader->inputs.nr; i++) {
+		int found;
+
+		sources[i] = (struct source){ .trace = &reader->trace,
+					      .input = &reader->inputs.at[i] };
+		found = open_source(&sources[i]);
+		if (found < 0)
+			return found;
+		if (!found)
+			sources[i].format_name = NULL;
+		info->format = info->format ?: sources[i].format_name;
+	}
+	if (!info->format)
+		return fail(
+			-EINVAL, "%s %s", sources[0].input->name,
+			sources[0].mismatch ?:
+				"is in no known trace format; if it has a request in each row, name the columns, "
+				"as in --columns time:us,op,offset:sectors,size:bytes");
+	for (uint32_t i = 0; i < reader->inputs.nr; i++) {
+		if (!sources[i].format_name)
+			inputs_skip(&reader->inputs, sources[i].input->name,
+				    sources[i].mismatch ?: "is in no known trace format");
+	}
+	info->skipped_files = reader->inputs.nr_skipped;
+	return 0;
 }
 
 static int check_broken(const struct reader *reader, uint64_t tolerated)
@@ -107,12 +137,29 @@ static void correct_time(struct source *source, struct request *request)
 	if (request->time_ns >= source->latest_ns) {
 		source->latest_ns = request->time_ns;
 	} else if (source->latest_ns - request->time_ns <= MAX_REVERSAL_NS) {
-		source->trace->info->reordered++;
+		source->trace->info->reordered += !request_is_outcome(request) &&
+						  !source->columns.times_are_ends;
 	} else {
 		source->trace->info->bad_times++;
 		source->shift_ns += source->latest_ns - request->time_ns;
 		request->time_ns = source->latest_ns;
 	}
+}
+
+static int check_duration(const struct source *source)
+{
+	uint64_t ns = source->latest_ns - source->first_ns,
+		 gap_ns = ns / MAX(source->nr_read - 1, 1);
+
+	if (!source->time_assumed || !ns ||
+	    (ns <= LONGEST_TRACE_NS && gap_ns <= LONGEST_MEAN_GAP_NS &&
+	     (gap_ns >= SHORTEST_MEAN_GAP_NS || source->nr_read < REQUESTS_TO_JUDGE)))
+		return 0;
+	return fail(
+		-EINVAL,
+		"if the times of %s are in ms, %" PRIu64
+		" requests took %s, which is absurd; give their unit with --units time=s, ms, us or ns",
+		source->input->name, source->nr_read, format_duration(ns).text);
 }
 
 static int advance(struct reader *reader, uint32_t index)
@@ -124,41 +171,26 @@ static int advance(struct reader *reader, uint32_t index)
 	*request = (struct request){};
 	err = source->format ? next_line(reader, source, request) : blktrace_next(source, request);
 	if (err || request->op == OP_NONE)
-		return err;
-	reader->nr_read++;
+		return err ?: check_duration(source);
 	correct_time(source, request);
 	heap_push(&reader->heads, request->time_ns, index);
-	return 0;
-}
-
-static int pass_on_earliest(struct reader *reader, uint32_t *place)
-{
-	bool first = reader->nr_taken == reader->order.nr;
-	struct request *request;
-
-	*place = heap_pop(&reader->order).value % WINDOW;
-	request = &reader->window[*place];
-	if (first)
-		reader->start_ns = request->time_ns;
-	reader->now_ns = MAX(reader->now_ns, request->time_ns);
-	request->time_ns = reader->now_ns - reader->start_ns;
-	return reader->each(reader->context, request);
+	if (request_is_outcome(request))
+		return 0;
+	reader->nr_read++;
+	if (!source->nr_read++)
+		source->first_ns = request->time_ns;
+	return source->nr_read % WINDOW_REQUESTS ? 0 : check_duration(source);
 }
 
 static int take(struct reader *reader, const struct request *request)
 {
 	const char *device = reader->trace.options->device;
-	uint32_t place = reader->order.nr;
-	int err = 0;
 
 	if (device &&
 	    strcmp(device, names_text(&reader->trace.info->devices, request->device)) != 0)
 		return 0;
-	if (place == WINDOW)
-		err = pass_on_earliest(reader, &place);
-	reader->window[place] = *request;
-	heap_push(&reader->order, request->time_ns, reader->nr_taken++ << WINDOW_BITS | place);
-	return err;
+	reader->window.has_completions = reader->trace.stage < STAGE_COMPLETED;
+	return window_add(&reader->window, request);
 }
 
 static int conclude(const struct reader *reader)
@@ -171,7 +203,7 @@ static int conclude(const struct reader *reader)
 		return err;
 	if (!reader->nr_read)
 		return fail(-ENODATA, "%s has no requests", reader->name);
-	if (!reader->nr_taken)
+	if (!reader->window.nr_taken)
 		return fail(-ENODATA, "%s has no device '%s'; its first is '%s'", reader->name,
 			    reader->trace.options->device, names_text(&info->devices, 0));
 	if (info->broken_lines > BROKEN_TO_TOLERATE)
@@ -187,38 +219,25 @@ static int conclude(const struct reader *reader)
 
 static int read_all(struct reader *reader)
 {
-	uint32_t place;
-	int err = 0;
+	int err = open_sources(reader);
 
-	for (uint32_t i = 0; !err && i < reader->inputs.nr; i++) {
-		reader->sources[i] = (struct source){ .trace = &reader->trace,
-						      .input = &reader->inputs.at[i] };
-		err = open_source(&reader->sources[i]);
-	}
-	reader->trace.info->format = reader->sources[0].format_name;
 	for (uint32_t i = 0; !err && i < reader->inputs.nr; i++)
-		err = advance(reader, i);
+		err = reader->sources[i].format_name ? advance(reader, i) : 0;
 	while (!err && reader->heads.nr) {
 		uint32_t index = heap_pop(&reader->heads).value;
 
 		err = take(reader, &reader->sources[index].next) ?: advance(reader, index);
 	}
-	err = err ?: conclude(reader);
-	while (!err && reader->order.nr)
-		err = pass_on_earliest(reader, &place);
-	return err;
+	return err ?: conclude(reader) ?: window_flush(&reader->window);
 }
 
 int trace_read(const char *path, const struct trace_options *options, struct trace_info *info,
 	       request_fn *each, void *context)
 {
-	AUTO_FREE struct request *window = xcalloc(WINDOW, sizeof(*window));
 	struct reader reader = {
 		.trace = { options, info, STAGE_NONE, .processes.entry_bytes = sizeof(uint32_t) },
 		.name = strcmp(path, "-") ? path : "standard input",
-		.window = window,
-		.each = each,
-		.context = context,
+		.window = { .each = each, .context = context },
 	};
 	int err = inputs_open(&reader.inputs, path);
 
@@ -229,7 +248,7 @@ int trace_read(const char *path, const struct trace_options *options, struct tra
 	free(reader.sources);
 	inputs_close(&reader.inputs);
 	heap_clear(&reader.heads);
-	heap_clear(&reader.order);
+	window_destroy(&reader.window);
 	index_clear(&reader.trace.processes);
 	index_clear(&reader.trace.files);
 	return err;

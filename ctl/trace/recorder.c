@@ -14,32 +14,42 @@ static enum request_op op_of(const struct record_event *event)
 {
 	static const enum request_op ops[] = { OP_READ, OP_WRITE, OP_OTHER, OP_DISCARD };
 
+	if (event->op >= RECORD_COMPLETED)
+		return event->op == RECORD_COMPLETED ? OP_COMPLETION : OP_REFUSAL;
 	if (!event->bytes)
 		return OP_OTHER;
 	return event->op < ARRAY_SIZE(ops) ? ops[event->op] : event->op & 1 ? OP_DISCARD : OP_OTHER;
+}
+
+static uint16_t accessor_of(struct recorder *self, uint64_t cgroup_id)
+{
+	uint32_t *accessor = index_entry(&self->cgroups, cgroup_id);
+
+	if (!*accessor) {
+		AUTO_FREE char *name = cgroup_name(cgroup_id);
+
+		*accessor = names_number(&self->info->accessors, name) + 1;
+	}
+	return *accessor - 1;
 }
 
 static int take_event(void *context, void *data, size_t bytes)
 {
 	const struct record_event *event = data;
 	struct recorder *self = context;
-	uint32_t *accessor = index_entry(&self->cgroups, event->cgroup_id);
+	struct request request = {
+		.offset = event->sector * SECTOR_BYTES,
+		.bytes = MIN(MIN(event->bytes, MAX_REQUEST_BYTES),
+			     (self->sectors - event->sector) * SECTOR_BYTES),
+		.op = op_of(event),
+	};
 
-	if (!*accessor) {
-		AUTO_FREE char *name = cgroup_name(event->cgroup_id);
-
-		*accessor = names_number(&self->info->accessors, name) + 1;
-	}
 	self->latest_ns = MAX(self->latest_ns, event->time_ns);
-	self->err = self->each(self->context,
-			       &(struct request){
-				       .time_ns = self->latest_ns - self->start_ns,
-				       .offset = event->sector * SECTOR_BYTES,
-				       .bytes = MIN(MIN(event->bytes, MAX_REQUEST_BYTES),
-						    (self->sectors - event->sector) * SECTOR_BYTES),
-				       .accessor = *accessor - 1,
-				       .op = op_of(event),
-			       });
+	request.time_ns = self->latest_ns - self->start_ns;
+	if (!request_is_outcome(&request))
+		request.accessor = accessor_of(self, event->cgroup_id);
+	self->err = self->latencies ? window_add(&self->window, &request) :
+				      self->each(self->context, &request);
 	/* A busy device must not keep the caller from its clock. */
 	return self->err || !--self->budget ? -EAGAIN : 0;
 }
@@ -53,6 +63,8 @@ static int load(struct recorder *self, const struct hotblk_heat_config *config)
 	if (!self->skeleton)
 		return negative_errno();
 	self->skeleton->rodata->config = *config;
+	bpf_program__set_autoload(self->skeleton->progs.record_bio_end, self->latencies);
+	bpf_program__set_autoload(self->skeleton->progs.record_request_end, self->latencies);
 	err = bpf_map__set_max_entries(self->skeleton->maps.events, self->ring_bytes) ?:
 		      record_bpf__load(self->skeleton);
 	if (err)
@@ -74,6 +86,10 @@ int recorder_start(struct recorder *recorder, dev_t devno)
 	if (!config.sectors)
 		return fail(-ENODEV, "%s has no sectors", sysfs_path(devno).text);
 	recorder->sectors = config.sectors;
+	recorder->window = (struct window){ .each = recorder->each,
+					    .context = recorder->context,
+					    .has_completions = true,
+					    .has_start = true };
 	recorder->cgroups.entry_bytes = sizeof(uint32_t);
 	recorder->info->format = "live";
 	names_number(&recorder->info->devices, sysfs_path(devno).text);
@@ -90,6 +106,7 @@ void recorder_close(struct recorder *recorder)
 	ring_buffer__free(recorder->ring);
 	record_bpf__destroy(recorder->skeleton);
 	index_clear(&recorder->cgroups);
+	window_destroy(&recorder->window);
 }
 
 int recorder_drain(struct recorder *recorder)
@@ -105,5 +122,5 @@ int recorder_drain(struct recorder *recorder)
 int recorder_finish(struct recorder *recorder)
 {
 	record_bpf__detach(recorder->skeleton);
-	return recorder_drain(recorder);
+	return recorder_drain(recorder) ?: window_flush(&recorder->window);
 }

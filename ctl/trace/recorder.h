@@ -3,7 +3,7 @@
 #ifndef HOTBLK_TRACE_RECORDER_H
 #define HOTBLK_TRACE_RECORDER_H
 
-#include "trace/request.h"
+#include "trace/window.h"
 
 #define RECORDER_RING_BYTES (32 * MIB)
 #define RECORDER_POLL_NS (20 * MS_NS) /* the program wakes nobody */
@@ -14,9 +14,11 @@ struct recorder {
 	request_fn *each;
 	void *context;
 	uint32_t ring_bytes; /* a power of two */
+	bool latencies; /* then it passes a request on only when it leaves the window */
 
 	struct record_bpf *skeleton;
 	struct ring_buffer *ring;
+	struct window window;
 	struct index cgroups; /* from an id to its accessor, plus one */
 	uint64_t sectors;
 	uint64_t start_ns, latest_ns; /* times count from the start, not from the first request */

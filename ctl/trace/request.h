@@ -15,6 +15,10 @@ enum request_op {
 	OP_WRITE,
 	OP_DISCARD,
 	OP_OTHER, /* a flush, or a command that moves no blocks */
+
+	/* What has become of the requests in a range. Only a window takes these. */
+	OP_COMPLETION,
+	OP_REFUSAL, /* the queue was full, and they will come again */
 };
 
 struct request {
@@ -24,6 +28,7 @@ struct request {
 	uint16_t device;
 	uint16_t accessor;
 	enum request_op op;
+	uint32_t latency_ns; /* 0 if it is not known */
 };
 
 /* These number strings in an index. Those that come after MAX_NAMES share the number MAX_NAMES. */
@@ -48,6 +53,7 @@ struct trace_info {
 	uint64_t reordered; /* requests that came after a later one */
 	uint64_t bad_times; /* impossible ones, and jumps far back */
 	uint64_t lost; /* when it was recorded */
+	uint32_t skipped_files; /* beside the trace's own */
 };
 
 void trace_info_clear(struct trace_info *info);
@@ -58,6 +64,17 @@ typedef int request_fn(void *context, const struct request *request);
 static inline bool request_moves_data(const struct request *request)
 {
 	return request->op == OP_READ || request->op == OP_WRITE;
+}
+
+static inline bool request_is_outcome(const struct request *request)
+{
+	return request->op >= OP_COMPLETION;
+}
+
+/* The longest is 4.3 s. */
+static inline void request_set_latency(struct request *request, uint64_t ns)
+{
+	request->latency_ns = MIN(ns, UINT32_MAX);
 }
 
 /* For blocks of 2^@shift bytes: the request's last block, and its bytes in the block @number. */

@@ -30,6 +30,15 @@ const char *source_set_names(struct source *source, struct request *request, con
 	return request->device == MAX_NAMES ? "a trace can have 65535 devices" : NULL;
 }
 
+const char *source_set_event(struct source *source, struct request *request, enum stage stage,
+			     const char *device, const char *accessor)
+{
+	if (stage == source->trace->stage)
+		return source_set_names(source, request, device, accessor);
+	request->op = OP_COMPLETION;
+	return source_set_names(source, request, device, NULL);
+}
+
 bool source_takes_stage(struct source *source, enum stage stage)
 {
 	struct trace *trace = source->trace;
@@ -41,7 +50,26 @@ bool source_takes_stage(struct source *source, enum stage stage)
 				source->input->name);
 		trace->stage = stage;
 	}
-	return stage == trace->stage && stage != STAGE_NONE;
+	return stage == STAGE_COMPLETED || (stage == trace->stage && stage != STAGE_NONE);
+}
+
+char *source_cut_process(char *line)
+{
+	char *process = strchr(line, '[');
+
+	if (!process)
+		return NULL;
+	*process++ = '\0';
+	*(strrchr(process, ']') ?: process) = '\0';
+	return process;
+}
+
+bool source_first_note(struct source *source, enum note note)
+{
+	bool first = !(source->trace->said >> note & 1);
+
+	source->trace->said |= 1U << note;
+	return first;
 }
 
 void source_report_broken(struct source *source, const char *unit, uint64_t number,

@@ -6,12 +6,20 @@
 #include "trace/columns.h"
 #include "trace/input.h"
 
-/* blktrace shows a request several times. The earliest stage that a trace has is counted. */
+/* Some tools show a request several times. Of the stages that a trace has, the first here counts. */
 enum stage {
 	STAGE_QUEUED,
 	STAGE_ISSUED,
+	STAGE_INSERTED, /* which a request can pass by */
 	STAGE_COMPLETED,
 	STAGE_NONE
+};
+
+enum note {
+	NOTE_TIME_UNIT,
+	NOTE_SIZE_UNIT,
+	NOTE_ROUNDED,
+	NOTE_TRIM,
 };
 
 /* What holds for all files of a trace. */
@@ -21,6 +29,7 @@ struct trace {
 	enum stage stage;
 	struct index processes; /* blktrace: from a pid to its accessor, plus one */
 	struct index files; /* HDFS */
+	uint32_t said; /* a bit for each of the notes that a trace gets only once */
 };
 
 struct source {
@@ -29,19 +38,21 @@ struct source {
 	struct lines lines;
 	const struct text_format *format; /* NULL for binary blktrace */
 	const char *format_name;
+	const char *mismatch; /* why it is in no format, if there is more to say than that */
 	uint64_t first_line; /* those before are titles or a header */
 	uint64_t clock_ns; /* the latest time, for formats that have lines without one */
 
 	bool swapped; /* blktrace */
 	uint64_t nr_records;
 	uint32_t version; /* iolog */
-	struct columns columns; /* delimited */
+	struct columns columns; /* delimited; blkparse has only a unit of size in it */
 	char separator;
 	uint32_t nr_fields;
-	bool rounded; /* it has warned of such offsets */
+	bool time_assumed; /* the unit of its times is */
 
 	struct request next;
-	uint64_t latest_ns, shift_ns;
+	uint64_t nr_read;
+	uint64_t first_ns, latest_ns, shift_ns;
 };
 
 struct text_format {
@@ -51,7 +62,8 @@ struct text_format {
 	const char *(*parse)(struct source *source, char *line, struct request *request);
 };
 
-extern const struct text_format iolog_format, hdfs_format, blkparse_format, delimited_format;
+extern const struct text_format iolog_format, hdfs_format, tracepoint_format, blkparse_format,
+	delimited_format;
 
 bool blktrace_detect(struct source *source);
 /* Leaves OP_NONE at the end. */
@@ -61,8 +73,15 @@ int blktrace_next(struct source *source, struct request *request);
 const char *source_set_range(struct request *request, uint64_t offset, uint64_t bytes);
 const char *source_set_names(struct source *source, struct request *request, const char *device,
 			     const char *accessor);
-/* Says whether events of this stage are counted. */
+/* The second for an event, which it turns into a completion if its stage is not the one that counts. */
+const char *source_set_event(struct source *source, struct request *request, enum stage stage,
+			     const char *device, const char *accessor);
+/* Says whether events of this stage are of use. */
 bool source_takes_stage(struct source *source, enum stage stage);
+/* Cuts "[process]" off the end of an event. Returns the process, or NULL. */
+char *source_cut_process(char *line);
+/* Is true the first time that it is asked for the trace. */
+bool source_first_note(struct source *source, enum note note);
 void source_report_broken(struct source *source, const char *unit, uint64_t number,
 			  const char *problem);
 

@@ -6,6 +6,7 @@
 #include "util/log.h"
 
 #define DEVICE_ALIGNMENT (64 * MIB) /* the largest extent */
+#define FLUSH_DELAY_NS MS_NS /* at most, from a write's end to the flush that is meant for it */
 
 int spool_open(struct spool *spool, uint64_t max_gap_ns)
 {
@@ -32,19 +33,39 @@ static int no_room(void)
 	return fail_errno("cannot keep the trace in a temporary file: %m; set TMPDIR");
 }
 
+static int write_last(struct spool *self)
+{
+	return fwrite_unlocked(&self->last, sizeof(self->last), 1, self->file) == 1 ? 0 : no_room();
+}
+
+/* A disk with a write cache does its work in the flush, so that counts towards the write before it. */
+static void add_flush(struct spool *self, const struct request *flush)
+{
+	uint64_t since_ns = flush->time_ns - self->trace_ns;
+
+	if (self->last.op == OP_WRITE && self->last.latency_ns && flush->latency_ns &&
+	    since_ns <= self->last.latency_ns + FLUSH_DELAY_NS)
+		request_set_latency(&self->last,
+				    MAX(since_ns + flush->latency_ns, self->last.latency_ns));
+}
+
 int spool_add(void *spool, const struct request *request)
 {
-	struct request kept = *request;
 	struct spool *self = spool;
+	int err;
 
 	stats_add(&self->stats, request);
+	if (request->op == OP_OTHER)
+		add_flush(self, request);
 	if (!request_moves_data(request))
 		return 0;
+	err = self->nr ? write_last(self) : 0;
 	if (self->nr++ && request->time_ns > self->trace_ns)
 		self->now_ns += MIN(request->time_ns - self->trace_ns, self->max_gap_ns);
 	self->trace_ns = MAX(self->trace_ns, request->time_ns);
-	kept.time_ns = self->now_ns;
-	return fwrite_unlocked(&kept, sizeof(kept), 1, self->file) == 1 ? 0 : no_room();
+	self->last = *request;
+	self->last.time_ns = self->now_ns;
+	return err;
 }
 
 int spool_finish(struct spool *spool)
@@ -63,7 +84,7 @@ int spool_finish(struct spool *spool)
 		spool->span_bytes = spool->bases[devices->keys[i]] +
 				    *(uint64_t *)index_at(devices, i);
 	}
-	return fflush(spool->file) ? no_room() : 0;
+	return write_last(spool) ?: fflush(spool->file) ? no_room() : 0;
 }
 
 const struct request *spool_next(struct spool_cursor *cursor)
@@ -73,8 +94,10 @@ const struct request *spool_next(struct spool_cursor *cursor)
 
 	if (cursor->position == spool->nr)
 		return NULL;
-	if (request == cursor->batch) {
-		ssize_t bytes = MIN(spool->nr - cursor->position, SPOOL_BATCH) * sizeof(*request);
+	if (request == cursor->batch || !cursor->loaded) {
+		ssize_t bytes = MIN(spool->nr - cursor->position,
+				    (uint64_t)(cursor->batch + SPOOL_BATCH - request)) *
+				sizeof(*request);
 
 		/* A result from part of a trace would pass for the whole. */
 		if (pread(fileno(spool->file), request, bytes,
@@ -82,6 +105,7 @@ const struct request *spool_next(struct spool_cursor *cursor)
 			exit(fail(EXIT_FAILURE,
 				  "cannot read the trace back from its temporary file: %m"));
 	}
+	cursor->loaded = true;
 	cursor->position++;
 	request->offset += spool->bases[request->device];
 	return request;

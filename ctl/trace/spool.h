@@ -13,6 +13,7 @@ struct spool {
 	FILE *file;
 	uint64_t nr;
 	uint64_t trace_ns, now_ns;
+	struct request last; /* which is not in the file yet */
 
 	/* Set by spool_finish(), which lays several devices end to end. */
 	uint64_t *bases;
@@ -22,6 +23,7 @@ struct spool {
 struct spool_cursor {
 	const struct spool *spool;
 	uint64_t position;
+	bool loaded;
 	struct request batch[SPOOL_BATCH];
 };
 
@@ -31,7 +33,7 @@ void spool_close(struct spool *spool);
 int spool_add(void *spool, const struct request *request);
 int spool_finish(struct spool *spool);
 
-/* NULL at the end. A cursor starts with only @spool set. */
+/* NULL at the end. A cursor starts with only @spool and @position set. */
 const struct request *spool_next(struct spool_cursor *cursor);
 
 #endif

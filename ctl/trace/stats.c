@@ -63,12 +63,20 @@ static void credit_extents(struct io_stats *stats, const struct request *request
 	}
 }
 
-static void count(struct counts *counts, const struct request *request)
+void counts_note(struct counts *counts, const struct request *request)
 {
 	bool read = request->op == OP_READ;
 
 	*(read ? &counts->reads : &counts->writes) += 1;
 	*(read ? &counts->read_bytes : &counts->write_bytes) += request->bytes;
+}
+
+void counts_add(struct counts *to, const struct counts *more)
+{
+	to->reads += more->reads;
+	to->writes += more->writes;
+	to->read_bytes += more->read_bytes;
+	to->write_bytes += more->write_bytes;
 }
 
 static uint64_t *stream_at(struct io_stats *stats, uint64_t position)
@@ -86,8 +94,8 @@ int stats_add(void *stats, const struct request *request)
 		self->others++;
 		return 0;
 	}
-	count(&self->total, request);
-	count(index_entry(&self->accessors, request->accessor), request);
+	counts_note(&self->total, request);
+	counts_note(index_entry(&self->accessors, request->accessor), request);
 	self->largest_bytes = MAX(self->largest_bytes, request->bytes);
 	end = index_entry(&self->devices, request->device);
 	*end = MAX(*end, request->offset + request->bytes);

@@ -15,6 +15,15 @@ struct counts {
 	uint64_t write_bytes;
 };
 
+static inline uint64_t counts_requests(const struct counts *counts)
+{
+	return counts->reads + counts->writes;
+}
+
+/* For a read or a write. */
+void counts_note(struct counts *counts, const struct request *request);
+void counts_add(struct counts *to, const struct counts *more);
+
 struct extent_stats {
 	uint64_t reads; /* requests that touched it */
 	uint64_t writes;

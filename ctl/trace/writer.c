@@ -21,7 +21,8 @@ bool writer_find_format(const char *name, enum writer_format *format)
 void writer_start(struct writer *writer)
 {
 	if (writer->format == WRITER_HOTBLK)
-		fputs("time_ns,op,offset_bytes,size_bytes,device,accessor\n", writer->stream);
+		fprintf(writer->stream, "time_ns,op,offset_bytes,size_bytes,device,accessor%s\n",
+			writer->latencies ? ",latency_ns" : "");
 	else
 		fprintf(writer->stream, "fio version %d iolog\n",
 			writer->format == WRITER_IOLOG2 ? 2 : 3);
@@ -49,6 +50,8 @@ static void add_row(struct writer *writer, const struct request *request)
 		request->offset, request->bytes);
 	put_name(writer->stream, names_text(&writer->info->devices, request->device));
 	put_name(writer->stream, names_text(&writer->info->accessors, request->accessor));
+	if (writer->latencies)
+		fprintf(writer->stream, ",%u", request->latency_ns);
 	putc_unlocked('\n', writer->stream);
 }
 

@@ -17,6 +17,7 @@ struct writer {
 	/* The caller sets these. */
 	FILE *stream;
 	enum writer_format format;
+	bool latencies; /* hotblk's format gets a column for them */
 	const struct trace_info *info;
 	const char *target; /* iolog: the first device's path; the others add .1, .2... */
 

@@ -239,34 +239,3 @@ int volume_grow_stores(struct volume *volume)
 	}
 	return result < 0 ? result : nr;
 }
-
-int volume_set_pinned(struct volume *volume, uint64_t offset, uint64_t bytes, bool pinned)
-{
-	uint64_t extent_bytes = kernel_extent_bytes(&volume->kernel), nr_slots = 0;
-	uint64_t volume_bytes = volume->kernel.sectors * SECTOR_BYTES;
-	const struct ranges *pins = &volume->record.pins;
-	int err = volume_check_changeable(volume);
-	struct range range;
-
-	if (err)
-		return err;
-	if (!bytes)
-		return fail(-EINVAL, "the length is 0");
-	if (offset > volume_bytes || bytes > volume_bytes - offset)
-		return fail(-EINVAL, "the range goes beyond the end of %s, which has %s",
-			    volume->name, format_size(volume_bytes).text);
-
-	range = (struct range){ offset / extent_bytes, howmany(offset + bytes, extent_bytes) };
-	if (!record_set_pinned(&volume->record, range, pinned))
-		return fail(-E2BIG, "a volume can have at most %u separate pinned ranges",
-			    MAX_RANGES);
-	for (uint32_t i = 1; i < volume->kernel.nr_devices; i++) {
-		if (volume->kernel.devices[i].state != HOTBLK_STATE_FAILED)
-			nr_slots += volume->kernel.devices[i].nr_slots;
-	}
-	if (pinned && ranges_total(pins) > nr_slots)
-		return fail(-ENOSPC, "that would pin %s, but the stores of %s hold %s",
-			    format_size(ranges_total(pins) * extent_bytes).text, volume->name,
-			    format_size(nr_slots * extent_bytes).text);
-	return volume_publish_record(volume);
-}

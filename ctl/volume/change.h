@@ -27,7 +27,6 @@ int volume_set_tier(struct volume *volume, const char *text, enum tier tier);
 int volume_grow_stores(struct volume *volume);
 
 /* Pins or unpins each extent that the bytes touch. */
-int volume_set_pinned(struct volume *volume, uint64_t offset, uint64_t bytes, bool pinned);
 
 /* Steps that the kinds of volume share. After the first, the record still has the store. */
 int volume_take_out_of_table(struct volume *volume, uint32_t index, struct store_removal *removal);

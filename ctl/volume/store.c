@@ -27,6 +27,14 @@ static uint64_t count_slots(uint64_t device_bytes, uint64_t offset, uint64_t ext
 	return (device_bytes - MIN(device_bytes, offset + TAIL_BYTES)) / extent_bytes;
 }
 
+uint64_t store_slot_bytes(uint64_t device_bytes, uint64_t extent_bytes)
+{
+	uint64_t offset = mirror_volume_ops.plan_offset(device_bytes, extent_bytes,
+							device_bytes / extent_bytes);
+
+	return count_slots(device_bytes, offset, extent_bytes) * extent_bytes;
+}
+
 static int check_sector_size(const struct device *device, const struct record *record)
 {
 	if (device->sector_bytes <= record->sector_bytes)

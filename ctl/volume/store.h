@@ -5,6 +5,8 @@
 
 #include "meta/record.h"
 
+/* What the slots of a mirror volume's only store have, on a device of that size. */
+uint64_t store_slot_bytes(uint64_t device_bytes, uint64_t extent_bytes);
 /* The first offset after the labels and a saved map of @nr_slots, with a list of @nr_pieces. */
 uint64_t store_data_offset(uint64_t nr_slots, uint64_t nr_pieces);
 

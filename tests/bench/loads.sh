@@ -3,10 +3,11 @@
 # The loads of the replays, on the host. They are converted once, and kept in build/loads.
 
 : "${TRACES:=../shared/traces}"
-declare -A usual_sizes=([phases]=16384-327680-500 [scatter]=4096-150000-300 [uniform]=65536-30000-150 [scan]=8192-16384-400)
+declare -A usual_sizes=([phases]=16384-327680-500 [scatter]=4096-150000-300 [uniform]=65536-30000-150 [scan]=8192-16384-400
+	[mixed]=512-30000-150 [writes]=512-30000-150)
 
 is_made_up() {
-	[[ $1 =~ ^(phases|scatter|uniform|scan)(-[0-9]+-[0-9]+-[0-9]+)?$ ]]
+	[[ $1 =~ ^(phases|scatter|uniform|scan|mixed|writes)(-[0-9]+-[0-9]+-[0-9]+)?$ ]]
 }
 
 # find_trace LOAD: prints its file.

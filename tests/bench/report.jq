@@ -105,11 +105,16 @@ def write_back:
 	([back_replays.lead | select(.) | log] | select(length > 0) |
 		"", "geometric mean of the lead with write-back, over \(length) of the traces: \(add / length | exp | hundredths)");
 
+def advice:
+	table(["Advice", "Verdict", "Volume", "Bare, µs", "Predicted", "Measured", "Error"];
+		runs("advice")[] | ["`\(.disk):\(.trace)`", .verdict, "\(.store_mib) MiB, \(.mode)", (.bare_us | round | commas),
+			(.predicted | hundredths), (.measured | hundredths), "\((.predicted / .measured - 1) * 100 | round)%"]);
+
 def others:
 	"", (runs("mirror", "spread", "slow", "bpf", "native", "small", "large", "restart", "shared", "fleet", "attach", "activate", "pair", "pair_whole", "pair_ssd", "steady", "recovery", "cold", "cold_slow")[] |
 		"\(.case) on \(.contender): " + (del(.case, .contender, .trace) | to_entries | map("\(.key) \(.value)") | join(", ")));
 
-def tables: legend, traces, harm, loads, costs, write_back, others;
+def tables: legend, traces, harm, loads, costs, write_back, advice, others;
 
 def brief:
 	legend,

@@ -17,6 +17,19 @@ loop_disk() {
 	losetup --find --show "disk-$1.img" | tee -a .loops
 }
 
+# watching ARGUMENT...: starts a command that runs until 'interrupt'.
+watching() {
+	: >err
+	hotblkctl "$@" --duration 1h >out 2>>err &
+	watcher=$!
+	eventually grep -q watching err
+}
+
+interrupt() {
+	kill "$watcher"
+	wait "$watcher" || fail "it ended with status $?: $(cat err)"
+}
+
 run_case_in() {
 	cd "$1" || exit
 	run_case "$2"
@@ -38,6 +51,7 @@ run_cases() {
 			echo "not ok $((++nr)) - $name"
 		fi
 		[ ! -S "$folder/.tmux" ] || tmux -S "$folder/.tmux" kill-server 2>/dev/null
+		[ ! -s "$folder/.mounts" ] || xargs umount --lazy <"$folder/.mounts"
 		[ ! -s "$folder/.loops" ] || xargs losetup --detach <"$folder/.loops"
 		rm -rf "$folder"
 	done

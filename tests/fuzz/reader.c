@@ -12,8 +12,9 @@ static int take(void *context, const struct request *request)
 	struct io_stats *stats = context;
 
 	if (request->time_ns < stats->duration_ns || request->op == OP_NONE ||
-	    request->offset > MAX_TRACE_OFFSET || request->bytes > MAX_REQUEST_BYTES ||
-	    request->device == MAX_NAMES || (request_moves_data(request) && !request->bytes))
+	    request_is_outcome(request) || request->offset > MAX_TRACE_OFFSET ||
+	    request->bytes > MAX_REQUEST_BYTES || request->device == MAX_NAMES ||
+	    (request_moves_data(request) && !request->bytes))
 		abort();
 	return stats_add(stats, request);
 }

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Usage: loads phases|scatter|uniform|scan VOLUME-MIB REQUESTS IOPS
- * Prints made-up reads at an even pace, as a trace in hotblk's format. They are the same each time.
+ * Usage: loads phases|scatter|uniform|scan|mixed|writes VOLUME-MIB REQUESTS IOPS
+ * Prints made-up requests at an even pace, as a trace in hotblk's format. They are the same each time.
  */
 #include <math.h>
 
@@ -24,6 +24,7 @@ struct load {
 	const char *name;
 	uint64_t block_bytes;
 	uint64_t (*next_block)(struct progress *at);
+	double write_share;
 };
 
 static double fraction(uint64_t *random)
@@ -69,10 +70,9 @@ static uint64_t next_in_scan(struct progress *at)
 }
 
 static const struct load loads[] = {
-	{ "phases", PAGE_BYTES, next_in_phases },
-	{ "scatter", 8 * KIB, next_scattered },
-	{ "uniform", PAGE_BYTES, next_uniform },
-	{ "scan", 128 * KIB, next_in_scan },
+	{ "phases", PAGE_BYTES, next_in_phases, 0 }, { "scatter", 8 * KIB, next_scattered, 0 },
+	{ "uniform", PAGE_BYTES, next_uniform, 0 },  { "scan", 128 * KIB, next_in_scan, 0 },
+	{ "mixed", 8 * KIB, next_scattered, 0.3 },   { "writes", 8 * KIB, next_scattered, 0.95 },
 };
 
 static const struct load *find_load(const char *name)
@@ -92,14 +92,18 @@ int main(int argc, char **argv)
 
 	if (!load || !parse_count(argv[2], &volume_mib) || volume_mib < MIN_VOLUME_MIB ||
 	    !parse_count(argv[3], &at.nr_requests) || !parse_real(argv[4], &iops) || iops <= 0)
-		return fail(EXIT_FAILURE,
-			    "usage: loads phases|scatter|uniform|scan VOLUME-MIB REQUESTS IOPS");
+		return fail(
+			EXIT_FAILURE,
+			"usage: loads phases|scatter|uniform|scan|mixed|writes VOLUME-MIB REQUESTS IOPS");
 	at.nr_blocks = volume_mib * MIB / load->block_bytes;
 	puts("time_ns,op,offset_bytes,size_bytes,device,accessor");
 	for (; at.request < at.nr_requests; at.request++) {
+		bool write = load->write_share && fraction(&at.random) < load->write_share;
+
 		at.any_block = random_next(&at.random) % at.nr_blocks;
-		printf("%.0f,read,%" PRIu64 ",%" PRIu64 ",0,%s\n", at.request / iops * SECOND_NS,
-		       load->next_block(&at) * load->block_bytes, load->block_bytes, load->name);
+		printf("%.0f,%s,%" PRIu64 ",%" PRIu64 ",0,%s\n", at.request / iops * SECOND_NS,
+		       write ? "write" : "read", load->next_block(&at) * load->block_bytes,
+		       load->block_bytes, load->name);
 	}
 	return fflush(stdout) ? fail(EXIT_FAILURE, "cannot write the trace: %m") : 0;
 }

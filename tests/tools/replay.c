@@ -87,10 +87,11 @@ static int compare_ns(const void *a, const void *b)
 static void report(const struct replay *replay, uint64_t duration_ns)
 {
 	AUTO_FREE uint64_t *reads_ns = xcalloc(replay->nr_rows, sizeof(*reads_ns));
-	double read_ns = 0, write_ns = 0;
+	double read_ns = 0, write_ns = 0, late_ns = 0;
 	size_t nr_reads = 0, nr_writes;
 
 	for (size_t i = 0; i < replay->nr_rows; i++) {
+		late_ns += i < replay->nr_rows / 2 ? 0 : replay->ns[i];
 		if (replay->rows[i].op == OP_WRITE) {
 			write_ns += replay->ns[i];
 		} else {
@@ -106,6 +107,7 @@ static void report(const struct replay *replay, uint64_t duration_ns)
 		       reads_ns[nr_reads * 99 / 100] / US_NS);
 	if (nr_writes)
 		printf(", \"write_us\": %.0f", write_ns / nr_writes / US_NS);
+	printf(", \"second_half_us\": %.0f", late_ns / ((double)replay->nr_rows / 2) / US_NS);
 	printf(", \"all_us\": %.0f }\n", (read_ns + write_ns) / (double)replay->nr_rows / US_NS);
 }
 

@@ -200,6 +200,14 @@ static void a_store_is_limited_only_while_it_is_the_bottleneck(void **state)
 	assert_int_equal(limit_for(4, 4, 4000, 1000 * IDLE_NS, 0), 0);
 }
 
+static void a_stores_own_statistics_bound_its_probes(void **state)
+{
+	struct disk_counters none = {}, busy = { 2000, .read_ms = 160 }, few = { 3, .read_ms = 0 };
+
+	assert_in_range(load_served_ns(&none, &busy), 80 * US_NS, 90 * US_NS);
+	assert_int_equal(load_served_ns(&none, &few), UINT64_MAX);
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -217,6 +225,7 @@ int main(void)
 		cmocka_unit_test(real_reads_overrule_probes_of_holes_while_they_are_slow),
 		cmocka_unit_test(queues_writes_and_large_reads_do_not_overrule_probes),
 		cmocka_unit_test(a_store_is_limited_only_while_it_is_the_bottleneck),
+		cmocka_unit_test(a_stores_own_statistics_bound_its_probes),
 	};
 
 	return RUN_TESTS(tests);

@@ -105,6 +105,39 @@ static void empty_touching_and_unsorted_ranges_are_invalid(void **state)
 	assert_false(ranges_valid(&(struct ranges){ 2, { { 5, 6 }, { 0, 4 } } }));
 }
 
+static void a_cover_has_all_of_a_list_and_leaves_out_its_widest_gaps(void **state)
+{
+	uint64_t random = test_seed();
+
+	for (uint32_t round = 0; round < 100; round++) {
+		uint32_t most = random_between(&random, 1, MAX_RANGES), filled = 0,
+			 kept = UINT32_MAX;
+		struct range given[600], list[ARRAY_SIZE(given)];
+		size_t nr = random_between(&random, 1, ARRAY_SIZE(given)), nr_tidy;
+		struct ranges set;
+
+		for (size_t i = 0; i < nr; i++) {
+			given[i].first = random_below(&random, 20000);
+			given[i].end = given[i].first + random_between(&random, 1, 30);
+			list[i] = given[i];
+		}
+		nr_tidy = range_list_tidy(list, nr);
+		ranges_cover(&set, list, nr_tidy, most);
+		assert_true(ranges_valid(&set));
+		assert_int_equal(set.nr, MIN(nr_tidy, most));
+		for (size_t i = 0; i < nr; i++)
+			assert_true(ranges_contain(&set, given[i].first) &&
+				    ranges_contain(&set, given[i].end - 1));
+		for (size_t i = 1; i < nr_tidy; i++) {
+			if (ranges_contain(&set, list[i - 1].end))
+				filled = MAX(filled, list[i].first - list[i - 1].end);
+			else
+				kept = MIN(kept, list[i].first - list[i - 1].end);
+		}
+		assert_true(filled <= kept);
+	}
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -112,6 +145,7 @@ int main(void)
 		cmocka_unit_test(short_random_changes_agree_with_a_bitmap_at_the_limit),
 		cmocka_unit_test(a_full_set_takes_only_changes_that_need_no_new_range),
 		cmocka_unit_test(one_range_can_hold_every_extent),
+		cmocka_unit_test(a_cover_has_all_of_a_list_and_leaves_out_its_widest_gaps),
 		cmocka_unit_test(empty_touching_and_unsorted_ranges_are_invalid),
 	};
 

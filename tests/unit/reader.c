@@ -6,6 +6,7 @@
 #include "trace/fields.h"
 #include "trace/writer.h"
 #include "unit.h"
+#include "util/file.h"
 
 #define NR 20000 /* more than the reader's window and its buffers */
 
@@ -165,6 +166,16 @@ static void a_clock_that_starts_again_goes_on_from_where_it_was(void **state)
 	assert_int_equal(info.bad_times, 1);
 }
 
+static void assert_within_limits(void)
+{
+	for (uint32_t i = 0; i < nr_got; i++) {
+		assert_in_range(got[i].offset, 0, MAX_TRACE_OFFSET);
+		assert_in_range(got[i].bytes, request_moves_data(&got[i]), MAX_REQUEST_BYTES);
+		assert_in_range(got[i].op, OP_READ, OP_OTHER);
+		assert_true(!i || got[i].time_ns >= got[i - 1].time_ns);
+	}
+}
+
 static void damage_never_gives_a_request_beyond_the_limits(void **state)
 {
 	char starts[3][600], damaged[sizeof(*starts)];
@@ -184,12 +195,29 @@ static void damage_never_gives_a_request_beyond_the_limits(void **state)
 				"9e\",\n -\xff"[random_below(&random, 9)];
 		if (read_bytes(damaged, sizeof(damaged)))
 			assert_contains(messages, "/proc/self/fd");
-		for (uint32_t i = 0; i < nr_got; i++) {
-			assert_in_range(got[i].offset, 0, MAX_TRACE_OFFSET);
-			assert_in_range(got[i].bytes, request_moves_data(&got[i]),
-					MAX_REQUEST_BYTES);
-			assert_true(!i || got[i].time_ns >= got[i - 1].time_ns);
-		}
+		assert_within_limits();
+	}
+}
+
+static void damage_to_the_tools_output_is_survived(void **state)
+{
+	static const char *const names[] = { "biosnoop", "iosnoop",  "ftrace", "perf",	 "fiu",
+					     "fio-log",	 "blkparse", "iolog3", "disksim" };
+	uint64_t random = test_seed();
+
+	for (uint32_t round = 0; round < 900; round++) {
+		AUTO_FREE char *path = xasprintf("tests/traces/%s.txt",
+						 names[round % ARRAY_SIZE(names)]);
+		char damaged[4096];
+		ssize_t bytes = file_read(path, damaged, sizeof(damaged));
+
+		assert_true(bytes > 0);
+		for (uint32_t i = 0; i < 6; i++)
+			damaged[random_below(&random, bytes)] =
+				"90:[+\n  R\""[random_below(&random, 10)];
+		if (read_bytes(damaged, bytes))
+			assert_contains(messages, "/proc/self/fd");
+		assert_within_limits();
 	}
 }
 
@@ -221,6 +249,7 @@ int main(void)
 		cmocka_unit_test(each_broken_line_is_named_and_the_rest_is_kept),
 		cmocka_unit_test(a_clock_that_starts_again_goes_on_from_where_it_was),
 		cmocka_unit_test(damage_never_gives_a_request_beyond_the_limits),
+		cmocka_unit_test(damage_to_the_tools_output_is_survived),
 		cmocka_unit_test(numbers_are_exact_or_refused),
 	};
 

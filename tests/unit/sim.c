@@ -298,6 +298,24 @@ static void any_mix_gives_the_same_result_twice(void **state)
 	}
 }
 
+static void a_journal_takes_any_mix_and_writes_back_all_but_a_ring(void **state)
+{
+	uint64_t random = test_seed();
+
+	options.nr_stores = options.dirty_copies = 2;
+	options.journal_bytes = MIB;
+	options.origin = origin_models[MODEL_HDD];
+	for (uint64_t i = 0; i < NR; i++)
+		add(i * 100 * US_NS, random_chance(&random, 70) ? OP_WRITE : OP_READ,
+		    random_below(&random, 1 << 16) * SECTOR_BYTES,
+		    SECTOR_BYTES << random_below(&random, 13));
+	run(POLICY_DEFAULT, 16 * MIB);
+	assert_int_equal(result.reads.nr + result.writes.nr, NR);
+	assert_true(result.journal_waits > 0);
+	assert_in_range(result.journal_in - result.journal_out, 0, MIB / (4 * KIB));
+	assert_true(result.store_write_bytes >= 2 * spool.stats.total.write_bytes * 9 / 10);
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -316,6 +334,7 @@ int main(void)
 		FIXTURE_TEST(a_moving_hot_set_hits_alike_at_sizes_far_apart),
 		FIXTURE_TEST(a_backup_of_small_files_leaves_the_hot_set),
 		FIXTURE_TEST(any_mix_gives_the_same_result_twice),
+		FIXTURE_TEST(a_journal_takes_any_mix_and_writes_back_all_but_a_ring),
 	};
 
 	return RUN_TESTS(tests);

@@ -21,6 +21,7 @@
 #include "kernel/module.h"
 #include "util/file.h"
 #include "volume/change.h"
+#include "volume/pins.h"
 
 #define DISK_BYTES (8 * MIB)
 #define DATA_BYTES MIB

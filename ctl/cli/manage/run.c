@@ -1,5 +1,4 @@
 // SPDX-License-Identifier: GPL-2.0
-/* run, pin and unpin: the commands that act as the controller, or through it */
 #include "cli/command.h"
 #include "cli/manage/manage.h"
 #include "daemon/service.h"
@@ -69,57 +68,4 @@ const struct command run_command = {
 		{ "check", NULL, "only print the settings as they are understood" },
 	},
 	.run = run_run,
-};
-
-static int set_pinned(const struct arguments *args, struct volume *volume, bool pinned)
-{
-	uint64_t offset = 0, bytes = 0;
-	int err = arg_size("OFFSET", arg_operand(args, 1), &offset);
-
-	err = err ?: arg_size("LENGTH", arg_operand(args, 2), &bytes);
-	err = err ?: volume_open(volume, arg_operand(args, 0), VOLUME_LOCKED | VOLUME_ACTIVE);
-	return err ?: volume_set_pinned(volume, offset, bytes, pinned);
-}
-
-static int run_pin(const struct arguments *args)
-{
-	AUTO_VOLUME struct volume volume = VOLUME_CLOSED;
-	struct daemon_options options = { .goal = DAEMON_SETTLE };
-	uint64_t nr_missing = 0;
-	int err = settings_load(&options.settings, arg_operand(args, 0), NULL);
-
-	err = err ?: set_pinned(args, &volume, true);
-	err = err ?: daemon_settle(&volume, &options, DAEMON_PINS, &nr_missing);
-	if (!err && nr_missing)
-		return fail(-EIO,
-			    "the pin is recorded, but %" PRIu64 " extents could not be copied; "
-			    "look for device errors in 'hotblkctl status %s'",
-			    nr_missing, volume.name);
-	return err;
-}
-
-const struct command pin_command = {
-	.name = "pin",
-	.operands = "NAME OFFSET LENGTH",
-	.summary = "Keep a range on the fastest store",
-	.details = "It returns when the range is copied, with a controller or without. What the\n"
-		   "fastest store cannot hold goes to the next. Pins last until 'unpin'.\n",
-	.examples = "  hotblkctl pin data 0 10G\n",
-	.run = run_pin,
-};
-
-static int run_unpin(const struct arguments *args)
-{
-	AUTO_VOLUME struct volume volume = VOLUME_CLOSED;
-
-	return set_pinned(args, &volume, false);
-}
-
-const struct command unpin_command = {
-	.name = "unpin",
-	.operands = "NAME OFFSET LENGTH",
-	.summary = "Leave a range to the policy again",
-	.details = "Its copies stay until the policy needs their slots.\n",
-	.examples = "  hotblkctl unpin data 0 10G\n",
-	.run = run_unpin,
 };

@@ -1,133 +1,316 @@
 // SPDX-License-Identifier: GPL-2.0
+#include <ctype.h>
+#include <math.h>
+
 #include "cli/output.h"
-#include "cli/sim/model.h"
-#include "policy/policy.h"
+#include "cli/sim/curve.h"
+#include "meta/record.h"
+#include "sim/fit.h"
 #include "util/log.h"
+#include "util/text.h"
 #include "util/units.h"
 
-#define NR_SIZES 8
-#define MIN_SLOTS 16
-#define MIN_READS 1000
-#define WORTHWHILE_SPEED_UP 1.2
-#define ENOUGH_OF_THE_GAIN 0.9
+#define MAX_MISFIT 1.5 /* the factor between the model's mean latency and the real one */
+#define LONGER 4 /* times as long should the next watch be */
 
-static const struct column columns[] = {
-	{ "STORE", "store_bytes", COLUMN_BYTES },
-	{ "HITS", "hit_ratio", COLUMN_RATIO },
-	{ "MEAN READ", "mean_read_us", COLUMN_MICROSECONDS },
-	{ "SPEED-UP", "speed_up", COLUMN_FACTOR },
-	{ "STORE WRITES A DAY", "store_write_bytes_per_day", COLUMN_BYTES },
-	{},
+struct advice {
+	const struct arguments *args;
+	struct io_source source;
+	struct series series;
+	struct timing timing;
+	bool timed; /* the requests have latencies */
+	bool fitted; /* and the origin's model comes from those */
+	struct choice choice;
+	struct json_object *root;
 };
 
-/* Sizes halve from the first power of two that holds the whole working set. */
-static int run_sizes(struct series *series, struct json_object *root)
+static struct device_hints read_hints(dev_t devno)
 {
-	uint64_t least = MIN_SLOTS * series->options.extent_bytes * series->options.nr_stores;
-	AUTO_JSON struct json_object *bare = json_new();
-	uint64_t most = least;
-	int err;
-
-	while (most < stats_working_set_bytes(&series->spool->stats) &&
-	       most < SIM_MAX_SLOTS / 2 * series->options.extent_bytes)
-		most *= 2;
-	least = MAX(least, most >> (NR_SIZES - 1));
-	series->nr_runs = 2 + __builtin_ctzll(most / least);
-	err = series_run(series, "none", least, bare);
-	json_add_real(root, "origin_mean_read_us", json_get_real(bare, "mean_read_us"));
-	for (uint64_t bytes = least; !err && bytes <= most; bytes *= 2) {
-		struct json_object *result = json_append_object(json_get(root, "results"));
-
-		err = series_run(series, POLICY_DEFAULT, bytes, result);
-		json_add_real(result, "speed_up",
-			      json_get_real(result, "mean_read_us") ?
-				      json_get_real(bare, "mean_read_us") /
-					      json_get_real(result, "mean_read_us") :
-				      1);
-	}
-	return err;
+	if (!devno)
+		return (struct device_hints){};
+	return (struct device_hints){
+		.depth = sysfs_queue_number(devno, "queue/nr_requests"),
+		.request_bytes = sysfs_queue_number(devno, "queue/max_sectors_kb") * KIB,
+		.has_no_head = !sysfs_queue_number(devno, "queue/rotational"),
+	};
 }
 
-/* The smallest store that saves nearly as much time as any, or NULL if none saves enough. */
-static struct json_object *choose(struct json_object *results)
+/* What the options describe is taken as it is, and the rest is measured. */
+static int measure(struct advice *self)
 {
-	double best = 0;
+	struct sim_options *options = &self->series.options;
+	struct device_hints hints = read_hints(self->source.devno);
 
-	json_for_each(result, results)
-		best = MAX(best, json_get_real(result, "speed_up"));
-	if (best < WORTHWHILE_SPEED_UP)
-		return NULL;
-	json_for_each(result, results) {
-		if (1 - 1 / json_get_real(result, "speed_up") >=
-		    ENOUGH_OF_THE_GAIN * (1 - 1 / best))
-			return result;
+	self->timed = timing_measure(&self->timing, self->series.spool);
+	if (self->timed && !arg_flag(self->args, "depth") && !options->flat_out && !options->slip) {
+		options->depth = self->timing.depth;
+		options->flat_out = self->timing.closed;
+		options->think_ns = self->timing.think_ns;
+		options->slip = true;
 	}
-	return NULL;
+	self->fitted = self->timed && !model_is_given(self->args);
+	return self->fitted ? sim_fit_origin(self->series.spool, &hints, options) : 0;
 }
 
-static void recommend(struct json_object *root)
+static void add_measurements(const struct advice *self)
 {
-	struct json_object *chosen = choose(json_get(root, "results"));
-	AUTO_FREE char *text = NULL;
+	const struct histogram *reads = &self->timing.reads, *writes = &self->timing.writes;
+	struct json_object *origin = json_get(self->root, "origin");
+	double mean_us, misfit;
 
-	if (chosen)
+	json_add_bool(origin, "measured", self->fitted);
+	json_add_bool(self->root, "closed_load", self->series.options.flat_out);
+	json_add_u64(self->root, "load_depth", self->series.options.depth);
+	if (!self->timed)
+		return;
+	mean_us = (reads->sum_ns + writes->sum_ns) / US_NS / (double)(reads->nr + writes->nr);
+	if (reads->nr)
+		json_add_real(origin, "measured_read_us", histogram_mean_us(reads));
+	if (writes->nr)
+		json_add_real(origin, "measured_write_us", histogram_mean_us(writes));
+	json_add_real(origin, "measured_mean_us", mean_us);
+	json_add_real(origin, "measured_in_flight", self->timing.mean_in_flight);
+	misfit = json_get_real(origin, "modelled_mean_us") / mean_us;
+	if (self->fitted && fabs(log(misfit)) > log(MAX_MISFIT))
+		log_warning(
+			"no model fits this origin well: the best takes %.2f times as long, so the figures are rough",
+			misfit);
+}
+
+static char *quote(const char *word)
+{
+	char *text = NULL;
+	size_t bytes;
+	FILE *out = must(open_memstream(&text, &bytes));
+
+	for (; *word; word++) {
+		if (!isalnum((uint8_t)*word) && !strchr("/_-+:.,", *word) && (int8_t)*word > 0)
+			fputc('\\', out);
+		fputc(*word, out);
+	}
+	fclose(out);
+	text_make_printable(must(text));
+	return text;
+}
+
+/* Only a device-mapper device can be attached to, and only in write-through. */
+static void put_build_command(const struct advice *self, const char *device, FILE *out)
+{
+	const struct io_source *source = &self->source;
+	uint64_t nr_stores = json_get_u64(self->choice.row, "stores");
+	bool write_back = json_get(self->choice.row, "journal_bytes");
+	const char *name = source->devno && name_valid(basename(source->name)) ?
+				   basename(source->name) :
+				   "data";
+	AUTO_FREE char *extent = output_exact_size(self->series.options.extent_bytes);
+	char mapped[2];
+
+	if (source->volume[0]) {
+		fprintf(out,
+			write_back ? "hotblkctl mode %s write-back" :
+				     "hotblkctl store add %s STORE",
+			source->volume);
+		return;
+	}
+	if (!write_back && SYSFS_TEXT(source->devno, "dm/name", mapped))
+		fprintf(out, "hotblkctl attach %s-cache --device %s --store",
+			strlen(name) > 32 ? "data" : name, device);
+	else
+		fprintf(out, "hotblkctl create %s --origin %s --store", name, device);
+	for (uint64_t i = 1; i <= nr_stores; i++)
+		fprintf(out, " STORE%.0" PRIu64, nr_stores > 1 ? i : 0);
+	if (write_back)
+		fprintf(out, " --mode write-back%s", nr_stores > 1 ? "" : " --copies 1");
+	if (self->series.options.extent_bytes != DEFAULT_EXTENT_BYTES)
+		fprintf(out, " --extent %s", extent);
+}
+
+static void add_command(const struct advice *self)
+{
+	AUTO_FREE char *device = quote(self->source.devno ? self->source.name : "DEV"),
+		       *text = NULL;
+	size_t bytes;
+	FILE *out = must(open_memstream(&text, &bytes));
+
+	if (!self->choice.settled)
+		fprintf(out, "hotblkctl advise %s --duration %.0fmin", device,
+			ceil(MAX(LONGER * self->series.seconds / 60, 1)));
+	else if (self->choice.row)
+		put_build_command(self, device, out);
+	fclose(out);
+	json_add_text(self->root, "command", bytes ? text : NULL);
+}
+
+static char *describe_choice(struct json_object *row)
+{
+	uint64_t nr_stores = json_get_u64(row, "stores");
+	AUTO_FREE char *stores = nr_stores > 1 ? xasprintf("%" PRIu64 " stores", nr_stores) :
+						 xasprintf("a store");
+
+	return xasprintf(
+		"%s of %s in %s mode would make all requests together %.1f times as fast, for %s of store writes a day",
+		stores, format_size(json_get_u64(row, "store_bytes") / nr_stores).text,
+		json_get_text(row, "mode"), json_get_real(row, "speed_up"),
+		format_size(json_get_u64(row, "store_write_bytes_per_day")).text);
+}
+
+static void recommend(const struct advice *self)
+{
+	struct json_object *row = self->choice.row, *root = self->root;
+	AUTO_FREE char *choice = row ? describe_choice(row) : NULL, *text = NULL;
+	bool settled = self->choice.settled;
+
+	if (settled && row)
 		text = xasprintf(
-			"Use a store of %s: reads would be %.1f times as fast, for %s of store writes a day.",
-			format_size(json_get_u64(chosen, "store_bytes")).text,
-			json_get_real(chosen, "speed_up"),
-			format_size(json_get_u64(chosen, "store_write_bytes_per_day")).text);
-	else if (!json_get_u64(root, "reads"))
+			"A cache will help: %s. %s", choice,
+			self->choice.may_grow ?
+				"A larger journal may do better, which only a longer watch would show." :
+				"More does not pay.");
+	else if (settled)
 		text = xasprintf(
-			"A cache will not help: there are no reads, and writes run at the origin's speed.");
+			"A cache will not help: no store would make the requests even %.1f times as fast.",
+			WORTHWHILE_SPEED_UP);
+	else if (row)
+		text = xasprintf(
+			"This is too short to tell, since the curve has not settled. So far, %s.",
+			choice);
 	else
 		text = xasprintf(
-			"A cache will not help: no store would make reads even %.1f times as fast.",
-			WORTHWHILE_SPEED_UP);
-	json_add_bool(root, "helps", chosen);
-	json_add_u64(root, "recommended_store_bytes", json_get_u64(chosen, "store_bytes"));
+			"This is too short to tell, since the curve has not settled. So far, no store has helped.");
+	json_add_text(root, "verdict",
+		      !settled ? "too short to tell" :
+		      row      ? "will help" :
+				 "will not help");
+	json_add_bool(root, "helps", row);
+	json_add_bool(root, "settled", settled);
+	json_add_u64(root, "recommended_store_bytes", json_get_u64(row, "store_bytes"));
+	json_add_text(root, "recommended_mode", row ? json_get_text(row, "mode") : NULL);
+	json_object_object_add(root, "recommended", json_object_get(row));
 	json_add_text(root, "recommendation", text);
+	add_command(self);
 }
 
-static void print_advice(const struct series *series, struct json_object *root)
+static void print_origin(const struct advice *self)
 {
+	const struct sim_options *options = &self->series.options;
+	const struct timing *timing = &self->timing;
+
+	if (self->timed) {
+		fputs("Measured:", stdout);
+		if (timing->reads.nr)
+			printf(" a read takes %s,",
+			       format_duration(histogram_mean_us(&timing->reads) * US_NS).text);
+		if (timing->writes.nr)
+			printf(" a write takes %s,",
+			       format_duration(histogram_mean_us(&timing->writes) * US_NS).text);
+		printf(" with %.1f requests in flight.\n", timing->mean_in_flight);
+	}
+	if (self->fitted)
+		printf("The origin's model is fitted to that, and the load %s.\n",
+		       options->flat_out ? "waits for its requests" : "keeps its own pace");
+	else if (!model_is_given(self->args))
+		printf("There are no latencies, so the model '%s' is assumed; --origin-model and --origin-latency change it.\n",
+		       model_names[options->origin.kind]);
+	model_print(options);
+}
+
+static void print_curve(const struct advice *self, const char *title, struct json_object *rows)
+{
+	const struct counts *total = &self->series.spool->stats.total;
+	struct column columns[10] = { { "STORE", "store_bytes", COLUMN_OFFSET } },
+		      *next = columns + 1;
+
+	if (total->reads) {
+		*next++ = (struct column){ "HITS", "hit_ratio", COLUMN_RATIO };
+		*next++ = (struct column){ "READ", "mean_read_us", COLUMN_MICROSECONDS };
+	}
+	if (total->writes)
+		*next++ = (struct column){ "WRITE", "mean_write_us", COLUMN_MICROSECONDS };
+	if (total->reads && total->writes)
+		*next++ = (struct column){ "ALL", "mean_us", COLUMN_MICROSECONDS };
+	*next++ = (struct column){ "SPEED-UP", "speed_up", COLUMN_FACTOR };
+	*next++ = (struct column){ "STORE WRITES A DAY", "store_write_bytes_per_day",
+				   COLUMN_BYTES };
+	*next = (struct column){ "NOTE", "note", COLUMN_TEXT };
+
+	json_for_each(row, rows) {
+		bool filling = json_get(row, "journal_steady") &&
+			       !json_get_bool(row, "journal_steady");
+
+		json_add_text(row, "note",
+			      row == self->choice.row ? "the knee" :
+			      filling		      ? "not steady" :
+							"");
+	}
+	printf("\n%s:\n", title);
+	output_even_table(stdout, rows, columns);
+}
+
+static void print_advice(const struct advice *self)
+{
+	struct json_object *root = self->root, *back = json_get(root, "write_back_results");
+
 	printf("%" PRIu64 " reads and %" PRIu64 " writes in %s touched %s.\n",
 	       json_get_u64(root, "reads"), json_get_u64(root, "writes"),
-	       format_duration(series->seconds * SECOND_NS).text,
+	       format_duration(self->series.seconds * SECOND_NS).text,
 	       format_size(json_get_u64(root, "working_set_bytes")).text);
-	model_print(&series->options);
-	printf("Without a store, the mean read takes %s.\n\n",
-	       format_duration(json_get_real(root, "origin_mean_read_us") * US_NS).text);
-	output_table(stdout, json_get(root, "results"), columns);
+	print_origin(self);
+	printf("Without a store, the model's mean request takes %s.\n",
+	       format_duration(json_get_real(root, "origin_mean_us") * US_NS).text);
+	print_curve(self, "Write-through", json_get(root, "results"));
+	if (json_length(back))
+		print_curve(self, "Write-back, with the size of all stores together", back);
 	printf("\n%s\n", json_get_text(root, "recommendation"));
+	if (!json_get(root, "command"))
+		return;
+	if (!self->choice.settled)
+		puts("Watch for longer:");
+	else if (strstr(json_get_text(root, "command"), "create"))
+		puts("This erases what you name as a store. Unmount the origin first, and mount the volume in its place:");
+	else
+		puts("This erases what you name as a store:");
+	printf("\n  %s\n", json_get_text(root, "command"));
+}
+
+static int advise(struct advice *self, struct spool *spool)
+{
+	const struct arguments *args = self->args;
+	int err = model_parse(args, &self->series.options);
+	uint64_t write_back_stores = arg_flag(args, "stores") ? self->series.options.nr_stores : 2;
+
+	err = err ?: io_source_find(&self->source, args);
+	err = err ?: io_source_spool(&self->source, args, spool) ?: measure(self);
+	if (err)
+		return err;
+	self->root = model_describe(&self->series, &self->source);
+	err = curves_run(&self->series, write_back_stores, self->root, &self->choice);
+	if (err)
+		return err;
+	add_measurements(self);
+	recommend(self);
+	if (arg_flag(args, "json"))
+		json_print(self->root);
+	else
+		print_advice(self);
+	return series_draw(args, &self->source, json_get(self->root, "results"));
 }
 
 static int run_advise(const struct arguments *args)
 {
 	CLEANUP(spool_close) struct spool spool = {};
-	AUTO_JSON struct json_object *root = NULL;
-	AUTO_IO_SOURCE struct io_source source = { .name = arg_operand(args, 0),
-						   .may_be_trace = true,
-						   .duration_ns = 60 * SECOND_NS };
-	struct series series = { .spool = &spool };
-	int err = model_parse(args, &series.options);
+	AUTO_FREE struct advice *self = xcalloc(1, sizeof(*self));
+	int err;
 
-	err = err ?: io_source_find(&source, args);
-	err = err ?: io_source_spool(&source, args, &spool);
-	if (err)
-		return err;
-	if (spool.stats.total.reads < MIN_READS)
-		log_warning("%" PRIu64 " reads are too few to trust this advice; watch for longer",
-			    spool.stats.total.reads);
-	root = model_describe(&series, &source);
-	err = run_sizes(&series, root);
-	if (err)
-		return err;
-	recommend(root);
-	if (arg_flag(args, "json"))
-		json_print(root);
-	else
-		print_advice(&series, root);
-	return series_draw(args, &source, json_get(root, "results"));
+	self->args = args;
+	self->series.spool = &spool;
+	self->source = (struct io_source){ .name = arg_operand(args, 0),
+					   .may_be_trace = true,
+					   .wants_latencies = true,
+					   .duration_ns = 60 * SECOND_NS };
+	err = advise(self, &spool);
+	json_object_put(self->root);
+	io_source_close(&self->source);
+	return err;
 }
 
 const struct command advise_command = {
@@ -135,10 +318,12 @@ const struct command advise_command = {
 	.operands = "DEV|FILE",
 	.summary = "Predict what a store would gain, and how large it should be",
 	.details =
-		"It watches a device without opening it, or reads a trace, and simulates stores\n"
-		"that start empty. The origin is a modelled hard disk unless you describe yours.\n",
+		"It watches a device without opening it, or reads a trace, and simulates stores of\n"
+		"each size in each mode. It fits the origin's model to the latencies that it sees.\n"
+		"The options for the origin describe another, and their defaults apply to a trace\n"
+		"that has no latencies.\n",
 	.examples = "  hotblkctl advise /dev/sdb --duration 1h\n"
-		    "  hotblkctl advise day.csv.zst --origin-latency 8ms --origin-depth 1\n",
+		    "  hotblkctl advise day.csv.zst --origin-model hdd\n",
 	.options = {
 		{ "duration", "TIME", "how long to watch (1min)" },
 		OPTIONS_MODEL,

@@ -60,10 +60,21 @@ int model_parse(const struct arguments *args, struct sim_options *options)
 	return err ?: parse_device(args, "store", &options->store);
 }
 
+bool model_is_given(const struct arguments *args)
+{
+	for (uint32_t i = 0; i < args->nr; i++) {
+		if (!strncmp(args->list[i].option ?: "", "origin-", strlen("origin-")))
+			return true;
+	}
+	return false;
+}
+
 static void print_device(const char *title, const struct device_model *model)
 {
 	printf("%s %s, depth %" PRIu64 ", %s/s", title, format_duration(model->latency_ns).text,
 	       model->depth, format_size(model->bytes_per_second).text);
+	if (model->requests_per_second)
+		printf(", %" PRIu64 " requests/s", model->requests_per_second);
 }
 
 void model_print(const struct sim_options *options)
@@ -85,6 +96,8 @@ static void add_device(struct json_object *root, const char *key, const struct d
 	json_add_u64(object, "depth", model->depth);
 	json_add_u64(object, "bytes_per_second", model->bytes_per_second);
 	json_add_u64(object, "request_bytes", model->request_bytes);
+	if (model->requests_per_second)
+		json_add_u64(object, "requests_per_second", model->requests_per_second);
 }
 
 struct json_object *model_describe(struct series *series, const struct io_source *source)
@@ -104,7 +117,7 @@ static void show_progress(const struct sim_options *options, uint64_t nr_request
 {
 	const struct series *series = container_of(options, struct series, options);
 	double share = (series->nr_done + (double)nr_requests / (double)series->spool->nr) /
-		       series->nr_runs;
+		       MAX(series->nr_runs, series->nr_done + 1);
 
 	fputs("\r[", stderr);
 	for (uint32_t i = 0; i < BAR_CELLS; i++)
@@ -112,10 +125,21 @@ static void show_progress(const struct sim_options *options, uint64_t nr_request
 	fprintf(stderr, "] %3.0f%%", 100 * share);
 }
 
+/* The idle gaps that were cut count too. A trace without times takes as long as the devices do. */
+static uint64_t writes_per_day(const struct series *series)
+{
+	const struct sim_result *result = &series->result;
+	double played = series->bare_seconds ?: (double)MAX(result->duration_ns, 1) / SECOND_NS;
+	double seconds = (double)MAX(result->steady_ns, 1) / SECOND_NS *
+			 MAX(series->seconds / played, 1);
+
+	return MIN((double)result->steady_write_bytes * 86400 / seconds, 1e19);
+}
+
 int series_run(struct series *series, const char *policy, uint64_t store_bytes,
 	       struct json_object *object)
 {
-	AUTO_FREE struct sim_result *result = xcalloc(1, sizeof(*result));
+	struct sim_result *result = &series->result;
 	const char *terminal = getenv("TERM") ?: "dumb";
 	bool bar = isatty(STDERR_FILENO) && strcmp(terminal, "dumb") != 0;
 	int err;
@@ -134,15 +158,13 @@ int series_run(struct series *series, const char *policy, uint64_t store_bytes,
 	json_add_real(object, "mean_read_us", histogram_mean_us(&result->reads));
 	json_add_real(object, "p99_read_us", histogram_percentile_us(&result->reads, 99));
 	json_add_real(object, "mean_write_us", histogram_mean_us(&result->writes));
+	json_add_real(object, "mean_us",
+		      (result->reads.sum_ns + result->writes.sum_ns) / US_NS /
+			      (double)MAX(result->reads.nr + result->writes.nr, 1));
 	json_add_u64(object, "copied_bytes", result->copied_bytes);
 	json_add_u64(object, "store_write_bytes", result->store_write_bytes);
 	json_add_real(object, "simulated_seconds", (double)result->duration_ns / SECOND_NS);
-	/* A trace without times takes as long as the devices do. */
-	json_add_u64(object, "store_write_bytes_per_day",
-		     MIN((double)result->store_write_bytes * 86400 /
-				 MAX(series->seconds,
-				     (double)MAX(result->duration_ns, 1) / SECOND_NS),
-			 1e19));
+	json_add_u64(object, "store_write_bytes_per_day", writes_per_day(series));
 	return err;
 }
 

@@ -30,10 +30,14 @@ struct series {
 	const struct spool *spool;
 	struct sim_options options;
 	double seconds; /* that the trace really took */
+	double bare_seconds; /* and on the modelled origin alone, or 0 */
+	struct sim_result result; /* of the last run */
 	uint32_t nr_runs, nr_done; /* for the progress bar */
 };
 
 int model_parse(const struct arguments *args, struct sim_options *options);
+/* Has the user described the origin? */
+bool model_is_given(const struct arguments *args);
 void model_print(const struct sim_options *options);
 /* Returns the trace's totals and the model, with an empty "results". */
 struct json_object *model_describe(struct series *series, const struct io_source *source);

@@ -8,6 +8,11 @@
 
 #define MAX_TARGET_BYTES 240 /* fio takes 256 */
 
+#define OPTION_LATENCIES                                                                    \
+	{                                                                                   \
+		"latencies", NULL, "add a column with each request's latency, for 'advise'" \
+	}
+
 static int write_trace(struct io_source *source, const struct arguments *args,
 		       struct writer *writer, const char *path)
 {
@@ -18,6 +23,7 @@ static int write_trace(struct io_source *source, const struct arguments *args,
 		return err;
 	writer->stream = file.stream;
 	writer->info = &source->info;
+	writer->latencies = source->wants_latencies = arg_flag(args, "latencies");
 	writer_start(writer);
 	err = io_source_read(source, args, writer_add, writer);
 	writer_finish(writer);
@@ -48,10 +54,11 @@ const struct command trace_record_command = {
 	.summary = "Record the requests of a device or volume",
 	.details =
 		"It needs no module, and does not open the device. Put the file on another one.\n",
-	.examples = "  hotblkctl trace record /dev/sdb -o day.csv.zst --duration 24h\n",
+	.examples = "  hotblkctl trace record /dev/sdb -o day.csv.zst --duration 24h --latencies\n",
 	.options = {
 		{ "output", "FILE", "also -o; compressed if it ends in .gz, .xz or .zst" },
 		{ "duration", "TIME", "stop after this long (at Ctrl-C)" },
+		OPTION_LATENCIES,
 	},
 	.run = run_record,
 };
@@ -73,6 +80,7 @@ static const struct column stat_fields[] = {
 	{ "Devices", "nr_devices", COLUMN_COUNT },
 	{ "Accessors", "nr_accessors", COLUMN_COUNT },
 	{ "Lines", "lines", COLUMN_COUNT },
+	{ "Skipped files", "skipped_files", COLUMN_COUNT },
 	{ "Broken lines", "broken_lines", COLUMN_COUNT },
 	{ "Out of order", "reordered", COLUMN_COUNT },
 	{ "Bad times", "bad_times", COLUMN_COUNT },
@@ -99,6 +107,7 @@ static int run_stat(const struct arguments *args)
 	json_add_u64(root, "nr_devices", stats.devices.nr);
 	json_add_u64(root, "nr_accessors", stats.accessors.nr);
 	json_add_u64(root, "lines", source.info.lines);
+	json_add_u64(root, "skipped_files", source.info.skipped_files);
 	json_add_u64(root, "reordered", source.info.reordered);
 	json_add_u64(root, "bad_times", source.info.bad_times);
 	if (arg_flag(args, "json"))
@@ -114,8 +123,9 @@ const struct command trace_stat_command = {
 	.summary = "Count what a trace has",
 	.details =
 		"FILE may be compressed, an archive, a folder, the prefix of blktrace's files, or -.\n"
-		"Its format is found by content: hotblk, blktrace, blkparse, fio iolog, MSR, SPC,\n"
-		"Alibaba, Tencent, SYSTOR, CloudPhysics, Pixel, DiskSim, or an HDFS audit log.\n",
+		"Its format is found by content: hotblk, blktrace, blkparse, ftrace, perf script,\n"
+		"biosnoop, iosnoop, fio's iolog and latency log, MSR, SPC, Alibaba, Tencent, SYSTOR,\n"
+		"CloudPhysics, Pixel, FIU, DiskSim, or an HDFS audit log.\n",
 	.examples =
 		"  hotblkctl trace stat day.csv.zst\n"
 		"  hotblkctl trace stat mine.tsv --columns time:ms,op,offset:4K,size:4K --read 0\n",
@@ -149,6 +159,7 @@ const struct command trace_convert_command = {
 		{ "output", "FILE", "also -o (standard output)" },
 		{ "to", "FORMAT", WRITER_FORMATS " (hotblk for a .csv, else iolog2)" },
 		{ "target", "PATH", "the file that an iolog names (replay.img)" },
+		OPTION_LATENCIES,
 		OPTIONS_TRACE,
 	},
 	.run = run_convert,

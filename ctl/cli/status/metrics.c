@@ -87,6 +87,17 @@ static const struct metric device_metrics[] = {
 	{},
 };
 
+static const struct metric recent_metrics[] = {
+	{ "recent_hit_ratio", "hit_ratio", 1,
+	  "The share of the window's reads that a store served." },
+	{ "recent_read_seconds", "read_us", 1e6, "The mean read in the window." },
+	{ "recent_origin_read_seconds", "origin_read_us", 1e6,
+	  "The origin's mean read in the window." },
+	{ "recent_speed_up_ratio", "speed_up", 1,
+	  "The origin's mean read, divided by the volume's." },
+	{},
+};
+
 static void print_label(FILE *out, const char *before, const char *text)
 {
 	fprintf(out, "%s\"", before);
@@ -99,9 +110,12 @@ static void print_label(FILE *out, const char *before, const char *text)
 }
 
 static void print_sample(FILE *out, const struct metric *metric, struct json_object *volume,
-			 struct json_object *device)
+			 struct json_object *device, const struct period *period)
 {
-	struct json_object *value = json_get(device ?: volume, metric->key);
+	struct json_object *value = json_get(period ? json_get(volume, period->key) :
+					     device ?:
+						      volume,
+					     metric->key);
 
 	if (!value)
 		return;
@@ -113,21 +127,26 @@ static void print_sample(FILE *out, const struct metric *metric, struct json_obj
 		print_label(out, ",role=", json_get_text(device, "role"));
 		print_label(out, ",id=", json_get_text(device, "id"));
 	}
+	if (period)
+		print_label(out, ",window=", period->label);
 	fprintf(out, "} %.16g\n", json_object_get_double(value) / metric->per_unit);
 }
 
-static void print_metrics(FILE *out, const struct metric *metric, struct json_object *volumes,
-			  bool of_devices)
+static void print_metrics(FILE *out, const struct metric *table, struct json_object *volumes)
 {
-	for (; metric->name; metric++) {
+	for (const struct metric *metric = table; metric->name; metric++) {
 		fprintf(out, "# HELP hotblk_%s %s\n# TYPE hotblk_%s %s\n", metric->name,
 			metric->help, metric->name,
 			strstr(metric->name, "_total") ? "counter" : "gauge");
 		json_for_each(volume, volumes) {
-			if (!of_devices)
-				print_sample(out, metric, volume, NULL);
-			json_for_each(device, of_devices ? json_get(volume, "devices") : NULL)
-				print_sample(out, metric, volume, device);
+			if (table == volume_metrics)
+				print_sample(out, metric, volume, NULL, NULL);
+			json_for_each(device,
+				      table == device_metrics ? json_get(volume, "devices") : NULL)
+				print_sample(out, metric, volume, device, NULL);
+			for (const struct period *period = recent_periods;
+			     table == recent_metrics && period->key; period++)
+				print_sample(out, metric, volume, NULL, period);
 		}
 	}
 }
@@ -160,8 +179,9 @@ static int run_metrics(const struct arguments *args)
 	err = overview_add(volumes, NULL);
 	json_for_each(status, volumes)
 		add_derived_values(status);
-	print_metrics(file.stream, volume_metrics, volumes, false);
-	print_metrics(file.stream, device_metrics, volumes, true);
+	print_metrics(file.stream, volume_metrics, volumes);
+	print_metrics(file.stream, recent_metrics, volumes);
+	print_metrics(file.stream, device_metrics, volumes);
 	return outfile_commit(&file) ?: err;
 }
 

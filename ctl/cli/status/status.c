@@ -7,6 +7,7 @@
 #include "policy/policy.h"
 #include "util/units.h"
 #include "verify/verify.h"
+#include "volume/pins.h"
 
 static void add_id(struct json_object *object, const uuid_t id)
 {
@@ -144,6 +145,7 @@ static void add_pins(struct json_object *root, const struct volume *volume)
 		json_add_u64(pin, "length", (pins->at[i].end - pins->at[i].first) * extent_bytes);
 	}
 	json_add_u64(root, "pinned_bytes", ranges_total(pins) * extent_bytes);
+	volume_list_pinned_files(volume, json_add_array(root, "pinned_files"));
 }
 
 static void add_heat(struct json_object *root, const char *name)
@@ -226,6 +228,7 @@ struct json_object *status_describe(const struct volume *volume)
 	add_heat(root, volume->name);
 	add_pins(root, volume);
 	add_devices(root, volume, report);
+	recent_describe(root, volume);
 	return root;
 }
 
@@ -234,6 +237,12 @@ static const struct column cgroup_columns[] = {
 	{ "WEIGHT", "weight", COLUMN_COUNT },
 	{ "LIMIT", "limit_bytes", COLUMN_BYTES },
 	{ "USED", "used_bytes", COLUMN_BYTES },
+	{},
+};
+
+static const struct column pinned_columns[] = {
+	{ "PINNED", "pinned_bytes", COLUMN_BYTES },
+	{ "FILE", "path", COLUMN_TEXT },
 	{},
 };
 
@@ -292,6 +301,14 @@ static void print_nodes(struct json_object *nodes)
 	print_problems(nodes, "name");
 }
 
+static void print_if_any(struct json_object *rows, const struct column *columns)
+{
+	if (!json_length(rows))
+		return;
+	putchar('\n');
+	output_table(stdout, rows, columns);
+}
+
 static int run_status(const struct arguments *args)
 {
 	AUTO_VOLUME struct volume volume = VOLUME_CLOSED;
@@ -307,15 +324,14 @@ static int run_status(const struct arguments *args)
 		return 0;
 	}
 	output_fields(root, kind->fields);
+	recent_print(root);
 	putchar('\n');
 	output_table(stdout, json_get(root, "devices"), kind->device_columns);
 	print_problems(json_get(root, "devices"), "path");
 	print_notes(root);
 	print_nodes(json_get(root, "nodes"));
-	if (json_length(json_get(root, "cgroups"))) {
-		putchar('\n');
-		output_table(stdout, json_get(root, "cgroups"), cgroup_columns);
-	}
+	print_if_any(json_get(root, "cgroups"), cgroup_columns);
+	print_if_any(json_get(root, "pinned_files"), pinned_columns);
 	if (json_get_u64(root, "unmet_bounds"))
 		printf("\nIn the last time slot no placement met a latency bound, %" PRIu64
 		       " times.\n",
@@ -333,7 +349,7 @@ const struct command status_command = {
 	.operands = "NAME",
 	.summary = "Show an active volume's counters and devices",
 	.examples = "  hotblkctl status data\n"
-		    "  hotblkctl status data --json | jq .hit_ratio\n",
+		    "  hotblkctl status data --json | jq .last_minute.speed_up\n",
 	.options = { OPTION_JSON },
 	.run = run_status,
 };

@@ -10,6 +10,17 @@
 /* The part of 'status --json' that all kinds of volume have. It is quick, as it reads no map. */
 struct json_object *status_describe(const struct volume *volume);
 
+struct period {
+	const char *key, *name, *label; /* in a status, for people, and in the metrics */
+	uint64_t ns;
+};
+
+extern const struct period recent_periods[]; /* ends in an empty one */
+
+/* Adds the figures of each period to a status that has its devices. */
+void recent_describe(struct json_object *status, const struct volume *volume);
+void recent_print(struct json_object *status);
+
 /* These add "condition", "condition_code" and "reasons". The first goes by the rest of a status. */
 void health_assess(struct json_object *status);
 void health_set_unknown(struct json_object *status, const char *reason);

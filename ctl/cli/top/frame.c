@@ -11,6 +11,7 @@
 #define MAX_WIDTH 1024
 #define LINES_BESIDE_ROWS 9
 #define LINES_BESIDE_SHARERS 3
+#define MIN_ROWS_FOR_DIRECTORIES 10
 
 enum {
 	BEFORE,
@@ -168,7 +169,7 @@ static void put_disk(const struct frame *frame, FILE *out)
 			      MIN(per_second(frame, (uint32_t)(now->queue_ms - before->queue_ms)) /
 					  1e3 / (double)depth,
 				  1));
-	output_table(out, rows, disk_columns);
+	output_even_table(out, rows, disk_columns);
 }
 
 struct placing {
@@ -232,7 +233,27 @@ static void put_extents(const struct frame *frame, FILE *out, uint32_t nr_rows)
 	if (volume.active && volume.kernel.takes_pieces)
 		netlink_dump_pieces(&volume.link, place_piece, &placing);
 	index_clear(&placing.extents);
-	output_table(out, placing.rows, columns);
+	output_even_table(out, placing.rows, columns);
+}
+
+/* If there is room, the directories get half of it. */
+static void put_files(const struct frame *frame, FILE *out, uint32_t nr_rows)
+{
+	AUTO_JSON struct json_object *root = json_new();
+	bool both = nr_rows >= MIN_ROWS_FOR_DIRECTORIES;
+
+	files_describe(root, frame->owners, both ? nr_rows / 2 - 1 : nr_rows);
+	if (!json_length(json_get(root, "files"))) {
+		fputs(frame->elapsed_ns ? "No file is known to have had a request.\n" :
+					  "Watching...\n",
+		      out);
+		return;
+	}
+	files_print(out, root, "files");
+	if (both) {
+		fputc('\n', out);
+		files_print(out, root, "directories");
+	}
 }
 
 char *frame_render(const struct frame *frame, uint32_t width, uint32_t height)
@@ -247,7 +268,7 @@ char *frame_render(const struct frame *frame, uint32_t width, uint32_t height)
 	put_summary(frame, out, device_bytes);
 	put_strip(frame, out, CLAMP(width, 3, MAX_WIDTH) - 2, device_bytes);
 	if (devices)
-		output_table(out, devices, volume_columns);
+		output_even_table(out, devices, volume_columns);
 	else
 		put_disk(frame, out);
 	fputc('\n', out);
@@ -260,7 +281,7 @@ char *frame_render(const struct frame *frame, uint32_t width, uint32_t height)
 		fputc('\n', out);
 		taken += nr_rows + LINES_BESIDE_SHARERS;
 	}
-	put_extents(frame, out, height > taken ? height - taken : 1);
+	(frame->owners ? put_files : put_extents)(frame, out, height > taken ? height - taken : 1);
 	fclose(out);
 	return must(text);
 }

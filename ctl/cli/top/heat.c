@@ -4,10 +4,12 @@
 #include "plot/plot.h"
 #include "util/file.h"
 #include "util/log.h"
+#include "util/units.h"
 #include "volume/volume.h"
 
 #define TABLE_EXTENTS 10
 #define JSON_EXTENTS 65536
+#define PROGRESS_NS (2 * SECOND_NS)
 
 /* The accesses that go to the hottest @share of the extents. The last of them may count in part. */
 static double share_of_hottest(const struct hot_extent *ranking, uint32_t nr, double share)
@@ -35,13 +37,22 @@ static uint64_t extents_for(const struct hot_extent *ranking, uint32_t nr, doubl
 	return i;
 }
 
-static int busier_first(const void *one, const void *other)
+int heat_busier_first(const void *one, const void *other)
 {
 	struct json_object *a = *(struct json_object *const *)one,
 			   *b = *(struct json_object *const *)other;
 
 	return COMPARE(json_get_u64(b, "reads") + json_get_u64(b, "writes"), json_get_u64(a, "reads") + json_get_u64(a, "writes")) ?:
-		       strcmp(json_get_text(a, "name"), json_get_text(b, "name"));
+		       strcmp(json_get_text(a, "name"), json_get_text(b, "name")) ?:
+		       strcmp(json_get_text(a, "path"), json_get_text(b, "path"));
+}
+
+void heat_add_counts(struct json_object *object, const struct counts *counts)
+{
+	json_add_u64(object, "reads", counts->reads);
+	json_add_u64(object, "writes", counts->writes);
+	json_add_u64(object, "read_bytes", counts->read_bytes);
+	json_add_u64(object, "write_bytes", counts->write_bytes);
 }
 
 static void add_accessors(struct json_object *root, const struct io_source *source,
@@ -51,16 +62,12 @@ static void add_accessors(struct json_object *root, const struct io_source *sour
 
 	for (uint32_t i = 0; i < stats->accessors.nr; i++) {
 		const char *name = names_text(&source->info.accessors, stats->accessors.keys[i]);
-		const struct counts *counts = index_at(&stats->accessors, i);
 		struct json_object *object = json_append_object(list);
 
 		json_add_text(object, "name", *name ? name : NULL);
-		json_add_u64(object, "reads", counts->reads);
-		json_add_u64(object, "writes", counts->writes);
-		json_add_u64(object, "read_bytes", counts->read_bytes);
-		json_add_u64(object, "write_bytes", counts->write_bytes);
+		heat_add_counts(object, index_at(&stats->accessors, i));
 	}
-	json_object_array_sort(list, busier_first);
+	json_object_array_sort(list, heat_busier_first);
 }
 
 struct json_object *heat_describe(const struct io_source *source, const struct io_stats *stats,
@@ -127,9 +134,9 @@ static const struct column extent_columns[] = {
 };
 
 static const struct column accessor_columns[] = {
-	{ "ACCESSOR", "name", COLUMN_TEXT },	    { "READS", "reads", COLUMN_COUNT },
-	{ "WRITES", "writes", COLUMN_COUNT },	    { "READ", "read_bytes", COLUMN_BYTES },
-	{ "WRITTEN", "write_bytes", COLUMN_BYTES }, {},
+	{ "ACCESSOR", "name", COLUMN_TEXT },
+	COUNTS_COLUMNS,
+	{},
 };
 
 static void print_tables(struct json_object *root, const struct io_stats *stats, uint64_t limit)
@@ -141,17 +148,24 @@ static void print_tables(struct json_object *root, const struct io_stats *stats,
 		printf("\nThere were no reads or writes.\n");
 		return;
 	}
-	putchar('\n');
-	output_table(stdout, json_get(root, "extents"), extent_columns + (stats->devices.nr == 1));
+	files_print(stdout, root, NULL);
+	if (!json_get(root, "files")) {
+		putchar('\n');
+		output_even_table(stdout, json_get(root, "extents"),
+				  extent_columns + (stats->devices.nr == 1));
+	}
 	putchar('\n');
 	if (json_length(accessors) > limit)
 		json_object_array_del_idx(accessors, limit, json_length(accessors) - limit);
-	output_table(stdout, accessors, accessor_columns);
+	output_even_table(stdout, accessors, accessor_columns);
 }
 
 struct heat {
 	struct io_stats stats;
 	struct heatmap *map; /* NULL without --svg */
+	struct owners owners; /* it has no devices without --files */
+	struct spots spots;
+	uint64_t progress_ns; /* when the next is due */
 };
 
 static int take_request(void *context, const struct request *request)
@@ -160,7 +174,41 @@ static int take_request(void *context, const struct request *request)
 
 	if (heat->map)
 		heatmap_add(heat->map, request);
+	if (heat->owners.nr_devices)
+		spots_add(&heat->spots, request);
 	return stats_add(&heat->stats, request);
+}
+
+static bool show_progress(struct owners *owners, const struct upper_device *device)
+{
+	struct heat *heat = container_of(owners, struct heat, owners);
+
+	if (clock_now_ns() >= heat->progress_ns) {
+		log_info("naming the files of %s: %" PRIu64
+			 " have been looked at; Ctrl-C shows what is known",
+			 device->mount_point, device->tree.nr_seen);
+		heat->progress_ns = clock_now_ns() + PROGRESS_NS;
+	}
+	return !interrupted;
+}
+
+static void name_files(struct heat *heat, struct json_object *root, uint64_t limit)
+{
+	interrupted = 0;
+	catch_interrupts();
+	heat->progress_ns = clock_now_ns() + PROGRESS_NS;
+	heat->owners.may_go_on = show_progress;
+	owners_search(&heat->owners, &heat->spots);
+	if (heat->spots.shift)
+		log_warning(
+			"requests began at over 2^22 places, so files within %s of each other may be confused",
+			format_size(SECTOR_BYTES << heat->spots.shift).text);
+	for (uint32_t i = 0; i < heat->owners.nr_devices; i++) {
+		if (heat->owners.devices[i].tree.nr_unreadable)
+			log_warning("some files below %s could not be opened",
+				    heat->owners.devices[i].mount_point);
+	}
+	files_describe(root, &heat->owners, limit);
 }
 
 static int draw(const struct io_source *source, struct heatmap *map, struct outfile *file)
@@ -190,6 +238,8 @@ static int run_heat(const struct arguments *args)
 
 	err = err ?: io_source_find(&source, args);
 	err = err ?: heat_extent_bytes(&source, args, &extent_bytes);
+	if (!err && arg_flag(args, "files"))
+		err = files_prepare(&heat.owners, &source);
 	if (!err && svg)
 		err = outfile_open(&file, svg, source.name);
 	stats_init(&heat.stats, extent_bytes);
@@ -199,12 +249,16 @@ static int run_heat(const struct arguments *args)
 			"over 2^22 extents were touched, so the figures on extents come from a sample");
 	if (!err && !(svg && !strcmp(svg, "-"))) {
 		root = heat_describe(&source, &heat.stats, limit);
+		if (heat.owners.nr_devices)
+			name_files(&heat, root, limit);
 		if (arg_flag(args, "json"))
 			json_print(root);
 		else
 			print_tables(root, &heat.stats, limit);
 	}
 	stats_destroy(&heat.stats);
+	spots_clear(&heat.spots);
+	owners_destroy(&heat.owners);
 	return !err && svg ? draw(&source, map, &file) : err;
 }
 
@@ -215,11 +269,13 @@ const struct command heat_command = {
 	.details =
 		"It needs no module, and does not open the device. Ctrl-C ends the watch early.\n",
 	.examples = "  hotblkctl heat /dev/sdb --duration 1min --svg sdb.svg\n"
+		    "  hotblkctl heat /dev/sdb --files\n"
 		    "  hotblkctl heat data --json | jq '.extents[0]'\n",
 	.options = {
 		{ "duration", "TIME", "how long to watch (10s)" },
 		{ "extent", "SIZE", "the unit of heat (the volume's, or 256K)" },
-		{ "top", "N", "how many extents to list (10, or 65536 in JSON)" },
+		{ "files", NULL, "name the files, directories, partitions and logical volumes" },
+		{ "top", "N", "how many extents or files to list (10, or 65536 in JSON)" },
 		{ "svg", "FILE", "draw offset against time" },
 		OPTIONS_TRACE,
 		OPTION_JSON,

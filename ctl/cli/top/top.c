@@ -15,6 +15,9 @@ struct top {
 	struct frame frame; /* the last interval */
 	struct io_stats stats; /* the one that is going on */
 	struct recorder recorder;
+	struct spots spots; /* of that too, with --files */
+	struct owners owners;
+	uint64_t start_ns, search_end_ns;
 	SCREEN *screen; /* NULL if frames are printed one after another */
 	bool coloured;
 };
@@ -41,7 +44,8 @@ static void open_screen(struct top *top)
 
 static void draw_line(const struct top *top, int row, const char *line)
 {
-	bool heading = !row || strstr(line, "DEVICE ") == line || strstr(line, "OFFSET ");
+	bool heading = !row || strstr(line, "DEVICE ") == line || strstr(line, "OFFSET ") ||
+		       strstr(line, "READS  WRITES");
 
 	/* Inserting, unlike adding, cuts a long line off. */
 	mvinsstr(row, 0, line);
@@ -75,9 +79,33 @@ static void show(const struct top *top)
 	refresh();
 }
 
+static int take_request(void *context, const struct request *request)
+{
+	struct top *top = context;
+
+	if (top->frame.owners)
+		spots_add(&top->spots, request);
+	return stats_add(&top->stats, request);
+}
+
+static bool has_time(struct owners *owners, const struct upper_device *device)
+{
+	return !interrupted &&
+	       clock_now_ns() < container_of(owners, struct top, owners)->search_end_ns;
+}
+
+/* The search takes its time out of the next interval, and goes on after that. */
+static void name_files(struct top *top, uint64_t interval_ns)
+{
+	top->search_end_ns = clock_now_ns() + MIN(interval_ns / 2, SECOND_NS);
+	top->owners.may_go_on = has_time;
+	owners_search(&top->owners, &top->spots);
+	spots_clear(&top->spots);
+}
+
 static int watch_interval(struct top *top, uint64_t interval_ns)
 {
-	uint64_t start_ns = clock_now_ns(), elapsed_ns = 0;
+	uint64_t start_ns = top->start_ns ?: clock_now_ns(), elapsed_ns = 0;
 	int err = 0, key;
 
 	while (!err && !interrupted && elapsed_ns < interval_ns) {
@@ -94,6 +122,9 @@ static int watch_interval(struct top *top, uint64_t interval_ns)
 	top->frame.stats = top->stats;
 	top->frame.elapsed_ns = elapsed_ns;
 	stats_init(&top->stats, top->stats.extent_bytes);
+	top->start_ns = start_ns + elapsed_ns;
+	if (top->frame.owners)
+		name_files(top, interval_ns);
 	return err;
 }
 
@@ -152,8 +183,7 @@ static int run_top(const struct arguments *args)
 	AUTO_IO_SOURCE struct io_source source = { .name = name ?: chosen.text,
 						   .duration_ns = UINT64_MAX };
 	struct top top = { .frame.source = &source,
-			   .recorder = { &source.info, stats_add, &top.stats,
-					 RECORDER_RING_BYTES } };
+			   .recorder = { &source.info, take_request, &top, RECORDER_RING_BYTES } };
 	int err = arg_duration("--interval", arg_value(args, "interval"), &interval_ns);
 
 	if (!err && interval_ns < 100 * MS_NS)
@@ -163,6 +193,10 @@ static int run_top(const struct arguments *args)
 		err = choose_device(&chosen);
 	err = err ?: io_source_find(&source, args);
 	err = err ?: heat_extent_bytes(&source, args, &extent_bytes);
+	if (!err && arg_flag(args, "files")) {
+		top.frame.owners = &top.owners;
+		err = files_prepare(&top.owners, &source);
+	}
 	stats_init(&top.stats, extent_bytes);
 	stats_init(&top.frame.stats, extent_bytes);
 	catch_interrupts();
@@ -170,6 +204,8 @@ static int run_top(const struct arguments *args)
 	err = err ?: run_frames(&top, interval_ns, nr_frames);
 	recorder_close(&top.recorder);
 	stats_destroy(&top.stats);
+	spots_clear(&top.spots);
+	owners_destroy(&top.owners);
 	frame_destroy(&top.frame);
 	return err;
 }
@@ -186,6 +222,7 @@ const struct command top_command = {
 	.options = {
 		{ "interval", "TIME", "between frames (1s)" },
 		{ "count", "N", "end after this many" },
+		{ "files", NULL, "show files in place of extents" },
 	},
 	.run = run_top,
 };

@@ -32,13 +32,19 @@ static uint32_t slots_for(const struct record *record, const struct record_store
 	return roundup(howmany(bytes, extent_bytes_of(record)), store->chunk_slots ?: 1);
 }
 
+uint64_t journal_usual_bytes(uint64_t nr_slots, uint64_t extent_bytes, bool shared)
+{
+	return CLAMP(nr_slots / (shared ? USUAL_SHARE_IF_SHARED : USUAL_SHARE) * extent_bytes,
+		     MIN_BYTES, MAX_USUAL_BYTES);
+}
+
 /* A store keeps half of its slots for copies. Returns 0 if the journal does not fit then. */
 static uint64_t bytes_on(const struct record *record, const struct record_store *store)
 {
-	uint32_t share = store->chunk_slots ? USUAL_SHARE_IF_SHARED : USUAL_SHARE;
-	uint64_t usual = store->nr_slots / share * extent_bytes_of(record);
-	uint64_t bytes = record->journal_mib ? record->journal_mib * MIB :
-					       CLAMP(usual, MIN_BYTES, MAX_USUAL_BYTES);
+	uint64_t bytes = record->journal_mib ?
+				 record->journal_mib * MIB :
+				 journal_usual_bytes(store->nr_slots, extent_bytes_of(record),
+						     store->chunk_slots);
 
 	return slots_for(record, store, bytes) <= store->nr_slots / 2 ? bytes : 0;
 }

@@ -23,6 +23,8 @@ void write_back_show(void *progress, uint64_t left_bytes);
 
 /* Choosing the stores for a journal, and its room on them. */
 
+/* Its size unless the admin gives one, on a store whose slots have so much. */
+uint64_t journal_usual_bytes(uint64_t nr_slots, uint64_t extent_bytes, bool shared);
 /* Refuses a record whose mode cannot work on the stores of the table in @kernel. */
 int journal_check_mode(const struct volume *volume, const struct record *record);
 /* Could a journal be opened on the stores that work? It prints nothing. */
