@@ -97,7 +97,8 @@ test_a_pin_follows_its_file_when_it_is_renewed_and_outlasts_it() {
 	hotblkctl pin v 0 64K
 	before=$(status pinned_bytes)
 	hotblkctl pin v --file $mnt/one
-	pinned $mnt/one/a && pinned $mnt/one/deep/b
+	pinned $mnt/one/a
+	pinned $mnt/one/deep/b
 	! pinned $mnt/other || fail 'all is pinned'
 	(cd $mnt/one && hotblkctl pin v --file ./a)
 	json "[.pinned_files[].path] == [\"$mnt/one\", \"$mnt/one/a\"]" status v
