@@ -7,20 +7,28 @@
 
 #define TIMELINE_PATH RUN_FOLDER "/%s.timeline"
 
+static void add_reads(dev_t devno, uint64_t *reads, uint64_t *read_ms)
+{
+	struct disk_counters counters = {};
+
+	if (devno)
+		sysfs_counters(devno, &counters);
+	*reads += counters.reads;
+	*read_ms += counters.read_ms;
+}
+
 struct timeline_sample timeline_sample_now(dev_t devno, const struct kernel_volume *kernel)
 {
-	struct disk_counters volume = {}, origin = {};
+	struct timeline_sample sample = { .time_ns = clock_now_ns(),
+					  .parts = kernel->reads,
+					  .parts_from_stores = kernel->reads_from_stores };
 
-	sysfs_counters(devno, &volume);
-	if (kernel->devices[HOTBLK_ORIGIN].devno)
-		sysfs_counters(kernel->devices[HOTBLK_ORIGIN].devno, &origin);
-	return (struct timeline_sample){ clock_now_ns(),
-					 volume.reads,
-					 volume.read_ms,
-					 kernel->reads,
-					 kernel->reads_from_stores,
-					 origin.reads,
-					 origin.read_ms };
+	add_reads(devno, &sample.reads, &sample.read_ms);
+	add_reads(kernel->devices[HOTBLK_ORIGIN].devno, &sample.origin_reads,
+		  &sample.origin_read_ms);
+	for (uint32_t i = 1; i < kernel->nr_devices; i++)
+		add_reads(kernel->devices[i].devno, &sample.store_reads, &sample.store_read_ms);
+	return sample;
 }
 
 /* The newest is always the latest, so it gives way until it is far enough from the one before. */

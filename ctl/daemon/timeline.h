@@ -14,6 +14,7 @@ struct timeline_sample {
 	uint64_t reads, read_ms; /* as applications made them */
 	uint64_t parts, parts_from_stores; /* as the module split them */
 	uint64_t origin_reads, origin_read_ms;
+	uint64_t store_reads, store_read_ms; /* of all stores together */
 };
 
 /* It starts zeroed. Each list has the newest first. */

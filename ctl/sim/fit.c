@@ -16,6 +16,8 @@
 /* Requests are compared in classes, by operation, sequence, size and how many were in flight. */
 #define NR_SIZES 4
 #define NR_DEPTHS 6
+#define LARGE_BYTES (64 * KIB) /* smaller requests do not show the bandwidth */
+#define LARGE_TO_JUDGE 16
 #define NR_CLASSES (2 * 2 * NR_SIZES * NR_DEPTHS)
 
 #define WEIGHT_OF_SPREAD 0.25
@@ -59,7 +61,7 @@ struct fit {
 	struct sim_options options;
 	const struct device_hints *hints;
 	uint64_t span_bytes;
-	uint64_t nr[NR_CLASSES];
+	uint64_t nr[NR_CLASSES], nr_large;
 	struct latencies seen, played;
 };
 
@@ -96,6 +98,7 @@ static int take_stretch(struct fit *self, struct spool_cursor *cursor, uint64_t 
 		request.device = 0;
 		end = request.offset + request.bytes;
 		self->nr[request.accessor] += request.latency_ns != 0;
+		self->nr_large += request.latency_ns && request.bytes >= LARGE_BYTES;
 		count(&self->seen, &request, request.latency_ns);
 		err = spool_add(&self->sample, &request);
 	}
@@ -191,7 +194,9 @@ static bool try_move(struct fit *self, enum model_kind kind, const struct move *
 	struct knobs moved = *knobs;
 	double found;
 
-	if (!(move->kinds >> kind & 1) || (move->by.at[WRITES] && !self->sample.stats.total.writes))
+	if (!(move->kinds >> kind & 1) ||
+	    (move->by.at[WRITES] && !self->sample.stats.total.writes) ||
+	    (move->by.at[BANDWIDTH] && self->nr_large < LARGE_TO_JUDGE))
 		return false;
 	for (uint32_t i = 0; i < NR_KNOBS; i++)
 		moved.at[i] += step * move->by.at[i];

@@ -95,12 +95,13 @@ static int settle_unit(struct source *source, const struct counts_seen *seen)
 			    source->input->name);
 	if (err || *unit)
 		return err;
-	*unit = SECTOR_BYTES;
-	if (seen->sectors || !seen->largest)
+	*unit = source->trace->count_bytes ?: SECTOR_BYTES;
+	if (source->trace->count_bytes || !seen->largest)
 		return 0;
-	if (seen->bytes || seen->largest >= 4 * KIB)
+	if (!seen->sectors && (seen->bytes || seen->largest >= 4 * KIB))
 		*unit = 1;
-	if (source_first_note(source, NOTE_SIZE_UNIT))
+	source->trace->count_bytes = *unit;
+	if (!seen->sectors && source_first_note(source, NOTE_SIZE_UNIT))
 		log_warning(
 			"%s has only multiples of 512 as sizes, so their unit is in doubt; they are taken for %s, and --units size=%s changes that",
 			source->input->name, *unit == 1 ? "bytes" : "sectors",

@@ -9,6 +9,7 @@
 #define WORD_BYTES 48
 #define YEAR_2001_SECONDS 978307200
 
+#define DISKSIM_SHAPE "niiib"
 #define SNOOPED "accessor,device,op,offset:sectors,size:bytes,latency:ms"
 
 /* A shape has a letter for each field: see fits(). A final '+' allows more fields. */
@@ -65,7 +66,7 @@ static const struct known_format {
 	{ .name = "disksim",
 	  .columns = "time,device,offset:sectors,size,op",
 	  .read = "1",
-	  .shape = "niiib" },
+	  .shape = DISKSIM_SHAPE },
 	{ .name = "fiu",
 	  .columns = "time:ns,-,accessor,offset:sectors,size:sectors,op,device",
 	  .shape = "ii*iiwii?",
@@ -327,13 +328,17 @@ static bool has_shape(const char *shape, char **fields, uint32_t nr)
 	return *shape || at == nr;
 }
 
-bool columns_from_row(struct columns *columns, char **fields, uint32_t nr)
+bool columns_from_row(struct columns *columns, char **fields, uint32_t nr, char separator)
 {
 	while (nr && !*fields[nr - 1])
 		nr--;
 	for (size_t i = 0; i < ARRAY_SIZE(known_formats); i++) {
 		const char *shape = known_formats[i].shape;
 
+		/* DiskSim has five fields too, and fio writes commas. */
+		if (separator != ',' && !strcmp(known_formats[i].name, "fio-log") &&
+		    has_shape(DISKSIM_SHAPE, fields, nr))
+			continue;
 		if (shape && has_shape(shape, fields, nr)) {
 			take_format(columns, &known_formats[i]);
 			columns->nr_fields = strchr(shape, '*') ? strlen(shape) : 0;

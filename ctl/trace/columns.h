@@ -35,7 +35,7 @@ int columns_set_units(struct columns *columns, const char *list);
 
 /* These print nothing, and are false if the fields are no header, or no row of a known format. */
 bool columns_from_header(struct columns *columns, char **fields, uint32_t nr);
-bool columns_from_row(struct columns *columns, char **fields, uint32_t nr);
+bool columns_from_row(struct columns *columns, char **fields, uint32_t nr, char separator);
 
 extern const char *const column_names[]; /* by role; ends in NULL */
 

@@ -5,6 +5,7 @@
 
 #define MAX_TITLE_LINES 30
 #define ROWS_TO_JUDGE 100
+#define HEADER_SCORE 3 /* more than a row, which a header's own format also reads */
 
 /* One way to read the sample, and what comes of it. */
 struct guess {
@@ -54,8 +55,8 @@ static bool guess_at(struct guess *guess, const struct trace_options *options,
 	} else if (columns_from_header(&guess->columns, fields, nr)) {
 		guess->first_row++;
 		guess->nr_fields = nr;
-		guess->score = 3; /* more than a row, which a header's own format also reads */
-	} else if (!columns_from_row(&guess->columns, fields, nr)) {
+		guess->score = HEADER_SCORE;
+	} else if (!columns_from_row(&guess->columns, fields, nr, guess->separator)) {
 		return false;
 	}
 	guess->columns.read = options->read ?: guess->columns.read;
@@ -179,6 +180,9 @@ static int detect(struct source *source, const struct sample *sample)
 	else if (guess.score && !options->columns && guess.columns.at[ROLE_OP] == NO_COLUMN)
 		source->mismatch =
 			"has no operation in its header; name the columns with --columns";
+	else if (guess.score == HEADER_SCORE && source->trace->has_several_files)
+		source->mismatch =
+			"has a header, but no request below it; if its operations are numbers, add --read";
 	if (!guess.score || source->mismatch)
 		return 0;
 	if (!options->columns && guess.columns.at[ROLE_TIME] == NO_COLUMN)

@@ -25,7 +25,8 @@ static const struct rank {
 	const char *pattern;
 	int32_t rank; /* that of any other name is 0 */
 } ranks[] = {
-	{ "*" PER_CPU "*", 3 }, { "*_lat.*log*", 2 },  { "*_clat.*log*", 1 },
+	{ "*" PER_CPU "*", 6 }, { "*_lat.*log*", 5 },  { "*_clat.*log*", 4 },
+	{ "*_slat.*log*", 3 },	{ "*_bw.*log*", 2 },   { "*_iops.*log*", 1 },
 	{ "readme*", -1 },	{ "licen[cs]e*", -1 }, { "*.md", -1 },
 };
 

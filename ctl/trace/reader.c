@@ -67,6 +67,7 @@ static int open_sources(struct reader *reader)
 	struct trace_info *info = reader->trace.info;
 	struct source *sources = reader->sources;
 
+	reader->trace.has_several_files = reader->inputs.nr > 1;
 	for (uint32_t i = 0; i < reader->inputs.nr; i++) {
 		int found;
 

@@ -27,6 +27,8 @@ struct trace {
 	const struct trace_options *options;
 	struct trace_info *info;
 	enum stage stage;
+	bool has_several_files;
+	uint64_t count_bytes; /* blkparse: the unit that its first file had */
 	struct index processes; /* blktrace: from a pid to its accessor, plus one */
 	struct index files; /* HDFS */
 	uint32_t said; /* a bit for each of the notes that a trace gets only once */

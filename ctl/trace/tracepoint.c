@@ -9,6 +9,7 @@
 #include "util/text.h"
 
 #define PERF_PREFIX "block:"
+#define REQUEUE "block_rq_requeue:" /* the request will be issued again */
 #define LOST_MARK "[LOST "
 
 static const struct event {
@@ -17,7 +18,7 @@ static const struct event {
 } events[] = {
 	{ "block_bio_queue:", STAGE_QUEUED },	    { "block_rq_issue:", STAGE_ISSUED },
 	{ "block_rq_insert:", STAGE_INSERTED },	    { "block_rq_complete:", STAGE_COMPLETED },
-	{ "block_bio_complete:", STAGE_COMPLETED },
+	{ "block_bio_complete:", STAGE_COMPLETED }, { REQUEUE, STAGE_COMPLETED },
 };
 
 /* Returns where the line names one of those events, or NULL. */
@@ -31,24 +32,6 @@ static char *find_event(char *line, enum stage *stage)
 			return found;
 	}
 	return NULL;
-}
-
-static int detect(struct source *source, const struct sample *sample)
-{
-	bool found = false;
-
-	for (uint32_t i = 0; i < sample->nr; i++) {
-		enum stage stage;
-
-		if (*sample->lines[i] == '#' || !find_event(sample->lines[i], &stage) ||
-		    !strstr(sample->lines[i], " + "))
-			continue;
-		source->trace->stage = MIN(source->trace->stage, stage);
-		source->format_name = strstr(sample->lines[i], PERF_PREFIX "block_") ? "perf" :
-										       "ftrace";
-		found = true;
-	}
-	return found;
 }
 
 /* Other events have a time too, and the frames of a call chain are indented by a tab or an arrow. */
@@ -78,22 +61,52 @@ static bool parse_time(char *head, uint64_t *time_ns)
 	return strchr(colon, '.') && field_number(colon, SECOND_NS, time_ns, &exact);
 }
 
+/* Cuts @line off where it names the event. */
+static bool parse_head(char *line, char *event, uint64_t *time_ns)
+{
+	*event = '\0';
+	*(strstr(line, " " PERF_PREFIX) ?: event) = '\0';
+	return parse_time(line, time_ns);
+}
+
+static int detect(struct source *source, const struct sample *sample)
+{
+	bool found = false;
+
+	for (uint32_t i = 0; i < sample->nr; i++) {
+		AUTO_FREE char *copy = xasprintf("%s", sample->lines[i]);
+		enum stage stage;
+		char *event = find_event(copy, &stage);
+		uint64_t time_ns;
+
+		if (*copy == '#' || !event || !strstr(event, " + ") ||
+		    !parse_head(copy, event, &time_ns))
+			continue;
+		source->trace->stage = MIN(source->trace->stage, stage);
+		source->format_name = strstr(sample->lines[i], PERF_PREFIX "block_") ? "perf" :
+										       "ftrace";
+		found = true;
+	}
+	return found;
+}
+
 static const char *parse_line(struct source *source, char *line, struct request *request)
 {
 	enum stage stage;
 	char *event = *line == '#' ? NULL : find_event(line, &stage), *fields[MAX_FIELDS];
 	char *rest, *process;
+	const char *problem;
+	bool requeued;
 	uint64_t offset = 0, bytes;
 	uint32_t nr, plus = 3;
 
 	if (!event)
 		return *line == '#' ? NULL : skip_line(source, line);
-	if (!source_takes_stage(source, stage))
+	requeued = !strncmp(event, REQUEUE, strlen(REQUEUE));
+	if (requeued ? source->trace->stage != STAGE_ISSUED : !source_takes_stage(source, stage))
 		return NULL;
 	rest = strchr(event, ':') + 1;
-	*event = '\0';
-	*(strstr(line, " " PERF_PREFIX) ?: event) = '\0';
-	if (!parse_time(line, &request->time_ns))
+	if (!parse_head(line, event, &request->time_ns))
 		return "it has no time in seconds";
 	process = source_cut_process(rest);
 	nr = fields_split(rest, ' ', fields);
@@ -106,9 +119,12 @@ static const char *parse_line(struct source *source, char *line, struct request 
 	request->op = field_op(fields[1]);
 	if (request->op == OP_NONE)
 		return "the operation is unknown";
-	return source_set_range(request, offset, bytes) ?:
-		       source_set_event(source, request, stage, fields[0],
-					process && stage != STAGE_COMPLETED ? process : "");
+	problem = source_set_range(request, offset, bytes) ?:
+			  source_set_event(source, request, stage, fields[0],
+					   process && stage != STAGE_COMPLETED ? process : "");
+	if (requeued)
+		request->op = OP_REFUSAL;
+	return problem;
 }
 
 const struct text_format tracepoint_format = { detect, parse_line };

@@ -161,6 +161,9 @@ static int publish(struct pins *self, struct volume *volume, bool pinned)
 			    format_size(ranges_total(&self->all) * extent_bytes).text, volume->name,
 			    format_size(nr_slots * extent_bytes).text);
 	record_set_pins(&volume->record, &self->all);
+	/* After a crash between the two, the list may have more than the record, but never less. */
+	if (pinned)
+		return save_list(self, volume) ?: volume_publish_record(volume);
 	return volume_publish_record(volume) ?: save_list(self, volume);
 }
 

@@ -49,7 +49,10 @@ static int measure(struct advice *self)
 		options->slip = true;
 	}
 	self->fitted = self->timed && !model_is_given(self->args);
-	return self->fitted ? sim_fit_origin(self->series.spool, &hints, options) : 0;
+	if (!self->fitted)
+		return 0;
+	return sim_fit_origin(self->series.spool, &hints, options) ?:
+		       model_amend_origin(self->args, options);
 }
 
 static void add_measurements(const struct advice *self)
@@ -71,9 +74,11 @@ static void add_measurements(const struct advice *self)
 	json_add_real(origin, "measured_mean_us", mean_us);
 	json_add_real(origin, "measured_in_flight", self->timing.mean_in_flight);
 	misfit = json_get_real(origin, "modelled_mean_us") / mean_us;
-	if (self->fitted && fabs(log(misfit)) > log(MAX_MISFIT))
+	if (fabs(log(misfit)) > log(MAX_MISFIT))
 		log_warning(
-			"no model fits this origin well: the best takes %.2f times as long, so the figures are rough",
+			"the %s takes %.2f times as long as was measured, so the figures are rough",
+			self->fitted ? "best model of this origin" :
+				       "origin that the options describe",
 			misfit);
 }
 
@@ -183,6 +188,8 @@ static void recommend(const struct advice *self)
 				 "will not help");
 	json_add_bool(root, "helps", row);
 	json_add_bool(root, "settled", settled);
+	json_add_bool(root, "load_changed", self->choice.load_changed);
+	json_add_real(root, "earlier_speed_up", self->choice.earlier_speed_up);
 	json_add_u64(root, "recommended_store_bytes", json_get_u64(row, "store_bytes"));
 	json_add_text(root, "recommended_mode", row ? json_get_text(row, "mode") : NULL);
 	json_object_object_add(root, "recommended", json_object_get(row));
@@ -211,6 +218,8 @@ static void print_origin(const struct advice *self)
 	else if (!model_is_given(self->args))
 		printf("There are no latencies, so the model '%s' is assumed; --origin-model and --origin-latency change it.\n",
 		       model_names[options->origin.kind]);
+	if (self->source.volume[0] && self->fitted)
+		puts("That is the volume with the stores that it has, so each gain below comes on top of theirs.");
 	model_print(options);
 }
 
@@ -261,13 +270,16 @@ static void print_advice(const struct advice *self)
 	if (json_length(back))
 		print_curve(self, "Write-back, with the size of all stores together", back);
 	printf("\n%s\n", json_get_text(root, "recommendation"));
+	if (self->choice.load_changed)
+		printf("The load changed: that holds for the second half of the requests, and in the quarter before it the speed-up was %.1f.\n",
+		       self->choice.earlier_speed_up);
 	if (!json_get(root, "command"))
 		return;
 	if (!self->choice.settled)
 		puts("Watch for longer:");
 	else if (strstr(json_get_text(root, "command"), "create"))
 		puts("This erases what you name as a store. Unmount the origin first, and mount the volume in its place:");
-	else
+	else if (strstr(json_get_text(root, "command"), "STORE"))
 		puts("This erases what you name as a store:");
 	printf("\n  %s\n", json_get_text(root, "command"));
 }
@@ -320,8 +332,8 @@ const struct command advise_command = {
 	.details =
 		"It watches a device without opening it, or reads a trace, and simulates stores of\n"
 		"each size in each mode. It fits the origin's model to the latencies that it sees.\n"
-		"The options for the origin describe another, and their defaults apply to a trace\n"
-		"that has no latencies.\n",
+		"--origin-model and --origin-latency describe another, and the defaults apply to a\n"
+		"trace that has no latencies.\n",
 	.examples = "  hotblkctl advise /dev/sdb --duration 1h\n"
 		    "  hotblkctl advise day.csv.zst --origin-model hdd\n",
 	.options = {

@@ -13,6 +13,9 @@
 #define MIN_REQUESTS 1000
 #define ENOUGH_OF_THE_BEST 0.85
 #define SETTLED_SHARE 0.9 /* of its speed-up that a store has with half the warm-up */
+#define CHANGE_OF_LOAD 2 /* the factor between the speed-ups of two parts of the trace */
+#define RISE_OF_RETURNS 1.5
+#define RETURNS_TO_JUDGE 16
 #define MAX_BACKLOG 0.25 /* of what a journal has taken in */
 
 /* Of a slow processor. Beside a hit, and so in a large speed-up, these count. */
@@ -152,11 +155,64 @@ static int check_settled(struct curves *self, struct json_object *row, bool *set
 	return err;
 }
 
+/* The second quarter, after the first as its warm-up. */
+static int look_earlier(const struct curves *whole, struct json_object *row, struct choice *choice)
+{
+	AUTO_JSON struct json_object *bare = json_new(), *earlier = json_new();
+	struct series *series = whole->series;
+	const struct spool *spool = series->spool;
+	struct curves self = *whole;
+	struct spool half = *spool;
+	int err;
+
+	half.nr /= 2;
+	series->spool = &half;
+	series->options.steady_request = half.nr / 2;
+	self.bare = bare;
+	err = series_run(series, "none", 0, bare);
+	err = err   ?:
+		      run_size(&self, json_get(row, "journal_bytes"),
+			       json_get_u64(row, "store_bytes"), earlier);
+	series->spool = spool;
+	choice->earlier_speed_up = speed_up(earlier);
+	choice->load_changed = choice->settled &&
+			       fabs(log(speed_up(earlier) / speed_up(row))) > log(CHANGE_OF_LOAD);
+	return err;
+}
+
+/*
+ * Do ever more requests come back to an extent? Then a store is too cold to show what it can do,
+ * however well two warm-ups agree.
+ */
+static bool returns_rise(const struct series *series)
+{
+	struct spool_cursor cursor = { .spool = series->spool };
+	CLEANUP(index_clear) struct index touched = {};
+	const struct request *request;
+	uint64_t returns[4] = {};
+
+	for (uint64_t i = 0; touched.nr < SIM_MAX_SLOTS && (request = spool_next(&cursor)); i++) {
+		uint32_t nr = touched.nr;
+
+		returns[i * 4 / series->spool->nr] +=
+			index_add(&touched, request->offset / series->options.extent_bytes) < nr;
+	}
+	return returns[3] >= RETURNS_TO_JUDGE &&
+	       (double)returns[3] > RISE_OF_RETURNS * (double)returns[1];
+}
+
+static bool origin_is_slow(const struct curves *self)
+{
+	return json_get_real(self->bare, "mean_read_us") * US_NS >
+	       CHANGE_OF_LOAD * (double)(self->series->options.store.latency_ns + SOFTWARE_NS);
+}
+
 /* Write-back takes a second store and hides the origin, so it has to be worthwhile by itself. */
 static int choose(struct curves *self, struct json_object *through, struct json_object *back,
 		  struct choice *choice)
 {
-	struct json_object *knee = find_knee(back);
+	struct json_object *knee = find_knee(back), *judged;
+	int err;
 
 	choice->row = find_knee(through);
 	if (knee && speed_up(knee) >= WORTHWHILE_SPEED_UP * speed_up(choice->row))
@@ -166,11 +222,12 @@ static int choose(struct curves *self, struct json_object *through, struct json_
 		choice->may_grow |= !counts(row) &&
 				    speed_up(row) >=
 					    WORTHWHILE_SPEED_UP * MAX(speed_up(choice->row), 1);
-	choice->settled &= choice->row || !choice->may_grow;
-	return check_settled(self,
-			     choice->row ?:
-				     json_object_array_get_idx(through, json_length(through) - 1),
-			     &choice->settled);
+	judged = choice->row ?: json_object_array_get_idx(through, json_length(through) - 1);
+	err = check_settled(self, judged, &choice->settled) ?: look_earlier(self, judged, choice);
+	if (!choice->row && (choice->may_grow || choice->earlier_speed_up >= WORTHWHILE_SPEED_UP ||
+			     (origin_is_slow(self) && returns_rise(self->series))))
+		choice->settled = false;
+	return err;
 }
 
 int curves_run(struct series *series, uint64_t write_back_stores, struct json_object *root,
@@ -184,7 +241,7 @@ int curves_run(struct series *series, uint64_t write_back_stores, struct json_ob
 	bool writes = series->spool->stats.total.writes;
 	int err;
 
-	series->nr_runs = 2 + (NR_SIZES << writes);
+	series->nr_runs = 4 + (NR_SIZES << writes);
 	series->options.steady_request = series->spool->nr / 2;
 	err = series_run(series, "none", 0, bare);
 	series->bare_seconds = json_get_real(bare, "simulated_seconds");

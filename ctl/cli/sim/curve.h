@@ -11,6 +11,8 @@ struct choice {
 	struct json_object *row; /* of the curves; NULL if no store is worthwhile */
 	bool settled; /* a longer trace would not change the verdict */
 	bool may_grow; /* a journal that the trace has not filled looks better */
+	bool load_changed; /* the second quarter of the trace gains far more or less */
+	double earlier_speed_up; /* in that quarter */
 };
 
 /*

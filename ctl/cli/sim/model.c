@@ -62,11 +62,12 @@ int model_parse(const struct arguments *args, struct sim_options *options)
 
 bool model_is_given(const struct arguments *args)
 {
-	for (uint32_t i = 0; i < args->nr; i++) {
-		if (!strncmp(args->list[i].option ?: "", "origin-", strlen("origin-")))
-			return true;
-	}
-	return false;
+	return arg_flag(args, "origin-model") || arg_flag(args, "origin-latency");
+}
+
+int model_amend_origin(const struct arguments *args, struct sim_options *options)
+{
+	return parse_device(args, "origin", &options->origin);
 }
 
 static void print_device(const char *title, const struct device_model *model)

@@ -36,8 +36,9 @@ struct series {
 };
 
 int model_parse(const struct arguments *args, struct sim_options *options);
-/* Has the user described the origin? */
+/* Has the user described the origin, and not only a limit of it? */
 bool model_is_given(const struct arguments *args);
+int model_amend_origin(const struct arguments *args, struct sim_options *options);
 void model_print(const struct sim_options *options);
 /* Returns the trace's totals and the model, with an empty "results". */
 struct json_object *model_describe(struct series *series, const struct io_source *source);

@@ -4,6 +4,7 @@
 #include "daemon/timeline.h"
 
 #define MIN_READS_TO_JUDGE 16
+#define MAX_READS_PER_MISS 2
 #define MIN_MISS_SHARE 0.25 /* from which the misses' time can be told from the hits' */
 
 const struct period recent_periods[] = {
@@ -39,13 +40,20 @@ static double mean_us(uint32_t ms, uint64_t nr)
 static double origin_us(struct json_object *status, const struct timeline_sample *from,
 			const struct timeline_sample *to, double read_us, double hits)
 {
-	double us = probed_us(status, "origin");
+	double us = probed_us(status, "origin"), hit_us = probed_us(status, "store");
+	uint64_t misses = to->parts - from->parts -
+			  (to->parts_from_stores - from->parts_from_stores);
 
-	if (to->origin_reads >= from->origin_reads + MIN_READS_TO_JUDGE)
+	/* The controller's copies are reads too, and far larger ones. */
+	if (to->origin_reads >= from->origin_reads + MIN_READS_TO_JUDGE &&
+	    to->origin_reads - from->origin_reads <= MAX_READS_PER_MISS * misses)
 		us = mean_us(to->origin_read_ms - from->origin_read_ms, to->origin_reads - from->origin_reads) ?:
 			     us;
+	if (to->store_reads >= from->store_reads + MIN_READS_TO_JUDGE)
+		hit_us = MAX(hit_us, mean_us(to->store_read_ms - from->store_read_ms,
+					     to->store_reads - from->store_reads));
 	if (1 - hits >= MIN_MISS_SHARE)
-		us = MAX(us, (read_us - hits * probed_us(status, "store")) / (1 - hits));
+		us = MAX(us, (read_us - hits * hit_us) / (1 - hits));
 	return us;
 }
 
