@@ -101,6 +101,8 @@
  * @HOTBLK_CMD_RESERVE: sets the last %HOTBLK_A_CHUNKS chunks of the shared store %HOTBLK_A_INDEX
  *	aside for journals, in place of those before. A lease that has one shrinks to the chunks
  *	before it. It takes effect, but fails with EAGAIN while a write may yet reach them.
+ * @HOTBLK_CMD_SET_TENURE: sets a mirror volume's %HOTBLK_A_TENURE. It fails with ESTALE if that
+ *	is for another origin.
  */
 enum hotblk_cmd {
 	HOTBLK_CMD_UNSPEC,
@@ -118,6 +120,7 @@ enum hotblk_cmd {
 	HOTBLK_CMD_SET_MIRROR,
 	HOTBLK_CMD_LEASE,
 	HOTBLK_CMD_RESERVE,
+	HOTBLK_CMD_SET_TENURE,
 };
 
 enum hotblk_attr {
@@ -207,11 +210,28 @@ enum hotblk_attr {
 	HOTBLK_A_SHARER_LIST, /* struct hotblk_sharer[] */
 	HOTBLK_A_JOURNAL, /* struct hotblk_journal_status; zeros if the table has no journal */
 	HOTBLK_A_PACE, /* u32: enum hotblk_pace; paused at first, and when a controller goes */
+	HOTBLK_A_TENURE, /* struct hotblk_tenure */
 
 	__HOTBLK_A_MAX
 };
 
 #define HOTBLK_A_MAX (__HOTBLK_A_MAX - 1)
+
+#define HOTBLK_FOR_EVER 0x7fffffffffffffffULL
+
+/**
+ * struct hotblk_tenure - a promise that no other machine writes to a mirror volume's origin
+ * @diskseq: of the origin's disk
+ * @id: names the unbroken span of time in which this machine has had the origin to itself. A new
+ *	one drops all copies, unless it is the volume's first. 0 only ends %HOTBLK_FOR_EVER.
+ * @until_ns: on CLOCK_BOOTTIME. From then on no copy is read, until the promise is renewed.
+ *	It is %HOTBLK_FOR_EVER at first, and never again. A reload keeps it.
+ */
+struct hotblk_tenure {
+	__u64 diskseq;
+	__u64 id;
+	__u64 until_ns;
+};
 
 /*
  * In a pool a store is present unless it is failed or joining. Each write goes to each

@@ -129,6 +129,18 @@ static void drop_copies(struct work_struct *work)
 	WRITE_ONCE(bypass->undropped, nr_writes != bypass->nr_writes);
 }
 
+/* For writes that cannot be seen, because another machine may have made them. */
+void hotblk_bypass_everywhere(struct hotblk_bypass *bypass)
+{
+	struct hotblk_volume *vol = bypass->vol;
+	u32 last = hotblk_extent(vol, vol->sectors - 1);
+
+	note(bypass, 0, last, 0);
+	if (hotblk_map_sweep(&vol->map, 0, last, HOTBLK_ON_BYPASS))
+		hotblk_event_copies(&vol->events, HOTBLK_EVENT_INVALIDATED, HOTBLK_ORIGIN, 0,
+				    last + 1);
+}
+
 /* The next table may be the owner's own, whose writes are nothing to warn of. No copy is read meanwhile. */
 void hotblk_bypass_suspend(struct hotblk_bypass *bypass, bool suspended)
 {

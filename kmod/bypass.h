@@ -23,7 +23,8 @@ void hotblk_bypass_init(struct hotblk_bypass *bypass, struct hotblk_volume *vol)
 void hotblk_bypass_destroy(struct hotblk_bypass *bypass);
 void hotblk_bypass_suspend(struct hotblk_bypass *bypass, bool suspended);
 
-/* These four run under hotblk_volumes_lock(). */
+/* These five run under hotblk_volumes_lock(). */
+void hotblk_bypass_everywhere(struct hotblk_bypass *bypass);
 int hotblk_bypass_watch(struct hotblk_bypass *bypass, const void *aliases, u32 nr);
 void hotblk_bypass_inherit(struct hotblk_bypass *bypass, struct hotblk_bypass *old);
 bool hotblk_bypass_in_flight(struct hotblk_bypass *bypass, u32 extent);

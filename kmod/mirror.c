@@ -14,6 +14,22 @@ void hotblk_mirror_invalidate(struct hotblk_volume *vol, struct hotblk_slot *slo
 				    hotblk_slot_device(slot), slot->extent, 1);
 }
 
+/* Runs under hotblk_volumes_lock(). */
+void hotblk_mirror_set_tenure(struct hotblk_mirror *mirror, const struct hotblk_tenure *tenure)
+{
+	bool first = atomic64_read(&mirror->tenure_ns) == HOTBLK_FOR_EVER;
+
+	if (!first && !tenure->id)
+		return;
+	if (!first && tenure->id != mirror->tenure_id) {
+		atomic64_set(&mirror->tenure_ns, 0);
+		hotblk_bypass_everywhere(&mirror->bypass);
+	}
+	mirror->tenure_id = tenure->id;
+	/* Pairs with hotblk_mirror_trusts_copies(): a read that may use copies finds none of before. */
+	atomic64_set_release(&mirror->tenure_ns, tenure->id ? tenure->until_ns : 0);
+}
+
 static struct hotblk_slot *awaited_slot(struct hotblk_map *map, u32 extent)
 {
 	struct hotblk_slot *slots[HOTBLK_MAX_COPIES];
@@ -207,6 +223,8 @@ static u64 mirror_inherit(struct hotblk_volume *vol, struct hotblk_volume *old)
 	if (vol->ops != old->ops)
 		return 0;
 	hotblk_mirror(vol)->misses.keep_sectors = hotblk_mirror(old)->misses.keep_sectors;
+	hotblk_mirror(vol)->tenure_id = hotblk_mirror(old)->tenure_id;
+	atomic64_set(&hotblk_mirror(vol)->tenure_ns, atomic64_read(&hotblk_mirror(old)->tenure_ns));
 	hotblk_pieces_inherit(&vol->map, &old->map);
 	hotblk_journal_inherit(hotblk_mirror(vol)->journal, hotblk_mirror(old)->journal);
 	if (vol->extent_shift != old->extent_shift)
@@ -241,6 +259,7 @@ static void mirror_retry_all(struct hotblk_volume *vol)
 
 static void mirror_init(struct hotblk_volume *vol)
 {
+	atomic64_set(&hotblk_mirror(vol)->tenure_ns, HOTBLK_FOR_EVER);
 	spin_lock_init(&hotblk_mirror(vol)->wait_lock);
 	INIT_LIST_HEAD(&hotblk_mirror(vol)->waiters);
 	hotblk_bypass_init(&hotblk_mirror(vol)->bypass, vol);

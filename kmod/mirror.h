@@ -15,6 +15,8 @@ struct hotblk_waiter {
 struct hotblk_mirror {
 	struct hotblk_volume vol;
 	struct hotblk_bypass bypass;
+	atomic64_t tenure_ns; /* this and the next are those of struct hotblk_tenure */
+	u64 tenure_id;
 	struct hotblk_misses misses;
 	unsigned long wait_deadline; /* in jiffies; the latest BEGIN sets it for all */
 	struct hotblk_journal *journal; /* NULL unless its table has one */
@@ -40,6 +42,17 @@ static inline struct hotblk_journal *hotblk_journal_of(struct hotblk_volume *vol
 	return vol->ops == &hotblk_mirror_ops ? hotblk_mirror(vol)->journal : NULL;
 }
 
+/* Is each copy in the map sure to have what the origin has? */
+static inline bool hotblk_mirror_trusts_copies(struct hotblk_mirror *mirror)
+{
+	u64 until_ns = atomic64_read_acquire(&mirror->tenure_ns);
+
+	if (unlikely(until_ns != HOTBLK_FOR_EVER) && ktime_get_boottime_ns() >= until_ns)
+		return false;
+	return !READ_ONCE(mirror->bypass.undropped);
+}
+
+void hotblk_mirror_set_tenure(struct hotblk_mirror *mirror, const struct hotblk_tenure *tenure);
 void hotblk_mirror_detach(struct hotblk_mirror *mirror);
 void hotblk_mirror_invalidate(struct hotblk_volume *vol, struct hotblk_slot *slot);
 bool hotblk_wait_start(struct hotblk_mirror *mirror, struct hotblk_waiter *waiter, u32 extent,

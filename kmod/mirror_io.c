@@ -48,7 +48,7 @@ static struct hotblk_slot *choose_copy(struct hotblk_io *io, sector_t needed, u6
 	sector_t first = io->iter.bi_sector;
 	struct hotblk_slot *slot;
 
-	if (unlikely(READ_ONCE(hotblk_mirror(vol)->bypass.undropped)))
+	if (unlikely(!hotblk_mirror_trusts_copies(hotblk_mirror(vol))))
 		return NULL;
 	slot = hotblk_route_get(vol, first_extent(io), tried, states);
 	if (slot)
@@ -150,7 +150,7 @@ static __always_inline bool map_hit(struct hotblk_volume *vol, struct hotblk_io 
 	struct hotblk_device *store;
 
 	if (hotblk_extent(vol, bio_end_sector(bio) - 1) != extent ||
-	    READ_ONCE(hotblk_mirror(vol)->bypass.undropped))
+	    !hotblk_mirror_trusts_copies(hotblk_mirror(vol)))
 		return false;
 	hotblk_for_each_in_bucket(slot, &vol->map.copies, extent) {
 		if (READ_ONCE(slot->extent) != extent)

@@ -43,6 +43,7 @@ static const struct nla_policy policy[HOTBLK_A_MAX + 1] = {
 	[HOTBLK_A_DONOR] = { .type = NLA_U32 },
 	[HOTBLK_A_BID] = NLA_POLICY_EXACT_LEN(sizeof(struct hotblk_bid)),
 	[HOTBLK_A_PACE] = NLA_POLICY_MAX(NLA_U32, HOTBLK_PACE_URGENT),
+	[HOTBLK_A_TENURE] = NLA_POLICY_EXACT_LEN(sizeof(struct hotblk_tenure)),
 };
 
 static int refuse(struct netlink_ext_ack *extack, int err, const char *reason)
@@ -131,14 +132,22 @@ static bool put_pool(struct sk_buff *skb, struct hotblk_pool *pool)
 	       nla_put_u32(skb, HOTBLK_A_NR_DEFERRED, hotblk_deferred_count(&pool->deferrals));
 }
 
+static u64 origin_diskseq(struct hotblk_volume *vol)
+{
+	return vol->devices[HOTBLK_ORIGIN].bdev->bd_disk->diskseq;
+}
+
 static bool put_mirror(struct sk_buff *skb, struct hotblk_mirror *mirror)
 {
+	struct hotblk_tenure tenure = { origin_diskseq(&mirror->vol), mirror->tenure_id,
+					atomic64_read(&mirror->tenure_ns) };
 	struct hotblk_journal_status journal = {};
 
 	if (mirror->journal)
 		hotblk_journal_describe(mirror->journal, &journal);
 	return put_u64(skb, HOTBLK_A_BYPASSES, READ_ONCE(mirror->bypass.nr_writes)) ||
 	       nla_put(skb, HOTBLK_A_JOURNAL, sizeof(journal), &journal) ||
+	       nla_put(skb, HOTBLK_A_TENURE, sizeof(tenure), &tenure) ||
 	       nla_put_u32(skb, HOTBLK_A_UNCHECKED, READ_ONCE(mirror->vol.map.nr_unchecked)) ||
 	       (mirror->attached && nla_put_flag(skb, HOTBLK_A_ATTACHED)) ||
 	       nla_put_u32(skb, HOTBLK_A_PIECE_BUCKETS, mirror->vol.map.pieces.nr_buckets) ||
@@ -193,7 +202,7 @@ static int send_reply(struct sk_buff *skb, struct genl_info *info)
 
 static int cmd_get(struct hotblk_volume *vol, struct genl_info *info)
 {
-	struct sk_buff *skb = start_reply(info, (vol->nr_devices + 2) * DEVICE_REPLY_BYTES);
+	struct sk_buff *skb = start_reply(info, (vol->nr_devices + 3) * DEVICE_REPLY_BYTES);
 
 	if (!skb)
 		return -ENOMEM;
@@ -359,6 +368,21 @@ static int cmd_set_mirror(struct hotblk_volume *vol, struct genl_info *info)
 	return 0;
 }
 
+static int cmd_set_tenure(struct hotblk_volume *vol, struct genl_info *info)
+{
+	struct hotblk_tenure tenure;
+
+	if (!vol->ops->has_origin || !info->attrs[HOTBLK_A_TENURE])
+		return refuse(info->extack, -EINVAL, "needs a mirror volume and a tenure");
+	nla_memcpy(&tenure, info->attrs[HOTBLK_A_TENURE], sizeof(tenure));
+	if (tenure.until_ns >= HOTBLK_FOR_EVER)
+		return refuse(info->extack, -EINVAL, "a tenure must end");
+	if (tenure.diskseq != origin_diskseq(vol))
+		return refuse(info->extack, -ESTALE, "volume has another origin");
+	hotblk_mirror_set_tenure(hotblk_mirror(vol), &tenure);
+	return 0;
+}
+
 static void resize_lease(struct hotblk_volume *vol, struct hotblk_device *store, u32 wanted,
 			 struct nlattr *donor_attr)
 {
@@ -451,6 +475,7 @@ static const struct {
 	[HOTBLK_CMD_SET_MIRROR] = { cmd_set_mirror, .controller_only = true },
 	[HOTBLK_CMD_LEASE] = { cmd_lease, .controller_only = true },
 	[HOTBLK_CMD_RESERVE] = { cmd_reserve },
+	[HOTBLK_CMD_SET_TENURE] = { cmd_set_tenure },
 };
 
 /* It may happen at any time anyway. A command needs it to get past a store that hangs. */
@@ -517,6 +542,7 @@ static const struct genl_small_ops ops[] = {
 	{ .cmd = HOTBLK_CMD_SET_MIRROR, .doit = doit },
 	{ .cmd = HOTBLK_CMD_LEASE, .doit = doit },
 	{ .cmd = HOTBLK_CMD_RESERVE, .doit = doit },
+	{ .cmd = HOTBLK_CMD_SET_TENURE, .doit = doit },
 };
 
 static const struct genl_multicast_group groups[] = {

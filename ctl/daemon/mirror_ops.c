@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The controller of a mirror volume. */
+#include "daemon/image_tender.h"
 #include "daemon/journal_keeper.h"
 #include "daemon/leases.h"
 #include "daemon/report.h"
@@ -24,6 +25,7 @@ struct mirror_controller {
 	struct saver saver;
 	struct leases leases;
 	struct journal_keeper journal;
+	struct image_tender image;
 	struct scrubber scrubber;
 	struct trim trim;
 	struct hotblk_copy *strays; /* pieces to drop once the dump has ended */
@@ -237,6 +239,7 @@ static int open_mirror(struct controller *self)
 	/* Only drops can disturb the dump, and each of them is an event too. */
 	err = netlink_dump(&self->volume->link, take_copy, self->map, &consistent);
 	err = err ?: open_pieces(self) ?: origin_watch(self->volume);
+	err = err ?: image_tender_open(&own(self)->image, self);
 	restart_pins(self);
 	/* The saved maps are read outside the loop. */
 	if (!err)
@@ -346,6 +349,7 @@ static void tick(struct controller *self)
 
 	controller_check(self, steer_keeping(self) ?: leases_tick(&own(self)->leases));
 	controller_check(self, journal_keeper_tick(&own(self)->journal, self));
+	image_tender_tick(&own(self)->image, self);
 	trim_age(&own(self)->trim, own(self)->saver.begun_round, own(self)->saver.saved_round);
 	if (self->outcome == OUTCOME_RUNNING && settled(self))
 		trimmer_start(self, &own(self)->trim);
@@ -370,7 +374,7 @@ static bool is_idle(struct controller *self)
 {
 	if (own(self)->jobs.queue.nr_busy || own(self)->trim.nr || self->map->nr_saved ||
 	    !settled(self) || own(self)->pins_ns != UINT64_MAX || self->planner.ops->think ||
-	    own(self)->journal.busy)
+	    own(self)->journal.busy || self->planner.preheat.ranges)
 		return false;
 	if (!saver_is_current(&own(self)->saver) && !own(self)->saver.failed)
 		saver_start(&own(self)->saver);
@@ -427,6 +431,7 @@ static bool dispatch(struct controller *self)
 
 static int finish(struct controller *self)
 {
+	image_tender_list(&own(self)->image, self);
 	return netlink_check(&self->volume->link) ?: saver_finish(&own(self)->saver);
 }
 

@@ -6,6 +6,18 @@ static const char *const hardware_ids[] = {
 	"dm/uuid", "md/uuid", "wwid", "device/wwid", "serial", "device/serial",
 };
 
+/* An image in Ceph keeps these numbers, and no other ever gets them. */
+static bool name_image(dev_t disk, char *id, size_t bytes)
+{
+	char cluster[40], image[64];
+
+	return SYSFS_TEXT(disk, "device/cluster_fsid", cluster) &&
+	       SYSFS_TEXT(disk, "device/image_id", image) &&
+	       snprintf(id, bytes, "rbd.%s.%" PRIu64 ".%s.%" PRIx64, cluster,
+			sysfs_number(disk, "device/pool_id"), image,
+			sysfs_number(disk, "device/snap_id")) > 0;
+}
+
 void identity_read_names(dev_t devno, struct identity *identity)
 {
 	uint64_t start_sector = sysfs_number(devno, "start");
@@ -18,6 +30,9 @@ void identity_read_names(dev_t devno, struct identity *identity)
 			snprintf(identity->hardware, sizeof(identity->hardware), "%s@%" PRIu64, id,
 				 start_sector);
 	}
+	if (!identity->hardware[0] && name_image(disk, id, sizeof(id)))
+		snprintf(identity->hardware, sizeof(identity->hardware), "%s@%" PRIu64, id,
+			 start_sector);
 	if (file_read_line("/proc/sys/kernel/random/boot_id", boot, sizeof(boot)))
 		snprintf(identity->instance, sizeof(identity->instance), "%s/%" PRIu64 "@%" PRIu64,
 			 boot, sysfs_number(disk, "diskseq"), start_sector);

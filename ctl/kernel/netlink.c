@@ -190,6 +190,7 @@ static void parse_volume(struct exchange *exchange, struct nlmsghdr *message, st
 		.takes_journal = attrs[HOTBLK_A_JOURNAL],
 	};
 	nla_memcpy(&volume->journal, attrs[HOTBLK_A_JOURNAL], sizeof(volume->journal));
+	nla_memcpy(&volume->tenure, attrs[HOTBLK_A_TENURE], sizeof(volume->tenure));
 	nla_memcpy(&volume->pool.intent, attrs[HOTBLK_A_INTENT], sizeof(volume->pool.intent));
 	nla_for_each_attr(attr, nlmsg_attrdata(message, GENL_HDRLEN),
 			  nlmsg_attrlen(message, GENL_HDRLEN), left) {
@@ -319,6 +320,14 @@ int netlink_set_aliases(struct netlink *link, const struct hotblk_alias *aliases
 
 	nl_socket_set_buffer_size(link->socket, 64 * KIB, 64 * KIB);
 	nla_put(request, HOTBLK_A_ALIAS_LIST, (int)(nr * sizeof(*aliases)), aliases);
+	return transact(link, request, &(struct exchange){});
+}
+
+int netlink_set_tenure(struct netlink *link, const struct hotblk_tenure *tenure)
+{
+	struct nl_msg *request = start_request(link, HOTBLK_CMD_SET_TENURE);
+
+	nla_put(request, HOTBLK_A_TENURE, sizeof(*tenure), tenure);
 	return transact(link, request, &(struct exchange){});
 }
 

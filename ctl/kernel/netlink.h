@@ -76,6 +76,7 @@ struct kernel_volume {
 	uint32_t piece_buckets;
 	bool takes_journal; /* likewise */
 	struct hotblk_journal_status journal;
+	struct hotblk_tenure tenure; /* zeros from a module that takes none */
 };
 
 struct kernel_event {
@@ -134,6 +135,7 @@ int netlink_set_store(struct netlink *link, uint32_t device, enum hotblk_attr ty
 int netlink_set_mirror(struct netlink *link, enum hotblk_attr type, uint32_t value);
 int netlink_set_state(struct netlink *link, uint32_t device, enum hotblk_state state);
 int netlink_set_aliases(struct netlink *link, const struct hotblk_alias *aliases, uint32_t nr);
+int netlink_set_tenure(struct netlink *link, const struct hotblk_tenure *tenure);
 int netlink_notify(struct netlink *link, enum hotblk_event event);
 int netlink_dump(struct netlink *link, netlink_copy_fn *each, void *context, bool *consistent);
 int netlink_dump_pieces(struct netlink *link, netlink_copy_fn *each, void *context);

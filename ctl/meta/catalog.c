@@ -82,9 +82,10 @@ bool catalog_started(const char *name)
 
 void catalog_forget(const char *name)
 {
-	static const char *const kinds[] = { "record",	"findings", "bypasses",	 "released",
-					     "witness", "schedule", "scrub",	 "scrubbed",
-					     "stopped", "stores",   "displaced", "pins" };
+	static const char *const kinds[] = { "record",	 "findings", "bypasses",  "released",
+					     "witness",	 "schedule", "scrub",	  "scrubbed",
+					     "stopped",	 "stores",   "displaced", "pins",
+					     "versions", "heat",     "preheat" };
 
 	for (size_t i = 0; i < ARRAY_SIZE(folders) * ARRAY_SIZE(kinds); i++) {
 		AUTO_FREE char *path = xasprintf("%s/%s.%s", folders[i / ARRAY_SIZE(kinds)], name,

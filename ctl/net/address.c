@@ -22,6 +22,7 @@ static const struct scheme {
 	{ "nvme-tcp", TRANSPORT_NVME, false, NVME_PORT },
 	{ "nbd", TRANSPORT_NBD, false, NBD_PORT },
 	{ "nbds", TRANSPORT_NBD, true, NBD_PORT },
+	{ "rbd", TRANSPORT_RBD, false, 0 },
 	{},
 };
 
@@ -35,6 +36,9 @@ static const struct text_option {
 	{ "dhchap-ctrl-secret-file", "nvme-tcp", offsetof(struct address, controller_secret_file) },
 	{ "tls-psk-file", "nbds", offsetof(struct address, psk_file) },
 	{ "tls-certificates", "nbds", offsetof(struct address, certificates) },
+	{ "id", "rbd", offsetof(struct address, user) },
+	{ "conf", "rbd", offsetof(struct address, conf_file) },
+	{ "keyring", "rbd", offsetof(struct address, keyring_file) },
 	{},
 };
 
@@ -52,6 +56,16 @@ bool nqn_valid(const char *text)
 			return false;
 	}
 	return isalnum((uint8_t)text[0]) && strlen(text) <= MAX_NQN_LENGTH;
+}
+
+/* The driver takes its names as words, and its options with commas between. */
+static bool ceph_name_valid(const char *text)
+{
+	for (const char *at = text; *at; at++) {
+		if ((uint8_t)*at <= ' ' || strchr(",/@\x7f", *at))
+			return false;
+	}
+	return text[0] && text[0] != '-';
 }
 
 /* False if it does not fit, or has an escaped NUL. */
@@ -89,7 +103,10 @@ static char *take_option(struct address *address, const struct scheme *scheme, c
 				 scheme->name, (int)strcspn(key, ":"), key);
 	if (option->offset == offsetof(struct address, host_nqn) && !nqn_valid(value))
 		return xasprintf("its host-nqn is not a valid NQN");
-	if (option->offset != offsetof(struct address, host_nqn) && value[0] != '/')
+	if (option->offset == offsetof(struct address, user) && !ceph_name_valid(value))
+		return xasprintf("its id is not the name of a Ceph client");
+	if (option->offset != offsetof(struct address, host_nqn) &&
+	    option->offset != offsetof(struct address, user) && value[0] != '/')
 		return xasprintf("its %s must be an absolute path", option->key);
 	string_copy((char *)address + option->offset, ADDRESS_FIELD_BYTES, value);
 	return NULL;
@@ -149,6 +166,34 @@ static char *take_place(struct address *address, const struct scheme *scheme, co
 	return NULL;
 }
 
+/* Another ceph.conf may be that of another cluster, so it is a part of the place. */
+static char *take_image(struct address *address, const char *text)
+{
+	const char *pool = text + strlen("rbd://"), *end = pool + strcspn(pool, "?");
+	const char *snapshot = pool + strcspn(pool, "@?"), *pool_end = pool + strcspn(pool, "/@?");
+	const char *slash = memrchr(pool, '/', snapshot - pool);
+
+	if (!slash)
+		return xasprintf("expected rbd://POOL[/NAMESPACE]/IMAGE[@SNAPSHOT]");
+	if (!take_text(address->host, pool, pool_end) ||
+	    !take_text(address->pool_namespace, MIN(pool_end + 1, slash), slash) ||
+	    !take_text(address->name, slash + 1, snapshot) ||
+	    !take_text(address->snapshot, MIN(snapshot + 1, end), end))
+		return xasprintf("a part of it is too long, or has a NUL");
+	if (!ceph_name_valid(address->host) || !ceph_name_valid(address->name) ||
+	    (slash > pool_end && !ceph_name_valid(address->pool_namespace)) ||
+	    (snapshot < end && !ceph_name_valid(address->snapshot)))
+		return xasprintf(
+			"a name in it is empty, begins with '-', or has a space or one of , / @");
+	if (snprintf(address->place, sizeof(address->place), "rbd://%s/%s%s%s%s%s%s%s",
+		     address->host, address->pool_namespace, slash > pool_end ? "/" : "",
+		     address->name, snapshot < end ? "@" : "", address->snapshot,
+		     address->conf_file[0] ? "?conf=" : "",
+		     address->conf_file) >= (int)sizeof(address->place))
+		return xasprintf("it is too long");
+	return NULL;
+}
+
 static char *parse(struct address *address, const char *text)
 {
 	const struct scheme *scheme = schemes;
@@ -162,13 +207,17 @@ static char *parse(struct address *address, const char *text)
 	*address = (struct address){ .transport = scheme->transport, .tls = scheme->tls };
 	if (!scheme->name || !is_uri(text))
 		return xasprintf(
-			"use nvme-tcp://, nbd:// or nbds://, or attach it and give its path");
+			"use nvme-tcp://, nbd://, nbds:// or rbd://, or attach it and give its path");
 	if (strlen(text) >= DEVICE_PATH_BYTES)
 		return xasprintf("a URI can have %d bytes", DEVICE_PATH_BYTES - 1);
 	if (strchr(text, '#') || uriParseSingleUriA(&uri, text, NULL))
-		return xasprintf("expected %s://HOST[:PORT]/NAME, with odd characters as %%XX",
-				 scheme->name);
-	fault = take_place(address, scheme, &uri, text) ?: take_query(address, scheme, &uri);
+		return xasprintf("expected %s://%s/NAME, with odd characters as %%XX", scheme->name,
+				 scheme->port ? "HOST[:PORT]" : "POOL");
+	if (scheme->transport == TRANSPORT_RBD)
+		fault = take_query(address, scheme, &uri) ?: take_image(address, text);
+	else
+		fault = take_place(address, scheme, &uri, text) ?:
+								  take_query(address, scheme, &uri);
 	uriFreeUriMembersA(&uri);
 	return fault;
 }
@@ -185,6 +234,11 @@ bool address_valid(struct address *address, const char *text)
 	AUTO_FREE char *fault = parse(address, text);
 
 	return !fault;
+}
+
+bool address_is_image(struct address *address, const char *text)
+{
+	return address_valid(address, text) && address->transport == TRANSPORT_RBD;
 }
 
 struct device_path address_place(const char *text)

@@ -13,14 +13,15 @@
 enum transport {
 	TRANSPORT_NVME,
 	TRANSPORT_NBD,
+	TRANSPORT_RBD,
 };
 
 struct address {
 	enum transport transport;
 	bool tls;
-	char host[ADDRESS_FIELD_BYTES]; /* in lower case, and without brackets */
+	char host[ADDRESS_FIELD_BYTES]; /* in lower case, and without brackets; or Ceph's pool */
 	uint16_t port;
-	char name[ADDRESS_FIELD_BYTES]; /* of the subsystem or the export */
+	char name[ADDRESS_FIELD_BYTES]; /* of the subsystem, the export or the image */
 	char place[DEVICE_PATH_BYTES]; /* those three, as the same URI however they were written */
 	uint64_t timeout_ns; /* 0 unless it is given */
 
@@ -30,12 +31,19 @@ struct address {
 	char controller_secret_file[ADDRESS_FIELD_BYTES];
 	char psk_file[ADDRESS_FIELD_BYTES];
 	char certificates[ADDRESS_FIELD_BYTES];
+
+	char pool_namespace[ADDRESS_FIELD_BYTES];
+	char snapshot[ADDRESS_FIELD_BYTES];
+	char conf_file[ADDRESS_FIELD_BYTES];
+	char keyring_file[ADDRESS_FIELD_BYTES];
 };
 
 bool is_uri(const char *text);
 int address_parse(struct address *address, const char *text);
 /* The same, but it prints nothing. */
 bool address_valid(struct address *address, const char *text);
+/* The same, for an image in Ceph. */
+bool address_is_image(struct address *address, const char *text);
 
 /* These take paths too. The first is for comparing, the second for showing. */
 struct device_path address_place(const char *text);

@@ -9,7 +9,13 @@
 
 static const struct transport_ops *ops_of(const struct remote *remote)
 {
-	return remote->address.transport == TRANSPORT_NVME ? &nvme_transport : &nbd_transport;
+	static const struct transport_ops *const transports[] = {
+		[TRANSPORT_NVME] = &nvme_transport,
+		[TRANSPORT_NBD] = &nbd_transport,
+		[TRANSPORT_RBD] = &rbd_transport,
+	};
+
+	return transports[remote->address.transport];
 }
 
 int remote_connect(struct remote *remote, dev_t dead)

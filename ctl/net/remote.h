@@ -39,7 +39,7 @@ struct transport_ops {
 	void (*disconnect)(const struct remote *remote);
 };
 
-extern const struct transport_ops nvme_transport, nbd_transport;
+extern const struct transport_ops nvme_transport, nbd_transport, rbd_transport;
 
 /* Half the time-out: an I/O may have to wait for two steps, and drivers count in seconds. */
 uint32_t remote_step_seconds(const struct remote *remote);

@@ -4,6 +4,7 @@
 #define MAX_REFUSED_PROPOSALS 64
 /* For a policy's copies that can wait. They must not use up a capped origin's allowance. */
 #define BACKGROUND_BYTES_PER_SECOND (64 * MIB)
+#define BUSY_PREHEAT_JOBS 4 /* while the origin has readers to serve */
 #define MAX_DRAIN_JOBS 2 /* so that the policy and the origin's readers go on */
 
 void planner_init(struct planner *planner, struct map *map, struct view *view,
@@ -16,12 +17,14 @@ void planner_init(struct planner *planner, struct map *map, struct view *view,
 	planner->policy = ops->create(view);
 	pins_init(&planner->pins, view, ops, planner->policy);
 	drain_init(&planner->drain, view, ops, planner->policy);
+	planner->preheat = (struct preheat){ .view = view, .ops = ops, .policy = planner->policy };
 }
 
 void planner_destroy(struct planner *planner)
 {
 	planner->ops->destroy(planner->policy);
 	restore_destroy(&planner->restore);
+	preheat_end(&planner->preheat);
 	pieces_destroy(&planner->pieces);
 }
 
@@ -145,6 +148,8 @@ static bool reserve_neighbour(struct planner *planner, const struct cache_job *j
 		wanted = pins_propose_neighbour(&planner->pins, &action);
 	else if (job->source == SOURCE_DRAIN)
 		wanted = drain_propose_neighbour(&planner->drain, &action);
+	else if (job->source == SOURCE_PREHEAT)
+		wanted = job->kind == ACTION_VERIFY;
 	else if (job->source == SOURCE_POLICY)
 		wanted = planner->ops->propose_neighbour &&
 			 planner->ops->propose_neighbour(planner->policy, &action);
@@ -199,6 +204,7 @@ static bool start_job(struct planner *planner, struct cache_job *job, enum job_s
 	job->background = !job->hold && (source == SOURCE_RESTORE ?
 						 !planner->restore.hurried :
 						 source != SOURCE_POLICY || action->background);
+	job->background &= source != SOURCE_PREHEAT;
 	job->awaited = !job->hold && !action->piece.nr &&
 		       view_worth_awaiting(planner->view, job->device);
 	job->write_ns = 0;
@@ -226,6 +232,9 @@ static bool propose(struct planner *planner, enum job_source source, struct acti
 		       drain_propose(&planner->drain, action, !planner->nr_drain_jobs);
 	case SOURCE_POLICY:
 		return planner->ops->propose(planner->policy, action);
+	case SOURCE_PREHEAT:
+		return (planner->nr_jobs < BUSY_PREHEAT_JOBS || !view_origin_busy(planner->view)) &&
+		       preheat_propose(&planner->preheat, action);
 	case SOURCE_RESTORE:
 		return restore_may_compare(&planner->restore, planner->view) &&
 		       restore_propose(&planner->restore, planner->map, action);
@@ -291,6 +300,7 @@ bool planner_next(struct planner *planner, struct cache_job *job)
 		return false;
 	return (planner->restore.nr_urgent && next_from(planner, SOURCE_RESTORE, 1, job)) ||
 	       next_from(planner, SOURCE_POLICY, MAX_REFUSED_PROPOSALS, job) ||
+	       next_from(planner, SOURCE_PREHEAT, MAX_REFUSED_PROPOSALS, job) ||
 	       ((!planner->nr_jobs || !view_origin_busy(planner->view)) &&
 		next_from(planner, SOURCE_RESTORE, 1, job));
 }

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * Turns the proposals of the pins, the drain, the policy and the saved map, in that order,
- * into jobs, and keeps the map in step with how the jobs end.
+ * Turns the proposals of the pins, the drain, the policy, other hosts and the saved map, in that
+ * order, into jobs, and keeps the map in step with how the jobs end.
  */
 #ifndef HOTBLK_PLAN_PLANNER_H
 #define HOTBLK_PLAN_PLANNER_H
@@ -10,6 +10,7 @@
 #include "job/job.h"
 #include "plan/drain.h"
 #include "plan/pins.h"
+#include "plan/preheat.h"
 #include "plan/restore.h"
 
 #define JOB_MAX_EXTENTS JOB_MAX_PLACES
@@ -21,6 +22,7 @@ enum job_source {
 	SOURCE_RESTORE,
 	SOURCE_LIMITS,
 	SOURCE_DRAIN,
+	SOURCE_PREHEAT,
 };
 
 struct cache_item {
@@ -57,6 +59,7 @@ struct planner {
 	struct pins pins;
 	struct drain drain;
 	struct restore restore;
+	struct preheat preheat;
 	struct budget budget;
 	/* Copies to drop: written on an overspent store, beyond their tenant's limit, or drained. */
 	struct action surplus[MAX_SURPLUS];

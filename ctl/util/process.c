@@ -57,7 +57,7 @@ pid_t process_spawn(const char *program, const char *const *argv, int output_fd)
 	if ((output_fd >= 0 &&
 	     (posix_spawn_file_actions_adddup2(&actions, output_fd, STDOUT_FILENO) ||
 	      posix_spawn_file_actions_adddup2(&actions, output_fd, STDERR_FILENO))) ||
-	    posix_spawn(&pid, program, &actions, &attributes, (char *const *)argv, environ))
+	    posix_spawnp(&pid, program, &actions, &attributes, (char *const *)argv, environ))
 		pid = 0;
 	posix_spawn_file_actions_destroy(&actions);
 	posix_spawnattr_destroy(&attributes);

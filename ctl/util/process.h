@@ -14,7 +14,7 @@ void process_close_files(int keep, int also_keep);
  */
 int process_fork_helper(const char *name, int keep, int also_keep);
 
-/* Runs a program in a session of its own. Its output goes to @output_fd unless that is -1. Returns 0 on failure. */
+/* Runs a program, which may be in PATH, in a session of its own. Its output goes to @output_fd unless that is -1. Returns 0 on failure. */
 pid_t process_spawn(const char *program, const char *const *argv, int output_fd);
 
 #endif

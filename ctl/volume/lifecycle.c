@@ -171,7 +171,7 @@ static int release_devices(struct volume *volume)
 	return err;
 }
 
-int volume_deactivate(struct volume *volume)
+int volume_deactivate_connected(struct volume *volume)
 {
 	AUTO_FREE struct store_removal *removals = xcalloc(RECORD_MAX_STORES, sizeof(*removals));
 	const struct volume_ops *ops = volume_ops(volume);
@@ -192,6 +192,13 @@ int volume_deactivate(struct volume *volume)
 		ops->deactivated(volume);
 	for (uint32_t i = 0; i < volume->record.nr_stores; i++)
 		fence_end_removal(&removals[i], volume->active || !err);
+	return err;
+}
+
+int volume_deactivate(struct volume *volume)
+{
+	int err = volume_deactivate_connected(volume);
+
 	connections_close(&volume->connections);
 	return err;
 }

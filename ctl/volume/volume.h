@@ -125,6 +125,8 @@ int volume_create(struct volume *volume, const struct create_options *options);
 /* Finds a stopped volume. For @options->wait_ns it looks for the origin, or a pool's stores. */
 int volume_start(struct volume *volume, const struct start_options *options);
 int volume_deactivate(struct volume *volume);
+/* The same, but its networked devices stay until its connections are closed. */
+int volume_deactivate_connected(struct volume *volume);
 /* For a stopped volume. It leaves the origin as it is. */
 int volume_erase(struct volume *volume);
 

@@ -13,6 +13,8 @@ if [ "${1-}" != --list ]; then
 	. ./disks.sh
 	# shellcheck source=tests/vm/servers.sh
 	. ./servers.sh
+	# shellcheck source=tests/vm/hosts.sh
+	. ./hosts.sh
 	# shellcheck source=tests/assert.sh
 	. ./assert.sh
 	# shellcheck source=tests/limit.sh
@@ -232,6 +234,7 @@ clean_up() {
 	[ ! -d "$servers" ] || [ ! -e $volume ] || hotblkctl stop v &>/dev/null
 	dmsetup remove_all
 	[ ! -d "$servers" ] || { end_servers && sleep 0.2 && dmsetup remove_all; }
+	[ ! -d /sys/bus/rbd ] || unmap_all
 	! mountpoint -q /etc/machine-id || umount /etc/machine-id
 	[ ! -d $work/etc ] || umount -l /etc
 	! compgen -G '/sys/block/loop*/loop' >/dev/null || losetup -D

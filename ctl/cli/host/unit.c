@@ -10,6 +10,7 @@
 #include "system/system.h"
 #include "verify/verify.h"
 #include "volume/mirror/attach.h"
+#include "volume/mirror/image.h"
 #include "volume/pool/witness.h"
 
 #define WAIT_NS (30 * SECOND_NS) /* well within the 90 s that a mount waits for its device */
@@ -88,6 +89,13 @@ static int scrub(const char *name)
 	return err ?: verify_scheduled(&volume);
 }
 
+static int keep(const char *name)
+{
+	AUTO_VOLUME struct volume volume = VOLUME_CLOSED;
+
+	return volume_open(&volume, name, VOLUME_ACTIVE) ?: image_keep(&volume);
+}
+
 /* Each has one function, which says what its operand is. */
 static const struct unit_action {
 	const char *name;
@@ -102,6 +110,7 @@ static const struct unit_action {
 	{ "fleet", .alone = run_fleet },
 	{ "stop", .on_volume = stop },
 	{ "scrub", .on_text = scrub },
+	{ "keep", .on_text = keep },
 	{ "witness", .on_text = witness },
 	{ "note", .on_volume = note },
 	{ "probe", .on_device = udev_print_waiting_volume },
@@ -149,6 +158,7 @@ const struct command unit_command = {
 		   "  attach NAME      under its device again, unless it was stopped\n"
 		   "  stop NAME        if it is active; it keeps what is still dirty after 10 s\n"
 		   "  scrub NAME       go on with a mirror volume's scrub, at a low priority\n"
+		   "  keep NAME        confirm the lock of its image in Ceph, and share its heat\n"
 		   "  witness NAME     remember how far a pool's map has come\n"
 		   "  note NAME        remember the filesystem on its origin, to find that by,\n"
 		   "                   and follow its partition table\n"

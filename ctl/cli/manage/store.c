@@ -52,9 +52,11 @@ const struct command store_add_command = {
 		"      and dhchap-ctrl-secret-file=FILE, host-nqn=NQN, tls\n"
 		"  nbd://HOST[:PORT]/EXPORT\n"
 		"  nbds://[USER@]HOST[:PORT]/EXPORT?tls-psk-file=FILE\n"
-		"      or tls-certificates=FOLDER\n\n"
-		"Each takes timeout=TIME: 5s for a store, and 60s for an origin. Without TLS\n"
-		"the data crosses the network unencrypted.\n"
+		"      or tls-certificates=FOLDER\n"
+		"  rbd://POOL[/NAMESPACE]/IMAGE[@SNAPSHOT]?id=CLIENT\n"
+		"      and conf=FILE, keyring=FILE\n\n"
+		"Each takes timeout=TIME. But for rbd://, that is 5s for a store, and 60s for an\n"
+		"origin. Without TLS the data crosses the network unencrypted.\n"
 		"A pool's controller then moves copies to the store; 'hotblkctl heal' follows that.\n",
 	.examples = "  hotblkctl store add data /dev/nvme1n1\n"
 		    "  hotblkctl store add data 'nbd://10.0.0.6/ssd?timeout=10s'\n",

@@ -146,6 +146,9 @@ void health_assess(struct json_object *status)
 		else if (json_object_get_boolean(value))
 			add_reason(status, signs[i].level, "%s", signs[i].reason);
 	}
+	if (json_get(status, "image_problem"))
+		add_reason(status, LEVEL_DEGRADED, "it serves no copies: %s",
+			   json_get_text(status, "image_problem"));
 	assess_redundancy(status);
 	assess_mode(status);
 	json_for_each(device, json_get(status, "devices"))

@@ -8,6 +8,7 @@
 #include "util/units.h"
 #include "verify/verify.h"
 #include "volume/pins.h"
+#include "volume/mirror/image.h"
 
 static void add_id(struct json_object *object, const uuid_t id)
 {
@@ -172,6 +173,22 @@ static void add_traffic(struct json_object *root, dev_t devno)
 	json_add_u64(root, "write_ms", traffic.write_ms);
 }
 
+static void add_image(struct json_object *root, const struct volume *volume)
+{
+	AUTO_FREE char *problem = NULL;
+
+	if (!image_kind(&volume->record))
+		return;
+	problem = image_problem(volume);
+	json_add_text(root, "image_lock",
+		      image_kind(&volume->record) == IMAGE_SNAPSHOT ? "not needed" :
+		      problem					    ? "in doubt" :
+								      "held");
+	json_add_text(root, "image_problem", problem);
+	if (image_kind(&volume->record) == IMAGE_SNAPSHOT)
+		json_add_bool(root, "read_only", true);
+}
+
 struct json_object *status_describe(const struct volume *volume)
 {
 	static const char *const of_sharing[] = { "weight", "floor_bytes", "limit_bytes" };
@@ -224,6 +241,7 @@ struct json_object *status_describe(const struct volume *volume)
 	}
 	json_add_u64(root, "verify_dropped", verified.nr_dropped);
 	json_add_u64(root, "verify_unresolved", verified.nr_unresolved);
+	add_image(root, volume);
 	add_traffic(root, volume->link.volume);
 	add_heat(root, volume->name);
 	add_pins(root, volume);

@@ -7,6 +7,7 @@
 #include "util/log.h"
 #include "util/units.h"
 #include "volume/change.h"
+#include "volume/mirror/image.h"
 #include "volume/mirror/write_back.h"
 
 #define MIN_BYTES MIB
@@ -67,7 +68,10 @@ static bool is_eligible(const struct volume *volume, const struct record *record
 			const struct record_store *store, const struct choice *choice)
 {
 	const struct kernel_device *entry = entry_of(volume, store);
+	struct address address;
 
+	if (image_kind(record) && !address_is_image(&address, store->path))
+		return false;
 	for (uint32_t i = 0; i < choice->nr; i++) {
 		const struct record_store *chosen = &record->stores[choice->stores[i]];
 
@@ -142,6 +146,15 @@ int journal_check_mode(const struct volume *volume, const struct record *record)
 			"%s is attached, and its owner can bring the device up without hotblk, and so "
 			"without the dirty data; write-back needs a volume from 'hotblkctl create'",
 			record->name);
+	if (image_kind(record) == IMAGE_SNAPSHOT)
+		return fail(-EROFS, "the origin of %s is a snapshot, which takes no writes",
+			    record->name);
+	if (image_kind(record) && nr < record->dirty_copies)
+		return fail(
+			-EPERM,
+			"another host may get the origin of %s, and would lack the dirty data; write-back "
+			"needs each of its %u copies on an rbd:// store with room, and there are %u",
+			record->name, record->dirty_copies, nr);
 	if (record->sectors < HOTBLK_MARGIN_SECTORS)
 		return fail(-ENOSPC, "write-back needs an origin of at least %s",
 			    format_size(HOTBLK_MARGIN_SECTORS * SECTOR_BYTES).text);

@@ -66,7 +66,9 @@ static int claim_origin(struct volume *volume, dev_t devno, struct device *origi
 	record_set_size(record, record->sectors, origin->sector_bytes);
 	record_set_origin(record, record->attachment ? sysfs_path(devno).text : origin->location,
 			  &identity);
-	volume_begin_table(volume, origin->devno, read_only || sysfs_number(origin->devno, "ro"));
+	/* A snapshot is there to be read by many, so its stores are written. */
+	read_only |= sysfs_number(origin->devno, "ro") && image_kind(record) != IMAGE_SNAPSHOT;
+	volume_begin_table(volume, origin->devno, read_only);
 	if (hidden)
 		kernel_use_journal(&volume->kernel, JOURNAL_LOAD);
 	return 0;
@@ -233,10 +235,13 @@ static int mirror_start(struct volume *volume, const struct start_options *optio
 	if (!err && volume->record.clean_stop.token && !volume->kernel.read_only)
 		err = forget_clean_stop(volume, &warm);
 	err = err ?: volume_activate(volume);
+	if (!err) {
+		attach_set_wanted(volume->name, true);
+		warm_load(volume, &warm);
+	}
+	unchanged_free(&warm.unchanged);
 	if (err)
 		return err;
-	attach_set_wanted(volume->name, true);
-	warm_load(volume, &warm);
 	/* Saving also repairs labels that are damaged or out of date. */
 	return volume->kernel.read_only ? catalog_save(&volume->record, true) :
 					  volume_save_record(volume);
@@ -245,6 +250,7 @@ static int mirror_start(struct volume *volume, const struct start_options *optio
 static void mirror_activated(struct volume *volume)
 {
 	origin_mask(volume);
+	image_activated(volume);
 	write_back_open(volume);
 }
 

@@ -6,7 +6,7 @@
 #ifndef HOTBLK_VOLUME_MIRROR_WARM_H
 #define HOTBLK_VOLUME_MIRROR_WARM_H
 
-#include "volume/volume.h"
+#include "volume/mirror/image.h"
 
 #define WARM_STORES_FILE "%s.stores" /* in /run: the stores' counters after the stop */
 
@@ -18,6 +18,7 @@ struct warm_start {
 	struct clean_stop stop; /* its token is 0 if that is nothing */
 	dev_t data; /* the device that the evidence is of */
 	uint64_t stores; /* of the table, that have not been written since either */
+	struct unchanged unchanged; /* for the caller to free */
 };
 
 /* The table is ready in @kernel, and its origin is not claimed. */

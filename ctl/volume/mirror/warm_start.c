@@ -6,6 +6,7 @@
 
 struct loading {
 	struct volume *volume;
+	const struct unchanged *unchanged;
 	uint32_t token; /* 0 once the kernel takes no more */
 	uint8_t *data; /* a block */
 	struct hotblk_change batch[HOTBLK_MAX_CHANGES];
@@ -41,10 +42,17 @@ struct warm_start warm_judge(const struct volume *volume, enum warm_restart sett
 
 	if (!stop->token || setting == WARM_COMPARE)
 		return (struct warm_start){};
-	result.stop.origin = evidence_gather(result.data);
-	if (evidence_judge(&stop->origin, &result.stop.origin) <
-	    (by_stamps ? PROOF_STAMPS : PROOF_COUNTERS))
-		return (struct warm_start){};
+	if (image_kind(&volume->record)) {
+		result.stop.origin = evidence_count(result.data);
+		if (unchanged_find(&result.unchanged, volume, stop))
+			result.stop.token = 0;
+	} else {
+		result.stop.origin = evidence_gather(result.data);
+		result.unchanged.all = true;
+		if (evidence_judge(&stop->origin, &result.stop.origin) <
+		    (by_stamps ? PROOF_STAMPS : PROOF_COUNTERS))
+			return (struct warm_start){};
+	}
 	result.stores = find_unwritten_stores(volume);
 	return result;
 }
@@ -95,6 +103,8 @@ static void send_batch(struct loading *self)
 
 static void load(struct loading *self, struct hotblk_copy copy)
 {
+	if (!unchanged_has(self->unchanged, &self->volume->kernel, &copy))
+		return;
 	self->batch[self->nr++] = (struct hotblk_change){ copy, .op = HOTBLK_OP_LOAD };
 	if (self->nr == HOTBLK_MAX_CHANGES)
 		send_batch(self);
@@ -155,8 +165,11 @@ void warm_load(struct volume *volume, const struct warm_start *start)
 	    netlink_attach(&volume->link, &volume->kernel))
 		return;
 	self->volume = volume;
+	self->unchanged = &start->unchanged;
 	self->data = data;
 	if (start->stop.token && volume->kernel.takes_saved && !origin_watch(volume) &&
+	    !(start->unchanged.tenure.id &&
+	      netlink_set_tenure(&volume->link, &start->unchanged.tenure)) &&
 	    evidence_count(start->data).written_sectors == start->stop.origin.written_sectors)
 		self->token = start->stop.token;
 	if (self->token && start->stop.piece_buckets)

@@ -12,6 +12,7 @@ struct saving {
 	struct copy_list copies, pieces; /* both by store, and then by slot */
 	size_t next_copy, next_piece;
 	struct clean_stop stop;
+	uint64_t tenure_id; /* from before the dump */
 };
 
 static int by_place(const void *left, const void *right)
@@ -115,8 +116,9 @@ static bool save(struct saving *self, dev_t data)
 	bool any = false;
 
 	self->stop.origin = evidence_count(data);
+	self->tenure_id = volume->kernel.tenure.id;
 	if (!volume->has_record || !volume->kernel.takes_saved || volume->kernel.read_only ||
-	    volume_device_uri(volume, HOTBLK_ORIGIN) ||
+	    (volume_device_uri(volume, HOTBLK_ORIGIN) && !image_kind(&volume->record)) ||
 	    getrandom(&self->stop.token, sizeof(self->stop.token), 0) < 0 ||
 	    volume_fail_hung_stores(volume, DEVICE_TIMEOUT_NS) ||
 	    copy_list_read(&self->copies, volume) || copy_list_read_pieces(&self->pieces, volume) ||
@@ -165,22 +167,39 @@ static void commit(struct volume *volume, const struct clean_stop *stop)
 	catalog_write(file, stores, sizeof(stores));
 }
 
+/* The volume is inactive, and its origin still connected. */
+static bool gather(struct saving *self, dev_t data)
+{
+	uint64_t written_sectors = self->stop.origin.written_sectors;
+	struct volume *volume = self->volume;
+	AUTO_CEPH struct ceph ceph = {};
+
+	if (!image_kind(&volume->record)) {
+		self->stop.origin = evidence_gather(data);
+		return self->stop.origin.written_sectors == written_sectors;
+	}
+	if (image_open(volume, &ceph) || unchanged_save(volume, &ceph, self->tenure_id,
+							&self->copies, &self->pieces, &self->stop))
+		return false;
+	image_share_heat(volume, &ceph);
+	return evidence_count(data).written_sectors == written_sectors;
+}
+
 int warm_stop(struct volume *volume)
 {
 	dev_t data = volume->kernel.attached ? volume->link.volume :
 					       volume->kernel.devices[HOTBLK_ORIGIN].devno;
 	struct saving self = { .volume = volume };
 	bool saved = save(&self, data);
-	int err = volume_deactivate(volume);
-	struct evidence before = self.stop.origin;
+	int err = volume_deactivate_connected(volume);
 
+	saved = saved && !err && gather(&self, data);
 	copy_list_free(&self.copies);
 	copy_list_free(&self.pieces);
-	if (err || !saved)
+	connections_close(&volume->connections);
+	if (!saved)
 		return err;
-	self.stop.origin = evidence_gather(data);
 	volume_unlock_owner(volume);
-	if (self.stop.origin.written_sectors == before.written_sectors)
-		commit(volume, &self.stop);
+	commit(volume, &self.stop);
 	return 0;
 }

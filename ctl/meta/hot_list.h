@@ -1,0 +1,20 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* What is hot on a volume, for another host that has the same origin. Any lists may be joined. */
+#ifndef HOTBLK_META_HOT_LIST_H
+#define HOTBLK_META_HOT_LIST_H
+
+#include "util/base.h"
+
+#define HOT_LIST_MAX_RANGES (1U << 18)
+#define HOT_LIST_MAX_RANK 15
+#define OWN_HEAT_FILE "%s.heat" /* both in /run */
+#define OTHERS_HEAT_FILE "%s.preheat"
+
+/* In a list all three are little-endian. */
+struct hot_range {
+	uint64_t sector;
+	uint32_t sectors;
+	uint32_t rank; /* as in a saved map */
+};
+
+#endif

@@ -1,0 +1,62 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* What librados says of a mapped image, and the objects that its hosts keep beside it. docs/ceph.md has the reasoning. */
+#ifndef HOTBLK_NET_CEPH_H
+#define HOTBLK_NET_CEPH_H
+
+#include <rbd/librbd.h>
+
+#include "hotblk_netlink.h"
+#include "net/address.h"
+#include "util/library.h"
+
+#define CEPH_ANSWER_SECONDS 10
+#define TENURE_NS (10 * SECOND_NS) /* from the moment at which Ceph was asked */
+
+#define AUTO_CEPH CLEANUP(ceph_close)
+
+/* It starts zeroed. */
+struct ceph {
+	rados_t cluster;
+	rados_ioctx_t pool;
+	char place[DEVICE_PATH_BYTES];
+	char image_id[64];
+	uint64_t snapshot_id; /* 0 for the image itself */
+	uint64_t client; /* the mapping's number in the cluster */
+	uint64_t diskseq;
+};
+
+/* For the image that is mapped as @devno. It is to be closed after a failure too. */
+int ceph_open(struct ceph *self, const struct address *address, dev_t devno);
+void ceph_close(struct ceph *self);
+/* Says what could not be done to the image, unless @err is no error. Returns that, or 0. */
+int ceph_check(const struct ceph *self, int64_t err, const char *action);
+
+/* The name of an object of ours beside the image. The caller frees it. */
+char *ceph_object(const struct ceph *self, const char *suffix);
+
+/* The exclusive lock. */
+
+uint64_t tenure_clock_ns(void);
+/* Renews @tenure, which starts zeroed. It fails, and leaves that as it is, unless the mapping has the lock. */
+int ceph_confirm(struct ceph *self, struct hotblk_tenure *tenure);
+/* For a new holder: returns once no former one can be serving copies. */
+int ceph_outwait_others(struct ceph *self);
+/* For a holder that serves no more, so that the next need not wait. */
+void ceph_resign(struct ceph *self);
+
+/* clang-format off */
+#define LIBRADOS_FUNCTIONS(X) \
+	X(rados_create) X(rados_conf_read_file) X(rados_conf_parse_env) X(rados_conf_set) \
+	X(rados_connect) X(rados_shutdown) X(rados_cluster_fsid) X(rados_ioctx_create2) \
+	X(rados_ioctx_destroy) X(rados_ioctx_set_namespace) X(rados_list_lockers) X(rados_setxattr) \
+	X(rados_rmxattr) X(rados_getxattrs) X(rados_getxattrs_next) X(rados_getxattrs_end) \
+	X(rados_read) X(rados_write_full) X(rados_aio_create_completion2) X(rados_aio_stat) \
+	X(rados_aio_wait_for_complete) X(rados_aio_get_return_value) X(rados_aio_get_version) \
+	X(rados_aio_release)
+/* clang-format on */
+
+extern struct librados {
+	LIBRADOS_FUNCTIONS(LIBRARY_POINTER)
+} librados;
+
+#endif

@@ -1,0 +1,181 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Maps an image with Ceph's own tool, which finds the monitors and hands the key to the kernel.
+ * A mapping takes the image's exclusive lock, and gives it to no one until it is unmapped.
+ */
+#include <sys/mman.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include "device/device.h"
+#include "kernel/module.h"
+#include "net/ceph.h"
+#include "net/remote.h"
+#include "util/file.h"
+#include "util/log.h"
+#include "util/process.h"
+#include "util/text.h"
+
+#define LOCK_SECONDS 60 /* Ceph takes a silent holder for dead after 30 */
+#define STORE_REQUEST_NS (30 * SECOND_NS) /* enough for Ceph to get past an OSD that has died */
+
+/* It tells our mappings from the admin's, and has the image's place. */
+static char *note_path(dev_t devno)
+{
+	return xasprintf(RUN_FOLDER "/%" PRIu64 ".mapped", sysfs_number(devno, "diskseq"));
+}
+
+static bool is_mapping_of(dev_t devno, const struct remote *remote)
+{
+	AUTO_FREE char *path = note_path(devno);
+
+	return file_has(RUN_FOLDER, basename(path), remote->address.place);
+}
+
+static void unmap(const struct remote *remote)
+{
+	AUTO_FREE char *path = note_path(remote->devno);
+	uint32_t id = strtoul(sysfs_node(remote->devno).text + strlen("/dev/rbd"), NULL, 10);
+	int err = -EBUSY;
+
+	/* udev may still be looking at it. */
+	for (uint32_t tries = 0; err == -EBUSY && tries < 50; tries++) {
+		clock_sleep(tries ? 100 * MS_NS : 0);
+		err = file_set("/sys/bus/rbd", "remove_single_major", "%u", id);
+		if (err == -ENOENT)
+			err = file_set("/sys/bus/rbd", "remove", "%u", id);
+	}
+	if (err)
+		log_warning(
+			"cannot unmap %s, so no other host can have it: %s; use 'rbd device unmap /dev/rbd%u'",
+			remote->address.place, strerror(-err), id);
+	else
+		unlink(path);
+}
+
+static void disconnect_device(const struct remote *remote)
+{
+	AUTO_CEPH struct ceph ceph = {};
+
+	if (!is_mapping_of(remote->devno, remote))
+		return;
+	if (!remote->address.snapshot[0] && !ceph_open(&ceph, &remote->address, remote->devno))
+		ceph_resign(&ceph);
+	unmap(remote);
+}
+
+/* A write that has timed out may still land, so an origin's waits for ever unless it is told. */
+static char *map_options(const struct remote *remote)
+{
+	uint64_t request_ns = remote->address.timeout_ns ?: remote->origin ? 0 : STORE_REQUEST_NS;
+
+	return xasprintf(
+		"%s,noshare,noudev,mount_timeout=%u,lock_timeout=%u,osd_request_timeout=%" PRIu64,
+		remote->address.snapshot[0] ? "ro" : "exclusive", CEPH_ANSWER_SECONDS, LOCK_SECONDS,
+		request_ns / SECOND_NS);
+}
+
+static int explain(const struct remote *remote, int code, char *output)
+{
+	static const char *const reasons[] = {
+		[EROFS] = "another host has it; stop the volume there first",
+		[ETIMEDOUT] =
+			"the monitors do not answer, or the holder of its lock does not let go",
+		[ENOENT] = "there is no such pool, image or snapshot, or no ceph.conf or keyring",
+		[EINVAL] =
+			"it needs the feature exclusive-lock, and a ceph.conf that names the monitors",
+		[EACCES] = "Ceph refuses the key; see the options id and keyring",
+		[EPERM] = "Ceph refuses the key; see the options id and keyring",
+	};
+	char *last = text_trim(output);
+
+	last = strrchr(last, '\n') ? strrchr(last, '\n') + 1 : last;
+	text_make_printable(last);
+	return fail(-ECONNREFUSED, "cannot map %s: %s (%s)", remote->address.place,
+		    (code < (int)ARRAY_SIZE(reasons) ? reasons[code] : NULL) ?:
+			    "the kernel's log may say why",
+		    last);
+}
+
+static int map(struct remote *remote)
+{
+	const struct address *address = &remote->address;
+	AUTO_FREE char *options = map_options(remote),
+		       *patience = xasprintf("--client_mount_timeout=%u", CEPH_ANSWER_SECONDS);
+	const char *const given[][2] = {
+		{ "--pool", address->host },  { "--namespace", address->pool_namespace },
+		{ "--image", address->name }, { "--snap", address->snapshot },
+		{ "--id", address->user },    { "--conf", address->conf_file },
+		{ "--options", options },     { "--keyring", address->keyring_file },
+	};
+	const char *argv[2 * ARRAY_SIZE(given) + 5] = { "rbd", "device", "map", patience },
+						 **next = argv + 4;
+	AUTO_CLOSE int fd = memfd_create("rbd", MFD_CLOEXEC);
+	char output[8 * KIB] = "", *node;
+	int status = 0;
+	pid_t pid;
+
+	for (size_t i = 0; i < ARRAY_SIZE(given); i++)
+		next = given[i][1][0] ? mempcpy(next, given[i], sizeof(given[i])) : next;
+	pid = fd < 0 ? 0 : process_spawn("rbd", argv, fd);
+	if (!pid)
+		return fail(-ENOENT, "%s needs Ceph's program rbd; install ceph-common",
+			    address->place);
+	if (TEMP_FAILURE_RETRY(waitpid(pid, &status, 0)) < 0 ||
+	    pread(fd, output, sizeof(output) - 1, 0) < 0)
+		return fail_errno("cannot hear from rbd: %m");
+	node = strstr(output, "/dev/rbd");
+	if (!status && node)
+		remote->devno = sysfs_devno(strsep(&node, "\n") + strlen("/dev/"));
+	return remote->devno ? 0 : explain(remote, WEXITSTATUS(status), output);
+}
+
+/*
+ * A store keeps its mapping for as long as that works. An origin's has a tenure of its own, so one
+ * that a killed command has left behind is only in the way.
+ */
+static dev_t find_mapping(const struct remote *remote)
+{
+	for_each_file(file, "/sys/block", "rbd*") {
+		struct remote old = { .address = remote->address,
+				      .devno = sysfs_devno(basename(file)) };
+
+		if (!is_mapping_of(old.devno, remote))
+			continue;
+		if (!remote->origin && device_responds(old.devno))
+			return old.devno;
+		if (!remote->address.snapshot[0])
+			remote_disconnect(&old);
+	}
+	return 0;
+}
+
+static int connect_device(struct remote *remote, dev_t dead)
+{
+	AUTO_CEPH struct ceph ceph = {};
+	AUTO_FREE char *path = NULL;
+	int err;
+
+	if (remote->address.snapshot[0] && !remote->origin)
+		return fail(-EROFS, "%s is a snapshot, and a store has to be written",
+			    remote->address.place);
+	remote->devno = find_mapping(remote);
+	remote->made = !remote->devno || !remote_claimed(remote->devno);
+	if (remote->devno)
+		return 0;
+	err = module_require("rbd", "/sys/module/rbd") ?: map(remote);
+	if (err)
+		return err;
+	path = note_path(remote->devno);
+	err = file_replace(path, remote->address.place, strlen(remote->address.place), false);
+	if (err)
+		log_error("cannot write %s: %s", path, strerror(-err));
+	else if (!remote->address.snapshot[0])
+		err = ceph_open(&ceph, &remote->address, remote->devno) ?:
+									  ceph_outwait_others(&ceph);
+	if (err)
+		unmap(remote);
+	return err;
+}
+
+const struct transport_ops rbd_transport = { connect_device, NULL, disconnect_device };
