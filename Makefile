@@ -6,6 +6,7 @@
 # make deb         the packages hotblk and hotblk-dkms, in build/deb
 # make demo        a database on a slow disk gets faster, and a pool heals, in a VM
 #                  with TRACE=file, a trace does; VM_KERNEL=6.1 or 6.12 takes an older kernel
+# make demo-ceph   a VM's disk in Ceph moves between two hosts; bench-ceph and soak-ceph measure and try that
 # make test        unit tests, and samples of the compatibility and VM suites; test-all runs all of them
 # make test-compat the released program and module against today's
 # make mutants     one-line breaks of the safety code, each of which a test must catch; MUTANTS names some

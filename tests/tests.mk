@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-2.0
 # The targets for tests, the demo and the linters. The top Makefile includes this.
 
-.PHONY: test test-all test-compat mutants test-debug test-install soak demo bench bench-quick replay-programs experiments predict fuzz lint guest unit-programs selftests print-includes
+.PHONY: test test-all test-compat mutants test-debug test-install soak soak-ceph demo demo-ceph bench bench-ceph bench-quick replay-programs experiments predict fuzz lint guest unit-programs selftests print-includes
 
 TOOLS := $(patsubst %.c,build/%,$(wildcard tests/tools/*.c))
 UNIT_TESTS := $(patsubst %.c,build/%,$(wildcard tests/unit/*.c))
@@ -11,6 +11,7 @@ FUZZ_OPTIONS = -max_total_time=$(FUZZ_SECONDS) -close_fd_mask=2 -timeout=20 -art
 SCHEDULES ?= 100000
 CUTS ?= 340
 MINUTES ?= 30
+HAND_OVERS ?= 100
 VM_KERNEL ?= newest
 TRACES ?= ../shared/traces
 export TRACE TRACES
@@ -41,6 +42,16 @@ test-install: deb
 
 demo:
 	@tests/vm/run --kernel $(VM_KERNEL) --icount $(if $(TRACE),--memory 8G -- tests/demo/trace "$$TRACE",--ticking -- sh -c 'tests/demo/database && tests/demo/pool && tests/demo/write-back')
+
+demo-ceph:
+	@tests/vm/run --kernel $(VM_KERNEL) --one-cpu --ceph -- tests/demo/ceph
+
+bench-ceph: build/hotblkctl
+	@tests/vm/run --one-cpu --ceph -- tests/bench/ceph
+	@tests/experiments/fleet
+
+soak-ceph: selftests
+	tests/vm/run --one-cpu --ceph -- env -C build/kselftest/hotblk HAND_OVERS=$(HAND_OVERS) ./ceph.sh
 
 bench:
 	@tests/bench/run

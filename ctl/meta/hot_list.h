@@ -7,6 +7,7 @@
 
 #define HOT_LIST_MAX_RANGES (1U << 18)
 #define HOT_LIST_MAX_RANK 15
+#define HOT_LISTS_OF_SNAPSHOT 8 /* so many hosts speak for a fleet of any size */
 #define OWN_HEAT_FILE "%s.heat" /* both in /run */
 #define OTHERS_HEAT_FILE "%s.preheat"
 

@@ -10,7 +10,16 @@
 #define SAMPLES_PER_SLOT 8
 #define IDLE_SLOTS 8 /* of a pause are simulated, which is all that a policy remembers */
 
+/* What the hosts before have left in their origin. */
+struct pooled_heat {
+	struct hot_range *lists[HOT_LISTS_OF_SNAPSHOT];
+	size_t lengths[HOT_LISTS_OF_SNAPSHOT];
+};
+
 struct cluster {
+	struct pooled_heat *heat; /* or NULL */
+	uint32_t own_list;
+	bool begun;
 	struct workload workload;
 	struct network network;
 	double *values;
@@ -19,10 +28,25 @@ struct cluster {
 };
 
 const char *const metric_keys[NR_METRICS] = {
-	"copies",	    "stored_bytes",	     "storage_cost", "disk_balance",
-	"availability",	    "active_nodes",	     "mean_read_us", "network_use",
-	"network_bytes",    "replication_frequency", "imbalance",    "messages",
-	"qos_satisfaction", "nodes_per_inquiry",     "copied_bytes", "hit_ratio",
+	"copies",
+	"stored_bytes",
+	"storage_cost",
+	"disk_balance",
+	"availability",
+	"active_nodes",
+	"mean_read_us",
+	"network_use",
+	"network_bytes",
+	"replication_frequency",
+	"imbalance",
+	"messages",
+	"qos_satisfaction",
+	"nodes_per_inquiry",
+	"copied_bytes",
+	"hit_ratio",
+	"reads",
+	"origin_reads",
+	"origin_bytes",
 };
 
 static void score_extents(double *values, const struct network *network, double failure)
@@ -92,13 +116,41 @@ static void score_finish(double *values, const struct network *network, uint64_t
 	values[METRIC_NODES_PER_INQUIRY] = ratio((double)network->nr_nodes_asked, nr_inquiries);
 	values[METRIC_COPIED_BYTES] = (double)network->replications * view->extent_bytes;
 	values[METRIC_HIT_RATIO] = ratio((double)network->store_reads, reads);
+	values[METRIC_READS] = reads;
+	values[METRIC_ORIGIN_READS] = (double)network->origin_reads;
+	values[METRIC_ORIGIN_BYTES] = (double)network->disks[HOTBLK_ORIGIN].read_bytes;
 }
 
+static void take_heat(const struct pooled_heat *heat, struct preheat *preheat)
+{
+	struct hot_range *joined, *next;
+	size_t nr = 0;
+
+	for (uint32_t i = 0; i < HOT_LISTS_OF_SNAPSHOT; i++)
+		nr += heat->lengths[i];
+	next = joined = xcalloc(nr + 1, sizeof(*joined));
+	for (uint32_t i = 0; i < HOT_LISTS_OF_SNAPSHOT && heat->lists[i]; i++)
+		next = mempcpy(next, heat->lists[i], heat->lengths[i] * sizeof(*joined));
+	preheat_load(preheat, joined, nr);
+}
+
+/* The planner exists from before the first call to after the last. */
 static uint64_t next_request(struct engine *engine)
 {
-	struct workload *workload = &((struct cluster *)engine->context)->workload;
+	struct cluster *self = engine->context;
+	struct pooled_heat *heat = self->heat;
 
-	return workload_next(workload) ? workload->request.time_ns : NEVER_NS;
+	if (heat && !self->begun)
+		take_heat(heat, &engine->planner.preheat);
+	self->begun = true;
+	if (workload_next(&self->workload))
+		return self->workload.request.time_ns;
+	if (heat) {
+		free(heat->lists[self->own_list]);
+		heat->lengths[self->own_list] = preheat_list(&engine->planner.preheat,
+							     &heat->lists[self->own_list]);
+	}
+	return NEVER_NS;
 }
 
 static void serve(struct engine *engine)
@@ -182,9 +234,12 @@ static void simulate(struct cluster *self, struct engine *engine, const struct c
 	score_finish(self->values, &self->network, MAX(self->nr_samples / SAMPLES_PER_SLOT, 1));
 }
 
-int sim_run_cluster(const struct cluster_run *run, double values[NR_METRICS])
+/* All hosts have the same files, equally popular, and each reads them in an order of its own. */
+static int run_host(const struct cluster_run *run, uint32_t host, struct pooled_heat *heat,
+		    double *values)
 {
-	struct cluster self = { .values = values };
+	uint64_t nr_lists = run->file->nr_heat_lists;
+	struct cluster self = { nr_lists ? heat : NULL, host % MAX(nr_lists, 1), .values = values };
 	struct engine engine = {};
 	struct view *view = &engine.view;
 	int err;
@@ -200,6 +255,7 @@ int sim_run_cluster(const struct cluster_run *run, double values[NR_METRICS])
 	engine_init(&engine);
 	err = workload_open(&self.workload, run->file, run->spool, run->seed,
 			    view->topology.nr_clients);
+	self.workload.random ^= (uint64_t)host << 32;
 	view->nr_extents = self.workload.nr_extents;
 	view->max_used_slots = MIN(howmany(run->store_bytes, run->file->extent_bytes), UINT32_MAX);
 	if (!err && view->min_copies)
@@ -208,5 +264,24 @@ int sim_run_cluster(const struct cluster_run *run, double values[NR_METRICS])
 		simulate(&self, &engine, run);
 	workload_close(&self.workload);
 	engine_destroy(&engine);
+	return err;
+}
+
+int sim_run_cluster(const struct cluster_run *run, double values[NR_METRICS])
+{
+	uint32_t nr_hosts = run->file->nr_hosts;
+	struct pooled_heat heat = {};
+	int err = 0;
+
+	memset(values, 0, NR_METRICS * sizeof(*values));
+	for (uint32_t host = 0; !err && host < nr_hosts; host++) {
+		double own[NR_METRICS] = {};
+
+		err = run_host(run, host, &heat, own);
+		for (uint32_t i = 0; i < NR_METRICS; i++)
+			values[i] += own[i] / (i < METRIC_READS ? nr_hosts : 1);
+	}
+	for (uint32_t i = 0; i < HOT_LISTS_OF_SNAPSHOT; i++)
+		free(heat.lists[i]);
 	return err;
 }

@@ -71,6 +71,7 @@ struct network {
 	uint32_t *extent_reads; /* in this time slot */
 	uint64_t nr_inquiries, nr_satisfied, nr_nodes_asked; /* an inquiry is a client's read */
 	uint64_t local_reads, remote_reads, store_reads, replications, messages;
+	uint64_t origin_reads; /* for clients and for copies */
 	double response_ns, link_bytes;
 };
 

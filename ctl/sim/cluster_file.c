@@ -3,6 +3,7 @@
 #include <xxhash.h>
 
 #include "sim/cluster_file.h"
+#include "meta/hot_list.h"
 #include "policy/topology.h"
 #include "util/log.h"
 #include "util/text.h"
@@ -21,6 +22,8 @@ static const struct config_key cluster_keys[] = {
 	{ "max_copies", CONFIG_COUNT, CLUSTER(max_copies), 256, 1, CLUSTER_MAX_NODES, false },
 	{ "copies_in_flight", CONFIG_COUNT, CLUSTER(copies_in_flight), 8, 1, CLUSTER_MAX_NODES,
 	  false },
+	{ "hosts", CONFIG_COUNT, CLUSTER(nr_hosts), 1, 1, CLUSTER_MAX_NODES, false },
+	{ "heat_lists", CONFIG_COUNT, CLUSTER(nr_heat_lists), 0, 0, HOT_LISTS_OF_SNAPSHOT, false },
 	{},
 };
 

@@ -51,6 +51,7 @@ struct cluster_file {
 	char origin[CONFIG_TEXT_BYTES];
 	uint64_t extent_bytes;
 	uint64_t first_copies, max_copies, copies_in_flight;
+	uint64_t nr_hosts, nr_heat_lists;
 	uint32_t origin_kind; /* or NO_KIND */
 	uint32_t nr_kinds;
 	uint64_t nr_nodes;

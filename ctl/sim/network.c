@@ -138,6 +138,7 @@ static void count_read(struct network *self, uint32_t extent, uint32_t device, u
 	self->local_reads += local;
 	self->remote_reads += !local;
 	self->store_reads += device != HOTBLK_ORIGIN;
+	self->origin_reads += device == HOTBLK_ORIGIN;
 	self->messages += local ? 0 : MESSAGES_PER_TRANSFER;
 }
 
@@ -199,6 +200,7 @@ uint64_t network_run_job(struct network *self, const struct cache_job *job)
 
 		longest_ns = MAX(longest_ns, carry(self, &transfer, true));
 		self->replications++;
+		self->origin_reads += source == HOTBLK_ORIGIN;
 	}
 	return longest_ns;
 }

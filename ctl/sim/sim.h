@@ -88,6 +88,11 @@ enum metric {
 	METRIC_NODES_PER_INQUIRY,
 	METRIC_COPIED_BYTES,
 	METRIC_HIT_RATIO,
+
+	/* Sums over the hosts. All before them are means. */
+	METRIC_READS,
+	METRIC_ORIGIN_READS,
+	METRIC_ORIGIN_BYTES,
 	NR_METRICS
 };
 

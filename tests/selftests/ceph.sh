@@ -272,6 +272,11 @@ test_readers_of_a_snapshot_pool_their_heat() {
 	hotblkctl stop a
 	start a
 	heat_up a 2m
+	hotblkctl stop a
+	hotblkctl stop w
+	rbd snap create --no-progress "$image@later"
+	start a --origin "$uri@later"
+	check "$(hits a)" = 0
 }
 
 test_write_back_needs_stores_that_the_next_host_can_reach() {

@@ -351,6 +351,36 @@ TEST_F(volume, a_write_that_bypasses_the_volume_spoils_and_delays_transactions)
 	EXPECT_EQ(0, begin(self, COPY(3, 1, 3)));
 }
 
+static int set_tenure(FIXTURE_T *self, uint64_t id, uint64_t until_ns)
+{
+	return netlink_set_tenure(&self->link,
+				  &(struct hotblk_tenure){ status(self)->tenure.diskseq, id,
+							   until_ns });
+}
+
+TEST_F(volume, copies_serve_only_within_a_tenure_and_go_with_it)
+{
+	uint64_t far_ns = HOTBLK_FOR_EVER - 1;
+
+	ASSERT_EQ(0, range_fill(&self->disks[0], EXTENT_BYTES, 2 * EXTENT_BYTES, 'o'));
+	ASSERT_EQ(0, make_copy(self, COPY(1, 1, 1), 'c') ?: make_copy(self, COPY(2, 1, 2), 'c'));
+	ASSERT_EQ(0, make_copy(self, COPY(2, 2, 2), 'c'));
+	EXPECT_EQ(-ESTALE, netlink_set_tenure(&self->link, &(struct hotblk_tenure){ 0, 7, 1 }));
+	EXPECT_EQ(HOTBLK_FOR_EVER, status(self)->tenure.until_ns);
+
+	ASSERT_EQ(0, set_tenure(self, 7, 1) ?: reload(self));
+	EXPECT_EQ('o', extent_read(&self->volume, 1));
+	EXPECT_EQ('o', extent_read(&self->volume, 2));
+	ASSERT_EQ(0, set_tenure(self, 7, far_ns) ?: set_tenure(self, 0, 0));
+	EXPECT_EQ('c', extent_read(&self->volume, 1));
+	EXPECT_EQ('c', extent_read(&self->volume, 2));
+
+	ASSERT_EQ(0, begin(self, COPY(3, 1, 3)) ?: set_tenure(self, 9, far_ns));
+	EXPECT_EQ(0, status(self)->devices[1].nr_copies + status(self)->devices[2].nr_copies);
+	EXPECT_EQ(-EAGAIN, commit(self, COPY(3, 1, 3)));
+	EXPECT_EQ('o', extent_read(&self->volume, 1));
+}
+
 TEST_F(volume, a_store_with_an_abandoned_write_stays_failed_in_a_new_table)
 {
 	struct kernel_volume without;

@@ -23,6 +23,9 @@ static void one_place_is_the_same_however_it_is_written(void **state)
 		{ "nbd://host", "nbd://host:10809/" },
 		{ "nbd://host//srv/disk", "nbd://host:10809//srv/disk" },
 		{ "nvme-tcp://[FD00::5]/nqn.a:b", "nvme-tcp://[fd00::5]:4420/nqn.a:b" },
+		{ "RBD://Pool/vm%3a1?id=me&keyring=/k", "rbd://Pool/vm:1" },
+		{ "rbd://p/space/vm@Monday?conf=/far.conf",
+		  "rbd://p/space/vm@Monday?conf=/far.conf" },
 		{ "/dev/disk/by-path/ip-10.0.0.5:3260", "/dev/disk/by-path/ip-10.0.0.5:3260" },
 	};
 
@@ -43,6 +46,14 @@ static void each_option_reaches_its_field(void **state)
 	assert_string_equal(address.user, "me");
 	assert_string_equal(address.psk_file, "/p");
 	assert_string_equal(address.certificates, "/q");
+	assert_int_equal(parse("rbd://p/n/i@s?id=me&conf=/c&keyring=/k"), 0);
+	assert_string_equal(address.host, "p");
+	assert_string_equal(address.pool_namespace, "n");
+	assert_string_equal(address.name, "i");
+	assert_string_equal(address.snapshot, "s");
+	assert_string_equal(address.user, "me");
+	assert_string_equal(address.conf_file, "/c");
+	assert_string_equal(address.keyring_file, "/k");
 }
 
 static void a_refusal_names_the_cause_and_no_secret(void **state)
@@ -60,6 +71,15 @@ static void a_refusal_names_the_cause_and_no_secret(void **state)
 		{ "nbds://me:sesame@h/", "password" },
 		{ "nbds://me:ses?ame@h/", "expected" },
 		{ "nvme-tcp://h/", "NQN" },
+		{ "rbd://image", "POOL" },
+		{ "rbd://me:sesame@pool/image", "POOL" },
+		{ "rbd://p/i@", "empty" },
+		{ "rbd://p//i", "empty" },
+		{ "rbd://p/a/b/i", "one of" },
+		{ "rbd://p/--id", "begins with" },
+		{ "rbd://p/i?id=a,b", "client" },
+		{ "rbd://p/i?keyring=sesame", "absolute" },
+		{ "rbd://p/i?key=sesame", "no option" },
 		{ "nvme-tcp://h/nqn.a,hostnqn=b", "NQN" },
 		{ "nvme-tcp://h/..", "NQN" },
 		{ "nvme-tcp://h/nqn.a?dhchap-secret=DHHC-1:00:sesame:",
@@ -80,19 +100,23 @@ static void whatever_is_taken_of_random_text_is_safe_to_pass_on(void **state)
 	static const char *const parts[] = { "h",  "/",	   ":",	  "@",	       "?",	    "&",
 					     "=",  "%",	   "%2c", "%0a",       "[",	    "::1]",
 					     "44", "nqn.", "tls", "timeout=5", "host-nqn=", "#" };
+	static const char *const starts[] = { "nvme-tcp://h/", "nbd://", "rbd://h/" };
 	uint64_t random = test_seed();
 	uint32_t nr_taken = 0;
 
 	for (uint32_t round = 0; round < 20000; round++) {
 		char text[1024];
-		char *end = stpcpy(text, round % 2 ? "nvme-tcp://h/" : "nbd://");
+		char *end = stpcpy(text, starts[round % ARRAY_SIZE(starts)]);
 
 		for (uint32_t i = random_below(&random, round % 50 ? 8 : 100); i--;)
 			end = stpcpy(end, parts[random_below(&random, ARRAY_SIZE(parts))]);
 		if (parse(text))
 			continue;
 		nr_taken++;
-		assert_true(address.host[0] && address.port);
+		assert_true(address.host[0] &&
+			    (address.port || address.transport == TRANSPORT_RBD));
+		assert_null(strpbrk(address.snapshot, ",/@ \n"));
+		assert_null(strpbrk(address.pool_namespace, ",/@ \n"));
 		assert_null(strpbrk(address.host_nqn, ",/\n"));
 		assert_true(address.transport == TRANSPORT_NBD || !strpbrk(address.name, ",/\n"));
 	}

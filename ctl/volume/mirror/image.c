@@ -16,7 +16,6 @@
 
 #define RENEWAL_NS (2 * SECOND_NS)
 #define SHARING_NS (30 * SECOND_NS)
-#define SNAPSHOT_LISTS 8 /* so many hosts speak for a fleet of any size */
 #define LIST_BYTES (HOT_LIST_MAX_RANGES * sizeof(struct hot_range))
 
 enum image_kind image_kind(const struct record *record)
@@ -58,7 +57,7 @@ static char *list_object(const struct ceph *ceph, uint32_t number)
 
 static uint32_t count_lists(const struct ceph *ceph)
 {
-	return ceph->snapshot_id ? SNAPSHOT_LISTS : 1;
+	return ceph->snapshot_id ? HOT_LISTS_OF_SNAPSHOT : 1;
 }
 
 static char *own_heat_path(const struct volume *volume)
