@@ -135,7 +135,13 @@ void hotblk_bypass_everywhere(struct hotblk_bypass *bypass)
 	struct hotblk_volume *vol = bypass->vol;
 	u32 last = hotblk_extent(vol, vol->sectors - 1);
 
-	note(bypass, 0, last, 0);
+	DMWARN("%s: another machine may have had the origin, so all copies are dropped",
+	       dm_table_device_name(vol->ti->table));
+	spin_lock_irq(&bypass->lock);
+	bypass->first_extent = 0;
+	bypass->last_extent = last;
+	bypass->landed = get_jiffies_64() + HZ; /* no kept miss from before makes a copy */
+	spin_unlock_irq(&bypass->lock);
 	if (hotblk_map_sweep(&vol->map, 0, last, HOTBLK_ON_BYPASS))
 		hotblk_event_copies(&vol->events, HOTBLK_EVENT_INVALIDATED, HOTBLK_ORIGIN, 0,
 				    last + 1);

@@ -19,6 +19,7 @@ FILES = 755:build/hotblkctl:$(SBINDIR)/hotblkctl \
 	644:ctl/install/completion.bash:$(SHAREDIR)/bash-completion/completions/hotblkctl \
 	644:ctl/install/alerts.yml:$(SHAREDIR)/hotblk/alerts.yml \
 	644:ctl/install/dashboard.json:$(SHAREDIR)/hotblk/dashboard.json \
+	755:ctl/install/libvirt-hook:$(SHAREDIR)/hotblk/libvirt-hook \
 	644:build/hotblkctl.8:$(SHAREDIR)/man/man8/hotblkctl.8 \
 	644:build/hotblk.conf.5:$(SHAREDIR)/man/man5/hotblk.conf.5 \
 	$(foreach page,README.md $(wildcard docs/*),644:$(page):$(SHAREDIR)/doc/hotblk/$(page))

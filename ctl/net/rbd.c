@@ -3,9 +3,11 @@
  * Maps an image with Ceph's own tool, which finds the monitors and hands the key to the kernel.
  * A mapping takes the image's exclusive lock, and gives it to no one until it is unmapped.
  */
-#include <sys/mman.h>
+#include <fcntl.h>
+#include <sys/file.h>
 #include <sys/wait.h>
 #include <unistd.h>
+#include <xxhash.h>
 
 #include "device/device.h"
 #include "kernel/module.h"
@@ -16,7 +18,8 @@
 #include "util/process.h"
 #include "util/text.h"
 
-#define LOCK_SECONDS 60 /* Ceph takes a silent holder for dead after 30 */
+/* Ceph takes a silent holder for dead after 30 s. The kernel shows these in the same order. */
+#define OWN_OPTIONS "lock_timeout=60,mount_timeout=10,noshare"
 #define STORE_REQUEST_NS (30 * SECOND_NS) /* enough for Ceph to get past an OSD that has died */
 
 /* It tells our mappings from the admin's, and has the image's place. */
@@ -32,7 +35,7 @@ static bool is_mapping_of(dev_t devno, const struct remote *remote)
 	return file_has(RUN_FOLDER, basename(path), remote->address.place);
 }
 
-static void unmap(const struct remote *remote)
+static int unmap(const struct remote *remote)
 {
 	AUTO_FREE char *path = note_path(remote->devno);
 	uint32_t id = strtoul(sysfs_node(remote->devno).text + strlen("/dev/rbd"), NULL, 10);
@@ -51,6 +54,7 @@ static void unmap(const struct remote *remote)
 			remote->address.place, strerror(-err), id);
 	else
 		unlink(path);
+	return err;
 }
 
 static void disconnect_device(const struct remote *remote)
@@ -64,15 +68,16 @@ static void disconnect_device(const struct remote *remote)
 	unmap(remote);
 }
 
-/* A write that has timed out may still land, so an origin's waits for ever unless it is told. */
+/*
+ * A write that has timed out may still land, so an origin's waits for ever unless it is told. Reads
+ * are bounced, since two that share a page would fail their checksums.
+ */
 static char *map_options(const struct remote *remote)
 {
 	uint64_t request_ns = remote->address.timeout_ns ?: remote->origin ? 0 : STORE_REQUEST_NS;
 
-	return xasprintf(
-		"%s,noshare,noudev,mount_timeout=%u,lock_timeout=%u,osd_request_timeout=%" PRIu64,
-		remote->address.snapshot[0] ? "ro" : "exclusive", CEPH_ANSWER_SECONDS, LOCK_SECONDS,
-		request_ns / SECOND_NS);
+	return xasprintf("%s," OWN_OPTIONS ",noudev,rxbounce,osd_request_timeout=%" PRIu64,
+			 remote->address.snapshot[0] ? "ro" : "exclusive", request_ns / SECOND_NS);
 }
 
 static int explain(const struct remote *remote, int code, char *output)
@@ -91,13 +96,17 @@ static int explain(const struct remote *remote, int code, char *output)
 
 	last = strrchr(last, '\n') ? strrchr(last, '\n') + 1 : last;
 	text_make_printable(last);
-	return fail(-ECONNREFUSED, "cannot map %s: %s (%s)", remote->address.place,
+	return fail(code == EROFS     ? -EREMOTE :
+		    code == ETIMEDOUT ? -ETIMEDOUT :
+					-ECONNREFUSED,
+		    "cannot map %s: %s (%s)", remote->address.place,
 		    (code < (int)ARRAY_SIZE(reasons) ? reasons[code] : NULL) ?:
 			    "the kernel's log may say why",
 		    last);
 }
 
-static int map(struct remote *remote)
+/* It writes to the file that is locked, and so keeps that locked even if we are killed. */
+static int run_rbd(const struct remote *remote, int fd)
 {
 	const struct address *address = &remote->address;
 	AUTO_FREE char *options = map_options(remote),
@@ -110,24 +119,89 @@ static int map(struct remote *remote)
 	};
 	const char *argv[2 * ARRAY_SIZE(given) + 5] = { "rbd", "device", "map", patience },
 						 **next = argv + 4;
-	AUTO_CLOSE int fd = memfd_create("rbd", MFD_CLOEXEC);
-	char output[8 * KIB] = "", *node;
+	char output[8 * KIB] = "";
 	int status = 0;
 	pid_t pid;
 
 	for (size_t i = 0; i < ARRAY_SIZE(given); i++)
 		next = given[i][1][0] ? mempcpy(next, given[i], sizeof(given[i])) : next;
-	pid = fd < 0 ? 0 : process_spawn("rbd", argv, fd);
+	pid = ftruncate(fd, 0) ? 0 : process_spawn("rbd", argv, fd);
 	if (!pid)
 		return fail(-ENOENT, "%s needs Ceph's program rbd; install ceph-common",
 			    address->place);
 	if (TEMP_FAILURE_RETRY(waitpid(pid, &status, 0)) < 0 ||
 	    pread(fd, output, sizeof(output) - 1, 0) < 0)
 		return fail_errno("cannot hear from rbd: %m");
-	node = strstr(output, "/dev/rbd");
-	if (!status && node)
-		remote->devno = sysfs_devno(strsep(&node, "\n") + strlen("/dev/"));
-	return remote->devno ? 0 : explain(remote, WEXITSTATUS(status), output);
+	return status ? explain(remote, WEXITSTATUS(status), output) : 0;
+}
+
+static bool has_name(const char *disk, const struct address *address)
+{
+	return file_has(disk, "device/pool", address->host) &&
+	       file_has(disk, "device/name", address->name) &&
+	       file_has(disk, "device/current_snap",
+			address->snapshot[0] ? address->snapshot : "-") &&
+	       (!address->pool_namespace[0] ||
+		file_has(disk, "device/pool_ns", address->pool_namespace));
+}
+
+/* A mapping that has our options, but no note yet; or 0. */
+static dev_t find_unnoted(const struct address *address)
+{
+	for_each_file(disk, "/sys/block", "rbd*") {
+		dev_t devno = sysfs_devno(basename(disk));
+		AUTO_FREE char *note = note_path(devno);
+		char options[4 * KIB];
+
+		if (has_name(disk, address) && access(note, F_OK) &&
+		    SYSFS_TEXT(devno, "device/config_info", options) &&
+		    strstr(options, OWN_OPTIONS))
+			return devno;
+	}
+	return 0;
+}
+
+/*
+ * Of several mappings of one image, the tool may name any, so those of one name are made in turn.
+ * What a killed command has left without a note goes. Returns the lock, or an error.
+ */
+static int lock_name(const struct address *address)
+{
+	AUTO_FREE char *path =
+		xasprintf(RUN_FOLDER "/rbd.%08x.lock",
+			  (uint32_t)XXH3_64bits(address->name, strlen(address->name)));
+	int fd = folder_make(RUN_FOLDER) ?:
+					   open(path, O_RDWR | O_CREAT | O_APPEND | O_CLOEXEC, 0600);
+	struct remote left = { .address = *address };
+
+	if (fd < 0)
+		return fail_errno("cannot make %s: %m", path);
+	flock(fd, LOCK_EX);
+	while ((left.devno = find_unnoted(address))) {
+		if (unmap(&left)) {
+			close(fd);
+			return -EBUSY;
+		}
+	}
+	return fd;
+}
+
+static int map(struct remote *remote)
+{
+	const struct address *address = &remote->address;
+	AUTO_CLOSE int lock_fd = lock_name(address);
+	int err = MIN(lock_fd, 0) ?: run_rbd(remote, lock_fd);
+	AUTO_FREE char *note = NULL;
+
+	if (err)
+		return err;
+	remote->devno = find_unnoted(address);
+	if (!remote->devno)
+		return fail(-ENODEV, "rbd has mapped %s, but the kernel has no such device",
+			    address->place);
+	note = note_path(remote->devno);
+	err = file_replace(note, address->place, strlen(address->place), false);
+	return err ? fail(err, "cannot write %s: %s", note, strerror(-err)) : 0;
 }
 
 /*
@@ -153,7 +227,6 @@ static dev_t find_mapping(const struct remote *remote)
 static int connect_device(struct remote *remote, dev_t dead)
 {
 	AUTO_CEPH struct ceph ceph = {};
-	AUTO_FREE char *path = NULL;
 	int err;
 
 	if (remote->address.snapshot[0] && !remote->origin)
@@ -164,18 +237,22 @@ static int connect_device(struct remote *remote, dev_t dead)
 	if (remote->devno)
 		return 0;
 	err = module_require("rbd", "/sys/module/rbd") ?: map(remote);
-	if (err)
-		return err;
-	path = note_path(remote->devno);
-	err = file_replace(path, remote->address.place, strlen(remote->address.place), false);
-	if (err)
-		log_error("cannot write %s: %s", path, strerror(-err));
-	else if (!remote->address.snapshot[0])
+	if (!err && !remote->address.snapshot[0])
 		err = ceph_open(&ceph, &remote->address, remote->devno) ?:
 									  ceph_outwait_others(&ceph);
-	if (err)
+	if (err && remote->devno)
 		unmap(remote);
 	return err;
+}
+
+void rbd_release(const struct address *address)
+{
+	struct remote remote = { .address = *address, .origin = true };
+
+	if (address->snapshot[0] || access("/sys/bus/rbd", F_OK))
+		return;
+	close_at(&(int){ lock_name(address) });
+	find_mapping(&remote);
 }
 
 const struct transport_ops rbd_transport = { connect_device, NULL, disconnect_device };

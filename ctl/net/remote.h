@@ -32,6 +32,9 @@ int remote_revive(const struct remote *remote);
 /* It leaves alone a device that is in use, or that is not this one's any more. */
 void remote_disconnect(const struct remote *remote);
 
+/* Unmaps an image that is in no table, and whose lock a killed command would otherwise keep. */
+void rbd_release(const struct address *address);
+
 /* The rest is for the transports. */
 struct transport_ops {
 	int (*connect)(struct remote *remote, dev_t dead);

@@ -396,12 +396,19 @@ int volume_open_store(struct volume *volume, uint32_t index, uint32_t flags, str
 {
 	const struct record_store *store = &volume->record.stores[index];
 	uint32_t in_table = volume_store_device(volume, index);
-	dev_t devno;
+	struct address address;
+	int err = -ENODEV;
+	dev_t devno = 0;
 
 	if (in_table)
 		return device_open(device, volume->kernel.devices[in_table].devno, flags);
-	if (!volume->active && is_uri(store->path) && !find_labelled(volume, store) &&
-	    !connections_resolve(&volume->connections, store->path, false, 0, &devno)) {
+	if (!volume->active && is_uri(store->path) && !find_labelled(volume, store))
+		err = connections_resolve(&volume->connections, store->path, false, 0, &devno);
+	/* A former host of an image in Ceph could go on reading the journal from a store that it keeps. */
+	if (err == -EREMOTE || (err == -ETIMEDOUT && store->journal_slots &&
+				address_is_image(&address, volume->record.origin_path)))
+		return -EREMOTE;
+	if (!err) {
 		scan_device(&volume->scan, devno);
 		/* An NBD connection that has broken stays so, however long 'start' waits. */
 		if (!find_labelled(volume, store) && !device_responds(devno))

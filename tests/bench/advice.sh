@@ -21,7 +21,9 @@ second_half_us() {
 	fi
 	read -ra options <<<"${waiting_loads[$1]}"
 	load unused "$2" --size=1g "--ramp_time=$2" "${options[@]}" >/dev/null
-	jq '.jobs[0] | ([.read, .write, .sync | .lat_ns | .mean * .N] | add) / (.read.lat_ns.N + .write.lat_ns.N) / 1000' /run/fio
+	# fio counts a write's time again in the flush that follows it.
+	jq '.jobs[0] | if .sync.lat_ns.N > 0 then 1e6 / .write.iops
+		else ([.read, .write | .lat_ns | .mean * .N] | add) / (.read.lat_ns.N + .write.lat_ns.N) / 1000 end' /run/fio
 }
 
 # build_row: the volume of the row in /run/row.

@@ -5,7 +5,7 @@ TEST_GEN_PROGS := $(basename $(wildcard *.c))
 TEST_PROGS := $(filter-out endurance.sh journals.sh lib.sh network.sh pools.sh,$(wildcard *.sh))
 TEST_PROGS_EXTENDED := endurance.sh
 TEST_FILES := journals.sh lib.sh network.sh pools.sh ../assert.sh ../limit.sh ../vm/disks.sh ../vm/hosts.sh ../vm/servers.sh \
-	      ../../ctl/install/69-hotblk.rules
+	      ../../ctl/install/69-hotblk.rules ../../ctl/install/libvirt-hook
 LOCAL_HDRS := $(wildcard *.h)
 CFLAGS += -isystem $(KSELFTEST)
 

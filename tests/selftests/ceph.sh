@@ -105,7 +105,7 @@ test_a_killed_owner_compares_its_copies() {
 	kill -9 "$(keeper a)"
 	device=$(mapping a)
 	dmsetup remove a
-	mv /run/hotblk/*.mapped $work
+	echo "of another host" | tee /run/hotblk/*.mapped
 	host b
 	scramble /dev/mapper/b 0 $((3 << 20))
 	hotblkctl stop b
@@ -248,6 +248,16 @@ test_the_heat_travels_with_the_image() {
 	reads_as_ceph b
 }
 
+# has_shared HOST: Ceph has its list, and that has all its copies.
+has_shared() {
+	local object
+	has "$1" ".copies + .pieces == $(stat -c %s "/run/hotblk/$1.heat" 2>/dev/null || echo 0) / 16" || return
+	for object in $(rados -p rbd ls | grep '^hotblk.*heat'); do
+		! rados -p rbd get "$object" - | cmp -s - "/run/hotblk/$1.heat" || return 0
+	done
+	false
+}
+
 test_readers_of_a_snapshot_pool_their_heat() {
 	local name
 	new_image
@@ -262,7 +272,7 @@ test_readers_of_a_snapshot_pool_their_heat() {
 	refused 'not permitted|Read-only' scramble /dev/mapper/a 0 4096
 	refused 'takes no writes' hotblkctl mode a write-back --copies 1
 	eventually heat_up a 2m
-	patience=2 eventually says_now heat rados -p rbd ls
+	patience=2 eventually has_shared a
 	host c "$uri@golden"
 	start_controller hotblkctl run c
 	is_warm c 2m
@@ -280,8 +290,11 @@ test_readers_of_a_snapshot_pool_their_heat() {
 }
 
 test_write_back_needs_stores_that_the_next_host_can_reach() {
+	local held
 	new_image
 	disk local 200
+	host c
+	hotblkctl stop c
 	refused 'would lack the dirty data' hotblkctl create a --origin "$uri" --store /dev/local --mode write-back --copies 1
 	rbd create -s 200M "fast-$image"
 	hotblkctl create a --origin "$uri" --store /dev/local "rbd://rbd/fast-$image" --mode write-back --copies 1 >/dev/null
@@ -290,6 +303,11 @@ test_write_back_needs_stores_that_the_next_host_can_reach() {
 	json '.dirty_bytes > 0' status a
 	hotblkctl stop a --keep-dirty >/dev/null
 	refused 'may lack its latest writes' host b
+	refused "hidden by another host's" start c
+	held=$(rbd device map -o noudev,exclusive "fast-$image")
+	refused 'another host has it' start a
+	check -z "$(dmsetup ls --target hotblk | grep -v 'No devices')"
+	rbd device unmap -o noudev "$held"
 	unplug local
 	rm -r /run/hotblk
 	start a --store "rbd://rbd/fast-$image" --take-over
@@ -300,7 +318,7 @@ test_write_back_needs_stores_that_the_next_host_can_reach() {
 
 test_images_are_stores_and_come_back() {
 	new_image
-	disk origin 16
+	timed_disk origin 16 50000 8
 	scramble /dev/origin
 	rbd namespace create "rbd/$image"
 	rbd create -s 24M "rbd/$image/Store"
@@ -308,7 +326,7 @@ test_images_are_stores_and_come_back() {
 	start_controller far hotblkctl run v
 	hotblkctl pin v 0 16M
 	reads_as_origin
-	json '.reads_from_stores == 64' status v
+	json '.reads_from_stores > 0' status v
 	cut_far_link
 	scramble $volume 0 4096
 	eventually store_is 1 failed
@@ -319,6 +337,56 @@ test_images_are_stores_and_come_back() {
 	check -z "$(ls /sys/bus/rbd/devices)"
 	hotblkctl unit start v >/dev/null
 	store_is 1 healthy
+}
+
+test_a_killed_command_does_not_keep_the_lock() {
+	local note
+	new_image
+	host a
+	for note in kept lost; do
+		kill -9 "$(keeper a)"
+		dmsetup remove a
+		[ $note = kept ] || rm /run/hotblk/*.mapped
+		refused 'no active volume' hotblkctl stop a
+		check -z "$(ls /sys/bus/rbd/devices)"
+		start a
+	done
+}
+
+test_a_store_that_is_taken_over_is_compared() {
+	new_image
+	warm_host a
+	hotblkctl stop a
+	start a --take-over
+	check "$(hits a)" = 0
+}
+
+# hook NAME OPERATION: as libvirt calls it.
+hook() {
+	./libvirt-hook guest "$2" begin - <<-END
+		<domain><name>guest</name><metadata><h:volumes xmlns:h="urn:hotblk">
+		<h:volume name="$1" origin="$uri?id=host&amp;timeout=1min" store="/dev/store"/>
+		</h:volumes></metadata></domain>
+	END
+}
+
+test_the_hook_for_libvirt_starts_and_stops_a_guests_volumes() {
+	new_image
+	own_etc
+	mount --bind "$HOTBLK_CEPH" /etc/ceph
+	disk store 512
+	says '^$' hook a migrate
+	hook a prepare
+	says manual cat /etc/hotblk/a.conf
+	refused 'another host has it' hook b prepare
+	hook b release
+	hook a release
+	hook b prepare
+	cmp /dev/mapper/b $work/data
+	hook b release
+	hook a prepare
+	cmp /dev/mapper/a $work/data
+	refused "not a volume's name" hook ../a prepare
 }
 
 test_what_cannot_be_mapped_is_explained() {

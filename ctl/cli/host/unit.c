@@ -2,12 +2,14 @@
 /* What systemd, udev and a controller call. None of it calls systemd back. */
 #include <signal.h>
 #include <sys/prctl.h>
+#include <unistd.h>
 
 #include "cli/command.h"
 #include "cli/manage/manage.h"
 #include "daemon/service.h"
 #include "meta/catalog.h"
 #include "system/system.h"
+#include "util/process.h"
 #include "verify/verify.h"
 #include "volume/mirror/attach.h"
 #include "volume/mirror/image.h"
@@ -58,6 +60,8 @@ static int run_fleet(void)
 
 static int stop(struct volume *volume)
 {
+	if (!volume->active)
+		image_release(volume);
 	return volume->active ? stop_volume(volume, true, clock_now_ns() + WRITE_BACK_NS) : 0;
 }
 
@@ -89,10 +93,14 @@ static int scrub(const char *name)
 	return err ?: verify_scheduled(&volume);
 }
 
+/* It outlives the command that has started it, and so keeps nothing of that one's caller. */
 static int keep(const char *name)
 {
 	AUTO_VOLUME struct volume volume = VOLUME_CLOSED;
 
+	process_close_files(STDERR_FILENO, -1);
+	if (chdir("/"))
+		return fail_errno("cannot go to /: %m");
 	return volume_open(&volume, name, VOLUME_ACTIVE) ?: image_keep(&volume);
 }
 

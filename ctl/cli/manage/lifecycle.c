@@ -11,6 +11,7 @@
 #include "util/loop.h"
 #include "util/units.h"
 #include "volume/mirror/attach.h"
+#include "volume/mirror/image.h"
 #include "volume/mirror/origin.h"
 #include "volume/mirror/warm.h"
 #include "volume/mirror/write_back.h"
@@ -323,6 +324,8 @@ static int run_stop(const struct arguments *args)
 	AUTO_VOLUME struct volume volume = VOLUME_CLOSED;
 	int err = volume_open(&volume, arg_operand(args, 0), VOLUME_LOCKED | VOLUME_ACTIVE);
 
+	if (err == -ENOENT)
+		image_release(&volume);
 	err = err ?: stop_volume(&volume, true, arg_flag(args, "keep-dirty") ? 0 : NO_DEADLINE);
 	volume_unlock(&volume);
 	if (!err)
@@ -349,6 +352,7 @@ int remove_volume(struct volume *volume)
 
 	if (err)
 		return err;
+	image_release(volume);
 	err = volume->has_record ? volume_erase(volume) : 0;
 	volume_unlock(volume);
 	units_stop(volume->name);

@@ -35,6 +35,21 @@ int image_open(const struct volume *volume, struct ceph *ceph)
 		       ceph_open(ceph, &address, volume->kernel.devices[HOTBLK_ORIGIN].devno);
 }
 
+void image_release(const struct volume *volume)
+{
+	AUTO_FREE struct record *record = xcalloc(1, sizeof(*record));
+	struct address address;
+
+	if (!catalog_load(volume->name, record))
+		return;
+	if (address_is_image(&address, record->origin_path))
+		rbd_release(&address);
+	for (uint32_t i = 0; i < record->nr_stores; i++) {
+		if (address_is_image(&address, record->stores[i].path))
+			rbd_release(&address);
+	}
+}
+
 int image_require_tenure(struct volume *volume)
 {
 	if (image_kind(&volume->record) != IMAGE_WRITABLE)

@@ -15,6 +15,9 @@ enum image_kind {
 enum image_kind image_kind(const struct record *record);
 int image_open(const struct volume *volume, struct ceph *ceph);
 
+/* For a stopped volume that is locked: unmaps what a killed command has left. */
+void image_release(const struct volume *volume);
+
 /* Has the module serve no copy of a writable image without a tenure. */
 int image_require_tenure(struct volume *volume);
 /* Gets a tenure and the other hosts' heat, and starts the keeper. It only warns. */

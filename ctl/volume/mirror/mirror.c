@@ -99,6 +99,18 @@ static int check_not_hidden(const struct device *origin, uint32_t force)
 		origin->path, origin->path);
 }
 
+/* Each host has a volume of its own on an image, and another's may have left dirty data. */
+static int check_not_hidden_elsewhere(const struct device *origin, uint64_t former_sectors)
+{
+	if (!marker_find(origin, 0) && !marker_find(origin, former_sectors))
+		return 0;
+	return fail(
+		-EEXIST,
+		"%s has been left hidden by another host's write-back volume, and lacks its latest writes; "
+		"start that volume, there or here, and stop it",
+		origin->path);
+}
+
 /* A shared store has no one place where a volume's plain text could be erased. */
 static int check_plain_text(const struct volume *volume, dev_t store, bool shared, bool force)
 {
@@ -221,6 +233,8 @@ static int mirror_start(struct volume *volume, const struct start_options *optio
 	err = err   ?:
 		      claim_origin(volume, devno, &claims[HOTBLK_ORIGIN], options->read_only,
 				   hidden);
+	if (!err && !hidden && image_kind(&volume->record))
+		err = check_not_hidden_elsewhere(&claims[HOTBLK_ORIGIN], sectors);
 	err = err ?: module_load();
 	err = err ?: claim_stores(volume, claims) ?: store_check_room(&volume->record);
 	if (!err)

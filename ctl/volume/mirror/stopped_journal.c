@@ -151,6 +151,15 @@ static bool record_describes(const struct record *record, const struct hotblk_ma
 	return same;
 }
 
+/* Its journal may be on stores that no other host can reach. */
+static bool becomes_image(const struct volume *volume, dev_t origin)
+{
+	struct address address;
+
+	return !address_is_image(&address, volume->record.origin_path) &&
+	       address_is_image(&address, connections_uri(&volume->connections, origin) ?: "");
+}
+
 int write_back_recover(struct volume *volume, dev_t origin, const struct start_options *options,
 		       uint64_t deadline_ns)
 {
@@ -168,7 +177,8 @@ int write_back_recover(struct volume *volume, dev_t origin, const struct start_o
 			"%s was stopped with dirty data; 'hotblkctl mode %s write-through' writes it back",
 			volume->name, volume->name);
 	if (!replay->dirty_bytes || replay->gap || !journal_is_as_wanted(&volume->record) ||
-	    !record_describes(&volume->record, &replay->last.marker))
+	    !record_describes(&volume->record, &replay->last.marker) ||
+	    becomes_image(volume, origin))
 		return replay_finish(replay);
 	return replay_seal(replay) ?: 1;
 }

@@ -40,7 +40,8 @@ struct warm_start warm_judge(const struct volume *volume, enum warm_restart sett
 	bool by_stamps = setting == WARM_TRUST || volume->record.trusts_stamps;
 	struct warm_start result = { *stop, .data = volume->kernel.devices[HOTBLK_ORIGIN].devno };
 
-	if (!stop->token || setting == WARM_COMPARE)
+	/* Another host may have filled the slots of a store that is taken over, and not saved their map. */
+	if (!stop->token || setting == WARM_COMPARE || volume->force & STORE_TAKE_OVER)
 		return (struct warm_start){};
 	if (image_kind(&volume->record)) {
 		result.stop.origin = evidence_count(result.data);
