@@ -18,7 +18,7 @@
 #include "util/process.h"
 #include "util/text.h"
 
-/* Ceph takes a silent holder for dead after 30 s. The kernel shows these in the same order. */
+/* Ceph takes a silent holder for dead after 30 s. */
 #define OWN_OPTIONS "lock_timeout=60,mount_timeout=10,noshare"
 #define STORE_REQUEST_NS (30 * SECOND_NS) /* enough for Ceph to get past an OSD that has died */
 
@@ -145,17 +145,24 @@ static bool has_name(const char *disk, const struct address *address)
 		file_has(disk, "device/pool_ns", address->pool_namespace));
 }
 
+static bool has_own_options(dev_t devno)
+{
+	char wanted[] = OWN_OPTIONS, given[4 * KIB];
+	bool all = SYSFS_TEXT(devno, "device/config_info", given);
+
+	for (char *rest = wanted; all && rest;)
+		all = strstr(given, strsep(&rest, ","));
+	return all;
+}
+
 /* A mapping that has our options, but no note yet; or 0. */
 static dev_t find_unnoted(const struct address *address)
 {
 	for_each_file(disk, "/sys/block", "rbd*") {
 		dev_t devno = sysfs_devno(basename(disk));
 		AUTO_FREE char *note = note_path(devno);
-		char options[4 * KIB];
 
-		if (has_name(disk, address) && access(note, F_OK) &&
-		    SYSFS_TEXT(devno, "device/config_info", options) &&
-		    strstr(options, OWN_OPTIONS))
+		if (has_name(disk, address) && access(note, F_OK) && has_own_options(devno))
 			return devno;
 	}
 	return 0;
