@@ -35,7 +35,7 @@ static bool is_mapping_of(dev_t devno, const struct remote *remote)
 	return file_has(RUN_FOLDER, basename(path), remote->address.place);
 }
 
-static int unmap(const struct remote *remote)
+static int remove_mapping(const struct remote *remote)
 {
 	AUTO_FREE char *path = note_path(remote->devno);
 	uint32_t id = strtoul(sysfs_node(remote->devno).text + strlen("/dev/rbd"), NULL, 10);
@@ -65,7 +65,7 @@ static void disconnect_device(const struct remote *remote)
 		return;
 	if (!remote->address.snapshot[0] && !ceph_open(&ceph, &remote->address, remote->devno))
 		ceph_resign(&ceph);
-	unmap(remote);
+	remove_mapping(remote);
 }
 
 /*
@@ -185,7 +185,7 @@ static int lock_name(const struct address *address)
 		return fail_errno("cannot make %s: %m", path);
 	flock(fd, LOCK_EX);
 	while ((left.devno = find_unnoted(address))) {
-		if (unmap(&left)) {
+		if (remove_mapping(&left)) {
 			close(fd);
 			return -EBUSY;
 		}
@@ -248,7 +248,7 @@ static int connect_device(struct remote *remote, dev_t dead)
 		err = ceph_open(&ceph, &remote->address, remote->devno) ?:
 									  ceph_outwait_others(&ceph);
 	if (err && remote->devno)
-		unmap(remote);
+		remove_mapping(remote);
 	return err;
 }
 

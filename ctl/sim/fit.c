@@ -9,7 +9,7 @@
 #include "sim/fit.h"
 
 #define NR_STRETCHES 8 /* of the trace, which make up the sample */
-#define STRETCH_REQUESTS 1024
+#define STRETCH_REQUESTS UINT64_C(1024)
 #define MAX_ROUNDS 8 /* with one size of step */
 #define LEAST_DEPTH 4 /* a device is not credited with more than that, or than it has shown */
 

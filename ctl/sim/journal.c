@@ -161,7 +161,7 @@ static void marker_written(struct disk_wait *wait)
 		playback_of(self)->result->journal_out++;
 	}
 	self->limit = MAX(self->limit,
-			  self->tail + self->nr_blocks / 4 * (self->overloaded ? 2 : 3));
+			  self->tail + (double)self->nr_blocks / 4 * (self->overloaded ? 2 : 3));
 	self->overloaded = false;
 	sweep(self);
 }

@@ -239,7 +239,7 @@ static char *resolve(const char *path)
 	folder = name == path ? xasprintf(".") :
 				xasprintf("%.*s", (int)MAX(name - path - 1, 1), path);
 	resolved = resolve(folder);
-	return xasprintf("%s%s%s", resolved, *name && strcmp(resolved, "/") ? "/" : "", name);
+	return xasprintf("%s%s%s", resolved, *name && strcmp(resolved, "/") != 0 ? "/" : "", name);
 }
 
 int volume_set_file_pinned(struct volume *volume, const char *path, bool pinned)

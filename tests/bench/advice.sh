@@ -45,7 +45,7 @@ case_advice() {
 	ssd | nvme) watched=1 rerun=1 ;;
 	esac
 	mode=writeback replay_origin "$1" $((volume_mib + 1))
-	hotblkctl advise $origin --duration 1d --json >/run/advice 2>/run/watching &
+	hotblkctl advise "$origin" --duration 1d --json >/run/advice 2>/run/watching &
 	watcher=$!
 	until grep -q watching /run/watching; do sleep 0.1; done
 	bare_us=$(device=$origin second_half_us "$2" $watched)

@@ -115,8 +115,8 @@ static void whatever_is_taken_of_random_text_is_safe_to_pass_on(void **state)
 		nr_taken++;
 		assert_true(address.host[0] &&
 			    (address.port || address.transport == TRANSPORT_RBD));
-		assert_null(strpbrk(address.snapshot, ",/@ \n"));
-		assert_null(strpbrk(address.pool_namespace, ",/@ \n"));
+		assert_null(strpbrk(address.snapshot, " ,/@\n"));
+		assert_null(strpbrk(address.pool_namespace, " ,/@\n"));
 		assert_null(strpbrk(address.host_nqn, ",/\n"));
 		assert_true(address.transport == TRANSPORT_NBD || !strpbrk(address.name, ",/\n"));
 	}

@@ -47,7 +47,7 @@ static struct device_model fit_of(struct device_model origin, uint32_t mean_gap_
 		clock_ns += random_below(&random, 2 * mean_gap_us) * US_NS;
 		spool_add(&made, &(struct request){
 					 .time_ns = clock_ns,
-					 .offset = random_below(&random, 1 << 24) * 4 * KIB,
+					 .offset = random_below(&random, 1 << 24) * (4 * KIB),
 					 .bytes = random_chance(&random, 80) ? 4 * KIB : 128 * KIB,
 					 .op = random_chance(&random, 70) ? OP_READ : OP_WRITE });
 	}

@@ -3,7 +3,7 @@
 
 #include "rig.h"
 
-#define EXTENT_SECTORS 512
+#define EXTENT_SECTORS UINT64_C(512)
 
 static void open_host(uint64_t extent_bytes, uint32_t nr_slots)
 {
