@@ -127,7 +127,7 @@ static struct device_model first_guess(const struct fit *self, enum model_kind k
 	if (kind == MODEL_FLAT) {
 		model.latency_ns = quick_ns;
 		model.depth = MAX(self->options.depth, LEAST_DEPTH);
-		model.bytes_per_second = CLAMP(512.0 * KIB * SECOND_NS / (quick_ns + 1),
+		model.bytes_per_second = CLAMP(128.0 * KIB * SECOND_NS / (quick_ns + 1),
 					       model.bytes_per_second, 2 * GIB);
 	} else if (kind == MODEL_HDD) {
 		model.latency_ns = disk_access_ns(self->span_bytes);

@@ -74,14 +74,14 @@ test_a_volume_follows_its_vm() {
 
 # Each host writes and verifies in one place, and then reads all that both have written so far.
 test_hand_overs_under_a_verifying_load() {
-	local round name place began
+	local round name place
 	new_image
 	for name in a b; do
 		warm_host $name
 		hotblkctl stop $name
 	done
 	for ((round = 0; round < ${HAND_OVERS:-4}; round++)); do
-		name=$([ $((round % 2)) = 0 ] && echo a || echo b) began=$SECONDS
+		name=$([ $((round % 2)) = 0 ] && echo a || echo b)
 		start "$name"
 		check "$(hits "$name")" -ge 48
 		start_controller hotblkctl run "$name"
@@ -91,7 +91,6 @@ test_hand_overs_under_a_verifying_load() {
 		reads_as_ceph "$name"
 		hotblkctl stop "$name"
 		wait "$controller"
-		echo "# hand-over $((round + 1)) took $((SECONDS - began)) s"
 	done
 }
 
