@@ -41,6 +41,7 @@
 #define crc32c(seed, data, bytes) crc32_iscsi((uint8_t *)(data), bytes, seed)
 #define xxh64(data, bytes, seed) XXH64(data, bytes, seed)
 #define ktime_get_real_seconds() 0
+#define ktime_get_boottime_ns() UINT64_C(0)
 u64 get_random_u64(void);
 
 /* A power cut frees what is left. */

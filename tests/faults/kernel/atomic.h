@@ -26,6 +26,7 @@ typedef int64_t atomic64_t;
 #define atomic_dec_and_test(atomic) (!atomic_dec(atomic))
 #define atomic_try_cmpxchg try_cmpxchg
 #define atomic_read_acquire atomic_read
+#define atomic64_read_acquire atomic64_read
 #define atomic_inc_return atomic_inc
 #define atomic_inc_return_release atomic_inc
 #define atomic_dec_return_release atomic_dec
