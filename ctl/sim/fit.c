@@ -45,6 +45,8 @@ static const struct move {
 	{ { { [LATENCY] = 1, [BANDWIDTH] = -1 } }, 1 << MODEL_FLAT },
 	{ { { [LATENCY] = 1 } }, 1 << MODEL_FLAT | 1 << MODEL_HDD | 1 << MODEL_CLOUD },
 	{ { { [LATENCY] = 1, [DEPTH] = 1 } }, 1 << MODEL_FLAT },
+	/* Slow seeks can pass for a low bandwidth, and neither knob alone leads out of that. */
+	{ { { [LATENCY] = 1, [BANDWIDTH] = 3 } }, 1 << MODEL_HDD },
 	{ { { [DEPTH] = 1 } }, 1 << MODEL_FLAT | 1 << MODEL_HDD },
 	{ { { [BANDWIDTH] = 1 } }, 1 << MODEL_FLAT | 1 << MODEL_HDD | 1 << MODEL_CLOUD },
 	{ { { [WRITES] = 1 } }, 1 << MODEL_FLAT | 1 << MODEL_HDD | 1 << MODEL_CLOUD },
