@@ -34,7 +34,13 @@ is_attached() {
 is_warm_again() {
 	eventually is_attached
 	eventually status_is copies -ge 16
-	compare-copies v
+	# A write between its two reads would make compare-copies see a difference.
+	if [[ -z $io || -e $work/stop ]]; then
+		compare-copies v
+	else
+		hotblkctl verify v
+		json '.verify_dropped + .verify_unresolved == 0' status v
+	fi
 }
 
 warm_attached() {
@@ -104,6 +110,8 @@ test_lvm_grows_refreshes_and_moves_an_attached_volume() {
 	lvrename -q vg other data
 	is_warm_again
 	stop_io
+	sync
+	is_warm_again
 	health_is 0 healthy
 	umount $work/mnt
 	e2fsck -fn $volume
