@@ -20,6 +20,10 @@ void units_update(const char *name);
 char *units_start(const struct record *record);
 void units_stop(const char *name);
 
+/* A process keeps the volume open, so that nothing else removes it, until the second of these. */
+int hold_begin(const char *name);
+void hold_end(const char *name);
+
 /* What udev is told of a block device, as lines of KEY=VALUE. 69-hotblk.rules acts on them. */
 void udev_print_waiting_volume(dev_t devno);
 void udev_print_role(dev_t devno);

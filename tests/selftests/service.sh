@@ -127,6 +127,18 @@ test_a_late_origin_is_waited_for_with_no_store_left() {
 	hotblkctl unit stop v
 }
 
+test_a_volume_that_is_held_goes_only_by_its_own_stop() {
+	two_disks
+	hotblkctl create v --origin /dev/origin --store /dev/store
+	hotblkctl unit hold v
+	hotblkctl unit hold v
+	refused 'busy' dmsetup remove v
+	hotblkctl unit stop v
+	check ! -e $volume
+	hotblkctl unit hold v
+	check ! -e /run/hotblk/v.hold
+}
+
 test_units_wait_for_the_network_only_when_told_or_in_need() {
 	own_etc
 	two_disks

@@ -117,6 +117,7 @@ static const struct unit_action {
 	{ "attach", .on_volume = attach },
 	{ "fleet", .alone = run_fleet },
 	{ "stop", .on_volume = stop },
+	{ "hold", .on_text = hold_begin },
 	{ "scrub", .on_text = scrub },
 	{ "keep", .on_text = keep },
 	{ "witness", .on_text = witness },
@@ -160,20 +161,22 @@ const struct command unit_command = {
 	.name = "unit",
 	.operands = "ACTION [SUBJECT]",
 	.summary = "Do a step for systemd or udev",
-	.details = "  start NAME       unless it is active; it waits 30 s for missing devices\n"
-		   "  run NAME         whenever it has no other controller, with bad settings too\n"
-		   "  fleet            the same for all volumes that have no unit of their own\n"
-		   "  attach NAME      under its device again, unless it was stopped\n"
-		   "  stop NAME        if it is active; it keeps what is still dirty after 10 s\n"
-		   "  scrub NAME       go on with a mirror volume's scrub, at a low priority\n"
-		   "  keep NAME        confirm the lock of its image in Ceph, and share its heat\n"
-		   "  witness NAME     remember how far a pool's map has come\n"
-		   "  note NAME        remember the filesystem on its origin, to find that by,\n"
-		   "                   and follow its partition table\n"
-		   "  probe DEV        name the volume that still waits for this device\n"
-		   "  identify DEV     say whether it is a store or an origin, and whose\n"
-		   "  generate FOLDER  write the order of each volume's units\n"
-		   "  serve FOLDER     export again what is saved there\n",
+	.details =
+		"  start NAME       unless it is active; it waits 30 s for missing devices\n"
+		"  run NAME         whenever it has no other controller, with bad settings too\n"
+		"  fleet            the same for all volumes that have no unit of their own\n"
+		"  attach NAME      under its device again, unless it was stopped\n"
+		"  stop NAME        if it is active; it keeps what is still dirty after 10 s\n"
+		"  hold NAME        keep it open until it is stopped, so that LVM does not remove it\n"
+		"  scrub NAME       go on with a mirror volume's scrub, at a low priority\n"
+		"  keep NAME        confirm the lock of its image in Ceph, and share its heat\n"
+		"  witness NAME     remember how far a pool's map has come\n"
+		"  note NAME        remember the filesystem on its origin, to find that by,\n"
+		"                   and follow its partition table\n"
+		"  probe DEV        name the volume that still waits for this device\n"
+		"  identify DEV     say whether it is a store or an origin, and whose\n"
+		"  generate FOLDER  write the order of each volume's units\n"
+		"  serve FOLDER     export again what is saved there\n",
 	.examples = "  hotblkctl unit probe /dev/sdb\n",
 	.run = run_unit,
 };

@@ -296,9 +296,11 @@ static int write_back(struct volume *volume, uint64_t deadline_ns)
 int stop_volume(struct volume *volume, bool save, uint64_t deadline_ns)
 {
 	bool attached = volume->record.attachment || volume->kernel.attached;
-	int err = volume->active && !attached ? partitions_check_unused(volume) : 0;
-	int hidden = !err && volume->active ? write_back(volume, deadline_ns) : 0;
+	int err, hidden;
 
+	hold_end(volume->name);
+	err = volume->active && !attached ? partitions_check_unused(volume) : 0;
+	hidden = !err && volume->active ? write_back(volume, deadline_ns) : 0;
 	err = err ?: MIN(hidden, 0);
 	if (!err && volume->active) {
 		if (save || volume->kernel.controller_pid)
