@@ -7,8 +7,8 @@
 #include "volume/mirror/image.h"
 
 #define LOOK_NS (2 * SECOND_NS)
-#define LISTING_SHARE \
-	500 /* the list of a large map is made so seldom that it takes this part of the time */
+/* The list of a large map is made so seldom that it takes one part in so many of the time. */
+#define LISTING_SHARE 500
 
 int image_tender_open(struct image_tender *self, struct controller *controller)
 {
@@ -31,7 +31,8 @@ static void preheat(struct image_tender *self, struct controller *controller)
 		unlink(path);
 	nr = file_read_array(path, (void **)&list, sizeof(*list));
 	self->preheating = nr >= 0;
-	preheat_load(&controller->planner.preheat, list, MAX(nr, 0));
+	preheat_load(&controller->planner.preheat, list, MAX(nr, 0),
+		     controller->volume->kernel.sectors);
 }
 
 /* A host that is still warming up, or that has read nothing, knows less than the list in Ceph. */

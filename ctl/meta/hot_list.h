@@ -6,7 +6,7 @@
 #include "util/base.h"
 
 #define HOT_LIST_MAX_RANGES (1U << 18)
-#define HOT_LIST_MAX_RANK 15
+#define HOT_LIST_READ 16 /* the heat of one recent read */
 #define HOT_LISTS_OF_SNAPSHOT 8 /* so many hosts speak for a fleet of any size */
 #define OWN_HEAT_FILE "%s.heat" /* both in /run */
 #define OTHERS_HEAT_FILE "%s.preheat"
@@ -15,7 +15,7 @@
 struct hot_range {
 	uint64_t sector;
 	uint32_t sectors;
-	uint32_t rank; /* as in a saved map */
+	uint32_t heat;
 };
 
 #endif

@@ -16,6 +16,26 @@ char *ceph_object(const struct ceph *self, const char *suffix)
 	return xasprintf("hotblk.%s%s", self->image_id, suffix);
 }
 
+int ceph_note(struct ceph *self, const char *name, const char *text)
+{
+	AUTO_FREE char *object = ceph_object(self, "");
+
+	return ceph_check(self,
+			  librados.rados_setxattr(self->pool, object, name, text, strlen(text)),
+			  "write an object beside");
+}
+
+int ceph_recall(struct ceph *self, const char *name, char *text, size_t bytes)
+{
+	AUTO_FREE char *object = ceph_object(self, "");
+	int length = librados.rados_getxattr(self->pool, object, name, text, bytes - 1);
+
+	text[MAX(length, 0)] = '\0';
+	return length == -ENOENT || length == -ENODATA ?
+		       0 :
+		       ceph_check(self, length, "read an object beside");
+}
+
 /* The library keeps quiet, and waits for nothing without an end. */
 static int configure(rados_t cluster, const struct address *address)
 {
@@ -46,27 +66,33 @@ static int read_mapping(struct ceph *self, const struct address *address, dev_t 
 {
 	char client[32];
 
-	STRING_SET(self->place, address->place);
 	self->diskseq = sysfs_number(devno, "diskseq");
 	self->snapshot_id = address->snapshot[0] ? sysfs_number(devno, "device/snap_id") : 0;
 	if (!SYSFS_TEXT(devno, "device/image_id", self->image_id) ||
 	    !SYSFS_TEXT(devno, "device/client_id", client))
-		return fail(-ENODEV, "%s is not mapped any more", self->place);
+		return fail(-ENODEV, "%s is not mapped any more", address->place);
 	self->client = strtoull(client + strcspn(client, "0123456789"), NULL, 10);
 	return 0;
 }
 
-int ceph_open(struct ceph *self, const struct address *address, dev_t devno)
+int ceph_connect(struct ceph *self, const struct address *address)
 {
 	static const char *const names[] = { LIBRADOS_FUNCTIONS(LIBRARY_NAME) NULL };
+	int err = library_load("librados.so.2", NULL, names, &librados);
+
+	STRING_SET(self->place, address->place);
+	err = err ?: librados.rados_create(&self->cluster, address->user[0] ? address->user : NULL);
+	return err ?: configure(self->cluster, address) ?: librados.rados_connect(self->cluster);
+}
+
+int ceph_open(struct ceph *self, const struct address *address, dev_t devno)
+{
 	char mapped[40] = "", reached[40] = "";
-	int err = read_mapping(self, address, devno) ?:
-			  library_load("librados.so.2", NULL, names, &librados);
+	int err = read_mapping(self, address, devno);
 
 	if (err)
 		return err;
-	err = librados.rados_create(&self->cluster, address->user[0] ? address->user : NULL);
-	err = err ?: configure(self->cluster, address) ?: librados.rados_connect(self->cluster);
+	err = self->cluster ? 0 : ceph_connect(self, address);
 	err = err   ?:
 		      librados.rados_ioctx_create2(self->cluster,
 						   (int64_t)sysfs_number(devno, "device/pool_id"),

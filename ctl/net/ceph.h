@@ -12,6 +12,9 @@
 #define CEPH_ANSWER_SECONDS 10
 #define TENURE_NS (10 * SECOND_NS) /* from the moment at which Ceph was asked */
 
+#define IMAGE_HEADER "rbd_header.%s"
+#define LOCK_TEXT_BYTES 256
+
 #define AUTO_CEPH CLEANUP(ceph_close)
 
 /* It starts zeroed. */
@@ -23,9 +26,12 @@ struct ceph {
 	uint64_t snapshot_id; /* 0 for the image itself */
 	uint64_t client; /* the mapping's number in the cluster */
 	uint64_t diskseq;
+	char gone_holder[LOCK_TEXT_BYTES]; /* its address, or empty */
 };
 
-/* For the image that is mapped as @devno. It is to be closed after a failure too. */
+/* After either of these two it is to be closed, even if they fail. The first prints none of Ceph's errors. */
+int ceph_connect(struct ceph *self, const struct address *address);
+/* For the image that is mapped as @devno. It connects unless that has been done. */
 int ceph_open(struct ceph *self, const struct address *address, dev_t devno);
 void ceph_close(struct ceph *self);
 /* Says what could not be done to the image, unless @err is no error. Returns that, or 0. */
@@ -33,8 +39,21 @@ int ceph_check(const struct ceph *self, int64_t err, const char *action);
 
 /* The name of an object of ours beside the image. The caller frees it. */
 char *ceph_object(const struct ceph *self, const char *suffix);
+/* Attributes of the object without a suffix. One that is not there reads as empty. */
+int ceph_note(struct ceph *self, const char *name, const char *text);
+int ceph_recall(struct ceph *self, const char *name, char *text, size_t bytes);
 
 /* The exclusive lock. */
+
+struct lock_holder {
+	uint64_t client; /* 0 if there is none */
+	char cookie[LOCK_TEXT_BYTES], address[LOCK_TEXT_BYTES];
+};
+
+/* These two print nothing. The second waits while the holder is silent, and gives -ENXIO if there is no such image. */
+int ceph_read_holder(rados_ioctx_t pool, const char *header, struct lock_holder *holder);
+int ceph_find_gone_holder(struct ceph *self, const struct address *address);
+int ceph_bar_gone_holder(struct ceph *self);
 
 uint64_t tenure_clock_ns(void);
 /* Renews @tenure, which starts zeroed. It fails, and leaves that as it is, unless the mapping has the lock. */
@@ -52,7 +71,9 @@ void ceph_resign(struct ceph *self);
 	X(rados_rmxattr) X(rados_getxattrs) X(rados_getxattrs_next) X(rados_getxattrs_end) \
 	X(rados_read) X(rados_write_full) X(rados_aio_create_completion2) X(rados_aio_stat) \
 	X(rados_aio_wait_for_complete) X(rados_aio_get_return_value) X(rados_aio_get_version) \
-	X(rados_aio_release)
+	X(rados_aio_release) X(rados_getxattr) X(rados_blocklist_add) X(rados_ioctx_create) \
+	X(rados_notify2) X(rados_decode_notify_response) X(rados_free_notify_response) \
+	X(rados_buffer_free)
 /* clang-format on */
 
 extern struct librados {

@@ -26,36 +26,43 @@ static char *own_signature(const struct ceph *self)
 	return xasprintf(SIGNATURE "%" PRIu64, self->client);
 }
 
+int ceph_read_holder(rados_ioctx_t pool, const char *header, struct lock_holder *holder)
+{
+	char tag[sizeof(holder->cookie)], client[sizeof(tag)];
+	size_t bytes[] = { sizeof(tag), sizeof(tag), sizeof(tag), sizeof(tag) };
+	int exclusive = 0;
+	ssize_t nr = librados.rados_list_lockers(pool, header, "rbd_lock", &exclusive, tag,
+						 &bytes[0], client, &bytes[1], holder->cookie,
+						 &bytes[2], holder->address, &bytes[3]);
+
+	holder->client = nr == 1 && exclusive ?
+				 strtoull(client + strcspn(client, "0123456789"), NULL, 10) :
+				 0;
+	return (int)MIN(nr, 0);
+}
+
 /* The driver takes the lock with a new cookie whenever it may have been without it. */
 static int read_lock(struct ceph *self, uint64_t *id)
 {
-	AUTO_FREE char *header = xasprintf("rbd_header.%s", self->image_id),
-		       *own = xasprintf("client.%" PRIu64, self->client);
-	struct {
-		char text[256];
-		size_t bytes;
-	} tag = { .bytes = sizeof(tag.text) }, holder = tag, cookie = tag, address = tag;
-	int exclusive = 0;
-	ssize_t nr = librados.rados_list_lockers(self->pool, header, "rbd_lock", &exclusive,
-						 tag.text, &tag.bytes, holder.text, &holder.bytes,
-						 cookie.text, &cookie.bytes, address.text,
-						 &address.bytes);
+	AUTO_FREE char *header = xasprintf(IMAGE_HEADER, self->image_id);
+	struct lock_holder holder;
+	int err = ceph_read_holder(self->pool, header, &holder);
 
-	if (nr < 0)
-		return ceph_check(self, nr, "read the lock of");
-	if (nr != 1 || !exclusive || strcmp(holder.text, own) != 0)
+	if (err)
+		return ceph_check(self, err, "read the lock of");
+	if (!holder.client || holder.client != self->client)
 		return fail(
 			-ENOLCK,
 			"this host has lost the lock of %s; stop the volume, and start it again",
 			self->place);
-	*id = XXH3_64bits_withSeed(cookie.text, strlen(cookie.text), self->client) | 1;
+	*id = XXH3_64bits_withSeed(holder.cookie, strlen(holder.cookie), self->client) | 1;
 	return 0;
 }
 
 /* A holder in between has taken the signature away, so each new tenure signs again. */
 int ceph_confirm(struct ceph *self, struct hotblk_tenure *tenure)
 {
-	AUTO_FREE char *object = ceph_object(self, ""), *signature = own_signature(self);
+	AUTO_FREE char *signature = own_signature(self);
 	uint64_t signed_id = tenure->id, id = 0;
 
 	for (;;) {
@@ -66,11 +73,7 @@ int ceph_confirm(struct ceph *self, struct hotblk_tenure *tenure)
 			*tenure = (struct hotblk_tenure){ self->diskseq, id, asked_ns + TENURE_NS };
 			return 0;
 		}
-		err = err   ?:
-			      ceph_check(self,
-					 librados.rados_setxattr(self->pool, object, signature, "1",
-								 1),
-					 "write an object beside");
+		err = err ?: ceph_note(self, signature, "1");
 		if (err)
 			return err;
 		signed_id = id;

@@ -80,7 +80,7 @@ static char *map_options(const struct remote *remote)
 			 remote->address.snapshot[0] ? "ro" : "exclusive", request_ns / SECOND_NS);
 }
 
-static int explain(const struct remote *remote, int code, char *output)
+static int explain(const struct remote *remote, int code, const char *detail)
 {
 	static const char *const reasons[] = {
 		[EROFS] = "another host has it; stop the volume there first",
@@ -92,17 +92,14 @@ static int explain(const struct remote *remote, int code, char *output)
 		[EACCES] = "Ceph refuses the key; see the options id and keyring",
 		[EPERM] = "Ceph refuses the key; see the options id and keyring",
 	};
-	char *last = text_trim(output);
 
-	last = strrchr(last, '\n') ? strrchr(last, '\n') + 1 : last;
-	text_make_printable(last);
 	return fail(code == EROFS     ? -EREMOTE :
 		    code == ETIMEDOUT ? -ETIMEDOUT :
 					-ECONNREFUSED,
 		    "cannot map %s: %s (%s)", remote->address.place,
 		    (code < (int)ARRAY_SIZE(reasons) ? reasons[code] : NULL) ?:
 			    "the kernel's log may say why",
-		    last);
+		    detail);
 }
 
 /* It writes to the file that is locked, and so keeps that locked even if we are killed. */
@@ -119,7 +116,7 @@ static int run_rbd(const struct remote *remote, int fd)
 	};
 	const char *argv[2 * ARRAY_SIZE(given) + 5] = { "rbd", "device", "map", patience },
 						 **next = argv + 4;
-	char output[8 * KIB] = "";
+	char output[8 * KIB] = "", *last;
 	int status = 0;
 	pid_t pid;
 
@@ -132,7 +129,9 @@ static int run_rbd(const struct remote *remote, int fd)
 	if (TEMP_FAILURE_RETRY(waitpid(pid, &status, 0)) < 0 ||
 	    pread(fd, output, sizeof(output) - 1, 0) < 0)
 		return fail_errno("cannot hear from rbd: %m");
-	return status ? explain(remote, WEXITSTATUS(status), output) : 0;
+	last = text_last_line(output);
+	text_make_printable(last);
+	return status ? explain(remote, WEXITSTATUS(status), last) : 0;
 }
 
 static bool has_name(const char *disk, const struct address *address)
@@ -231,9 +230,23 @@ static dev_t find_mapping(const struct remote *remote)
 	return 0;
 }
 
+/* The bar is put up again, in case a release of Ceph lets the driver's short one replace it. */
+static int take_over(struct remote *remote)
+{
+	const struct address *address = &remote->address;
+	AUTO_CEPH struct ceph ceph = {};
+	int err = ceph_connect(&ceph, address) ?: ceph_find_gone_holder(&ceph, address);
+
+	if (err == -ENXIO)
+		return fail(err, "cannot map %s: there is no such pool or image", address->place);
+	if (err)
+		return err == -ELIBACC ? err : explain(remote, -err, strerror(-err));
+	err = ceph_bar_gone_holder(&ceph) ?: map(remote) ?: ceph_bar_gone_holder(&ceph);
+	return err ?: ceph_open(&ceph, address, remote->devno) ?: ceph_outwait_others(&ceph);
+}
+
 static int connect_device(struct remote *remote, dev_t dead)
 {
-	AUTO_CEPH struct ceph ceph = {};
 	int err;
 
 	if (remote->address.snapshot[0] && !remote->origin)
@@ -243,10 +256,9 @@ static int connect_device(struct remote *remote, dev_t dead)
 	remote->made = !remote->devno || !remote_claimed(remote->devno);
 	if (remote->devno)
 		return 0;
-	err = module_require("rbd", "/sys/module/rbd") ?: map(remote);
-	if (!err && !remote->address.snapshot[0])
-		err = ceph_open(&ceph, &remote->address, remote->devno) ?:
-									  ceph_outwait_others(&ceph);
+	err = module_require("rbd", "/sys/module/rbd") ?:
+		      remote->address.snapshot[0]      ? map(remote) :
+							 take_over(remote);
 	if (err && remote->devno)
 		remove_mapping(remote);
 	return err;

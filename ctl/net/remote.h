@@ -25,7 +25,10 @@ struct remote {
 	bool made; /* by remote_connect(); it may have been there already */
 };
 
-/* @remote has its first two fields. @dead is 0, or the device of a connection that has broken. */
+/*
+ * @remote has its first two fields. @dead is 0, or the device of a connection that has broken.
+ * An image in Ceph gives -EREMOTE if another host has it, and -ENXIO if it does not exist.
+ */
 int remote_connect(struct remote *remote, dev_t dead);
 /* Gives an origin's device a new connection, if it needs one and the kernel does not see to it. */
 int remote_revive(const struct remote *remote);

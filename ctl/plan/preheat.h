@@ -14,8 +14,11 @@ struct preheat {
 	size_t nr, cursor;
 };
 
-/* It takes over a list, which may have anything. A range that is in it several times is the hotter. */
-void preheat_load(struct preheat *self, struct hot_range *list, size_t nr);
+/*
+ * It takes over a list, which may have anything, for a volume of so many @sectors. Of joined lists
+ * each range gets its mean heat.
+ */
+void preheat_load(struct preheat *self, struct hot_range *list, size_t nr, uint64_t sectors);
 void preheat_end(struct preheat *self);
 bool preheat_propose(struct preheat *self, struct action *action);
 

@@ -92,7 +92,8 @@ bool planner_reserve_piece(struct planner *planner, const struct action *action,
 	job->piece_number = pieces_add(&planner->pieces, item->slot, tenant, action->extent,
 				       action->piece);
 	job->piece = pieces_name(&planner->pieces, job->piece_number);
-	planner->ops->piece_begun(planner->policy, pieces_at(&planner->pieces, job->piece_number));
+	planner->ops->piece_begun(planner->policy, pieces_at(&planner->pieces, job->piece_number),
+				  action->piece_reads);
 	view_count_copying(view, 1);
 	return true;
 }

@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <math.h>
 
-#include "meta/hot_list.h"
 #include "plan/restore.h"
 
 #define SHARE_OF_SAVED 0.8
@@ -12,12 +11,12 @@
 
 uint8_t restore_rank(float heat)
 {
-	return (uint8_t)fminf(roundf(log2f(1 + heat) / 2), HOT_LIST_MAX_RANK);
+	return (uint8_t)fminf(roundf(log2f(1 + heat) / 2), RESTORE_MAX_RANK);
 }
 
 float restore_heat(uint8_t rank)
 {
-	return exp2f(2.0f * (float)MIN(rank, HOT_LIST_MAX_RANK)) - 1;
+	return exp2f(2.0f * (float)MIN(rank, RESTORE_MAX_RANK)) - 1;
 }
 
 void restore_destroy(struct restore *restore)

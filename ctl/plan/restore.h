@@ -6,6 +6,7 @@
 #include "policy/policy.h"
 
 #define RESTORE_NR_URGENT 256
+#define RESTORE_MAX_RANK 15
 
 struct restore_entry {
 	uint32_t extent;

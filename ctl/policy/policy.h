@@ -41,6 +41,7 @@ struct action {
 	/* COPY: a piece of the extent, if it has parts. Its victim may be split, and have room. */
 	struct part_run piece;
 	uint8_t victim_index; /* the piece to replace, if the victim is full of ones like it */
+	uint32_t piece_reads; /* how often it is known to have been read */
 };
 
 struct explanation {
@@ -69,8 +70,10 @@ struct policy_ops {
 	 * and can share its read. Returns true to take it along, and may set a victim.
 	 */
 	bool (*propose_neighbour)(void *policy, struct action *action);
-	/* Optional; only a policy that has it gets pieces. It is told of each that it has proposed. */
-	void (*piece_begun)(void *policy, struct piece *piece);
+	/* Optional; only a policy that has it gets pieces. It is told of each, with its action's reads. */
+	void (*piece_begun)(void *policy, struct piece *piece, uint32_t reads);
+	/* Optional. As heat(), for one piece of an extent. */
+	float (*piece_heat)(void *policy, const struct piece *piece);
 	/* Optional. The longest miss that the kernel should keep for it. */
 	uint32_t (*keep_bytes)(void *policy);
 	/* Optional. A copy was not made: -EAGAIN if writes came between. */

@@ -131,7 +131,7 @@ static void take_heat(const struct pooled_heat *heat, struct preheat *preheat)
 	next = joined = xcalloc(nr + 1, sizeof(*joined));
 	for (uint32_t i = 0; i < HOT_LISTS_OF_SNAPSHOT && heat->lists[i]; i++)
 		next = mempcpy(next, heat->lists[i], heat->lengths[i] * sizeof(*joined));
-	preheat_load(preheat, joined, nr);
+	preheat_load(preheat, joined, nr, UINT64_MAX);
 }
 
 /* The planner exists from before the first call to after the last. */

@@ -205,6 +205,13 @@ uint32_t text_distance(const char *one, const char *other)
 	return row[length];
 }
 
+char *text_last_line(char *text)
+{
+	char *start = text_trim(text), *end_of_previous = strrchr(start, '\n');
+
+	return end_of_previous ? end_of_previous + 1 : start;
+}
+
 bool text_numbers(const char *text, uint64_t *numbers, uint32_t nr)
 {
 	for (uint32_t i = 0; i < nr; i++) {

@@ -34,5 +34,7 @@ uint32_t text_distance(const char *one, const char *other);
 
 /* Cuts blanks off both ends, in place. No-break spaces are blanks too. */
 char *text_trim(char *text);
+/* It trims the text first. */
+char *text_last_line(char *text);
 
 #endif

@@ -392,22 +392,29 @@ int volume_open_labelled(struct volume *volume, uint32_t index, uint32_t flags,
 	return err;
 }
 
+/* A former host of the image could go on using the journal, on a store that it is left with. */
+static bool has_journal_of_image(const struct volume *volume, const struct record_store *store)
+{
+	struct address address;
+
+	return store->journal_slots && address_is_image(&address, volume->record.origin_path);
+}
+
 int volume_open_store(struct volume *volume, uint32_t index, uint32_t flags, struct device *device)
 {
 	const struct record_store *store = &volume->record.stores[index];
 	uint32_t in_table = volume_store_device(volume, index);
-	struct address address;
 	int err = -ENODEV;
 	dev_t devno = 0;
 
 	if (in_table)
 		return device_open(device, volume->kernel.devices[in_table].devno, flags);
-	if (!volume->active && is_uri(store->path) && !find_labelled(volume, store))
+	if (!volume->active && is_uri(store->path) && !find_labelled(volume, store)) {
 		err = connections_resolve(&volume->connections, store->path, false, 0, &devno);
-	/* A former host of an image in Ceph could go on reading the journal from a store that it keeps. */
-	if (err == -EREMOTE || (err == -ETIMEDOUT && store->journal_slots &&
-				address_is_image(&address, volume->record.origin_path)))
-		return -EREMOTE;
+		if (err == -EREMOTE ||
+		    (err && err != -ENXIO && has_journal_of_image(volume, store)))
+			return -EREMOTE;
+	}
 	if (!err) {
 		scan_device(&volume->scan, devno);
 		/* An NBD connection that has broken stays so, however long 'start' waits. */

@@ -69,7 +69,26 @@ test_a_volume_follows_its_vm() {
 	check "$(hits a)" = 60
 	hotblkctl pin a 0 16M
 	check "$(hits a)" = 64
-	! grep -aF "$(awk '$1 == "key" { print $3 }' /etc/ceph/keyring)" /dev/store? /run/hotblk/*.record -l || fail "a key has been saved"
+}
+
+# A stand-in for rbd notes what the process list would have shown of it.
+test_no_key_is_saved_or_shown() {
+	new_image
+	mkdir $work/bin $work/seen
+	printf '%s\n' '#!/bin/sh' "cat /proc/\$\$/cmdline /proc/\$\$/environ >>$work/seen/rbd" "exec $(command -v rbd) \"\$@\"" |
+		install /dev/stdin $work/bin/rbd
+	ceph-authtool -C $work/wrong -g -n client.host >/dev/null
+	awk '$1 == "key" { print $3 }' /etc/ceph/keyring $work/wrong >$work/keys
+	check "$(wc -l <$work/keys)" = 5
+	! PATH=$work/bin:$PATH host b "$uri?id=host&keyring=$work/wrong" 2>$work/seen/refusal || fail "a wrong key was taken"
+	PATH=$work/bin:$PATH warm_host a "$uri?id=host&keyring=/etc/ceph/keyring" &>$work/seen/creation
+	start_controller hotblkctl run a
+	says keyring grep -ao -- --keyring $work/seen/rbd
+	hotblkctl status a --json >$work/seen/status
+	ps axeww >$work/seen/processes
+	says 'unit keep a' cat $work/seen/processes
+	dmesg >$work/seen/kernel
+	check "$(grep -ralFf $work/keys $work/seen $work/controller.log /run/hotblk /dev/storea || true)" = ''
 }
 
 # Each host writes and verifies in one place, and then reads all that both have written so far.
@@ -124,13 +143,14 @@ test_a_partitioned_owner_serves_nothing_stale() {
 	far warm_host a
 	cut_far_link
 	cmp -n 4096 $work/data <(dd if=/dev/mapper/a bs=4k count=1 iflag=direct status=none)
-	host b
+	host b "$uri?id=host"
 	scramble /dev/mapper/b 0 4096
 	dd if=/dev/mapper/a of=$work/seen bs=4k count=1 iflag=direct status=none 2>/dev/null &
 	reader=$!
 	sleep 1
 	mend_far_link
 	! wait $reader || fail "a read of the former owner has succeeded"
+	refused 'error' scramble /dev/mapper/a 0 4096
 	says 'serves no copies: this host has lost the lock' hotblkctl status a
 	hotblkctl stop a
 	hotblkctl stop b
@@ -288,6 +308,41 @@ test_readers_of_a_snapshot_pool_their_heat() {
 	check "$(hits a)" = 0
 }
 
+count_lists() {
+	rados -p rbd ls | grep -c "^hotblk.$(rbd info --format json "$image" | jq -r .id).heat" || true
+}
+
+# Neither has the other's heat, since both start before either shares.
+read_on_two_hosts() {
+	local name
+	new_image
+	rbd snap create --no-progress "$image@golden"
+	for name in a b; do
+		host $name "$uri@golden"
+		start_controller hotblkctl run $name
+	done
+	eventually heat_up a 2m
+	eventually heat_up b 10m
+	for name in a b; do
+		hotblkctl stop $name
+		hotblkctl remove $name
+		unplug store$name
+	done
+}
+
+# One time in eight, two hosts write to the same object.
+test_a_new_reader_joins_the_lists_of_two_others() {
+	for _ in {1..5}; do
+		read_on_two_hosts
+		[ "$(count_lists)" = 1 ] || break
+	done
+	check "$(count_lists)" = 2
+	host c "$uri@golden"
+	start_controller hotblkctl run c
+	is_warm c 2m
+	is_warm c 10m
+}
+
 test_write_back_needs_stores_that_the_next_host_can_reach() {
 	local held
 	new_image
@@ -303,6 +358,9 @@ test_write_back_needs_stores_that_the_next_host_can_reach() {
 	hotblkctl stop a --keep-dirty >/dev/null
 	refused 'may lack its latest writes' host b
 	refused "hidden by another host's" start c
+	rbd resize --no-progress -s 20M "$image"
+	truncate -s 20M $work/data
+	refused "hidden by another host's" hotblkctl create b --origin "$uri" --store /dev/storeb
 	held=$(rbd device map -o noudev,exclusive "fast-$image")
 	refused 'another host has it' start a
 	check -z "$(dmsetup ls --target hotblk | grep -v 'No devices')"
@@ -310,9 +368,48 @@ test_write_back_needs_stores_that_the_next_host_can_reach() {
 	unplug local
 	rm -r /run/hotblk
 	start a --store "rbd://rbd/fast-$image" --take-over
-	cmp /dev/mapper/a $work/data
+	cmp -n 16M /dev/mapper/a $work/data
 	hotblkctl stop a
 	rbd export --no-progress "$image" - | cmp - $work/data
+}
+
+# The former host may still have a store that this one cannot map.
+test_a_journal_store_is_left_out_only_if_it_is_gone() {
+	new_image
+	rbd create -s 16M "one-$image"
+	rbd create -s 16M "two-$image"
+	cp /etc/ceph/keyring $work/keyring
+	hotblkctl create a --origin "$uri" --store "rbd://rbd/one-$image" "rbd://rbd/two-$image?keyring=$work/keyring" --mode write-back >/dev/null
+	head -c 64K /dev/urandom | dd of=$work/data conv=notrunc status=none
+	dd if=$work/data of=/dev/mapper/a bs=4k count=16 oflag=direct,sync status=none
+	hotblkctl stop a --keep-dirty >/dev/null
+	rm $work/keyring
+	refused "cannot map rbd://rbd/two-$image" start a
+	cp /etc/ceph/keyring $work/keyring
+	rbd rm --no-progress "two-$image"
+	start a
+	cmp /dev/mapper/a $work/data
+}
+
+# The marker of the second host is at neither the first one's size nor the image's.
+test_another_hosts_marker_is_not_taken_for_a_damaged_one() {
+	local name
+	new_image
+	mkfs.ext4 -qF $work/data
+	rbd rm --no-progress "$image"
+	rbd import --no-progress $work/data "$image"
+	for name in a b; do
+		rbd create -s 16M "$name-$image"
+	done
+	hotblkctl create a --origin "$uri" --store "rbd://rbd/a-$image" --mode write-back --copies 1 >/dev/null
+	hotblkctl stop a >/dev/null
+	rbd resize --no-progress -s 20M "$image"
+	hotblkctl create b --origin "$uri" --store "rbd://rbd/b-$image" --mode write-back --copies 1 >/dev/null
+	dd if=/dev/urandom of=/dev/mapper/b bs=4k seek=2048 count=16 oflag=direct,sync status=none
+	hotblkctl stop b --keep-dirty >/dev/null
+	rbd resize --no-progress -s 24M "$image"
+	refused "hidden by another host's" start a
+	refused "hidden by another host's" hotblkctl mode a write-through --accept-loss
 }
 
 test_images_are_stores_and_come_back() {
@@ -360,6 +457,18 @@ test_a_store_that_is_taken_over_is_compared() {
 	check "$(hits a)" = 0
 }
 
+test_a_store_that_a_change_of_mode_takes_over_is_compared() {
+	new_image
+	rbd create -s 24M "fast-$image"
+	hotblkctl create a --origin "$uri" --store "rbd://rbd/fast-$image" >/dev/null
+	hotblkctl pin a 0 16M
+	hotblkctl stop a
+	hotblkctl mode a write-back --copies 1 --take-over
+	hotblkctl mode a write-through
+	start a
+	check "$(hits a)" = 0
+}
+
 # hook NAME OPERATION: as libvirt calls it.
 hook() {
 	./libvirt-hook guest "$2" begin - <<-END
@@ -385,6 +494,8 @@ test_the_hook_for_libvirt_starts_and_stops_a_guests_volumes() {
 	hook b release
 	hook a prepare
 	cmp /dev/mapper/a $work/data
+	uri=${uri%?} refused 'is not of' hook a prepare
+	check -z "$(ls /sys/bus/rbd/devices)"
 	refused "not a volume's name" hook ../a prepare
 }
 
@@ -392,7 +503,8 @@ test_what_cannot_be_mapped_is_explained() {
 	new_image --image-feature layering
 	disk store 24
 	refused 'needs the feature exclusive-lock' create_on "$uri"
-	refused 'no such pool, image or snapshot' create_on rbd://rbd/none
+	refused 'no such pool or image' create_on rbd://rbd/none
+	refused 'no such pool, image or snapshot' create_on "$uri@none"
 	ceph-authtool -C $work/keyring -g -n client.admin >/dev/null
 	refused 'refuses the key' create_on "$uri?keyring=$work/keyring"
 	refused 'install ceph-common' env PATH=/nowhere "$(command -v hotblkctl)" create v --origin "$uri" --store /dev/store

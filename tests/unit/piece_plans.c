@@ -23,7 +23,7 @@ static bool script_propose(void *policy, struct action *action)
 	return action->device;
 }
 
-static void script_piece_begun(void *policy, struct piece *piece)
+static void script_piece_begun(void *policy, struct piece *piece, uint32_t reads)
 {
 }
 

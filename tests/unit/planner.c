@@ -52,7 +52,7 @@ static bool reckless_propose(void *policy, struct action *action)
 	return true;
 }
 
-static void reckless_piece_begun(void *policy, struct piece *piece)
+static void reckless_piece_begun(void *policy, struct piece *piece, uint32_t reads)
 {
 }
 

@@ -115,6 +115,9 @@ static int open_volume(struct volume *volume, const struct arguments *args)
 			      volume_find_stopped(volume, (const char *[]){ NULL });
 	if (err || (!volume->active && !volume->has_record))
 		return err;
+	/* Once the stores have this host's label, no start could tell that another has filled them. */
+	if (volume->force & STORE_TAKE_OVER)
+		record_set_clean_stop(&volume->record, &(struct clean_stop){});
 	return require_kind(volume_ops(volume), mirror, -EINVAL, "%s is a pool, which has no origin to write back to", volume->name) ?:
 		       volume_check_changeable(volume);
 }

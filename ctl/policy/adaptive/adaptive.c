@@ -66,11 +66,18 @@ static uint32_t adaptive_victim(void *policy, uint32_t device)
 	return victims_choose(&self->admission.victims, device, NO_TENANT, WHOLE_ORDER).slot;
 }
 
-static void adaptive_piece_begun(void *policy, struct piece *piece)
+static void adaptive_piece_begun(void *policy, struct piece *piece, uint32_t reads)
 {
 	struct adaptive *self = policy;
 
-	piece_forecast_start(&self->forecast.pieces, piece, self->admission.latest.stage);
+	piece_forecast_start(&self->forecast.pieces, piece, MIN(reads, NR_PIECE_STAGES - 1));
+}
+
+static float adaptive_piece_heat(void *policy, const struct piece *piece)
+{
+	struct adaptive *self = policy;
+
+	return MIN(popularity_reads(self->popularity, piece->extent), piece_most_reads(piece));
 }
 
 static bool evict(struct adaptive *self, struct action *action)
@@ -314,6 +321,7 @@ const struct policy_ops adaptive_policy = {
 	.propose = adaptive_propose,
 	.propose_neighbour = adaptive_propose_neighbour,
 	.piece_begun = adaptive_piece_begun,
+	.piece_heat = adaptive_piece_heat,
 	.keep_bytes = adaptive_keep_bytes,
 	.copy_failed = adaptive_copy_failed,
 	.victim = adaptive_victim,

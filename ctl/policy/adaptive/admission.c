@@ -193,7 +193,8 @@ bool admit_piece(struct admission *self, struct action *action)
 				   victim.slot,
 				   .fill = admission_miss_kept(self) ? miss : (struct part_run){},
 				   .piece = miss,
-				   .victim_index = victim.index };
+				   .victim_index = victim.index,
+				   .piece_reads = self->latest.stage };
 	return true;
 }
 

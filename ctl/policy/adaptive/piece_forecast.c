@@ -1,4 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
+#include <math.h>
+
 #include "policy/adaptive/piece_forecast.h"
 
 #define NEW_SAMPLE_ODDS 4 /* against a miss taking the place of its extent's sample */
@@ -36,6 +38,13 @@ static struct age piece_age(const struct piece *piece)
 {
 	return (struct age){ piece->last_read,
 			     kind_of(piece->run, piece->kind ? piece->kind - 1 : PIECE_HIT_ONCE) };
+}
+
+float piece_most_reads(const struct piece *piece)
+{
+	if (!piece->kind || piece->kind == NR_PIECE_STAGES)
+		return INFINITY;
+	return (float)MAX(piece->kind - 1, PIECE_NEW);
 }
 
 void piece_forecast_start(const struct piece_forecast *self, struct piece *piece,

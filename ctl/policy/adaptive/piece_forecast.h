@@ -9,6 +9,7 @@
 #include "policy/adaptive/past.h"
 #include "replica/pieces.h"
 
+/* Each is also the number of reads that count. */
 enum piece_stage {
 	PIECE_IN_RUN, /* it was missed just after a neighbour */
 	PIECE_NEW,
@@ -36,6 +37,9 @@ void piece_forecast_forget(struct piece_forecast *self, const struct past *entry
 /* Starts the piece's idle time. */
 void piece_forecast_start(const struct piece_forecast *self, struct piece *piece,
 			  enum piece_stage stage);
+
+/* Its stage counts only the first few. Beyond those the answer is infinity. */
+float piece_most_reads(const struct piece *piece);
 
 /* What a new piece is worth. */
 float piece_forecast_gain(const struct piece_forecast *self, struct part_run run,

@@ -3,20 +3,15 @@
 #include <linux/fs.h>
 #include <sys/file.h>
 #include <sys/ioctl.h>
-#include <sys/stat.h>
 #include <unistd.h>
-#include <xxhash.h>
 
 #include "meta/catalog.h"
-#include "meta/hot_list.h"
 #include "util/log.h"
 #include "util/process.h"
 #include "util/text.h"
 #include "volume/mirror/image.h"
 
 #define RENEWAL_NS (2 * SECOND_NS)
-#define SHARING_NS (30 * SECOND_NS)
-#define LIST_BYTES (HOT_LIST_MAX_RANGES * sizeof(struct hot_range))
 
 enum image_kind image_kind(const struct record *record)
 {
@@ -61,54 +56,6 @@ int image_require_tenure(struct volume *volume)
 	return netlink_set_tenure(&volume->link,
 				  &(struct hotblk_tenure){
 					  .diskseq = volume->kernel.tenure.diskseq });
-}
-
-static char *list_object(const struct ceph *ceph, uint32_t number)
-{
-	AUTO_FREE char *suffix = xasprintf(".heat.%" PRIu64 ".%u", ceph->snapshot_id, number);
-
-	return ceph_object(ceph, suffix);
-}
-
-static uint32_t count_lists(const struct ceph *ceph)
-{
-	return ceph->snapshot_id ? HOT_LISTS_OF_SNAPSHOT : 1;
-}
-
-static char *own_heat_path(const struct volume *volume)
-{
-	return xasprintf(RUN_FOLDER "/" OWN_HEAT_FILE, volume->name);
-}
-
-void image_share_heat(const struct volume *volume, struct ceph *ceph)
-{
-	AUTO_FREE char *path = own_heat_path(volume), *list = NULL;
-	AUTO_FREE char *object = list_object(ceph, XXH3_64bits(volume->record.id, sizeof(uuid_t)) %
-							   count_lists(ceph));
-	ssize_t bytes = file_read_array(path, (void **)&list, 1);
-
-	/* A client that may only read the pool takes heat, and gives none. */
-	if (bytes > 0)
-		librados.rados_write_full(ceph->pool, object, list, bytes);
-}
-
-static void fetch_heat(const struct volume *volume, struct ceph *ceph)
-{
-	AUTO_FREE char *file = xasprintf(OTHERS_HEAT_FILE, volume->name),
-		       *own = own_heat_path(volume);
-	AUTO_FREE char *lists = xcalloc(count_lists(ceph), LIST_BYTES);
-	size_t total = 0;
-
-	for (uint32_t i = 0; i < count_lists(ceph); i++) {
-		AUTO_FREE char *object = list_object(ceph, i);
-		int bytes = librados.rados_read(ceph->pool, object, lists + total, LIST_BYTES, 0);
-
-		if (bytes < 0 && bytes != -ENOENT)
-			break;
-		total += bytes > 0 ? bytes - bytes % sizeof(struct hot_range) : 0;
-	}
-	unlink(own);
-	catalog_write(file, lists, total);
 }
 
 /* The keeper locks it, and it has that one's last complaint. Each activation has its own. */
@@ -160,20 +107,9 @@ void image_activated(struct volume *volume)
 	if (image_kind(&volume->record) == IMAGE_SNAPSHOT)
 		forbid_writes(volume);
 	if (!image_open(volume, &ceph) && !renew(volume, &ceph, &tenure))
-		fetch_heat(volume, &ceph);
+		image_fetch_heat(volume, &ceph);
 	image_require_tenure(volume);
 	image_start_keeper(volume, "/proc/self/exe");
-}
-
-static bool heat_has_changed(const struct volume *volume, struct timespec *known)
-{
-	AUTO_FREE char *path = own_heat_path(volume);
-	struct stat file;
-
-	if (stat(path, &file) || !memcmp(known, &file.st_mtim, sizeof(*known)))
-		return false;
-	*known = file.st_mtim;
-	return true;
 }
 
 int image_keep(struct volume *volume)
@@ -200,8 +136,8 @@ int image_keep(struct volume *volume)
 		err = err ?: renew(volume, &ceph, &tenure);
 		if (err && err != -ENOLCK)
 			ceph_close(&ceph);
-		if (!err && clock_now_ns() >= share_ns && heat_has_changed(volume, &shared)) {
-			share_ns = clock_now_ns() + SHARING_NS;
+		if (!err && clock_now_ns() >= share_ns && image_heat_has_changed(volume, &shared)) {
+			share_ns = clock_now_ns() + HEAT_SHARING_NS;
 			image_share_heat(volume, &ceph);
 		}
 		clock_sleep(RENEWAL_NS);
@@ -221,7 +157,6 @@ char *image_problem(const struct volume *volume)
 	if (!tenure->diskseq || tenure_clock_ns() < tenure->until_ns)
 		return NULL;
 	file_read(path, text, sizeof(text) - 1);
-	last = strrchr(text_trim(text), '\n') ?: text;
-	last = strchr(last, ' '); /* after the program's name */
+	last = strchr(text_last_line(text), ' '); /* after the program's name */
 	return xasprintf("%s", last ? last + 1 : "Ceph has not confirmed this host's lock");
 }

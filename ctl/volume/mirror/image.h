@@ -22,7 +22,6 @@ void image_release(const struct volume *volume);
 int image_require_tenure(struct volume *volume);
 /* Gets a tenure and the other hosts' heat, and starts the keeper. It only warns. */
 void image_activated(struct volume *volume);
-void image_share_heat(const struct volume *volume, struct ceph *ceph);
 
 /* The keeper is a process that renews the tenure and shares the heat, for as long as the volume is active. */
 int image_keep(struct volume *volume);
@@ -30,6 +29,22 @@ int image_keep(struct volume *volume);
 pid_t image_start_keeper(const struct volume *volume, const char *program);
 /* Why the volume serves no copies, as a new string; or NULL. */
 char *image_problem(const struct volume *volume);
+
+/* Each host has a volume of its own on an image, and another's may have left dirty data. */
+
+/* Before the origin is hidden, it tells the other hosts where the marker will be. */
+int image_note_hiding(const struct volume *volume);
+/* For an @origin of any kind that does not have this volume's own marker. */
+int image_check_not_hidden(const struct device *origin);
+
+/* The heat. It is only a hint, so none of this can fail. */
+
+#define HEAT_SHARING_NS (30 * SECOND_NS)
+
+void image_fetch_heat(const struct volume *volume, struct ceph *ceph);
+void image_share_heat(const struct volume *volume, struct ceph *ceph);
+/* Has the controller made another list than that of the time @known? It updates that. */
+bool image_heat_has_changed(const struct volume *volume, struct timespec *known);
 
 /* Which parts of the image are as they were at a clean stop. */
 

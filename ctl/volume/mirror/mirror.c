@@ -90,25 +90,15 @@ static int check_not_store(const struct device *origin, uint32_t force)
 
 static int check_not_hidden(const struct device *origin, uint32_t force)
 {
-	if (force & STORE_FORCE || !marker_find(origin, 0))
+	if (force & STORE_FORCE)
 		return 0;
+	if (!marker_find(origin, 0))
+		return image_check_not_hidden(origin);
 	return fail(
 		-EEXIST,
 		"%s is the origin of a write-back volume, and may lack its latest writes; start that "
 		"volume, or use 'hotblkctl mode NAME write-through --origin %s'",
 		origin->path, origin->path);
-}
-
-/* Each host has a volume of its own on an image, and another's may have left dirty data. */
-static int check_not_hidden_elsewhere(const struct device *origin, uint64_t former_sectors)
-{
-	if (!marker_find(origin, 0) && !marker_find(origin, former_sectors))
-		return 0;
-	return fail(
-		-EEXIST,
-		"%s has been left hidden by another host's write-back volume, and lacks its latest writes; "
-		"start that volume, there or here, and stop it",
-		origin->path);
 }
 
 /* A shared store has no one place where a volume's plain text could be erased. */
@@ -233,8 +223,8 @@ static int mirror_start(struct volume *volume, const struct start_options *optio
 	err = err   ?:
 		      claim_origin(volume, devno, &claims[HOTBLK_ORIGIN], options->read_only,
 				   hidden);
-	if (!err && !hidden && image_kind(&volume->record))
-		err = check_not_hidden_elsewhere(&claims[HOTBLK_ORIGIN], sectors);
+	if (!err && !hidden)
+		err = image_check_not_hidden(&claims[HOTBLK_ORIGIN]);
 	err = err ?: module_load();
 	err = err ?: claim_stores(volume, claims) ?: store_check_room(&volume->record);
 	if (!err)

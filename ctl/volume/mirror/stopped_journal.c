@@ -2,6 +2,7 @@
 /* Finds the journal of a stopped volume, by the marker on its origin, and has it recovered. */
 #include "meta/catalog.h"
 #include "util/log.h"
+#include "volume/mirror/image.h"
 #include "volume/mirror/origin.h"
 #include "volume/mirror/write_back.h"
 
@@ -77,6 +78,9 @@ static int read_marker(struct stopped_journal *self, struct volume *volume, dev_
 		self->found = self->marker_lost =
 			marker_make_up(&origin, record->sectors, marker_tag(record->id),
 				       record->origin.content, &self->replay.last);
+	/* The signatures may have been inverted for another host's marker. */
+	if (self->marker_lost)
+		return image_check_not_hidden(&origin);
 	if (err == -EIO && !self->found && record_count_members(record))
 		return fail(err, "cannot read the last sector of %s, which says what is dirty",
 			    origin.path);

@@ -4,6 +4,7 @@
 #include "meta/catalog.h"
 #include "util/log.h"
 #include "util/units.h"
+#include "volume/mirror/image.h"
 #include "volume/mirror/origin.h"
 #include "volume/mirror/write_back.h"
 
@@ -79,7 +80,7 @@ int write_back_open(struct volume *volume)
 		return 0;
 	}
 	err = device_open(&origin, volume->kernel.devices[HOTBLK_ORIGIN].devno, 0);
-	err = err ?: journal_place(volume) ?: volume_refresh(volume);
+	err = err ?: journal_place(volume) ?: volume_refresh(volume) ?: image_note_hiding(volume);
 	if (err)
 		return err;
 	origin_remember(volume);
