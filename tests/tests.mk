@@ -47,7 +47,7 @@ demo-ceph:
 	@tests/vm/run --kernel $(VM_KERNEL) --one-cpu --ceph -- tests/demo/ceph
 
 bench-ceph: build/hotblkctl
-	@tests/vm/run --one-cpu --ceph -- tests/bench/ceph
+	@tests/bench/ceph
 	@tests/experiments/fleet
 
 soak-ceph: selftests
