@@ -46,11 +46,14 @@ int ceph_recall(struct ceph *self, const char *name, char *text, size_t bytes);
 /* The exclusive lock. */
 
 struct lock_holder {
-	uint64_t client; /* 0 if there is none */
+	uint64_t client; /* 0 if there is none, or if the lock is one of 'rbd lock add' */
 	char cookie[LOCK_TEXT_BYTES], address[LOCK_TEXT_BYTES];
 };
 
-/* These two print nothing. The second waits while the holder is silent, and gives -ENXIO if there is no such image. */
+/*
+ * These two print nothing. The second waits while the holder is silent. It gives -EROFS if that
+ * answers, even one that would hand the lock over, and -ENXIO if there is no such image.
+ */
 int ceph_read_holder(rados_ioctx_t pool, const char *header, struct lock_holder *holder);
 int ceph_find_gone_holder(struct ceph *self, const struct address *address);
 int ceph_bar_gone_holder(struct ceph *self);

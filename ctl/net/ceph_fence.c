@@ -41,19 +41,27 @@ static int call(rados_ioctx_t pool, const char *header, uint64_t client)
 	return presence;
 }
 
+/* One that has let go in good order watches no more either, so the lock is read again afterwards. */
 static int find_gone_holder(struct ceph *self, rados_ioctx_t pool, const char *header)
 {
-	for (uint32_t i = 0; i < MAX_CALLS; i++) {
-		struct lock_holder holder;
-		int result = ceph_read_holder(pool, header, &holder);
+	struct lock_holder called = {}, holder;
+	int presence = HOLDER_SILENT;
 
-		if (result || !holder.client)
-			return result;
-		result = call(pool, header, holder.client);
-		if (result == HOLDER_GONE)
+	for (uint32_t i = 0; i < MAX_CALLS; i++) {
+		int err = ceph_read_holder(pool, header, &holder);
+
+		if (err || !holder.client)
+			return err;
+		if (presence == HOLDER_GONE && !memcmp(&holder, &called, sizeof(holder))) {
 			STRING_SET(self->gone_holder, holder.address);
-		if (result != HOLDER_SILENT)
-			return MIN(result, 0);
+			return 0;
+		}
+		called = holder;
+		presence = call(pool, header, holder.client);
+		if (presence < 0)
+			return presence;
+		if (presence == HOLDER_ANSWERS)
+			return -EROFS;
 	}
 	return -ETIMEDOUT;
 }

@@ -28,16 +28,17 @@ static char *own_signature(const struct ceph *self)
 
 int ceph_read_holder(rados_ioctx_t pool, const char *header, struct lock_holder *holder)
 {
-	char tag[sizeof(holder->cookie)], client[sizeof(tag)];
+	char tag[LOCK_TEXT_BYTES], client[LOCK_TEXT_BYTES];
 	size_t bytes[] = { sizeof(tag), sizeof(tag), sizeof(tag), sizeof(tag) };
 	int exclusive = 0;
-	ssize_t nr = librados.rados_list_lockers(pool, header, "rbd_lock", &exclusive, tag,
-						 &bytes[0], client, &bytes[1], holder->cookie,
-						 &bytes[2], holder->address, &bytes[3]);
+	ssize_t nr;
 
-	holder->client = nr == 1 && exclusive ?
-				 strtoull(client + strcspn(client, "0123456789"), NULL, 10) :
-				 0;
+	*holder = (struct lock_holder){};
+	nr = librados.rados_list_lockers(pool, header, "rbd_lock", &exclusive, tag, &bytes[0],
+					 client, &bytes[1], holder->cookie, &bytes[2],
+					 holder->address, &bytes[3]);
+	if (nr == 1 && exclusive && !strcmp(tag, "internal"))
+		holder->client = strtoull(client + strcspn(client, "0123456789"), NULL, 10);
 	return (int)MIN(nr, 0);
 }
 

@@ -192,11 +192,10 @@ static int lock_name(const struct address *address)
 	return fd;
 }
 
-static int map(struct remote *remote)
+static int map(struct remote *remote, int lock_fd)
 {
 	const struct address *address = &remote->address;
-	AUTO_CLOSE int lock_fd = lock_name(address);
-	int err = MIN(lock_fd, 0) ?: run_rbd(remote, lock_fd);
+	int err = run_rbd(remote, lock_fd);
 	AUTO_FREE char *note = NULL;
 
 	if (err)
@@ -231,7 +230,7 @@ static dev_t find_mapping(const struct remote *remote)
 }
 
 /* The bar is put up again, in case a release of Ceph lets the driver's short one replace it. */
-static int take_over(struct remote *remote)
+static int take_over(struct remote *remote, int lock_fd)
 {
 	const struct address *address = &remote->address;
 	AUTO_CEPH struct ceph ceph = {};
@@ -241,12 +240,13 @@ static int take_over(struct remote *remote)
 		return fail(err, "cannot map %s: there is no such pool or image", address->place);
 	if (err)
 		return err == -ELIBACC ? err : explain(remote, -err, strerror(-err));
-	err = ceph_bar_gone_holder(&ceph) ?: map(remote) ?: ceph_bar_gone_holder(&ceph);
+	err = ceph_bar_gone_holder(&ceph) ?: map(remote, lock_fd) ?: ceph_bar_gone_holder(&ceph);
 	return err ?: ceph_open(&ceph, address, remote->devno) ?: ceph_outwait_others(&ceph);
 }
 
 static int connect_device(struct remote *remote, dev_t dead)
 {
+	AUTO_CLOSE int lock_fd = -1;
 	int err;
 
 	if (remote->address.snapshot[0] && !remote->origin)
@@ -256,9 +256,11 @@ static int connect_device(struct remote *remote, dev_t dead)
 	remote->made = !remote->devno || !remote_claimed(remote->devno);
 	if (remote->devno)
 		return 0;
-	err = module_require("rbd", "/sys/module/rbd") ?:
-		      remote->address.snapshot[0]      ? map(remote) :
-							 take_over(remote);
+	err = module_require("rbd", "/sys/module/rbd");
+	lock_fd = err ?: lock_name(&remote->address);
+	if (lock_fd < 0)
+		return lock_fd;
+	err = remote->address.snapshot[0] ? map(remote, lock_fd) : take_over(remote, lock_fd);
 	if (err && remote->devno)
 		remove_mapping(remote);
 	return err;

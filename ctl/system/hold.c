@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include "kernel/mapper.h"
+#include "kernel/netlink.h"
 #include "kernel/sysfs.h"
 #include "system/system.h"
 #include "util/log.h"
@@ -25,7 +26,7 @@ int hold_begin(const char *name)
 	AUTO_CLOSE int volume_fd = -1, fifo_fd = -1;
 	int parent;
 
-	if (!devno)
+	if (!devno || !netlink_knows(devno))
 		return 0;
 	hold_end(name);
 	volume_fd = open(sysfs_node(devno).text, O_RDONLY | O_CLOEXEC);

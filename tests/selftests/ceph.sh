@@ -71,6 +71,15 @@ test_a_volume_follows_its_vm() {
 	check "$(hits a)" = 64
 }
 
+# It would hand the lock over, and never get it back.
+test_a_holder_without_hotblk_keeps_the_image() {
+	local device
+	new_image
+	device=$(rbd device map -o noudev "$image")
+	refused 'another host has it' host a
+	scramble "$device" 0 4096
+}
+
 # A stand-in for rbd notes what the process list would have shown of it.
 test_no_key_is_saved_or_shown() {
 	new_image
@@ -361,6 +370,7 @@ test_write_back_needs_stores_that_the_next_host_can_reach() {
 	rbd resize --no-progress -s 20M "$image"
 	truncate -s 20M $work/data
 	refused "hidden by another host's" hotblkctl create b --origin "$uri" --store /dev/storeb
+	refused "hidden by another host's" hotblkctl create b --origin "$uri" --store /dev/storeb --force
 	held=$(rbd device map -o noudev,exclusive "fast-$image")
 	refused 'another host has it' start a
 	check -z "$(dmsetup ls --target hotblk | grep -v 'No devices')"
@@ -389,6 +399,22 @@ test_a_journal_store_is_left_out_only_if_it_is_gone() {
 	rbd rm --no-progress "two-$image"
 	start a
 	cmp /dev/mapper/a $work/data
+}
+
+# What the marker has displaced is lost too, since only the store and the host had it.
+test_the_dirty_data_of_a_lost_host_can_be_given_up() {
+	new_image
+	rbd create -s 16M "fast-$image"
+	hotblkctl create a --origin "$uri" --store "rbd://rbd/fast-$image" --mode write-back --copies 1 >/dev/null
+	dd if=/dev/zero of=/dev/mapper/a bs=4k seek=2048 count=16 oflag=direct,sync status=none
+	hotblkctl stop a --keep-dirty >/dev/null
+	rm -r /run/hotblk
+	rbd rm --no-progress "fast-$image"
+	rbd resize --no-progress -s 20M "$image"
+	refused 'accept-loss' hotblkctl mode lost write-through --origin "$uri"
+	hotblkctl mode lost write-through --origin "$uri" --accept-loss
+	host b
+	cmp -n $(((16 << 20) - 512)) /dev/mapper/b $work/data
 }
 
 # The marker of the second host is at neither the first one's size nor the image's.

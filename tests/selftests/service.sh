@@ -135,8 +135,9 @@ test_a_volume_that_is_held_goes_only_by_its_own_stop() {
 	refused 'busy' dmsetup remove v
 	hotblkctl unit stop v
 	check ! -e $volume
+	dmsetup create v --table '0 8 linear /dev/origin 0'
 	hotblkctl unit hold v
-	check ! -e /run/hotblk/v.hold
+	dmsetup remove v
 }
 
 test_units_wait_for_the_network_only_when_told_or_in_need() {

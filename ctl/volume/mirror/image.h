@@ -3,6 +3,7 @@
 #ifndef HOTBLK_VOLUME_MIRROR_IMAGE_H
 #define HOTBLK_VOLUME_MIRROR_IMAGE_H
 
+#include "meta/marker.h"
 #include "net/ceph_versions.h"
 #include "volume/volume.h"
 
@@ -34,6 +35,8 @@ char *image_problem(const struct volume *volume);
 
 /* Before the origin is hidden, it tells the other hosts where the marker will be. */
 int image_note_hiding(const struct volume *volume);
+/* Whatever size the image had then. -ENODATA if @origin is not hidden, or is no image. */
+int image_read_marker(const struct device *origin, struct last_sector *last);
 /* For an @origin of any kind that does not have this volume's own marker. */
 int image_check_not_hidden(const struct device *origin);
 

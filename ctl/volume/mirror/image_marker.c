@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
 /* A marker is in the last sector, but the image may have grown since, and no other host knows its former size. */
-#include "meta/marker.h"
 #include "util/log.h"
 #include "volume/mirror/image.h"
 
@@ -16,23 +15,30 @@ int image_note_hiding(const struct volume *volume)
 	return image_open(volume, &ceph) ?: ceph_note(&ceph, HIDDEN_SECTORS, text);
 }
 
-int image_check_not_hidden(const struct device *origin)
+int image_read_marker(const struct device *origin, struct last_sector *last)
 {
 	AUTO_CEPH struct ceph ceph = {};
-	struct last_sector last;
 	struct address address;
 	char text[32];
 	int err;
 
 	if (!address_is_image(&address, origin->location))
-		return 0;
+		return -ENODATA;
 	err = ceph_open(&ceph, &address, origin->devno) ?:
 		      ceph_recall(&ceph, HIDDEN_SECTORS, text, sizeof(text));
 	if (err)
 		return err;
-	err = marker_read(origin, strtoull(text, NULL, 10), &last);
+	err = marker_read(origin, strtoull(text, NULL, 10), last);
+	return err && err != -ENODATA ? fail(err, "cannot read %s", origin->path) : err;
+}
+
+int image_check_not_hidden(const struct device *origin)
+{
+	struct last_sector last;
+	int err = image_read_marker(origin, &last);
+
 	if (err)
-		return err == -ENODATA ? 0 : fail(err, "cannot read %s", origin->path);
+		return err == -ENODATA ? 0 : err;
 	return fail(
 		-EEXIST,
 		"%s has been left hidden by another host's write-back volume, and lacks its latest writes; "

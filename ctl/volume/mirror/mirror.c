@@ -90,9 +90,7 @@ static int check_not_store(const struct device *origin, uint32_t force)
 
 static int check_not_hidden(const struct device *origin, uint32_t force)
 {
-	if (force & STORE_FORCE)
-		return 0;
-	if (!marker_find(origin, 0))
+	if (force & STORE_FORCE || !marker_find(origin, 0))
 		return image_check_not_hidden(origin);
 	return fail(
 		-EEXIST,

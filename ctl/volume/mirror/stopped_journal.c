@@ -72,6 +72,8 @@ static int read_marker(struct stopped_journal *self, struct volume *volume, dev_
 	int err = connections_open(&volume->connections, &origin, devno, 0);
 
 	err = err ?: marker_read(&origin, record->sectors, &self->replay.last);
+	if (err == -ENODATA && !volume->has_record)
+		err = image_read_marker(&origin, &self->replay.last);
 	self->found = !err && (!volume->has_record ||
 			       le64toh(self->replay.last.marker.tag) == marker_tag(record->id));
 	if (!self->found && origin.fd >= 0 && record_count_members(record))
