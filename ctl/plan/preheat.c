@@ -31,8 +31,34 @@ void preheat_end(struct preheat *self)
 	self->nr = self->cursor = 0;
 }
 
+/* An extent with more ranges than it can have pieces is taken whole. @list is in the order of places. */
+static size_t gather(struct hot_range *list, size_t nr, uint32_t extent_sectors)
+{
+	size_t nr_gathered = 0;
+
+	for (size_t first = 0, next; first < nr; first = next) {
+		uint64_t start = list[first].sector - list[first].sector % extent_sectors;
+		uint64_t sum = list[first].heat, end = list[first].sector + list[first].sectors;
+
+		for (next = first + 1; next < nr && list[next].sector < start + extent_sectors;
+		     next++) {
+			sum += list[next].heat;
+			end = MAX(end, list[next].sector + list[next].sectors);
+		}
+		if (next - first > HOTBLK_MAX_PIECES) {
+			list[nr_gathered++] = (struct hot_range){ start,
+								  MAX(end - start, extent_sectors),
+								  MIN(sum, MAX_HEAT) };
+		} else {
+			memmove(list + nr_gathered, list + first, (next - first) * sizeof(*list));
+			nr_gathered += next - first;
+		}
+	}
+	return nr_gathered;
+}
+
 /* Makes one of the ranges that are alike. The commonest shows how many lists there were. */
-static size_t join(struct hot_range *list, size_t nr)
+static size_t join(struct hot_range *list, size_t nr, uint32_t extent_sectors)
 {
 	size_t nr_joined = 0, nr_lists = 1;
 
@@ -46,6 +72,7 @@ static size_t join(struct hot_range *list, size_t nr)
 		list[nr_joined] = list[first];
 		list[nr_joined++].heat = MIN(sum, MAX_HEAT);
 	}
+	nr_joined = gather(list, nr_joined, extent_sectors);
 	qsort(list, nr_joined, sizeof(*list), hottest_first);
 	for (size_t i = 0; i < nr_joined; i++)
 		list[i].heat = howmany(list[i].heat, nr_lists);
@@ -68,7 +95,7 @@ void preheat_load(struct preheat *self, struct hot_range *list, size_t nr, uint6
 			list[nr_valid++] = range;
 	}
 	if (nr_valid)
-		self->nr = join(list, nr_valid);
+		self->nr = join(list, nr_valid, self->view->extent_bytes / SECTOR_BYTES);
 	else
 		preheat_end(self);
 }

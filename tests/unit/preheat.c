@@ -59,6 +59,21 @@ static void a_list_carries_copies_and_pieces_to_extents_of_another_size(void **s
 	rig_close();
 }
 
+static void an_extent_with_too_many_hot_pieces_is_copied_whole(void **state)
+{
+	size_t nr = 2 * HOTBLK_MAX_PIECES + 1;
+	struct hot_range *list = xcalloc(nr, sizeof(*list));
+
+	for (uint64_t i = 0; i < nr; i++)
+		list[i] = range_of(i % 2 * 4 * EXTENT_SECTORS + i / 2 * 32, 32, 3);
+	open_host(MIB, 16);
+	preheat(list, nr);
+	assert_int_equal(rig_live(FAST, 0, 1), 1);
+	assert_int_equal(rig_live(FAST, 1, 1), 0);
+	assert_int_equal(pieces_count(&rig.planner.pieces, 1), HOTBLK_MAX_PIECES);
+	rig_close();
+}
+
 /* One extent has a piece that is read all the time, and seven that were read once. Eight others have a warm one each. */
 static void pieces_are_ranked_by_their_own_reads_on_each_host_in_turn(void **state)
 {
@@ -142,6 +157,7 @@ int main(void)
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(a_small_store_gets_the_hottest_and_then_what_most_hosts_have),
 		cmocka_unit_test(a_list_carries_copies_and_pieces_to_extents_of_another_size),
+		cmocka_unit_test(an_extent_with_too_many_hot_pieces_is_copied_whole),
 		cmocka_unit_test(pieces_are_ranked_by_their_own_reads_on_each_host_in_turn),
 		cmocka_unit_test(a_saved_copy_is_compared_and_not_made_again),
 		cmocka_unit_test(no_piece_begins_beyond_a_short_last_extent),
