@@ -11,6 +11,11 @@ int ceph_check(const struct ceph *self, int64_t err, const char *action)
 		       fail((int)err, "cannot %s %s: %s", action, self->place, strerror((int)-err));
 }
 
+uint64_t ceph_client_number(const char *name)
+{
+	return strtoull(name + strcspn(name, "0123456789"), NULL, 10);
+}
+
 char *ceph_object(const struct ceph *self, const char *suffix)
 {
 	return xasprintf("hotblk.%s%s", self->image_id, suffix);
@@ -71,7 +76,7 @@ static int read_mapping(struct ceph *self, const struct address *address, dev_t 
 	if (!SYSFS_TEXT(devno, "device/image_id", self->image_id) ||
 	    !SYSFS_TEXT(devno, "device/client_id", client))
 		return fail(-ENODEV, "%s is not mapped any more", address->place);
-	self->client = strtoull(client + strcspn(client, "0123456789"), NULL, 10);
+	self->client = ceph_client_number(client);
 	return 0;
 }
 

@@ -37,6 +37,8 @@ void ceph_close(struct ceph *self);
 /* Says what could not be done to the image, unless @err is no error. Returns that, or 0. */
 int ceph_check(const struct ceph *self, int64_t err, const char *action);
 
+/* The driver writes "client7", and the cluster "client.7". */
+uint64_t ceph_client_number(const char *name);
 /* The name of an object of ours beside the image. The caller frees it. */
 char *ceph_object(const struct ceph *self, const char *suffix);
 /* Attributes of the object without a suffix. One that is not there reads as empty. */

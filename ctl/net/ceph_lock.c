@@ -38,7 +38,7 @@ int ceph_read_holder(rados_ioctx_t pool, const char *header, struct lock_holder 
 					 client, &bytes[1], holder->cookie, &bytes[2],
 					 holder->address, &bytes[3]);
 	if (nr == 1 && exclusive && !strcmp(tag, "internal"))
-		holder->client = strtoull(client + strcspn(client, "0123456789"), NULL, 10);
+		holder->client = ceph_client_number(client);
 	return (int)MIN(nr, 0);
 }
 
