@@ -3,8 +3,8 @@ obj-m := dm-hotblk.o
 dm-hotblk-y := $(addprefix kmod/,bypass.o commit.o controller.o copy.o deferred.o device.o dump.o \
 				 event.o intent.o journal.o journal_io.o journal_life.o lease.o map.o \
 				 marker.o member.o mirror.o mirror_io.o miss.o netlink.o order.o piece.o \
-				 pool.o pool_io.o provision.o request.o ring.o route.o share.o sweeper.o \
-				 table.o target.o volume.o)
+				 pool.o pool_dispatch.o pool_read.o pool_write.o provision.o request.o \
+				 ring.o route.o share.o sweeper.o table.o target.o volume.o)
 ccflags-y := -I$(src)/include -I$(src)/kmod
 
 # Interfaces get backported, so what the preprocessor cannot see is looked up in the headers.

@@ -118,8 +118,8 @@ build/tests/unit/%: build/asan/tests/unit/%.o build/asan/libhotblk.a
 	$(CC) $(SANITIZE) -o $@ $(filter %.o,$^) $(filter %.a,$^) $(LDLIBS) -lcmocka
 
 # The pool's logic and the module's among models: plain for the number of schedules, and with the sanitizers.
-SHARED_KMOD := $(addprefix kmod/,copy deferred device intent map order pool pool_io provision route \
-	volume)
+SHARED_KMOD := $(addprefix kmod/,copy deferred device intent map order pool pool_dispatch pool_read \
+	pool_write provision route volume)
 FAULTS := $(patsubst %.c,%.o,$(wildcard tests/faults/*.c tests/faults/*/*.c)) $(SHARED_KMOD:%=%.o)
 FAULTS_LDFLAGS := -Wl,--wrap=ec_encode_data
 
